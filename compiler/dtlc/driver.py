@@ -1,0 +1,172 @@
+"""The compiler: events, through the passes of one back end, to a program."""
+
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import sha256
+from types import ModuleType
+from typing import Any, Literal, NamedTuple
+
+from dtlc.algebra.nodes import Event, Index
+from dtlc.emit.listing import Script
+from dtlc.emit.plans import list_plan
+from dtlc.emit.programs import python_program, python_rule, r_rule
+from dtlc.errors import DtlcError, DtlcWarning, LimitError
+from dtlc.files import FilePath, write_file
+from dtlc.passes.cuts.lower import lower
+from dtlc.passes.cuts.orderings import CannotLower
+from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+
+Method = Literal["cuts", "rectangles"]
+Groups = Mapping[str, Mapping[str, Event]]
+"""Events by name, in the groups that one walk can compute together."""
+
+
+class Probability(NamedTuple):
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Program:
+    """A standalone program. `method` is the back end that was used."""
+
+    source: str = field(repr=False)
+    method: str
+    language: str = "python"
+
+    def save(self, path: FilePath) -> None:
+        write_file(path, self.source)
+
+    @cached_property
+    def module(self) -> ModuleType:
+        """The Python program, loaded."""
+        if self.language != "python":
+            raise DtlcError("Only a Python program can be loaded. Save this one, and run Rscript.")
+        name = f"dtlc_generated_{sha256(self.source.encode()).hexdigest()[:12]}"
+        module = sys.modules[name] = ModuleType(name)
+        exec(compile(self.source, f"<{name}>", "exec"), vars(module))
+        return module
+
+    def probability(self, *arguments: Any, **keywords: Any) -> Probability:
+        """Of a compiled event, given `n, n_control, upper, effects, sd, lower, tolerance`."""
+        if not hasattr(self.module, "probability"):
+            raise DtlcError("This program holds a rule: call its module's power, evaluate or design.")
+        with own_errors():
+            return Probability(*self.module.probability(*arguments, **keywords))
+
+
+@contextmanager
+def own_errors() -> Iterator[None]:
+    """Each generated module has an error class of its own, which callers should not meet."""
+    try:
+        yield
+    except ValueError as error:
+        if type(error).__name__ != "TrialError":
+            raise
+        raise DtlcError(str(error)) from None
+
+
+def default_tolerance(method: str, analyses: int) -> float:
+    if method == "rectangles":
+        return 2e-5
+    return 1e-7 if analyses <= 5 else 1e-5
+
+
+def rule_events(rule: Rule, with_presence: bool) -> Groups:
+    def families(*names: str) -> dict[str, Event]:
+        analyses = range(1, rule.analyses + 1)
+        return {f"{name}{j}": getattr(rule, name)(j) for name in names for j in analyses}
+
+    return {
+        "one_arm": families("phi", "nu", *(["present"] if with_presence else [])),
+        "whole_trial": families("psi", "fwer"),
+        "pairwise": {"pwer": rule.pwer()},
+    }
+
+
+def compile_rule(
+    rule: Rule, method: Method = "cuts", *, expansion: Literal["compact", "paper"] = "compact"
+) -> Program:
+    """A module with `power`, `evaluate` and `design` for a rule, which may be your own."""
+    if not isinstance(rule, Rule):
+        raise DtlcError(f"compile_rule takes a Rule, not {rule!r}.")
+    return compile_program(rule, method, expansion, "python", Script())
+
+
+def compile_program(rule: Rule, method: str, expansion: str, language: str, script: Script) -> Program:
+    _check(method, expansion)
+    parts = _cuts(rule_events(rule, rule.schedule is None)) if method == "cuts" else None
+    if parts is None:
+        method, parts = "rectangles", _rectangles(rule_events(rule, True), expansion, language)
+    if language == "r":
+        return Program(r_rule(rule, parts, script), method, language)
+    tolerance = default_tolerance(method, rule.analyses)
+    return Program(python_rule(rule, method, parts, tolerance, script), method)
+
+
+def compile_event(
+    event: Event, method: Method = "cuts", *, expansion: Literal["compact", "paper"] = "compact"
+) -> Program:
+    """A module with `probability` for any event. One that has no cuts falls back, with a warning."""
+    _check(method, expansion)
+    check_event(event)
+    groups = {"own_event": {"event": event}}
+    parts = _cuts(groups) if method == "cuts" else None
+    if parts is None:
+        method, parts = "rectangles", _rectangles(groups, expansion, "python")
+    arms, analyses = max(event.arms, default=1), max(event.analyses, default=1)
+    tolerance = default_tolerance(method, analyses)
+    source = python_program("event", method, parts, arms=arms, analyses=analyses, tolerance=tolerance)
+    return Program(source, method)
+
+
+def check_event(event: object) -> None:
+    if not isinstance(event, Event):
+        raise DtlcError(f"An event is built from A, B and C, and {event!r} is not one.")
+    if any(isinstance(arm, Index) for arm in event.mentions):
+        raise DtlcError("An index is used outside the union or intersection that binds it.")
+    if max(event.arms, default=1) > MAX_ARMS or max(event.analyses, default=1) > MAX_ANALYSES:
+        raise LimitError(f"An event may involve {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most.")
+
+
+def _check(method: str, expansion: str) -> None:
+    check_choice("method", method, ("cuts", "rectangles"))
+    check_choice("expansion", expansion, ("compact", "paper"))
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise DtlcError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+def _cuts(groups: Groups) -> dict[str, Any] | None:
+    try:
+        return {"plans": [list_plan(name, lower(events), events) for name, events in groups.items()]}
+    except CannotLower as reason:
+        message = f"The event has no cuts, as {reason}. It uses rectangles: slower, and less precise."
+        warnings.warn(message, DtlcWarning, stacklevel=3)
+        return None
+
+
+def _rectangles(groups: Groups, expansion: str, language: str) -> dict[str, Any]:
+    # SymPy and networkx take long to load, and cuts do without them.
+    from dtlc.emit import orders
+    from dtlc.passes.rectangles.expand import count_integrals, expand, refuse_beyond_limit
+
+    # Split by its first crossing, a small PWER is a sum of small terms and not 1 minus a large one.
+    jobs: list[Any] = [
+        (name, event, "first" if name == "pwer" else expansion)
+        for events in groups.values()
+        for name, event in events.items()
+    ]
+    refuse_beyond_limit(sum(count_integrals(event, [event.arms], how) for _, event, how in jobs))
+    printer = orders.R if language == "r" else orders.PYTHON
+    listings = [
+        orders.list_event(name, event, expand(event, [event.arms], how), printer)
+        for name, event, how in jobs
+    ]
+    return {"events": listings, "formulas": orders.moment_formulas(), "expansion": expansion}

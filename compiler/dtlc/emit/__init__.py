@@ -1,0 +1,1 @@
+"""Stage 4: print a compiled rule as a standalone program."""

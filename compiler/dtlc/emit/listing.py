@@ -1,0 +1,49 @@
+"""Pieces of text that every language's program shares."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from dtlc.algebra.nodes import Event
+from dtlc.algebra.printing import TEXT, lines
+from dtlc.settings.endpoints import logit
+
+SYMBOLS = {"phi": "Φ", "psi": "Ψ", "nu": "ν"}
+POPTARTS = {
+    "effect": logit(0.12) - logit(0.07),
+    "uninteresting": logit(0.12) - logit(0.11),
+    "sd": (0.12 * 0.88) ** -0.5,
+}
+"""The paper's endpoint, which a program designs for when it was given no other."""
+
+
+@dataclass(frozen=True)
+class Script:
+    """What a program designs when it is run as a script: the arguments of its `design`."""
+
+    arguments: Mapping[str, Any] = field(default_factory=lambda: POPTARTS)
+    title: str = ""
+    arm_names: Sequence[str] = ()
+
+
+def symbol(name: str) -> str:
+    """phi2 as Φ2."""
+    family = name.rstrip("0123456789")
+    return SYMBOLS.get(family, family) + name[len(family) :]
+
+
+def formula_comment(name: str, event: Event) -> list[str]:
+    (_, first), *rest = lines(event, TEXT, width=62)
+    return [f"{symbol(name)} = {first}", *(" " * (4 + min(i, 12)) + text for i, text in rest)]
+
+
+def fill(head: str, items: Sequence[str], tail: str, width: int) -> list[str]:
+    """`head`, the items with commas between, and `tail`, wrapped with a hanging indent."""
+    result = [head]
+    for i, item in enumerate(items):
+        piece = item + ("," if i + 1 < len(items) else "")
+        if i and len(result[-1]) + len(piece) + len(tail) >= width:
+            result.append("    " + piece)
+        else:
+            result[-1] += (" " if i else "") + piece
+    return [*result[:-1], result[-1] + tail]

@@ -1,0 +1,1 @@
+"""Stage 3: rewrite a tree into rectangles, or lower it to cuts."""

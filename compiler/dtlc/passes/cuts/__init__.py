@@ -1,0 +1,1 @@
+"""Lower events to a staged plan: orderings, then automaton, then terms, then plan."""

@@ -1,0 +1,150 @@
+"""Read an event one analysis at a time.
+
+Once the ordering at an analysis is known, what is left of the event concerns later analyses
+only. These remainders, up to the labels of the pool's arms, are the states of an automaton.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from dtlc.algebra.nodes import (
+    ALWAYS,
+    NEVER,
+    A,
+    And,
+    B,
+    C,
+    Event,
+    H,
+    Indexed,
+    Junction,
+    Not,
+    Or,
+    Some,
+    all_of,
+    any_of,
+)
+from dtlc.algebra.rewriting import choose, flatten, unroll
+from dtlc.passes.cuts.orderings import CannotLower, Orderings, orderings, to_mask
+from dtlc.passes.ranking import Ranking, ranking
+from dtlc.passes.symmetry import is_symmetric, relabel
+
+Outcomes = dict[Event, int]
+Arms = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder:
+    """A state. Each entry of `finishes` and `carries` holds the mask of its orderings."""
+
+    at: Orderings
+    finishes: dict[Arms, int]
+    """The event holds, provided that one of these arms (if there are any) is null."""
+    carries: "list[tuple[Remainder, Arms, int]]"
+    """These arms go on to that state."""
+
+    @property
+    def is_certain(self) -> bool:
+        return self.finishes.get(()) == self.at.everything
+
+
+class Automaton:
+    def __init__(self, named: Arms, pool: Arms) -> None:
+        self.named, self.pool = named, pool
+        self.states: dict[tuple[Event, int, Arms], Remainder] = {}
+
+    def state(self, event: Event, j: int, arms: Arms) -> Remainder:
+        """What happens at analysis j to an event that still follows these arms."""
+        named = tuple(arm for arm in arms if arm in self.named)
+        pool = self.pool[: len(arms) - len(named)]
+        event = relabel(event, [arm for arm in arms if arm not in named], pool)
+        key = (event, j, named + pool)
+        if key not in self.states:
+            if not is_symmetric(event, pool):
+                raise CannotLower("it tells arms apart by their rank at an earlier analysis")
+            boundaries = tuple(name for name in ("lower", "upper") if (j, name) in event.tests)
+            self.states[key] = self._read(event, j, orderings(named, pool, boundaries))
+        return self.states[key]
+
+    def _read(self, event: Event, j: int, at: Orderings) -> Remainder:
+        finishes: dict[Arms, int] = defaultdict(int)
+        carries = []
+        for rest, mask in decide(event, j, at, at.everything).items():
+            if not rest.analyses:
+                if (rest := flatten(rest)) != NEVER:
+                    finishes[_null_arms(rest)] |= mask
+                continue
+            after = self.state(rest, j + 1, tuple(rest.arms))
+            if after.is_certain:
+                finishes[()] |= mask
+            elif after.finishes or after.carries:
+                carries.append((after, tuple(rest.arms), mask))
+        return Remainder(at, dict(finishes), carries)
+
+
+def _null_arms(rest: Event) -> Arms:
+    parts = rest.parts if isinstance(rest, Or) else (rest,)
+    if rest != ALWAYS and not all(isinstance(part, H) and part.true for part in parts):
+        raise CannotLower("it asks more of the hypotheses than that one of them is true")
+    return tuple(rest.arms)
+
+
+def decide(event: Event, j: int, at: Orderings, mask: int) -> Outcomes:
+    """Split the orderings in `mask` by what they leave of the event."""
+    if j not in event.analyses:
+        return {event: mask}
+    match event:
+        case A(int(high), _, str(low)) | B(int(low), _, str(high)) | C(int(high), int(low)):  # type: ignore[assignment]
+            true = mask & at.above(high, low)
+            return {rest: part for rest, part in ((ALWAYS, true), (NEVER, mask ^ true)) if part}
+        case Not(inner):
+            return {~rest: part for rest, part in decide(inner, j, at, mask).items()}
+        case Junction():
+            return _decide_parts(event, j, at, mask)
+        case Some() if (rank := ranking(event)) is not None and rank.analysis == j:
+            outcomes: Outcomes = defaultdict(int)
+            for chosen, where in _picks(at, rank, tuple(event.over.members), event.size):
+                if mask & where:
+                    for rest, part in decide(choose(event, chosen), j, at, mask & where).items():
+                        outcomes[rest] |= part
+            return outcomes
+        case Indexed():
+            return decide(unroll(event), j, at, mask)
+    raise TypeError(f"cannot decide {event!r}")
+
+
+def _decide_parts(event: Junction, j: int, at: Orderings, mask: int) -> Outcomes:
+    join, unit, zero = (all_of, ALWAYS, NEVER) if isinstance(event, And) else (any_of, NEVER, ALWAYS)
+    outcomes: Outcomes = {unit: mask}
+    for part in event.parts:
+        before, outcomes = outcomes, defaultdict(int)
+        for so_far, where in before.items():
+            if so_far == zero:
+                outcomes[zero] |= where
+                continue
+            for rest, share in decide(part, j, at, where).items():
+                outcomes[rest if so_far == unit else join([so_far, rest])] |= share
+    return outcomes
+
+
+@lru_cache(maxsize=1024)
+def _picks(
+    at: Orderings, rank: Ranking, among: Arms, size: int | None
+) -> list[tuple[frozenset[int], int]]:
+    """The one choice that a ranked union can make in each ordering."""
+    if not among:
+        return [(frozenset(), at.everything)]
+    sign = 1 if rank.lowest else -1
+    places = sign * np.array([at.rank[arm] for arm in among])
+    if rank.boundary is not None:
+        chosen = places < sign * at.rank[rank.boundary]
+    else:
+        chosen = places.argsort(axis=0).argsort(axis=0) < (size or 0)
+    codes = (1 << np.arange(len(among))) @ chosen
+    return [
+        (frozenset(arm for i, arm in enumerate(among) if code >> i & 1), to_mask(codes == code))
+        for code in np.unique(codes)
+    ]

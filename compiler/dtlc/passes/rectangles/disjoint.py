@@ -1,0 +1,81 @@
+"""Write a flat event as a signed sum of boxes, each an intersection of primitives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Literal
+
+from dtlc.algebra.nodes import ALWAYS, NEVER, And, Event, Junction, Or, all_of
+from dtlc.algebra.rewriting import map_children, negate
+from dtlc.passes.rectangles.graph import Atoms, is_empty
+
+Expansion = Literal["paper", "compact", "first"]
+"""How a union of s primitives is split: into every pattern but the one in which none holds
+(2ˢ - 1 pieces), everything minus that pattern (2), or by the first that holds (s)."""
+
+
+@dataclass(frozen=True)
+class Box:
+    sign: int
+    atoms: Atoms
+
+
+def assume(event: Event, known: frozenset[Event] = frozenset()) -> Event:
+    """Let the primitives of an intersection settle their repeats further down."""
+    if not isinstance(event, Junction):
+        return ALWAYS if event in known else NEVER if ~event in known else event
+    if isinstance(event, Or):
+        return map_children(event, lambda part: assume(part, known))
+    inner = known | {part for part in event.parts if not isinstance(part, Junction)}
+    return map_children(event, lambda p: assume(p, inner if isinstance(p, Junction) else known))
+
+
+def pieces(union: Or, expansion: Expansion) -> Iterator[tuple[int, Event]]:
+    """Signed events whose indicators add up to the union's."""
+    parts = union.parts
+    if not _is_plain(union) or expansion == "first":
+        for i, part in enumerate(parts):
+            yield 1, assume(all_of([*map(negate, parts[:i]), part]))
+    elif expansion == "compact":
+        yield from ((1, ALWAYS), (-1, negate(union)))
+    else:
+        for flips in product((False, True), repeat=len(parts)):
+            if not all(flips):
+                yield 1, all_of(~p if flip else p for p, flip in zip(parts, flips[::-1], strict=True))
+
+
+def _is_plain(union: Or) -> bool:
+    return bool(union.parts) and not any(isinstance(part, Junction) for part in union.parts)
+
+
+def count_boxes(event: Event, expansion: Expansion) -> int:
+    """How many boxes there are before the empty ones are dropped, without listing them."""
+    if isinstance(event, And):
+        return prod(count_boxes(part, expansion) for part in event.parts)
+    if not isinstance(event, Or):
+        return 1
+    if _is_plain(event) and expansion == "paper":
+        return int(2 ** len(event.parts) - 1)
+    return sum(count_boxes(piece, expansion) for _, piece in pieces(event, expansion))
+
+
+def boxes(event: Event, expansion: Expansion) -> list[Box]:
+    """The boxes that are not empty."""
+    if isinstance(event, Or):
+        return [
+            Box(sign * box.sign, box.atoms)
+            for sign, piece in pieces(event, expansion)
+            for box in boxes(piece, expansion)
+        ]
+    parts = event.parts if isinstance(event, And) else (event,)
+    result = [Box(1, tuple(part for part in parts if not isinstance(part, Or)))]
+    for union in (part for part in parts if isinstance(part, Or)):
+        factors = boxes(union, expansion)
+        result = [
+            Box(box.sign * more.sign, tuple(dict.fromkeys(box.atoms + more.atoms)))
+            for box in result
+            if not is_empty(box.atoms)
+            for more in factors
+        ]
+    return [box for box in result if not is_empty(box.atoms)]

@@ -1,0 +1,1 @@
+"""Stage 2: each design's rule, stated once as events."""

@@ -1,0 +1,51 @@
+"""Designs that keep every arm until it crosses a boundary."""
+
+from dtlc.algebra.indexing import intersection, union, union_of_sets
+from dtlc.algebra.nodes import ALWAYS, A, ArmSet, B, C, Event, Index
+from dtlc.errors import DtlcError
+from dtlc.rules.rule import Rule, Then
+
+
+class Mams(Rule):
+    """Simultaneous stopping with binding futility, as in Magirr, Jaki and Whitehead (2012)."""
+
+    name = "mams"
+    futility = True
+    worst_at_global_null = True
+
+    def __init__(self, arms: int, stages: int) -> None:
+        if not all(isinstance(count, int) and count >= 1 for count in (arms, stages)):
+            raise DtlcError(f"arms and stages are whole numbers from 1 up, not {arms} and {stages}.")
+        self.arms, self.analyses = arms, stages
+        self.check_limits()
+
+    def stops(self, present: ArmSet, j: int) -> Event:
+        success = union(present, lambda k: A(k, j))
+        return success | intersection(present, lambda k: B(k, j, "lower"))
+
+    def goes_on(self, present: ArmSet, droppable: ArmSet, j: int, then: Then) -> Event:
+        def futile(dropped: Index) -> Event:
+            kept = present - dropped
+            may_empty = droppable == present
+            return (
+                intersection(dropped, lambda m: B(m, j, "lower"), "m")
+                & intersection(kept, lambda k: A(k, j, "lower") & B(k, j))
+                & (union(kept, lambda k: A(k, j, "lower")) if may_empty else ALWAYS)
+                & then(kept)
+            )
+
+        return union_of_sets(droppable, None, futile, f"D{j}")
+
+    def recommends(self, present: ArmSet, j: int) -> Event:
+        # Arm 1 above the boundary already ends the trial.
+        return A(1, j) & intersection(present - 1, lambda k: C(1, k, j))
+
+
+class SeparateTrials(Mams):
+    """A two-arm trial for each treatment. The events describe one of them."""
+
+    name = "separate"
+
+    def __init__(self, arms: int, stages: int) -> None:
+        super().__init__(arms, stages)
+        self.arms, self.trials = 1, arms

@@ -1,0 +1,96 @@
+"""From what a rule does at one analysis to the events of the whole trial."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from dtlc.algebra.indexing import arm_set, intersection, union
+from dtlc.algebra.nodes import ALWAYS, NEVER, A, ArmSet, C, Event, H
+from dtlc.errors import DtlcError, LimitError
+
+Then = Callable[[ArmSet], Event]
+MAX_ARMS = 30
+MAX_ANALYSES = 30
+
+
+class Rule(ABC):
+    """A design. A subclass says when the trial stops, and how it goes on."""
+
+    name: str
+    arms: int
+    analyses: int
+    schedule: tuple[int, ...] | None = None
+    """The arms in each stage, where the rule fixes their number."""
+    early_stop: bool = True
+    futility: bool = False
+    trials: int = 1
+    """Independent copies of the trial, each with a control of its own."""
+    worst_at_global_null: bool = False
+    """Whether the family-wise error is proved to be largest when no arm works."""
+
+    @abstractmethod
+    def stops(self, present: ArmSet, j: int) -> Event:
+        """The trial stops at the interim analysis j."""
+
+    @abstractmethod
+    def goes_on(self, present: ArmSet, droppable: ArmSet, j: int, then: Then) -> Event:
+        """The trial passes analysis j, dropping only droppable arms, and `then(kept)` holds."""
+
+    def recommends(self, present: ArmSet, j: int) -> Event:
+        """The trial ends at analysis j with arm 1 above the boundary and above every other arm."""
+        return A(1, j) & intersection(present - 1, lambda k: C(1, k, j)) & self.ends(present, j)
+
+    def ends(self, present: ArmSet, j: int) -> Event:
+        return ALWAYS if j == self.analyses else self.stops(present, j)
+
+    def reaches(self, j: int, then: Then, keeping: int | None = None) -> Event:
+        """The trial reaches analysis j (with arm `keeping` still in), and `then(present)` holds."""
+        if j not in range(1, self.analyses + 1):
+            raise DtlcError(f"This rule has analyses 1 to {self.analyses}, and no analysis {j}.")
+
+        def from_analysis(i: int, present: ArmSet) -> Event:
+            if i == j:
+                return then(present)
+            droppable = present if keeping is None else present - keeping
+            return self.goes_on(present, droppable, i, lambda kept: from_analysis(i + 1, kept))
+
+        return from_analysis(1, arm_set(range(1, self.arms + 1)))
+
+    def phi(self, j: int) -> Event:
+        """Φ_j: the trial ends at analysis j and recommends arm 1."""
+        return self.reaches(j, lambda present: self.recommends(present, j), keeping=1)
+
+    def psi(self, j: int) -> Event:
+        """Ψ_j: the trial ends at analysis j."""
+        return self.reaches(j, lambda present: self.ends(present, j))
+
+    def nu(self, j: int) -> Event:
+        """ν_j: the trial ends at analysis j with arm 1 above the boundary, best or not."""
+        return self.reaches(j, lambda present: A(1, j) & self.ends(present, j), keeping=1)
+
+    def present(self, j: int) -> Event:
+        """Arm 1 recruits in stage j."""
+        return self.reaches(j, lambda _: ALWAYS, keeping=1)
+
+    def fwer(self, j: int) -> Event:
+        """The trial ends at analysis j with an arm that does not work above the boundary."""
+        return self.reaches(
+            j, lambda present: self.ends(present, j) & union(present, lambda k: H(k) & A(k, j))
+        )
+
+    def pwer(self) -> Event:
+        """Arm 1 crosses the boundary at some analysis, whatever becomes of the other arms."""
+        event = A(1, self.analyses)
+        for j in reversed(range(1, self.analyses)):
+            crosses = A(1, j) if self.early_stop else NEVER
+            stays = A(1, j, "lower") if self.futility else ALWAYS
+            event = crosses | (stays & event)
+        return event
+
+    def check_limits(self) -> None:
+        if self.arms > MAX_ARMS or self.analyses > MAX_ANALYSES:
+            raise LimitError(f"A rule may have {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most.")
+
+    def __repr__(self) -> str:
+        if self.schedule is not None:
+            return f"{self.name}, schedule {':'.join(map(str, self.schedule))}"
+        return f"{self.name}, K = {self.arms * self.trials}, J = {self.analyses}"

@@ -1,0 +1,136 @@
+"""Specialise a plan to the arms that share an effect. Such arms share one density."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from dtlc.runtime.plan import (
+    AT_LEVEL,
+    KEPT,
+    LEVEL,
+    LOWER,
+    OTHERS,
+    START,
+    UPPER,
+    Plan,
+    Step,
+    Term,
+    Window,
+)
+from dtlc.runtime.splits import Counts, deals
+
+Factors = tuple[tuple[int, Window, int], ...]
+"""A product of masses, each as (kind of arm, window, power)."""
+
+
+class State(NamedTuple):
+    """A state of the plan, with the kinds of the arms in it: all of them, and the unnamed."""
+
+    name: str
+    arms: Counts
+    pool: Counts
+
+
+class Link(NamedTuple):
+    """The control's side of a product. Products that share it share one matrix product."""
+
+    source: State
+    factors: Factors
+    level: Window
+    has_arm_at_level: bool
+    then: tuple[int, Window] | None
+
+
+class Product(NamedTuple):
+    """The level's side. `mixed` windows run from a boundary to the level, so need both."""
+
+    target: State | str
+    factors: Factors
+    mixed: Factors
+
+
+Work = dict[Link, dict[Product, float]]
+
+
+class Stage(NamedTuple):
+    finish: Work
+    carry: Work
+    keep: Window | None
+    arms: int
+    balance: float
+    """About twice the smaller side, when a term splits the arms in two."""
+
+
+@lru_cache(maxsize=64)
+def bind(
+    plan: Plan, events: tuple[str, ...], kinds: tuple[int, ...], null: tuple[bool, ...]
+) -> tuple[State, list[Stage]]:
+    """`kinds` has the kind of each named arm, then of each pool arm; `null` one flag per kind."""
+    named = dict(zip(plan.named, kinds, strict=False))
+    everyone = tuple(map(kinds.count, range(len(null))))
+    start = State(START, everyone, tuple(map(kinds[len(named) :].count, range(len(null)))))
+    states, stages = [start], []
+    for analysis, steps in zip(plan.analyses, steps_towards(plan, events), strict=True):
+        if not steps or not states:
+            break
+        finish: Work = defaultdict(lambda: defaultdict(float))
+        carry: Work = defaultdict(lambda: defaultdict(float))
+        for source in states:
+            for step in (step for step in steps if step.source == source.name):
+                work = finish if step.target in events else carry
+                for piece in step.terms:
+                    for link, product, weight in products(piece, step, source, named, null):
+                        work[link][product] += weight
+        arms = max(sum(state.arms) for state in states)
+        evenest = max(balance(piece) for step in analysis.steps for piece in step.terms)
+        stages.append(Stage(finish, carry, analysis.keep, arms, evenest))
+        targets = (product.target for group in carry.values() for product in group)
+        states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
+    return start, stages
+
+
+def balance(piece: Term) -> float:
+    numbers = [group.number for group in piece.groups]
+    return sum(numbers) - sum(number**2 for number in numbers) / sum(numbers)
+
+
+def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
+    needed = set(events)
+    result: list[list[Step]] = []
+    for analysis in reversed(plan.analyses):
+        result.insert(0, [step for step in analysis.steps if step.target in needed])
+        needed.update(step.source for step in result[0])
+    return result
+
+
+def products(
+    piece: Term, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
+) -> Iterator[tuple[Link, Product, float]]:
+    kinds = range(len(null))
+    sizes = tuple(group.number for group in piece.groups if group.who == OTHERS)
+    for deal, ways in deals(source.pool, sizes):
+        hands = iter(deal)
+        powers: dict[tuple[int, Window], int] = defaultdict(int)
+        kept_pool, has_null = tuple(0 for _ in kinds), not any(g.null for g in piece.groups)
+        for group in piece.groups:
+            if group.who != OTHERS:
+                hand = tuple(int(kind == named[group.who]) for kind in kinds)
+            else:
+                hand = next(hands)
+                kept_pool = hand if group.where == KEPT else kept_pool
+            for kind in (kind for kind in kinds if hand[kind]):
+                powers[kind, group.where] += hand[kind]
+                has_null |= group.null and null[kind]
+        if not has_null:
+            continue
+        kept = tuple(powers.pop((kind, KEPT), 0) for kind in kinds)
+        target = State(step.target, kept, kept_pool) if any(kept) else step.target
+        factors = [(kind, where, power) for (kind, where), power in sorted(powers.items())]
+        at_level = [kind for kind, where, _ in factors if where == AT_LEVEL]
+        mixed = tuple(f for f in factors if LEVEL in f[1] and {LOWER, UPPER} & set(f[1]))
+        level_side = tuple(f for f in factors if LEVEL in f[1] and f not in mixed)
+        control_side = tuple(f for f in factors if LEVEL not in f[1])
+        then = None if piece.then is None else (at_level[0], piece.then)
+        link = Link(source, control_side, piece.level, bool(at_level), then)
+        yield link, Product(target, level_side, mixed), float(piece.weight * ways)

@@ -1,0 +1,142 @@
+"""Find the boundaries that hold an error rate at alpha."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from dtlc.runtime.familywise import WorstCase, worst_case
+from dtlc.runtime.operating import familywise_error, pairwise_error
+from dtlc.runtime.shapes import HAYBITTLE_PETO, SHAPES, SPENDING, futility_boundary, read_shape
+from dtlc.runtime.trial import Compiled, Numbers, Trial, TrialError
+
+NEGLIGIBLE = 1e-10
+"""Less error than this, spent at one analysis, is lost in the rounding of the total."""
+
+
+@dataclass(frozen=True)
+class Control:
+    """What the boundaries must achieve, and their form."""
+
+    alpha: float
+    error_rate: str
+    boundary: str
+    stop_at: Collection[int]
+    futility: str | Sequence[float]
+
+
+def probit(chance: float) -> float:
+    return float(ndtri(min(max(chance, 1e-15), 1 - 1e-15)))
+
+
+def solve_level(error_at: Callable[[float], float], alpha: float, tolerance: float, start: float) -> float:
+    """Where a falling error rate meets alpha. It is nearly linear on the probit scale."""
+
+    @cache
+    def excess(c: float) -> float:
+        error = error_at(c)
+        # Aiming a little low keeps the true error at or under alpha.
+        return 0.0 if -2 * tolerance <= error - alpha <= -tolerance else probit(error) - probit(alpha - 1.5 * tolerance)
+
+    near, stride = start, 1.2 * excess(start)
+    while excess(near) * excess(near + stride) > 0:
+        near, stride = near + stride, 2 * stride
+        if abs(near - start) > 40:
+            raise TrialError(
+                "No boundary of this form has an error rate of alpha: the fixed interim "
+                "boundaries allow too much or too little. Change boundary, futility or alpha."
+            )
+    return near if excess(near) == 0 else float(brentq(excess, near, near + stride, xtol=tolerance))
+
+
+class Family:
+    """Boundaries of one form, from a single number c that acts like a critical value."""
+
+    def __init__(self, rule: Compiled, null: Trial, control: Control) -> None:
+        self.rule, self.null, self.control = rule, null, control
+        self.shape, self.parameter = read_shape(control.boundary)
+        information = null.information(0)
+        self.times = tuple(amount / information[-1] for amount in information)
+        self.looks = [j for j in range(rule.analyses) if j + 1 in control.stop_at]
+        self.looks.append(rule.analyses - 1)
+
+    def trial(self, upper: Sequence[float], last: float | None = None) -> Trial:
+        tops = (*upper[:-1], upper[-1] if last is None else last)
+        lower = futility_boundary(self.control.futility, self.times, tops)
+        return replace(self.null, upper=tuple(upper), lower=lower)
+
+    def at(self, c: float) -> Trial:
+        if self.shape in SPENDING:
+            return self.spending(float(ndtr(-c)))
+        upper = [math.inf] * self.rule.analyses
+        for j in self.looks[:-1]:
+            upper[j] = c * SHAPES[self.shape](self.times[j], self.parameter) if self.shape in SHAPES else HAYBITTLE_PETO
+        return self.trial([*upper[:-1], c])
+
+    def spending(self, level: float) -> Trial:
+        """A triangular futility boundary depends on the last upper one, so that is iterated."""
+        last = -probit(level)
+        for _ in range(50):
+            trial = self.spend(level, last)
+            if self.control.futility != "triangular" or abs(trial.upper[-1] - last) < 1e-7:
+                return trial
+            last = trial.upper[-1]
+        raise TrialError("The spending function and triangular futility do not settle: change one.")
+
+    def spend(self, level: float, last: float) -> Trial:
+        upper, spent = [math.inf] * self.rule.analyses, 0.0
+        for j in self.looks:
+            total = SPENDING[self.shape](self.times[j], level, self.parameter)
+            # Spending the increment on one test is exact at the first analysis, and else cautious.
+            upper[j] = -float(ndtri(max(total - spent, 0.0)))
+            if j > 0 and total - spent > NEGLIGIBLE:
+                tolerance = pwer_tolerance(self.rule, total - spent)
+
+                def error_at(u: float, j: int = j, tolerance: float = tolerance) -> float:
+                    trial = self.trial([*upper[:j], u, *upper[j + 1 :]], last)
+                    return pairwise_error(self.rule, trial, tolerance, checked=False).total
+
+                upper[j] = solve_level(error_at, total, tolerance, upper[j])
+            spent = total
+        return self.trial(upper)
+
+
+def pwer_tolerance(rule: Compiled, alpha: float) -> float:
+    """One arm's integral is cheap, so it is taken as far as the integrator goes."""
+    return min(rule.integrator.finest, alpha * 1e-3)
+
+
+def find_boundaries(
+    rule: Compiled, null: Trial, control: Control, tolerance: float
+) -> tuple[Trial, WorstCase | None]:
+    """The trial with its boundaries and, if it is the one controlled, its largest FWER."""
+    family, alpha = Family(rule, null, control), control.alpha
+    if control.error_rate == "pwer":
+        if family.shape in SPENDING:
+            return family.spending(alpha), None
+        exact = pwer_tolerance(rule, alpha)
+
+        def pwer_at(c: float) -> float:
+            return pairwise_error(rule, family.at(c), exact, checked=False).total
+
+        return family.at(solve_level(pwer_at, alpha, exact, -probit(alpha))), None
+
+    fine = min(max(tolerance / 30, rule.integrator.finest), alpha * 1e-4)
+    c, effects = -probit(alpha / math.sqrt(rule.arms)), null.effects
+    for _ in range(12):
+        for accuracy in (max(fine, alpha * 1e-3), fine):
+
+            def fwer_at(c: float, effects: Numbers = effects, accuracy: float = accuracy) -> float:
+                trial = replace(family.at(c), effects=effects)
+                return familywise_error(rule, trial, accuracy, checked=False).total
+
+            c = solve_level(fwer_at, alpha, accuracy, c)
+        trial = family.at(c)
+        worst = worst_case(rule, trial, fine)
+        if worst.fwer <= alpha + fine or worst.effects == effects:
+            return trial, worst
+        effects = worst.effects
+    raise TrialError("The search for the largest family-wise error did not settle: change boundary.")

@@ -1,0 +1,196 @@
+"""Design a trial: its boundaries, its sample size, and what it then achieves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from dtlc.runtime.boundaries import Control, find_boundaries, probit
+from dtlc.runtime.familywise import WorstCase
+from dtlc.runtime.operating import (
+    distinct_arms,
+    familywise_error,
+    for_each_arm,
+    from_arm,
+    largest_size,
+    pairwise_error,
+    stopping,
+)
+from dtlc.runtime.sample_size import smallest_size
+from dtlc.runtime.shapes import futility_boundary
+from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, TrialError, read_trial
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """Cumulative sizes in proportion: by analysis, of the control over an arm, and by arm."""
+
+    timing: Numbers
+    control_ratio: Numbers
+    arm_ratio: Numbers
+
+    def sizes(self, first: int) -> list[int]:
+        return whole([first * t / self.timing[0] for t in self.timing])
+
+    def control(self, sizes: Sequence[float]) -> list[int]:
+        return whole([n * ratio for n, ratio in zip(sizes, self.control_ratio, strict=True)])
+
+    def arms(self, sizes: Sequence[float]) -> list[list[int]]:
+        return [whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
+
+
+def whole(sizes: Sequence[float]) -> list[int]:
+    """Round up, with a new patient in every stage. 30.000000000000004 is 30."""
+    result = [0]
+    for size in sizes:
+        result.append(max(result[-1] + 1, math.ceil(size * (1 - 1e-13))))
+    return result[1:]
+
+
+@dataclass(frozen=True)
+class Goal:
+    effect: float
+    uninteresting: float
+    sd: Numbers
+    power: float
+    control: Control
+    allocation: Allocation
+    upper: Numbers | None
+    """Boundaries to use as they are."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """Sizes are cumulative. `stop` and `expected_n` are under "null", "lfc" and "all"."""
+
+    upper: list[float]
+    lower: list[float] | None
+    n: list[int]
+    n_control: list[int]
+    n_arms: list[list[int]]
+    max_n: int
+    power: float
+    pwer: float
+    type_i_error: float
+    fwer_global_null: float
+    fwer_max: float | None
+    fwer_max_effects: list[float] | None
+    expected_n: dict[str, float]
+    stop: dict[str, list[float]]
+    worst_placed_arm: int
+    error: float
+    expected_n_error: float
+    n_is_certain: bool
+
+
+class Designer:
+    def __init__(self, rule: Compiled, goal: Goal, tolerance: float) -> None:
+        self.rule, self.goal, self.tolerance = rule, goal, tolerance
+        self.solved: dict[tuple[Fraction, ...], tuple[int, Trial, WorstCase | None]] = {}
+
+    def null_trial(self, first: int) -> tuple[Trial, WorstCase | None]:
+        """The trial of this size, with boundaries that belong to its whole sizes."""
+        rule, goal = self.rule, self.goal
+        sizes = goal.allocation.sizes(first)
+        arms, control = goal.allocation.arms(sizes), goal.allocation.control(sizes)
+        upper = goal.upper or [math.inf] * rule.analyses
+        trial = read_trial(rule.arms, rule.analyses, arms, control, upper, [0] * rule.arms, goal.sd, None)
+        if goal.upper is not None:
+            return with_futility(trial, goal.control.futility), None
+        # Boundaries depend on the proportions alone, which rarely change with the size.
+        key = tuple(Fraction(n, first) for row in (control, *arms) for n in row)
+        if key not in self.solved:
+            self.solved[key] = (first, *find_boundaries(rule, trial, goal.control, self.tolerance))
+        solved_at, solved, worst = self.solved[key]
+        if worst is not None:
+            scale = math.sqrt(solved_at / first)
+            effects = tuple(math.inf if e == worst.unbounded else e * scale for e in worst.effects)
+            worst = WorstCase(worst.fwer, effects)
+        return replace(trial, upper=solved.upper, lower=solved.lower), worst
+
+    def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
+        return worst_power(self.rule, null, self.goal.effect, self.goal.uninteresting, tolerance, checked)
+
+    def first_guess(self) -> float:
+        """The size that a single test would need at the last analysis."""
+        rule, goal, allocation = self.rule, self.goal, self.goal.allocation
+        variance = 1 / min(allocation.arm_ratio) + 1 / allocation.control_ratio[-1]
+        drift = max(0.1, probit(goal.power) - probit(goal.control.alpha) + 0.05 * math.log(rule.arms))
+        last = variance * min(1e30, drift * max(goal.sd) / goal.effect) ** 2
+        return last * allocation.timing[0] / allocation.timing[-1]
+
+    def design(self) -> Design:
+        rule, goal, tolerance = self.rule, self.goal, self.tolerance
+        first, certain = smallest_size(
+            lambda n, accuracy, checked: self.power(self.null_trial(n)[0], accuracy, checked)[0],
+            goal.power,
+            self.first_guess(),
+            rule.integrator.finest,
+        )
+        null, worst = self.null_trial(first)
+        check_futility(null)
+        power, arm = self.power(null, tolerance)
+        rejections = for_each_arm(rule, rule.family("nu"), null, tolerance)
+        pwer = pairwise_error(rule, null, min(tolerance, rule.integrator.finest))
+        fwer = familywise_error(rule, null, tolerance)
+        scenarios = {
+            "null": null.effects,
+            "lfc": least_favourable(rule, arm, goal.effect, goal.uninteresting),
+            "all": (goal.effect,) * rule.arms,
+        }
+        ends = {name: stopping(rule, replace(null, effects=e), tolerance) for name, e in scenarios.items()}
+        stop_error = max(error for *_, error in ends.values())
+        sizes, max_n = goal.allocation.sizes(first), round(largest_size(rule, null))
+        return Design(
+            upper=list(null.upper),
+            lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
+            n=sizes,
+            n_control=goal.allocation.control(sizes),
+            n_arms=goal.allocation.arms(sizes),
+            max_n=max_n,
+            power=power.total,
+            pwer=pwer.total,
+            type_i_error=max(rejection.total for rejection in rejections),
+            fwer_global_null=fwer.total,
+            fwer_max=None if worst is None else worst.fwer,
+            fwer_max_effects=None if worst is None else list(worst.effects),
+            expected_n={name: size for name, (_, size, _) in ends.items()},
+            stop={name: stop for name, (stop, _, _) in ends.items()},
+            worst_placed_arm=arm + 1,
+            error=max(stop_error, *(found.error for found in (power, pwer, fwer, *rejections))),
+            expected_n_error=stop_error * max_n,
+            n_is_certain=certain,
+        )
+
+
+def least_favourable(rule: Compiled, arm: int, effect: float, uninteresting: float) -> Numbers:
+    return tuple(effect if k == arm else uninteresting for k in range(rule.arms))
+
+
+def worst_power(
+    rule: Compiled, null: Trial, effect: float, uninteresting: float, tolerance: float, checked: bool
+) -> tuple[Estimate, int]:
+    """The power of the worst-placed arm when it alone has the effect, and that arm."""
+    found = []
+    for arm in dict.fromkeys(distinct_arms(null)):
+        trial = replace(null, effects=least_favourable(rule, arm, effect, uninteresting))
+        trial = from_arm(rule, trial, arm)
+        found.append((rule.integrator.chances(rule.family("phi"), trial, tolerance, checked), arm))
+    return min(found, key=lambda pair: pair[0].total)
+
+
+def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
+    information = trial.information(0)
+    times = tuple(amount / information[-1] for amount in information)
+    trial = replace(trial, lower=futility_boundary(futility, times, trial.upper))
+    check_futility(trial)
+    return trial
+
+
+def check_futility(trial: Trial) -> None:
+    for j, (lower, upper) in enumerate(zip(trial.lower[:-1], trial.upper, strict=False)):
+        if lower >= upper:
+            raise TrialError(
+                f"futility at analysis {j + 1} is not below the efficacy boundary there "
+                f"({upper:.3f}), so the trial could never go on. Lower futility."
+            )

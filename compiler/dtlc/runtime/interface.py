@@ -1,0 +1,122 @@
+"""Check a caller's arguments, from Python or from the command line."""
+
+import json
+import math
+import sys
+from argparse import ArgumentParser
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from inspect import signature
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dtlc.runtime.boundaries import Control
+from dtlc.runtime.designing import Allocation, Design, Goal
+from dtlc.runtime.trial import (
+    Compiled,
+    Trial,
+    TrialError,
+    is_positive,
+    read_boundary,
+    read_numbers,
+    read_sizes,
+    read_trial,
+)
+
+
+def rule_trial(
+    rule: Compiled, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
+) -> Trial:
+    if lower is not None and not rule.futility:
+        raise TrialError("This rule has no futility boundary: leave lower out.")
+    trial = read_trial(rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower)
+    if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
+        raise TrialError("This rule never stops early: give inf for the interim values of upper.")
+    return trial
+
+
+def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: Any) -> Allocation:
+    analyses = rule.analyses
+    times = read_sizes("timing", range(1, analyses + 1) if timing is None else timing, analyses)
+    if any(before == after for before, after in pairwise(times)):
+        raise TrialError("timing must grow from each analysis to the next.")
+    if not isinstance(control_ratio, Iterable):
+        control_ratio = [control_ratio] * analyses
+    arm_ratio = [1] * rule.arms if arm_ratio is None else arm_ratio
+    return Allocation(
+        times,
+        read_numbers("control_ratio", control_ratio, analyses, is_positive, "above 0"),
+        read_numbers("arm_ratio", arm_ratio, rule.arms, is_positive, "above 0"),
+    )
+
+
+def read_control(
+    rule: Compiled, alpha: float, error_rate: str, boundary: str, stop_at: Any, futility: Any
+) -> Control:
+    if not 0 < alpha < 0.5:
+        raise TrialError(f"alpha must lie between 0 and 0.5, not {alpha!r}.")
+    if error_rate not in ("pwer", "fwer"):
+        raise TrialError(f"error_rate must be pwer or fwer, not {error_rate!r}.")
+    interims = set(range(1, rule.analyses) if rule.early_stop else ())
+    looks = interims if stop_at is None else set(np.ravel(stop_at).tolist())
+    if not looks <= interims:
+        raise TrialError(f"stop_at must name interim analyses that can stop, not {stop_at!r}.")
+    if not isinstance(futility, str):
+        futility = read_boundary("futility", np.ravel(futility), rule.analyses - 1, -math.inf)
+    if not rule.futility and futility != "none":
+        raise TrialError("This rule has no futility boundary: leave futility out.")
+    return Control(alpha, error_rate, boundary, looks, futility)
+
+
+def read_goal(
+    rule: Compiled,
+    effect: float,
+    uninteresting: float,
+    sd: Any,
+    power: float,
+    control: Control,
+    allocation: Allocation,
+    upper: Any,
+) -> Goal:
+    if not max(0.0, uninteresting) < effect < math.inf or not math.isfinite(uninteresting):
+        raise TrialError("effect must be above zero, and above uninteresting.")
+    if not control.alpha < power < 1:
+        raise TrialError(f"power must lie between alpha and 1, not {power!r}.")
+    times, tops = allocation.timing, [math.inf] * rule.analyses if upper is None else upper
+    trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None)
+    given = None if upper is None else trial.upper
+    return Goal(effect, uninteresting, (trial.sd_control, *trial.sd), power, control, allocation, given)
+
+
+def plain(value: Any) -> Any:
+    """A result as JSON holds it: with null for an infinite number."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and math.isinf(value) else value
+
+
+def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) -> None:
+    """Print a design. Any of its arguments can be given as a flag, with lists as 1,2,3."""
+
+    def parse(text: str) -> Any:
+        try:
+            return [float(part) for part in text.split(",") if part] if "," in text else float(text)
+        except ValueError:
+            return text
+
+    parser = ArgumentParser(description="Design a trial, and print it as JSON.")
+    for name, parameter in signature(design).parameters.items():
+        default = defaults.get(name, parameter.default)
+        parser.add_argument(f"--{name.replace('_', '-')}", type=parse, default=default, help=f"default: {default}")
+    settings = vars(parser.parse_args())
+    try:
+        result = plain({"title": title, "settings": settings, **asdict(design(**settings))})
+    except (TrialError, TypeError) as error:
+        parser.error(str(error))
+    rows = (f"  {json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}" for key, value in result.items())
+    sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    print("{\n" + ",\n".join(rows) + "\n}")

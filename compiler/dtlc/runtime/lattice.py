@@ -1,0 +1,146 @@
+"""One uniform lattice per analysis, and the linear operations on the masses that it holds.
+
+The unit is an arm's standard error, and the origin the upper boundary's mean position. Arms,
+boundary and level share the lattice, so one Toeplitz table cuts them all. Every operation
+converges exponentially in 1 / step².
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr, sici
+
+from dtlc.runtime.plan import BOTTOM, LEVEL, LOWER, TOP, UPPER, Window
+from dtlc.runtime.trial import Numbers, TrialError
+
+Array = NDArray[np.float64]
+Runs = tuple[tuple[int, int], ...]
+MAX_POINTS = 4000
+
+
+class Look(NamedTuple):
+    """An analysis in standard errors. `control` is the standard deviation of the boundary."""
+
+    centres: Numbers
+    control: float
+    gaps: dict[str, float]
+    """How far each point lies above the control's place on the lattice."""
+    rho: float
+    rho_control: float
+
+
+def standardise(
+    effects: Numbers, information: Numbers, control: Numbers | None, upper: Numbers, lower: Numbers
+) -> list[Look]:
+    """`information` is one over the variance of an arm's mean, and `control` the control's."""
+    looks = []
+    for j, precision in enumerate(information):
+        ratio = 0.0 if control is None else math.sqrt(precision / control[j])
+        spread = math.hypot(1, ratio)
+        means = [effect * math.sqrt(precision) for effect in effects]
+        origin = upper[j] * spread if upper[j] < math.inf else min(max(means), 1e6)
+        gaps = {UPPER: upper[j] * spread - origin, LOWER: lower[j] * spread - origin}
+        looks.append(
+            Look(
+                centres=tuple(mean - origin for mean in means),
+                control=ratio,
+                gaps={BOTTOM: -math.inf, LEVEL: 0.0, TOP: math.inf, **gaps},
+                rho=math.sqrt(information[j - 1] / precision) if j else 0.0,
+                rho_control=math.sqrt(control[j - 1] / control[j]) if j and control else 0.0,
+            )
+        )
+    return looks
+
+
+def innovation(rho: float) -> float:
+    return math.sqrt(1 - rho * rho)
+
+
+@lru_cache(maxsize=32)
+def step_table(runs: Runs, shift: float) -> Array:
+    """table[x, p]: the share of the mass at x that lies below the point p + shift."""
+    index = np.concatenate([np.arange(*run) for run in runs])
+    if math.isinf(shift):
+        return np.full((len(index), len(index)), float(shift > 0))
+    distance = index[None, :] - index[:, None]
+    table: Array
+    if len(runs) == 1:
+        row = sici(np.pi * (np.arange(1 - len(index), len(index)) + shift))[0]
+        table = row[distance + len(index) - 1]
+    else:
+        table = sici(np.pi * (distance + shift))[0]
+    return 0.5 + table / np.pi
+
+
+class Lattice:
+    """The points within `radius` standard deviations of an arm or of the boundary."""
+
+    def __init__(self, look: Look, step: float, radius: float) -> None:
+        self.look, self.step = look, step
+        if max(map(abs, look.centres)) > 1e12 * step:
+            raise TrialError("The effects are too many standard errors from zero: check sd and n.")
+        reach, control_reach = math.ceil(radius / step), math.ceil(radius * look.control / step)
+        nearest = [round(centre / step) for centre in look.centres]
+        spans = [(i - reach, i + reach + 1) for i in nearest]
+        runs: list[tuple[int, int]] = []
+        for first, last in sorted([*spans, (-control_reach, control_reach + 1)]):
+            if runs and first <= runs[-1][1]:
+                runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
+            else:
+                runs.append((first, last))
+        self.size = sum(last - first for first, last in runs)
+        if self.size > MAX_POINTS:
+            raise TrialError(
+                "Two analyses are too close, or the groups too unequal, for the lattice. "
+                "Move the analyses apart, or raise the tolerance."
+            )
+        self.runs = tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs)
+        index = np.concatenate([np.arange(*run, dtype=float) for run in runs])
+        # Standardised values, a row per kind of arm and a last one for the control. Whole steps
+        # are taken off first, so that a large effect costs no digits. A fixed boundary is a
+        # control so narrow that all its mass falls on one point.
+        self.scale = look.control or step / 64
+        offsets = [[i * step - centre] for i, centre in zip(nearest, look.centres, strict=True)]
+        self.values: Array = (index - np.array([*nearest, 0])[:, None]) * step
+        self.values[:-1] += offsets
+        self.values[-1] /= self.scale
+
+    def start(self) -> Array:
+        """masses[group, x] at the first analysis."""
+        masses: Array = np.exp(-0.5 * np.minimum(self.values**2, 200))
+        masses /= masses.sum(axis=1, keepdims=True)
+        return masses
+
+    def move_from(self, before: "Lattice") -> Array:
+        """kernel[group, x, x']: where the mass at x goes when the next stage's patients arrive."""
+        look, arms = self.look, len(self.values) - 1
+        rho = np.array([look.rho] * arms + [look.rho_control])[:, None]
+        tau = np.sqrt(2 * (1 - rho * rho))
+        kernel: Array = (self.values / tau)[:, None, :] - (before.values * (rho / tau))[:, :, None]
+        kernel *= kernel
+        # The floor keeps subnormal numbers, which are slow, out of the matrix products.
+        np.exp(np.maximum(np.negative(kernel, out=kernel), -100, out=kernel), out=kernel)
+        kernel *= (self.step / math.sqrt(math.pi) / tau)[:, :, None]
+        kernel[-1] *= 1 / self.scale if look.control else 1 / kernel[-1].max()
+        return kernel
+
+    def below(self, point: str) -> Array:
+        return step_table(self.runs, self.look.gaps[point] / self.step)
+
+    def inside(self, window: Window) -> Array:
+        """table[p, x]: the share of x in the window, when the control or the level is at p."""
+        low, high = window
+        return (self.below(high) if low == BOTTOM else self.below(high) - self.below(low)).T
+
+    def passes(self, kind: int, window: Window, after: Look) -> Array:
+        """table[c, x]: the chance that an arm now at x is in the window at the next analysis."""
+        spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
+        arm_mean = (after.rho * self.values[kind] + after.centres[kind]) / spread
+        control_mean = after.rho_control * after.control / spread * self.values[-1]
+        lead = arm_mean[None, :] - control_mean[:, None]
+        low, high = (after.gaps[point] / spread for point in window)
+        chance: Array = ndtr(lead - low)
+        return chance if high == math.inf else chance - ndtr(lead - high)

@@ -1,0 +1,151 @@
+"""The numbers that describe a trial, and what an integrator does with them."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
+from typing import Any, NamedTuple, Protocol
+
+Numbers = tuple[float, ...]
+
+
+class TrialError(ValueError):
+    """Numbers that describe no trial."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Sizes are cumulative. `n`, `sd` and `effects` have an entry for each active arm."""
+
+    n: tuple[Numbers, ...]
+    n_control: Numbers
+    upper: Numbers
+    lower: Numbers
+    effects: Numbers
+    sd: Numbers
+    sd_control: float
+
+    def with_arms(self, arms: Sequence[int]) -> "Trial":
+        """The same trial with only these arms (counted from 0), in this order."""
+        n, effects, sd = zip(*(self.traits(k) for k in arms), strict=True)
+        return Trial(n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control)
+
+    def traits(self, arm: int) -> tuple[Numbers, float, float]:
+        """Arms with the same traits are exchangeable."""
+        return self.n[arm], self.effects[arm], self.sd[arm]
+
+    def information(self, arm: int) -> Numbers:
+        """One over the variance of the arm's estimated effect, at each analysis."""
+        pairs = zip(self.n[arm], self.n_control, strict=True)
+        return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
+
+    @property
+    def has_equal_arms(self) -> bool:
+        return len(set(self.n)) == 1 and len(set(self.sd)) == 1
+
+
+class Estimate(NamedTuple):
+    """Probabilities by the names of their events, with one absolute error that covers them all."""
+
+    values: dict[str, float]
+    error: float
+
+    @property
+    def total(self) -> float:
+        return min(1.0, sum(self.values.values()))
+
+
+class Integrator(Protocol):
+    finest: float
+    """The smallest tolerance that is worth asking for."""
+
+    def chances(
+        self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
+    ) -> Estimate:
+        """Unless `checked`, the error may be the one aimed at, not a measured one."""
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """What the compiler knows of a rule, and the integrator of its events."""
+
+    integrator: Integrator
+    arms: int
+    analyses: int
+    schedule: tuple[int, ...] | None
+    early_stop: bool
+    futility: bool
+    separate: bool
+    worst_at_global_null: bool
+
+    def family(self, name: str) -> tuple[str, ...]:
+        return tuple(f"{name}{j}" for j in range(1, self.analyses + 1))
+
+
+def family_error(errors: dict[str, float]) -> float:
+    """An error that covers each event, and each sum over the analyses (phi1 + phi2 + ...)."""
+    sums: dict[str, float] = {}
+    for name, error in errors.items():
+        family = name.rstrip("0123456789")
+        sums[family] = sums.get(family, 0.0) + error
+    return max(sums.values())
+
+
+def read_numbers(name: str, values: Any, count: int, allowed: Callable[[float], bool], rule: str) -> Numbers:
+    try:
+        result = tuple(map(float, values))
+    except (TypeError, ValueError):
+        result = ()
+    if len(result) != count or isinstance(values, str):
+        raise TrialError(f"{name} must be a list of {count} numbers, not {values!r}.")
+    if not all(map(allowed, result)):
+        raise TrialError(f"{name} must be {rule}, not {values!r}.")
+    return result
+
+
+def is_positive(value: float) -> bool:
+    return 0 < value < math.inf
+
+
+def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
+    sizes = read_numbers(name, values, analyses, is_positive, "above 0")
+    if any(after < before for before, after in pairwise(sizes)):
+        raise TrialError(f"{name} holds cumulative sizes, which cannot shrink: {values!r}.")
+    return sizes
+
+
+def read_boundary(name: str, values: Any, count: int, absent: float) -> Numbers:
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        values = [absent if value is None else value for value in values]
+    rule = f"numbers, or {absent} for no boundary"
+    return read_numbers(name, values, count, lambda x: abs(x) < 1e6 or x == absent, rule)
+
+
+def read_trial(
+    arms: int, analyses: int, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
+) -> Trial:
+    """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
+    if isinstance(n, Iterable) and len(n := list(n)) == arms and isinstance(n[0], Iterable):
+        sizes = tuple(read_sizes("n", row, analyses) for row in n)
+    else:
+        sizes = (read_sizes("n", n, analyses),) * arms
+    spread = [sd] * (arms + 1) if isinstance(sd, Real) else sd
+    sds = read_numbers("sd", spread, arms + 1, is_positive, "above 0")
+    tops = read_boundary("upper", upper, analyses, math.inf)
+    if lower is None:
+        lower = [-math.inf] * analyses
+    elif isinstance(lower, Iterable) and len(lower := list(lower)) == analyses - 1:
+        lower = [*lower, -math.inf]
+    bottoms = read_boundary("lower", lower, analyses, -math.inf)
+    if any(bottom > top for bottom, top in zip(bottoms, tops, strict=True)):
+        raise TrialError("The futility boundary lies above the efficacy boundary: lower it.")
+    return Trial(
+        n=sizes,
+        n_control=read_sizes("n_control", n_control, analyses),
+        upper=tops,
+        lower=bottoms,
+        effects=read_numbers("effects", effects, arms, lambda x: abs(x) < 1e100, "finite"),
+        sd=sds[1:],
+        sd_control=sds[0],
+    )

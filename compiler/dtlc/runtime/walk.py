@@ -1,0 +1,166 @@
+"""Walk the tree of levels. A node is one value of the level at each analysis so far."""
+
+import math
+
+import numpy as np
+
+from dtlc.runtime.binding import Factors, Link, Stage, State
+from dtlc.runtime.lattice import Array, Lattice, Look
+from dtlc.runtime.plan import ANYWHERE, AT_LEVEL, AT_UPPER, BOTTOM, UPPER, Window
+
+CHUNK = 24_000
+"""Numbers in one array of nodes: few enough to stay in the cache, which also bounds memory."""
+
+
+class Masses:
+    """The arms' sub-densities `f[kind, node, x]`, and their masses in any window."""
+
+    def __init__(self, f: Array, lattice: Lattice) -> None:
+        self.f, self.lattice = f, lattice
+        self.cumulative: dict[tuple[int, float], Array] = {}
+
+    def below(self, kind: int, point: str) -> Array:
+        gap = self.lattice.look.gaps[point]
+        if (kind, gap) not in self.cumulative:
+            self.cumulative[kind, gap] = self.f[kind] @ self.lattice.below(point)
+        return self.cumulative[kind, gap]
+
+    def inside(self, kind: int, window: Window) -> Array:
+        low, high = window
+        if window == AT_LEVEL:
+            return self.f[kind]  # type: ignore[no-any-return]
+        if low == BOTTOM:
+            return self.below(kind, high)
+        return self.below(kind, high) - self.below(kind, low)
+
+    def times(self, result: Array, factors: Factors) -> Array:
+        for kind, window, power in factors:
+            result = result * whole_power(self.inside(kind, window), power)
+        return result
+
+    def product(self, factors: Factors) -> Array:
+        (kind, window, power), *rest = factors
+        return self.times(whole_power(self.inside(kind, window), power), tuple(rest))
+
+    def mixed(self, kind: int, window: Window, node: int) -> Array:
+        """mass[control, level] in a window that runs from a boundary to the level, or back."""
+        low, high = (self.below(kind, point)[node] for point in window)
+        result: Array = high[None, :] - low[:, None]
+        return result if window[1] == AT_LEVEL[0] else result.T
+
+
+def whole_power(base: Array, power: int) -> Array:
+    # Repeated squaring is many times faster than NumPy's general power.
+    if power == 1:
+        return base
+    half = whole_power(base, power // 2)
+    return half * half * base if power % 2 else half * half
+
+
+class Walk:
+    """Adds up the finished events. At most `budget` of absolute mass is pruned from the tree."""
+
+    def __init__(
+        self, stages: list[Stage], looks: list[Look], lattices: list[Lattice], budget: float
+    ) -> None:
+        self.stages, self.looks, self.lattices = stages, looks, lattices
+        self.budget = budget / max(1, len(stages) - 1)
+        self.moves = [lattices[j].move_from(lattices[j - 1]) for j in range(1, len(stages))]
+        self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
+        self.totals: dict[State | str, float] = {}
+
+    def run(self, start: State) -> dict[State | str, float]:
+        masses = self.lattices[0].start()[:, None, :]
+        self.visit(0, masses[:-1], {start: masses[-1]}, self.budget)
+        return self.totals
+
+    def visit(self, j: int, f: Array, g: dict[State, Array], budget: float) -> None:
+        """`g[state][node, c]` is the control's sub-density, with the weight of all that has left."""
+        masses = Masses(f, self.lattices[j])
+        self.finish(j, masses, g)
+        if j + 1 < len(self.stages):
+            self.carry(j, masses, g, budget)
+
+    def table(self, j: int, link: Link) -> Array:
+        """table[control, level]: whether the level is where the link wants it."""
+        key = (j, link.level, link.then)
+        if key not in self.tables:
+            table = self.lattices[j].inside(link.level)
+            if link.then is not None:
+                table = table * self.lattices[j].passes(*link.then, self.looks[j + 1])
+            self.tables[key] = table
+        return self.tables[key]
+
+    def finish(self, j: int, masses: Masses, g: dict[State, Array]) -> None:
+        for link, products in self.stages[j].finish.items():
+            control = masses.times(g[link.source], link.factors)
+            at_level = control @ self.table(j, link) if link.has_arm_at_level else control
+            for (target, factors, mixed), weight in products.items():
+                if mixed:
+                    value = self.jointly(self.table(j, link), masses, control, factors, mixed)
+                elif factors:
+                    value = float(np.einsum("ij,ij->", at_level, masses.product(factors)))
+                else:
+                    value = float(control.sum())
+                self.totals[target] = self.totals.get(target, 0.0) + weight * value
+
+    @staticmethod
+    def jointly(table: Array, masses: Masses, control: Array, level: Factors, mixed: Factors) -> float:
+        total = 0.0
+        for node, at_level in enumerate(masses.product(level)):
+            joint = table
+            for kind, window, power in mixed:
+                joint = joint * whole_power(masses.mixed(kind, window, node), power)
+            total += float(control[node] @ joint @ at_level)
+        return total
+
+    def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
+        stage, lattice = self.stages[j], self.lattices[j]
+        keep = stage.keep or ANYWHERE
+        kept = [masses.inside(kind, keep) for kind in range(len(masses.f))]
+        survival: dict[tuple[int, ...], Array] = {}
+        size = np.zeros(kept[0].shape)
+        pieces = []
+        for link, products in stage.carry.items():
+            if link.level == AT_UPPER and math.isinf(lattice.look.gaps[UPPER]):
+                continue
+            control = masses.times(g[link.source], link.factors)
+            table = self.table(j, link) if link.has_arm_at_level else None
+            bound = control if table is None else np.abs(control) @ table
+            for (target, factors, _), weight in products.items():
+                assert isinstance(target, State)
+                if target.arms not in survival:
+                    powers = [whole_power(kept[k], n) for k, n in enumerate(target.arms) if n]
+                    survival[target.arms] = math.prod(powers[1:], start=powers[0])
+                level = weight * (control if table is None else masses.product(factors))
+                size += np.abs((level if table is None else level * bound) * survival[target.arms])
+                pieces.append((target, control, table, level))
+        nodes, levels = np.divmod(worth_keeping(size.ravel(), budget), lattice.size)
+        window, move = lattice.inside(keep), self.moves[j]
+        targets = dict.fromkeys(p.target for group in stage.carry.values() for p in group)
+        chunk = max(16, CHUNK // max(lattice.size, self.lattices[j + 1].size))
+        for first in range(0, len(nodes), chunk):
+            node, point = nodes[first : first + chunk], levels[first : first + chunk]
+            rows = np.arange(len(node))
+            cut = {t: np.zeros((len(node), lattice.size)) for t in targets if isinstance(t, State)}
+            for target, control, table, level in pieces:
+                if table is None:
+                    cut[target][rows, point] += level[node, point]
+                else:
+                    part = control.take(node, axis=0)
+                    part *= table.T[point]
+                    part *= level[node, point][:, None]
+                    cut[target] += part
+            f = masses.f.take(node, axis=1)
+            f *= window[point]
+            moved = {target: density @ move[-1] for target, density in cut.items()}
+            self.visit(j + 1, f @ move[:-1], moved, budget * len(node) / len(nodes))
+
+
+def worth_keeping(sizes: Array, budget: float) -> "np.typing.NDArray[np.intp]":
+    """The places of all but the smallest sizes, which together stay within the budget."""
+    ordered = np.sort(sizes[sizes <= budget])
+    dropped = int(ordered.cumsum().searchsorted(budget, side="right"))
+    if dropped == len(ordered):
+        return np.flatnonzero(sizes > budget)
+    return np.flatnonzero(sizes >= ordered[dropped])

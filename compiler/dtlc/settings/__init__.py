@@ -1,0 +1,1 @@
+"""Settings as people type them, turned into one checked description of a trial."""

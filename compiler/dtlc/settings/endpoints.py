@@ -1,0 +1,2 @@
+import math
+def logit(p): return math.log(p/(1-p))
