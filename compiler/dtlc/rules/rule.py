@@ -90,6 +90,12 @@ class Rule(ABC):
         if self.arms > MAX_ARMS or self.analyses > MAX_ANALYSES:
             raise LimitError(f"A rule may have {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most.")
 
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.arms, self.analyses))
+
     def __repr__(self) -> str:
         if self.schedule is not None:
             return f"{self.name}, schedule {':'.join(map(str, self.schedule))}"

@@ -10,8 +10,8 @@ class AccuracyWarning(UserWarning):
 
 
 def read_tolerance(tolerance: float) -> float:
-    if not 1e-12 <= tolerance <= 1e-2:
-        raise TrialError(f"tolerance must lie between 1e-12 and 0.01, not {tolerance!r}.")
+    if not 1e-10 <= tolerance <= 1e-2:
+        raise TrialError(f"tolerance must lie between 1e-10 and 0.01, not {tolerance!r}.")
     return tolerance
 
 

@@ -105,8 +105,7 @@ class Family:
 
 
 def pwer_tolerance(rule: Compiled, alpha: float) -> float:
-    """One arm's integral is cheap, so it is taken as far as the integrator goes."""
-    return min(rule.integrator.finest, alpha * 1e-3)
+    return min(rule.integrator.finest_pairwise, alpha * 1e-3)
 
 
 def find_boundaries(
@@ -124,7 +123,7 @@ def find_boundaries(
 
         return family.at(solve_level(pwer_at, alpha, exact, -probit(alpha))), None
 
-    fine = min(max(tolerance / 30, rule.integrator.finest), alpha * 1e-4)
+    fine = min(max(min(tolerance / 30, alpha * 1e-4), rule.integrator.finest), alpha / 50)
     c, effects = -probit(alpha / math.sqrt(rule.arms)), null.effects
     for _ in range(12):
         for accuracy in (max(fine, alpha * 1e-3), fine):

@@ -17,7 +17,8 @@ REFINEMENT = 20
 
 
 class Cuts:
-    finest = 1e-12
+    finest = 1e-11
+    finest_pairwise = 1e-12
 
     def __init__(self, plans: Sequence[Plan]) -> None:
         self.plans = {event: plan for plan in plans for event in plan.events}
@@ -26,7 +27,7 @@ class Cuts:
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
         """The events must belong to one plan."""
-        plan, aim = self.plans[events[0]], max(tolerance, self.finest / 10)
+        plan, aim = self.plans[events[0]], max(tolerance, self.finest_pairwise)
         values, error = integrate(plan, events, trial, aim), aim
         for _ in range(4 if checked else 0):
             coarse, aim = values, aim / REFINEMENT

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from dtlc.runtime.boundaries import Control, find_boundaries, probit
-from dtlc.runtime.familywise import WorstCase
+from dtlc.runtime.familywise import WorstCase, worst_case
 from dtlc.runtime.operating import (
     distinct_arms,
     familywise_error,
@@ -104,8 +104,7 @@ class Designer:
         solved_at, solved, worst = self.solved[key]
         if worst is not None:
             scale = math.sqrt(solved_at / first)
-            effects = tuple(math.inf if e == worst.unbounded else e * scale for e in worst.effects)
-            worst = WorstCase(worst.fwer, effects)
+            worst = WorstCase(worst.fwer, tuple(e * scale for e in worst.effects), worst.unbounded * scale)
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
@@ -129,18 +128,20 @@ class Designer:
         )
         null, worst = self.null_trial(first)
         check_futility(null)
+        if worst is None and goal.control.error_rate == "fwer":
+            worst = worst_case(rule, null, max(tolerance / 10, rule.integrator.finest))
         power, arm = self.power(null, tolerance)
         rejections = for_each_arm(rule, rule.family("nu"), null, tolerance)
-        pwer = pairwise_error(rule, null, min(tolerance, rule.integrator.finest))
+        pwer = pairwise_error(rule, null, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = familywise_error(rule, null, tolerance)
         scenarios = {
             "null": null.effects,
-            "lfc": least_favourable(rule, arm, goal.effect, goal.uninteresting),
+            "lfc": least_favourable(rule.arms, arm, goal.effect, goal.uninteresting),
             "all": (goal.effect,) * rule.arms,
         }
         ends = {name: stopping(rule, replace(null, effects=e), tolerance) for name, e in scenarios.items()}
         stop_error = max(error for *_, error in ends.values())
-        sizes, max_n = goal.allocation.sizes(first), round(largest_size(rule, null))
+        sizes, max_n = goal.allocation.sizes(first), round(largest_size(rule.schedule, rule.controls, null))
         return Design(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
@@ -153,7 +154,7 @@ class Designer:
             type_i_error=max(rejection.total for rejection in rejections),
             fwer_global_null=fwer.total,
             fwer_max=None if worst is None else worst.fwer,
-            fwer_max_effects=None if worst is None else list(worst.effects),
+            fwer_max_effects=None if worst is None else worst.reported_effects,
             expected_n={name: size for name, (_, size, _) in ends.items()},
             stop={name: stop for name, (stop, _, _) in ends.items()},
             worst_placed_arm=arm + 1,
@@ -163,8 +164,8 @@ class Designer:
         )
 
 
-def least_favourable(rule: Compiled, arm: int, effect: float, uninteresting: float) -> Numbers:
-    return tuple(effect if k == arm else uninteresting for k in range(rule.arms))
+def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -> Numbers:
+    return tuple(effect if k == arm else uninteresting for k in range(arms))
 
 
 def worst_power(
@@ -173,7 +174,7 @@ def worst_power(
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     found = []
     for arm in dict.fromkeys(distinct_arms(null)):
-        trial = replace(null, effects=least_favourable(rule, arm, effect, uninteresting))
+        trial = replace(null, effects=least_favourable(rule.arms, arm, effect, uninteresting))
         trial = from_arm(rule, trial, arm)
         found.append((rule.integrator.chances(rule.family("phi"), trial, tolerance, checked), arm))
     return min(found, key=lambda pair: pair[0].total)

@@ -16,6 +16,7 @@ from dtlc.runtime.operating import distinct_arms, familywise_error
 from dtlc.runtime.trial import Compiled, Numbers, Trial
 
 SCAN_RATIO = 1.6
+MOST_REFINED = 5
 NEAR = 0.8
 """A scanned peak is refined if it comes this close to the best so far."""
 
@@ -26,6 +27,10 @@ class WorstCase(NamedTuple):
     fwer: float
     effects: Numbers
     unbounded: float = math.inf
+
+    @property
+    def reported_effects(self) -> list[float]:
+        return [math.inf if effect == self.unbounded else effect for effect in self.effects]
 
 
 def null_sets(null: Trial) -> list[tuple[int, ...]]:
@@ -50,15 +55,16 @@ def worst_case(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
     information = [amount for arm in range(rule.arms) for amount in null.information(arm)]
     tops = [u / math.sqrt(min(null.information(k)[j] for k in range(rule.arms))) for j, u in enumerate(null.upper) if u < math.inf]
     widest = 1 / math.sqrt(min(information))
-    smallest, largest = 0.5 / math.sqrt(max(information)), max(0.0, *tops) + 4 * widest
+    smallest, largest = 0.5 / math.sqrt(max(information)), max([0.0, *tops]) + 4 * widest
     count = math.ceil(math.log(largest / smallest) / math.log(SCAN_RATIO))
     unbounded = largest + 20 * widest
     scan = [*np.geomspace(smallest, largest, count + 1).tolist(), unbounded]
-    coarse = max(tolerance, best.fwer * 3e-3)
-    for zeros in null_sets(null):
-        values = [fwer(placed(zeros, effect), coarse) for effect in scan]
+    coarse = max(10 * tolerance, best.fwer * 3e-3)
+    scans = {z: [fwer(placed(z, effect), coarse) for effect in scan] for z in null_sets(null)}
+    for zeros in sorted(scans, key=lambda z: -max(scans[z]))[:MOST_REFINED]:
+        values = scans[zeros]
         if max(values) < NEAR * best.fwer:
-            continue
+            break
         candidates, peak = [unbounded], int(np.argmax(values[:-1]))
         bounds = (scan[peak - 1] if peak else smallest / 100, scan[peak + 1] if peak < count else 2 * largest)
         if peak or values[0] > best.fwer:

@@ -63,10 +63,11 @@ def increments(cumulative: Numbers | list[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
 
-def largest_size(rule: Compiled, trial: Trial) -> float:
-    controls = trial.n_control[-1] * (rule.arms if rule.separate else 1)
+def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
+    """`trials` is the number of control groups. The largest arms may be the ones that stay."""
+    controls = trial.n_control[-1] * trials
     largest_first = [increments(sizes) for sizes in sorted(trial.n, key=lambda n: -n[-1])]
-    schedule = rule.schedule or (rule.arms,) * rule.analyses
+    schedule = schedule or (len(trial.n),) * len(trial.n_control)
     total = controls + sum(arm[j] for j, count in enumerate(schedule) for arm in largest_first[:count])
     return round(total) if total == round(total) else total
 
@@ -105,7 +106,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation
     arms = for_each_arm(rule, phi + nu, trial, tolerance)
     stop, expected_n, stop_error = stopping(rule, trial, tolerance)
     fwer = familywise_error(rule, trial, tolerance)
-    max_n = largest_size(rule, trial)
+    max_n = largest_size(rule.schedule, rule.controls, trial)
     return Evaluation(
         stop=stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],

@@ -58,7 +58,8 @@ class Order(NamedTuple):
 
 
 class Rectangles:
-    finest = 1e-6
+    finest = 5e-6
+    finest_pairwise = 2e-7
 
     def __init__(
         self,

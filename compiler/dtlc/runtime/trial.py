@@ -59,6 +59,8 @@ class Estimate(NamedTuple):
 class Integrator(Protocol):
     finest: float
     """The smallest tolerance that is worth asking for."""
+    finest_pairwise: float
+    """The same for the PWER, whose integral over one arm is cheap."""
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
@@ -78,6 +80,10 @@ class Compiled:
     futility: bool
     separate: bool
     worst_at_global_null: bool
+
+    @property
+    def controls(self) -> int:
+        return self.arms if self.separate else 1
 
     def family(self, name: str) -> tuple[str, ...]:
         return tuple(f"{name}{j}" for j in range(1, self.analyses + 1))

@@ -7,9 +7,12 @@ import numpy as np
 from dtlc.runtime.binding import Factors, Link, Stage, State
 from dtlc.runtime.lattice import Array, Lattice, Look
 from dtlc.runtime.plan import ANYWHERE, AT_LEVEL, AT_UPPER, BOTTOM, UPPER, Window
+from dtlc.runtime.skeleton import compress
 
 CHUNK = 24_000
-"""Numbers in one array of nodes: few enough to stay in the cache, which also bounds memory."""
+"""Numbers in one array of leaves: few enough to stay in the cache."""
+DEEP_CHUNK = 800_000
+"""The same for nodes that are compressed together, which bounds the memory used."""
 
 
 class Masses:
@@ -138,7 +141,8 @@ class Walk:
         nodes, levels = np.divmod(worth_keeping(size.ravel(), budget), lattice.size)
         window, move = lattice.inside(keep), self.moves[j]
         targets = dict.fromkeys(p.target for group in stage.carry.values() for p in group)
-        chunk = max(16, CHUNK // max(lattice.size, self.lattices[j + 1].size))
+        goes_deeper = j + 2 < len(self.stages)
+        chunk = max(16, (DEEP_CHUNK if goes_deeper else CHUNK) // max(move.shape[1:]))
         for first in range(0, len(nodes), chunk):
             node, point = nodes[first : first + chunk], levels[first : first + chunk]
             rows = np.arange(len(node))
@@ -154,7 +158,10 @@ class Walk:
             f = masses.f.take(node, axis=1)
             f *= window[point]
             moved = {target: density @ move[-1] for target, density in cut.items()}
-            self.visit(j + 1, f @ move[:-1], moved, budget * len(node) / len(nodes))
+            f, share = f @ move[:-1], budget * len(node) / len(nodes)
+            if goes_deeper:
+                f, moved = compress(f, moved, self.lattices[j + 1].values, share)
+            self.visit(j + 1, f, moved, share)
 
 
 def worth_keeping(sizes: Array, budget: float) -> "np.typing.NDArray[np.intp]":

@@ -1,2 +1,118 @@
+"""Put each kind of endpoint on the normal scale, where an effect above zero is a benefit."""
+
 import math
-def logit(p): return math.log(p/(1-p))
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dtlc.errors import DtlcError
+
+KEYS = {
+    "normal": ("effect", "uninteresting", "sd"),
+    "binary": ("rate", "uninteresting_rate", "control_rate", "rates"),
+    "ordinal": ("odds_ratio", "uninteresting_odds_ratio", "categories"),
+    "time-to-event": ("hazard_ratio", "uninteresting_hazard_ratio"),
+}
+"""Each endpoint's settings: the target, the uninteresting value, then the rest."""
+
+MEASURES = {"normal": "difference", "binary": "rate", "ordinal": "odds ratio", "time-to-event": "hazard ratio"}
+
+
+def logit(rate: float) -> float:
+    return math.log(rate / (1 - rate))
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """`direction` is 1 if more of the outcome is better, and -1 if less is."""
+
+    kind: str
+    target: float | None
+    uninteresting: float
+    sd: tuple[float, ...]
+    direction: int
+    control_rate: float = 0.5
+
+    @property
+    def effect(self) -> float:
+        if self.target is None:
+            raise DtlcError(
+                "No target effect is given. Set effect (normal endpoint), control_rate and rate "
+                "(binary), categories and odds_ratio (ordinal), or hazard_ratio (time to event)."
+            )
+        return self.target
+
+    @property
+    def measure(self) -> str:
+        return MEASURES[self.kind]
+
+    @property
+    def unit(self) -> str:
+        return "events" if self.kind == "time-to-event" else "patients"
+
+    def natural(self, effect: float) -> float:
+        """An effect on the endpoint's own scale: a difference, a rate or a ratio."""
+        signed = self.direction * effect
+        if self.kind == "normal":
+            return signed + 0.0
+        if self.kind == "binary":
+            return 1 / (1 + math.exp(min(700, -signed - logit(self.control_rate))))
+        return math.exp(min(700, signed))
+
+
+def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
+    used = {kind: key for kind, keys in KEYS.items() for key in reversed(keys) if key in given}
+    if len(used) > 1:
+        listed = " and ".join(f"{key} ({kind})" for kind, key in used.items())
+        raise DtlcError(f"A trial has one endpoint, but {listed} are given: keep one endpoint's settings.")
+    kind = next(iter(used), "normal")
+    target_key, dull_key, *others = KEYS[kind]
+    missing = [key for key in (target_key, *others[:1]) if key not in given]
+    if kind != "normal" and missing:
+        raise DtlcError(f"A {kind} endpoint also needs {' and '.join(missing)}: add it.")
+    control_rate = given.get("control_rate", 0.5)
+
+    def scaled(value: float) -> float:
+        if kind == "binary":
+            return logit(value) - logit(control_rate)
+        return value if kind == "normal" else math.log(value)
+
+    sd = _sd(kind, given)
+    dull = scaled(given[dull_key]) if dull_key in given else 0.0
+    if target_key not in given:
+        return Endpoint(kind, None, dull, sd, 1)
+    target = scaled(given[target_key])
+    if target == 0:
+        raise DtlcError(f"{target_key} = {given[target_key]:g} is no effect at all: give the benefit to detect.")
+    direction = 1 if target > 0 else -1
+    if direction * dull >= abs(target):
+        raise DtlcError(
+            f"{target_key} = {given[target_key]:g} is no better than {dull_key} = {given[dull_key]:g}, "
+            f"so no trial can tell them apart. Move {dull_key} towards no effect."
+        )
+    return Endpoint(kind, abs(target), direction * dull + 0.0, sd, direction, control_rate)
+
+
+def _sd(kind: str, given: Mapping[str, Any]) -> tuple[float, ...]:
+    if kind == "binary":
+        return ((given["control_rate"] * (1 - given["control_rate"])) ** -0.5,)
+    if kind == "ordinal":
+        shares, total = given["categories"], sum(given["categories"])
+        if len(shares) < 2 or abs(total - 1) > 0.0101 or max(shares) > 1 - 1e-9:
+            raise DtlcError(f"categories must be two or more shares that add up to 1, not to {total:g}.")
+        return (math.sqrt(3 / (1 - sum((share / total) ** 3 for share in shares))),)
+    sd: tuple[float, ...] = given.get("sd", (1.0,))
+    if max(sd) > 100 * min(sd):
+        raise DtlcError("sd differs more than 100-fold between groups: check the units.")
+    return sd
+
+
+def read_effects(given: Mapping[str, Any], endpoint: Endpoint) -> tuple[float, ...] | None:
+    if "rates" in given:
+        if "effects" in given:
+            raise DtlcError("effects and rates both give the true effects: keep one.")
+        return tuple(endpoint.direction * (logit(r) - logit(endpoint.control_rate)) + 0.0 for r in given["rates"])
+    if "effects" not in given:
+        return None
+    sign = endpoint.direction if endpoint.kind == "normal" else 1
+    return tuple(sign * effect + 0.0 for effect in given["effects"])

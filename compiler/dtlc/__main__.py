@@ -1,0 +1,3 @@
+from dtlc.cli import main
+
+main()

@@ -1,0 +1,106 @@
+"""Results to standard output; progress, warnings and errors to standard error."""
+
+import io
+import os
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+from rich.console import Console
+
+from dtlc import progress
+from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.presentation.blocks import Document
+from dtlc.presentation.terminal import PIPE_WIDTH, encodable, show
+
+QUIET_SECONDS = 2.0
+LOG_SECONDS = 10.0
+
+
+def tell(message: str) -> None:
+    print(encodable(message, sys.stderr.encoding or "utf-8"), file=sys.stderr, flush=True)
+
+
+def print_document(document: Document) -> None:
+    is_window = sys.stdout.isatty() or "COLUMNS" in os.environ
+    console = Console(width=None if is_window else PIPE_WIDTH, highlight=False)
+    console.width = max(20, console.width)
+    show(document, console, is_window)
+
+
+def print_source(text: str) -> None:
+    """Programs and documents are UTF-8, whatever the console is."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    sys.stdout.write(text)
+    sys.stdout.flush()
+
+
+class Progress:
+    """Silent at first. Then a bar in a terminal, and an occasional line anywhere else."""
+
+    def __init__(self) -> None:
+        self.task: str = "Working"
+        self.fraction: float | None = None
+        self.started, self.done = time.monotonic(), threading.Event()
+        self.thread = threading.Thread(target=self.watch, daemon=True)
+
+    def update(self, task: str, fraction: float | None) -> None:
+        self.task, self.fraction = task, fraction
+
+    def watch(self) -> None:
+        if self.done.wait(QUIET_SECONDS):
+            return
+        if sys.stderr.isatty():
+            self.draw()
+            return
+        while not self.done.is_set():
+            share = "" if self.fraction is None else f" {self.fraction:.0%}"
+            tell(f"{self.task}:{share} after {time.monotonic() - self.started:.0f} s")
+            self.done.wait(LOG_SECONDS)
+
+    def draw(self) -> None:
+        from rich.progress import BarColumn, TaskProgressColumn
+        from rich.progress import Progress as Bar
+
+        columns = ("{task.description}", BarColumn(), TaskProgressColumn(), "{task.fields[spent]}")
+        with Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            row = bar.add_task(self.task, total=None, spent="")
+            while not self.done.wait(0.1):
+                bar.tasks[0].total = None if self.fraction is None else 1
+                spent = f"{time.monotonic() - self.started:.0f} s"
+                bar.update(row, description=self.task, completed=self.fraction or 0, spent=spent)
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Show progress on the work inside, and then its warnings."""
+    display = Progress()
+    token = progress.listener.set(display.update)
+    display.thread.start()
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DtlcWarning)
+            yield
+    finally:
+        display.done.set()
+        display.thread.join()
+        progress.listener.reset(token)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        tell(f"Warning: {message}")
+
+
+@contextmanager
+def tidy_exit() -> Iterator[None]:
+    try:
+        yield
+    except DtlcError as error:
+        tell(f"Error: {error}")
+        raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        tell("Stopped.")
+        raise typer.Exit(130) from None

@@ -1,0 +1,82 @@
+"""The code that answers for a trial: its generated module, or the simulator behind the same searches."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from types import ModuleType
+from typing import Any
+
+from dtlc.driver import compile_rule, default_tolerance, own_errors
+from dtlc.errors import DtlcWarning
+from dtlc.planning.reach import Job, choose_method
+from dtlc.planning.simulated import Simulated
+from dtlc.progress import announce
+from dtlc.rules.keep_promising import Mams
+from dtlc.rules.rule import Rule
+from dtlc.settings.spec import Spec
+
+STAND_IN_TRIALS = 200_000
+
+
+@dataclass(frozen=True)
+class Engine:
+    """`rule` is the module's record of the rule, with the integrator that `method` names."""
+
+    module: ModuleType
+    rule: Any
+    method: str
+    tolerance: float
+    trials: int | None
+    seconds: float
+
+    @contextmanager
+    def working(self, task: str) -> Iterator[None]:
+        announce(task + (f" (estimated at {self.seconds:.0f} s)" if self.seconds > 5 else ""))
+        with own_errors():
+            yield
+
+    def shortfall(self, error: float) -> list[str]:
+        """A note, also raised as a warning, if the result is not as exact as was asked."""
+        if self.method == "simulation" or error <= self.tolerance:
+            return []
+        return [caution(f"The error reached, {error:.1e}, is above the tolerance of {self.tolerance:.1e}.")]
+
+
+def caution(message: str) -> str:
+    warnings.warn(message, DtlcWarning, stacklevel=2)
+    return message
+
+
+@lru_cache(maxsize=32)
+def load(rule: Rule, method: Any) -> ModuleType:
+    announce("Compiling")
+    return compile_rule(rule, method).module
+
+
+def engine_for(spec: Spec, job: Job) -> Engine:
+    rule = spec.rule
+    asked = spec.given.get("tolerance")
+    method, seconds = choose_method(spec, job, asked or default_tolerance("cuts", rule.analyses))
+    tolerance = asked or default_tolerance(method, rule.analyses)
+    if method != "simulation":
+        module = load(rule, method)
+        return Engine(module, module.rule(), method, tolerance, None, seconds)
+    if spec.given.get("method") != "simulation":
+        caution("Exact integration is out of reach for this trial, so the answer comes from simulation.")
+    return stand_in(spec)
+
+
+def stand_in(spec: Spec) -> Engine:
+    # Every rule's PWER is that of a one-arm trial with the same boundaries.
+    rule, trials = spec.rule, spec.given.get("trials", STAND_IN_TRIALS)
+    module = load(Mams(1, rule.analyses), "cuts")
+    record = replace(
+        module.rule(),
+        integrator=Simulated(spec, trials, module.integrator()),
+        arms=spec.arms,
+        separate=rule.trials > 1,
+        **{name: getattr(rule, name) for name in ("schedule", "early_stop", "futility", "worst_at_global_null")},
+    )
+    return Engine(module, record, "simulation", Simulated.finest, trials, 0.0)

@@ -1,0 +1,69 @@
+"""dtlc generate: the program that the other commands run, as a file."""
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+from dtlc.driver import Program, check_choice, compile_program
+from dtlc.emit.listing import POPTARTS, Script
+from dtlc.errors import DtlcError, LimitError
+from dtlc.files import FilePath
+from dtlc.planning.designing import check_reachable, design_trial
+from dtlc.planning.reach import compile_seconds, natural_method
+from dtlc.progress import announce
+from dtlc.settings.fields import Settings
+from dtlc.settings.spec import Spec, gather, resolve
+from dtlc.settings.values import word
+
+MAX_COMPILE_SECONDS = 600
+R_SHAPES = {"obf": 0.0, "pocock": 0.5}
+
+
+def generate(
+    file: FilePath | None = None,
+    /,
+    *,
+    language: str = "python",
+    expansion: str | None = None,
+    **settings: Unpack[Settings],
+) -> Program:
+    """A standalone program. As a script it designs this trial or, given no target, POPTARTS."""
+    language = word(language)
+    check_choice("language", language, ("python", "r"))
+    spec = resolve(gather(file, settings))
+    method = spec.given.get("method", "auto")
+    check_choice("method", method, ("auto", "cuts", "rectangles"))
+    needs_rectangles = language == "r" or expansion is not None or natural_method(spec) == "rectangles"
+    if method == "cuts" and needs_rectangles:
+        raise DtlcError("method cuts is for Python, with equal arms and no expansion: use rectangles.")
+    if method == "auto":
+        method = "rectangles" if needs_rectangles else "cuts"
+    if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
+        raise LimitError("Compiling this rule would pass the limit of ten minutes: use fewer arms or stages.")
+    if spec.endpoint.target is None:
+        sd = spec.sd if "sd" in spec.given else (POPTARTS["sd"],) * len(spec.sd)
+        example = replace(spec.endpoint, target=POPTARTS["effect"], uninteresting=POPTARTS["uninteresting"])
+        spec = replace(spec, endpoint=example, sd=sd)
+    check_reachable(spec)
+    arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
+    announce("Compiling")
+    script = Script(arguments, spec.title, spec.names if isinstance(spec.given.get("arms"), tuple) else ())
+    return compile_program(spec.rule, method, word(expansion or "compact"), language, script)
+
+
+def _arguments(spec: Spec) -> dict[str, Any]:
+    """The endpoint, and whatever else was given."""
+    arguments = {key: value for key, value in spec.design_arguments().items() if key in POPTARTS or key in spec.given}
+    arguments["sd"] = spec.sd if len(set(spec.sd)) > 1 else spec.sd[0]
+    return arguments | {key: spec.given[key] for key in ("tolerance",) if key in spec.given}
+
+
+def _r_arguments(spec: Spec) -> dict[str, Any]:
+    """R searches the Wang-Tsiatis family under the PWER. Other boundaries are handed to it."""
+    arguments = {k: v for k, v in _arguments(spec).items() if k not in ("error_rate", "boundary", "stop_at")}
+    name, _, parameter = spec.boundary.partition(":")
+    delta = float(parameter) if name == "wang-tsiatis" else R_SHAPES.get(name)
+    if spec.upper is not None:
+        return arguments
+    if delta is None or spec.error_rate == "fwer" or "stop_at" in spec.given:
+        return arguments | {"upper": design_trial(spec).upper}
+    return arguments | ({"wang_tsiatis": delta} if delta else {})

@@ -1,0 +1,90 @@
+"""Run the simulator on a trial, and let it stand in where integration is out of reach."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from dtlc.errors import DtlcError
+from dtlc.progress import announce
+from dtlc.runtime.trial import Estimate, Integrator, Trial
+from dtlc.settings.spec import Spec
+from dtlc.simulation import outcomes
+from dtlc.simulation.playing import Draw, Protocol, Tally, play
+
+
+def run(spec: Spec, trial: Trial, trials: int, patients: bool = False, task: str = "Simulating") -> Tally:
+    rule = spec.rule
+    controls = len(trial.n) if rule.trials > 1 else 1
+    means = [0.0] * controls + list(trial.effects)
+    draw: Draw = outcomes.known_variance
+    if patients and spec.endpoint.kind == "binary":
+        rates = [spec.endpoint.natural(effect) for effect in means]
+        draw, means = outcomes.binary, rates if spec.endpoint.direction > 0 else [1 - p for p in rates]
+    elif patients:
+        if min(row[0] for row in (trial.n_control, *trial.n)) < 2:
+            raise DtlcError("outcomes = patients estimates a variance, which needs n of 2 or more in each group.")
+        draw = outcomes.estimated_variance
+    groups = outcomes.Groups(
+        controls,
+        np.array([trial.n_control] * controls + list(trial.n), dtype=float),
+        np.array(means),
+        np.array([trial.sd_control] * controls + list(trial.sd)),
+    )
+    null = [effect <= 0 for effect in trial.effects]
+    protocol = Protocol(rule.schedule, rule.trials > 1, trial.upper, trial.lower, null)
+    return play(protocol, groups, draw, trials, spec.seed, lambda done: announce(task, done))
+
+
+def standard_error(chance: Any, trials: int) -> Any:
+    """It is not allowed to vanish where an event was never seen."""
+    return np.sqrt(np.maximum(chance * (1 - chance), 1 / trials) / trials)
+
+
+def figures(tally: Tally) -> dict[str, Any]:
+    """The fields of an Evaluation."""
+    trials = tally.trials
+    counts = {"stop": tally.stop, "recommend": tally.recommend, "reject": tally.reject}
+    chances = {name: np.asarray(count) / trials for name, count in {**counts, "fwer": tally.false_claims}.items()}
+    errors = {name: standard_error(chance, trials) for name, chance in chances.items()}
+    totals = [standard_error(chances[name].sum(axis=1), trials) for name in ("recommend", "reject")]
+    expected_n = tally.size / trials
+    size_error = math.sqrt(max(0.0, tally.size_squared / trials - expected_n**2) / trials)
+    return {
+        **{name: chance.tolist() for name, chance in chances.items()},
+        "expected_n": expected_n,
+        "error": max(float(error.max()) for error in (*errors.values(), *totals)),
+        "expected_n_error": size_error,
+        "standard_errors": {**{name: e.tolist() for name, e in errors.items()}, "expected_n": size_error},
+    }
+
+
+class Simulated:
+    """An integrator whose errors are standard errors. One arm's PWER is still integrated."""
+
+    finest = 1e-4
+
+    def __init__(self, spec: Spec, trials: int, one_arm: Integrator) -> None:
+        self.one_arm, self.finest_pairwise, self.trials = one_arm, one_arm.finest_pairwise, trials
+        task = "Searching by simulation"
+        self.tally = lru_cache(maxsize=16)(lambda trial, count: run(spec, trial, count, task=task))
+
+    def chances(self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True) -> Estimate:
+        if events == ("pwer",):
+            return self.one_arm.chances(events, trial, tolerance, checked)
+        is_scan = tolerance >= 10 * self.finest and not checked
+        tally = self.tally(trial, max(100, self.trials // 10) if is_scan else self.trials)
+        counts = {
+            "phi": tally.recommend[0],
+            "nu": tally.reject[0],
+            "present": tally.recruit[0],
+            "psi": tally.stop,
+            "fwer": [tally.false_claims] + [0] * len(tally.stop),
+        }
+        values = {}
+        for name in events:
+            family = name.rstrip("0123456789")
+            values[name] = float(counts[family][int(name[len(family) :]) - 1]) / tally.trials
+        chances = np.array([*values.values(), min(1.0, sum(values.values()))])
+        return Estimate(values, float(standard_error(chances, tally.trials).max()))

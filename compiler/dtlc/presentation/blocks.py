@@ -1,0 +1,82 @@
+"""The parts of a document. A plain string is always text, never markup."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Math:
+    text: str
+    latex: str
+
+
+Span = str | Math
+Inline = Span | tuple[Span, ...]
+
+
+@dataclass(frozen=True)
+class Heading:
+    level: int
+    content: Inline
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    content: Inline
+    aside: bool = False
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Displayed lines of mathematics, each with its indent."""
+
+    lines: Sequence[tuple[int, Math]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the rows."""
+
+    caption: str
+    header: Sequence[Inline]
+    rows: Sequence[Sequence[Inline]]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    name: Math
+    rows: Sequence[Sequence[Math]]
+
+
+@dataclass(frozen=True)
+class Listing:
+    text: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    svg: str
+    caption: str
+
+
+Block = Heading | Paragraph | Formula | Table | Matrix | Listing | Figure
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    blocks: Sequence[Block]
+
+
+def spans(content: Inline) -> tuple[Span, ...]:
+    return content if isinstance(content, tuple) else (content,)
+
+
+def plain(content: Inline) -> str:
+    return "".join(span if isinstance(span, str) else span.text for span in spans(content))
+
+
+def prose(text: str, *values: Span) -> tuple[Span, ...]:
+    """The text with a value in place of each {}."""
+    first, *rest = text.split("{}")
+    return (first, *(span for pair in zip(values, rest, strict=True) for span in pair))

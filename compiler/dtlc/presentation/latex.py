@@ -1,0 +1,84 @@
+"""A document as LaTeX that pdflatex, xelatex and lualatex all compile."""
+
+
+
+from dtlc.emit.templates import render
+from dtlc.presentation.blocks import (
+    Block,
+    Document,
+    Formula,
+    Heading,
+    Inline,
+    Listing,
+    Matrix,
+    Paragraph,
+    Table,
+    spans,
+)
+
+ROWS_PER_TABLE = 24
+_ESCAPES = {
+    **{letter: "\\" + letter for letter in "#$%&_{}"},
+    **{letter: f"{{{letter}}}" for letter in "[]"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+    "'": r"\textquotesingle{}",
+    "`": r"\textasciigrave{}",
+    "±": r"\ensuremath{\pm}",
+    "≤": r"\ensuremath{\le}",
+    "≥": r"\ensuremath{\ge}",
+}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon phi chi psi omega"
+_ESCAPES |= {chr(0x3B1 + i): rf"\ensuremath{{\{name}}}" for i, name in enumerate(_GREEK.split()) if name != "o"}
+
+
+def to_latex(document: Document) -> str:
+    blocks = [_block(block) for block in document.blocks]
+    title = _inline(document.title)
+    # pdflatex stops at a letter that it has no font for, so each is given a stand-in.
+    rare = sorted({letter for letter in "".join([title, *blocks]) if not letter.isascii()})
+    letters = [(letter, f"{ord(letter):04X}") for letter in rare]
+    return render("documents/page.tex", title=title, blocks=blocks, letters=letters)
+
+
+def _escape(text: str) -> str:
+    escaped = "".join(_ESCAPES.get(letter, letter) for letter in text)
+    return escaped.replace("--", "-{}-").replace("--", "-{}-").replace(",,", ",{},")
+
+
+def _inline(content: Inline) -> str:
+    return "".join(_escape(s) if isinstance(s, str) else f"${s.latex}$" for s in spans(content))
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Heading(level, content):
+            return f"\\{'sub' * (level - 1)}section*{{{_inline(content)}}}"
+        case Paragraph(content):
+            return _inline(content)
+        case Formula(lines):
+            return "\n".join(rf"\mathline{{{min(indent, 8)}}}{{{math.latex}}}" for indent, math in lines)
+        case Matrix(name, cells):
+            body = " \\\\\n".join(" & ".join(cell.latex for cell in row) for row in cells)
+            array = f"\\begin{{array}}{{{'c' * len(cells)}}}\n{body}\n\\end{{array}}"
+            return rf"\fitted{{${name.latex} = \left({array}\right)$}}"
+        case Table(caption, header, rows):
+            # A fitted box cannot break across pages, so a long table is cut into several.
+            chunks = [rows[i : i + ROWS_PER_TABLE] for i in range(0, len(rows), ROWS_PER_TABLE)]
+            heading = [rf"\textbf{{{_escape(caption)}}}\nopagebreak"] if caption else []
+            return "\n\n".join([*heading, *(_table(Table("", header, chunk)) for chunk in chunks)])
+        case Listing(text):
+            return rf"\texttt{{{_escape(text)}}}"
+    raise TypeError(f"LaTeX has no {type(block).__name__}")
+
+
+def _table(table: Table) -> str:
+    header, *rows = (" & ".join(map(_inline, row)) + r" \\" for row in (table.header, *table.rows))
+    columns = "l" + "c" * (len(table.header) - 1)
+    lines = [rf"\fitted{{\begin{{tabular}}{{{columns}}}\toprule", header, r"\midrule", *rows]
+    return "\n".join([*lines, r"\bottomrule\end{tabular}}"])

@@ -1,0 +1,115 @@
+"""A document as terminal text. No number is ever cut short, however narrow the window."""
+
+import io
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from dtlc.presentation.blocks import (
+    Document,
+    Formula,
+    Heading,
+    Inline,
+    Listing,
+    Matrix,
+    Paragraph,
+    Table,
+    plain,
+)
+
+PIPE_WIDTH = 100
+_SPELLED = {
+    "Φ": "Phi", "Ψ": "Psi", "ν": "nu", "θ": "theta", "δ": "delta", "σ": "sigma", "Σ": "Sigma",
+    "μ": "mu", "φ": "phi", "Ω": "Omega", "∩": "and", "∪": "or", "⋂": "all", "⋃": "some", "∈": "in",
+    "⊆": "within", "∖": "\\", "∅": "{}", "¬": "not", "≤": "<=", "√": "sqrt", "∞": "inf", "±": "+/-",
+    "×": "x", "·": "*", "…": "...", "ˡ": "l", "∫": "integral", "²": "^2", "−": "-", "–": "-",
+}  # fmt: skip
+
+
+def encodable(text: str, encoding: str) -> str:
+    """The text with whatever the console cannot show spelled out."""
+
+    def spell(letter: str) -> str:
+        bare = "".join(c for c in unicodedata.normalize("NFD", letter) if not unicodedata.combining(c))
+        for option in (letter, _SPELLED.get(letter, bare or letter)):
+            with suppress(UnicodeEncodeError):
+                option.encode(encoding)
+                return option
+        return letter.encode("ascii", "backslashreplace").decode()
+
+    return text if text.isascii() else "".join(map(spell, text))
+
+
+def to_text(document: Document) -> str:
+    stream = io.StringIO()
+    show(document, Console(file=stream, width=PIPE_WIDTH, color_system=None, force_jupyter=False), False)
+    return stream.getvalue()
+
+
+def show(document: Document, console: Console, is_window: bool) -> None:
+    """Only a window limits a table's width: a file or a pipe takes it whole."""
+
+    def text(content: Inline) -> str:
+        return encodable(plain(content), console.encoding)
+
+    def line(content: str, style: str = "") -> None:
+        console.print(Text(content, style=style), soft_wrap=True)
+
+    if document.title:
+        line(text(document.title), "bold")
+    for i, block in enumerate(document.blocks):
+        if i:
+            console.print()
+        match block:
+            case Heading(level, content):
+                line(text(content), "bold")
+                line("=-"[level > 1] * min(console.width, cell_len(text(content))))
+            case Paragraph(content):
+                for wrapped in Text(text(content)).wrap(console, min(console.width, PIPE_WIDTH)):
+                    line(wrapped.plain.rstrip())
+            case Formula(lines):
+                for indent, math in lines:
+                    line("  " * (1 + min(indent, 12)) + text(math))
+            case Listing(content):
+                line(text(content))
+            case Matrix(name, rows):
+                cells = [[text(cell) for cell in row] for row in rows]
+                widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+                line(f"  {text(name)} =")
+                for row in cells:
+                    line("    [ " + "  ".join(map(str.rjust, row, widths)) + " ]")
+            case Table():
+                if block.caption:
+                    line(text(block.caption), "bold")
+                _table(block, text, console, console.width if is_window else None)
+
+
+def _table(table: Table, text: Callable[[Inline], str], console: Console, room: int | None) -> None:
+    header, *rows = [[text(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [
+        max(1, *map(cell_len, (*name.split(), *cells))) for name, *cells in zip(header, *rows, strict=True)
+    ]
+    natural = list(map(max, widths, map(cell_len, header)))
+    gaps = 3 * (len(header) - 1)
+    if sum(natural) + gaps <= (room or PIPE_WIDTH):
+        widths = natural
+    if room is not None and sum(widths) + gaps > room:
+        for first, *cells in rows:
+            console.print(Text(f"{header[0]} {first}".strip(), style="bold"))
+            for name, cell in zip(header[1:], cells, strict=True):
+                console.print(Text(f"  {name}: {cell}" if name else f"  {cell}"))
+        return
+    layout = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header))
+    for i, (name, width) in enumerate(zip(header, widths, strict=True)):
+        layout.add_column(Text(name), justify="right" if i else "left", width=width)
+    for row in rows:
+        layout.add_row(*map(Text, row))
+    before, console.width = console.width, sum(widths) + gaps
+    console.print(layout)
+    console.width = before

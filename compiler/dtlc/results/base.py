@@ -1,0 +1,69 @@
+"""What every result can do."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath, write_file
+from dtlc.presentation.blocks import Document
+from dtlc.presentation.html import to_html
+from dtlc.presentation.latex import to_latex
+from dtlc.presentation.markdown import to_markdown
+from dtlc.presentation.spreadsheet import to_csv
+from dtlc.presentation.terminal import to_text
+from dtlc.settings.trial_files import FORMAT_VERSION
+from dtlc.version import VERSION
+
+LAYOUTS = {"text": to_text, "markdown": to_markdown, "latex": to_latex, "html": to_html, "csv": to_csv}
+SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".csv": "csv", ".json": "json"}
+
+
+class Result(ABC):
+    @abstractmethod
+    def _document(self) -> Document: ...
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The result as its JSON holds it."""
+
+    def render(self, format: str = "text") -> str:
+        """As text, markdown, latex, html, csv or json."""
+        if format == "json":
+            return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+        if format not in LAYOUTS:
+            raise DtlcError(f"format must be one of {', '.join(LAYOUTS)} or json, not {format!r}.")
+        return LAYOUTS[format](self._document())
+
+    def save(self, path: FilePath, format: str | None = None) -> None:
+        """Write the result, by default in the format that the file's suffix names."""
+        write_file(path, self.render(format or format_of(path)))
+
+    def __str__(self) -> str:
+        return self.render()
+
+    def _repr_html_(self) -> str:
+        return to_html(self._document(), fragment=True)
+
+
+def format_of(path: FilePath) -> str:
+    if (found := SUFFIXES.get(Path(path).suffix.lower())) is None:
+        raise DtlcError(f"The name {path} does not say what to write: end it with {', '.join(SUFFIXES)}.")
+    return found
+
+
+def envelope(command: str, settings: Mapping[str, Any], figures: Mapping[str, Any]) -> dict[str, Any]:
+    """The figures, with what is needed to get them again."""
+    origin = {"format_version": FORMAT_VERSION, "dtlc_version": VERSION, "command": command}
+    return {key: _plain(value) for key, value in {**figures, **origin, "settings": settings}.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and math.isinf(value) else value

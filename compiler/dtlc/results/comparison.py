@@ -1,0 +1,76 @@
+"""The paper's Table 1, for any trial."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dtlc.presentation.blocks import Document, Paragraph, Table
+from dtlc.results import wording
+from dtlc.results.base import Result, envelope
+from dtlc.results.trials import Design
+from dtlc.results.wording import SCENARIOS, chance, small_chance
+
+LABELS = {
+    "superiority-dtl": "Superiority drop-the-loser",
+    "dtl": "Drop-the-loser",
+    "multi-arm": "Multi-arm",
+    "mams-symmetric": "MAMS, symmetric futility",
+    "mams-zero": "MAMS, zero futility",
+    "separate": "Separate trials",
+    "separate-symmetric": "Separate, symmetric futility",
+    "separate-zero": "Separate, zero futility",
+}
+
+
+@dataclass(frozen=True)
+class Comparison(Result, Mapping[str, Design]):
+    """A design under each name: `comparison["mams-zero"].max_n`."""
+
+    _designs: dict[str, Design]
+    _settings: Mapping[str, Any] = field(repr=False, compare=False)
+
+    def __getitem__(self, name: str) -> Design:
+        return self._designs[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._designs)
+
+    def __len__(self) -> int:
+        return len(self._designs)
+
+    def to_dict(self) -> dict[str, Any]:
+        return envelope("compare", self._settings, {name: d.to_dict() for name, d in self.items()})
+
+    def _table(self) -> Table:
+        header = ["Design", "Looks", "Power", "Type I", "PWER", "FWER", "Max N", "E(N) null", "E(N) LFC", "E(N) all"]
+        rows = [
+            [
+                LABELS[name] + (" (simulated)" if design.method == "simulation" else ""),
+                str(len(design.n)),
+                chance(design.power),
+                *map(small_chance, (design.type_i_error, design.pwer, design.fwer_global_null)),
+                str(design.max_n),
+                *(f"{design.expected_n[scenario]:.1f}" for scenario in SCENARIOS),
+            ]
+            for name, design in self.items()
+        ]
+        return Table("Designs compared", header, rows)
+
+    def _legend(self) -> str:
+        by_error = sorted(self.values(), key=lambda design: design.error)
+        worst = {design.method: design._accuracy() for design in by_error}
+        notes = dict.fromkeys(note for design in self.values() for note in design.notes)
+        key = (
+            "Type I error (one arm's) and FWER are under the global null. E(N) is under the global "
+            "null, the least favourable configuration (LFC), and with all arms effective. Each "
+            "separate trial is powered on its own."
+        )
+        return " ".join([key, *notes, *worst.values()])
+
+    def _document(self) -> Document:
+        spec = self["superiority-dtl"]._spec
+        opening = (
+            f"{wording.plural(spec.arms, 'active arm')}, one-sided {spec.error_rate.upper()} "
+            f"{spec.alpha:g}, target power {spec.power:g}. {wording.describe_endpoint(spec)}"
+        )
+        return Document(spec.title, [Paragraph(opening), self._table(), Paragraph(self._legend(), aside=True)])

@@ -1,0 +1,171 @@
+"""The results of design, evaluate and simulate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from dtlc.presentation.blocks import Block, Document, Paragraph, Table
+from dtlc.results import wording
+from dtlc.results.base import Result, envelope
+from dtlc.results.wording import SCENARIOS, chance, small_chance
+from dtlc.settings.spec import Spec
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialResult(Result):
+    """Sizes are cumulative; `n_arms` has a row for each arm. An absent boundary is infinite."""
+
+    upper: list[float]
+    lower: list[float] | None
+    n: list[int]
+    n_control: list[int]
+    n_arms: list[list[int]]
+    max_n: int
+    error: float
+    expected_n_error: float
+    method: str
+    trials: int | None
+    notes: list[str]
+    _spec: Spec = field(repr=False, compare=False)
+
+    def _figures(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _standard_errors(self, arm: int = 0) -> list[float]:
+        sd = self._spec.sd
+        pairs = zip(self.n_arms[arm], self.n_control, strict=True)
+        return [math.sqrt(sd[arm + 1] ** 2 / n + sd[0] ** 2 / n0) for n, n0 in pairs]
+
+    def _analysis_tables(self) -> list[Table]:
+        spec, analyses = self._spec, range(len(self.n))
+        counts = spec.rule.schedule or [spec.arms, *[f"up to {spec.arms}" if spec.arms > 1 else 1] * len(self.n)]
+        columns: dict[str, Sequence[object]] = {"Analysis": [j + 1 for j in analyses], "Arms": counts}
+        if spec.has_equal_arms:
+            columns["n per arm"] = self.n_arms[0]
+        columns["n per control" if spec.rule.trials > 1 else "n control"] = self.n_control
+        for name, boundary in (("Boundary", self.upper), ("Futility", self.lower)):
+            if boundary is not None:
+                prefix = "" if name == "Boundary" else "Futility "
+                columns[f"{name} z"] = [wording.z_value(z) for z in boundary]
+                columns[f"{prefix or 'Nominal '}p"] = [wording.nominal_p(z) for z in boundary]
+                if spec.has_equal_arms:
+                    columns[f"{name} {spec.endpoint.measure}"] = self._on_scale(boundary, 0)
+        rows = [[str(column[j]) for column in columns.values()] for j in analyses]
+        tables = [Table(f"Analyses (cumulative {spec.endpoint.unit})", list(columns), rows)]
+        if not spec.has_equal_arms:
+            header = ["Arm", *(f"n at {j + 1}" for j in analyses)]
+            header += [f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses]
+            rows = [[name, *map(str, self.n_arms[k]), *self._on_scale(self.upper, k)] for k, name in enumerate(spec.names)]
+            tables.append(Table("Arms", header, rows))
+        return tables
+
+    def _on_scale(self, boundary: list[float], arm: int) -> list[str]:
+        pairs = zip(boundary, self._standard_errors(arm), strict=True)
+        return [wording.on_scale(self._spec.endpoint, z * error) for z, error in pairs]
+
+    def _accuracy(self) -> str:
+        return wording.accuracy(self.method, self.error, self.expected_n_error, self.trials, self._spec.seed)
+
+    def _framed(self, opening: str, tables: list[Table], closing: str = "") -> Document:
+        spec = self._spec
+        first = " ".join(filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)]))
+        last = " ".join(filter(None, [closing, *self.notes, self._accuracy()]))
+        blocks: list[Block] = [Paragraph(first), *self._analysis_tables(), *tables, Paragraph(last, aside=True)]
+        return Document(spec.title, blocks)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design(TrialResult):
+    """`expected_n` and `stop` are under "null", "lfc" and "all" (every arm has the target effect)."""
+
+    power: float
+    pwer: float
+    type_i_error: float
+    fwer_global_null: float
+    fwer_max: float | None
+    fwer_max_effects: list[float] | None
+    expected_n: dict[str, float]
+    stop: dict[str, list[float]]
+    worst_placed_arm: int
+    n_is_certain: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return envelope("design", self._spec.given, self._figures())
+
+    def _tables(self) -> list[Table]:
+        header = ["Effects", *(f"Stop at {j + 1}" for j in range(len(self.n))), "E(N)"]
+        rows = [
+            [label[0].upper() + label[1:], *map(chance, self.stop[name]), f"{self.expected_n[name]:.1f}"]
+            for name, label in SCENARIOS.items()
+        ]
+        weakest = "" if self._spec.has_equal_arms else f" (worst-placed: {self._spec.names[self.worst_placed_arm - 1]})"
+        figures = [
+            ["Max N", str(self.max_n)],
+            [f"Power under the LFC{weakest}", chance(self.power)],
+            ["Pairwise error rate (PWER)", small_chance(self.pwer)],
+            ["Type I error of one arm, global null", small_chance(self.type_i_error)],
+            ["Family-wise error, global null", small_chance(self.fwer_global_null)],
+        ]
+        if self.fwer_max is not None:
+            figures.append(["Family-wise error, largest", small_chance(self.fwer_max)])
+        return [
+            Table("Chance of stopping, and expected size", header, rows),
+            Table("Operating characteristics", ["", ""], figures),
+        ]
+
+    def _worst_case(self) -> str:
+        if self.fwer_max_effects is None:
+            return ""
+        working = [effect for effect in self.fwer_max_effects if effect]
+        if not working:
+            return "The family-wise error is largest under the global null."
+        endpoint = self._spec.endpoint
+        size = "an unboundedly large effect" if math.isinf(working[0]) else f"a {endpoint.measure} of {wording.on_scale(endpoint, working[0])}"
+        return f"The family-wise error is largest with {wording.plural(len(working), 'arm')} at {size} and the rest at no effect."
+
+    def _document(self) -> Document:
+        spec = self._spec
+        boundary = wording.describe_boundary(spec)
+        level = "" if spec.upper is not None else f", one-sided {spec.error_rate.upper()} {spec.alpha:g}"
+        opening = f"{boundary[0].upper()}{boundary[1:]}{level}, target power {spec.power:g}."
+        lfc = "LFC, the least favourable configuration: one arm has the target effect, the rest the uninteresting one."
+        return self._framed(opening, self._tables(), f"{lfc} {self._worst_case()}".strip())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation(TrialResult):
+    """`stop[j]`, `recommend[k][j]` and `reject[k][j]` count arms and analyses from 0."""
+
+    effects: list[float]
+    stop: list[float]
+    recommend: list[list[float]]
+    reject: list[list[float]]
+    fwer: float
+    expected_n: float
+    standard_errors: dict[str, Any] | None
+    _command: str = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return envelope(self._command, self._spec.given, self._figures())
+
+    def _document(self) -> Document:
+        spec = self._spec
+        stages = [f"At {j + 1}" for j in range(len(self.n))]
+
+        def by_arm(caption: str, chances: list[list[float]]) -> Table:
+            rows = [
+                [name, wording.on_scale(spec.endpoint, effect), *map(chance, [*row, sum(row)])]
+                for name, effect, row in zip(spec.names, self.effects, chances, strict=True)
+            ]
+            return Table(caption, ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"], rows)
+
+        figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
+        figures += [["Family-wise error", chance(self.fwer)], ["E(N)", f"{self.expected_n:.1f}"], ["Max N", str(self.max_n)]]
+        tables = [
+            by_arm("Chance of being recommended (best, and above the boundary)", self.recommend),
+            by_arm("Chance of being found superior (above the boundary at the end)", self.reject),
+            Table("Operating characteristics", ["", ""], figures),
+        ]
+        return self._framed("", tables)

@@ -1,0 +1,113 @@
+"""Numbers and phrases as a protocol would give them."""
+
+import math
+from collections.abc import Sequence
+
+from dtlc.settings.endpoints import Endpoint
+from dtlc.settings.spec import Spec
+
+RULE_NAMES = {
+    "superiority-dtl": "drop-the-loser with superiority stopping",
+    "dtl": "drop-the-loser with no early stop",
+    "multi-arm": "single-stage multi-arm",
+    "mams": "multi-arm multi-stage with simultaneous stopping",
+    "separate": "separate trials",
+}
+BOUNDARY_NAMES = {
+    "obf": "O'Brien-Fleming",
+    "pocock": "Pocock",
+    "triangular": "triangular",
+    "wang-tsiatis": "Wang-Tsiatis",
+    "haybittle-peto": "Haybittle-Peto",
+    "spend-obf": "O'Brien-Fleming-type spending",
+    "spend-pocock": "Pocock-type spending",
+    "spend-hsd": "Hwang-Shih-DeCani spending",
+    "spend-power": "power-family spending",
+}
+SCENARIOS = {"null": "global null", "lfc": "LFC", "all": "all effective"}
+ABSENT = "none"
+
+
+def chance(value: float) -> str:
+    return f"{value:.4f}"
+
+
+def small_chance(value: float) -> str:
+    """For error rates and p-values, whose first digits matter however small they are."""
+    return f"{value:.4f}" if value >= 0.001 or value == 0 else f"{value:.2g}"
+
+
+def z_value(value: float) -> str:
+    return f"{value + 0.0:.3f}" if math.isfinite(value) else ABSENT
+
+
+def nominal_p(z: float) -> str:
+    return small_chance(math.erfc(z / math.sqrt(2)) / 2) if math.isfinite(z) else ABSENT
+
+
+def on_scale(endpoint: Endpoint, effect: float) -> str:
+    if not math.isfinite(effect):
+        return ABSENT
+    value = endpoint.natural(effect)
+    return f"{100 * value:.3g}%" if endpoint.kind == "binary" else f"{value:.4g}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun.replace('sis', 'se')}s"
+
+
+def describe_rule(spec: Spec) -> str:
+    rule = spec.rule
+    text = f"{RULE_NAMES[rule.name]}, {plural(spec.arms, 'active arm')}, {plural(rule.analyses, 'analysis')}"
+    if rule.schedule is not None and rule.analyses > 1:
+        text += f" ({':'.join(map(str, rule.schedule))})"
+    return text[0].upper() + text[1:] + "."
+
+
+def describe_boundary(spec: Spec) -> str:
+    if spec.upper is not None:
+        return "given boundaries"
+    if not spec.stop_at:
+        return "one final test"
+    name, _, parameter = spec.boundary.partition(":")
+    return f"{BOUNDARY_NAMES[name]}{f' ({float(parameter):g})' if parameter else ''} boundaries"
+
+
+def describe_endpoint(spec: Spec) -> str:
+    endpoint = spec.endpoint
+    sd = listed([f"{value:g}" for value in endpoint.sd])
+    basis = {
+        "normal": f"Normal endpoint with sd {sd}" + (" (control first)" if len(endpoint.sd) > 1 else ""),
+        "binary": f"Binary endpoint with a control rate of {on_scale(endpoint, 0)}",
+        "ordinal": "Ordinal endpoint with proportional odds",
+        "time-to-event": "Time-to-event endpoint with proportional hazards, in which sizes count events",
+    }[endpoint.kind]
+    if endpoint.target is None:
+        return basis + "."
+    return (
+        f"{basis}: target {endpoint.measure} {on_scale(endpoint, endpoint.target)}, uninteresting "
+        f"{on_scale(endpoint, endpoint.uninteresting)} ({'higher' if endpoint.direction > 0 else 'lower'} is better)."
+    )
+
+
+def approximation(endpoint: Endpoint) -> list[str]:
+    if endpoint.kind == "normal":
+        return []
+    scale = "log hazard ratio" if endpoint.kind == "time-to-event" else "log odds ratio"
+    return [f"These results rest on a normal approximation to the {scale}."]
+
+
+def accuracy(method: str, error: float, size_error: float, trials: int | None, seed: int) -> str:
+    if method == "simulation":
+        return (
+            f"By simulation ({trials:,} trials, seed {seed}): the standard error is at most "
+            f"{error:.1e} in a probability and {size_error:.2g} in E(N)."
+        )
+    return (
+        f"By numerical integration ({method}): the error is at most {error:.1e} in a probability "
+        f"and {size_error:.1e} in E(N)."
+    )

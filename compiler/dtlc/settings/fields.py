@@ -1,0 +1,256 @@
+"""Every setting: its one name, its help, and how its value is read."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypedDict
+
+from dtlc.errors import DtlcError, LimitError
+from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS
+from dtlc.settings import values
+from dtlc.settings.values import Unreadable, choice, each, number, proportion, whole, within, word
+
+MAX_SIZE = 10**9 * MAX_ANALYSES
+MAX_TRIALS = 10**9
+
+RULES = {
+    "superiority-dtl": ["superiority drop-the-loser"],
+    "dtl": ["drop-the-loser"],
+    "multi-arm": [],
+    "mams": ["multi-arm multi-stage"],
+    "separate": ["separate trials"],
+}
+BOUNDARIES = {
+    "obf": ["O'Brien-Fleming", "O'Brien and Fleming", "of"],
+    "pocock": [],
+    "triangular": [],
+    "wang-tsiatis": ["wt"],
+    "haybittle-peto": ["hp"],
+    "spend-obf": ["spend O'Brien-Fleming"],
+    "spend-pocock": [],
+    "spend-hsd": ["spend Hwang-Shih-DeCani"],
+    "spend-power": [],
+}
+
+
+def _arms(value: Any) -> int | tuple[str, ...]:
+    if isinstance(value, str) and not re.fullmatch(r"[\d\s.e+-]*|nan|inf", values.tidy(value)):
+        listed = value.strip().removeprefix("[").removesuffix("]") if value.strip()[0] == "[" and value.strip()[-1] == "]" else value
+        value = re.split("[,;，、]", listed)
+        if all(name.strip().isdigit() for name in value) or re.fullmatch(r"[\d:\s]+", listed):
+            raise Unreadable("looks like a schedule: give schedule, or the number of arms.")
+    if isinstance(value, str) or getattr(value, "shape", None) == () or not hasattr(value, "__iter__"):
+        return whole(value, 1, MAX_ARMS)
+    listed_names = values.items(value)
+    if any(not isinstance(name, str) for name in listed_names):
+        raise Unreadable("must be the number of arms, or their names in quotes.")
+    names = tuple(map(values.text, listed_names))
+    if len(names) > MAX_ARMS:
+        raise Unreadable(f"is past the limit of {MAX_ARMS} arms: give fewer.")
+    if not names or not all(names) or len(set(names)) < len(names):
+        raise Unreadable("must give each arm a name of its own.")
+    return names
+
+
+def _boundary(value: Any) -> str:
+    found = re.fullmatch(r"(.*?)\s*(?:[:(=]\s*(.*?)\)?)?", values.tidy(str(value)), re.DOTALL)
+    assert found is not None
+    name = choice(found[1], BOUNDARIES)
+    return name if found[2] is None else f"{name}:{number(found[2])!r}"
+
+
+def _z(absent: float) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        if value is None or (isinstance(value, str) and word(value) in ("none", "null")):
+            return absent
+        result = number(value, infinite=True)
+        if result != absent and abs(result) > 1000:
+            raise Unreadable(f"must hold z values, or {absent} for no boundary.")
+        return result
+
+    return read
+
+
+def _futility(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str) and not re.search(r"[\d,]|inf", value.lower()):
+        return choice(value, {name: [] for name in ("zero", "symmetric", "triangular", "none")})
+    return each(_z(-math.inf))(value)
+
+
+def _stop_at(value: Any) -> str | tuple[int, ...]:
+    if isinstance(value, str) and word(value) in ("all", "none"):
+        return "all" if word(value) == "all" else ()
+    return tuple(sorted({whole(item, 1, MAX_ANALYSES) for item in values.items(value)}))
+
+
+def _positive(low: float, high: float, percent: bool = False) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        if number(value, percent=percent) <= 0:
+            raise Unreadable("must be above 0.")
+        return within(value, low, high, percent=percent)
+
+    return read
+
+
+def _ratio(value: Any) -> float:
+    """A number, or a ratio such as 2:1."""
+    return _positive(0.01, 100)(value.replace(":", "/") if isinstance(value, str) else value)
+
+
+def _chance(low: float, high: float) -> Callable[[Any], float]:
+    return lambda value: within(proportion(value), low, high)
+
+
+def _size(value: Any) -> int:
+    return whole(value, 1, MAX_SIZE)
+
+
+def _effect(value: Any) -> float:
+    return within(value, -1e30, 1e30)
+
+
+def _options(*names: str, **aliased: Sequence[str]) -> Callable[[Any], str]:
+    return partial(choice, options={**{name: [] for name in names}, **aliased})
+
+
+@dataclass(frozen=True)
+class Field:
+    group: str
+    read: Callable[[Any], Any]
+    help: str
+
+
+_rate, _relative = _chance(1e-9, 1 - 1e-9), _positive(1e-6, 1e6)
+TRIAL, ERRORS, ENDPOINT, GIVEN, NUMERICS = "Trial", "Error rates", "Endpoint", "Given values", "Numerics"
+
+# fmt: off
+FIELDS: Mapping[str, Field] = {
+    "title": Field(TRIAL, values.text, "Shown in tables and reports."),
+    "arms": Field(TRIAL, _arms, "Number of active arms, or their names."),
+    "schedule": Field(TRIAL, each(lambda v: whole(v, 1, MAX_ARMS), ",;:"),
+                      "Active arms in each stage, as 4:2:1. Default: drop one at a time."),
+    "rule": Field(TRIAL, partial(choice, options=RULES),
+                  "superiority-dtl (default), dtl, multi-arm, mams or separate."),
+    "stages": Field(TRIAL, lambda v: whole(v, 1, MAX_ANALYSES),
+                    "Analyses, for mams and separate. Default: 3."),
+    "futility": Field(TRIAL, _futility,
+                      "For mams and separate: zero (default), symmetric, triangular, none, or z values."),
+    "timing": Field(TRIAL, each(_positive(1e-12, 1e12, percent=True), ",;:"),
+                    "Cumulative size of an arm at each analysis, on any scale. Default: 1,2,3,..."),
+    "control_ratio": Field(TRIAL, each(_ratio),
+                           "Control size over arm size: one number, or one per analysis. Default: 1."),
+    "arm_ratio": Field(TRIAL, each(_ratio, ",;:"), "Relative size of each active arm. Default: all 1."),
+    "alpha": Field(ERRORS, _chance(1e-8, 0.499), "One-sided level. Default: 0.025."),
+    "error_rate": Field(ERRORS, _options(pwer=["pairwise"], fwer=["family-wise"]),
+                        "The error held at alpha: pwer (default) or fwer."),
+    "power": Field(ERRORS, _chance(1e-8, 0.999999),
+                   "Power under the least favourable configuration. Default: 0.9."),
+    "boundary": Field(ERRORS, _boundary,
+                      "obf (default), pocock, triangular, wang-tsiatis:D, haybittle-peto, spend-obf, "
+                      "spend-pocock, spend-hsd:G or spend-power:R."),
+    "stop_at": Field(ERRORS, _stop_at,
+                     "Interim analyses that may stop for superiority: a list, all (default) or none."),
+    "effect": Field(ENDPOINT, _effect, "Normal: the difference in means to detect."),
+    "uninteresting": Field(ENDPOINT, _effect, "Normal: the largest uninteresting effect. Default: 0."),
+    "sd": Field(ENDPOINT, each(_positive(1e-30, 1e30)),
+                "Normal: one standard deviation, or the control's then each arm's. Default: 1."),
+    "control_rate": Field(ENDPOINT, _rate, "Binary: the control's rate, as 0.12 or 12%."),
+    "rate": Field(ENDPOINT, _rate, "Binary: the rate to detect."),
+    "uninteresting_rate": Field(ENDPOINT, _rate, "Binary: the best uninteresting rate. Default: the control's."),
+    "categories": Field(ENDPOINT, each(proportion), "Ordinal: the control's share in each category."),
+    "odds_ratio": Field(ENDPOINT, _relative, "Ordinal: the odds ratio to detect."),
+    "uninteresting_odds_ratio": Field(ENDPOINT, _relative, "Ordinal: the best uninteresting one. Default: 1."),
+    "hazard_ratio": Field(ENDPOINT, _relative, "Time to event: the hazard ratio to detect."),
+    "uninteresting_hazard_ratio": Field(ENDPOINT, _relative, "Time to event: the best uninteresting one. Default: 1."),
+    "n": Field(GIVEN, each(_size), "An arm's first-stage size, or its cumulative sizes. Default: the design's."),
+    "n_control": Field(GIVEN, each(_size), "The same for the control."),
+    "upper": Field(GIVEN, each(_z(math.inf)), "Boundaries as z values; inf for none. Default: the design's."),
+    "effects": Field(GIVEN, each(_effect),
+                     "Each arm's true effect: a difference in means, or a log ratio with benefit above 0. "
+                     "Default: the least favourable configuration."),
+    "rates": Field(GIVEN, each(_rate), "Binary: each arm's true rate, in place of effects."),
+    "tolerance": Field(NUMERICS, lambda v: within(v, 1e-10, 1e-2),
+                       "Error allowed in a probability. Default: 1e-7; 1e-5 past five analyses; 2e-5 for rectangles."),
+    "method": Field(NUMERICS, _options("auto", "cuts", "rectangles", "simulation"),
+                    "auto (default: cuts where they apply), cuts, rectangles or simulation."),
+    "trials": Field(NUMERICS, lambda v: whole(v, 100, MAX_TRIALS), "Trials in a simulation."),
+    "seed": Field(NUMERICS, lambda v: whole(v, 0, 2**53 - 1), "Seed of a simulation. Default: 1."),
+    "outcomes": Field(NUMERICS, _options("approximate", "patients"),
+                      "What simulate draws: approximate (default: normal statistics) or patients "
+                      "(binary outcomes, or normal ones with an estimated variance)."),
+}
+# fmt: on
+
+Number = float | str
+Numbers = Sequence[Number | None] | Number | Any
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of dtlc's functions. NumPy values are welcome, and so is text such as "12%"."""
+
+    title: str
+    arms: int | str | Sequence[str]
+    schedule: Numbers
+    rule: str
+    stages: int
+    futility: Numbers
+    timing: Numbers
+    control_ratio: Numbers
+    arm_ratio: Numbers
+    alpha: Number
+    error_rate: str
+    power: Number
+    boundary: str
+    stop_at: Numbers
+    effect: Number
+    uninteresting: Number
+    sd: Numbers
+    control_rate: Number
+    rate: Number
+    uninteresting_rate: Number
+    categories: Numbers
+    odds_ratio: Number
+    uninteresting_odds_ratio: Number
+    hazard_ratio: Number
+    uninteresting_hazard_ratio: Number
+    n: Numbers
+    n_control: Numbers
+    upper: Numbers
+    effects: Numbers
+    rates: Numbers
+    tolerance: Number
+    method: str
+    trials: int
+    seed: int
+    outcomes: str
+
+
+_BY_WORD = {word(name): name for name in FIELDS}
+
+
+def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
+    """Settings under their proper names, with checked values. None stands for "not given"."""
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if (name := _BY_WORD.get(word(key))) is None:
+            hint = values.suggestion(key, FIELDS) or " The help of each command lists the settings."
+            raise DtlcError(f"There is no setting called {shown(key)}.{hint}")
+        if name in result:
+            raise DtlcError(f"{name} is given twice: keep one.")
+        try:
+            if value is not None:
+                result[name] = FIELDS[name].read(value)
+        except Unreadable as reason:
+            kind = LimitError if "limit" in str(reason) else DtlcError
+            raise kind(f"{name} = {shown(value)} {reason}") from None
+    return result
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, int) and abs(value) > 10**60:
+        return "a huge number"
+    plain = value.tolist() if hasattr(value, "tolist") else value
+    typed = plain if isinstance(plain, str) and plain.isprintable() and plain.strip() else repr(plain)
+    return typed if len(typed) <= 60 else typed[:57] + "..."

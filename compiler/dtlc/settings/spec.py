@@ -1,0 +1,170 @@
+"""One checked description of a trial, from a file and from keywords."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.files import FilePath
+from dtlc.rules.rule import Rule
+from dtlc.settings.endpoints import Endpoint, read_effects, read_endpoint
+from dtlc.settings.fields import read_settings
+from dtlc.settings.layout import check_length, with_layout
+from dtlc.settings.trial_files import read_file
+
+Numbers = tuple[float, ...]
+SMALLEST_STAGE = 0.001
+"""The least share of the patients so far that a stage may add."""
+
+
+@dataclass(frozen=True)
+class Spec:
+    """`given` holds the settings as they came; the other fields have the defaults filled in."""
+
+    given: Mapping[str, Any]
+    rule: Rule
+    names: tuple[str, ...]
+    endpoint: Endpoint
+    sd: Numbers
+    alpha: float
+    power: float
+    error_rate: str
+    boundary: str
+    stop_at: tuple[int, ...]
+    futility: str | Numbers
+    timing: Numbers
+    control_ratio: Numbers
+    arm_ratio: Numbers
+    n: tuple[int, ...] | None
+    n_control: tuple[int, ...] | None
+    upper: Numbers | None
+    effects: Numbers | None
+
+    @property
+    def arms(self) -> int:
+        return len(self.names)
+
+    @property
+    def title(self) -> str:
+        return str(self.given.get("title", ""))
+
+    @property
+    def seed(self) -> int:
+        return int(self.given.get("seed", 1))
+
+    @property
+    def has_equal_arms(self) -> bool:
+        return len(set(self.arm_ratio)) == 1 and len(set(self.sd[1:])) == 1
+
+    def design_arguments(self) -> dict[str, Any]:
+        """The arguments of a generated module's `design`."""
+        return {
+            "effect": self.endpoint.effect,
+            "uninteresting": self.endpoint.uninteresting,
+            "sd": self.sd,
+            **{name: getattr(self, name) for name in _DESIGN_SETTINGS},
+        }
+
+
+_DESIGN_SETTINGS = (
+    *("alpha", "power", "error_rate", "boundary", "stop_at", "futility"),
+    *("timing", "control_ratio", "arm_ratio", "upper"),
+)
+
+
+def gather(file: FilePath | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A keyword overrides the file."""
+    from_file = {} if file is None else read_settings(read_file(file))
+    return from_file | read_settings(list(keywords.items()))
+
+
+def resolve(given: Mapping[str, Any]) -> Spec:
+    rule, settings = with_layout(given)
+    arms, analyses = rule.arms * rule.trials, rule.analyses
+    endpoint = read_endpoint(settings)
+    check_length("sd", endpoint.sd, (arms + 1, 1), "the control's then each arm's, or a single one")
+    for key in ("arm_ratio", "effects", "rates"):
+        check_length(key, settings.get(key, (0,) * arms), (arms,), "one for each active arm")
+    alpha, power = settings.get("alpha", 0.025), settings.get("power", 0.9)
+    if power <= alpha:
+        raise DtlcError(f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise power.")
+    names = settings.get("arms")
+    timing = settings.get("timing", tuple(range(1, analyses + 1)))
+    ratios = settings.get("control_ratio", (1.0,))
+    ratios *= analyses // len(ratios)
+    for key, sizes in (("timing", timing), ("n", settings.get("n", ())), ("n_control", settings.get("n_control", ()))):
+        _check_growth(f"{key} holds cumulative sizes, so it", sizes)
+    control = [t * ratio for t, ratio in zip(timing, ratios, strict=True)]
+    _check_growth("control_ratio times timing is the control's cumulative size, so it", control)
+    upper = _upper(settings, rule)
+    return Spec(
+        given=given,
+        rule=rule,
+        names=names if isinstance(names, tuple) else tuple(f"Arm {k + 1}" for k in range(arms)),
+        endpoint=endpoint,
+        sd=endpoint.sd * ((arms + 1) // len(endpoint.sd)),
+        alpha=alpha,
+        power=power,
+        error_rate=settings.get("error_rate", "pwer"),
+        boundary=settings.get("boundary", "obf"),
+        stop_at=_stop_at(settings, rule),
+        futility=_futility(settings, rule, upper),
+        timing=timing,
+        control_ratio=ratios,
+        arm_ratio=settings.get("arm_ratio", (1.0,) * arms),
+        n=settings.get("n"),
+        n_control=settings.get("n_control"),
+        upper=upper,
+        effects=read_effects(settings, endpoint),
+    )
+
+
+def warn_unused(given: Mapping[str, Any], keys: tuple[str, ...], reason: str) -> None:
+    if unused := [key for key in keys if key in given]:
+        verb = "is" if len(unused) == 1 else "are"
+        warnings.warn(f"{' and '.join(unused)} {verb} not used, as {reason}.", DtlcWarning, stacklevel=2)
+
+
+def _check_growth(subject: str, sizes: Any) -> None:
+    for j, (before, after) in enumerate(pairwise(sizes), start=1):
+        if after - before < SMALLEST_STAGE * after:
+            raise DtlcError(
+                f"{subject} must grow at every analysis, by 0.1% at least. "
+                f"It goes from {before:g} at analysis {j} to {after:g} at analysis {j + 1}."
+            )
+    if sizes and sizes[-1] > 10_000 * sizes[0]:
+        raise DtlcError(f"{subject} may grow 10,000-fold at most: start with a larger first stage.")
+
+
+def _upper(settings: Mapping[str, Any], rule: Rule) -> Numbers | None:
+    if "upper" not in settings:
+        return None
+    upper: Numbers = (math.inf,) * (rule.analyses - len(settings["upper"])) + settings["upper"]
+    if not rule.early_stop and min(upper[:-1], default=math.inf) < math.inf:
+        raise DtlcError("The rule dtl never stops early: give upper one value, for the last analysis.")
+    warn_unused(settings, ("boundary", "stop_at"), "upper gives the boundaries")
+    return upper
+
+
+def _stop_at(settings: Mapping[str, Any], rule: Rule) -> tuple[int, ...]:
+    interims = range(1, rule.analyses if rule.early_stop else 1)
+    looks = settings.get("stop_at", "all")
+    if looks != "all" and max(looks, default=0) > rule.analyses:
+        raise DtlcError(f"stop_at names analysis {max(looks)}, but the trial has {rule.analyses}: remove it.")
+    return tuple(j for j in interims if looks == "all" or j in looks)
+
+
+def _futility(settings: Mapping[str, Any], rule: Rule, upper: Numbers | None) -> str | Numbers:
+    interims = rule.analyses - 1
+    futility: str | Numbers = settings.get("futility", "zero" if rule.futility else "none")
+    if not interims and settings.get("futility", "none") != "none":
+        raise DtlcError("futility is not used with one stage: remove it, or add stages.")
+    if isinstance(futility, str):
+        return futility
+    if upper is not None and len(futility) == len(upper) and futility[-1] == upper[-1]:
+        futility = futility[:-1]
+    check_length("futility", futility, (interims, 1), "one for each interim analysis, or a single one")
+    return futility * (interims // len(futility))

@@ -1,0 +1,165 @@
+"""Read one value as a person may have typed it. Each reader raises Unreadable with the reason."""
+
+import datetime
+import difflib
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+MAX_ITEMS = 1_000
+MAX_TEXT = 300
+DECIMAL_COMMA = "Commas separate the items of a list, so write decimals with a point: 0.5, 0.25."
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?")
+_MINUS = dict.fromkeys(map(ord, "−–‐‑"), "-")
+_QUOTES = "\"'“”„‘’«»"
+
+
+class Unreadable(Exception):
+    """The message completes a sentence that starts with the setting and its value."""
+
+
+def tidy(text: str) -> str:
+    """Drop what word processors add: wide digits, dashes for minus, odd spaces, quotes."""
+    text = unicodedata.normalize("NFKC", text.replace("²", "^2").replace("³", "^3"))
+    return text.translate(_MINUS).replace("\u200b", "").strip().strip(_QUOTES).strip()
+
+
+def word(text: object) -> str:
+    """A key or a choice, with letter case and separators set aside."""
+    return re.sub(r"[^\w.]|_", "", tidy(str(text)).casefold())
+
+
+def suggestion(text: object, options: Iterable[str]) -> str:
+    by_word = {word(option): option for option in options}
+    close = difflib.get_close_matches(word(text), by_word, n=1, cutoff=0.6)
+    return f" Did you mean {by_word[close[0]]}?" if close else ""
+
+
+def _scalar(value: Any) -> Any:
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
+def number(value: Any, *, percent: bool = False, infinite: bool = False) -> float:
+    value = _scalar(value)
+    if isinstance(value, str):
+        result = _number_from_text(tidy(value).lower(), percent)
+    elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        if abs(value) != math.inf and value == value and abs(value) > 1e300:
+            raise Unreadable("is far too large: give a smaller number.")
+        result = float(value)
+    else:
+        raise Unreadable("is not a number: give one number, such as 0.5.")
+    if math.isnan(result) or (math.isinf(result) and not infinite):
+        raise Unreadable("is not a finite number: give an ordinary one.")
+    return result
+
+
+def _number_from_text(text: str, percent: bool) -> float:
+    if text.lstrip("+-") in ("inf", "infinity", "∞", "nan"):
+        return float(text.replace("∞", "inf").replace("+", "").replace("--", ""))
+    if text.endswith("%"):
+        if not percent:
+            raise Unreadable("is a percentage, which this setting is not: give a plain number.")
+        return float(Decimal(repr(_number_from_text(text[:-1].strip(), False))) / 100)
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", text):
+        raise Unreadable("has a comma that may mark decimals or thousands: use a point, or none.")
+    text = text.replace(",", ".") if text.count(",") == 1 else text
+    top, slash, bottom = (part.strip() for part in text.partition("/"))
+    if not _NUMBER.fullmatch(top) or (slash and not (_NUMBER.fullmatch(bottom) and float(bottom))):
+        raise Unreadable("is not a number: give one number, such as 0.5.")
+    return float(top) / float(bottom) if slash else float(top)
+
+
+def whole(value: Any, low: int, high: int) -> int:
+    result = number(value)
+    if result != int(result) or result < low:
+        raise Unreadable(f"must be a whole number, {low} or more.")
+    if result > high:
+        raise Unreadable(f"is past the limit of {high:,}: give a smaller number.")
+    return int(result)
+
+
+def within(value: Any, low: float, high: float, *, percent: bool = False) -> float:
+    result = number(value, percent=percent)
+    if not low <= result <= high:
+        raise Unreadable(f"must lie between {low:g} and {high:g}.")
+    return result
+
+
+def proportion(value: Any) -> float:
+    result = number(value, percent=True)
+    if 1 < result < 100 and "%" not in tidy(str(value)):
+        raise Unreadable(f"is above 1. If it is a percentage, write {result:g}% or {result / 100:g}.")
+    if not 0 < result < 1:
+        raise Unreadable("must lie between 0 and 1 (0% and 100%), and be neither.")
+    return result
+
+
+def items(value: Any, separators: str = ",;") -> list[Any]:
+    """A list, or text such as "1, 2, 3", or one value standing alone."""
+    value = _scalar(value)
+    if isinstance(value, datetime.time):
+        # TOML reads an unquoted 12:11:10 as a time of day.
+        value = f"{value.hour}:{value.minute}:{value.second}"
+    if isinstance(value, str):
+        return _split(tidy(value).strip("[]()").strip(), separators)
+    if isinstance(value, Mapping | set | frozenset | bytes):
+        raise Unreadable("is not a list: write it as [1, 2, 3].")
+    found = list(islice(value, MAX_ITEMS + 1)) if isinstance(value, Iterable) else [value]
+    if len(found) > MAX_ITEMS:
+        raise Unreadable(f"has more than {MAX_ITEMS:,} items: give a shorter list.")
+    return found
+
+
+def _split(text: str, separators: str) -> list[str]:
+    text = re.sub(r"\s+%", "%", text).rstrip(",; ")
+    if has_decimal_commas(text):
+        raise Unreadable(f"seems to have a decimal or thousands comma. {DECIMAL_COMMA}")
+    found = re.split(rf"\s*[{separators}]\s*|\s+", text, maxsplit=MAX_ITEMS) if text else []
+    if "" in found:
+        raise Unreadable("has an empty item: remove the extra separator.")
+    return found
+
+
+def has_decimal_commas(text: str) -> bool:
+    """As in "0,05", "0,5; 0,2" or "0,5, 0,2": the commas cannot all be separators."""
+    if re.search(r"(?<![\d.])\d+,0\d", text):
+        return True
+    parts = re.split(r"\s*[;:]\s*|,?\s+", text.strip())
+    pairs = [part for part in parts if re.fullmatch(r"[\"']?[+-]?\d+,\d+%?[\"']?", part)]
+    return len(parts) > 1 and bool(pairs) and "." not in text
+
+
+def each(read: Callable[[Any], Any], separators: str = ",;") -> Callable[[Any], tuple[Any, ...]]:
+    def read_list(value: Any) -> tuple[Any, ...]:
+        if not (found := items(value, separators)):
+            raise Unreadable("is empty: give at least one value.")
+        return tuple(map(read, found))
+
+    return read_list
+
+
+def choice(value: Any, options: Mapping[str, Iterable[str]]) -> str:
+    """`options` maps each choice to its other names."""
+    for name, aliases in options.items():
+        if isinstance(value, str) and word(value) in map(word, (name, *aliases)):
+            return name
+    raise Unreadable(f"must be one of {', '.join(options)}.{suggestion(value, options)}")
+
+
+def text(value: Any) -> str:
+    """One line of text, as typed."""
+    if not isinstance(value, str | Real | datetime.date) or isinstance(value, bool):
+        raise Unreadable("is not text: put it in quotes.")
+    result = unicodedata.normalize("NFC", re.sub(r"[\t\n\r\x85\u2028\u2029]+", " ", str(value))).strip()
+    if len(result) > MAX_TEXT:
+        raise Unreadable(f"is longer than {MAX_TEXT} characters: shorten it.")
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in result):
+        raise Unreadable("holds a control character: remove it. In TOML, put backslashes in 'single quotes'.")
+    return result

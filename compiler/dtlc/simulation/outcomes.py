@@ -1,0 +1,66 @@
+"""Draw a batch of trials' data, and yield z[arm, trial] at each analysis."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """A row for each group: the controls first (one, or one for each arm), then the arms."""
+
+    controls: int
+    sizes: Array
+    means: Array
+    sd: Array
+
+    @property
+    def added(self) -> Array:
+        return np.diff(self.sizes, axis=1, prepend=0)
+
+    def compare(self, by_group: Array) -> tuple[Array, Array]:
+        """The arms' rows, and the control rows that go with them."""
+        return by_group[self.controls :], by_group[: self.controls]
+
+
+def known_variance(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Array]:
+    totals = np.zeros((len(groups.sd), count))
+    for added, sizes in zip(groups.added.T, groups.sizes.T, strict=True):
+        noise = random.standard_normal(totals.shape)
+        noise *= (groups.sd * np.sqrt(added))[:, None]
+        totals += noise
+        arm, control = groups.compare(totals / sizes[:, None] + groups.means[:, None])
+        arm_variance, control_variance = groups.compare(groups.sd**2 / sizes)
+        yield (arm - control) / np.sqrt(arm_variance + control_variance)[:, None]
+
+
+def estimated_variance(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Array]:
+    """Welch's statistic, from each stage's mean and sum of squares."""
+    shape, sd = (len(groups.sd), count), groups.sd[:, None]
+    totals, squares = np.zeros(shape), np.zeros(shape)
+    for added, sizes in zip(groups.added.T[..., None], groups.sizes.T[..., None], strict=True):
+        stage_total = sd * np.sqrt(added) * random.standard_normal(shape)
+        totals += stage_total
+        squares += stage_total**2 / added + 2 * sd**2 * random.standard_gamma((added - 1) / 2, shape)
+        variance = (squares - totals**2 / sizes) / (sizes - 1)
+        arm, control = groups.compare(totals / sizes + groups.means[:, None])
+        arm_variance, control_variance = groups.compare(variance / sizes)
+        yield (arm - control) / np.sqrt(arm_variance + control_variance)
+
+
+def binary(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Array]:
+    """The score statistic for the log odds ratio. `means` are the rates of the good outcome."""
+    shape = (len(groups.sd), count)
+    good = np.zeros(shape)
+    for added, sizes in zip(groups.added.T[..., None], groups.sizes.T[..., None], strict=True):
+        good += random.binomial(added.astype(np.int64), groups.means[:, None], shape)
+        (arm, control), (n, n_control) = groups.compare(good), groups.compare(sizes)
+        pooled = (arm + control) / (n + n_control)
+        variance = np.maximum(pooled * (1 - pooled), 1e-300) * (1 / n + 1 / n_control)
+        # Counts tie, and a trial would then draw lots.
+        lots = 1e-9 * (random.random(arm.shape) - 0.5)
+        yield (arm / n - control / n_control) / np.sqrt(variance) + lots
