@@ -54,7 +54,9 @@ class Program:
     def probability(self, *arguments: Any, **keywords: Any) -> Probability:
         """Of a compiled event, given `n, n_control, upper, effects, sd, lower, tolerance`."""
         if not hasattr(self.module, "probability"):
-            raise DtlcError("This program holds a rule: call its module's power, evaluate or design.")
+            raise DtlcError(
+                "This program holds a rule: call its module's power, evaluate or design."
+            )
         with own_errors():
             return Probability(*self.module.probability(*arguments, **keywords))
 
@@ -97,7 +99,9 @@ def compile_rule(
     return compile_program(rule, method, expansion, "python", Script())
 
 
-def compile_program(rule: Rule, method: str, expansion: str, language: str, script: Script) -> Program:
+def compile_program(
+    rule: Rule, method: str, expansion: str, language: str, script: Script
+) -> Program:
     _check(method, expansion)
     parts = _cuts(rule_events(rule, rule.schedule is None)) if method == "cuts" else None
     if parts is None:
@@ -120,7 +124,9 @@ def compile_event(
         method, parts = "rectangles", _rectangles(groups, expansion, "python")
     arms, analyses = max(event.arms, default=1), max(event.analyses, default=1)
     tolerance = default_tolerance(method, analyses)
-    source = python_program("event", method, parts, arms=arms, analyses=analyses, tolerance=tolerance)
+    source = python_program(
+        "event", method, parts, arms=arms, analyses=analyses, tolerance=tolerance
+    )
     return Program(source, method)
 
 
@@ -130,7 +136,9 @@ def check_event(event: object) -> None:
     if any(isinstance(arm, Index) for arm in event.mentions):
         raise DtlcError("An index is used outside the union or intersection that binds it.")
     if max(event.arms, default=1) > MAX_ARMS or max(event.analyses, default=1) > MAX_ANALYSES:
-        raise LimitError(f"An event may involve {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most.")
+        raise LimitError(
+            f"An event may involve {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most."
+        )
 
 
 def _check(method: str, expansion: str) -> None:
@@ -145,9 +153,13 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
 
 def _cuts(groups: Groups) -> dict[str, Any] | None:
     try:
-        return {"plans": [list_plan(name, lower(events), events) for name, events in groups.items()]}
+        return {
+            "plans": [list_plan(name, lower(events), events) for name, events in groups.items()]
+        }
     except CannotLower as reason:
-        message = f"The event has no cuts, as {reason}. It uses rectangles: slower, and less precise."
+        message = (
+            f"The event has no cuts, as {reason}. It uses rectangles: slower, and less precise."
+        )
         warnings.warn(message, DtlcWarning, stacklevel=3)
         return None
 

@@ -16,9 +16,16 @@ def check_output(path: FilePath, *inputs: FilePath | None) -> Path:
         if target.is_dir():
             raise DtlcError(f"The output {target} is a folder: give a file name.")
         if not target.parent.is_dir():
-            raise DtlcError(f"The folder {target.parent} does not exist: create it, or choose another.")
+            raise DtlcError(
+                f"The folder {target.parent} does not exist: create it, or choose another."
+            )
         for source in inputs:
-            if source is not None and target.exists() and Path(source).exists() and target.samefile(source):
+            if (
+                source is not None
+                and target.exists()
+                and Path(source).exists()
+                and target.samefile(source)
+            ):
                 raise DtlcError(f"The output {target} is the input file: choose another name.")
     except OSError as error:
         raise DtlcError(f"Cannot write {target}: {error.strerror}. Choose another path.") from None

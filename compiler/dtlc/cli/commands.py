@@ -34,11 +34,19 @@ app = typer.Typer(
 
 File = Annotated[
     Path | None,
-    typer.Argument(metavar="[FILE]", help="A TOML trial file, or a saved JSON result. Flags override it.", show_default=False),
+    typer.Argument(
+        metavar="FILE",
+        help="A TOML trial file, or a saved JSON result. Flags override it.",
+        show_default=False,
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE", help="Also save the tables as CSV.")]
-Expansion = Annotated[str | None, typer.Option(metavar="paper|compact", help="How unions are split into rectangles.")]
+Csv = Annotated[
+    Path | None, typer.Option("--csv", metavar="FILE", help="Also save the tables as CSV.")
+]
+Expansion = Annotated[
+    str | None, typer.Option(metavar="paper|compact", help="How unions are split into rectangles.")
+]
 Command = Callable[..., None]
 EVALUATION_ONLY = ("n", "n_control", "effects", "rates", "outcomes")
 
@@ -47,7 +55,9 @@ def output_option(help: str) -> Any:
     return typer.Option("-o", "--output", metavar="FILE", help=help)
 
 
-Saved = Annotated[Path | None, output_option("Save the result: .json, .csv, .html, .md, .tex or .txt.")]
+Saved = Annotated[
+    Path | None, output_option("Save the result: .json, .csv, .html, .md, .tex or .txt.")
+]
 
 
 def command(example: str, hidden: Collection[str] = ()) -> Callable[[Command], Command]:
@@ -65,7 +75,11 @@ def command(example: str, hidden: Collection[str] = ()) -> Callable[[Command], C
             flag = f"--{name.replace('_', '-')}"
             option = typer.Option(flag, help=field.help, metavar="VALUE", hidden=name in hidden)
             annotation = Annotated[str | None, option]
-            parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+            parameters.append(
+                inspect.Parameter(
+                    name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+                )
+            )
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return app.command(epilog=f"\b\nExample:\n  {example}")(run)
@@ -74,7 +88,11 @@ def command(example: str, hidden: Collection[str] = ()) -> Callable[[Command], C
 
 
 def deliver(
-    compute: Callable[[], "Result"], file: Path | None, as_json: bool, output: Path | None, csv: Path | None
+    compute: Callable[[], "Result"],
+    file: Path | None,
+    as_json: bool,
+    output: Path | None,
+    csv: Path | None,
 ) -> "Result":
     from dtlc.results.base import format_of
 
@@ -97,7 +115,13 @@ def deliver(
 
 
 def table_command(name: str, summary: str, example: str, hidden: Collection[str]) -> None:
-    def run(file: File = None, as_json: AsJson = False, output: Saved = None, csv: Csv = None, **settings: Any) -> None:
+    def run(
+        file: File = None,
+        as_json: AsJson = False,
+        output: Saved = None,
+        csv: Csv = None,
+        **settings: Any,
+    ) -> None:
         deliver(lambda: getattr(dtlc, name)(file, **settings), file, as_json, output, csv)
 
     run.__name__, run.__doc__ = name, summary
@@ -134,16 +158,21 @@ table_command(
 def generate(
     file: File = None,
     language: Annotated[
-        str | None, typer.Option(metavar="python|r", help="Default: r for a .R output, else python.")
+        str | None,
+        typer.Option(metavar="python|r", help="Default: r for a .R output, else python."),
     ] = None,
     expansion: Expansion = None,
-    output: Annotated[Path | None, output_option("Write the program here, and do not print it.")] = None,
+    output: Annotated[
+        Path | None, output_option("Write the program here, and do not print it.")
+    ] = None,
     **settings: Any,
 ) -> None:
     """Write a standalone Python or R program, with --method cuts (the default) or rectangles."""
     is_r = output is not None and check_output(output, file).suffix.lower() == ".r"
     with working():
-        program = dtlc.generate(file, language=language or ("r" if is_r else "python"), expansion=expansion, **settings)
+        program = dtlc.generate(
+            file, language=language or ("r" if is_r else "python"), expansion=expansion, **settings
+        )
     if output is None:
         print_source(program.source)
     else:
@@ -151,20 +180,37 @@ def generate(
         tell(f"Wrote {output} ({program.method}).")
 
 
-@command("dtlc derive --arms 3 --event phi2 --format html -o phi2.html", ("trials", "seed", "outcomes", "method"))
+@command(
+    "dtlc derive --arms 3 --event phi2 --format html -o phi2.html",
+    ("trials", "seed", "outcomes", "method"),
+)
 def derive(
     file: File = None,
-    event: Annotated[str | None, typer.Option(help="One event: phi2, psi1, nu3, pwer... Default: all.")] = None,
+    event: Annotated[
+        str | None, typer.Option(help="One event: phi2, psi1, nu3, pwer... Default: all.")
+    ] = None,
     expansion: Expansion = None,
-    term: Annotated[int | None, typer.Option(help="Show only this term of the event, counted from 1.")] = None,
+    term: Annotated[
+        int | None, typer.Option(help="Show only this term of the event, counted from 1.")
+    ] = None,
     sizes: Annotated[
-        str | None, typer.Option(metavar="trial|stages|arms", help="Sizes as multiples of n (default), or a symbol for each stage or each arm.")
+        str | None,
+        typer.Option(
+            metavar="trial|stages|arms",
+            help="Sizes as multiples of n (default), or a symbol for each stage or each arm.",
+        ),
     ] = None,
     format: Annotated[
-        str | None, typer.Option(metavar="text|markdown|latex|html|json", help="Default: by the output's suffix, else text.")
+        str | None,
+        typer.Option(
+            metavar="text|markdown|latex|html|json",
+            help="Default: by the output's suffix, else text.",
+        ),
     ] = None,
     as_json: AsJson = False,
-    output: Annotated[Path | None, output_option("Write the derivation here, and do not print it.")] = None,
+    output: Annotated[
+        Path | None, output_option("Write the derivation here, and do not print it.")
+    ] = None,
     **settings: Any,
 ) -> None:
     """Show how an event becomes integrals, step by step."""
@@ -173,12 +219,23 @@ def derive(
 
     suffix = "" if output is None else check_output(output, file).suffix.lower()
     chosen = word(format or ("json" if as_json else SUFFIXES.get(suffix, "text")))
-    check_choice("format", chosen, ("json",) if as_json else ("text", "markdown", "latex", "html", "json"))
+    check_choice(
+        "format", chosen, ("json",) if as_json else ("text", "markdown", "latex", "html", "json")
+    )
     with working():
-        result = dtlc.derive(file, event=event, expansion=expansion or "paper", term=term, sizes=sizes or "trial", **settings)
+        result = dtlc.derive(
+            file,
+            event=event,
+            expansion=expansion or "paper",
+            term=term,
+            sizes=sizes or "trial",
+            **settings,
+        )
         if output is not None:
             result.save(output, chosen)
-        content = None if output else result._document() if chosen == "text" else result.render(chosen)
+        content = (
+            None if output else result._document() if chosen == "text" else result.render(chosen)
+        )
     if content is None:
         tell(f"Wrote {output}.")
     elif isinstance(content, str):
@@ -199,8 +256,12 @@ def verify(as_json: AsJson = False, output: Saved = None) -> None:
 def report(
     file: File = None,
     output: Annotated[Path, output_option("The HTML file to write.")] = Path("report.html"),
-    plots: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Also save each plot here.")] = None,
-    plot_format: Annotated[str, typer.Option(metavar="svg|png", help="The format of those plots.")] = "svg",
+    plots: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also save each plot here.")
+    ] = None,
+    plot_format: Annotated[
+        str, typer.Option(metavar="svg|png", help="The format of those plots.")
+    ] = "svg",
     **settings: Any,
 ) -> None:
     """Write one HTML file for a protocol or a grant application."""
@@ -224,6 +285,9 @@ def show_version(asked: bool) -> None:
 
 @app.callback()
 def options(
-    version: Annotated[bool, typer.Option("--version", callback=show_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=show_version, is_eager=True, help="Show the version."),
+    ] = False,
 ) -> None:
     pass

@@ -68,7 +68,9 @@ class Progress:
         from rich.progress import Progress as Bar
 
         columns = ("{task.description}", BarColumn(), TaskProgressColumn(), "{task.fields[spent]}")
-        with Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        with Bar(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        ) as bar:
             row = bar.add_task(self.task, total=None, spent="")
             while not self.done.wait(0.1):
                 bar.tasks[0].total = None if self.fraction is None else 1

@@ -54,7 +54,7 @@ def list_event(name: str, event: Event, expanded: Expanded, language: Language) 
 
     orders = []
     for history, boxes in expanded.cases:
-        classes = [[b for b in history.blocks if b[0] in members] for members in expanded.classes]
+        classes = history.blocks_by_class(expanded.classes)
         text = listed([listed([language.arms(block) for block in blocks]) for blocks in classes])
         orders.append(OrderListing(describe(history), text, [_box(box, language) for box in boxes]))
     return EventListing(name, formula_comment(name, event), orders)
@@ -98,7 +98,12 @@ def moment_formulas() -> list[Formula]:
 
     def text(value: sp.Expr) -> str:
         names = {s: sp.Symbol(renamed.get(s.name, s.name)) for s in value.free_symbols}
-        return str(value.xreplace(names)).replace("*", " * ").replace(" *  * ", "**").replace("/", " / ")
+        return (
+            str(value.xreplace(names))
+            .replace("*", " * ")
+            .replace(" *  * ", "**")
+            .replace("/", " / ")
+        )
 
     def formula(name: str, comment: str, arguments: str, value: sp.Expr) -> Formula:
         steps = []

@@ -8,7 +8,9 @@ from dtlc.emit.listing import fill, formula_comment
 from dtlc.runtime import plan as words
 from dtlc.runtime.plan import Group, Plan, Term, Window
 
-_NAMED_WINDOWS = {getattr(words, name): name for name in ("ANYWHERE", "AT_LEVEL", "AT_UPPER", "KEPT")}
+_NAMED_WINDOWS = {
+    getattr(words, name): name for name in ("ANYWHERE", "AT_LEVEL", "AT_UPPER", "KEPT")
+}
 
 
 @dataclass(frozen=True)
@@ -65,4 +67,6 @@ def _window(window: Window) -> str:
         return _NAMED_WINDOWS[window]
     if low == words.BOTTOM:
         return f"below({high.upper()})"
-    return f"above({low.upper()})" if high == words.TOP else f"between({low.upper()}, {high.upper()})"
+    return (
+        f"above({low.upper()})" if high == words.TOP else f"between({low.upper()}, {high.upper()})"
+    )

@@ -16,10 +16,14 @@ def python_program(front: str, method: str, parts: Mapping[str, Any], **values: 
     needs = [method, "accuracy", *(["interface"] if front == "rule" else [])]
     more = [("functools", "cache"), *([("math", "sqrt")] if method == "rectangles" else [])]
     imports, sections = embed(needs, more)
-    return render(f"python/{front}.py", method=method, imports=imports, sections=sections, **parts, **values)
+    return render(
+        f"python/{front}.py", method=method, imports=imports, sections=sections, **parts, **values
+    )
 
 
-def python_rule(rule: Rule, method: str, parts: Mapping[str, Any], tolerance: float, script: Script) -> str:
+def python_rule(
+    rule: Rule, method: str, parts: Mapping[str, Any], tolerance: float, script: Script
+) -> str:
     return python_program(
         "rule",
         method,

@@ -15,7 +15,9 @@ def relabel(event: Event, old: Sequence[int], new: Sequence[int]) -> Event:
 def is_symmetric(event: Event, arms: Sequence[int]) -> bool:
     """One swap and one rotation generate every permutation, so two checks stand for K!."""
     swapped = relabel(event, arms[:2], arms[:2][::-1])
-    return swapped == event and (len(arms) < 3 or relabel(event, arms, [*arms[1:], arms[0]]) == event)
+    return swapped == event and (
+        len(arms) < 3 or relabel(event, arms, [*arms[1:], arms[0]]) == event
+    )
 
 
 def exchangeable(events: Sequence[Event], candidates: Iterable[Sequence[int]]) -> Classes:

@@ -16,7 +16,9 @@ def compare(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Co
     """The paper's Table 1 for this trial."""
     given = design_settings(file, settings)
     if "upper" in given:
-        raise DtlcError("compare finds each design's own boundaries: remove upper, and set boundary.")
+        raise DtlcError(
+            "compare finds each design's own boundaries: remove upper, and set boundary."
+        )
     warn_unused(given, ("futility",), "each row has a futility boundary of its own")
     return compare_designs(given)
 
@@ -27,12 +29,17 @@ def compare_designs(given: Mapping[str, Any]) -> Comparison:
     own = resolve({key: value for key, value in given.items() if not (drops and key == "stages")})
     stages = given.get("stages", own.rule.analyses)
     specs = {name: resolve(_row(name, own, stages if stages > 1 else 3)) for name in LABELS}
-    return Comparison({name: design_trial(spec, f"Designing: {LABELS[name]}") for name, spec in specs.items()}, given)
+    return Comparison(
+        {name: design_trial(spec, f"Designing: {LABELS[name]}") for name, spec in specs.items()},
+        given,
+    )
 
 
 def _row(name: str, own: Spec, stages: int) -> dict[str, Any]:
     """The trial's settings, as far as they make sense for this design."""
-    rule, _, futility = name.partition("-") if name.startswith(("mams", "separate")) else (name, "", "")
+    rule, _, futility = (
+        name.partition("-") if name.startswith(("mams", "separate")) else (name, "", "")
+    )
     schedule = own.rule.schedule if own.rule.name in DROPS_LOSERS else tuple(range(own.arms, 0, -1))
     layout = {"schedule": schedule, "stages": stages if futility else 1, "futility": futility}
     analyses = len(schedule or ()) if rule in DROPS_LOSERS else stages if futility else 1
@@ -45,5 +52,7 @@ def _row(name: str, own: Spec, stages: int) -> dict[str, Any]:
         if key in own.given and (same_looks or key == "control_ratio"):
             settings[key] = value if same_looks else value[-1:]
     return {
-        key: value for key, value in settings.items() if rule in USED_BY.get(key, (rule,)) and value != ""
+        key: value
+        for key, value in settings.items()
+        if rule in USED_BY.get(key, (rule,)) and value != ""
     }

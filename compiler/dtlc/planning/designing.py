@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any, Unpack
 
+from dtlc.driver import own_errors
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning.engine import Engine, caution, engine_for
@@ -11,7 +12,6 @@ from dtlc.planning.reach import Job
 from dtlc.results.trials import Design
 from dtlc.results.wording import approximation
 from dtlc.runtime.shapes import read_shape
-from dtlc.driver import own_errors
 from dtlc.settings.fields import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
 
@@ -26,7 +26,9 @@ def design(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Des
 
 def design_settings(file: FilePath | None, settings: Any) -> dict[str, Any]:
     given = gather(file, settings)
-    warn_unused(given, GIVEN_VALUES, "a design finds its own sizes (evaluate and simulate take them)")
+    warn_unused(
+        given, GIVEN_VALUES, "a design finds its own sizes (evaluate and simulate take them)"
+    )
     return given
 
 
@@ -51,7 +53,14 @@ def designer(spec: Spec, engine: Engine) -> Any:
     module, rule, endpoint = engine.module, engine.rule, spec.endpoint
     allocation = module.read_allocation(rule, spec.timing, spec.control_ratio, spec.arm_ratio)
     goal = module.read_goal(
-        rule, endpoint.effect, endpoint.uninteresting, spec.sd, spec.power, control_of(spec, engine), allocation, spec.upper
+        rule,
+        endpoint.effect,
+        endpoint.uninteresting,
+        spec.sd,
+        spec.power,
+        control_of(spec, engine),
+        allocation,
+        spec.upper,
     )
     return module.Designer(rule, goal, engine.tolerance)
 
@@ -66,12 +75,18 @@ def design_trial(spec: Spec, task: str = "Designing") -> Design:
         found["n_is_certain"] = False
         notes.append("The sample size is a simulation estimate, and may be a little off.")
     elif not found["n_is_certain"]:
-        notes.append(caution("The power is within its error of the target, so n may be off by one."))
+        notes.append(
+            caution("The power is within its error of the target, so n may be off by one.")
+        )
     if spec.upper is not None:
         error = found["pwer" if spec.error_rate == "pwer" else "fwer_max"]
         if error > spec.alpha * 1.01:
             name = spec.error_rate.upper()
-            notes.append(caution(f"The given boundaries have a {name} of {error:.4g}, above alpha = {spec.alpha:g}."))
+            notes.append(
+                caution(
+                    f"The given boundaries have a {name} of {error:.4g}, above alpha = {spec.alpha:g}."
+                )
+            )
     return Design(**found, method=engine.method, trials=engine.trials, notes=notes, _spec=spec)
 
 
@@ -85,7 +100,10 @@ def check_reachable(spec: Spec) -> None:
     if spec.rule.trials > 1:
         return
     control = spec.sd[0] ** 2 / spec.control_ratio[0]
-    errors = [math.sqrt(sd**2 / ratio + control) for sd, ratio in zip(spec.sd[1:], spec.arm_ratio, strict=True)]
+    errors = [
+        math.sqrt(sd**2 / ratio + control)
+        for sd, ratio in zip(spec.sd[1:], spec.arm_ratio, strict=True)
+    ]
     if effect / max(errors) <= dull / min(errors):
         raise DtlcError(
             "No sample size reaches the power: arms are ranked by z, and the best-measured arm with "

@@ -41,7 +41,11 @@ class Engine:
         """A note, also raised as a warning, if the result is not as exact as was asked."""
         if self.method == "simulation" or error <= self.tolerance:
             return []
-        return [caution(f"The error reached, {error:.1e}, is above the tolerance of {self.tolerance:.1e}.")]
+        return [
+            caution(
+                f"The error reached, {error:.1e}, is above the tolerance of {self.tolerance:.1e}."
+            )
+        ]
 
 
 def caution(message: str) -> str:
@@ -64,7 +68,9 @@ def engine_for(spec: Spec, job: Job) -> Engine:
         module = load(rule, method)
         return Engine(module, module.rule(), method, tolerance, None, seconds)
     if spec.given.get("method") != "simulation":
-        caution("Exact integration is out of reach for this trial, so the answer comes from simulation.")
+        caution(
+            "Exact integration is out of reach for this trial, so the answer comes from simulation."
+        )
     return stand_in(spec)
 
 
@@ -77,6 +83,9 @@ def stand_in(spec: Spec) -> Engine:
         integrator=Simulated(spec, trials, module.integrator()),
         arms=spec.arms,
         separate=rule.trials > 1,
-        **{name: getattr(rule, name) for name in ("schedule", "early_stop", "futility", "worst_at_global_null")},
+        **{
+            name: getattr(rule, name)
+            for name in ("schedule", "early_stop", "futility", "worst_at_global_null")
+        },
     )
     return Engine(module, record, "simulation", Simulated.finest, trials, 0.0)

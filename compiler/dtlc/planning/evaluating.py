@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple, Unpack
 
+from dtlc.driver import own_errors
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning import simulated
@@ -13,9 +14,14 @@ from dtlc.planning.engine import engine_for, stand_in
 from dtlc.planning.reach import Job
 from dtlc.results.trials import Design, Evaluation
 from dtlc.results.wording import approximation
-from dtlc.runtime.designing import Allocation, check_futility, least_favourable, whole, with_futility
+from dtlc.runtime.designing import (
+    Allocation,
+    check_futility,
+    least_favourable,
+    whole,
+    with_futility,
+)
 from dtlc.runtime.operating import largest_size
-from dtlc.driver import own_errors
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.settings.fields import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
@@ -44,7 +50,9 @@ def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> E
     spec = resolve(gather(file, settings))
     patients = spec.given.get("outcomes") == "patients"
     if patients and spec.endpoint.kind not in ("normal", "binary"):
-        raise DtlcError("outcomes = patients needs a normal or binary endpoint: leave outcomes out.")
+        raise DtlcError(
+            "outcomes = patients needs a normal or binary endpoint: leave outcomes out."
+        )
     return simulate_setup(spec, set_up(spec), spec.given.get("trials", SIMULATED_TRIALS), patients)
 
 
@@ -66,16 +74,24 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
 
 def simulate_setup(spec: Spec, setup: Setup, trials: int, patients: bool) -> Evaluation:
     found = simulated.figures(simulated.run(spec, setup.trial, trials, patients))
-    found |= {"method": "simulation", "trials": trials, "max_n": largest_size(spec.rule.schedule, spec.rule.trials, setup.trial)}
+    found |= {
+        "method": "simulation",
+        "trials": trials,
+        "max_n": largest_size(spec.rule.schedule, spec.rule.trials, setup.trial),
+    }
     notes = approximation(spec.endpoint)
     if patients and spec.endpoint.kind == "binary":
         notes = ["Each patient's outcome was drawn, and the score test used."]
     elif patients:
-        notes = ["The variances were estimated, and Welch's statistic held against the z boundaries."]
+        notes = [
+            "The variances were estimated, and Welch's statistic held against the z boundaries."
+        ]
     return _result(spec, setup, found, notes, "simulate")
 
 
-def _result(spec: Spec, setup: Setup, found: Mapping[str, Any], notes: list[str], command: str) -> Evaluation:
+def _result(
+    spec: Spec, setup: Setup, found: Mapping[str, Any], notes: list[str], command: str
+) -> Evaluation:
     trial = setup.trial
     has_futility = spec.rule.futility and spec.rule.analyses > 1
     return Evaluation(
@@ -96,10 +112,23 @@ def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Set
     spec = design._spec
     if effects is None:
         endpoint = spec.endpoint
-        effects = least_favourable(spec.arms, design.worst_placed_arm - 1, endpoint.effect, endpoint.uninteresting)
-    trial = read_trial(spec.arms, len(design.n), design.n_arms, design.n_control, design.upper, effects, spec.sd, design.lower)
+        effects = least_favourable(
+            spec.arms, design.worst_placed_arm - 1, endpoint.effect, endpoint.uninteresting
+        )
+    trial = read_trial(
+        spec.arms,
+        len(design.n),
+        design.n_arms,
+        design.n_control,
+        design.upper,
+        effects,
+        spec.sd,
+        design.lower,
+    )
     simulated_size = design.method == "simulation"
-    return Setup(trial, design.n, ["The sample size is a simulation estimate."] if simulated_size else [])
+    return Setup(
+        trial, design.n, ["The sample size is a simulation estimate."] if simulated_size else []
+    )
 
 
 def set_up(spec: Spec) -> Setup:
@@ -107,9 +136,13 @@ def set_up(spec: Spec) -> Setup:
         if spec.n_control is not None:
             raise DtlcError("n_control is given without n: give n too, or use control_ratio.")
         if spec.endpoint.target is None and spec.effects is not None:
-            raise DtlcError("No sample size is given: set n, or a target such as effect to design for.")
+            raise DtlcError(
+                "No sample size is given: set n, or a target such as effect to design for."
+            )
         return from_design(design_trial(spec), spec.effects)
-    effects = spec.effects or least_favourable(spec.arms, 0, spec.endpoint.effect, spec.endpoint.uninteresting)
+    effects = spec.effects or least_favourable(
+        spec.arms, 0, spec.endpoint.effect, spec.endpoint.uninteresting
+    )
     allocation = Allocation(spec.timing, spec.control_ratio, spec.arm_ratio)
     n = list(spec.n) if len(spec.n) > 1 else allocation.sizes(spec.n[0])
     if len(spec.n) > 1:
@@ -118,9 +151,15 @@ def set_up(spec: Spec) -> Setup:
     if spec.n_control is not None:
         warn_unused(spec.given, ("control_ratio",), "n_control gives the control's sizes")
         first = spec.n_control[0]
-        control = list(spec.n_control) if len(spec.n_control) > 1 else whole([first * size / n[0] for size in n])
+        control = (
+            list(spec.n_control)
+            if len(spec.n_control) > 1
+            else whole([first * size / n[0] for size in n])
+        )
     upper = spec.upper or (math.inf,) * len(n)
-    null = read_trial(spec.arms, len(n), allocation.arms(n), control, upper, [0] * spec.arms, spec.sd, None)
+    null = read_trial(
+        spec.arms, len(n), allocation.arms(n), control, upper, [0] * spec.arms, spec.sd, None
+    )
     return Setup(replace(_with_boundaries(spec, null), effects=effects), n, [])
 
 
@@ -133,6 +172,8 @@ def _with_boundaries(spec: Spec, null: Trial) -> Trial:
     job = design_job(spec)._replace(n=null.n[0], n_control=null.n_control)
     engine = stand_in(spec) if spec.error_rate == "pwer" else engine_for(spec, job)
     with engine.working("Finding the boundaries"):
-        trial: Trial = engine.module.find_boundaries(engine.rule, null, control_of(spec, engine), engine.tolerance)[0]
+        trial: Trial = engine.module.find_boundaries(
+            engine.rule, null, control_of(spec, engine), engine.tolerance
+        )[0]
         check_futility(trial)
     return trial

@@ -32,34 +32,50 @@ def generate(
     spec = resolve(gather(file, settings))
     method = spec.given.get("method", "auto")
     check_choice("method", method, ("auto", "cuts", "rectangles"))
-    needs_rectangles = language == "r" or expansion is not None or natural_method(spec) == "rectangles"
+    needs_rectangles = (
+        language == "r" or expansion is not None or natural_method(spec) == "rectangles"
+    )
     if method == "cuts" and needs_rectangles:
-        raise DtlcError("method cuts is for Python, with equal arms and no expansion: use rectangles.")
+        raise DtlcError(
+            "method cuts is for Python, with equal arms and no expansion: use rectangles."
+        )
     if method == "auto":
         method = "rectangles" if needs_rectangles else "cuts"
     if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
-        raise LimitError("Compiling this rule would pass the limit of ten minutes: use fewer arms or stages.")
+        raise LimitError(
+            "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."
+        )
     if spec.endpoint.target is None:
         sd = spec.sd if "sd" in spec.given else (POPTARTS["sd"],) * len(spec.sd)
-        example = replace(spec.endpoint, target=POPTARTS["effect"], uninteresting=POPTARTS["uninteresting"])
+        example = replace(
+            spec.endpoint, target=POPTARTS["effect"], uninteresting=POPTARTS["uninteresting"]
+        )
         spec = replace(spec, endpoint=example, sd=sd)
     check_reachable(spec)
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
     announce("Compiling")
-    script = Script(arguments, spec.title, spec.names if isinstance(spec.given.get("arms"), tuple) else ())
+    script = Script(
+        arguments, spec.title, spec.names if isinstance(spec.given.get("arms"), tuple) else ()
+    )
     return compile_program(spec.rule, method, word(expansion or "compact"), language, script)
 
 
 def _arguments(spec: Spec) -> dict[str, Any]:
     """The endpoint, and whatever else was given."""
-    arguments = {key: value for key, value in spec.design_arguments().items() if key in POPTARTS or key in spec.given}
+    arguments = {
+        key: value
+        for key, value in spec.design_arguments().items()
+        if key in POPTARTS or key in spec.given
+    }
     arguments["sd"] = spec.sd if len(set(spec.sd)) > 1 else spec.sd[0]
     return arguments | {key: spec.given[key] for key in ("tolerance",) if key in spec.given}
 
 
 def _r_arguments(spec: Spec) -> dict[str, Any]:
     """R searches the Wang-Tsiatis family under the PWER. Other boundaries are handed to it."""
-    arguments = {k: v for k, v in _arguments(spec).items() if k not in ("error_rate", "boundary", "stop_at")}
+    arguments = {
+        k: v for k, v in _arguments(spec).items() if k not in ("error_rate", "boundary", "stop_at")
+    }
     name, _, parameter = spec.boundary.partition(":")
     delta = float(parameter) if name == "wang-tsiatis" else R_SHAPES.get(name)
     if spec.upper is not None:

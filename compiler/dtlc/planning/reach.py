@@ -33,12 +33,18 @@ def choose_method(spec: Spec, job: Job, tolerance: float) -> tuple[str, float]:
     asked = spec.given.get("method", "auto")
     exact = asked if asked in ("cuts", "rectangles") else natural_method(spec)
     if exact == "cuts" != natural_method(spec):
-        raise DtlcError("method cuts needs arms of one size and one sd: use rectangles, or leave method out.")
-    seconds = cuts_seconds(spec, job, tolerance) if exact == "cuts" else rectangles_seconds(spec, job)
+        raise DtlcError(
+            "method cuts needs arms of one size and one sd: use rectangles, or leave method out."
+        )
+    seconds = (
+        cuts_seconds(spec, job, tolerance) if exact == "cuts" else rectangles_seconds(spec, job)
+    )
     if asked == "simulation" or (asked == "auto" and seconds > PATIENCE):
         return "simulation", 0.0
     if seconds > REFUSAL:
-        raise LimitError(f"method {exact} would take more than the limit of an hour on this trial: leave method out.")
+        raise LimitError(
+            f"method {exact} would take more than the limit of an hour on this trial: leave method out."
+        )
     return exact, seconds
 
 
@@ -64,8 +70,13 @@ def cuts_seconds(spec: Spec, job: Job, tolerance: float) -> float:
     keep = below(UPPER) if rule.schedule is None else above(LEVEL)
     depth = rule.analyses - (rule.analyses > 1 and present[-1] == 1)
     splits = [2 * min(k, m - k) for m, k in zip(present, (*present[1:], 1), strict=True)]
-    stages = [Stage({}, {}, keep, arms, split) for arms, split in zip(present, splits, strict=True)][:depth]
-    information = tuple(n / spec.sd[1] ** 2 for n in job.n), tuple(n / spec.sd[0] ** 2 for n in job.n_control)
+    stages = [
+        Stage({}, {}, keep, arms, split) for arms, split in zip(present, splits, strict=True)
+    ][:depth]
+    information = (
+        tuple(n / spec.sd[1] ** 2 for n in job.n),
+        tuple(n / spec.sd[0] ** 2 for n in job.n_control),
+    )
     looks = standardise((0.0,), *information, (0.0,) * rule.analyses, (0.0,) * rule.analyses)
     width = 2 * choose_radius(rule.arms, depth, aim)
     skeleton = 0.5 * math.log(aim) ** 2
@@ -79,7 +90,9 @@ def cuts_seconds(spec: Spec, job: Job, tolerance: float) -> float:
         ways = min(sum(sets), 2**arms) * (1 + arms / 8 if rule.schedule else 1 + arms / 2)
         if rule.schedule is None and j == 0:
             ways *= min(sum(sets), 1.5**arms) / arms
-        seconds += states * ways * (1e-4 + 2e-9 * nodes * points) + 3e-10 * nodes * points**2 * (states + 2)
+        seconds += states * ways * (1e-4 + 2e-9 * nodes * points) + 3e-10 * nodes * points**2 * (
+            states + 2
+        )
         seconds += 3e-8 * points**2
         if 0 < j < depth - 1:
             rank = skeleton * (1 + arms / 8) * max(1.0, points / 70) ** 0.7

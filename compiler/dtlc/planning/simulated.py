@@ -14,17 +14,24 @@ from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Draw, Protocol, Tally, play
 
 
-def run(spec: Spec, trial: Trial, trials: int, patients: bool = False, task: str = "Simulating") -> Tally:
+def run(
+    spec: Spec, trial: Trial, trials: int, patients: bool = False, task: str = "Simulating"
+) -> Tally:
     rule = spec.rule
     controls = len(trial.n) if rule.trials > 1 else 1
     means = [0.0] * controls + list(trial.effects)
     draw: Draw = outcomes.known_variance
     if patients and spec.endpoint.kind == "binary":
         rates = [spec.endpoint.natural(effect) for effect in means]
-        draw, means = outcomes.binary, rates if spec.endpoint.direction > 0 else [1 - p for p in rates]
+        draw, means = (
+            outcomes.binary,
+            rates if spec.endpoint.direction > 0 else [1 - p for p in rates],
+        )
     elif patients:
         if min(row[0] for row in (trial.n_control, *trial.n)) < 2:
-            raise DtlcError("outcomes = patients estimates a variance, which needs n of 2 or more in each group.")
+            raise DtlcError(
+                "outcomes = patients estimates a variance, which needs n of 2 or more in each group."
+            )
         draw = outcomes.estimated_variance
     groups = outcomes.Groups(
         controls,
@@ -46,7 +53,10 @@ def figures(tally: Tally) -> dict[str, Any]:
     """The fields of an Evaluation."""
     trials = tally.trials
     counts = {"stop": tally.stop, "recommend": tally.recommend, "reject": tally.reject}
-    chances = {name: np.asarray(count) / trials for name, count in {**counts, "fwer": tally.false_claims}.items()}
+    chances = {
+        name: np.asarray(count) / trials
+        for name, count in {**counts, "fwer": tally.false_claims}.items()
+    }
     errors = {name: standard_error(chance, trials) for name, chance in chances.items()}
     totals = [standard_error(chances[name].sum(axis=1), trials) for name in ("recommend", "reject")]
     expected_n = tally.size / trials
@@ -56,7 +66,10 @@ def figures(tally: Tally) -> dict[str, Any]:
         "expected_n": expected_n,
         "error": max(float(error.max()) for error in (*errors.values(), *totals)),
         "expected_n_error": size_error,
-        "standard_errors": {**{name: e.tolist() for name, e in errors.items()}, "expected_n": size_error},
+        "standard_errors": {
+            **{name: e.tolist() for name, e in errors.items()},
+            "expected_n": size_error,
+        },
     }
 
 
@@ -70,7 +83,9 @@ class Simulated:
         task = "Searching by simulation"
         self.tally = lru_cache(maxsize=16)(lambda trial, count: run(spec, trial, count, task=task))
 
-    def chances(self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True) -> Estimate:
+    def chances(
+        self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
+    ) -> Estimate:
         if events == ("pwer",):
             return self.one_arm.chances(events, trial, tolerance, checked)
         is_scan = tolerance >= 10 * self.finest and not checked

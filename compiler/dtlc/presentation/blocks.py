@@ -40,6 +40,7 @@ class Table:
     caption: str
     header: Sequence[Inline]
     rows: Sequence[Sequence[Inline]]
+    is_numeric: bool = True
 
 
 @dataclass(frozen=True)

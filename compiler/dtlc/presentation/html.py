@@ -16,7 +16,9 @@ def to_html(document: Document, *, fragment: bool = False) -> str:
 
 
 def _inline(content: Inline) -> Markup:
-    return Markup("").join(escape(s) if isinstance(s, str) else _mathml(s.latex) for s in spans(content))
+    return Markup("").join(
+        escape(s) if isinstance(s, str) else _mathml(s.latex) for s in spans(content)
+    )
 
 
 @cache

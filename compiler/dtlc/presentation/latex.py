@@ -1,7 +1,5 @@
 """A document as LaTeX that pdflatex, xelatex and lualatex all compile."""
 
-
-
 from dtlc.emit.templates import render
 from dtlc.presentation.blocks import (
     Block,
@@ -34,7 +32,11 @@ _ESCAPES = {
     "≥": r"\ensuremath{\ge}",
 }
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon phi chi psi omega"
-_ESCAPES |= {chr(0x3B1 + i): rf"\ensuremath{{\{name}}}" for i, name in enumerate(_GREEK.split()) if name != "o"}
+_ESCAPES |= {
+    chr(0x3B1 + i): rf"\ensuremath{{\{name}}}"
+    for i, name in enumerate(_GREEK.split())
+    if name != "o"
+}
 
 
 def to_latex(document: Document) -> str:
@@ -62,7 +64,9 @@ def _block(block: Block) -> str:
         case Paragraph(content):
             return _inline(content)
         case Formula(lines):
-            return "\n".join(rf"\mathline{{{min(indent, 8)}}}{{{math.latex}}}" for indent, math in lines)
+            return "\n".join(
+                rf"\mathline{{{min(indent, 8)}}}{{{math.latex}}}" for indent, math in lines
+            )
         case Matrix(name, cells):
             body = " \\\\\n".join(" & ".join(cell.latex for cell in row) for row in cells)
             array = f"\\begin{{array}}{{{'c' * len(cells)}}}\n{body}\n\\end{{array}}"
@@ -71,7 +75,12 @@ def _block(block: Block) -> str:
             # A fitted box cannot break across pages, so a long table is cut into several.
             chunks = [rows[i : i + ROWS_PER_TABLE] for i in range(0, len(rows), ROWS_PER_TABLE)]
             heading = [rf"\textbf{{{_escape(caption)}}}\nopagebreak"] if caption else []
-            return "\n\n".join([*heading, *(_table(Table("", header, chunk)) for chunk in chunks)])
+            return "\n\n".join(
+                [
+                    *heading,
+                    *(_table(Table("", header, chunk, block.is_numeric)) for chunk in chunks),
+                ]
+            )
         case Listing(text):
             return rf"\texttt{{{_escape(text)}}}"
     raise TypeError(f"LaTeX has no {type(block).__name__}")
@@ -79,6 +88,6 @@ def _block(block: Block) -> str:
 
 def _table(table: Table) -> str:
     header, *rows = (" & ".join(map(_inline, row)) + r" \\" for row in (table.header, *table.rows))
-    columns = "l" + "c" * (len(table.header) - 1)
+    columns = "l" + ("c" if table.is_numeric else "l") * (len(table.header) - 1)
     lines = [rf"\fitted{{\begin{{tabular}}{{{columns}}}\toprule", header, r"\midrule", *rows]
     return "\n".join([*lines, r"\bottomrule\end{tabular}}"])

@@ -44,8 +44,16 @@ def _block(block: Block) -> str:
             body = " \\\\\n".join(" & ".join(cell.latex for cell in row) for row in cells)
             return f"$$\n{name.latex} = \\begin{{pmatrix}}\n{body}\n\\end{{pmatrix}}\n$$"
         case Table(caption, header, body_rows):
-            first, *rest = ("| " + " | ".join(map(_inline, row)) + " |" for row in (header, *body_rows))
-            table = "\n".join([first, "|:--" + "|--:" * (len(header) - 1) + "|", *rest])
+            first, *rest = (
+                "| " + " | ".join(map(_inline, row)) + " |" for row in (header, *body_rows)
+            )
+            table = "\n".join(
+                [
+                    first,
+                    "|:--" + ("|--:" if block.is_numeric else "|:--") * (len(header) - 1) + "|",
+                    *rest,
+                ]
+            )
             return f"**{_inline(caption)}**\n\n{table}" if caption else table
         case Listing(text):
             return "\n".join(f"    {line}" for line in text.splitlines())

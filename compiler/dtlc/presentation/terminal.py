@@ -36,7 +36,9 @@ def encodable(text: str, encoding: str) -> str:
     """The text with whatever the console cannot show spelled out."""
 
     def spell(letter: str) -> str:
-        bare = "".join(c for c in unicodedata.normalize("NFD", letter) if not unicodedata.combining(c))
+        bare = "".join(
+            c for c in unicodedata.normalize("NFD", letter) if not unicodedata.combining(c)
+        )
         for option in (letter, _SPELLED.get(letter, bare or letter)):
             with suppress(UnicodeEncodeError):
                 option.encode(encoding)
@@ -48,7 +50,11 @@ def encodable(text: str, encoding: str) -> str:
 
 def to_text(document: Document) -> str:
     stream = io.StringIO()
-    show(document, Console(file=stream, width=PIPE_WIDTH, color_system=None, force_jupyter=False), False)
+    show(
+        document,
+        Console(file=stream, width=PIPE_WIDTH, color_system=None, force_jupyter=False),
+        False,
+    )
     return stream.getvalue()
 
 
@@ -91,25 +97,44 @@ def show(document: Document, console: Console, is_window: bool) -> None:
 
 
 def _table(table: Table, text: Callable[[Inline], str], console: Console, room: int | None) -> None:
+    """A table that is too wide is printed in parts, each of which repeats the first column."""
     header, *rows = [[text(cell) for cell in row] for row in (table.header, *table.rows)]
-    widths = [
-        max(1, *map(cell_len, (*name.split(), *cells))) for name, *cells in zip(header, *rows, strict=True)
-    ]
-    natural = list(map(max, widths, map(cell_len, header)))
-    gaps = 3 * (len(header) - 1)
-    if sum(natural) + gaps <= (room or PIPE_WIDTH):
-        widths = natural
-    if room is not None and sum(widths) + gaps > room:
+    columns = list(zip(header, *rows, strict=True))
+    widths = [max(1, *map(cell_len, column)) for column in columns]
+    if _span(widths) > (room or PIPE_WIDTH):
+        widths = [max(1, *map(cell_len, (*name.split(), *cells))) for name, *cells in columns]
+    if room is not None and _span([widths[0], max(widths[1:], default=0)]) > room:
         for first, *cells in rows:
             console.print(Text(f"{header[0]} {first}".strip(), style="bold"))
             for name, cell in zip(header[1:], cells, strict=True):
                 console.print(Text(f"  {name}: {cell}" if name else f"  {cell}"))
         return
-    layout = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header))
-    for i, (name, width) in enumerate(zip(header, widths, strict=True)):
-        layout.add_column(Text(name), justify="right" if i else "left", width=width)
-    for row in rows:
-        layout.add_row(*map(Text, row))
-    before, console.width = console.width, sum(widths) + gaps
-    console.print(layout)
+    parts = [[0]]
+    for i in range(1, len(widths)):
+        if room is not None and _span([widths[k] for k in (*parts[-1], i)]) > room:
+            parts.append([0])
+        parts[-1].append(i)
+    before = console.width
+    for part in parts:
+        layout = RichTable(
+            box=box.SIMPLE_HEAD,
+            show_edge=False,
+            padding=(0, 1, 0, 0),
+            pad_edge=False,
+            show_header=any(header),
+        )
+        for i in part:
+            layout.add_column(
+                Text(header[i]),
+                justify="right" if i and table.is_numeric else "left",
+                width=widths[i],
+            )
+        for row in rows:
+            layout.add_row(*(Text(row[i]) for i in part))
+        console.width = _span([widths[i] for i in part]) + 1
+        console.print(*([layout] if part is parts[0] else ["", layout]))
     console.width = before
+
+
+def _span(widths: list[int]) -> int:
+    return sum(widths) + 2 * (len(widths) - 1)

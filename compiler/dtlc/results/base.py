@@ -18,8 +18,21 @@ from dtlc.presentation.terminal import to_text
 from dtlc.settings.trial_files import FORMAT_VERSION
 from dtlc.version import VERSION
 
-LAYOUTS = {"text": to_text, "markdown": to_markdown, "latex": to_latex, "html": to_html, "csv": to_csv}
-SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".csv": "csv", ".json": "json"}
+LAYOUTS = {
+    "text": to_text,
+    "markdown": to_markdown,
+    "latex": to_latex,
+    "html": to_html,
+    "csv": to_csv,
+}
+SUFFIXES = {
+    ".txt": "text",
+    ".md": "markdown",
+    ".tex": "latex",
+    ".html": "html",
+    ".csv": "csv",
+    ".json": "json",
+}
 
 
 class Result(ABC):
@@ -51,14 +64,20 @@ class Result(ABC):
 
 def format_of(path: FilePath) -> str:
     if (found := SUFFIXES.get(Path(path).suffix.lower())) is None:
-        raise DtlcError(f"The name {path} does not say what to write: end it with {', '.join(SUFFIXES)}.")
+        raise DtlcError(
+            f"The name {path} does not say what to write: end it with {', '.join(SUFFIXES)}."
+        )
     return found
 
 
-def envelope(command: str, settings: Mapping[str, Any], figures: Mapping[str, Any]) -> dict[str, Any]:
+def envelope(
+    command: str, settings: Mapping[str, Any], figures: Mapping[str, Any]
+) -> dict[str, Any]:
     """The figures, with what is needed to get them again."""
     origin = {"format_version": FORMAT_VERSION, "dtlc_version": VERSION, "command": command}
-    return {key: _plain(value) for key, value in {**figures, **origin, "settings": settings}.items()}
+    return {
+        key: _plain(value) for key, value in {**figures, **origin, "settings": settings}.items()
+    }
 
 
 def _plain(value: Any) -> Any:

@@ -42,7 +42,18 @@ class Comparison(Result, Mapping[str, Design]):
         return envelope("compare", self._settings, {name: d.to_dict() for name, d in self.items()})
 
     def _table(self) -> Table:
-        header = ["Design", "Looks", "Power", "Type I", "PWER", "FWER", "Max N", "E(N) null", "E(N) LFC", "E(N) all"]
+        header = [
+            "Design",
+            "Looks",
+            "Power",
+            "Type I",
+            "PWER",
+            "FWER",
+            "Max N",
+            "E(N) null",
+            "E(N) LFC",
+            "E(N) all",
+        ]
         rows = [
             [
                 LABELS[name] + (" (simulated)" if design.method == "simulation" else ""),
@@ -73,4 +84,6 @@ class Comparison(Result, Mapping[str, Design]):
             f"{wording.plural(spec.arms, 'active arm')}, one-sided {spec.error_rate.upper()} "
             f"{spec.alpha:g}, target power {spec.power:g}. {wording.describe_endpoint(spec)}"
         )
-        return Document(spec.title, [Paragraph(opening), self._table(), Paragraph(self._legend(), aside=True)])
+        return Document(
+            spec.title, [Paragraph(opening), self._table(), Paragraph(self._legend(), aside=True)]
+        )

@@ -40,8 +40,14 @@ class TrialResult(Result):
 
     def _analysis_tables(self) -> list[Table]:
         spec, analyses = self._spec, range(len(self.n))
-        counts = spec.rule.schedule or [spec.arms, *[f"up to {spec.arms}" if spec.arms > 1 else 1] * len(self.n)]
-        columns: dict[str, Sequence[object]] = {"Analysis": [j + 1 for j in analyses], "Arms": counts}
+        counts = spec.rule.schedule or [
+            spec.arms,
+            *[f"up to {spec.arms}" if spec.arms > 1 else 1] * len(self.n),
+        ]
+        columns: dict[str, Sequence[object]] = {
+            "Analysis": [j + 1 for j in analyses],
+            "Arms": counts,
+        }
         if spec.has_equal_arms:
             columns["n per arm"] = self.n_arms[0]
         columns["n per control" if spec.rule.trials > 1 else "n control"] = self.n_control
@@ -57,7 +63,10 @@ class TrialResult(Result):
         if not spec.has_equal_arms:
             header = ["Arm", *(f"n at {j + 1}" for j in analyses)]
             header += [f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses]
-            rows = [[name, *map(str, self.n_arms[k]), *self._on_scale(self.upper, k)] for k, name in enumerate(spec.names)]
+            rows = [
+                [name, *map(str, self.n_arms[k]), *self._on_scale(self.upper, k)]
+                for k, name in enumerate(spec.names)
+            ]
             tables.append(Table("Arms", header, rows))
         return tables
 
@@ -66,13 +75,22 @@ class TrialResult(Result):
         return [wording.on_scale(self._spec.endpoint, z * error) for z, error in pairs]
 
     def _accuracy(self) -> str:
-        return wording.accuracy(self.method, self.error, self.expected_n_error, self.trials, self._spec.seed)
+        return wording.accuracy(
+            self.method, self.error, self.expected_n_error, self.trials, self._spec.seed
+        )
 
     def _framed(self, opening: str, tables: list[Table], closing: str = "") -> Document:
         spec = self._spec
-        first = " ".join(filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)]))
+        first = " ".join(
+            filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)])
+        )
         last = " ".join(filter(None, [closing, *self.notes, self._accuracy()]))
-        blocks: list[Block] = [Paragraph(first), *self._analysis_tables(), *tables, Paragraph(last, aside=True)]
+        blocks: list[Block] = [
+            Paragraph(first),
+            *self._analysis_tables(),
+            *tables,
+            Paragraph(last, aside=True),
+        ]
         return Document(spec.title, blocks)
 
 
@@ -97,10 +115,18 @@ class Design(TrialResult):
     def _tables(self) -> list[Table]:
         header = ["Effects", *(f"Stop at {j + 1}" for j in range(len(self.n))), "E(N)"]
         rows = [
-            [label[0].upper() + label[1:], *map(chance, self.stop[name]), f"{self.expected_n[name]:.1f}"]
+            [
+                label[0].upper() + label[1:],
+                *map(chance, self.stop[name]),
+                f"{self.expected_n[name]:.1f}",
+            ]
             for name, label in SCENARIOS.items()
         ]
-        weakest = "" if self._spec.has_equal_arms else f" (worst-placed: {self._spec.names[self.worst_placed_arm - 1]})"
+        weakest = (
+            ""
+            if self._spec.has_equal_arms
+            else f" (worst-placed: {self._spec.names[self.worst_placed_arm - 1]})"
+        )
         figures = [
             ["Max N", str(self.max_n)],
             [f"Power under the LFC{weakest}", chance(self.power)],
@@ -122,16 +148,27 @@ class Design(TrialResult):
         if not working:
             return "The family-wise error is largest under the global null."
         endpoint = self._spec.endpoint
-        size = "an unboundedly large effect" if math.isinf(working[0]) else f"a {endpoint.measure} of {wording.on_scale(endpoint, working[0])}"
+        size = (
+            "an unboundedly large effect"
+            if math.isinf(working[0])
+            else f"a {endpoint.measure} of {wording.on_scale(endpoint, working[0])}"
+        )
         return f"The family-wise error is largest with {wording.plural(len(working), 'arm')} at {size} and the rest at no effect."
 
     def _document(self) -> Document:
         spec = self._spec
         boundary = wording.describe_boundary(spec)
-        level = "" if spec.upper is not None else f", one-sided {spec.error_rate.upper()} {spec.alpha:g}"
+        level = (
+            ""
+            if spec.upper is not None
+            else f", one-sided {spec.error_rate.upper()} {spec.alpha:g}"
+        )
         opening = f"{boundary[0].upper()}{boundary[1:]}{level}, target power {spec.power:g}."
+        return self._framed(opening, self._tables(), self._legend())
+
+    def _legend(self) -> str:
         lfc = "LFC, the least favourable configuration: one arm has the target effect, the rest the uninteresting one."
-        return self._framed(opening, self._tables(), f"{lfc} {self._worst_case()}".strip())
+        return f"{lfc} {self._worst_case()}".strip()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,7 +199,11 @@ class Evaluation(TrialResult):
             return Table(caption, ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"], rows)
 
         figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
-        figures += [["Family-wise error", chance(self.fwer)], ["E(N)", f"{self.expected_n:.1f}"], ["Max N", str(self.max_n)]]
+        figures += [
+            ["Family-wise error", chance(self.fwer)],
+            ["E(N)", f"{self.expected_n:.1f}"],
+            ["Max N", str(self.max_n)],
+        ]
         tables = [
             by_arm("Chance of being recommended (best, and above the boundary)", self.recommend),
             by_arm("Chance of being found superior (above the boundary at the end)", self.reject),

@@ -13,6 +13,25 @@ RULE_NAMES = {
     "mams": "multi-arm multi-stage with simultaneous stopping",
     "separate": "separate trials",
 }
+RULE_WORDS = {
+    "superiority-dtl": (
+        "At each interim analysis the arms with the lowest test statistics are dropped, and the "
+        "trial stops for superiority if every arm that is kept lies above the boundary."
+    ),
+    "dtl": (
+        "At each interim analysis the arms with the lowest test statistics are dropped, and "
+        "only the last analysis tests for superiority."
+    ),
+    "multi-arm": "Every arm is tested against the shared control once, at the end.",
+    "mams": (
+        "At each interim analysis the trial stops if any arm lies above the efficacy boundary. "
+        "Otherwise the arms not above the binding futility boundary are dropped, and the rest go on."
+    ),
+    "separate": (
+        "Each treatment has a trial and a control group of its own, which stops as soon as it "
+        "crosses the efficacy boundary or the binding futility boundary."
+    ),
+}
 BOUNDARY_NAMES = {
     "obf": "O'Brien-Fleming",
     "pocock": "Pocock",
@@ -57,7 +76,7 @@ def listed(items: Sequence[str]) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun.replace('sis', 'se')}s"
+    return f"{count} {noun}" if count == 1 else f"{count:,} {noun.replace('sis', 'se')}s"
 
 
 def describe_rule(spec: Spec) -> str:
@@ -81,7 +100,8 @@ def describe_endpoint(spec: Spec) -> str:
     endpoint = spec.endpoint
     sd = listed([f"{value:g}" for value in endpoint.sd])
     basis = {
-        "normal": f"Normal endpoint with sd {sd}" + (" (control first)" if len(endpoint.sd) > 1 else ""),
+        "normal": f"Normal endpoint with sd {sd}"
+        + (" (control first)" if len(endpoint.sd) > 1 else ""),
         "binary": f"Binary endpoint with a control rate of {on_scale(endpoint, 0)}",
         "ordinal": "Ordinal endpoint with proportional odds",
         "time-to-event": "Time-to-event endpoint with proportional hazards, in which sizes count events",

@@ -20,7 +20,9 @@ class SuperiorityDropTheLoser(Rule):
         counts = list(schedule) if hasattr(schedule, "__len__") else []
         whole = counts and all(isinstance(count, Integral) for count in counts)
         if not whole or any(after >= before for before, after in pairwise([*counts, 0])):
-            raise DtlcError(f"schedule must be falling whole numbers, such as [3, 2, 1], not {schedule}.")
+            raise DtlcError(
+                f"schedule must be falling whole numbers, such as [3, 2, 1], not {schedule}."
+            )
         self.schedule = tuple(map(int, counts))
         self.arms, self.analyses = self.schedule[0], len(self.schedule)
         self.worst_at_global_null = self.analyses == 1
@@ -35,7 +37,10 @@ class SuperiorityDropTheLoser(Rule):
 
     def goes_on(self, present: ArmSet, droppable: ArmSet, j: int, then: Then) -> Event:
         return self.drops(
-            present, droppable, j, lambda kept: _opposite(self.success(present, kept, j)) & then(kept)
+            present,
+            droppable,
+            j,
+            lambda kept: _opposite(self.success(present, kept, j)) & then(kept),
         )
 
     def recommends(self, present: ArmSet, j: int) -> Event:
@@ -43,7 +48,9 @@ class SuperiorityDropTheLoser(Rule):
             return super().recommends(present, j)
         # The best arm is not dropped, so the paper's union leaves arm 1 out.
         best = A(1, j) & intersection(present - 1, lambda k: C(1, k, j))
-        return self.drops(present, present - 1, j, lambda kept: best & self.success(present, kept, j))
+        return self.drops(
+            present, present - 1, j, lambda kept: best & self.success(present, kept, j)
+        )
 
     def drops(self, present: ArmSet, droppable: ArmSet, j: int, then: Then) -> Event:
         """The lowest arms at analysis j are droppable ones, and `then(kept)` holds."""

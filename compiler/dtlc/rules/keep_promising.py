@@ -15,7 +15,9 @@ class Mams(Rule):
 
     def __init__(self, arms: int, stages: int) -> None:
         if not all(isinstance(count, int) and count >= 1 for count in (arms, stages)):
-            raise DtlcError(f"arms and stages are whole numbers from 1 up, not {arms} and {stages}.")
+            raise DtlcError(
+                f"arms and stages are whole numbers from 1 up, not {arms} and {stages}."
+            )
         self.arms, self.analyses = arms, stages
         self.check_limits()
 

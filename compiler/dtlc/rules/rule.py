@@ -88,7 +88,9 @@ class Rule(ABC):
 
     def check_limits(self) -> None:
         if self.arms > MAX_ARMS or self.analyses > MAX_ANALYSES:
-            raise LimitError(f"A rule may have {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most.")
+            raise LimitError(
+                f"A rule may have {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most."
+            )
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and vars(other) == vars(self)

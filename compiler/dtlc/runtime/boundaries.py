@@ -32,14 +32,20 @@ def probit(chance: float) -> float:
     return float(ndtri(min(max(chance, 1e-15), 1 - 1e-15)))
 
 
-def solve_level(error_at: Callable[[float], float], alpha: float, tolerance: float, start: float) -> float:
+def solve_level(
+    error_at: Callable[[float], float], alpha: float, tolerance: float, start: float
+) -> float:
     """Where a falling error rate meets alpha. It is nearly linear on the probit scale."""
 
     @cache
     def excess(c: float) -> float:
         error = error_at(c)
         # Aiming a little low keeps the true error at or under alpha.
-        return 0.0 if -2 * tolerance <= error - alpha <= -tolerance else probit(error) - probit(alpha - 1.5 * tolerance)
+        return (
+            0.0
+            if -2 * tolerance <= error - alpha <= -tolerance
+            else probit(error) - probit(alpha - 1.5 * tolerance)
+        )
 
     near, stride = start, 1.2 * excess(start)
     while excess(near) * excess(near + stride) > 0:
@@ -73,7 +79,11 @@ class Family:
             return self.spending(float(ndtr(-c)))
         upper = [math.inf] * self.rule.analyses
         for j in self.looks[:-1]:
-            upper[j] = c * SHAPES[self.shape](self.times[j], self.parameter) if self.shape in SHAPES else HAYBITTLE_PETO
+            upper[j] = (
+                c * SHAPES[self.shape](self.times[j], self.parameter)
+                if self.shape in SHAPES
+                else HAYBITTLE_PETO
+            )
         return self.trial([*upper[:-1], c])
 
     def spending(self, level: float) -> Trial:
@@ -138,4 +148,6 @@ def find_boundaries(
         if worst.fwer <= alpha + fine or worst.effects == effects:
             return trial, worst
         effects = worst.effects
-    raise TrialError("The search for the largest family-wise error did not settle: change boundary.")
+    raise TrialError(
+        "The search for the largest family-wise error did not settle: change boundary."
+    )

@@ -94,7 +94,9 @@ class Designer:
         sizes = goal.allocation.sizes(first)
         arms, control = goal.allocation.arms(sizes), goal.allocation.control(sizes)
         upper = goal.upper or [math.inf] * rule.analyses
-        trial = read_trial(rule.arms, rule.analyses, arms, control, upper, [0] * rule.arms, goal.sd, None)
+        trial = read_trial(
+            rule.arms, rule.analyses, arms, control, upper, [0] * rule.arms, goal.sd, None
+        )
         if goal.upper is not None:
             return with_futility(trial, goal.control.futility), None
         # Boundaries depend on the proportions alone, which rarely change with the size.
@@ -104,17 +106,23 @@ class Designer:
         solved_at, solved, worst = self.solved[key]
         if worst is not None:
             scale = math.sqrt(solved_at / first)
-            worst = WorstCase(worst.fwer, tuple(e * scale for e in worst.effects), worst.unbounded * scale)
+            worst = WorstCase(
+                worst.fwer, tuple(e * scale for e in worst.effects), worst.unbounded * scale
+            )
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
-        return worst_power(self.rule, null, self.goal.effect, self.goal.uninteresting, tolerance, checked)
+        return worst_power(
+            self.rule, null, self.goal.effect, self.goal.uninteresting, tolerance, checked
+        )
 
     def first_guess(self) -> float:
         """The size that a single test would need at the last analysis."""
         rule, goal, allocation = self.rule, self.goal, self.goal.allocation
         variance = 1 / min(allocation.arm_ratio) + 1 / allocation.control_ratio[-1]
-        drift = max(0.1, probit(goal.power) - probit(goal.control.alpha) + 0.05 * math.log(rule.arms))
+        drift = max(
+            0.1, probit(goal.power) - probit(goal.control.alpha) + 0.05 * math.log(rule.arms)
+        )
         last = variance * min(1e30, drift * max(goal.sd) / goal.effect) ** 2
         return last * allocation.timing[0] / allocation.timing[-1]
 
@@ -139,9 +147,15 @@ class Designer:
             "lfc": least_favourable(rule.arms, arm, goal.effect, goal.uninteresting),
             "all": (goal.effect,) * rule.arms,
         }
-        ends = {name: stopping(rule, replace(null, effects=e), tolerance) for name, e in scenarios.items()}
+        ends = {
+            name: stopping(rule, replace(null, effects=e), tolerance)
+            for name, e in scenarios.items()
+        }
         stop_error = max(error for *_, error in ends.values())
-        sizes, max_n = goal.allocation.sizes(first), round(largest_size(rule.schedule, rule.controls, null))
+        sizes, max_n = (
+            goal.allocation.sizes(first),
+            round(largest_size(rule.schedule, rule.controls, null)),
+        )
         return Design(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
@@ -169,7 +183,12 @@ def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -
 
 
 def worst_power(
-    rule: Compiled, null: Trial, effect: float, uninteresting: float, tolerance: float, checked: bool
+    rule: Compiled,
+    null: Trial,
+    effect: float,
+    uninteresting: float,
+    tolerance: float,
+    checked: bool,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     found = []

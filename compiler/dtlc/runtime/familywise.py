@@ -53,7 +53,11 @@ def worst_case(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
     if rule.worst_at_global_null:
         return best
     information = [amount for arm in range(rule.arms) for amount in null.information(arm)]
-    tops = [u / math.sqrt(min(null.information(k)[j] for k in range(rule.arms))) for j, u in enumerate(null.upper) if u < math.inf]
+    tops = [
+        u / math.sqrt(min(null.information(k)[j] for k in range(rule.arms)))
+        for j, u in enumerate(null.upper)
+        if u < math.inf
+    ]
     widest = 1 / math.sqrt(min(information))
     smallest, largest = 0.5 / math.sqrt(max(information)), max([0.0, *tops]) + 4 * widest
     count = math.ceil(math.log(largest / smallest) / math.log(SCAN_RATIO))
@@ -66,7 +70,10 @@ def worst_case(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
         if max(values) < NEAR * best.fwer:
             break
         candidates, peak = [unbounded], int(np.argmax(values[:-1]))
-        bounds = (scan[peak - 1] if peak else smallest / 100, scan[peak + 1] if peak < count else 2 * largest)
+        bounds = (
+            scan[peak - 1] if peak else smallest / 100,
+            scan[peak + 1] if peak < count else 2 * largest,
+        )
         if peak or values[0] > best.fwer:
             found = minimize_scalar(
                 lambda effect, zeros=zeros: -fwer(placed(zeros, effect), tolerance),

@@ -87,7 +87,9 @@ def read_goal(
     times, tops = allocation.timing, [math.inf] * rule.analyses if upper is None else upper
     trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None)
     given = None if upper is None else trial.upper
-    return Goal(effect, uninteresting, (trial.sd_control, *trial.sd), power, control, allocation, given)
+    return Goal(
+        effect, uninteresting, (trial.sd_control, *trial.sd), power, control, allocation, given
+    )
 
 
 def plain(value: Any) -> Any:
@@ -111,12 +113,17 @@ def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) ->
     parser = ArgumentParser(description="Design a trial, and print it as JSON.")
     for name, parameter in signature(design).parameters.items():
         default = defaults.get(name, parameter.default)
-        parser.add_argument(f"--{name.replace('_', '-')}", type=parse, default=default, help=f"default: {default}")
+        parser.add_argument(
+            f"--{name.replace('_', '-')}", type=parse, default=default, help=f"default: {default}"
+        )
     settings = vars(parser.parse_args())
     try:
         result = plain({"title": title, "settings": settings, **asdict(design(**settings))})
     except (TrialError, TypeError) as error:
         parser.error(str(error))
-    rows = (f"  {json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}" for key, value in result.items())
+    rows = (
+        f"  {json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}"
+        for key, value in result.items()
+    )
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     print("{\n" + ",\n".join(rows) + "\n}")

@@ -89,7 +89,9 @@ def triangular_factor(covariance: Array, low: Array, high: Array) -> Array:
         column = np.zeros(len(low))
         column[free] = left[free, free[best]] / sd[best]
         if widths[best] > 1e-10:
-            density = (math.exp(-a[best] ** 2 / 2) - math.exp(-b[best] ** 2 / 2)) / math.sqrt(math.tau)
+            density = (math.exp(-(a[best] ** 2) / 2) - math.exp(-(b[best] ** 2) / 2)) / math.sqrt(
+                math.tau
+            )
             centre += column * density / widths[best]
         left -= np.outer(column, column)
         columns.append(column)
@@ -100,7 +102,10 @@ def refine(terms: Sequence[tuple[float, BoxIntegral]], tolerance: float, budget:
     """Add points where they help the weighted sum most, `budget` at most. Returns its error."""
     variances = [weight**2 * box.variance for weight, box in terms]
     while STANDARD_ERRORS * math.sqrt(sum(variances)) > tolerance:
-        gains = [v / box.points * (box.points < MAX_POINTS) for v, (_, box) in zip(variances, terms, strict=True)]
+        gains = [
+            v / box.points * (box.points < MAX_POINTS)
+            for v, (_, box) in zip(variances, terms, strict=True)
+        ]
         best = int(np.argmax(gains))
         weight, box = terms[best]
         budget -= box.points

@@ -44,12 +44,16 @@ def for_each_arm(
     return [found[arm] for arm in firsts]
 
 
-def pairwise_error(rule: Compiled, trial: Trial, tolerance: float, checked: bool = True) -> Estimate:
+def pairwise_error(
+    rule: Compiled, trial: Trial, tolerance: float, checked: bool = True
+) -> Estimate:
     """The largest over the arms. The trial's effects must be zero."""
     return max(for_each_arm(rule, ("pwer",), trial, tolerance, checked), key=lambda e: e.total)
 
 
-def familywise_error(rule: Compiled, trial: Trial, tolerance: float, checked: bool = True) -> Estimate:
+def familywise_error(
+    rule: Compiled, trial: Trial, tolerance: float, checked: bool = True
+) -> Estimate:
     if all(effect > 0 for effect in trial.effects):
         return Estimate({"fwer": 0.0}, 0.0)
     if not rule.separate:
@@ -68,7 +72,9 @@ def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) ->
     controls = trial.n_control[-1] * trials
     largest_first = [increments(sizes) for sizes in sorted(trial.n, key=lambda n: -n[-1])]
     schedule = schedule or (len(trial.n),) * len(trial.n_control)
-    total = controls + sum(arm[j] for j, count in enumerate(schedule) for arm in largest_first[:count])
+    total = controls + sum(
+        arm[j] for j, count in enumerate(schedule) for arm in largest_first[:count]
+    )
     return round(total) if total == round(total) else total
 
 
@@ -88,7 +94,9 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
     stop, error = list(found.values.values()), found.error
     reached = [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
     if rule.schedule is not None and len(set(trial.n)) == 1:
-        recruiting = [[p * count / rule.arms for p, count in zip(reached, rule.schedule, strict=True)]] * rule.arms
+        recruiting = [
+            [p * count / rule.arms for p, count in zip(reached, rule.schedule, strict=True)]
+        ] * rule.arms
     else:
         arms = for_each_arm(rule, present, trial, tolerance)
         recruiting = [list(arm.values.values()) for arm in arms]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtlc.runtime.normal import Array, BoxIntegral, refine
-from dtlc.runtime.splits import deals
+from dtlc.runtime.splits import labellings
 from dtlc.runtime.trial import Estimate, Trial
 
 POINT_BUDGET = 2**20
@@ -80,7 +80,9 @@ class Rectangles:
             mean[k, i] = self.mean(trial.effects[k], *early)
             for m, j in product(range(shape[0]), range(i, shape[1])):
                 late = (n[m][j], n_0[j])
-                value = self.same_arm(*early, *late) if k == m else self.two_arms(*early, *late, sd[m])
+                value = (
+                    self.same_arm(*early, *late) if k == m else self.two_arms(*early, *late, sd[m])
+                )
                 covariance[k, i, m, j] = covariance[m, j, k, i] = value
         return mean, covariance
 
@@ -109,7 +111,9 @@ class Rectangles:
             return boundaries[limit][analysis - 1] if isinstance(limit, str) else limit
 
         for order in self.events[event]:
-            for (label, ways), box in product(labellings(order, trial), order.rectangles):
+            for (label, ways), box in product(
+                labellings(order.classes, trial.traits), order.rectangles
+            ):
                 is_null = {arm: trial.effects[label[arm]] <= 0 for arm in box.null + box.effective}
                 if not all(map(is_null.get, box.null)) or any(map(is_null.get, box.effective)):
                     continue
@@ -124,21 +128,3 @@ class Rectangles:
                 if (low < high).all():
                     joint = matrix @ covariance.reshape(mean.size, mean.size) @ matrix.T
                     yield box.sign * ways, matrix @ mean.ravel(), joint, low, high
-
-
-def labellings(order: Order, trial: Trial) -> Iterator[tuple[dict[int, int], int]]:
-    """Each distinct way to cast the trial's arms in an order's roles, and how often it arises."""
-    options = []
-    for blocks in order.classes:
-        alike: dict[object, list[int]] = {}
-        for arm in sorted(arm for block in blocks for arm in block):
-            alike.setdefault(trial.traits(arm - 1), []).append(arm - 1)
-        casts = []
-        for deal, ways in deals(tuple(map(len, alike.values())), tuple(map(len, blocks))):
-            queues = [iter(arms) for arms in alike.values()]
-            cast = [next(q) for hand in deal for q, n in zip(queues, hand, strict=True) for _ in range(n)]
-            casts.append((dict(zip((arm for block in blocks for arm in block), cast, strict=True)), ways))
-        options.append(casts)
-    for choice in product(*options):
-        label = {role: arm for cast, _ in choice for role, arm in cast.items()}
-        yield label, math.prod(ways for _, ways in choice)

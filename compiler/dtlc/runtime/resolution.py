@@ -47,7 +47,9 @@ def choose_steps(looks: list[Look], stages: list[Stage], aim: float) -> list[flo
                 *(narrow, narrow * before_control, narrow * after_control),
             )
             slope, offset = weights(stage, is_last=j + 1 == len(stages))
-            frequency = sum(x * (a * digits - b) for x, a, b in zip(features, slope, offset, strict=True))
+            frequency = sum(
+                x * (a * digits - b) for x, a, b in zip(features, slope, offset, strict=True)
+            )
         steps.append(math.pi / math.sqrt(frequency))
     return steps
 

@@ -26,7 +26,9 @@ def judge(power_at: PowerAt, n: int, target: float, finest: float) -> tuple[floa
         tolerance = max(finest, tolerance / 100)
 
 
-def smallest_size(power_at: PowerAt, target: float, guess: float, finest: float) -> tuple[int, bool]:
+def smallest_size(
+    power_at: PowerAt, target: float, guess: float, finest: float
+) -> tuple[int, bool]:
     """The size, and whether the powers at it and just below it are certainly on their sides."""
     fails, passes = 0, MAX_SIZE + 1
     certain = {fails: True}

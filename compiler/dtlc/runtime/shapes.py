@@ -59,7 +59,11 @@ def futility_boundary(futility: str | Sequence[float], times: Numbers, upper: Nu
     if not isinstance(futility, str):
         values = list(futility)
     elif futility in FUTILITY:
-        values = [FUTILITY[futility](t, u, upper[-1]) for t, u in zip(times[:-1], upper, strict=False)]
+        values = [
+            FUTILITY[futility](t, u, upper[-1]) for t, u in zip(times[:-1], upper, strict=False)
+        ]
     else:
-        raise TrialError(f"futility must be numbers or one of {', '.join(FUTILITY)}, not {futility!r}.")
+        raise TrialError(
+            f"futility must be numbers or one of {', '.join(FUTILITY)}, not {futility!r}."
+        )
     return (*map(min, values, upper[:-1]), upper[-1])

@@ -55,7 +55,12 @@ def skeleton(
             chosen, rest = nodes[:rank], nodes[rank:]
             handed = factors[rank:, :rank].T @ (g[rest] / weights[rest, None])
             handed = solve_triangular(
-                factors[:rank, :rank], handed, trans="T", lower=True, unit_diagonal=True, check_finite=False
+                factors[:rank, :rank],
+                handed,
+                trans="T",
+                lower=True,
+                unit_diagonal=True,
+                check_finite=False,
             )
             return chosen, g[chosen] + weights[chosen, None] * handed
         probes = round(1.7 * probes)

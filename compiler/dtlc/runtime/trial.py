@@ -98,7 +98,9 @@ def family_error(errors: dict[str, float]) -> float:
     return max(sums.values())
 
 
-def read_numbers(name: str, values: Any, count: int, allowed: Callable[[float], bool], rule: str) -> Numbers:
+def read_numbers(
+    name: str, values: Any, count: int, allowed: Callable[[float], bool], rule: str
+) -> Numbers:
     try:
         result = tuple(map(float, values))
     except (TypeError, ValueError):

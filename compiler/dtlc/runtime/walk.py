@@ -108,7 +108,9 @@ class Walk:
                 self.totals[target] = self.totals.get(target, 0.0) + weight * value
 
     @staticmethod
-    def jointly(table: Array, masses: Masses, control: Array, level: Factors, mixed: Factors) -> float:
+    def jointly(
+        table: Array, masses: Masses, control: Array, level: Factors, mixed: Factors
+    ) -> float:
         total = 0.0
         for node, at_level in enumerate(masses.product(level)):
             joint = table

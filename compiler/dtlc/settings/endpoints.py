@@ -15,7 +15,12 @@ KEYS = {
 }
 """Each endpoint's settings: the target, the uninteresting value, then the rest."""
 
-MEASURES = {"normal": "difference", "binary": "rate", "ordinal": "odds ratio", "time-to-event": "hazard ratio"}
+MEASURES = {
+    "normal": "difference",
+    "binary": "rate",
+    "ordinal": "odds ratio",
+    "time-to-event": "hazard ratio",
+}
 
 
 def logit(rate: float) -> float:
@@ -64,7 +69,9 @@ def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
     used = {kind: key for kind, keys in KEYS.items() for key in reversed(keys) if key in given}
     if len(used) > 1:
         listed = " and ".join(f"{key} ({kind})" for kind, key in used.items())
-        raise DtlcError(f"A trial has one endpoint, but {listed} are given: keep one endpoint's settings.")
+        raise DtlcError(
+            f"A trial has one endpoint, but {listed} are given: keep one endpoint's settings."
+        )
     kind = next(iter(used), "normal")
     target_key, dull_key, *others = KEYS[kind]
     missing = [key for key in (target_key, *others[:1]) if key not in given]
@@ -83,7 +90,9 @@ def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
         return Endpoint(kind, None, dull, sd, 1)
     target = scaled(given[target_key])
     if target == 0:
-        raise DtlcError(f"{target_key} = {given[target_key]:g} is no effect at all: give the benefit to detect.")
+        raise DtlcError(
+            f"{target_key} = {given[target_key]:g} is no effect at all: give the benefit to detect."
+        )
     direction = 1 if target > 0 else -1
     if direction * dull >= abs(target):
         raise DtlcError(
@@ -99,7 +108,9 @@ def _sd(kind: str, given: Mapping[str, Any]) -> tuple[float, ...]:
     if kind == "ordinal":
         shares, total = given["categories"], sum(given["categories"])
         if len(shares) < 2 or abs(total - 1) > 0.0101 or max(shares) > 1 - 1e-9:
-            raise DtlcError(f"categories must be two or more shares that add up to 1, not to {total:g}.")
+            raise DtlcError(
+                f"categories must be two or more shares that add up to 1, not to {total:g}."
+            )
         return (math.sqrt(3 / (1 - sum((share / total) ** 3 for share in shares))),)
     sd: tuple[float, ...] = given.get("sd", (1.0,))
     if max(sd) > 100 * min(sd):
@@ -111,7 +122,10 @@ def read_effects(given: Mapping[str, Any], endpoint: Endpoint) -> tuple[float, .
     if "rates" in given:
         if "effects" in given:
             raise DtlcError("effects and rates both give the true effects: keep one.")
-        return tuple(endpoint.direction * (logit(r) - logit(endpoint.control_rate)) + 0.0 for r in given["rates"])
+        return tuple(
+            endpoint.direction * (logit(r) - logit(endpoint.control_rate)) + 0.0
+            for r in given["rates"]
+        )
     if "effects" not in given:
         return None
     sign = endpoint.direction if endpoint.kind == "normal" else 1

@@ -37,11 +37,19 @@ BOUNDARIES = {
 
 def _arms(value: Any) -> int | tuple[str, ...]:
     if isinstance(value, str) and not re.fullmatch(r"[\d\s.e+-]*|nan|inf", values.tidy(value)):
-        listed = value.strip().removeprefix("[").removesuffix("]") if value.strip()[0] == "[" and value.strip()[-1] == "]" else value
+        listed = (
+            value.strip().removeprefix("[").removesuffix("]")
+            if value.strip()[0] == "[" and value.strip()[-1] == "]"
+            else value
+        )
         value = re.split("[,;，、]", listed)
         if all(name.strip().isdigit() for name in value) or re.fullmatch(r"[\d:\s]+", listed):
             raise Unreadable("looks like a schedule: give schedule, or the number of arms.")
-    if isinstance(value, str) or getattr(value, "shape", None) == () or not hasattr(value, "__iter__"):
+    if (
+        isinstance(value, str)
+        or getattr(value, "shape", None) == ()
+        or not hasattr(value, "__iter__")
+    ):
         return whole(value, 1, MAX_ARMS)
     listed_names = values.items(value)
     if any(not isinstance(name, str) for name in listed_names):
@@ -123,7 +131,13 @@ class Field:
 
 
 _rate, _relative = _chance(1e-9, 1 - 1e-9), _positive(1e-6, 1e6)
-TRIAL, ERRORS, ENDPOINT, GIVEN, NUMERICS = "Trial", "Error rates", "Endpoint", "Given values", "Numerics"
+TRIAL, ERRORS, ENDPOINT, GIVEN, NUMERICS = (
+    "Trial",
+    "Error rates",
+    "Endpoint",
+    "Given values",
+    "Numerics",
+)
 
 # fmt: off
 FIELDS: Mapping[str, Field] = {
@@ -252,5 +266,7 @@ def shown(value: Any) -> str:
     if isinstance(value, int) and abs(value) > 10**60:
         return "a huge number"
     plain = value.tolist() if hasattr(value, "tolist") else value
-    typed = plain if isinstance(plain, str) and plain.isprintable() and plain.strip() else repr(plain)
+    typed = (
+        plain if isinstance(plain, str) and plain.isprintable() and plain.strip() else repr(plain)
+    )
     return typed if len(typed) <= 60 else typed[:57] + "..."

@@ -27,10 +27,14 @@ def count_arms(given: Mapping[str, Any]) -> int:
     count: int | None = len(arms) if isinstance(arms, tuple) else arms
     if "schedule" not in given:
         if count is None:
-            raise DtlcError("The number of arms is not given. Set arms (as 3) or schedule (as 4:2:1).")
+            raise DtlcError(
+                "The number of arms is not given. Set arms (as 3) or schedule (as 4:2:1)."
+            )
         return count
     if count not in (None, given["schedule"][0]):
-        raise DtlcError(f"arms gives {count} arms, but schedule starts with {given['schedule'][0]}: make them agree.")
+        raise DtlcError(
+            f"arms gives {count} arms, but schedule starts with {given['schedule'][0]}: make them agree."
+        )
     return int(given["schedule"][0])
 
 
@@ -39,7 +43,9 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
     name, arms = given.get("rule", "superiority-dtl"), count_arms(given)
     for key, rules in USED_BY.items():
         if key in given and name not in rules and (name, given[key]) != ("multi-arm", (arms,)):
-            raise DtlcError(f"{key} is not used by the rule {name}: remove it, or set rule to {' or '.join(rules)}.")
+            raise DtlcError(
+                f"{key} is not used by the rule {name}: remove it, or set rule to {' or '.join(rules)}."
+            )
     settings = dict(given)
     if name == "multi-arm":
         rule: Rule = DropTheLoser([arms])
@@ -64,7 +70,11 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
 
 def check_length(key: str, values: tuple[Any, ...], counts: tuple[int, ...], meaning: str) -> None:
     if len(values) not in counts:
-        hint = f" {DECIMAL_COMMA}" if len(values) > 1 and all(float(v).is_integer() for v in values) and key != "n" else ""
+        hint = (
+            f" {DECIMAL_COMMA}"
+            if len(values) > 1 and all(float(v).is_integer() for v in values) and key != "n"
+            else ""
+        )
         raise DtlcError(f"{key} has {len(values)} values, but needs {counts[0]}: {meaning}.{hint}")
 
 
@@ -95,7 +105,9 @@ def _merge_repeats(given: dict[str, Any]) -> dict[str, Any]:
         merged[other] = tuple(value for j, value in enumerate(values) if j + 1 not in repeats)
     merged["schedule"] = tuple(arms for j, arms in enumerate(given["schedule"]) if j not in repeats)
     if isinstance(given.get("stop_at"), tuple):
-        merged["stop_at"] = tuple(look - sum(j < look for j in repeats) for look in given["stop_at"])
+        merged["stop_at"] = tuple(
+            look - sum(j < look for j in repeats) for look in given["stop_at"]
+        )
     message = f"{key} repeats a size, so the schedule is read as {':'.join(map(str, merged['schedule']))}."
     warnings.warn(message, DtlcWarning, stacklevel=2)
     return merged

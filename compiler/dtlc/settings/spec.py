@@ -90,12 +90,18 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         check_length(key, settings.get(key, (0,) * arms), (arms,), "one for each active arm")
     alpha, power = settings.get("alpha", 0.025), settings.get("power", 0.9)
     if power <= alpha:
-        raise DtlcError(f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise power.")
+        raise DtlcError(
+            f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise power."
+        )
     names = settings.get("arms")
     timing = settings.get("timing", tuple(range(1, analyses + 1)))
     ratios = settings.get("control_ratio", (1.0,))
     ratios *= analyses // len(ratios)
-    for key, sizes in (("timing", timing), ("n", settings.get("n", ())), ("n_control", settings.get("n_control", ()))):
+    for key, sizes in (
+        ("timing", timing),
+        ("n", settings.get("n", ())),
+        ("n_control", settings.get("n_control", ())),
+    ):
         _check_growth(f"{key} holds cumulative sizes, so it", sizes)
     control = [t * ratio for t, ratio in zip(timing, ratios, strict=True)]
     _check_growth("control_ratio times timing is the control's cumulative size, so it", control)
@@ -125,7 +131,9 @@ def resolve(given: Mapping[str, Any]) -> Spec:
 def warn_unused(given: Mapping[str, Any], keys: tuple[str, ...], reason: str) -> None:
     if unused := [key for key in keys if key in given]:
         verb = "is" if len(unused) == 1 else "are"
-        warnings.warn(f"{' and '.join(unused)} {verb} not used, as {reason}.", DtlcWarning, stacklevel=2)
+        warnings.warn(
+            f"{' and '.join(unused)} {verb} not used, as {reason}.", DtlcWarning, stacklevel=2
+        )
 
 
 def _check_growth(subject: str, sizes: Any) -> None:
@@ -144,7 +152,9 @@ def _upper(settings: Mapping[str, Any], rule: Rule) -> Numbers | None:
         return None
     upper: Numbers = (math.inf,) * (rule.analyses - len(settings["upper"])) + settings["upper"]
     if not rule.early_stop and min(upper[:-1], default=math.inf) < math.inf:
-        raise DtlcError("The rule dtl never stops early: give upper one value, for the last analysis.")
+        raise DtlcError(
+            "The rule dtl never stops early: give upper one value, for the last analysis."
+        )
     warn_unused(settings, ("boundary", "stop_at"), "upper gives the boundaries")
     return upper
 
@@ -153,7 +163,9 @@ def _stop_at(settings: Mapping[str, Any], rule: Rule) -> tuple[int, ...]:
     interims = range(1, rule.analyses if rule.early_stop else 1)
     looks = settings.get("stop_at", "all")
     if looks != "all" and max(looks, default=0) > rule.analyses:
-        raise DtlcError(f"stop_at names analysis {max(looks)}, but the trial has {rule.analyses}: remove it.")
+        raise DtlcError(
+            f"stop_at names analysis {max(looks)}, but the trial has {rule.analyses}: remove it."
+        )
     return tuple(j for j in interims if looks == "all" or j in looks)
 
 
@@ -166,5 +178,7 @@ def _futility(settings: Mapping[str, Any], rule: Rule, upper: Numbers | None) ->
         return futility
     if upper is not None and len(futility) == len(upper) and futility[-1] == upper[-1]:
         futility = futility[:-1]
-    check_length("futility", futility, (interims, 1), "one for each interim analysis, or a single one")
+    check_length(
+        "futility", futility, (interims, 1), "one for each interim analysis, or a single one"
+    )
     return futility * (interims // len(futility))

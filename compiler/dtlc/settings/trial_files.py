@@ -34,7 +34,9 @@ def read_file(path: FilePath) -> Pairs:
     except OSError as error:
         raise DtlcError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from None
     except (TypeError, ValueError):
-        raise DtlcError(f"The trial file must be a path, not {shown(path)}. Give settings by name.") from None
+        raise DtlcError(
+            f"The trial file must be a path, not {shown(path)}. Give settings by name."
+        ) from None
     if len(data) > MAX_BYTES:
         raise LimitError(f"{path} is past the limit of 1 MB for a trial file: check the name.")
     text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).lstrip("\ufeff").rstrip("\x1a")
@@ -55,7 +57,9 @@ def _decode(data: bytes, path: FilePath) -> str:
     # Accents are scattered; a run of them means another script, in a code page we cannot know.
     settings = re.sub(r"(?m)^\s*#.*", "", text)
     if encoding != "utf-8" or re.search(r"\ufffd|[\xc0-\xff]{3}|[^\0-\x7f]{4}", settings):
-        raise DtlcError(f"{path} is not text in an encoding that can be recognised: save it as UTF-8.")
+        raise DtlcError(
+            f"{path} is not text in an encoding that can be recognised: save it as UTF-8."
+        )
     message = f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as UTF-8."
     warnings.warn(message, DtlcWarning, stacklevel=2)
     return text
@@ -68,7 +72,9 @@ def _saved_result(text: str, path: FilePath) -> Pairs:
         raise DtlcError(f"{path} is not whole JSON ({error}): save the result again.") from None
     version = document.get("format_version")
     if not isinstance(version, int) or not isinstance(document.get("settings"), dict):
-        raise DtlcError(f"{path} is not a saved dtlc result: give one made with --json, or a TOML file.")
+        raise DtlcError(
+            f"{path} is not a saved dtlc result: give one made with --json, or a TOML file."
+        )
     if version > FORMAT_VERSION:
         raise DtlcError(f"{path} has format version {version}, from a later dtlc: upgrade dtlc.")
     return list(document["settings"].items())
@@ -77,14 +83,18 @@ def _saved_result(text: str, path: FilePath) -> Pairs:
 def _toml(text: str, path: FilePath) -> Pairs:
     for key, array in re.findall(r"(?m)^([^#=\n]{1,60})=[ \t]*\[([-+\d,;\s]{1,2000})\]", text):
         if has_decimal_commas(array):
-            raise DtlcError(f"{key.strip()} in {path} seems to have decimal commas. {DECIMAL_COMMA}")
+            raise DtlcError(
+                f"{key.strip()} in {path} seems to have decimal commas. {DECIMAL_COMMA}"
+            )
     try:
         pairs = list(tomllib.loads(text).items())
     except ValueError:
         pairs = list(_loose_pairs(text, path))
     for key, value in pairs:
         if isinstance(value, dict):
-            raise DtlcError(f"{path} has a section [{shown(key)}], but settings are flat: remove that line.")
+            raise DtlcError(
+                f"{path} has a section [{shown(key)}], but settings are flat: remove that line."
+            )
     return pairs
 
 
@@ -96,7 +106,9 @@ def _loose_pairs(text: str, path: FilePath) -> Iterator[tuple[str, Any]]:
             continue
         key, equals, value = (part.strip() for part in line.partition("="))
         if not equals or not key or not value or value.startswith("#"):
-            raise DtlcError(f"Line {number} of {path} ({shown(line.strip())}) must read: name = value.")
+            raise DtlcError(
+                f"Line {number} of {path} ({shown(line.strip())}) must read: name = value."
+            )
         while value.startswith("[") and "]" not in re.sub(r"\"[^\"]*\"|#.*", "", value):
             if (more := next(lines, None)) is None or len(value) > 10_000:
                 raise DtlcError(f"The list on line {number} of {path} is never closed: add a ].")
@@ -112,7 +124,9 @@ def _loose_value(value: str, place: str) -> Any:
         except ValueError:
             continue
     bare = re.sub(r"\s+#.*", "", straight).replace("\n", " ")
-    if bare.startswith(('"', "'")) or ('"' in bare and re.search(r"[^\W\d]{4}", bare) and bare.startswith("[")):
+    if bare.startswith(('"', "'")) or (
+        '"' in bare and re.search(r"[^\W\d]{4}", bare) and bare.startswith("[")
+    ):
         raise DtlcError(
             f"The quotes or backslashes on {place} do not match up. "
             "Put text with either of them in 'single quotes'."

@@ -95,7 +95,9 @@ def within(value: Any, low: float, high: float, *, percent: bool = False) -> flo
 def proportion(value: Any) -> float:
     result = number(value, percent=True)
     if 1 < result < 100 and "%" not in tidy(str(value)):
-        raise Unreadable(f"is above 1. If it is a percentage, write {result:g}% or {result / 100:g}.")
+        raise Unreadable(
+            f"is above 1. If it is a percentage, write {result:g}% or {result / 100:g}."
+        )
     if not 0 < result < 1:
         raise Unreadable("must lie between 0 and 1 (0% and 100%), and be neither.")
     return result
@@ -157,9 +159,13 @@ def text(value: Any) -> str:
     """One line of text, as typed."""
     if not isinstance(value, str | Real | datetime.date) or isinstance(value, bool):
         raise Unreadable("is not text: put it in quotes.")
-    result = unicodedata.normalize("NFC", re.sub(r"[\t\n\r\x85\u2028\u2029]+", " ", str(value))).strip()
+    result = unicodedata.normalize(
+        "NFC", re.sub(r"[\t\n\r\x85\u2028\u2029]+", " ", str(value))
+    ).strip()
     if len(result) > MAX_TEXT:
         raise Unreadable(f"is longer than {MAX_TEXT} characters: shorten it.")
     if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in result):
-        raise Unreadable("holds a control character: remove it. In TOML, put backslashes in 'single quotes'.")
+        raise Unreadable(
+            "holds a control character: remove it. In TOML, put backslashes in 'single quotes'."
+        )
     return result

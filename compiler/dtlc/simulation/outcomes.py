@@ -45,7 +45,9 @@ def estimated_variance(groups: Groups, count: int, random: np.random.Generator) 
     for added, sizes in zip(groups.added.T[..., None], groups.sizes.T[..., None], strict=True):
         stage_total = sd * np.sqrt(added) * random.standard_normal(shape)
         totals += stage_total
-        squares += stage_total**2 / added + 2 * sd**2 * random.standard_gamma((added - 1) / 2, shape)
+        squares += stage_total**2 / added + 2 * sd**2 * random.standard_gamma(
+            (added - 1) / 2, shape
+        )
         variance = (squares - totals**2 / sizes) / (sizes - 1)
         arm, control = groups.compare(totals / sizes + groups.means[:, None])
         arm_variance, control_variance = groups.compare(variance / sizes)

@@ -56,7 +56,9 @@ def play(
     return tally
 
 
-def _play_batch(protocol: Protocol, groups: Groups, statistics: Iterator[Array], count: int, tally: Tally) -> None:
+def _play_batch(
+    protocol: Protocol, groups: Groups, statistics: Iterator[Array], count: int, tally: Tally
+) -> None:
     present = np.ones((len(protocol.null), count), dtype=bool)
     false_claim, size = np.zeros(count, dtype=bool), np.zeros(count)
     arm_added, control_added = groups.compare(groups.added)
@@ -71,7 +73,11 @@ def _play_batch(protocol: Protocol, groups: Groups, statistics: Iterator[Array],
         rejected = above if protocol.separate else above & ends
         best = rejected if protocol.separate else rejected & (z == z.max(axis=0))
         tally.stop[j] += np.count_nonzero(ends)
-        for counts, flags in ((tally.reject, rejected), (tally.recommend, best), (tally.recruit, present)):
+        for counts, flags in (
+            (tally.reject, rejected),
+            (tally.recommend, best),
+            (tally.recruit, present),
+        ):
             counts[:, j] += [np.count_nonzero(row) for row in flags]
         false_claim |= rejected[list(protocol.null)].any(axis=0)
         present = goes_on

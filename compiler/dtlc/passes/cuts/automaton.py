@@ -117,7 +117,9 @@ def decide(event: Event, j: int, at: Orderings, mask: int) -> Outcomes:
 
 
 def _decide_parts(event: Junction, j: int, at: Orderings, mask: int) -> Outcomes:
-    join, unit, zero = (all_of, ALWAYS, NEVER) if isinstance(event, And) else (any_of, NEVER, ALWAYS)
+    join, unit, zero = (
+        (all_of, ALWAYS, NEVER) if isinstance(event, And) else (any_of, NEVER, ALWAYS)
+    )
     outcomes: Outcomes = {unit: mask}
     for part in event.parts:
         before, outcomes = outcomes, defaultdict(int)

@@ -46,7 +46,9 @@ def _lower(events: Mapping[str, Event], named: tuple[int, ...], pool: tuple[int,
                     finished[source, event] += folded
                 else:
                     going_on.append((event, source, after, (state.at, mask, kept)))
-        steps = [Step(source, event, separate(terms)) for (source, event), terms in finished.items()]
+        steps = [
+            Step(source, event, separate(terms)) for (source, event), terms in finished.items()
+        ]
         keep, incoming = _carry(going_on)
         carried, frontier = _name_states(incoming, len(analyses) + 2)
         analyses.append(Analysis(steps + carried, keep))

@@ -24,7 +24,9 @@ def to_mask(flags: Flags) -> int:
 
 
 class Orderings:
-    def __init__(self, named: tuple[int, ...], pool: tuple[int, ...], boundaries: tuple[str, ...]) -> None:
+    def __init__(
+        self, named: tuple[int, ...], pool: tuple[int, ...], boundaries: tuple[str, ...]
+    ) -> None:
         self.named, self.pool, self.boundaries = named, pool, boundaries
         self.arms = named + pool
         items: tuple[Item, ...] = (*pool, *named, *boundaries)

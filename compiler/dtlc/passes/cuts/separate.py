@@ -9,7 +9,18 @@ from fractions import Fraction
 from itertools import product
 from math import factorial, prod
 
-from dtlc.runtime.plan import AT_LEVEL, BOTTOM, KEPT, LEVEL, LOWER, OTHERS, UPPER, Group, Term, below
+from dtlc.runtime.plan import (
+    AT_LEVEL,
+    BOTTOM,
+    KEPT,
+    LEVEL,
+    LOWER,
+    OTHERS,
+    UPPER,
+    Group,
+    Term,
+    below,
+)
 
 MAX_CANCELLATION = 3_000
 """Signed terms may together be this many times their sum, which costs three or four digits."""

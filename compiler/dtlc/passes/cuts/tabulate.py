@@ -50,10 +50,14 @@ def tabulate(
     if np.isin(codes[~chosen], codes[chosen]).any():
         return None
     rows = np.flatnonzero(chosen)[np.unique(codes[chosen], return_index=True)[1]]
-    return [_term(at, dict(zip(placed, cells[:, row].tolist(), strict=True)), pivot) for row in rows]
+    return [
+        _term(at, dict(zip(placed, cells[:, row].tolist(), strict=True)), pivot) for row in rows
+    ]
 
 
-def _term(at: Orderings, cells: dict[int, int], pivot: int | None) -> tuple[Term, dict[int, Window]]:
+def _term(
+    at: Orderings, cells: dict[int, int], pivot: int | None
+) -> tuple[Term, dict[int, Window]]:
     points = [BOTTOM, *at.boundaries, TOP]
     level = ANYWHERE
     if pivot is not None:
@@ -143,5 +147,7 @@ def cut_terms(at: Orderings, mask: int, kept: Arms) -> list[Term]:
         table = tabulate(at, correction & scope, top, kept, scope)
         if table is None:
             raise CannotLower("it needs more than one level at an analysis")
-        terms += [t._replace(weight=sign, level=AT_UPPER if top is None else t.level) for t, _ in table]
+        terms += [
+            t._replace(weight=sign, level=AT_UPPER if top is None else t.level) for t, _ in table
+        ]
     return terms

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 from math import prod
 from typing import Literal
 
@@ -40,9 +39,12 @@ def pieces(union: Or, expansion: Expansion) -> Iterator[tuple[int, Event]]:
     elif expansion == "compact":
         yield from ((1, ALWAYS), (-1, negate(union)))
     else:
-        for flips in product((False, True), repeat=len(parts)):
-            if not all(flips):
-                yield 1, all_of(~p if flip else p for p, flip in zip(parts, flips[::-1], strict=True))
+        yield from ((1, _pattern(union, number)) for number in range(2 ** len(parts) - 1))
+
+
+def _pattern(union: Or, number: int) -> Event:
+    """The parts hold, except those that the binary digits of the number pick out."""
+    return all_of(~part if number >> i & 1 else part for i, part in enumerate(union.parts))
 
 
 def _is_plain(union: Or) -> bool:
@@ -79,3 +81,24 @@ def boxes(event: Event, expansion: Expansion) -> list[Box]:
             for more in factors
         ]
     return [box for box in result if not is_empty(box.atoms)]
+
+
+def box_at(event: Event, expansion: Expansion, number: int) -> Box:
+    """One of the `count_boxes` boxes, from 0, without listing the others. It may be empty."""
+    if isinstance(event, And):
+        found = []
+        for part in reversed(event.parts):
+            number, digit = divmod(number, count_boxes(part, expansion))
+            found.append(box_at(part, expansion, digit))
+        atoms = dict.fromkeys(atom for box in reversed(found) for atom in box.atoms)
+        return Box(prod(box.sign for box in found), tuple(atoms))
+    if not isinstance(event, Or):
+        return Box(1, (event,))
+    if _is_plain(event) and expansion == "paper":
+        return box_at(_pattern(event, number), expansion, 0)
+    for sign, piece in pieces(event, expansion):
+        if number < (count := count_boxes(piece, expansion)):
+            box = box_at(piece, expansion, number)
+            return Box(sign * box.sign, box.atoms)
+        number -= count
+    raise IndexError(number)

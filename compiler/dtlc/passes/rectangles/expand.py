@@ -61,7 +61,9 @@ def representatives(event: Event, alike: Sequence[Sequence[int]]) -> tuple[Class
 
 def count_integrals(event: Event, alike: Sequence[Sequence[int]], expansion: Expansion) -> int:
     """The number of integrals, without listing them. Any that prove empty are still counted."""
-    return sum(count_boxes(history.event, expansion) for history in representatives(event, alike)[1])
+    return sum(
+        count_boxes(history.event, expansion) for history in representatives(event, alike)[1]
+    )
 
 
 def refuse_beyond_limit(count: int) -> None:
@@ -100,7 +102,11 @@ def merge_opposites(found: list[History]) -> list[History]:
 
 
 def _merged(first: History, second: History) -> History | None:
-    if (first.weight, first.blocks, first.picks[:-1]) != (second.weight, second.blocks, second.picks[:-1]):
+    if (first.weight, first.blocks, first.picks[:-1]) != (
+        second.weight,
+        second.blocks,
+        second.picks[:-1],
+    ):
         return None
     parts = [h.event.parts if isinstance(h.event, And) else (h.event,) for h in (first, second)]
     common = [part for part in parts[0] if part in parts[1]]

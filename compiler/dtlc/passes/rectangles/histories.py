@@ -19,6 +19,9 @@ class History:
     blocks: Classes
     picks: tuple[tuple[Ranking, tuple[int, ...]], ...] = ()
 
+    def blocks_by_class(self, classes: Classes) -> list[list[tuple[int, ...]]]:
+        return [[block for block in self.blocks if block[0] in members] for members in classes]
+
 
 def histories(event: Event, classes: Classes) -> Iterator[History]:
     """Disjoint, flat events whose weighted probabilities add up to the event's.
@@ -52,7 +55,10 @@ def _cases(history: History, node: Some, rank: Ranking) -> Iterator[History]:
     is_needed = node in (history.event.parts if isinstance(history.event, And) else [history.event])
     for size in sizes(node):
         for taken, ways in selections(counts, size):
-            cuts = [(b[: len(b) - n], b[len(b) - n :]) for b, n in zip(history.blocks, taken, strict=True)]
+            cuts = [
+                (b[: len(b) - n], b[len(b) - n :])
+                for b, n in zip(history.blocks, taken, strict=True)
+            ]
             chosen = frozenset(arm for _, picked in cuts for arm in picked)
             event = _replace(history.event, node, choose(node, chosen))
             # A union that the event needs implies its own guard; any other must be told.

@@ -112,7 +112,9 @@ def _z_covariance(model: Model, first: tuple[int, int], second: tuple[int, int])
 
 
 def signed_statistics(variable: Variable) -> list[tuple[int, tuple[int, int]]]:
-    arms = [(1, variable.arm)] if variable.rival is None else [(1, variable.arm), (-1, variable.rival)]
+    arms = (
+        [(1, variable.arm)] if variable.rival is None else [(1, variable.arm), (-1, variable.rival)]
+    )
     return [(sign, (arm, variable.analysis)) for sign, arm in arms]
 
 

@@ -1,0 +1,1 @@
+"""Explain, step by step, how the compiler turns an event into integrals."""

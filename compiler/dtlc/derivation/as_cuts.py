@@ -1,0 +1,87 @@
+"""Step 6: the same event as a staged plan."""
+
+from collections.abc import Iterator
+
+from dtlc.derivation import notation
+from dtlc.derivation.steps import MAX_ROWS
+from dtlc.derivation.subject import Subject
+from dtlc.presentation.blocks import Block, Heading, Paragraph, Table, prose
+from dtlc.results.wording import plural
+from dtlc.runtime import plan as words
+from dtlc.runtime.plan import Group, Term, Window
+
+_POINTS = {words.LOWER: "l", words.UPPER: "s", words.LEVEL: "h"}
+
+
+def as_cuts(subject: Subject) -> Iterator[Block]:
+    yield Heading(2, "6. The same event as cuts")
+    plan = subject.plan
+    if isinstance(plan, str):
+        yield Paragraph(
+            f"This event has no cuts, as {plan}. It is integrated as the rectangles above."
+        )
+        return
+    rows = [
+        [
+            str(j),
+            "finish" if step.target == subject.name else "go on",
+            f"{term.weight:+}",
+            _term(term, analysis.keep, bool(plan.named)),
+        ]
+        for j, analysis in enumerate(plan.analyses, start=1)
+        for step in analysis.steps
+        for term in step.terms
+    ]
+    levels = sum(analysis.keep is not None for analysis in plan.analyses) * (
+        len(subject.event.arms) > 1
+    )
+    dimension = max(len(term.variables) for term in subject.shown.values())
+    yield Table(
+        "", ["Analysis", "Step", "Weight", "Where the arms lie"], rows[:MAX_ROWS], is_numeric=False
+    )
+    if len(rows) > MAX_ROWS:
+        yield Paragraph(
+            f"{len(rows) - MAX_ROWS} more rows follow in the generated module.", aside=True
+        )
+    yield Paragraph(
+        f"Each row is a product of one-dimensional masses. In place of {plural(subject.terms.count, 'integral')} "
+        f"over {plural(dimension, 'variable')} or so, there are {plural(len(rows), 'product')} and "
+        f"{plural(levels, 'nested sum')} over levels, however many arms there are."
+    )
+    if subject.by_cuts is not None:
+        yield Paragraph(
+            prose(
+                "By cuts, {}.",
+                notation.join(
+                    "P(",
+                    notation.event_name(subject.name),
+                    ") = ",
+                    notation.with_error(*subject.by_cuts),
+                ),
+            )
+        )
+
+
+def _term(term: Term, keep: Window | None, has_named: bool) -> str:
+    parts = [_group(group, keep, has_named) for group in term.groups]
+    if term.level != words.ANYWHERE:
+        parts.append(f"h {_window(term.level)}")
+    if term.then is not None:
+        parts.append(f"next time, that arm {_window(term.then)}")
+    return "; ".join(parts)
+
+
+def _group(group: Group, keep: Window | None, has_named: bool) -> str:
+    who = f"arm {group.who}" if group.who else plural(group.number, "other" if has_named else "arm")
+    if group.where == words.KEPT and keep is not None:
+        return f"{who} kept {_window(keep)}"
+    return f"{who} {_window(group.where)}"
+
+
+def _window(window: Window) -> str:
+    low, high = (_POINTS.get(point) for point in window)
+    if low is None:
+        return "anywhere" if high is None else f"below {high}"
+    if high is None:
+        return f"above {low}"
+    return f"at {low}" if low == high else f"between {low} and {high}"

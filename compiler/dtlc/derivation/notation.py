@@ -1,0 +1,97 @@
+"""The compiler's values as mathematics, in text and in LaTeX."""
+
+import re
+from functools import cache
+
+import sympy as sp
+
+from dtlc.algebra.nodes import Event
+from dtlc.algebra.printing import LATEX, TEXT, formula, lines
+from dtlc.passes.rectangles.expand import Variable
+from dtlc.presentation.blocks import Formula, Math
+
+_FAMILIES = {"phi": ("Φ", r"\Phi"), "psi": ("Ψ", r"\Psi"), "nu": ("ν", r"\nu")}
+_SPELLED = {
+    "theta_1": "θ'",
+    "theta_0": "θ0",
+    "delta_": "δ",
+    "sigma": "σ",
+    "oo": "∞",
+    "**2": "²",
+    "*": "·",
+    "u_": "u",
+    "l_": "l",
+}
+
+
+def join(*parts: Math | str) -> Math:
+    """A string is taken as the same in text and in LaTeX."""
+    maths = [Math(part, part) if isinstance(part, str) else part for part in parts]
+    return Math("".join(m.text for m in maths), "".join(m.latex for m in maths))
+
+
+def event_name(name: str) -> Math:
+    family = name.rstrip("0123456789")
+    text, latex = _FAMILIES.get(family, (family.upper(), rf"\mathrm{{{family.upper()}}}"))
+    number = name[len(family) :]
+    return Math(text + number, f"{latex}_{{{number}}}" if number else latex)
+
+
+def event_math(event: Event) -> Math:
+    return Math(formula(event, TEXT), formula(event, LATEX))
+
+
+def event_formula(name: Math, event: Event) -> Formula:
+    rows = zip(lines(event, TEXT), lines(event, LATEX), strict=True)
+    first, *rest = [(indent, Math(text, latex)) for (indent, text), (_, latex) in rows]
+    return Formula([(0, join(name, " = ", first[1])), *((i + 1, math) for i, math in rest)])
+
+
+@cache
+def expression(value: sp.Expr) -> Math:
+    value = sp.sympify(value)
+    text = re.sub(r"sqrt\((\w+)\)", r"√\1", str(value)).replace("sqrt", "√")
+    for name, spelled in _SPELLED.items():
+        text = text.replace(name, spelled)
+    names = {s: re.sub(r"^n_(\d+)_(\d+)$", r"n_{\1,\2}", s.name) for s in value.free_symbols}
+    names = {s: name for s, name in names.items() if name != s.name}
+    return Math(text, sp.latex(value, symbol_names=names).replace(r"\theta_{1}", r"\theta'"))
+
+
+def statistic(arm: int, analysis: int) -> Math:
+    return Math(f"Z{arm},{analysis}", f"Z_{{{arm},{analysis}}}")
+
+
+def variable(value: Variable) -> Math:
+    first = statistic(value.arm, value.analysis)
+    return (
+        first if value.rival is None else join(first, " - ", statistic(value.rival, value.analysis))
+    )
+
+
+def interval(low: sp.Expr, high: sp.Expr) -> Math:
+    if high == sp.oo:
+        return Math("any", r"\text{any}") if low == -sp.oo else join("> ", expression(low))
+    if low == -sp.oo:
+        return join(Math("≤ ", r"\le "), expression(high))
+    return join("(", expression(low), ", ", expression(high), "]")
+
+
+def subscripted(text: str, latex: str, number: int) -> Math:
+    return Math(f"{text}{number}", f"{latex}_{{{number}}}")
+
+
+def fraction(top: Math, bottom: Math) -> Math:
+    return Math(f"({top.text}) / ({bottom.text})", rf"\frac{{{top.latex}}}{{{bottom.latex}}}")
+
+
+def covariance_of(left: Math, right: Math) -> Math:
+    return join(Math("Cov(", r"\mathrm{Cov}("), left, Math("; ", r",\ "), right, ")")
+
+
+def with_error(value: float, error: float) -> Math:
+    mantissa, exponent = f"{max(error, 1e-15):.0e}".split("e")
+    return Math(
+        f"{value:.6f} ± {mantissa}e{int(exponent)}",
+        rf"{value:.6f} \pm {mantissa} \cdot 10^{{{int(exponent)}}}",
+    )

@@ -1,0 +1,104 @@
+"""An event's integrals for one model, numbered so that any one is found without the rest."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from dtlc.algebra.nodes import Event
+from dtlc.errors import LimitError
+from dtlc.passes.rectangles.disjoint import Box, Expansion, box_at, count_boxes
+from dtlc.passes.rectangles.expand import history_boxes, limits, representatives
+from dtlc.passes.rectangles.graph import drop_implied, is_empty
+from dtlc.passes.rectangles.histories import History
+from dtlc.passes.rectangles.moments import Integral, Model, integral
+from dtlc.passes.symmetry import relabel
+from dtlc.runtime.splits import labellings
+
+MAX_LISTED = 500
+MAX_LABELLINGS = 50_000
+Cast = tuple[dict[int, int], int]
+"""The arm in each role of a history, and the number of drop orders that this stands for."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """A history with its boxes, which are listed if they are few."""
+
+    history: History
+    listed: tuple[Box, ...] | None
+    boxes: int
+    casts: int
+
+
+class Terms:
+    def __init__(self, event: Event, model: Model, expansion: Expansion) -> None:
+        self.model, self.expansion = model, expansion
+        self.classes, found = representatives(event, [event.arms])
+        self._casts: dict[History, list[Cast]] = {}
+        self.cases = [case for case in map(self._case, found) if case.boxes]
+
+    def _traits(self, arm: int) -> Hashable:
+        return self.model.sizes[arm + 1], self.model.sd[arm + 1], self.model.effects[arm + 1]
+
+    def _case(self, history: History) -> Case:
+        count = count_boxes(history.event, self.expansion)
+        listed = history_boxes(history, self.expansion) if count <= MAX_LISTED else None
+        arms = [arm for members in self.classes for arm in members]
+        all_differ = len({self._traits(arm - 1) for arm in arms}) == len(arms)
+        casts = history.weight if all_differ else len(self.casts(history))
+        return Case(history, listed, count if listed is None else len(listed), casts)
+
+    def casts(self, history: History) -> list[Cast]:
+        if history not in self._casts:
+            kinds = max(
+                (len({self._traits(a - 1) for a in members}) for members in self.classes), default=1
+            )
+            if kinds > 2 and history.weight > MAX_LABELLINGS:
+                raise LimitError(
+                    f"The event has {history.weight:,} drop orders that symmetry does not merge, and "
+                    f"the limit is {MAX_LABELLINGS:,}. Use fewer arms, or ask for a phi or nu event."
+                )
+            found = labellings(history.blocks_by_class(self.classes), self._traits)
+            casts = [
+                ({role: arm + 1 for role, arm in sorted(c.items())}, ways) for c, ways in found
+            ]
+            self._casts[history] = sorted(casts, key=lambda cast: tuple(cast[0].values()))
+        return self._casts[history]
+
+    @cached_property
+    def count(self) -> int:
+        return sum(case.boxes * case.casts for case in self.cases)
+
+    def box(self, number: int) -> Box:
+        """The term's primitives, with its weight as the sign. Terms count from 1."""
+        place = number - 1
+        for case in self.cases:
+            if place < case.boxes * case.casts:
+                which, place = divmod(place, case.boxes)
+                cast, ways = (
+                    self.casts(case.history)[which]
+                    if which or case.casts == 1
+                    else self.first_cast(case)
+                )
+                box = (
+                    box_at(case.history.event, self.expansion, place)
+                    if case.listed is None
+                    else case.listed[place]
+                )
+                atoms = tuple(relabel(atom, list(cast), list(cast.values())) for atom in box.atoms)
+                if self.expansion != "paper" and not is_empty(atoms):
+                    atoms = drop_implied(atoms)
+                return Box(box.sign * ways, atoms)
+            place -= case.boxes * case.casts
+        raise IndexError(number)
+
+    def first_cast(self, case: Case) -> Cast:
+        """Where nothing merges it is the history as it stands, and the others need not be listed."""
+        return ({}, 1) if case.casts == case.history.weight else self.casts(case.history)[0]
+
+    def integral(self, number: int, model: Model | None = None) -> Integral:
+        box = self.box(number)
+        return integral(model or self.model, 0 if is_empty(box.atoms) else box.sign, limits(box))
+
+    def __iter__(self) -> Iterator[Integral]:
+        return map(self.integral, range(1, self.count + 1))

@@ -1,0 +1,223 @@
+"""dtlc report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+import matplotlib.figure
+
+from dtlc.driver import check_choice
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath, write_file
+from dtlc.planning.comparing import compare_designs
+from dtlc.planning.designing import design_settings, design_trial
+from dtlc.planning.engine import caution
+from dtlc.planning.evaluating import from_design, simulate_setup
+from dtlc.presentation.blocks import Block, Document, Figure, Heading, Listing, Paragraph, Table
+from dtlc.presentation.html import to_html
+from dtlc.reporting import plots, protocol
+from dtlc.reporting.curves import Curves, compute_curves
+from dtlc.reporting.images import image, inline_svg
+from dtlc.results.comparison import Comparison
+from dtlc.results.trials import Design, Evaluation
+from dtlc.settings.fields import Settings
+from dtlc.settings.spec import resolve
+from dtlc.version import VERSION
+
+CHECK_TRIALS = 200_000
+Checks = dict[str, tuple[Evaluation, Evaluation]]
+"""For each way of simulating: the trial under the LFC, and under the global null."""
+
+
+@dataclass(frozen=True)
+class Report:
+    design: Design
+    comparison: Comparison | None
+    _curves: Curves = field(repr=False)
+    _checks: Checks = field(repr=False)
+
+    @cached_property
+    def plots(self) -> dict[str, matplotlib.figure.Figure]:
+        """The figures by name, to show, restyle or save."""
+        design, curves = self.design, self._curves
+        return {
+            "schema": plots.schema(design),
+            "boundaries": plots.boundaries(design),
+            "power_by_effect": plots.power_by_effect(design, curves),
+            "power_by_n": plots.power_by_n(design, curves),
+            "stopping": plots.stopping(design),
+            "sizes": plots.sizes(design, self.comparison or {}),
+            "type_i_error": plots.type_i_error(design, curves),
+        }
+
+    @cached_property
+    def html(self) -> str:
+        return to_html(self._document())
+
+    def save(self, path: FilePath) -> None:
+        write_file(path, self.html)
+
+    def save_plots(self, folder: FilePath, format: str = "svg") -> list[Path]:
+        """Write each plot into the folder, as svg or png."""
+        check_plot_target(folder, format)
+        images = {
+            Path(folder, f"{name}.{format.lower()}"): image(plot, format.lower())
+            for name, plot in self.plots.items()
+        }
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise DtlcError(
+                f"Cannot create {folder}: {error.strerror}. Choose another folder."
+            ) from None
+        for path, data in images.items():
+            write_file(path, data)
+        return list(images)
+
+    def _repr_html_(self) -> str:
+        return to_html(self._document(), fragment=True)
+
+    def _figure(self, name: str, caption: str) -> Figure:
+        return Figure(inline_svg(self.plots[name], name), caption)
+
+    def _document(self) -> Document:
+        return Document(self.design._spec.title or "Trial design", list(self._blocks()))
+
+    def _blocks(self) -> Iterator[Block]:
+        design, curves, spec = self.design, self._curves, self.design._spec
+        stopping, figures = design._tables()
+        yield Heading(1, "Sample size")
+        yield Paragraph(protocol.sample_size_paragraph(design))
+        yield from self._cost_of_approximation()
+        yield Heading(1, "Assumptions")
+        yield protocol.assumptions(design)
+        yield Heading(1, "The design")
+        leaving = (
+            "The data decide which arm leaves when."
+            if spec.rule.schedule
+            else "An arm may leave earlier, at a boundary."
+        )
+        yield self._figure(
+            "schema",
+            f"New {spec.endpoint.unit} in each group and stage. {leaving if len(design.n) > 1 else ''}",
+        )
+        yield from design._analysis_tables()
+        yield self._figure(
+            "boundaries",
+            "The boundaries. An arm above the efficacy boundary when the trial ends is declared superior.",
+        )
+        yield Heading(1, "Operating characteristics")
+        yield from (figures, stopping)
+        yield Paragraph(design._legend(), aside=True)
+        yield self._figure("stopping", "When the trial ends.")
+        yield self._figure(
+            "power_by_effect",
+            "Power against the best arm's effect. The other arms keep the uninteresting effect.",
+        )
+        yield self._figure(
+            "power_by_n",
+            "Power against sample size, with the boundaries and the stages' proportions fixed.",
+        )
+        yield self._figure(
+            "type_i_error",
+            f"The chance of declaring arm 1 superior when it has no benefit. The largest value shown is {curves.largest_type_i:.6f}, "
+            f"and it cannot exceed the PWER of {design.pwer:.6f}, whatever the other arms do.",
+        )
+        yield Heading(1, "Alternative designs")
+        yield self._figure(
+            "sizes",
+            "Maximum and expected size, for the same error rate and power. This design is shaded blue.",
+        )
+        if self.comparison is None:
+            yield Paragraph("The alternative designs cannot all be built with these settings.")
+        else:
+            yield from (self.comparison._table(), Paragraph(self.comparison._legend(), aside=True))
+        yield Heading(1, "Checks")
+        yield from self._simulation_check()
+        plotted = "standard error" if curves.method == "simulation" else "error"
+        yield Paragraph(
+            f"{design._accuracy()} In the plots ({curves.method}), the {plotted} is at most {curves.error:.0e}."
+        )
+        yield Heading(1, "Reproducing this report")
+        yield Paragraph(
+            f"It was made with dtlc {VERSION}. Save these settings as trial.toml, and run: dtlc report trial.toml"
+        )
+        yield Listing(protocol.as_toml(spec.given))
+        yield Paragraph(
+            "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., arXiv:2604.09467.",
+            aside=True,
+        )
+
+    def _power_in(self, run: Evaluation) -> float:
+        return sum(run.recommend[self.design.worst_placed_arm - 1])
+
+    def _cost_of_approximation(self) -> Iterator[Block]:
+        if "Simulated patients" in self._checks:
+            power = self._power_in(self._checks["Simulated patients"][0])
+            if abs(power - self.design.power) > 0.01:
+                yield Paragraph(
+                    f"The power above rests on a normal approximation. When the patients' outcomes "
+                    f"themselves are simulated, the power is {power:.1%} (see Checks)."
+                )
+
+    def _simulation_check(self) -> Iterator[Block]:
+        design = self.design
+        rows: list[list[Any]] = [
+            ["Power", f"{design.power:.4f}"],
+            ["Family-wise error, global null", f"{design.fwer_global_null:.4f}"],
+            ["E(N), LFC", f"{design.expected_n['lfc']:.1f}"],
+            ["E(N), global null", f"{design.expected_n['null']:.1f}"],
+        ]
+        trials = next(iter(self._checks.values()))[0].trials or CHECK_TRIALS
+        for lfc, null in self._checks.values():
+            cells = [
+                f"{p:.4f} ± {(p * (1 - p) / trials) ** 0.5:.4f}"
+                for p in (self._power_in(lfc), null.fwer)
+            ]
+            cells += [f"{run.expected_n:.1f} ± {run.expected_n_error:.1f}" for run in (lfc, null)]
+            rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+        yield Table(
+            "The design beside a simulation of its rule", ["", "Design", *self._checks], rows
+        )
+        method = self._checks["Simulated patients"][0].notes[-1] if len(self._checks) > 1 else ""
+        yield Paragraph(
+            f"{trials:,} trials each, seed {design._spec.seed}, with standard errors. Simulated statistics check "
+            f"the computation{'; simulated patients also check the approximation' * bool(method)}. {method}",
+            aside=True,
+        )
+
+
+def check_plot_target(folder: FilePath, format: str) -> None:
+    check_choice("The plot format", format.lower(), ("svg", "png"))
+    if Path(folder).exists() and not Path(folder).is_dir():
+        raise DtlcError(f"{folder} is a file, and the plots need a folder: choose another name.")
+
+
+def report(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Report:
+    """Design the trial, compare it, check it by simulation, and draw it."""
+    given = design_settings(file, settings)
+    spec = resolve(given)
+    design = design_trial(spec)
+    try:
+        comparison = compare_designs(given)
+    except DtlcError as error:
+        comparison = None
+        caution(f"The alternative designs are left out. {error}")
+    setups, trials = (
+        (from_design(design), from_design(design, (0.0,) * spec.arms)),
+        given.get("trials", CHECK_TRIALS),
+    )
+    ways = {"Simulated statistics": False}
+    smallest = min(row[0] for row in (design.n_control, *design.n_arms))
+    if spec.endpoint.kind == "binary" or (spec.endpoint.kind == "normal" and smallest > 1):
+        ways["Simulated patients"] = True
+    checks = {
+        label: (
+            simulate_setup(spec, setups[0], trials, patients),
+            simulate_setup(spec, setups[1], trials, patients),
+        )
+        for label, patients in ways.items()
+    }
+    return Report(design, comparison, compute_curves(design), checks)

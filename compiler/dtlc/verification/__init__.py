@@ -1,0 +1,1 @@
+"""Check the compiler against what the paper prints."""
