@@ -60,9 +60,14 @@ def innovation(rho: float) -> float:
 
 
 @lru_cache(maxsize=32)
+def points_of(runs: Runs) -> NDArray[np.int_]:
+    return np.concatenate([np.arange(*run) for run in runs])
+
+
+@lru_cache(maxsize=32)
 def step_table(runs: Runs, shift: float) -> Array:
     """table[x, p]: the share of the mass at x that lies below the point p + shift."""
-    index = np.concatenate([np.arange(*run) for run in runs])
+    index = points_of(runs)
     if math.isinf(shift):
         return np.full((len(index), len(index)), float(shift > 0))
     distance = index[None, :] - index[:, None]
@@ -73,6 +78,11 @@ def step_table(runs: Runs, shift: float) -> Array:
     else:
         table = sici(np.pi * (distance + shift))[0]
     return 0.5 + table / np.pi
+
+
+@lru_cache(maxsize=32)
+def window_table(runs: Runs, low: float, high: float) -> Array:
+    return np.ascontiguousarray((step_table(runs, high) - step_table(runs, low)).T)
 
 
 class Lattice:
@@ -98,14 +108,13 @@ class Lattice:
                 "Move the analyses apart, or raise the tolerance."
             )
         self.runs = tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs)
-        index = np.concatenate([np.arange(*run, dtype=float) for run in runs])
         # Standardised values, a row per kind of arm and a last one for the control. Whole steps
         # are taken off first, so that a large effect costs no digits. A fixed boundary is a
         # control so narrow that all its mass falls on one point.
         self.scale = look.control or step / 64
-        offsets = [[i * step - centre] for i, centre in zip(nearest, look.centres, strict=True)]
-        self.values: Array = (index - np.array([*nearest, 0])[:, None]) * step
-        self.values[:-1] += offsets
+        origins = zip([*nearest, 0], [*look.centres, 0.0], strict=True)
+        shifts = np.array([(runs[0][0] - i, i * step - centre) for i, centre in origins])
+        self.values: Array = (points_of(self.runs) + shifts[:, :1]) * step + shifts[:, 1:]
         self.values[-1] /= self.scale
 
     def start(self) -> Array:
@@ -116,15 +125,19 @@ class Lattice:
 
     def move_from(self, before: "Lattice") -> Array:
         """kernel[group, x, x']: where the mass at x goes when the next stage's patients arrive."""
-        look, arms = self.look, len(self.values) - 1
-        rho = np.array([look.rho] * arms + [look.rho_control])[:, None]
-        tau = np.sqrt(2 * (1 - rho * rho))
-        kernel: Array = (self.values / tau)[:, None, :] - (before.values * (rho / tau))[:, :, None]
+        look, rows = self.look, []
+        for rho, scale in [(look.rho, 1.0)] * len(look.centres) + [(look.rho_control, self.scale)]:
+            width = math.sqrt(2) * innovation(rho)
+            height = self.step / (scale * width * math.sqrt(math.pi))
+            rows.append((1 / width, rho / width, math.log(height)))
+        new, old, log_height = np.array(rows).T[:, :, None]
+        kernel: Array = (self.values * new)[:, None, :] - (before.values * old)[:, :, None]
         kernel *= kernel
-        # The floor keeps subnormal numbers, which are slow, out of the matrix products.
-        np.exp(np.maximum(np.negative(kernel, out=kernel), -100, out=kernel), out=kernel)
-        kernel *= (self.step / math.sqrt(math.pi) / tau)[:, :, None]
-        kernel[-1] *= 1 / self.scale if look.control else 1 / kernel[-1].max()
+        # The cap keeps subnormal numbers, which are slow, out of the matrix products.
+        np.minimum(kernel, 100, out=kernel)
+        np.exp(np.subtract(log_height[:, :, None], kernel, out=kernel), out=kernel)
+        if not look.control:
+            kernel[-1] /= kernel[-1].max()
         return kernel
 
     def below(self, point: str) -> Array:
@@ -133,7 +146,8 @@ class Lattice:
     def inside(self, window: Window) -> Array:
         """table[p, x]: the share of x in the window, when the control or the level is at p."""
         low, high = window
-        return (self.below(high) if low == BOTTOM else self.below(high) - self.below(low)).T
+        gaps = self.look.gaps
+        return window_table(self.runs, gaps[low] / self.step, gaps[high] / self.step)
 
     def passes(self, kind: int, window: Window, after: Look) -> Array:
         """table[c, x]: the chance that an arm now at x is in the window at the next analysis."""

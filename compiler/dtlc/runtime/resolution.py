@@ -12,54 +12,49 @@ from scipy.special import ndtri
 
 from dtlc.runtime.binding import Stage
 from dtlc.runtime.lattice import Look
-from dtlc.runtime.plan import LEVEL
 
 PRUNED_SHARE = 0.4
 
-# (π / step)² = features · (slope × log(1 / error) - offset), in the order of `features`.
-CUT_SLOPE = (0.0, 0.72, 0.57, 0.52, 0.33, 0.11, 0.0, 0.22, 0.13, 0.41)
-CUT_OFFSET = (0.0, 3.38, 0.0, 3.66, 2.28, 0.74, 0.0, 0.0, 0.0, 2.51)
-WINDOW_SLOPE = (0.15, 1.05, 0.0, 0.21, 0.73, 0.0, 0.22, 0.47, 0.26, 0.15)
-WINDOW_OFFSET = (0.0, 3.77, 0.0, 1.48, 4.61, 0.0, 1.16, 0.0, 1.2, 0.46)
-LAST_SLOPE = (0.0, 1.73, 0.01, 0.53, 0.21, 0.03, 0.0, 0.44, 0.33, 0.52)
-LAST_OFFSET = (0.0, 9.09, 0.05, 3.73, 0.7, 0.1, 0.0, 0.0, 1.89, 3.4)
-
 
 def choose_radius(arms: int, analyses: int, aim: float) -> float:
-    return -float(ndtri(aim / (8 * (arms + 1) * analyses)))
+    return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
 
 
 def choose_steps(looks: list[Look], stages: list[Stage], aim: float) -> list[float]:
-    digits = max(9.2, math.log(2 * len(stages) / aim))
-    steps = []
-    for j, stage in enumerate(stages):
-        look, after = looks[j], looks[j + 1] if j + 1 < len(looks) else None
-        before_arm, before_control = closeness(look.rho), closeness(look.rho_control)
-        after_arm = closeness(after.rho) if after else 0.0
-        after_control = closeness(after.rho_control) if after else 0.0
+    digits = max(9.2, math.log((len(stages) + 1) / aim))
+    following = [*looks[1:], looks[0]]  # The first look's rho is 0, which suits "nothing follows".
+    return [
+        math.pi / math.sqrt(squared_frequency(look, after, stage, digits))
+        for look, after, stage in zip(looks, following, stages, strict=False)
+    ]
+
+
+def squared_frequency(look: Look, after: Look, stage: Stage, digits: float) -> float:
+    """(π / step)² for an error of exp(-digits)."""
+    last, coming = closeness(look.rho), closeness(after.rho)
+    if not look.control:
         # A lone arm's lattice is cheap, and takes the worst case of the theory.
-        frequency = 2 * digits * (1 + before_arm + after_arm)
-        if look.control:
-            crowd, narrow = math.log(max(2, stage.arms)), look.control**-2
-            features = (
-                *(1.0, crowd, stage.balance, before_arm, after_arm),
-                *(after_arm * crowd, before_arm * crowd),
-                *(narrow, narrow * before_control, narrow * after_control),
-            )
-            slope, offset = weights(stage, is_last=j + 1 == len(stages))
-            frequency = sum(
-                x * (a * digits - b) for x, a, b in zip(features, slope, offset, strict=True)
-            )
-        steps.append(math.pi / math.sqrt(frequency))
-    return steps
+        return 2 * digits * (1 + last + coming)
+    narrow = look.control**-2
+    control_last = narrow * closeness(look.rho_control)
+    control_coming = narrow * closeness(after.rho_control)
+    return (
+        0.14 * digits
+        + (0.44 * digits - 1.61) * (look.rho == 0)
+        + (1.52 * digits - 6.82) * math.log(max(2, stage.arms))
+        + 0.56 * digits * max(0, stage.balance - 3)
+        + (0.63 * digits - 4.35) * last
+        + (0.10 * digits - 0.57) * max(0, last - 3)
+        + (0.39 * digits - 3.15) * coming
+        + (0.37 * digits - 1.90) * max(0, coming - 3)
+        + 0.23 * digits * narrow
+        + 0.21 * digits * max(0, narrow - 1)
+        + (0.23 * digits - 0.92) * control_last
+        + (0.25 * digits - 1.52) * control_coming
+        + 0.05 * digits * max(0, control_coming - 3)
+    )
 
 
 def closeness(rho: float) -> float:
     """Information so far, over the information that the stage adds."""
     return rho * rho / (1 - rho * rho)
-
-
-def weights(stage: Stage, is_last: bool) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    if is_last or stage.keep is None:
-        return LAST_SLOPE, LAST_OFFSET
-    return (CUT_SLOPE, CUT_OFFSET) if LEVEL in stage.keep else (WINDOW_SLOPE, WINDOW_OFFSET)

@@ -7,29 +7,29 @@ other nodes hand their control's density to the skeleton.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack, solve_triangular
 
 from dtlc.runtime.binding import State
 from dtlc.runtime.lattice import Array
 
-PROBE_SPREAD = 2.0
-"""The typical frequency of a probe, over all its arms. At 1 the probes miss detail."""
-SPARE_PROBES = 12
-"""This many further probes must agree that the skeleton is complete."""
+PANEL = 32
+PROBE_SPREAD = (1.5, 5.0)
+"""The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
+ROUNDING = 1e-14
+SPARE_PROBES = 10
+"""This many probes in a row must agree that the skeleton is complete."""
 
 
 def compress(
     f: Array, g: dict[State, Array], values: Array, accuracy: float
 ) -> tuple[Array, dict[State, Array]]:
-    """Fewer nodes with the same future, or the same nodes if no small skeleton is found."""
-    nodes = f.shape[1]
-    probes = round(0.45 * math.log(accuracy) ** 2)
-    if nodes < 2 * probes * len(g) ** 0.8:
+    """Fewer nodes with the same future, or the same nodes if there is little to gain."""
+    if f.shape[1] < 0.5 * math.log(accuracy) ** 2 * len(g) ** 0.8:
         return f, g
-    found = {state: skeleton(f, g[state], state, values, accuracy / len(g), probes) for state in g}
+    found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
     kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
     merged = {}
     for state, (chosen, density) in found.items():
@@ -39,42 +39,64 @@ def compress(
 
 
 def skeleton(
-    f: Array, g: Array, state: State, values: Array, accuracy: float, probes: int
+    f: Array, g: Array, state: State, values: Array, accuracy: float
 ) -> tuple[NDArray[np.intp], Array]:
+    """Gaussian elimination with pivoting, a panel of probes at a time, until nothing is left.
+
+    It is written out, not taken from LAPACK, because the rank is unknown until it stops.
+    """
     weights = np.abs(g).sum(axis=1)
     nodes = np.flatnonzero(weights)
-    while len(nodes) > 1.5 * probes:
-        sketch = probe(f[:, nodes], state, values, probes)
-        sketch *= weights[nodes]
-        factors, swaps, _ = lapack.dgetrf(sketch.T, overwrite_a=True)
-        large = np.flatnonzero(np.abs(factors.diagonal()) > accuracy / math.sqrt(len(nodes)))
-        rank = int(large.max(initial=0)) + 1
-        if rank + SPARE_PROBES <= probes:
-            for row, other in enumerate(swaps.tolist()):
-                nodes[row], nodes[other] = nodes[other], nodes[row]
-            chosen, rest = nodes[:rank], nodes[rank:]
-            handed = factors[rank:, :rank].T @ (g[rest] / weights[rest, None])
-            handed = solve_triangular(
-                factors[:rank, :rank],
-                handed,
-                trans="T",
-                lower=True,
-                unit_diagonal=True,
-                check_finite=False,
-            )
-            return chosen, g[chosen] + weights[chosen, None] * handed
-        probes = round(1.7 * probes)
-    return nodes, g[nodes]
+    f, g, weights = f[:, nodes], g[nodes], weights[nodes]
+    masses = np.abs(f).sum(axis=2) ** np.array(state.arms)[:, None]
+    accuracy = max(accuracy, ROUNDING * float(weights @ masses.prod(axis=0)))
+    # rows[k] interpolates: it is 1 at the k-th chosen node, and 0 at the other chosen ones.
+    rows = np.empty((0, len(nodes)))
+    chosen: list[int] = []
+    spare = panel = 0
+    while spare < SPARE_PROBES and len(chosen) < len(nodes):
+        if len(chosen) > max(4 * PANEL, len(nodes) / 2):
+            return nodes, g
+        left = probe(f, state, values, panel := panel + 1)
+        left *= weights
+        left -= left[:, chosen] @ rows
+        # Rounding must not let a node be chosen twice.
+        left[:, chosen] = 0
+        new: list[int] = []
+        inverse = np.eye(PANEL)
+        for row in left:
+            rank = len(new)
+            row -= (row.take(new) @ inverse[:rank, :rank]) @ left[:rank]
+            row[new] = 0
+            size = np.abs(row)
+            pivot = int(size.argmax())
+            spare = spare + 1 if size[pivot] <= accuracy and size.sum() <= accuracy else 0
+            if spare == SPARE_PROBES:
+                break
+            if not spare:
+                np.divide(row, row[pivot], out=left[rank])
+                # The panel's rows are triangular at its pivots; this extends that matrix's inverse.
+                inverse[:rank, rank] = -inverse[:rank, :rank] @ left[:rank, pivot]
+                new.append(pivot)
+        fresh = inverse[: len(new), : len(new)] @ left[: len(new)]
+        rows = np.concatenate([rows - rows[:, new] @ fresh, fresh])
+        chosen += new
+    return nodes[chosen], weights[chosen, None] * (rows @ (g / weights[:, None]))
 
 
-def probe(f: Array, state: State, values: Array, probes: int) -> Array:
+def probe(f: Array, state: State, values: Array, panel: int) -> Array:
     """sketch[probe, node]: a product over the arms of the mean of a random wave."""
-    random = np.random.default_rng(probes)
-    arms = sum(state.arms)
-    sketch = np.ones((probes, f.shape[1]))
-    for kind, count in enumerate(state.arms):
-        for _ in range(count):
-            frequency = random.normal(0, PROBE_SPREAD / math.sqrt(arms), (probes, 1))
-            phase = random.normal(0, 1 / math.sqrt(arms), (probes, 1))
-            sketch *= np.cos(frequency * values[kind] + phase) @ f[kind].T
+    kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
+    frequencies, phases = waves(len(kinds), panel)
+    means = (wave @ f[kind].T for kind, wave in zip(kinds, np.cos(frequencies * values[kinds, None] + phases), strict=True))
+    sketch: Array = next(means)
+    for mean in means:
+        sketch *= mean
     return sketch
+
+
+@lru_cache(maxsize=512)
+def waves(arms: int, panel: int) -> tuple[Array, Array]:
+    random = np.random.default_rng(panel)
+    frequencies, phases = random.standard_normal((2, arms, PANEL, 1)) / math.sqrt(arms)
+    return frequencies * random.uniform(*PROBE_SPREAD, (PANEL, 1)), phases

@@ -2,17 +2,30 @@
 
 import math
 
+from typing import NamedTuple
 import numpy as np
+from numpy.typing import NDArray
 
 from dtlc.runtime.binding import Factors, Link, Stage, State
 from dtlc.runtime.lattice import Array, Lattice, Look
 from dtlc.runtime.plan import ANYWHERE, AT_LEVEL, AT_UPPER, BOTTOM, UPPER, Window
 from dtlc.runtime.skeleton import compress
 
-CHUNK = 24_000
+CHUNK = 32_000
 """Numbers in one array of leaves: few enough to stay in the cache."""
 DEEP_CHUNK = 800_000
 """The same for nodes that are compressed together, which bounds the memory used."""
+
+
+Indices = NDArray[np.intp]
+
+
+class Branch(NamedTuple):
+    """`weights[node, level]`, and the control's density and table unless it is itself the level."""
+
+    weights: Array
+    control: Array
+    table: Array | None
 
 
 class Masses:
@@ -78,7 +91,7 @@ class Walk:
         return self.totals
 
     def visit(self, j: int, f: Array, g: dict[State, Array], budget: float) -> None:
-        """`g[state][node, c]` is the control's sub-density, with the weight of all that has left."""
+        """`g[state][node, c]` is the control's sub-density, weighted by the arms that left."""
         masses = Masses(f, self.lattices[j])
         self.finish(j, masses, g)
         if j + 1 < len(self.stages):
@@ -102,7 +115,7 @@ class Walk:
                 if mixed:
                     value = self.jointly(self.table(j, link), masses, control, factors, mixed)
                 elif factors:
-                    value = float(np.einsum("ij,ij->", at_level, masses.product(factors)))
+                    value = float(np.vdot(at_level, masses.product(factors)))
                 else:
                     value = float(control.sum())
                 self.totals[target] = self.totals.get(target, 0.0) + weight * value
@@ -120,53 +133,68 @@ class Walk:
         return total
 
     def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
-        stage, lattice = self.stages[j], self.lattices[j]
-        keep = stage.keep or ANYWHERE
-        kept = [masses.inside(kind, keep) for kind in range(len(masses.f))]
-        survival: dict[tuple[int, ...], Array] = {}
-        size = np.zeros(kept[0].shape)
-        pieces = []
-        for link, products in stage.carry.items():
-            if link.level == AT_UPPER and math.isinf(lattice.look.gaps[UPPER]):
-                continue
-            control = masses.times(g[link.source], link.factors)
-            table = self.table(j, link) if link.has_arm_at_level else None
-            bound = control if table is None else np.abs(control) @ table
-            for (target, factors, _), weight in products.items():
-                assert isinstance(target, State)
-                if target.arms not in survival:
-                    powers = [whole_power(kept[k], n) for k, n in enumerate(target.arms) if n]
-                    survival[target.arms] = math.prod(powers[1:], start=powers[0])
-                level = weight * (control if table is None else masses.product(factors))
-                size += np.abs((level if table is None else level * bound) * survival[target.arms])
-                pieces.append((target, control, table, level))
-        nodes, levels = np.divmod(worth_keeping(size.ravel(), budget), lattice.size)
-        window, move = lattice.inside(keep), self.moves[j]
-        targets = dict.fromkeys(p.target for group in stage.carry.values() for p in group)
+        """Give each node a child for each value of the level that matters, and visit them."""
+        lattice, move = self.lattices[j], self.moves[j]
+        keep = self.stages[j].keep or ANYWHERE
+        branches, sizes = self.branches(j, masses, g, keep)
+        nodes, levels = np.divmod(worth_keeping(sizes.ravel(), budget), lattice.size)
         goes_deeper = j + 2 < len(self.stages)
         chunk = max(16, (DEEP_CHUNK if goes_deeper else CHUNK) // max(move.shape[1:]))
         for first in range(0, len(nodes), chunk):
-            node, point = nodes[first : first + chunk], levels[first : first + chunk]
-            rows = np.arange(len(node))
-            cut = {t: np.zeros((len(node), lattice.size)) for t in targets if isinstance(t, State)}
-            for target, control, table, level in pieces:
-                if table is None:
-                    cut[target][rows, point] += level[node, point]
-                else:
-                    part = control.take(node, axis=0)
-                    part *= table.T[point]
-                    part *= level[node, point][:, None]
-                    cut[target] += part
+            node, level = nodes[first : first + chunk], levels[first : first + chunk]
             f = masses.f.take(node, axis=1)
-            f *= window[point]
-            moved = {target: density @ move[-1] for target, density in cut.items()}
+            f *= lattice.inside(keep).take(level, axis=0)
             f, share = f @ move[:-1], budget * len(node) / len(nodes)
+            moved = {
+                state: cut_control(parts, node, level, lattice.size) @ move[-1]
+                for state, parts in branches.items()
+            }
             if goes_deeper:
                 f, moved = compress(f, moved, self.lattices[j + 1].values, share)
             self.visit(j + 1, f, moved, share)
 
+    def branches(
+        self, j: int, masses: Masses, g: dict[State, Array], keep: Window
+    ) -> tuple[dict[State, list[Branch]], Array]:
+        """The ways into each next state, and the absolute mass of each [node, level]."""
+        branches: dict[State, list[Branch]] = {}
+        bounds: dict[State, Array] = {}
+        has_boundary = math.isfinite(self.looks[j].gaps[UPPER])
+        for link, products in self.stages[j].carry.items():
+            control = masses.times(g[link.source], link.factors)
+            table = self.table(j, link) if link.has_arm_at_level else None
+            size = 1.0 if table is None else np.abs(control) @ table
+            for (target, factors, _), weight in products.items():
+                assert isinstance(target, State)
+                parts = branches.setdefault(target, [])
+                if has_boundary or link.level != AT_UPPER:
+                    level = weight * (control if table is None else masses.product(factors))
+                    parts.append(Branch(level, control, table))
+                    bounds[target] = bounds.get(target, 0.0) + np.abs(level * size)
+        sizes = np.zeros(masses.f.shape[1:])
+        for state, bound in bounds.items():
+            kept = tuple((kind, keep, count) for kind, count in enumerate(state.arms) if count)
+            sizes += np.abs(masses.times(bound, kept))
+        return branches, sizes
 
-def worth_keeping(sizes: Array, budget: float) -> "np.typing.NDArray[np.intp]":
+
+def cut_control(branches: list[Branch], node: Indices, level: Indices, size: int) -> Array:
+    """The control's sub-density in each child."""
+    parts = []
+    for weights, control, table in branches:
+        if table is not None:
+            part = control.take(node, axis=0)
+            part *= table.T[level]
+            part *= weights[node, level][:, None]
+            parts.append(part)
+    density = sum(parts[1:], start=parts[0]) if parts else np.zeros((len(node), size))
+    for weights, _, table in branches:
+        if table is None:
+            density[np.arange(len(node)), level] += weights[node, level]
+    return density
+
+
+def worth_keeping(sizes: Array, budget: float) -> Indices:
     """The places of all but the smallest sizes, which together stay within the budget."""
     ordered = np.sort(sizes[sizes <= budget])
     dropped = int(ordered.cumsum().searchsorted(budget, side="right"))

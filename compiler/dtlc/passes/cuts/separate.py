@@ -10,6 +10,8 @@ from itertools import product
 from math import factorial, prod
 
 from dtlc.runtime.plan import (
+    ANYWHERE,
+    above,
     AT_LEVEL,
     BOTTOM,
     KEPT,
@@ -27,6 +29,20 @@ MAX_CANCELLATION = 3_000
 
 
 def separate(terms: list[Term]) -> list[Term]:
+    return _cancel_levels(_cheaper_form(terms))
+
+
+def _cancel_levels(terms: list[Term]) -> list[Term]:
+    """A product with the level anywhere, less the same with it above the boundary, is one term."""
+    result = list(terms)
+    for term in (term for term in terms if term.level == ANYWHERE):
+        if (opposite := term._replace(weight=-term.weight, level=above(UPPER))) in result:
+            result[result.index(term)] = term._replace(level=below(UPPER))
+            result.remove(opposite)
+    return result
+
+
+def _cheaper_form(terms: list[Term]) -> list[Term]:
     if any(group.null and group.where != AT_LEVEL for term in terms for group in term.groups):
         return terms
     expanded = _expand(terms)

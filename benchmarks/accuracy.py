@@ -1,0 +1,70 @@
+"""Sweep hard cases against a much finer grid: is the true error below the one reported?"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+import dtlc
+
+FINE = 1e-10
+SCHEDULES = [
+    *[(2, 1), (3, 2, 1), (4, 3, 2, 1), (5, 4, 3, 2, 1), (6, 5, 4, 3, 2, 1), (4, 2, 1), (6, 3, 2), (5, 4)],
+    *[(8, 3, 1), (20, 5, 1), (30, 1), (30, 4, 1), (30, 15), (30,)],
+]
+MAMS = [(1, 4), (2, 2), (2, 5), (3, 3), (4, 4), (8, 2)]
+
+
+@cache
+def module_for(rule: dtlc.Rule) -> ModuleType:
+    return dtlc.compile_rule(rule).module
+
+
+def hard_case(random: np.random.Generator) -> tuple[dtlc.Rule, dict[str, Any]]:
+    kind, schedule = random.integers(5), SCHEDULES[random.integers(len(SCHEDULES))]
+    rule: dtlc.Rule = (dtlc.DropTheLoser if kind == 0 else dtlc.SuperiorityDropTheLoser)(schedule)
+    if kind == 1:
+        rule = dtlc.Mams(*MAMS[random.integers(len(MAMS))])
+    times = np.cumsum(np.exp(random.uniform(-1, 1, rule.analyses) * random.integers(2)))
+    times /= times[-1]
+    if 1 < rule.analyses <= 3:
+        times[0] = random.choice([times[0], 0.01])
+        times[-2] = random.choice([times[-2], times[-2], 0.99])
+    ratios = [1, 1, 0.2, 10, math.exp(random.uniform(-1.6, 2.3))] if rule.analyses <= 3 else [0.5, 1, 2]
+    ratio = random.choice(ratios)
+    upper = -ndtri(random.choice([0.2, 0.025, 0.025, 1e-3, 1e-6])) * times ** random.choice([0, -0.5])
+    if not rule.early_stop:
+        upper[:-1] = math.inf
+    effect = (upper[-1] + random.choice([-1, 0, 1, 2, 30])) * math.sqrt(1 + 1 / ratio) / 10
+    others = effect * random.choice([-1, 0, 0.3, 0.8, 1])
+    case = {"n": 100 * times, "n_control": 100 * ratio * times, "upper": upper}
+    if rule.futility:
+        case["lower"] = np.minimum(random.choice([-1, 0, 0.7]), upper)
+    return rule, case | {"effects": [effect] + [others] * (rule.arms - 1)}
+
+
+def figures(result: Any) -> np.ndarray:
+    by_arm = np.array([*result.recommend, *result.reject])
+    return np.concatenate([result.stop, by_arm.ravel(), by_arm.sum(axis=1), [result.fwer]])
+
+
+def run(cases: int, seed: int = 1) -> Iterator[str]:
+    random = np.random.default_rng(seed)
+    ratios = []
+    for _ in range(cases):
+        rule, case = hard_case(random)
+        module, tolerance = module_for(rule), random.choice([1e-4, 1e-5, 1e-7, 1e-7])
+        exact, found = (module.evaluate(**case, tolerance=t) for t in (FINE, tolerance))
+        error = np.abs(figures(found) - figures(exact)).max()
+        effects = case.pop("effects")
+        power = module.power(**case, effect=effects[0], uninteresting=effects[-1], tolerance=tolerance)
+        power_error = abs(power - sum(exact.recommend[0]))
+        ratios.append((error / found.error, found.error / tolerance, power_error / tolerance))
+    yield f"| Over {cases} hard cases | Median | Largest |\n|---|---|---|"
+    names = ["True over reported error", "Reported error over tolerance", "Error of `power` over tolerance"]
+    for name, column in zip(names, np.array(ratios).T, strict=True):
+        yield f"| {name} | {np.median(column):.3f} | {column.max():.3f} |"

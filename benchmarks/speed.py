@@ -1,0 +1,138 @@
+"""Speed and memory, as ratios measured in one run. Needs R with mvtnorm and rpact."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import dtlc
+
+HERE = Path(__file__).parent
+EFFECT, UNINTERESTING = 0.193, 0.032
+# K: patients per arm and stage, the power from an independent implementation, the target ratio,
+# and how often the baseline is repeated.
+CASES = {
+    3: (206, 0.90096434, 30, 41),
+    4: (154, 0.89601750, 800, 5),
+    5: (124, 0.89464824, 3000, 1),
+    6: (103, 0.89093454, None, 0),
+    7: (88, 0.887532, None, 0),
+}
+NORMAL = f"--effect {EFFECT} --uninteresting {UNINTERESTING}"
+# The command, the baseline that it is held against, and the share of it that is allowed.
+COMMANDS = [
+    (f"design --arms 8 {NORMAL}", 5, 1.0),
+    (f"design --schedule 20:5:1 {NORMAL}", 5, 0.1),
+    (f"design --rule mams --arms 4 --stages 4 {NORMAL}", 5, 0.1),
+    (f"design --rule mams --arms 4 --stages 4 --error-rate fwer {NORMAL}", 5, 0.1),
+    ("evaluate --n 100 --effects 0,0.04,0.08,0.12,0.16,0.2", 5, None),
+    ("generate --arms 8", 5, None),
+]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def rscript(*arguments: object) -> list[float]:
+    done = subprocess.run(["Rscript", *map(str, arguments)], capture_output=True, check=True)
+    return [float(word) for word in done.stdout.split()]
+
+
+def process(*arguments: str) -> tuple[float, float, bytes]:
+    """A new Python process: its seconds, its peak memory in MB, and its output."""
+    started = time.perf_counter()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, *arguments], **pipes) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - started, usage.ru_maxrss / 1024, output
+
+
+def baseline(rule: dtlc.Rule, sizes: list[int], upper: list[float], repeats: int) -> list[float]:
+    def vector(values: Iterable[float]) -> str:
+        return "c(" + ", ".join(repr(float(x)).replace("inf", "Inf") for x in values) + ")"
+
+    module = dtlc.compile_rule(rule, "rectangles", expansion="paper").module
+    effects = [EFFECT] + [UNINTERESTING] * (rule.arms - 1)
+    terms = [
+        f"list(weight = {weight}, lower = {vector(low)}, upper = {vector(high)}, "
+        f"mean = {vector(mean)}, sigma = matrix({vector(sigma.ravel())}, {len(mean)}))"
+        for j in range(1, rule.analyses + 1)
+        for weight, mean, sigma, low, high in module.integrals(f"phi{j}", sizes, sizes, upper, effects)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "terms.R")
+        path.write_text("list(" + ",\n".join(terms) + ")\n")
+        return rscript(HERE / "baseline.R", path, repeats)
+
+
+def power_row(arms: int, baselines: dict[int, float]) -> str:
+    n, reference, target, repeats = CASES[arms]
+    rule = dtlc.SuperiorityDropTheLoser(range(arms, 0, -1))
+    upper = dtlc.evaluate(arms=arms, n=n, effects=[0] * arms, tolerance=1e-3).upper
+    module = dtlc.compile_rule(rule).module
+
+    def power(first: int, tolerance: float = 1e-7) -> float:
+        sizes = [first * j for j in range(1, arms + 1)]
+        return module.power(sizes, sizes, upper, EFFECT, UNINTERESTING, tolerance=tolerance)
+
+    value = power(n)
+    ours = statistics.median(seconds(lambda i=i: power(n + i)) for i in range(1, 42))
+    cells = [f"{value:.8f}", f"{abs(value - power(n, 1e-10)):.0e}", f"{abs(value - reference):.0e}"]
+    cells.append(f"{ours * 1e3:.2f} ms")
+    if repeats:
+        theirs, estimate, count = baseline(rule, [n * j for j in range(1, arms + 1)], upper, repeats)
+        baselines[arms] = theirs
+        cells += [f"{theirs:.3g} s, {count:.0f} integrals, error {abs(estimate - value):.0e}"]
+        cells += [f"{theirs / ours:,.0f}", f"{target:,}"]
+    return f"| {arms} | " + " | ".join([*cells, "", "", ""][:7]) + " |"
+
+
+def run() -> Iterator[str]:
+    baselines: dict[int, float] = {}
+    yield "| K | Power | Off a finer grid | Off the reference | One call | Baseline | Ratio | Target |"
+    yield "|---" * 8 + "|"
+    yield from (power_row(arms, baselines) for arms in CASES)
+
+    yield "\n| Work | Time | Memory | Held against | Ratio | Target |\n" + "|---" * 6 + "|"
+    imports = ("-c", "import sympy, networkx, jinja2, scipy.optimize")
+    design = ("-m", "dtlc", "design", str(HERE.parent / "examples" / "poptarts.toml"))
+    pairs = [(process(*design), process(*imports)) for _ in range(9)]
+    ours, theirs = (statistics.median(pair[side][0] for pair in pairs) for side in (0, 1))
+    yield (
+        f"| `design` POPTARTS | {ours:.2f} s | {pairs[0][0][1]:.0f} MB | the four imports "
+        f"| {ours / theirs:.2f} | 1.3 |"
+    )
+    for command, arms, target in COMMANDS:
+        is_table = not command.startswith("generate")
+        spent, memory, output = process("-m", "dtlc", *command.split(), *["--json"] * is_table)
+        if is_table and json.loads(output)["method"] != "cuts":
+            raise RuntimeError(f"{command} was not integrated")
+        yield (
+            f"| `{command.removesuffix(NORMAL).strip()}` | {spent:.2f} s | {memory:.0f} MB "
+            f"| baseline, K = {arms} | {spent / baselines[arms]:.3f} | {target or ''} |"
+        )
+    trial = {"n": 206, "upper": [3.471, 2.454, 2.004], "effects": [EFFECT, *[UNINTERESTING] * 2]}
+    spent = statistics.median(seconds(lambda: dtlc.simulate(**trial)) for _ in range(5))
+    (rpact,) = rscript(HERE / "rpact.R")
+    row = f"| Simulate 10⁶ three-arm trials | {spent:.2f} s | |"
+    yield f"{row} baseline, K = 4 | {spent / baselines[4]:.2f} | 1.0 |"
+    yield f"{row} rpact, for each trial | 1/{rpact * 1e6 / spent:,.0f} | |"
+
+    rule, sizes = dtlc.SuperiorityDropTheLoser([4, 3, 2, 1]), [154, 308, 462, 616]
+    arguments = (sizes, sizes, [4.049, 2.863, 2.337, 2.024], EFFECT, UNINTERESTING)
+    modules = [dtlc.compile_rule(rule, method).module for method in ("cuts", "rectangles")]
+    cuts, rectangles = (
+        statistics.median(seconds(lambda m=m: m.power(*arguments)) for _ in range(5)) for m in modules
+    )
+    yield f"| `power` by cuts, K = 4 | {cuts * 1e3:.2f} ms | | by rectangles | 1/{rectangles / cuts:.0f} | 1/100 |"
