@@ -13,7 +13,16 @@ import dtlc
 
 FINE = 1e-10
 SCHEDULES = [
-    *[(2, 1), (3, 2, 1), (4, 3, 2, 1), (5, 4, 3, 2, 1), (6, 5, 4, 3, 2, 1), (4, 2, 1), (6, 3, 2), (5, 4)],
+    *[
+        (2, 1),
+        (3, 2, 1),
+        (4, 3, 2, 1),
+        (5, 4, 3, 2, 1),
+        (6, 5, 4, 3, 2, 1),
+        (4, 2, 1),
+        (6, 3, 2),
+        (5, 4),
+    ],
     *[(8, 3, 1), (20, 5, 1), (30, 1), (30, 4, 1), (30, 15), (30,)],
 ]
 MAMS = [(1, 4), (2, 2), (2, 5), (3, 3), (4, 4), (8, 2)]
@@ -34,9 +43,13 @@ def hard_case(random: np.random.Generator) -> tuple[dtlc.Rule, dict[str, Any]]:
     if 1 < rule.analyses <= 3:
         times[0] = random.choice([times[0], 0.01])
         times[-2] = random.choice([times[-2], times[-2], 0.99])
-    ratios = [1, 1, 0.2, 10, math.exp(random.uniform(-1.6, 2.3))] if rule.analyses <= 3 else [0.5, 1, 2]
+    ratios = (
+        [1, 1, 0.2, 10, math.exp(random.uniform(-1.6, 2.3))] if rule.analyses <= 3 else [0.5, 1, 2]
+    )
     ratio = random.choice(ratios)
-    upper = -ndtri(random.choice([0.2, 0.025, 0.025, 1e-3, 1e-6])) * times ** random.choice([0, -0.5])
+    upper = -ndtri(random.choice([0.2, 0.025, 0.025, 1e-3, 1e-6])) * times ** random.choice(
+        [0, -0.5]
+    )
     if not rule.early_stop:
         upper[:-1] = math.inf
     effect = (upper[-1] + random.choice([-1, 0, 1, 2, 30])) * math.sqrt(1 + 1 / ratio) / 10
@@ -61,10 +74,16 @@ def run(cases: int, seed: int = 1) -> Iterator[str]:
         exact, found = (module.evaluate(**case, tolerance=t) for t in (FINE, tolerance))
         error = np.abs(figures(found) - figures(exact)).max()
         effects = case.pop("effects")
-        power = module.power(**case, effect=effects[0], uninteresting=effects[-1], tolerance=tolerance)
+        power = module.power(
+            **case, effect=effects[0], uninteresting=effects[-1], tolerance=tolerance
+        )
         power_error = abs(power - sum(exact.recommend[0]))
         ratios.append((error / found.error, found.error / tolerance, power_error / tolerance))
     yield f"| Over {cases} hard cases | Median | Largest |\n|---|---|---|"
-    names = ["True over reported error", "Reported error over tolerance", "Error of `power` over tolerance"]
+    names = [
+        "True over reported error",
+        "Reported error over tolerance",
+        "Error of `power` over tolerance",
+    ]
     for name, column in zip(names, np.array(ratios).T, strict=True):
         yield f"| {name} | {np.median(column):.3f} | {column.max():.3f} |"

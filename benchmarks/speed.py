@@ -1,7 +1,6 @@
-"""Speed and memory, as ratios measured in one run. Needs R with mvtnorm and rpact."""
+"""Speed and memory, as ratios measured in one run. Needs R with mvtnorm, rpact and mnormt."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -33,6 +32,14 @@ COMMANDS = [
     ("evaluate --n 100 --effects 0,0.04,0.08,0.12,0.16,0.2", 5, None),
     ("generate --arms 8", 5, None),
 ]
+# A child's peak memory starts from its parent's, so a small process stands in between.
+STOPWATCH = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
+spent = time.perf_counter() - started
+print(spent, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -46,16 +53,12 @@ def rscript(*arguments: object) -> list[float]:
     return [float(word) for word in done.stdout.split()]
 
 
-def process(*arguments: str) -> tuple[float, float, bytes]:
+def process(*arguments: str) -> tuple[float, float, str]:
     """A new Python process: its seconds, its peak memory in MB, and its output."""
-    started = time.perf_counter()
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, *arguments], **pipes) as child:
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024, output
+    command = [sys.executable, "-c", STOPWATCH, sys.executable, *arguments]
+    done = subprocess.run(command, capture_output=True, check=True, encoding="utf-8")
+    spent, kilobytes = map(float, done.stderr.split())
+    return spent, kilobytes / 1024, done.stdout
 
 
 def baseline(rule: dtlc.Rule, sizes: list[int], upper: list[float], repeats: int) -> list[float]:
@@ -68,7 +71,9 @@ def baseline(rule: dtlc.Rule, sizes: list[int], upper: list[float], repeats: int
         f"list(weight = {weight}, lower = {vector(low)}, upper = {vector(high)}, "
         f"mean = {vector(mean)}, sigma = matrix({vector(sigma.ravel())}, {len(mean)}))"
         for j in range(1, rule.analyses + 1)
-        for weight, mean, sigma, low, high in module.integrals(f"phi{j}", sizes, sizes, upper, effects)
+        for weight, mean, sigma, low, high in module.integrals(
+            f"phi{j}", sizes, sizes, upper, effects
+        )
     ]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "terms.R")
@@ -87,11 +92,15 @@ def power_row(arms: int, baselines: dict[int, float]) -> str:
         return module.power(sizes, sizes, upper, EFFECT, UNINTERESTING, tolerance=tolerance)
 
     value = power(n)
-    ours = statistics.median(seconds(lambda i=i: power(n + i)) for i in range(1, 42))
+    ours = statistics.median(
+        seconds(lambda i=i: power(n + i)) for i in range(1, 202 if repeats else 12)
+    )
     cells = [f"{value:.8f}", f"{abs(value - power(n, 1e-10)):.0e}", f"{abs(value - reference):.0e}"]
     cells.append(f"{ours * 1e3:.2f} ms")
     if repeats:
-        theirs, estimate, count = baseline(rule, [n * j for j in range(1, arms + 1)], upper, repeats)
+        theirs, estimate, count = baseline(
+            rule, [n * j for j in range(1, arms + 1)], upper, repeats
+        )
         baselines[arms] = theirs
         cells += [f"{theirs:.3g} s, {count:.0f} integrals, error {abs(estimate - value):.0e}"]
         cells += [f"{theirs / ours:,.0f}", f"{target:,}"]
@@ -100,7 +109,10 @@ def power_row(arms: int, baselines: dict[int, float]) -> str:
 
 def run() -> Iterator[str]:
     baselines: dict[int, float] = {}
-    yield "| K | Power | Off a finer grid | Off the reference | One call | Baseline | Ratio | Target |"
+    yield (
+        "| K | Power | Off a finer grid | Off the reference | One call | Baseline | Ratio | "
+        "Target |"
+    )
     yield "|---" * 8 + "|"
     yield from (power_row(arms, baselines) for arms in CASES)
 
@@ -133,6 +145,10 @@ def run() -> Iterator[str]:
     arguments = (sizes, sizes, [4.049, 2.863, 2.337, 2.024], EFFECT, UNINTERESTING)
     modules = [dtlc.compile_rule(rule, method).module for method in ("cuts", "rectangles")]
     cuts, rectangles = (
-        statistics.median(seconds(lambda m=m: m.power(*arguments)) for _ in range(5)) for m in modules
+        statistics.median(seconds(lambda m=m: m.power(*arguments)) for _ in range(5))
+        for m in modules
     )
-    yield f"| `power` by cuts, K = 4 | {cuts * 1e3:.2f} ms | | by rectangles | 1/{rectangles / cuts:.0f} | 1/100 |"
+    yield (
+        f"| `power` by cuts, K = 4 | {cuts * 1e3:.2f} ms | | by rectangles | "
+        f"1/{rectangles / cuts:.0f} | 1/100 |"
+    )

@@ -115,7 +115,7 @@ def compile_program(
 def compile_event(
     event: Event, method: Method = "cuts", *, expansion: Literal["compact", "paper"] = "compact"
 ) -> Program:
-    """A module with `probability` for any event. One that has no cuts falls back, with a warning."""
+    """A module with `probability` for any event. Without cuts it falls back, and warns."""
     _check(method, expansion)
     check_event(event)
     groups = {"own_event": {"event": event}}

@@ -80,7 +80,7 @@ class Event:
 
     @cached_property
     def _key(self) -> tuple[int, Hashable]:
-        identity = (type(self), self._identity())
+        identity: Hashable = (type(self).__name__, self._identity())
         return hash(identity), identity
 
     def __hash__(self) -> int:

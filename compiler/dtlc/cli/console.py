@@ -60,7 +60,7 @@ class Progress:
             return
         while not self.done.is_set():
             share = "" if self.fraction is None else f" {self.fraction:.0%}"
-            tell(f"{self.task}:{share} after {time.monotonic() - self.started:.0f} s")
+            tell(f"{self.task}{share} ({time.monotonic() - self.started:.0f} s so far)")
             self.done.wait(LOG_SECONDS)
 
     def draw(self) -> None:

@@ -43,10 +43,11 @@ def as_cuts(subject: Subject) -> Iterator[Block]:
         yield Paragraph(
             f"{len(rows) - MAX_ROWS} more rows follow in the generated module.", aside=True
         )
+    nesting = f", summed over the levels of {plural(levels, 'earlier analysis')}" if levels else ""
     yield Paragraph(
-        f"Each row is a product of one-dimensional masses. In place of {plural(subject.terms.count, 'integral')} "
-        f"over {plural(dimension, 'variable')} or so, there are {plural(len(rows), 'product')} and "
-        f"{plural(levels, 'nested sum')} over levels, however many arms there are."
+        f"Each row is a product of one-dimensional masses{nesting}. That replaces "
+        f"{plural(subject.terms.count, 'integral')} in as many as {plural(dimension, 'variable')}, "
+        "and more arms only raise the powers in a product."
     )
     if subject.by_cuts is not None:
         yield Paragraph(

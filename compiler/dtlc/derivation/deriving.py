@@ -24,7 +24,7 @@ from dtlc.results.base import Result, envelope
 from dtlc.results.wording import describe_rule
 from dtlc.runtime.designing import least_favourable
 from dtlc.runtime.trial import Trial
-from dtlc.settings.fields import Settings
+from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve
 from dtlc.settings.values import word
 
@@ -143,7 +143,8 @@ def _events(spec: Spec, asked: str | Event | None) -> dict[str, Event]:
         name = word(asked).replace("φ", "phi").replace("ψ", "psi").replace("ν", "nu")
         if name not in names:
             raise DtlcError(
-                f"event must be pwer, or phi, psi or nu with an analysis from 1 to {rule.analyses} (as phi1), not {asked!r}."
+                "event must be pwer, or phi, psi or nu with an analysis from 1 to "
+                f"{rule.analyses} (as phi1), not {asked!r}."
             )
         names = [name]
     parts = (re.findall(r"\D+|\d+", name) for name in names)
@@ -215,7 +216,10 @@ def _figures(subject: Subject) -> dict[str, Any]:
         "term_count": count,
     }
     if subject.only is None and count > MAX_LISTED:
-        note = f"{subject.name} has {count:,} terms, too many to list: ask for one with --event {subject.name} --term 1."
+        note = (
+            f"{subject.name} has {count:,} terms, too many to list: ask for one with --event "
+            f"{subject.name} --term 1."
+        )
         return figures | {"summary": caution(note)}
     figures["terms"] = [term.to_dict() for term in _listed(subject)]
     for term in figures["terms"] if not subject.is_summarised else []:

@@ -51,8 +51,9 @@ def term_moments(subject: Subject, names: Names) -> Iterator[Block]:
     yield Heading(2, "4. Variables, limits and moments")
     if subject.is_summarised:
         yield Paragraph(
-            f"With {subject.terms.count:,} terms, the event is too long to read, and only the first is shown. "
-            f"Ask for any other by its number, as in: --event {subject.name} --term 2"
+            f"With {subject.terms.count:,} terms, the event is too long to read, and only the "
+            f"first is shown. Ask for any other by its number, as in: --event {subject.name} "
+            "--term 2"
         )
     groups: dict[tuple[Variable, ...], dict[int, Integral]] = {}
     for number, term in subject.shown.items():

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 from dtlc.derivation.notation import expression, join
 from dtlc.derivation.subject import Subject
-from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Table, prose
+from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Span, Table, prose
 from dtlc.results import wording
 
 K, J = Math("k", "k"), Math("j", "j")
 PRIMITIVES = [
-    Math("A(k,j): Zk,j > uj          (above the boundary)", r"A_{k,j}:\ Z_{k,j} > u_j \quad \text{(above the boundary)}"),
-    Math("B(k,j): Zk,j ≤ uj          (not above it)", r"B_{k,j}:\ Z_{k,j} \le u_j \quad \text{(not above it)}"),
-    Math("C(k,m,j): Zk,j - Zm,j > 0  (one arm beats another)", r"C_{k,m,j}:\ Z_{k,j} - Z_{m,j} > 0 \quad \text{(one arm beats another)}"),
-]  # fmt: skip
+    Math("A(k,j): Zk,j > uj", r"A_{k,j}:\ Z_{k,j} > u_j"),
+    Math("B(k,j): Zk,j ≤ uj", r"B_{k,j}:\ Z_{k,j} \le u_j"),
+    Math("C(k,m,j): Zk,j - Zm,j > 0", r"C_{k,m,j}:\ Z_{k,j} - Z_{m,j} > 0"),
+]
 
 
 def introduction(subjects: list[Subject]) -> Iterator[Block]:
@@ -21,8 +21,9 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     yield Paragraph(f"{wording.describe_rule(spec)} {wording.RULE_WORDS[spec.rule.name]}")
     yield Paragraph(
         prose(
-            "At analysis {}, arm {} has the statistic {}: its mean outcome less the control's, over the "
-            "standard error of that difference. Every event is built from three primitives.",
+            "At analysis {}, arm {} has the statistic {}: its mean outcome less the control's, "
+            "over the standard error of that difference. Every event is built from three "
+            "primitives: an arm is above the boundary, it is not, or it beats another arm.",
             J, K, Math("Zk,j", "Z_{k,j}"),
         )
     )  # fmt: skip
@@ -35,18 +36,19 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
         *(f"{k}: {name}" if name != f"Arm {k}" else name for k, name in enumerate(spec.names, 1)),
     ]
     header = ["Group", "sd", *(f"Size at {j + 1}" for j in range(spec.rule.analyses))]
-    rows = [
+    rows: list[list[Span]] = [
         [name, *map(expression, (sd, *sizes))]
         for name, sd, sizes in zip(names, model.sd, model.sizes, strict=True)
     ]
     yield Table("Cumulative sizes, while a group is in the trial", header, rows)
     yield from _numbers(subjects)
     yield Paragraph(
-        "The last step of each event writes it as cuts. When the arms have one size and one variance, the "
-        "control cancels from every comparison between them, and only moves the boundary. Put the arms "
-        "on one axis, with the efficacy boundary at s and any futility boundary at l. Given the control and "
-        "one level h, such as the value of the highest arm dropped, the arms are independent. So each "
-        "analysis adds one variable of integration, and no drop order has to be listed."
+        "The last step of each event writes it as cuts. When the arms have one size and one "
+        "variance, the control cancels from every comparison between them, and only moves the "
+        "boundary. Put the arms on one axis, with the efficacy boundary at s and any futility "
+        "boundary at l. Given the control and one level h, such as the value of the highest arm "
+        "dropped, the arms are independent. So each analysis adds one variable of integration, "
+        "and no drop order has to be listed."
     )
 
 

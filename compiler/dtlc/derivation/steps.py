@@ -15,11 +15,23 @@ from dtlc.results.wording import listed, plural
 MAX_ROWS = 24
 MAX_PIECES = 7
 MEANINGS = {
-    "phi": "the trial ends at analysis {} and recommends arm 1, which is above the boundary and the best of those left. These events add up to the power",
-    "psi": "the trial ends at analysis {}, whichever arms are left. These events add up to 1, and give the expected sample size",
-    "nu": "the trial ends at analysis {} with arm 1 above the boundary, whether or not it is the best. These events add up to the type I error of arm 1",
-    "pwer": "arm 1 crosses the efficacy boundary at some analysis, whatever becomes of the other arms. Its probability is the pairwise error rate",
-}  # fmt: skip
+    "phi": (
+        "the trial ends at analysis {} and recommends arm 1, which is above the boundary and the "
+        "best of those left. These events add up to the power"
+    ),
+    "psi": (
+        "the trial ends at analysis {}, whichever arms are left. These events add up to 1, and "
+        "give the expected sample size"
+    ),
+    "nu": (
+        "the trial ends at analysis {} with arm 1 above the boundary, whether or not it is the "
+        "best. These events add up to the type I error of arm 1"
+    ),
+    "pwer": (
+        "arm 1 crosses the efficacy boundary at some analysis, whatever becomes of the other "
+        "arms. Its probability is the pairwise error rate"
+    ),
+}
 SETTINGS = {
     "phi": prose(
         "the least favourable configuration: arm 1 has the effect {}, and the others {}",
@@ -65,13 +77,16 @@ def drop_orders(subject: Subject) -> Iterator[Block]:
         )
         return
     merging = (
-        f"Arms with the same effect and size can swap labels without changing a probability. That leaves {distinct:,} to integrate, each with the number of orders that it stands for as its weight."
+        "Arms with the same effect and size can swap labels without changing a probability. That "
+        f"leaves {distinct:,} to integrate, each with the number of orders that it stands for as "
+        "its weight."
         if distinct < orders
         else "No two of them differ only in the labels of exchangeable arms, so each has weight 1."
     )
     yield Paragraph(
-        f"The union runs over the ways in which arms can be dropped: here there {'is' if orders == 1 else 'are'} {orders:,}. "
-        f"They exclude each other, so their probabilities add. {merging}"
+        "The union runs over the ways in which arms can be dropped: here there "
+        f"{'is' if orders == 1 else 'are'} {orders:,}. They exclude each other, so their "
+        f"probabilities add. {merging}"
     )
     rows = list(
         islice((row for case in terms.cases for row in _order_rows(subject, case)), MAX_ROWS)
@@ -104,7 +119,8 @@ def _order_rows(subject: Subject, case: Case) -> Iterator[list[str]]:
     casts = subject.terms.casts(case.history) if few else [subject.terms.first_cast(case)]
     for cast, ways in casts:
         drops = [
-            f"{listed([str(k) for k in sorted(cast.get(arm, arm) for arm in arms)] or ['none'])} at analysis {rank.analysis}"
+            f"{listed([str(k) for k in sorted(cast.get(arm, arm) for arm in arms)] or ['none'])} "
+            f"at analysis {rank.analysis}"
             for rank, arms in case.history.picks
         ]
         yield [", then ".join(drops) or "any", f"{ways:,}", f"{case.boxes:,}"]
@@ -121,17 +137,20 @@ def disjoint_regions(subject: Subject) -> Iterator[Block]:
     expansion = subject.terms.expansion
     if not unions:
         yield Paragraph(
-            "Within the first drop order no union is left: it is already one region, bounded in each variable."
+            "Within the first drop order no union is left: it is already one region, bounded in "
+            "each variable."
         )
     else:
         yield Paragraph(
-            f"A normal integral is taken over a box, and a union is not one. {SPLITS[expansion]} In the first drop order:"
+            f"A normal integral is taken over a box, and a union is not one. {SPLITS[expansion]} "
+            "In the first drop order:"
         )
     for union in unions:
         count = count_boxes(union, expansion)
         if len(union.parts) > 5:
             yield Paragraph(
-                f"A union of {len(union.parts)} events at analysis {min(union.analyses)} gives {count:,} pieces."
+                f"A union of {len(union.parts)} events at analysis {min(union.analyses)} gives "
+                f"{count:,} pieces."
             )
             continue
         rows = [(0, notation.join("P(", event_math(union), ")"))]

@@ -30,7 +30,7 @@ MAX_CHECKED_ANALYSES = 8
 
 @dataclass(frozen=True)
 class Subject:
-    """`trial` holds the numbers, with the effects under which this event is taken, if any are given."""
+    """`trial` holds any numbers given, with the effects under which this event is taken."""
 
     name: str
     event: Event
@@ -138,11 +138,8 @@ def symbolic_model(spec: Spec, trial: Trial | None, effects: tuple[Any, ...], si
             for row in (trial.n_control, *trial.n)
         ]
     else:
-        base = (
-            [_rational(t / (spec.n or spec.timing)[0]) for t in spec.n]
-            if spec.n and len(spec.n) > 1
-            else [_rational(t / spec.timing[0]) for t in spec.timing]
-        )
+        times = spec.n if spec.n is not None and len(spec.n) > 1 else spec.timing
+        base = [_rational(time / times[0]) for time in times]
         control = [n * _rational(ratio) for n, ratio in zip(base, spec.control_ratio, strict=True)]
         rows = [control, *([n * _rational(ratio) for n in base] for ratio in spec.arm_ratio)]
     groups = len(effects) + 1

@@ -29,7 +29,7 @@ CHOSEN, REST = "chosen", "rest"
 
 @dataclass(frozen=True)
 class Ranking:
-    """The chosen arms are the lowest (or highest) at an analysis, perhaps split off by a boundary."""
+    """The chosen arms are the lowest (or highest) at an analysis, or those beyond a boundary."""
 
     analysis: int
     lowest: bool
@@ -54,9 +54,8 @@ def ranking(node: Some) -> Ranking | None:
     def role(side: Side) -> object:
         if side in (node.index, ArmSet(node.index)):
             return CHOSEN
-        is_rest = isinstance(side, ArmSet) and side.without == (node.index,)
-        if is_rest and isinstance(side.base, frozenset) and side.base >= members:  # type: ignore[union-attr]
-            return REST
+        if isinstance(side, ArmSet) and side.without == (node.index,):
+            return REST if isinstance(side.base, frozenset) and side.base >= members else side
         return side
 
     facts = {(j, role(high), role(low)) for j, high, low in _necessary(node.body, {})}

@@ -7,7 +7,7 @@ from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning.designing import GIVEN_VALUES, design_settings, design_trial
 from dtlc.results.comparison import LABELS, Comparison
-from dtlc.settings.fields import Settings
+from dtlc.settings.keywords import Settings
 from dtlc.settings.layout import DROPS_LOSERS, USED_BY
 from dtlc.settings.spec import Spec, resolve, warn_unused
 

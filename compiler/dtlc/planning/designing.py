@@ -12,7 +12,7 @@ from dtlc.planning.reach import Job
 from dtlc.results.trials import Design
 from dtlc.results.wording import approximation
 from dtlc.runtime.shapes import read_shape
-from dtlc.settings.fields import Settings
+from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
 
 GIVEN_VALUES = ("n", "n_control", "effects", "rates", "outcomes")
@@ -84,7 +84,8 @@ def design_trial(spec: Spec, task: str = "Designing") -> Design:
             name = spec.error_rate.upper()
             notes.append(
                 caution(
-                    f"The given boundaries have a {name} of {error:.4g}, above alpha = {spec.alpha:g}."
+                    f"The given boundaries have a {name} of {error:.4g}, above alpha = "
+                    f"{spec.alpha:g}."
                 )
             )
     return Design(**found, method=engine.method, trials=engine.trials, notes=notes, _spec=spec)
@@ -106,7 +107,7 @@ def check_reachable(spec: Spec) -> None:
     ]
     if effect / max(errors) <= dull / min(errors):
         raise DtlcError(
-            "No sample size reaches the power: arms are ranked by z, and the best-measured arm with "
-            "the uninteresting effect outranks the worst-measured with the target. "
+            "No sample size reaches the power: arms are ranked by z, and the best-measured arm "
+            "with the uninteresting effect outranks the worst-measured with the target. "
             "Even out arm_ratio or sd, or lower the uninteresting effect."
         )

@@ -1,4 +1,4 @@
-"""The code that answers for a trial: its generated module, or the simulator behind the same searches."""
+"""What answers for a trial: its generated module, or the simulator behind the same searches."""
 
 import warnings
 from collections.abc import Iterator

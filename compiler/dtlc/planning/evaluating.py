@@ -23,7 +23,7 @@ from dtlc.runtime.designing import (
 )
 from dtlc.runtime.operating import largest_size
 from dtlc.runtime.trial import Trial, read_trial
-from dtlc.settings.fields import Settings
+from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
 
 SIMULATED_TRIALS = 1_000_000
@@ -38,7 +38,7 @@ class Setup(NamedTuple):
 
 
 def evaluate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Evaluation:
-    """Operating characteristics. Sizes and boundaries default to the design's, effects to the LFC."""
+    """Operating characteristics. By default, of the design under the least favourable effects."""
     spec = resolve(gather(file, settings))
     if spec.given.get("outcomes") == "patients":
         raise DtlcError("outcomes = patients is for simulate: use that, or leave outcomes out.")

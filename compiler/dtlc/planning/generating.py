@@ -10,7 +10,7 @@ from dtlc.files import FilePath
 from dtlc.planning.designing import check_reachable, design_trial
 from dtlc.planning.reach import compile_seconds, natural_method
 from dtlc.progress import announce
-from dtlc.settings.fields import Settings
+from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve
 from dtlc.settings.values import word
 

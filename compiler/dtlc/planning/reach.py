@@ -43,7 +43,8 @@ def choose_method(spec: Spec, job: Job, tolerance: float) -> tuple[str, float]:
         return "simulation", 0.0
     if seconds > REFUSAL:
         raise LimitError(
-            f"method {exact} would take more than the limit of an hour on this trial: leave method out."
+            f"method {exact} would take more than the limit of an hour on this trial: leave "
+            "method out."
         )
     return exact, seconds
 
@@ -118,4 +119,4 @@ def rectangles_seconds(spec: Spec, job: Job) -> float:
         orders = math.factorial(rule.arms) / math.prod(map(math.factorial, leaving))
         boxes, variables = 2.0**rule.analyses if rule.early_stop else 1.0, sum(rule.schedule)
     integrals = min(orders, labellings * rule.arms) * boxes
-    return job.passes * (integrals * 0.004 + 0.0008 * variables**2.5)
+    return job.passes * (integrals * 0.004 + 0.0008 * math.pow(variables, 2.5))

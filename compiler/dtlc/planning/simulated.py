@@ -30,7 +30,8 @@ def run(
     elif patients:
         if min(row[0] for row in (trial.n_control, *trial.n)) < 2:
             raise DtlcError(
-                "outcomes = patients estimates a variance, which needs n of 2 or more in each group."
+                "outcomes = patients estimates a variance, which needs n of 2 or more in each "
+                "group."
             )
         draw = outcomes.estimated_variance
     groups = outcomes.Groups(

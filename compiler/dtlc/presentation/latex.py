@@ -1,5 +1,7 @@
 """A document as LaTeX that pdflatex, xelatex and lualatex all compile."""
 
+import unicodedata
+
 from dtlc.emit.templates import render
 from dtlc.presentation.blocks import (
     Block,
@@ -31,12 +33,9 @@ _ESCAPES = {
     "≤": r"\ensuremath{\le}",
     "≥": r"\ensuremath{\ge}",
 }
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon phi chi psi omega"
-_ESCAPES |= {
-    chr(0x3B1 + i): rf"\ensuremath{{\{name}}}"
-    for i, name in enumerate(_GREEK.split())
-    if name != "o"
-}
+for _letter in "αβγδεζηθικλμνξπρστυφχψω":
+    _name = unicodedata.name(_letter).split()[-1].lower().replace("lamda", "lambda")
+    _ESCAPES[_letter] = f"\\ensuremath{{\\{_name}}}"
 
 
 def to_latex(document: Document) -> str:

@@ -33,7 +33,7 @@ def schema(design: Design) -> Figure:
     figure, (axes,) = _canvas(1.3 + min(0.34 * (spec.arms + 1), 6))
     labels = ["Control (one for each arm)" if spec.rule.trials > 1 else "Control"]
     ranked = spec.rule.schedule is not None and len(ends) > 1
-    labels += [f"Arm ranked {k + 1}" if ranked else name[:30] for k, name in enumerate(spec.names)]
+    labels += ["An active arm" if ranked else name[:30] for k, name in enumerate(spec.names)]
     for row in range(spec.arms + 1):
         sizes = design.n_arms[row - 1] if row else design.n_control
         for j in (j for j, count in enumerate(schedule) if row <= count):
@@ -177,7 +177,8 @@ def type_i_error(design: Design, curves: Curves) -> Figure:
             cmap="viridis",
             edgecolors="face",
         )
-        bar = figure.colorbar(mesh, label="Type I error of arm 1")
+        bar = figure.colorbar(mesh)
+        axes[0].set_title("Type I error of arm 1", size=10)
         if bar.solids is not None:
             bar.solids.set(rasterized=False, edgecolor="face")
         axes[0].set_ylabel(f"Effect of {'arm 3' if spec.arms == 3 else 'each later arm'} / target")

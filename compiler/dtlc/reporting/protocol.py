@@ -34,7 +34,8 @@ def sample_size_paragraph(design: Design) -> str:
         else "as tabled below for each active arm"
     )
     others = (
-        f", when the other arms have a {endpoint.measure} of {on_scale(endpoint, endpoint.uninteresting)}"
+        f", when the other arms have a {endpoint.measure} of "
+        f"{on_scale(endpoint, endpoint.uninteresting)}"
         if spec.rule.arms > 1
         else ""
     )
@@ -42,13 +43,14 @@ def sample_size_paragraph(design: Design) -> str:
     text = (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with {control}, in "
         f"{plural(len(design.n), 'stage')}. {wording.RULE_WORDS[spec.rule.name]}{stages} "
-        f"With {wording.describe_boundary(spec)}, the critical z is {listed(tests)}, which holds the "
-        f"one-sided {rate} error rate at {100 * held:.3g}%. The cumulative numbers of {endpoint.unit} are "
-        f"{arms}, and {listed(list(map(str, design.n_control)))} on control. This gives {design.power:.1%} power to "
-        f"recommend a treatment with a {endpoint.measure} of {on_scale(endpoint, endpoint.effect)}"
-        f"{f' against {on_scale(endpoint, 0)} on control' if endpoint.kind == 'binary' else ''}{others}. "
-        f"The trial needs at most {design.max_n} {endpoint.unit}. It is expected to need {sizes['null']:.0f} if no "
-        f"treatment works, {sizes['lfc']:.0f} if one has the target effect, and {sizes['all']:.0f} if all do."
+        f"With {wording.describe_boundary(spec)}, the critical z is {listed(tests)}, which holds "
+        f"the one-sided {rate} error rate at {100 * held:.3g}%. The cumulative numbers of "
+        f"{endpoint.unit} are {arms}, and {listed(list(map(str, design.n_control)))} on control. "
+        f"This gives {design.power:.1%} power to recommend a treatment with a {endpoint.measure} "
+        "of "
+        f"{on_scale(endpoint, endpoint.effect)}{f' against {on_scale(endpoint, 0)} on control' if endpoint.kind == 'binary' else ''}{others}. The trial needs at most {design.max_n} {endpoint.unit}. It is expected to need "
+        f"{sizes['null']:.0f} if no treatment works, {sizes['lfc']:.0f} if one has the target "
+        f"effect, and {sizes['all']:.0f} if all do."
     )
     return text.replace(" a odds", " an odds")
 
@@ -60,25 +62,32 @@ def assumptions(design: Design) -> Table:
         statistics.append("Its variance is taken at the control's distribution, in every group.")
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
     control = (
-        "Each comparison's error is held on its own. The chance of any false claim is higher: see the family-wise error."
+        "Each comparison's error is held on its own. The chance of any false claim is higher: "
+        "see the family-wise error."
         if spec.error_rate == "pwer"
-        else "The chance of any false claim is held at its largest value, as found by a search over the arms' effects."
+        else (
+            "The chance of any false claim is held at its largest value, as found by a search "
+            "over the arms' effects."
+        )
     )
     rows = [
         ["Endpoint", wording.describe_endpoint(spec)],
         [
             "Analysis scale",
-            f"Target effect {endpoint.effect:.4g}, uninteresting effect {endpoint.uninteresting:.4g}, sd {sd}.",
+            f"Target effect {endpoint.effect:.4g}, uninteresting effect "
+            f"{endpoint.uninteresting:.4g}, sd {sd}.",
         ],
         ["Statistics", " ".join(statistics)],
         ["Error rate", control],
         [
             "Power",
-            "The one arm with the target effect must cross the boundary and be the best arm left in its trial.",
+            "The one arm with the target effect must cross the boundary and be the best arm left "
+            "in its trial.",
         ],
         [
             "Conduct",
-            "The rule is followed as written. Outcomes are known at each analysis, and none is lost.",
+            "The rule is followed as written. Outcomes are known at each analysis, and none is "
+            "lost.",
         ],
     ]
     return Table("", ["", ""], rows, is_numeric=False)

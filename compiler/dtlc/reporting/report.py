@@ -22,7 +22,7 @@ from dtlc.reporting.curves import Curves, compute_curves
 from dtlc.reporting.images import image, inline_svg
 from dtlc.results.comparison import Comparison
 from dtlc.results.trials import Design, Evaluation
-from dtlc.settings.fields import Settings
+from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import resolve
 from dtlc.version import VERSION
 
@@ -101,14 +101,16 @@ class Report:
         )
         yield self._figure(
             "schema",
-            f"New {spec.endpoint.unit} in each group and stage. {leaving if len(design.n) > 1 else ''}",
+            f"New {spec.endpoint.unit} in each group and stage. "
+            f"{leaving if len(design.n) > 1 else ''}",
         )
         yield from design._analysis_tables()
         yield self._figure(
             "boundaries",
-            "The boundaries. An arm above the efficacy boundary when the trial ends is declared superior.",
+            "The boundaries. An arm above the efficacy boundary when the trial ends is declared "
+            "superior.",
         )
-        yield Heading(1, "Operating characteristics")
+        yield Heading(1, "How the design performs")
         yield from (figures, stopping)
         yield Paragraph(design._legend(), aside=True)
         yield self._figure("stopping", "When the trial ends.")
@@ -122,13 +124,15 @@ class Report:
         )
         yield self._figure(
             "type_i_error",
-            f"The chance of declaring arm 1 superior when it has no benefit. The largest value shown is {curves.largest_type_i:.6f}, "
-            f"and it cannot exceed the PWER of {design.pwer:.6f}, whatever the other arms do.",
+            "The chance of declaring arm 1 superior when it has no benefit. The largest value "
+            f"shown is {curves.largest_type_i:.6f}, and it cannot exceed the PWER of "
+            f"{design.pwer:.6f}, whatever the other arms do.",
         )
         yield Heading(1, "Alternative designs")
         yield self._figure(
             "sizes",
-            "Maximum and expected size, for the same error rate and power. This design is shaded blue.",
+            "Maximum and expected size, for the same error rate and power. This design is shaded "
+            "blue.",
         )
         if self.comparison is None:
             yield Paragraph("The alternative designs cannot all be built with these settings.")
@@ -138,15 +142,18 @@ class Report:
         yield from self._simulation_check()
         plotted = "standard error" if curves.method == "simulation" else "error"
         yield Paragraph(
-            f"{design._accuracy()} In the plots ({curves.method}), the {plotted} is at most {curves.error:.0e}."
+            f"{design._accuracy()} In the plots ({curves.method}), the {plotted} is at most "
+            f"{curves.error:.0e}."
         )
         yield Heading(1, "Reproducing this report")
         yield Paragraph(
-            f"It was made with dtlc {VERSION}. Save these settings as trial.toml, and run: dtlc report trial.toml"
+            f"It was made with dtlc {VERSION}. Save these settings as trial.toml, and run: dtlc "
+            "report trial.toml"
         )
         yield Listing(protocol.as_toml(spec.given))
         yield Paragraph(
-            "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., arXiv:2604.09467.",
+            "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., "
+            "arXiv:2604.09467.",
             aside=True,
         )
 
@@ -183,8 +190,10 @@ class Report:
         )
         method = self._checks["Simulated patients"][0].notes[-1] if len(self._checks) > 1 else ""
         yield Paragraph(
-            f"{trials:,} trials each, seed {design._spec.seed}, with standard errors. Simulated statistics check "
-            f"the computation{'; simulated patients also check the approximation' * bool(method)}. {method}",
+            f"{trials:,} trials each, seed {design._spec.seed}, with standard errors. Simulated "
+            "statistics check the "
+            f"computation{'; simulated patients also check the approximation' * bool(method)}. "
+            f"{method}",
             aside=True,
         )
 

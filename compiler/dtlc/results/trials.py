@@ -96,7 +96,7 @@ class TrialResult(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Design(TrialResult):
-    """`expected_n` and `stop` are under "null", "lfc" and "all" (every arm has the target effect)."""
+    """`expected_n` and `stop` are under "null", "lfc" and "all" (all at the target effect)."""
 
     power: float
     pwer: float
@@ -153,7 +153,10 @@ class Design(TrialResult):
             if math.isinf(working[0])
             else f"a {endpoint.measure} of {wording.on_scale(endpoint, working[0])}"
         )
-        return f"The family-wise error is largest with {wording.plural(len(working), 'arm')} at {size} and the rest at no effect."
+        return (
+            f"The family-wise error is largest with {wording.plural(len(working), 'arm')} at "
+            f"{size} and the rest at no effect."
+        )
 
     def _document(self) -> Document:
         spec = self._spec
@@ -167,7 +170,10 @@ class Design(TrialResult):
         return self._framed(opening, self._tables(), self._legend())
 
     def _legend(self) -> str:
-        lfc = "LFC, the least favourable configuration: one arm has the target effect, the rest the uninteresting one."
+        lfc = (
+            "LFC, the least favourable configuration: one arm has the target effect, the rest "
+            "the uninteresting one."
+        )
         return f"{lfc} {self._worst_case()}".strip()
 
 

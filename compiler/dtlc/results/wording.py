@@ -25,7 +25,8 @@ RULE_WORDS = {
     "multi-arm": "Every arm is tested against the shared control once, at the end.",
     "mams": (
         "At each interim analysis the trial stops if any arm lies above the efficacy boundary. "
-        "Otherwise the arms not above the binding futility boundary are dropped, and the rest go on."
+        "Otherwise the arms not above the binding futility boundary are dropped, and the rest go "
+        "on."
     ),
     "separate": (
         "Each treatment has a trial and a control group of its own, which stops as soon as it "
@@ -81,7 +82,10 @@ def plural(count: int, noun: str) -> str:
 
 def describe_rule(spec: Spec) -> str:
     rule = spec.rule
-    text = f"{RULE_NAMES[rule.name]}, {plural(spec.arms, 'active arm')}, {plural(rule.analyses, 'analysis')}"
+    text = (
+        f"{RULE_NAMES[rule.name]}, {plural(spec.arms, 'active arm')}, "
+        f"{plural(rule.analyses, 'analysis')}"
+    )
     if rule.schedule is not None and rule.analyses > 1:
         text += f" ({':'.join(map(str, rule.schedule))})"
     return text[0].upper() + text[1:] + "."
@@ -104,13 +108,16 @@ def describe_endpoint(spec: Spec) -> str:
         + (" (control first)" if len(endpoint.sd) > 1 else ""),
         "binary": f"Binary endpoint with a control rate of {on_scale(endpoint, 0)}",
         "ordinal": "Ordinal endpoint with proportional odds",
-        "time-to-event": "Time-to-event endpoint with proportional hazards, in which sizes count events",
+        "time-to-event": (
+            "Time-to-event endpoint with proportional hazards, in which sizes count events"
+        ),
     }[endpoint.kind]
     if endpoint.target is None:
         return basis + "."
     return (
         f"{basis}: target {endpoint.measure} {on_scale(endpoint, endpoint.target)}, uninteresting "
-        f"{on_scale(endpoint, endpoint.uninteresting)} ({'higher' if endpoint.direction > 0 else 'lower'} is better)."
+        f"{on_scale(endpoint, endpoint.uninteresting)} "
+        f"({'higher' if endpoint.direction > 0 else 'lower'} is better)."
     )
 
 

@@ -79,7 +79,7 @@ class Rule(ABC):
 
     def pwer(self) -> Event:
         """Arm 1 crosses the boundary at some analysis, whatever becomes of the other arms."""
-        event = A(1, self.analyses)
+        event: Event = A(1, self.analyses)
         for j in reversed(range(1, self.analyses)):
             crosses = A(1, j) if self.early_stop else NEVER
             stays = A(1, j, "lower") if self.futility else ALWAYS

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 
 from dtlc.runtime.binding import bind
 from dtlc.runtime.lattice import Lattice, standardise
 from dtlc.runtime.plan import Plan
-from dtlc.runtime.resolution import PRUNED_SHARE, choose_radius, choose_steps
-from dtlc.runtime.trial import Estimate, Trial, TrialError, family_error
+from dtlc.runtime.resolution import COARSEST, PRUNED_SHARE, choose_radius, choose_steps, is_ordinary
+from dtlc.runtime.trial import Estimate, Numbers, Trial, TrialError, family_error
 from dtlc.runtime.walk import Walk
 
 ROUNDING = 2e-14
@@ -27,11 +26,12 @@ class Cuts:
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
         """The events must belong to one plan."""
-        plan, aim = self.plans[events[0]], max(tolerance, self.finest_pairwise)
-        values, error = integrate(plan, events, trial, aim), aim
-        for _ in range(4 if checked else 0):
+        plan, aim = self.plans[events[0]], min(max(tolerance, self.finest_pairwise), COARSEST)
+        problem = Problem(plan, events, trial)
+        values, error = problem.integrate(aim), aim
+        for _ in range(5 if checked or not is_ordinary(problem.looks) else 0):
             coarse, aim = values, aim / REFINEMENT
-            values = integrate(plan, events, trial, aim)
+            values = problem.integrate(aim)
             change = family_error({name: abs(values[name] - coarse[name]) for name in events})
             # The finer aim is added in case the two resolutions agree by chance.
             error = change + aim + ROUNDING
@@ -40,29 +40,42 @@ class Cuts:
         return Estimate({name: min(1.0, max(0.0, p)) for name, p in values.items()}, error)
 
 
-def integrate(plan: Plan, events: tuple[str, ...], trial: Trial, aim: float) -> dict[str, float]:
-    arms = [arm - 1 for arm in plan.named + plan.pool]
-    first = arms[0]
-    effects = tuple(dict.fromkeys(trial.effects[arm] for arm in arms))
-    kinds = tuple(effects.index(trial.effects[arm]) for arm in arms)
-    start, stages = bind(plan, events, kinds, tuple(effect <= 0 for effect in effects))
-    if not stages:
-        return dict.fromkeys(events, 0.0)
-    if len(arms) == 1:
-        # With no rival, the difference from the control is one Markov chain.
-        information, control = trial.information(first), None
-    elif any(trial.n[arm] != trial.n[first] or trial.sd[arm] != trial.sd[first] for arm in arms):
-        raise TrialError("Cuts need arms of one size and one sd. Use the rectangles method.")
-    else:
-        information = tuple(n / trial.sd[first] ** 2 for n in trial.n[first])
-        control = tuple(n / trial.sd_control**2 for n in trial.n_control)
-    if any(a >= b for sizes in (information, control or ()) for a, b in pairwise(sizes)):
-        raise TrialError("Cuts need every group to grow in each stage. Use the rectangles method.")
-    looks = standardise(effects, information, control, trial.upper, trial.lower)
-    steps = choose_steps(looks, stages, aim)
-    radius = choose_radius(len(arms), len(stages), aim)
-    lattices = [Lattice(look, step, radius) for look, step in zip(looks, steps, strict=False)]
-    totals = Walk(stages, looks, lattices, PRUNED_SHARE * aim).run(start)
-    if not all(map(math.isfinite, totals.values())):
-        raise TrialError("The integration overflowed: check the sizes, the effects and sd.")
-    return {name: totals.get(name, 0.0) for name in events}
+class Problem:
+    """Some events of a plan, for one trial."""
+
+    def __init__(self, plan: Plan, events: tuple[str, ...], trial: Trial) -> None:
+        self.events, self.arms = events, [arm - 1 for arm in plan.named + plan.pool]
+        own = [trial.effects[arm] for arm in self.arms]
+        effects = tuple(dict.fromkeys(own))
+        kinds, null = tuple(map(effects.index, own)), tuple(effect <= 0 for effect in effects)
+        self.start, self.stages = bind(plan, events, kinds, null)
+        self.looks = standardise(effects, *self.information(trial), trial.upper, trial.lower)
+
+    def information(self, trial: Trial) -> tuple[Numbers, Numbers | None]:
+        """An arm's and the control's. With no rival, their difference is one Markov chain."""
+        first = self.arms[0]
+        if len({(trial.n[arm], trial.sd[arm]) for arm in self.arms}) > 1:
+            raise TrialError("Cuts need arms of one size and one sd. Use the rectangles method.")
+        if any(len(set(sizes)) < len(sizes) for sizes in (trial.n[first], trial.n_control)):
+            raise TrialError(
+                "Cuts need every group to grow in each stage. Merge analyses of one size in the "
+                "schedule, or use the rectangles method."
+            )
+        if len(self.arms) == 1:
+            return trial.information(first), None
+        return (
+            tuple(n / trial.sd[first] ** 2 for n in trial.n[first]),
+            tuple(n / trial.sd_control**2 for n in trial.n_control),
+        )
+
+    def integrate(self, aim: float) -> dict[str, float]:
+        if not self.stages:
+            return dict.fromkeys(self.events, 0.0)
+        looks, stages = self.looks, self.stages
+        radius = choose_radius(len(self.arms), len(stages), aim)
+        steps = choose_steps(looks, stages, aim)
+        lattices = [Lattice(look, step, radius) for look, step in zip(looks, steps, strict=False)]
+        totals = Walk(stages, looks, lattices, PRUNED_SHARE * aim).run(self.start)
+        if not all(map(math.isfinite, totals.values())):
+            raise TrialError("The integration overflowed: check the sizes, the effects and sd.")
+        return {name: totals.get(name, 0.0) for name in self.events}

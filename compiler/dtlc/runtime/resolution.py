@@ -14,6 +14,8 @@ from dtlc.runtime.binding import Stage
 from dtlc.runtime.lattice import Look
 
 PRUNED_SHARE = 0.4
+COARSEST = 2e-5
+"""Coarser lattices would save little, and their errors are erratic."""
 
 
 def choose_radius(arms: int, analyses: int, aim: float) -> float:
@@ -21,7 +23,7 @@ def choose_radius(arms: int, analyses: int, aim: float) -> float:
 
 
 def choose_steps(looks: list[Look], stages: list[Stage], aim: float) -> list[float]:
-    digits = max(9.2, math.log((len(stages) + 1) / aim))
+    digits = math.log((len(stages) + 1) / aim)
     following = [*looks[1:], looks[0]]  # The first look's rho is 0, which suits "nothing follows".
     return [
         math.pi / math.sqrt(squared_frequency(look, after, stage, digits))
@@ -38,7 +40,9 @@ def squared_frequency(look: Look, after: Look, stage: Stage, digits: float) -> f
     narrow = look.control**-2
     control_last = narrow * closeness(look.rho_control)
     control_coming = narrow * closeness(after.rho_control)
-    return (
+    # Below this the trapezoid rule would not even keep the mass that it moves.
+    least = 0.5 * (digits + 2) * max(1 + last + coming, narrow + control_last + control_coming)
+    fitted = (
         0.14 * digits
         + (0.44 * digits - 1.61) * (look.rho == 0)
         + (1.52 * digits - 6.82) * math.log(max(2, stage.arms))
@@ -52,6 +56,16 @@ def squared_frequency(look: Look, after: Look, stage: Stage, digits: float) -> f
         + (0.23 * digits - 0.92) * control_last
         + (0.25 * digits - 1.52) * control_coming
         + 0.05 * digits * max(0, control_coming - 3)
+    )
+    return max(least, fitted)
+
+
+def is_ordinary(looks: list[Look]) -> bool:
+    """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
+    return all(
+        not look.control
+        or (0.7 < look.control < 1.42 and closeness(max(look.rho, look.rho_control)) < j + 2.5)
+        for j, look in enumerate(looks)
     )
 
 

@@ -88,7 +88,12 @@ def probe(f: Array, state: State, values: Array, panel: int) -> Array:
     """sketch[probe, node]: a product over the arms of the mean of a random wave."""
     kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
     frequencies, phases = waves(len(kinds), panel)
-    means = (wave @ f[kind].T for kind, wave in zip(kinds, np.cos(frequencies * values[kinds, None] + phases), strict=True))
+    means = (
+        wave @ f[kind].T
+        for kind, wave in zip(
+            kinds, np.cos(frequencies * values[kinds, None] + phases), strict=True
+        )
+    )
     sketch: Array = next(means)
     for mean in means:
         sketch *= mean

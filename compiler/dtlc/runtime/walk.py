@@ -1,8 +1,8 @@
 """Walk the tree of levels. A node is one value of the level at each analysis so far."""
 
 import math
-
 from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,7 +21,7 @@ Indices = NDArray[np.intp]
 
 
 class Branch(NamedTuple):
-    """`weights[node, level]`, and the control's density and table unless it is itself the level."""
+    """`weights[node, level]`. There is no table if the control is itself at the level."""
 
     weights: Array
     control: Array

@@ -96,8 +96,9 @@ def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
     direction = 1 if target > 0 else -1
     if direction * dull >= abs(target):
         raise DtlcError(
-            f"{target_key} = {given[target_key]:g} is no better than {dull_key} = {given[dull_key]:g}, "
-            f"so no trial can tell them apart. Move {dull_key} towards no effect."
+            f"{target_key} = {given[target_key]:g} is no better than {dull_key} = "
+            f"{given[dull_key]:g}, so no trial can tell them apart. Move {dull_key} towards no "
+            "effect."
         )
     return Endpoint(kind, abs(target), direction * dull + 0.0, sd, direction, control_rate)
 

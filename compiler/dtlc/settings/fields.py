@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypedDict
+from typing import Any
 
 from dtlc.errors import DtlcError, LimitError
 from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS
@@ -125,121 +125,104 @@ def _options(*names: str, **aliased: Sequence[str]) -> Callable[[Any], str]:
 
 @dataclass(frozen=True)
 class Field:
-    group: str
     read: Callable[[Any], Any]
     help: str
 
 
 _rate, _relative = _chance(1e-9, 1 - 1e-9), _positive(1e-6, 1e6)
-TRIAL, ERRORS, ENDPOINT, GIVEN, NUMERICS = (
-    "Trial",
-    "Error rates",
-    "Endpoint",
-    "Given values",
-    "Numerics",
-)
 
-# fmt: off
 FIELDS: Mapping[str, Field] = {
-    "title": Field(TRIAL, values.text, "Shown in tables and reports."),
-    "arms": Field(TRIAL, _arms, "Number of active arms, or their names."),
-    "schedule": Field(TRIAL, each(lambda v: whole(v, 1, MAX_ARMS), ",;:"),
-                      "Active arms in each stage, as 4:2:1. Default: drop one at a time."),
-    "rule": Field(TRIAL, partial(choice, options=RULES),
-                  "superiority-dtl (default), dtl, multi-arm, mams or separate."),
-    "stages": Field(TRIAL, lambda v: whole(v, 1, MAX_ANALYSES),
-                    "Analyses, for mams and separate. Default: 3."),
-    "futility": Field(TRIAL, _futility,
-                      "For mams and separate: zero (default), symmetric, triangular, none, or z values."),
-    "timing": Field(TRIAL, each(_positive(1e-12, 1e12, percent=True), ",;:"),
-                    "Cumulative size of an arm at each analysis, on any scale. Default: 1,2,3,..."),
-    "control_ratio": Field(TRIAL, each(_ratio),
-                           "Control size over arm size: one number, or one per analysis. Default: 1."),
-    "arm_ratio": Field(TRIAL, each(_ratio, ",;:"), "Relative size of each active arm. Default: all 1."),
-    "alpha": Field(ERRORS, _chance(1e-8, 0.499), "One-sided level. Default: 0.025."),
-    "error_rate": Field(ERRORS, _options(pwer=["pairwise"], fwer=["family-wise"]),
-                        "The error held at alpha: pwer (default) or fwer."),
-    "power": Field(ERRORS, _chance(1e-8, 0.999999),
-                   "Power under the least favourable configuration. Default: 0.9."),
-    "boundary": Field(ERRORS, _boundary,
-                      "obf (default), pocock, triangular, wang-tsiatis:D, haybittle-peto, spend-obf, "
-                      "spend-pocock, spend-hsd:G or spend-power:R."),
-    "stop_at": Field(ERRORS, _stop_at,
-                     "Interim analyses that may stop for superiority: a list, all (default) or none."),
-    "effect": Field(ENDPOINT, _effect, "Normal: the difference in means to detect."),
-    "uninteresting": Field(ENDPOINT, _effect, "Normal: the largest uninteresting effect. Default: 0."),
-    "sd": Field(ENDPOINT, each(_positive(1e-30, 1e30)),
-                "Normal: one standard deviation, or the control's then each arm's. Default: 1."),
-    "control_rate": Field(ENDPOINT, _rate, "Binary: the control's rate, as 0.12 or 12%."),
-    "rate": Field(ENDPOINT, _rate, "Binary: the rate to detect."),
-    "uninteresting_rate": Field(ENDPOINT, _rate, "Binary: the best uninteresting rate. Default: the control's."),
-    "categories": Field(ENDPOINT, each(proportion), "Ordinal: the control's share in each category."),
-    "odds_ratio": Field(ENDPOINT, _relative, "Ordinal: the odds ratio to detect."),
-    "uninteresting_odds_ratio": Field(ENDPOINT, _relative, "Ordinal: the best uninteresting one. Default: 1."),
-    "hazard_ratio": Field(ENDPOINT, _relative, "Time to event: the hazard ratio to detect."),
-    "uninteresting_hazard_ratio": Field(ENDPOINT, _relative, "Time to event: the best uninteresting one. Default: 1."),
-    "n": Field(GIVEN, each(_size), "An arm's first-stage size, or its cumulative sizes. Default: the design's."),
-    "n_control": Field(GIVEN, each(_size), "The same for the control."),
-    "upper": Field(GIVEN, each(_z(math.inf)), "Boundaries as z values; inf for none. Default: the design's."),
-    "effects": Field(GIVEN, each(_effect),
-                     "Each arm's true effect: a difference in means, or a log ratio with benefit above 0. "
-                     "Default: the least favourable configuration."),
-    "rates": Field(GIVEN, each(_rate), "Binary: each arm's true rate, in place of effects."),
-    "tolerance": Field(NUMERICS, lambda v: within(v, 1e-10, 1e-2),
-                       "Error allowed in a probability. Default: 1e-7; 1e-5 past five analyses; 2e-5 for rectangles."),
-    "method": Field(NUMERICS, _options("auto", "cuts", "rectangles", "simulation"),
-                    "auto (default: cuts where they apply), cuts, rectangles or simulation."),
-    "trials": Field(NUMERICS, lambda v: whole(v, 100, MAX_TRIALS), "Trials in a simulation."),
-    "seed": Field(NUMERICS, lambda v: whole(v, 0, 2**53 - 1), "Seed of a simulation. Default: 1."),
-    "outcomes": Field(NUMERICS, _options("approximate", "patients"),
-                      "What simulate draws: approximate (default: normal statistics) or patients "
-                      "(binary outcomes, or normal ones with an estimated variance)."),
+    "title": Field(values.text, "Shown in tables and reports."),
+    "arms": Field(_arms, "Number of active arms, or their names."),
+    "schedule": Field(
+        each(lambda v: whole(v, 1, MAX_ARMS), ",;:"),
+        "Active arms in each stage, as 4:2:1. Default: drop one at a time.",
+    ),
+    "rule": Field(
+        partial(choice, options=RULES),
+        "superiority-dtl (default), dtl, multi-arm, mams or separate.",
+    ),
+    "stages": Field(
+        lambda v: whole(v, 1, MAX_ANALYSES), "Analyses, for mams and separate. Default: 3."
+    ),
+    "futility": Field(
+        _futility,
+        "For mams and separate: zero (default), symmetric, triangular, none, or z values.",
+    ),
+    "timing": Field(
+        each(_positive(1e-12, 1e12, percent=True), ",;:"),
+        "Cumulative size of an arm at each analysis, on any scale. Default: 1,2,3,...",
+    ),
+    "control_ratio": Field(
+        each(_ratio), "Control size over arm size: one number, or one per analysis. Default: 1."
+    ),
+    "arm_ratio": Field(each(_ratio, ",;:"), "Relative size of each active arm. Default: all 1."),
+    "alpha": Field(_chance(1e-8, 0.499), "One-sided level. Default: 0.025."),
+    "error_rate": Field(
+        _options(pwer=["pairwise"], fwer=["family-wise"]),
+        "The error held at alpha: pwer (default) or fwer.",
+    ),
+    "power": Field(
+        _chance(1e-8, 0.999999), "Power under the least favourable configuration. Default: 0.9."
+    ),
+    "boundary": Field(
+        _boundary,
+        "obf (default), pocock, triangular, wang-tsiatis:D, haybittle-peto, spend-obf, "
+        "spend-pocock, spend-hsd:G or spend-power:R.",
+    ),
+    "stop_at": Field(
+        _stop_at, "Interim analyses that may stop for superiority: a list, all (default) or none."
+    ),
+    "effect": Field(_effect, "Normal: the difference in means to detect."),
+    "uninteresting": Field(_effect, "Normal: the largest uninteresting effect. Default: 0."),
+    "sd": Field(
+        each(_positive(1e-30, 1e30)),
+        "Normal: one standard deviation, or the control's then each arm's. Default: 1.",
+    ),
+    "control_rate": Field(_rate, "Binary: the control's rate, as 0.12 or 12%."),
+    "rate": Field(_rate, "Binary: the rate to detect."),
+    "uninteresting_rate": Field(
+        _rate, "Binary: the best uninteresting rate. Default: the control's."
+    ),
+    "categories": Field(each(proportion), "Ordinal: the control's share in each category."),
+    "odds_ratio": Field(_relative, "Ordinal: the odds ratio to detect."),
+    "uninteresting_odds_ratio": Field(
+        _relative, "Ordinal: the best uninteresting one. Default: 1."
+    ),
+    "hazard_ratio": Field(_relative, "Time to event: the hazard ratio to detect."),
+    "uninteresting_hazard_ratio": Field(
+        _relative, "Time to event: the best uninteresting one. Default: 1."
+    ),
+    "n": Field(
+        each(_size), "An arm's first-stage size, or its cumulative sizes. Default: the design's."
+    ),
+    "n_control": Field(each(_size), "The same for the control."),
+    "upper": Field(
+        each(_z(math.inf)), "Boundaries as z values; inf for none. Default: the design's."
+    ),
+    "effects": Field(
+        each(_effect),
+        "Each arm's true effect: a difference in means, or a log ratio with benefit above 0. "
+        "Default: the least favourable configuration.",
+    ),
+    "rates": Field(each(_rate), "Binary: each arm's true rate, in place of effects."),
+    "tolerance": Field(
+        lambda v: within(v, 1e-10, 1e-2),
+        "Error allowed in a probability. Default: 1e-7; 1e-5 past five analyses; 2e-5 for "
+        "rectangles.",
+    ),
+    "method": Field(
+        _options("auto", "cuts", "rectangles", "simulation"),
+        "auto (default: cuts where they apply), cuts, rectangles or simulation.",
+    ),
+    "trials": Field(lambda v: whole(v, 100, MAX_TRIALS), "Trials in a simulation."),
+    "seed": Field(lambda v: whole(v, 0, 2**53 - 1), "Seed of a simulation. Default: 1."),
+    "outcomes": Field(
+        _options("approximate", "patients"),
+        "What simulate draws: approximate (default: normal statistics) or patients "
+        "(binary outcomes, or normal ones with an estimated variance).",
+    ),
 }
-# fmt: on
-
-Number = float | str
-Numbers = Sequence[Number | None] | Number | Any
-
-
-class Settings(TypedDict, total=False):
-    """The keywords of dtlc's functions. NumPy values are welcome, and so is text such as "12%"."""
-
-    title: str
-    arms: int | str | Sequence[str]
-    schedule: Numbers
-    rule: str
-    stages: int
-    futility: Numbers
-    timing: Numbers
-    control_ratio: Numbers
-    arm_ratio: Numbers
-    alpha: Number
-    error_rate: str
-    power: Number
-    boundary: str
-    stop_at: Numbers
-    effect: Number
-    uninteresting: Number
-    sd: Numbers
-    control_rate: Number
-    rate: Number
-    uninteresting_rate: Number
-    categories: Numbers
-    odds_ratio: Number
-    uninteresting_odds_ratio: Number
-    hazard_ratio: Number
-    uninteresting_hazard_ratio: Number
-    n: Numbers
-    n_control: Numbers
-    upper: Numbers
-    effects: Numbers
-    rates: Numbers
-    tolerance: Number
-    method: str
-    trials: int
-    seed: int
-    outcomes: str
-
 
 _BY_WORD = {word(name): name for name in FIELDS}
 

@@ -33,7 +33,8 @@ def count_arms(given: Mapping[str, Any]) -> int:
         return count
     if count not in (None, given["schedule"][0]):
         raise DtlcError(
-            f"arms gives {count} arms, but schedule starts with {given['schedule'][0]}: make them agree."
+            f"arms gives {count} arms, but schedule starts with {given['schedule'][0]}: make them "
+            "agree."
         )
     return int(given["schedule"][0])
 
@@ -44,7 +45,8 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
     for key, rules in USED_BY.items():
         if key in given and name not in rules and (name, given[key]) != ("multi-arm", (arms,)):
             raise DtlcError(
-                f"{key} is not used by the rule {name}: remove it, or set rule to {' or '.join(rules)}."
+                f"{key} is not used by the rule {name}: remove it, or set rule to "
+                f"{' or '.join(rules)}."
             )
     settings = dict(given)
     if name == "multi-arm":
@@ -54,8 +56,8 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
         schedule = settings.setdefault("schedule", tuple(range(arms, 0, -1)))
         if any(after >= before for before, after in pairwise(schedule)):
             raise DtlcError(
-                f"schedule = {':'.join(map(str, schedule))} must fall at each stage, since arms are "
-                "only ever dropped: write it as 4:2:1."
+                f"schedule = {':'.join(map(str, schedule))} must fall at each stage, since arms "
+                "are only ever dropped: write it as 4:2:1."
             )
         _check_lengths(settings, len(schedule))
         settings = _merge_repeats(settings)
@@ -108,6 +110,9 @@ def _merge_repeats(given: dict[str, Any]) -> dict[str, Any]:
         merged["stop_at"] = tuple(
             look - sum(j < look for j in repeats) for look in given["stop_at"]
         )
-    message = f"{key} repeats a size, so the schedule is read as {':'.join(map(str, merged['schedule']))}."
+    message = (
+        f"{key} repeats a size, so the schedule is read as "
+        f"{':'.join(map(str, merged['schedule']))}."
+    )
     warnings.warn(message, DtlcWarning, stacklevel=2)
     return merged

@@ -91,7 +91,8 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     alpha, power = settings.get("alpha", 0.025), settings.get("power", 0.9)
     if power <= alpha:
         raise DtlcError(
-            f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise power."
+            f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise "
+            "power."
         )
     names = settings.get("arms")
     timing = settings.get("timing", tuple(range(1, analyses + 1)))

@@ -60,7 +60,10 @@ def _decode(data: bytes, path: FilePath) -> str:
         raise DtlcError(
             f"{path} is not text in an encoding that can be recognised: save it as UTF-8."
         )
-    message = f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as UTF-8."
+    message = (
+        f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as "
+        "UTF-8."
+    )
     warnings.warn(message, DtlcWarning, stacklevel=2)
     return text
 

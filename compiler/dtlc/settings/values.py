@@ -50,9 +50,10 @@ def number(value: Any, *, percent: bool = False, infinite: bool = False) -> floa
     if isinstance(value, str):
         result = _number_from_text(tidy(value).lower(), percent)
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
-        if abs(value) != math.inf and value == value and abs(value) > 1e300:
-            raise Unreadable("is far too large: give a smaller number.")
-        result = float(value)
+        try:
+            result = float(value)
+        except (OverflowError, ValueError):
+            raise Unreadable("is not a finite number: give an ordinary one.") from None
     else:
         raise Unreadable("is not a number: give one number, such as 0.5.")
     if math.isnan(result) or (math.isinf(result) and not infinite):

@@ -43,8 +43,8 @@ def check_general_tables() -> Iterator[Check]:
     sizes = sp.symbols("n_1:3", positive=True)
     model = moments.Model((sizes,) * 5, (moments.SIGMA,) * 5, (0, *moments.any_effects(4)))
     for name, (first, second, table) in TABLES.items():
-        arms = (permutations(range(1, 5), count) for count in (first, second))
-        cases = list(product(*arms, (1, 2), (1, 2)))
+        lefts, rights = (permutations(range(1, 5), count) for count in (first, second))
+        cases = list(product(lefts, rights, (1, 2), (1, 2)))
         wrong = sum(
             moments.covariance(model, Variable(i, *left), Variable(j, *right))
             != table(left, right) * sp.sqrt(sizes[min(i, j) - 1] / sizes[max(i, j) - 1])

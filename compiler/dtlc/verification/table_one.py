@@ -8,7 +8,7 @@ from dtlc.results.trials import Design
 from dtlc.verification.checks import KNOWN, Check, check
 
 SIZE_NOISE = 0.6
-"""The paper's expected sizes come from randomised integration, and are off by up to this."""
+"""The paper's expected sizes differ from the exact ones by up to this."""
 
 
 def check_table_one(paper: Mapping[str, Any]) -> Iterator[Check]:

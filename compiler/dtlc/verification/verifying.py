@@ -32,8 +32,9 @@ class Verification(Result):
         statuses = [check.status for check in self.checks]
         summary = (
             f"{statuses.count(OK)} checks agree, and {statuses.count(MISMATCH)} do not. There are "
-            f"{statuses.count(KNOWN)} known differences: the paper's E(N) carry integration noise of up "
-            "to 0.6, and its type I error for MAMS is reproduced neither by integration nor by simulation."
+            f"{statuses.count(KNOWN)} known differences: the paper's E(N) are off by up "
+            "to 0.6, and its type I error for MAMS is reproduced neither by integration nor by "
+            "simulation."
         )
         table = Table("", ["Check", "Result", "Detail"], self.checks, is_numeric=False)
         return Document(

@@ -97,9 +97,12 @@ def decide(event: Event, j: int, at: Orderings, mask: int) -> Outcomes:
     if j not in event.analyses:
         return {event: mask}
     match event:
-        case A(int(high), _, str(low)) | B(int(low), _, str(high)) | C(int(high), int(low)):  # type: ignore[assignment]
-            true = mask & at.above(high, low)
-            return {rest: part for rest, part in ((ALWAYS, true), (NEVER, mask ^ true)) if part}
+        case A(int(arm), _, boundary):
+            return _split(mask, at.above(arm, boundary))
+        case B(int(arm), _, boundary):
+            return _split(mask, at.above(boundary, arm))
+        case C(int(arm), int(rival)):
+            return _split(mask, at.above(arm, rival))
         case Not(inner):
             return {~rest: part for rest, part in decide(inner, j, at, mask).items()}
         case Junction():
@@ -114,6 +117,10 @@ def decide(event: Event, j: int, at: Orderings, mask: int) -> Outcomes:
         case Indexed():
             return decide(unroll(event), j, at, mask)
     raise TypeError(f"cannot decide {event!r}")
+
+
+def _split(mask: int, true: int) -> Outcomes:
+    return {rest: part for rest, part in ((ALWAYS, mask & true), (NEVER, mask & ~true)) if part}
 
 
 def _decide_parts(event: Junction, j: int, at: Orderings, mask: int) -> Outcomes:

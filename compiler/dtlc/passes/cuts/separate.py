@@ -11,7 +11,6 @@ from math import factorial, prod
 
 from dtlc.runtime.plan import (
     ANYWHERE,
-    above,
     AT_LEVEL,
     BOTTOM,
     KEPT,
@@ -21,6 +20,7 @@ from dtlc.runtime.plan import (
     UPPER,
     Group,
     Term,
+    above,
     below,
 )
 

@@ -138,11 +138,12 @@ def cut_terms(at: Orderings, mask: int, kept: Arms) -> list[Term]:
     for pivot in highest if plain else []:
         windows = {arm: KEPT if arm in kept else below(LEVEL) for arm in at.arms}
         terms.append(Term(1, _groups(at, {**windows, pivot: AT_LEVEL})))
+    beneath: list[Item] = [*dropped, UPPER]
     correction, sign = (clear & ~mask, -1) if plain else (mask, 1)
     for top in [*highest, None] if correction else []:
         item: Item = UPPER if top is None else top
         scope = clear
-        for other in [*dropped, UPPER]:
+        for other in beneath:
             scope &= at.everything if other == item else at.above(item, other)
         table = tabulate(at, correction & scope, top, kept, scope)
         if table is None:

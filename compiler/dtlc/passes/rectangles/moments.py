@@ -86,7 +86,7 @@ def difference(model: Model, arm: int, analysis: int) -> dict[Increment, sp.Expr
 
 @cache
 def shared(model: Model, first: tuple[int, int], second: tuple[int, int]) -> dict[int, sp.Expr]:
-    """What each group's shared patients add to the covariance of two (arm, analysis) differences."""
+    """What each group's patients add to the covariance of two (arm, analysis) differences."""
     left, right = difference(model, *first), difference(model, *second)
     patients: dict[int, sp.Expr] = {}
     for increment in (increment for increment in left if increment in right):

@@ -7,11 +7,10 @@ from functools import cached_property
 from dtlc.algebra.nodes import Event
 from dtlc.errors import LimitError
 from dtlc.passes.rectangles.disjoint import Box, Expansion, box_at, count_boxes
-from dtlc.passes.rectangles.expand import history_boxes, limits, representatives
+from dtlc.passes.rectangles.expand import Variable, history_boxes, limits, representatives
 from dtlc.passes.rectangles.graph import drop_implied, is_empty
 from dtlc.passes.rectangles.histories import History
 from dtlc.passes.rectangles.moments import Integral, Model, integral
-from dtlc.passes.symmetry import relabel
 from dtlc.runtime.splits import labellings
 
 MAX_LISTED = 500
@@ -55,8 +54,9 @@ class Terms:
             )
             if kinds > 2 and history.weight > MAX_LABELLINGS:
                 raise LimitError(
-                    f"The event has {history.weight:,} drop orders that symmetry does not merge, and "
-                    f"the limit is {MAX_LABELLINGS:,}. Use fewer arms, or ask for a phi or nu event."
+                    f"The event has {history.weight:,} drop orders that symmetry does not merge, "
+                    f"and the limit is {MAX_LABELLINGS:,}. Use fewer arms, or ask for a phi or nu "
+                    "event."
                 )
             found = labellings(history.blocks_by_class(self.classes), self._traits)
             casts = [
@@ -69,36 +69,38 @@ class Terms:
     def count(self) -> int:
         return sum(case.boxes * case.casts for case in self.cases)
 
-    def box(self, number: int) -> Box:
-        """The term's primitives, with its weight as the sign. Terms count from 1."""
+    def integral(self, number: int, model: Model | None = None) -> Integral:
+        """Terms count from 1. A term past the listed ones may prove empty, and has weight 0."""
+        case, (cast, ways), place = self._locate(number)
+        if case.listed is not None:
+            box = case.listed[place]
+        elif is_empty((box := box_at(case.history.event, self.expansion, place)).atoms):
+            ways = 0
+        elif self.expansion != "paper":
+            box = Box(box.sign, drop_implied(box.atoms))
+        # The variables keep their roles' order, so that the labellings share one matrix.
+        relabelled = {
+            Variable(j, cast.get(arm, arm), rival and cast.get(rival, rival)): bounds
+            for (j, arm, rival), bounds in limits(box).items()
+        }
+        return integral(model or self.model, box.sign * ways, relabelled)
+
+    def _locate(self, number: int) -> tuple[Case, Cast, int]:
         place = number - 1
         for case in self.cases:
             if place < case.boxes * case.casts:
                 which, place = divmod(place, case.boxes)
-                cast, ways = (
-                    self.casts(case.history)[which]
-                    if which or case.casts == 1
-                    else self.first_cast(case)
+                return (
+                    case,
+                    self.casts(case.history)[which] if which else self.first_cast(case),
+                    place,
                 )
-                box = (
-                    box_at(case.history.event, self.expansion, place)
-                    if case.listed is None
-                    else case.listed[place]
-                )
-                atoms = tuple(relabel(atom, list(cast), list(cast.values())) for atom in box.atoms)
-                if self.expansion != "paper" and not is_empty(atoms):
-                    atoms = drop_implied(atoms)
-                return Box(box.sign * ways, atoms)
             place -= case.boxes * case.casts
         raise IndexError(number)
 
     def first_cast(self, case: Case) -> Cast:
-        """Where nothing merges it is the history as it stands, and the others need not be listed."""
+        """Where nothing merges it is the history as it stands, and no other need be listed."""
         return ({}, 1) if case.casts == case.history.weight else self.casts(case.history)[0]
-
-    def integral(self, number: int, model: Model | None = None) -> Integral:
-        box = self.box(number)
-        return integral(model or self.model, 0 if is_empty(box.atoms) else box.sign, limits(box))
 
     def __iter__(self) -> Iterator[Integral]:
         return map(self.integral, range(1, self.count + 1))

@@ -1,0 +1,47 @@
+"""The settings as typed Python keywords."""
+
+from collections.abc import Sequence
+from typing import Any, TypedDict
+
+Number = float | str
+Numbers = Sequence[Number | None] | Number | Any
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of dtlc's functions. NumPy values are welcome, and so is text such as "12%"."""
+
+    title: str
+    arms: int | str | Sequence[str]
+    schedule: Numbers
+    rule: str
+    stages: int
+    futility: Numbers
+    timing: Numbers
+    control_ratio: Numbers
+    arm_ratio: Numbers
+    alpha: Number
+    error_rate: str
+    power: Number
+    boundary: str
+    stop_at: Numbers
+    effect: Number
+    uninteresting: Number
+    sd: Numbers
+    control_rate: Number
+    rate: Number
+    uninteresting_rate: Number
+    categories: Numbers
+    odds_ratio: Number
+    uninteresting_odds_ratio: Number
+    hazard_ratio: Number
+    uninteresting_hazard_ratio: Number
+    n: Numbers
+    n_control: Numbers
+    upper: Numbers
+    effects: Numbers
+    rates: Numbers
+    tolerance: Number
+    method: str
+    trials: int
+    seed: int
+    outcomes: str
