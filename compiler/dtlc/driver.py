@@ -112,6 +112,12 @@ def compile_program(
     return Program(python_rule(rule, method, parts, tolerance, script), method)
 
 
+def compile_pairwise(rule: Rule) -> Program:
+    """A rule's searches with its PWER alone, which has cuts however large the rule is."""
+    parts = _plans({"pairwise": {"pwer": rule.pwer()}})
+    return Program(python_rule(rule, "cuts", parts, default_tolerance("cuts", 1), Script()), "cuts")
+
+
 def compile_event(
     event: Event, method: Method = "cuts", *, expansion: Literal["compact", "paper"] = "compact"
 ) -> Program:
@@ -151,11 +157,13 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
         raise DtlcError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
 
 
+def _plans(groups: Groups) -> dict[str, Any]:
+    return {"plans": [list_plan(name, lower(events), events) for name, events in groups.items()]}
+
+
 def _cuts(groups: Groups) -> dict[str, Any] | None:
     try:
-        return {
-            "plans": [list_plan(name, lower(events), events) for name, events in groups.items()]
-        }
+        return _plans(groups)
     except CannotLower as reason:
         message = (
             f"The event has no cuts, as {reason}. It uses rectangles: slower, and less precise."

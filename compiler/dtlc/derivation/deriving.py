@@ -29,6 +29,7 @@ from dtlc.settings.spec import Spec, gather, resolve
 from dtlc.settings.values import word
 
 MAX_TERMS = 10**9
+MAX_VARIABLES = 250
 MAX_LISTED = 2_000
 FAMILIES = ("phi", "psi", "nu")
 OWN_EVENT = "e"
@@ -115,8 +116,12 @@ def derive(
     if term is not None and len(events) > 1:
         raise DtlcError("term picks one term of one event: give event too, as in phi2.")
     # Sizes do not change the count, so an absurd request is refused before a design is sought.
-    subjects = [_subject(name, tree, spec, None, expansion, sizes) for name, tree in events.items()]
-    _check_size(subjects, term)
+    subjects: list[Subject] = []
+    for name, tree in events.items():
+        subjects.append(_subject(name, tree, spec, None, expansion, sizes))
+        _check_size(subjects)
+    if term is not None and term not in range(1, (count := subjects[0].terms.count) + 1):
+        raise DtlcError(f"term must be a whole number from 1 to {count:,}, not {term!r}.")
     if spec.endpoint.target is not None or (spec.n is not None and spec.effects is not None):
         trial = set_up(spec).trial
         subjects = [
@@ -178,15 +183,12 @@ def _subject(
     return Subject(name, event, terms, None, spec, trial)
 
 
-def _check_size(subjects: list[Subject], term: int | None) -> None:
-    total = sum(subject.terms.count for subject in subjects)
-    if total >= MAX_TERMS:
-        raise LimitError(
-            f"That derivation has {total:.1e} terms, and the limit is {MAX_TERMS:,}. "
-            "Ask for one event, use the compact expansion, or use fewer arms."
-        )
-    if term is not None and term not in range(1, total + 1):
-        raise DtlcError(f"term must be a whole number from 1 to {total:,}, not {term!r}.")
+def _check_size(subjects: list[Subject]) -> None:
+    remedy = "Ask for one event, use the compact expansion, or use fewer arms."
+    if sum(subject.terms.count for subject in subjects) >= MAX_TERMS:
+        raise LimitError(f"That derivation is past the limit of {MAX_TERMS:,} terms. {remedy}")
+    if any(len(case.history.event.children) > MAX_VARIABLES for case in subjects[-1].terms.cases):
+        raise LimitError(f"Its terms are past the limit of {MAX_VARIABLES} variables. {remedy}")
 
 
 def _explain(subject: Subject, names: integrals.Names) -> Iterator[Block]:

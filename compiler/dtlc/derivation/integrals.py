@@ -173,12 +173,9 @@ def integral_math(term: Integral, number: int, names: Names) -> Math:
 def integrals(subject: Subject, names: Names) -> Iterator[Block]:
     yield Heading(2, "5. The integrals")
     whole = len(subject.shown) == subject.terms.count
-    yield Paragraph(
-        prose(
-            f"{'The probability is the sum of these terms' if whole else 'This term is an integral'}, where {{}} is the normal density and the variables come in the order of their table.",
-            Math("φ", r"\phi"),
-        )
-    )
+    lead = "The probability is the sum of these terms" if whole else "This term is an integral"
+    key = ", where {} is the normal density and the variables come in the order of their table."
+    yield Paragraph(prose(lead + key, Math("φ", r"\phi")))
     rows: list[list[Inline]] = []
     for number, term in subject.shown.items():
         rows.append(

@@ -8,12 +8,11 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
-from dtlc.driver import compile_rule, default_tolerance, own_errors
+from dtlc.driver import compile_pairwise, compile_rule, default_tolerance, own_errors
 from dtlc.errors import DtlcWarning
 from dtlc.planning.reach import Job, choose_method
 from dtlc.planning.simulated import Simulated
 from dtlc.progress import announce
-from dtlc.rules.keep_promising import Mams
 from dtlc.rules.rule import Rule
 from dtlc.settings.spec import Spec
 
@@ -56,7 +55,7 @@ def caution(message: str) -> str:
 @lru_cache(maxsize=32)
 def load(rule: Rule, method: Any) -> ModuleType:
     announce("Compiling")
-    return compile_rule(rule, method).module
+    return (compile_pairwise(rule) if method == "simulation" else compile_rule(rule, method)).module
 
 
 def engine_for(spec: Spec, job: Job) -> Engine:
@@ -75,17 +74,7 @@ def engine_for(spec: Spec, job: Job) -> Engine:
 
 
 def stand_in(spec: Spec) -> Engine:
-    # Every rule's PWER is that of a one-arm trial with the same boundaries.
-    rule, trials = spec.rule, spec.given.get("trials", STAND_IN_TRIALS)
-    module = load(Mams(1, rule.analyses), "cuts")
-    record = replace(
-        module.rule(),
-        integrator=Simulated(spec, trials, module.integrator()),
-        arms=spec.arms,
-        separate=rule.trials > 1,
-        **{
-            name: getattr(rule, name)
-            for name in ("schedule", "early_stop", "futility", "worst_at_global_null")
-        },
-    )
-    return Engine(module, record, "simulation", Simulated.finest, trials, 0.0)
+    trials = spec.given.get("trials", STAND_IN_TRIALS)
+    module = load(spec.rule, "simulation")
+    rule = replace(module.rule(), integrator=Simulated(spec, trials, module.integrator()))
+    return Engine(module, rule, "simulation", Simulated.finest, trials, 0.0)

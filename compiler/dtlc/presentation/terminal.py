@@ -24,6 +24,7 @@ from dtlc.presentation.blocks import (
 )
 
 PIPE_WIDTH = 100
+ASCII_HEAD = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 _SPELLED = {
     "Φ": "Phi", "Ψ": "Psi", "ν": "nu", "θ": "theta", "δ": "delta", "σ": "sigma", "Σ": "Sigma",
     "μ": "mu", "φ": "phi", "Ω": "Omega", "∩": "and", "∪": "or", "⋂": "all", "⋃": "some", "∈": "in",
@@ -67,6 +68,10 @@ def show(document: Document, console: Console, is_window: bool) -> None:
     def line(content: str, style: str = "") -> None:
         console.print(Text(content, style=style), soft_wrap=True)
 
+    def wrap(content: str, style: str = "") -> None:
+        for wrapped in Text(content).wrap(console, min(console.width, PIPE_WIDTH)):
+            line(wrapped.plain.rstrip(), style)
+
     if document.title:
         line(text(document.title), "bold")
     for i, block in enumerate(document.blocks):
@@ -77,8 +82,7 @@ def show(document: Document, console: Console, is_window: bool) -> None:
                 line(text(content), "bold")
                 line("=-"[level > 1] * min(console.width, cell_len(text(content))))
             case Paragraph(content):
-                for wrapped in Text(text(content)).wrap(console, min(console.width, PIPE_WIDTH)):
-                    line(wrapped.plain.rstrip())
+                wrap(text(content))
             case Formula(lines):
                 for indent, math in lines:
                     line("  " * (1 + min(indent, 12)) + text(math))
@@ -92,7 +96,7 @@ def show(document: Document, console: Console, is_window: bool) -> None:
                     line("    [ " + "  ".join(map(str.rjust, row, widths)) + " ]")
             case Table():
                 if block.caption:
-                    line(text(block.caption), "bold")
+                    wrap(text(block.caption), "bold")
                 _table(block, text, console, console.width if is_window else None)
 
 
@@ -117,7 +121,7 @@ def _table(table: Table, text: Callable[[Inline], str], console: Console, room: 
     before = console.width
     for part in parts:
         layout = RichTable(
-            box=box.SIMPLE_HEAD,
+            box=ASCII_HEAD if console.options.ascii_only else box.SIMPLE_HEAD,
             show_edge=False,
             padding=(0, 1, 0, 0),
             pad_edge=False,

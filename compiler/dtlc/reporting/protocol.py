@@ -1,58 +1,79 @@
 """The report's words: the sample-size paragraph, the assumptions, and the settings."""
 
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dtlc.presentation.blocks import Table
 from dtlc.results import wording
 from dtlc.results.trials import Design
-from dtlc.results.wording import listed, on_scale, plural
+from dtlc.results.wording import listed, plural
 
 
 def sample_size_paragraph(design: Design) -> str:
-    spec, endpoint = design._spec, design._spec.endpoint
+    return " ".join(part(design) for part in (_layout, _tests, _power, _sizes))
+
+
+def _numbers(values: Sequence[int]) -> str:
+    return listed([str(value) for value in values])
+
+
+def _layout(design: Design) -> str:
+    spec, schedule = design._spec, design._spec.rule.schedule or ()
     names = f" ({listed(spec.names)})" if isinstance(spec.given.get("arms"), tuple) else ""
     control = "a control group each" if spec.rule.trials > 1 else "a shared control"
-    schedule = spec.rule.schedule
-    stages = (
-        f" The stages have {listed(list(map(str, schedule)))} active arms."
-        if schedule and len(schedule) > 1
-        else ""
-    )
-    tests = [
-        f"{wording.z_value(z)} at analysis {j}"
-        for j, z in enumerate(design.upper, 1)
-        if wording.z_value(z) != wording.ABSENT
-    ]
-    rate, held = (
-        ("pairwise", design.pwer) if design.fwer_max is None else ("family-wise", design.fwer_max)
-    )
-    arms = (
-        listed(list(map(str, design.n_arms[0]))) + " per active arm"
-        if spec.has_equal_arms
-        else "as tabled below for each active arm"
-    )
-    others = (
-        f", when the other arms have a {endpoint.measure} of "
-        f"{on_scale(endpoint, endpoint.uninteresting)}"
-        if spec.rule.arms > 1
-        else ""
-    )
-    sizes = design.expected_n
-    text = (
+    stages = f" The stages have {_numbers(schedule)} active arms." if len(schedule) > 1 else ""
+    rule = f" {wording.RULE_WORDS[spec.rule.name]}" if len(design.n) > 1 else ""
+    return (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with {control}, in "
-        f"{plural(len(design.n), 'stage')}. {wording.RULE_WORDS[spec.rule.name]}{stages} "
-        f"With {wording.describe_boundary(spec)}, the critical z is {listed(tests)}, which holds "
-        f"the one-sided {rate} error rate at {100 * held:.3g}%. The cumulative numbers of "
-        f"{endpoint.unit} are {arms}, and {listed(list(map(str, design.n_control)))} on control. "
-        f"This gives {design.power:.1%} power to recommend a treatment with a {endpoint.measure} "
-        "of "
-        f"{on_scale(endpoint, endpoint.effect)}{f' against {on_scale(endpoint, 0)} on control' if endpoint.kind == 'binary' else ''}{others}. The trial needs at most {design.max_n} {endpoint.unit}. It is expected to need "
+        f"{plural(len(design.n), 'stage')}.{rule}{stages}"
+    )
+
+
+def _tests(design: Design) -> str:
+    def by_analysis(boundary: Sequence[float]) -> str:
+        finite = [(j, z) for j, z in enumerate(boundary, 1) if math.isfinite(z)]
+        return listed([f"{wording.z_value(z)} at analysis {j}" for j, z in finite] or ["absent"])
+
+    futility = (
+        f" The futility boundary is {by_analysis(design.lower[:-1])}." if design.lower else ""
+    )
+    rate = "pairwise" if design.fwer_max is None else "family-wise"
+    return (
+        f"With {wording.describe_boundary(design._spec)}, the critical z is "
+        f"{by_analysis(design.upper)}.{futility} The one-sided {rate} error rate is then "
+        f"{100 * (design.fwer_max or design.pwer):.3g}%."
+    )
+
+
+def _power(design: Design) -> str:
+    spec, endpoint = design._spec, design._spec.endpoint
+    arms = f"{_numbers(design.n_arms[0])} per active arm"
+    if not spec.has_equal_arms:
+        arms = "as tabled below for each active arm"
+    target = wording.an_effect(endpoint, endpoint.effect)
+    if endpoint.kind == "binary":
+        target += f" against {wording.on_scale(endpoint, 0)} on control"
+    if spec.rule.arms > 1:
+        target += (
+            f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
+        )
+    return (
+        f"The cumulative numbers of {endpoint.unit} are {arms}, and {_numbers(design.n_control)} "
+        f"on control. This gives {design.power:.1%} power to recommend a treatment with {target}."
+    )
+
+
+def _sizes(design: Design) -> str:
+    sizes, unit = design.expected_n, design._spec.endpoint.unit
+    if min(sizes.values()) > design.max_n - 0.5:
+        return f"The trial needs {design.max_n} {unit}."
+    return (
+        f"The trial needs at most {design.max_n} {unit}. It is expected to need "
         f"{sizes['null']:.0f} if no treatment works, {sizes['lfc']:.0f} if one has the target "
         f"effect, and {sizes['all']:.0f} if all do."
     )
-    return text.replace(" a odds", " an odds")
 
 
 def assumptions(design: Design) -> Table:

@@ -147,12 +147,7 @@ class Design(TrialResult):
         working = [effect for effect in self.fwer_max_effects if effect]
         if not working:
             return "The family-wise error is largest under the global null."
-        endpoint = self._spec.endpoint
-        size = (
-            "an unboundedly large effect"
-            if math.isinf(working[0])
-            else f"a {endpoint.measure} of {wording.on_scale(endpoint, working[0])}"
-        )
+        size = wording.an_effect(self._spec.endpoint, working[0])
         return (
             f"The family-wise error is largest with {wording.plural(len(working), 'arm')} at "
             f"{size} and the rest at no effect."

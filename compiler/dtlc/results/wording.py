@@ -72,6 +72,13 @@ def on_scale(endpoint: Endpoint, effect: float) -> str:
     return f"{100 * value:.3g}%" if endpoint.kind == "binary" else f"{value:.4g}"
 
 
+def an_effect(endpoint: Endpoint, effect: float) -> str:
+    if math.isinf(effect):
+        return "an unboundedly large effect"
+    article = "an" if endpoint.kind == "ordinal" else "a"
+    return f"{article} {endpoint.measure} of {on_scale(endpoint, effect)}"
+
+
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtlc.runtime.labellings import labellings
 from dtlc.runtime.normal import Array, BoxIntegral, refine
-from dtlc.runtime.splits import labellings
 from dtlc.runtime.trial import Estimate, Trial
 
 POINT_BUDGET = 2**20

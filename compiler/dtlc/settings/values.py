@@ -158,7 +158,7 @@ def choice(value: Any, options: Mapping[str, Iterable[str]]) -> str:
 
 def text(value: Any) -> str:
     """One line of text, as typed."""
-    if not isinstance(value, str | Real | datetime.date) or isinstance(value, bool):
+    if not isinstance(value, str | int | datetime.date) or isinstance(value, bool):
         raise Unreadable("is not text: put it in quotes.")
     result = unicodedata.normalize(
         "NFC", re.sub(r"[\t\n\r\x85\u2028\u2029]+", " ", str(value))

@@ -1,0 +1,130 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import binom, t
+
+import dtlc
+from support import POPTARTS
+
+
+@st.composite
+def trials(draw):
+    rule = draw(
+        st.sampled_from(
+            ["superiority-dtl", "superiority-dtl", "dtl", "multi-arm", "mams", "separate"]
+        )
+    )
+    schedule = sorted(draw(st.sets(st.integers(1, 6), min_size=1, max_size=4)), reverse=True)
+    arms, analyses = schedule[0], 1 if rule == "multi-arm" else len(schedule)
+    trial = {"rule": rule, "schedule": schedule}
+    if "dtl" not in rule:
+        arms = min(arms, 4)
+        trial = {"rule": rule, "arms": arms}
+    if rule in ("mams", "separate"):
+        trial["stages"] = analyses
+        trial |= (
+            {"futility": draw(st.sampled_from(["zero", "symmetric", "triangular", "none"]))}
+            if analyses > 1
+            else {}
+        )
+    if rule not in ("dtl", "multi-arm"):
+        trial["boundary"] = draw(
+            st.sampled_from(["obf", "pocock", "spend-obf", "wang-tsiatis:0.7"])
+        )
+    if arms <= 3 and draw(st.booleans()):
+        trial["sd"] = draw(
+            st.lists(st.sampled_from([0.7, 1, 1.5]), min_size=arms + 1, max_size=arms + 1)
+        )
+        trial["arm_ratio"] = draw(st.lists(st.sampled_from([1, 2]), min_size=arms, max_size=arms))
+        trial["tolerance"] = 1e-4
+    return trial | {
+        "n": 20,
+        "alpha": draw(st.sampled_from([0.025, 0.1])),
+        "timing": np.cumsum(
+            draw(st.lists(st.integers(1, 4), min_size=analyses, max_size=analyses))
+        ),
+        "control_ratio": draw(st.sampled_from([0.5, 1, 2.5])),
+        "effects": draw(
+            st.lists(st.sampled_from([-0.3, 0, 0.25, 0.6]), min_size=arms, max_size=arms)
+        ),
+    }
+
+
+@given(trials())
+@settings(max_examples=70)
+def test_exact_results_lie_within_simulation_error(trial):
+    exact, played = dtlc.evaluate(**trial), dtlc.simulate(**trial, trials=100_000)
+    for key in ("stop", "recommend", "reject", "fwer"):
+        p, seen = np.array(getattr(exact, key)), np.array(getattr(played, key))
+        assert (
+            np.abs(p - seen) <= 4.5 * np.sqrt(p * (1 - p) / 100_000) + 3e-5 + exact.error
+        ).all(), key
+    assert abs(exact.expected_n - played.expected_n) <= 4.5 * played.expected_n_error + 0.02
+    assert exact.max_n == played.max_n
+
+
+@given(trials())
+@settings(max_examples=50)
+def test_theorem_1_an_arms_type_i_error_never_exceeds_the_pwer(trial):
+    trial["effects"][0] = min(0, trial["effects"][0])
+    found = dtlc.evaluate(**trial)
+    assert sum(found.reject[0]) <= trial["alpha"] + found.error
+
+
+def test_the_papers_study_of_the_type_i_error():
+    target = np.log(0.12 / 0.88) - np.log(0.07 / 0.93)
+    grid = list(itertools.product([0, -target], *[[-2 * target, 0, 2 * target]] * 2))
+    runs = {
+        method: [sum(method(POPTARTS, n=206, effects=effects).reject[0]) for effects in grid]
+        for method in (dtlc.evaluate, dtlc.simulate)
+    }
+    assert runs[dtlc.simulate] == pytest.approx(runs[dtlc.evaluate], abs=6e-4)
+    assert max(runs[dtlc.evaluate]) == runs[dtlc.evaluate][0] == pytest.approx(0.024923, abs=5e-7)
+
+
+def test_a_seed_fixes_the_result():
+    first, again, other = (dtlc.simulate(POPTARTS, trials=1000, seed=seed) for seed in (7, 7, 8))
+    assert first == again != other
+    assert first.standard_errors["stop"][1] == pytest.approx(
+        np.sqrt(first.stop[1] * (1 - first.stop[1]) / 1000)
+    )
+
+
+def test_binary_patients_match_an_enumeration_of_the_score_test():
+    arm, control = np.meshgrid(np.arange(31), np.arange(31))
+    pooled = (arm + control) / 60
+    rejects = (control - arm) / 30 > 1.96 * np.sqrt(pooled * (1 - pooled) / 15)
+    exact = (binom.pmf(arm, 30, 0.1) * binom.pmf(control, 30, 0.4))[rejects].sum()
+    played = dtlc.simulate(
+        arms=1, n=30, upper=1.96, control_rate=0.4, rate=0.1, outcomes="patients"
+    )
+    assert played.reject[0][0] == pytest.approx(exact, abs=4 * played.error)
+
+
+def test_tied_binary_arms_are_treated_alike():
+    played = dtlc.simulate(
+        arms=3,
+        n=5,
+        control_rate=0.2,
+        rate=0.6,
+        rates=[0.6] * 3,
+        outcomes="patients",
+        trials=200_000,
+    )
+    assert np.ptp(np.sum(played.recommend, axis=1)) < 6 * played.error
+
+
+def test_an_estimated_variance_follows_students_t_over_two_stages():
+    played = dtlc.simulate(
+        rule="separate",
+        arms=1,
+        futility="none",
+        n=[2, 5],
+        upper=["inf", 1.96],
+        effects=[0],
+        outcomes="patients",
+    )
+    assert played.reject[0][1] == pytest.approx(t.sf(1.96, 8), abs=4 * played.error)

@@ -1,0 +1,69 @@
+"""What several test files share."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import dtlc
+from dtlc.cli.commands import app
+
+ROOT = Path(__file__).parent.parent
+POPTARTS = ROOT / "examples" / "poptarts.toml"
+EXACT = json.loads((ROOT / "tests/reference/exact.json").read_text())
+RPACT = json.loads((ROOT / "tests/reference/rpact.json").read_text())["cases"]
+AWKWARD_TITLE = 'R&D <b>50%</b> _x_ $\\input{a} [red] """'
+NORMAL = {"effect": 0.545, "uninteresting": 0.178}
+
+
+def needs(*programs):
+    """Skip without these programs, unless DTLC_REQUIRE_TOOLS says that they must be there."""
+    missing = [program for program in programs if shutil.which(program) is None]
+    optional = not os.environ.get("DTLC_REQUIRE_TOOLS")
+    return pytest.mark.skipif(bool(missing) and optional, reason=f"not installed: {missing}")
+
+
+def cli(*arguments, **options):
+    return CliRunner().invoke(app, [str(x) for x in arguments], catch_exceptions=False, **options)
+
+
+def python(*arguments, cwd=None, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True)
+
+
+@cache
+def module_of(rule, method="cuts"):
+    return dtlc.compile_rule(rule, method).module
+
+
+def sample_z(n, n_control, effects, trials=400_000, seed=5):
+    """z[trial, arm, analysis], from first principles and with sd 1."""
+    sizes = np.array([n_control, *[n] * len(effects)], dtype=float)
+    noise = np.random.default_rng(seed).standard_normal((trials, *sizes.shape))
+    means = (noise * np.sqrt(np.diff(sizes, prepend=0))).cumsum(axis=2) / sizes
+    differences = means[:, 1:] - means[:, :1] + np.array(effects)[:, None]
+    return differences / np.sqrt(1 / sizes[1] + 1 / sizes[0])
+
+
+def largest_gap(result, expected, keys=("stop", "recommend", "reject", "fwer")):
+    def of(source, key):
+        return np.array(source[key] if isinstance(source, dict) else getattr(source, key))
+
+    return max(np.abs(of(result, key) - of(expected, key)).max() for key in keys)
+
+
+class DroppedArmToo(dtlc.SuperiorityDropTheLoser):
+    """The arm being dropped must also be above the boundary for the trial to stop."""
+
+    name = "dropped-arm-too"
+
+    def success(self, present, kept, j):
+        return dtlc.intersection(present, lambda k: dtlc.A(k, j))

@@ -1,0 +1,70 @@
+"""The examples in the README, the docs and the lesson all run."""
+
+import re
+import shlex
+import shutil
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from support import ROOT, cli, python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(
+        r"(?ms)^```(console|python|toml)\n(.*?)^```", page.read_text(encoding="utf-8")
+    )
+
+
+def squeezed(text):
+    return " ".join(text.split())
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    namespace = {}
+    for language, code in blocks(page):
+        if language == "toml":
+            (tmp_path / "trial.toml").write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, namespace)
+        for example in code.split("$ ")[1:] if language == "console" else []:
+            command, *shown = example.splitlines()
+            program, *arguments = shlex.split(command)
+            if program == "dtlc":
+                result = cli(*arguments)
+                assert result.exit_code == (2 if "Error:" in example else 0), result.output
+                output = result.output
+            else:
+                done = python(*arguments)
+                assert (program, done.returncode) == ("python", 0)
+                output = done.stdout.decode()
+            assert [
+                line for line in shown if line != "..." and squeezed(line) not in squeezed(output)
+            ] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_lesson_runs():
+    notebook = nbformat.read(ROOT / "examples" / "lesson.ipynb", as_version=4)
+    NotebookClient(
+        notebook, timeout=300, resources={"metadata": {"path": ROOT / "examples"}}
+    ).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
+    ]
+    assert any("text/latex" in data for data in shown)
+    assert any("1854" in data.get("text/html", "") for data in shown)
