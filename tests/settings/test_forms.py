@@ -116,6 +116,7 @@ def test_names_in_other_scripts_and_a_schedule_that_looks_like_a_time(read):
         ('arms = "4:2:1"', "looks like a schedule"),
         ('arms = ["a", "a"]', "name of its own"),
         ('arms = ["Доза один", "два"]'.encode("cp1251"), "save it as UTF-8"),
+        ('title = "Café'.encode() + b'\xe9"', "save it as UTF-8"),
         (codecs.BOM_UTF16_LE + b"a", "save it as UTF-8"),
         (b"#" * 2_000_000, "limit of 1 MB"),
         ('{"n": 3}', "not a saved dtlc result"),

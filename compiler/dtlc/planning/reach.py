@@ -13,9 +13,10 @@ from dtlc.runtime.plan import LEVEL, UPPER, above, below
 from dtlc.runtime.resolution import choose_radius, choose_steps
 from dtlc.settings.spec import Spec
 
-PATIENCE = 90.0
+PATIENCE = 45.0
 """Seconds of estimated work past which `auto` simulates. The constants below are fixed, not
 timed, so that the choice is the same on every machine."""
+FEW_ARMS, PATIENCE_WITH_FEW_ARMS = 4, 900.0
 REFUSAL = 3600.0
 
 
@@ -39,7 +40,8 @@ def choose_method(spec: Spec, job: Job, tolerance: float) -> tuple[str, float]:
     seconds = (
         cuts_seconds(spec, job, tolerance) if exact == "cuts" else rectangles_seconds(spec, job)
     )
-    if asked == "simulation" or (asked == "auto" and seconds > PATIENCE):
+    patience = PATIENCE_WITH_FEW_ARMS if spec.arms <= FEW_ARMS else PATIENCE
+    if asked == "simulation" or (asked == "auto" and seconds > patience):
         return "simulation", 0.0
     if seconds > REFUSAL:
         raise LimitError(
@@ -100,11 +102,12 @@ def cuts_seconds(spec: Spec, job: Job, tolerance: float) -> float:
             seconds += states * nodes * min(nodes, rank) * (rank + arms * points) * 2e-10
             nodes = min(nodes, states**0.8 * rank * (1 + nodes * points / 8e5))
         nodes *= 0.45 * width / step
-    return compile_seconds(rule) + job.passes * seconds
+    # Pruning and empty states save most of that count, and more where arms leave at a boundary.
+    return compile_seconds(rule) + job.passes * seconds * (0.3 if rule.schedule else 0.04)
 
 
 def compile_seconds(rule: Rule) -> float:
-    return 2e-4 * rule.analyses**2 * rule.arms**2 * (1 if rule.schedule else rule.arms)
+    return rule.analyses**2 * rule.arms**2 * (2e-4 if rule.schedule else 1e-4 * rule.arms)
 
 
 def rectangles_seconds(spec: Spec, job: Job) -> float:

@@ -56,7 +56,12 @@ def _decode(data: bytes, path: FilePath) -> str:
         text = data.decode("cp1252", errors="replace")
     # Accents are scattered; a run of them means another script, in a code page we cannot know.
     settings = re.sub(r"(?m)^\s*#.*", "", text)
-    if encoding != "utf-8" or re.search(r"\ufffd|[\xc0-\xff]{3}|[^\0-\x7f]{4}", settings):
+    is_mixed = not data.decode("utf-8", errors="ignore").isascii()
+    if (
+        encoding != "utf-8"
+        or is_mixed
+        or re.search(r"\ufffd|[\xc0-\xff]{3}|[^\0-\x7f]{4}", settings)
+    ):
         raise DtlcError(
             f"{path} is not text in an encoding that can be recognised: save it as UTF-8."
         )
