@@ -38,7 +38,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
             exec(code, namespace)
         for example in code.split("$ ")[1:] if language == "console" else []:
             command, *shown = example.splitlines()
-            program, *arguments = shlex.split(command)
+            program, *arguments = shlex.split(command, comments=True)
             if program == "dtlc":
                 result = cli(*arguments)
                 assert result.exit_code == (2 if "Error:" in example else 0), result.output
