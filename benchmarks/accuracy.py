@@ -1,6 +1,7 @@
 """Sweep hard cases against a much finer grid: is the true error below the one reported?"""
 
 import math
+import warnings
 from collections.abc import Iterator
 from functools import cache
 from types import ModuleType
@@ -67,17 +68,20 @@ def figures(result: Any) -> np.ndarray:
 
 def run(cases: int, seed: int = 1) -> Iterator[str]:
     random = np.random.default_rng(seed)
-    ratios = []
+    ratios, fine_errors = [], []
     for _ in range(cases):
         rule, case = hard_case(random)
         module, tolerance = module_for(rule), random.choice([1e-4, 1e-5, 1e-7, 1e-7])
-        exact, found = (module.evaluate(**case, tolerance=t) for t in (FINE, tolerance))
+        found = module.evaluate(**case, tolerance=tolerance)
+        with warnings.catch_warnings(action="ignore"):
+            exact = module.evaluate(**case, tolerance=FINE)
         error = np.abs(figures(found) - figures(exact)).max()
         effects = case.pop("effects")
         power = module.power(
             **case, effect=effects[0], uninteresting=effects[-1], tolerance=tolerance
         )
         power_error = abs(power - sum(exact.recommend[0]))
+        fine_errors.append(exact.error)
         ratios.append((error / found.error, found.error / tolerance, power_error / tolerance))
     yield f"| Over {cases} hard cases | Median | Largest |\n|---|---|---|"
     names = [
@@ -87,3 +91,4 @@ def run(cases: int, seed: int = 1) -> Iterator[str]:
     ]
     for name, column in zip(names, np.array(ratios).T, strict=True):
         yield f"| {name} | {np.median(column):.3f} | {column.max():.3f} |"
+    yield f"| The finer grid's own error | {np.median(fine_errors):.0e} | {max(fine_errors):.0e} |"

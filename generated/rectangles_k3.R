@@ -542,6 +542,10 @@ design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025, power = 0.9
     middle <- (fails + passes) %/% 2
     if (reaches(middle)) passes <- middle else fails <- middle
   }
+  # Rounding can make power a sawtooth in n, so the six sizes below the answer must all fail.
+  if (any(c(timing / timing[1], control_ratio, arm_ratio) %% 1 != 0)) {
+    while ((fails <- fails - 1) >= max(1, passes - 6)) if (reaches(fails)) passes <- fails
+  }
   trial <- null_trial(passes)
   achieved <- power_of(trial, tolerance)
   scenarios <- list(null = rep(0, ARMS), lfc = replace(rep(uninteresting, ARMS), attr(achieved, "arm"), effect), all = rep(effect, ARMS))
@@ -566,6 +570,7 @@ print_design <- function(result) {
 }
 
 if (sys.nframe() == 0) {
+  # The endpoint of the paper's POPTARTS trial, on the log-odds scale.
   print_design(design(
     effect = 0.5942591794077361,
     uninteresting = 0.09831093224356313,

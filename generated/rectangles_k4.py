@@ -674,6 +674,8 @@ class BoxIntegral:
         self.possible = all(self.low[i] < 0 <= self.high[i] for i in fixed)
         # With one free variable the integrand is a constant, and one point is exact.
         self.is_exact = rank <= 1
+        sd = np.sqrt(np.maximum((self.factor**2).sum(axis=1), 1e-300))
+        self.ceiling = float(np.min(ndtr(self.high / sd) - ndtr(self.low / sd), initial=1.0))
         self.seed, self.points, self.sums = seed, 0, np.zeros(COPIES)
         self.extend()
 
@@ -713,7 +715,9 @@ class BoxIntegral:
 
     @property
     def variance(self) -> float:
-        return float(self.sums.var(ddof=1)) / self.points**2 / COPIES
+        """Every copy can miss a thin tail and so agree, which one point's weight allows for."""
+        unseen = 0.0 if self.is_exact else self.ceiling / (COPIES * self.points * STANDARD_ERRORS)
+        return float(self.sums.var(ddof=1)) / self.points**2 / COPIES + unseen**2
 
 
 def triangular_factor(covariance: Array, low: Array, high: Array) -> Array:
@@ -793,8 +797,10 @@ class Trial:
         return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
 
     @property
-    def has_equal_arms(self) -> bool:
-        return len(set(self.n)) == 1 and len(set(self.sd)) == 1
+    def times(self) -> Numbers:
+        """The fraction of the first arm's information at each analysis."""
+        information = self.information(0)
+        return tuple(amount / information[-1] for amount in information)
 
 
 class Estimate(NamedTuple):
@@ -1143,6 +1149,11 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
         return increments([math.prod(row) for row in ended]), size, sum(one.error for one in trials)
     found = rule.integrator.chances(psi, trial, tolerance)
     stop, error = list(found.values.values()), found.error
+    if abs(sum(stop) - 1) > 1e-4 + 10 * error:
+        raise TrialError(
+            f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "
+            "one of the rule's stops and goes_on must hold."
+        )
     reached = [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
     if rule.schedule is not None and len(set(trial.n)) == 1:
         recruiting = [
@@ -1343,6 +1354,10 @@ class Control:
     futility: str | Sequence[float]
 
 
+class NoSolution(TrialError):
+    """No value of the free boundary gives the error rate."""
+
+
 def probit(chance: float) -> float:
     return float(ndtri(min(max(chance, 1e-15), 1 - 1e-15)))
 
@@ -1356,19 +1371,22 @@ def solve_level(
     def excess(c: float) -> float:
         error = error_at(c)
         # Aiming a little low keeps the true error at or under alpha.
-        return (
-            0.0
-            if -2 * tolerance <= error - alpha <= -tolerance
-            else probit(error) - probit(alpha - 1.5 * tolerance)
-        )
+        if -2 * tolerance <= error - alpha <= -tolerance:
+            return 0.0
+        return probit(error) - probit(alpha - 1.5 * tolerance)
 
     near, stride = start, 1.2 * excess(start)
     while excess(near) * excess(near + stride) > 0:
         near, stride = near + stride, 2 * stride
-        if abs(near - start) > 40:
-            raise TrialError(
+        if near > start + 40:
+            raise NoSolution(
                 "No boundary of this form has an error rate of alpha: the fixed interim "
-                "boundaries allow too much or too little. Change boundary, futility or alpha."
+                "boundaries alone allow more. Change boundary, or raise alpha."
+            )
+        if near < start - 40:
+            raise NoSolution(
+                "No boundary of this form has an error rate of alpha: futility ends too many "
+                "trials for that error to be spent. Lower futility, or change boundary."
             )
     return near if excess(near) == 0 else float(brentq(excess, near, near + stride, xtol=tolerance))
 
@@ -1379,8 +1397,7 @@ class Family:
     def __init__(self, rule: Compiled, null: Trial, control: Control) -> None:
         self.rule, self.null, self.control = rule, null, control
         self.shape, self.parameter = read_shape(control.boundary)
-        information = null.information(0)
-        self.times = tuple(amount / information[-1] for amount in information)
+        self.times = null.times
         self.looks = [j for j in range(rule.analyses) if j + 1 in control.stop_at]
         self.looks.append(rule.analyses - 1)
 
@@ -1402,14 +1419,25 @@ class Family:
         return self.trial([*upper[:-1], c])
 
     def spending(self, level: float) -> Trial:
-        """A triangular futility boundary depends on the last upper one, so that is iterated."""
-        last = -probit(level)
-        for _ in range(50):
-            trial = self.spend(level, last)
-            if self.control.futility != "triangular" or abs(trial.upper[-1] - last) < 1e-7:
-                return trial
-            last = trial.upper[-1]
-        raise TrialError("The spending function and triangular futility do not settle: change one.")
+        """A triangular futility boundary depends on the last upper one, which is solved for."""
+        if self.control.futility != "triangular":
+            return self.spend(level, math.inf)
+
+        @cache
+        def gap(last: float) -> float:
+            try:
+                return min(self.spend(level, last).upper[-1] - last, 10.0)
+            except NoSolution:
+                return -10.0
+
+        start = -probit(level)
+        low = next((x for x in (start - 0.5, start - 2, start - 8) if gap(x) > 0), start)
+        high = next((x for x in (start + 0.5, start + 2, start + 40) if gap(x) < 0), start)
+        if gap(low) > 0 > gap(high) and abs(gap(last := brentq(gap, low, high, xtol=1e-9))) < 1e-4:
+            return self.spend(level, last)
+        raise NoSolution(
+            "This spending function cannot be met with triangular futility: change one."
+        )
 
     def spend(self, level: float, last: float) -> Trial:
         upper, spent = [math.inf] * self.rule.analyses, 0.0
@@ -1448,13 +1476,16 @@ def find_boundaries(
 
         return family.at(solve_level(pwer_at, alpha, exact, -probit(alpha))), None
 
-    fine = min(max(min(tolerance / 30, alpha * 1e-4), rule.integrator.finest), alpha / 50)
+    fine = min(max(min(tolerance / 30, alpha * 1e-4), rule.integrator.finest), alpha / 500)
     c, effects = -probit(alpha / math.sqrt(rule.arms)), null.effects
     for _ in range(12):
         for accuracy in (max(fine, alpha * 1e-3), fine):
 
             def fwer_at(c: float, effects: Numbers = effects, accuracy: float = accuracy) -> float:
-                trial = replace(family.at(c), effects=effects)
+                try:
+                    trial = replace(family.at(c), effects=effects)
+                except NoSolution:
+                    return min(2 * alpha, 0.99)  # More than can be spent is more than is wanted.
                 return familywise_error(rule, trial, accuracy, checked=False).total
 
             c = solve_level(fwer_at, alpha, accuracy, c)
@@ -1472,7 +1503,7 @@ def find_boundaries(
 # Find the smallest whole size whose power reaches the target.
 
 
-MAX_SIZE = 10**9
+MAX_FIRST_SIZE = 10**9
 PowerAt = Callable[[int, float, bool], Estimate]
 """The power at a first-stage size, to a tolerance, with its error measured or not."""
 
@@ -1493,24 +1524,30 @@ def judge(power_at: PowerAt, n: int, target: float, finest: float) -> tuple[floa
 
 
 def smallest_size(
-    power_at: PowerAt, target: float, guess: float, finest: float
+    power_at: PowerAt, target: float, guess: float, finest: float, period: int
 ) -> tuple[int, bool]:
-    """The size, and whether the powers at it and just below it are certainly on their sides."""
-    fails, passes = 0, MAX_SIZE + 1
+    """The size, and whether the powers at it and just below it are certainly on their sides.
+
+    Rounding can make power a sawtooth in n, so a whole `period` of smaller sizes must fail.
+    """
+    fails, passes = 0, MAX_FIRST_SIZE + 1
     certain = {fails: True}
     seen: list[tuple[float, float]] = []
     while passes - fails > 1:
-        n = min(max(math.ceil(min(guess, MAX_SIZE)), fails + 1), passes - 1)
+        n = min(max(math.ceil(min(guess, MAX_FIRST_SIZE)), fails + 1), passes - 1)
         power, certain[n] = judge(power_at, n, target, finest)
         fails, passes = (fails, n) if power >= target else (n, passes)
         seen.append((math.sqrt(n), probit(power)))
         guess = next_guess(seen, probit(target), fails, passes)
-    if passes > MAX_SIZE:
+    if passes > MAX_FIRST_SIZE:
         raise TrialError(
-            f"No sample size up to {MAX_SIZE:,} per arm reaches a power of {target:g}. "
+            f"No sample size up to {MAX_FIRST_SIZE:,} per arm reaches a power of {target:g}. "
             "Lower power, or move the target effect further from the uninteresting one."
         )
-    return passes, certain[fails] and certain[passes]
+    while (n := fails - 1) >= max(1, passes - period):
+        power, certain[n] = judge(power_at, n, target, finest)
+        fails, passes = n, n if power >= target else passes
+    return passes, all(certain[n] for n in range(fails, passes + 1))
 
 
 def next_guess(seen: list[tuple[float, float]], target: float, fails: int, passes: int) -> float:
@@ -1522,11 +1559,14 @@ def next_guess(seen: list[tuple[float, float]], target: float, fails: int, passe
         root = x1 + (target - y1) / slope
         if fails - 2 < max(root, 0) ** 2 < passes + 2:
             return min(max(root, 0) ** 2, 100 * x1**2)
-    return 8.0 * fails if passes > MAX_SIZE else (fails + passes) / 2
+    return 8.0 * fails if passes > MAX_FIRST_SIZE else (fails + passes) / 2
 
 
 # --------------------------------------------------------------------------------------------------
 # Design a trial: its boundaries, its sample size, and what it then achieves.
+
+
+LONGEST_PERIOD = 6
 
 
 @dataclass(frozen=True)
@@ -1545,6 +1585,18 @@ class Allocation:
 
     def arms(self, sizes: Sequence[float]) -> list[list[int]]:
         return [whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
+
+    def period(self) -> int:
+        """After how many first-stage sizes the rounding repeats, or LONGEST_PERIOD."""
+
+        def all_sizes(first: int) -> list[int]:
+            sizes = self.sizes(first)
+            return [n for row in (self.control(sizes), *self.arms(sizes)) for n in row]
+
+        for first in range(1, LONGEST_PERIOD):
+            if [1000 * n for n in all_sizes(first)] == all_sizes(1000 * first):
+                return first
+        return LONGEST_PERIOD
 
 
 def whole(sizes: Sequence[float]) -> list[int]:
@@ -1641,6 +1693,7 @@ class Designer:
             goal.power,
             self.first_guess(),
             rule.integrator.finest,
+            goal.allocation.period(),
         )
         null, worst = self.null_trial(first)
         check_futility(null)
@@ -1708,9 +1761,7 @@ def worst_power(
 
 
 def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
-    information = trial.information(0)
-    times = tuple(amount / information[-1] for amount in information)
-    trial = replace(trial, lower=futility_boundary(futility, times, trial.upper))
+    trial = replace(trial, lower=futility_boundary(futility, trial.times, trial.upper))
     check_futility(trial)
     return trial
 
@@ -1832,6 +1883,7 @@ def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) ->
 
 
 if __name__ == "__main__":
+    # The endpoint of the paper's POPTARTS trial, on the log-odds scale.
     run_as_script(
         design,
         TITLE,

@@ -67,7 +67,7 @@ def own_errors() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        if type(error).__name__ != "TrialError":
+        if all(kind.__name__ != "TrialError" for kind in type(error).__mro__):
             raise
         raise DtlcError(str(error)) from None
 

@@ -15,6 +15,11 @@ def check_output(path: FilePath, *inputs: FilePath | None) -> Path:
     try:
         if target.is_dir():
             raise DtlcError(f"The output {target} is a folder: give a file name.")
+        if target.suffix.lower() in (".pdf", ".doc", ".docx", ".xls", ".xlsx"):
+            raise DtlcError(
+                f"dtlc does not write {target.suffix} files: save .html to print, or .csv for "
+                "tables."
+            )
         if not target.parent.is_dir():
             raise DtlcError(
                 f"The folder {target.parent} does not exist: create it, or choose another."

@@ -143,7 +143,9 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
     [
         (["design", "missing.toml"], "Cannot read missing.toml"),
         (["design", POPTARTS, "-o", "nowhere/r.json"], "does not exist"),
-        (["design", POPTARTS, "-o", "r.docx"], "end it with"),
+        (["design", POPTARTS, "-o", "r.dat"], "end it with"),
+        (["report", POPTARTS, "-o", "r.pdf"], "does not write .pdf"),
+        (["generate", POPTARTS, "--language", "python", "-o", "p.R"], "names an R file"),
         (["report", POPTARTS, "-o", "."], "is a folder"),
         (["design", "--contol-rate", "0.1"], "--control-rate"),
         (["derive", "--format", "pdf"], "format must be"),

@@ -60,7 +60,7 @@ def test_all_six_steps_are_explained():
     text = dtlc.derive(POPTARTS, event="Φ2").render()
     assert re.findall(r"(?m)^(\d)\. ", text) == list("123456")
     assert "[arm 1] + σ²/(2·n) [control]" in text
-    assert "By cuts, P(Φ2) = 0.618595" in text
+    assert "By cuts, P(Φ2) = 0.61859" in text
 
 
 def test_a_long_derivation_is_summarised_and_any_term_can_be_asked_for():
@@ -113,6 +113,7 @@ def test_every_rule_derives_to_its_own_power(trial):
 def test_an_event_of_ones_own_displays_in_jupyter():
     derivation = dtlc.derive(event=A(1, 2) & C(1, 2, 1))
     assert "<math" in derivation._repr_html_()
+    assert "<mo>&#x2216;</mo>" in dtlc.derive(event="phi2")._repr_html_()
     assert "<table" in derivation.terms[0]._repr_html_()
 
 

@@ -228,3 +228,35 @@ def test_compare_keeps_the_trials_own_settings():
     del trial["schedule"]
     assert table["mams-zero"] == dtlc.design(**trial, rule="mams", arms=4)
     assert len(dtlc.compare(arms=2, stages=4, **NORMAL)["separate-zero"].n) == 4
+
+
+def test_the_smallest_size_is_found_where_rounding_makes_power_a_sawtooth():
+    trial = {
+        "rule": "mams",
+        "arms": 3,
+        "effect": 0.5,
+        "uninteresting": 0.35,
+        "control_ratio": 0.5,
+        "timing": [2, 5],
+    }
+    passes = [n for n in range(166, 178) if sum(dtlc.evaluate(**trial, n=n).recommend[0]) >= 0.9]
+    assert passes[:2] == [174, 176]
+    assert dtlc.design(**trial).n[0] == 174
+
+
+@pytest.mark.parametrize(
+    "trial",
+    [
+        {"boundary": "spend-pocock", "futility": "triangular", "timing": [0.5, 0.9, 1]},
+        {"boundary": "spend-pocock", "futility": "triangular", "timing": [0.9, 1]},
+        {"boundary": "spend-obf", "futility": [1.5, 1.9], "error_rate": "fwer"},
+    ],
+)
+def test_spending_with_a_high_futility_boundary(trial):
+    design = dtlc.design(rule="mams", arms=2, effect=0.5, **trial)
+    assert (design.fwer_max or design.pwer) == pytest.approx(0.025, abs=1e-7)
+
+
+def test_an_optimistic_binary_approximation_is_pointed_out():
+    assert "4.8 times the variance" in dtlc.design(arms=2, control_rate=0.05, rate=0.01).notes[1]
+    assert len(dtlc.design(arms=2, control_rate=0.4, rate=0.55).notes) == 1

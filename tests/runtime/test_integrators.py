@@ -160,3 +160,12 @@ def test_a_module_checks_its_arguments(change, message):
     trial = {"n": [10, 20], "n_control": [10, 20], "upper": [3, 2], "effects": [0, 0]}
     with pytest.raises(ValueError, match=message):
         module_of(DTL([2, 1])).evaluate(**trial | change)
+
+
+@pytest.mark.parametrize("upper", [2.5, 3, 3.5, 4])
+def test_the_error_of_rectangles_covers_a_thin_tail(upper):
+    event, trial = dtlc.B(1, 1) & dtlc.B(2, 1), ([20], [10], [upper], [0, 0])
+    exact, found = (
+        dtlc.compile_event(event, m).probability(*trial) for m in ("cuts", "rectangles")
+    )
+    assert abs(found.value - exact.value) <= found.error <= 2e-5

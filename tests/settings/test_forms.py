@@ -112,6 +112,9 @@ def test_names_in_other_scripts_and_a_schedule_that_looks_like_a_time(read):
         ("arms: 3", "Line 1 .* name = value"),
         ("arms = [1,\n", "never closed"),
         ('title = "a', "quotes"),
+        ("arms = three", "neither a number nor a list of names"),
+        ("effects = 20%, 28%", "use rates"),
+        ("sample_size = 20", "Did you mean n"),
         ("arms = true", "not a number"),
         ('arms = "4:2:1"', "looks like a schedule"),
         ('arms = ["a", "a"]', "name of its own"),
@@ -146,6 +149,19 @@ def test_flags_take_the_same_forms_and_override_the_file(tmp_path):
         cli("design", path, *flags, "--alpha=2.5%", "--rule", "Superiority DTL", "--json").stdout
     )
     assert found["n"] == dtlc.design(schedule=[4, 2, 1], control_rate=0.12, rate=0.07).n
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"control_ratio": "1,5"}, "read as a list of two"),
+        ({"arms": "Control,Drug"}, "active arms only"),
+        ({"effects": [0.7, 1]}, "read as log ratios"),
+    ],
+)
+def test_a_likely_slip_that_is_also_valid_gets_a_warning(settings, message):
+    with pytest.warns(dtlc.DtlcWarning, match=message):
+        dtlc.evaluate(**{"arms": 2, "hazard_ratio": 0.7, "n": 20} | settings)
 
 
 def test_numpy_values():

@@ -47,10 +47,16 @@ CASES = [
     ("--arms 3 --effect 1 --stop-at 5", "stop_at names analysis 5"),
     ("--arms 3 --effect 1 --n 5,5,9 --upper 3,2.5,2", "repeat it too"),
     ("--arms 2 --effect 1 --sd 1,2,1 --method cuts", "one size and one sd"),
+    ("--arms 3 --effect 1 --n 30,30,30", "30 in each stage is 30,60,90"),
+    (
+        "--arms 3 --effect 1 --alpha 1e-6 --error-rate fwer --method simulation",
+        "needs 200,000,000 trials",
+    ),
     ("--arms 1000000 --effect 1", "limit of 30"),
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*read as a list of two")
 @pytest.mark.parametrize(("flags", "message"), CASES)
 def test_one_message_from_python_and_from_the_command_line(flags, message):
     words = flags.split()

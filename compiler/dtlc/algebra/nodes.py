@@ -204,9 +204,6 @@ class H(Event):
         return H(self.arm, not self.true)
 
 
-Atom = A | B | C | H
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Not(Event):
     event: Event

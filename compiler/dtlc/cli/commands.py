@@ -169,6 +169,8 @@ def generate(
 ) -> None:
     """Write a standalone Python or R program, with --method cuts (the default) or rectangles."""
     is_r = output is not None and check_output(output, file).suffix.lower() == ".r"
+    if is_r and word(language or "r") != "r":
+        raise DtlcError(f"{output} names an R file, but language is {language}: change one.")
     with working():
         program = dtlc.generate(
             file, language=language or ("r" if is_r else "python"), expansion=expansion, **settings

@@ -36,6 +36,11 @@ def as_cuts(subject: Subject) -> Iterator[Block]:
         len(subject.event.arms) > 1
     )
     dimension = max(len(term.variables) for term in subject.shown.values())
+    yield Paragraph(
+        "Each row places the arms against the boundary s and the level h. The rows of an analysis "
+        'add up, with their weights: those marked "go on" carry the kept arms to the next '
+        'analysis, and those marked "finish" complete the event.'
+    )
     yield Table(
         "", ["Analysis", "Step", "Weight", "Where the arms lie"], rows[:MAX_ROWS], is_numeric=False
     )
@@ -68,7 +73,7 @@ def _term(term: Term, keep: Window | None, has_named: bool) -> str:
     if term.level != words.ANYWHERE:
         parts.append(f"h {_window(term.level)}")
     if term.then is not None:
-        parts.append(f"next time, that arm {_window(term.then)}")
+        parts.append(f"at the next analysis, the arm at h is {_window(term.then)}")
     return "; ".join(parts)
 
 

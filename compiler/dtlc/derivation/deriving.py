@@ -184,7 +184,8 @@ def _subject(
 
 
 def _check_size(subjects: list[Subject]) -> None:
-    remedy = "Ask for one event, use the compact expansion, or use fewer arms."
+    first = "Ask for one event (as phi2), or use" if len(subjects) > 1 else "Use"
+    remedy = f"{first} the compact expansion, an earlier analysis, or fewer arms."
     if sum(subject.terms.count for subject in subjects) >= MAX_TERMS:
         raise LimitError(f"That derivation is past the limit of {MAX_TERMS:,} terms. {remedy}")
     if any(len(case.history.event.children) > MAX_VARIABLES for case in subjects[-1].terms.cases):

@@ -1,5 +1,6 @@
 """The compiler's values as mathematics, in text and in LaTeX."""
 
+import math
 import re
 from functools import cache
 
@@ -44,7 +45,7 @@ def event_math(event: Event) -> Math:
 def event_formula(name: Math, event: Event) -> Formula:
     rows = zip(lines(event, TEXT), lines(event, LATEX), strict=True)
     first, *rest = [(indent, Math(text, latex)) for (indent, text), (_, latex) in rows]
-    return Formula([(0, join(name, " = ", first[1])), *((i + 1, math) for i, math in rest)])
+    return Formula([(0, join(name, " = ", first[1])), *((i + 1, line) for i, line in rest)])
 
 
 @cache
@@ -90,8 +91,8 @@ def covariance_of(left: Math, right: Math) -> Math:
 
 
 def with_error(value: float, error: float) -> Math:
-    mantissa, exponent = f"{max(error, 1e-15):.0e}".split("e")
-    return Math(
-        f"{value:.6f} ± {mantissa}e{int(exponent)}",
-        rf"{value:.6f} \pm {mantissa} \cdot 10^{{{int(exponent)}}}",
-    )
+    """The error is rounded up to the last digit shown."""
+    digits = min(9, math.ceil(-math.log10(max(error, 1e-9))))
+    units = max(1, math.ceil(error * 10**digits + 0.5))
+    shown, half_width = f"{value:.{digits}f}", f"{units / 10**digits:.{digits}f}"
+    return Math(f"{shown} ± {half_width}", rf"{shown} \pm {half_width}")

@@ -96,7 +96,7 @@ def drop_orders(subject: Subject) -> Iterator[Block]:
         yield Paragraph(
             f"The other {distinct - len(rows):,} differ in which arms are dropped.", aside=True
         )
-    if len({len(case.history.picks) for case in terms.cases}) > 1 or _was_merged(subject):
+    if any(case.history.is_merged for case in terms.cases):
         yield Paragraph(
             "Where the last drop is not listed, its two cases were the same but for one comparison "
             "and its opposite, and have been merged.",
@@ -104,25 +104,15 @@ def drop_orders(subject: Subject) -> Iterator[Block]:
         )
 
 
-def _was_merged(subject: Subject) -> bool:
-    rule, last = subject.spec.rule, max(subject.event.analyses)
-    picks = len(subject.terms.cases[0].history.picks)
-    return (
-        rule.name == "superiority-dtl"
-        and subject.name.startswith("nu")
-        and picks < last < rule.analyses
-    )
-
-
 def _order_rows(subject: Subject, case: Case) -> Iterator[list[str]]:
     few = case.casts <= MAX_ROWS
     casts = subject.terms.casts(case.history) if few else [subject.terms.first_cast(case)]
     for cast, ways in casts:
-        drops = [
-            f"{listed([str(k) for k in sorted(cast.get(arm, arm) for arm in arms)] or ['none'])} "
-            f"at analysis {rank.analysis}"
-            for rank, arms in case.history.picks
-        ]
+        drops = []
+        for rank, roles in case.history.picks:
+            arms = [str(arm) for arm in sorted(cast.get(role, role) for role in roles)]
+            who = f"arm{'s' * (len(arms) > 1)} {listed(arms)}" if arms else "none"
+            drops.append(f"{who} at analysis {rank.analysis}")
         yield [", then ".join(drops) or "any", f"{ways:,}", f"{case.boxes:,}"]
 
 
@@ -135,16 +125,12 @@ def disjoint_regions(subject: Subject) -> Iterator[Block]:
         if isinstance(part, Or)
     ]
     expansion = subject.terms.expansion
-    if not unions:
-        yield Paragraph(
-            "Within the first drop order no union is left: it is already one region, bounded in "
-            "each variable."
-        )
+    where = " In the first drop order:" if subject.terms.cases[0].history.picks else ""
+    if unions:
+        lead = "A normal integral is taken over a box, and a union is not one."
+        yield Paragraph(f"{lead} {SPLITS[expansion]}{where}")
     else:
-        yield Paragraph(
-            f"A normal integral is taken over a box, and a union is not one. {SPLITS[expansion]} "
-            "In the first drop order:"
-        )
+        yield Paragraph("No union is left to split: the first case is already one box.")
     for union in unions:
         count = count_boxes(union, expansion)
         if len(union.parts) > 5:
@@ -155,14 +141,8 @@ def disjoint_regions(subject: Subject) -> Iterator[Block]:
             continue
         rows = [(0, notation.join("P(", event_math(union), ")"))]
         for i, (sign, piece) in enumerate(islice(pieces(union, expansion), MAX_PIECES)):
-            rows.append(
-                (
-                    2,
-                    notation.join(
-                        "= " if i == 0 else "+ " if sign > 0 else "- ", "P(", event_math(piece), ")"
-                    ),
-                )
-            )
+            operator = "= " if i == 0 else "+ " if sign > 0 else "- "
+            rows.append((2, notation.join(operator, "P(", event_math(piece), ")")))
         if count > len(rows) - 1 == MAX_PIECES:
             rows.append((2, Math(f"+ … ({count} pieces)", rf"+ \cdots \text{{ ({count} pieces)}}")))
         yield Formula(rows)

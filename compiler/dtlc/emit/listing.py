@@ -24,6 +24,9 @@ class Script:
     arguments: Mapping[str, Any] = field(default_factory=lambda: POPTARTS)
     title: str = ""
     arm_names: Sequence[str] = ()
+    endpoint: Sequence[str] = (
+        "The endpoint of the paper's POPTARTS trial, on the log-odds scale.",
+    )
 
 
 def symbol(name: str) -> str:

@@ -10,7 +10,7 @@ from dtlc.files import FilePath
 from dtlc.planning.engine import Engine, caution, engine_for
 from dtlc.planning.reach import Job
 from dtlc.results.trials import Design
-from dtlc.results.wording import approximation
+from dtlc.results.wording import approximation, optimism
 from dtlc.runtime.shapes import read_shape
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
@@ -70,24 +70,20 @@ def design_trial(spec: Spec, task: str = "Designing") -> Design:
     engine = engine_for(spec, design_job(spec))
     with engine.working(task):
         found = asdict(designer(spec, engine).design())
-    notes = approximation(spec.endpoint) + engine.shortfall(found["error"])
+    notes = (
+        approximation(spec.endpoint) + optimism(spec.endpoint) + engine.shortfall(found["error"])
+    )
     if engine.method == "simulation":
         found["n_is_certain"] = False
-        notes.append("The sample size is a simulation estimate, and may be a little off.")
+        notes.append("A simulated design's sample size is an estimate, and may be a little off.")
     elif not found["n_is_certain"]:
         notes.append(
             caution("The power is within its error of the target, so n may be off by one.")
         )
-    if spec.upper is not None:
-        error = found["pwer" if spec.error_rate == "pwer" else "fwer_max"]
-        if error > spec.alpha * 1.01:
-            name = spec.error_rate.upper()
-            notes.append(
-                caution(
-                    f"The given boundaries have a {name} of {error:.4g}, above alpha = "
-                    f"{spec.alpha:g}."
-                )
-            )
+    error = found["pwer" if spec.error_rate == "pwer" else "fwer_max"]
+    if error > spec.alpha * 1.01:
+        rate = f"{spec.error_rate.upper()} of {error:.4g}"
+        notes.append(caution(f"The boundaries have a {rate}, above alpha = {spec.alpha:g}."))
     return Design(**found, method=engine.method, trials=engine.trials, notes=notes, _spec=spec)
 
 

@@ -1,5 +1,6 @@
 """What answers for a trial: its generated module, or the simulator behind the same searches."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from dtlc.driver import compile_pairwise, compile_rule, default_tolerance, own_errors
-from dtlc.errors import DtlcWarning
+from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.planning.reach import Job, choose_method
 from dtlc.planning.simulated import Simulated
 from dtlc.progress import announce
@@ -17,6 +18,8 @@ from dtlc.rules.rule import Rule
 from dtlc.settings.spec import Spec
 
 STAND_IN_TRIALS = 200_000
+FEWEST_ERRORS = 200
+"""A simulated error rate rests on at least this many expected false claims."""
 
 
 @dataclass(frozen=True)
@@ -66,11 +69,18 @@ def engine_for(spec: Spec, job: Job) -> Engine:
     if method != "simulation":
         module = load(rule, method)
         return Engine(module, module.rule(), method, tolerance, None, seconds)
+    engine = stand_in(spec)
+    needed = math.ceil(FEWEST_ERRORS / spec.alpha)
+    if spec.error_rate == "fwer" and spec.upper is None and (engine.trials or 0) < needed:
+        raise DtlcError(
+            f"This trial is simulated, and holding the FWER at {spec.alpha:g} that way needs "
+            f"{needed:,} trials: set trials, or use fewer arms or analyses."
+        )
     if spec.given.get("method") != "simulation":
         caution(
-            "Exact integration is out of reach for this trial, so the answer comes from simulation."
+            f"Exact integration is out of reach for {rule}, so its figures come from simulation."
         )
-    return stand_in(spec)
+    return engine
 
 
 def stand_in(spec: Spec) -> Engine:

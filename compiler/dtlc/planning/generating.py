@@ -1,5 +1,6 @@
 """dtlc generate: the program that the other commands run, as a file."""
 
+import textwrap
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -10,6 +11,7 @@ from dtlc.files import FilePath
 from dtlc.planning.designing import check_reachable, design_trial
 from dtlc.planning.reach import compile_seconds, natural_method
 from dtlc.progress import announce
+from dtlc.results.wording import describe_endpoint
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve
 from dtlc.settings.values import word
@@ -45,7 +47,15 @@ def generate(
         raise LimitError(
             "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."
         )
-    if spec.endpoint.target is None:
+    endpoint = Script().endpoint
+    if spec.endpoint.target is not None:
+        scale = (
+            []
+            if spec.endpoint.kind == "normal"
+            else ["Effects below are log ratios, with benefit above 0."]
+        )
+        endpoint = [*textwrap.wrap(describe_endpoint(spec), 90), *scale]
+    else:
         sd = spec.sd if "sd" in spec.given else (POPTARTS["sd"],) * len(spec.sd)
         example = replace(
             spec.endpoint, target=POPTARTS["effect"], uninteresting=POPTARTS["uninteresting"]
@@ -54,9 +64,8 @@ def generate(
     check_reachable(spec)
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
     announce("Compiling")
-    script = Script(
-        arguments, spec.title, spec.names if isinstance(spec.given.get("arms"), tuple) else ()
-    )
+    names = spec.names if isinstance(spec.given.get("arms"), tuple) else ()
+    script = Script(arguments, spec.title, names, endpoint)
     return compile_program(spec.rule, method, word(expansion or "compact"), language, script)
 
 

@@ -1,7 +1,7 @@
 """Run the simulator on a trial, and let it stand in where integration is out of reach."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from dtlc.simulation.playing import Draw, Protocol, Tally, play
 
 
 def run(
-    spec: Spec, trial: Trial, trials: int, patients: bool = False, task: str = "Simulating"
+    spec: Spec, trial: Trial, trials: int, patients: bool = False, is_search: bool = False
 ) -> Tally:
     rule = spec.rule
     controls = len(trial.n) if rule.trials > 1 else 1
@@ -42,7 +42,10 @@ def run(
     )
     null = [effect <= 0 for effect in trial.effects]
     protocol = Protocol(rule.schedule, rule.trials > 1, trial.upper, trial.lower, null)
-    return play(protocol, groups, draw, trials, spec.seed, lambda done: announce(task, done))
+    if is_search:
+        # A search takes an unknown number of runs, so one run's progress would mislead.
+        return play(protocol, groups, draw, trials, spec.seed)
+    return play(protocol, groups, draw, trials, spec.seed, partial(announce, "Simulating"))
 
 
 def standard_error(chance: Any, trials: int) -> Any:
@@ -81,15 +84,17 @@ class Simulated:
 
     def __init__(self, spec: Spec, trials: int, one_arm: Integrator) -> None:
         self.one_arm, self.finest_pairwise, self.trials = one_arm, one_arm.finest_pairwise, trials
-        task = "Searching by simulation"
-        self.tally = lru_cache(maxsize=16)(lambda trial, count: run(spec, trial, count, task=task))
+        self.scan_tolerance = min(10 * self.finest, 0.015 * spec.alpha)
+        self.tally = lru_cache(maxsize=16)(
+            lambda trial, count: run(spec, trial, count, is_search=True)
+        )
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
         if events == ("pwer",):
             return self.one_arm.chances(events, trial, tolerance, checked)
-        is_scan = tolerance >= 10 * self.finest and not checked
+        is_scan = tolerance >= self.scan_tolerance and not checked
         tally = self.tally(trial, max(100, self.trials // 10) if is_scan else self.trials)
         counts = {
             "phi": tally.recommend[0],

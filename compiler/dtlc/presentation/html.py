@@ -25,4 +25,9 @@ def _inline(content: Inline) -> Markup:
 def _mathml(latex: str) -> Markup:
     from latex2mathml.converter import convert
 
-    return Markup(convert(latex).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', ""))
+    # Few fonts have the converter's sign for a set difference, and most have U+2216.
+    return Markup(
+        convert(latex)
+        .replace("<mi>&#x029F5;</mi>", "<mo>&#x2216;</mo>")
+        .replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+    )

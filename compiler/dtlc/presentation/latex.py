@@ -16,7 +16,7 @@ from dtlc.presentation.blocks import (
     spans,
 )
 
-ROWS_PER_TABLE = 24
+ROWS_PER_TABLE = 14
 _ESCAPES = {
     **{letter: "\\" + letter for letter in "#$%&_{}"},
     **{letter: f"{{{letter}}}" for letter in "[]"},

@@ -13,7 +13,7 @@ from dtlc.runtime.designing import least_favourable
 from dtlc.runtime.trial import Trial
 
 PLOT_TOLERANCE = {"cuts": 1e-5, "rectangles": 2e-4, "simulation": 1e-3}
-PLOT_SECONDS = 30
+PLOT_SECONDS = 60
 Curve = tuple[list[float], list[float]]
 
 
@@ -36,7 +36,7 @@ def compute_curves(design: Design) -> Curves:
     target, dull, arms = spec.endpoint.effect, spec.endpoint.uninteresting, spec.arms
     engine = engine_for(spec, Job(20, (0.0, 1.0, *[2.0] * arms)[:arms], base.n[0], base.n_control))
     module, rule = engine.module, engine.rule
-    quick = engine.method != "simulation" and engine.seconds * 6 < PLOT_SECONDS
+    quick = engine.method != "simulation" and engine.seconds * 18 < PLOT_SECONDS
     errors = []
 
     def total(family: str, trial: Trial, arm: int = 0, tolerance: float = 0.0) -> float:
@@ -59,7 +59,7 @@ def compute_curves(design: Design) -> Curves:
         )
 
     with engine.working("Computing the plots"):
-        count, side = (31, 17) if quick else (11, 5)
+        count, side = (31, 17) if quick else (16, 9)
         effects, scales = (
             np.linspace(0, 1.5 * target, count).tolist(),
             np.linspace(0.1, 1.6, count).tolist(),

@@ -20,7 +20,7 @@ WIDTH = 7.2
 
 def _canvas(height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
-    axes = list(figure.subplots(1, columns, squeeze=False)[0])
+    axes = list(figure.subplots(1, columns, squeeze=False, gridspec_kw={"wspace": 0.12})[0])
     for one in axes:
         one.spines[["top", "right"]].set_visible(False)
     return figure, axes

@@ -22,7 +22,7 @@ def _numbers(values: Sequence[int]) -> str:
 def _layout(design: Design) -> str:
     spec, schedule = design._spec, design._spec.rule.schedule or ()
     names = f" ({listed(spec.names)})" if isinstance(spec.given.get("arms"), tuple) else ""
-    control = "a control group each" if spec.rule.trials > 1 else "a shared control"
+    control = "a control group each" if spec.rule.trials > 1 else "one control"
     stages = f" The stages have {_numbers(schedule)} active arms." if len(schedule) > 1 else ""
     rule = f" {wording.RULE_WORDS[spec.rule.name]}" if len(design.n) > 1 else ""
     return (
@@ -82,15 +82,19 @@ def assumptions(design: Design) -> Table:
     if endpoint.kind in ("binary", "ordinal"):
         statistics.append("Its variance is taken at the control's distribution, in every group.")
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
-    control = (
-        "Each comparison's error is held on its own. The chance of any false claim is higher: "
-        "see the family-wise error."
-        if spec.error_rate == "pwer"
-        else (
-            "The chance of any false claim is held at its largest value, as found by a search "
-            "over the arms' effects."
+    control = "Each comparison's error is held on its own."
+    if spec.error_rate == "fwer":
+        scope = (
+            "whatever the arms' effects"
+            if spec.rule.worst_at_global_null
+            else "at the worst effects that a search found"
         )
-    )
+        control = (
+            f"The chance of any false claim is at most {100 * (design.fwer_max or 0):.3g}%, "
+            f"{scope}."
+        )
+    elif spec.arms > 1:
+        control += " The chance of any false claim is the family-wise error, which can be higher."
     rows = [
         ["Endpoint", wording.describe_endpoint(spec)],
         [

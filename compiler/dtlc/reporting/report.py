@@ -131,8 +131,8 @@ class Report:
         yield Heading(1, "Alternative designs")
         yield self._figure(
             "sizes",
-            "Maximum and expected size, for the same error rate and power. This design is shaded "
-            "blue.",
+            "Maximum and expected size. This design is shaded blue; the others have a "
+            f"{spec.error_rate.upper()} of {spec.alpha:g} and a power of {spec.power:g}.",
         )
         if self.comparison is None:
             yield Paragraph("The alternative designs cannot all be built with these settings.")

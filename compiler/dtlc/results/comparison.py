@@ -68,15 +68,18 @@ class Comparison(Result, Mapping[str, Design]):
         return Table("Designs compared", header, rows)
 
     def _legend(self) -> str:
-        by_error = sorted(self.values(), key=lambda design: design.error)
-        worst = {design.method: design._accuracy() for design in by_error}
+        worst = []
+        for method in dict.fromkeys(design.method for design in self.values()):
+            rows = [design for design in self.values() if design.method == method]
+            errors = max(d.error for d in rows), max(d.expected_n_error for d in rows)
+            worst.append(wording.accuracy(method, *errors, rows[0].trials, rows[0]._spec.seed))
         notes = dict.fromkeys(note for design in self.values() for note in design.notes)
         key = (
             "Type I error (one arm's) and FWER are under the global null. E(N) is under the global "
             "null, the least favourable configuration (LFC), and with all arms effective. Each "
             "separate trial is powered on its own."
         )
-        return " ".join([key, *notes, *worst.values()])
+        return " ".join([key, *notes, *worst])
 
     def _document(self) -> Document:
         spec = self["superiority-dtl"]._spec

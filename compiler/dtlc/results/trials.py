@@ -42,7 +42,7 @@ class TrialResult(Result):
         spec, analyses = self._spec, range(len(self.n))
         counts = spec.rule.schedule or [
             spec.arms,
-            *[f"up to {spec.arms}" if spec.arms > 1 else 1] * len(self.n),
+            *[f"≤{spec.arms}" if spec.arms > 1 else 1] * len(self.n),
         ]
         columns: dict[str, Sequence[object]] = {
             "Analysis": [j + 1 for j in analyses],
@@ -200,8 +200,14 @@ class Evaluation(TrialResult):
             return Table(caption, ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"], rows)
 
         figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
+        best = self.effects.index(top := max(self.effects))
+        if top > 0 and self.effects.count(top) == 1:
+            figures.append(
+                ["Power: the best arm is recommended", chance(sum(self.recommend[best]))]
+            )
+        no_null = " (no arm is null)" if min(self.effects) > 0 else ""
         figures += [
-            ["Family-wise error", chance(self.fwer)],
+            [f"Family-wise error{no_null}", small_chance(self.fwer)],
             ["E(N)", f"{self.expected_n:.1f}"],
             ["Max N", str(self.max_n)],
         ]

@@ -132,7 +132,24 @@ def approximation(endpoint: Endpoint) -> list[str]:
     if endpoint.kind == "normal":
         return []
     scale = "log hazard ratio" if endpoint.kind == "time-to-event" else "log odds ratio"
-    return [f"These results rest on a normal approximation to the {scale}."]
+    return [
+        f"These results rest on a normal approximation to the {scale}. Decide on z: a boundary's "
+        f"{endpoint.measure} is only a guide."
+    ]
+
+
+def optimism(endpoint: Endpoint) -> list[str]:
+    """The binary approximation takes every group's variance at the control's rate."""
+    if endpoint.kind != "binary":
+        return []
+    rate = endpoint.natural(endpoint.effect)
+    ratio = 1 / (rate * (1 - rate) * endpoint.sd[0] ** 2)
+    if ratio < 1.2:
+        return []
+    return [
+        f"At the target rate the log odds have {ratio:.1f} times the variance assumed, so the true "
+        "power is likely to be lower: check it with dtlc simulate --outcomes patients."
+    ]
 
 
 def accuracy(method: str, error: float, size_error: float, trials: int | None, seed: int) -> str:

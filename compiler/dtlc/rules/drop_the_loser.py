@@ -72,7 +72,6 @@ class DropTheLoser(SuperiorityDropTheLoser):
     """The same with no early stop. With one stage, it is the single-stage multi-arm trial."""
 
     name = "dtl"
-    early_stop = False
 
     def success(self, present: ArmSet, kept: ArmSet, j: int) -> Event:
         return NEVER

@@ -1,7 +1,7 @@
 """Designs that keep every arm until it crosses a boundary."""
 
 from dtlc.algebra.indexing import intersection, union, union_of_sets
-from dtlc.algebra.nodes import ALWAYS, A, ArmSet, B, C, Event, Index
+from dtlc.algebra.nodes import ALWAYS, A, ArmSet, B, Event, Index
 from dtlc.errors import DtlcError
 from dtlc.rules.rule import Rule, Then
 
@@ -11,7 +11,6 @@ class Mams(Rule):
 
     name = "mams"
     futility = True
-    worst_at_global_null = True
 
     def __init__(self, arms: int, stages: int) -> None:
         if not all(isinstance(count, int) and count >= 1 for count in (arms, stages)):
@@ -20,6 +19,9 @@ class Mams(Rule):
             )
         self.arms, self.analyses = arms, stages
         self.check_limits()
+        # What is proved of this rule need not hold for a subclass that changes it.
+        is_as_written = (type(self).stops, type(self).goes_on) == (Mams.stops, Mams.goes_on)
+        self.futile_arms_leave = self.worst_at_global_null = is_as_written
 
     def stops(self, present: ArmSet, j: int) -> Event:
         success = union(present, lambda k: A(k, j))
@@ -37,10 +39,6 @@ class Mams(Rule):
             )
 
         return union_of_sets(droppable, None, futile, f"D{j}")
-
-    def recommends(self, present: ArmSet, j: int) -> Event:
-        # Arm 1 above the boundary already ends the trial.
-        return A(1, j) & intersection(present - 1, lambda k: C(1, k, j))
 
 
 class SeparateTrials(Mams):

@@ -20,8 +20,10 @@ class Rule(ABC):
     analyses: int
     schedule: tuple[int, ...] | None = None
     """The arms in each stage, where the rule fixes their number."""
-    early_stop: bool = True
     futility: bool = False
+    """Whether the rule uses the lower boundary."""
+    futile_arms_leave: bool = False
+    """Whether an arm below it always leaves. Only then may the PWER count on that."""
     trials: int = 1
     """Independent copies of the trial, each with a control of its own."""
     worst_at_global_null: bool = False
@@ -34,6 +36,11 @@ class Rule(ABC):
     @abstractmethod
     def goes_on(self, present: ArmSet, droppable: ArmSet, j: int, then: Then) -> Event:
         """The trial passes analysis j, dropping only droppable arms, and `then(kept)` holds."""
+
+    @property
+    def early_stop(self) -> bool:
+        everyone = arm_set(range(1, self.arms + 1))
+        return any(self.stops(everyone, j) != NEVER for j in range(1, self.analyses))
 
     def recommends(self, present: ArmSet, j: int) -> Event:
         """The trial ends at analysis j with arm 1 above the boundary and above every other arm."""
@@ -80,10 +87,9 @@ class Rule(ABC):
     def pwer(self) -> Event:
         """Arm 1 crosses the boundary at some analysis, whatever becomes of the other arms."""
         event: Event = A(1, self.analyses)
-        for j in reversed(range(1, self.analyses)):
-            crosses = A(1, j) if self.early_stop else NEVER
-            stays = A(1, j, "lower") if self.futility else ALWAYS
-            event = crosses | (stays & event)
+        for j in reversed(range(1, self.analyses if self.early_stop else 1)):
+            stays = A(1, j, "lower") if self.futile_arms_leave else ALWAYS
+            event = A(1, j) | (stays & event)
         return event
 
     def check_limits(self) -> None:

@@ -28,6 +28,10 @@ class Control:
     futility: str | Sequence[float]
 
 
+class NoSolution(TrialError):
+    """No value of the free boundary gives the error rate."""
+
+
 def probit(chance: float) -> float:
     return float(ndtri(min(max(chance, 1e-15), 1 - 1e-15)))
 
@@ -41,19 +45,22 @@ def solve_level(
     def excess(c: float) -> float:
         error = error_at(c)
         # Aiming a little low keeps the true error at or under alpha.
-        return (
-            0.0
-            if -2 * tolerance <= error - alpha <= -tolerance
-            else probit(error) - probit(alpha - 1.5 * tolerance)
-        )
+        if -2 * tolerance <= error - alpha <= -tolerance:
+            return 0.0
+        return probit(error) - probit(alpha - 1.5 * tolerance)
 
     near, stride = start, 1.2 * excess(start)
     while excess(near) * excess(near + stride) > 0:
         near, stride = near + stride, 2 * stride
-        if abs(near - start) > 40:
-            raise TrialError(
+        if near > start + 40:
+            raise NoSolution(
                 "No boundary of this form has an error rate of alpha: the fixed interim "
-                "boundaries allow too much or too little. Change boundary, futility or alpha."
+                "boundaries alone allow more. Change boundary, or raise alpha."
+            )
+        if near < start - 40:
+            raise NoSolution(
+                "No boundary of this form has an error rate of alpha: futility ends too many "
+                "trials for that error to be spent. Lower futility, or change boundary."
             )
     return near if excess(near) == 0 else float(brentq(excess, near, near + stride, xtol=tolerance))
 
@@ -64,8 +71,7 @@ class Family:
     def __init__(self, rule: Compiled, null: Trial, control: Control) -> None:
         self.rule, self.null, self.control = rule, null, control
         self.shape, self.parameter = read_shape(control.boundary)
-        information = null.information(0)
-        self.times = tuple(amount / information[-1] for amount in information)
+        self.times = null.times
         self.looks = [j for j in range(rule.analyses) if j + 1 in control.stop_at]
         self.looks.append(rule.analyses - 1)
 
@@ -87,14 +93,25 @@ class Family:
         return self.trial([*upper[:-1], c])
 
     def spending(self, level: float) -> Trial:
-        """A triangular futility boundary depends on the last upper one, so that is iterated."""
-        last = -probit(level)
-        for _ in range(50):
-            trial = self.spend(level, last)
-            if self.control.futility != "triangular" or abs(trial.upper[-1] - last) < 1e-7:
-                return trial
-            last = trial.upper[-1]
-        raise TrialError("The spending function and triangular futility do not settle: change one.")
+        """A triangular futility boundary depends on the last upper one, which is solved for."""
+        if self.control.futility != "triangular":
+            return self.spend(level, math.inf)
+
+        @cache
+        def gap(last: float) -> float:
+            try:
+                return min(self.spend(level, last).upper[-1] - last, 10.0)
+            except NoSolution:
+                return -10.0
+
+        start = -probit(level)
+        low = next((x for x in (start - 0.5, start - 2, start - 8) if gap(x) > 0), start)
+        high = next((x for x in (start + 0.5, start + 2, start + 40) if gap(x) < 0), start)
+        if gap(low) > 0 > gap(high) and abs(gap(last := brentq(gap, low, high, xtol=1e-9))) < 1e-4:
+            return self.spend(level, last)
+        raise NoSolution(
+            "This spending function cannot be met with triangular futility: change one."
+        )
 
     def spend(self, level: float, last: float) -> Trial:
         upper, spent = [math.inf] * self.rule.analyses, 0.0
@@ -133,13 +150,16 @@ def find_boundaries(
 
         return family.at(solve_level(pwer_at, alpha, exact, -probit(alpha))), None
 
-    fine = min(max(min(tolerance / 30, alpha * 1e-4), rule.integrator.finest), alpha / 50)
+    fine = min(max(min(tolerance / 30, alpha * 1e-4), rule.integrator.finest), alpha / 500)
     c, effects = -probit(alpha / math.sqrt(rule.arms)), null.effects
     for _ in range(12):
         for accuracy in (max(fine, alpha * 1e-3), fine):
 
             def fwer_at(c: float, effects: Numbers = effects, accuracy: float = accuracy) -> float:
-                trial = replace(family.at(c), effects=effects)
+                try:
+                    trial = replace(family.at(c), effects=effects)
+                except NoSolution:
+                    return min(2 * alpha, 0.99)  # More than can be spent is more than is wanted.
                 return familywise_error(rule, trial, accuracy, checked=False).total
 
             c = solve_level(fwer_at, alpha, accuracy, c)

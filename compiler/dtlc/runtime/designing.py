@@ -20,6 +20,8 @@ from dtlc.runtime.sample_size import smallest_size
 from dtlc.runtime.shapes import futility_boundary
 from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, TrialError, read_trial
 
+LONGEST_PERIOD = 6
+
 
 @dataclass(frozen=True)
 class Allocation:
@@ -37,6 +39,18 @@ class Allocation:
 
     def arms(self, sizes: Sequence[float]) -> list[list[int]]:
         return [whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
+
+    def period(self) -> int:
+        """After how many first-stage sizes the rounding repeats, or LONGEST_PERIOD."""
+
+        def all_sizes(first: int) -> list[int]:
+            sizes = self.sizes(first)
+            return [n for row in (self.control(sizes), *self.arms(sizes)) for n in row]
+
+        for first in range(1, LONGEST_PERIOD):
+            if [1000 * n for n in all_sizes(first)] == all_sizes(1000 * first):
+                return first
+        return LONGEST_PERIOD
 
 
 def whole(sizes: Sequence[float]) -> list[int]:
@@ -133,6 +147,7 @@ class Designer:
             goal.power,
             self.first_guess(),
             rule.integrator.finest,
+            goal.allocation.period(),
         )
         null, worst = self.null_trial(first)
         check_futility(null)
@@ -200,9 +215,7 @@ def worst_power(
 
 
 def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
-    information = trial.information(0)
-    times = tuple(amount / information[-1] for amount in information)
-    trial = replace(trial, lower=futility_boundary(futility, times, trial.upper))
+    trial = replace(trial, lower=futility_boundary(futility, trial.times, trial.upper))
     check_futility(trial)
     return trial
 

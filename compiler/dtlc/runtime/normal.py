@@ -35,6 +35,8 @@ class BoxIntegral:
         self.possible = all(self.low[i] < 0 <= self.high[i] for i in fixed)
         # With one free variable the integrand is a constant, and one point is exact.
         self.is_exact = rank <= 1
+        sd = np.sqrt(np.maximum((self.factor**2).sum(axis=1), 1e-300))
+        self.ceiling = float(np.min(ndtr(self.high / sd) - ndtr(self.low / sd), initial=1.0))
         self.seed, self.points, self.sums = seed, 0, np.zeros(COPIES)
         self.extend()
 
@@ -74,7 +76,9 @@ class BoxIntegral:
 
     @property
     def variance(self) -> float:
-        return float(self.sums.var(ddof=1)) / self.points**2 / COPIES
+        """Every copy can miss a thin tail and so agree, which one point's weight allows for."""
+        unseen = 0.0 if self.is_exact else self.ceiling / (COPIES * self.points * STANDARD_ERRORS)
+        return float(self.sums.var(ddof=1)) / self.points**2 / COPIES + unseen**2
 
 
 def triangular_factor(covariance: Array, low: Array, high: Array) -> Array:

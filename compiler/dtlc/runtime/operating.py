@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
+from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, TrialError
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,11 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
         return increments([math.prod(row) for row in ended]), size, sum(one.error for one in trials)
     found = rule.integrator.chances(psi, trial, tolerance)
     stop, error = list(found.values.values()), found.error
+    if abs(sum(stop) - 1) > 1e-4 + 10 * error:
+        raise TrialError(
+            f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "
+            "one of the rule's stops and goes_on must hold."
+        )
     reached = [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
     if rule.schedule is not None and len(set(trial.n)) == 1:
         recruiting = [

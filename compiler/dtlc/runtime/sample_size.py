@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dtlc.runtime.boundaries import probit
 from dtlc.runtime.trial import Estimate, TrialError
 
-MAX_SIZE = 10**9
+MAX_FIRST_SIZE = 10**9
 PowerAt = Callable[[int, float, bool], Estimate]
 """The power at a first-stage size, to a tolerance, with its error measured or not."""
 
@@ -27,24 +27,30 @@ def judge(power_at: PowerAt, n: int, target: float, finest: float) -> tuple[floa
 
 
 def smallest_size(
-    power_at: PowerAt, target: float, guess: float, finest: float
+    power_at: PowerAt, target: float, guess: float, finest: float, period: int
 ) -> tuple[int, bool]:
-    """The size, and whether the powers at it and just below it are certainly on their sides."""
-    fails, passes = 0, MAX_SIZE + 1
+    """The size, and whether the powers at it and just below it are certainly on their sides.
+
+    Rounding can make power a sawtooth in n, so a whole `period` of smaller sizes must fail.
+    """
+    fails, passes = 0, MAX_FIRST_SIZE + 1
     certain = {fails: True}
     seen: list[tuple[float, float]] = []
     while passes - fails > 1:
-        n = min(max(math.ceil(min(guess, MAX_SIZE)), fails + 1), passes - 1)
+        n = min(max(math.ceil(min(guess, MAX_FIRST_SIZE)), fails + 1), passes - 1)
         power, certain[n] = judge(power_at, n, target, finest)
         fails, passes = (fails, n) if power >= target else (n, passes)
         seen.append((math.sqrt(n), probit(power)))
         guess = next_guess(seen, probit(target), fails, passes)
-    if passes > MAX_SIZE:
+    if passes > MAX_FIRST_SIZE:
         raise TrialError(
-            f"No sample size up to {MAX_SIZE:,} per arm reaches a power of {target:g}. "
+            f"No sample size up to {MAX_FIRST_SIZE:,} per arm reaches a power of {target:g}. "
             "Lower power, or move the target effect further from the uninteresting one."
         )
-    return passes, certain[fails] and certain[passes]
+    while (n := fails - 1) >= max(1, passes - period):
+        power, certain[n] = judge(power_at, n, target, finest)
+        fails, passes = n, n if power >= target else passes
+    return passes, all(certain[n] for n in range(fails, passes + 1))
 
 
 def next_guess(seen: list[tuple[float, float]], target: float, fails: int, passes: int) -> float:
@@ -56,4 +62,4 @@ def next_guess(seen: list[tuple[float, float]], target: float, fails: int, passe
         root = x1 + (target - y1) / slope
         if fails - 2 < max(root, 0) ** 2 < passes + 2:
             return min(max(root, 0) ** 2, 100 * x1**2)
-    return 8.0 * fails if passes > MAX_SIZE else (fails + passes) / 2
+    return 8.0 * fails if passes > MAX_FIRST_SIZE else (fails + passes) / 2

@@ -41,8 +41,10 @@ class Trial:
         return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
 
     @property
-    def has_equal_arms(self) -> bool:
-        return len(set(self.n)) == 1 and len(set(self.sd)) == 1
+    def times(self) -> Numbers:
+        """The fraction of the first arm's information at each analysis."""
+        information = self.information(0)
+        return tuple(amount / information[-1] for amount in information)
 
 
 class Estimate(NamedTuple):

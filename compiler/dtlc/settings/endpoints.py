@@ -1,11 +1,12 @@
 """Put each kind of endpoint on the normal scale, where an effect above zero is a benefit."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dtlc.errors import DtlcError
+from dtlc.errors import DtlcError, DtlcWarning
 
 KEYS = {
     "normal": ("effect", "uninteresting", "sd"),
@@ -69,9 +70,8 @@ def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
     used = {kind: key for kind, keys in KEYS.items() for key in reversed(keys) if key in given}
     if len(used) > 1:
         listed = " and ".join(f"{key} ({kind})" for kind, key in used.items())
-        raise DtlcError(
-            f"A trial has one endpoint, but {listed} are given: keep one endpoint's settings."
-        )
+        options = " or ".join(f"{kind} ({', '.join(KEYS[kind][:3])})" for kind in used)
+        raise DtlcError(f"A trial has one endpoint, but {listed} are given. Choose {options}.")
     kind = next(iter(used), "normal")
     target_key, dull_key, *others = KEYS[kind]
     missing = [key for key in (target_key, *others[:1]) if key not in given]
@@ -115,7 +115,7 @@ def _sd(kind: str, given: Mapping[str, Any]) -> tuple[float, ...]:
         return (math.sqrt(3 / (1 - sum((share / total) ** 3 for share in shares))),)
     sd: tuple[float, ...] = given.get("sd", (1.0,))
     if max(sd) > 100 * min(sd):
-        raise DtlcError("sd differs more than 100-fold between groups: check the units.")
+        raise DtlcError("sd differs more than 100-fold between groups: check the units and commas.")
     return sd
 
 
@@ -129,5 +129,14 @@ def read_effects(given: Mapping[str, Any], endpoint: Endpoint) -> tuple[float, .
         )
     if "effects" not in given:
         return None
+    natural = {1.0, *(given[key] for key in KEYS[endpoint.kind][:3] if key in given)}
+    if endpoint.kind != "normal" and min(given["effects"]) > 0 and natural & set(given["effects"]):
+        remedy = "give rates instead" if endpoint.kind == "binary" else "take their logs"
+        warnings.warn(
+            f"effects are read as log ratios, with 0 for no effect and benefit above 0. If they "
+            f"are {endpoint.measure}s, {remedy}.",
+            DtlcWarning,
+            stacklevel=2,
+        )
     sign = endpoint.direction if endpoint.kind == "normal" else 1
     return tuple(sign * effect + 0.0 for effect in given["effects"])

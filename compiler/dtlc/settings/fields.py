@@ -2,17 +2,18 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from dtlc.errors import DtlcError, LimitError
+from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS
 from dtlc.settings import values
 from dtlc.settings.values import Unreadable, choice, each, number, proportion, whole, within, word
 
-MAX_SIZE = 10**9 * MAX_ANALYSES
+MAX_GROUP_SIZE = 10**9 * MAX_ANALYSES
 MAX_TRIALS = 10**9
 
 RULES = {
@@ -35,21 +36,27 @@ BOUNDARIES = {
 }
 
 
+def _warn(message: str) -> None:
+    warnings.warn(message, DtlcWarning, stacklevel=3)
+
+
 def _arms(value: Any) -> int | tuple[str, ...]:
-    if isinstance(value, str) and not re.fullmatch(r"[\d\s.e+-]*|nan|inf", values.tidy(value)):
-        listed = (
-            value.strip().removeprefix("[").removesuffix("]")
-            if value.strip()[0] == "[" and value.strip()[-1] == "]"
+    if isinstance(value, str) and re.search("[,;，、:]", value):
+        if re.fullmatch(r"[\d\s,;:\[\]]+", value):
+            raise Unreadable("looks like a schedule: give schedule, or the number of arms.")
+        listed = re.sub(r"^\[(.*)\]$", r"\1", value.strip())
+        value = (
+            re.split("[,;，、]", listed.removesuffix(","))
+            if re.search("[,;，、]", listed)
             else value
         )
-        value = re.split("[,;，、]", listed)
-        if all(name.strip().isdigit() for name in value) or re.fullmatch(r"[\d:\s]+", listed):
-            raise Unreadable("looks like a schedule: give schedule, or the number of arms.")
-    if (
-        isinstance(value, str)
-        or getattr(value, "shape", None) == ()
-        or not hasattr(value, "__iter__")
-    ):
+    if isinstance(value, str) and not re.fullmatch(r"[\d\s.e+-]*", values.tidy(value)):
+        raise Unreadable(
+            "is neither a number nor a list of names: write 3, or A,B,C. End a lone name with a "
+            "comma."
+        )
+    is_scalar = getattr(value, "shape", None) == () or not hasattr(value, "__iter__")
+    if isinstance(value, str) or is_scalar:
         return whole(value, 1, MAX_ARMS)
     listed_names = values.items(value)
     if any(not isinstance(name, str) for name in listed_names):
@@ -59,6 +66,8 @@ def _arms(value: Any) -> int | tuple[str, ...]:
         raise Unreadable(f"is past the limit of {MAX_ARMS} arms: give fewer.")
     if not names or not all(names) or len(set(names)) < len(names):
         raise Unreadable("must give each arm a name of its own.")
+    for name in (name for name in names if word(name) in ("control", "placebo")):
+        _warn(f"arms lists the active arms only, so {name} counts as one, beside the control.")
     return names
 
 
@@ -112,7 +121,7 @@ def _chance(low: float, high: float) -> Callable[[Any], float]:
 
 
 def _size(value: Any) -> int:
-    return whole(value, 1, MAX_SIZE)
+    return whole(value, 1, MAX_GROUP_SIZE)
 
 
 def _effect(value: Any) -> float:
@@ -225,6 +234,16 @@ FIELDS: Mapping[str, Field] = {
 }
 
 _BY_WORD = {word(name): name for name in FIELDS}
+_OTHER_NAMES = {"samplesize": "n", "delta": "effect", "beta": "power", "sigma": "sd", "k": "arms"}
+_ONE_OR_MANY = ("control_ratio", "futility", "sd")
+_FOR_RATES = {
+    name: f" For a binary endpoint, use {rate}."
+    for name, rate in {
+        "effect": "rate",
+        "uninteresting": "uninteresting_rate",
+        "effects": "rates",
+    }.items()
+}
 
 
 def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
@@ -232,7 +251,8 @@ def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     result: dict[str, Any] = {}
     for key, value in pairs:
         if (name := _BY_WORD.get(word(key))) is None:
-            hint = values.suggestion(key, FIELDS) or " The help of each command lists the settings."
+            meant = _OTHER_NAMES.get(word(key), key)
+            hint = values.suggestion(meant, FIELDS) or " Each command's help lists the settings."
             raise DtlcError(f"There is no setting called {shown(key)}.{hint}")
         if name in result:
             raise DtlcError(f"{name} is given twice: keep one.")
@@ -241,7 +261,11 @@ def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
                 result[name] = FIELDS[name].read(value)
         except Unreadable as reason:
             kind = LimitError if "limit" in str(reason) else DtlcError
-            raise kind(f"{name} = {shown(value)} {reason}") from None
+            hint = _FOR_RATES.get(name, "") if "percentage" in str(reason) else ""
+            raise kind(f"{name} = {shown(value)} {reason}{hint}") from None
+        if name in _ONE_OR_MANY and isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
+            decimal = value.replace(",", ".")
+            _warn(f"{name} = {value} is read as a list of two. For one number, write {decimal}.")
     return result
 
 

@@ -44,8 +44,9 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
     name, arms = given.get("rule", "superiority-dtl"), count_arms(given)
     for key, rules in USED_BY.items():
         if key in given and name not in rules and (name, given[key]) != ("multi-arm", (arms,)):
+            instead = ", give schedule (as 3:1)" * (key == "stages" and name in DROPS_LOSERS)
             raise DtlcError(
-                f"{key} is not used by the rule {name}: remove it, or set rule to "
+                f"{key} is not used by the rule {name}: remove it{instead}, or set rule to "
                 f"{' or '.join(rules)}."
             )
     settings = dict(given)
@@ -57,7 +58,7 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
         if any(after >= before for before, after in pairwise(schedule)):
             raise DtlcError(
                 f"schedule = {':'.join(map(str, schedule))} must fall at each stage, since arms "
-                "are only ever dropped: write it as 4:2:1."
+                "are only ever dropped. List the arms in each stage, as in 4:2:1."
             )
         _check_lengths(settings, len(schedule))
         settings = _merge_repeats(settings)
@@ -95,6 +96,10 @@ def _merge_repeats(given: dict[str, Any]) -> dict[str, Any]:
     repeats = [j for j in range(1, len(sizes)) if sizes[j] == sizes[j - 1]]
     if not repeats:
         return given
+    if len(repeats) + 1 == len(sizes) and len(given.get("upper", ())) < 2:
+        raise DtlcError(
+            f"{key} holds cumulative sizes, so it must grow: 30 in each stage is 30,60,90."
+        )
     merged = dict(given)
     for other in (name for name in PER_ANALYSIS if len(given.get(name, ())) > 1):
         values = given[other]

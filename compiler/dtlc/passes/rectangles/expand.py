@@ -119,7 +119,7 @@ def _merged(first: History, second: History) -> History | None:
         own.append([atom for atom in drop_implied(shared + atoms) if atom in atoms])
     if len(own[0]) != 1 or own[1] != [~own[0][0]]:
         return None
-    return History(all_of(common), first.weight, first.blocks, first.picks[:-1])
+    return History(all_of(common), first.weight, first.blocks, first.picks[:-1], is_merged=True)
 
 
 def limits(box: Box) -> dict[Variable, Limits]:

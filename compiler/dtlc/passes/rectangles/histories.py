@@ -18,6 +18,7 @@ class History:
     weight: int
     blocks: Classes
     picks: tuple[tuple[Ranking, tuple[int, ...]], ...] = ()
+    is_merged: bool = False
 
     def blocks_by_class(self, classes: Classes) -> list[list[tuple[int, ...]]]:
         return [[block for block in self.blocks if block[0] in members] for members in classes]
