@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
+from itertools import count
 from pathlib import Path
 
 import dtlc
@@ -87,24 +88,34 @@ def power_row(arms: int, baselines: dict[int, float]) -> str:
     upper = dtlc.evaluate(arms=arms, n=n, effects=[0] * arms, tolerance=1e-3).upper
     module = dtlc.compile_rule(rule).module
 
-    def power(first: int, tolerance: float = 1e-7) -> float:
+    def power(first: float, tolerance: float = 1e-7) -> float:
         sizes = [first * j for j in range(1, arms + 1)]
         return module.power(sizes, sizes, upper, EFFECT, UNINTERESTING, tolerance=tolerance)
 
     value = power(n)
-    ours = statistics.median(
-        seconds(lambda i=i: power(n + i)) for i in range(1, 202 if repeats else 12)
-    )
-    cells = [f"{value:.8f}", f"{abs(value - power(n, 1e-10)):.0e}", f"{abs(value - reference):.0e}"]
-    cells.append(f"{ours * 1e3:.2f} ms")
+    fresh = count(n + 0.01, 0.01)
+
+    def calls() -> list[float]:
+        """Two seconds of calls, each at a size not seen before."""
+        spent: list[float] = []
+        while sum(spent) < 2:
+            spent.append(seconds(lambda: power(next(fresh))))
+        return spent
+
+    # A shared machine's speed drifts, so our calls are timed on both sides of the baseline.
+    timings, compared = calls(), ["", "", ""]
     if repeats:
-        theirs, estimate, count = baseline(
-            rule, [n * j for j in range(1, arms + 1)], upper, repeats
-        )
-        baselines[arms] = theirs
-        cells += [f"{theirs:.3g} s, {count:.0f} integrals, error {abs(estimate - value):.0e}"]
-        cells += [f"{theirs / ours:,.0f}", f"{target:,}"]
-    return f"| {arms} | " + " | ".join([*cells, "", "", ""][:7]) + " |"
+        whole = [n * j for j in range(1, arms + 1)]
+        theirs, estimate, integrals = baseline(rule, whole, upper, repeats)
+        baselines[arms], timings = theirs, timings + calls()
+        compared = [
+            f"{theirs:.3g} s, {integrals:.0f} integrals, error {abs(estimate - value):.0e}",
+            f"{theirs / statistics.median(timings):,.0f}",
+            f"{target:,}",
+        ]
+    errors = [f"{abs(value - other):.0e}" for other in (power(n, 1e-10), reference)]
+    cells = [str(arms), f"{value:.8f}", *errors, f"{statistics.median(timings) * 1e3:.2f} ms"]
+    return "| " + " | ".join(cells + compared) + " |"
 
 
 def run() -> Iterator[str]:

@@ -1113,19 +1113,26 @@ class Walk:
         if key not in self.tables:
             table = self.lattices[j].inside(link.level)
             if link.then is not None:
-                table = table * self.lattices[j].passes(*link.then, self.looks[j + 1])
+                table = self.lattices[j].passes(*link.then, self.looks[j + 1]) * table
             self.tables[key] = table
         return self.tables[key]
 
     def finish(self, j: int, masses: Masses, g: dict[State, Array]) -> None:
+        # joint[level, control] is summed over the nodes, and serves links that differ only in
+        # their tables, such as stopping now and passing the last test.
+        joint: dict[tuple[Factors, Factors], Array] = {}
+        source = None
         for link, products in self.stages[j].finish.items():
+            if link.source != source or len(joint) > 16:
+                source, joint = link.source, {}
             control = masses.times(g[link.source], link.factors)
-            at_level = control @ self.table(j, link) if link.has_arm_at_level else control
             for (target, factors, mixed), weight in products.items():
                 if mixed:
                     value = self.jointly(self.table(j, link), masses, control, factors, mixed)
-                elif factors:
-                    value = float(np.vdot(at_level, masses.product(factors)))
+                elif link.has_arm_at_level:
+                    if (key := (link.factors, factors)) not in joint:
+                        joint[key] = masses.product(factors).T @ control
+                    value = float(np.vdot(joint[key], self.table(j, link).T))
                 else:
                     value = float(control.sum())
                 self.totals[target] = self.totals.get(target, 0.0) + weight * value
