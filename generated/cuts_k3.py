@@ -653,7 +653,7 @@ def is_positive(value: float) -> bool:
 
 def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
     sizes = read_numbers(name, values, analyses, is_positive, "above 0")
-    if any(after < before for before, after in pairwise(sizes)):
+    if list(sizes) != sorted(sizes):
         raise TrialError(f"{name} holds cumulative sizes, which cannot shrink: {values!r}.")
     return sizes
 
@@ -707,6 +707,15 @@ Runs = tuple[tuple[int, int], ...]
 MAX_POINTS = 4000
 
 
+class Tables(NamedTuple):
+    """The share of the point x in a window, when the control or the level is at p."""
+
+    by_point: Array
+    """[x, p]"""
+    by_place: Array
+    """[p, x]: the same, laid out so that its rows are quick to gather."""
+
+
 class Look(NamedTuple):
     """An analysis in standard errors. `control` is the standard deviation of the boundary."""
 
@@ -746,11 +755,10 @@ def innovation(rho: float) -> float:
 
 
 @lru_cache(maxsize=32)
-def points_of(runs: Runs) -> NDArray[np.int_]:
-    return np.concatenate([np.arange(*run) for run in runs])
+def points_of(runs: Runs) -> Array:
+    return np.concatenate([np.arange(*run, dtype=float) for run in runs])
 
 
-@lru_cache(maxsize=32)
 def step_table(runs: Runs, shift: float) -> Array:
     """table[x, p]: the share of the mass at x that lies below the point p + shift."""
     index = points_of(runs)
@@ -760,15 +768,16 @@ def step_table(runs: Runs, shift: float) -> Array:
     table: Array
     if len(runs) == 1:
         row = sici(np.pi * (np.arange(1 - len(index), len(index)) + shift))[0]
-        table = row[distance + len(index) - 1]
+        table = row[distance.astype(np.intp) + len(index) - 1]
     else:
         table = sici(np.pi * (distance + shift))[0]
     return 0.5 + table / np.pi
 
 
 @lru_cache(maxsize=32)
-def window_table(runs: Runs, low: float, high: float) -> Array:
-    return np.ascontiguousarray((step_table(runs, high) - step_table(runs, low)).T)
+def window_tables(runs: Runs, low: float, high: float) -> Tables:
+    table = step_table(runs, high) - step_table(runs, low)
+    return Tables(table, np.ascontiguousarray(table.T))
 
 
 class Lattice:
@@ -798,10 +807,15 @@ class Lattice:
         # are taken off first, so that a large effect costs no digits. A fixed boundary is a
         # control so narrow that all its mass falls on one point.
         self.scale = look.control or step / 64
-        origins = zip([*nearest, 0], [*look.centres, 0.0], strict=True)
-        shifts = np.array([(runs[0][0] - i, i * step - centre) for i, centre in origins])
-        self.values: Array = (points_of(self.runs) + shifts[:, :1]) * step + shifts[:, 1:]
-        self.values[-1] /= self.scale
+        scales = [(1.0, centre) for centre in look.centres] + [(self.scale, 0.0)]
+        rows = [
+            (runs[0][0] - i, step / scale, i * step - centre)
+            for i, (scale, centre) in zip([*nearest, 0], scales, strict=True)
+        ]
+        shift, stride, offset = np.array(rows).T[:, :, None]
+        self.values: Array = points_of(self.runs) + shift
+        self.values *= stride
+        self.values += offset
 
     def start(self) -> Array:
         """masses[group, x] at the first analysis."""
@@ -826,24 +840,20 @@ class Lattice:
             kernel[-1] /= kernel[-1].max()
         return kernel
 
-    def below(self, point: str) -> Array:
-        return step_table(self.runs, self.look.gaps[point] / self.step)
-
-    def inside(self, window: Window) -> Array:
-        """table[p, x]: the share of x in the window, when the control or the level is at p."""
-        low, high = window
+    def inside(self, window: Window) -> Tables:
         gaps = self.look.gaps
-        return window_table(self.runs, gaps[low] / self.step, gaps[high] / self.step)
+        return window_tables(self.runs, gaps[window[0]] / self.step, gaps[window[1]] / self.step)
 
     def passes(self, kind: int, window: Window, after: Look) -> Array:
-        """table[c, x]: the chance that an arm now at x is in the window at the next analysis."""
+        """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
         spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
-        arm_mean = (after.rho * self.values[kind] + after.centres[kind]) / spread
-        control_mean = after.rho_control * after.control / spread * self.values[-1]
-        lead = arm_mean[None, :] - control_mean[:, None]
-        low, high = (after.gaps[point] / spread for point in window)
-        chance: Array = ndtr(lead - low)
-        return chance if high == math.inf else chance - ndtr(lead - high)
+        lead = np.subtract.outer(
+            after.rho / spread * self.values[kind],
+            after.rho_control * after.control / spread * self.values[-1],
+        )
+        low, high = ((after.centres[kind] - after.gaps[point]) / spread for point in window)
+        chance: Array = ndtr(lead + low)
+        return chance if high == -math.inf else chance - ndtr(lead + high)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1043,21 +1053,16 @@ class Masses:
 
     def __init__(self, f: Array, lattice: Lattice) -> None:
         self.f, self.lattice = f, lattice
-        self.cumulative: dict[tuple[int, float], Array] = {}
-
-    def below(self, kind: int, point: str) -> Array:
-        gap = self.lattice.look.gaps[point]
-        if (kind, gap) not in self.cumulative:
-            self.cumulative[kind, gap] = self.f[kind] @ self.lattice.below(point)
-        return self.cumulative[kind, gap]
+        self.known: dict[tuple[int, float, float], Array] = {}
 
     def inside(self, kind: int, window: Window) -> Array:
-        low, high = window
+        """mass[node, p], when the control or the level is at p."""
         if window == AT_LEVEL:
             return self.f[kind]  # type: ignore[no-any-return]
-        if low == BOTTOM:
-            return self.below(kind, high)
-        return self.below(kind, high) - self.below(kind, low)
+        gaps = self.lattice.look.gaps
+        if (key := (kind, gaps[window[0]], gaps[window[1]])) not in self.known:
+            self.known[key] = self.f[kind] @ self.lattice.inside(window).by_point
+        return self.known[key]
 
     def times(self, result: Array, factors: Factors) -> Array:
         for kind, window, power in factors:
@@ -1065,14 +1070,14 @@ class Masses:
         return result
 
     def product(self, factors: Factors) -> Array:
-        (kind, window, power), *rest = factors
-        return self.times(whole_power(self.inside(kind, window), power), tuple(rest))
+        kind, window, power = factors[0]
+        return self.times(whole_power(self.inside(kind, window), power), factors[1:])
 
     def mixed(self, kind: int, window: Window, node: int) -> Array:
-        """mass[control, level] in a window that runs from a boundary to the level, or back."""
-        low, high = (self.below(kind, point)[node] for point in window)
-        result: Array = high[None, :] - low[:, None]
-        return result if window[1] == AT_LEVEL[0] else result.T
+        """mass[level, control] in a window that runs from a boundary to the level, or back."""
+        low, high = (self.inside(kind, below(point))[node] for point in window)
+        result: Array = np.subtract.outer(high, low)
+        return result if window[1] == LEVEL else result.T
 
 
 def whole_power(base: Array, power: int) -> Array:
@@ -1092,7 +1097,7 @@ class Walk:
         self.stages, self.looks, self.lattices = stages, looks, lattices
         self.budget = budget / max(1, len(stages) - 1)
         self.moves = [lattices[j].move_from(lattices[j - 1]) for j in range(1, len(stages))]
-        self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
+        self.tables: dict[tuple[int, Window, tuple[int, Window]], Array] = {}
         self.totals: dict[State | str, float] = {}
 
     def run(self, start: State) -> dict[State | str, float]:
@@ -1108,13 +1113,12 @@ class Walk:
             self.carry(j, masses, g, budget)
 
     def table(self, j: int, link: Link) -> Array:
-        """table[control, level]: whether the level is where the link wants it."""
-        key = (j, link.level, link.then)
-        if key not in self.tables:
-            table = self.lattices[j].inside(link.level)
-            if link.then is not None:
-                table = self.lattices[j].passes(*link.then, self.looks[j + 1]) * table
-            self.tables[key] = table
+        """table[level, control]: whether the level is where the link wants it."""
+        table = self.lattices[j].inside(link.level).by_point
+        if link.then is None:
+            return table
+        if (key := (j, link.level, link.then)) not in self.tables:
+            self.tables[key] = table * self.lattices[j].passes(*link.then, self.looks[j + 1])
         return self.tables[key]
 
     def finish(self, j: int, masses: Masses, g: dict[State, Array]) -> None:
@@ -1132,7 +1136,7 @@ class Walk:
                 elif link.has_arm_at_level:
                     if (key := (link.factors, factors)) not in joint:
                         joint[key] = masses.product(factors).T @ control
-                    value = float(np.vdot(joint[key], self.table(j, link).T))
+                    value = float(np.vdot(joint[key], self.table(j, link)))
                 else:
                     value = float(control.sum())
                 self.totals[target] = self.totals.get(target, 0.0) + weight * value
@@ -1146,7 +1150,7 @@ class Walk:
             joint = table
             for kind, window, power in mixed:
                 joint = joint * whole_power(masses.mixed(kind, window, node), power)
-            total += float(control[node] @ joint @ at_level)
+            total += float(at_level @ joint @ control[node])
         return total
 
     def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
@@ -1160,7 +1164,7 @@ class Walk:
         for first in range(0, len(nodes), chunk):
             node, level = nodes[first : first + chunk], levels[first : first + chunk]
             f = masses.f.take(node, axis=1)
-            f *= lattice.inside(keep).take(level, axis=0)
+            f *= lattice.inside(keep).by_place.take(level, axis=0)
             f, share = f @ move[:-1], budget * len(node) / len(nodes)
             moved = {
                 state: cut_control(parts, node, level, lattice.size) @ move[-1]
@@ -1180,7 +1184,7 @@ class Walk:
         for link, products in self.stages[j].carry.items():
             control = masses.times(g[link.source], link.factors)
             table = self.table(j, link) if link.has_arm_at_level else None
-            size = 1.0 if table is None else np.abs(control) @ table
+            size = 1.0 if table is None else np.abs(control) @ table.T
             for (target, factors, _), weight in products.items():
                 assert isinstance(target, State)
                 parts = branches.setdefault(target, [])
@@ -1201,7 +1205,7 @@ def cut_control(branches: list[Branch], node: Indices, level: Indices, size: int
     for weights, control, table in branches:
         if table is not None:
             part = control.take(node, axis=0)
-            part *= table.T[level]
+            part *= table.take(level, axis=0)
             part *= weights[node, level][:, None]
             parts.append(part)
     density = sum(parts[1:], start=parts[0]) if parts else np.zeros((len(node), size))
@@ -1335,12 +1339,14 @@ class Evaluation:
 
 def distinct_arms(trial: Trial) -> list[int]:
     """For each arm, the first one that is exchangeable with it."""
-    traits = [trial.traits(arm) for arm in range(len(trial.n))]
-    return [traits.index(own) for own in traits]
+    traits = list(map(trial.traits, range(len(trial.n))))
+    return list(map(traits.index, traits))
 
 
 def from_arm(rule: Compiled, trial: Trial, arm: int) -> Trial:
     """The trial in which this arm plays arm 1."""
+    if arm == 0 and not rule.separate:
+        return trial
     rivals = [] if rule.separate else [k for k in range(rule.arms) if k != arm]
     return trial.with_arms([arm, *rivals])
 

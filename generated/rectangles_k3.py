@@ -662,7 +662,7 @@ def is_positive(value: float) -> bool:
 
 def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
     sizes = read_numbers(name, values, analyses, is_positive, "above 0")
-    if any(after < before for before, after in pairwise(sizes)):
+    if list(sizes) != sorted(sizes):
         raise TrialError(f"{name} holds cumulative sizes, which cannot shrink: {values!r}.")
     return sizes
 
@@ -866,12 +866,14 @@ class Evaluation:
 
 def distinct_arms(trial: Trial) -> list[int]:
     """For each arm, the first one that is exchangeable with it."""
-    traits = [trial.traits(arm) for arm in range(len(trial.n))]
-    return [traits.index(own) for own in traits]
+    traits = list(map(trial.traits, range(len(trial.n))))
+    return list(map(traits.index, traits))
 
 
 def from_arm(rule: Compiled, trial: Trial, arm: int) -> Trial:
     """The trial in which this arm plays arm 1."""
+    if arm == 0 and not rule.separate:
+        return trial
     rivals = [] if rule.separate else [k for k in range(rule.arms) if k != arm]
     return trial.with_arms([arm, *rivals])
 

@@ -21,6 +21,15 @@ Runs = tuple[tuple[int, int], ...]
 MAX_POINTS = 4000
 
 
+class Tables(NamedTuple):
+    """The share of the point x in a window, when the control or the level is at p."""
+
+    by_point: Array
+    """[x, p]"""
+    by_place: Array
+    """[p, x]: the same, laid out so that its rows are quick to gather."""
+
+
 class Look(NamedTuple):
     """An analysis in standard errors. `control` is the standard deviation of the boundary."""
 
@@ -60,11 +69,10 @@ def innovation(rho: float) -> float:
 
 
 @lru_cache(maxsize=32)
-def points_of(runs: Runs) -> NDArray[np.int_]:
-    return np.concatenate([np.arange(*run) for run in runs])
+def points_of(runs: Runs) -> Array:
+    return np.concatenate([np.arange(*run, dtype=float) for run in runs])
 
 
-@lru_cache(maxsize=32)
 def step_table(runs: Runs, shift: float) -> Array:
     """table[x, p]: the share of the mass at x that lies below the point p + shift."""
     index = points_of(runs)
@@ -74,15 +82,16 @@ def step_table(runs: Runs, shift: float) -> Array:
     table: Array
     if len(runs) == 1:
         row = sici(np.pi * (np.arange(1 - len(index), len(index)) + shift))[0]
-        table = row[distance + len(index) - 1]
+        table = row[distance.astype(np.intp) + len(index) - 1]
     else:
         table = sici(np.pi * (distance + shift))[0]
     return 0.5 + table / np.pi
 
 
 @lru_cache(maxsize=32)
-def window_table(runs: Runs, low: float, high: float) -> Array:
-    return np.ascontiguousarray((step_table(runs, high) - step_table(runs, low)).T)
+def window_tables(runs: Runs, low: float, high: float) -> Tables:
+    table = step_table(runs, high) - step_table(runs, low)
+    return Tables(table, np.ascontiguousarray(table.T))
 
 
 class Lattice:
@@ -112,10 +121,15 @@ class Lattice:
         # are taken off first, so that a large effect costs no digits. A fixed boundary is a
         # control so narrow that all its mass falls on one point.
         self.scale = look.control or step / 64
-        origins = zip([*nearest, 0], [*look.centres, 0.0], strict=True)
-        shifts = np.array([(runs[0][0] - i, i * step - centre) for i, centre in origins])
-        self.values: Array = (points_of(self.runs) + shifts[:, :1]) * step + shifts[:, 1:]
-        self.values[-1] /= self.scale
+        scales = [(1.0, centre) for centre in look.centres] + [(self.scale, 0.0)]
+        rows = [
+            (runs[0][0] - i, step / scale, i * step - centre)
+            for i, (scale, centre) in zip([*nearest, 0], scales, strict=True)
+        ]
+        shift, stride, offset = np.array(rows).T[:, :, None]
+        self.values: Array = points_of(self.runs) + shift
+        self.values *= stride
+        self.values += offset
 
     def start(self) -> Array:
         """masses[group, x] at the first analysis."""
@@ -140,21 +154,17 @@ class Lattice:
             kernel[-1] /= kernel[-1].max()
         return kernel
 
-    def below(self, point: str) -> Array:
-        return step_table(self.runs, self.look.gaps[point] / self.step)
-
-    def inside(self, window: Window) -> Array:
-        """table[p, x]: the share of x in the window, when the control or the level is at p."""
-        low, high = window
+    def inside(self, window: Window) -> Tables:
         gaps = self.look.gaps
-        return window_table(self.runs, gaps[low] / self.step, gaps[high] / self.step)
+        return window_tables(self.runs, gaps[window[0]] / self.step, gaps[window[1]] / self.step)
 
     def passes(self, kind: int, window: Window, after: Look) -> Array:
-        """table[c, x]: the chance that an arm now at x is in the window at the next analysis."""
+        """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
         spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
-        arm_mean = (after.rho * self.values[kind] + after.centres[kind]) / spread
-        control_mean = after.rho_control * after.control / spread * self.values[-1]
-        lead = arm_mean[None, :] - control_mean[:, None]
-        low, high = (after.gaps[point] / spread for point in window)
-        chance: Array = ndtr(lead - low)
-        return chance if high == math.inf else chance - ndtr(lead - high)
+        lead = np.subtract.outer(
+            after.rho / spread * self.values[kind],
+            after.rho_control * after.control / spread * self.values[-1],
+        )
+        low, high = ((after.centres[kind] - after.gaps[point]) / spread for point in window)
+        chance: Array = ndtr(lead + low)
+        return chance if high == -math.inf else chance - ndtr(lead + high)

@@ -23,12 +23,14 @@ class Evaluation:
 
 def distinct_arms(trial: Trial) -> list[int]:
     """For each arm, the first one that is exchangeable with it."""
-    traits = [trial.traits(arm) for arm in range(len(trial.n))]
-    return [traits.index(own) for own in traits]
+    traits = list(map(trial.traits, range(len(trial.n))))
+    return list(map(traits.index, traits))
 
 
 def from_arm(rule: Compiled, trial: Trial, arm: int) -> Trial:
     """The trial in which this arm plays arm 1."""
+    if arm == 0 and not rule.separate:
+        return trial
     rivals = [] if rule.separate else [k for k in range(rule.arms) if k != arm]
     return trial.with_arms([arm, *rivals])
 

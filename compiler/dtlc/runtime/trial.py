@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
@@ -120,7 +119,7 @@ def is_positive(value: float) -> bool:
 
 def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
     sizes = read_numbers(name, values, analyses, is_positive, "above 0")
-    if any(after < before for before, after in pairwise(sizes)):
+    if list(sizes) != sorted(sizes):
         raise TrialError(f"{name} holds cumulative sizes, which cannot shrink: {values!r}.")
     return sizes
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dtlc.runtime.binding import Factors, Link, Stage, State
 from dtlc.runtime.lattice import Array, Lattice, Look
-from dtlc.runtime.plan import ANYWHERE, AT_LEVEL, AT_UPPER, BOTTOM, UPPER, Window
+from dtlc.runtime.plan import ANYWHERE, AT_LEVEL, AT_UPPER, LEVEL, UPPER, Window, below
 from dtlc.runtime.skeleton import compress
 
 CHUNK = 32_000
@@ -33,21 +33,16 @@ class Masses:
 
     def __init__(self, f: Array, lattice: Lattice) -> None:
         self.f, self.lattice = f, lattice
-        self.cumulative: dict[tuple[int, float], Array] = {}
-
-    def below(self, kind: int, point: str) -> Array:
-        gap = self.lattice.look.gaps[point]
-        if (kind, gap) not in self.cumulative:
-            self.cumulative[kind, gap] = self.f[kind] @ self.lattice.below(point)
-        return self.cumulative[kind, gap]
+        self.known: dict[tuple[int, float, float], Array] = {}
 
     def inside(self, kind: int, window: Window) -> Array:
-        low, high = window
+        """mass[node, p], when the control or the level is at p."""
         if window == AT_LEVEL:
             return self.f[kind]  # type: ignore[no-any-return]
-        if low == BOTTOM:
-            return self.below(kind, high)
-        return self.below(kind, high) - self.below(kind, low)
+        gaps = self.lattice.look.gaps
+        if (key := (kind, gaps[window[0]], gaps[window[1]])) not in self.known:
+            self.known[key] = self.f[kind] @ self.lattice.inside(window).by_point
+        return self.known[key]
 
     def times(self, result: Array, factors: Factors) -> Array:
         for kind, window, power in factors:
@@ -55,14 +50,14 @@ class Masses:
         return result
 
     def product(self, factors: Factors) -> Array:
-        (kind, window, power), *rest = factors
-        return self.times(whole_power(self.inside(kind, window), power), tuple(rest))
+        kind, window, power = factors[0]
+        return self.times(whole_power(self.inside(kind, window), power), factors[1:])
 
     def mixed(self, kind: int, window: Window, node: int) -> Array:
-        """mass[control, level] in a window that runs from a boundary to the level, or back."""
-        low, high = (self.below(kind, point)[node] for point in window)
-        result: Array = high[None, :] - low[:, None]
-        return result if window[1] == AT_LEVEL[0] else result.T
+        """mass[level, control] in a window that runs from a boundary to the level, or back."""
+        low, high = (self.inside(kind, below(point))[node] for point in window)
+        result: Array = np.subtract.outer(high, low)
+        return result if window[1] == LEVEL else result.T
 
 
 def whole_power(base: Array, power: int) -> Array:
@@ -82,7 +77,7 @@ class Walk:
         self.stages, self.looks, self.lattices = stages, looks, lattices
         self.budget = budget / max(1, len(stages) - 1)
         self.moves = [lattices[j].move_from(lattices[j - 1]) for j in range(1, len(stages))]
-        self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
+        self.tables: dict[tuple[int, Window, tuple[int, Window]], Array] = {}
         self.totals: dict[State | str, float] = {}
 
     def run(self, start: State) -> dict[State | str, float]:
@@ -98,13 +93,12 @@ class Walk:
             self.carry(j, masses, g, budget)
 
     def table(self, j: int, link: Link) -> Array:
-        """table[control, level]: whether the level is where the link wants it."""
-        key = (j, link.level, link.then)
-        if key not in self.tables:
-            table = self.lattices[j].inside(link.level)
-            if link.then is not None:
-                table = self.lattices[j].passes(*link.then, self.looks[j + 1]) * table
-            self.tables[key] = table
+        """table[level, control]: whether the level is where the link wants it."""
+        table = self.lattices[j].inside(link.level).by_point
+        if link.then is None:
+            return table
+        if (key := (j, link.level, link.then)) not in self.tables:
+            self.tables[key] = table * self.lattices[j].passes(*link.then, self.looks[j + 1])
         return self.tables[key]
 
     def finish(self, j: int, masses: Masses, g: dict[State, Array]) -> None:
@@ -122,7 +116,7 @@ class Walk:
                 elif link.has_arm_at_level:
                     if (key := (link.factors, factors)) not in joint:
                         joint[key] = masses.product(factors).T @ control
-                    value = float(np.vdot(joint[key], self.table(j, link).T))
+                    value = float(np.vdot(joint[key], self.table(j, link)))
                 else:
                     value = float(control.sum())
                 self.totals[target] = self.totals.get(target, 0.0) + weight * value
@@ -136,7 +130,7 @@ class Walk:
             joint = table
             for kind, window, power in mixed:
                 joint = joint * whole_power(masses.mixed(kind, window, node), power)
-            total += float(control[node] @ joint @ at_level)
+            total += float(at_level @ joint @ control[node])
         return total
 
     def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
@@ -150,7 +144,7 @@ class Walk:
         for first in range(0, len(nodes), chunk):
             node, level = nodes[first : first + chunk], levels[first : first + chunk]
             f = masses.f.take(node, axis=1)
-            f *= lattice.inside(keep).take(level, axis=0)
+            f *= lattice.inside(keep).by_place.take(level, axis=0)
             f, share = f @ move[:-1], budget * len(node) / len(nodes)
             moved = {
                 state: cut_control(parts, node, level, lattice.size) @ move[-1]
@@ -170,7 +164,7 @@ class Walk:
         for link, products in self.stages[j].carry.items():
             control = masses.times(g[link.source], link.factors)
             table = self.table(j, link) if link.has_arm_at_level else None
-            size = 1.0 if table is None else np.abs(control) @ table
+            size = 1.0 if table is None else np.abs(control) @ table.T
             for (target, factors, _), weight in products.items():
                 assert isinstance(target, State)
                 parts = branches.setdefault(target, [])
@@ -191,7 +185,7 @@ def cut_control(branches: list[Branch], node: Indices, level: Indices, size: int
     for weights, control, table in branches:
         if table is not None:
             part = control.take(node, axis=0)
-            part *= table.T[level]
+            part *= table.take(level, axis=0)
             part *= weights[node, level][:, None]
             parts.append(part)
     density = sum(parts[1:], start=parts[0]) if parts else np.zeros((len(node), size))
