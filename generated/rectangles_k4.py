@@ -921,7 +921,7 @@ def read_trial(
 # The rectangles integrator: add up multivariate normal boxes over the labellings of the arms.
 
 
-POINT_BUDGET = 2**20
+POINT_BUDGET = 2**22
 """Points in each copy for one family of events. Past it, the error reached is reported."""
 
 

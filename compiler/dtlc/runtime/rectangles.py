@@ -11,7 +11,7 @@ from dtlc.runtime.labellings import labellings
 from dtlc.runtime.normal import Array, BoxIntegral, refine
 from dtlc.runtime.trial import Estimate, Trial
 
-POINT_BUDGET = 2**20
+POINT_BUDGET = 2**22
 """Points in each copy for one family of events. Past it, the error reached is reported."""
 
 
