@@ -1,7 +1,6 @@
 """What every result can do."""
 
 import json
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +14,7 @@ from dtlc.presentation.latex import to_latex
 from dtlc.presentation.markdown import to_markdown
 from dtlc.presentation.spreadsheet import to_csv
 from dtlc.presentation.terminal import to_text
+from dtlc.runtime.interface import plain
 from dtlc.settings.trial_files import FORMAT_VERSION
 from dtlc.version import VERSION
 
@@ -75,14 +75,4 @@ def envelope(
 ) -> dict[str, Any]:
     """The figures, with what is needed to get them again."""
     origin = {"format_version": FORMAT_VERSION, "dtlc_version": VERSION, "command": command}
-    return {
-        key: _plain(value) for key, value in {**figures, **origin, "settings": settings}.items()
-    }
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and math.isinf(value) else value
+    return dict(plain({**figures, **origin, "settings": dict(settings)}))
