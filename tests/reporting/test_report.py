@@ -68,3 +68,8 @@ def test_other_trials(trial):
     report = dtlc.report(**trial, trials=2000)
     assert f"{report.design.power:.1%} power" in report.html
     assert report.html.count("<svg") == 7
+
+
+def test_the_designs_cautions_follow_the_protocol_paragraph():
+    report = dtlc.report(arms=2, effect=0.5, method="simulation", trials=2000)
+    assert "sample size is an estimate" in report.html.partition("Assumptions")[0]

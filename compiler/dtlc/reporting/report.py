@@ -22,6 +22,7 @@ from dtlc.reporting.curves import Curves, compute_curves
 from dtlc.reporting.images import image, inline_svg
 from dtlc.results.comparison import Comparison
 from dtlc.results.trials import Design, Evaluation
+from dtlc.results.wording import approximation, optimism
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import resolve
 from dtlc.version import VERSION
@@ -90,6 +91,7 @@ class Report:
         stopping, figures = design._tables()
         yield Heading(1, "Sample size")
         yield Paragraph(protocol.sample_size_paragraph(design))
+        yield from self._cautions()
         yield from self._cost_of_approximation()
         yield Heading(1, "Assumptions")
         yield protocol.assumptions(design)
@@ -159,6 +161,12 @@ class Report:
 
     def _power_in(self, run: Evaluation) -> float:
         return sum(run.recommend[self.design.worst_placed_arm - 1])
+
+    def _cautions(self) -> Iterator[Block]:
+        """The design's notes, but for those on the approximation, which the report measures."""
+        endpoint = self.design._spec.endpoint
+        covered = approximation(endpoint) + optimism(endpoint)
+        yield from (Paragraph(note) for note in self.design.notes if note not in covered)
 
     def _cost_of_approximation(self) -> Iterator[Block]:
         if "Simulated patients" in self._checks:
