@@ -63,7 +63,7 @@ def _arms(value: Any) -> int | tuple[str, ...]:
         raise Unreadable("must be the number of arms, or their names in quotes.")
     names = tuple(map(values.text, listed_names))
     if len(names) > MAX_ARMS:
-        raise Unreadable(f"is past the limit of {MAX_ARMS} arms: give fewer.")
+        raise values.PastLimit(f"is past the limit of {MAX_ARMS} arms: give fewer.")
     if not names or not all(names) or len(set(names)) < len(names):
         raise Unreadable("must give each arm a name of its own.")
     for name in (name for name in names if word(name) in ("control", "placebo")):
@@ -260,8 +260,8 @@ def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
             if value is not None:
                 result[name] = FIELDS[name].read(value)
         except Unreadable as reason:
-            kind = LimitError if "limit" in str(reason) else DtlcError
-            hint = _FOR_RATES.get(name, "") if "percentage" in str(reason) else ""
+            kind = LimitError if isinstance(reason, values.PastLimit) else DtlcError
+            hint = _FOR_RATES.get(name, "") if isinstance(reason, values.UnwantedPercentage) else ""
             raise kind(f"{name} = {shown(value)} {reason}{hint}") from None
         if name in _ONE_OR_MANY and isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
             decimal = value.replace(",", ".")

@@ -24,6 +24,14 @@ class Unreadable(Exception):
     """The message completes a sentence that starts with the setting and its value."""
 
 
+class PastLimit(Unreadable):
+    """The value makes sense, but is more than dtlc takes."""
+
+
+class UnwantedPercentage(Unreadable):
+    """A percentage, for a setting that is a plain number."""
+
+
 def tidy(text: str) -> str:
     """Drop what word processors add: wide digits, dashes for minus, odd spaces, quotes."""
     text = unicodedata.normalize("NFKC", text.replace("²", "^2").replace("³", "^3"))
@@ -66,7 +74,9 @@ def _number_from_text(text: str, percent: bool) -> float:
         return float(text.replace("∞", "inf").replace("+", "").replace("--", ""))
     if text.endswith("%"):
         if not percent:
-            raise Unreadable("is a percentage, which this setting is not: give a plain number.")
+            raise UnwantedPercentage(
+                "is a percentage, which this setting is not: give a plain number."
+            )
         return float(Decimal(repr(_number_from_text(text[:-1].strip(), False))) / 100)
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", text):
         raise Unreadable("has a comma that may mark decimals or thousands: use a point, or none.")
@@ -82,7 +92,7 @@ def whole(value: Any, low: int, high: int) -> int:
     if result != int(result) or result < low:
         raise Unreadable(f"must be a whole number, {low} or more.")
     if result > high:
-        raise Unreadable(f"is past the limit of {high:,}: give a smaller number.")
+        raise PastLimit(f"is past the limit of {high:,}: give a smaller number.")
     return int(result)
 
 
