@@ -9,7 +9,6 @@ from dtlc.presentation.blocks import (
     Formula,
     Heading,
     Inline,
-    Listing,
     Matrix,
     Paragraph,
     Table,
@@ -80,8 +79,6 @@ def _block(block: Block) -> str:
                     *(_table(Table("", header, chunk, block.is_numeric)) for chunk in chunks),
                 ]
             )
-        case Listing(text):
-            return rf"\texttt{{{_escape(text)}}}"
     raise TypeError(f"LaTeX has no {type(block).__name__}")
 
 

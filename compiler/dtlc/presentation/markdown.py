@@ -8,7 +8,6 @@ from dtlc.presentation.blocks import (
     Formula,
     Heading,
     Inline,
-    Listing,
     Matrix,
     Paragraph,
     Table,
@@ -55,6 +54,4 @@ def _block(block: Block) -> str:
                 ]
             )
             return f"**{_inline(caption)}**\n\n{table}" if caption else table
-        case Listing(text):
-            return "\n".join(f"    {line}" for line in text.splitlines())
     raise TypeError(f"Markdown has no {type(block).__name__}")

@@ -16,7 +16,6 @@ from dtlc.presentation.blocks import (
     Formula,
     Heading,
     Inline,
-    Listing,
     Matrix,
     Paragraph,
     Table,
@@ -87,8 +86,6 @@ def show(document: Document, console: Console, is_window: bool) -> None:
             case Formula(lines):
                 for indent, math in lines:
                     line("  " * (1 + min(indent, 12)) + text(math))
-            case Listing(content):
-                line(text(content))
             case Matrix(name, rows):
                 cells = [[text(cell) for cell in row] for row in rows]
                 widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -99,6 +96,8 @@ def show(document: Document, console: Console, is_window: bool) -> None:
                 if block.caption:
                     wrap(text(block.caption), "bold")
                 _table(block, text, console, console.width if is_window else None)
+            case _:
+                raise TypeError(f"Terminal text has no {type(block).__name__}")
 
 
 def _table(table: Table, text: Callable[[Inline], str], console: Console, room: int | None) -> None:

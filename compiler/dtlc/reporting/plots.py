@@ -33,7 +33,7 @@ def schema(design: Design) -> Figure:
     figure, (axes,) = _canvas(1.3 + min(0.34 * (spec.arms + 1), 6))
     labels = ["Control (one for each arm)" if spec.rule.trials > 1 else "Control"]
     ranked = spec.rule.schedule is not None and len(ends) > 1
-    labels += ["An active arm" if ranked else name[:30] for k, name in enumerate(spec.names)]
+    labels += ["An active arm" if ranked else name[:30] for name in spec.names]
     for row in range(spec.arms + 1):
         sizes = design.n_arms[row - 1] if row else design.n_control
         for j in (j for j, count in enumerate(schedule) if row <= count):
