@@ -1,6 +1,5 @@
 """dtlc derive."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
@@ -23,7 +22,7 @@ from dtlc.progress import announce
 from dtlc.results.base import Result, envelope
 from dtlc.results.wording import describe_rule
 from dtlc.runtime.designing import least_favourable
-from dtlc.runtime.trial import Trial
+from dtlc.runtime.trial import Trial, split_name
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve
 from dtlc.settings.values import word
@@ -152,8 +151,10 @@ def _events(spec: Spec, asked: str | Event | None) -> dict[str, Event]:
                 f"{rule.analyses} (as phi1), not {asked!r}."
             )
         names = [name]
-    parts = (re.findall(r"\D+|\d+", name) for name in names)
-    return {"".join(part): getattr(rule, part[0])(*map(int, part[1:])) for part in parts}
+    return {
+        family + j: getattr(rule, family)(int(j)) if j else rule.pwer()
+        for family, j in map(split_name, names)
+    }
 
 
 def _has_hypotheses(event: Event) -> bool:
@@ -163,7 +164,7 @@ def _has_hypotheses(event: Event) -> bool:
 def _subject(
     name: str, event: Event, spec: Spec, trial: Trial | None, expansion: Any, sizes: str
 ) -> Subject:
-    family, endpoint = name.rstrip("0123456789"), spec.endpoint
+    family, endpoint = split_name(name)[0], spec.endpoint
     symbols: tuple[Any, ...] = moments.any_effects(spec.arms)
     if family == "phi":
         symbols = moments.least_favourable(spec.arms)

@@ -10,6 +10,7 @@ from dtlc.algebra.nodes import Event
 from dtlc.algebra.printing import LATEX, TEXT, formula, lines
 from dtlc.passes.rectangles.expand import Variable
 from dtlc.presentation.blocks import Formula, Math
+from dtlc.runtime.trial import split_name
 
 _FAMILIES = {"phi": ("Φ", r"\Phi"), "psi": ("Ψ", r"\Psi"), "nu": ("ν", r"\nu")}
 _SPELLED = {
@@ -32,9 +33,8 @@ def join(*parts: Math | str) -> Math:
 
 
 def event_name(name: str) -> Math:
-    family = name.rstrip("0123456789")
+    family, number = split_name(name)
     text, latex = _FAMILIES.get(family, (family.upper(), rf"\mathrm{{{family.upper()}}}"))
-    number = name[len(family) :]
     return Math(text + number, f"{latex}_{{{number}}}" if number else latex)
 
 

@@ -11,6 +11,7 @@ from dtlc.passes.rectangles.disjoint import count_boxes, pieces
 from dtlc.passes.rectangles.terms import Case
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Table, prose
 from dtlc.results.wording import listed, plural
+from dtlc.runtime.trial import split_name
 
 MAX_ROWS = 24
 MAX_PIECES = 7
@@ -50,8 +51,9 @@ SPLITS = {
 
 
 def in_words(subject: Subject) -> Iterator[Block]:
-    name, family = event_name(subject.name), subject.name.rstrip("0123456789")
-    meaning = MEANINGS.get(family, "the formula below holds").format(subject.name[len(family) :])
+    name = event_name(subject.name)
+    family, analysis = split_name(subject.name)
+    meaning = MEANINGS.get(family, "the formula below holds").format(analysis)
     yield Heading(2, "1. The event")
     yield Paragraph(
         (

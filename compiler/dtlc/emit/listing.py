@@ -6,6 +6,7 @@ from typing import Any
 
 from dtlc.algebra.nodes import Event
 from dtlc.algebra.printing import TEXT, lines
+from dtlc.runtime.trial import split_name
 from dtlc.settings.endpoints import logit
 
 SYMBOLS = {"phi": "Φ", "psi": "Ψ", "nu": "ν"}
@@ -31,8 +32,8 @@ class Script:
 
 def symbol(name: str) -> str:
     """phi2 as Φ2."""
-    family = name.rstrip("0123456789")
-    return SYMBOLS.get(family, family) + name[len(family) :]
+    family, analysis = split_name(name)
+    return SYMBOLS.get(family, family) + analysis
 
 
 def formula_comment(name: str, event: Event) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.progress import announce
-from dtlc.runtime.trial import Estimate, Integrator, Trial
+from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 from dtlc.settings.spec import Spec
 from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Draw, Protocol, Tally, play
@@ -105,7 +105,7 @@ class Simulated:
         }
         values = {}
         for name in events:
-            family = name.rstrip("0123456789")
-            values[name] = float(counts[family][int(name[len(family) :]) - 1]) / tally.trials
+            family, analysis = split_name(name)
+            values[name] = float(counts[family][int(analysis) - 1]) / tally.trials
         chances = np.array([*values.values(), min(1.0, sum(values.values()))])
         return Estimate(values, float(standard_error(chances, tally.trials).max()))

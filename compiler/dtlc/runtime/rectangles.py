@@ -9,7 +9,7 @@ import numpy as np
 
 from dtlc.runtime.labellings import labellings
 from dtlc.runtime.normal import Array, BoxIntegral, refine
-from dtlc.runtime.trial import Estimate, Trial
+from dtlc.runtime.trial import Estimate, Trial, split_name
 
 POINT_BUDGET = 2**22
 """Points in each copy for one family of events. Past it, the error reached is reported."""
@@ -92,7 +92,7 @@ class Rectangles:
         families: dict[str, list[tuple[float, BoxIntegral]]] = {}
         terms: dict[str, list[tuple[float, BoxIntegral]]] = {}
         for name in events:
-            family = families.setdefault(name.rstrip("0123456789"), [])
+            family = families.setdefault(split_name(name)[0], [])
             terms[name] = [
                 (weight, BoxIntegral(covariance, low - mean, high - mean, seed=len(family) + i))
                 for i, (weight, mean, covariance, low, high) in enumerate(self.boxes(name, trial))

@@ -90,11 +90,17 @@ class Compiled:
         return tuple(f"{name}{j}" for j in range(1, self.analyses + 1))
 
 
+def split_name(event: str) -> tuple[str, str]:
+    """An event's family and its analysis: "phi2" is ("phi", "2"), and "pwer" ("pwer", "")."""
+    family = event.rstrip("0123456789")
+    return family, event[len(family) :]
+
+
 def family_error(errors: dict[str, float]) -> float:
     """An error that covers each event, and each sum over the analyses (phi1 + phi2 + ...)."""
     sums: dict[str, float] = {}
     for name, error in errors.items():
-        family = name.rstrip("0123456789")
+        family, _ = split_name(name)
         sums[family] = sums.get(family, 0.0) + error
     return max(sums.values())
 
