@@ -137,13 +137,26 @@ def test_a_title_stays_text():
     assert "<i>" not in page
 
 
+def typeset(derivation, folder):
+    derivation.save(folder / "d.tex")
+    subprocess.run(
+        ["pdflatex", "-halt-on-error", "d.tex"], cwd=folder, check=True, capture_output=True
+    )
+    text = subprocess.check_output(["pdftotext", "d.pdf", "-"], cwd=folder).decode()
+    return (folder / "d.log").read_bytes(), text
+
+
 @needs("pdflatex", "pdftotext")
 @pytest.mark.parametrize("arms", [["Café", "Доза", "β_1"], 4])
 def test_the_latex_compiles_with_nothing_off_the_page(arms, tmp_path):
-    dtlc.derive(arms=arms, title=AWKWARD_TITLE).save(tmp_path / "d.tex")
-    subprocess.run(
-        ["pdflatex", "-halt-on-error", "d.tex"], cwd=tmp_path, check=True, capture_output=True
-    )
-    assert b"Overfull" not in (tmp_path / "d.log").read_bytes()
-    text = subprocess.check_output(["pdftotext", "d.pdf", "-"], cwd=tmp_path).decode()
+    log, text = typeset(dtlc.derive(arms=arms, title=AWKWARD_TITLE), tmp_path)
+    assert b"Overfull" not in log
     assert text.splitlines()[0] == AWKWARD_TITLE
+
+
+@needs("pdflatex", "pdftotext")
+def test_a_long_word_in_code_points_stays_on_the_page(tmp_path):
+    word = "Испытание"
+    log, text = typeset(dtlc.derive(arms=2, event="phi1", title=word), tmp_path)
+    assert b"Overfull" not in log
+    assert "".join(text.split()).startswith("".join(f"[U+{ord(c):04X}]" for c in word))
