@@ -63,9 +63,10 @@ def design(
     effect,
     uninteresting=0.0,
     sd=1.0,
-    alpha=0.025,
+    alpha=None,
     power=0.9,
     *,
+    sided=1,
     error_rate="pwer",
     boundary="obf",
     stop_at=None,
@@ -76,9 +77,12 @@ def design(
     upper=None,
     tolerance=TOLERANCE,
 ):
-    """The boundaries that hold the error rate, and the smallest size that gives the power."""
+    """The boundaries that hold the error rate, and the smallest size that gives the power.
+
+    Unless it is given, alpha is 0.025 for each side.
+    """
     allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
-    control = read_control(rule(), alpha, error_rate, boundary, stop_at, futility)
+    control = read_control(rule(), one_sided(alpha, sided), error_rate, boundary, stop_at, futility)
     goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
@@ -2164,6 +2168,12 @@ def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: 
         read_numbers("control_ratio", control_ratio, analyses, is_positive, "above 0"),
         read_numbers("arm_ratio", arm_ratio, rule.arms, is_positive, "above 0"),
     )
+
+
+def one_sided(alpha: float | None, sided: int) -> float:
+    if sided not in (1, 2):
+        raise TrialError(f"sided must be 1 or 2, not {sided!r}.")
+    return 0.025 if alpha is None else alpha / sided
 
 
 def read_control(

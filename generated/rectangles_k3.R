@@ -388,6 +388,26 @@ integrals <- function(event, trial) {
   found
 }
 
+# Far out in an upper tail, mvtnorm can return NaN and call it a normal completion. The same box is
+# then mirrored into the lower tails, where doubles are finer. The last resort is plain sampling.
+box_probability <- function(term, accuracy) {
+  algorithm <- GenzBretz(maxpts = 2e7, abseps = accuracy)
+  p <- pmvnorm(term$lower, term$upper, term$mean, sigma = term$covariance, algorithm = algorithm)
+  if (is.finite(p + attr(p, "error"))) return(p)
+  side <- ifelse(term$lower + term$upper > 2 * term$mean, -1, 1)
+  ends <- side * (cbind(term$lower, term$upper) - term$mean) / sqrt(diag(term$covariance))
+  low <- apply(ends, 1, min)
+  high <- apply(ends, 1, max)
+  most <- min(pnorm(high) - pnorm(low))
+  if (most < accuracy / 100) return(structure(0, error = most))
+  correlation <- cov2cor(term$covariance) * outer(side, side)
+  p <- pmvnorm(low, high, sigma = correlation, algorithm = algorithm)
+  if (is.finite(p + attr(p, "error"))) return(p)
+  x <- t(rmvnorm(1e6, sigma = correlation, method = "svd"))
+  p <- mean(colSums(x > low & x <= high) == length(low))
+  structure(p, error = 3.5 * sqrt(max(p * (1 - p), 1e-6) / 1e6))
+}
+
 # The probability of each event, and one error for them and their sum. The caller's random
 # numbers are left as they were.
 chances <- function(events, trial, tolerance) {
@@ -400,10 +420,7 @@ chances <- function(events, trial, tolerance) {
   squares <- 0
   integrate_term <- function(term) {
     if (length(term$mean) == 0) return(term$weight)
-    p <- pmvnorm(
-      term$lower, term$upper, term$mean, sigma = term$covariance,
-      algorithm = GenzBretz(maxpts = 2e7, abseps = share / abs(term$weight))
-    )
+    p <- box_probability(term, share / abs(term$weight))
     squares <<- squares + (term$weight * attr(p, "error"))^2
     term$weight * c(p)
   }
@@ -490,14 +507,16 @@ whole <- function(sizes) {
 
 # The boundaries that hold the PWER at alpha, and the smallest size that gives the power.
 # `wang_tsiatis` is 0 for O'Brien-Fleming and 0.5 for Pocock. Given `upper`, it is used as it is.
-design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025, power = 0.9, wang_tsiatis = 0,
+design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, power = 0.9, wang_tsiatis = 0,
                    timing = seq_len(ANALYSES), control_ratio = 1, arm_ratio = rep(1, ARMS),
-                   futility = FUTILITY, upper = NULL, tolerance = TOLERANCE) {
+                   futility = FUTILITY, upper = NULL, tolerance = TOLERANCE, sided = 1) {
   stopifnot(
+    "sided must be 1 or 2" = sided %in% 1:2,
     "effect must be above zero, and above uninteresting" = effect > max(0, uninteresting),
     "alpha must lie between 0 and 0.5, and power between alpha and 1" =
       alpha > 0 && alpha < min(0.5, power) && power < 1
   )
+  alpha <- alpha / sided
   target <- power
   pwer <- function(trial) for_each_arm("pwer", trial, min(1e-6, alpha / 1000))
   null_trial <- function(first) {

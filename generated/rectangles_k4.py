@@ -62,9 +62,10 @@ def design(
     effect,
     uninteresting=0.0,
     sd=1.0,
-    alpha=0.025,
+    alpha=None,
     power=0.9,
     *,
+    sided=1,
     error_rate="pwer",
     boundary="obf",
     stop_at=None,
@@ -75,9 +76,12 @@ def design(
     upper=None,
     tolerance=TOLERANCE,
 ):
-    """The boundaries that hold the error rate, and the smallest size that gives the power."""
+    """The boundaries that hold the error rate, and the smallest size that gives the power.
+
+    Unless it is given, alpha is 0.025 for each side.
+    """
     allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
-    control = read_control(rule(), alpha, error_rate, boundary, stop_at, futility)
+    control = read_control(rule(), one_sided(alpha, sided), error_rate, boundary, stop_at, futility)
     goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
@@ -657,6 +661,8 @@ STANDARD_ERRORS = 4.0
 """The error reported, in standard errors: a 99.8% interval for 12 copies."""
 FIRST_POINTS, BATCH_POINTS, MAX_POINTS = 2**8, 2**12, 2**18
 SINGULAR = 1e-7
+STREAM = "rng" if "rng" in signature(qmc.Sobol).parameters else "seed"
+"""SciPy 1.15 renamed the keyword. Both give the same points."""
 
 
 class BoxIntegral:
@@ -685,7 +691,7 @@ class BoxIntegral:
         dimension = max(1, len(self.rows) - 1)
         if not self.points:
             streams = np.random.default_rng(self.seed).spawn(1 if self.is_exact else COPIES)
-            self.sequences = [qmc.Sobol(dimension, seed=stream) for stream in streams]
+            self.sequences = [qmc.Sobol(dimension, **{STREAM: stream}) for stream in streams]
         for _ in range(max(1, more // BATCH_POINTS)):
             batch = min(more, BATCH_POINTS)
             points = np.concatenate([sequence.random(batch) for sequence in self.sequences])
@@ -1811,6 +1817,12 @@ def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: 
         read_numbers("control_ratio", control_ratio, analyses, is_positive, "above 0"),
         read_numbers("arm_ratio", arm_ratio, rule.arms, is_positive, "above 0"),
     )
+
+
+def one_sided(alpha: float | None, sided: int) -> float:
+    if sided not in (1, 2):
+        raise TrialError(f"sided must be 1 or 2, not {sided!r}.")
+    return 0.025 if alpha is None else alpha / sided
 
 
 def read_control(

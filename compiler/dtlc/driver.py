@@ -1,17 +1,15 @@
 """The compiler: events, through the passes of one back end, to a program."""
 
-import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
-from hashlib import sha256
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
 from dtlc.algebra.nodes import Event, Index
 from dtlc.emit.listing import Script
+from dtlc.emit.loading import load_module
 from dtlc.emit.plans import list_plan
 from dtlc.emit.programs import python_program, python_rule, r_rule
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
@@ -41,15 +39,12 @@ class Program:
     def save(self, path: FilePath) -> None:
         write_file(path, self.source)
 
-    @cached_property
+    @property
     def module(self) -> ModuleType:
         """The Python program, loaded."""
         if self.language != "python":
             raise DtlcError("Only a Python program can be loaded. Save this one, and run Rscript.")
-        name = f"dtlc_generated_{sha256(self.source.encode()).hexdigest()[:12]}"
-        module = sys.modules[name] = ModuleType(name)
-        exec(compile(self.source, f"<{name}>", "exec"), vars(module))
-        return module
+        return load_module(self.source)
 
     def probability(self, *arguments: Any, **keywords: Any) -> Probability:
         """Of a compiled event, given `n, n_control, upper, effects, sd, lower, tolerance`."""

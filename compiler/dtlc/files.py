@@ -1,59 +1,93 @@
 """Write a file whole, or not at all."""
 
 import os
+import re
+import secrets
 import shutil
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from dtlc.errors import DtlcError
 
 FilePath = str | os.PathLike[str]
+MAX_LINKS = 40
+
+
+@contextmanager
+def _writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DtlcError(f"Cannot write {target}: {error.strerror}. Choose another path.") from None
 
 
 def check_output(path: FilePath, *inputs: FilePath | None) -> Path:
     """Refuse a path that cannot be written, or that is an input, before any work is done."""
     target = Path(path)
-    try:
-        if target.is_dir():
+    if target.suffix.lower() in (".pdf", ".doc", ".docx", ".xls", ".xlsx"):
+        raise DtlcError(
+            f"dtlc does not write {target.suffix} files: save .html to print, or .csv for tables."
+        )
+    with _writing(target):
+        try:
+            status = target.stat()
+        except FileNotFoundError:
+            if not (folder := Path(os.path.realpath(target)).parent).is_dir():
+                raise DtlcError(
+                    f"The folder {folder if target.is_symlink() else target.parent} does not "
+                    "exist: create it, or choose another."
+                ) from None
+            return target
+        if stat.S_ISDIR(status.st_mode):
             raise DtlcError(f"The output {target} is a folder: give a file name.")
-        if target.suffix.lower() in (".pdf", ".doc", ".docx", ".xls", ".xlsx"):
-            raise DtlcError(
-                f"dtlc does not write {target.suffix} files: save .html to print, or .csv for "
-                "tables."
-            )
-        if not target.parent.is_dir():
-            raise DtlcError(
-                f"The folder {target.parent} does not exist: create it, or choose another."
-            )
-        for source in inputs:
-            if (
-                source is not None
-                and target.exists()
-                and Path(source).exists()
-                and target.samefile(source)
-            ):
+        for source in inputs if stat.S_ISREG(status.st_mode) else ():
+            if source is not None and os.path.exists(source) and target.samefile(source):
                 raise DtlcError(f"The output {target} is the input file: choose another name.")
-    except OSError as error:
-        raise DtlcError(f"Cannot write {target}: {error.strerror}. Choose another path.") from None
+        # Replacing a file needs no right to write it, and root has every right.
+        is_writable = status.st_mode & 0o222 and os.access(target, os.W_OK)
+        if not is_writable and descriptor_of(target) is None:
+            raise DtlcError(f"{target} is read-only: make it writable, or choose another name.")
     return target
+
+
+def descriptor_of(path: FilePath) -> int | None:
+    """The open stream that a name such as /dev/stdout stands for."""
+    name = os.path.abspath(path)
+    for _ in range(MAX_LINKS):
+        folder, last = os.path.split(name)
+        folder = os.path.realpath(folder)
+        if last.isdigit() and re.fullmatch(rf"/dev/fd|/proc/{os.getpid()}(/task/\d+)?/fd", folder):
+            return int(last)
+        if not os.path.islink(name):
+            break
+        name = os.path.join(folder, os.readlink(name))
+    return None
 
 
 def write_file(path: FilePath, content: str | bytes) -> None:
     target = check_output(path)
     data = content.encode("utf-8") if isinstance(content, str) else content
-    try:
-        if target.exists() and not target.is_file():
+    with _writing(target):
+        if (descriptor := descriptor_of(target)) is not None:
+            # Opening it again would empty the file that the stream is adding to.
+            if sys.stdout is not None:
+                sys.stdout.flush()
+            with open(descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+        elif target.exists() and not target.is_file():
             # A device or a pipe must be written to, not replaced.
             target.write_bytes(data)
         else:
-            _replace(target.resolve(), data)
-    except OSError as error:
-        raise DtlcError(f"Cannot write {target}: {error.strerror}. Choose another path.") from None
+            _replace(Path(os.path.realpath(target)), data)
 
 
 def _replace(target: Path, data: bytes) -> None:
-    draft = target.with_name(f".dtlc-{os.getpid()}.tmp")
+    draft = target.with_name(f".dtlc-{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("wb") as stream:
+        with draft.open("xb") as stream:
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())

@@ -4,6 +4,7 @@ import json
 import pytest
 
 import dtlc
+from dtlc.runtime import normal
 from refresh_generated import FOLDER, PROGRAMS
 from support import AWKWARD_TITLE, EXACT, largest_gap, python
 
@@ -88,3 +89,17 @@ def test_generating_under_two_hash_seeds_gives_the_same_bytes(flags):
 def test_a_program_that_cannot_exist_is_refused(flags):
     with pytest.raises(dtlc.DtlcError, match=next(iter(flags))):
         dtlc.generate(arms=3, **flags)
+
+
+def test_generated_code_uses_the_keyword_that_scipy_now_has_for_sobol_points(monkeypatch):
+    from scipy.stats import qmc
+
+    class Renamed(qmc.Sobol):
+        def __init__(self, d, *, rng):
+            super().__init__(d, **{normal.STREAM: rng})
+
+    monkeypatch.setattr(qmc, "Sobol", Renamed)
+    module = load(FOLDER / "rectangles_k2.py")
+    assert module.power([9, 18], [9, 18], [3, 2], 0.5, 0) == pytest.approx(
+        dtlc.generate(arms=2).module.power([9, 18], [9, 18], [3, 2], 0.5, 0), abs=2e-5
+    )

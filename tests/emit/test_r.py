@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 
 import numpy as np
@@ -74,7 +75,7 @@ def test_r_evaluates_as_python_does(trial, tmp_path):
 @pytest.mark.parametrize(
     "trial",
     [
-        {"boundary": "pocock", "timing": [2, 5], "control_ratio": 1.5},
+        {"boundary": "pocock", "timing": [2, 5], "control_ratio": 1.5, "sided": 2, "alpha": 0.1},
         {"boundary": "spend-obf", "error_rate": "fwer"},
         {"rule": "mams", "stages": 2, "futility": "triangular"},
     ],
@@ -85,3 +86,31 @@ def test_r_designs_the_trial_it_was_generated_for_with_its_title(trial, tmp_path
     output = rscript(path)
     assert output.splitlines()[0] == AWKWARD_TITLE
     assert figures(output)["n"] == ", ".join(map(str, dtlc.design(**trial).n))
+
+
+def test_r_agrees_with_python_over_strong_and_harmful_effects():
+    grid = [(1, 0.6, -1), *itertools.combinations_with_replacement([3, 1, 0, -1, -3], 3)]
+    trial = ([206, 412, 618], [206, 412, 618], [3.471, 2.454, 2.004])
+    script = (
+        f"source('{(FOLDER / 'rectangles_k3.R').as_posix()}'); n <- 206 * 1:3;"
+        f"for (e in list({', '.join(f'c{effects}' for effects in grid)})) {{"
+        "r <- evaluate(n, n, c(3.471, 2.454, 2.004), e, 3.0773, tolerance = 1e-4);"
+        "cat(r$stop, t(r$recommend), t(r$reject), r$fwer, '\\n') }"
+    )
+    rows = np.array([line.split() for line in rscript("-e", script).splitlines()], dtype=float)
+    assert rows[0, :3] == pytest.approx([0.0552, 0.9332, 0.0116], abs=2e-4)
+    module = dtlc.generate(arms=3).module
+    for effects, row in zip(grid, rows, strict=True):
+        ours = module.evaluate(*trial, effects, 3.0773)
+        expected = [*ours.stop, *np.ravel(ours.recommend), *np.ravel(ours.reject), ours.fwer]
+        assert row == pytest.approx(expected, abs=1e-4), effects
+
+
+def test_a_title_with_direction_marks_parses_and_prints(tmp_path):
+    title = "\u202bניסוי\u202c é 😀"
+    trial = {"arms": ["a\u2067b"], "effect": 1, "title": title}
+    dtlc.generate(**trial, language="r").save(path := tmp_path / "trial.R")
+    assert rscript(path).splitlines()[0] == title
+    program = dtlc.generate(**trial)
+    assert title == program.module.TITLE
+    assert "\u202b" not in program.source + path.read_text(encoding="utf-8")

@@ -260,3 +260,29 @@ def test_spending_with_a_high_futility_boundary(trial):
 def test_an_optimistic_binary_approximation_is_pointed_out():
     assert "4.8 times the variance" in dtlc.design(arms=2, control_rate=0.05, rate=0.01).notes[1]
     assert len(dtlc.design(arms=2, control_rate=0.4, rate=0.55).notes) == 1
+
+
+def test_a_two_sided_alpha_spends_half_on_benefit():
+    both = dtlc.design(arms=3, alpha=0.1, sided="two", **NORMAL)
+    assert both == dtlc.design(arms=3, alpha=0.05, **NORMAL)
+    assert "two-sided PWER of 0.1 (0.05 for benefit)" in " ".join(str(both).split())
+    assert dtlc.design(arms=3, sided=2, **NORMAL) == dtlc.design(arms=3, **NORMAL)
+    assert dtlc.generate(arms=3).module.design(**NORMAL, alpha=0.1, sided=2).upper == both.upper
+    with pytest.raises(dtlc.DtlcError, match="sided = 3 must be one of 1, 2"):
+        dtlc.design(arms=3, sided=3, **NORMAL)
+
+
+def test_with_one_arm_the_uninteresting_effect_is_said_to_be_no_margin():
+    with pytest.warns(dtlc.DtlcWarning, match="uninteresting is not used.*non-inferiority"):
+        assert dtlc.design(arms=1, effect=0.1, uninteresting=-0.3).max_n == 4204
+
+
+def test_a_control_ratio_that_could_be_a_list_is_named():
+    with pytest.warns(dtlc.DtlcWarning, match=r"2:4 is read as one ratio, 0.5.*\[2, 4\]"):
+        found = dtlc.evaluate(arms=2, n=20, effect=0.5, control_ratio="2:4")
+    assert found.n_control == [10, 20]
+    assert dtlc.evaluate(arms=2, n=20, effect=0.5, control_ratio="2:1").n_control == [40, 80]
+
+
+def test_evaluate_gives_the_designs_caution_about_true_power():
+    assert dtlc.evaluate(POPTARTS, n=206).notes == dtlc.design(POPTARTS).notes

@@ -128,3 +128,10 @@ def test_an_estimated_variance_follows_students_t_over_two_stages():
         outcomes="patients",
     )
     assert played.reject[0][1] == pytest.approx(t.sf(1.96, 8), abs=4 * played.error)
+
+
+def test_lots_do_not_lift_a_z_of_zero_over_a_boundary_of_zero():
+    trial = {"rule": "mams", "arms": 1, "stages": 2, "n": 20, "upper": [2.8, 1.98]}
+    played = dtlc.simulate(**trial, control_rate=0.12, rate=0.07, rates=0.12, outcomes="patients")
+    # From a listing of every table of counts.
+    assert played.stop[0] == pytest.approx(0.598887, abs=4 * played.error)

@@ -83,6 +83,10 @@ class Event:
         identity: Hashable = (type(self).__name__, self._identity())
         return hash(identity), identity
 
+    def __getstate__(self) -> dict[str, object]:
+        # The hash of a string differs from one process to the next.
+        return {name: value for name, value in vars(self).items() if name != "_key"}
+
     def __hash__(self) -> int:
         return self._key[0]
 

@@ -8,5 +8,7 @@ def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     from dtlc.cli.commands import app
+    from dtlc.cli.console import standard_output
 
-    app(prog_name="dtlc")
+    with standard_output():
+        app(prog_name="dtlc")

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +12,7 @@ import typer
 import dtlc
 from dtlc.cli.console import print_document, print_source, tell, tidy_exit, working
 from dtlc.errors import DtlcError
-from dtlc.files import check_output
+from dtlc.files import check_output, descriptor_of
 from dtlc.settings.fields import FIELDS
 from dtlc.settings.values import word
 
@@ -100,13 +101,15 @@ def deliver(
     if output is not None:
         targets[check_output(output, file)] = "json" if as_json else format_of(output)
     if csv is not None:
-        if output is not None and csv.resolve() == output.resolve():
+        if output is not None and os.path.realpath(csv) == os.path.realpath(output):
             raise DtlcError("--csv and --output name the same file: give two names.")
         targets[check_output(csv, file)] = "csv"
     with working():
         result = compute()
     for path, format in targets.items():
         result.save(path, format)
+    if 1 in map(descriptor_of, targets):
+        return result
     if as_json:
         print_source(result.render("json"))
     else:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import sys
 import threading
 import time
@@ -15,7 +16,7 @@ from rich.console import Console
 from dtlc import progress
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.presentation.blocks import Document
-from dtlc.presentation.terminal import PIPE_WIDTH, encodable, show
+from dtlc.presentation.terminal import HEIGHT, PIPE_WIDTH, encodable, show
 
 QUIET_SECONDS = 2.0
 LOG_SECONDS = 10.0
@@ -27,8 +28,8 @@ def tell(message: str) -> None:
 
 def print_document(document: Document) -> None:
     is_window = sys.stdout.isatty() or "COLUMNS" in os.environ
-    console = Console(width=None if is_window else PIPE_WIDTH, highlight=False)
-    console.width = max(20, console.width)
+    width = max(20, shutil.get_terminal_size().columns) if is_window else PIPE_WIDTH
+    console = Console(width=width, height=HEIGHT, highlight=False)
     show(document, console, is_window)
 
 
@@ -106,3 +107,23 @@ def tidy_exit() -> Iterator[None]:
     except KeyboardInterrupt:
         tell("Stopped.")
         raise typer.Exit(130) from None
+
+
+@contextmanager
+def standard_output() -> Iterator[None]:
+    """Files report their own failures, so an OSError that gets this far is the stream's."""
+    if sys.stdout is None:
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.filename is not None:
+            raise
+        # Python flushes once more as it exits, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            tell(f"Error: Cannot write to standard output: {error.strerror}. Send it elsewhere.")
+        sys.exit(2)

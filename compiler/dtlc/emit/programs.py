@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from dtlc.emit.embedding import embed
@@ -57,11 +57,16 @@ def r_rule(rule: Rule, parts: Mapping[str, Any], script: Script) -> str:
     )
 
 
+def _quoted(text: str, escape: str, is_safe: Callable[[str], bool]) -> str:
+    letters = json.dumps(text, ensure_ascii=False)
+    return "".join(letter if is_safe(letter) else escape.format(ord(letter)) for letter in letters)
+
+
 def _python(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_python, value))}]"
     if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False)
+        return _quoted(value, "\\U{:08x}", str.isprintable)
     return repr(value).replace("inf", "math.inf")
 
 
@@ -69,7 +74,10 @@ def _r(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"c({', '.join(map(_r, value))})"
     if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False)
+        # R refuses direction marks, and escapes beside other letters that are not ASCII.
+        return _quoted(
+            value, "\\U{{{:x}}}", str.isprintable if value.isprintable() else str.isascii
+        )
     if value is None or isinstance(value, bool):
         return {None: "NULL", True: "TRUE", False: "FALSE"}[value]
     return repr(value).title() if math.isinf(value) else repr(value)

@@ -10,7 +10,7 @@ from dtlc.version import VERSION
 
 @cache
 def _environment() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dtlc.templates", ""),
         undefined=jinja2.StrictUndefined,
         autoescape=jinja2.select_autoescape(["html.jinja"]),
@@ -18,6 +18,13 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    environment.filters["visible"] = _visible
+    return environment
+
+
+def _visible(text: object) -> str:
+    """For a comment, in which a line break or a direction mark would disguise the code."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text)).strip()
 
 
 def render(template: str, /, **values: Any) -> str:

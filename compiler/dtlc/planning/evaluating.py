@@ -13,7 +13,7 @@ from dtlc.planning.designing import control_of, design_job, design_trial
 from dtlc.planning.engine import engine_for, stand_in
 from dtlc.planning.reach import Job
 from dtlc.results.trials import Design, Evaluation
-from dtlc.results.wording import approximation
+from dtlc.results.wording import approximation, optimism
 from dtlc.runtime.designing import (
     Allocation,
     check_futility,
@@ -67,7 +67,9 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
         return replace(simulate_setup(spec, setup, engine.trials, False), _command="evaluate")
     with engine.working("Evaluating"):
         found = asdict(engine.module.evaluate_trial(engine.rule, setup.trial, engine.tolerance))
-    notes = approximation(spec.endpoint) + engine.shortfall(found["error"])
+    notes = (
+        approximation(spec.endpoint) + optimism(spec.endpoint) + engine.shortfall(found["error"])
+    )
     found |= {"method": engine.method, "trials": None, "standard_errors": None}
     return _result(spec, setup, found, notes, "evaluate")
 
@@ -79,7 +81,7 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int, patients: bool) -> Eva
         "trials": trials,
         "max_n": largest_size(spec.rule.schedule, spec.rule.trials, setup.trial),
     }
-    notes = approximation(spec.endpoint)
+    notes = approximation(spec.endpoint) + optimism(spec.endpoint)
     if patients and spec.endpoint.kind == "binary":
         notes = ["Each patient's outcome was drawn, and the score test used."]
     elif patients:

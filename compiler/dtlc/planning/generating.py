@@ -76,6 +76,8 @@ def _arguments(spec: Spec) -> dict[str, Any]:
         for key, value in spec.design_arguments().items()
         if key in POPTARTS or key in spec.given
     }
+    if spec.sided == 2:
+        arguments |= {"alpha": 2 * spec.alpha, "sided": 2}
     arguments["sd"] = spec.sd if len(set(spec.sd)) > 1 else spec.sd[0]
     return arguments | {key: spec.given[key] for key in ("tolerance",) if key in spec.given}
 

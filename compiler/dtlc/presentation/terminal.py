@@ -23,6 +23,8 @@ from dtlc.presentation.blocks import (
 )
 
 PIPE_WIDTH = 100
+HEIGHT = 25
+"""Unless it is given a height, rich ignores the width on a dumb terminal."""
 ASCII_HEAD = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 _SPELLED = {
     "Φ": "Phi", "Ψ": "Psi", "ν": "nu", "θ": "theta", "δ": "delta", "σ": "sigma", "Σ": "Sigma",
@@ -51,11 +53,15 @@ def encodable(text: str, encoding: str) -> str:
 
 def to_text(document: Document) -> str:
     stream = io.StringIO()
-    show(
-        document,
-        Console(file=stream, width=PIPE_WIDTH, color_system=None, force_jupyter=False),
-        False,
+    console = Console(
+        file=stream,
+        width=PIPE_WIDTH,
+        height=HEIGHT,
+        force_terminal=False,
+        force_jupyter=False,
+        color_system=None,
     )
+    show(document, console, False)
     return stream.getvalue()
 
 

@@ -2,10 +2,25 @@
 
 import io
 import re
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-import matplotlib
+import matplotlib.style
 from matplotlib.figure import Figure
+
+_STYLE_LOCK = threading.RLock()
+
+
+@contextmanager
+def plain_style() -> Iterator[None]:
+    """Set the user's matplotlibrc aside. The style is global, so threads take turns."""
+    with (
+        _STYLE_LOCK,
+        matplotlib.style.context(["default", {"svg.hashsalt": "dtlc", "svg.fonttype": "none"}]),
+    ):
+        yield
 
 
 def image(figure: Figure, format: str) -> bytes:
@@ -13,10 +28,7 @@ def image(figure: Figure, format: str) -> bytes:
     metadata = dict.fromkeys(
         ("Date", "Creator", "Format", "Type") if format == "svg" else ("Software",)
     )
-    with (
-        matplotlib.rc_context({"svg.hashsalt": "dtlc", "svg.fonttype": "none"}),
-        warnings.catch_warnings(),
-    ):
+    with plain_style(), warnings.catch_warnings():
         if format == "svg":
             # The text stays text, so the reader's fonts draw the letters that ours lack.
             warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -40,10 +40,12 @@ def _tests(design: Design) -> str:
         f" The futility boundary is {by_analysis(design.lower[:-1])}." if design.lower else ""
     )
     rate = "pairwise" if design.fwer_max is None else "family-wise"
+    error = 100 * (design.fwer_max or design.pwer)
+    both = f", which is a two-sided level of {2 * error:.3g}%" * (design._spec.sided == 2)
     return (
         f"With {wording.describe_boundary(design._spec)}, the critical z is "
         f"{by_analysis(design.upper)}.{futility} The one-sided {rate} error rate is then "
-        f"{100 * (design.fwer_max or design.pwer):.3g}%."
+        f"{error:.3g}%{both}."
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import matplotlib.figure
+import numpy as np
 
 from dtlc.driver import check_choice
 from dtlc.errors import DtlcError
@@ -19,10 +20,10 @@ from dtlc.presentation.blocks import Block, Document, Figure, Heading, Listing, 
 from dtlc.presentation.html import to_html
 from dtlc.reporting import plots, protocol
 from dtlc.reporting.curves import Curves, compute_curves
-from dtlc.reporting.images import image, inline_svg
+from dtlc.reporting.images import image, inline_svg, plain_style
 from dtlc.results.comparison import Comparison
 from dtlc.results.trials import Design, Evaluation
-from dtlc.results.wording import approximation, optimism
+from dtlc.results.wording import approximation, describe_level, optimism
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import resolve
 from dtlc.version import VERSION
@@ -40,6 +41,7 @@ class Report:
     _checks: Checks = field(repr=False)
 
     @cached_property
+    @plain_style()
     def plots(self) -> dict[str, matplotlib.figure.Figure]:
         """The figures by name, to show, restyle or save."""
         design, curves = self.design, self._curves
@@ -134,7 +136,7 @@ class Report:
         yield self._figure(
             "sizes",
             "Maximum and expected size. This design is shaded blue; the others have a "
-            f"{spec.error_rate.upper()} of {spec.alpha:g} and a power of {spec.power:g}.",
+            f"{describe_level(spec)} and a power of {spec.power:g}.",
         )
         if self.comparison is None:
             yield Paragraph("The alternative designs cannot all be built with these settings.")
@@ -149,8 +151,8 @@ class Report:
         )
         yield Heading(1, "Reproducing this report")
         yield Paragraph(
-            f"It was made with dtlc {VERSION}. Save these settings as trial.toml, and run: dtlc "
-            "report trial.toml"
+            f"It was made with dtlc {VERSION}, and simulated with NumPy {np.__version__}. Save "
+            "these settings as trial.toml, and run: dtlc report trial.toml"
         )
         yield Listing(protocol.as_toml(spec.given))
         yield Paragraph(

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, write_file
 from dtlc.presentation.blocks import Document
@@ -75,4 +77,11 @@ def envelope(
 ) -> dict[str, Any]:
     """The figures, with what is needed to get them again."""
     origin = {"format_version": FORMAT_VERSION, "dtlc_version": VERSION, "command": command}
+    if _is_simulated(figures):
+        origin["numpy_version"] = np.__version__
     return dict(plain({**figures, **origin, "settings": dict(settings)}))
+
+
+def _is_simulated(figures: Mapping[str, Any]) -> bool:
+    parts = (part for part in figures.values() if isinstance(part, dict))
+    return bool(figures.get("trials")) or any("numpy_version" in part for part in parts)

@@ -84,8 +84,8 @@ class Comparison(Result, Mapping[str, Design]):
     def _document(self) -> Document:
         spec = self["superiority-dtl"]._spec
         opening = (
-            f"{wording.plural(spec.arms, 'active arm')}, one-sided {spec.error_rate.upper()} "
-            f"{spec.alpha:g}, target power {spec.power:g}. {wording.describe_endpoint(spec)}"
+            f"{wording.plural(spec.arms, 'active arm')}, {wording.describe_level(spec)}, "
+            f"target power {spec.power:g}. {wording.describe_endpoint(spec)}"
         )
         return Document(
             spec.title, [Paragraph(opening), self._table(), Paragraph(self._legend(), aside=True)]

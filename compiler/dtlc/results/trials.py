@@ -53,9 +53,11 @@ class TrialResult(Result):
         columns["n per control" if spec.rule.trials > 1 else "n control"] = self.n_control
         for name, boundary in (("Boundary", self.upper), ("Futility", self.lower)):
             if boundary is not None:
-                prefix = "" if name == "Boundary" else "Futility "
+                sided = spec.sided if name == "Boundary" else 1
+                label = "Futility p" if name == "Futility" else "Nominal p"
+                label += f" ({sided}-sided)" * (spec.sided == 2)
                 columns[f"{name} z"] = [wording.z_value(z) for z in boundary]
-                columns[f"{prefix or 'Nominal '}p"] = [wording.nominal_p(z) for z in boundary]
+                columns[label] = [wording.nominal_p(z, sided) for z in boundary]
                 if spec.has_equal_arms:
                     columns[f"{name} {spec.endpoint.measure}"] = self._on_scale(boundary, 0)
         rows = [[str(column[j]) for column in columns.values()] for j in analyses]
@@ -156,11 +158,7 @@ class Design(TrialResult):
     def _document(self) -> Document:
         spec = self._spec
         boundary = wording.describe_boundary(spec)
-        level = (
-            ""
-            if spec.upper is not None
-            else f", one-sided {spec.error_rate.upper()} {spec.alpha:g}"
-        )
+        level = "" if spec.upper is not None else f", {wording.describe_level(spec)}"
         opening = f"{boundary[0].upper()}{boundary[1:]}{level}, target power {spec.power:g}."
         return self._framed(opening, self._tables(), self._legend())
 
@@ -169,7 +167,8 @@ class Design(TrialResult):
             "LFC, the least favourable configuration: one arm has the target effect, the rest "
             "the uninteresting one."
         )
-        return f"{lfc} {self._worst_case()}".strip()
+        side = "The error rates count false claims of benefit only." * (self._spec.sided == 2)
+        return " ".join(filter(None, [lfc, side, self._worst_case()]))
 
 
 @dataclass(frozen=True, kw_only=True)

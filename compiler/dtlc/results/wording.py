@@ -61,8 +61,10 @@ def z_value(value: float) -> str:
     return f"{value + 0.0:.3f}" if math.isfinite(value) else ABSENT
 
 
-def nominal_p(z: float) -> str:
-    return small_chance(math.erfc(z / math.sqrt(2)) / 2) if math.isfinite(z) else ABSENT
+def nominal_p(z: float, sided: int = 1) -> str:
+    if not math.isfinite(z):
+        return ABSENT
+    return small_chance(sided * math.erfc((z if sided == 1 else abs(z)) / math.sqrt(2)) / 2)
 
 
 def on_scale(endpoint: Endpoint, effect: float) -> str:
@@ -105,6 +107,13 @@ def describe_boundary(spec: Spec) -> str:
         return "one final test"
     name, _, parameter = spec.boundary.partition(":")
     return f"{BOUNDARY_NAMES[name]}{f' ({float(parameter):g})' if parameter else ''} boundaries"
+
+
+def describe_level(spec: Spec) -> str:
+    rate = spec.error_rate.upper()
+    if spec.sided == 1:
+        return f"one-sided {rate} of {spec.alpha:g}"
+    return f"two-sided {rate} of {2 * spec.alpha:g} ({spec.alpha:g} for benefit)"
 
 
 def describe_endpoint(spec: Spec) -> str:

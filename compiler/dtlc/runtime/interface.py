@@ -52,6 +52,12 @@ def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: 
     )
 
 
+def one_sided(alpha: float | None, sided: int) -> float:
+    if sided not in (1, 2):
+        raise TrialError(f"sided must be 1 or 2, not {sided!r}.")
+    return 0.025 if alpha is None else alpha / sided
+
+
 def read_control(
     rule: Compiled, alpha: float, error_rate: str, boundary: str, stop_at: Any, futility: Any
 ) -> Control:

@@ -6,6 +6,7 @@ integrated as one, on scrambled Sobol points whose independent copies measure th
 
 import math
 from collections.abc import Sequence
+from inspect import signature
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,8 @@ STANDARD_ERRORS = 4.0
 """The error reported, in standard errors: a 99.8% interval for 12 copies."""
 FIRST_POINTS, BATCH_POINTS, MAX_POINTS = 2**8, 2**12, 2**18
 SINGULAR = 1e-7
+STREAM = "rng" if "rng" in signature(qmc.Sobol).parameters else "seed"
+"""SciPy 1.15 renamed the keyword. Both give the same points."""
 
 
 class BoxIntegral:
@@ -46,7 +49,7 @@ class BoxIntegral:
         dimension = max(1, len(self.rows) - 1)
         if not self.points:
             streams = np.random.default_rng(self.seed).spawn(1 if self.is_exact else COPIES)
-            self.sequences = [qmc.Sobol(dimension, seed=stream) for stream in streams]
+            self.sequences = [qmc.Sobol(dimension, **{STREAM: stream}) for stream in streams]
         for _ in range(max(1, more // BATCH_POINTS)):
             batch = min(more, BATCH_POINTS)
             points = np.concatenate([sequence.random(batch) for sequence in self.sequences])

@@ -11,7 +11,17 @@ from typing import Any
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS
 from dtlc.settings import values
-from dtlc.settings.values import Unreadable, choice, each, number, proportion, whole, within, word
+from dtlc.settings.values import (
+    Unreadable,
+    choice,
+    each,
+    number,
+    proportion,
+    shown,
+    whole,
+    within,
+    word,
+)
 
 MAX_GROUP_SIZE = 10**9 * MAX_ANALYSES
 MAX_TRIALS = 10**9
@@ -99,7 +109,9 @@ def _futility(value: Any) -> str | tuple[float, ...]:
 def _stop_at(value: Any) -> str | tuple[int, ...]:
     if isinstance(value, str) and word(value) in ("all", "none"):
         return "all" if word(value) == "all" else ()
-    return tuple(sorted({whole(item, 1, MAX_ANALYSES) for item in values.items(value)}))
+    return tuple(
+        sorted({whole(item, 1, MAX_ANALYSES) for item in values.items(value, decimals=False)})
+    )
 
 
 def _positive(low: float, high: float, percent: bool = False) -> Callable[[Any], float]:
@@ -111,13 +123,27 @@ def _positive(low: float, high: float, percent: bool = False) -> Callable[[Any],
     return read
 
 
+class Ratio(float):
+    """A number that was typed as two, such as 2:1."""
+
+    parts: tuple[float, ...]
+
+
 def _ratio(value: Any) -> float:
-    """A number, or a ratio such as 2:1."""
-    return _positive(0.01, 100)(value.replace(":", "/") if isinstance(value, str) else value)
+    if not isinstance(value, str) or ":" not in value:
+        return _positive(0.01, 100)(value)
+    ratio = Ratio(_positive(0.01, 100)(value.replace(":", "/")))
+    ratio.parts = tuple(map(number, value.split(":")))
+    return ratio
 
 
 def _chance(low: float, high: float) -> Callable[[Any], float]:
     return lambda value: within(proportion(value), low, high)
+
+
+def _sided(value: Any) -> int:
+    names = {"1": ["1.0", "one", "one-sided"], "2": ["2.0", "two", "two-sided"]}
+    return int(choice(str(value), names))
 
 
 def _size(value: Any) -> int:
@@ -144,7 +170,7 @@ FIELDS: Mapping[str, Field] = {
     "title": Field(values.text, "Shown in tables and reports."),
     "arms": Field(_arms, "Number of active arms, or their names."),
     "schedule": Field(
-        each(lambda v: whole(v, 1, MAX_ARMS), ",;:"),
+        each(lambda v: whole(v, 1, MAX_ARMS), ",;:", decimals=False),
         "Active arms in each stage, as 4:2:1. Default: drop one at a time.",
     ),
     "rule": Field(
@@ -166,7 +192,10 @@ FIELDS: Mapping[str, Field] = {
         each(_ratio), "Control size over arm size: one number, or one per analysis. Default: 1."
     ),
     "arm_ratio": Field(each(_ratio, ",;:"), "Relative size of each active arm. Default: all 1."),
-    "alpha": Field(_chance(1e-8, 0.499), "One-sided level. Default: 0.025."),
+    "alpha": Field(_chance(1e-8, 0.499), "Significance level. Default: 0.025 for each side."),
+    "sided": Field(
+        _sided, "1 (default), or 2: alpha is two-sided, and half of it is spent on benefit."
+    ),
     "error_rate": Field(
         _options(pwer=["pairwise"], fwer=["family-wise"]),
         "The error held at alpha: pwer (default) or fwer.",
@@ -203,9 +232,10 @@ FIELDS: Mapping[str, Field] = {
         _relative, "Time to event: the best uninteresting one. Default: 1."
     ),
     "n": Field(
-        each(_size), "An arm's first-stage size, or its cumulative sizes. Default: the design's."
+        each(_size, decimals=False),
+        "An arm's first-stage size, or its cumulative sizes. Default: the design's.",
     ),
-    "n_control": Field(each(_size), "The same for the control."),
+    "n_control": Field(each(_size, decimals=False), "The same for the control."),
     "upper": Field(
         each(_z(math.inf)), "Boundaries as z values; inf for none. Default: the design's."
     ),
@@ -267,13 +297,3 @@ def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
             decimal = value.replace(",", ".")
             _warn(f"{name} = {value} is read as a list of two. For one number, write {decimal}.")
     return result
-
-
-def shown(value: Any) -> str:
-    if isinstance(value, int) and abs(value) > 10**60:
-        return "a huge number"
-    plain = value.tolist() if hasattr(value, "tolist") else value
-    typed = (
-        plain if isinstance(plain, str) and plain.isprintable() and plain.strip() else repr(plain)
-    )
-    return typed if len(typed) <= 60 else typed[:57] + "..."

@@ -20,6 +20,7 @@ class Settings(TypedDict, total=False):
     control_ratio: Numbers
     arm_ratio: Numbers
     alpha: Number
+    sided: int
     error_rate: str
     power: Number
     boundary: str

@@ -10,8 +10,8 @@ from typing import Any
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.files import FilePath
 from dtlc.rules.rule import Rule
-from dtlc.settings.endpoints import Endpoint, read_effects, read_endpoint
-from dtlc.settings.fields import read_settings
+from dtlc.settings.endpoints import KEYS, Endpoint, read_effects, read_endpoint
+from dtlc.settings.fields import Ratio, read_settings
 from dtlc.settings.layout import check_length, with_layout
 from dtlc.settings.trial_files import read_file
 
@@ -30,6 +30,7 @@ class Spec:
     endpoint: Endpoint
     sd: Numbers
     alpha: float
+    """The error that may be spent on benefit: half of a two-sided level."""
     power: float
     error_rate: str
     boundary: str
@@ -50,6 +51,10 @@ class Spec:
     @property
     def title(self) -> str:
         return str(self.given.get("title", ""))
+
+    @property
+    def sided(self) -> int:
+        return int(self.given.get("sided", 1))
 
     @property
     def seed(self) -> int:
@@ -88,7 +93,8 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     check_length("sd", endpoint.sd, (arms + 1, 1), "the control's then each arm's, or a single one")
     for key in ("arm_ratio", "effects", "rates"):
         check_length(key, settings.get(key, (0,) * arms), (arms,), "one for each active arm")
-    alpha, power = settings.get("alpha", 0.025), settings.get("power", 0.9)
+    sided = settings.get("sided", 1)
+    alpha, power = settings.get("alpha", 0.025 * sided) / sided, settings.get("power", 0.9)
     if power <= alpha:
         raise DtlcError(
             f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise "
@@ -107,6 +113,14 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     control = [t * ratio for t, ratio in zip(timing, ratios, strict=True)]
     _check_growth("control_ratio times timing is the control's cumulative size, so it", control)
     upper = _upper(settings, rule)
+    _name_the_ratio(ratios[0], timing)
+    if arms == 1 and endpoint.uninteresting != 0:
+        warn_unused(
+            settings,
+            (KEYS[endpoint.kind][1],),
+            "it is the effect of the other arms, and there are none. It is not a non-inferiority "
+            "margin: the test is still against no effect",
+        )
     return Spec(
         given=given,
         rule=rule,
@@ -135,6 +149,19 @@ def warn_unused(given: Mapping[str, Any], keys: tuple[str, ...], reason: str) ->
         warnings.warn(
             f"{' and '.join(unused)} {verb} not used, as {reason}.", DtlcWarning, stacklevel=2
         )
+
+
+def _name_the_ratio(ratio: float, timing: Numbers) -> None:
+    """With two analyses, 2:4 would also make sense as a ratio for each."""
+    if isinstance(ratio, Ratio) and len(timing) == 2:
+        first, second = ratio.parts
+        if first * timing[0] < second * timing[1] and first != second:
+            message = (
+                f"control_ratio = {first:g}:{second:g} is read as one ratio, {ratio:g} controls "
+                "for each patient on an arm. For a ratio at each analysis, write "
+                f"[{first:g}, {second:g}]."
+            )
+            warnings.warn(message, DtlcWarning, stacklevel=2)
 
 
 def _check_growth(subject: str, sizes: Any) -> None:

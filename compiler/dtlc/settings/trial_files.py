@@ -1,23 +1,23 @@
 """Read a trial file, however it was saved, or the settings inside a saved result."""
 
 import codecs
+import datetime
 import json
 import re
-import tomllib
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.files import FilePath
-from dtlc.settings.fields import shown
-from dtlc.settings.values import DECIMAL_COMMA, has_decimal_commas
+from dtlc.settings.scanning import statements
+from dtlc.settings.values import DECIMAL_COMMA, comma_pairs, shown, word
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
 Pairs = list[tuple[str, Any]]
 
+_WHOLE_NUMBERS = ("schedule", "stopat", "n", "ncontrol")
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -85,58 +85,39 @@ def _saved_result(text: str, path: FilePath) -> Pairs:
         )
     if version > FORMAT_VERSION:
         raise DtlcError(f"{path} has format version {version}, from a later dtlc: upgrade dtlc.")
+    _check_stream(document.get("numpy_version"), path)
     return list(document["settings"].items())
 
 
+def _check_stream(saved_with: object, path: FilePath) -> None:
+    """NumPy does not promise the same random numbers from one version to the next."""
+    import numpy
+
+    if saved_with not in (None, numpy.__version__):
+        message = (
+            f"{path} was simulated with NumPy {shown(saved_with)}, and this is "
+            f"{numpy.__version__}: simulated figures may differ, within their standard errors."
+        )
+        warnings.warn(message, DtlcWarning, stacklevel=2)
+
+
 def _toml(text: str, path: FilePath) -> Pairs:
-    for key, array in re.findall(r"(?m)^([^#=\n]{1,60})=[ \t]*\[([-+\d,;\s]{1,2000})\]", text):
-        if has_decimal_commas(array):
-            raise DtlcError(
-                f"{key.strip()} in {path} seems to have decimal commas. {DECIMAL_COMMA}"
-            )
-    try:
-        pairs = list(tomllib.loads(text).items())
-    except ValueError:
-        pairs = list(_loose_pairs(text, path))
-    for key, value in pairs:
-        if isinstance(value, dict):
-            raise DtlcError(
-                f"{path} has a section [{shown(key)}], but settings are flat: remove that line."
-            )
+    pairs = []
+    for key, value, source in statements(text, path):
+        if isinstance(value, list) and word(key) not in _WHOLE_NUMBERS:
+            _check_commas(key, source, path)
+        # To TOML 10:20:30.5 is a time of day, which no setting is.
+        pairs.append((key, source if isinstance(value, datetime.time) else value))
     return pairs
 
 
-def _loose_pairs(text: str, path: FilePath) -> Iterator[tuple[str, Any]]:
-    """Lines that are nearly TOML: spaces in keys, and unquoted values such as 12% or 4:2:1."""
-    lines = iter(enumerate(text.split("\n"), start=1))
-    for number, line in lines:
-        if not line.strip() or line.strip().startswith("#"):
-            continue
-        key, equals, value = (part.strip() for part in line.partition("="))
-        if not equals or not key or not value or value.startswith("#"):
-            raise DtlcError(
-                f"Line {number} of {path} ({shown(line.strip())}) must read: name = value."
-            )
-        while value.startswith("[") and "]" not in re.sub(r"\"[^\"]*\"|#.*", "", value):
-            if (more := next(lines, None)) is None or len(value) > 10_000:
-                raise DtlcError(f"The list on line {number} of {path} is never closed: add a ].")
-            value += "\n" + more[1]
-        yield key, _loose_value(value, f"line {number} of {path}")
-
-
-def _loose_value(value: str, place: str) -> Any:
-    straight = re.sub("[“”„]", '"', value)
-    for attempt in (value, straight):
-        try:
-            return tomllib.loads(f"value = {attempt}")["value"]
-        except ValueError:
-            continue
-    bare = re.sub(r"\s+#.*", "", straight).replace("\n", " ")
-    if bare.startswith(('"', "'")) or (
-        '"' in bare and re.search(r"[^\W\d]{4}", bare) and bare.startswith("[")
-    ):
-        raise DtlcError(
-            f"The quotes or backslashes on {place} do not match up. "
-            "Put text with either of them in 'single quotes'."
-        )
-    return bare
+def _check_commas(key: str, source: str, path: FilePath) -> None:
+    """[0,5, 0,2] is valid TOML for four numbers, but was surely meant as two."""
+    inner = source[1:-1].strip().rstrip(",")
+    pairs = comma_pairs(inner) if re.fullmatch(r"[-+\d,\s]+", inner) else []
+    below_one = [pair for pair in pairs if re.fullmatch(r"[+-]?0,[1-9]\d*", pair)]
+    if len(below_one) > 1:
+        raise DtlcError(f"{key} in {path} seems to have decimal commas. {DECIMAL_COMMA}")
+    if below_one or (len(pairs) > 1 and word(key) != "timing"):
+        message = f"{key} in {path} is read as {inner.count(',') + 1} numbers. {DECIMAL_COMMA}"
+        warnings.warn(message, DtlcWarning, stacklevel=2)

@@ -114,14 +114,14 @@ def proportion(value: Any) -> float:
     return result
 
 
-def items(value: Any, separators: str = ",;") -> list[Any]:
-    """A list, or text such as "1, 2, 3", or one value standing alone."""
+def items(value: Any, separators: str = ",;", decimals: bool = True) -> list[Any]:
+    """A list, text such as "1, 2, 3", or one value. Whole numbers have no `decimals` to mark."""
     value = _scalar(value)
     if isinstance(value, datetime.time):
-        # TOML reads an unquoted 12:11:10 as a time of day.
-        value = f"{value.hour}:{value.minute}:{value.second}"
+        # A TOML library reads an unquoted 12:11:10.5 as a time of day.
+        value = value.isoformat()
     if isinstance(value, str):
-        return _split(tidy(value).strip("[]()").strip(), separators)
+        return _split(tidy(value).strip("[]()").strip(), separators, decimals)
     if isinstance(value, Mapping | set | frozenset | bytes):
         raise Unreadable("is not a list: write it as [1, 2, 3].")
     found = list(islice(value, MAX_ITEMS + 1)) if isinstance(value, Iterable) else [value]
@@ -130,9 +130,9 @@ def items(value: Any, separators: str = ",;") -> list[Any]:
     return found
 
 
-def _split(text: str, separators: str) -> list[str]:
+def _split(text: str, separators: str, decimals: bool) -> list[str]:
     text = re.sub(r"\s+%", "%", text).rstrip(",; ")
-    if has_decimal_commas(text):
+    if re.search(r"(?<![\d.])\d+,0\d", text) or (decimals and comma_pairs(text)):
         raise Unreadable(f"seems to have a decimal or thousands comma. {DECIMAL_COMMA}")
     found = re.split(rf"\s*[{separators}]\s*|\s+", text, maxsplit=MAX_ITEMS) if text else []
     if "" in found:
@@ -140,18 +140,18 @@ def _split(text: str, separators: str) -> list[str]:
     return found
 
 
-def has_decimal_commas(text: str) -> bool:
-    """As in "0,05", "0,5; 0,2" or "0,5, 0,2": the commas cannot all be separators."""
-    if re.search(r"(?<![\d.])\d+,0\d", text):
-        return True
+def comma_pairs(text: str) -> list[str]:
+    """The items that may have decimal commas, as in "0,5; 0,2" or "0,5, 0,2"."""
     parts = re.split(r"\s*[;:]\s*|,?\s+", text.strip())
     pairs = [part for part in parts if re.fullmatch(r"[\"']?[+-]?\d+,\d+%?[\"']?", part)]
-    return len(parts) > 1 and bool(pairs) and "." not in text
+    return pairs if len(parts) > 1 and "." not in text else []
 
 
-def each(read: Callable[[Any], Any], separators: str = ",;") -> Callable[[Any], tuple[Any, ...]]:
+def each(
+    read: Callable[[Any], Any], separators: str = ",;", decimals: bool = True
+) -> Callable[[Any], tuple[Any, ...]]:
     def read_list(value: Any) -> tuple[Any, ...]:
-        if not (found := items(value, separators)):
+        if not (found := items(value, separators, decimals)):
             raise Unreadable("is empty: give at least one value.")
         return tuple(map(read, found))
 
@@ -180,3 +180,13 @@ def text(value: Any) -> str:
             "holds a control character: remove it. In TOML, put backslashes in 'single quotes'."
         )
     return result
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, int) and abs(value) > 10**60:
+        return "a huge number"
+    plain = value.tolist() if hasattr(value, "tolist") else value
+    typed = (
+        plain if isinstance(plain, str) and plain.isprintable() and plain.strip() else repr(plain)
+    )
+    return typed if len(typed) <= 60 else typed[:57] + "..."

@@ -1,12 +1,20 @@
-"""Draw a batch of trials' data, and yield z[arm, trial] at each analysis."""
+"""Draw a batch of trials' data, and yield their statistics at each analysis."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+
+
+class Statistics(NamedTuple):
+    """`z[arm, trial]`. Where it can tie, `lots` settles the arms' rank, and nothing else."""
+
+    z: Array
+    lots: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Groups:
         return by_group[self.controls :], by_group[: self.controls]
 
 
-def known_variance(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Array]:
+def known_variance(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Statistics]:
     totals = np.zeros((len(groups.sd), count))
     for added, sizes in zip(groups.added.T, groups.sizes.T, strict=True):
         noise = random.standard_normal(totals.shape)
@@ -35,10 +43,12 @@ def known_variance(groups: Groups, count: int, random: np.random.Generator) -> I
         totals += noise
         arm, control = groups.compare(totals / sizes[:, None] + groups.means[:, None])
         arm_variance, control_variance = groups.compare(groups.sd**2 / sizes)
-        yield (arm - control) / np.sqrt(arm_variance + control_variance)[:, None]
+        yield Statistics((arm - control) / np.sqrt(arm_variance + control_variance)[:, None])
 
 
-def estimated_variance(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Array]:
+def estimated_variance(
+    groups: Groups, count: int, random: np.random.Generator
+) -> Iterator[Statistics]:
     """Welch's statistic, from each stage's mean and sum of squares."""
     shape, sd = (len(groups.sd), count), groups.sd[:, None]
     totals, squares = np.zeros(shape), np.zeros(shape)
@@ -51,10 +61,10 @@ def estimated_variance(groups: Groups, count: int, random: np.random.Generator) 
         variance = (squares - totals**2 / sizes) / (sizes - 1)
         arm, control = groups.compare(totals / sizes + groups.means[:, None])
         arm_variance, control_variance = groups.compare(variance / sizes)
-        yield (arm - control) / np.sqrt(arm_variance + control_variance)
+        yield Statistics((arm - control) / np.sqrt(arm_variance + control_variance))
 
 
-def binary(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Array]:
+def binary(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Statistics]:
     """The score statistic for the log odds ratio. `means` are the rates of the good outcome."""
     shape = (len(groups.sd), count)
     good = np.zeros(shape)
@@ -63,6 +73,9 @@ def binary(groups: Groups, count: int, random: np.random.Generator) -> Iterator[
         (arm, control), (n, n_control) = groups.compare(good), groups.compare(sizes)
         pooled = (arm + control) / (n + n_control)
         variance = np.maximum(pooled * (1 - pooled), 1e-300) * (1 / n + 1 / n_control)
-        # Counts tie, and a trial would then draw lots.
-        lots = 1e-9 * (random.random(arm.shape) - 0.5)
-        yield (arm / n - control / n_control) / np.sqrt(variance) + lots
+        yield with_lots((arm / n - control / n_control) / np.sqrt(variance), random)
+
+
+def with_lots(z: Array, random: np.random.Generator) -> Statistics:
+    """Rounding keeps a z of exactly 2 from coming out just above a boundary of 2."""
+    return Statistics(z.round(12), 1e-9 * (random.random(z.shape) - 0.5))

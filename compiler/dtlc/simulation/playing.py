@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.simulation.outcomes import Array, Groups
+from dtlc.simulation.outcomes import Array, Groups, Statistics
 
 Flags = NDArray[np.bool_]
-Draw = Callable[[Groups, int, np.random.Generator], Iterator[Array]]
+Draw = Callable[[Groups, int, np.random.Generator], Iterator[Statistics]]
 BATCH_NUMBERS = 65_536
 
 
@@ -57,21 +57,22 @@ def play(
 
 
 def _play_batch(
-    protocol: Protocol, groups: Groups, statistics: Iterator[Array], count: int, tally: Tally
+    protocol: Protocol, groups: Groups, statistics: Iterator[Statistics], count: int, tally: Tally
 ) -> None:
     present = np.ones((len(protocol.null), count), dtype=bool)
     false_claim, size = np.zeros(count, dtype=bool), np.zeros(count)
     arm_added, control_added = groups.compare(groups.added)
-    for j, drawn in enumerate(statistics):
+    for j, (drawn, lots) in enumerate(statistics):
         running = present.any(axis=0)
         size += np.einsum("k,kt->t", arm_added[:, j], present)
         size += (present.sum(axis=0) if protocol.separate else running) * control_added[0, j]
         z = np.where(present, drawn, -np.inf)
         above = z > protocol.upper[j]
-        goes_on = _goes_on(protocol, j, z, above)
+        rank = z if lots is None else z + lots
+        goes_on = _goes_on(protocol, j, z, rank, above)
         ends = running & ~goes_on.any(axis=0)
         rejected = above if protocol.separate else above & ends
-        best = rejected if protocol.separate else rejected & (z == z.max(axis=0))
+        best = rejected if protocol.separate else rejected & (rank == rank.max(axis=0))
         tally.stop[j] += np.count_nonzero(ends)
         for counts, flags in (
             (tally.reject, rejected),
@@ -86,7 +87,7 @@ def _play_batch(
     tally.size_squared += float((size * size).sum())
 
 
-def _goes_on(protocol: Protocol, j: int, z: Array, above: Flags) -> Flags:
+def _goes_on(protocol: Protocol, j: int, z: Array, rank: Array, above: Flags) -> Flags:
     """The arms that recruit in the next stage. Those that have left stand at minus infinity."""
     if j + 1 == len(protocol.upper):
         return np.zeros_like(above)
@@ -95,8 +96,8 @@ def _goes_on(protocol: Protocol, j: int, z: Array, above: Flags) -> Flags:
         return promising if protocol.separate else promising & ~above.any(axis=0)
     keep = protocol.schedule[j + 1]
     if keep + 1 == protocol.schedule[j]:
-        best_dropped = np.where(z > -np.inf, z, np.inf).min(axis=0)
+        best_dropped = np.where(z > -np.inf, rank, np.inf).min(axis=0)
     else:
-        best_dropped = np.sort(z, axis=0)[-keep - 1]
-    kept: Flags = z > best_dropped
+        best_dropped = np.sort(rank, axis=0)[-keep - 1]
+    kept: Flags = rank > best_dropped
     return kept & np.asarray((kept & ~above).any(axis=0))
