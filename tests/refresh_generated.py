@@ -3,14 +3,26 @@
 from pathlib import Path
 
 import dtlc
+from dtlc.driver import compile_python
+from dtlc.emit.listing import Script
+from dtlc.emit.programs import shared_runtime
 
 FOLDER = Path(__file__).parent.parent / "generated"
-PROGRAMS = {
-    f"{method}_k{arms}.py": {"arms": arms, "method": method}
-    for method in ("cuts", "rectangles")
-    for arms in (2, 3, 4)
-} | {"rectangles_k3.R": {"arms": 3, "language": "r"}}
+
+
+def sources():
+    found = {"rectangles_k3.R": dtlc.generate(arms=3, language="r").source}
+    for method in ("cuts", "rectangles"):
+        rules = {arms: dtlc.SuperiorityDropTheLoser(range(arms, 0, -1)) for arms in (2, 3, 4)}
+        programs = {
+            k: compile_python(rule, method, "compact", Script()) for k, rule in rules.items()
+        }
+        found[f"{method}_runtime.py"] = shared_runtime(programs.values())
+        for arms, program in programs.items():
+            found[f"{method}_k{arms}.py"] = program.beside(f"{method}_runtime")
+    return found
+
 
 if __name__ == "__main__":
-    for name, settings in PROGRAMS.items():
-        dtlc.generate(**settings).save(FOLDER / name)
+    for name, source in sources().items():
+        (FOLDER / name).write_text(source, encoding="utf-8")

@@ -1,22 +1,24 @@
 """The compiler: events, through the passes of one back end, to a program."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
 from dtlc.algebra.nodes import Event, Index
 from dtlc.emit.listing import Script
-from dtlc.emit.loading import load_module
+from dtlc.emit.loading import link, load_module
 from dtlc.emit.plans import list_plan
-from dtlc.emit.programs import python_program, python_rule, r_rule
+from dtlc.emit.programs import PythonProgram, python_rule, r_rule
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.files import FilePath, write_file
-from dtlc.passes.cuts.lower import lower
+from dtlc.interpreting.checking import check_rule
+from dtlc.passes.cuts.lower import lower, lowering_seconds
 from dtlc.passes.cuts.orderings import CannotLower
 from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.runtime.trial import Compiled
 
 Method = Literal["cuts", "rectangles"]
 Groups = Mapping[str, Mapping[str, Event]]
@@ -52,25 +54,21 @@ class Program:
             raise DtlcError(
                 "This program holds a rule: call its module's power, evaluate or design."
             )
-        with own_errors():
+        try:
             return Probability(*self.module.probability(*arguments, **keywords))
-
-
-@contextmanager
-def own_errors() -> Iterator[None]:
-    """Each generated module has an error class of its own, which callers should not meet."""
-    try:
-        yield
-    except ValueError as error:
-        if all(kind.__name__ != "TrialError" for kind in type(error).__mro__):
-            raise
-        raise DtlcError(str(error)) from None
+        except self.module.DtlcError as error:
+            # A standalone program has its own copy of the class.
+            raise DtlcError(str(error)) from None
 
 
 def default_tolerance(method: str, analyses: int) -> float:
     if method == "rectangles":
         return 2e-5
     return 1e-7 if analyses <= 5 else 1e-5
+
+
+def compile_seconds(rule: Rule) -> float:
+    return lowering_seconds(rule.arms, rule.analyses, rule.schedule is not None)
 
 
 def rule_events(rule: Rule, with_presence: bool) -> Groups:
@@ -91,6 +89,7 @@ def compile_rule(
     """A module with `power`, `evaluate` and `design` for a rule, which may be your own."""
     if not isinstance(rule, Rule):
         raise DtlcError(f"compile_rule takes a Rule, not {rule!r}.")
+    check_rule(rule)
     return compile_program(rule, method, expansion, "python", Script())
 
 
@@ -98,19 +97,42 @@ def compile_program(
     rule: Rule, method: str, expansion: str, language: str, script: Script
 ) -> Program:
     _check(method, expansion)
-    parts = _cuts(rule_events(rule, rule.schedule is None)) if method == "cuts" else None
-    if parts is None:
-        method, parts = "rectangles", _rectangles(rule_events(rule, True), expansion, language)
     if language == "r":
+        parts = _rectangles(rule_events(rule, True), expansion, language)
         return Program(r_rule(rule, parts, script), method, language)
-    tolerance = default_tolerance(method, rule.analyses)
-    return Program(python_rule(rule, method, parts, tolerance, script), method)
+    program = compile_python(rule, method, expansion, script)
+    return Program(program.standalone(), program.values["method"])
 
 
-def compile_pairwise(rule: Rule) -> Program:
-    """A rule's searches with its PWER alone, which has cuts however large the rule is."""
+def compile_python(rule: Rule, method: str, expansion: str, script: Script) -> PythonProgram:
+    if method == "cuts" and has_cuts(rule):
+        parts = _rule_plans(rule)
+    else:
+        method, parts = "rectangles", _rectangles(rule_events(rule, True), expansion, "python")
+    return python_rule(rule, method, parts, default_tolerance(method, rule.analyses), script)
+
+
+@lru_cache(maxsize=64)
+def load_rule(rule: Rule, method: str) -> Compiled:
+    """The rule's generated program, running on this package's own runtime."""
+    return link(compile_python(rule, method, "compact", Script()).linked())
+
+
+@lru_cache(maxsize=64)
+def load_pairwise(rule: Rule) -> Compiled:
+    """The same with its PWER alone, which has cuts however large the rule is."""
     parts = _plans({"pairwise": {"pwer": rule.pwer()}})
-    return Program(python_rule(rule, "cuts", parts, default_tolerance("cuts", 1), Script()), "cuts")
+    return link(python_rule(rule, "cuts", parts, default_tolerance("cuts", 1), Script()).linked())
+
+
+def has_cuts(rule: Rule) -> bool:
+    """It warns if not."""
+    return _cuts(partial(_rule_plans, rule)) is not None
+
+
+@lru_cache(maxsize=64)
+def _rule_plans(rule: Rule) -> dict[str, Any]:
+    return _plans(rule_events(rule, rule.schedule is None))
 
 
 def compile_event(
@@ -120,15 +142,13 @@ def compile_event(
     _check(method, expansion)
     check_event(event)
     groups = {"own_event": {"event": event}}
-    parts = _cuts(groups) if method == "cuts" else None
+    parts = _cuts(partial(_plans, groups)) if method == "cuts" else None
     if parts is None:
         method, parts = "rectangles", _rectangles(groups, expansion, "python")
     arms, analyses = max(event.arms, default=1), max(event.analyses, default=1)
     tolerance = default_tolerance(method, analyses)
-    source = python_program(
-        "event", method, parts, arms=arms, analyses=analyses, tolerance=tolerance
-    )
-    return Program(source, method)
+    values = {"method": method, "arms": arms, "analyses": analyses, "tolerance": tolerance}
+    return Program(PythonProgram("event", values | parts).standalone(), method)
 
 
 def check_event(event: object) -> None:
@@ -156,9 +176,9 @@ def _plans(groups: Groups) -> dict[str, Any]:
     return {"plans": [list_plan(name, lower(events), events) for name, events in groups.items()]}
 
 
-def _cuts(groups: Groups) -> dict[str, Any] | None:
+def _cuts(plans: Callable[[], dict[str, Any]]) -> dict[str, Any] | None:
     try:
-        return _plans(groups)
+        return plans()
     except CannotLower as reason:
         message = (
             f"The event has no cuts, as {reason}. It uses rectangles: slower, and less precise."

@@ -1,8 +1,6 @@
 """The errors and the warning that dtlc raises."""
 
-
-class DtlcError(ValueError):
-    """Bad input. The message names the cause and the remedy."""
+from dtlc.runtime.errors import DtlcError as DtlcError
 
 
 class LimitError(DtlcError):

@@ -180,3 +180,9 @@ def test_long_work_shows_progress_and_stops_cleanly(tmp_path):
         child.send_signal(signal.SIGINT)
         assert (child.stderr.read().splitlines()[-1], child.wait()) == ("Stopped.", 130)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_help_groups_the_flags_with_the_common_ones_first():
+    text = cli("design", "--help").stdout
+    marks = ["The trial:", "--arms", "What to detect", "--effect", "Computation:", "--seed"]
+    assert [text.index(mark) for mark in marks] == sorted(text.index(mark) for mark in marks)

@@ -1,11 +1,15 @@
+import ast
 import importlib.util
 import json
+import typing
+from inspect import signature
 
 import pytest
 
 import dtlc
-from dtlc.runtime import normal
-from refresh_generated import FOLDER, PROGRAMS
+from dtlc.emit.embedding import names_in
+from dtlc.runtime.rectangles import normal
+from refresh_generated import FOLDER, sources
 from support import AWKWARD_TITLE, EXACT, largest_gap, python
 
 # Runs a script where importing any of the compiler's packages fails.
@@ -24,10 +28,23 @@ def load(path):
     return module
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
-def test_the_checked_in_programs_are_current(name):
-    current = dtlc.generate(**PROGRAMS[name]).source == (FOLDER / name).read_text(encoding="utf-8")
+def test_the_checked_in_programs_are_current():
+    stored = {path.name: path.read_text(encoding="utf-8") for path in FOLDER.glob("*.*")}
+    current = stored == sources()
     assert current, "run: python tests/refresh_generated.py"
+
+
+@pytest.mark.parametrize("method", ["cuts", "rectangles"])
+def test_a_generated_file_stands_alone_and_holds_only_what_it_uses(method, tmp_path):
+    program = dtlc.generate(arms=2, effect=0.5, method=method)
+    program.save(path := tmp_path / "alone.py")
+    assert json.loads(python("-c", ISOLATED, path).stdout)["n"] == dtlc.design(arms=2, effect=0.5).n
+    tree = ast.parse(program.source)
+    defined = {node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    assert defined - names_in(tree) <= {"power", "evaluate", "integrals"}
+    for function in (program.module.power, program.module.evaluate, program.module.design):
+        assert typing.get_type_hints(function).keys() == {*signature(function).parameters, "return"}
+    assert "def solve_level" not in dtlc.compile_event(dtlc.A(1, 1), method).source
 
 
 @pytest.mark.parametrize("arms", [2, 3, 4])

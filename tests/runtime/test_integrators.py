@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import dtlc
-from dtlc.runtime.normal import BoxIntegral, refine
+from dtlc.runtime.rectangles.normal import BoxIntegral, refine
 from support import EXACT, largest_gap, module_of
 
 DTL = dtlc.SuperiorityDropTheLoser

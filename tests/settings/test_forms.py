@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.settings.fields import FIELDS
+from dtlc.settings.fields import FIELDS, TOPIC_OF
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import gather
 from support import ROOT, cli
@@ -209,6 +209,6 @@ def test_a_result_saved_in_format_1_still_opens_whole():
 
 
 def test_every_setting_is_a_typed_keyword_and_is_documented():
-    assert list(Settings.__annotations__) == list(FIELDS)
+    assert set(Settings.__annotations__) - {"rule_file"} == set(FIELDS) == set(TOPIC_OF)
     manual = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
     assert [name for name in FIELDS if f"`{name}`" not in manual] == []

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from itertools import count
 
-from dtlc.algebra.nodes import ArmSet, Event, Every, Index, Indexed, Some, all_of, as_arm
+from dtlc.algebra.nodes import Arm, ArmSet, Event, Every, Index, Indexed, Some, all_of, as_arm
 from dtlc.algebra.rewriting import indexed, substitute
 from dtlc.errors import DtlcError
 
@@ -25,6 +25,20 @@ def arm_set(arms: Arms) -> ArmSet:
     if any(isinstance(arm, Index) for arm in members):
         raise DtlcError("A list of arms holds numbers only. Use arm_set(index) for an index.")
     return ArmSet(frozenset(arm for arm in members if isinstance(arm, int)))
+
+
+def left_out(whole: ArmSet, part: ArmSet) -> list[ArmSet]:
+    """The arms of `whole` that are not in `part`, which was taken from it, as disjoint sets."""
+    if isinstance(part.base, Index) and part.base != whole.base:
+        return [whole - part.base, *(arm_set(_as_arms(arm)) for arm in part.without)]
+    found = [arm_set(_as_arms(arm)) for arm in part.without if arm not in whole.without]
+    if isinstance(whole.base, frozenset) and isinstance(part.base, frozenset):
+        found.append(ArmSet(whole.base - part.base, whole.without))
+    return found
+
+
+def _as_arms(arm: Arm) -> Arms:
+    return arm if isinstance(arm, Index) else [arm]
 
 
 def intersection(over: Arms, body: Body, name: str = "k") -> Event:

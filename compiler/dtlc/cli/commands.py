@@ -11,9 +11,9 @@ import typer
 
 import dtlc
 from dtlc.cli.console import print_document, print_source, tell, tidy_exit, working
+from dtlc.cli.flags import GroupedHelp, setting_flags
 from dtlc.errors import DtlcError
 from dtlc.files import check_output, descriptor_of
-from dtlc.settings.fields import FIELDS
 from dtlc.settings.values import word
 
 if TYPE_CHECKING:
@@ -68,22 +68,16 @@ def command(example: str, hidden: Collection[str] = ()) -> Callable[[Command], C
         @functools.wraps(function)
         def run(**arguments: Any) -> None:
             with tidy_exit():
+                for target in filter(None, map(arguments.get, ("output", "csv"))):
+                    check_output(target, arguments.get("rule_file"))
                 function(**{name: value for name, value in arguments.items() if value is not None})
 
         own = inspect.signature(function).parameters
         parameters = [parameter for name, parameter in own.items() if name != "settings"]
-        for name, field in FIELDS.items() if "settings" in own else ():
-            flag = f"--{name.replace('_', '-')}"
-            option = typer.Option(flag, help=field.help, metavar="VALUE", hidden=name in hidden)
-            annotation = Annotated[str | None, option]
-            parameters.append(
-                inspect.Parameter(
-                    name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-                )
-            )
+        parameters += setting_flags(hidden) if "settings" in own else ()
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return app.command(epilog=f"\b\nExample:\n  {example}")(run)
+        return app.command(cls=GroupedHelp, epilog=f"\b\nExample:\n  {example}")(run)
 
     return register
 
@@ -250,9 +244,20 @@ def derive(
 
 
 @command("dtlc verify")
-def verify(as_json: AsJson = False, output: Saved = None) -> None:
-    """Check the compiler against the paper. Exits with 1 on a mismatch."""
-    result = deliver(lambda: dtlc.verify(), None, as_json, output, None)
+def verify(
+    program: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="PROGRAM",
+            help="A generated three-arm program, in Python or R. It is run. Default: a fresh one.",
+            show_default=False,
+        ),
+    ] = None,
+    as_json: AsJson = False,
+    output: Saved = None,
+) -> None:
+    """Check the compiler, or a program, against the paper. Exits with 1 on a mismatch."""
+    result = deliver(lambda: dtlc.verify(program), program, as_json, output, None)
     if not result.to_dict()["passed"]:
         raise typer.Exit(1)
 

@@ -7,8 +7,8 @@ from dtlc.derivation.steps import MAX_ROWS
 from dtlc.derivation.subject import Subject
 from dtlc.presentation.blocks import Block, Heading, Paragraph, Table, prose
 from dtlc.results.wording import plural
-from dtlc.runtime import plan as words
-from dtlc.runtime.plan import Group, Term, Window
+from dtlc.runtime.cuts import plan as words
+from dtlc.runtime.cuts.plan import Group, Term, Window
 
 _POINTS = {words.LOWER: "l", words.UPPER: "s", words.LEVEL: "h"}
 

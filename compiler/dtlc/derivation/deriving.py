@@ -21,9 +21,10 @@ from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
 from dtlc.results.base import Result, envelope
 from dtlc.results.wording import describe_rule
-from dtlc.runtime.designing import least_favourable
+from dtlc.runtime.searches.designing import least_favourable
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.settings.keywords import Settings
+from dtlc.settings.rule_choice import rule_class
 from dtlc.settings.spec import Spec, gather, resolve
 from dtlc.settings.values import word
 
@@ -108,7 +109,8 @@ def derive(
     check_choice("expansion", expansion := word(expansion), ("paper", "compact"))
     check_choice("sizes", sizes := word(sizes), ("trial", "stages", "arms"))
     given = gather(file, settings)
-    if not {"arms", "schedule", "effects"} & set(given):
+    is_sized = given.keys() & {"arms", "schedule", "effects"}
+    if not is_sized and rule_class(given).parameters().keys() & {"arms", "schedule"}:
         given["arms"] = max([3, *event.arms]) if isinstance(event, Event) else 3
     spec = resolve(given)
     events = _events(spec, event)

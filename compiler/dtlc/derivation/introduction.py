@@ -18,7 +18,7 @@ PRIMITIVES = [
 def introduction(subjects: list[Subject]) -> Iterator[Block]:
     spec, model = subjects[0].spec, subjects[0].terms.model
     yield Heading(1, "The trial")
-    yield Paragraph(f"{wording.describe_rule(spec)} {wording.RULE_WORDS[spec.rule.name]}")
+    yield Paragraph(f"{wording.describe_rule(spec)} {spec.rule.words}")
     yield Paragraph(
         prose(
             "At analysis {}, arm {} has the statistic {}: its mean outcome less the control's, "

@@ -17,9 +17,9 @@ from dtlc.passes.rectangles import moments
 from dtlc.passes.rectangles.moments import Integral, Model
 from dtlc.passes.rectangles.terms import Terms
 from dtlc.planning.reach import natural_method
-from dtlc.runtime.normal import STANDARD_ERRORS, BoxIntegral, refine
-from dtlc.runtime.plan import Plan
-from dtlc.runtime.rectangles import POINT_BUDGET
+from dtlc.runtime.cuts.plan import Plan
+from dtlc.runtime.rectangles.integrator import POINT_BUDGET
+from dtlc.runtime.rectangles.normal import STANDARD_ERRORS, BoxIntegral, refine
 from dtlc.runtime.trial import Trial
 from dtlc.settings.spec import Spec
 

@@ -1,5 +1,6 @@
 """Pieces of text that every language's program shares."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,12 +8,11 @@ from typing import Any
 from dtlc.algebra.nodes import Event
 from dtlc.algebra.printing import TEXT, lines
 from dtlc.runtime.trial import split_name
-from dtlc.settings.endpoints import logit
 
 SYMBOLS = {"phi": "Φ", "psi": "Ψ", "nu": "ν"}
 POPTARTS = {
-    "effect": logit(0.12) - logit(0.07),
-    "uninteresting": logit(0.12) - logit(0.11),
+    "effect": math.log(0.12 / (1 - 0.12)) - math.log(0.07 / (1 - 0.07)),
+    "uninteresting": math.log(0.12 / (1 - 0.12)) - math.log(0.11 / (1 - 0.11)),
     "sd": (0.12 * 0.88) ** -0.5,
 }
 """The paper's endpoint, which a program designs for when it was given no other."""

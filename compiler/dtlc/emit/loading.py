@@ -10,6 +10,8 @@ from hashlib import sha256
 from types import ModuleType
 from typing import Any
 
+from dtlc.runtime.trial import Compiled
+
 _LOCK = threading.Lock()
 
 
@@ -27,6 +29,14 @@ def load_module(source: str) -> ModuleType:
                 raise
             _make_portable(module, zlib.compress(source.encode(), 1))
         return sys.modules[name]
+
+
+def link(source: str) -> Compiled:
+    """The rule in a program that imports dtlc's own runtime, and so has its types."""
+    namespace: dict[str, Any] = {"__name__": "dtlc_linked"}
+    exec(compile(source, "<dtlc_linked>", "exec"), namespace)
+    rule: Compiled = namespace["rule"]()
+    return rule
 
 
 def _make_portable(module: ModuleType, packed: bytes) -> None:

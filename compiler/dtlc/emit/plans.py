@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from dtlc.algebra.nodes import Event
 from dtlc.emit.listing import fill, formula_comment
-from dtlc.runtime import plan as words
-from dtlc.runtime.plan import Group, Plan, Term, Window
+from dtlc.runtime.cuts import plan as words
+from dtlc.runtime.cuts.plan import Group, Plan, Term, Window
 
 _NAMED_WINDOWS = {
     getattr(words, name): name for name in ("ANYWHERE", "AT_LEVEL", "AT_UPPER", "KEPT")

@@ -2,42 +2,74 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from dtlc.emit.embedding import embed
+from dtlc.emit.embedding import PACKAGE, Import, Section, embed, import_lines, imports_used
 from dtlc.emit.listing import Script
-from dtlc.emit.templates import render
+from dtlc.rendering import render
 from dtlc.rules.rule import Rule
 
 
-def python_program(front: str, method: str, parts: Mapping[str, Any], **values: Any) -> str:
-    """`front` is "rule" or "event": it decides the functions that the module offers."""
-    needs = [method, "accuracy", *(["interface"] if front == "rule" else [])]
-    more = [("functools", "cache"), *([("math", "sqrt")] if method == "rectangles" else [])]
-    imports, sections = embed(needs, more)
-    return render(
-        f"python/{front}.py", method=method, imports=imports, sections=sections, **parts, **values
-    )
+@dataclass(frozen=True)
+class PythonProgram:
+    """One compiled program, which can reach the runtime in three ways."""
+
+    front: str
+    """The template, rule or event, which decides the functions that the module offers."""
+    values: Mapping[str, Any]
+
+    def _render(self, imports: str = "", sections: Sequence[Section] = (), home: str = "") -> str:
+        return render(
+            f"python/{self.front}.py", imports=imports, sections=sections, home=home, **self.values
+        )
+
+    def linked(self) -> str:
+        """It imports the runtime from dtlc, which is how the commands run it."""
+        return self._render()
+
+    @cached_property
+    def imports(self) -> set[Import]:
+        return imports_used(self.linked())
+
+    def standalone(self) -> str:
+        outside, sections = embed(self.imports)
+        return self._render(import_lines(outside), sections)
+
+    def beside(self, home: str) -> str:
+        """It imports the runtime from the module `home`, in its own folder."""
+        moved = {(home if m.startswith(PACKAGE) else m, name) for m, name in self.imports}
+        shared = {item for item in moved if item[0] == home}
+        imports = import_lines(moved - shared | {("sys", ""), ("pathlib", "Path")})
+        search = "sys.path.insert(0, str(Path(__file__).parent))"
+        return self._render(f"{imports}\n\n{search}\n\n{import_lines(shared)}", home=home)
+
+
+def shared_runtime(programs: Iterable[PythonProgram]) -> str:
+    """The module that programs written `beside` it import."""
+    wanted = {item for p in programs for item in p.imports if item[0].startswith(PACKAGE)}
+    outside, sections = embed(wanted)
+    return render("python/shared.py", imports=import_lines(outside), sections=sections)
 
 
 def python_rule(
     rule: Rule, method: str, parts: Mapping[str, Any], tolerance: float, script: Script
-) -> str:
-    return python_program(
-        "rule",
-        method,
-        parts,
-        rule=rule,
-        arms=rule.arms * rule.trials,
-        separate=rule.trials > 1,
-        futility=_python("zero" if rule.futility else "none"),
-        tolerance=_python(tolerance),
-        script=script,
-        title=_python(script.title),
-        arm_names=_python(list(script.arm_names)),
-        arguments={name: _python(value) for name, value in script.arguments.items()},
-    )
+) -> PythonProgram:
+    values = {
+        "method": method,
+        "rule": rule,
+        "arms": rule.arms * rule.trials,
+        "separate": rule.trials > 1,
+        "futility": _python("zero" if rule.futility else "none"),
+        "tolerance": _python(tolerance),
+        "script": script,
+        "title": _python(script.title),
+        "arm_names": _python(list(script.arm_names)),
+        "arguments": {name: _python(value) for name, value in script.arguments.items()},
+    }
+    return PythonProgram("rule", values | dict(parts))
 
 
 def r_rule(rule: Rule, parts: Mapping[str, Any], script: Script) -> str:

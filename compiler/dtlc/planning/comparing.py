@@ -6,9 +6,10 @@ from typing import Any, Unpack
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning.designing import GIVEN_VALUES, design_settings, design_trial
-from dtlc.results.comparison import LABELS, Comparison
+from dtlc.results.comparison import TABLE_ONE, Comparison, Row
 from dtlc.settings.keywords import Settings
-from dtlc.settings.layout import DROPS_LOSERS, USED_BY
+from dtlc.settings.layout import BY_RULE, with_layout
+from dtlc.settings.rule_choice import rule_class
 from dtlc.settings.spec import Spec, resolve, warn_unused
 
 
@@ -25,34 +26,40 @@ def compare(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Co
 
 def compare_designs(given: Mapping[str, Any]) -> Comparison:
     # Here `stages` may accompany a schedule: it sets the analyses of the other designs.
-    drops = given.get("rule", "superiority-dtl") in DROPS_LOSERS
-    own = resolve({key: value for key, value in given.items() if not (drops and key == "stages")})
+    has_stages = "stages" in rule_class(given).parameters()
+    own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
     stages = given.get("stages", own.rule.analyses)
-    specs = {name: resolve(_row(name, own, stages if stages > 1 else 3)) for name in LABELS}
-    return Comparison(
-        {name: design_trial(spec, f"Designing: {LABELS[name]}") for name, spec in specs.items()},
-        given,
-    )
-
-
-def _row(name: str, own: Spec, stages: int) -> dict[str, Any]:
-    """The trial's settings, as far as they make sense for this design."""
-    rule, _, futility = (
-        name.partition("-") if name.startswith(("mams", "separate")) else (name, "", "")
-    )
-    schedule = own.rule.schedule if own.rule.name in DROPS_LOSERS else tuple(range(own.arms, 0, -1))
-    layout = {"schedule": schedule, "stages": stages if futility else 1, "futility": futility}
-    analyses = len(schedule or ()) if rule in DROPS_LOSERS else stages if futility else 1
-    left_out = (*GIVEN_VALUES, "upper", "timing", "control_ratio", "stop_at")
-    settings = {key: value for key, value in own.given.items() if key not in left_out}
-    settings |= {"rule": rule, "arms": own.given.get("arms", own.arms), **layout}
-    same_looks = analyses == own.rule.analyses
-    by_analysis = {"timing": own.timing, "control_ratio": own.control_ratio, "stop_at": own.stop_at}
-    for key, value in by_analysis.items():
-        if key in own.given and (same_looks or key == "control_ratio"):
-            settings[key] = value if same_looks else value[-1:]
-    return {
-        key: value
-        for key, value in settings.items()
-        if rule in USED_BY.get(key, (rule,)) and value != ""
+    specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
+    designs = {
+        name: design_trial(spec, f"Designing: {TABLE_ONE[name].label}")
+        for name, spec in specs.items()
     }
+    return Comparison(designs, given)
+
+
+def _row(row: Row, own: Spec, stages: int) -> Spec:
+    """The trial's settings, as far as they make sense for this design."""
+    has_schedule = "schedule" in own.rule.settings and own.rule.schedule
+    layout = {
+        "schedule": own.rule.schedule if has_schedule else tuple(range(own.arms, 0, -1)),
+        "stages": stages if row.futility else 1,
+    }
+    parameters = rule_class({"rule": row.rule}).parameters()
+    left_out = (*GIVEN_VALUES, *BY_RULE, "upper", "timing", "control_ratio")
+    settings = {key: value for key, value in own.given.items() if key not in left_out}
+    settings |= {"rule": row.rule, "arms": own.given.get("arms", own.arms)}
+    settings |= {key: value for key, value in layout.items() if key in parameters}
+    settings |= {"futility": row.futility} if row.futility else {}
+    rule, _ = with_layout(settings)
+    same_looks = rule.analyses == own.rule.analyses
+    carried = {"boundary": own.boundary, "control_ratio": own.control_ratio[-1:]}
+    if same_looks:
+        carried |= {
+            "timing": own.timing,
+            "control_ratio": own.control_ratio,
+            "stop_at": own.stop_at,
+        }
+    for key, value in carried.items():
+        if key in own.given and (key in rule.settings or key not in BY_RULE):
+            settings[key] = value
+    return resolve(settings)

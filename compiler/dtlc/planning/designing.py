@@ -4,14 +4,17 @@ import math
 from dataclasses import asdict
 from typing import Any, Unpack
 
-from dtlc.driver import own_errors
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.planning.engine import Engine, caution, engine_for
+from dtlc.planning.engine import caution, engine_for
 from dtlc.planning.reach import Job
 from dtlc.results.trials import Design
 from dtlc.results.wording import approximation, optimism
-from dtlc.runtime.shapes import read_shape
+from dtlc.runtime.interface import read_allocation, read_control, read_goal
+from dtlc.runtime.searches.boundaries import Control
+from dtlc.runtime.searches.designing import Designer, Goal
+from dtlc.runtime.searches.shapes import read_shape
+from dtlc.runtime.trial import Compiled, Trial
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
 
@@ -38,38 +41,44 @@ def design_job(spec: Spec) -> Job:
     if spec.error_rate == "fwer" and spec.upper is None:
         sets = spec.arms - 1 if distinct == 1 else 2.0**spec.arms
         passes += 10 + (0 if spec.rule.worst_at_global_null else 4 * sets)
-    control = [t * ratio for t, ratio in zip(spec.timing, spec.control_ratio, strict=True)]
-    return Job(passes, (1.0, *[0.0] * (spec.arms - 1)), spec.timing, control)
+    return Job(passes, sketch(spec))
 
 
-def control_of(spec: Spec, engine: Engine) -> Any:
-    return engine.module.read_control(
-        engine.rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility
+def sketch(spec: Spec) -> Trial:
+    """A trial with the design's proportions, in which one arm works."""
+    control = tuple(t * ratio for t, ratio in zip(spec.timing, spec.control_ratio, strict=True))
+    sizes = tuple(tuple(t * ratio for t in spec.timing) for ratio in spec.arm_ratio)
+    zeros = (0.0,) * len(control)
+    return Trial(
+        sizes, control, zeros, zeros, (1.0, *[0.0] * (spec.arms - 1)), spec.sd[1:], spec.sd[0]
     )
 
 
-def designer(spec: Spec, engine: Engine) -> Any:
-    """The module's own search, set up as its `design` function would set it up."""
-    module, rule, endpoint = engine.module, engine.rule, spec.endpoint
-    allocation = module.read_allocation(rule, spec.timing, spec.control_ratio, spec.arm_ratio)
-    goal = module.read_goal(
+def control_of(spec: Spec, rule: Compiled) -> Control:
+    return read_control(
+        rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility
+    )
+
+
+def goal_of(spec: Spec, rule: Compiled) -> Goal:
+    """As a generated program's `design` would set it up."""
+    return read_goal(
         rule,
-        endpoint.effect,
-        endpoint.uninteresting,
+        spec.endpoint.effect,
+        spec.endpoint.uninteresting,
         spec.sd,
         spec.power,
-        control_of(spec, engine),
-        allocation,
+        control_of(spec, rule),
+        read_allocation(rule, spec.timing, spec.control_ratio, spec.arm_ratio),
         spec.upper,
     )
-    return module.Designer(rule, goal, engine.tolerance)
 
 
 def design_trial(spec: Spec, task: str = "Designing") -> Design:
     check_reachable(spec)
     engine = engine_for(spec, design_job(spec))
-    with engine.working(task):
-        found = asdict(designer(spec, engine).design())
+    engine.start(task)
+    found = asdict(Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance).design())
     notes = (
         approximation(spec.endpoint) + optimism(spec.endpoint) + engine.shortfall(found["error"])
     )
@@ -90,8 +99,7 @@ def design_trial(spec: Spec, task: str = "Designing") -> Design:
 def check_reachable(spec: Spec) -> None:
     """Explain a power that no sample size gives, before any search."""
     effect, dull = spec.endpoint.effect, spec.endpoint.uninteresting
-    with own_errors():
-        read_shape(spec.boundary)
+    read_shape(spec.boundary)
     if spec.upper is not None and min(spec.upper) == math.inf:
         raise DtlcError("upper has no finite boundary, so no sample size has any power: give one.")
     if spec.rule.trials > 1:

@@ -5,23 +5,23 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple, Unpack
 
-from dtlc.driver import own_errors
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning import simulated
-from dtlc.planning.designing import control_of, design_job, design_trial
+from dtlc.planning.designing import control_of, design_job, design_trial, sketch
 from dtlc.planning.engine import engine_for, stand_in
 from dtlc.planning.reach import Job
 from dtlc.results.trials import Design, Evaluation
 from dtlc.results.wording import approximation, optimism
-from dtlc.runtime.designing import (
+from dtlc.runtime.operating import evaluate_trial, largest_size
+from dtlc.runtime.searches.boundaries import find_boundaries
+from dtlc.runtime.searches.designing import (
     Allocation,
     check_futility,
     least_favourable,
     whole,
     with_futility,
 )
-from dtlc.runtime.operating import largest_size
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
@@ -58,15 +58,15 @@ def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> E
 
 def evaluation_job(trial: Trial) -> Job:
     kinds = len({trial.traits(arm) for arm in range(len(trial.n))})
-    return Job(4.0 + 2 * kinds, trial.effects, trial.n[0], trial.n_control)
+    return Job(4.0 + 2 * kinds, trial)
 
 
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
     engine = engine_for(spec, evaluation_job(setup.trial))
     if engine.trials is not None:
         return replace(simulate_setup(spec, setup, engine.trials, False), _command="evaluate")
-    with engine.working("Evaluating"):
-        found = asdict(engine.module.evaluate_trial(engine.rule, setup.trial, engine.tolerance))
+    engine.start("Evaluating")
+    found = asdict(evaluate_trial(engine.rule, setup.trial, engine.tolerance))
     notes = (
         approximation(spec.endpoint) + optimism(spec.endpoint) + engine.shortfall(found["error"])
     )
@@ -168,14 +168,11 @@ def set_up(spec: Spec) -> Setup:
 def _with_boundaries(spec: Spec, null: Trial) -> Trial:
     """Those given, or those that hold the error rate at these sizes."""
     if spec.upper is not None:
-        with own_errors():
-            return with_futility(null, spec.futility)
+        return with_futility(null, spec.futility)
     # The PWER concerns one arm, and the stand-in integrates it without compiling the whole rule.
-    job = design_job(spec)._replace(n=null.n[0], n_control=null.n_control)
+    job = design_job(spec)._replace(trial=replace(null, effects=sketch(spec).effects))
     engine = stand_in(spec) if spec.error_rate == "pwer" else engine_for(spec, job)
-    with engine.working("Finding the boundaries"):
-        trial: Trial = engine.module.find_boundaries(
-            engine.rule, null, control_of(spec, engine), engine.tolerance
-        )[0]
-        check_futility(trial)
+    engine.start("Finding the boundaries")
+    trial, _ = find_boundaries(engine.rule, null, control_of(spec, engine.rule), engine.tolerance)
+    check_futility(trial)
     return trial

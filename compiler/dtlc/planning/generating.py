@@ -4,12 +4,12 @@ import textwrap
 from dataclasses import replace
 from typing import Any, Unpack
 
-from dtlc.driver import Program, check_choice, compile_program
+from dtlc.driver import Program, check_choice, compile_program, compile_seconds
 from dtlc.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath
 from dtlc.planning.designing import check_reachable, design_trial
-from dtlc.planning.reach import compile_seconds, natural_method
+from dtlc.planning.reach import natural_method
 from dtlc.progress import announce
 from dtlc.results.wording import describe_endpoint
 from dtlc.settings.keywords import Settings

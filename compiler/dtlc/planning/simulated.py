@@ -7,11 +7,42 @@ from typing import Any
 import numpy as np
 
 from dtlc.errors import DtlcError
+from dtlc.interpreting.deciding import decide_analysis
 from dtlc.progress import announce
+from dtlc.rules.rule import Rule
 from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 from dtlc.settings.spec import Spec
 from dtlc.simulation import outcomes
-from dtlc.simulation.playing import Draw, Protocol, Tally, play
+from dtlc.simulation.playing import Decide, Draw, Flags, Tally, play
+from dtlc.simulation.protocols import RULES, Protocol
+
+
+class Interpreted:
+    """Decides by the rule's own tree, which may look back at earlier analyses."""
+
+    def __init__(self, rule: Rule, trial: Trial) -> None:
+        self.rule, self.trial = rule, trial
+        self.seen: list[outcomes.Array] = []
+
+    def __call__(
+        self, j: int, drawn: outcomes.Statistics, present: Flags
+    ) -> tuple[Flags, Flags, Flags]:
+        self.seen[j:] = [drawn.z]
+        # Separate trials become rows of their own.
+        shape, trial = (-1, self.rule.arms), self.trial
+        z = np.stack([seen.T.reshape(shape) for seen in self.seen], axis=2)
+        lots = None if drawn.lots is None else drawn.lots.T.reshape(shape)
+        found = decide_analysis(
+            self.rule, j + 1, z, present.T.reshape(shape), trial.upper, trial.lower, lots
+        )
+        kept, superior, recommended = (flags.reshape(present.T.shape).T for flags in found)
+        return kept, superior, recommended
+
+
+def decider(rule: Rule, trial: Trial) -> Decide:
+    if rule.is_built_in and rule.name in RULES:
+        return Protocol(rule.schedule, rule.trials > 1, trial.upper, trial.lower)
+    return Interpreted(rule, trial)
 
 
 def run(
@@ -41,11 +72,11 @@ def run(
         np.array([trial.sd_control] * controls + list(trial.sd)),
     )
     null = [effect <= 0 for effect in trial.effects]
-    protocol = Protocol(rule.schedule, rule.trials > 1, trial.upper, trial.lower, null)
+    arguments = (decider(rule, trial), null, groups, draw, trials, spec.seed)
     if is_search:
         # A search takes an unknown number of runs, so one run's progress would mislead.
-        return play(protocol, groups, draw, trials, spec.seed)
-    return play(protocol, groups, draw, trials, spec.seed, partial(announce, "Simulating"))
+        return play(*arguments)
+    return play(*arguments, partial(announce, "Simulating"))
 
 
 def standard_error(chance: Any, trials: int) -> Any:

@@ -4,8 +4,8 @@ from functools import cache
 
 from markupsafe import Markup, escape
 
-from dtlc.emit.templates import render
 from dtlc.presentation.blocks import Document, Inline, spans
+from dtlc.rendering import render
 
 
 def to_html(document: Document, *, fragment: bool = False) -> str:

@@ -2,7 +2,6 @@
 
 import unicodedata
 
-from dtlc.emit.templates import render
 from dtlc.presentation.blocks import (
     Block,
     Document,
@@ -14,6 +13,7 @@ from dtlc.presentation.blocks import (
     Table,
     spans,
 )
+from dtlc.rendering import render
 
 ROWS_PER_TABLE = 14
 _ESCAPES = {

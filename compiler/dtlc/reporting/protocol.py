@@ -24,7 +24,7 @@ def _layout(design: Design) -> str:
     names = f" ({listed(spec.names)})" if isinstance(spec.given.get("arms"), tuple) else ""
     control = "a control group each" if spec.rule.trials > 1 else "one control"
     stages = f" The stages have {_numbers(schedule)} active arms." if len(schedule) > 1 else ""
-    rule = f" {wording.RULE_WORDS[spec.rule.name]}" if len(design.n) > 1 else ""
+    rule = f" {spec.rule.words}" if len(design.n) > 1 else ""
     return (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with {control}, in "
         f"{plural(len(design.n), 'stage')}.{rule}{stages}"

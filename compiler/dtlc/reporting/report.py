@@ -153,6 +153,7 @@ class Report:
         yield Paragraph(
             f"It was made with dtlc {VERSION}, and simulated with NumPy {np.__version__}. Save "
             "these settings as trial.toml, and run: dtlc report trial.toml"
+            + ("" if spec.rule.is_built_in else " --rule-file FILE, with the rule's own file")
         )
         yield Listing(protocol.as_toml(spec.given))
         yield Paragraph(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from dtlc.presentation.blocks import Document, Paragraph, Table
 from dtlc.results import wording
@@ -10,16 +10,24 @@ from dtlc.results.base import Result, envelope
 from dtlc.results.trials import Design
 from dtlc.results.wording import SCENARIOS, chance, small_chance
 
-LABELS = {
-    "superiority-dtl": "Superiority drop-the-loser",
-    "dtl": "Drop-the-loser",
-    "multi-arm": "Multi-arm",
-    "mams-symmetric": "MAMS, symmetric futility",
-    "mams-zero": "MAMS, zero futility",
-    "separate": "Separate trials",
-    "separate-symmetric": "Separate, symmetric futility",
-    "separate-zero": "Separate, zero futility",
+
+class Row(NamedTuple):
+    label: str
+    rule: str
+    futility: str | None = None
+
+
+TABLE_ONE = {
+    "superiority-dtl": Row("Superiority drop-the-loser", "superiority-dtl"),
+    "dtl": Row("Drop-the-loser", "dtl"),
+    "multi-arm": Row("Multi-arm", "multi-arm"),
+    "mams-symmetric": Row("MAMS, symmetric futility", "mams", "symmetric"),
+    "mams-zero": Row("MAMS, zero futility", "mams", "zero"),
+    "separate": Row("Separate trials", "separate"),
+    "separate-symmetric": Row("Separate, symmetric futility", "separate", "symmetric"),
+    "separate-zero": Row("Separate, zero futility", "separate", "zero"),
 }
+LABELS = {name: row.label for name, row in TABLE_ONE.items()}
 
 
 @dataclass(frozen=True)
@@ -82,7 +90,7 @@ class Comparison(Result, Mapping[str, Design]):
         return " ".join([key, *notes, *worst])
 
     def _document(self) -> Document:
-        spec = self["superiority-dtl"]._spec
+        spec = next(iter(self.values()))._spec
         opening = (
             f"{wording.plural(spec.arms, 'active arm')}, {wording.describe_level(spec)}, "
             f"target power {spec.power:g}. {wording.describe_endpoint(spec)}"

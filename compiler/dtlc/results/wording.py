@@ -6,33 +6,6 @@ from collections.abc import Sequence
 from dtlc.settings.endpoints import Endpoint
 from dtlc.settings.spec import Spec
 
-RULE_NAMES = {
-    "superiority-dtl": "drop-the-loser with superiority stopping",
-    "dtl": "drop-the-loser with no early stop",
-    "multi-arm": "single-stage multi-arm",
-    "mams": "multi-arm multi-stage with simultaneous stopping",
-    "separate": "separate trials",
-}
-RULE_WORDS = {
-    "superiority-dtl": (
-        "At each interim analysis the arms with the lowest test statistics are dropped, and the "
-        "trial stops for superiority if every arm that is kept lies above the boundary."
-    ),
-    "dtl": (
-        "At each interim analysis the arms with the lowest test statistics are dropped, and "
-        "only the last analysis tests for superiority."
-    ),
-    "multi-arm": "Every arm is tested against the shared control once, at the end.",
-    "mams": (
-        "At each interim analysis the trial stops if any arm lies above the efficacy boundary. "
-        "Otherwise the arms not above the binding futility boundary are dropped, and the rest go "
-        "on."
-    ),
-    "separate": (
-        "Each treatment has a trial and a control group of its own, which stops as soon as it "
-        "crosses the efficacy boundary or the binding futility boundary."
-    ),
-}
 BOUNDARY_NAMES = {
     "obf": "O'Brien-Fleming",
     "pocock": "Pocock",
@@ -91,10 +64,7 @@ def plural(count: int, noun: str) -> str:
 
 def describe_rule(spec: Spec) -> str:
     rule = spec.rule
-    text = (
-        f"{RULE_NAMES[rule.name]}, {plural(spec.arms, 'active arm')}, "
-        f"{plural(rule.analyses, 'analysis')}"
-    )
+    text = f"{rule.label}, {plural(spec.arms, 'active arm')}, {plural(rule.analyses, 'analysis')}"
     if rule.schedule is not None and rule.analyses > 1:
         text += f" ({':'.join(map(str, rule.schedule))})"
     return text[0].upper() + text[1:] + "."

@@ -14,6 +14,12 @@ class SuperiorityDropTheLoser(Rule):
     """Greenstreet et al.: the trial stops early when every arm that it keeps beats the control."""
 
     name = "superiority-dtl"
+    aliases = ("superiority drop-the-loser",)
+    label = "drop-the-loser with superiority stopping"
+    words = (
+        "At each interim analysis the arms with the lowest test statistics are dropped, and the "
+        "trial stops for superiority if every arm that is kept lies above the boundary."
+    )
     schedule: tuple[int, ...]
 
     def __init__(self, schedule: Sequence[int]) -> None:
@@ -69,12 +75,27 @@ class SuperiorityDropTheLoser(Rule):
 
 
 class DropTheLoser(SuperiorityDropTheLoser):
-    """The same with no early stop. With one stage, it is the single-stage multi-arm trial."""
+    """The same with no early stop."""
 
     name = "dtl"
+    aliases = ("drop-the-loser",)
+    label = "drop-the-loser with no early stop"
+    words = (
+        "At each interim analysis the arms with the lowest test statistics are dropped, and "
+        "only the last analysis tests for superiority."
+    )
 
     def success(self, present: ArmSet, kept: ArmSet, j: int) -> Event:
         return NEVER
+
+
+class MultiArm(DropTheLoser):
+    """Every arm is tested against the shared control once, at the end."""
+
+    label = "single-stage multi-arm"
+
+    def __init__(self, arms: int) -> None:
+        super().__init__([arms])
 
 
 def _opposite(event: Event) -> Event:

@@ -9,7 +9,13 @@ from dtlc.rules.rule import Rule, Then
 class Mams(Rule):
     """Simultaneous stopping with binding futility, as in Magirr, Jaki and Whitehead (2012)."""
 
-    name = "mams"
+    aliases = ("multi-arm multi-stage",)
+    label = "multi-arm multi-stage with simultaneous stopping"
+    words = (
+        "At each interim analysis the trial stops if any arm lies above the efficacy boundary. "
+        "Otherwise the arms not above the binding futility boundary are dropped, and the rest go "
+        "on."
+    )
     futility = True
 
     def __init__(self, arms: int, stages: int) -> None:
@@ -45,6 +51,12 @@ class SeparateTrials(Mams):
     """A two-arm trial for each treatment. The events describe one of them."""
 
     name = "separate"
+    aliases = ("separate trials",)
+    label = "separate trials"
+    words = (
+        "Each treatment has a trial and a control group of its own, which stops as soon as it "
+        "crosses the efficacy boundary or the binding futility boundary."
+    )
 
     def __init__(self, arms: int, stages: int) -> None:
         super().__init__(arms, stages)

@@ -1,7 +1,9 @@
 """From what a rule does at one analysis to the events of the whole trial."""
 
+import inspect
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from dtlc.algebra.indexing import arm_set, intersection, union
 from dtlc.algebra.nodes import ALWAYS, NEVER, A, ArmSet, C, Event, H
@@ -13,9 +15,19 @@ MAX_ANALYSES = 30
 
 
 class Rule(ABC):
-    """A design. A subclass says when the trial stops, and how it goes on."""
+    """A design. A subclass says when the trial stops, and how it goes on.
+
+    Its constructor's parameters are the settings that shape it, such as `schedule`, or `arms`
+    and `stages`.
+    """
 
     name: str
+    """By default the class's, as in my-rule for MyRule."""
+    aliases: tuple[str, ...] = ()
+    label: str
+    """A few words that can open a table."""
+    words: str
+    """What happens at an interim analysis, for the protocol. By default, the docstring."""
     arms: int
     analyses: int
     schedule: tuple[int, ...] | None = None
@@ -28,6 +40,39 @@ class Rule(ABC):
     """Independent copies of the trial, each with a control of its own."""
     worst_at_global_null: bool = False
     """Whether the family-wise error is proved to be largest when no arm works."""
+
+    def __init_subclass__(cls) -> None:
+        # A changed rule must not pass under its parent's name or description.
+        name = vars(cls).get("name", re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower())
+        summary = " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+        defaults = {
+            "name": name,
+            "aliases": (),
+            "label": f"the rule {name}",
+            "words": summary or f"Each interim analysis follows the rule {name}.",
+        }
+        for key in defaults.keys() - vars(cls).keys():
+            setattr(cls, key, defaults[key])
+
+    @classmethod
+    def parameters(cls) -> Mapping[str, inspect.Parameter]:
+        found = inspect.signature(cls).parameters
+        if any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in found.values()):
+            parent = next(base for base in cls.__mro__[1:] if issubclass(base, Rule))
+            return parent.parameters()
+        return found
+
+    @property
+    def settings(self) -> frozenset[str]:
+        """Of the settings that only some rules use, those that this one takes."""
+        taken = set(self.parameters())
+        if self.early_stop or (self.analyses == 1 and taken & {"schedule", "stages"}):
+            taken |= {"boundary", "stop_at"}
+        return frozenset(taken | ({"futility"} if self.futility else set()))
+
+    @property
+    def is_built_in(self) -> bool:
+        return type(self).__module__.startswith("dtlc.rules.")
 
     @abstractmethod
     def stops(self, present: ArmSet, j: int) -> Event:
@@ -45,6 +90,10 @@ class Rule(ABC):
     def recommends(self, present: ArmSet, j: int) -> Event:
         """The trial ends at analysis j with arm 1 above the boundary and above every other arm."""
         return A(1, j) & intersection(present - 1, lambda k: C(1, k, j)) & self.ends(present, j)
+
+    def rejects(self, present: ArmSet, j: int) -> Event:
+        """Arm 1 is found superior at analysis j."""
+        return A(1, j) & self.ends(present, j)
 
     def ends(self, present: ArmSet, j: int) -> Event:
         return ALWAYS if j == self.analyses else self.stops(present, j)
@@ -72,7 +121,7 @@ class Rule(ABC):
 
     def nu(self, j: int) -> Event:
         """ν_j: the trial ends at analysis j with arm 1 above the boundary, best or not."""
-        return self.reaches(j, lambda present: A(1, j) & self.ends(present, j), keeping=1)
+        return self.reaches(j, lambda present: self.rejects(present, j), keeping=1)
 
     def present(self, j: int) -> Event:
         """Arm 1 recruits in stage j."""
@@ -102,7 +151,7 @@ class Rule(ABC):
         return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:
-        return hash((type(self), self.arms, self.analyses))
+        return hash(type(self))
 
     def __repr__(self) -> str:
         if self.schedule is not None:

@@ -1,1 +1,1 @@
-"""The numerics of a generated module. These files are embedded in it, and know no design."""
+"""The numerics that a generated program calls, or embeds. They know no design."""

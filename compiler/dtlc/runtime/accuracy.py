@@ -2,7 +2,7 @@
 
 import warnings
 
-from dtlc.runtime.trial import TrialError
+from dtlc.runtime.errors import DtlcError
 
 
 class AccuracyWarning(UserWarning):
@@ -11,7 +11,7 @@ class AccuracyWarning(UserWarning):
 
 def read_tolerance(tolerance: float) -> float:
     if not 1e-10 <= tolerance <= 1e-2:
-        raise TrialError(f"tolerance must lie between 1e-10 and 0.01, not {tolerance!r}.")
+        raise DtlcError(f"tolerance must lie between 1e-10 and 0.01, not {tolerance!r}.")
     return tolerance
 
 

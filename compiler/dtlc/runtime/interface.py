@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.runtime.boundaries import Control
-from dtlc.runtime.designing import Allocation, Design, Goal
+from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.searches.boundaries import Control
+from dtlc.runtime.searches.designing import Allocation, Design, Goal
 from dtlc.runtime.trial import (
     Compiled,
     Trial,
-    TrialError,
     is_positive,
     read_boundary,
     read_numbers,
@@ -30,10 +30,10 @@ def rule_trial(
     rule: Compiled, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
 ) -> Trial:
     if lower is not None and not rule.futility:
-        raise TrialError("This rule has no futility boundary: leave lower out.")
+        raise DtlcError("This rule has no futility boundary: leave lower out.")
     trial = read_trial(rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower)
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
-        raise TrialError("This rule never stops early: give inf for the interim values of upper.")
+        raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
     return trial
 
 
@@ -41,7 +41,7 @@ def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: 
     analyses = rule.analyses
     times = read_sizes("timing", range(1, analyses + 1) if timing is None else timing, analyses)
     if any(before == after for before, after in pairwise(times)):
-        raise TrialError("timing must grow from each analysis to the next.")
+        raise DtlcError("timing must grow from each analysis to the next.")
     if not isinstance(control_ratio, Iterable):
         control_ratio = [control_ratio] * analyses
     arm_ratio = [1] * rule.arms if arm_ratio is None else arm_ratio
@@ -54,7 +54,7 @@ def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: 
 
 def one_sided(alpha: float | None, sided: int) -> float:
     if sided not in (1, 2):
-        raise TrialError(f"sided must be 1 or 2, not {sided!r}.")
+        raise DtlcError(f"sided must be 1 or 2, not {sided!r}.")
     return 0.025 if alpha is None else alpha / sided
 
 
@@ -62,17 +62,17 @@ def read_control(
     rule: Compiled, alpha: float, error_rate: str, boundary: str, stop_at: Any, futility: Any
 ) -> Control:
     if not 0 < alpha < 0.5:
-        raise TrialError(f"alpha must lie between 0 and 0.5, not {alpha!r}.")
+        raise DtlcError(f"alpha must lie between 0 and 0.5, not {alpha!r}.")
     if error_rate not in ("pwer", "fwer"):
-        raise TrialError(f"error_rate must be pwer or fwer, not {error_rate!r}.")
+        raise DtlcError(f"error_rate must be pwer or fwer, not {error_rate!r}.")
     interims = set(range(1, rule.analyses) if rule.early_stop else ())
     looks = interims if stop_at is None else set(np.ravel(stop_at).tolist())
     if not looks <= interims:
-        raise TrialError(f"stop_at must name interim analyses that can stop, not {stop_at!r}.")
+        raise DtlcError(f"stop_at must name interim analyses that can stop, not {stop_at!r}.")
     if not isinstance(futility, str):
         futility = read_boundary("futility", np.ravel(futility), rule.analyses - 1, -math.inf)
     if not rule.futility and futility != "none":
-        raise TrialError("This rule has no futility boundary: leave futility out.")
+        raise DtlcError("This rule has no futility boundary: leave futility out.")
     return Control(alpha, error_rate, boundary, looks, futility)
 
 
@@ -87,9 +87,9 @@ def read_goal(
     upper: Any,
 ) -> Goal:
     if not max(0.0, uninteresting) < effect < math.inf or not math.isfinite(uninteresting):
-        raise TrialError("effect must be above zero, and above uninteresting.")
+        raise DtlcError("effect must be above zero, and above uninteresting.")
     if not control.alpha < power < 1:
-        raise TrialError(f"power must lie between alpha and 1, not {power!r}.")
+        raise DtlcError(f"power must lie between alpha and 1, not {power!r}.")
     times, tops = allocation.timing, [math.inf] * rule.analyses if upper is None else upper
     trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None)
     given = None if upper is None else trial.upper
@@ -125,7 +125,7 @@ def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) ->
     settings = vars(parser.parse_args())
     try:
         result = plain({"title": title, "settings": settings, **asdict(design(**settings))})
-    except (TrialError, TypeError) as error:
+    except (DtlcError, TypeError) as error:
         parser.error(str(error))
     rows = (
         f"  {json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}"

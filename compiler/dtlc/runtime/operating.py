@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, TrialError
+from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
     found = rule.integrator.chances(psi, trial, tolerance)
     stop, error = list(found.values.values()), found.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
-        raise TrialError(
+        raise DtlcError(
             f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "
             "one of the rule's stops and goes_on must hold."
         )

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
+from dtlc.runtime.errors import DtlcError
+
 Numbers = tuple[float, ...]
-
-
-class TrialError(ValueError):
-    """Numbers that describe no trial."""
 
 
 @dataclass(frozen=True)
@@ -113,9 +111,9 @@ def read_numbers(
     except (TypeError, ValueError):
         result = ()
     if len(result) != count or isinstance(values, str):
-        raise TrialError(f"{name} must be a list of {count} numbers, not {values!r}.")
+        raise DtlcError(f"{name} must be a list of {count} numbers, not {values!r}.")
     if not all(map(allowed, result)):
-        raise TrialError(f"{name} must be {rule}, not {values!r}.")
+        raise DtlcError(f"{name} must be {rule}, not {values!r}.")
     return result
 
 
@@ -126,7 +124,7 @@ def is_positive(value: float) -> bool:
 def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
     sizes = read_numbers(name, values, analyses, is_positive, "above 0")
     if list(sizes) != sorted(sizes):
-        raise TrialError(f"{name} holds cumulative sizes, which cannot shrink: {values!r}.")
+        raise DtlcError(f"{name} holds cumulative sizes, which cannot shrink: {values!r}.")
     return sizes
 
 
@@ -154,7 +152,7 @@ def read_trial(
         lower = [*lower, -math.inf]
     bottoms = read_boundary("lower", lower, analyses, -math.inf)
     if any(bottom > top for bottom, top in zip(bottoms, tops, strict=True)):
-        raise TrialError("The futility boundary lies above the efficacy boundary: lower it.")
+        raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
         n=sizes,
         n_control=read_sizes("n_control", n_control, analyses),

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, TypedDict
 
+from dtlc.files import FilePath
+from dtlc.rules.rule import Rule
+
 Number = float | str
 Numbers = Sequence[Number | None] | Number | Any
 
@@ -13,7 +16,8 @@ class Settings(TypedDict, total=False):
     title: str
     arms: int | str | Sequence[str]
     schedule: Numbers
-    rule: str
+    rule: str | Rule | type[Rule]
+    rule_file: FilePath
     stages: int
     futility: Numbers
     timing: Numbers

@@ -6,19 +6,13 @@ from itertools import pairwise
 from typing import Any
 
 from dtlc.errors import DtlcError, DtlcWarning
-from dtlc.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
-from dtlc.rules.keep_promising import Mams, SeparateTrials
+from dtlc.rules.catalogue import BUILT_IN, users_code
 from dtlc.rules.rule import Rule
+from dtlc.settings.rule_choice import rule_source
 from dtlc.settings.values import DECIMAL_COMMA
 
-DROPS_LOSERS = ("superiority-dtl", "dtl")
-USED_BY = {
-    "schedule": DROPS_LOSERS,
-    "stages": ("mams", "separate"),
-    "futility": ("mams", "separate"),
-    "boundary": ("superiority-dtl", "mams", "separate"),
-    "stop_at": ("superiority-dtl", "mams", "separate"),
-}
+BY_RULE = ("schedule", "stages", "futility", "boundary", "stop_at")
+"""The settings that only some rules take."""
 PER_ANALYSIS = ("timing", "n", "n_control", "upper", "control_ratio")
 
 
@@ -41,34 +35,66 @@ def count_arms(given: Mapping[str, Any]) -> int:
 
 def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
     """The rule, and the settings with any repeated analyses merged."""
-    name, arms = given.get("rule", "superiority-dtl"), count_arms(given)
-    for key, rules in USED_BY.items():
-        if key in given and name not in rules and (name, given[key]) != ("multi-arm", (arms,)):
-            instead = ", give schedule (as 3:1)" * (key == "stages" and name in DROPS_LOSERS)
-            raise DtlcError(
-                f"{key} is not used by the rule {name}: remove it{instead}, or set rule to "
-                f"{' or '.join(rules)}."
-            )
-    settings = dict(given)
-    if name == "multi-arm":
-        rule: Rule = DropTheLoser([arms])
-        rule.name = name
-    elif name in DROPS_LOSERS:
-        schedule = settings.setdefault("schedule", tuple(range(arms, 0, -1)))
-        if any(after >= before for before, after in pairwise(schedule)):
-            raise DtlcError(
-                f"schedule = {':'.join(map(str, schedule))} must fall at each stage, since arms "
-                "are only ever dropped. List the arms in each stage, as in 4:2:1."
-            )
-        _check_lengths(settings, len(schedule))
-        settings = _merge_repeats(settings)
-        rule = (DropTheLoser if name == "dtl" else SuperiorityDropTheLoser)(settings["schedule"])
+    source, settings = rule_source(given), dict(given)
+    if isinstance(source, Rule):
+        rule = source
     else:
-        lengths = [len(given[key]) for key in PER_ANALYSIS[:-1] if len(given.get(key, ())) > 1]
-        stages = given.get("stages", lengths[0] if lengths else 3)
-        rule = (Mams if name == "mams" else SeparateTrials)(arms, stages)
-    _check_lengths(settings, rule.analyses)
+        if "schedule" in source.parameters():
+            settings = _with_schedule(settings)
+        rule = _build(source, settings)
+    if not rule.is_built_in:
+        # It needs NumPy, which the help does without.
+        from dtlc.interpreting.checking import check_rule
+
+        check_rule(rule)
+    _check_taken(given, rule)
+    _check_lengths(settings, rule.analyses, rule.early_stop)
     return rule, settings
+
+
+def _with_schedule(settings: dict[str, Any]) -> dict[str, Any]:
+    schedule = settings.setdefault("schedule", tuple(range(count_arms(settings), 0, -1)))
+    if any(after >= before for before, after in pairwise(schedule)):
+        raise DtlcError(
+            f"schedule = {':'.join(map(str, schedule))} must fall at each stage, since arms "
+            "are only ever dropped. List the arms in each stage, as in 4:2:1."
+        )
+    _check_lengths(settings, len(schedule), False)
+    return _merge_repeats(settings)
+
+
+def _build(kind: type[Rule], settings: Mapping[str, Any]) -> Rule:
+    """Each parameter of the rule's constructor takes the setting of its name."""
+    lengths = [len(settings[key]) for key in PER_ANALYSIS[:-1] if len(settings.get(key, ())) > 1]
+    known = {"stages": lengths[0] if lengths else 3}
+    known |= {key: settings[key] for key in ("schedule", "stages") if key in settings}
+    arguments = {}
+    for key, parameter in kind.parameters().items():
+        if key == "arms" or key in known:
+            arguments[key] = count_arms(settings) if key == "arms" else known[key]
+        elif parameter.default is parameter.empty:
+            raise DtlcError(
+                f"The rule {kind.name} is built from {key}, which is not a setting. Give {key} a "
+                "default, or build the rule from schedule, or from arms and stages."
+            )
+    with users_code(f"The rule {kind.name}"):
+        return kind(**arguments)
+
+
+def _check_taken(given: Mapping[str, Any], rule: Rule) -> None:
+    for key in (key for key in BY_RULE if key in given and key not in rule.settings):
+        if (key, given[key]) == ("schedule", rule.schedule):
+            continue
+        samples = [_build(kind, {"arms": 2, "schedule": (2, 1)}) for kind in BUILT_IN.values()]
+        others = [other.name for other in samples if key in other.settings]
+        instead = ", give schedule (as 3:1)" * (key == "stages" and "schedule" in rule.settings)
+        raise DtlcError(
+            f"{key} is not used by the rule {rule.name}: remove it{instead}, or set rule to "
+            f"{' or '.join(others)}."
+        )
+    arms = rule.arms * rule.trials
+    if given.keys() & {"arms", "schedule"} and count_arms(given) != arms:
+        raise DtlcError(f"The rule {rule.name} is written for {arms} arms: set arms to {arms}.")
 
 
 def check_length(key: str, values: tuple[Any, ...], counts: tuple[int, ...], meaning: str) -> None:
@@ -81,9 +107,9 @@ def check_length(key: str, values: tuple[Any, ...], counts: tuple[int, ...], mea
         raise DtlcError(f"{key} has {len(values)} values, but needs {counts[0]}: {meaning}.{hint}")
 
 
-def _check_lengths(given: Mapping[str, Any], analyses: int) -> None:
+def _check_lengths(given: Mapping[str, Any], analyses: int, early_stop: bool) -> None:
     for key in PER_ANALYSIS:
-        single = key not in ("timing", "upper") or (key, given.get("rule")) == ("upper", "dtl")
+        single = key != "timing" and (key != "upper" or not early_stop)
         if key in given:
             meaning = "one for each analysis" + (", or a single one" if single else "")
             check_length(key, given[key], (analyses, 1) if single else (analyses,), meaning)

@@ -11,8 +11,10 @@ from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.files import FilePath
 from dtlc.rules.rule import Rule
 from dtlc.settings.endpoints import KEYS, Endpoint, read_effects, read_endpoint
-from dtlc.settings.fields import Ratio, read_settings
+from dtlc.settings.fields import read_settings
 from dtlc.settings.layout import check_length, with_layout
+from dtlc.settings.readers import Ratio
+from dtlc.settings.rule_choice import with_rule
 from dtlc.settings.trial_files import read_file
 
 Numbers = tuple[float, ...]
@@ -83,7 +85,8 @@ _DESIGN_SETTINGS = (
 def gather(file: FilePath | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """A keyword overrides the file."""
     from_file = {} if file is None else read_settings(read_file(file))
-    return from_file | read_settings(list(keywords.items()))
+    typed = read_settings([pair for pair in keywords.items() if pair[0] != "rule_file"])
+    return with_rule(from_file | typed, keywords.get("rule_file"))
 
 
 def resolve(given: Mapping[str, Any]) -> Spec:
@@ -181,7 +184,7 @@ def _upper(settings: Mapping[str, Any], rule: Rule) -> Numbers | None:
     upper: Numbers = (math.inf,) * (rule.analyses - len(settings["upper"])) + settings["upper"]
     if not rule.early_stop and min(upper[:-1], default=math.inf) < math.inf:
         raise DtlcError(
-            "The rule dtl never stops early: give upper one value, for the last analysis."
+            f"The rule {rule.name} never stops early: give upper one value, for the last analysis."
         )
     warn_unused(settings, ("boundary", "stop_at"), "upper gives the boundaries")
     return upper

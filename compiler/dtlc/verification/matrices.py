@@ -11,8 +11,8 @@ from dtlc.passes.rectangles import moments
 from dtlc.passes.rectangles.expand import Variable
 from dtlc.passes.rectangles.moments import Integral
 from dtlc.passes.rectangles.terms import Terms
-from dtlc.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.verification.checks import Check, check
+from dtlc.verification.programs import PAPERS_RULE
 
 ARMS = (1, 2, 3)
 _SYMBOLS = {
@@ -34,7 +34,7 @@ class Canonical(NamedTuple):
 
 
 def compiled_terms() -> dict[str, list[Integral]]:
-    rule = SuperiorityDropTheLoser([3, 2, 1])
+    rule = PAPERS_RULE
     effects = {"phi": moments.least_favourable(3), "psi": moments.any_effects(3), "nu": (0, 0, 0)}
     events = {"pwer": (~rule.pwer(), effects["nu"])}
     events |= {

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
+from dtlc.files import FilePath
 from dtlc.presentation.blocks import Document, Paragraph, Table
 from dtlc.results.base import Result, envelope
 from dtlc.verification.checks import KNOWN, MISMATCH, OK, Check
+from dtlc.verification.emitted import check_program, check_terms
 from dtlc.verification.general import check_general_tables
 from dtlc.verification.matrices import check_matrices, compiled_terms
+from dtlc.verification.programs import fresh_program, open_program
 from dtlc.verification.table_one import check_table_one
 
 
@@ -30,12 +33,13 @@ class Verification(Result):
 
     def _document(self) -> Document:
         statuses = [check.status for check in self.checks]
-        summary = (
-            f"{statuses.count(OK)} checks agree, and {statuses.count(MISMATCH)} do not. There are "
-            f"{statuses.count(KNOWN)} known differences: the paper's E(N) are off by up "
-            "to 0.6, and its type I error for MAMS is reproduced neither by integration nor by "
-            "simulation."
-        )
+        summary = f"{statuses.count(OK)} checks agree, and {statuses.count(MISMATCH)} do not."
+        if KNOWN in statuses:
+            summary += (
+                f" There are {statuses.count(KNOWN)} known differences: the paper's E(N) are off "
+                "by up to 0.6, and its type I error for MAMS is reproduced neither by integration "
+                "nor by simulation."
+            )
         table = Table("", ["Check", "Result", "Detail"], self.checks, is_numeric=False)
         return Document(
             "dtlc against Greenstreet et al. (arXiv:2604.09467)", [table, Paragraph(summary)]
@@ -49,8 +53,21 @@ def load_paper() -> dict[str, Any]:
     return paper
 
 
-def verify() -> Verification:
-    """Compile the paper's trial, and compare every term, table and figure with the printed one."""
+def verify(program: FilePath | None = None, /) -> Verification:
+    """Compare every term, table and figure with the printed one, or those of a generated program.
+
+    The program is run, so it must be one that you trust.
+    """
     paper = load_paper()
-    matrices = check_matrices(paper["matrices"], compiled_terms())
-    return Verification([*matrices, *check_general_tables(), *check_table_one(paper)])
+    printed = paper["matrices"]
+    if program is not None:
+        emitted, has_papers_terms = open_program(program)
+        return Verification(check_program(emitted, printed, has_papers_terms))
+    return Verification(
+        [
+            *check_matrices(printed, compiled_terms()),
+            *check_terms(fresh_program(), printed),
+            *check_general_tables(),
+            *check_table_one(paper),
+        ]
+    )

@@ -9,7 +9,7 @@ from dtlc.passes.cuts.orderings import CannotLower, Orderings
 from dtlc.passes.cuts.separate import separate
 from dtlc.passes.cuts.tabulate import cut_terms, finishing_terms, window_terms
 from dtlc.passes.symmetry import exchangeable
-from dtlc.runtime.plan import LEVEL, START, Analysis, Plan, Step, Term, Window, above
+from dtlc.runtime.cuts.plan import LEVEL, START, Analysis, Plan, Step, Term, Window, above
 
 Frontier = list[tuple[str, str, Remainder]]
 """Each entry: an event's name, the name of a state it has reached, and what is left of it."""
@@ -99,3 +99,8 @@ def _name_states(incoming: Incoming, analysis: int) -> tuple[list[Step], Frontie
             steps += [Step(source, name, separate(terms)) for source, terms in sources.items()]
         frontier.append((event, names[route], state))
     return steps, frontier
+
+
+def lowering_seconds(arms: int, analyses: int, has_schedule: bool) -> float:
+    """About how long a rule takes to lower. With no schedule, any number of arms can go on."""
+    return analyses**2 * arms**2 * (2e-4 if has_schedule else 1e-4 * arms)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import product
 from math import factorial, prod
 
-from dtlc.runtime.plan import (
+from dtlc.runtime.cuts.plan import (
     ANYWHERE,
     AT_LEVEL,
     BOTTOM,

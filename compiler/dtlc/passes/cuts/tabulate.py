@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from dtlc.passes.cuts.orderings import CannotLower, Item, Orderings
-from dtlc.runtime.plan import (
+from dtlc.runtime.cuts.plan import (
     ANYWHERE,
     AT_LEVEL,
     AT_UPPER,

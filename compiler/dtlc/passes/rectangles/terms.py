@@ -11,7 +11,7 @@ from dtlc.passes.rectangles.expand import Variable, history_boxes, limits, repre
 from dtlc.passes.rectangles.graph import drop_implied, is_empty
 from dtlc.passes.rectangles.histories import History
 from dtlc.passes.rectangles.moments import Integral, Model, integral
-from dtlc.runtime.labellings import labellings
+from dtlc.runtime.rectangles.labellings import labellings
 
 MAX_LISTED = 500
 MAX_LABELLINGS = 50_000

@@ -3,12 +3,19 @@
 import math
 from collections.abc import Sequence
 
-from dtlc.runtime.binding import bind
-from dtlc.runtime.lattice import Lattice, standardise
-from dtlc.runtime.plan import Plan
-from dtlc.runtime.resolution import COARSEST, PRUNED_SHARE, choose_radius, choose_steps, is_ordinary
-from dtlc.runtime.trial import Estimate, Numbers, Trial, TrialError, family_error
-from dtlc.runtime.walk import Walk
+from dtlc.runtime.cuts.binding import bind
+from dtlc.runtime.cuts.lattice import Lattice, standardise
+from dtlc.runtime.cuts.plan import Plan
+from dtlc.runtime.cuts.resolution import (
+    COARSEST,
+    PRUNED_SHARE,
+    choose_radius,
+    choose_steps,
+    is_ordinary,
+)
+from dtlc.runtime.cuts.walk import Walk
+from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.trial import Estimate, Numbers, Trial, family_error
 
 ROUNDING = 2e-14
 REFINEMENT = 20
@@ -55,9 +62,9 @@ class Problem:
         """An arm's and the control's. With no rival, their difference is one Markov chain."""
         first = self.arms[0]
         if len({(trial.n[arm], trial.sd[arm]) for arm in self.arms}) > 1:
-            raise TrialError("Cuts need arms of one size and one sd. Use the rectangles method.")
+            raise DtlcError("Cuts need arms of one size and one sd. Use the rectangles method.")
         if any(len(set(sizes)) < len(sizes) for sizes in (trial.n[first], trial.n_control)):
-            raise TrialError(
+            raise DtlcError(
                 "Cuts need every group to grow in each stage. Merge analyses of one size in the "
                 "schedule, or use the rectangles method."
             )
@@ -77,5 +84,5 @@ class Problem:
         lattices = [Lattice(look, step, radius) for look, step in zip(looks, steps, strict=False)]
         totals = Walk(stages, looks, lattices, PRUNED_SHARE * aim).run(self.start)
         if not all(map(math.isfinite, totals.values())):
-            raise TrialError("The integration overflowed: check the sizes, the effects and sd.")
+            raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
         return {name: totals.get(name, 0.0) for name in self.events}

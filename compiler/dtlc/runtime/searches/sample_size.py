@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 
-from dtlc.runtime.boundaries import probit
-from dtlc.runtime.trial import Estimate, TrialError
+from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.searches.boundaries import probit
+from dtlc.runtime.trial import Estimate
 
 MAX_FIRST_SIZE = 10**9
 PowerAt = Callable[[int, float, bool], Estimate]
@@ -43,7 +44,7 @@ def smallest_size(
         seen.append((math.sqrt(n), probit(power)))
         guess = next_guess(seen, probit(target), fails, passes)
     if passes > MAX_FIRST_SIZE:
-        raise TrialError(
+        raise DtlcError(
             f"No sample size up to {MAX_FIRST_SIZE:,} per arm reaches a power of {target:g}. "
             "Lower power, or move the target effect further from the uninteresting one."
         )

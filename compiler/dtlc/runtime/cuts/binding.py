@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from dtlc.runtime.plan import (
+from dtlc.runtime.cuts.plan import (
     AT_LEVEL,
     KEPT,
     LEVEL,

@@ -10,8 +10,8 @@ import math
 
 from scipy.special import ndtri
 
-from dtlc.runtime.binding import Stage
-from dtlc.runtime.lattice import Look
+from dtlc.runtime.cuts.binding import Stage
+from dtlc.runtime.cuts.lattice import Look
 
 PRUNED_SHARE = 0.4
 COARSEST = 2e-5

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 from scipy.special import ndtr, ndtri
 
-from dtlc.runtime.trial import Numbers, TrialError
+from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.trial import Numbers
 
 HAYBITTLE_PETO = 3.0
 
@@ -40,10 +41,10 @@ FUTILITY: dict[str, Callable[[float, float, float], float]] = {
 def read_shape(text: str) -> tuple[str, float]:
     name, colon, number = str(text).partition(":")
     if name not in BOUNDARIES:
-        raise TrialError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {text!r}.")
+        raise DtlcError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {text!r}.")
     if name not in PARAMETERS:
         if colon:
-            raise TrialError(f"boundary {name} takes no number: write {name} alone.")
+            raise DtlcError(f"boundary {name} takes no number: write {name} alone.")
         return name, 0.0
     low, high = PARAMETERS[name]
     try:
@@ -51,7 +52,7 @@ def read_shape(text: str) -> tuple[str, float]:
             return name, float(number)
     except ValueError:
         pass
-    raise TrialError(f"boundary {name} needs a number from {low:g} to {high:g}, as in {name}:0.25.")
+    raise DtlcError(f"boundary {name} needs a number from {low:g} to {high:g}, as in {name}:0.25.")
 
 
 def futility_boundary(futility: str | Sequence[float], times: Numbers, upper: Numbers) -> Numbers:
@@ -63,7 +64,7 @@ def futility_boundary(futility: str | Sequence[float], times: Numbers, upper: Nu
             FUTILITY[futility](t, u, upper[-1]) for t, u in zip(times[:-1], upper, strict=False)
         ]
     else:
-        raise TrialError(
+        raise DtlcError(
             f"futility must be numbers or one of {', '.join(FUTILITY)}, not {futility!r}."
         )
     return (*map(min, values, upper[:-1]), upper[-1])

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.runtime.binding import Factors, Link, Stage, State
-from dtlc.runtime.lattice import Array, Lattice, Look
-from dtlc.runtime.plan import ANYWHERE, AT_LEVEL, AT_UPPER, LEVEL, UPPER, Window, below
-from dtlc.runtime.skeleton import compress
+from dtlc.runtime.cuts.binding import Factors, Link, Stage, State
+from dtlc.runtime.cuts.lattice import Array, Lattice, Look
+from dtlc.runtime.cuts.plan import ANYWHERE, AT_LEVEL, AT_UPPER, LEVEL, UPPER, Window, below
+from dtlc.runtime.cuts.skeleton import compress
 
 CHUNK = 32_000
 """Numbers in one array of leaves: few enough to stay in the cache."""

@@ -8,10 +8,17 @@ from functools import cache
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from dtlc.runtime.familywise import WorstCase, worst_case
+from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.operating import familywise_error, pairwise_error
-from dtlc.runtime.shapes import HAYBITTLE_PETO, SHAPES, SPENDING, futility_boundary, read_shape
-from dtlc.runtime.trial import Compiled, Numbers, Trial, TrialError
+from dtlc.runtime.searches.familywise import WorstCase, worst_case
+from dtlc.runtime.searches.shapes import (
+    HAYBITTLE_PETO,
+    SHAPES,
+    SPENDING,
+    futility_boundary,
+    read_shape,
+)
+from dtlc.runtime.trial import Compiled, Numbers, Trial
 
 NEGLIGIBLE = 1e-10
 """Less error than this, spent at one analysis, is lost in the rounding of the total."""
@@ -28,7 +35,7 @@ class Control:
     futility: str | Sequence[float]
 
 
-class NoSolution(TrialError):
+class NoSolution(DtlcError):
     """No value of the free boundary gives the error rate."""
 
 
@@ -168,6 +175,4 @@ def find_boundaries(
         if worst.fwer <= alpha + fine or worst.effects == effects:
             return trial, worst
         effects = worst.effects
-    raise TrialError(
-        "The search for the largest family-wise error did not settle: change boundary."
-    )
+    raise DtlcError("The search for the largest family-wise error did not settle: change boundary.")

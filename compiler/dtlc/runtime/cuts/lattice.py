@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, sici
 
-from dtlc.runtime.plan import BOTTOM, LEVEL, LOWER, TOP, UPPER, Window
-from dtlc.runtime.trial import Numbers, TrialError
+from dtlc.runtime.cuts.plan import BOTTOM, LEVEL, LOWER, TOP, UPPER, Window
+from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.trial import Numbers
 
 Array = NDArray[np.float64]
 Runs = tuple[tuple[int, int], ...]
@@ -100,7 +101,7 @@ class Lattice:
     def __init__(self, look: Look, step: float, radius: float) -> None:
         self.look, self.step = look, step
         if max(map(abs, look.centres)) > 1e12 * step:
-            raise TrialError("The effects are too many standard errors from zero: check sd and n.")
+            raise DtlcError("The effects are too many standard errors from zero: check sd and n.")
         reach, control_reach = math.ceil(radius / step), math.ceil(radius * look.control / step)
         nearest = [round(centre / step) for centre in look.centres]
         spans = [(i - reach, i + reach + 1) for i in nearest]
@@ -112,7 +113,7 @@ class Lattice:
                 runs.append((first, last))
         self.size = sum(last - first for first, last in runs)
         if self.size > MAX_POINTS:
-            raise TrialError(
+            raise DtlcError(
                 "Two analyses are too close, or the groups too unequal, for the lattice. "
                 "Move the analyses apart, or raise the tolerance."
             )

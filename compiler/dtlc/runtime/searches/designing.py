@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from dtlc.runtime.boundaries import Control, find_boundaries, probit
-from dtlc.runtime.familywise import WorstCase, worst_case
+from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.operating import (
     distinct_arms,
     familywise_error,
@@ -16,9 +15,11 @@ from dtlc.runtime.operating import (
     pairwise_error,
     stopping,
 )
-from dtlc.runtime.sample_size import smallest_size
-from dtlc.runtime.shapes import futility_boundary
-from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, TrialError, read_trial
+from dtlc.runtime.searches.boundaries import Control, find_boundaries, probit
+from dtlc.runtime.searches.familywise import WorstCase, worst_case
+from dtlc.runtime.searches.sample_size import smallest_size
+from dtlc.runtime.searches.shapes import futility_boundary
+from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, read_trial
 
 LONGEST_PERIOD = 6
 
@@ -223,7 +224,7 @@ def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
 def check_futility(trial: Trial) -> None:
     for j, (lower, upper) in enumerate(zip(trial.lower[:-1], trial.upper, strict=False)):
         if lower >= upper:
-            raise TrialError(
+            raise DtlcError(
                 f"futility at analysis {j + 1} is not below the efficacy boundary there "
                 f"({upper:.3f}), so the trial could never go on. Lower futility."
             )

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.runtime.labellings import labellings
-from dtlc.runtime.normal import Array, BoxIntegral, refine
+from dtlc.runtime.rectangles.labellings import labellings
+from dtlc.runtime.rectangles.normal import Array, BoxIntegral, refine
 from dtlc.runtime.trial import Estimate, Trial, split_name
 
 POINT_BUDGET = 2**22
 """Points in each copy for one family of events. Past it, the error reached is reported."""
+Box = tuple[float, Array, Array, Array, Array]
+"""An integral, as (weight, mean, covariance, lower limits, upper limits)."""
 
 
 class Limit(NamedTuple):
@@ -102,8 +104,7 @@ class Rectangles:
         values = {name: sum(w * box.value for w, box in terms[name]) for name in events}
         return Estimate({name: min(1.0, max(0.0, p)) for name, p in values.items()}, error + 1e-14)
 
-    def boxes(self, event: str, trial: Trial) -> Iterator[tuple[float, Array, Array, Array, Array]]:
-        """Each integral of an event, as (weight, mean, covariance, lower limits, upper limits)."""
+    def boxes(self, event: str, trial: Trial) -> Iterator[Box]:
         mean, covariance = self.moments(trial)
         boundaries = {"upper": trial.upper, "lower": trial.lower}
 

@@ -12,22 +12,26 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.runtime.binding import State
-from dtlc.runtime.lattice import Array
+from dtlc.runtime.cuts.binding import State
+from dtlc.runtime.cuts.lattice import Array
 
 PANEL = 32
 PROBE_SPREAD = (1.5, 5.0)
 """The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
-ROUNDING = 1e-14
+NOISE = 2e-14
 SPARE_PROBES = 10
 """This many probes in a row must agree that the skeleton is complete."""
+
+
+def typical_rank(accuracy: float) -> float:
+    return 0.5 * math.log(accuracy) ** 2
 
 
 def compress(
     f: Array, g: dict[State, Array], values: Array, accuracy: float
 ) -> tuple[Array, dict[State, Array]]:
     """Fewer nodes with the same future, or the same nodes if there is little to gain."""
-    if f.shape[1] < 0.5 * math.log(accuracy) ** 2 * len(g) ** 0.8:
+    if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
         return f, g
     found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
     kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
@@ -49,7 +53,7 @@ def skeleton(
     nodes = np.flatnonzero(weights)
     f, g, weights = f[:, nodes], g[nodes], weights[nodes]
     masses = np.abs(f).sum(axis=2) ** np.array(state.arms)[:, None]
-    accuracy = max(accuracy, ROUNDING * float(weights @ masses.prod(axis=0)))
+    accuracy = max(accuracy, NOISE * float(weights @ masses.prod(axis=0)))
     # rows[k] interpolates: it is 1 at the k-th chosen node, and 0 at the other chosen ones.
     rows = np.empty((0, len(nodes)))
     chosen: list[int] = []

@@ -1,0 +1,1 @@
+"""The cuts integrator: walk a staged plan."""

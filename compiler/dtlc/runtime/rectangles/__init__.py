@@ -1,0 +1,1 @@
+"""The rectangles integrator: add up multivariate normal boxes."""

@@ -1,0 +1,1 @@
+"""Find boundaries and sizes, with any integrator."""

@@ -1,0 +1,148 @@
+"""Read the value of each kind of setting."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from dtlc.errors import DtlcWarning
+from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS
+from dtlc.settings import values
+from dtlc.settings.values import (
+    Unreadable,
+    choice,
+    each,
+    number,
+    proportion,
+    whole,
+    within,
+    word,
+)
+
+MAX_GROUP_SIZE = 10**9 * MAX_ANALYSES
+
+BOUNDARIES = {
+    "obf": ["O'Brien-Fleming", "O'Brien and Fleming", "of"],
+    "pocock": [],
+    "triangular": [],
+    "wang-tsiatis": ["wt"],
+    "haybittle-peto": ["hp"],
+    "spend-obf": ["spend O'Brien-Fleming"],
+    "spend-pocock": [],
+    "spend-hsd": ["spend Hwang-Shih-DeCani"],
+    "spend-power": [],
+}
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DtlcWarning, stacklevel=3)
+
+
+def arms(value: Any) -> int | tuple[str, ...]:
+    if isinstance(value, str) and re.search("[,;，、:]", value):
+        if re.fullmatch(r"[\d\s,;:\[\]]+", value):
+            raise Unreadable("looks like a schedule: give schedule, or the number of arms.")
+        listed = re.sub(r"^\[(.*)\]$", r"\1", value.strip())
+        value = (
+            re.split("[,;，、]", listed.removesuffix(","))
+            if re.search("[,;，、]", listed)
+            else value
+        )
+    if isinstance(value, str) and not re.fullmatch(r"[\d\s.e+-]*", values.tidy(value)):
+        raise Unreadable(
+            "is neither a number nor a list of names: write 3, or A,B,C. End a lone name with a "
+            "comma."
+        )
+    is_scalar = getattr(value, "shape", None) == () or not hasattr(value, "__iter__")
+    if isinstance(value, str) or is_scalar:
+        return whole(value, 1, MAX_ARMS)
+    listed_names = values.items(value)
+    if any(not isinstance(name, str) for name in listed_names):
+        raise Unreadable("must be the number of arms, or their names in quotes.")
+    names = tuple(map(values.text, listed_names))
+    if len(names) > MAX_ARMS:
+        raise values.PastLimit(f"is past the limit of {MAX_ARMS} arms: give fewer.")
+    if not names or not all(names) or len(set(names)) < len(names):
+        raise Unreadable("must give each arm a name of its own.")
+    for name in (name for name in names if word(name) in ("control", "placebo")):
+        warn(f"arms lists the active arms only, so {name} counts as one, beside the control.")
+    return names
+
+
+def boundary(value: Any) -> str:
+    found = re.fullmatch(r"(.*?)\s*(?:[:(=]\s*(.*?)\)?)?", values.tidy(str(value)), re.DOTALL)
+    assert found is not None
+    name = choice(found[1], BOUNDARIES)
+    return name if found[2] is None else f"{name}:{number(found[2])!r}"
+
+
+def z(absent: float) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        if value is None or (isinstance(value, str) and word(value) in ("none", "null")):
+            return absent
+        result = number(value, infinite=True)
+        if result != absent and abs(result) > 1000:
+            raise Unreadable(f"must hold z values, or {absent} for no boundary.")
+        return result
+
+    return read
+
+
+def futility(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str) and not re.search(r"[\d,]|inf", value.lower()):
+        return choice(value, {name: [] for name in ("zero", "symmetric", "triangular", "none")})
+    return each(z(-math.inf))(value)
+
+
+def stop_at(value: Any) -> str | tuple[int, ...]:
+    if isinstance(value, str) and word(value) in ("all", "none"):
+        return "all" if word(value) == "all" else ()
+    return tuple(
+        sorted({whole(item, 1, MAX_ANALYSES) for item in values.items(value, decimals=False)})
+    )
+
+
+def positive(low: float, high: float, percent: bool = False) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        if number(value, percent=percent) <= 0:
+            raise Unreadable("must be above 0.")
+        return within(value, low, high, percent=percent)
+
+    return read
+
+
+class Ratio(float):
+    """A number that was typed as two, such as 2:1."""
+
+    parts: tuple[float, ...]
+
+
+def ratio(value: Any) -> float:
+    if not isinstance(value, str) or ":" not in value:
+        return positive(0.01, 100)(value)
+    typed = Ratio(positive(0.01, 100)(value.replace(":", "/")))
+    typed.parts = tuple(map(number, value.split(":")))
+    return typed
+
+
+def chance(low: float, high: float) -> Callable[[Any], float]:
+    return lambda value: within(proportion(value), low, high)
+
+
+def sided(value: Any) -> int:
+    names = {"1": ["1.0", "one", "one-sided"], "2": ["2.0", "two", "two-sided"]}
+    return int(choice(str(value), names))
+
+
+def size(value: Any) -> int:
+    return whole(value, 1, MAX_GROUP_SIZE)
+
+
+def effect(value: Any) -> float:
+    return within(value, -1e30, 1e30)
+
+
+def options(*names: str, **aliased: Sequence[str]) -> Callable[[Any], str]:
+    return partial(choice, options={**{name: [] for name in names}, **aliased})
