@@ -34,11 +34,25 @@ def module_for(rule: dtlc.Rule) -> ModuleType:
     return dtlc.compile_rule(rule).module
 
 
+def widened(rule: dtlc.Rule, random: np.random.Generator) -> dtlc.Rule:
+    """The rule with futility, another way to stop, or an analysis that drops no arm."""
+    if rule.schedule is None:
+        return dtlc.Mams(rule.arms, rule.analyses, stop_when="each")
+    schedule = list(rule.schedule)
+    if len(schedule) > 1 and not random.integers(3):
+        schedule[1] = schedule[random.choice([0, -1])]
+    stop_when, futility = random.choice(["all", "any"]), len(schedule) > 1 and random.integers(2)
+    return type(rule)(schedule, stop_when=stop_when, futility=bool(futility))
+
+
 def hard_case(random: np.random.Generator) -> tuple[dtlc.Rule, dict[str, Any]]:
     kind, schedule = random.integers(5), SCHEDULES[random.integers(len(SCHEDULES))]
     rule: dtlc.Rule = (dtlc.DropTheLoser if kind == 0 else dtlc.SuperiorityDropTheLoser)(schedule)
     if kind == 1:
         rule = dtlc.Mams(*MAMS[random.integers(len(MAMS))])
+    is_small = rule.arms <= 8 and rule.analyses <= 3
+    if is_small and random.integers(2):
+        rule = widened(rule, random)
     times = np.cumsum(np.exp(random.uniform(-1, 1, rule.analyses) * random.integers(2)))
     times /= times[-1]
     if 1 < rule.analyses <= 3:
@@ -56,6 +70,9 @@ def hard_case(random: np.random.Generator) -> tuple[dtlc.Rule, dict[str, Any]]:
     effect = (upper[-1] + random.choice([-1, 0, 1, 2, 30])) * math.sqrt(1 + 1 / ratio) / 10
     others = effect * random.choice([-1, 0, 0.3, 0.8, 1])
     case = {"n": 100 * times, "n_control": 100 * ratio * times, "upper": upper}
+    if is_small and rule.arms <= 5 and times[-2:][0] != 0.99 and ratio < 5 and random.integers(2):
+        case["sd"] = [1, *np.exp(random.uniform(-0.7, 0.7, 3))[np.minimum(range(rule.arms), 2)]]
+        case["n"] = [case["n"] * random.choice([0.5, 2]), *[case["n"]] * (rule.arms - 1)]
     if rule.futility:
         case["lower"] = np.minimum(random.choice([-1, 0, 0.7]), upper)
     return rule, case | {"effects": [effect] + [others] * (rule.arms - 1)}

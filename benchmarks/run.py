@@ -1,4 +1,4 @@
-"""The benchmark: python benchmarks/run.py [speed | accuracy] [--cases N]."""
+"""The benchmark: python benchmarks/run.py [speed | features | accuracy] [--cases N]."""
 
 import argparse
 import os
@@ -6,6 +6,7 @@ import platform
 from itertools import chain
 
 import accuracy
+import features
 import numpy
 import scipy
 import speed
@@ -13,7 +14,9 @@ import speed
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["speed", "accuracy"], help="default: both")
+    parser.add_argument(
+        "part", nargs="?", choices=["speed", "features", "accuracy"], help="default: all"
+    )
     parser.add_argument("--cases", type=int, default=300, help="hard cases to sweep")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
@@ -21,7 +24,11 @@ def main() -> None:
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
         f"NumPy {numpy.__version__}, SciPy {scipy.__version__}\n"
     )
-    parts = {"speed": speed.run(), "accuracy": accuracy.run(arguments.cases, arguments.seed)}
+    parts = {
+        "speed": speed.run(),
+        "features": features.run(),
+        "accuracy": accuracy.run(arguments.cases, arguments.seed),
+    }
     for name in [arguments.part] if arguments.part else parts:
         for line in chain(parts[name], [""]):
             print(line, flush=True)

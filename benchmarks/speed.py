@@ -2,18 +2,15 @@
 
 import json
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 from pathlib import Path
 
+from timing import EFFECT, HERE, NORMAL, UNINTERESTING, process, rscript, seconds
+
 import dtlc
 
-HERE = Path(__file__).parent
-EFFECT, UNINTERESTING = 0.193, 0.032
 # K: patients per arm and stage, the power from an independent implementation, the target ratio,
 # and how often the baseline is repeated.
 CASES = {
@@ -23,7 +20,6 @@ CASES = {
     6: (103, 0.89093454, None, 0),
     7: (88, 0.887532, None, 0),
 }
-NORMAL = f"--effect {EFFECT} --uninteresting {UNINTERESTING}"
 # The command, the baseline that it is held against, and the share of it that is allowed.
 COMMANDS = [
     (f"design --arms 8 {NORMAL}", 5, 1.0),
@@ -33,33 +29,6 @@ COMMANDS = [
     ("evaluate --n 100 --effects 0,0.04,0.08,0.12,0.16,0.2", 5, None),
     ("generate --arms 8", 5, None),
 ]
-# A child's peak memory starts from its parent's, so a small process stands in between.
-STOPWATCH = """
-import resource, subprocess, sys, time
-started = time.perf_counter()
-subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
-spent = time.perf_counter() - started
-print(spent, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
-"""
-
-
-def seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
-def rscript(*arguments: object) -> list[float]:
-    done = subprocess.run(["Rscript", *map(str, arguments)], capture_output=True, check=True)
-    return [float(word) for word in done.stdout.split()]
-
-
-def process(*arguments: str) -> tuple[float, float, str]:
-    """A new Python process: its seconds, its peak memory in MB, and its output."""
-    command = [sys.executable, "-c", STOPWATCH, sys.executable, *arguments]
-    done = subprocess.run(command, capture_output=True, check=True, encoding="utf-8")
-    spent, kilobytes = map(float, done.stderr.split())
-    return spent, kilobytes / 1024, done.stdout
 
 
 def baseline(rule: dtlc.Rule, sizes: list[int], upper: list[float], repeats: int) -> list[float]:

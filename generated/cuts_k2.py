@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 sys.path.insert(0, str(Path(__file__).parent))
 
 from cuts_runtime import (
+    ANYWHERE,
     AT_LEVEL,
     LEVEL,
     UPPER,
@@ -70,8 +71,10 @@ def power(
 ) -> float:
     """The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
 
-    An ordinary trial takes one pass, on lattices chosen for the tolerance. Close looks and
-    lopsided controls are refined until the measured error is within it, as `evaluate` always is.
+    An ordinary trial takes one pass, on lattices chosen for the tolerance. Others are refined
+    until the measured error is within it, as `evaluate` always is.
+
+    With unequal arms, it is that of the worst-placed arm.
     """
     trial = rule_trial(rule(), n, n_control, upper, [uninteresting] * 2, sd, lower)
     found, _ = worst_power(rule(), trial, effect, uninteresting, read_tolerance(tolerance), False)
@@ -108,6 +111,7 @@ def design(
     boundary: str = "obf",
     stop_at: Sequence[int] | None = None,
     futility: str | ArrayLike = "none",
+    binding: bool = True,
     timing: ArrayLike | None = None,
     control_ratio: ArrayLike = 1.0,
     arm_ratio: ArrayLike | None = None,
@@ -119,7 +123,8 @@ def design(
     Unless it is given, alpha is 0.025 for each side.
     """
     allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
-    control = read_control(rule(), one_sided(alpha, sided), error_rate, boundary, stop_at, futility)
+    level = one_sided(alpha, sided)
+    control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
     goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
@@ -148,14 +153,14 @@ def rule() -> "Compiled":
 # terms says where the arms lie against the boundaries and against the level, which is the one
 # variable that an analysis integrates over. For example
 #
-#     term(+1, others(2, KEPT), others(1, AT_LEVEL))
+#     term(+1, others(2, KEPT), others(1, AT_LEVEL), keep=above(LEVEL))
 #
-# reads: one arm is at the level, and the two that go on lie in the analysis's `keep` window.
+# reads: one arm is at the level, and the two that go on lie above it.
 
 
 # fmt: off
 def one_arm_plan():
-    analysis_1 = Analysis(steps=[
+    analysis_1 = Analysis([
         # Φ1 = ⋃[m1 ∈ {2}] (
         #      ⋂[k ∈ {1,2} ∖ {m1}] C(k,m1,1) ∩ A(1,1)
         #      ∩ ⋂[k ∈ {2}] C(1,k,1) ∩ ⋂[k ∈ {1,2} ∖ {m1}] A(k,1))
@@ -183,9 +188,18 @@ def one_arm_plan():
             term(+1, arm(1, AT_LEVEL), others(1, below(LEVEL)), level=below(UPPER),
                 then=above(UPPER)),
         ]),
+        # present1 = Ω
+        Step("start", "present1", [
+            term(+1, arm(1, ANYWHERE), others(1, ANYWHERE)),
+        ]),
+        # present2 = ⋃[m1 ∈ {2}] (
+        #      ⋂[k ∈ {1,2} ∖ {m1}] C(k,m1,1) ∩ ⋃[k ∈ {1,2} ∖ {m1}] B(k,1))
+        Step("start", "present2", [
+            term(+1, arm(1, AT_LEVEL), others(1, below(LEVEL)), level=below(UPPER)),
+        ]),
     ])
     return Plan(
-        events=("phi1", "phi2", "nu1", "nu2"),
+        events=("phi1", "phi2", "nu1", "nu2", "present1", "present2"),
         named=(1,),
         pool=(2,),
         analyses=[analysis_1],
@@ -193,7 +207,7 @@ def one_arm_plan():
 
 
 def whole_trial_plan():
-    analysis_1 = Analysis(steps=[
+    analysis_1 = Analysis([
         # Ψ1 = ⋃[m1 ∈ {1,2}] (
         #      ⋂[k ∈ {1,2} ∖ {m1}] C(k,m1,1) ∩ ⋂[k ∈ {1,2} ∖ {m1}] A(k,1))
         Step("start", "psi1", [
@@ -229,7 +243,7 @@ def whole_trial_plan():
 
 
 def pairwise_plan():
-    analysis_1 = Analysis(steps=[
+    analysis_1 = Analysis([
         # pwer = A(1,1) ∪ A(1,2)
         Step("start", "pwer", [
             term(+1, arm(1, above(UPPER))),
@@ -244,9 +258,38 @@ def pairwise_plan():
     )
 
 
+def every_arm_plan():
+    analysis_1 = Analysis([
+        # every1 = ⋃[m1 ∈ {1,2}] (
+        #      ⋂[k ∈ {1,2} ∖ {m1}] C(k,m1,1) ∩ ⋂[k ∈ {1,2} ∖ {m1}] A(k,1))
+        #     ∩ ⋂[k ∈ {1,2}] (¬(H(k)) ∪ A(k,1))
+        Step("start", "every1", [
+            term(+1, others(2, above(UPPER))),
+            term(+1, others(1, above(UPPER)), others(1, below(UPPER), effective=True)),
+        ]),
+        # every2 = ⋃[m1 ∈ {1,2}] (
+        #      ⋂[k ∈ {1,2} ∖ {m1}] C(k,m1,1) ∩ ⋃[k ∈ {1,2} ∖ {m1}] B(k,1)
+        #      ∩ ⋂[k ∈ {m1}] ¬(H(k))
+        #      ∩ ⋂[k ∈ {1,2} ∖ {m1}] (¬(H(k)) ∪ A(k,2)))
+        Step("start", "every2", [
+            term(+1, others(1, AT_LEVEL), others(1, below(LEVEL), effective=True),
+                level=below(UPPER), then=above(UPPER)),
+            term(+1, others(1, AT_LEVEL, effective=True),
+                others(1, below(LEVEL), effective=True), level=below(UPPER),
+                then=below(UPPER)),
+        ]),
+    ])
+    return Plan(
+        events=("every1", "every2"),
+        named=(),
+        pool=(1, 2),
+        analyses=[analysis_1],
+    )
+
+
 @cache
 def integrator():
-    return Cuts([one_arm_plan(), whole_trial_plan(), pairwise_plan()])
+    return Cuts([one_arm_plan(), whole_trial_plan(), pairwise_plan(), every_arm_plan()])
 # fmt: on
 
 

@@ -20,8 +20,8 @@ from numpy.typing import ArrayLike
 sys.path.insert(0, str(Path(__file__).parent))
 
 from cuts_runtime import (
+    ANYWHERE,
     AT_LEVEL,
-    AT_UPPER,
     KEPT,
     LEVEL,
     UPPER,
@@ -72,8 +72,10 @@ def power(
 ) -> float:
     """The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
 
-    An ordinary trial takes one pass, on lattices chosen for the tolerance. Close looks and
-    lopsided controls are refined until the measured error is within it, as `evaluate` always is.
+    An ordinary trial takes one pass, on lattices chosen for the tolerance. Others are refined
+    until the measured error is within it, as `evaluate` always is.
+
+    With unequal arms, it is that of the worst-placed arm.
     """
     trial = rule_trial(rule(), n, n_control, upper, [uninteresting] * 4, sd, lower)
     found, _ = worst_power(rule(), trial, effect, uninteresting, read_tolerance(tolerance), False)
@@ -110,6 +112,7 @@ def design(
     boundary: str = "obf",
     stop_at: Sequence[int] | None = None,
     futility: str | ArrayLike = "none",
+    binding: bool = True,
     timing: ArrayLike | None = None,
     control_ratio: ArrayLike = 1.0,
     arm_ratio: ArrayLike | None = None,
@@ -121,7 +124,8 @@ def design(
     Unless it is given, alpha is 0.025 for each side.
     """
     allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
-    control = read_control(rule(), one_sided(alpha, sided), error_rate, boundary, stop_at, futility)
+    level = one_sided(alpha, sided)
+    control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
     goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
@@ -150,14 +154,14 @@ def rule() -> "Compiled":
 # terms says where the arms lie against the boundaries and against the level, which is the one
 # variable that an analysis integrates over. For example
 #
-#     term(+1, others(2, KEPT), others(1, AT_LEVEL))
+#     term(+1, others(2, KEPT), others(1, AT_LEVEL), keep=above(LEVEL))
 #
-# reads: one arm is at the level, and the two that go on lie in the analysis's `keep` window.
+# reads: one arm is at the level, and the two that go on lie above it.
 
 
 # fmt: off
 def one_arm_plan():
-    analysis_1 = Analysis(keep=above(LEVEL), steps=[
+    analysis_1 = Analysis([
         # Φ1 = ⋃[m1 ∈ {2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1) ∩ A(1,1)
         #      ∩ ⋂[k ∈ {2,3,4}] C(1,k,1) ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
@@ -176,14 +180,31 @@ def one_arm_plan():
             term(+1, arm(1, above(UPPER)), others(2, above(UPPER)),
                 others(1, below(UPPER))),
         ]),
+        # present1 = Ω
+        Step("start", "present1", [
+            term(+1, arm(1, ANYWHERE), others(3, ANYWHERE)),
+        ]),
+        # present2 = ⋃[m1 ∈ {2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1))
+        Step("start", "present2", [
+            term(+1, arm(1, AT_LEVEL), others(1, below(LEVEL)), others(2, ANYWHERE),
+                level=below(UPPER)),
+            term(-1, arm(1, AT_LEVEL), others(2, below(LEVEL)), others(1, ANYWHERE),
+                level=below(UPPER)),
+            term(+1, arm(1, AT_LEVEL), others(3, below(LEVEL)), level=below(UPPER)),
+            term(+1, arm(1, AT_LEVEL), others(1, ANYWHERE), others(2, below(UPPER)),
+                level=above(UPPER)),
+            term(-2, arm(1, AT_LEVEL), others(3, below(UPPER)), level=above(UPPER)),
+        ]),
         Step("start", "arm 1 and 2 more at 2", [
             term(+1, arm(1, KEPT), others(2, KEPT), others(1, AT_LEVEL),
-                level=below(UPPER)),
+                keep=above(LEVEL), level=below(UPPER)),
             term(-1, arm(1, KEPT), others(2, KEPT), others(1, below(UPPER)),
-                level=AT_UPPER),
+                keep=above(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis(keep=above(LEVEL), steps=[
+    analysis_2 = Analysis([
         # Φ2 = ⋃[m1 ∈ {2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -206,14 +227,26 @@ def one_arm_plan():
             term(+1, arm(1, above(UPPER)), others(1, above(UPPER)),
                 others(1, below(UPPER))),
         ]),
+        # present3 = ⋃[m1 ∈ {2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
+        #      ∩ ⋃[m2 ∈ {2,3,4} ∖ {m1}] (
+        #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+        #       ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2}] B(k,2)))
+        Step("arm 1 and 2 more at 2", "present3", [
+            term(+1, arm(1, AT_LEVEL), others(1, below(LEVEL)), others(1, ANYWHERE),
+                level=below(UPPER)),
+            term(-1, arm(1, AT_LEVEL), others(2, below(LEVEL)), level=below(UPPER)),
+            term(+1, arm(1, AT_LEVEL), others(2, below(UPPER)), level=above(UPPER)),
+        ]),
         Step("arm 1 and 2 more at 2", "arm 1 and 1 more at 3", [
             term(+1, arm(1, KEPT), others(1, KEPT), others(1, AT_LEVEL),
-                level=below(UPPER)),
+                keep=above(LEVEL), level=below(UPPER)),
             term(-1, arm(1, KEPT), others(1, KEPT), others(1, below(UPPER)),
-                level=AT_UPPER),
+                keep=above(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis(steps=[
+    analysis_3 = Analysis([
         # Φ3 = ⋃[m1 ∈ {2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -267,9 +300,22 @@ def one_arm_plan():
             term(+1, arm(1, AT_LEVEL), others(1, below(LEVEL)), level=below(UPPER),
                 then=above(UPPER)),
         ]),
+        # present4 = ⋃[m1 ∈ {2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
+        #      ∩ ⋃[m2 ∈ {2,3,4} ∖ {m1}] (
+        #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+        #       ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2}] B(k,2)
+        #       ∩ ⋃[m3 ∈ {2,3,4} ∖ {m1,m2}] (
+        #        ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] C(k,m3,3)
+        #        ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] B(k,3))))
+        Step("arm 1 and 1 more at 3", "present4", [
+            term(+1, arm(1, AT_LEVEL), others(1, below(LEVEL)), level=below(UPPER)),
+        ]),
     ])
     return Plan(
-        events=("phi1", "phi2", "phi3", "phi4", "nu1", "nu2", "nu3", "nu4"),
+        events=("phi1", "phi2", "phi3", "phi4", "nu1", "nu2", "nu3", "nu4", "present1",
+            "present2", "present3", "present4"),
         named=(1,),
         pool=(2, 3, 4),
         analyses=[analysis_1, analysis_2, analysis_3],
@@ -277,7 +323,7 @@ def one_arm_plan():
 
 
 def whole_trial_plan():
-    analysis_1 = Analysis(keep=above(LEVEL), steps=[
+    analysis_1 = Analysis([
         # Ψ1 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
@@ -294,11 +340,12 @@ def whole_trial_plan():
             term(+1, others(3, above(UPPER), null=True), others(1, below(UPPER))),
         ]),
         Step("start", "3 left at 2", [
-            term(+1, others(3, KEPT), others(1, AT_LEVEL), level=below(UPPER)),
-            term(-1, others(3, KEPT), others(1, below(UPPER)), level=AT_UPPER),
+            term(+1, others(3, KEPT), others(1, AT_LEVEL), keep=above(LEVEL),
+                level=below(UPPER)),
+            term(-1, others(3, KEPT), others(1, below(UPPER)), keep=above(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis(keep=above(LEVEL), steps=[
+    analysis_2 = Analysis([
         # Ψ2 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -321,11 +368,12 @@ def whole_trial_plan():
             term(+1, others(2, above(UPPER), null=True), others(1, below(UPPER))),
         ]),
         Step("3 left at 2", "2 left at 3", [
-            term(+1, others(2, KEPT), others(1, AT_LEVEL), level=below(UPPER)),
-            term(-1, others(2, KEPT), others(1, below(UPPER)), level=AT_UPPER),
+            term(+1, others(2, KEPT), others(1, AT_LEVEL), keep=above(LEVEL),
+                level=below(UPPER)),
+            term(-1, others(2, KEPT), others(1, below(UPPER)), keep=above(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis(steps=[
+    analysis_3 = Analysis([
         # Ψ3 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -389,24 +437,24 @@ def whole_trial_plan():
 
 
 def pairwise_plan():
-    analysis_1 = Analysis(keep=below(UPPER), steps=[
+    analysis_1 = Analysis([
         # pwer = A(1,1) ∪ A(1,2) ∪ A(1,3) ∪ A(1,4)
         Step("start", "pwer", [
             term(+1, arm(1, above(UPPER))),
         ]),
         Step("start", "arm 1 at 2", [
-            term(+1, arm(1, KEPT)),
+            term(+1, arm(1, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis(keep=below(UPPER), steps=[
+    analysis_2 = Analysis([
         Step("arm 1 at 2", "pwer", [
             term(+1, arm(1, above(UPPER))),
         ]),
         Step("arm 1 at 2", "arm 1 at 3", [
-            term(+1, arm(1, KEPT)),
+            term(+1, arm(1, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis(steps=[
+    analysis_3 = Analysis([
         Step("arm 1 at 3", "pwer", [
             term(+1, arm(1, above(UPPER))),
             term(+1, arm(1, AT_LEVEL), level=below(UPPER), then=above(UPPER)),
@@ -420,9 +468,86 @@ def pairwise_plan():
     )
 
 
+def every_arm_plan():
+    analysis_1 = Analysis([
+        # every1 = ⋃[m1 ∈ {1,2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
+        #     ∩ ⋂[k ∈ {1,2,3,4}] (¬(H(k)) ∪ A(k,1))
+        Step("start", "every1", [
+            term(+1, others(4, above(UPPER))),
+            term(+1, others(3, above(UPPER)), others(1, below(UPPER), effective=True)),
+        ]),
+        Step("start", "3 left at 2", [
+            term(+1, others(3, KEPT), others(1, AT_LEVEL, effective=True),
+                keep=above(LEVEL), level=below(UPPER)),
+            term(-1, others(3, KEPT), others(1, below(UPPER), effective=True),
+                keep=above(UPPER)),
+        ]),
+    ])
+    analysis_2 = Analysis([
+        # every2 = ⋃[m1 ∈ {1,2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
+        #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+        #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+        #       ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] A(k,2))
+        #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] (¬(H(k)) ∪ A(k,2)))
+        Step("3 left at 2", "every2", [
+            term(+1, others(3, above(UPPER))),
+            term(+1, others(2, above(UPPER)), others(1, below(UPPER), effective=True)),
+        ]),
+        Step("3 left at 2", "2 left at 3", [
+            term(+1, others(2, KEPT), others(1, AT_LEVEL, effective=True),
+                keep=above(LEVEL), level=below(UPPER)),
+            term(-1, others(2, KEPT), others(1, below(UPPER), effective=True),
+                keep=above(UPPER)),
+        ]),
+    ])
+    analysis_3 = Analysis([
+        # every3 = ⋃[m1 ∈ {1,2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
+        #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+        #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+        #       ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2}] B(k,2) ∩ ⋂[k ∈ {m2}] ¬(H(k))
+        #       ∩ ⋃[m3 ∈ {1,2,3,4} ∖ {m1,m2}] (
+        #        ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] C(k,m3,3)
+        #        ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] A(k,3))
+        #       ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] (¬(H(k)) ∪ A(k,3))))
+        Step("2 left at 3", "every3", [
+            term(+1, others(2, above(UPPER))),
+            term(+1, others(1, above(UPPER)), others(1, below(UPPER), effective=True)),
+        ]),
+        # every4 = ⋃[m1 ∈ {1,2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
+        #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+        #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+        #       ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2}] B(k,2) ∩ ⋂[k ∈ {m2}] ¬(H(k))
+        #       ∩ ⋃[m3 ∈ {1,2,3,4} ∖ {m1,m2}] (
+        #        ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] C(k,m3,3)
+        #        ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] B(k,3) ∩ ⋂[k ∈ {m3}] ¬(H(k))
+        #        ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] (¬(H(k)) ∪ A(k,4)))))
+        Step("2 left at 3", "every4", [
+            term(+1, others(1, AT_LEVEL), others(1, below(LEVEL), effective=True),
+                level=below(UPPER), then=above(UPPER)),
+            term(+1, others(1, AT_LEVEL, effective=True),
+                others(1, below(LEVEL), effective=True), level=below(UPPER),
+                then=below(UPPER)),
+        ]),
+    ])
+    return Plan(
+        events=("every1", "every2", "every3", "every4"),
+        named=(),
+        pool=(1, 2, 3, 4),
+        analyses=[analysis_1, analysis_2, analysis_3],
+    )
+
+
 @cache
 def integrator():
-    return Cuts([one_arm_plan(), whole_trial_plan(), pairwise_plan()])
+    return Cuts([one_arm_plan(), whole_trial_plan(), pairwise_plan(), every_arm_plan()])
 # fmt: on
 
 

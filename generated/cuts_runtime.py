@@ -12,17 +12,17 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from inspect import signature
-from itertools import accumulate, combinations, pairwise
+from itertools import accumulate, combinations, pairwise, repeat
 from math import comb
 from numbers import Real
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq, minimize_scalar
-from scipy.special import ndtr, ndtri, sici
+from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
+from scipy.special import ndtr, ndtri, roots_legendre, sici
 
 
 # --------------------------------------------------------------------------------------------------
@@ -65,7 +65,6 @@ BOTTOM, LOWER, UPPER, LEVEL, TOP = "bottom", "lower", "upper", "level", "top"
 Window = tuple[str, str]
 ANYWHERE: Window = (BOTTOM, TOP)
 AT_LEVEL: Window = (LEVEL, LEVEL)
-AT_UPPER: Window = (UPPER, UPPER)
 KEPT: Window = ("kept", "kept")
 OTHERS = 0
 
@@ -78,6 +77,11 @@ def above(point: str) -> Window:
     return point, TOP
 
 
+def is_mixed(window: Window) -> bool:
+    """Whether it runs from a boundary to the level, and so depends on the control too."""
+    return LEVEL in window and (LOWER in window or UPPER in window)
+
+
 class Group(NamedTuple):
     """One named arm, or any `number` of the OTHERS, in a window or KEPT for the next stage."""
 
@@ -85,31 +89,40 @@ class Group(NamedTuple):
     number: int
     where: Window
     null: bool = False
+    effective: bool = False
 
 
-def arm(who: int, where: Window, null: bool = False) -> Group:
-    return Group(who, 1, where, null)
+def arm(who: int, where: Window, null: bool = False, effective: bool = False) -> Group:
+    return Group(who, 1, where, null, effective)
 
 
-def others(number: int, where: Window, null: bool = False) -> Group:
-    return Group(OTHERS, number, where, null)
+def others(number: int, where: Window, null: bool = False, effective: bool = False) -> Group:
+    return Group(OTHERS, number, where, null, effective)
 
 
 class Term(NamedTuple):
     """A signed product, summed over the ways to deal the other arms into its groups.
 
-    `level` confines the level. `then` confines the arm at the level at the next analysis.
-    Where groups are marked `null`, one of their arms must have an effect of zero or less.
+    `level` confines the level, and `keep` the KEPT arms. `then` confines the arm at the level at
+    the next analysis. Of the arms in groups marked `null`, one must have an effect of zero or
+    less; in a group marked `effective`, none may.
     """
 
     weight: int
     groups: tuple[Group, ...]
     level: Window = ANYWHERE
     then: Window | None = None
+    keep: Window | None = None
 
 
-def term(weight: int, *groups: Group, level: Window = ANYWHERE, then: Window | None = None) -> Term:
-    return Term(weight, groups, level, then)
+def term(
+    weight: int,
+    *groups: Group,
+    level: Window = ANYWHERE,
+    then: Window | None = None,
+    keep: Window | None = None,
+) -> Term:
+    return Term(weight, groups, level, then, keep)
 
 
 class Step(NamedTuple):
@@ -121,10 +134,7 @@ class Step(NamedTuple):
 
 
 class Analysis(NamedTuple):
-    """`keep` is the window of the KEPT arms: above the level, or between boundaries."""
-
     steps: list[Step]
-    keep: Window | None = None
 
 
 START = "start"
@@ -171,11 +181,13 @@ def deals(counts: Counts, sizes: Counts) -> Iterator[tuple[tuple[Counts, ...], i
 
 
 # --------------------------------------------------------------------------------------------------
-# Specialise a plan to the arms that share an effect. Such arms share one density.
+# Specialise a plan to a trial's kinds of arm. Arms of one kind share one density.
 
 
 Factors = tuple[tuple[int, Window, int], ...]
 """A product of masses, each as (kind of arm, window, power)."""
+Absent = tuple[bool, bool]
+"""Whether an analysis has no lower boundary, and whether it has no upper one."""
 
 
 class State(NamedTuple):
@@ -194,6 +206,7 @@ class Link(NamedTuple):
     level: Window
     has_arm_at_level: bool
     then: tuple[int, Window] | None
+    keep: Window | None
 
 
 class Product(NamedTuple):
@@ -210,38 +223,67 @@ Work = dict[Link, dict[Product, float]]
 class Stage(NamedTuple):
     finish: Work
     carry: Work
-    keep: Window | None
     arms: int
     balance: float
     """About twice the smaller side, when a term splits the arms in two."""
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def bind(
-    plan: Plan, events: tuple[str, ...], kinds: tuple[int, ...], null: tuple[bool, ...]
+    plan: Plan,
+    events: tuple[str, ...],
+    kinds: tuple[int, ...],
+    null: tuple[bool, ...],
+    absent: tuple[Absent, ...],
 ) -> tuple[State, list[Stage]]:
     """`kinds` has the kind of each named arm, then of each pool arm; `null` one flag per kind."""
     named = dict(zip(plan.named, kinds, strict=False))
     everyone = tuple(map(kinds.count, range(len(null))))
     start = State(START, everyone, tuple(map(kinds[len(named) :].count, range(len(null)))))
     states, stages = [start], []
-    for analysis, steps in zip(plan.analyses, steps_towards(plan, events), strict=True):
+    for j, steps in enumerate(steps_towards(plan, events)):
         if not steps or not states:
             break
         finish: Work = defaultdict(lambda: defaultdict(float))
         carry: Work = defaultdict(lambda: defaultdict(float))
-        for source in states:
-            for step in (step for step in steps if step.source == source.name):
-                work = finish if step.target in events else carry
-                for piece in step.terms:
+        for step in steps:
+            work = finish if step.target in events else carry
+            pieces = list(filter(None, (without(absent[j], piece) for piece in step.terms)))
+            for source in (source for source in states if source.name == step.source):
+                for piece in pieces:
                     for link, product, weight in products(piece, step, source, named, null):
                         work[link][product] += weight
         arms = max(sum(state.arms) for state in states)
-        evenest = max(balance(piece) for step in analysis.steps for piece in step.terms)
-        stages.append(Stage(finish, carry, analysis.keep, arms, evenest))
-        targets = (product.target for group in carry.values() for product in group)
+        evenest = max(balance(piece) for step in plan.analyses[j].steps for piece in step.terms)
+        stages.append(Stage(tidied(finish, states), tidied(carry, states), arms, evenest))
+        targets = (product.target for group in stages[-1].carry.values() for product in group)
         states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
     return start, stages
+
+
+def tidied(work: Work, states: list[State]) -> Work:
+    """Without the products that cancelled, and with each state's links together."""
+    places = {state: i for i, state in enumerate(states)}
+    links = sorted(work, key=lambda link: places[link.source])
+    kept = {link: {product: w for product, w in work[link].items() if w} for link in links}
+    return {link: group for link, group in kept.items() if group}
+
+
+def without(absent: Absent, piece: Term) -> Term | None:
+    """The term when some boundaries are infinite, or None if that empties one of its windows."""
+    if not any(absent):
+        return piece
+    moved = {LOWER: BOTTOM if absent[0] else LOWER, UPPER: TOP if absent[1] else UPPER}
+
+    def window(old: Window) -> Window:
+        return moved.get(old[0], old[0]), moved.get(old[1], old[1])
+
+    groups = tuple(group._replace(where=window(group.where)) for group in piece.groups)
+    level, keep = window(piece.level), piece.keep and window(piece.keep)
+    windows = [level, *filter(None, [keep]), *(group.where for group in groups)]
+    if any(low == TOP or high == BOTTOM for low, high in windows):
+        return None
+    return piece._replace(groups=groups, level=level, keep=keep)
 
 
 def balance(piece: Term) -> float:
@@ -267,6 +309,7 @@ def products(
         hands = iter(deal)
         powers: dict[tuple[int, Window], int] = defaultdict(int)
         kept_pool, has_null = tuple(0 for _ in kinds), not any(g.null for g in piece.groups)
+        is_barred = False
         for group in piece.groups:
             if group.who != OTHERS:
                 hand = tuple(int(kind == named[group.who]) for kind in kinds)
@@ -276,18 +319,389 @@ def products(
             for kind in (kind for kind in kinds if hand[kind]):
                 powers[kind, group.where] += hand[kind]
                 has_null |= group.null and null[kind]
-        if not has_null:
+                is_barred |= group.effective and null[kind]
+        if is_barred or not has_null:
             continue
         kept = tuple(powers.pop((kind, KEPT), 0) for kind in kinds)
         target = State(step.target, kept, kept_pool) if any(kept) else step.target
         factors = [(kind, where, power) for (kind, where), power in sorted(powers.items())]
         at_level = [kind for kind, where, _ in factors if where == AT_LEVEL]
-        mixed = tuple(f for f in factors if LEVEL in f[1] and {LOWER, UPPER} & set(f[1]))
+        mixed = tuple(f for f in factors if is_mixed(f[1]))
         level_side = tuple(f for f in factors if LEVEL in f[1] and f not in mixed)
         control_side = tuple(f for f in factors if LEVEL not in f[1])
         then = None if piece.then is None else (at_level[0], piece.then)
-        link = Link(source, control_side, piece.level, bool(at_level), then)
+        link = Link(source, control_side, piece.level, bool(at_level), then, piece.keep)
         yield link, Product(target, level_side, mixed), float(piece.weight * ways)
+
+
+# --------------------------------------------------------------------------------------------------
+# What a walk needs of one analysis, whatever the scale that the arms are held on.
+
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+class Axis(Protocol):
+    """An arm's mass lies on points x, the control's on points c, and the level takes values h.
+
+    A place is a level if the window ends at the level, and otherwise a point of the control.
+    """
+
+    values: Array
+    """[kind, x]: each point in the arm's standard deviations."""
+    levels: int
+
+    @property
+    def control_of(self) -> Indices | None:
+        """Where each level is for one point of the control, that point. None if it is for all."""
+
+    def start(self) -> tuple[Array, Array]:
+        """The masses [kind, x] and [c] at the first analysis."""
+
+    def move_from(self, before: Self) -> tuple[Array, Array]:
+        """The kernels [kind, x, x'] and [c, c'] of the stage that leads here."""
+
+    def alias(self, window: Window) -> Window:
+        """A window with the same masses and shares, so that the two are computed once."""
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        """[node, place]: how much of each density `f[node, x]` lies in the window."""
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        """[kind, child, x], or the last two alone: the share of each point in the window."""
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        """[h, c], or [h] with `control_of`: whether the level is in its window.
+
+        It includes the chance that an arm of some kind, now at the level, is `then` in a window.
+        """
+
+
+class Scale(Protocol):
+    """A trial's analyses, ready to be laid out to any accuracy."""
+
+    is_ordinary: bool
+    """Whether one pass can be trusted, with its error unmeasured."""
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> Sequence[Axis]: ...
+
+
+# --------------------------------------------------------------------------------------------------
+# The masses of the arms in windows, and their products, at the nodes of one depth.
+
+
+class Masses:
+    """The arms' sub-densities are `f[kind, node, x]`."""
+
+    def __init__(self, f: Array, axis: Axis) -> None:
+        self.f, self.axis = f, axis
+        self.known: dict[tuple[int, Window], Array] = {}
+
+    def inside(self, kind: int, window: Window) -> Array:
+        """mass[node, place]"""
+        if (key := (kind, self.axis.alias(window))) not in self.known:
+            self.known[key] = self.axis.mass(self.f[kind], *key)
+        return self.known[key]
+
+    def times(self, result: Array, factors: Factors) -> Array:
+        for kind, window, power in factors:
+            result = result * whole_power(self.inside(kind, window), power)
+        return result
+
+    def product(self, factors: Factors) -> Array:
+        kind, window, power = factors[0]
+        return self.times(whole_power(self.inside(kind, window), power), factors[1:])
+
+    def paired(self, result: Array, mixed: Factors, nodes: slice = slice(None)) -> Array:
+        """result[node, level, control], times masses between a boundary and the level."""
+        for kind, window, power in mixed:
+            low, high = (
+                np.expand_dims(self.inside(kind, below(point))[nodes], 2 if point == LEVEL else 1)
+                for point in window
+            )
+            result = result * whole_power(high - low, power)
+        return result
+
+
+def whole_power(base: Array, power: int) -> Array:
+    # Repeated squaring is many times faster than NumPy's general power.
+    if power == 1:
+        return base
+    half = whole_power(base, power // 2)
+    return half * half * base if power % 2 else half * half
+
+
+# --------------------------------------------------------------------------------------------------
+# The children of the nodes that keep their arms in one window: one for each place it can have.
+
+
+class Branch(NamedTuple):
+    """`weights[node, place]`. With no table, the place fixes the control at one point."""
+
+    weights: Array
+    control: Array
+    table: Array | None
+
+
+class Children:
+    def __init__(self, keep: Window, masses: Masses, controls: int) -> None:
+        self.keep, self.masses, self.axis, self.controls = keep, masses, masses.axis, controls
+        self.is_paired = is_mixed(keep) and self.axis.control_of is None
+        """Whether a place is two levels: the level itself, and the control."""
+        self.branches: dict[State, list[Branch]] = {}
+        self.bounds: dict[State, Array] = {}
+
+    def add(
+        self, link: Link, products: dict[Product, float], control: Array, table: Array | None
+    ) -> None:
+        """`control[node, c]` and `table` are the link's, and the products lead to next states."""
+        size: Array | float = 1.0
+        if self.keep == ANYWHERE:
+            table = np.ones((1, self.controls))
+        elif table is not None and self.axis.control_of is not None:
+            control, table = control[:, self.axis.control_of] * table, None
+        elif table is not None and self.is_paired:
+            control, table = control[:, None, :] * table, None
+        if table is not None:
+            size = np.abs(control) @ table.T
+        for (target, factors, _), weight in products.items():
+            assert isinstance(target, State)
+            if not link.has_arm_at_level:
+                weights = weight * (control if table is None else np.ones((len(control), 1)))
+            elif table is not None:
+                weights = weight * self.masses.product(factors)
+            else:
+                level = weight * self.masses.product(factors)
+                weights = control * (level[:, :, None] if self.is_paired else level)
+                weights = weights.reshape(len(control), -1)
+            self._merge(self.branches.setdefault(target, []), Branch(weights, control, table))
+            self.bounds[target] = self.bounds.get(target, 0.0) + np.abs(weights * size)
+
+    @staticmethod
+    def _merge(branches: list[Branch], new: Branch) -> None:
+        for i, old in enumerate(branches):
+            if old.table is new.table and (new.table is None or old.control is new.control):
+                branches[i] = old._replace(weights=old.weights + new.weights)
+                return
+        branches.append(new)
+
+    def sizes(self) -> Array:
+        """The absolute mass of each [node, place]."""
+        sizes = []
+        for state, bound in self.bounds.items():
+            kept = tuple((kind, self.keep, count) for kind, count in enumerate(state.arms) if count)
+            if self.is_paired:
+                pairs = bound.reshape(len(bound), -1, self.controls)
+                sizes.append(np.abs(self.masses.paired(pairs, kept)).reshape(bound.shape))
+            else:
+                sizes.append(np.abs(self.masses.times(bound, kept))[:, : bound.shape[1]])
+        return sum(sizes[1:], start=sizes[0])
+
+    def arms(self, node: Indices, place: Indices) -> Array:
+        """f[kind, child, x]"""
+        f = self.masses.f.take(node, axis=1)
+        if self.is_paired:
+            level, control = np.divmod(place, self.controls)
+            low, high = (
+                self.axis.shares(below(point), level if point == LEVEL else control)
+                for point in self.keep
+            )
+            f *= high - low
+        elif self.keep != ANYWHERE:
+            f *= self.axis.shares(self.keep, place)
+        return f
+
+    def control(self, state: State, node: Indices, place: Indices, move: Array) -> Array:
+        """g[child, c] for one state, after the control's next stage."""
+        parts = []
+        for weights, control, table in self.branches[state]:
+            if table is not None:
+                part = control.take(node, axis=0)
+                part *= table.take(place, axis=0)
+                part = part @ move
+            else:
+                part = move.take(self.point(place), axis=0)
+            part *= weights[node, place][:, None]
+            parts.append(part)
+        return sum(parts[1:], start=parts[0])
+
+    def point(self, place: Indices) -> Indices:
+        if self.axis.control_of is not None and LEVEL in self.keep:
+            return self.axis.control_of[place]
+        return place % self.controls if self.is_paired else place
+
+
+def worth_keeping(sizes: Array, budget: float) -> Indices:
+    """The places of all but the smallest sizes, which together stay within the budget."""
+    ordered = np.sort(sizes[sizes <= budget])
+    dropped = int(ordered.cumsum().searchsorted(budget, side="right"))
+    if dropped == len(ordered):
+        return np.flatnonzero(sizes > budget)
+    return np.flatnonzero(sizes >= ordered[dropped])
+
+
+# --------------------------------------------------------------------------------------------------
+# Replace many nodes of the level tree by a few, so that the tree stops growing.
+#
+# All that follows a node is linear in the control's density and in the product of the arms'
+# densities. Old levels leave little trace on the arms, so those products span a small space.
+# Pivoting on random Fourier probes of them picks a skeleton of nodes that spans it, and the
+# other nodes hand their control's density to the skeleton.
+
+
+Nodes = tuple[Array, dict[State, Array]]
+"""The arms' densities f[kind, node, x], and the control's g[state][node, c]."""
+PANEL = 32
+PROBE_SPREAD = (1.5, 5.0)
+"""The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
+NOISE = 2e-14
+SPARE_PROBES = 10
+"""This many probes in a row must agree that the skeleton is complete."""
+
+
+def typical_rank(accuracy: float) -> float:
+    return 0.5 * math.log(accuracy) ** 2
+
+
+def joined(parts: list[Nodes]) -> Nodes:
+    states = {state: density.shape[1] for _, g in parts for state, density in g.items()}
+    densities = {
+        state: np.concatenate([g.get(state, np.zeros((f.shape[1], size))) for f, g in parts])
+        for state, size in states.items()
+    }
+    return np.concatenate([f for f, _ in parts], axis=1), densities
+
+
+def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
+    """Fewer nodes with the same future, or the same nodes if there is little to gain."""
+    f, g = nodes
+    if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
+        return f, g
+    found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
+    kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
+    merged = {}
+    for state, (chosen, density) in found.items():
+        merged[state] = np.zeros((len(kept), density.shape[1]))
+        merged[state][kept.searchsorted(chosen)] = density
+    return f[:, kept], merged
+
+
+def skeleton(
+    f: Array, g: Array, state: State, values: Array, accuracy: float
+) -> tuple[NDArray[np.intp], Array]:
+    """Gaussian elimination with pivoting, a panel of probes at a time, until nothing is left.
+
+    It is written out, not taken from LAPACK, because the rank is unknown until it stops.
+    """
+    weights = np.abs(g).sum(axis=1)
+    nodes = np.flatnonzero(weights)
+    f, g, weights = f[:, nodes], g[nodes], weights[nodes]
+    masses = np.abs(f).sum(axis=2) ** np.array(state.arms)[:, None]
+    accuracy = max(accuracy, NOISE * float(weights @ masses.prod(axis=0)))
+    # rows[k] interpolates: it is 1 at the k-th chosen node, and 0 at the other chosen ones.
+    rows = np.empty((0, len(nodes)))
+    chosen: list[int] = []
+    spare = panel = 0
+    while spare < SPARE_PROBES and len(chosen) < len(nodes):
+        if len(chosen) > max(4 * PANEL, len(nodes) / 2):
+            return nodes, g
+        left = probe(f, state, values, panel := panel + 1)
+        left *= weights
+        left -= left[:, chosen] @ rows
+        # Rounding must not let a node be chosen twice.
+        left[:, chosen] = 0
+        new: list[int] = []
+        inverse = np.eye(PANEL)
+        for row in left:
+            rank = len(new)
+            row -= (row.take(new) @ inverse[:rank, :rank]) @ left[:rank]
+            row[new] = 0
+            size = np.abs(row)
+            pivot = int(size.argmax())
+            spare = spare + 1 if size[pivot] <= accuracy and size.sum() <= accuracy else 0
+            if spare == SPARE_PROBES:
+                break
+            if not spare:
+                np.divide(row, row[pivot], out=left[rank])
+                # The panel's rows are triangular at its pivots; this extends that matrix's inverse.
+                inverse[:rank, rank] = -inverse[:rank, :rank] @ left[:rank, pivot]
+                new.append(pivot)
+        fresh = inverse[: len(new), : len(new)] @ left[: len(new)]
+        rows = np.concatenate([rows - rows[:, new] @ fresh, fresh])
+        chosen += new
+    return nodes[chosen], weights[chosen, None] * (rows @ (g / weights[:, None]))
+
+
+def probe(f: Array, state: State, values: Array, panel: int) -> Array:
+    """sketch[probe, node]: a product over the arms of the mean of a random wave."""
+    kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
+    frequencies, phases = waves(len(kinds), panel)
+    means = (
+        wave @ f[kind].T
+        for kind, wave in zip(
+            kinds, np.cos(frequencies * values[kinds, None] + phases), strict=True
+        )
+    )
+    sketch: Array = next(means)
+    for mean in means:
+        sketch *= mean
+    return sketch
+
+
+@lru_cache(maxsize=512)
+def waves(arms: int, panel: int) -> tuple[Array, Array]:
+    random = np.random.default_rng(panel)
+    frequencies, phases = random.standard_normal((2, arms, PANEL, 1)) / math.sqrt(arms)
+    return frequencies * random.uniform(*PROBE_SPREAD, (PANEL, 1)), phases
+
+
+# --------------------------------------------------------------------------------------------------
+# Merge the many leaves of a two-level analysis that keeps two arms at most.
+#
+# At each point of the control, the two arms' joint density is a small matrix, however many
+# children add to it. Its singular vectors are then all the leaves that are needed.
+
+
+WORTHWHILE = 5_000
+"""With fewer children than this, the decompositions cost more than they save."""
+
+
+def can_couple(family: Children, count: int) -> bool:
+    return count > WORTHWHILE and all(
+        sum(state.arms) <= 2 and all(branch.table is None for branch in branches)
+        for state, branches in family.branches.items()
+    )
+
+
+def couples(
+    family: Children, node: Indices, place: Indices, moves: tuple[Array, Array], budget: float
+) -> Iterator[Nodes]:
+    """Each state's leaves at the next analysis. Being signed, they cannot be pruned again."""
+    (arms_move, control_move), size = moves, moves[0].shape[1]
+    order = np.argsort(points := family.point(place), kind="stable")
+    ends = points[order].searchsorted(np.arange(family.controls + 1))
+    kinds = {s: np.repeat(range(len(s.arms)), s.arms).tolist() for s in family.branches}
+    joint = {s: np.zeros((family.controls, size, size if kinds[s][1:] else 1)) for s in kinds}
+    for c, (first, last) in enumerate(pairwise(ends)):
+        some = node[order[first:last]], place[order[first:last]]
+        f = family.arms(*some)
+        for state, (branch,) in family.branches.items():
+            weights, (one, *other) = branch.weights[some][:, None], kinds[state]
+            joint[state][c] = f[one].T @ (weights * f[other[0]] if other else weights)
+    for state, (one, *other) in kinds.items():
+        left, values, right = np.linalg.svd(joint[state], False, hermitian=other == [one])
+        sizes = values * np.abs(left).sum(axis=1) * np.abs(right).sum(axis=2)
+        point, rank = np.divmod(worth_keeping(sizes.ravel(), budget / len(kinds)), sizes.shape[1])
+        left, weights, right = left[point, :, rank], values[point, rank], right[point, rank]
+        f = np.zeros((len(arms_move), len(point), arms_move.shape[2]))
+        f[one] = left @ arms_move[one]
+        if other in ([], [one]):
+            # The right vector is 1 or the left one, but for its sign.
+            weights = weights * ((left * right).sum(axis=1) if other else right[:, 0])
+        else:
+            f[other[0]] = right @ arms_move[other[0]]
+        yield f, {state: weights[:, None] * control_move[point]}
 
 
 # --------------------------------------------------------------------------------------------------
@@ -308,11 +722,25 @@ class Trial:
     effects: Numbers
     sd: Numbers
     sd_control: float
+    swapped: bool = False
+    """Whether H marks the arms that work, and not the null ones."""
+
+    def is_null(self, arm: int) -> bool:
+        return (self.effects[arm] <= 0) != self.swapped
+
+    @property
+    def has_equal_arms(self) -> bool:
+        return len(set(self.n)) == len(set(self.sd)) == 1
+
+    def ignoring_futility(self) -> "Trial":
+        return replace(self, lower=(-math.inf,) * len(self.lower))
 
     def with_arms(self, arms: Sequence[int]) -> "Trial":
         """The same trial with only these arms (counted from 0), in this order."""
         n, effects, sd = zip(*(self.traits(k) for k in arms), strict=True)
-        return Trial(n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control)
+        return Trial(
+            n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control, self.swapped
+        )
 
     def traits(self, arm: int) -> tuple[Numbers, float, float]:
         """Arms with the same traits are exchangeable."""
@@ -346,6 +774,8 @@ class Integrator(Protocol):
     """The smallest tolerance that is worth asking for."""
     finest_pairwise: float
     """The same for the PWER, whose integral over one arm is cheap."""
+
+    def has(self, event: str) -> bool: ...
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
@@ -458,9 +888,9 @@ def read_trial(
 # converges exponentially in 1 / step².
 
 
-Array = NDArray[np.float64]
 Runs = tuple[tuple[int, int], ...]
 MAX_POINTS = 4000
+AT_UPPER_OR_LEVEL = {above(UPPER): above(LEVEL), below(UPPER): below(LEVEL)}
 
 
 class Tables(NamedTuple):
@@ -506,6 +936,14 @@ def standardise(
     return looks
 
 
+def check_points(count: int, most: int = MAX_POINTS) -> None:
+    if count > most:
+        raise DtlcError(
+            "Two analyses are too close, or the groups too unequal, for the lattice. "
+            "Move the analyses apart, or raise the tolerance."
+        )
+
+
 def innovation(rho: float) -> float:
     return math.sqrt(1 - rho * rho)
 
@@ -539,8 +977,10 @@ def window_tables(runs: Runs, low: float, high: float) -> Tables:
 class Lattice:
     """The points within `radius` standard deviations of an arm or of the boundary."""
 
-    def __init__(self, look: Look, step: float, radius: float) -> None:
-        self.look, self.step = look, step
+    control_of: Indices | None = None
+
+    def __init__(self, look: Look, after: Look, step: float, radius: float) -> None:
+        self.look, self.after, self.step = look, after, step
         if max(map(abs, look.centres)) > 1e12 * step:
             raise DtlcError("The effects are too many standard errors from zero: check sd and n.")
         reach, control_reach = math.ceil(radius / step), math.ceil(radius * look.control / step)
@@ -552,12 +992,8 @@ class Lattice:
                 runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
             else:
                 runs.append((first, last))
-        self.size = sum(last - first for first, last in runs)
-        if self.size > MAX_POINTS:
-            raise DtlcError(
-                "Two analyses are too close, or the groups too unequal, for the lattice. "
-                "Move the analyses apart, or raise the tolerance."
-            )
+        self.levels = sum(last - first for first, last in runs)
+        check_points(self.levels)
         self.runs = tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs)
         # Standardised values, a row per kind of arm and a last one for the control. Whole steps
         # are taken off first, so that a large effect costs no digits. A fixed boundary is a
@@ -573,14 +1009,12 @@ class Lattice:
         self.values *= stride
         self.values += offset
 
-    def start(self) -> Array:
-        """masses[group, x] at the first analysis."""
+    def start(self) -> tuple[Array, Array]:
         masses: Array = np.exp(-0.5 * np.minimum(self.values**2, 200))
         masses /= masses.sum(axis=1, keepdims=True)
-        return masses
+        return masses[:-1], masses[-1]
 
-    def move_from(self, before: "Lattice") -> Array:
-        """kernel[group, x, x']: where the mass at x goes when the next stage's patients arrive."""
+    def move_from(self, before: "Lattice") -> tuple[Array, Array]:
         look, rows = self.look, []
         for rho, scale in [(look.rho, 1.0)] * len(look.centres) + [(look.rho_control, self.scale)]:
             width = math.sqrt(2) * innovation(rho)
@@ -594,14 +1028,29 @@ class Lattice:
         np.exp(np.subtract(log_height[:, :, None], kernel, out=kernel), out=kernel)
         if not look.control:
             kernel[-1] /= kernel[-1].max()
-        return kernel
+        return kernel[:-1], kernel[-1]
+
+    def alias(self, window: Window) -> Window:
+        # The control's place on the lattice is the upper boundary's.
+        return AT_UPPER_OR_LEVEL.get(window, window)
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        return f if window == AT_LEVEL else f @ self.inside(window).by_point
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        return self.inside(window).by_place.take(places, axis=0)
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        table = self.inside(level).by_point
+        return table if then is None else table * self.passes(*then)
 
     def inside(self, window: Window) -> Tables:
         gaps = self.look.gaps
         return window_tables(self.runs, gaps[window[0]] / self.step, gaps[window[1]] / self.step)
 
-    def passes(self, kind: int, window: Window, after: Look) -> Array:
+    def passes(self, kind: int, window: Window) -> Array:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
+        after = self.after
         spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
         lead = np.subtract.outer(
             after.rho / spread * self.values[kind],
@@ -682,308 +1131,426 @@ def closeness(rho: float) -> float:
     return rho * rho / (1 - rho * rho)
 
 
-# --------------------------------------------------------------------------------------------------
-# Replace many nodes of the level tree by a few, so that the tree stops growing.
-#
-# All that follows a node is linear in the control's density and in the product of the arms'
-# densities. Old levels leave little trace on the arms, so those products span a small space.
-# Pivoting on random Fourier probes of them picks a skeleton of nodes that spans it, and the
-# other nodes hand their control's density to the skeleton.
+class EqualArms:
+    """The scale on which arms of one size and one sd share a lattice with the boundaries."""
 
-
-PANEL = 32
-PROBE_SPREAD = (1.5, 5.0)
-"""The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
-NOISE = 2e-14
-SPARE_PROBES = 10
-"""This many probes in a row must agree that the skeleton is complete."""
-
-
-def typical_rank(accuracy: float) -> float:
-    return 0.5 * math.log(accuracy) ** 2
-
-
-def compress(
-    f: Array, g: dict[State, Array], values: Array, accuracy: float
-) -> tuple[Array, dict[State, Array]]:
-    """Fewer nodes with the same future, or the same nodes if there is little to gain."""
-    if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
-        return f, g
-    found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
-    kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
-    merged = {}
-    for state, (chosen, density) in found.items():
-        merged[state] = np.zeros((len(kept), f.shape[2]))
-        merged[state][kept.searchsorted(chosen)] = density
-    return f[:, kept], merged
-
-
-def skeleton(
-    f: Array, g: Array, state: State, values: Array, accuracy: float
-) -> tuple[NDArray[np.intp], Array]:
-    """Gaussian elimination with pivoting, a panel of probes at a time, until nothing is left.
-
-    It is written out, not taken from LAPACK, because the rank is unknown until it stops.
-    """
-    weights = np.abs(g).sum(axis=1)
-    nodes = np.flatnonzero(weights)
-    f, g, weights = f[:, nodes], g[nodes], weights[nodes]
-    masses = np.abs(f).sum(axis=2) ** np.array(state.arms)[:, None]
-    accuracy = max(accuracy, NOISE * float(weights @ masses.prod(axis=0)))
-    # rows[k] interpolates: it is 1 at the k-th chosen node, and 0 at the other chosen ones.
-    rows = np.empty((0, len(nodes)))
-    chosen: list[int] = []
-    spare = panel = 0
-    while spare < SPARE_PROBES and len(chosen) < len(nodes):
-        if len(chosen) > max(4 * PANEL, len(nodes) / 2):
-            return nodes, g
-        left = probe(f, state, values, panel := panel + 1)
-        left *= weights
-        left -= left[:, chosen] @ rows
-        # Rounding must not let a node be chosen twice.
-        left[:, chosen] = 0
-        new: list[int] = []
-        inverse = np.eye(PANEL)
-        for row in left:
-            rank = len(new)
-            row -= (row.take(new) @ inverse[:rank, :rank]) @ left[:rank]
-            row[new] = 0
-            size = np.abs(row)
-            pivot = int(size.argmax())
-            spare = spare + 1 if size[pivot] <= accuracy and size.sum() <= accuracy else 0
-            if spare == SPARE_PROBES:
-                break
-            if not spare:
-                np.divide(row, row[pivot], out=left[rank])
-                # The panel's rows are triangular at its pivots; this extends that matrix's inverse.
-                inverse[:rank, rank] = -inverse[:rank, :rank] @ left[:rank, pivot]
-                new.append(pivot)
-        fresh = inverse[: len(new), : len(new)] @ left[: len(new)]
-        rows = np.concatenate([rows - rows[:, new] @ fresh, fresh])
-        chosen += new
-    return nodes[chosen], weights[chosen, None] * (rows @ (g / weights[:, None]))
-
-
-def probe(f: Array, state: State, values: Array, panel: int) -> Array:
-    """sketch[probe, node]: a product over the arms of the mean of a random wave."""
-    kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
-    frequencies, phases = waves(len(kinds), panel)
-    means = (
-        wave @ f[kind].T
-        for kind, wave in zip(
-            kinds, np.cos(frequencies * values[kinds, None] + phases), strict=True
+    def __init__(self, trial: Trial) -> None:
+        self.looks = standardise(
+            trial.effects,
+            tuple(n / trial.sd[0] ** 2 for n in trial.n[0]),
+            tuple(n / trial.sd_control**2 for n in trial.n_control),
+            trial.upper,
+            trial.lower,
         )
-    )
-    sketch: Array = next(means)
-    for mean in means:
-        sketch *= mean
-    return sketch
+        self.is_ordinary = is_ordinary(self.looks)
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
+        looks, radius = self.looks, choose_radius(arms, len(stages), aim)
+        return [
+            Lattice(look, after, step, radius)
+            for look, after, step in zip(
+                looks, [*looks[1:], looks[0]], choose_steps(looks, stages, aim), strict=False
+            )
+        ]
 
 
-@lru_cache(maxsize=512)
-def waves(arms: int, panel: int) -> tuple[Array, Array]:
-    random = np.random.default_rng(panel)
-    frequencies, phases = random.standard_normal((2, arms, PANEL, 1)) / math.sqrt(arms)
-    return frequencies * random.uniform(*PROBE_SPREAD, (PANEL, 1)), phases
+class LoneArm(EqualArms):
+    """With no rival, an arm less the control is one Markov chain."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.looks = standardise(
+            trial.effects, trial.information(0), None, trial.upper, trial.lower
+        )
+        self.is_ordinary = True
 
 
 # --------------------------------------------------------------------------------------------------
-# Walk the tree of levels. A node is one value of the level at each analysis so far.
+# Two levels, for arms that differ in size or variance.
+#
+# A level is a pair: the control's value c, and a height h on the z scale. Arm k is above it if its
+# own standardised mean exceeds spread[k]·h + ratio[k]·c - drift[k], so the arms are independent.
+# Each kind of arm has a lattice of its own, read between its points as a Fourier series. The
+# control takes the trapezoid rule, and h takes Gauss-Legendre points between the boundaries.
+
+
+MAX_TABLE = 10**7
+"""Entries in one table of the points against the levels."""
+
+
+class Gauge(NamedTuple):
+    """An analysis in each kind of arm's standard errors. `ratio` is the control's."""
+
+    drift: Array
+    ratio: Array
+    spread: Array
+    rho: Array
+    rho_control: float
+    heights: dict[str, float]
+
+
+class Grain(NamedTuple):
+    """The steps of an arm's lattice and the control's, and the levels in a unit of z."""
+
+    step: float
+    control_step: float
+    levels: float
+
+
+def choose_grain(gauge: Gauge, after: Gauge, arms: int, digits: float) -> Grain:
+    """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
+    last, coming = (np.array([*map(closeness, g.rho)]) for g in (gauge, after))
+    crowd, own = (
+        1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15),
+        1.3 + 0.4 * (last + coming),
+    )
+    control = 1 + closeness(gauge.rho_control) + closeness(after.rho_control)
+    control += 0.4 * crowd * float((gauge.ratio**2 * (own + 0.9)).max())
+    height = crowd * float((gauge.spread**2 * own).max())
+    return Grain(
+        math.pi / math.sqrt(1.1 * digits * (1.8 + float((last + coming).max()))),
+        math.pi / math.sqrt(0.5 * digits * control),
+        math.sqrt(0.085 * digits * height),
+    )
+
+
+def centred(step: float, radius: float) -> Array:
+    reach = math.ceil(radius / step)
+    check_points(2 * reach)
+    return step * np.arange(-reach, reach + 1.0)
+
+
+def normal_masses(values: Array) -> Array:
+    masses: Array = np.exp(-0.5 * values**2)
+    return masses / float(masses.sum())
+
+
+def normal_kernel(before: Array, after: Array, rho: float) -> Array:
+    width = math.sqrt(2 * (1 - rho * rho))
+    distance = np.subtract.outer(rho * before, after) / width
+    height = float(after[1] - after[0]) / (width * math.sqrt(math.pi))
+    return np.asarray(height * np.exp(-np.minimum(distance**2, 100)))
+
+
+@cache
+def level_rule(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre points crowd the ends. Kosloff and Tal-Ezer's map spreads them out."""
+    points, weights = roots_legendre(count)
+    bend = 1 / math.cosh(11 / count)
+    scale = math.asin(bend)
+    return np.arcsin(bend * points) / scale, weights * bend / scale / np.sqrt(
+        1 - (bend * points) ** 2
+    )
+
+
+class Grid:
+    def __init__(self, gauge: Gauge, after: Gauge, stage: Stage, grain: Grain, radius: float):
+        self.gauge, self.after, self.step = gauge, after, grain.step
+        self.points, self.controls = (
+            centred(grain.step, radius),
+            centred(grain.control_step, radius),
+        )
+        self.values: Array = np.tile(self.points, (len(gauge.drift), 1))
+        panels = self.panels(stage, radius)
+        rules = [level_rule(math.ceil((b - a) * grain.levels) + 3) for _, a, b in panels]
+        counts = [len(points) for points, _ in rules]
+        self.levels = sum(counts)
+        check_points(self.levels * len(self.points), MAX_TABLE)
+        place, low, high = np.repeat(np.reshape(panels, (-1, 3)), counts, axis=0).T
+        points, weights = np.concatenate([np.empty((2, 0)), *rules], axis=1)
+        self.control_of: Indices = place.astype(np.intp)
+        self.heights = (high + low) / 2 + (high - low) / 2 * points
+        self.weights = (high - low) / 2 * weights
+        self.known: dict[Window, Array] = {}
+
+    def panels(self, stage: Stage, radius: float) -> list[tuple[int, float, float]]:
+        """For each point of the control, the ranges of h in which an arm can be at the level."""
+        gauge = self.gauge
+        wanted = {link.level for link in (*stage.finish, *stage.carry) if link.has_arm_at_level}
+        spans = [(gauge.heights[low], gauge.heights[high]) for low, high in wanted]
+        cells = pairwise(sorted({end for span in spans for end in span}))
+        used = [(a, b) for a, b in cells if any(low <= a and b <= high for low, high in spans)]
+        reach = np.sqrt(np.maximum((radius + 0.4) ** 2 - self.controls**2, 1))[:, None]
+        centres = gauge.drift - np.outer(self.controls, gauge.ratio)
+        ranges = np.stack([centres - reach, centres + reach], axis=2) / gauge.spread[:, None]
+        found = []
+        for place, row in enumerate(ranges.tolist()):
+            runs: list[list[float]] = []
+            for low, high in sorted(row):
+                if runs and low <= runs[-1][1]:
+                    runs[-1][1] = max(high, runs[-1][1])
+                else:
+                    runs.append([low, high])
+            found += [(place, max(a, low), min(b, high)) for low, high in runs for a, b in used]
+        return [panel for panel in found if panel[1] < panel[2]]
+
+    def start(self) -> tuple[Array, Array]:
+        return np.tile(normal_masses(self.points), (len(self.values), 1)), normal_masses(
+            self.controls
+        )
+
+    def move_from(self, before: "Grid") -> tuple[Array, Array]:
+        arms = [normal_kernel(before.points, self.points, rho) for rho in self.gauge.rho]
+        return np.array(arms), normal_kernel(before.controls, self.controls, self.gauge.rho_control)
+
+    def alias(self, window: Window) -> Window:
+        return window
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        return np.asarray(f @ self.table(window)[kind].T)
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        return self.table(window).take(places, axis=1)
+
+    def thresholds(self, heights: Array | float, controls: Array) -> Array:
+        """[kind, place]: the arm's standardised mean at which its z has the height."""
+        drift, ratio, spread = (column[:, None] for column in self.gauge[:3])
+        return np.asarray(spread * heights + ratio * controls - drift)
+
+    @cached_property
+    def at_levels(self) -> Array:
+        return self.thresholds(self.heights, self.controls[self.control_of])
+
+    @cached_property
+    def level_series(self) -> tuple[Array, Array]:
+        return fourier_series(self.at_levels / self.step, len(self.points))
+
+    def table(self, window: Window) -> Array:
+        """[kind, place, x]: the share of each point in the window."""
+        if window not in self.known:
+            size = len(self.points)
+            if window == AT_LEVEL:
+                scale = self.gauge.spread[:, None] * self.weights / self.step
+                scale *= np.abs(self.at_levels) < size * self.step / 2
+                table = (self.level_series[1] * scale[:, :, None]) @ fourier_basis(size)[1]
+            elif window[0] != BOTTOM:
+                low, high = (self.table((BOTTOM, point)) for point in window)
+                if LEVEL in window:
+                    low, high = (
+                        side if point == LEVEL else side.take(self.control_of, axis=1)
+                        for side, point in zip((low, high), window, strict=True)
+                    )
+                table = high - low
+            elif window[1] == LEVEL:
+                table = share_below(*self.level_series, size)
+            else:
+                places = self.thresholds(self.gauge.heights[window[1]], self.controls)
+                table = share_below(*fourier_series(places / self.step, size), size)
+            self.known[window] = table
+        return self.known[window]
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        low, high = (self.gauge.heights[point] for point in level)
+        inside: Array = ((low < self.heights) & (self.heights < high)).astype(float)
+        if then is None:
+            return inside
+        (kind, window), after = then, self.after
+        rho, ratio = after.rho[kind], after.ratio[kind]
+        mean = after.drift[kind] + rho * self.at_levels[kind]
+        mean -= ratio * after.rho_control * self.controls[self.control_of]
+        sd = math.sqrt(1 - rho**2 + ratio**2 * (1 - after.rho_control**2))
+        low, high = (after.heights[point] * after.spread[kind] for point in window)
+        return np.asarray(inside * (ndtr((mean - low) / sd) - ndtr((mean - high) / sd)))
+
+
+def fourier_series(places: Array, size: int) -> tuple[Array, Array]:
+    """For places in steps from the centre: the share of the period below, and the waves there."""
+    share = np.clip(places / size + 0.5, 0, 1)
+    waves = np.empty((*places.shape, size // 2 + 1), dtype=complex)
+    waves[..., 0], waves[..., 1:] = 1, np.exp(2j * np.pi * share)[..., None]
+    return share, waves.cumprod(axis=-1).view(float)
+
+
+@cache
+def fourier_basis(size: int) -> tuple[Array, Array]:
+    """[wave, x]: the series of the integral of each point's unit mass, and of its density."""
+    order = np.arange(size // 2 + 1)
+    phases = np.exp(2j * np.pi * np.outer((np.arange(size) + 0.5) / size, order))
+    density = phases * np.where(order, 2, 1) / size
+    integral = 1j * phases * np.divide(1, np.pi * order, where=order > 0, out=np.zeros(len(order)))
+    integral[:, 0] = -integral.real.sum(axis=1)
+    return integral.view(float).T, density.view(float).T
+
+
+def share_below(share: Array, waves: Array, size: int) -> Array:
+    return np.asarray(waves @ fourier_basis(size)[0] + share[..., None])
+
+
+class UnequalArms:
+    def __init__(self, trial: Trial, arms: int) -> None:
+        errors = np.array(trial.sd)[:, None] / np.sqrt(trial.n)
+        control = trial.sd_control / np.sqrt(trial.n_control)
+        self.gauges = [
+            Gauge(
+                drift=np.array(trial.effects) / error,
+                ratio=control[j] / error,
+                spread=np.hypot(1, control[j] / error),
+                rho=error / errors[:, j - 1] if j else 0 * error,
+                rho_control=control[j] / control[j - 1] if j else 0.0,
+                heights={
+                    BOTTOM: -math.inf,
+                    LOWER: trial.lower[j],
+                    UPPER: trial.upper[j],
+                    TOP: math.inf,
+                },
+            )
+            for j, error in enumerate(errors.T)
+        ]
+        self.is_ordinary = arms <= 5 and all(
+            0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
+            and closeness(max(gauge.rho.max(), gauge.rho_control)) < j + 2.5
+            for j, gauge in enumerate(self.gauges)
+        )
+
+    def grains(self, stages: list[Stage], aim: float) -> list[Grain]:
+        digits, gauges = math.log((len(stages) + 1) / aim), self.gauges
+        return [
+            choose_grain(gauge, after, stage.arms, digits)
+            for gauge, after, stage in zip(gauges, [*gauges[1:], gauges[0]], stages, strict=False)
+        ]
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Grid]:
+        radius, gauges = choose_radius(arms, len(stages), aim), self.gauges
+        parts = zip(
+            gauges, [*gauges[1:], gauges[0]], stages, self.grains(stages, aim), strict=False
+        )
+        return [Grid(*part, radius) for part in parts]
+
+
+# --------------------------------------------------------------------------------------------------
+# Walk the tree of levels. A node is one place of the kept arms' window at each analysis so far.
 
 
 CHUNK = 32_000
 """Numbers in one array of leaves: few enough to stay in the cache."""
+FEWEST_NODES = 64
 DEEP_CHUNK = 800_000
 """The same for nodes that are compressed together, which bounds the memory used."""
-Indices = NDArray[np.intp]
-
-
-class Branch(NamedTuple):
-    """`weights[node, level]`. There is no table if the control is itself at the level."""
-
-    weights: Array
-    control: Array
-    table: Array | None
-
-
-class Masses:
-    """The arms' sub-densities `f[kind, node, x]`, and their masses in any window."""
-
-    def __init__(self, f: Array, lattice: Lattice) -> None:
-        self.f, self.lattice = f, lattice
-        self.known: dict[tuple[int, float, float], Array] = {}
-
-    def inside(self, kind: int, window: Window) -> Array:
-        """mass[node, p], when the control or the level is at p."""
-        if window == AT_LEVEL:
-            return self.f[kind]  # type: ignore[no-any-return]
-        gaps = self.lattice.look.gaps
-        if (key := (kind, gaps[window[0]], gaps[window[1]])) not in self.known:
-            self.known[key] = self.f[kind] @ self.lattice.inside(window).by_point
-        return self.known[key]
-
-    def times(self, result: Array, factors: Factors) -> Array:
-        for kind, window, power in factors:
-            result = result * whole_power(self.inside(kind, window), power)
-        return result
-
-    def product(self, factors: Factors) -> Array:
-        kind, window, power = factors[0]
-        return self.times(whole_power(self.inside(kind, window), power), factors[1:])
-
-    def mixed(self, kind: int, window: Window, node: int) -> Array:
-        """mass[level, control] in a window that runs from a boundary to the level, or back."""
-        low, high = (self.inside(kind, below(point))[node] for point in window)
-        result: Array = np.subtract.outer(high, low)
-        return result if window[1] == LEVEL else result.T
-
-
-def whole_power(base: Array, power: int) -> Array:
-    # Repeated squaring is many times faster than NumPy's general power.
-    if power == 1:
-        return base
-    half = whole_power(base, power // 2)
-    return half * half * base if power % 2 else half * half
 
 
 class Walk:
     """Adds up the finished events. At most `budget` of absolute mass is pruned from the tree."""
 
-    def __init__(
-        self, stages: list[Stage], looks: list[Look], lattices: list[Lattice], budget: float
-    ) -> None:
-        self.stages, self.looks, self.lattices = stages, looks, lattices
+    def __init__(self, stages: list[Stage], axes: Sequence[Axis], budget: float) -> None:
+        self.stages, self.axes = stages, axes
         self.budget = budget / max(1, len(stages) - 1)
-        self.moves = [lattices[j].move_from(lattices[j - 1]) for j in range(1, len(stages))]
-        self.tables: dict[tuple[int, Window, tuple[int, Window]], Array] = {}
+        self.moves = [axes[j].move_from(axes[j - 1]) for j in range(1, len(stages))]
+        self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
         self.totals: dict[State | str, float] = {}
 
     def run(self, start: State) -> dict[State | str, float]:
-        masses = self.lattices[0].start()[:, None, :]
-        self.visit(0, masses[:-1], {start: masses[-1]}, self.budget)
+        f, g = self.axes[0].start()
+        self.visit(0, f[:, None, :], {start: g[None, :]}, self.budget)
         return self.totals
 
     def visit(self, j: int, f: Array, g: dict[State, Array], budget: float) -> None:
         """`g[state][node, c]` is the control's sub-density, weighted by the arms that left."""
-        masses = Masses(f, self.lattices[j])
+        masses = Masses(f, self.axes[j])
         self.finish(j, masses, g)
         if j + 1 < len(self.stages):
             self.carry(j, masses, g, budget)
 
     def table(self, j: int, link: Link) -> Array:
-        """table[level, control]: whether the level is where the link wants it."""
-        table = self.lattices[j].inside(link.level).by_point
-        if link.then is None:
-            return table
         if (key := (j, link.level, link.then)) not in self.tables:
-            self.tables[key] = table * self.lattices[j].passes(*link.then, self.looks[j + 1])
+            self.tables[key] = self.axes[j].coupling(link.level, link.then)
         return self.tables[key]
 
     def finish(self, j: int, masses: Masses, g: dict[State, Array]) -> None:
         # joint[level, control] is summed over the nodes, and serves links that differ only in
         # their tables, such as stopping now and passing the last test.
-        joint: dict[tuple[Factors, Factors], Array] = {}
-        source = None
+        joint: dict[tuple[Factors, Factors, Factors], Array] = {}
+        source, pinned = None, self.axes[j].control_of
         for link, products in self.stages[j].finish.items():
+            if link.source not in g:
+                continue
             if link.source != source or len(joint) > 16:
                 source, joint = link.source, {}
             control = masses.times(g[link.source], link.factors)
+            if link.has_arm_at_level and pinned is not None:
+                control = control.take(pinned, axis=1)
             for (target, factors, mixed), weight in products.items():
-                if mixed:
-                    value = self.jointly(self.table(j, link), masses, control, factors, mixed)
-                elif link.has_arm_at_level:
-                    if (key := (link.factors, factors)) not in joint:
-                        joint[key] = masses.product(factors).T @ control
+                if link.has_arm_at_level:
+                    if (key := (link.factors, factors, mixed)) not in joint:
+                        joint[key] = summed_over_nodes(masses, control, factors, mixed)
                     value = float(np.vdot(joint[key], self.table(j, link)))
                 else:
                     value = float(control.sum())
                 self.totals[target] = self.totals.get(target, 0.0) + weight * value
 
-    @staticmethod
-    def jointly(
-        table: Array, masses: Masses, control: Array, level: Factors, mixed: Factors
-    ) -> float:
-        total = 0.0
-        for node, at_level in enumerate(masses.product(level)):
-            joint = table
-            for kind, window, power in mixed:
-                joint = joint * whole_power(masses.mixed(kind, window, node), power)
-            total += float(at_level @ joint @ control[node])
-        return total
-
     def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
-        """Give each node a child for each value of the level that matters, and visit them."""
-        lattice, move = self.lattices[j], self.moves[j]
-        keep = self.stages[j].keep or ANYWHERE
-        branches, sizes = self.branches(j, masses, g, keep)
-        nodes, levels = np.divmod(worth_keeping(sizes.ravel(), budget), lattice.size)
-        goes_deeper = j + 2 < len(self.stages)
-        chunk = max(16, (DEEP_CHUNK if goes_deeper else CHUNK) // max(move.shape[1:]))
-        for first in range(0, len(nodes), chunk):
-            node, level = nodes[first : first + chunk], levels[first : first + chunk]
-            f = masses.f.take(node, axis=1)
-            f *= lattice.inside(keep).by_place.take(level, axis=0)
-            f, share = f @ move[:-1], budget * len(node) / len(nodes)
-            moved = {
-                state: cut_control(parts, node, level, lattice.size) @ move[-1]
-                for state, parts in branches.items()
-            }
-            if goes_deeper:
-                f, moved = compress(f, moved, self.lattices[j + 1].values, share)
-            self.visit(j + 1, f, moved, share)
+        """Give each node a child for each place that matters, and visit them."""
+        ahead = self.axes[j + 1]
+        if j + 2 == len(self.stages):
+            for (f, moved), share in self.children(j, masses, g, budget, CHUNK):
+                self.visit(j + 1, f, moved, share)
+            return
+        parts = [
+            compress(nodes, ahead.values, share)
+            for nodes, share in self.children(j, masses, g, budget, DEEP_CHUNK)
+        ]
+        if len(parts) > 1:
+            parts = [compress(joined(parts), ahead.values, budget)]
+        for f, moved in parts:
+            count, chunk = (
+                f.shape[1],
+                max(FEWEST_NODES, DEEP_CHUNK // max(ahead.levels, f.shape[2])),
+            )
+            for first in range(0, count, chunk):
+                some = slice(first, first + chunk)
+                share = budget * min(chunk, count - first) / count
+                self.visit(j + 1, f[:, some], {s: d[some] for s, d in moved.items()}, share)
 
-    def branches(
-        self, j: int, masses: Masses, g: dict[State, Array], keep: Window
-    ) -> tuple[dict[State, list[Branch]], Array]:
-        """The ways into each next state, and the absolute mass of each [node, level]."""
-        branches: dict[State, list[Branch]] = {}
-        bounds: dict[State, Array] = {}
-        has_boundary = math.isfinite(self.looks[j].gaps[UPPER])
+    def children(
+        self, j: int, masses: Masses, g: dict[State, Array], budget: float, numbers: int
+    ) -> Iterator[tuple[Nodes, float]]:
+        """The children at the next analysis, in chunks, each with its share of the budget."""
+        arms_move, control_move = self.moves[j]
+        families: dict[Window, Children] = {}
         for link, products in self.stages[j].carry.items():
-            control = masses.times(g[link.source], link.factors)
-            table = self.table(j, link) if link.has_arm_at_level else None
-            size = 1.0 if table is None else np.abs(control) @ table.T
-            for (target, factors, _), weight in products.items():
-                assert isinstance(target, State)
-                parts = branches.setdefault(target, [])
-                if has_boundary or link.level != AT_UPPER:
-                    level = weight * (control if table is None else masses.product(factors))
-                    parts.append(Branch(level, control, table))
-                    bounds[target] = bounds.get(target, 0.0) + np.abs(level * size)
-        sizes = np.zeros(masses.f.shape[1:])
-        for state, bound in bounds.items():
-            kept = tuple((kind, keep, count) for kind, count in enumerate(state.arms) if count)
-            sizes += np.abs(masses.times(bound, kept))
-        return branches, sizes
+            if link.source in g:
+                keep = self.axes[j].alias(link.keep or ANYWHERE)
+                if keep not in families:
+                    families[keep] = Children(keep, masses, len(control_move))
+                table = self.table(j, link) if link.has_arm_at_level else None
+                families[keep].add(
+                    link, products, masses.times(g[link.source], link.factors), table
+                )
+        chunk = max(
+            FEWEST_NODES, numbers // max(*arms_move.shape[1:], self.axes[j + 1].levels // 4)
+        )
+        for family in families.values():
+            sizes, allowed = family.sizes(), budget / len(families)
+            nodes, places = np.divmod(worth_keeping(sizes.ravel(), allowed), sizes.shape[1])
+            if j + 2 == len(self.stages) and can_couple(family, len(nodes)):
+                yield from zip(couples(family, nodes, places, self.moves[j], allowed), repeat(0.0))
+                continue
+            for first in range(0, len(nodes), chunk):
+                node, place = nodes[first : first + chunk], places[first : first + chunk]
+                moved = {s: family.control(s, node, place, control_move) for s in family.branches}
+                yield (
+                    (family.arms(node, place) @ arms_move, moved),
+                    allowed * len(node) / len(nodes),
+                )
 
 
-def cut_control(branches: list[Branch], node: Indices, level: Indices, size: int) -> Array:
-    """The control's sub-density in each child."""
-    parts = []
-    for weights, control, table in branches:
-        if table is not None:
-            part = control.take(node, axis=0)
-            part *= table.take(level, axis=0)
-            part *= weights[node, level][:, None]
-            parts.append(part)
-    density = sum(parts[1:], start=parts[0]) if parts else np.zeros((len(node), size))
-    for weights, _, table in branches:
-        if table is None:
-            density[np.arange(len(node)), level] += weights[node, level]
-    return density
-
-
-def worth_keeping(sizes: Array, budget: float) -> Indices:
-    """The places of all but the smallest sizes, which together stay within the budget."""
-    ordered = np.sort(sizes[sizes <= budget])
-    dropped = int(ordered.cumsum().searchsorted(budget, side="right"))
-    if dropped == len(ordered):
-        return np.flatnonzero(sizes > budget)
-    return np.flatnonzero(sizes >= ordered[dropped])
+def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Factors) -> Array:
+    """joint[level, control], or joint[level] where a level fixes the control."""
+    if masses.axis.control_of is not None:
+        return np.asarray(np.einsum("nh,nh->h", masses.product(level + mixed), control))
+    at_level = masses.product(level)
+    if not mixed:
+        return at_level.T @ control
+    joint = np.zeros((at_level.shape[1], control.shape[1]))
+    chunk = max(1, CHUNK // joint.size)
+    for first in range(0, len(control), chunk):
+        some = slice(first, first + chunk)
+        joint += masses.paired(at_level[some, :, None] * control[some, None], mixed, some).sum(
+            axis=0
+        )
+    return joint
 
 
 # --------------------------------------------------------------------------------------------------
-# The cuts integrator: choose lattices for a tolerance, walk a plan, and measure the error.
+# The cuts integrator: choose axes for a tolerance, walk a plan, and measure the error.
 
 
 ROUNDING = 2e-14
@@ -998,16 +1565,42 @@ class Cuts:
     def __init__(self, plans: Sequence[Plan]) -> None:
         self.plans = {event: plan for plan in plans for event in plan.events}
 
+    def has(self, event: str) -> bool:
+        return event in self.plans
+
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
         """The events must belong to one plan."""
         plan, aim = self.plans[events[0]], min(max(tolerance, self.finest_pairwise), COARSEST)
-        problem = Problem(plan, events, trial)
-        values, error = problem.integrate(aim), aim
-        for _ in range(5 if checked or not is_ordinary(problem.looks) else 0):
+        arms = [arm - 1 for arm in plan.named + plan.pool]
+        traits = list(map(trial.traits, arms))
+        distinct = list(dict.fromkeys(traits))
+        one_of_each = trial.with_arms([arms[traits.index(kind)] for kind in distinct])
+        start, stages = bind(
+            plan,
+            events,
+            tuple(map(distinct.index, traits)),
+            tuple(map(one_of_each.is_null, range(len(distinct)))),
+            tuple(
+                (a == -math.inf, b == math.inf)
+                for a, b in zip(trial.lower, trial.upper, strict=True)
+            ),
+        )
+        scale = self.scale(one_of_each, len(arms))
+
+        def integrate(aim: float) -> dict[str, float]:
+            if not stages:
+                return dict.fromkeys(events, 0.0)
+            totals = Walk(stages, scale.axes(stages, len(arms), aim), PRUNED_SHARE * aim).run(start)
+            if not all(map(math.isfinite, totals.values())):
+                raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
+            return {name: totals.get(name, 0.0) for name in events}
+
+        values, error = integrate(aim), aim
+        for _ in range(5 if checked or not scale.is_ordinary else 0):
             coarse, aim = values, aim / REFINEMENT
-            values = problem.integrate(aim)
+            values = integrate(aim)
             change = family_error({name: abs(values[name] - coarse[name]) for name in events})
             # The finer aim is added in case the two resolutions agree by chance.
             error = change + aim + ROUNDING
@@ -1015,50 +1608,24 @@ class Cuts:
                 break
         return Estimate({name: min(1.0, max(0.0, p)) for name, p in values.items()}, error)
 
-
-class Problem:
-    """Some events of a plan, for one trial."""
-
-    def __init__(self, plan: Plan, events: tuple[str, ...], trial: Trial) -> None:
-        self.events, self.arms = events, [arm - 1 for arm in plan.named + plan.pool]
-        own = [trial.effects[arm] for arm in self.arms]
-        effects = tuple(dict.fromkeys(own))
-        kinds, null = tuple(map(effects.index, own)), tuple(effect <= 0 for effect in effects)
-        self.start, self.stages = bind(plan, events, kinds, null)
-        self.looks = standardise(effects, *self.information(trial), trial.upper, trial.lower)
-
-    def information(self, trial: Trial) -> tuple[Numbers, Numbers | None]:
-        """An arm's and the control's. With no rival, their difference is one Markov chain."""
-        first = self.arms[0]
-        if len({(trial.n[arm], trial.sd[arm]) for arm in self.arms}) > 1:
-            raise DtlcError("Cuts need arms of one size and one sd. Use the rectangles method.")
-        if any(len(set(sizes)) < len(sizes) for sizes in (trial.n[first], trial.n_control)):
+    def scale(self, kinds: Trial, arms: int) -> Scale:
+        """The cheapest that serves `arms` arms, of which the trial has one of each kind."""
+        if any(len(set(sizes)) < len(sizes) for sizes in (*kinds.n, kinds.n_control)):
             raise DtlcError(
                 "Cuts need every group to grow in each stage. Merge analyses of one size in the "
                 "schedule, or use the rectangles method."
             )
-        if len(self.arms) == 1:
-            return trial.information(first), None
-        return (
-            tuple(n / trial.sd[first] ** 2 for n in trial.n[first]),
-            tuple(n / trial.sd_control**2 for n in trial.n_control),
-        )
-
-    def integrate(self, aim: float) -> dict[str, float]:
-        if not self.stages:
-            return dict.fromkeys(self.events, 0.0)
-        looks, stages = self.looks, self.stages
-        radius = choose_radius(len(self.arms), len(stages), aim)
-        steps = choose_steps(looks, stages, aim)
-        lattices = [Lattice(look, step, radius) for look, step in zip(looks, steps, strict=False)]
-        totals = Walk(stages, looks, lattices, PRUNED_SHARE * aim).run(self.start)
-        if not all(map(math.isfinite, totals.values())):
-            raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
-        return {name: totals.get(name, 0.0) for name in self.events}
+        if arms == 1:
+            return LoneArm(kinds)
+        return EqualArms(kinds) if kinds.has_equal_arms else UnequalArms(kinds, arms)
 
 
 # --------------------------------------------------------------------------------------------------
 # Operating characteristics, put together from the probabilities of the events.
+
+
+SCREENING = 1e-5
+"""The tolerance at which arms are compared, before the extreme one is refined."""
 
 
 @dataclass(frozen=True)
@@ -1073,6 +1640,9 @@ class Evaluation:
     max_n: float
     error: float
     expected_n_error: float
+    any_found: float | None
+    """The chance that some arm that works is found superior. None if no arm works."""
+    all_found: float | None
 
 
 def distinct_arms(trial: Trial) -> list[int]:
@@ -1100,6 +1670,30 @@ def for_each_arm(
     return [found[arm] for arm in firsts]
 
 
+def extreme(
+    rule: Compiled,
+    events: tuple[str, ...],
+    trials: dict[int, Trial],
+    sign: int,
+    tolerance: float,
+    checked: bool,
+) -> tuple[Estimate, int]:
+    """The arm whose trial has the highest total, or with a sign of -1 the lowest, and that total."""
+
+    def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
+        return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
+
+    rivals = list(trials)
+    if len(rivals) > 1 and tolerance < SCREENING / 10:
+        rough = totals(rivals, SCREENING, False)
+        leader = max(sign * found.total for found in rough.values())
+        margin = 10 * max(found.error for found in rough.values())
+        rivals = [arm for arm in rivals if sign * rough[arm].total >= leader - margin]
+    found = totals(rivals, tolerance, checked)
+    arm = max(found, key=lambda k: sign * found[k].total)
+    return found[arm], arm
+
+
 def pairwise_error(
     rule: Compiled, trial: Trial, tolerance: float, checked: bool = True
 ) -> Estimate:
@@ -1110,7 +1704,7 @@ def pairwise_error(
 def familywise_error(
     rule: Compiled, trial: Trial, tolerance: float, checked: bool = True
 ) -> Estimate:
-    if all(effect > 0 for effect in trial.effects):
+    if not any(map(trial.is_null, range(len(trial.n)))):
         return Estimate({"fwer": 0.0}, 0.0)
     if not rule.separate:
         return rule.integrator.chances(rule.family("fwer"), trial, tolerance, checked)
@@ -1123,19 +1717,35 @@ def increments(cumulative: Numbers | list[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
 
+def still_running(stop: list[float]) -> list[float]:
+    return [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
+
+
 def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
     """`trials` is the number of control groups. The largest arms may be the ones that stay."""
     controls = trial.n_control[-1] * trials
-    largest_first = [increments(sizes) for sizes in sorted(trial.n, key=lambda n: -n[-1])]
     schedule = schedule or (len(trial.n),) * len(trial.n_control)
-    total = controls + sum(
-        arm[j] for j, count in enumerate(schedule) for arm in largest_first[:count]
-    )
+    lasts = [sum(count > place for count in schedule) - 1 for place in range(len(trial.n))]
+    finals = [[sizes[last] for last in lasts] for sizes in trial.n]
+    arms, places = linear_sum_assignment(finals, maximize=True)
+    total = controls + math.fsum(finals[k][place] for k, place in zip(arms, places, strict=True))
     return round(total) if total == round(total) else total
 
 
-def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float], float, float]:
-    """The chance of ending at each analysis, the expected size, and the error of the chances."""
+class Ending(NamedTuple):
+    """The chance of ending at each analysis and its error, and the expected size and its error."""
+
+    stop: list[float]
+    error: float
+    size: float
+    size_error: float
+    recruiting: list[list[float]]
+    """[arm][stage]: the chance that the arm takes part."""
+
+
+def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False) -> Ending:
+    """A rough size saves a fine walk for each arm, where the arms differ."""
+    max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
         trials = for_each_arm(rule, psi, trial, tolerance / rule.arms)
@@ -1145,7 +1755,9 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
             for one, sizes in zip(trials, trial.n, strict=True)
             for chance, n, n0 in zip(one.values.values(), sizes, trial.n_control, strict=True)
         )
-        return increments([math.prod(row) for row in ended]), size, sum(one.error for one in trials)
+        error = sum(one.error for one in trials)
+        stays = [still_running(list(one.values.values())) for one in trials]
+        return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance)
     stop, error = list(found.values.values()), found.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
@@ -1153,38 +1765,62 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
             f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "
             "one of the rule's stops and goes_on must hold."
         )
-    reached = [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
-    if rule.schedule is not None and len(set(trial.n)) == 1:
+    reached, size_error = still_running(stop), error
+    if rule.schedule is not None and not rule.futility and len(set(trial.n)) == 1:
         recruiting = [
             [p * count / rule.arms for p, count in zip(reached, rule.schedule, strict=True)]
         ] * rule.arms
     else:
-        arms = for_each_arm(rule, present, trial, tolerance)
+        is_rough = rough_size and not trial.has_equal_arms and tolerance < SCREENING
+        arms = for_each_arm(
+            rule, present, trial, SCREENING if is_rough else tolerance, not is_rough
+        )
         recruiting = [list(arm.values.values()) for arm in arms]
-        error = max(error, *(arm.error for arm in arms))
+        size_error = max(error, *(arm.error for arm in arms))
     size = math.fsum(
         chance * patients
         for chances, sizes in zip([reached, *recruiting], [trial.n_control, *trial.n], strict=True)
         for chance, patients in zip(chances, increments(sizes), strict=True)
     )
-    return stop, round(size, 9), error
+    return Ending(stop, error, round(size, 9), size_error * max_n, recruiting)
+
+
+def arms_found(
+    rule: Compiled, trial: Trial, rejections: list[float], tolerance: float
+) -> tuple[float | None, float | None, float]:
+    """The chances of finding any and all of the arms that work, and their error."""
+    working = [p for p, effect in zip(rejections, trial.effects, strict=True) if effect > 0]
+    if not working:
+        return None, None, 0.0
+    if rule.separate or len(working) == 1:
+        return 1 - math.prod(1 - p for p in working), math.prod(working), 0.0
+    swapped = replace(trial, swapped=True)
+    some = familywise_error(rule, swapped, tolerance)
+    if not rule.integrator.has("every1"):
+        return some.total, None, some.error
+    every = rule.integrator.chances(rule.family("every"), swapped, tolerance)
+    return some.total, every.total, max(some.error, every.error)
 
 
 def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation:
     phi, nu = rule.family("phi"), rule.family("nu")
-    arms = for_each_arm(rule, phi + nu, trial, tolerance)
-    stop, expected_n, stop_error = stopping(rule, trial, tolerance)
+    arms = for_each_arm(rule, phi + nu, trial, tolerance / rule.controls)
+    reject = [[arm.values[name] for name in nu] for arm in arms]
+    ending = stopping(rule, trial, tolerance)
     fwer = familywise_error(rule, trial, tolerance)
+    any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
     max_n = largest_size(rule.schedule, rule.controls, trial)
     return Evaluation(
-        stop=stop,
+        stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],
-        reject=[[arm.values[name] for name in nu] for arm in arms],
+        reject=reject,
         fwer=fwer.total,
-        expected_n=expected_n,
+        expected_n=ending.size,
         max_n=max_n,
-        error=max(stop_error, fwer.error, *(arm.error for arm in arms)),
-        expected_n_error=stop_error * max_n,
+        error=max(ending.error, fwer.error, found_error, *(rule.controls * a.error for a in arms)),
+        expected_n_error=ending.size_error,
+        any_found=any_found,
+        all_found=all_found,
     )
 
 
@@ -1207,6 +1843,7 @@ class WorstCase(NamedTuple):
     fwer: float
     effects: Numbers
     unbounded: float = math.inf
+    ignores_futility: bool = False
 
     @property
     def reported_effects(self) -> list[float]:
@@ -1222,7 +1859,19 @@ def null_sets(null: Trial) -> list[tuple[int, ...]]:
     return list({tuple(sorted(kinds[k] for k in subset)): subset for subset in subsets}.values())
 
 
-def worst_case(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
+def worst_case(rule: Compiled, null: Trial, tolerance: float, binding: bool = True) -> WorstCase:
+    """Futility that is not binding may be obeyed or ignored, and either can be the worse."""
+    if binding:
+        return worst_effects(rule, null, tolerance)
+    ignored = worst_effects(rule, null.ignoring_futility(), tolerance)._replace(
+        ignores_futility=True
+    )
+    if rule.worst_at_global_null:
+        return ignored
+    return max(ignored, worst_effects(rule, null, tolerance), key=lambda case: case.fwer)
+
+
+def worst_effects(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
     def placed(zeros: tuple[int, ...], effect: float) -> Numbers:
         return tuple(0.0 if arm in zeros else effect for arm in range(rule.arms))
 
@@ -1347,6 +1996,11 @@ class Control:
     boundary: str
     stop_at: Collection[int]
     futility: str | Sequence[float]
+    binding: bool = True
+
+    def counted(self, trial: Trial) -> Trial:
+        """The trial as the PWER takes it."""
+        return trial if self.binding else trial.ignoring_futility()
 
 
 class NoSolution(DtlcError):
@@ -1415,7 +2069,7 @@ class Family:
 
     def spending(self, level: float) -> Trial:
         """A triangular futility boundary depends on the last upper one, which is solved for."""
-        if self.control.futility != "triangular":
+        if self.control.futility != "triangular" or not self.control.binding:
             return self.spend(level, math.inf)
 
         @cache
@@ -1445,7 +2099,8 @@ class Family:
 
                 def error_at(u: float, j: int = j, tolerance: float = tolerance) -> float:
                     trial = self.trial([*upper[:j], u, *upper[j + 1 :]], last)
-                    return pairwise_error(self.rule, trial, tolerance, checked=False).total
+                    counted = self.control.counted(trial)
+                    return pairwise_error(self.rule, counted, tolerance, checked=False).total
 
                 upper[j] = solve_level(error_at, total, tolerance, upper[j])
             spent = total
@@ -1467,28 +2122,31 @@ def find_boundaries(
         exact = pwer_tolerance(rule, alpha)
 
         def pwer_at(c: float) -> float:
-            return pairwise_error(rule, family.at(c), exact, checked=False).total
+            return pairwise_error(rule, control.counted(family.at(c)), exact, checked=False).total
 
         return family.at(solve_level(pwer_at, alpha, exact, -probit(alpha))), None
 
     fine = min(max(min(tolerance / 30, alpha * 1e-4), rule.integrator.finest), alpha / 500)
-    c, effects = -probit(alpha / math.sqrt(rule.arms)), null.effects
+    c = -probit(alpha / math.sqrt(rule.arms))
+    held = WorstCase(alpha, null.effects, ignores_futility=not control.binding)
     for _ in range(12):
         for accuracy in (max(fine, alpha * 1e-3), fine):
 
-            def fwer_at(c: float, effects: Numbers = effects, accuracy: float = accuracy) -> float:
+            def fwer_at(c: float, held: WorstCase = held, accuracy: float = accuracy) -> float:
                 try:
-                    trial = replace(family.at(c), effects=effects)
+                    trial = replace(family.at(c), effects=held.effects)
                 except NoSolution:
                     return min(2 * alpha, 0.99)  # More than can be spent is more than is wanted.
+                trial = trial.ignoring_futility() if held.ignores_futility else trial
                 return familywise_error(rule, trial, accuracy, checked=False).total
 
             c = solve_level(fwer_at, alpha, accuracy, c)
         trial = family.at(c)
-        worst = worst_case(rule, trial, fine)
-        if worst.fwer <= alpha + fine or worst.effects == effects:
+        worst = worst_case(rule, trial, fine, control.binding)
+        is_same = (worst.effects, worst.ignores_futility) == (held.effects, held.ignores_futility)
+        if worst.fwer <= alpha + fine or is_same:
             return trial, worst
-        effects = worst.effects
+        held = worst
     raise DtlcError("The search for the largest family-wise error did not settle: change boundary.")
 
 
@@ -1626,6 +2284,7 @@ class Design:
     pwer: float
     type_i_error: float
     fwer_global_null: float
+    fwer_futility_ignored: float | None
     fwer_max: float | None
     fwer_max_effects: list[float] | None
     expected_n: dict[str, float]
@@ -1659,9 +2318,8 @@ class Designer:
         solved_at, solved, worst = self.solved[key]
         if worst is not None:
             scale = math.sqrt(solved_at / first)
-            worst = WorstCase(
-                worst.fwer, tuple(e * scale for e in worst.effects), worst.unbounded * scale
-            )
+            effects = tuple(effect * scale for effect in worst.effects)
+            worst = worst._replace(effects=effects, unbounded=worst.unbounded * scale)
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
@@ -1691,21 +2349,25 @@ class Designer:
         null, worst = self.null_trial(first)
         check_futility(null)
         if worst is None and goal.control.error_rate == "fwer":
-            worst = worst_case(rule, null, max(tolerance / 10, rule.integrator.finest))
+            fine = max(tolerance / 10, rule.integrator.finest)
+            worst = worst_case(rule, null, fine, goal.control.binding)
         power, arm = self.power(null, tolerance)
-        rejections = for_each_arm(rule, rule.family("nu"), null, tolerance)
-        pwer = pairwise_error(rule, null, min(tolerance, 10 * rule.integrator.finest_pairwise))
+        own = {k: from_arm(rule, null, k) for k in dict.fromkeys(distinct_arms(null))}
+        type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)
+        counted = goal.control.counted(null)
+        pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = familywise_error(rule, null, tolerance)
+        ignored = fwer if counted == null else familywise_error(rule, counted, tolerance)
         scenarios = {
             "null": null.effects,
             "lfc": least_favourable(rule.arms, arm, goal.effect, goal.uninteresting),
             "all": (goal.effect,) * rule.arms,
         }
         ends = {
-            name: stopping(rule, replace(null, effects=e), tolerance)
+            name: stopping(rule, replace(null, effects=e), tolerance, rough_size=True)
             for name, e in scenarios.items()
         }
-        stop_error = max(error for *_, error in ends.values())
+        stop_error = max(end.error for end in ends.values())
         sizes, max_n = (
             goal.allocation.sizes(first),
             round(largest_size(rule.schedule, rule.controls, null)),
@@ -1719,15 +2381,16 @@ class Designer:
             max_n=max_n,
             power=power.total,
             pwer=pwer.total,
-            type_i_error=max(rejection.total for rejection in rejections),
+            type_i_error=type_i.total,
             fwer_global_null=fwer.total,
+            fwer_futility_ignored=None if goal.control.binding else ignored.total,
             fwer_max=None if worst is None else worst.fwer,
             fwer_max_effects=None if worst is None else worst.reported_effects,
-            expected_n={name: size for name, (_, size, _) in ends.items()},
-            stop={name: stop for name, (stop, _, _) in ends.items()},
+            expected_n={name: end.size for name, end in ends.items()},
+            stop={name: end.stop for name, end in ends.items()},
             worst_placed_arm=arm + 1,
-            error=max(stop_error, *(found.error for found in (power, pwer, fwer, *rejections))),
-            expected_n_error=stop_error * max_n,
+            error=max(stop_error, *(found.error for found in (power, pwer, fwer, ignored, type_i))),
+            expected_n_error=max(end.size_error for end in ends.values()),
             n_is_certain=certain,
         )
 
@@ -1745,12 +2408,11 @@ def worst_power(
     checked: bool,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
-    found = []
+    trials = {}
     for arm in dict.fromkeys(distinct_arms(null)):
         trial = replace(null, effects=least_favourable(rule.arms, arm, effect, uninteresting))
-        trial = from_arm(rule, trial, arm)
-        found.append((rule.integrator.chances(rule.family("phi"), trial, tolerance, checked), arm))
-    return min(found, key=lambda pair: pair[0].total)
+        trials[arm] = from_arm(rule, trial, arm)
+    return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
 
 
 def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
@@ -1805,8 +2467,16 @@ def one_sided(alpha: float | None, sided: int) -> float:
 
 
 def read_control(
-    rule: Compiled, alpha: float, error_rate: str, boundary: str, stop_at: Any, futility: Any
+    rule: Compiled,
+    alpha: float,
+    error_rate: str,
+    boundary: str,
+    stop_at: Any,
+    futility: Any,
+    binding: bool,
 ) -> Control:
+    if binding not in (True, False):
+        raise DtlcError(f"binding must be True or False, not {binding!r}.")
     if not 0 < alpha < 0.5:
         raise DtlcError(f"alpha must lie between 0 and 0.5, not {alpha!r}.")
     if error_rate not in ("pwer", "fwer"):
@@ -1819,7 +2489,7 @@ def read_control(
         futility = read_boundary("futility", np.ravel(futility), rule.analyses - 1, -math.inf)
     if not rule.futility and futility != "none":
         raise DtlcError("This rule has no futility boundary: leave futility out.")
-    return Control(alpha, error_rate, boundary, looks, futility)
+    return Control(alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility)
 
 
 def read_goal(
@@ -1860,7 +2530,7 @@ def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) ->
         try:
             return [float(part) for part in text.split(",") if part] if "," in text else float(text)
         except ValueError:
-            return text
+            return {"true": True, "false": False}.get(text.lower(), text)
 
     parser = ArgumentParser(description="Design a trial, and print it as JSON.")
     for name, parameter in signature(design).parameters.items():

@@ -297,6 +297,62 @@ EVENTS$pwer <- list(
   )
 )
 
+# every1 = ⋃[m1 ∈ {1,2,3}] (
+#      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1) ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] A(k,1))
+#     ∩ ⋂[k ∈ {1,2,3}] (¬(H(k)) ∪ A(k,1))
+EVENTS$every1 <- list(
+  # Lowest: 3 at 1
+  drop_order(
+    list(list(c(1, 2), c(3))),
+    rectangle(+1, list(above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1))),
+    rectangle(-1, list(above(1, 1), above(2, 1), below(3, 1)), null=c(3))
+  )
+)
+
+# every2 = ⋃[m1 ∈ {1,2,3}] (
+#      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
+#      ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
+#      ∩ ⋃[m2 ∈ {1,2,3} ∖ {m1}] (
+#       ⋂[k ∈ {1,2,3} ∖ {m1,m2}] C(k,m2,2)
+#       ∩ ⋂[k ∈ {1,2,3} ∖ {m1,m2}] A(k,2))
+#      ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] (¬(H(k)) ∪ A(k,2)))
+EVENTS$every2 <- list(
+  # Lowest: 3 at 1; 2 at 2
+  drop_order(
+    list(list(c(1), c(2), c(3))),
+    rectangle(+1, list(beats(1, 3, 1), beats(2, 3, 1), above(1, 2), beats(1, 2, 2)),
+        effective=c(3)),
+    rectangle(-1, list(beats(1, 3, 1), beats(2, 3, 1), above(1, 2), below(2, 2)),
+        null=c(2), effective=c(3)),
+    rectangle(-1, list(above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
+        above(1, 2), beats(1, 2, 2)), effective=c(3)),
+    rectangle(+1, list(above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
+        above(1, 2), below(2, 2)), null=c(2), effective=c(3))
+  )
+)
+
+# every3 = ⋃[m1 ∈ {1,2,3}] (
+#      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
+#      ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
+#      ∩ ⋃[m2 ∈ {1,2,3} ∖ {m1}] (
+#       ⋂[k ∈ {1,2,3} ∖ {m1,m2}] C(k,m2,2)
+#       ∩ ⋃[k ∈ {1,2,3} ∖ {m1,m2}] B(k,2) ∩ ⋂[k ∈ {m2}] ¬(H(k))
+#       ∩ ⋂[k ∈ {1,2,3} ∖ {m1,m2}] (¬(H(k)) ∪ A(k,3))))
+EVENTS$every3 <- list(
+  # Lowest: 3 at 1; 2 at 2
+  drop_order(
+    list(list(c(1), c(2), c(3))),
+    rectangle(+1, list(beats(1, 3, 1), beats(2, 3, 1), below(1, 2), beats(1, 2, 2)),
+        effective=c(3, 2)),
+    rectangle(-1, list(beats(1, 3, 1), beats(2, 3, 1), below(1, 2), beats(1, 2, 2),
+        below(1, 3)), null=c(1), effective=c(3, 2)),
+    rectangle(-1, list(above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
+        below(1, 2), beats(1, 2, 2)), effective=c(3, 2)),
+    rectangle(+1, list(above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
+        below(1, 2), beats(1, 2, 2), below(1, 3)), null=c(1), effective=c(3, 2))
+  )
+)
+
 # ---- Integration ---------------------------------------------------------------------------------
 
 # `n` is one vector for all arms or a row for each; `sd` one number, or the control's then each arm's.
@@ -366,8 +422,8 @@ integrals <- function(event, trial) {
   z <- moments(trial)
   found <- list()
   for (one in EVENTS[[event]]) for (cast in labellings(one$classes, arm_kinds(trial))) for (box in one$rectangles) {
-    effects <- function(roles) trial$effects[cast$label[roles]]
-    if (any(effects(box$null) > 0, effects(box$effective) <= 0)) next
+    is_null <- function(roles) (trial$effects[cast$label[roles]] <= 0) != isTRUE(trial$swapped)
+    if (any(!is_null(box$null), is_null(box$effective))) next
     bound <- function(side) {
       vapply(box$limits, function(x) if (is.character(x[[side]])) trial[[x[[side]]]][x$j] else x[[side]], 0)
     }
@@ -453,6 +509,13 @@ power <- function(n, n_control, upper, effect, uninteresting, sd = 1, lower = NU
   structure(min(totals), error = found$error, arm = which.min(totals))
 }
 
+# The arms' total size, if those that stay are the ones that make it largest.
+most_on_arms <- function(n, j = 1) {
+  if (is.null(SCHEDULE) || j == ANALYSES) return(sum(n[, ANALYSES]))
+  choices <- if (nrow(unique(n)) == 1) list(seq_len(SCHEDULE[j + 1])) else combn(nrow(n), SCHEDULE[j + 1], simplify = FALSE)
+  max(vapply(choices, function(kept) sum(n[-kept, j]) + most_on_arms(n[kept, , drop = FALSE], j + 1), 0))
+}
+
 # When the trial ends, and how many patients it takes.
 stopping <- function(trial, tolerance) {
   added <- t(diff(t(cbind(0, trial$n))))
@@ -468,15 +531,14 @@ stopping <- function(trial, tolerance) {
   }
   ends <- chances(by_analysis("psi"), trial, tolerance)
   reached <- 1 - cumsum(c(0, head(ends$values, -1)))
-  present <- if (!is.null(SCHEDULE) && nrow(unique(trial$n)) == 1) {
+  present <- if (!is.null(SCHEDULE) && FUTILITY == "none" && nrow(unique(trial$n)) == 1) {
     list(values = matrix(reached * SCHEDULE / ARMS, ARMS, ANALYSES, byrow = TRUE), error = 0)
   } else {
     for_each_arm(by_analysis("present"), trial, tolerance)
   }
-  stays <- outer(rank(-trial$n[, ANALYSES], ties.method = "first"), if (is.null(SCHEDULE)) rep(ARMS, ANALYSES) else SCHEDULE, "<=")
   list(
     stop = ends$values, expected_n = sum(reached * diff(c(0, trial$n_0))) + sum(present$values * added),
-    max_n = trial$n_0[ANALYSES] + sum(added[stays]), error = max(ends$error, present$error)
+    max_n = trial$n_0[ANALYSES] + most_on_arms(trial$n), error = max(ends$error, present$error)
   )
 }
 
@@ -486,6 +548,17 @@ familywise_error <- function(trial, tolerance) {
   list(value = 1 - prod(1 - rowSums(found$values)), error = found$error * ARMS)
 }
 
+# The chances of finding any and all of the arms that work. With H swapped, they are the null ones.
+arms_found <- function(trial, working, tolerance) {
+  if (length(working) == 0) return(list())
+  if (SEPARATE || length(working) == 1) return(list(any = 1 - prod(1 - working), all = prod(working)))
+  trial$swapped <- TRUE
+  some <- familywise_error(trial, tolerance)
+  if (!"every1" %in% names(EVENTS)) return(list(any = some$value, error = some$error))
+  every <- chances(by_analysis("every"), trial, tolerance)
+  list(any = some$value, all = sum(every$values), error = max(some$error, every$error))
+}
+
 # The operating characteristics when the arms have these effects.
 evaluate <- function(n, n_control, upper, effects, sd = 1, lower = NULL, tolerance = TOLERANCE) {
   trial <- new_trial(n, n_control, upper, effects, sd, lower)
@@ -493,10 +566,11 @@ evaluate <- function(n, n_control, upper, effects, sd = 1, lower = NULL, toleran
   recommend <- for_each_arm(by_analysis("phi"), trial, tolerance)
   reject <- for_each_arm(by_analysis("nu"), trial, tolerance)
   fwer <- familywise_error(trial, tolerance)
+  found <- arms_found(trial, rowSums(reject$values)[effects > 0], tolerance)
   list(
     stop = ends$stop, recommend = recommend$values, reject = reject$values, fwer = fwer$value,
-    expected_n = ends$expected_n, max_n = ends$max_n,
-    error = max(ends$error, recommend$error, reject$error, fwer$error)
+    any_found = found$any, all_found = found$all, expected_n = ends$expected_n, max_n = ends$max_n,
+    error = max(ends$error, recommend$error, reject$error, fwer$error, found$error)
   )
 }
 
@@ -509,7 +583,8 @@ whole <- function(sizes) {
 # `wang_tsiatis` is 0 for O'Brien-Fleming and 0.5 for Pocock. Given `upper`, it is used as it is.
 design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, power = 0.9, wang_tsiatis = 0,
                    timing = seq_len(ANALYSES), control_ratio = 1, arm_ratio = rep(1, ARMS),
-                   futility = FUTILITY, upper = NULL, tolerance = TOLERANCE, sided = 1) {
+                   futility = FUTILITY, upper = NULL, tolerance = TOLERANCE, sided = 1,
+                   binding = TRUE) {
   stopifnot(
     "sided must be 1 or 2" = sided %in% 1:2,
     "effect must be above zero, and above uninteresting" = effect > max(0, uninteresting),
@@ -518,7 +593,8 @@ design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, pow
   )
   alpha <- alpha / sided
   target <- power
-  pwer <- function(trial) for_each_arm("pwer", trial, min(1e-6, alpha / 1000))
+  counted <- function(trial) if (binding) trial else modifyList(trial, list(lower = rep(-Inf, ANALYSES)))
+  pwer <- function(trial) for_each_arm("pwer", counted(trial), min(1e-6, alpha / 1000))
   null_trial <- function(first) {
     base <- whole(first * timing / timing[1])
     n <- do.call(rbind, lapply(arm_ratio, function(ratio) whole(base * ratio)))
@@ -575,6 +651,7 @@ design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, pow
     upper = trial$upper, lower = if (FUTILITY != "none") c(head(trial$lower, -1), trial$upper[ANALYSES]),
     n = trial$base, n_control = trial$n_0, max_n = ends$null$max_n, power = c(achieved),
     pwer = max(pwer(trial)$values), type_i_error = max(rowSums(reject$values)), fwer_global_null = fwer$value,
+    fwer_futility_ignored = if (!binding) familywise_error(counted(trial), tolerance)$value,
     expected_n = lapply(ends, `[[`, "expected_n"), n_is_certain = certain,
     error = max(attr(achieved, "error"), reject$error, fwer$error, sapply(ends, `[[`, "error"))
   )

@@ -103,6 +103,7 @@ def design(
     boundary: str = "obf",
     stop_at: Sequence[int] | None = None,
     futility: str | ArrayLike = "none",
+    binding: bool = True,
     timing: ArrayLike | None = None,
     control_ratio: ArrayLike = 1.0,
     arm_ratio: ArrayLike | None = None,
@@ -114,7 +115,8 @@ def design(
     Unless it is given, alpha is 0.025 for each side.
     """
     allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
-    control = read_control(rule(), one_sided(alpha, sided), error_rate, boundary, stop_at, futility)
+    level = one_sided(alpha, sided)
+    control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
     goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
@@ -401,6 +403,59 @@ def integrator():
             Rectangle(+1, [above(1, 1)]),
             Rectangle(+1, [below(1, 1), above(1, 2)]),
             Rectangle(+1, [below(1, 1), below(1, 2), above(1, 3)]),
+        ]),
+    ]
+
+    # every1 = ⋃[m1 ∈ {1,2,3}] (
+    #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1) ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] A(k,1))
+    #     ∩ ⋂[k ∈ {1,2,3}] (¬(H(k)) ∪ A(k,1))
+    events["every1"] = [
+        # Lowest: 3 at 1
+        Order([[(1, 2), (3,)]], [
+            Rectangle(+1, [above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1)]),
+            Rectangle(-1, [above(1, 1), above(2, 1), below(3, 1)], null=(3,)),
+        ]),
+    ]
+
+    # every2 = ⋃[m1 ∈ {1,2,3}] (
+    #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
+    #      ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
+    #      ∩ ⋃[m2 ∈ {1,2,3} ∖ {m1}] (
+    #       ⋂[k ∈ {1,2,3} ∖ {m1,m2}] C(k,m2,2)
+    #       ∩ ⋂[k ∈ {1,2,3} ∖ {m1,m2}] A(k,2))
+    #      ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] (¬(H(k)) ∪ A(k,2)))
+    events["every2"] = [
+        # Lowest: 3 at 1; 2 at 2
+        Order([[(1,), (2,), (3,)]], [
+            Rectangle(+1, [beats(1, 3, 1), beats(2, 3, 1), above(1, 2), beats(1, 2, 2)],
+                effective=(3,)),
+            Rectangle(-1, [beats(1, 3, 1), beats(2, 3, 1), above(1, 2), below(2, 2)],
+                null=(2,), effective=(3,)),
+            Rectangle(-1, [above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
+                above(1, 2), beats(1, 2, 2)], effective=(3,)),
+            Rectangle(+1, [above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
+                above(1, 2), below(2, 2)], null=(2,), effective=(3,)),
+        ]),
+    ]
+
+    # every3 = ⋃[m1 ∈ {1,2,3}] (
+    #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
+    #      ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
+    #      ∩ ⋃[m2 ∈ {1,2,3} ∖ {m1}] (
+    #       ⋂[k ∈ {1,2,3} ∖ {m1,m2}] C(k,m2,2)
+    #       ∩ ⋃[k ∈ {1,2,3} ∖ {m1,m2}] B(k,2) ∩ ⋂[k ∈ {m2}] ¬(H(k))
+    #       ∩ ⋂[k ∈ {1,2,3} ∖ {m1,m2}] (¬(H(k)) ∪ A(k,3))))
+    events["every3"] = [
+        # Lowest: 3 at 1; 2 at 2
+        Order([[(1,), (2,), (3,)]], [
+            Rectangle(+1, [beats(1, 3, 1), beats(2, 3, 1), below(1, 2), beats(1, 2, 2)],
+                effective=(3, 2)),
+            Rectangle(-1, [beats(1, 3, 1), beats(2, 3, 1), below(1, 2), beats(1, 2, 2),
+                below(1, 3)], null=(1,), effective=(3, 2)),
+            Rectangle(-1, [above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
+                below(1, 2), beats(1, 2, 2)], effective=(3, 2)),
+            Rectangle(+1, [above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
+                below(1, 2), beats(1, 2, 2), below(1, 3)], null=(1,), effective=(3, 2)),
         ]),
     ]
     return Rectangles(events, mean_of_z, covariance_same_arm, covariance_two_arms)

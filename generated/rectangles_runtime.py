@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
@@ -71,11 +71,25 @@ class Trial:
     effects: Numbers
     sd: Numbers
     sd_control: float
+    swapped: bool = False
+    """Whether H marks the arms that work, and not the null ones."""
+
+    def is_null(self, arm: int) -> bool:
+        return (self.effects[arm] <= 0) != self.swapped
+
+    @property
+    def has_equal_arms(self) -> bool:
+        return len(set(self.n)) == len(set(self.sd)) == 1
+
+    def ignoring_futility(self) -> "Trial":
+        return replace(self, lower=(-math.inf,) * len(self.lower))
 
     def with_arms(self, arms: Sequence[int]) -> "Trial":
         """The same trial with only these arms (counted from 0), in this order."""
         n, effects, sd = zip(*(self.traits(k) for k in arms), strict=True)
-        return Trial(n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control)
+        return Trial(
+            n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control, self.swapped
+        )
 
     def traits(self, arm: int) -> tuple[Numbers, float, float]:
         """Arms with the same traits are exchangeable."""
@@ -109,6 +123,8 @@ class Integrator(Protocol):
     """The smallest tolerance that is worth asking for."""
     finest_pairwise: float
     """The same for the PWER, whose integral over one arm is cheap."""
+
+    def has(self, event: str) -> bool: ...
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
@@ -208,6 +224,10 @@ def read_trial(
 # Operating characteristics, put together from the probabilities of the events.
 
 
+SCREENING = 1e-5
+"""The tolerance at which arms are compared, before the extreme one is refined."""
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """`stop[j]`, `recommend[k][j]` and `reject[k][j]` count arms and analyses from 0."""
@@ -220,6 +240,9 @@ class Evaluation:
     max_n: float
     error: float
     expected_n_error: float
+    any_found: float | None
+    """The chance that some arm that works is found superior. None if no arm works."""
+    all_found: float | None
 
 
 def distinct_arms(trial: Trial) -> list[int]:
@@ -247,6 +270,30 @@ def for_each_arm(
     return [found[arm] for arm in firsts]
 
 
+def extreme(
+    rule: Compiled,
+    events: tuple[str, ...],
+    trials: dict[int, Trial],
+    sign: int,
+    tolerance: float,
+    checked: bool,
+) -> tuple[Estimate, int]:
+    """The arm whose trial has the highest total, or with a sign of -1 the lowest, and that total."""
+
+    def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
+        return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
+
+    rivals = list(trials)
+    if len(rivals) > 1 and tolerance < SCREENING / 10:
+        rough = totals(rivals, SCREENING, False)
+        leader = max(sign * found.total for found in rough.values())
+        margin = 10 * max(found.error for found in rough.values())
+        rivals = [arm for arm in rivals if sign * rough[arm].total >= leader - margin]
+    found = totals(rivals, tolerance, checked)
+    arm = max(found, key=lambda k: sign * found[k].total)
+    return found[arm], arm
+
+
 def pairwise_error(
     rule: Compiled, trial: Trial, tolerance: float, checked: bool = True
 ) -> Estimate:
@@ -257,7 +304,7 @@ def pairwise_error(
 def familywise_error(
     rule: Compiled, trial: Trial, tolerance: float, checked: bool = True
 ) -> Estimate:
-    if all(effect > 0 for effect in trial.effects):
+    if not any(map(trial.is_null, range(len(trial.n)))):
         return Estimate({"fwer": 0.0}, 0.0)
     if not rule.separate:
         return rule.integrator.chances(rule.family("fwer"), trial, tolerance, checked)
@@ -270,19 +317,35 @@ def increments(cumulative: Numbers | list[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
 
+def still_running(stop: list[float]) -> list[float]:
+    return [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
+
+
 def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
     """`trials` is the number of control groups. The largest arms may be the ones that stay."""
     controls = trial.n_control[-1] * trials
-    largest_first = [increments(sizes) for sizes in sorted(trial.n, key=lambda n: -n[-1])]
     schedule = schedule or (len(trial.n),) * len(trial.n_control)
-    total = controls + sum(
-        arm[j] for j, count in enumerate(schedule) for arm in largest_first[:count]
-    )
+    lasts = [sum(count > place for count in schedule) - 1 for place in range(len(trial.n))]
+    finals = [[sizes[last] for last in lasts] for sizes in trial.n]
+    arms, places = linear_sum_assignment(finals, maximize=True)
+    total = controls + math.fsum(finals[k][place] for k, place in zip(arms, places, strict=True))
     return round(total) if total == round(total) else total
 
 
-def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float], float, float]:
-    """The chance of ending at each analysis, the expected size, and the error of the chances."""
+class Ending(NamedTuple):
+    """The chance of ending at each analysis and its error, and the expected size and its error."""
+
+    stop: list[float]
+    error: float
+    size: float
+    size_error: float
+    recruiting: list[list[float]]
+    """[arm][stage]: the chance that the arm takes part."""
+
+
+def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False) -> Ending:
+    """A rough size saves a fine walk for each arm, where the arms differ."""
+    max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
         trials = for_each_arm(rule, psi, trial, tolerance / rule.arms)
@@ -292,7 +355,9 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
             for one, sizes in zip(trials, trial.n, strict=True)
             for chance, n, n0 in zip(one.values.values(), sizes, trial.n_control, strict=True)
         )
-        return increments([math.prod(row) for row in ended]), size, sum(one.error for one in trials)
+        error = sum(one.error for one in trials)
+        stays = [still_running(list(one.values.values())) for one in trials]
+        return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance)
     stop, error = list(found.values.values()), found.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
@@ -300,38 +365,62 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
             f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "
             "one of the rule's stops and goes_on must hold."
         )
-    reached = [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
-    if rule.schedule is not None and len(set(trial.n)) == 1:
+    reached, size_error = still_running(stop), error
+    if rule.schedule is not None and not rule.futility and len(set(trial.n)) == 1:
         recruiting = [
             [p * count / rule.arms for p, count in zip(reached, rule.schedule, strict=True)]
         ] * rule.arms
     else:
-        arms = for_each_arm(rule, present, trial, tolerance)
+        is_rough = rough_size and not trial.has_equal_arms and tolerance < SCREENING
+        arms = for_each_arm(
+            rule, present, trial, SCREENING if is_rough else tolerance, not is_rough
+        )
         recruiting = [list(arm.values.values()) for arm in arms]
-        error = max(error, *(arm.error for arm in arms))
+        size_error = max(error, *(arm.error for arm in arms))
     size = math.fsum(
         chance * patients
         for chances, sizes in zip([reached, *recruiting], [trial.n_control, *trial.n], strict=True)
         for chance, patients in zip(chances, increments(sizes), strict=True)
     )
-    return stop, round(size, 9), error
+    return Ending(stop, error, round(size, 9), size_error * max_n, recruiting)
+
+
+def arms_found(
+    rule: Compiled, trial: Trial, rejections: list[float], tolerance: float
+) -> tuple[float | None, float | None, float]:
+    """The chances of finding any and all of the arms that work, and their error."""
+    working = [p for p, effect in zip(rejections, trial.effects, strict=True) if effect > 0]
+    if not working:
+        return None, None, 0.0
+    if rule.separate or len(working) == 1:
+        return 1 - math.prod(1 - p for p in working), math.prod(working), 0.0
+    swapped = replace(trial, swapped=True)
+    some = familywise_error(rule, swapped, tolerance)
+    if not rule.integrator.has("every1"):
+        return some.total, None, some.error
+    every = rule.integrator.chances(rule.family("every"), swapped, tolerance)
+    return some.total, every.total, max(some.error, every.error)
 
 
 def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation:
     phi, nu = rule.family("phi"), rule.family("nu")
-    arms = for_each_arm(rule, phi + nu, trial, tolerance)
-    stop, expected_n, stop_error = stopping(rule, trial, tolerance)
+    arms = for_each_arm(rule, phi + nu, trial, tolerance / rule.controls)
+    reject = [[arm.values[name] for name in nu] for arm in arms]
+    ending = stopping(rule, trial, tolerance)
     fwer = familywise_error(rule, trial, tolerance)
+    any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
     max_n = largest_size(rule.schedule, rule.controls, trial)
     return Evaluation(
-        stop=stop,
+        stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],
-        reject=[[arm.values[name] for name in nu] for arm in arms],
+        reject=reject,
         fwer=fwer.total,
-        expected_n=expected_n,
+        expected_n=ending.size,
         max_n=max_n,
-        error=max(stop_error, fwer.error, *(arm.error for arm in arms)),
-        expected_n_error=stop_error * max_n,
+        error=max(ending.error, fwer.error, found_error, *(rule.controls * a.error for a in arms)),
+        expected_n_error=ending.size_error,
+        any_found=any_found,
+        all_found=all_found,
     )
 
 
@@ -354,6 +443,7 @@ class WorstCase(NamedTuple):
     fwer: float
     effects: Numbers
     unbounded: float = math.inf
+    ignores_futility: bool = False
 
     @property
     def reported_effects(self) -> list[float]:
@@ -369,7 +459,19 @@ def null_sets(null: Trial) -> list[tuple[int, ...]]:
     return list({tuple(sorted(kinds[k] for k in subset)): subset for subset in subsets}.values())
 
 
-def worst_case(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
+def worst_case(rule: Compiled, null: Trial, tolerance: float, binding: bool = True) -> WorstCase:
+    """Futility that is not binding may be obeyed or ignored, and either can be the worse."""
+    if binding:
+        return worst_effects(rule, null, tolerance)
+    ignored = worst_effects(rule, null.ignoring_futility(), tolerance)._replace(
+        ignores_futility=True
+    )
+    if rule.worst_at_global_null:
+        return ignored
+    return max(ignored, worst_effects(rule, null, tolerance), key=lambda case: case.fwer)
+
+
+def worst_effects(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
     def placed(zeros: tuple[int, ...], effect: float) -> Numbers:
         return tuple(0.0 if arm in zeros else effect for arm in range(rule.arms))
 
@@ -494,6 +596,11 @@ class Control:
     boundary: str
     stop_at: Collection[int]
     futility: str | Sequence[float]
+    binding: bool = True
+
+    def counted(self, trial: Trial) -> Trial:
+        """The trial as the PWER takes it."""
+        return trial if self.binding else trial.ignoring_futility()
 
 
 class NoSolution(DtlcError):
@@ -562,7 +669,7 @@ class Family:
 
     def spending(self, level: float) -> Trial:
         """A triangular futility boundary depends on the last upper one, which is solved for."""
-        if self.control.futility != "triangular":
+        if self.control.futility != "triangular" or not self.control.binding:
             return self.spend(level, math.inf)
 
         @cache
@@ -592,7 +699,8 @@ class Family:
 
                 def error_at(u: float, j: int = j, tolerance: float = tolerance) -> float:
                     trial = self.trial([*upper[:j], u, *upper[j + 1 :]], last)
-                    return pairwise_error(self.rule, trial, tolerance, checked=False).total
+                    counted = self.control.counted(trial)
+                    return pairwise_error(self.rule, counted, tolerance, checked=False).total
 
                 upper[j] = solve_level(error_at, total, tolerance, upper[j])
             spent = total
@@ -614,28 +722,31 @@ def find_boundaries(
         exact = pwer_tolerance(rule, alpha)
 
         def pwer_at(c: float) -> float:
-            return pairwise_error(rule, family.at(c), exact, checked=False).total
+            return pairwise_error(rule, control.counted(family.at(c)), exact, checked=False).total
 
         return family.at(solve_level(pwer_at, alpha, exact, -probit(alpha))), None
 
     fine = min(max(min(tolerance / 30, alpha * 1e-4), rule.integrator.finest), alpha / 500)
-    c, effects = -probit(alpha / math.sqrt(rule.arms)), null.effects
+    c = -probit(alpha / math.sqrt(rule.arms))
+    held = WorstCase(alpha, null.effects, ignores_futility=not control.binding)
     for _ in range(12):
         for accuracy in (max(fine, alpha * 1e-3), fine):
 
-            def fwer_at(c: float, effects: Numbers = effects, accuracy: float = accuracy) -> float:
+            def fwer_at(c: float, held: WorstCase = held, accuracy: float = accuracy) -> float:
                 try:
-                    trial = replace(family.at(c), effects=effects)
+                    trial = replace(family.at(c), effects=held.effects)
                 except NoSolution:
                     return min(2 * alpha, 0.99)  # More than can be spent is more than is wanted.
+                trial = trial.ignoring_futility() if held.ignores_futility else trial
                 return familywise_error(rule, trial, accuracy, checked=False).total
 
             c = solve_level(fwer_at, alpha, accuracy, c)
         trial = family.at(c)
-        worst = worst_case(rule, trial, fine)
-        if worst.fwer <= alpha + fine or worst.effects == effects:
+        worst = worst_case(rule, trial, fine, control.binding)
+        is_same = (worst.effects, worst.ignores_futility) == (held.effects, held.ignores_futility)
+        if worst.fwer <= alpha + fine or is_same:
             return trial, worst
-        effects = worst.effects
+        held = worst
     raise DtlcError("The search for the largest family-wise error did not settle: change boundary.")
 
 
@@ -773,6 +884,7 @@ class Design:
     pwer: float
     type_i_error: float
     fwer_global_null: float
+    fwer_futility_ignored: float | None
     fwer_max: float | None
     fwer_max_effects: list[float] | None
     expected_n: dict[str, float]
@@ -806,9 +918,8 @@ class Designer:
         solved_at, solved, worst = self.solved[key]
         if worst is not None:
             scale = math.sqrt(solved_at / first)
-            worst = WorstCase(
-                worst.fwer, tuple(e * scale for e in worst.effects), worst.unbounded * scale
-            )
+            effects = tuple(effect * scale for effect in worst.effects)
+            worst = worst._replace(effects=effects, unbounded=worst.unbounded * scale)
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
@@ -838,21 +949,25 @@ class Designer:
         null, worst = self.null_trial(first)
         check_futility(null)
         if worst is None and goal.control.error_rate == "fwer":
-            worst = worst_case(rule, null, max(tolerance / 10, rule.integrator.finest))
+            fine = max(tolerance / 10, rule.integrator.finest)
+            worst = worst_case(rule, null, fine, goal.control.binding)
         power, arm = self.power(null, tolerance)
-        rejections = for_each_arm(rule, rule.family("nu"), null, tolerance)
-        pwer = pairwise_error(rule, null, min(tolerance, 10 * rule.integrator.finest_pairwise))
+        own = {k: from_arm(rule, null, k) for k in dict.fromkeys(distinct_arms(null))}
+        type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)
+        counted = goal.control.counted(null)
+        pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = familywise_error(rule, null, tolerance)
+        ignored = fwer if counted == null else familywise_error(rule, counted, tolerance)
         scenarios = {
             "null": null.effects,
             "lfc": least_favourable(rule.arms, arm, goal.effect, goal.uninteresting),
             "all": (goal.effect,) * rule.arms,
         }
         ends = {
-            name: stopping(rule, replace(null, effects=e), tolerance)
+            name: stopping(rule, replace(null, effects=e), tolerance, rough_size=True)
             for name, e in scenarios.items()
         }
-        stop_error = max(error for *_, error in ends.values())
+        stop_error = max(end.error for end in ends.values())
         sizes, max_n = (
             goal.allocation.sizes(first),
             round(largest_size(rule.schedule, rule.controls, null)),
@@ -866,15 +981,16 @@ class Designer:
             max_n=max_n,
             power=power.total,
             pwer=pwer.total,
-            type_i_error=max(rejection.total for rejection in rejections),
+            type_i_error=type_i.total,
             fwer_global_null=fwer.total,
+            fwer_futility_ignored=None if goal.control.binding else ignored.total,
             fwer_max=None if worst is None else worst.fwer,
             fwer_max_effects=None if worst is None else worst.reported_effects,
-            expected_n={name: size for name, (_, size, _) in ends.items()},
-            stop={name: stop for name, (stop, _, _) in ends.items()},
+            expected_n={name: end.size for name, end in ends.items()},
+            stop={name: end.stop for name, end in ends.items()},
             worst_placed_arm=arm + 1,
-            error=max(stop_error, *(found.error for found in (power, pwer, fwer, *rejections))),
-            expected_n_error=stop_error * max_n,
+            error=max(stop_error, *(found.error for found in (power, pwer, fwer, ignored, type_i))),
+            expected_n_error=max(end.size_error for end in ends.values()),
             n_is_certain=certain,
         )
 
@@ -892,12 +1008,11 @@ def worst_power(
     checked: bool,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
-    found = []
+    trials = {}
     for arm in dict.fromkeys(distinct_arms(null)):
         trial = replace(null, effects=least_favourable(rule.arms, arm, effect, uninteresting))
-        trial = from_arm(rule, trial, arm)
-        found.append((rule.integrator.chances(rule.family("phi"), trial, tolerance, checked), arm))
-    return min(found, key=lambda pair: pair[0].total)
+        trials[arm] = from_arm(rule, trial, arm)
+    return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
 
 
 def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
@@ -952,8 +1067,16 @@ def one_sided(alpha: float | None, sided: int) -> float:
 
 
 def read_control(
-    rule: Compiled, alpha: float, error_rate: str, boundary: str, stop_at: Any, futility: Any
+    rule: Compiled,
+    alpha: float,
+    error_rate: str,
+    boundary: str,
+    stop_at: Any,
+    futility: Any,
+    binding: bool,
 ) -> Control:
+    if binding not in (True, False):
+        raise DtlcError(f"binding must be True or False, not {binding!r}.")
     if not 0 < alpha < 0.5:
         raise DtlcError(f"alpha must lie between 0 and 0.5, not {alpha!r}.")
     if error_rate not in ("pwer", "fwer"):
@@ -966,7 +1089,7 @@ def read_control(
         futility = read_boundary("futility", np.ravel(futility), rule.analyses - 1, -math.inf)
     if not rule.futility and futility != "none":
         raise DtlcError("This rule has no futility boundary: leave futility out.")
-    return Control(alpha, error_rate, boundary, looks, futility)
+    return Control(alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility)
 
 
 def read_goal(
@@ -1007,7 +1130,7 @@ def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) ->
         try:
             return [float(part) for part in text.split(",") if part] if "," in text else float(text)
         except ValueError:
-            return text
+            return {"true": True, "false": False}.get(text.lower(), text)
 
     parser = ArgumentParser(description="Design a trial, and print it as JSON.")
     for name, parameter in signature(design).parameters.items():
@@ -1270,6 +1393,9 @@ class Rectangles:
     ) -> None:
         self.events, self.mean, self.same_arm, self.two_arms = events, mean, same_arm, two_arms
 
+    def has(self, event: str) -> bool:
+        return event in self.events
+
     def moments(self, trial: Trial) -> tuple[Array, Array]:
         """mean[k, i] and covariance[k, i, m, j] of the statistics Z."""
         shape = (len(trial.n), len(trial.n_control))
@@ -1313,7 +1439,7 @@ class Rectangles:
             for (label, ways), box in product(
                 labellings(order.classes, trial.traits), order.rectangles
             ):
-                is_null = {arm: trial.effects[label[arm]] <= 0 for arm in box.null + box.effective}
+                is_null = {arm: trial.is_null(label[arm]) for arm in box.null + box.effective}
                 if not all(map(is_null.get, box.null)) or any(map(is_null.get, box.effective)):
                     continue
                 contrasts = np.zeros((len(box.limits), *mean.shape))

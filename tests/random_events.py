@@ -18,6 +18,9 @@ RULES = [
     dtlc.DropTheLoser([3, 2, 1]),
     DroppedArmToo([3, 2, 1]),
     dtlc.Mams(3, 3),
+    dtlc.Mams(3, 2, stop_when="each"),
+    dtlc.SuperiorityDropTheLoser([3, 2, 2], stop_when="any"),
+    dtlc.SuperiorityDropTheLoser([3, 2], futility=True),
 ]
 RULE_EVENTS = [
     getattr(rule, family)(j)

@@ -19,6 +19,17 @@ ROOT = Path(__file__).parent.parent
 POPTARTS = ROOT / "examples" / "poptarts.toml"
 EXACT = json.loads((ROOT / "tests/reference/exact.json").read_text())
 RPACT = json.loads((ROOT / "tests/reference/rpact.json").read_text())["cases"]
+SELECTION, COUNTS, ANALYSIS = (
+    json.loads((ROOT / f"tests/reference/{name}.json").read_text())
+    for name in ("selection", "counts", "analysis")
+)
+ROSSINI = {
+    "schedule": "7:5:3",
+    "n": [201, 427, 944],
+    "n_control": [402, 854, 1887],
+    "upper": "inf, inf, 2.5758",
+    "futility": [0.2533, 1.0803],
+}
 AWKWARD_TITLE = 'R&D <b>50%</b> _x_ $\\input{a} [red] """'
 NORMAL = {"effect": 0.545, "uninteresting": 0.178}
 

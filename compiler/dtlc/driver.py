@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from types import ModuleType
@@ -18,11 +19,14 @@ from dtlc.interpreting.checking import check_rule
 from dtlc.passes.cuts.lower import lower, lowering_seconds
 from dtlc.passes.cuts.orderings import CannotLower
 from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.trial import Compiled
 
 Method = Literal["cuts", "rectangles"]
 Groups = Mapping[str, Mapping[str, Event]]
 """Events by name, in the groups that one walk can compute together."""
+MAX_ARMS_FOR_EVERY = 4
+"""As rectangles, the events `every` double in size with each arm."""
 
 
 class Probability(NamedTuple):
@@ -68,17 +72,20 @@ def default_tolerance(method: str, analyses: int) -> float:
 
 
 def compile_seconds(rule: Rule) -> float:
-    return lowering_seconds(rule.arms, rule.analyses, rule.schedule is not None)
+    return lowering_seconds(
+        rule.arms, rule.analyses, rule.schedule, rule.futility, rule.superior_arms_leave
+    )
 
 
-def rule_events(rule: Rule, with_presence: bool) -> Groups:
-    def families(*names: str) -> dict[str, Event]:
-        analyses = range(1, rule.analyses + 1)
-        return {f"{name}{j}": getattr(rule, name)(j) for name in names for j in analyses}
+def family_of(rule: Rule, *names: str) -> dict[str, Event]:
+    analyses = range(1, rule.analyses + 1)
+    return {f"{name}{j}": getattr(rule, name)(j) for name in names for j in analyses}
 
+
+def rule_events(rule: Rule) -> Groups:
     return {
-        "one_arm": families("phi", "nu", *(["present"] if with_presence else [])),
-        "whole_trial": families("psi", "fwer"),
+        "one_arm": family_of(rule, "phi", "nu", "present"),
+        "whole_trial": family_of(rule, "psi", "fwer"),
         "pairwise": {"pwer": rule.pwer()},
     }
 
@@ -98,24 +105,40 @@ def compile_program(
 ) -> Program:
     _check(method, expansion)
     if language == "r":
-        parts = _rectangles(rule_events(rule, True), expansion, language)
-        return Program(r_rule(rule, parts, script), method, language)
+        return Program(
+            r_rule(rule, _boxes(rule, expansion, language, True), script), method, language
+        )
     program = compile_python(rule, method, expansion, script)
     return Program(program.standalone(), program.values["method"])
 
 
-def compile_python(rule: Rule, method: str, expansion: str, script: Script) -> PythonProgram:
-    if method == "cuts" and has_cuts(rule):
-        parts = _rule_plans(rule)
+def compile_python(
+    rule: Rule, method: str, expansion: str, script: Script, with_every: bool = True
+) -> PythonProgram:
+    """Only an evaluation needs the events `every`, and it can do without them."""
+    if method != "cuts" or not has_cuts(rule):
+        method, parts = "rectangles", _boxes(rule, expansion, "python", with_every)
     else:
-        method, parts = "rectangles", _rectangles(rule_events(rule, True), expansion, "python")
+        parts = _rule_plans(rule)
+        with suppress(CannotLower):
+            extra = _plans({"every_arm": family_of(rule, "every")} if with_every else {})
+            parts = {"plans": parts["plans"] + extra["plans"]}
     return python_rule(rule, method, parts, default_tolerance(method, rule.analyses), script)
 
 
+def _boxes(rule: Rule, expansion: str, language: str, with_every: bool) -> dict[str, Any]:
+    parts = _rectangles(rule_events(rule), expansion, language)
+    if with_every and rule.arms <= MAX_ARMS_FOR_EVERY:
+        with suppress(LimitError):
+            every = _rectangles({"every_arm": family_of(rule, "every")}, "compact", language)
+            parts["events"] += every["events"]
+    return parts
+
+
 @lru_cache(maxsize=64)
-def load_rule(rule: Rule, method: str) -> Compiled:
+def load_rule(rule: Rule, method: str, with_every: bool = False) -> Compiled:
     """The rule's generated program, running on this package's own runtime."""
-    return link(compile_python(rule, method, "compact", Script()).linked())
+    return link(compile_python(rule, method, "compact", Script(), with_every).linked())
 
 
 @lru_cache(maxsize=64)
@@ -130,9 +153,13 @@ def has_cuts(rule: Rule) -> bool:
     return _cuts(partial(_rule_plans, rule)) is not None
 
 
+def plans_of(rule: Rule) -> list[Plan]:
+    return [listing.plan for listing in _rule_plans(rule)["plans"]]
+
+
 @lru_cache(maxsize=64)
 def _rule_plans(rule: Rule) -> dict[str, Any]:
-    return _plans(rule_events(rule, rule.schedule is None))
+    return _plans(rule_events(rule))
 
 
 def compile_event(

@@ -42,7 +42,8 @@ def test_a_trial_ends_exactly_once_and_phi_lies_within_nu_within_pwer(rule):
     for j in analyses:
         phi, nu = truth(rule.phi(j)), truth(rule.nu(j))
         assert not (phi & ~nu).any()
-        assert not (nu & ~(truth(rule.psi(j)) & truth(rule.pwer()))).any()
+        ends = truth(rule.psi(j)) | rule.superior_arms_leave
+        assert not (nu & ~(ends & truth(rule.pwer()))).any()
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_a_trial_ends_exactly_once_and_phi_lies_within_nu_within_pwer(rule):
         (lambda: A(1, 1) & True, "Only events"),
         (lambda: union(3, lambda k: A(k, 1)), "as a list"),
         (lambda: dtlc.union_of_sets(ARMS, 2, lambda d: A(d, 1)), "set of arms"),
-        (lambda: dtlc.SuperiorityDropTheLoser([2, 3]), "falling"),
+        (lambda: dtlc.SuperiorityDropTheLoser([2, 3]), "never rise"),
         (lambda: dtlc.Mams(10**6, 2), "at most"),
         (lambda: dtlc.Mams(2, 2).phi(3), "no analysis 3"),
         (lambda: dtlc.compile_event("phi2"), "is not one"),

@@ -16,8 +16,7 @@ class AllTogether(dtlc.Mams):
 
 
 def test_a_changed_rule_inherits_none_of_its_parents_shortcuts():
-    with pytest.warns(dtlc.DtlcWarning, match="no cuts"):
-        module = dtlc.compile_rule(AllTogether(2, 2)).module
+    module = dtlc.compile_rule(AllTogether(2, 2)).module
     design = module.design(effect=0.5, futility=[1.0], tolerance=1e-3)
     found = module.evaluate(design.n, design.n, design.upper, [0, 0.3], lower=[1.0])
     assert sum(found.reject[0]) <= 0.025

@@ -43,6 +43,9 @@ def test_the_r_program_designs_poptarts_the_same_way_each_time():
         {"arms": 2, "rule": "mams", "stages": 2},
         {"arms": 2, "rule": "separate", "stages": 2, "arm_ratio": [1, 2]},
         {"arms": 2, "sd": [1, 2, 1], "arm_ratio": [2, 1]},
+        {"schedule": [3, 2], "stop_when": "any", "futility": 0.3, "arm_ratio": [1, 1, 2]},
+        {"schedule": [2, 2, 1], "arms": 2, "futility": 0},
+        {"arms": 3, "rule": "mams", "stages": 2, "stop_when": "each"},
     ],
 )
 def test_r_evaluates_as_python_does(trial, tmp_path):
@@ -57,7 +60,7 @@ def test_r_evaluates_as_python_does(trial, tmp_path):
         f"{vector(ours.upper)}, {vector(effects)}, {vector(trial.get('sd', [1]))}, "
         f"{vector(ours.lower or [])})"
     )
-    shown = "cat(r$stop, t(r$recommend), t(r$reject), r$fwer, r$expected_n / r$max_n)"
+    shown = "cat(r$stop, t(r$recommend), t(r$reject), r$fwer, r$any_found, r$all_found, r$expected_n / r$max_n)"
     theirs = [
         float(x)
         for x in rscript("-e", f"source('{path.as_posix()}'); r <- {call}; {shown}").split()
@@ -67,6 +70,8 @@ def test_r_evaluates_as_python_does(trial, tmp_path):
         *np.ravel(ours.recommend),
         *np.ravel(ours.reject),
         ours.fwer,
+        ours.any_found,
+        ours.all_found,
         ours.expected_n / ours.max_n,
     ]
     assert theirs == pytest.approx(expected, abs=5e-5)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 import dtlc
 from dtlc import A, B, C, intersection, union
 from dtlc.algebra.interpreter import holds
-from dtlc.driver import rule_events
+from dtlc.driver import family_of
 from dtlc.passes.cuts.automaton import decide
 from dtlc.passes.cuts.lower import lower
 from dtlc.passes.cuts.orderings import orderings
@@ -114,6 +114,6 @@ def test_an_event_without_cuts_goes_to_rectangles_and_says_so():
 
 @pytest.mark.parametrize(("schedule", "most"), [(range(8, 0, -1), 100), ([20, 5, 1], 100)])
 def test_a_plan_stays_small(schedule, most):
-    plan = lower(rule_events(dtlc.SuperiorityDropTheLoser(schedule), False)["one_arm"])
+    plan = lower(family_of(dtlc.SuperiorityDropTheLoser(schedule), "phi", "nu"))
     assert sum(len(step.terms) for analysis in plan.analyses for step in analysis.steps) < most
     assert len(plan.analyses) == len(schedule) - 1

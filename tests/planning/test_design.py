@@ -191,7 +191,7 @@ def test_unequal_arms_are_powered_for_the_worst_placed():
         **NORMAL,
     }
     design = dtlc.design(**trial)
-    assert (design.method, design.worst_placed_arm) == ("rectangles", 2)
+    assert (design.method, design.worst_placed_arm) == ("cuts", 2)
     powers = []
     for arm in range(3):
         effects = [0.545 if k == arm else 0.178 for k in range(3)]

@@ -95,11 +95,21 @@ def test_the_rule_file_is_never_written_over(tmp_path):
     assert "is the input file" in cli("generate", "--rule-file", path, *TRIAL, "-o", path).stderr
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize(
+    "rule",
+    [
+        *({"rule": name} for name in BUILT_IN),
+        {"schedule": "4:2:2:1", "futility": 0.5},
+        {"schedule": "4:4:2", "futility": 0, "stop_when": "any"},
+        {"rule": "dtl", "futility": 0},
+        {"rule": "mams", "stop_when": "each"},
+    ],
+    ids=str,
+)
 def test_a_built_in_rule_passes_the_checks_and_its_tree_plays_as_the_simulator_does(
-    name, monkeypatch
+    rule, monkeypatch
 ):
-    trial = {"rule": name, "arms": 4, "n": 9, "control_rate": 0.3, "rate": 0.6, "trials": 5000}
+    trial = {**rule, "arms": 4, "n": 9, "control_rate": 0.3, "rate": 0.6, "trials": 5000}
     trial |= {"rates": [0.6, 0.5, 0.3, 0.3], "outcomes": "patients"}
     by_hand = dtlc.simulate(**trial)
     monkeypatch.setattr(simulated, "RULES", ())

@@ -74,6 +74,7 @@ HARD = {
     "far apart": (DTL([4, 3, 2, 1]), [25, 50, 75, 100], 1, [2.4] * 4, 300, 0.2),
     "30 arms": (DTL([30, 4, 1]), [33, 66, 99], 1, [2.5, 2.3, 2], 0.5, 0.3),
     "30 arms, halved": (DTL([30, 15]), [50, 100], 1, [1, 2], 0.4, 0.3),
+    "any, close look": (DTL([4, 2, 2], stop_when="any"), [30, 95, 100], 3, [3, 2.1, 2], 0.4, 0.1),
     "mams": (dtlc.Mams(2, 5), [20, 40, 60, 80, 100], 2, [2.4] * 5, 0.3, 0),
 }
 
@@ -98,14 +99,14 @@ def test_the_skeleton_drops_nodes_and_keeps_the_answer(rule, monkeypatch):
     trial = (sizes, sizes, [2.4] * 5, [0.3] + [0.0] * (rule.arms - 1))
     compress, shrinkage = module.compress, []
 
-    def watched(f, *rest):
-        result = compress(f, *rest)
-        shrinkage.append(result[0].shape[1] / f.shape[1])
+    def watched(nodes, *rest):
+        result = compress(nodes, *rest)
+        shrinkage.append(result[0].shape[1] / nodes[0].shape[1])
         return result
 
     monkeypatch.setattr(module, "compress", watched)
     compressed = module.evaluate(*trial)
-    monkeypatch.setattr(module, "compress", lambda f, g, *rest: (f, g))
+    monkeypatch.setattr(module, "compress", lambda nodes, *rest: nodes)
     assert min(shrinkage) < 0.4
     assert largest_gap(compressed, module.evaluate(*trial)) < 2e-8
 
@@ -151,7 +152,6 @@ def test_an_unmet_tolerance_is_reported(monkeypatch):
         ({"n": [20, 10]}, "cannot shrink"),
         ({"n": [10, 10]}, "grow in each stage"),
         ({"upper": [math.nan, 2]}, "upper must"),
-        ({"sd": [1, 1, 2]}, "one size and one sd"),
         ({"lower": [0]}, "no futility"),
         ({"tolerance": 0}, "tolerance must"),
     ],

@@ -17,7 +17,7 @@ def trials(draw):
             ["superiority-dtl", "superiority-dtl", "dtl", "multi-arm", "mams", "separate"]
         )
     )
-    schedule = sorted(draw(st.sets(st.integers(1, 6), min_size=1, max_size=4)), reverse=True)
+    schedule = sorted(draw(st.lists(st.integers(1, 6), min_size=1, max_size=4)), reverse=True)
     arms, analyses = schedule[0], 1 if rule == "multi-arm" else len(schedule)
     trial = {"rule": rule, "schedule": schedule}
     if "dtl" not in rule:
@@ -25,11 +25,13 @@ def trials(draw):
         trial = {"rule": rule, "arms": arms}
     if rule in ("mams", "separate"):
         trial["stages"] = analyses
-        trial |= (
-            {"futility": draw(st.sampled_from(["zero", "symmetric", "triangular", "none"]))}
-            if analyses > 1
-            else {}
-        )
+    if analyses > 1:
+        shapes = ["zero", "none"] + ["symmetric", "triangular"] * (rule != "dtl")
+        trial["futility"] = draw(st.sampled_from(shapes))
+    if trial.get("futility", "none") != "none":
+        trial["binding"] = draw(st.booleans())
+    if choices := {"superiority-dtl": ["all", "any"], "mams": ["any", "each"]}.get(rule):
+        trial["stop_when"] = draw(st.sampled_from(choices))
     if rule not in ("dtl", "multi-arm"):
         trial["boundary"] = draw(
             st.sampled_from(["obf", "pocock", "spend-obf", "wang-tsiatis:0.7"])
@@ -39,9 +41,9 @@ def trials(draw):
             st.lists(st.sampled_from([0.7, 1, 1.5]), min_size=arms + 1, max_size=arms + 1)
         )
         trial["arm_ratio"] = draw(st.lists(st.sampled_from([1, 2]), min_size=arms, max_size=arms))
-        trial["tolerance"] = 1e-4
     return trial | {
         "n": 20,
+        "tolerance": 1e-5,
         "alpha": draw(st.sampled_from([0.025, 0.1])),
         "timing": np.cumsum(
             draw(st.lists(st.integers(1, 4), min_size=analyses, max_size=analyses))
@@ -57,7 +59,11 @@ def trials(draw):
 @settings(max_examples=70)
 def test_exact_results_lie_within_simulation_error(trial):
     exact, played = dtlc.evaluate(**trial), dtlc.simulate(**trial, trials=100_000)
-    for key in ("stop", "recommend", "reject", "fwer"):
+    optional = ("any_found", "all_found", "fwer_futility_ignored")
+    assert [getattr(exact, k) is None for k in optional] == [
+        getattr(played, k) is None for k in optional
+    ]
+    for key in ("stop", "recommend", "reject", "fwer", *(k for k in optional if getattr(exact, k))):
         p, seen = np.array(getattr(exact, key)), np.array(getattr(played, key))
         assert (
             np.abs(p - seen) <= 4.5 * np.sqrt(p * (1 - p) / 100_000) + 3e-5 + exact.error

@@ -3,7 +3,19 @@
 from collections.abc import Callable, Iterable
 from itertools import count
 
-from dtlc.algebra.nodes import Arm, ArmSet, Event, Every, Index, Indexed, Some, all_of, as_arm
+from dtlc.algebra.nodes import (
+    AllBut,
+    Arm,
+    ArmSet,
+    Event,
+    Every,
+    Index,
+    Indexed,
+    Size,
+    Some,
+    all_of,
+    as_arm,
+)
 from dtlc.algebra.rewriting import indexed, substitute
 from dtlc.errors import DtlcError
 
@@ -58,8 +70,13 @@ def union_of_sets(over: Arms, size: int | None, body: Body, name: str = "D") -> 
     return _bind(Some, over, body, name, size, is_set=True)
 
 
+def union_of_all_but(over: Arms, count: int, body: Body, name: str = "D") -> Event:
+    """`body(D)` holds for some set D that leaves `count` arms of `over`, or all if it has fewer."""
+    return _bind(Some, over, body, name, AllBut(count), is_set=True)
+
+
 def _bind(
-    kind: type[Indexed], over: Arms, body: Body, name: str, size: int | None, is_set: bool
+    kind: type[Indexed], over: Arms, body: Body, name: str, size: Size, is_set: bool
 ) -> Event:
     # Numbering an index by the depth below it makes equal formulas equal trees, with no capture.
     placeholder = Index(next(_placeholders), is_set, name)

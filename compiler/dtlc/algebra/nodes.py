@@ -251,6 +251,16 @@ ALWAYS: Event = And(())
 NEVER: Event = Or(())
 
 
+@dataclass(frozen=True)
+class AllBut:
+    """As many arms as leave `count` over, or none. It becomes a number once the arms are known."""
+
+    count: int
+
+
+Size = int | AllBut | None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Indexed(Event):
     """`size` is how many arms the index stands for; None allows any number."""
@@ -258,7 +268,7 @@ class Indexed(Event):
     index: Index
     over: ArmSet
     body: Event
-    size: int | None = 1
+    size: Size = 1
 
     def __post_init__(self) -> None:
         vars(self).update(mentions=(self.body.mentions - {self.index}) | self.over.mentions)

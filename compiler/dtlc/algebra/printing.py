@@ -6,6 +6,7 @@ from dtlc.algebra.nodes import (
     ALWAYS,
     NEVER,
     A,
+    AllBut,
     And,
     Arm,
     ArmSet,
@@ -35,6 +36,7 @@ class Notation:
     member: str
     subset: str
     sized: str
+    all_but: str
     braces: str
     minus: str
     dots: str
@@ -55,6 +57,7 @@ TEXT = Notation(
     member="{} ∈ {}",
     subset="{} ⊆ {}",
     sized="{}, |{}| = {}",
+    all_but="{}, all but {}",
     braces="{{{}}}",
     minus=" ∖ ",
     dots="…",
@@ -74,6 +77,7 @@ LATEX = Notation(
     member=r"{} \in {}",
     subset=r"{} \subseteq {}",
     sized=r"{},\ |{}| = {}",
+    all_but=r"{},\ \text{{all but }} {}",
     braces=r"\{{{}\}}",
     minus=r" \setminus ",
     dots=r"\ldots",
@@ -150,7 +154,9 @@ def _binder(event: Indexed, style: Notation) -> str:
     name = _arm(event.index, style)
     relation = style.subset if event.index.is_set else style.member
     scope = relation.format(name, _arm_set(event.over, style))
-    if event.index.is_set and event.size is not None:
+    if isinstance(event.size, AllBut):
+        scope = style.all_but.format(scope, event.size.count)
+    elif event.index.is_set and event.size is not None:
         scope = style.sized.format(scope, name, event.size)
     return (style.every if isinstance(event, Every) else style.some).format(scope)
 

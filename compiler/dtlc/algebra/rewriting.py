@@ -8,6 +8,7 @@ from dtlc.algebra.nodes import (
     ALWAYS,
     NEVER,
     A,
+    AllBut,
     And,
     Arm,
     ArmSet,
@@ -20,6 +21,7 @@ from dtlc.algebra.nodes import (
     Indexed,
     Not,
     Or,
+    Size,
     all_of,
     any_of,
 )
@@ -30,12 +32,14 @@ MAX_CHOICES = 20_000
 Value = Arm | frozenset[int]
 
 
-def indexed(
-    kind: type[Indexed], index: Index, over: ArmSet, body: Event, size: int | None
-) -> Event:
+def indexed(kind: type[Indexed], index: Index, over: ArmSet, body: Event, size: Size) -> Event:
     """An indexed node, or the constant that it plainly is."""
     unit = ALWAYS if kind is Every else NEVER
-    too_few = isinstance(over.base, frozenset) and len(over.base) < (size or 0)
+    if isinstance(size, AllBut) and isinstance(over.base, frozenset) and not over.without:
+        size = max(0, len(over.base) - size.count)
+        if not size:
+            return substitute(body, {index: frozenset()})
+    too_few = isinstance(over.base, frozenset) and isinstance(size, int) and len(over.base) < size
     return unit if too_few or body == unit else kind(index, over, body, size)
 
 
@@ -72,7 +76,7 @@ def substitute(event: Event, values: Mapping[Arm, Value]) -> Event:
             return H(one(arm), true)
         case Indexed(index, over, body, size):
             over = _substitute_set(over, values)
-            if over.base == frozenset() and size is not None and size > 0:
+            if over.base == frozenset() and isinstance(size, int) and size > 0:
                 return indexed(type(event), index, over, body, size)
             return indexed(type(event), index, over, substitute(body, values), size)
     return map_children(event, lambda child: substitute(child, values))
@@ -101,7 +105,7 @@ def choose(node: Indexed, chosen: frozenset[int]) -> Event:
 
 
 def sizes(node: Indexed) -> range:
-    if node.size is None:
+    if not isinstance(node.size, int):
         return range(len(node.over.members) + 1)
     return range(node.size, node.size + 1)
 

@@ -145,9 +145,9 @@ table_command(
 )
 table_command(
     "compare",
-    "The eight designs of the paper's Table 1, for this trial.",
+    "This trial's design beside the eight of the paper's Table 1.",
     "--arms 3 --effect 0.5 --uninteresting 0.1 --csv designs.csv",
-    (*EVALUATION_ONLY, "upper", "futility"),
+    EVALUATION_ONLY,
 )
 
 

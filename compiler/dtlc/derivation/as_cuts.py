@@ -8,7 +8,7 @@ from dtlc.derivation.subject import Subject
 from dtlc.presentation.blocks import Block, Heading, Paragraph, Table, prose
 from dtlc.results.wording import plural
 from dtlc.runtime.cuts import plan as words
-from dtlc.runtime.cuts.plan import Group, Term, Window
+from dtlc.runtime.cuts.plan import Group, Plan, Term, Window
 
 _POINTS = {words.LOWER: "l", words.UPPER: "s", words.LEVEL: "h"}
 
@@ -26,15 +26,13 @@ def as_cuts(subject: Subject) -> Iterator[Block]:
             str(j),
             "finish" if step.target == subject.name else "go on",
             f"{term.weight:+}",
-            _term(term, analysis.keep, bool(plan.named)),
+            _term(term, bool(plan.named)),
         ]
         for j, analysis in enumerate(plan.analyses, start=1)
         for step in analysis.steps
         for term in step.terms
     ]
-    levels = sum(analysis.keep is not None for analysis in plan.analyses) * (
-        len(subject.event.arms) > 1
-    )
+    levels = (len(plan.analyses) - 1) * (len(subject.event.arms) > 1)
     dimension = max(len(term.variables) for term in subject.shown.values())
     yield Paragraph(
         "Each row places the arms against the boundary s and the level h. The rows of an analysis "
@@ -48,6 +46,8 @@ def as_cuts(subject: Subject) -> Iterator[Block]:
         yield Paragraph(
             f"{len(rows) - MAX_ROWS} more rows follow in the generated module.", aside=True
         )
+    if forms := " ".join(_forms(subject, plan)):
+        yield Paragraph(forms)
     nesting = f", summed over the levels of {plural(levels, 'earlier analysis')}" if levels else ""
     yield Paragraph(
         f"Each row is a product of one-dimensional masses{nesting}. That replaces "
@@ -68,8 +68,34 @@ def as_cuts(subject: Subject) -> Iterator[Block]:
         )
 
 
-def _term(term: Term, keep: Window | None, has_named: bool) -> str:
-    parts = [_group(group, keep, has_named) for group in term.groups]
+def _forms(subject: Subject, plan: Plan) -> Iterator[str]:
+    """What is special in this plan."""
+    steps = (step for analysis in plan.analyses for step in analysis.steps)
+    keeps = {term.keep for step in steps for term in step.terms if term.keep}
+    if len(subject.event.arms) == 1:
+        return
+    if any(low == words.LOWER for low, _ in keeps):
+        yield (
+            "Where arms are kept above l, the futility boundary takes the place of the level: "
+            "every arm that leaves is futile."
+        )
+    if any(low == words.BOTTOM and high != words.LEVEL for low, high in keeps):
+        yield "An analysis that drops no arm needs no level."
+    if not subject.spec.has_equal_arms:
+        yield (
+            "These arms differ in size or variance, so the control does not cancel between them. "
+            "There are two levels: the control's value, and h on the z scale. Given both, each "
+            "window is a plain range of an arm's own mean, and the arms are independent again."
+        )
+    elif any(map(words.is_mixed, keeps)):
+        yield (
+            "Arms kept between h and a boundary lie in a window with two moving ends, since the "
+            "boundary moves with the control. That analysis has two levels: h, and the control."
+        )
+
+
+def _term(term: Term, has_named: bool) -> str:
+    parts = [_group(group, term.keep, has_named) for group in term.groups]
     if term.level != words.ANYWHERE:
         parts.append(f"h {_window(term.level)}")
     if term.then is not None:

@@ -54,6 +54,11 @@ def in_words(subject: Subject) -> Iterator[Block]:
     name = event_name(subject.name)
     family, analysis = split_name(subject.name)
     meaning = MEANINGS.get(family, "the formula below holds").format(analysis)
+    if subject.spec.rule.superior_arms_leave and family in ("phi", "nu"):
+        total = "power" if family == "phi" else "type I error of arm 1"
+        meaning = (
+            f"arm 1 is found superior at analysis {analysis}. These events add up to the {total}"
+        )
     yield Heading(2, "1. The event")
     yield Paragraph(
         (

@@ -16,7 +16,6 @@ from dtlc.passes.cuts.orderings import CannotLower
 from dtlc.passes.rectangles import moments
 from dtlc.passes.rectangles.moments import Integral, Model
 from dtlc.passes.rectangles.terms import Terms
-from dtlc.planning.reach import natural_method
 from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.rectangles.integrator import POINT_BUDGET
 from dtlc.runtime.rectangles.normal import STANDARD_ERRORS, BoxIntegral, refine
@@ -104,10 +103,6 @@ class Subject:
     @cached_property
     def plan(self) -> Plan | str:
         """The staged plan, or the reason that there is none."""
-        if len(self.event.arms) > 1 and natural_method(self.spec) != "cuts":
-            return (
-                "the arms differ in size or variance, so the control does not cancel between them"
-            )
         try:
             return lower({self.name: self.event})
         except CannotLower as reason:
@@ -118,7 +113,7 @@ class Subject:
         trial = self.trial
         if trial is None or isinstance(self.plan, str) or len(trial.upper) > MAX_CHECKED_ANALYSES:
             return None
-        if len(set(trial.effects)) > 6:
+        if len(set(map(trial.traits, range(len(trial.n))))) > (6 if trial.has_equal_arms else 4):
             return None
         sd = (trial.sd_control, *trial.sd)
         return compile_event(self.event).probability(
@@ -142,6 +137,13 @@ def symbolic_model(spec: Spec, trial: Trial | None, effects: tuple[Any, ...], si
         base = [_rational(time / times[0]) for time in times]
         control = [n * _rational(ratio) for n, ratio in zip(base, spec.control_ratio, strict=True)]
         rows = [control, *([n * _rational(ratio) for n in base] for ratio in spec.arm_ratio)]
+        if spec.n_arms is not None:
+            rows[1:] = [
+                [sp.Rational(n, spec.n_arms[0][0]) for n in row]
+                if len(row) > 1
+                else [n * sp.Rational(row[0], spec.n_arms[0][0]) for n in base]
+                for row in spec.n_arms
+            ]
     groups = len(effects) + 1
     return moments.proportional(
         effects, rows[:groups], [_rational(sd / spec.sd[0]) for sd in spec.sd[:groups]]

@@ -8,9 +8,7 @@ from dtlc.emit.listing import fill, formula_comment
 from dtlc.runtime.cuts import plan as words
 from dtlc.runtime.cuts.plan import Group, Plan, Term, Window
 
-_NAMED_WINDOWS = {
-    getattr(words, name): name for name in ("ANYWHERE", "AT_LEVEL", "AT_UPPER", "KEPT")
-}
+_NAMED_WINDOWS = {getattr(words, name): name for name in ("ANYWHERE", "AT_LEVEL", "KEPT")}
 
 
 @dataclass(frozen=True)
@@ -23,11 +21,12 @@ class StepListing:
 
 @dataclass(frozen=True)
 class PlanListing:
+    plan: Plan
     name: str
     events: list[str]
     named: str
     pool: list[str]
-    analyses: list[tuple[str | None, list[StepListing]]]
+    analyses: list[list[StepListing]]
 
 
 def list_plan(name: str, plan: Plan, events: Mapping[str, Event]) -> PlanListing:
@@ -38,9 +37,10 @@ def list_plan(name: str, plan: Plan, events: Mapping[str, Event]) -> PlanListing
         for source, target, terms in analysis.steps:
             comment = formula_comment(target, unprinted.pop(target)) if target in unprinted else []
             steps.append(StepListing(comment, source, target, [x for t in terms for x in _term(t)]))
-        analyses.append((None if analysis.keep is None else _window(analysis.keep), steps))
+        analyses.append(steps)
     quoted = [f'"{event}"' for event in plan.events]
     return PlanListing(
+        plan,
         name,
         fill("events=(", quoted, ",)," if len(quoted) == 1 else "),", 88),
         repr(plan.named),
@@ -51,6 +51,7 @@ def list_plan(name: str, plan: Plan, events: Mapping[str, Event]) -> PlanListing
 
 def _term(term: Term) -> list[str]:
     items = [f"{term.weight:+}", *map(_group, term.groups)]
+    items += [] if term.keep is None else [f"keep={_window(term.keep)}"]
     items += [] if term.level == words.ANYWHERE else [f"level={_window(term.level)}"]
     items += [] if term.then is None else [f"then={_window(term.then)}"]
     return fill("term(", items, "),", 80)
@@ -58,7 +59,8 @@ def _term(term: Term) -> list[str]:
 
 def _group(group: Group) -> str:
     head = f"others({group.number}" if group.who == words.OTHERS else f"arm({group.who}"
-    return f"{head}, {_window(group.where)}{', null=True' if group.null else ''})"
+    marks = "".join(f", {mark}=True" for mark in ("null", "effective") if getattr(group, mark))
+    return f"{head}, {_window(group.where)}{marks})"
 
 
 def _window(window: Window) -> str:

@@ -79,7 +79,10 @@ def _check_analysis(rule: Rule, arms: int, j: int) -> set[int]:
             raise _broken(rule, f"drops an arm that is not droppable {where}: drop only those.")
     if rule.futile_arms_leave and (batch.z[:, :, -1][kept] <= 0).any():
         raise _broken(rule, f"keeps a futile arm {where}: set futile_arms_leave to False.")
-    if rule.schedule is not None and (counts != rule.schedule[j]).any():
+    if rule.superior_arms_leave and (batch.z[:, :, -1][kept] > 1).any():
+        raise _broken(rule, f"keeps a superior arm {where}: set superior_arms_leave to False.")
+    breaks = np.greater if rule.futility else np.not_equal
+    if rule.schedule is not None and breaks(counts, rule.schedule[j]).any():
         raise _broken(rule, f"does not follow its schedule {where}: set schedule to None.")
     return set(counts.tolist())
 

@@ -1,40 +1,42 @@
 """dtlc compare: the same question put to each of the paper's eight designs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
-from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning.designing import GIVEN_VALUES, design_settings, design_trial
-from dtlc.results.comparison import TABLE_ONE, Comparison, Row
+from dtlc.results.comparison import LABELS, OWN, TABLE_ONE, Comparison, Row
+from dtlc.results.trials import Design
 from dtlc.settings.keywords import Settings
 from dtlc.settings.layout import BY_RULE, with_layout
 from dtlc.settings.rule_choice import rule_class
-from dtlc.settings.spec import Spec, resolve, warn_unused
+from dtlc.settings.spec import Spec, resolve
 
 
 def compare(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Comparison:
-    """The paper's Table 1 for this trial."""
-    given = design_settings(file, settings)
-    if "upper" in given:
-        raise DtlcError(
-            "compare finds each design's own boundaries: remove upper, and set boundary."
-        )
-    warn_unused(given, ("futility",), "each row has a futility boundary of its own")
-    return compare_designs(given)
+    """The paper's Table 1 for this trial, with its own design if that is none of the eight."""
+    return compare_designs(design_settings(file, settings))
 
 
-def compare_designs(given: Mapping[str, Any]) -> Comparison:
+def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Comparison:
+    """`known` is the trial's own design, if that has been found already."""
     # Here `stages` may accompany a schedule: it sets the analyses of the other designs.
     has_stages = "stages" in rule_class(given).parameters()
     own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
     stages = given.get("stages", own.rule.analyses)
     specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
+    same = [name for name, spec in specs.items() if replace(spec, given=own.given) == own]
+    if not same:
+        specs = {OWN: own} | specs
+    own_name = same[0] if same else OWN
     designs = {
-        name: design_trial(spec, f"Designing: {TABLE_ONE[name].label}")
+        name: known
+        if known and name == own_name
+        else design_trial(spec, f"Designing: {LABELS[name]}")
         for name, spec in specs.items()
     }
-    return Comparison(designs, given)
+    return Comparison(designs, given, own_name)
 
 
 def _row(row: Row, own: Spec, stages: int) -> Spec:

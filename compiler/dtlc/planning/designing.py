@@ -40,7 +40,7 @@ def design_job(spec: Spec) -> Job:
     passes = 14.0 + 6 * distinct
     if spec.error_rate == "fwer" and spec.upper is None:
         sets = spec.arms - 1 if distinct == 1 else 2.0**spec.arms
-        passes += 10 + (0 if spec.rule.worst_at_global_null else 4 * sets)
+        passes += 10 + (0 if spec.rule.worst_at_global_null else 4 * sets * (2 - spec.binding))
     return Job(passes, sketch(spec))
 
 
@@ -56,7 +56,7 @@ def sketch(spec: Spec) -> Trial:
 
 def control_of(spec: Spec, rule: Compiled) -> Control:
     return read_control(
-        rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility
+        rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility, spec.binding
     )
 
 

@@ -52,7 +52,7 @@ def engine_for(spec: Spec, job: Job) -> Engine:
     method, seconds = choose_method(spec, job)
     if method != "simulation":
         tolerance = spec.given.get("tolerance") or default_tolerance(method, rule.analyses)
-        return Engine(load_rule(rule, method), method, tolerance, None, seconds)
+        return Engine(load_rule(rule, method, job.with_every), method, tolerance, None, seconds)
     engine = stand_in(spec)
     needed = math.ceil(FEWEST_ERRORS / spec.alpha)
     if spec.error_rate == "fwer" and spec.upper is None and (engine.trials or 0) < needed:

@@ -13,7 +13,7 @@ from dtlc.planning.engine import engine_for, stand_in
 from dtlc.planning.reach import Job
 from dtlc.results.trials import Design, Evaluation
 from dtlc.results.wording import approximation, optimism
-from dtlc.runtime.operating import evaluate_trial, largest_size
+from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
 from dtlc.runtime.searches.boundaries import find_boundaries
 from dtlc.runtime.searches.designing import (
     Allocation,
@@ -58,7 +58,7 @@ def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> E
 
 def evaluation_job(trial: Trial) -> Job:
     kinds = len({trial.traits(arm) for arm in range(len(trial.n))})
-    return Job(4.0 + 2 * kinds, trial)
+    return Job(4.0 + 2 * kinds, trial, sum(effect > 0 for effect in trial.effects) > 1)
 
 
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
@@ -67,6 +67,12 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
         return replace(simulate_setup(spec, setup, engine.trials, False), _command="evaluate")
     engine.start("Evaluating")
     found = asdict(evaluate_trial(engine.rule, setup.trial, engine.tolerance))
+    if not spec.binding:
+        ignored = familywise_error(engine.rule, setup.trial.ignoring_futility(), engine.tolerance)
+        found |= {
+            "fwer_futility_ignored": ignored.total,
+            "error": max(found["error"], ignored.error),
+        }
     notes = (
         approximation(spec.endpoint) + optimism(spec.endpoint) + engine.shortfall(found["error"])
     )
@@ -75,7 +81,11 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
 
 
 def simulate_setup(spec: Spec, setup: Setup, trials: int, patients: bool) -> Evaluation:
-    found = simulated.figures(simulated.run(spec, setup.trial, trials, patients))
+    tally = simulated.run(spec, setup.trial, trials, patients)
+    ignored = None
+    if not spec.binding:
+        ignored = simulated.run(spec, setup.trial.ignoring_futility(), trials, patients)
+    found = simulated.figures(tally, max(setup.trial.effects) > 0, ignored)
     found |= {
         "method": "simulation",
         "trials": trials,
@@ -158,10 +168,12 @@ def set_up(spec: Spec) -> Setup:
             if len(spec.n_control) > 1
             else whole([first * size / n[0] for size in n])
         )
+    arms = allocation.arms(n)
+    if spec.n_arms is not None:
+        warn_unused(spec.given, ("arm_ratio",), "n gives each arm's sizes")
+        arms = [list(row) if len(row) > 1 else allocation.sizes(row[0]) for row in spec.n_arms]
     upper = spec.upper or (math.inf,) * len(n)
-    null = read_trial(
-        spec.arms, len(n), allocation.arms(n), control, upper, [0] * spec.arms, spec.sd, None
-    )
+    null = read_trial(spec.arms, len(n), arms, control, upper, [0] * spec.arms, spec.sd, None)
     return Setup(replace(_with_boundaries(spec, null), effects=effects), n, [])
 
 

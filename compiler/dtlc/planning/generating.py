@@ -9,7 +9,6 @@ from dtlc.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath
 from dtlc.planning.designing import check_reachable, design_trial
-from dtlc.planning.reach import natural_method
 from dtlc.progress import announce
 from dtlc.results.wording import describe_endpoint
 from dtlc.settings.keywords import Settings
@@ -34,13 +33,9 @@ def generate(
     spec = resolve(gather(file, settings))
     method = spec.given.get("method", "auto")
     check_choice("method", method, ("auto", "cuts", "rectangles"))
-    needs_rectangles = (
-        language == "r" or expansion is not None or natural_method(spec) == "rectangles"
-    )
+    needs_rectangles = language == "r" or expansion is not None
     if method == "cuts" and needs_rectangles:
-        raise DtlcError(
-            "method cuts is for Python, with equal arms and no expansion: use rectangles."
-        )
+        raise DtlcError("method cuts is for Python, with no expansion: use rectangles.")
     if method == "auto":
         method = "rectangles" if needs_rectangles else "cuts"
     if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from dtlc.driver import compile_seconds, default_tolerance, has_cuts
-from dtlc.errors import DtlcError, LimitError
-from dtlc.runtime.cuts.cost import cuts_seconds
+from dtlc.driver import compile_seconds, default_tolerance, has_cuts, plans_of
+from dtlc.errors import LimitError
+from dtlc.runtime.cuts.cost import count_levels, cuts_seconds
 from dtlc.runtime.rectangles.cost import rectangles_seconds
 from dtlc.runtime.trial import Trial
 from dtlc.runtime.workload import Workload
@@ -12,7 +12,7 @@ from dtlc.settings.spec import Spec
 
 PATIENCE = 45.0
 """Seconds of estimated work past which `auto` simulates."""
-FEW_ARMS, PATIENCE_WITH_FEW_ARMS = 4, 900.0
+PATIENCE_WHEN_SMALL = 900.0
 REFUSAL = 3600.0
 
 
@@ -21,6 +21,8 @@ class Job(NamedTuple):
 
     passes: float
     trial: Trial
+    with_every: bool = False
+    """Whether the chance of finding all the arms that work is wanted."""
 
 
 def choose_method(spec: Spec, job: Job) -> tuple[str, float]:
@@ -28,18 +30,29 @@ def choose_method(spec: Spec, job: Job) -> tuple[str, float]:
     rule, asked = spec.rule, spec.given.get("method", "auto")
     if asked == "simulation":
         return asked, 0.0
-    if asked == "cuts" != natural_method(spec):
-        raise DtlcError(
-            "method cuts needs arms of one size and one sd: use rectangles, or leave method out."
-        )
-    patience = PATIENCE_WITH_FEW_ARMS if spec.arms <= FEW_ARMS else PATIENCE
+    is_small = spec.arms <= 4 or (spec.arms == 5 and rule.analyses <= 3)
+    patience = PATIENCE_WHEN_SMALL if is_small else PATIENCE
     limit = patience if asked == "auto" else REFUSAL
     tolerance = spec.given.get("tolerance") or default_tolerance("cuts", rule.analyses)
     trial = job.trial.with_arms(range(rule.arms))
-    work = Workload(job.passes, trial, tolerance, rule.schedule, rule.early_stop)
-    method = natural_method(spec) if asked == "auto" else asked
+    work = Workload(
+        job.passes,
+        trial,
+        tolerance,
+        rule.schedule,
+        rule.early_stop,
+        rule.futility,
+        rule.superior_arms_leave,
+    )
+    method = "cuts" if asked == "auto" else asked
+    # The rule is lowered only if the cheapest form of cuts would be within reach.
     seconds = compile_seconds(rule) + cuts_seconds(work)
-    if method == "cuts" and seconds <= limit and not has_cuts(rule):
+    if method == "cuts" and seconds <= limit:
+        if has_cuts(rule):
+            seconds = compile_seconds(rule) + cuts_seconds(work, count_levels(plans_of(rule)))
+        else:
+            method = "rectangles"
+    if asked == "auto" and seconds > limit and not trial.has_equal_arms:
         method = "rectangles"
     if method == "rectangles":
         seconds = rectangles_seconds(work)
@@ -51,7 +64,3 @@ def choose_method(spec: Spec, job: Job) -> tuple[str, float]:
         f"method {method} would take more than the limit of an hour on this trial: leave "
         "method out."
     )
-
-
-def natural_method(spec: Spec) -> str:
-    return "cuts" if spec.has_equal_arms or spec.rule.arms == 1 else "rectangles"

@@ -41,7 +41,8 @@ class Interpreted:
 
 def decider(rule: Rule, trial: Trial) -> Decide:
     if rule.is_built_in and rule.name in RULES:
-        return Protocol(rule.schedule, rule.trials > 1, trial.upper, trial.lower)
+        stop_when = rule.options.get("stop_when")
+        return Protocol(rule.name, rule.schedule, stop_when, trial.upper, trial.lower)
     return Interpreted(rule, trial)
 
 
@@ -84,14 +85,18 @@ def standard_error(chance: Any, trials: int) -> Any:
     return np.sqrt(np.maximum(chance * (1 - chance), 1 / trials) / trials)
 
 
-def figures(tally: Tally) -> dict[str, Any]:
+def figures(tally: Tally, some_arm_works: bool, ignoring_futility: Tally | None) -> dict[str, Any]:
     """The fields of an Evaluation."""
     trials = tally.trials
-    counts = {"stop": tally.stop, "recommend": tally.recommend, "reject": tally.reject}
-    chances = {
-        name: np.asarray(count) / trials
-        for name, count in {**counts, "fwer": tally.false_claims}.items()
+    counts: dict[str, Any] = {
+        name: getattr(tally, name) for name in ("stop", "recommend", "reject")
     }
+    counts["fwer"] = tally.false_claims
+    if some_arm_works:
+        counts |= {"any_found": tally.any_found, "all_found": tally.all_found}
+    if ignoring_futility is not None:
+        counts["fwer_futility_ignored"] = ignoring_futility.false_claims
+    chances = {name: np.asarray(count) / trials for name, count in counts.items()}
     errors = {name: standard_error(chance, trials) for name, chance in chances.items()}
     totals = [standard_error(chances[name].sum(axis=1), trials) for name in ("recommend", "reject")]
     expected_n = tally.size / trials
@@ -119,6 +124,9 @@ class Simulated:
         self.tally = lru_cache(maxsize=16)(
             lambda trial, count: run(spec, trial, count, is_search=True)
         )
+
+    def has(self, event: str) -> bool:
+        return split_name(event)[0] != "every"
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True

@@ -23,7 +23,10 @@ def _layout(design: Design) -> str:
     spec, schedule = design._spec, design._spec.rule.schedule or ()
     names = f" ({listed(spec.names)})" if isinstance(spec.given.get("arms"), tuple) else ""
     control = "a control group each" if spec.rule.trials > 1 else "one control"
-    stages = f" The stages have {_numbers(schedule)} active arms." if len(schedule) > 1 else ""
+    most = "at most " * spec.rule.futility
+    stages = (
+        f" The stages have {most}{_numbers(schedule)} active arms." if len(schedule) > 1 else ""
+    )
     rule = f" {spec.rule.words}" if len(design.n) > 1 else ""
     return (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with {control}, in "
@@ -37,7 +40,10 @@ def _tests(design: Design) -> str:
         return listed([f"{wording.z_value(z)} at analysis {j}" for j, z in finite] or ["absent"])
 
     futility = (
-        f" The futility boundary is {by_analysis(design.lower[:-1])}." if design.lower else ""
+        f" The {'' if design._spec.binding else 'non-'}binding futility boundary is "
+        f"{by_analysis(design.lower[:-1])}."
+        if design.lower
+        else ""
     )
     rate = "pairwise" if design.fwer_max is None else "family-wise"
     error = 100 * (design.fwer_max or design.pwer)
@@ -105,11 +111,11 @@ def assumptions(design: Design) -> Table:
             f"{endpoint.uninteresting:.4g}, sd {sd}.",
         ],
         ["Statistics", " ".join(statistics)],
-        ["Error rate", control],
+        ["Error rate", f"{control} {wording.describe_binding(spec)}".strip()],
         [
             "Power",
-            "The one arm with the target effect must cross the boundary and be the best arm left "
-            "in its trial.",
+            "The one arm with the target effect must cross the boundary"
+            + ("." if spec.rule.superior_arms_leave else " and be the best arm left in its trial."),
         ],
         [
             "Conduct",
@@ -124,6 +130,6 @@ def as_toml(settings: Mapping[str, Any]) -> str:
     def value(item: Any) -> str:
         if isinstance(item, tuple):
             return f"[{', '.join(map(value, item))}]"
-        return json.dumps(item, ensure_ascii=False) if isinstance(item, str) else repr(item)
+        return json.dumps(item, ensure_ascii=False) if isinstance(item, str | bool) else repr(item)
 
     return "\n".join(f"{key} = {value(item)}" for key, item in settings.items())

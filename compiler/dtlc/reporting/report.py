@@ -100,7 +100,7 @@ class Report:
         yield Heading(1, "The design")
         leaving = (
             "The data decide which arm leaves when."
-            if spec.rule.schedule
+            if spec.rule.schedule and not spec.rule.futility
             else "An arm may leave earlier, at a boundary."
         )
         yield self._figure(
@@ -111,8 +111,8 @@ class Report:
         yield from design._analysis_tables()
         yield self._figure(
             "boundaries",
-            "The boundaries. An arm above the efficacy boundary when the trial ends is declared "
-            "superior.",
+            "The boundaries. An arm above the efficacy boundary "
+            f"{'' if spec.rule.superior_arms_leave else 'when the trial ends '}is declared superior.",
         )
         yield Heading(1, "How the design performs")
         yield from (figures, stopping)
@@ -221,7 +221,7 @@ def report(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Rep
     spec = resolve(given)
     design = design_trial(spec)
     try:
-        comparison = compare_designs(given)
+        comparison = compare_designs(given, design)
     except DtlcError as error:
         comparison = None
         caution(f"The alternative designs are left out. {error}")

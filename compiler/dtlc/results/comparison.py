@@ -27,7 +27,8 @@ TABLE_ONE = {
     "separate-symmetric": Row("Separate, symmetric futility", "separate", "symmetric"),
     "separate-zero": Row("Separate, zero futility", "separate", "zero"),
 }
-LABELS = {name: row.label for name, row in TABLE_ONE.items()}
+OWN = "own"
+LABELS = {OWN: "This design"} | {name: row.label for name, row in TABLE_ONE.items()}
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Comparison(Result, Mapping[str, Design]):
 
     _designs: dict[str, Design]
     _settings: Mapping[str, Any] = field(repr=False, compare=False)
+    _own: str = field(default=OWN, repr=False, compare=False)
 
     def __getitem__(self, name: str) -> Design:
         return self._designs[name]
@@ -64,7 +66,9 @@ class Comparison(Result, Mapping[str, Design]):
         ]
         rows = [
             [
-                LABELS[name] + (" (simulated)" if design.method == "simulation" else ""),
+                LABELS[name]
+                + " *" * (name == self._own != OWN)
+                + (" (simulated)" if design.method == "simulation" else ""),
                 str(len(design.n)),
                 chance(design.power),
                 *map(small_chance, (design.type_i_error, design.pwer, design.fwer_global_null)),
@@ -87,10 +91,11 @@ class Comparison(Result, Mapping[str, Design]):
             "null, the least favourable configuration (LFC), and with all arms effective. Each "
             "separate trial is powered on its own."
         )
+        key = "* This design. " * (self._own != OWN) + key
         return " ".join([key, *notes, *worst])
 
     def _document(self) -> Document:
-        spec = next(iter(self.values()))._spec
+        spec = self[self._own]._spec
         opening = (
             f"{wording.plural(spec.arms, 'active arm')}, {wording.describe_level(spec)}, "
             f"target power {spec.power:g}. {wording.describe_endpoint(spec)}"

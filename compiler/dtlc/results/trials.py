@@ -27,6 +27,7 @@ class TrialResult(Result):
     method: str
     trials: int | None
     notes: list[str]
+    fwer_futility_ignored: float | None = None
     _spec: Spec = field(repr=False, compare=False)
 
     def _figures(self) -> dict[str, Any]:
@@ -40,9 +41,10 @@ class TrialResult(Result):
 
     def _analysis_tables(self) -> list[Table]:
         spec, analyses = self._spec, range(len(self.n))
-        counts = spec.rule.schedule or [
-            spec.arms,
-            *[f"≤{spec.arms}" if spec.arms > 1 else 1] * len(self.n),
+        is_fixed = spec.rule.schedule is not None and not spec.rule.futility
+        counts = [
+            f"≤{count}" if j and count > 1 and not is_fixed else count
+            for j, count in enumerate(spec.rule.schedule or [spec.arms] * len(self.n))
         ]
         columns: dict[str, Sequence[object]] = {
             "Analysis": [j + 1 for j in analyses],
@@ -76,6 +78,11 @@ class TrialResult(Result):
         pairs = zip(boundary, self._standard_errors(arm), strict=True)
         return [wording.on_scale(self._spec.endpoint, z * error) for z, error in pairs]
 
+    def _ignoring_futility(self) -> list[list[str]]:
+        if self.fwer_futility_ignored is None:
+            return []
+        return [["The same, with futility ignored", small_chance(self.fwer_futility_ignored)]]
+
     def _accuracy(self) -> str:
         return wording.accuracy(
             self.method, self.error, self.expected_n_error, self.trials, self._spec.seed
@@ -86,7 +93,9 @@ class TrialResult(Result):
         first = " ".join(
             filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)])
         )
-        last = " ".join(filter(None, [closing, *self.notes, self._accuracy()]))
+        last = " ".join(
+            filter(None, [closing, wording.describe_binding(spec), *self.notes, self._accuracy()])
+        )
         blocks: list[Block] = [
             Paragraph(first),
             *self._analysis_tables(),
@@ -135,6 +144,7 @@ class Design(TrialResult):
             ["Pairwise error rate (PWER)", small_chance(self.pwer)],
             ["Type I error of one arm, global null", small_chance(self.type_i_error)],
             ["Family-wise error, global null", small_chance(self.fwer_global_null)],
+            *self._ignoring_futility(),
         ]
         if self.fwer_max is not None:
             figures.append(["Family-wise error, largest", small_chance(self.fwer_max)])
@@ -181,6 +191,8 @@ class Evaluation(TrialResult):
     reject: list[list[float]]
     fwer: float
     expected_n: float
+    any_found: float | None = None
+    all_found: float | None = None
     standard_errors: dict[str, Any] | None
     _command: str = field(repr=False, compare=False)
 
@@ -201,12 +213,15 @@ class Evaluation(TrialResult):
         figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
         best = self.effects.index(top := max(self.effects))
         if top > 0 and self.effects.count(top) == 1:
-            figures.append(
-                ["Power: the best arm is recommended", chance(sum(self.recommend[best]))]
-            )
+            outcome = "found superior" if spec.rule.superior_arms_leave else "recommended"
+            figures.append([f"Power: the best arm is {outcome}", chance(sum(self.recommend[best]))])
+        for which, found in (("Any", self.any_found), ("Every", self.all_found)):
+            if found is not None and spec.arms > 1:
+                figures.append([f"{which} arm that works is found superior", chance(found)])
         no_null = " (no arm is null)" if min(self.effects) > 0 else ""
         figures += [
             [f"Family-wise error{no_null}", small_chance(self.fwer)],
+            *self._ignoring_futility(),
             ["E(N)", f"{self.expected_n:.1f}"],
             ["Max N", str(self.max_n)],
         ]
@@ -215,4 +230,6 @@ class Evaluation(TrialResult):
             by_arm("Chance of being found superior (above the boundary at the end)", self.reject),
             Table("Operating characteristics", ["", ""], figures),
         ]
+        if spec.rule.superior_arms_leave:
+            tables[:2] = [by_arm("Chance of being found superior", self.reject)]
         return self._framed("", tables)

@@ -67,6 +67,8 @@ def describe_rule(spec: Spec) -> str:
     text = f"{rule.label}, {plural(spec.arms, 'active arm')}, {plural(rule.analyses, 'analysis')}"
     if rule.schedule is not None and rule.analyses > 1:
         text += f" ({':'.join(map(str, rule.schedule))})"
+    if spec.rule.options.get("stop_when") == "any":
+        text += ", stopping when any arm crosses"
     return text[0].upper() + text[1:] + "."
 
 
@@ -77,6 +79,20 @@ def describe_boundary(spec: Spec) -> str:
         return "one final test"
     name, _, parameter = spec.boundary.partition(":")
     return f"{BOUNDARY_NAMES[name]}{f' ({float(parameter):g})' if parameter else ''} boundaries"
+
+
+def describe_binding(spec: Spec) -> str:
+    if spec.binding:
+        return ""
+    held = "The PWER holds whether or not it is obeyed."
+    if spec.error_rate == "fwer" and spec.upper is None:
+        held = "The FWER is held whether or not it is obeyed."
+        if not spec.rule.worst_at_global_null:
+            held = (
+                "The FWER is held if it is always obeyed, and if it is always ignored; a mix of "
+                "the two is not covered, though the PWER holds for any."
+            )
+    return f"Futility is not binding. {held} Power and sizes assume that it is obeyed."
 
 
 def describe_level(spec: Spec) -> str:

@@ -3,7 +3,8 @@
 from dtlc.algebra.indexing import intersection, union, union_of_sets
 from dtlc.algebra.nodes import ALWAYS, A, ArmSet, B, Event, Index
 from dtlc.errors import DtlcError
-from dtlc.rules.rule import Rule, Then
+from dtlc.rules.futility import all_futile, futile_leave
+from dtlc.rules.rule import Rule, Then, check_stop_when
 
 
 class Mams(Rule):
@@ -13,38 +14,58 @@ class Mams(Rule):
     label = "multi-arm multi-stage with simultaneous stopping"
     words = (
         "At each interim analysis the trial stops if any arm lies above the efficacy boundary. "
-        "Otherwise the arms not above the binding futility boundary are dropped, and the rest go "
+        "Otherwise the arms not above the futility boundary are dropped, and the rest go "
         "on."
     )
     futility = True
 
-    def __init__(self, arms: int, stages: int) -> None:
+    def __init__(self, arms: int, stages: int, *, stop_when: str = "any") -> None:
         if not all(isinstance(count, int) and count >= 1 for count in (arms, stages)):
             raise DtlcError(
                 f"arms and stages are whole numbers from 1 up, not {arms} and {stages}."
             )
+        check_stop_when(self.name, stop_when, ("any", "each"))
         self.arms, self.analyses = arms, stages
         self.check_limits()
         # What is proved of this rule need not hold for a subclass that changes it.
         is_as_written = (type(self).stops, type(self).goes_on) == (Mams.stops, Mams.goes_on)
         self.futile_arms_leave = self.worst_at_global_null = is_as_written
-
-    def stops(self, present: ArmSet, j: int) -> Event:
-        success = union(present, lambda k: A(k, j))
-        return success | intersection(present, lambda k: B(k, j, "lower"))
-
-    def goes_on(self, present: ArmSet, droppable: ArmSet, j: int, then: Then) -> Event:
-        def futile(dropped: Index) -> Event:
-            kept = present - dropped
-            may_empty = droppable == present
-            return (
-                intersection(dropped, lambda m: B(m, j, "lower"), "m")
-                & intersection(kept, lambda k: A(k, j, "lower") & B(k, j))
-                & (union(kept, lambda k: A(k, j, "lower")) if may_empty else ALWAYS)
-                & then(kept)
+        self.superior_arms_leave = stop_when == "each"
+        if self.superior_arms_leave and self.is_built_in:
+            self.label = "multi-arm multi-stage with separate stopping"
+            self.words = (
+                "At each interim analysis an arm above the efficacy boundary leaves as superior, "
+                "and an arm not above the futility boundary is dropped. The rest go on, with the "
+                "shared control."
             )
 
-        return union_of_sets(droppable, None, futile, f"D{j}")
+    @property
+    def options(self) -> dict[str, str]:
+        return {"stop_when": "each"} if self.superior_arms_leave else {}
+
+    def stops(self, present: ArmSet, j: int) -> Event:
+        if self.superior_arms_leave:
+            return intersection(present, lambda k: A(k, j) | B(k, j, "lower"))
+        return union(present, lambda k: A(k, j)) | all_futile(present, j)
+
+    def goes_on(self, present: ArmSet, droppable: ArmSet, j: int, then: Then) -> Event:
+        def undecided(kept: ArmSet) -> Event:
+            return intersection(kept, lambda k: B(k, j)) & then(kept)
+
+        def without(superior: Index, left: ArmSet) -> Event:
+            kept = left - superior
+            return (
+                intersection(superior, lambda m: A(m, j), "m")
+                & (union(kept, lambda k: B(k, j)) if droppable == present else ALWAYS)
+                & undecided(kept)
+            )
+
+        def after_futility(left: ArmSet, may_go: ArmSet) -> Event:
+            if self.superior_arms_leave:
+                return union_of_sets(may_go, None, lambda s: without(s, left), f"S{j}")
+            return undecided(left)
+
+        return futile_leave(present, droppable, j, after_futility)
 
 
 class SeparateTrials(Mams):
@@ -55,7 +76,7 @@ class SeparateTrials(Mams):
     label = "separate trials"
     words = (
         "Each treatment has a trial and a control group of its own, which stops as soon as it "
-        "crosses the efficacy boundary or the binding futility boundary."
+        "crosses the efficacy boundary or the futility boundary."
     )
 
     def __init__(self, arms: int, stages: int) -> None:

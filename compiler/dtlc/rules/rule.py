@@ -5,11 +5,12 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 
-from dtlc.algebra.indexing import arm_set, intersection, union
-from dtlc.algebra.nodes import ALWAYS, NEVER, A, ArmSet, C, Event, H
+from dtlc.algebra.indexing import arm_set, intersection, left_out, union
+from dtlc.algebra.nodes import ALWAYS, NEVER, A, ArmSet, B, C, Event, H, Index, all_of
 from dtlc.errors import DtlcError, LimitError
 
 Then = Callable[[ArmSet], Event]
+Leaving = Callable[[Index, int], Event]
 MAX_ARMS = 30
 MAX_ANALYSES = 30
 
@@ -31,11 +32,13 @@ class Rule(ABC):
     arms: int
     analyses: int
     schedule: tuple[int, ...] | None = None
-    """The arms in each stage, where the rule fixes their number."""
+    """The arms in each stage, where the rule fixes their number. With futility, the most."""
     futility: bool = False
     """Whether the rule uses the lower boundary."""
     futile_arms_leave: bool = False
     """Whether an arm below it always leaves. Only then may the PWER count on that."""
+    superior_arms_leave: bool = False
+    """Whether an arm above the boundary is found superior, and leaves, while the rest go on."""
     trials: int = 1
     """Independent copies of the trial, each with a control of its own."""
     worst_at_global_null: bool = False
@@ -68,7 +71,14 @@ class Rule(ABC):
         taken = set(self.parameters())
         if self.early_stop or (self.analyses == 1 and taken & {"schedule", "stages"}):
             taken |= {"boundary", "stop_at"}
-        return frozenset(taken | ({"futility"} if self.futility else set()))
+        if self.futility or "futility" in taken:
+            taken |= {"futility", "binding"}
+        return frozenset(taken)
+
+    @property
+    def options(self) -> dict[str, str]:
+        """The choices, other than defaults, that this rule was built with."""
+        return {}
 
     @property
     def is_built_in(self) -> bool:
@@ -88,26 +98,47 @@ class Rule(ABC):
         return any(self.stops(everyone, j) != NEVER for j in range(1, self.analyses))
 
     def recommends(self, present: ArmSet, j: int) -> Event:
-        """The trial ends at analysis j with arm 1 above the boundary and above every other arm."""
+        """The trial ends at analysis j with arm 1 above the boundary and above every other arm.
+
+        Where superior arms leave one by one, each of them is recommended.
+        """
+        if self.superior_arms_leave:
+            return self.rejects(present, j)
         return A(1, j) & intersection(present - 1, lambda k: C(1, k, j)) & self.ends(present, j)
 
     def rejects(self, present: ArmSet, j: int) -> Event:
         """Arm 1 is found superior at analysis j."""
-        return A(1, j) & self.ends(present, j)
+        return A(1, j) & self.judges(present, j)
+
+    def judges(self, present: ArmSet, j: int) -> Event:
+        """The arms above the boundary at analysis j are found superior."""
+        return ALWAYS if self.superior_arms_leave else self.ends(present, j)
 
     def ends(self, present: ArmSet, j: int) -> Event:
         return ALWAYS if j == self.analyses else self.stops(present, j)
 
-    def reaches(self, j: int, then: Then, keeping: int | None = None) -> Event:
-        """The trial reaches analysis j (with arm `keeping` still in), and `then(present)` holds."""
+    def reaches(
+        self, j: int, then: Then, keeping: int | None = None, leaving: Leaving | None = None
+    ) -> Event:
+        """The trial reaches analysis j (with arm `keeping` still in), and `then(present)` holds.
+
+        `leaving(k, i)` must hold of each arm k that leaves at an earlier analysis i.
+        """
         if j not in range(1, self.analyses + 1):
             raise DtlcError(f"This rule has analyses 1 to {self.analyses}, and no analysis {j}.")
 
         def from_analysis(i: int, present: ArmSet) -> Event:
+            def afterwards(kept: ArmSet) -> Event:
+                if leaving is None:
+                    return from_analysis(i + 1, kept)
+                gone = (intersection(d, lambda k: leaving(k, i)) for d in left_out(present, kept))
+                return all_of(gone) & from_analysis(i + 1, kept)
+
             if i == j:
                 return then(present)
-            droppable = present if keeping is None else present - keeping
-            return self.goes_on(present, droppable, i, lambda kept: from_analysis(i + 1, kept))
+            return self.goes_on(
+                present, present if keeping is None else present - keeping, i, afterwards
+            )
 
         return from_analysis(1, arm_set(range(1, self.arms + 1)))
 
@@ -128,17 +159,33 @@ class Rule(ABC):
         return self.reaches(j, lambda _: ALWAYS, keeping=1)
 
     def fwer(self, j: int) -> Event:
-        """The trial ends at analysis j with an arm that does not work above the boundary."""
+        """Analysis j is the first at which a null arm is found superior."""
         return self.reaches(
-            j, lambda present: self.ends(present, j) & union(present, lambda k: H(k) & A(k, j))
+            j,
+            lambda present: self.judges(present, j) & union(present, lambda k: H(k) & A(k, j)),
+            leaving=(lambda k, i: ~H(k) | B(k, i)) if self.superior_arms_leave else None,
+        )
+
+    def every(self, j: int) -> Event:
+        """The trial ends at analysis j, and every null arm has been found superior.
+
+        With the hypotheses swapped, this and `fwer` concern the arms that work.
+        """
+        return self.reaches(
+            j,
+            lambda present: (
+                self.ends(present, j) & intersection(present, lambda k: ~H(k) | A(k, j))
+            ),
+            leaving=lambda k, i: ~H(k) | (A(k, i) if self.superior_arms_leave else NEVER),
         )
 
     def pwer(self) -> Event:
         """Arm 1 crosses the boundary at some analysis, whatever becomes of the other arms."""
         event: Event = A(1, self.analyses)
-        for j in reversed(range(1, self.analyses if self.early_stop else 1)):
+        early_stop = self.early_stop
+        for j in reversed(range(1, self.analyses)):
             stays = A(1, j, "lower") if self.futile_arms_leave else ALWAYS
-            event = A(1, j) | (stays & event)
+            event = (A(1, j) if early_stop else NEVER) | (stays & event)
         return event
 
     def check_limits(self) -> None:
@@ -154,6 +201,14 @@ class Rule(ABC):
         return hash(type(self))
 
     def __repr__(self) -> str:
+        layout = f"K = {self.arms * self.trials}, J = {self.analyses}"
         if self.schedule is not None:
-            return f"{self.name}, schedule {':'.join(map(str, self.schedule))}"
-        return f"{self.name}, K = {self.arms * self.trials}, J = {self.analyses}"
+            layout = f"schedule {':'.join(map(str, self.schedule))}"
+        return ", ".join([self.name, layout, *(f"{k} {v}" for k, v in self.options.items())])
+
+
+def check_stop_when(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise DtlcError(
+            f"stop_when must be {' or '.join(choices)} for the rule {name}, not {value}."
+        )

@@ -59,8 +59,16 @@ def one_sided(alpha: float | None, sided: int) -> float:
 
 
 def read_control(
-    rule: Compiled, alpha: float, error_rate: str, boundary: str, stop_at: Any, futility: Any
+    rule: Compiled,
+    alpha: float,
+    error_rate: str,
+    boundary: str,
+    stop_at: Any,
+    futility: Any,
+    binding: bool,
 ) -> Control:
+    if binding not in (True, False):
+        raise DtlcError(f"binding must be True or False, not {binding!r}.")
     if not 0 < alpha < 0.5:
         raise DtlcError(f"alpha must lie between 0 and 0.5, not {alpha!r}.")
     if error_rate not in ("pwer", "fwer"):
@@ -73,7 +81,7 @@ def read_control(
         futility = read_boundary("futility", np.ravel(futility), rule.analyses - 1, -math.inf)
     if not rule.futility and futility != "none":
         raise DtlcError("This rule has no futility boundary: leave futility out.")
-    return Control(alpha, error_rate, boundary, looks, futility)
+    return Control(alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility)
 
 
 def read_goal(
@@ -114,7 +122,7 @@ def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) ->
         try:
             return [float(part) for part in text.split(",") if part] if "," in text else float(text)
         except ValueError:
-            return text
+            return {"true": True, "false": False}.get(text.lower(), text)
 
     parser = ArgumentParser(description="Design a trial, and print it as JSON.")
     for name, parameter in signature(design).parameters.items():

@@ -1,11 +1,18 @@
 """Operating characteristics, put together from the probabilities of the events."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from scipy.optimize import linear_sum_assignment
 
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
+
+SCREENING = 1e-5
+"""The tolerance at which arms are compared, before the extreme one is refined."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,9 @@ class Evaluation:
     max_n: float
     error: float
     expected_n_error: float
+    any_found: float | None
+    """The chance that some arm that works is found superior. None if no arm works."""
+    all_found: float | None
 
 
 def distinct_arms(trial: Trial) -> list[int]:
@@ -47,6 +57,30 @@ def for_each_arm(
     return [found[arm] for arm in firsts]
 
 
+def extreme(
+    rule: Compiled,
+    events: tuple[str, ...],
+    trials: dict[int, Trial],
+    sign: int,
+    tolerance: float,
+    checked: bool,
+) -> tuple[Estimate, int]:
+    """The arm whose trial has the highest total, or with a sign of -1 the lowest, and that total."""
+
+    def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
+        return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
+
+    rivals = list(trials)
+    if len(rivals) > 1 and tolerance < SCREENING / 10:
+        rough = totals(rivals, SCREENING, False)
+        leader = max(sign * found.total for found in rough.values())
+        margin = 10 * max(found.error for found in rough.values())
+        rivals = [arm for arm in rivals if sign * rough[arm].total >= leader - margin]
+    found = totals(rivals, tolerance, checked)
+    arm = max(found, key=lambda k: sign * found[k].total)
+    return found[arm], arm
+
+
 def pairwise_error(
     rule: Compiled, trial: Trial, tolerance: float, checked: bool = True
 ) -> Estimate:
@@ -57,7 +91,7 @@ def pairwise_error(
 def familywise_error(
     rule: Compiled, trial: Trial, tolerance: float, checked: bool = True
 ) -> Estimate:
-    if all(effect > 0 for effect in trial.effects):
+    if not any(map(trial.is_null, range(len(trial.n)))):
         return Estimate({"fwer": 0.0}, 0.0)
     if not rule.separate:
         return rule.integrator.chances(rule.family("fwer"), trial, tolerance, checked)
@@ -70,19 +104,35 @@ def increments(cumulative: Numbers | list[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
 
+def still_running(stop: list[float]) -> list[float]:
+    return [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
+
+
 def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
     """`trials` is the number of control groups. The largest arms may be the ones that stay."""
     controls = trial.n_control[-1] * trials
-    largest_first = [increments(sizes) for sizes in sorted(trial.n, key=lambda n: -n[-1])]
     schedule = schedule or (len(trial.n),) * len(trial.n_control)
-    total = controls + sum(
-        arm[j] for j, count in enumerate(schedule) for arm in largest_first[:count]
-    )
+    lasts = [sum(count > place for count in schedule) - 1 for place in range(len(trial.n))]
+    finals = [[sizes[last] for last in lasts] for sizes in trial.n]
+    arms, places = linear_sum_assignment(finals, maximize=True)
+    total = controls + math.fsum(finals[k][place] for k, place in zip(arms, places, strict=True))
     return round(total) if total == round(total) else total
 
 
-def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float], float, float]:
-    """The chance of ending at each analysis, the expected size, and the error of the chances."""
+class Ending(NamedTuple):
+    """The chance of ending at each analysis and its error, and the expected size and its error."""
+
+    stop: list[float]
+    error: float
+    size: float
+    size_error: float
+    recruiting: list[list[float]]
+    """[arm][stage]: the chance that the arm takes part."""
+
+
+def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False) -> Ending:
+    """A rough size saves a fine walk for each arm, where the arms differ."""
+    max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
         trials = for_each_arm(rule, psi, trial, tolerance / rule.arms)
@@ -92,7 +142,9 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
             for one, sizes in zip(trials, trial.n, strict=True)
             for chance, n, n0 in zip(one.values.values(), sizes, trial.n_control, strict=True)
         )
-        return increments([math.prod(row) for row in ended]), size, sum(one.error for one in trials)
+        error = sum(one.error for one in trials)
+        stays = [still_running(list(one.values.values())) for one in trials]
+        return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance)
     stop, error = list(found.values.values()), found.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
@@ -100,36 +152,60 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float) -> tuple[list[float
             f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "
             "one of the rule's stops and goes_on must hold."
         )
-    reached = [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
-    if rule.schedule is not None and len(set(trial.n)) == 1:
+    reached, size_error = still_running(stop), error
+    if rule.schedule is not None and not rule.futility and len(set(trial.n)) == 1:
         recruiting = [
             [p * count / rule.arms for p, count in zip(reached, rule.schedule, strict=True)]
         ] * rule.arms
     else:
-        arms = for_each_arm(rule, present, trial, tolerance)
+        is_rough = rough_size and not trial.has_equal_arms and tolerance < SCREENING
+        arms = for_each_arm(
+            rule, present, trial, SCREENING if is_rough else tolerance, not is_rough
+        )
         recruiting = [list(arm.values.values()) for arm in arms]
-        error = max(error, *(arm.error for arm in arms))
+        size_error = max(error, *(arm.error for arm in arms))
     size = math.fsum(
         chance * patients
         for chances, sizes in zip([reached, *recruiting], [trial.n_control, *trial.n], strict=True)
         for chance, patients in zip(chances, increments(sizes), strict=True)
     )
-    return stop, round(size, 9), error
+    return Ending(stop, error, round(size, 9), size_error * max_n, recruiting)
+
+
+def arms_found(
+    rule: Compiled, trial: Trial, rejections: list[float], tolerance: float
+) -> tuple[float | None, float | None, float]:
+    """The chances of finding any and all of the arms that work, and their error."""
+    working = [p for p, effect in zip(rejections, trial.effects, strict=True) if effect > 0]
+    if not working:
+        return None, None, 0.0
+    if rule.separate or len(working) == 1:
+        return 1 - math.prod(1 - p for p in working), math.prod(working), 0.0
+    swapped = replace(trial, swapped=True)
+    some = familywise_error(rule, swapped, tolerance)
+    if not rule.integrator.has("every1"):
+        return some.total, None, some.error
+    every = rule.integrator.chances(rule.family("every"), swapped, tolerance)
+    return some.total, every.total, max(some.error, every.error)
 
 
 def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation:
     phi, nu = rule.family("phi"), rule.family("nu")
-    arms = for_each_arm(rule, phi + nu, trial, tolerance)
-    stop, expected_n, stop_error = stopping(rule, trial, tolerance)
+    arms = for_each_arm(rule, phi + nu, trial, tolerance / rule.controls)
+    reject = [[arm.values[name] for name in nu] for arm in arms]
+    ending = stopping(rule, trial, tolerance)
     fwer = familywise_error(rule, trial, tolerance)
+    any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
     max_n = largest_size(rule.schedule, rule.controls, trial)
     return Evaluation(
-        stop=stop,
+        stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],
-        reject=[[arm.values[name] for name in nu] for arm in arms],
+        reject=reject,
         fwer=fwer.total,
-        expected_n=expected_n,
+        expected_n=ending.size,
         max_n=max_n,
-        error=max(stop_error, fwer.error, *(arm.error for arm in arms)),
-        expected_n_error=stop_error * max_n,
+        error=max(ending.error, fwer.error, found_error, *(rule.controls * a.error for a in arms)),
+        expected_n_error=ending.size_error,
+        any_found=any_found,
+        all_found=all_found,
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
@@ -22,11 +22,25 @@ class Trial:
     effects: Numbers
     sd: Numbers
     sd_control: float
+    swapped: bool = False
+    """Whether H marks the arms that work, and not the null ones."""
+
+    def is_null(self, arm: int) -> bool:
+        return (self.effects[arm] <= 0) != self.swapped
+
+    @property
+    def has_equal_arms(self) -> bool:
+        return len(set(self.n)) == len(set(self.sd)) == 1
+
+    def ignoring_futility(self) -> "Trial":
+        return replace(self, lower=(-math.inf,) * len(self.lower))
 
     def with_arms(self, arms: Sequence[int]) -> "Trial":
         """The same trial with only these arms (counted from 0), in this order."""
         n, effects, sd = zip(*(self.traits(k) for k in arms), strict=True)
-        return Trial(n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control)
+        return Trial(
+            n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control, self.swapped
+        )
 
     def traits(self, arm: int) -> tuple[Numbers, float, float]:
         """Arms with the same traits are exchangeable."""
@@ -60,6 +74,8 @@ class Integrator(Protocol):
     """The smallest tolerance that is worth asking for."""
     finest_pairwise: float
     """The same for the PWER, whose integral over one arm is cheap."""
+
+    def has(self, event: str) -> bool: ...
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True

@@ -14,3 +14,5 @@ class Workload(NamedTuple):
     schedule: tuple[int, ...] | None
     """The most arms in each stage, where the rule limits them."""
     early_stop: bool
+    futility: bool
+    superior_arms_leave: bool

@@ -37,15 +37,24 @@ FIELDS: Mapping[str, Field] = {
     "arms": Field(readers.arms, "Number of active arms, or their names."),
     "schedule": Field(
         each(lambda v: whole(v, 1, MAX_ARMS), ",;:", decimals=False),
-        "Active arms in each stage, as 4:2:1. Default: drop one at a time.",
+        "Active arms in each stage, as 4:2:1; with futility, the most. Default: drop one at a time.",
     ),
     "rule": Field(read_rule, f"{', '.join(BUILT_IN)}, or your own. Default: {DEFAULT.name}."),
     "stages": Field(
         lambda v: whole(v, 1, MAX_ANALYSES), "Analyses, for mams and separate. Default: 3."
     ),
+    "stop_when": Field(
+        readers.options("all", "any", "each"),
+        "What stops the trial early. superiority-dtl: all (default) kept arms are above the "
+        "boundary, or any is. mams: any (default) is, or each arm leaves as it crosses.",
+    ),
     "futility": Field(
         readers.futility,
-        "For mams and separate: zero (default), symmetric, triangular, none, or z values.",
+        "Arms not above it leave: zero, symmetric, triangular, none, or z values. Default: zero "
+        "for mams and separate, else none.",
+    ),
+    "binding": Field(
+        readers.yes_or_no, "Whether the error rate counts on futility being obeyed. Default: true."
     ),
     "timing": Field(
         each(readers.positive(1e-12, 1e12, percent=True), ",;:"),
@@ -102,8 +111,9 @@ FIELDS: Mapping[str, Field] = {
         _relative, "Time to event: the best uninteresting one. Default: 1."
     ),
     "n": Field(
-        each(readers.size, decimals=False),
-        "An arm's first-stage size, or its cumulative sizes. Default: the design's.",
+        readers.sizes,
+        "An arm's first-stage size, its cumulative sizes, or a row for each arm (10,20;15,30). "
+        "Default: the design's.",
     ),
     "n_control": Field(each(readers.size, decimals=False), "The same for the control."),
     "upper": Field(
@@ -140,7 +150,7 @@ TOPICS = {
         "uninteresting_odds_ratio hazard_ratio uninteresting_hazard_ratio"
     ),
     "Error rates and power": "alpha sided error_rate power",
-    "Analyses and boundaries": "stages timing boundary stop_at futility",
+    "Analyses and boundaries": "stages timing boundary stop_at stop_when futility binding",
     "Allocation": "control_ratio arm_ratio",
     "Given sizes, boundaries and effects": "n n_control upper effects rates",
     "Computation": "outcomes method tolerance trials seed",

@@ -19,7 +19,9 @@ class Settings(TypedDict, total=False):
     rule: str | Rule | type[Rule]
     rule_file: FilePath
     stages: int
+    stop_when: str
     futility: Numbers
+    binding: bool | str
     timing: Numbers
     control_ratio: Numbers
     arm_ratio: Numbers

@@ -11,7 +11,7 @@ from dtlc.rules.rule import Rule
 from dtlc.settings.rule_choice import rule_source
 from dtlc.settings.values import DECIMAL_COMMA
 
-BY_RULE = ("schedule", "stages", "futility", "boundary", "stop_at")
+BY_RULE = ("schedule", "stages", "stop_when", "futility", "binding", "boundary", "stop_at")
 """The settings that only some rules take."""
 PER_ANALYSIS = ("timing", "n", "n_control", "upper", "control_ratio")
 
@@ -36,6 +36,10 @@ def count_arms(given: Mapping[str, Any]) -> int:
 def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
     """The rule, and the settings with any repeated analyses merged."""
     source, settings = rule_source(given), dict(given)
+    if isinstance(settings.get("n", (0,))[0], tuple):
+        settings |= {"n": settings["n"][0], "n_arms": settings["n"]}
+        if not settings.keys() & {"arms", "schedule"}:
+            settings["arms"] = len(settings["n_arms"])
     if isinstance(source, Rule):
         rule = source
     else:
@@ -53,21 +57,29 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
 
 
 def _with_schedule(settings: dict[str, Any]) -> dict[str, Any]:
-    schedule = settings.setdefault("schedule", tuple(range(count_arms(settings), 0, -1)))
-    if any(after >= before for before, after in pairwise(schedule)):
+    arms = count_arms(settings)
+    default = tuple(range(arms, 0, -1)) if arms > 1 else (1,) * _count_analyses(settings, 1)
+    schedule = settings.setdefault("schedule", default)
+    if any(after > before for before, after in pairwise(schedule)):
         raise DtlcError(
-            f"schedule = {':'.join(map(str, schedule))} must fall at each stage, since arms "
+            f"schedule = {':'.join(map(str, schedule))} must fall or stay level, since arms "
             "are only ever dropped. List the arms in each stage, as in 4:2:1."
         )
     _check_lengths(settings, len(schedule), False)
     return _merge_repeats(settings)
 
 
+def _count_analyses(settings: Mapping[str, Any], default: int) -> int:
+    lengths = [len(settings[key]) for key in PER_ANALYSIS[:-1] if len(settings.get(key, ())) > 1]
+    return int(settings.get("stages", lengths[0] if lengths else default))
+
+
 def _build(kind: type[Rule], settings: Mapping[str, Any]) -> Rule:
     """Each parameter of the rule's constructor takes the setting of its name."""
-    lengths = [len(settings[key]) for key in PER_ANALYSIS[:-1] if len(settings.get(key, ())) > 1]
-    known = {"stages": lengths[0] if lengths else 3}
-    known |= {key: settings[key] for key in ("schedule", "stages") if key in settings}
+    known: dict[str, Any] = {"stages": _count_analyses(settings, 3)}
+    known |= {key: settings[key] for key in ("schedule", "stop_when") if key in settings}
+    if "futility" in settings:
+        known["futility"] = settings["futility"] != "none"
     arguments = {}
     for key, parameter in kind.parameters().items():
         if key == "arms" or key in known:
@@ -83,7 +95,10 @@ def _build(kind: type[Rule], settings: Mapping[str, Any]) -> Rule:
 
 def _check_taken(given: Mapping[str, Any], rule: Rule) -> None:
     for key in (key for key in BY_RULE if key in given and key not in rule.settings):
-        if (key, given[key]) == ("schedule", rule.schedule):
+        is_lone = rule.arms == 1 and "schedule" in rule.settings
+        if given[key] == {"schedule": rule.schedule, "stages": is_lone and rule.analyses}.get(
+            key, ...
+        ):
             continue
         samples = [_build(kind, {"arms": 2, "schedule": (2, 1)}) for kind in BUILT_IN.values()]
         others = [other.name for other in samples if key in other.settings]
@@ -92,6 +107,8 @@ def _check_taken(given: Mapping[str, Any], rule: Rule) -> None:
             f"{key} is not used by the rule {rule.name}: remove it{instead}, or set rule to "
             f"{' or '.join(others)}."
         )
+    if given.get("futility", "none") != "none" and not rule.futility:
+        raise DtlcError(f"The rule given ({rule}) has no futility: build it with futility=True.")
     arms = rule.arms * rule.trials
     if given.keys() & {"arms", "schedule"} and count_arms(given) != arms:
         raise DtlcError(f"The rule {rule.name} is written for {arms} arms: set arms to {arms}.")
@@ -126,6 +143,8 @@ def _merge_repeats(given: dict[str, Any]) -> dict[str, Any]:
         raise DtlcError(
             f"{key} holds cumulative sizes, so it must grow: 30 in each stage is 30,60,90."
         )
+    if "n_arms" in given or (isinstance(f := given.get("futility"), tuple) and len(f) > 1):
+        raise DtlcError(f"{key} repeats a size: let it grow, and merge those stages in schedule.")
     merged = dict(given)
     for other in (name for name in PER_ANALYSIS if len(given.get(name, ())) > 1):
         values = given[other]

@@ -140,6 +140,29 @@ def size(value: Any) -> int:
     return whole(value, 1, MAX_GROUP_SIZE)
 
 
+def sizes(value: Any) -> tuple[Any, ...]:
+    """A list of sizes, or a row of them for each arm: [[10, 20], [15, 30]] or "10,20; 15,30"."""
+    row = each(size, decimals=False)
+    if isinstance(value, str):
+        rows = re.split(r"\s*(?:\]\s*,?\s*\[|[;/])\s*", values.tidy(value).strip("[] "))
+        is_table = len(rows) > 1 and ("[" in value or all("," in part for part in rows))
+    else:
+        rows = values.items(value)
+        is_table = bool(rows) and all(
+            hasattr(r, "__len__") and not isinstance(r, str) for r in rows
+        )
+    if not is_table:
+        return row(value if isinstance(value, str) else rows)
+    table = tuple(map(row, rows))
+    if len(set(map(len, table))) > 1:
+        raise Unreadable("has rows of different lengths: give each arm a size at every analysis.")
+    return table
+
+
+def yes_or_no(value: Any) -> bool:
+    return choice(str(value), {"true": ["yes", "1"], "false": ["no", "0"]}) == "true"
+
+
 def effect(value: Any) -> float:
     return within(value, -1e30, 1e30)
 

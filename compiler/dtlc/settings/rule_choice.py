@@ -59,7 +59,11 @@ def with_rule(given: dict[str, Any], rule_file: FilePath | None) -> dict[str, An
             )
     kind: type[Rule] = chosen if isinstance(chosen, type) else type(chosen)
     named = {"rule": kind.name if kind in BUILT_IN.values() else own_rule(chosen)}
-    return given | named | ({} if isinstance(chosen, type) else _layout_of(chosen, given))
+    if isinstance(chosen, type):
+        return given | named
+    if given.get("stop_when", chosen.options.get("stop_when")) != chosen.options.get("stop_when"):
+        raise DtlcError(f"stop_when does not agree with the rule given ({chosen}): leave it out.")
+    return {**chosen.options, **given, **named, **_layout_of(chosen, given)}
 
 
 def _layout_of(rule: Rule, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -38,10 +38,13 @@ class Spec:
     boundary: str
     stop_at: tuple[int, ...]
     futility: str | Numbers
+    binding: bool
     timing: Numbers
     control_ratio: Numbers
     arm_ratio: Numbers
     n: tuple[int, ...] | None
+    n_arms: tuple[tuple[int, ...], ...] | None
+    """A row for each arm, where they were given. `n` is then the first."""
     n_control: tuple[int, ...] | None
     upper: Numbers | None
     effects: Numbers | None
@@ -64,7 +67,7 @@ class Spec:
 
     @property
     def has_equal_arms(self) -> bool:
-        return len(set(self.arm_ratio)) == 1 and len(set(self.sd[1:])) == 1
+        return len(set(self.n_arms or self.arm_ratio)) == 1 and len(set(self.sd[1:])) == 1
 
     def design_arguments(self) -> dict[str, Any]:
         """The arguments of a generated module's `design`."""
@@ -77,7 +80,7 @@ class Spec:
 
 
 _DESIGN_SETTINGS = (
-    *("alpha", "power", "error_rate", "boundary", "stop_at", "futility"),
+    *("alpha", "power", "error_rate", "boundary", "stop_at", "futility", "binding"),
     *("timing", "control_ratio", "arm_ratio", "upper"),
 )
 
@@ -96,6 +99,8 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     check_length("sd", endpoint.sd, (arms + 1, 1), "the control's then each arm's, or a single one")
     for key in ("arm_ratio", "effects", "rates"):
         check_length(key, settings.get(key, (0,) * arms), (arms,), "one for each active arm")
+    if len(rows := settings.get("n_arms", range(arms))) != arms:
+        raise DtlcError(f"n has {len(rows)} rows, but needs {arms}: one for each active arm.")
     sided = settings.get("sided", 1)
     alpha, power = settings.get("alpha", 0.025 * sided) / sided, settings.get("power", 0.9)
     if power <= alpha:
@@ -109,13 +114,16 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     ratios *= analyses // len(ratios)
     for key, sizes in (
         ("timing", timing),
-        ("n", settings.get("n", ())),
+        *(("n", row) for row in settings.get("n_arms", [settings.get("n", ())])),
         ("n_control", settings.get("n_control", ())),
     ):
         _check_growth(f"{key} holds cumulative sizes, so it", sizes)
     control = [t * ratio for t, ratio in zip(timing, ratios, strict=True)]
     _check_growth("control_ratio times timing is the control's cumulative size, so it", control)
     upper = _upper(settings, rule)
+    futility = _futility(settings, rule, upper) if analyses > 1 else _no_futility(settings)
+    if futility == "none":
+        warn_unused(settings, ("binding",), "there is no futility boundary")
     _name_the_ratio(ratios[0], timing)
     if arms == 1 and endpoint.uninteresting != 0:
         warn_unused(
@@ -135,11 +143,13 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         error_rate=settings.get("error_rate", "pwer"),
         boundary=settings.get("boundary", "obf"),
         stop_at=_stop_at(settings, rule),
-        futility=_futility(settings, rule, upper),
+        futility=futility,
+        binding=settings.get("binding", True) or futility == "none",
         timing=timing,
         control_ratio=ratios,
         arm_ratio=settings.get("arm_ratio", (1.0,) * arms),
         n=settings.get("n"),
+        n_arms=settings.get("n_arms"),
         n_control=settings.get("n_control"),
         upper=upper,
         effects=read_effects(settings, endpoint),
@@ -200,11 +210,15 @@ def _stop_at(settings: Mapping[str, Any], rule: Rule) -> tuple[int, ...]:
     return tuple(j for j in interims if looks == "all" or j in looks)
 
 
+def _no_futility(settings: Mapping[str, Any]) -> str:
+    if settings.get("futility", "none") != "none":
+        raise DtlcError("futility is not used with one stage: remove it, or add stages.")
+    return "none"
+
+
 def _futility(settings: Mapping[str, Any], rule: Rule, upper: Numbers | None) -> str | Numbers:
     interims = rule.analyses - 1
     futility: str | Numbers = settings.get("futility", "zero" if rule.futility else "none")
-    if not interims and settings.get("futility", "none") != "none":
-        raise DtlcError("futility is not used with one stage: remove it, or add stages.")
     if isinstance(futility, str):
         return futility
     if upper is not None and len(futility) == len(upper) and futility[-1] == upper[-1]:

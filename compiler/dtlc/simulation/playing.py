@@ -28,6 +28,9 @@ class Tally:
     reject: Array
     recruit: Array
     false_claims: int = 0
+    any_found: int = 0
+    """Those in which some arm that works is found superior."""
+    all_found: int = 0
     size: float = 0.0
     size_squared: float = 0.0
 
@@ -60,7 +63,7 @@ def _play_batch(
     tally: Tally,
 ) -> None:
     present = np.ones((len(null), count), dtype=bool)
-    false_claim, size = np.zeros(count, dtype=bool), np.zeros(count)
+    superior, size = np.zeros_like(present), np.zeros(count)
     arm_added, control_added = groups.compare(groups.added)
     for j, drawn in enumerate(statistics):
         running = present.any(axis=0)
@@ -74,8 +77,11 @@ def _play_batch(
             (tally.recruit, present),
         ):
             counts[:, j] += [np.count_nonzero(row) for row in flags]
-        false_claim |= rejected[null].any(axis=0)
+        superior |= rejected
         present = goes_on
-    tally.false_claims += int(np.count_nonzero(false_claim))
+    tally.false_claims += int(np.count_nonzero(superior[null].any(axis=0)))
+    working = superior[np.logical_not(null)]
+    tally.any_found += int(np.count_nonzero(working.any(axis=0)))
+    tally.all_found += int(np.count_nonzero(working.all(axis=0)))
     tally.size += float(size.sum())
     tally.size_squared += float((size * size).sum())

@@ -13,10 +13,11 @@ RULES = ("superiority-dtl", "dtl", "multi-arm", "mams", "separate")
 
 @dataclass(frozen=True)
 class Protocol:
-    """With a `schedule` the losers are dropped; without one, the arms below `lower`."""
+    """Arms not above `lower` leave. With a `schedule`, so do the lowest of the rest."""
 
+    rule: str
     schedule: Sequence[int] | None
-    separate: bool
+    stop_when: str | None
     upper: Sequence[float]
     lower: Sequence[float]
 
@@ -24,23 +25,23 @@ class Protocol:
         z = np.where(present, drawn.z, -np.inf)
         above = z > self.upper[j]
         rank = z if drawn.lots is None else z + drawn.lots
-        goes_on = self._goes_on(j, z, rank, above)
-        if self.separate:
-            return goes_on, above, above
-        rejected = above & ~goes_on.any(axis=0)
-        return goes_on, rejected, rejected & (rank == rank.max(axis=0))
-
-    def _goes_on(self, j: int, z: Array, rank: Array, above: Flags) -> Flags:
-        """The arms that recruit in the next stage. Those that have left stand at minus infinity."""
-        if j + 1 == len(self.upper):
-            return np.zeros_like(above)
-        if self.schedule is None:
-            promising: Flags = (z > self.lower[j]) & ~above
-            return promising if self.separate else promising & ~above.any(axis=0)
-        keep = self.schedule[j + 1]
-        if keep + 1 == self.schedule[j]:
-            best_dropped = np.where(z > -np.inf, rank, np.inf).min(axis=0)
+        kept = np.zeros_like(above) if j + 1 == len(self.upper) else self._kept(j, z, rank)
+        if self.rule == "separate" or self.stop_when == "each":
+            return kept & ~above, above, above
+        if self.rule == "mams" or self.stop_when == "any":
+            kept &= ~above.any(axis=0)
         else:
-            best_dropped = np.sort(rank, axis=0)[-keep - 1]
-        kept: Flags = rank > best_dropped
-        return kept & np.asarray((kept & ~above).any(axis=0))
+            kept &= (kept & ~above).any(axis=0)
+        rejected = above & ~kept.any(axis=0)
+        return kept, rejected, rejected & (rank == rank.max(axis=0))
+
+    def _kept(self, j: int, z: Array, rank: Array) -> Flags:
+        """The arms that would go on but for superiority. Those gone stand at minus infinity."""
+        promising: Flags = z > self.lower[j]
+        if self.schedule is None or (places := self.schedule[j + 1]) == len(z):
+            return promising
+        if places + 1 == self.schedule[j] and max(self.lower[: j + 1]) == -np.inf:
+            best_dropped = np.where(promising, rank, np.inf).min(axis=0)
+        else:
+            best_dropped = np.sort(rank, axis=0)[-places - 1]
+        return np.asarray(promising & (rank > best_dropped))

@@ -23,17 +23,19 @@ from dtlc.algebra.nodes import (
     Junction,
     Not,
     Or,
+    Size,
     Some,
     all_of,
     any_of,
 )
 from dtlc.algebra.rewriting import choose, flatten, unroll
+from dtlc.passes.cuts.carrying import Passage
 from dtlc.passes.cuts.orderings import CannotLower, Orderings, orderings, to_mask
+from dtlc.passes.cuts.tabulate import Arms, Hypotheses
 from dtlc.passes.ranking import Ranking, ranking
 from dtlc.passes.symmetry import is_symmetric, relabel
 
 Outcomes = dict[Event, int]
-Arms = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +43,14 @@ class Remainder:
     """A state. Each entry of `finishes` and `carries` holds the mask of its orderings."""
 
     at: Orderings
-    finishes: dict[Arms, int]
-    """The event holds, provided that one of these arms (if there are any) is null."""
-    carries: "list[tuple[Remainder, Arms, int]]"
-    """These arms go on to that state."""
+    finishes: dict[Hypotheses, int]
+    """The event holds, provided that the hypotheses do."""
+    carries: "dict[Remainder, tuple[Passage, ...]]"
+    """The ways into each next state."""
 
     @property
     def is_certain(self) -> bool:
-        return self.finishes.get(()) == self.at.everything
+        return self.finishes.get(Hypotheses()) == self.at.everything
 
 
 class Automaton:
@@ -70,19 +72,32 @@ class Automaton:
         return self.states[key]
 
     def _read(self, event: Event, j: int, at: Orderings) -> Remainder:
-        finishes: dict[Arms, int] = defaultdict(int)
-        carries = []
-        for rest, mask in decide(event, j, at, at.everything).items():
+        finishes: dict[Hypotheses, int] = defaultdict(int)
+        carries: dict[Remainder, tuple[Passage, ...]] = defaultdict(tuple)
+        for whole, mask in decide(event, j, at, at.everything).items():
+            rest, effective = _without_effective(whole)
             if not rest.analyses:
-                if (rest := flatten(rest)) != NEVER:
-                    finishes[_null_arms(rest)] |= mask
+                if rest != NEVER:
+                    finishes[Hypotheses(_null_arms(rest), effective)] |= mask
                 continue
             after = self.state(rest, j + 1, tuple(rest.arms))
             if after.is_certain:
-                finishes[()] |= mask
+                finishes[Hypotheses((), effective)] |= mask
             elif after.finishes or after.carries:
-                carries.append((after, tuple(rest.arms), mask))
-        return Remainder(at, dict(finishes), carries)
+                carries[after] += (Passage(tuple(rest.arms), effective, mask),)
+        return Remainder(at, dict(finishes), dict(carries))
+
+
+def _without_effective(event: Event) -> tuple[Event, Arms]:
+    """Take out the demands that arms which no longer matter are not null."""
+    parts = event.parts if isinstance(event, And) else (event,)
+    event = all_of(part if part.analyses else flatten(part) for part in parts)
+    parts = event.parts if isinstance(event, And) else (event,)
+    demands = [part for part in parts if isinstance(part, H) and not part.true]
+    needed = all_of(part for part in parts if part not in demands).mentions
+    settled = [demand for demand in demands if demand.arm not in needed]
+    rest = all_of(part for part in parts if part not in settled) if settled else event
+    return rest, tuple(all_of(settled).arms)
 
 
 def _null_arms(rest: Event) -> Arms:
@@ -141,7 +156,7 @@ def _decide_parts(event: Junction, j: int, at: Orderings, mask: int) -> Outcomes
 
 @lru_cache(maxsize=1024)
 def _picks(
-    at: Orderings, rank: Ranking, among: Arms, size: int | None
+    at: Orderings, rank: Ranking, among: Arms, size: Size
 ) -> list[tuple[frozenset[int], int]]:
     """The one choice that a ranked union can make in each ordering."""
     if not among:
@@ -151,7 +166,7 @@ def _picks(
     if rank.boundary is not None:
         chosen = places < sign * at.rank[rank.boundary]
     else:
-        chosen = places.argsort(axis=0).argsort(axis=0) < (size or 0)
+        chosen = places.argsort(axis=0).argsort(axis=0) < (size if isinstance(size, int) else 0)
     codes = (1 << np.arange(len(among))) @ chosen
     return [
         (frozenset(arm for i, arm in enumerate(among) if code >> i & 1), to_mask(codes == code))

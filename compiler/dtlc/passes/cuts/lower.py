@@ -2,18 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import product
 
 from dtlc.algebra.nodes import Event
-from dtlc.passes.cuts.automaton import Arms, Automaton, Remainder
+from dtlc.passes.cuts.automaton import Automaton, Remainder
+from dtlc.passes.cuts.carrying import Passage, carrying_terms
 from dtlc.passes.cuts.orderings import CannotLower, Orderings
 from dtlc.passes.cuts.separate import separate
-from dtlc.passes.cuts.tabulate import cut_terms, finishing_terms, window_terms
+from dtlc.passes.cuts.tabulate import Hypotheses, finishing_terms
 from dtlc.passes.symmetry import exchangeable
-from dtlc.runtime.cuts.plan import LEVEL, START, Analysis, Plan, Step, Term, Window, above
+from dtlc.runtime.cuts.plan import START, Analysis, Plan, Step, Term, is_mixed
 
 Frontier = list[tuple[str, str, Remainder]]
 """Each entry: an event's name, the name of a state it has reached, and what is left of it."""
-Carries = list[tuple[str, str, Remainder, tuple[Orderings, int, Arms]]]
+Carries = list[tuple[str, str, Remainder, Orderings, tuple[Passage, ...]]]
 Incoming = dict[tuple[str, Remainder], dict[str, list[Term]]]
 
 
@@ -39,49 +42,56 @@ def _lower(events: Mapping[str, Event], named: tuple[int, ...], pool: tuple[int,
         finished: dict[tuple[str, str], list[Term]] = defaultdict(list)
         going_on: Carries = []
         for event, source, state in frontier:
-            for null, mask in state.finishes.items():
-                finished[source, event] += finishing_terms(state.at, mask, null)
-            for after, kept, mask in state.carries:
-                if folded := _fold(state.at, mask, kept, after):
+            for asked, mask in state.finishes.items():
+                finished[source, event] += finishing_terms(state.at, mask, asked)
+            for after, passages in state.carries.items():
+                if folded := _fold(state.at, passages, after):
                     finished[source, event] += folded
                 else:
-                    going_on.append((event, source, after, (state.at, mask, kept)))
+                    going_on.append((event, source, after, state.at, passages))
         steps = [
             Step(source, event, separate(terms)) for (source, event), terms in finished.items()
         ]
-        keep, incoming = _carry(going_on)
-        carried, frontier = _name_states(incoming, len(analyses) + 2)
-        analyses.append(Analysis(steps + carried, keep))
+        carried, frontier = _name_states(_carry(going_on), len(analyses) + 2)
+        analyses.append(Analysis(steps + carried))
     return Plan(tuple(events), named, pool, analyses)
 
 
-def _fold(at: Orderings, mask: int, kept: Arms, after: Remainder) -> list[Term]:
+def _fold(at: Orderings, passages: tuple[Passage, ...], after: Remainder) -> list[Term]:
     """If only a last test of one arm is left, take it in closed form and build no level."""
-    if len(kept) > 1 or after.carries:
+    if len(after.at.arms) > 1 or after.carries:
         return []
-    try:
-        return [
-            term._replace(then=last.groups[0].where)
-            for null, where in after.finishes.items()
-            for last in finishing_terms(after.at, where, ())
-            for term in finishing_terms(at, mask, kept if null else (), kept[0])
-        ]
-    except CannotLower:
-        return []
+    terms = []
+    for (kept, effective, mask), (later, where) in product(passages, after.finishes.items()):
+        asked = Hypotheses(
+            kept if later.null else (), effective + (kept if later.effective else ())
+        )
+        try:
+            now = finishing_terms(at, mask, asked, kept[0])
+        except CannotLower:
+            return []
+        lasts = finishing_terms(after.at, where, Hypotheses())
+        terms += [term._replace(then=last.groups[0].where) for last in lasts for term in now]
+    return terms
 
 
-def _carry(going_on: Carries) -> tuple[Window | None, Incoming]:
-    """All arms of a kind share one density, so an analysis must keep them all in one window."""
-    try:
-        found = [window_terms(*where) for *_, where in going_on]
-        if len({window for window, _ in found}) > 1:
-            raise CannotLower("the arms that go on share no window")
-    except CannotLower:
-        found = [(above(LEVEL), cut_terms(*where)) for *_, where in going_on]
+def _carry(going_on: Carries) -> Incoming:
+    """Each window of kept arms has children of its own, and a mixed one needs two levels."""
+    forms = []
+    for as_tails in (False, True):
+        with suppress(CannotLower):
+            forms.append([carrying_terms(at, ways, as_tails) for *_, at, ways in going_on])
+
+    def cost(form: list[list[Term]]) -> tuple[int, int]:
+        windows = {term.keep for terms in form for term in terms if term.keep}
+        return sum(map(is_mixed, windows)), len(windows)
+
+    # With no form left, trying again raises the reason.
+    cheapest = min(forms or [[carrying_terms(*entry[3:], True) for entry in going_on]], key=cost)
     incoming: Incoming = defaultdict(lambda: defaultdict(list))
-    for (event, source, after, _), (_, terms) in zip(going_on, found, strict=True):
+    for (event, source, after, *_), terms in zip(going_on, cheapest, strict=True):
         incoming[event, after][source] += terms
-    return (found[0][0] if found else None), incoming
+    return incoming
 
 
 def _name_states(incoming: Incoming, analysis: int) -> tuple[list[Step], Frontier]:
@@ -101,6 +111,10 @@ def _name_states(incoming: Incoming, analysis: int) -> tuple[list[Step], Frontie
     return steps, frontier
 
 
-def lowering_seconds(arms: int, analyses: int, has_schedule: bool) -> float:
-    """About how long a rule takes to lower. With no schedule, any number of arms can go on."""
-    return analyses**2 * arms**2 * (2e-4 if has_schedule else 1e-4 * arms)
+def lowering_seconds(
+    arms: int, analyses: int, schedule: tuple[int, ...] | None, futility: bool, leave_above: bool
+) -> float:
+    """About how long a rule takes to lower. Each boundary at which arms leave adds states."""
+    if schedule is None:
+        return analyses**2 * arms**3 * 1e-4 * (1 + arms / 2 * leave_above)
+    return analyses**2 * (arms**2 * 2e-4 + futility * sum(m**3 for m in schedule) * 1e-4 / analyses)

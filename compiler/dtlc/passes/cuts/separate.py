@@ -6,7 +6,7 @@ expanded in powers, each factor depends on one, and the double sum is a matrix p
 
 from collections import defaultdict
 from fractions import Fraction
-from itertools import product
+from itertools import groupby, product
 from math import factorial, prod
 
 from dtlc.runtime.cuts.plan import (
@@ -14,14 +14,14 @@ from dtlc.runtime.cuts.plan import (
     AT_LEVEL,
     BOTTOM,
     KEPT,
-    LEVEL,
     LOWER,
     OTHERS,
+    TOP,
     UPPER,
     Group,
     Term,
-    above,
     below,
+    is_mixed,
 )
 
 MAX_CANCELLATION = 3_000
@@ -29,33 +29,35 @@ MAX_CANCELLATION = 3_000
 
 
 def separate(terms: list[Term]) -> list[Term]:
-    return _cancel_levels(_cheaper_form(terms))
+    return _merge_levels(_cheaper_form(terms))
 
 
-def _cancel_levels(terms: list[Term]) -> list[Term]:
-    """A product with the level anywhere, less the same with it above the boundary, is one term."""
-    result = list(terms)
-    for term in (term for term in terms if term.level == ANYWHERE):
-        if (opposite := term._replace(weight=-term.weight, level=above(UPPER))) in result:
-            result[result.index(term)] = term._replace(level=below(UPPER))
-            result.remove(opposite)
-    return result
+def _merge_levels(terms: list[Term]) -> list[Term]:
+    """One product with the level in neighbouring windows is one term."""
+    points = [BOTTOM, LOWER, UPPER, TOP]
+    weights: dict[Term, list[int]] = defaultdict(lambda: [0, 0, 0])
+    for term in terms:
+        for cell in range(*map(points.index, term.level)):
+            weights[term._replace(weight=1, level=ANYWHERE)][cell] += term.weight
+    merged = []
+    for term, cells in weights.items():
+        for weight, run in groupby(range(3), key=cells.__getitem__):
+            first, *rest = run
+            level = (points[first], points[first + len(rest) + 1])
+            merged += [term._replace(weight=weight, level=level)] if weight else []
+    return merged
 
 
 def _cheaper_form(terms: list[Term]) -> list[Term]:
     if any(group.null and group.where != AT_LEVEL for term in terms for group in term.groups):
         return terms
     expanded = _expand(terms)
-    mixed = any(_is_mixed(group) for term in terms for group in term.groups)
-    if mixed and any(group.where == KEPT for group in terms[0].groups):
+    mixed = any(is_mixed(group.where) for term in terms for group in term.groups)
+    if mixed and terms[0].keep is not None:
         return expanded
     if sum(map(_magnitude, expanded)) > MAX_CANCELLATION:
         return terms
     return expanded if mixed or len(expanded) < len(terms) else terms
-
-
-def _is_mixed(group: Group) -> bool:
-    return LEVEL in group.where and bool({LOWER, UPPER} & set(group.where))
 
 
 def _magnitude(term: Term) -> int:
@@ -88,6 +90,12 @@ def _pieces(group: Group) -> list[tuple[int, list[Group]]]:
     if low in (BOTTOM, high):
         return [(1, [group])]
     return [
-        ((-1) ** taken, [Group(group.who, left, below(high)), Group(group.who, taken, below(low))])
+        (
+            (-1) ** taken,
+            [
+                group._replace(number=left, where=below(high)),
+                group._replace(number=taken, where=below(low)),
+            ],
+        )
         for taken, left in enumerate(range(group.number, -1, -1))
     ]

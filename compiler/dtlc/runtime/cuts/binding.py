@@ -1,4 +1,4 @@
-"""Specialise a plan to the arms that share an effect. Such arms share one density."""
+"""Specialise a plan to a trial's kinds of arm. Arms of one kind share one density."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,21 +7,26 @@ from typing import NamedTuple
 
 from dtlc.runtime.cuts.plan import (
     AT_LEVEL,
+    BOTTOM,
     KEPT,
     LEVEL,
     LOWER,
     OTHERS,
     START,
+    TOP,
     UPPER,
     Plan,
     Step,
     Term,
     Window,
+    is_mixed,
 )
 from dtlc.runtime.splits import Counts, deals
 
 Factors = tuple[tuple[int, Window, int], ...]
 """A product of masses, each as (kind of arm, window, power)."""
+Absent = tuple[bool, bool]
+"""Whether an analysis has no lower boundary, and whether it has no upper one."""
 
 
 class State(NamedTuple):
@@ -40,6 +45,7 @@ class Link(NamedTuple):
     level: Window
     has_arm_at_level: bool
     then: tuple[int, Window] | None
+    keep: Window | None
 
 
 class Product(NamedTuple):
@@ -56,38 +62,67 @@ Work = dict[Link, dict[Product, float]]
 class Stage(NamedTuple):
     finish: Work
     carry: Work
-    keep: Window | None
     arms: int
     balance: float
     """About twice the smaller side, when a term splits the arms in two."""
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def bind(
-    plan: Plan, events: tuple[str, ...], kinds: tuple[int, ...], null: tuple[bool, ...]
+    plan: Plan,
+    events: tuple[str, ...],
+    kinds: tuple[int, ...],
+    null: tuple[bool, ...],
+    absent: tuple[Absent, ...],
 ) -> tuple[State, list[Stage]]:
     """`kinds` has the kind of each named arm, then of each pool arm; `null` one flag per kind."""
     named = dict(zip(plan.named, kinds, strict=False))
     everyone = tuple(map(kinds.count, range(len(null))))
     start = State(START, everyone, tuple(map(kinds[len(named) :].count, range(len(null)))))
     states, stages = [start], []
-    for analysis, steps in zip(plan.analyses, steps_towards(plan, events), strict=True):
+    for j, steps in enumerate(steps_towards(plan, events)):
         if not steps or not states:
             break
         finish: Work = defaultdict(lambda: defaultdict(float))
         carry: Work = defaultdict(lambda: defaultdict(float))
-        for source in states:
-            for step in (step for step in steps if step.source == source.name):
-                work = finish if step.target in events else carry
-                for piece in step.terms:
+        for step in steps:
+            work = finish if step.target in events else carry
+            pieces = list(filter(None, (without(absent[j], piece) for piece in step.terms)))
+            for source in (source for source in states if source.name == step.source):
+                for piece in pieces:
                     for link, product, weight in products(piece, step, source, named, null):
                         work[link][product] += weight
         arms = max(sum(state.arms) for state in states)
-        evenest = max(balance(piece) for step in analysis.steps for piece in step.terms)
-        stages.append(Stage(finish, carry, analysis.keep, arms, evenest))
-        targets = (product.target for group in carry.values() for product in group)
+        evenest = max(balance(piece) for step in plan.analyses[j].steps for piece in step.terms)
+        stages.append(Stage(tidied(finish, states), tidied(carry, states), arms, evenest))
+        targets = (product.target for group in stages[-1].carry.values() for product in group)
         states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
     return start, stages
+
+
+def tidied(work: Work, states: list[State]) -> Work:
+    """Without the products that cancelled, and with each state's links together."""
+    places = {state: i for i, state in enumerate(states)}
+    links = sorted(work, key=lambda link: places[link.source])
+    kept = {link: {product: w for product, w in work[link].items() if w} for link in links}
+    return {link: group for link, group in kept.items() if group}
+
+
+def without(absent: Absent, piece: Term) -> Term | None:
+    """The term when some boundaries are infinite, or None if that empties one of its windows."""
+    if not any(absent):
+        return piece
+    moved = {LOWER: BOTTOM if absent[0] else LOWER, UPPER: TOP if absent[1] else UPPER}
+
+    def window(old: Window) -> Window:
+        return moved.get(old[0], old[0]), moved.get(old[1], old[1])
+
+    groups = tuple(group._replace(where=window(group.where)) for group in piece.groups)
+    level, keep = window(piece.level), piece.keep and window(piece.keep)
+    windows = [level, *filter(None, [keep]), *(group.where for group in groups)]
+    if any(low == TOP or high == BOTTOM for low, high in windows):
+        return None
+    return piece._replace(groups=groups, level=level, keep=keep)
 
 
 def balance(piece: Term) -> float:
@@ -113,6 +148,7 @@ def products(
         hands = iter(deal)
         powers: dict[tuple[int, Window], int] = defaultdict(int)
         kept_pool, has_null = tuple(0 for _ in kinds), not any(g.null for g in piece.groups)
+        is_barred = False
         for group in piece.groups:
             if group.who != OTHERS:
                 hand = tuple(int(kind == named[group.who]) for kind in kinds)
@@ -122,15 +158,16 @@ def products(
             for kind in (kind for kind in kinds if hand[kind]):
                 powers[kind, group.where] += hand[kind]
                 has_null |= group.null and null[kind]
-        if not has_null:
+                is_barred |= group.effective and null[kind]
+        if is_barred or not has_null:
             continue
         kept = tuple(powers.pop((kind, KEPT), 0) for kind in kinds)
         target = State(step.target, kept, kept_pool) if any(kept) else step.target
         factors = [(kind, where, power) for (kind, where), power in sorted(powers.items())]
         at_level = [kind for kind, where, _ in factors if where == AT_LEVEL]
-        mixed = tuple(f for f in factors if LEVEL in f[1] and {LOWER, UPPER} & set(f[1]))
+        mixed = tuple(f for f in factors if is_mixed(f[1]))
         level_side = tuple(f for f in factors if LEVEL in f[1] and f not in mixed)
         control_side = tuple(f for f in factors if LEVEL not in f[1])
         then = None if piece.then is None else (at_level[0], piece.then)
-        link = Link(source, control_side, piece.level, bool(at_level), then)
+        link = Link(source, control_side, piece.level, bool(at_level), then, piece.keep)
         yield link, Product(target, level_side, mixed), float(piece.weight * ways)

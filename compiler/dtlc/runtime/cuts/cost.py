@@ -2,12 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from dtlc.runtime.cuts.binding import Stage
-from dtlc.runtime.cuts.lattice import MAX_POINTS, standardise
-from dtlc.runtime.cuts.resolution import choose_radius, choose_steps
+from dtlc.runtime.cuts.couples import WORTHWHILE
+from dtlc.runtime.cuts.lattice import MAX_POINTS
+from dtlc.runtime.cuts.plan import LEVEL, Plan, is_mixed
+from dtlc.runtime.cuts.resolution import EqualArms, choose_radius, choose_steps
 from dtlc.runtime.cuts.skeleton import typical_rank
+from dtlc.runtime.cuts.unequal import MAX_TABLE, UnequalArms
+from dtlc.runtime.trial import Trial
 from dtlc.runtime.workload import Workload
 
 PER_PRODUCT, PER_ELEMENT, PER_FLOP, PER_KERNEL_ENTRY = 1e-4, 2e-9, 3e-10, 3e-8
@@ -22,7 +27,14 @@ def multisets(kinds: Sequence[int]) -> list[int]:
     return counts
 
 
-def cuts_seconds(work: Workload) -> float:
+def count_levels(plans: Iterable[Plan]) -> int:
+    """2 if arms are kept between the level and a boundary, 1 if above the level, else 0."""
+    steps = (step for plan in plans for analysis in plan.analyses for step in analysis.steps)
+    keeps = [term.keep for step in steps for term in step.terms if term.keep]
+    return max(((LEVEL in keep) + is_mixed(keep) for keep in keeps), default=0)
+
+
+def cuts_seconds(work: Workload, levels_kept: int = 0) -> float:
     trial, schedule, aim = work.trial, work.schedule, work.tolerance / 5
     total, analyses = len(trial.n), len(trial.n_control)
     if total == 1:
@@ -31,29 +43,57 @@ def cuts_seconds(work: Workload) -> float:
     present = schedule or (total,) * analyses
     depth = analyses - (analyses > 1 and present[-1] == 1)
     splits = [2 * min(k, m - k) for m, k in zip(present, (*present[1:], 1), strict=True)]
-    stages = [Stage({}, {}, None, *pair) for pair in zip(present, splits, strict=True)][:depth]
-    information = (
-        tuple(n / trial.sd[0] ** 2 for n in trial.n[0]),
-        tuple(n / trial.sd_control**2 for n in trial.n_control),
-    )
-    looks = standardise((0.0,), *information, (0.0,) * analyses, (0.0,) * analyses)
-    width = 2 * choose_radius(total, depth, aim)
+    stages = [Stage({}, {}, *pair) for pair in zip(present, splits, strict=True)][:depth]
     nodes, seconds = 1.0, 0.0
-    for j, step in enumerate(choose_steps(looks, stages, aim)):
-        points = (width * max(1, looks[j].control) + 4) / step
-        if points > MAX_POINTS / 2:
+    extents = _extents(trial, stages, aim, levels_kept)
+    for j, (points, levels, children) in enumerate(extents):
+        if points > MAX_POINTS / 2 or points * levels > MAX_TABLE / 2:
             return math.inf
         arms = present[j]
-        states = 1 if j == 0 else sets[arms] if schedule else sum(sets)
+        states = sets[arms] if schedule and not work.futility else sum(sets[: arms + 1])
+        states = states if j else 1
         ways = min(sum(sets), 2**arms) * (1 + arms / 8 if schedule else 1 + arms / 2)
         if schedule is None and j == 0:
             ways *= min(sum(sets), 1.5**arms) / arms
-        seconds += states * ways * (PER_PRODUCT + PER_ELEMENT * nodes * points)
-        seconds += points**2 * (PER_FLOP * nodes * (states + 2) + PER_KERNEL_ENTRY)
-        if 0 < j < depth - 1:
+        if work.superior_arms_leave or (schedule and work.futility):
+            ways *= 1 + arms / 4
+        # Only the events of one arm being best need the level, where no window ends at it.
+        levels = levels if levels_kept or levels == points else levels / 4
+        seconds += states * ways * (PER_PRODUCT + PER_ELEMENT * nodes * levels)
+        seconds += points * levels * (PER_FLOP * nodes * (states + 2) + PER_KERNEL_ENTRY)
+        if j + 1 < depth:
+            nodes *= children
+        if j + 2 == depth and present[j + 1] <= 2 and children > points and nodes > WORTHWHILE:
+            seconds += nodes * points * (PER_ELEMENT * len(sets) + PER_FLOP * points) / 2
+            nodes = 8 * points
+        if j + 2 < depth:
+            points, arms = extents[j + 1][0], present[j + 1]
+            states = sets[arms] if schedule and not work.futility else sum(sets[: arms + 1])
             rank = typical_rank(aim) * (1 + arms / 8) * max(1.0, points / 70) ** 0.7
             seconds += states * nodes * min(nodes, rank) * (rank + arms * points) * PER_FLOP / 1.5
-            nodes = min(nodes, states**0.8 * rank * (1 + nodes * points / 8e5))
-        nodes *= 0.45 * width / step
+            seconds += nodes * points**2 * PER_FLOP * (states + 2) * (children > points)
+            nodes = min(nodes, states**0.8 * rank * (1 + min(nodes, 1e5) * points / 8e5))
     # Pruning and empty states save most of that count, and more where arms leave at a boundary.
+    seconds *= 1 if trial.has_equal_arms or not levels_kept else 3
     return work.passes * seconds * (0.3 if schedule else 0.04)
+
+
+def _extents(
+    trial: Trial, stages: list[Stage], aim: float, levels_kept: int
+) -> list[tuple[float, float, float]]:
+    """At each analysis: the points of an arm, the levels, and the children of a node."""
+    width, analyses = 2 * choose_radius(len(trial.n), len(stages), aim), len(trial.n_control)
+    if not trial.has_equal_arms:
+        grains = UnequalArms(trial, len(trial.n)).grains(stages, aim)
+        levels = [0.6 * width**2 * grain.levels / grain.control_step for grain in grains]
+        return [
+            (width / g.step, count, 0.3 * count if levels_kept else 0.7 * width / g.control_step)
+            for g, count in zip(grains, levels, strict=True)
+        ]
+    zeros = (0.0,) * analyses
+    looks = EqualArms(replace(trial.with_arms([0]), effects=(0.0,), upper=zeros, lower=zeros)).looks
+    extents = []
+    for look, step in zip(looks, choose_steps(looks, stages, aim), strict=False):
+        points, children = (width * max(1, look.control) + 4) / step, 0.45 * width / step
+        extents.append((points, points, children * (children if levels_kept > 1 else 1)))
+    return extents

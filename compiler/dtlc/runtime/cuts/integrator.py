@@ -1,21 +1,16 @@
-"""The cuts integrator: choose lattices for a tolerance, walk a plan, and measure the error."""
+"""The cuts integrator: choose axes for a tolerance, walk a plan, and measure the error."""
 
 import math
 from collections.abc import Sequence
 
+from dtlc.runtime.cuts.axis import Scale
 from dtlc.runtime.cuts.binding import bind
-from dtlc.runtime.cuts.lattice import Lattice, standardise
 from dtlc.runtime.cuts.plan import Plan
-from dtlc.runtime.cuts.resolution import (
-    COARSEST,
-    PRUNED_SHARE,
-    choose_radius,
-    choose_steps,
-    is_ordinary,
-)
+from dtlc.runtime.cuts.resolution import COARSEST, PRUNED_SHARE, EqualArms, LoneArm
+from dtlc.runtime.cuts.unequal import UnequalArms
 from dtlc.runtime.cuts.walk import Walk
 from dtlc.runtime.errors import DtlcError
-from dtlc.runtime.trial import Estimate, Numbers, Trial, family_error
+from dtlc.runtime.trial import Estimate, Trial, family_error
 
 ROUNDING = 2e-14
 REFINEMENT = 20
@@ -29,16 +24,42 @@ class Cuts:
     def __init__(self, plans: Sequence[Plan]) -> None:
         self.plans = {event: plan for plan in plans for event in plan.events}
 
+    def has(self, event: str) -> bool:
+        return event in self.plans
+
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
         """The events must belong to one plan."""
         plan, aim = self.plans[events[0]], min(max(tolerance, self.finest_pairwise), COARSEST)
-        problem = Problem(plan, events, trial)
-        values, error = problem.integrate(aim), aim
-        for _ in range(5 if checked or not is_ordinary(problem.looks) else 0):
+        arms = [arm - 1 for arm in plan.named + plan.pool]
+        traits = list(map(trial.traits, arms))
+        distinct = list(dict.fromkeys(traits))
+        one_of_each = trial.with_arms([arms[traits.index(kind)] for kind in distinct])
+        start, stages = bind(
+            plan,
+            events,
+            tuple(map(distinct.index, traits)),
+            tuple(map(one_of_each.is_null, range(len(distinct)))),
+            tuple(
+                (a == -math.inf, b == math.inf)
+                for a, b in zip(trial.lower, trial.upper, strict=True)
+            ),
+        )
+        scale = self.scale(one_of_each, len(arms))
+
+        def integrate(aim: float) -> dict[str, float]:
+            if not stages:
+                return dict.fromkeys(events, 0.0)
+            totals = Walk(stages, scale.axes(stages, len(arms), aim), PRUNED_SHARE * aim).run(start)
+            if not all(map(math.isfinite, totals.values())):
+                raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
+            return {name: totals.get(name, 0.0) for name in events}
+
+        values, error = integrate(aim), aim
+        for _ in range(5 if checked or not scale.is_ordinary else 0):
             coarse, aim = values, aim / REFINEMENT
-            values = problem.integrate(aim)
+            values = integrate(aim)
             change = family_error({name: abs(values[name] - coarse[name]) for name in events})
             # The finer aim is added in case the two resolutions agree by chance.
             error = change + aim + ROUNDING
@@ -46,43 +67,13 @@ class Cuts:
                 break
         return Estimate({name: min(1.0, max(0.0, p)) for name, p in values.items()}, error)
 
-
-class Problem:
-    """Some events of a plan, for one trial."""
-
-    def __init__(self, plan: Plan, events: tuple[str, ...], trial: Trial) -> None:
-        self.events, self.arms = events, [arm - 1 for arm in plan.named + plan.pool]
-        own = [trial.effects[arm] for arm in self.arms]
-        effects = tuple(dict.fromkeys(own))
-        kinds, null = tuple(map(effects.index, own)), tuple(effect <= 0 for effect in effects)
-        self.start, self.stages = bind(plan, events, kinds, null)
-        self.looks = standardise(effects, *self.information(trial), trial.upper, trial.lower)
-
-    def information(self, trial: Trial) -> tuple[Numbers, Numbers | None]:
-        """An arm's and the control's. With no rival, their difference is one Markov chain."""
-        first = self.arms[0]
-        if len({(trial.n[arm], trial.sd[arm]) for arm in self.arms}) > 1:
-            raise DtlcError("Cuts need arms of one size and one sd. Use the rectangles method.")
-        if any(len(set(sizes)) < len(sizes) for sizes in (trial.n[first], trial.n_control)):
+    def scale(self, kinds: Trial, arms: int) -> Scale:
+        """The cheapest that serves `arms` arms, of which the trial has one of each kind."""
+        if any(len(set(sizes)) < len(sizes) for sizes in (*kinds.n, kinds.n_control)):
             raise DtlcError(
                 "Cuts need every group to grow in each stage. Merge analyses of one size in the "
                 "schedule, or use the rectangles method."
             )
-        if len(self.arms) == 1:
-            return trial.information(first), None
-        return (
-            tuple(n / trial.sd[first] ** 2 for n in trial.n[first]),
-            tuple(n / trial.sd_control**2 for n in trial.n_control),
-        )
-
-    def integrate(self, aim: float) -> dict[str, float]:
-        if not self.stages:
-            return dict.fromkeys(self.events, 0.0)
-        looks, stages = self.looks, self.stages
-        radius = choose_radius(len(self.arms), len(stages), aim)
-        steps = choose_steps(looks, stages, aim)
-        lattices = [Lattice(look, step, radius) for look, step in zip(looks, steps, strict=False)]
-        totals = Walk(stages, looks, lattices, PRUNED_SHARE * aim).run(self.start)
-        if not all(map(math.isfinite, totals.values())):
-            raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
-        return {name: totals.get(name, 0.0) for name in self.events}
+        if arms == 1:
+            return LoneArm(kinds)
+        return EqualArms(kinds) if kinds.has_equal_arms else UnequalArms(kinds, arms)

@@ -10,16 +10,16 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr, sici
 
-from dtlc.runtime.cuts.plan import BOTTOM, LEVEL, LOWER, TOP, UPPER, Window
+from dtlc.runtime.cuts.axis import Array, Indices
+from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window, above, below
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.trial import Numbers
 
-Array = NDArray[np.float64]
 Runs = tuple[tuple[int, int], ...]
 MAX_POINTS = 4000
+AT_UPPER_OR_LEVEL = {above(UPPER): above(LEVEL), below(UPPER): below(LEVEL)}
 
 
 class Tables(NamedTuple):
@@ -65,6 +65,14 @@ def standardise(
     return looks
 
 
+def check_points(count: int, most: int = MAX_POINTS) -> None:
+    if count > most:
+        raise DtlcError(
+            "Two analyses are too close, or the groups too unequal, for the lattice. "
+            "Move the analyses apart, or raise the tolerance."
+        )
+
+
 def innovation(rho: float) -> float:
     return math.sqrt(1 - rho * rho)
 
@@ -98,8 +106,10 @@ def window_tables(runs: Runs, low: float, high: float) -> Tables:
 class Lattice:
     """The points within `radius` standard deviations of an arm or of the boundary."""
 
-    def __init__(self, look: Look, step: float, radius: float) -> None:
-        self.look, self.step = look, step
+    control_of: Indices | None = None
+
+    def __init__(self, look: Look, after: Look, step: float, radius: float) -> None:
+        self.look, self.after, self.step = look, after, step
         if max(map(abs, look.centres)) > 1e12 * step:
             raise DtlcError("The effects are too many standard errors from zero: check sd and n.")
         reach, control_reach = math.ceil(radius / step), math.ceil(radius * look.control / step)
@@ -111,12 +121,8 @@ class Lattice:
                 runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
             else:
                 runs.append((first, last))
-        self.size = sum(last - first for first, last in runs)
-        if self.size > MAX_POINTS:
-            raise DtlcError(
-                "Two analyses are too close, or the groups too unequal, for the lattice. "
-                "Move the analyses apart, or raise the tolerance."
-            )
+        self.levels = sum(last - first for first, last in runs)
+        check_points(self.levels)
         self.runs = tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs)
         # Standardised values, a row per kind of arm and a last one for the control. Whole steps
         # are taken off first, so that a large effect costs no digits. A fixed boundary is a
@@ -132,14 +138,12 @@ class Lattice:
         self.values *= stride
         self.values += offset
 
-    def start(self) -> Array:
-        """masses[group, x] at the first analysis."""
+    def start(self) -> tuple[Array, Array]:
         masses: Array = np.exp(-0.5 * np.minimum(self.values**2, 200))
         masses /= masses.sum(axis=1, keepdims=True)
-        return masses
+        return masses[:-1], masses[-1]
 
-    def move_from(self, before: "Lattice") -> Array:
-        """kernel[group, x, x']: where the mass at x goes when the next stage's patients arrive."""
+    def move_from(self, before: "Lattice") -> tuple[Array, Array]:
         look, rows = self.look, []
         for rho, scale in [(look.rho, 1.0)] * len(look.centres) + [(look.rho_control, self.scale)]:
             width = math.sqrt(2) * innovation(rho)
@@ -153,14 +157,29 @@ class Lattice:
         np.exp(np.subtract(log_height[:, :, None], kernel, out=kernel), out=kernel)
         if not look.control:
             kernel[-1] /= kernel[-1].max()
-        return kernel
+        return kernel[:-1], kernel[-1]
+
+    def alias(self, window: Window) -> Window:
+        # The control's place on the lattice is the upper boundary's.
+        return AT_UPPER_OR_LEVEL.get(window, window)
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        return f if window == AT_LEVEL else f @ self.inside(window).by_point
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        return self.inside(window).by_place.take(places, axis=0)
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        table = self.inside(level).by_point
+        return table if then is None else table * self.passes(*then)
 
     def inside(self, window: Window) -> Tables:
         gaps = self.look.gaps
         return window_tables(self.runs, gaps[window[0]] / self.step, gaps[window[1]] / self.step)
 
-    def passes(self, kind: int, window: Window, after: Look) -> Array:
+    def passes(self, kind: int, window: Window) -> Array:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
+        after = self.after
         spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
         lead = np.subtract.outer(
             after.rho / spread * self.values[kind],

@@ -13,7 +13,6 @@ Window = tuple[str, str]
 
 ANYWHERE: Window = (BOTTOM, TOP)
 AT_LEVEL: Window = (LEVEL, LEVEL)
-AT_UPPER: Window = (UPPER, UPPER)
 KEPT: Window = ("kept", "kept")
 OTHERS = 0
 
@@ -30,6 +29,11 @@ def between(low: str, high: str) -> Window:
     return low, high
 
 
+def is_mixed(window: Window) -> bool:
+    """Whether it runs from a boundary to the level, and so depends on the control too."""
+    return LEVEL in window and (LOWER in window or UPPER in window)
+
+
 class Group(NamedTuple):
     """One named arm, or any `number` of the OTHERS, in a window or KEPT for the next stage."""
 
@@ -37,31 +41,40 @@ class Group(NamedTuple):
     number: int
     where: Window
     null: bool = False
+    effective: bool = False
 
 
-def arm(who: int, where: Window, null: bool = False) -> Group:
-    return Group(who, 1, where, null)
+def arm(who: int, where: Window, null: bool = False, effective: bool = False) -> Group:
+    return Group(who, 1, where, null, effective)
 
 
-def others(number: int, where: Window, null: bool = False) -> Group:
-    return Group(OTHERS, number, where, null)
+def others(number: int, where: Window, null: bool = False, effective: bool = False) -> Group:
+    return Group(OTHERS, number, where, null, effective)
 
 
 class Term(NamedTuple):
     """A signed product, summed over the ways to deal the other arms into its groups.
 
-    `level` confines the level. `then` confines the arm at the level at the next analysis.
-    Where groups are marked `null`, one of their arms must have an effect of zero or less.
+    `level` confines the level, and `keep` the KEPT arms. `then` confines the arm at the level at
+    the next analysis. Of the arms in groups marked `null`, one must have an effect of zero or
+    less; in a group marked `effective`, none may.
     """
 
     weight: int
     groups: tuple[Group, ...]
     level: Window = ANYWHERE
     then: Window | None = None
+    keep: Window | None = None
 
 
-def term(weight: int, *groups: Group, level: Window = ANYWHERE, then: Window | None = None) -> Term:
-    return Term(weight, groups, level, then)
+def term(
+    weight: int,
+    *groups: Group,
+    level: Window = ANYWHERE,
+    then: Window | None = None,
+    keep: Window | None = None,
+) -> Term:
+    return Term(weight, groups, level, then, keep)
 
 
 class Step(NamedTuple):
@@ -73,10 +86,7 @@ class Step(NamedTuple):
 
 
 class Analysis(NamedTuple):
-    """`keep` is the window of the KEPT arms: above the level, or between boundaries."""
-
     steps: list[Step]
-    keep: Window | None = None
 
 
 START = "start"

@@ -11,7 +11,8 @@ import math
 from scipy.special import ndtri
 
 from dtlc.runtime.cuts.binding import Stage
-from dtlc.runtime.cuts.lattice import Look
+from dtlc.runtime.cuts.lattice import Lattice, Look, standardise
+from dtlc.runtime.trial import Trial
 
 PRUNED_SHARE = 0.4
 COARSEST = 2e-5
@@ -72,3 +73,36 @@ def is_ordinary(looks: list[Look]) -> bool:
 def closeness(rho: float) -> float:
     """Information so far, over the information that the stage adds."""
     return rho * rho / (1 - rho * rho)
+
+
+class EqualArms:
+    """The scale on which arms of one size and one sd share a lattice with the boundaries."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.looks = standardise(
+            trial.effects,
+            tuple(n / trial.sd[0] ** 2 for n in trial.n[0]),
+            tuple(n / trial.sd_control**2 for n in trial.n_control),
+            trial.upper,
+            trial.lower,
+        )
+        self.is_ordinary = is_ordinary(self.looks)
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
+        looks, radius = self.looks, choose_radius(arms, len(stages), aim)
+        return [
+            Lattice(look, after, step, radius)
+            for look, after, step in zip(
+                looks, [*looks[1:], looks[0]], choose_steps(looks, stages, aim), strict=False
+            )
+        ]
+
+
+class LoneArm(EqualArms):
+    """With no rival, an arm less the control is one Markov chain."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.looks = standardise(
+            trial.effects, trial.information(0), None, trial.upper, trial.lower
+        )
+        self.is_ordinary = True

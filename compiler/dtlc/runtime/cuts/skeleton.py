@@ -12,9 +12,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from dtlc.runtime.cuts.axis import Array
 from dtlc.runtime.cuts.binding import State
-from dtlc.runtime.cuts.lattice import Array
 
+Nodes = tuple[Array, dict[State, Array]]
+"""The arms' densities f[kind, node, x], and the control's g[state][node, c]."""
 PANEL = 32
 PROBE_SPREAD = (1.5, 5.0)
 """The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
@@ -27,17 +29,25 @@ def typical_rank(accuracy: float) -> float:
     return 0.5 * math.log(accuracy) ** 2
 
 
-def compress(
-    f: Array, g: dict[State, Array], values: Array, accuracy: float
-) -> tuple[Array, dict[State, Array]]:
+def joined(parts: list[Nodes]) -> Nodes:
+    states = {state: density.shape[1] for _, g in parts for state, density in g.items()}
+    densities = {
+        state: np.concatenate([g.get(state, np.zeros((f.shape[1], size))) for f, g in parts])
+        for state, size in states.items()
+    }
+    return np.concatenate([f for f, _ in parts], axis=1), densities
+
+
+def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
     """Fewer nodes with the same future, or the same nodes if there is little to gain."""
+    f, g = nodes
     if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
         return f, g
     found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
     kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
     merged = {}
     for state, (chosen, density) in found.items():
-        merged[state] = np.zeros((len(kept), f.shape[2]))
+        merged[state] = np.zeros((len(kept), density.shape[1]))
         merged[state][kept.searchsorted(chosen)] = density
     return f[:, kept], merged
 

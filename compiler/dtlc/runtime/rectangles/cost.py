@@ -20,5 +20,7 @@ def rectangles_seconds(work: Workload) -> float:
         leaving = [a - b for a, b in zip(schedule, (*schedule[1:], 0), strict=True)]
         orders = math.factorial(arms) / math.prod(map(math.factorial, leaving))
         boxes, variables = 2.0**analyses if work.early_stop else 1.0, sum(schedule)
+    if work.superior_arms_leave or (schedule and work.futility):
+        orders, boxes = orders * 2.0**arms, boxes * arms
     integrals = min(orders, labellings * arms) * boxes
     return work.passes * (integrals * PER_BOX + PER_REFINEMENT * math.pow(variables, 2.5))

@@ -72,6 +72,9 @@ class Rectangles:
     ) -> None:
         self.events, self.mean, self.same_arm, self.two_arms = events, mean, same_arm, two_arms
 
+    def has(self, event: str) -> bool:
+        return event in self.events
+
     def moments(self, trial: Trial) -> tuple[Array, Array]:
         """mean[k, i] and covariance[k, i, m, j] of the statistics Z."""
         shape = (len(trial.n), len(trial.n_control))
@@ -115,7 +118,7 @@ class Rectangles:
             for (label, ways), box in product(
                 labellings(order.classes, trial.traits), order.rectangles
             ):
-                is_null = {arm: trial.effects[label[arm]] <= 0 for arm in box.null + box.effective}
+                is_null = {arm: trial.is_null(label[arm]) for arm in box.null + box.effective}
                 if not all(map(is_null.get, box.null)) or any(map(is_null.get, box.effective)):
                     continue
                 contrasts = np.zeros((len(box.limits), *mean.shape))

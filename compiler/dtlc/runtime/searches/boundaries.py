@@ -18,7 +18,7 @@ from dtlc.runtime.searches.shapes import (
     futility_boundary,
     read_shape,
 )
-from dtlc.runtime.trial import Compiled, Numbers, Trial
+from dtlc.runtime.trial import Compiled, Trial
 
 NEGLIGIBLE = 1e-10
 """Less error than this, spent at one analysis, is lost in the rounding of the total."""
@@ -33,6 +33,11 @@ class Control:
     boundary: str
     stop_at: Collection[int]
     futility: str | Sequence[float]
+    binding: bool = True
+
+    def counted(self, trial: Trial) -> Trial:
+        """The trial as the PWER takes it."""
+        return trial if self.binding else trial.ignoring_futility()
 
 
 class NoSolution(DtlcError):
@@ -101,7 +106,7 @@ class Family:
 
     def spending(self, level: float) -> Trial:
         """A triangular futility boundary depends on the last upper one, which is solved for."""
-        if self.control.futility != "triangular":
+        if self.control.futility != "triangular" or not self.control.binding:
             return self.spend(level, math.inf)
 
         @cache
@@ -131,7 +136,8 @@ class Family:
 
                 def error_at(u: float, j: int = j, tolerance: float = tolerance) -> float:
                     trial = self.trial([*upper[:j], u, *upper[j + 1 :]], last)
-                    return pairwise_error(self.rule, trial, tolerance, checked=False).total
+                    counted = self.control.counted(trial)
+                    return pairwise_error(self.rule, counted, tolerance, checked=False).total
 
                 upper[j] = solve_level(error_at, total, tolerance, upper[j])
             spent = total
@@ -153,26 +159,29 @@ def find_boundaries(
         exact = pwer_tolerance(rule, alpha)
 
         def pwer_at(c: float) -> float:
-            return pairwise_error(rule, family.at(c), exact, checked=False).total
+            return pairwise_error(rule, control.counted(family.at(c)), exact, checked=False).total
 
         return family.at(solve_level(pwer_at, alpha, exact, -probit(alpha))), None
 
     fine = min(max(min(tolerance / 30, alpha * 1e-4), rule.integrator.finest), alpha / 500)
-    c, effects = -probit(alpha / math.sqrt(rule.arms)), null.effects
+    c = -probit(alpha / math.sqrt(rule.arms))
+    held = WorstCase(alpha, null.effects, ignores_futility=not control.binding)
     for _ in range(12):
         for accuracy in (max(fine, alpha * 1e-3), fine):
 
-            def fwer_at(c: float, effects: Numbers = effects, accuracy: float = accuracy) -> float:
+            def fwer_at(c: float, held: WorstCase = held, accuracy: float = accuracy) -> float:
                 try:
-                    trial = replace(family.at(c), effects=effects)
+                    trial = replace(family.at(c), effects=held.effects)
                 except NoSolution:
                     return min(2 * alpha, 0.99)  # More than can be spent is more than is wanted.
+                trial = trial.ignoring_futility() if held.ignores_futility else trial
                 return familywise_error(rule, trial, accuracy, checked=False).total
 
             c = solve_level(fwer_at, alpha, accuracy, c)
         trial = family.at(c)
-        worst = worst_case(rule, trial, fine)
-        if worst.fwer <= alpha + fine or worst.effects == effects:
+        worst = worst_case(rule, trial, fine, control.binding)
+        is_same = (worst.effects, worst.ignores_futility) == (held.effects, held.ignores_futility)
+        if worst.fwer <= alpha + fine or is_same:
             return trial, worst
-        effects = worst.effects
+        held = worst
     raise DtlcError("The search for the largest family-wise error did not settle: change boundary.")

@@ -8,8 +8,8 @@ from fractions import Fraction
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.operating import (
     distinct_arms,
+    extreme,
     familywise_error,
-    for_each_arm,
     from_arm,
     largest_size,
     pairwise_error,
@@ -88,6 +88,7 @@ class Design:
     pwer: float
     type_i_error: float
     fwer_global_null: float
+    fwer_futility_ignored: float | None
     fwer_max: float | None
     fwer_max_effects: list[float] | None
     expected_n: dict[str, float]
@@ -121,9 +122,8 @@ class Designer:
         solved_at, solved, worst = self.solved[key]
         if worst is not None:
             scale = math.sqrt(solved_at / first)
-            worst = WorstCase(
-                worst.fwer, tuple(e * scale for e in worst.effects), worst.unbounded * scale
-            )
+            effects = tuple(effect * scale for effect in worst.effects)
+            worst = worst._replace(effects=effects, unbounded=worst.unbounded * scale)
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
@@ -153,21 +153,25 @@ class Designer:
         null, worst = self.null_trial(first)
         check_futility(null)
         if worst is None and goal.control.error_rate == "fwer":
-            worst = worst_case(rule, null, max(tolerance / 10, rule.integrator.finest))
+            fine = max(tolerance / 10, rule.integrator.finest)
+            worst = worst_case(rule, null, fine, goal.control.binding)
         power, arm = self.power(null, tolerance)
-        rejections = for_each_arm(rule, rule.family("nu"), null, tolerance)
-        pwer = pairwise_error(rule, null, min(tolerance, 10 * rule.integrator.finest_pairwise))
+        own = {k: from_arm(rule, null, k) for k in dict.fromkeys(distinct_arms(null))}
+        type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)
+        counted = goal.control.counted(null)
+        pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = familywise_error(rule, null, tolerance)
+        ignored = fwer if counted == null else familywise_error(rule, counted, tolerance)
         scenarios = {
             "null": null.effects,
             "lfc": least_favourable(rule.arms, arm, goal.effect, goal.uninteresting),
             "all": (goal.effect,) * rule.arms,
         }
         ends = {
-            name: stopping(rule, replace(null, effects=e), tolerance)
+            name: stopping(rule, replace(null, effects=e), tolerance, rough_size=True)
             for name, e in scenarios.items()
         }
-        stop_error = max(error for *_, error in ends.values())
+        stop_error = max(end.error for end in ends.values())
         sizes, max_n = (
             goal.allocation.sizes(first),
             round(largest_size(rule.schedule, rule.controls, null)),
@@ -181,15 +185,16 @@ class Designer:
             max_n=max_n,
             power=power.total,
             pwer=pwer.total,
-            type_i_error=max(rejection.total for rejection in rejections),
+            type_i_error=type_i.total,
             fwer_global_null=fwer.total,
+            fwer_futility_ignored=None if goal.control.binding else ignored.total,
             fwer_max=None if worst is None else worst.fwer,
             fwer_max_effects=None if worst is None else worst.reported_effects,
-            expected_n={name: size for name, (_, size, _) in ends.items()},
-            stop={name: stop for name, (stop, _, _) in ends.items()},
+            expected_n={name: end.size for name, end in ends.items()},
+            stop={name: end.stop for name, end in ends.items()},
             worst_placed_arm=arm + 1,
-            error=max(stop_error, *(found.error for found in (power, pwer, fwer, *rejections))),
-            expected_n_error=stop_error * max_n,
+            error=max(stop_error, *(found.error for found in (power, pwer, fwer, ignored, type_i))),
+            expected_n_error=max(end.size_error for end in ends.values()),
             n_is_certain=certain,
         )
 
@@ -207,12 +212,11 @@ def worst_power(
     checked: bool,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
-    found = []
+    trials = {}
     for arm in dict.fromkeys(distinct_arms(null)):
         trial = replace(null, effects=least_favourable(rule.arms, arm, effect, uninteresting))
-        trial = from_arm(rule, trial, arm)
-        found.append((rule.integrator.chances(rule.family("phi"), trial, tolerance, checked), arm))
-    return min(found, key=lambda pair: pair[0].total)
+        trials[arm] = from_arm(rule, trial, arm)
+    return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
 
 
 def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:

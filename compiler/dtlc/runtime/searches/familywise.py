@@ -27,6 +27,7 @@ class WorstCase(NamedTuple):
     fwer: float
     effects: Numbers
     unbounded: float = math.inf
+    ignores_futility: bool = False
 
     @property
     def reported_effects(self) -> list[float]:
@@ -42,7 +43,19 @@ def null_sets(null: Trial) -> list[tuple[int, ...]]:
     return list({tuple(sorted(kinds[k] for k in subset)): subset for subset in subsets}.values())
 
 
-def worst_case(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
+def worst_case(rule: Compiled, null: Trial, tolerance: float, binding: bool = True) -> WorstCase:
+    """Futility that is not binding may be obeyed or ignored, and either can be the worse."""
+    if binding:
+        return worst_effects(rule, null, tolerance)
+    ignored = worst_effects(rule, null.ignoring_futility(), tolerance)._replace(
+        ignores_futility=True
+    )
+    if rule.worst_at_global_null:
+        return ignored
+    return max(ignored, worst_effects(rule, null, tolerance), key=lambda case: case.fwer)
+
+
+def worst_effects(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
     def placed(zeros: tuple[int, ...], effect: float) -> Numbers:
         return tuple(0.0 if arm in zeros else effect for arm in range(rule.arms))
 

@@ -1,0 +1,264 @@
+"""Two levels, for arms that differ in size or variance.
+
+A level is a pair: the control's value c, and a height h on the z scale. Arm k is above it if its
+own standardised mean exceeds spread[k]·h + ratio[k]·c - drift[k], so the arms are independent.
+Each kind of arm has a lattice of its own, read between its points as a Fourier series. The
+control takes the trapezoid rule, and h takes Gauss-Legendre points between the boundaries.
+"""
+
+import math
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, roots_legendre
+
+from dtlc.runtime.cuts.axis import Array, Indices
+from dtlc.runtime.cuts.binding import Stage
+from dtlc.runtime.cuts.lattice import check_points
+from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window
+from dtlc.runtime.cuts.resolution import choose_radius, closeness
+from dtlc.runtime.trial import Trial
+
+MAX_TABLE = 10**7
+"""Entries in one table of the points against the levels."""
+
+
+class Gauge(NamedTuple):
+    """An analysis in each kind of arm's standard errors. `ratio` is the control's."""
+
+    drift: Array
+    ratio: Array
+    spread: Array
+    rho: Array
+    rho_control: float
+    heights: dict[str, float]
+
+
+class Grain(NamedTuple):
+    """The steps of an arm's lattice and the control's, and the levels in a unit of z."""
+
+    step: float
+    control_step: float
+    levels: float
+
+
+def choose_grain(gauge: Gauge, after: Gauge, arms: int, digits: float) -> Grain:
+    """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
+    last, coming = (np.array([*map(closeness, g.rho)]) for g in (gauge, after))
+    crowd, own = (
+        1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15),
+        1.3 + 0.4 * (last + coming),
+    )
+    control = 1 + closeness(gauge.rho_control) + closeness(after.rho_control)
+    control += 0.4 * crowd * float((gauge.ratio**2 * (own + 0.9)).max())
+    height = crowd * float((gauge.spread**2 * own).max())
+    return Grain(
+        math.pi / math.sqrt(1.1 * digits * (1.8 + float((last + coming).max()))),
+        math.pi / math.sqrt(0.5 * digits * control),
+        math.sqrt(0.085 * digits * height),
+    )
+
+
+def centred(step: float, radius: float) -> Array:
+    reach = math.ceil(radius / step)
+    check_points(2 * reach)
+    return step * np.arange(-reach, reach + 1.0)
+
+
+def normal_masses(values: Array) -> Array:
+    masses: Array = np.exp(-0.5 * values**2)
+    return masses / float(masses.sum())
+
+
+def normal_kernel(before: Array, after: Array, rho: float) -> Array:
+    width = math.sqrt(2 * (1 - rho * rho))
+    distance = np.subtract.outer(rho * before, after) / width
+    height = float(after[1] - after[0]) / (width * math.sqrt(math.pi))
+    return np.asarray(height * np.exp(-np.minimum(distance**2, 100)))
+
+
+@cache
+def level_rule(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre points crowd the ends. Kosloff and Tal-Ezer's map spreads them out."""
+    points, weights = roots_legendre(count)
+    bend = 1 / math.cosh(11 / count)
+    scale = math.asin(bend)
+    return np.arcsin(bend * points) / scale, weights * bend / scale / np.sqrt(
+        1 - (bend * points) ** 2
+    )
+
+
+class Grid:
+    def __init__(self, gauge: Gauge, after: Gauge, stage: Stage, grain: Grain, radius: float):
+        self.gauge, self.after, self.step = gauge, after, grain.step
+        self.points, self.controls = (
+            centred(grain.step, radius),
+            centred(grain.control_step, radius),
+        )
+        self.values: Array = np.tile(self.points, (len(gauge.drift), 1))
+        panels = self.panels(stage, radius)
+        rules = [level_rule(math.ceil((b - a) * grain.levels) + 3) for _, a, b in panels]
+        counts = [len(points) for points, _ in rules]
+        self.levels = sum(counts)
+        check_points(self.levels * len(self.points), MAX_TABLE)
+        place, low, high = np.repeat(np.reshape(panels, (-1, 3)), counts, axis=0).T
+        points, weights = np.concatenate([np.empty((2, 0)), *rules], axis=1)
+        self.control_of: Indices = place.astype(np.intp)
+        self.heights = (high + low) / 2 + (high - low) / 2 * points
+        self.weights = (high - low) / 2 * weights
+        self.known: dict[Window, Array] = {}
+
+    def panels(self, stage: Stage, radius: float) -> list[tuple[int, float, float]]:
+        """For each point of the control, the ranges of h in which an arm can be at the level."""
+        gauge = self.gauge
+        wanted = {link.level for link in (*stage.finish, *stage.carry) if link.has_arm_at_level}
+        spans = [(gauge.heights[low], gauge.heights[high]) for low, high in wanted]
+        cells = pairwise(sorted({end for span in spans for end in span}))
+        used = [(a, b) for a, b in cells if any(low <= a and b <= high for low, high in spans)]
+        reach = np.sqrt(np.maximum((radius + 0.4) ** 2 - self.controls**2, 1))[:, None]
+        centres = gauge.drift - np.outer(self.controls, gauge.ratio)
+        ranges = np.stack([centres - reach, centres + reach], axis=2) / gauge.spread[:, None]
+        found = []
+        for place, row in enumerate(ranges.tolist()):
+            runs: list[list[float]] = []
+            for low, high in sorted(row):
+                if runs and low <= runs[-1][1]:
+                    runs[-1][1] = max(high, runs[-1][1])
+                else:
+                    runs.append([low, high])
+            found += [(place, max(a, low), min(b, high)) for low, high in runs for a, b in used]
+        return [panel for panel in found if panel[1] < panel[2]]
+
+    def start(self) -> tuple[Array, Array]:
+        return np.tile(normal_masses(self.points), (len(self.values), 1)), normal_masses(
+            self.controls
+        )
+
+    def move_from(self, before: "Grid") -> tuple[Array, Array]:
+        arms = [normal_kernel(before.points, self.points, rho) for rho in self.gauge.rho]
+        return np.array(arms), normal_kernel(before.controls, self.controls, self.gauge.rho_control)
+
+    def alias(self, window: Window) -> Window:
+        return window
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        return np.asarray(f @ self.table(window)[kind].T)
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        return self.table(window).take(places, axis=1)
+
+    def thresholds(self, heights: Array | float, controls: Array) -> Array:
+        """[kind, place]: the arm's standardised mean at which its z has the height."""
+        drift, ratio, spread = (column[:, None] for column in self.gauge[:3])
+        return np.asarray(spread * heights + ratio * controls - drift)
+
+    @cached_property
+    def at_levels(self) -> Array:
+        return self.thresholds(self.heights, self.controls[self.control_of])
+
+    @cached_property
+    def level_series(self) -> tuple[Array, Array]:
+        return fourier_series(self.at_levels / self.step, len(self.points))
+
+    def table(self, window: Window) -> Array:
+        """[kind, place, x]: the share of each point in the window."""
+        if window not in self.known:
+            size = len(self.points)
+            if window == AT_LEVEL:
+                scale = self.gauge.spread[:, None] * self.weights / self.step
+                scale *= np.abs(self.at_levels) < size * self.step / 2
+                table = (self.level_series[1] * scale[:, :, None]) @ fourier_basis(size)[1]
+            elif window[0] != BOTTOM:
+                low, high = (self.table((BOTTOM, point)) for point in window)
+                if LEVEL in window:
+                    low, high = (
+                        side if point == LEVEL else side.take(self.control_of, axis=1)
+                        for side, point in zip((low, high), window, strict=True)
+                    )
+                table = high - low
+            elif window[1] == LEVEL:
+                table = share_below(*self.level_series, size)
+            else:
+                places = self.thresholds(self.gauge.heights[window[1]], self.controls)
+                table = share_below(*fourier_series(places / self.step, size), size)
+            self.known[window] = table
+        return self.known[window]
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        low, high = (self.gauge.heights[point] for point in level)
+        inside: Array = ((low < self.heights) & (self.heights < high)).astype(float)
+        if then is None:
+            return inside
+        (kind, window), after = then, self.after
+        rho, ratio = after.rho[kind], after.ratio[kind]
+        mean = after.drift[kind] + rho * self.at_levels[kind]
+        mean -= ratio * after.rho_control * self.controls[self.control_of]
+        sd = math.sqrt(1 - rho**2 + ratio**2 * (1 - after.rho_control**2))
+        low, high = (after.heights[point] * after.spread[kind] for point in window)
+        return np.asarray(inside * (ndtr((mean - low) / sd) - ndtr((mean - high) / sd)))
+
+
+def fourier_series(places: Array, size: int) -> tuple[Array, Array]:
+    """For places in steps from the centre: the share of the period below, and the waves there."""
+    share = np.clip(places / size + 0.5, 0, 1)
+    waves = np.empty((*places.shape, size // 2 + 1), dtype=complex)
+    waves[..., 0], waves[..., 1:] = 1, np.exp(2j * np.pi * share)[..., None]
+    return share, waves.cumprod(axis=-1).view(float)
+
+
+@cache
+def fourier_basis(size: int) -> tuple[Array, Array]:
+    """[wave, x]: the series of the integral of each point's unit mass, and of its density."""
+    order = np.arange(size // 2 + 1)
+    phases = np.exp(2j * np.pi * np.outer((np.arange(size) + 0.5) / size, order))
+    density = phases * np.where(order, 2, 1) / size
+    integral = 1j * phases * np.divide(1, np.pi * order, where=order > 0, out=np.zeros(len(order)))
+    integral[:, 0] = -integral.real.sum(axis=1)
+    return integral.view(float).T, density.view(float).T
+
+
+def share_below(share: Array, waves: Array, size: int) -> Array:
+    return np.asarray(waves @ fourier_basis(size)[0] + share[..., None])
+
+
+class UnequalArms:
+    def __init__(self, trial: Trial, arms: int) -> None:
+        errors = np.array(trial.sd)[:, None] / np.sqrt(trial.n)
+        control = trial.sd_control / np.sqrt(trial.n_control)
+        self.gauges = [
+            Gauge(
+                drift=np.array(trial.effects) / error,
+                ratio=control[j] / error,
+                spread=np.hypot(1, control[j] / error),
+                rho=error / errors[:, j - 1] if j else 0 * error,
+                rho_control=control[j] / control[j - 1] if j else 0.0,
+                heights={
+                    BOTTOM: -math.inf,
+                    LOWER: trial.lower[j],
+                    UPPER: trial.upper[j],
+                    TOP: math.inf,
+                },
+            )
+            for j, error in enumerate(errors.T)
+        ]
+        self.is_ordinary = arms <= 5 and all(
+            0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
+            and closeness(max(gauge.rho.max(), gauge.rho_control)) < j + 2.5
+            for j, gauge in enumerate(self.gauges)
+        )
+
+    def grains(self, stages: list[Stage], aim: float) -> list[Grain]:
+        digits, gauges = math.log((len(stages) + 1) / aim), self.gauges
+        return [
+            choose_grain(gauge, after, stage.arms, digits)
+            for gauge, after, stage in zip(gauges, [*gauges[1:], gauges[0]], stages, strict=False)
+        ]
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Grid]:
+        radius, gauges = choose_radius(arms, len(stages), aim), self.gauges
+        parts = zip(
+            gauges, [*gauges[1:], gauges[0]], stages, self.grains(stages, aim), strict=False
+        )
+        return [Grid(*part, radius) for part in parts]
