@@ -3,12 +3,14 @@
 import json
 from collections.abc import Iterator
 
-from timing import NORMAL, command, row
+from timing import NORMAL, POPTARTS, command, row
 
 THREE = f"design --arms 3 --sd 1,1,1.5,0.8 --arm-ratio 1,2,1.5 {NORMAL}"
 FOUR = f"design --arms 4 --sd 1,1,1.5,0.8,1.2 --arm-ratio 1,2,1,1.5 {NORMAL}"
 FIVE = f"--sd 1,1,1.5,0.8,1.2,1.1 --arm-ratio 1,2,1,1.5,1.2 {NORMAL}"
 ANY = "evaluate --schedule 5:3:1 --stop-when any --n 30 --effects 0.5,0.4,0.3,0.2,0"
+RATES = "--control-rate 0.12 --rate 0.07 --uninteresting-rate 0.11 --outcomes patients"
+CLOSE_RATES = "--control-rate 0.12 --rate 0.1032 --uninteresting-rate 0.1168 --outcomes patients"
 AGAINST_RECTANGLES = {
     "Design, three unequal arms": THREE,
     "Design, four unequal arms": FOUR,
@@ -28,10 +30,31 @@ def exact(flags: str, repeats: int = 1) -> tuple[float, str]:
     return spent, f"{spent:.2f} s | {memory:.0f} MB"
 
 
-def run() -> Iterator[str]:
+def run(baseline: float) -> Iterator[str]:
+    """`baseline` is the seconds of one evaluation for K = 5 by the paper's method."""
     yield "| Work | Time | Memory | Held against | Ratio |\n" + "|---" * 5 + "|"
     for name, flags in AGAINST_RECTANGLES.items():
         (ours, cells), (theirs, *_) = exact(flags), command(f"{flags} --method rectangles")
         yield row(name, cells, "rectangles, at 2e-5", f"1/{theirs / ours:.1f}")
     for name, flags in ALONE.items():
         yield row(name, exact(flags)[1], "", "")
+    yield from on_patients(baseline)
+
+
+def on_patients(baseline: float) -> Iterator[str]:
+    plain = command(f"design --arms 3 {NORMAL}", 7)[0]
+    approximate, cells = exact(f"design {POPTARTS}", 7)
+    yield row(
+        "Design POPTARTS", cells, "the same with no check on patients", f"{approximate / plain:.2f}"
+    )
+    ours, cells = exact(f"design {POPTARTS} --outcomes patients", 7)
+    yield row(
+        "Design POPTARTS on counts", cells, "the approximate design", f"{ours / approximate:.2f}"
+    )
+    ours, cells = exact(f"design --arms 5 {RATES}")
+    yield row("Design five arms on counts", cells, "baseline, K = 5", f"{ours / baseline:.2f}")
+    for arms in (3, 5):
+        spent, memory, output = command(f"design --arms {arms} {CLOSE_RATES} --json")
+        found = json.loads(output)
+        name = f"The same for {arms} arms, n = {found['n'][0]} ({found['method']})"
+        yield row(name, f"{spent:.2f} s | {memory:.0f} MB", "", "")

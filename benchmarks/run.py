@@ -3,6 +3,7 @@
 import argparse
 import os
 import platform
+from collections.abc import Iterator
 from itertools import chain
 
 import accuracy
@@ -24,9 +25,16 @@ def main() -> None:
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
         f"NumPy {numpy.__version__}, SciPy {scipy.__version__}\n"
     )
+    baselines: dict[int, float] = {}
+
+    def with_baseline() -> Iterator[str]:
+        if 5 not in baselines:
+            speed.power_row(5, baselines)
+        yield from features.run(baselines[5])
+
     parts = {
-        "speed": speed.run(),
-        "features": features.run(),
+        "speed": speed.run(baselines),
+        "features": with_baseline(),
         "accuracy": accuracy.run(arguments.cases, arguments.seed),
     }
     for name in [arguments.part] if arguments.part else parts:

@@ -87,8 +87,8 @@ def power_row(arms: int, baselines: dict[int, float]) -> str:
     return "| " + " | ".join(cells + compared) + " |"
 
 
-def run() -> Iterator[str]:
-    baselines: dict[int, float] = {}
+def run(baselines: dict[int, float]) -> Iterator[str]:
+    """It fills `baselines` with the seconds of the paper's method, by the number of arms."""
     yield (
         "| K | Power | Off a finer grid | Off the reference | One call | Baseline | Ratio | "
         "Target |"

@@ -775,11 +775,11 @@ def judge(power_at: PowerAt, n: int, target: float, finest: float) -> tuple[floa
 
 
 def smallest_size(
-    power_at: PowerAt, target: float, guess: float, finest: float, period: int
+    power_at: PowerAt, target: float, guess: float, finest: float, teeth: Callable[[int], int]
 ) -> tuple[int, bool]:
     """The size, and whether the powers at it and just below it are certainly on their sides.
 
-    Rounding can make power a sawtooth in n, so a whole `period` of smaller sizes must fail.
+    Power can be a sawtooth in n, so `teeth(n)` smaller sizes in a row must fail.
     """
     fails, passes = 0, MAX_FIRST_SIZE + 1
     certain = {fails: True}
@@ -795,7 +795,7 @@ def smallest_size(
             f"No sample size up to {MAX_FIRST_SIZE:,} per arm reaches a power of {target:g}. "
             "Lower power, or move the target effect further from the uninteresting one."
         )
-    while (n := fails - 1) >= max(1, passes - period):
+    while (n := fails - 1) >= max(1, passes - teeth(passes)):
         power, certain[n] = judge(power_at, n, target, finest)
         fails, passes = n, n if power >= target else passes
     return passes, all(certain[n] for n in range(fails, passes + 1))
@@ -898,6 +898,8 @@ class Design:
 class Designer:
     def __init__(self, rule: Compiled, goal: Goal, tolerance: float) -> None:
         self.rule, self.goal, self.tolerance = rule, goal, tolerance
+        self.outcomes = rule
+        """What gives the trial's chances, once `rule` has given its boundaries."""
         self.solved: dict[tuple[Fraction, ...], tuple[int, Trial, WorstCase | None]] = {}
 
     def null_trial(self, first: int) -> tuple[Trial, WorstCase | None]:
@@ -924,7 +926,7 @@ class Designer:
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
         return worst_power(
-            self.rule, null, self.goal.effect, self.goal.uninteresting, tolerance, checked
+            self.outcomes, null, self.goal.effect, self.goal.uninteresting, tolerance, checked
         )
 
     def first_guess(self) -> float:
@@ -937,20 +939,35 @@ class Designer:
         last = variance * min(1e30, drift * max(goal.sd) / goal.effect) ** 2
         return last * allocation.timing[0] / allocation.timing[-1]
 
-    def design(self) -> Design:
-        rule, goal, tolerance = self.rule, self.goal, self.tolerance
-        first, certain = smallest_size(
+    def teeth(self, first: int) -> int:
+        return self.goal.allocation.period()
+
+    def size(self) -> tuple[int, bool]:
+        """The first-stage size, and whether it is certainly the smallest."""
+        return smallest_size(
             lambda n, accuracy, checked: self.power(self.null_trial(n)[0], accuracy, checked)[0],
-            goal.power,
+            self.goal.power,
             self.first_guess(),
-            rule.integrator.finest,
-            goal.allocation.period(),
+            self.outcomes.integrator.finest,
+            self.teeth,
         )
+
+    def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
+        """`found` is the worst case that the search for the boundaries met."""
+        if found is not None and self.outcomes is self.rule:
+            return found
+        fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
+        return worst_case(self.outcomes, null, fine, self.goal.control.binding)
+
+    def design(self) -> Design:
+        return self.described(*self.size())
+
+    def described(self, first: int, certain: bool) -> Design:
+        rule, goal, tolerance = self.outcomes, self.goal, self.tolerance
         null, worst = self.null_trial(first)
         check_futility(null)
-        if worst is None and goal.control.error_rate == "fwer":
-            fine = max(tolerance / 10, rule.integrator.finest)
-            worst = worst_case(rule, null, fine, goal.control.binding)
+        if goal.control.error_rate == "fwer":
+            worst = self.largest_error(null, worst)
         power, arm = self.power(null, tolerance)
         own = {k: from_arm(rule, null, k) for k in dict.fromkeys(distinct_arms(null))}
         type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)

@@ -49,7 +49,7 @@ Expansion = Annotated[
     str | None, typer.Option(metavar="paper|compact", help="How unions are split into rectangles.")
 ]
 Command = Callable[..., None]
-EVALUATION_ONLY = ("n", "n_control", "effects", "rates", "outcomes")
+EVALUATION_ONLY = ("n", "n_control", "effects", "rates")
 
 
 def output_option(help: str) -> Any:
@@ -135,7 +135,7 @@ table_command(
     "evaluate",
     "Operating characteristics for given sizes, boundaries and effects.",
     "--schedule 2:1 --n 40 --upper 2.8,1.98 --effects 0.5,0.1",
-    ("outcomes",),
+    (),
 )
 table_command(
     "simulate",
@@ -181,7 +181,7 @@ def generate(
 
 @command(
     "dtlc derive --arms 3 --event phi2 --format html -o phi2.html",
-    ("trials", "seed", "outcomes", "method"),
+    ("trials", "seed", "method"),
 )
 def derive(
     file: File = None,

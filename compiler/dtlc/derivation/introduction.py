@@ -18,7 +18,15 @@ PRIMITIVES = [
 def introduction(subjects: list[Subject]) -> Iterator[Block]:
     spec, model = subjects[0].spec, subjects[0].terms.model
     yield Heading(1, "The trial")
-    yield Paragraph(f"{wording.describe_rule(spec)} {spec.rule.words}")
+    yield Paragraph(f"{wording.describe_rule(spec)} {wording.in_terms(spec, spec.rule.words)}")
+    if spec.endpoint.origin:
+        yield Paragraph(
+            f"Effects are measured from the margin.{wording.describe_margin(spec.endpoint)}"
+        )
+    if spec.patients:
+        yield Paragraph(
+            "The integrals are those of normal theory, though the sizes are for the patients' outcomes."
+        )
     yield Paragraph(
         prose(
             "At analysis {}, arm {} has the statistic {}: its mean outcome less the control's, "

@@ -28,6 +28,8 @@ class Script:
     endpoint: Sequence[str] = (
         "The endpoint of the paper's POPTARTS trial, on the log-odds scale.",
     )
+    direction: int = 0
+    """For a program on a binary trial's counts: 1 if events are good, and -1 if they are bad."""
 
 
 def symbol(name: str) -> str:

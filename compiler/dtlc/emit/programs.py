@@ -18,7 +18,7 @@ class PythonProgram:
     """One compiled program, which can reach the runtime in three ways."""
 
     front: str
-    """The template, rule or event, which decides the functions that the module offers."""
+    """The template, rule, counts or event, which decides the functions that the module offers."""
     values: Mapping[str, Any]
 
     def _render(self, imports: str = "", sections: Sequence[Section] = (), home: str = "") -> str:
@@ -69,7 +69,7 @@ def python_rule(
         "arm_names": _python(list(script.arm_names)),
         "arguments": {name: _python(value) for name, value in script.arguments.items()},
     }
-    return PythonProgram("rule", values | dict(parts))
+    return PythonProgram("counts" if script.direction else "rule", values | dict(parts))
 
 
 def r_rule(rule: Rule, parts: Mapping[str, Any], script: Script) -> str:

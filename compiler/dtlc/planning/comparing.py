@@ -1,5 +1,6 @@
 """dtlc compare: the same question put to each of the paper's eight designs."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
@@ -30,13 +31,14 @@ def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Co
     if not same:
         specs = {OWN: own} | specs
     own_name = same[0] if same else OWN
-    designs = {
-        name: known
-        if known and name == own_name
-        else design_trial(spec, f"Designing: {LABELS[name]}")
-        for name, spec in specs.items()
-    }
-    return Comparison(designs, given, own_name)
+    designs = {own_name: known} if known else {}
+    for name, spec in specs.items():
+        with warnings.catch_warnings():
+            # The table shows what each approximation costs, and one warning is enough.
+            if name != own_name:
+                warnings.filterwarnings("ignore", "On the patients' own outcomes")
+            designs[name] = designs.get(name) or design_trial(spec, f"Designing: {LABELS[name]}")
+    return Comparison({name: designs[name] for name in specs}, given, own_name)
 
 
 def _row(row: Row, own: Spec, stages: int) -> Spec:

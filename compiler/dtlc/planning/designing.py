@@ -1,25 +1,29 @@
 """dtlc design: the boundaries and the sample size."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Unpack
 
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.planning.engine import caution, engine_for
+from dtlc.planning.engine import Engine, boundary_engine, caution, engine_for
+from dtlc.planning.goals import design_job, goal_of
 from dtlc.planning.reach import Job
+from dtlc.planning.sampled import SampledDesigner
+from dtlc.planning.second_opinion import on_patients
 from dtlc.results.trials import Design
-from dtlc.results.wording import approximation, optimism
-from dtlc.runtime.interface import read_allocation, read_control, read_goal
-from dtlc.runtime.searches.boundaries import Control
-from dtlc.runtime.searches.designing import Designer, Goal
+from dtlc.results.wording import basis
+from dtlc.runtime.searches.designing import Designer
+from dtlc.runtime.searches.discrete import CountsDesigner
 from dtlc.runtime.searches.shapes import read_shape
-from dtlc.runtime.trial import Compiled, Trial
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
 
-GIVEN_VALUES = ("n", "n_control", "effects", "rates", "outcomes")
+GIVEN_VALUES = ("n", "n_control", "effects", "rates")
 """Settings that only evaluate and simulate use."""
+EXCESS = 1.05
+"""On the patients' outcomes, an error rate this many times alpha draws a warning."""
+MOST_LEVELS = 8
 
 
 def design(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Design:
@@ -35,65 +39,78 @@ def design_settings(file: FilePath | None, settings: Any) -> dict[str, Any]:
     return given
 
 
-def design_job(spec: Spec) -> Job:
-    distinct = len(set(zip(spec.arm_ratio, spec.sd[1:], strict=True)))
-    passes = 14.0 + 6 * distinct
-    if spec.error_rate == "fwer" and spec.upper is None:
-        sets = spec.arms - 1 if distinct == 1 else 2.0**spec.arms
-        passes += 10 + (0 if spec.rule.worst_at_global_null else 4 * sets * (2 - spec.binding))
-    return Job(passes, sketch(spec))
-
-
-def sketch(spec: Spec) -> Trial:
-    """A trial with the design's proportions, in which one arm works."""
-    control = tuple(t * ratio for t, ratio in zip(spec.timing, spec.control_ratio, strict=True))
-    sizes = tuple(tuple(t * ratio for t in spec.timing) for ratio in spec.arm_ratio)
-    zeros = (0.0,) * len(control)
-    return Trial(
-        sizes, control, zeros, zeros, (1.0, *[0.0] * (spec.arms - 1)), spec.sd[1:], spec.sd[0]
-    )
-
-
-def control_of(spec: Spec, rule: Compiled) -> Control:
-    return read_control(
-        rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility, spec.binding
-    )
-
-
-def goal_of(spec: Spec, rule: Compiled) -> Goal:
-    """As a generated program's `design` would set it up."""
-    return read_goal(
-        rule,
-        spec.endpoint.effect,
-        spec.endpoint.uninteresting,
-        spec.sd,
-        spec.power,
-        control_of(spec, rule),
-        read_allocation(rule, spec.timing, spec.control_ratio, spec.arm_ratio),
-        spec.upper,
-    )
-
-
-def design_trial(spec: Spec, task: str = "Designing") -> Design:
+def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -> Design:
+    """Unless `is_checked`, nothing is said of what an approximation or a discrete test costs."""
     check_reachable(spec)
-    engine = engine_for(spec, design_job(spec))
+    job = design_job(spec)
+    engine = engine_for(spec, job)
+    designer = designer_for(spec, engine, job)
     engine.start(task)
-    found = asdict(Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance).design())
-    notes = (
-        approximation(spec.endpoint) + optimism(spec.endpoint) + engine.shortfall(found["error"])
-    )
-    if engine.method == "simulation":
-        found["n_is_certain"] = False
+    found = asdict(designer.design())
+    notes = basis(spec) + engine.shortfall(found["error"])
+    if isinstance(designer, SampledDesigner):
+        found["n_standard_error"] = designer.size_error
+        notes.append(f"The first-stage size has a standard error of {designer.size_error:.2g}.")
+    elif engine.method == "simulation":
         notes.append("A simulated design's sample size is an estimate, and may be a little off.")
     elif not found["n_is_certain"]:
         notes.append(
             caution("The power is within its error of the target, so n may be off by one.")
         )
-    error = found["pwer" if spec.error_rate == "pwer" else "fwer_max"]
-    if error > spec.alpha * 1.01:
-        rate = f"{spec.error_rate.upper()} of {error:.4g}"
-        notes.append(caution(f"The boundaries have a {rate}, above alpha = {spec.alpha:g}."))
-    return Design(**found, method=engine.method, trials=engine.trials, notes=notes, _spec=spec)
+    found["n_is_certain"] &= engine.method != "simulation"
+    if found["fwer_max_effects"] is not None:
+        found["fwer_max_effects"] = [e + spec.endpoint.shift for e in found["fwer_max_effects"]]
+    result = Design(**found, method=engine.method, trials=engine.trials, notes=notes, _spec=spec)
+    return _checked(result) if is_checked else result
+
+
+def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
+    if not spec.patients:
+        return Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance)
+    normal = boundary_engine(spec, job)
+    goal = goal_of(spec, normal.rule)
+    if engine.method == "simulation":
+        return SampledDesigner(normal.rule, goal, normal.tolerance, engine.rule, spec.endpoint)
+    return CountsDesigner(normal.rule, goal, engine.tolerance, engine.rule, spec.endpoint.binary)
+
+
+def _checked(design: Design) -> Design:
+    spec, held = design._spec, design._held_error
+    trial = design._trial()
+    figures, alerts = on_patients(spec, trial, design.worst_placed_arm - 1, design.power)
+    excess = f"{spec.error_rate.upper()} of {held:.4g}, above alpha = {spec.alpha:g}"
+    if spec.patients and held > max(EXCESS * spec.alpha, spec.alpha + 3 * _noise(design)):
+        alerts.append(f"On the patients' own outcomes the test has a {excess}. {_remedy(design)}")
+    elif not spec.patients and held > spec.alpha * 1.01:
+        alerts.append(f"The boundaries have a {excess}.")
+    if spec.patients and spec.endpoint.kind == "binary":
+        figures = {"power_on_patients": design.power, "power_on_patients_error": design.error}
+    return replace(
+        design, **figures, notes=[*map(caution, alerts), *design.notes], _alerts=len(alerts)
+    )
+
+
+def _noise(design: Design) -> float:
+    return math.sqrt(design._held_error / design.trials) if design.trials else 0.0
+
+
+def _remedy(design: Design) -> str:
+    """A lower alpha changes the size, and so the teeth: each candidate is designed afresh."""
+    spec, held, level = design._spec, design._held_error, design._spec.alpha
+    if spec.endpoint.kind == "normal" and not spec.given.get("t_boundaries"):
+        return "Set t_boundaries = true, which allows for the estimated variance."
+    if spec.upper is not None:
+        return "Raise upper."
+    for _ in range(MOST_LEVELS):
+        lower = spec.sided * level * min(0.98, spec.alpha / held)
+        digit = 10.0 ** (math.floor(math.log10(lower)) - 2)
+        level = float(f"{math.floor(lower / digit) * digit:.3g}") / spec.sided
+        if design.trials:
+            return f"An alpha of about {spec.sided * level:.2g} would hold it."
+        held = design_trial(replace(spec, alpha=level), "Seeking a level", False)._held_error
+        if held <= spec.alpha:
+            return f"Setting alpha = {spec.sided * level:g} would hold it."
+    return f"It takes an alpha below {spec.sided * level:g} to hold it."
 
 
 def check_reachable(spec: Spec) -> None:

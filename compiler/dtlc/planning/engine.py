@@ -9,12 +9,15 @@ from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.planning.reach import Job, choose_method
 from dtlc.planning.simulated import Simulated
 from dtlc.progress import announce
-from dtlc.runtime.trial import Compiled
+from dtlc.runtime.cuts.counts import on_counts
+from dtlc.runtime.trial import Compiled, Integrator, Trial
 from dtlc.settings.spec import Spec
 
 STAND_IN_TRIALS = 200_000
 FEWEST_ERRORS = 200
 """A simulated error rate rests on at least this many expected false claims."""
+MOST_COUNTED = 2_500
+"""The largest variance of a count for which one arm's counts are still listed."""
 
 
 @dataclass(frozen=True)
@@ -46,29 +49,51 @@ def caution(message: str) -> str:
     return message
 
 
-def engine_for(spec: Spec, job: Job) -> Engine:
+def engine_for(spec: Spec, job: Job, quietly: bool = False) -> Engine:
     rule = spec.rule
     announce("Compiling")
     method, seconds = choose_method(spec, job)
     if method != "simulation":
         tolerance = spec.given.get("tolerance") or default_tolerance(method, rule.analyses)
-        return Engine(load_rule(rule, method, job.with_every), method, tolerance, None, seconds)
-    engine = stand_in(spec)
+        compiled = load_rule(rule, method, job.with_every)
+        if spec.patients:
+            compiled = on_counts(compiled, spec.endpoint.binary)
+        return Engine(compiled, method, tolerance, None, seconds)
+    engine = stand_in(spec, job.trial)
     needed = math.ceil(FEWEST_ERRORS / spec.alpha)
-    if spec.error_rate == "fwer" and spec.upper is None and (engine.trials or 0) < needed:
+    solves_fwer = spec.error_rate == "fwer" and spec.upper is None and not spec.patients
+    if solves_fwer and (engine.trials or 0) < needed:
         raise DtlcError(
             f"This trial is simulated, and holding the FWER at {spec.alpha:g} that way needs "
             f"{needed:,} trials: set trials, or use fewer arms or analyses."
         )
-    if spec.given.get("method") != "simulation":
+    if quietly or spec.given.get("method") == "simulation":
+        return engine
+    if not spec.patients:
         caution(
             f"Exact integration is out of reach for {rule}, so its figures come from simulation."
         )
+    elif spec.endpoint.kind == "binary":
+        reason = "are out of reach" if spec.has_equal_arms else "need arms of one size"
+        caution(f"Exact binomial figures {reason} for {rule}, so its patients are simulated.")
     return engine
 
 
-def stand_in(spec: Spec) -> Engine:
+def stand_in(spec: Spec, like: Trial) -> Engine:
+    """The simulator, with one arm's PWER still exact where it can be for trials `like` this."""
     trials = spec.given.get("trials", STAND_IN_TRIALS)
     pairwise = load_pairwise(spec.rule)
-    rule = replace(pairwise, integrator=Simulated(spec, trials, pairwise.integrator))
+    one_arm: Integrator | None = None if spec.patients else pairwise.integrator
+    if spec.patients and spec.endpoint.kind == "binary":
+        largest = max(row[-1] for row in (like.n_control, *like.n))
+        if largest < MOST_COUNTED * spec.endpoint.binary.sd**2:
+            one_arm = on_counts(pairwise, spec.endpoint.binary).integrator
+    rule = replace(pairwise, integrator=Simulated(spec, trials, one_arm))
     return Engine(rule, "simulation", Simulated.finest, trials, 0.0)
+
+
+def boundary_engine(spec: Spec, job: Job) -> Engine:
+    """Boundaries are those of normal theory. The PWER concerns one arm, and needs no more."""
+    if spec.error_rate == "pwer" or spec.upper is not None:
+        return stand_in(spec.approximate, job.trial)
+    return engine_for(spec.approximate, job)

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple, Unpack
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning import simulated
-from dtlc.planning.designing import control_of, design_job, design_trial, sketch
-from dtlc.planning.engine import engine_for, stand_in
+from dtlc.planning.designing import design_trial
+from dtlc.planning.engine import boundary_engine, caution, engine_for
+from dtlc.planning.goals import control_of, design_job, sketch
 from dtlc.planning.reach import Job
+from dtlc.planning.second_opinion import on_patients, t_excess
 from dtlc.results.trials import Design, Evaluation
-from dtlc.results.wording import approximation, optimism
+from dtlc.results.wording import basis
 from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
 from dtlc.runtime.searches.boundaries import find_boundaries
 from dtlc.runtime.searches.designing import (
@@ -25,6 +27,7 @@ from dtlc.runtime.searches.designing import (
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
+from dtlc.settings.trial_files import saved_command
 
 SIMULATED_TRIALS = 1_000_000
 
@@ -40,20 +43,36 @@ class Setup(NamedTuple):
 def evaluate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Evaluation:
     """Operating characteristics. By default, of the design under the least favourable effects."""
     spec = resolve(gather(file, settings))
-    if spec.given.get("outcomes") == "patients":
-        raise DtlcError("outcomes = patients is for simulate: use that, or leave outcomes out.")
     return evaluate_setup(spec, set_up(spec))
 
 
 def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Evaluation:
-    """The same as `evaluate`, by playing `trials` trials from a `seed`."""
+    """The same as `evaluate`, by playing `trials` trials from a `seed`.
+
+    `outcomes` in a trial file is part of its design. Given here, it says only what is drawn.
+    """
     spec = resolve(gather(file, settings))
-    patients = spec.given.get("outcomes") == "patients"
-    if patients and spec.endpoint.kind not in ("normal", "binary"):
-        raise DtlcError(
-            "outcomes = patients needs a normal or binary endpoint: leave outcomes out."
-        )
-    return simulate_setup(spec, set_up(spec), spec.given.get("trials", SIMULATED_TRIALS), patients)
+    is_designed = (
+        file is not None and "outcomes" not in settings and saved_command(file) != "simulate"
+    )
+    if spec.patients and spec.n is None and not (is_designed or spec.endpoint.needs_patients):
+        setup = set_up(spec.approximate)
+        setup.notes.append("The sizes are those of the approximate design.")
+    else:
+        setup = set_up(spec)
+        if spec.patients and spec.n is None:
+            # The saved result must come out again, though it is no longer a trial file.
+            pinned = {"n": (setup.n[0],)} | (
+                {} if spec.effects or spec.has_equal_arms else _true_effects(spec, setup)
+            )
+            spec = replace(spec, given={**spec.given, **pinned})
+    return simulate_setup(spec, setup, spec.given.get("trials", SIMULATED_TRIALS))
+
+
+def _true_effects(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
+    """As the setting `effects` takes them."""
+    sign = spec.endpoint.direction if spec.endpoint.kind == "normal" else 1
+    return {"effects": tuple(sign * (e + spec.endpoint.shift) for e in setup.trial.effects)}
 
 
 def evaluation_job(trial: Trial) -> Job:
@@ -64,7 +83,7 @@ def evaluation_job(trial: Trial) -> Job:
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
     engine = engine_for(spec, evaluation_job(setup.trial))
     if engine.trials is not None:
-        return replace(simulate_setup(spec, setup, engine.trials, False), _command="evaluate")
+        return replace(simulate_setup(spec, setup, engine.trials), _command="evaluate")
     engine.start("Evaluating")
     found = asdict(evaluate_trial(engine.rule, setup.trial, engine.tolerance))
     if not spec.binding:
@@ -73,38 +92,36 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
             "fwer_futility_ignored": ignored.total,
             "error": max(found["error"], ignored.error),
         }
-    notes = (
-        approximation(spec.endpoint) + optimism(spec.endpoint) + engine.shortfall(found["error"])
-    )
+    notes = engine.shortfall(found["error"])
     found |= {"method": engine.method, "trials": None, "standard_errors": None}
     return _result(spec, setup, found, notes, "evaluate")
 
 
-def simulate_setup(spec: Spec, setup: Setup, trials: int, patients: bool) -> Evaluation:
-    tally = simulated.run(spec, setup.trial, trials, patients)
+def simulate_setup(spec: Spec, setup: Setup, trials: int) -> Evaluation:
+    tally = simulated.run(spec, setup.trial, trials)
     ignored = None
     if not spec.binding:
-        ignored = simulated.run(spec, setup.trial.ignoring_futility(), trials, patients)
+        ignored = simulated.run(spec, setup.trial.ignoring_futility(), trials)
     found = simulated.figures(tally, max(setup.trial.effects) > 0, ignored)
     found |= {
         "method": "simulation",
         "trials": trials,
         "max_n": largest_size(spec.rule.schedule, spec.rule.trials, setup.trial),
     }
-    notes = approximation(spec.endpoint) + optimism(spec.endpoint)
-    if patients and spec.endpoint.kind == "binary":
-        notes = ["Each patient's outcome was drawn, and the score test used."]
-    elif patients:
-        notes = [
-            "The variances were estimated, and Welch's statistic held against the z boundaries."
-        ]
-    return _result(spec, setup, found, notes, "simulate")
+    return _result(spec, setup, found, [], "simulate")
 
 
 def _result(
     spec: Spec, setup: Setup, found: Mapping[str, Any], notes: list[str], command: str
 ) -> Evaluation:
     trial = setup.trial
+    best = trial.effects.index(max(trial.effects))
+    alerts: list[str] = []
+    if command == "evaluate" and trial.effects[best] > 0:
+        figures, alerts = on_patients(spec, trial, best, sum(found["recommend"][best]))
+        found = {**found, **figures}
+    elif spec.patients and spec.endpoint.kind == "normal" and not spec.given.get("t_boundaries"):
+        alerts = t_excess(spec, trial)
     has_futility = spec.rule.futility and spec.rule.analyses > 1
     return Evaluation(
         **found,
@@ -113,30 +130,16 @@ def _result(
         n=setup.n,
         n_control=[round(size) for size in trial.n_control],
         n_arms=[[round(size) for size in row] for row in trial.n],
-        effects=list(trial.effects),
-        notes=list(dict.fromkeys(setup.notes + notes)),
+        effects=[effect + spec.endpoint.shift for effect in trial.effects],
+        notes=list(dict.fromkeys([*map(caution, alerts), *setup.notes, *basis(spec), *notes])),
+        _alerts=len(alerts),
         _spec=spec,
         _command=command,
     )
 
 
 def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Setup:
-    spec = design._spec
-    if effects is None:
-        endpoint = spec.endpoint
-        effects = least_favourable(
-            spec.arms, design.worst_placed_arm - 1, endpoint.effect, endpoint.uninteresting
-        )
-    trial = read_trial(
-        spec.arms,
-        len(design.n),
-        design.n_arms,
-        design.n_control,
-        design.upper,
-        effects,
-        spec.sd,
-        design.lower,
-    )
+    trial = design._trial(effects)
     simulated_size = design.method == "simulation"
     return Setup(
         trial, design.n, ["The sample size is a simulation estimate."] if simulated_size else []
@@ -151,7 +154,7 @@ def set_up(spec: Spec) -> Setup:
             raise DtlcError(
                 "No sample size is given: set n, or a target such as effect to design for."
             )
-        return from_design(design_trial(spec), spec.effects)
+        return from_design(design_trial(spec, is_checked=False), spec.effects)
     effects = spec.effects or least_favourable(
         spec.arms, 0, spec.endpoint.effect, spec.endpoint.uninteresting
     )
@@ -181,9 +184,8 @@ def _with_boundaries(spec: Spec, null: Trial) -> Trial:
     """Those given, or those that hold the error rate at these sizes."""
     if spec.upper is not None:
         return with_futility(null, spec.futility)
-    # The PWER concerns one arm, and the stand-in integrates it without compiling the whole rule.
     job = design_job(spec)._replace(trial=replace(null, effects=sketch(spec).effects))
-    engine = stand_in(spec) if spec.error_rate == "pwer" else engine_for(spec, job)
+    engine = boundary_engine(spec, job)
     engine.start("Finding the boundaries")
     trial, _ = find_boundaries(engine.rule, null, control_of(spec, engine.rule), engine.tolerance)
     check_futility(trial)

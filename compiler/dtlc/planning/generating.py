@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import replace
 from typing import Any, Unpack
 
-from dtlc.driver import Program, check_choice, compile_program, compile_seconds
+from dtlc.driver import Program, check_choice, compile_program, compile_seconds, has_cuts
 from dtlc.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath
@@ -38,6 +38,8 @@ def generate(
         raise DtlcError("method cuts is for Python, with no expansion: use rectangles.")
     if method == "auto":
         method = "rectangles" if needs_rectangles else "cuts"
+    if spec.patients:
+        _check_counts(spec, method)
     if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
         raise LimitError(
             "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."
@@ -46,9 +48,11 @@ def generate(
     if spec.endpoint.target is not None:
         scale = (
             []
-            if spec.endpoint.kind == "normal"
+            if spec.endpoint.kind == "normal" or spec.patients
             else ["Effects below are log ratios, with benefit above 0."]
         )
+        if spec.endpoint.origin and not spec.patients:
+            scale.append("Effects below are measured from the margin.")
         endpoint = [*textwrap.wrap(describe_endpoint(spec), 90), *scale]
     else:
         sd = spec.sd if "sd" in spec.given else (POPTARTS["sd"],) * len(spec.sd)
@@ -60,7 +64,7 @@ def generate(
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
     announce("Compiling")
     names = spec.names if isinstance(spec.given.get("arms"), tuple) else ()
-    script = Script(arguments, spec.title, names, endpoint)
+    script = Script(arguments, spec.title, names, endpoint, spec.endpoint.direction * spec.patients)
     return compile_program(spec.rule, method, word(expansion or "compact"), language, script)
 
 
@@ -74,7 +78,23 @@ def _arguments(spec: Spec) -> dict[str, Any]:
     if spec.sided == 2:
         arguments |= {"alpha": 2 * spec.alpha, "sided": 2}
     arguments["sd"] = spec.sd if len(set(spec.sd)) > 1 else spec.sd[0]
-    return arguments | {key: spec.given[key] for key in ("tolerance",) if key in spec.given}
+    rates: tuple[str, ...] = ()
+    if spec.patients:
+        arguments = {key: value for key, value in arguments.items() if key not in POPTARTS}
+        rates = ("control_rate", "rate", "uninteresting_rate", "null_rate")
+    return {key: spec.given[key] for key in (*rates, "tolerance") if key in spec.given} | arguments
+
+
+def _check_counts(spec: Spec, method: str) -> None:
+    """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
+    if spec.endpoint.kind != "binary" or not spec.has_equal_arms:
+        reason = "a binary endpoint and arms of one size"
+    elif method != "cuts" or not has_cuts(spec.rule):
+        reason = "Python, the method cuts and a rule that has them"
+    else:
+        return
+    remedy = "use dtlc design" if spec.endpoint.origin else "set outcomes to approximate"
+    raise DtlcError(f"A program on the patients' outcomes needs {reason}: {remedy}.")
 
 
 def _r_arguments(spec: Spec) -> dict[str, Any]:

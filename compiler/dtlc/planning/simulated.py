@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.errors import DtlcError
+from dtlc.algebra.interpreter import holds
 from dtlc.interpreting.deciding import decide_analysis
+from dtlc.planning.drawing import groups_and_draw
 from dtlc.progress import announce
 from dtlc.rules.rule import Rule
 from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 from dtlc.settings.spec import Spec
 from dtlc.simulation import outcomes
-from dtlc.simulation.playing import Decide, Draw, Flags, Tally, play
+from dtlc.simulation.outcomes import Flags
+from dtlc.simulation.playing import BATCH_NUMBERS, Decide, Tally, play
 from dtlc.simulation.protocols import RULES, Protocol
 
 
@@ -46,38 +48,28 @@ def decider(rule: Rule, trial: Trial) -> Decide:
     return Interpreted(rule, trial)
 
 
-def run(
-    spec: Spec, trial: Trial, trials: int, patients: bool = False, is_search: bool = False
-) -> Tally:
-    rule = spec.rule
-    controls = len(trial.n) if rule.trials > 1 else 1
-    means = [0.0] * controls + list(trial.effects)
-    draw: Draw = outcomes.known_variance
-    if patients and spec.endpoint.kind == "binary":
-        rates = [spec.endpoint.natural(effect) for effect in means]
-        draw, means = (
-            outcomes.binary,
-            rates if spec.endpoint.direction > 0 else [1 - p for p in rates],
-        )
-    elif patients:
-        if min(row[0] for row in (trial.n_control, *trial.n)) < 2:
-            raise DtlcError(
-                "outcomes = patients estimates a variance, which needs n of 2 or more in each "
-                "group."
-            )
-        draw = outcomes.estimated_variance
-    groups = outcomes.Groups(
-        controls,
-        np.array([trial.n_control] * controls + list(trial.n), dtype=float),
-        np.array(means),
-        np.array([trial.sd_control] * controls + list(trial.sd)),
-    )
+def run(spec: Spec, trial: Trial, trials: int, is_search: bool = False) -> Tally:
+    rule, (groups, draw) = spec.rule, groups_and_draw(spec, trial)
     null = [effect <= 0 for effect in trial.effects]
     arguments = (decider(rule, trial), null, groups, draw, trials, spec.seed)
     if is_search:
         # A search takes an unknown number of runs, so one run's progress would mislead.
         return play(*arguments)
     return play(*arguments, partial(announce, "Simulating"))
+
+
+def crossing(spec: Spec, trial: Trial, trials: int) -> Estimate:
+    """The PWER of arm 1. Every arm stays, as the event asks nothing of the others."""
+    (groups, draw), random = (
+        groups_and_draw(spec, trial.with_arms([0])),
+        np.random.default_rng(spec.seed),
+    )
+    event, crossed, batch = spec.rule.pwer(), 0, BATCH_NUMBERS // 2
+    for done in range(0, trials, batch):
+        present = np.ones((1, min(batch, trials - done)), dtype=bool)
+        z = np.stack([drawn.z.T for drawn in draw(groups, present, random)], axis=2)
+        crossed += int(holds(event, z, trial.upper, trial.lower).sum())
+    return Estimate({"pwer": crossed / trials}, float(standard_error(crossed / trials, trials)))
 
 
 def standard_error(chance: Any, trials: int) -> Any:
@@ -114,12 +106,13 @@ def figures(tally: Tally, some_arm_works: bool, ignoring_futility: Tally | None)
 
 
 class Simulated:
-    """An integrator whose errors are standard errors. One arm's PWER is still integrated."""
+    """An integrator whose errors are standard errors. `one_arm` gives the PWER, if it can."""
 
     finest = 1e-4
 
-    def __init__(self, spec: Spec, trials: int, one_arm: Integrator) -> None:
-        self.one_arm, self.finest_pairwise, self.trials = one_arm, one_arm.finest_pairwise, trials
+    def __init__(self, spec: Spec, trials: int, one_arm: Integrator | None) -> None:
+        self.spec, self.one_arm, self.trials = spec, one_arm, trials
+        self.finest_pairwise = self.finest if one_arm is None else one_arm.finest_pairwise
         self.scan_tolerance = min(10 * self.finest, 0.015 * spec.alpha)
         self.tally = lru_cache(maxsize=16)(
             lambda trial, count: run(spec, trial, count, is_search=True)
@@ -132,6 +125,8 @@ class Simulated:
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
         if events == ("pwer",):
+            if self.one_arm is None:
+                return crossing(self.spec, trial, self.trials)
             return self.one_arm.chances(events, trial, tolerance, checked)
         is_scan = tolerance >= self.scan_tolerance and not checked
         tally = self.tally(trial, max(100, self.trials // 10) if is_scan else self.trials)

@@ -3,14 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
 from dtlc.planning.engine import engine_for
 from dtlc.planning.evaluating import from_design
 from dtlc.planning.reach import Job
 from dtlc.progress import announce
 from dtlc.results.trials import Design
-from dtlc.runtime.operating import from_arm
-from dtlc.runtime.searches.designing import least_favourable
+from dtlc.runtime.binary import logit
+from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
+from dtlc.runtime.searches.designing import least_favourable, whole
 from dtlc.runtime.trial import Trial
 
 PLOT_TOLERANCE = {"cuts": 1e-5, "rectangles": 2e-4, "simulation": 1e-3}
@@ -28,17 +30,49 @@ class Curves:
     type_i: list[list[float]]
     type_i_by_own_effect: Curve
     largest_type_i: float
+    error_by_control_rate: Curve | None
     method: str
     error: float
+
+
+def error_by_control_rate(design: Design) -> Curve:
+    """The error rate that is held, at odds from a third to three times the control's planned ones.
+
+    A margin keeps its size, and a family-wise error its worst effects.
+    """
+    spec, endpoint = design._spec, design._spec.endpoint
+    margin, null = endpoint.null_rate - endpoint.control_rate, design._trial((0.0,) * spec.arms)
+    worst = (
+        tuple(min(e - endpoint.shift, 30.0) for e in design.fwer_max_effects or ()) or null.effects
+    )
+    trials = [replace(null, effects=effects) for effects in dict.fromkeys([null.effects, worst])]
+    if not spec.binding:
+        trials += [trial.ignoring_futility() for trial in trials]
+    error_of = pairwise_error if design.fwer_max is None else familywise_error
+    around = np.linspace(-1.1, 1.1, 9 if design.trials else 41)
+    rates = [rate for rate in expit(logit(endpoint.control_rate) + around) if 0 < rate + margin < 1]
+    errors = []
+    for rate in rates:
+        moved = replace(
+            endpoint,
+            control_rate=rate,
+            null_rate=rate + margin,
+            origin=logit(rate + margin) - logit(rate),
+        )
+        rule = engine_for(replace(spec, endpoint=moved), Job(len(rates), null), quietly=True).rule
+        errors.append(max(error_of(rule, trial, 1e-6, False).total for trial in trials))
+    return rates, errors
 
 
 def compute_curves(design: Design) -> Curves:
     spec, base = design._spec, from_design(design).trial
     target, dull, arms = spec.endpoint.effect, spec.endpoint.uninteresting, spec.arms
-    engine = engine_for(spec, Job(20, replace(base, effects=(0.0, 1.0, *[2.0] * arms)[:arms])))
+    engine = engine_for(
+        spec, Job(20, replace(base, effects=(0.0, 1.0, *[2.0] * arms)[:arms])), quietly=True
+    )
     rule = engine.rule
     quick = engine.method != "simulation" and engine.seconds * 18 < PLOT_SECONDS
-    errors = []
+    errors, smallest = [], min(row[0] for row in (base.n_control, *base.n))
 
     def total(family: str, trial: Trial, arm: int = 0, tolerance: float = 0.0) -> float:
         own = from_arm(rule, trial, arm)
@@ -50,7 +84,10 @@ def compute_curves(design: Design) -> Curves:
 
     def power(effect: float, scale: float) -> float:
         arm = design.worst_placed_arm - 1
-        sizes = tuple(tuple(scale * n for n in row) for row in (base.n_control, *base.n))
+        sizes = tuple(
+            tuple(whole([scale * n for n in row]) if spec.patients else [scale * n for n in row])
+            for row in (base.n_control, *base.n)
+        )
         effects = least_favourable(arms, arm, effect, dull)
         return total("phi", replace(base, n=sizes[1:], n_control=sizes[0], effects=effects), arm)
 
@@ -63,7 +100,9 @@ def compute_curves(design: Design) -> Curves:
     count, side = (31, 17) if quick else (16, 9)
     effects, scales = (
         np.linspace(0, 1.5 * target, count).tolist(),
-        np.linspace(0.1, 1.6, count).tolist(),
+        np.linspace(
+            max(0.1, 2 * spec.patients / smallest), max(1.6, 3 * spec.patients / smallest), count
+        ).tolist(),
     )
     by_effect, by_n = (
         [power(effect, 1) for effect in effects],
@@ -86,6 +125,7 @@ def compute_curves(design: Design) -> Curves:
         grid,
         (own, by_own),
         largest,
+        error_by_control_rate(design) if spec.patients and spec.endpoint.kind == "binary" else None,
         engine.method,
         max(errors),
     )

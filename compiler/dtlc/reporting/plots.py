@@ -163,6 +163,23 @@ def sizes(design: Design, alternatives: Mapping[str, Design]) -> Figure:
     return figure
 
 
+def error_by_control_rate(design: Design, rates: list[float], errors: list[float]) -> Figure:
+    spec = design._spec
+    figure, (axes,) = _canvas(2.8)
+    axes.plot([100 * rate for rate in rates], errors, color=BLUE)
+    axes.axhline(spec.alpha, color=GREY, linestyle="--", linewidth=0.9, label="alpha")
+    axes.plot(
+        100 * spec.endpoint.control_rate, design._held_error, "o", color=RED, label="As planned"
+    )
+    axes.set(
+        ylim=(0, 1.3 * max(spec.alpha, *errors)),
+        xlabel="True rate on control (%)",
+        ylabel=spec.error_rate.upper(),
+    )
+    axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
 def type_i_error(design: Design, curves: Curves) -> Figure:
     spec = design._spec
     figure, axes = _canvas(3.2, 2 if spec.rule.arms > 1 else 1)

@@ -27,10 +27,10 @@ def _layout(design: Design) -> str:
     stages = (
         f" The stages have {most}{_numbers(schedule)} active arms." if len(schedule) > 1 else ""
     )
-    rule = f" {spec.rule.words}" if len(design.n) > 1 else ""
+    rule = f" {wording.in_terms(spec, spec.rule.words)}" if len(design.n) > 1 else ""
     return (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with {control}, in "
-        f"{plural(len(design.n), 'stage')}.{rule}{stages}"
+        f"{plural(len(design.n), 'stage')}.{wording.describe_margin(spec.endpoint)}{rule}{stages}"
     )
 
 
@@ -62,7 +62,7 @@ def _power(design: Design) -> str:
         arms = "as tabled below for each active arm"
     target = wording.an_effect(endpoint, endpoint.effect)
     if endpoint.kind == "binary":
-        target += f" against {wording.on_scale(endpoint, 0)} on control"
+        target += f" against {wording.percent(endpoint.control_rate)} on control"
     if spec.rule.arms > 1:
         target += (
             f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
@@ -70,6 +70,7 @@ def _power(design: Design) -> str:
     return (
         f"The cumulative numbers of {endpoint.unit} are {arms}, and {_numbers(design.n_control)} "
         f"on control. This gives {design.power:.1%} power to recommend a treatment with {target}."
+        + (f" {wording.basis(spec)[0]}" if spec.patients else "")
     )
 
 
@@ -86,8 +87,8 @@ def _sizes(design: Design) -> str:
 
 def assumptions(design: Design) -> Table:
     spec, endpoint = design._spec, design._spec.endpoint
-    statistics = wording.approximation(endpoint) or ["The standard deviations are taken as known."]
-    if endpoint.kind in ("binary", "ordinal"):
+    statistics = wording.basis(spec) or ["The standard deviations are taken as known."]
+    if endpoint.kind in ("binary", "ordinal") and not spec.patients:
         statistics.append("Its variance is taken at the control's distribution, in every group.")
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
     control = "Each comparison's error is held on its own."

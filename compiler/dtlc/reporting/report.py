@@ -1,7 +1,8 @@
 """dtlc report."""
 
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack
@@ -23,7 +24,7 @@ from dtlc.reporting.curves import Curves, compute_curves
 from dtlc.reporting.images import image, inline_svg, plain_style
 from dtlc.results.comparison import Comparison
 from dtlc.results.trials import Design, Evaluation
-from dtlc.results.wording import approximation, describe_level, optimism
+from dtlc.results.wording import basis, describe_level, in_terms
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import resolve
 from dtlc.version import VERSION
@@ -45,7 +46,7 @@ class Report:
     def plots(self) -> dict[str, matplotlib.figure.Figure]:
         """The figures by name, to show, restyle or save."""
         design, curves = self.design, self._curves
-        return {
+        figures = {
             "schema": plots.schema(design),
             "boundaries": plots.boundaries(design),
             "power_by_effect": plots.power_by_effect(design, curves),
@@ -54,6 +55,9 @@ class Report:
             "sizes": plots.sizes(design, self.comparison or {}),
             "type_i_error": plots.type_i_error(design, curves),
         }
+        if (curve := curves.error_by_control_rate) is not None:
+            figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)
+        return figures
 
     @cached_property
     def html(self) -> str:
@@ -83,7 +87,7 @@ class Report:
         return to_html(self._document(), fragment=True)
 
     def _figure(self, name: str, caption: str) -> Figure:
-        return Figure(inline_svg(self.plots[name], name), caption)
+        return Figure(inline_svg(self.plots[name], name), in_terms(self.design._spec, caption))
 
     def _document(self) -> Document:
         return Document(self.design._spec.title or "Trial design", list(self._blocks()))
@@ -94,7 +98,6 @@ class Report:
         yield Heading(1, "Sample size")
         yield Paragraph(protocol.sample_size_paragraph(design))
         yield from self._cautions()
-        yield from self._cost_of_approximation()
         yield Heading(1, "Assumptions")
         yield protocol.assumptions(design)
         yield Heading(1, "The design")
@@ -132,6 +135,12 @@ class Report:
             f"shown is {curves.largest_type_i:.6f}, and it cannot exceed the PWER of "
             f"{design.pwer:.6f}, whatever the other arms do.",
         )
+        if curves.error_by_control_rate is not None:
+            yield self._figure(
+                "error_by_control_rate",
+                "The error rate of the test on the patients' outcomes, if the control's rate is not "
+                "the one planned.",
+            )
         yield Heading(1, "Alternative designs")
         yield self._figure(
             "sizes",
@@ -166,15 +175,12 @@ class Report:
         return sum(run.recommend[self.design.worst_placed_arm - 1])
 
     def _cautions(self) -> Iterator[Block]:
-        """The design's notes, but for those on the approximation, which the report measures."""
-        endpoint = self.design._spec.endpoint
-        covered = approximation(endpoint) + optimism(endpoint)
-        yield from (Paragraph(note) for note in self.design.notes if note not in covered)
-
-    def _cost_of_approximation(self) -> Iterator[Block]:
-        if "Simulated patients" in self._checks:
+        """The design's notes, but for its basis, which the assumptions give."""
+        design = self.design
+        yield from (Paragraph(note) for note in design.notes if note not in basis(design._spec))
+        if "Simulated patients" in self._checks and not (design._alerts or design._spec.patients):
             power = self._power_in(self._checks["Simulated patients"][0])
-            if abs(power - self.design.power) > 0.01:
+            if abs(power - design.power) > 0.01:
                 yield Paragraph(
                     f"The power above rests on a normal approximation. When the patients' outcomes "
                     f"themselves are simulated, the power is {power:.1%} (see Checks)."
@@ -199,10 +205,12 @@ class Report:
         yield Table(
             "The design beside a simulation of its rule", ["", "Design", *self._checks], rows
         )
-        method = self._checks["Simulated patients"][0].notes[-1] if len(self._checks) > 1 else ""
+        method = (
+            basis(self._checks["Simulated patients"][0]._spec)[0] if len(self._checks) > 1 else ""
+        )
         yield Paragraph(
             f"{trials:,} trials each, seed {design._spec.seed}, with standard errors. Simulated "
-            "statistics check the "
+            f"{'patients' if design._spec.patients else 'statistics'} check the "
             f"computation{'; simulated patients also check the approximation' * bool(method)}. "
             f"{method}",
             aside=True,
@@ -229,15 +237,14 @@ def report(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Rep
         (from_design(design), from_design(design, (0.0,) * spec.arms)),
         given.get("trials", CHECK_TRIALS),
     )
-    ways = {"Simulated statistics": False}
+    ways = {} if spec.patients else {"Simulated statistics": spec}
     smallest = min(row[0] for row in (design.n_control, *design.n_arms))
-    if spec.endpoint.kind == "binary" or (spec.endpoint.kind == "normal" and smallest > 1):
-        ways["Simulated patients"] = True
-    checks = {
-        label: (
-            simulate_setup(spec, setups[0], trials, patients),
-            simulate_setup(spec, setups[1], trials, patients),
-        )
-        for label, patients in ways.items()
-    }
+    if spec.endpoint.kind != "time-to-event" and (spec.endpoint.kind != "normal" or smallest > 1):
+        ways["Simulated patients"] = replace(spec, patients=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "On the patients' own outcomes")
+        checks = {
+            label: (simulate_setup(way, setups[0], trials), simulate_setup(way, setups[1], trials))
+            for label, way in ways.items()
+        }
     return Report(design, comparison, compute_curves(design), checks)

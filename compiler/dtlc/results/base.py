@@ -84,4 +84,5 @@ def envelope(
 
 def _is_simulated(figures: Mapping[str, Any]) -> bool:
     parts = (part for part in figures.values() if isinstance(part, dict))
-    return bool(figures.get("trials")) or any("numpy_version" in part for part in parts)
+    is_sampled = figures.get("trials") or figures.get("power_on_patients_error", 0) > 5e-5
+    return bool(is_sampled) or any("numpy_version" in part for part in parts)

@@ -77,6 +77,10 @@ class Comparison(Result, Mapping[str, Design]):
             ]
             for name, design in self.items()
         ]
+        if not self[self._own]._spec.patients and self[self._own].power_on_patients is not None:
+            header.insert(3, "On patients")
+            for row, design in zip(rows, self.values(), strict=True):
+                row.insert(3, chance(design.power_on_patients or 0))
         return Table("Designs compared", header, rows)
 
     def _legend(self) -> str:
@@ -84,8 +88,11 @@ class Comparison(Result, Mapping[str, Design]):
         for method in dict.fromkeys(design.method for design in self.values()):
             rows = [design for design in self.values() if design.method == method]
             errors = max(d.error for d in rows), max(d.expected_n_error for d in rows)
-            worst.append(wording.accuracy(method, *errors, rows[0].trials, rows[0]._spec.seed))
-        notes = dict.fromkeys(note for design in self.values() for note in design.notes)
+            worst.append(wording.accuracy(method, *errors, rows[0].trials, rows[0]._spec))
+        own = self[self._own]
+        notes = dict.fromkeys(
+            own.notes[: own._alerts] + [n for d in self.values() for n in d.notes[d._alerts :]]
+        )
         key = (
             "Type I error (one arm's) and FWER are under the global null. E(N) is under the global "
             "null, the least favourable configuration (LFC), and with all arms effective. Each "

@@ -1,6 +1,7 @@
 """The results of design, evaluate and simulate."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -8,7 +9,10 @@ from typing import Any
 from dtlc.presentation.blocks import Block, Document, Paragraph, Table
 from dtlc.results import wording
 from dtlc.results.base import Result, envelope
+from dtlc.results.counts import boundary_events, events_table
 from dtlc.results.wording import SCENARIOS, chance, small_chance
+from dtlc.runtime.searches.designing import least_favourable
+from dtlc.runtime.trial import Trial, read_trial
 from dtlc.settings.spec import Spec
 
 
@@ -28,10 +32,52 @@ class TrialResult(Result):
     trials: int | None
     notes: list[str]
     fwer_futility_ignored: float | None = None
+    power_on_patients: float | None = None
+    power_on_patients_error: float | None = None
     _spec: Spec = field(repr=False, compare=False)
+    _alerts: int = field(default=0, repr=False, compare=False)
+    """How many of the notes, from the first, are warnings that a reader must not miss."""
+
+    @property
+    def outcomes(self) -> str:
+        return "patients" if self._spec.patients else "approximate"
+
+    @property
+    def boundary_events(self) -> dict[str, Any] | None:
+        """On a binary trial's own outcomes: the counts at which each arm just crosses, or leaves."""
+        if not (self._spec.patients and self._spec.endpoint.kind == "binary"):
+            return None
+        return boundary_events(
+            self._spec.endpoint.binary, self.n_arms, self.n_control, self.upper, self.lower
+        )
+
+    def _trial(self, effects: Sequence[float] | None = None) -> Trial:
+        spec = self._spec
+        effects = self._usual_effects() if effects is None else effects
+        return read_trial(
+            spec.arms,
+            len(self.n),
+            self.n_arms,
+            self.n_control,
+            self.upper,
+            effects,
+            spec.sd,
+            self.lower,
+        )
+
+    @abstractmethod
+    def _usual_effects(self) -> Sequence[float]: ...
+
+    def _on_patients(self) -> list[list[str]]:
+        if self.power_on_patients is None or self._spec.patients:
+            return []
+        error = self.power_on_patients_error or 0
+        sampled = f" ± {error:.4f}" if error > 5e-5 else ""
+        return [["The same, on the patients' outcomes", chance(self.power_on_patients) + sampled]]
 
     def _figures(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        values |= {"outcomes": self.outcomes, "boundary_events": self.boundary_events}
         return {name: value for name, value in values.items() if value is not None}
 
     def _standard_errors(self, arm: int = 0) -> list[float]:
@@ -41,6 +87,7 @@ class TrialResult(Result):
 
     def _analysis_tables(self) -> list[Table]:
         spec, analyses = self._spec, range(len(self.n))
+        events = self.boundary_events
         is_fixed = spec.rule.schedule is not None and not spec.rule.futility
         counts = [
             f"≤{count}" if j and count > 1 and not is_fixed else count
@@ -60,19 +107,25 @@ class TrialResult(Result):
                 label += f" ({sided}-sided)" * (spec.sided == 2)
                 columns[f"{name} z"] = [wording.z_value(z) for z in boundary]
                 columns[label] = [wording.nominal_p(z, sided) for z in boundary]
-                if spec.has_equal_arms:
+                if spec.has_equal_arms and events is None:
                     columns[f"{name} {spec.endpoint.measure}"] = self._on_scale(boundary, 0)
         rows = [[str(column[j]) for column in columns.values()] for j in analyses]
         tables = [Table(f"Analyses (cumulative {spec.endpoint.unit})", list(columns), rows)]
         if not spec.has_equal_arms:
             header = ["Arm", *(f"n at {j + 1}" for j in analyses)]
-            header += [f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses]
+            header += [
+                f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses if not events
+            ]
             rows = [
-                [name, *map(str, self.n_arms[k]), *self._on_scale(self.upper, k)]
+                [
+                    name,
+                    *map(str, self.n_arms[k]),
+                    *([] if events else self._on_scale(self.upper, k)),
+                ]
                 for k, name in enumerate(spec.names)
             ]
             tables.append(Table("Arms", header, rows))
-        return tables
+        return tables + ([] if events is None else [events_table(spec, events)])
 
     def _on_scale(self, boundary: list[float], arm: int) -> list[str]:
         pairs = zip(boundary, self._standard_errors(arm), strict=True)
@@ -85,7 +138,7 @@ class TrialResult(Result):
 
     def _accuracy(self) -> str:
         return wording.accuracy(
-            self.method, self.error, self.expected_n_error, self.trials, self._spec.seed
+            self.method, self.error, self.expected_n_error, self.trials, self._spec
         )
 
     def _framed(self, opening: str, tables: list[Table], closing: str = "") -> Document:
@@ -93,11 +146,11 @@ class TrialResult(Result):
         first = " ".join(
             filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)])
         )
-        last = " ".join(
-            filter(None, [closing, wording.describe_binding(spec), *self.notes, self._accuracy()])
-        )
+        notes = [closing, wording.describe_binding(spec), *self.notes[self._alerts :]]
+        last = " ".join(filter(None, [*notes, self._accuracy()]))
         blocks: list[Block] = [
             Paragraph(first),
+            *map(Paragraph, self.notes[: self._alerts]),
             *self._analysis_tables(),
             *tables,
             Paragraph(last, aside=True),
@@ -119,6 +172,15 @@ class Design(TrialResult):
     stop: dict[str, list[float]]
     worst_placed_arm: int
     n_is_certain: bool
+    n_standard_error: float | None = None
+
+    @property
+    def _held_error(self) -> float:
+        return self.pwer if self.fwer_max is None else self.fwer_max
+
+    def _usual_effects(self) -> Sequence[float]:
+        endpoint, arm = self._spec.endpoint, self.worst_placed_arm - 1
+        return least_favourable(self._spec.arms, arm, endpoint.effect, endpoint.uninteresting)
 
     def to_dict(self) -> dict[str, Any]:
         return envelope("design", self._spec.given, self._figures())
@@ -141,6 +203,7 @@ class Design(TrialResult):
         figures = [
             ["Max N", str(self.max_n)],
             [f"Power under the LFC{weakest}", chance(self.power)],
+            *self._on_patients(),
             ["Pairwise error rate (PWER)", small_chance(self.pwer)],
             ["Type I error of one arm, global null", small_chance(self.type_i_error)],
             ["Family-wise error, global null", small_chance(self.fwer_global_null)],
@@ -156,13 +219,14 @@ class Design(TrialResult):
     def _worst_case(self) -> str:
         if self.fwer_max_effects is None:
             return ""
-        working = [effect for effect in self.fwer_max_effects if effect]
+        shift = self._spec.endpoint.shift
+        working = [effect - shift for effect in self.fwer_max_effects if effect != shift]
         if not working:
             return "The family-wise error is largest under the global null."
         size = wording.an_effect(self._spec.endpoint, working[0])
         return (
             f"The family-wise error is largest with {wording.plural(len(working), 'arm')} at "
-            f"{size} and the rest at no effect."
+            f"{size} and the rest at {'the margin' if shift else 'no effect'}."
         )
 
     def _document(self) -> Document:
@@ -177,6 +241,8 @@ class Design(TrialResult):
             "LFC, the least favourable configuration: one arm has the target effect, the rest "
             "the uninteresting one."
         )
+        if self._spec.endpoint.origin:
+            lfc += " Under the global null, every arm is at the margin."
         side = "The error rates count false claims of benefit only." * (self._spec.sided == 2)
         return " ".join(filter(None, [lfc, side, self._worst_case()]))
 
@@ -199,32 +265,41 @@ class Evaluation(TrialResult):
     def to_dict(self) -> dict[str, Any]:
         return envelope(self._command, self._spec.given, self._figures())
 
+    def _usual_effects(self) -> Sequence[float]:
+        return [effect - self._spec.endpoint.shift for effect in self.effects]
+
     def _document(self) -> Document:
-        spec = self._spec
+        spec, effects = self._spec, self._usual_effects()
         stages = [f"At {j + 1}" for j in range(len(self.n))]
 
         def by_arm(caption: str, chances: list[list[float]]) -> Table:
             rows = [
                 [name, wording.on_scale(spec.endpoint, effect), *map(chance, [*row, sum(row)])]
-                for name, effect, row in zip(spec.names, self.effects, chances, strict=True)
+                for name, effect, row in zip(spec.names, effects, chances, strict=True)
             ]
-            return Table(caption, ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"], rows)
+            return Table(
+                wording.in_terms(spec, caption),
+                ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"],
+                rows,
+            )
 
         figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
-        best = self.effects.index(top := max(self.effects))
-        if top > 0 and self.effects.count(top) == 1:
+        best = effects.index(top := max(effects))
+        if top > 0 and effects.count(top) == 1:
             outcome = "found superior" if spec.rule.superior_arms_leave else "recommended"
             figures.append([f"Power: the best arm is {outcome}", chance(sum(self.recommend[best]))])
+            figures += self._on_patients()
         for which, found in (("Any", self.any_found), ("Every", self.all_found)):
             if found is not None and spec.arms > 1:
                 figures.append([f"{which} arm that works is found superior", chance(found)])
-        no_null = " (no arm is null)" if min(self.effects) > 0 else ""
+        no_null = " (no arm is null)" if min(effects) > 0 else ""
         figures += [
             [f"Family-wise error{no_null}", small_chance(self.fwer)],
             *self._ignoring_futility(),
             ["E(N)", f"{self.expected_n:.1f}"],
             ["Max N", str(self.max_n)],
         ]
+        figures = [[wording.in_terms(spec, label), value] for label, value in figures]
         tables = [
             by_arm("Chance of being recommended (best, and above the boundary)", self.recommend),
             by_arm("Chance of being found superior (above the boundary at the end)", self.reject),

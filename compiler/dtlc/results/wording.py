@@ -1,6 +1,7 @@
 """Numbers and phrases as a protocol would give them."""
 
 import math
+import re
 from collections.abc import Sequence
 
 from dtlc.settings.endpoints import Endpoint
@@ -40,11 +41,15 @@ def nominal_p(z: float, sided: int = 1) -> str:
     return small_chance(sided * math.erfc((z if sided == 1 else abs(z)) / math.sqrt(2)) / 2)
 
 
+def percent(rate: float) -> str:
+    return f"{100 * rate:.3g}%"
+
+
 def on_scale(endpoint: Endpoint, effect: float) -> str:
     if not math.isfinite(effect):
         return ABSENT
     value = endpoint.natural(effect)
-    return f"{100 * value:.3g}%" if endpoint.kind == "binary" else f"{value:.4g}"
+    return percent(value) if endpoint.kind == "binary" else f"{value:.4g}"
 
 
 def an_effect(endpoint: Endpoint, effect: float) -> str:
@@ -69,7 +74,7 @@ def describe_rule(spec: Spec) -> str:
         text += f" ({':'.join(map(str, rule.schedule))})"
     if spec.rule.options.get("stop_when") == "any":
         text += ", stopping when any arm crosses"
-    return text[0].upper() + text[1:] + "."
+    return in_terms(spec, text[0].upper() + text[1:] + ".")
 
 
 def describe_boundary(spec: Spec) -> str:
@@ -108,7 +113,7 @@ def describe_endpoint(spec: Spec) -> str:
     basis = {
         "normal": f"Normal endpoint with sd {sd}"
         + (" (control first)" if len(endpoint.sd) > 1 else ""),
-        "binary": f"Binary endpoint with a control rate of {on_scale(endpoint, 0)}",
+        "binary": f"Binary endpoint with a control rate of {percent(endpoint.control_rate)}",
         "ordinal": "Ordinal endpoint with proportional odds",
         "time-to-event": (
             "Time-to-event endpoint with proportional hazards, in which sizes count events"
@@ -119,7 +124,7 @@ def describe_endpoint(spec: Spec) -> str:
     return (
         f"{basis}: target {endpoint.measure} {on_scale(endpoint, endpoint.target)}, uninteresting "
         f"{on_scale(endpoint, endpoint.uninteresting)} "
-        f"({'higher' if endpoint.direction > 0 else 'lower'} is better)."
+        f"({'higher' if endpoint.direction > 0 else 'lower'} is better).{describe_margin(endpoint)}"
     )
 
 
@@ -133,27 +138,52 @@ def approximation(endpoint: Endpoint) -> list[str]:
     ]
 
 
-def optimism(endpoint: Endpoint) -> list[str]:
-    """The binary approximation takes every group's variance at the control's rate."""
-    if endpoint.kind != "binary":
-        return []
-    rate = endpoint.natural(endpoint.effect)
-    ratio = 1 / (rate * (1 - rate) * endpoint.sd[0] ** 2)
-    if ratio < 1.2:
-        return []
-    return [
-        f"At the target rate the log odds have {ratio:.1f} times the variance assumed, so the true "
-        "power is likely to be lower: check it with dtlc simulate --outcomes patients."
-    ]
+def basis(spec: Spec) -> list[str]:
+    """What the figures take the statistics to be."""
+    endpoint = spec.endpoint
+    if not spec.patients:
+        return approximation(endpoint)
+    test = {
+        "binary": "Farrington and Manning's score test"
+        if endpoint.origin
+        else "the pooled score test",
+        "ordinal": "a rank test at the margin" if endpoint.origin else "the rank test with ties",
+        "time-to-event": "the log-rank test",
+        "normal": "Welch's statistic, "
+        + ("carried to z by its p-value" if spec.given.get("t_boundaries") else "taken as z"),
+    }[endpoint.kind]
+    lots = " Ties for rank go by lot." * (spec.rule.arms > 1 and endpoint.kind != "normal")
+    return [f"These figures are for the patients' own outcomes, and {test}.{lots}"]
 
 
-def accuracy(method: str, error: float, size_error: float, trials: int | None, seed: int) -> str:
+def in_terms(spec: Spec, text: str) -> str:
+    """Words about superiority, as a trial with a margin must put them."""
+    if spec.endpoint.shift < 0:
+        return re.sub(r"\bsuperior", "non-inferior", text)
+    if spec.endpoint.shift > 0:
+        return re.sub(r"\bsuperior", "super-superior", text)
+    return text
+
+
+def describe_margin(endpoint: Endpoint) -> str:
+    if not endpoint.origin:
+        return ""
+    aim = "non-inferiority" if endpoint.shift < 0 else "super-superiority"
+    points = f", a difference of {100 * (endpoint.null_rate - endpoint.control_rate):+.3g} points"
+    return (
+        f" The test is for {aim}: it must rule out {an_effect(endpoint, 0)}"
+        f"{points if endpoint.kind == 'binary' else ''}."
+    )
+
+
+def accuracy(method: str, error: float, size_error: float, trials: int | None, spec: Spec) -> str:
+    on_counts, seed = spec.patients, spec.seed
     if method == "simulation":
         return (
             f"By simulation ({trials:,} trials, seed {seed}): the standard error is at most "
             f"{error:.1e} in a probability and {size_error:.2g} in E(N)."
         )
     return (
-        f"By numerical integration ({method}): the error is at most {error:.1e} in a probability "
+        f"By {'exact sums' if on_counts else 'numerical integration'} ({method}): the error is at most {error:.1e} in a probability "
         f"and {size_error:.1e} in E(N)."
     )

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from dtlc.runtime.binary import Binary
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.searches.boundaries import Control
 from dtlc.runtime.searches.designing import Allocation, Design, Goal
@@ -104,6 +105,25 @@ def read_goal(
     return Goal(
         effect, uninteresting, (trial.sd_control, *trial.sd), power, control, allocation, given
     )
+
+
+def read_binary(
+    control_rate: float, null_rate: float | None, direction: int, *rates: Any
+) -> Binary:
+    null_rate = control_rate if null_rate is None else null_rate
+    given = [control_rate, null_rate, *rates]
+    read_numbers("Every rate", given, len(given), lambda rate: 0 < rate < 1, "between 0 and 1")
+    return Binary(control_rate, null_rate, direction)
+
+
+def read_target(
+    control_rate: float, rate: float, uninteresting_rate: float | None, null_rate: float | None
+) -> tuple[Binary, float, float]:
+    """The endpoint, the target effect and the uninteresting one."""
+    binary = read_binary(control_rate, null_rate, 1, rate)
+    dull = binary.null_rate if uninteresting_rate is None else uninteresting_rate
+    binary = read_binary(control_rate, null_rate, 1 if rate > binary.null_rate else -1, dull)
+    return binary, binary.effect(rate), binary.effect(dull)
 
 
 def plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dtlc.runtime.binary import Binary
 from dtlc.runtime.trial import Trial
 
 
@@ -16,3 +17,5 @@ class Workload(NamedTuple):
     early_stop: bool
     futility: bool
     superior_arms_leave: bool
+    binary: Binary | None = None
+    """The endpoint, if the work is on its counts."""

@@ -92,6 +92,13 @@ FIELDS: Mapping[str, Field] = {
     ),
     "effect": Field(readers.effect, "Normal: the difference in means to detect."),
     "uninteresting": Field(readers.effect, "Normal: the largest uninteresting effect. Default: 0."),
+    "null_effect": Field(
+        readers.effect, "Normal: the difference that the test must rule out (a margin). Default: 0."
+    ),
+    "t_boundaries": Field(
+        readers.yes_or_no,
+        "Normal, with an estimated variance: carry t to z by its p-value. Default: false.",
+    ),
     "sd": Field(
         each(readers.positive(1e-30, 1e30)),
         "Normal: one standard deviation, or the control's then each arm's. Default: 1.",
@@ -101,14 +108,21 @@ FIELDS: Mapping[str, Field] = {
     "uninteresting_rate": Field(
         _rate, "Binary: the best uninteresting rate. Default: the control's."
     ),
+    "null_rate": Field(
+        _rate, "Binary: the rate that the test must rule out (a margin). Default: the control's."
+    ),
     "categories": Field(each(proportion), "Ordinal: the control's share in each category."),
     "odds_ratio": Field(_relative, "Ordinal: the odds ratio to detect."),
     "uninteresting_odds_ratio": Field(
         _relative, "Ordinal: the best uninteresting one. Default: 1."
     ),
+    "null_odds_ratio": Field(_relative, "Ordinal: the one to rule out (a margin). Default: 1."),
     "hazard_ratio": Field(_relative, "Time to event: the hazard ratio to detect."),
     "uninteresting_hazard_ratio": Field(
         _relative, "Time to event: the best uninteresting one. Default: 1."
+    ),
+    "null_hazard_ratio": Field(
+        _relative, "Time to event: the one to rule out (a margin). Default: 1."
     ),
     "n": Field(
         readers.sizes,
@@ -138,8 +152,8 @@ FIELDS: Mapping[str, Field] = {
     "seed": Field(lambda v: whole(v, 0, 2**53 - 1), "Seed of a simulation. Default: 1."),
     "outcomes": Field(
         readers.options("approximate", "patients"),
-        "What simulate draws: approximate (default: normal statistics) or patients "
-        "(binary outcomes, or normal ones with an estimated variance).",
+        "What the power rests on: approximate (default: normal statistics) or patients (their "
+        "own outcomes: exact for binary ones, else simulated).",
     ),
 }
 
@@ -149,11 +163,14 @@ TOPICS = {
         "effect uninteresting sd control_rate rate uninteresting_rate categories odds_ratio "
         "uninteresting_odds_ratio hazard_ratio uninteresting_hazard_ratio"
     ),
-    "Error rates and power": "alpha sided error_rate power",
+    "Error rates and power": "alpha sided error_rate power outcomes t_boundaries",
+    "Margins, for non-inferiority or super-superiority": (
+        "null_effect null_rate null_odds_ratio null_hazard_ratio"
+    ),
     "Analyses and boundaries": "stages timing boundary stop_at stop_when futility binding",
     "Allocation": "control_ratio arm_ratio",
     "Given sizes, boundaries and effects": "n n_control upper effects rates",
-    "Computation": "outcomes method tolerance trials seed",
+    "Computation": "method tolerance trials seed",
 }
 """Every setting under its heading, the common ones first."""
 TOPIC_OF = {name: topic for topic, names in TOPICS.items() for name in names.split()}

@@ -33,15 +33,20 @@ class Settings(TypedDict, total=False):
     stop_at: Numbers
     effect: Number
     uninteresting: Number
+    null_effect: Number
+    t_boundaries: bool | str
     sd: Numbers
     control_rate: Number
     rate: Number
     uninteresting_rate: Number
+    null_rate: Number
     categories: Numbers
     odds_ratio: Number
     uninteresting_odds_ratio: Number
+    null_odds_ratio: Number
     hazard_ratio: Number
     uninteresting_hazard_ratio: Number
+    null_hazard_ratio: Number
     n: Numbers
     n_control: Numbers
     upper: Numbers

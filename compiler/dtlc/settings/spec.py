@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -48,6 +48,14 @@ class Spec:
     n_control: tuple[int, ...] | None
     upper: Numbers | None
     effects: Numbers | None
+    patients: bool
+    """Whether the figures are for the patients' own outcomes."""
+
+    @property
+    def approximate(self) -> "Spec":
+        """The same trial under normal theory. A method that was forced does not carry over."""
+        given = {key: value for key, value in self.given.items() if key != "method"}
+        return replace(self, patients=False, given=given) if self.patients else self
 
     @property
     def arms(self) -> int:
@@ -130,7 +138,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
             settings,
             (KEYS[endpoint.kind][1],),
             "it is the effect of the other arms, and there are none. It is not a non-inferiority "
-            "margin: the test is still against no effect",
+            f"margin: for that, set {KEYS[endpoint.kind][2]}",
         )
     return Spec(
         given=given,
@@ -153,6 +161,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         n_control=settings.get("n_control"),
         upper=upper,
         effects=read_effects(settings, endpoint),
+        patients=_on_patients(settings, endpoint),
     )
 
 
@@ -162,6 +171,17 @@ def warn_unused(given: Mapping[str, Any], keys: tuple[str, ...], reason: str) ->
         warnings.warn(
             f"{' and '.join(unused)} {verb} not used, as {reason}.", DtlcWarning, stacklevel=2
         )
+
+
+def _on_patients(settings: Mapping[str, Any], endpoint: Endpoint) -> bool:
+    must = endpoint.needs_patients
+    patients: bool = settings.get("outcomes", "patients" if must else "") == "patients"
+    if must and not patients:
+        raise DtlcError(
+            "null_rate is a margin on the difference in rates, which the approximation on log odds "
+            "cannot test: leave outcomes out."
+        )
+    return patients
 
 
 def _name_the_ratio(ratio: float, timing: Numbers) -> None:

@@ -5,6 +5,7 @@ import datetime
 import json
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,13 @@ def read_file(path: FilePath) -> Pairs:
         return _saved_result(text, path) if text.lstrip().startswith("{") else _toml(text, path)
     except RecursionError:
         raise DtlcError(f"{path} nests lists too deeply: settings are flat.") from None
+
+
+def saved_command(path: FilePath) -> str | None:
+    """The command whose result a readable file holds, if it is a saved result."""
+    with suppress(OSError, ValueError, KeyError):
+        return str(json.loads(Path(path).read_bytes())["command"]) if Path(path).is_file() else None
+    return None
 
 
 def _decode(data: bytes, path: FilePath) -> str:

@@ -1,4 +1,7 @@
-"""Draw a batch of trials' data, and yield their statistics at each analysis."""
+"""Draw a batch of trials' data, and yield their statistics at each analysis.
+
+Each draw is given `present[arm, trial]`, which the player updates between analyses.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,8 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit, logit, ndtri, stdtr
+
+from dtlc.simulation.ranks import rank_score
 
 Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 
 class Statistics(NamedTuple):
@@ -35,8 +42,10 @@ class Groups:
         return by_group[self.controls :], by_group[: self.controls]
 
 
-def known_variance(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Statistics]:
-    totals = np.zeros((len(groups.sd), count))
+def known_variance(
+    groups: Groups, present: Flags, random: np.random.Generator
+) -> Iterator[Statistics]:
+    totals = np.zeros((len(groups.sd), present.shape[1]))
     for added, sizes in zip(groups.added.T, groups.sizes.T, strict=True):
         noise = random.standard_normal(totals.shape)
         noise *= (groups.sd * np.sqrt(added))[:, None]
@@ -47,10 +56,10 @@ def known_variance(groups: Groups, count: int, random: np.random.Generator) -> I
 
 
 def estimated_variance(
-    groups: Groups, count: int, random: np.random.Generator
+    groups: Groups, present: Flags, random: np.random.Generator, *, by_p_value: bool
 ) -> Iterator[Statistics]:
-    """Welch's statistic, from each stage's mean and sum of squares."""
-    shape, sd = (len(groups.sd), count), groups.sd[:, None]
+    """Welch's statistic, from each stage's mean and sum of squares, or the z of its p-value."""
+    shape, sd = (len(groups.sd), present.shape[1]), groups.sd[:, None]
     totals, squares = np.zeros(shape), np.zeros(shape)
     for added, sizes in zip(groups.added.T[..., None], groups.sizes.T[..., None], strict=True):
         stage_total = sd * np.sqrt(added) * random.standard_normal(shape)
@@ -61,19 +70,58 @@ def estimated_variance(
         variance = (squares - totals**2 / sizes) / (sizes - 1)
         arm, control = groups.compare(totals / sizes + groups.means[:, None])
         arm_variance, control_variance = groups.compare(variance / sizes)
-        yield Statistics((arm - control) / np.sqrt(arm_variance + control_variance))
+        t = (arm - control) / np.sqrt(both := arm_variance + control_variance)
+        if by_p_value:
+            n, n_control = groups.compare(sizes)
+            df = both**2 / (arm_variance**2 / (n - 1) + control_variance**2 / (n_control - 1))
+            t = -np.sign(t) * ndtri(np.maximum(stdtr(df, -np.abs(t)), 1e-300))
+        yield Statistics(t)
 
 
-def binary(groups: Groups, count: int, random: np.random.Generator) -> Iterator[Statistics]:
-    """The score statistic for the log odds ratio. `means` are the rates of the good outcome."""
-    shape = (len(groups.sd), count)
+def binary(
+    groups: Groups, present: Flags, random: np.random.Generator, *, margin: float
+) -> Iterator[Statistics]:
+    """The score statistic. `means` are the rates of the good outcome, and `margin` a difference."""
+    shape = (len(groups.sd), present.shape[1])
     good = np.zeros(shape)
     for added, sizes in zip(groups.added.T[..., None], groups.sizes.T[..., None], strict=True):
         good += random.binomial(added.astype(np.int64), groups.means[:, None], shape)
         (arm, control), (n, n_control) = groups.compare(good), groups.compare(sizes)
         pooled = (arm + control) / (n + n_control)
         variance = np.maximum(pooled * (1 - pooled), 1e-300) * (1 / n + 1 / n_control)
-        yield with_lots((arm / n - control / n_control) / np.sqrt(variance), random)
+        if margin:
+            rows = zip(arm, n[:, 0], np.broadcast_to(control, arm.shape), strict=True)
+            variance = np.array([variance_at(margin, *row, n_control[0, 0]) for row in rows])
+        yield with_lots((arm / n - control / n_control - margin) / np.sqrt(variance), random)
+
+
+def variance_at(margin: float, arm: Array, n: float, control: Array, n_control: float) -> Array:
+    """Of the difference in rates, at the likeliest rates that differ by the margin."""
+    tables, which = np.unique(arm * (n_control + 1) + control, return_inverse=True)
+    x, c = np.divmod(tables, n_control + 1)
+    low, width = np.full(len(x), max(0.0, margin)), 1 - abs(margin)
+    for _ in range(45):
+        p = low + (width := width / 2)
+        q = p - margin
+        slope = (x - n * p) * q * (1 - q) + (c - n_control * q) * p * (1 - p)
+        low = np.where(slope > 0, p, low)
+    return np.asarray((p * (1 - p) / n + q * (1 - q) / n_control)[which])
+
+
+def ordinal(
+    groups: Groups, present: Flags, random: np.random.Generator, *, shares: Array, margin: float
+) -> Iterator[Statistics]:
+    """The rank test. `shares` are the control's, best first, and `means` are log odds ratios."""
+    cumulative = expit(logit(shares.cumsum()[:-1].clip(0, 1)) + groups.means[:, None])
+    chances = np.diff(cumulative, prepend=0, append=1)
+    counts = np.zeros((len(shares), len(chances), present.shape[1]))
+    for added in groups.added.T:
+        for group, (size, row) in enumerate(zip(added, chances, strict=True)):
+            counts[:, group] += random.multinomial(int(size), row, present.shape[1]).T
+        score, variance = rank_score(
+            counts[:, groups.controls :], counts[:, : groups.controls], margin
+        )
+        yield with_lots(score / np.sqrt(np.maximum(variance, 1e-300)), random)
 
 
 def with_lots(z: Array, random: np.random.Generator) -> Statistics:

@@ -4,12 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dtlc.simulation.outcomes import Array, Groups, Statistics
+from dtlc.simulation.outcomes import Array, Flags, Groups, Statistics
 
-Flags = NDArray[np.bool_]
-Draw = Callable[[Groups, int, np.random.Generator], Iterator[Statistics]]
+Draw = Callable[[Groups, Flags, np.random.Generator], Iterator[Statistics]]
 BATCH_NUMBERS = 65_536
 
 
@@ -48,8 +46,8 @@ def play(
     tally = Tally(trials, np.zeros(shape[1]), np.zeros(shape), np.zeros(shape), np.zeros(shape))
     random, batch = np.random.default_rng(seed), BATCH_NUMBERS // (shape[0] + 1)
     for done in range(0, trials, batch):
-        count = min(batch, trials - done)
-        _play_batch(decide, list(null), groups, draw(groups, count, random), count, tally)
+        present = np.ones((len(null), count := min(batch, trials - done)), dtype=bool)
+        _play_batch(decide, list(null), groups, draw(groups, present, random), present, tally)
         on_progress((done + count) / trials)
     return tally
 
@@ -59,11 +57,10 @@ def _play_batch(
     null: list[bool],
     groups: Groups,
     statistics: Iterator[Statistics],
-    count: int,
+    present: Flags,
     tally: Tally,
 ) -> None:
-    present = np.ones((len(null), count), dtype=bool)
-    superior, size = np.zeros_like(present), np.zeros(count)
+    superior, size = np.zeros_like(present), np.zeros(present.shape[1])
     arm_added, control_added = groups.compare(groups.added)
     for j, drawn in enumerate(statistics):
         running = present.any(axis=0)
@@ -78,7 +75,7 @@ def _play_batch(
         ):
             counts[:, j] += [np.count_nonzero(row) for row in flags]
         superior |= rejected
-        present = goes_on
+        present[:] = goes_on
     tally.false_claims += int(np.count_nonzero(superior[null].any(axis=0)))
     working = superior[np.logical_not(null)]
     tally.any_found += int(np.count_nonzero(working.any(axis=0)))

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtlc.simulation.outcomes import Array, Statistics
-from dtlc.simulation.playing import Flags
+from dtlc.simulation.outcomes import Array, Flags, Statistics
 
 RULES = ("superiority-dtl", "dtl", "multi-arm", "mams", "separate")
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from dtlc.runtime.binary import Binary
 from dtlc.runtime.cuts.binding import Stage
 from dtlc.runtime.cuts.couples import WORTHWHILE
 from dtlc.runtime.cuts.lattice import MAX_POINTS
@@ -37,7 +38,7 @@ def count_levels(plans: Iterable[Plan]) -> int:
 def cuts_seconds(work: Workload, levels_kept: int = 0) -> float:
     trial, schedule, aim = work.trial, work.schedule, work.tolerance / 5
     total, analyses = len(trial.n), len(trial.n_control)
-    if total == 1:
+    if total == 1 and work.binary is None:
         return 0.0
     sets = multisets(list(Counter(map(trial.traits, range(total))).values()))
     present = schedule or (total,) * analyses
@@ -46,6 +47,8 @@ def cuts_seconds(work: Workload, levels_kept: int = 0) -> float:
     stages = [Stage({}, {}, *pair) for pair in zip(present, splits, strict=True)][:depth]
     nodes, seconds = 1.0, 0.0
     extents = _extents(trial, stages, aim, levels_kept)
+    if work.binary is not None:
+        extents = _counts(work.binary, trial, stages, aim, levels_kept)
     for j, (points, levels, children) in enumerate(extents):
         if points > MAX_POINTS / 2 or points * levels > MAX_TABLE / 2:
             return math.inf
@@ -63,7 +66,8 @@ def cuts_seconds(work: Workload, levels_kept: int = 0) -> float:
         seconds += points * levels * (PER_FLOP * nodes * (states + 2) + PER_KERNEL_ENTRY)
         if j + 1 < depth:
             nodes *= children
-        if j + 2 == depth and present[j + 1] <= 2 and children > points and nodes > WORTHWHILE:
+        is_paired = levels_kept > 1 or not trial.has_equal_arms
+        if j + 2 == depth and present[j + 1] <= 2 and is_paired and nodes > WORTHWHILE:
             seconds += nodes * points * (PER_ELEMENT * len(sets) + PER_FLOP * points) / 2
             nodes = 8 * points
         if j + 2 < depth:
@@ -76,6 +80,19 @@ def cuts_seconds(work: Workload, levels_kept: int = 0) -> float:
     # Pruning and empty states save most of that count, and more where arms leave at a boundary.
     seconds *= 1 if trial.has_equal_arms or not levels_kept else 3
     return work.passes * seconds * (0.3 if schedule else 0.04)
+
+
+def _counts(
+    binary: Binary, trial: Trial, stages: list[Stage], aim: float, levels_kept: int
+) -> list[tuple[float, float, float]]:
+    """The same as `_extents`, on counts."""
+    width, extents = 2 * choose_radius(len(trial.n), len(stages), aim), []
+    for n, n_control, stage in zip(trial.n[0], trial.n_control, stages, strict=False):
+        arm, control = (min(m + 1, 4 + width * math.sqrt(m) / binary.sd) for m in (n, n_control))
+        levels = arm * ((stage.arms + 1) // 2)
+        children = 0.5 * (control, levels, 0.5 * control * levels)[levels_kept]
+        extents.append((1.3 * max(arm, control), 1.3 * levels, children))
+    return extents
 
 
 def _extents(

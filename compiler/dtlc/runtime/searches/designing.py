@@ -102,6 +102,8 @@ class Design:
 class Designer:
     def __init__(self, rule: Compiled, goal: Goal, tolerance: float) -> None:
         self.rule, self.goal, self.tolerance = rule, goal, tolerance
+        self.outcomes = rule
+        """What gives the trial's chances, once `rule` has given its boundaries."""
         self.solved: dict[tuple[Fraction, ...], tuple[int, Trial, WorstCase | None]] = {}
 
     def null_trial(self, first: int) -> tuple[Trial, WorstCase | None]:
@@ -128,7 +130,7 @@ class Designer:
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
         return worst_power(
-            self.rule, null, self.goal.effect, self.goal.uninteresting, tolerance, checked
+            self.outcomes, null, self.goal.effect, self.goal.uninteresting, tolerance, checked
         )
 
     def first_guess(self) -> float:
@@ -141,20 +143,35 @@ class Designer:
         last = variance * min(1e30, drift * max(goal.sd) / goal.effect) ** 2
         return last * allocation.timing[0] / allocation.timing[-1]
 
-    def design(self) -> Design:
-        rule, goal, tolerance = self.rule, self.goal, self.tolerance
-        first, certain = smallest_size(
+    def teeth(self, first: int) -> int:
+        return self.goal.allocation.period()
+
+    def size(self) -> tuple[int, bool]:
+        """The first-stage size, and whether it is certainly the smallest."""
+        return smallest_size(
             lambda n, accuracy, checked: self.power(self.null_trial(n)[0], accuracy, checked)[0],
-            goal.power,
+            self.goal.power,
             self.first_guess(),
-            rule.integrator.finest,
-            goal.allocation.period(),
+            self.outcomes.integrator.finest,
+            self.teeth,
         )
+
+    def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
+        """`found` is the worst case that the search for the boundaries met."""
+        if found is not None and self.outcomes is self.rule:
+            return found
+        fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
+        return worst_case(self.outcomes, null, fine, self.goal.control.binding)
+
+    def design(self) -> Design:
+        return self.described(*self.size())
+
+    def described(self, first: int, certain: bool) -> Design:
+        rule, goal, tolerance = self.outcomes, self.goal, self.tolerance
         null, worst = self.null_trial(first)
         check_futility(null)
-        if worst is None and goal.control.error_rate == "fwer":
-            fine = max(tolerance / 10, rule.integrator.finest)
-            worst = worst_case(rule, null, fine, goal.control.binding)
+        if goal.control.error_rate == "fwer":
+            worst = self.largest_error(null, worst)
         power, arm = self.power(null, tolerance)
         own = {k: from_arm(rule, null, k) for k in dict.fromkeys(distinct_arms(null))}
         type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)

@@ -1,0 +1,49 @@
+"""What the simulator draws for a trial: normal statistics, or its patients' outcomes."""
+
+from functools import partial
+
+import numpy as np
+
+from dtlc.errors import DtlcError
+from dtlc.runtime.trial import Trial
+from dtlc.settings.spec import Spec
+from dtlc.simulation import outcomes
+from dtlc.simulation.playing import Draw
+
+
+def groups_and_draw(spec: Spec, trial: Trial) -> tuple[outcomes.Groups, Draw]:
+    controls = len(trial.n) if spec.rule.trials > 1 else 1
+    means, draw = (
+        _on_patients(spec, trial)
+        if spec.patients
+        else ((0.0, *trial.effects), outcomes.known_variance)
+    )
+    groups = outcomes.Groups(
+        controls,
+        np.array([trial.n_control] * controls + list(trial.n), dtype=float),
+        np.array([means[0]] * controls + list(means[1:])),
+        np.array([trial.sd_control] * controls + list(trial.sd)),
+    )
+    return groups, draw
+
+
+def _on_patients(spec: Spec, trial: Trial) -> tuple[tuple[float, ...], Draw]:
+    """The control's mean and each arm's, with more being better, and how they are drawn."""
+    endpoint, direction = spec.endpoint, spec.endpoint.direction
+    if endpoint.kind == "binary":
+        rates = (endpoint.control_rate, *map(endpoint.natural, trial.effects))
+        margin = direction * (endpoint.null_rate - endpoint.control_rate)
+        good = tuple(rate if direction > 0 else 1 - rate for rate in rates)
+        return good, partial(outcomes.binary, margin=margin)
+    benefits = (0.0, *(effect + endpoint.shift for effect in trial.effects))
+    if endpoint.kind == "ordinal":
+        shares = np.array(endpoint.categories[::direction])
+        return benefits, partial(outcomes.ordinal, shares=shares, margin=endpoint.shift)
+    if endpoint.kind != "normal":
+        raise DtlcError("outcomes = patients is not for time to event: leave outcomes out.")
+    if min(row[0] for row in (trial.n_control, *trial.n)) < 2:
+        raise DtlcError(
+            "outcomes = patients estimates a variance, which needs n of 2 or more in each group."
+        )
+    by_p_value = spec.given.get("t_boundaries", False)
+    return (0.0, *trial.effects), partial(outcomes.estimated_variance, by_p_value=by_p_value)
