@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
@@ -40,7 +40,7 @@ def widened(rule: dtlc.Rule, random: np.random.Generator) -> dtlc.Rule:
         return dtlc.Mams(rule.arms, rule.analyses, stop_when="each")
     schedule = list(rule.schedule)
     if len(schedule) > 1 and not random.integers(3):
-        schedule[1] = schedule[random.choice([0, -1])]
+        schedule[1] = schedule[0 if rule.arms <= 4 else -1]
     stop_when, futility = random.choice(["all", "any"]), len(schedule) > 1 and random.integers(2)
     return type(rule)(schedule, stop_when=stop_when, futility=bool(futility))
 
@@ -50,7 +50,8 @@ def hard_case(random: np.random.Generator) -> tuple[dtlc.Rule, dict[str, Any]]:
     rule: dtlc.Rule = (dtlc.DropTheLoser if kind == 0 else dtlc.SuperiorityDropTheLoser)(schedule)
     if kind == 1:
         rule = dtlc.Mams(*MAMS[random.integers(len(MAMS))])
-    is_small = rule.arms <= 8 and rule.analyses <= 3
+    # A reference at 1e-10 on two levels is affordable only if few arms reach a third analysis.
+    is_small = rule.arms <= 8 and rule.analyses <= 3 and (rule.schedule or (1,))[2:] <= (1,)
     if is_small and random.integers(2):
         rule = widened(rule, random)
     times = np.cumsum(np.exp(random.uniform(-1, 1, rule.analyses) * random.integers(2)))
@@ -94,10 +95,10 @@ def run(cases: int, seed: int = 1) -> Iterator[str]:
             exact = module.evaluate(**case, tolerance=FINE)
         error = np.abs(figures(found) - figures(exact)).max()
         effects = case.pop("effects")
-        power = module.power(
-            **case, effect=effects[0], uninteresting=effects[-1], tolerance=tolerance
-        )
-        power_error = abs(power - sum(exact.recommend[0]))
+        power = partial(module.power, **case, effect=effects[0], uninteresting=effects[-1])
+        with warnings.catch_warnings(action="ignore"):
+            finer = power(tolerance=FINE) if "sd" in case else sum(exact.recommend[0])
+        power_error = abs(power(tolerance=tolerance) - finer)
         fine_errors.append(exact.error)
         ratios.append((error / found.error, found.error / tolerance, power_error / tolerance))
     yield f"| Over {cases} hard cases | Median | Largest |\n|---|---|---|"

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from timing import NORMAL, POPTARTS, command, row
+from timing import HERE, NORMAL, POPTARTS, command, row, rscript
 
 THREE = f"design --arms 3 --sd 1,1,1.5,0.8 --arm-ratio 1,2,1.5 {NORMAL}"
 FOUR = f"design --arms 4 --sd 1,1,1.5,0.8,1.2 --arm-ratio 1,2,1,1.5 {NORMAL}"
@@ -39,6 +39,7 @@ def run(baseline: float) -> Iterator[str]:
     for name, flags in ALONE.items():
         yield row(name, exact(flags)[1], "", "")
     yield from on_patients(baseline)
+    yield from survival()
 
 
 def on_patients(baseline: float) -> Iterator[str]:
@@ -58,3 +59,20 @@ def on_patients(baseline: float) -> Iterator[str]:
         found = json.loads(output)
         name = f"The same for {arms} arms, n = {found['n'][0]} ({found['method']})"
         yield row(name, f"{spent:.2f} s | {memory:.0f} MB", "", "")
+
+
+def survival() -> Iterator[str]:
+    calendar = "--n 56 --hazard-ratio 0.7 --control-median 12 --accrual-time 24 --follow-up 12"
+    theirs = dict(zip(("MultiArmSurvival", "Survival"), rscript(HERE / "survival.R"), strict=True))
+    for (name, seconds), layout in zip(
+        theirs.items(), ("--arms 3", "--arms 1 --stages 3"), strict=True
+    ):
+        spent, memory, _ = command(f"simulate {layout} {calendar} --outcomes patients")
+        ratio = f"1/{seconds * 100_000 / spent:.1f}"
+        name = f"rpact's `getSimulation{name}`, for each trial"
+        yield row(
+            f"Simulate 10⁵ log-rank trials, `{layout}`",
+            f"{spent:.2f} s | {memory:.0f} MB",
+            name,
+            ratio,
+        )

@@ -1425,6 +1425,8 @@ CHUNK = 32_000
 FEWEST_NODES = 64
 DEEP_CHUNK = 800_000
 """The same for nodes that are compressed together, which bounds the memory used."""
+MOST_CHILDREN = 1_000_000
+"""The most that are weighed at once."""
 
 
 class Walk:
@@ -1503,6 +1505,16 @@ class Walk:
         self, j: int, masses: Masses, g: dict[State, Array], budget: float, numbers: int
     ) -> Iterator[tuple[Nodes, float]]:
         """The children at the next analysis, in chunks, each with its share of the budget."""
+        count, width = masses.f.shape[1], self.axes[j].levels
+        if self.axes[j].control_of is None and any(
+            is_mixed(link.keep or ANYWHERE) for link in self.stages[j].carry
+        ):
+            width *= len(self.moves[j][1])
+        if count > 1 and count * width > MOST_CHILDREN:
+            for half in (slice(count // 2), slice(count // 2, count)):
+                some = Masses(masses.f[:, half], masses.axis), {s: d[half] for s, d in g.items()}
+                yield from self.children(j, *some, budget / 2, numbers)
+            return
         arms_move, control_move = self.moves[j]
         families: dict[Window, Children] = {}
         for link, products in self.stages[j].carry.items():
@@ -1721,14 +1733,18 @@ def still_running(stop: list[float]) -> list[float]:
     return [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
 
 
-def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
-    """`trials` is the number of control groups. The largest arms may be the ones that stay."""
-    controls = trial.n_control[-1] * trials
+def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
+    """The stages of each arm, if those that stay are the ones that make the trial largest."""
     schedule = schedule or (len(trial.n),) * len(trial.n_control)
-    lasts = [sum(count > place for count in schedule) - 1 for place in range(len(trial.n))]
-    finals = [[sizes[last] for last in lasts] for sizes in trial.n]
-    arms, places = linear_sum_assignment(finals, maximize=True)
-    total = controls + math.fsum(finals[k][place] for k, place in zip(arms, places, strict=True))
+    stays = [sum(count > place for count in schedule) for place in range(len(trial.n))]
+    finals = [[sizes[stages - 1] for stages in stays] for sizes in trial.n]
+    return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
+
+
+def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
+    """`trials` is the number of control groups."""
+    arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
+    total = trial.n_control[-1] * trials + math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
 

@@ -62,7 +62,10 @@ def test_a_full_disk_on_standard_output_is_one_error(command):
         done = subprocess.run(
             [sys.executable, "-m", "dtlc", *command], stdout=full, stderr=subprocess.PIPE, text=True
         )
-    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    errors = [
+        line for line in done.stderr.splitlines() if line[:8] not in ("Warning:", b"Warning:")
+    ]
+    assert (done.returncode, len(errors)) == (2, 1)
     assert "No space left" in done.stderr
 
 

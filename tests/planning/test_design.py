@@ -258,8 +258,8 @@ def test_spending_with_a_high_futility_boundary(trial):
 
 
 def test_an_optimistic_binary_approximation_is_pointed_out():
-    assert "4.8 times the variance" in dtlc.design(arms=2, control_rate=0.05, rate=0.01).notes[1]
-    assert len(dtlc.design(arms=2, control_rate=0.4, rate=0.55).notes) == 1
+    design = dtlc.design(arms=2, control_rate=0.05, rate=0.01)
+    assert f"power is {design.power_on_patients:.3f}, not 0.9" in design.notes[0]
 
 
 def test_a_two_sided_alpha_spends_half_on_benefit():

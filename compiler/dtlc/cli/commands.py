@@ -14,6 +14,7 @@ from dtlc.cli.console import print_document, print_source, tell, tidy_exit, work
 from dtlc.cli.flags import GroupedHelp, setting_flags
 from dtlc.errors import DtlcError
 from dtlc.files import check_output, descriptor_of
+from dtlc.settings.pace import CALENDAR
 from dtlc.settings.values import word
 
 if TYPE_CHECKING:
@@ -151,7 +152,7 @@ table_command(
 )
 
 
-@command("dtlc generate --arms 4 -o four_arms.py", (*EVALUATION_ONLY, "trials", "seed"))
+@command("dtlc generate --arms 4 -o four_arms.py", (*EVALUATION_ONLY, *CALENDAR, "trials", "seed"))
 def generate(
     file: File = None,
     language: Annotated[
@@ -181,7 +182,7 @@ def generate(
 
 @command(
     "dtlc derive --arms 3 --event phi2 --format html -o phi2.html",
-    ("trials", "seed", "method"),
+    (*CALENDAR, "trials", "seed", "method"),
 )
 def derive(
     file: File = None,

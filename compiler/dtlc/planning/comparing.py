@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
+from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning.designing import GIVEN_VALUES, design_settings, design_trial
 from dtlc.results.comparison import LABELS, OWN, TABLE_ONE, Comparison, Row
@@ -36,9 +37,21 @@ def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Co
         with warnings.catch_warnings():
             # The table shows what each approximation costs, and one warning is enough.
             if name != own_name:
-                warnings.filterwarnings("ignore", "On the patients' own outcomes")
-            designs[name] = designs.get(name) or design_trial(spec, f"Designing: {LABELS[name]}")
+                warnings.filterwarnings(
+                    "ignore", "On the patients' own outcomes|Recruitment is over|Under some"
+                )
+            designs[name] = designs.get(name) or _design(name, spec, name == own_name)
     return Comparison({name: designs[name] for name in specs}, given, own_name)
+
+
+def _design(name: str, spec: Spec, is_own: bool) -> Design:
+    """Another design may need more events than the trial's own patients can give."""
+    try:
+        return design_trial(spec, f"Designing: {LABELS[name]}")
+    except DtlcError:
+        if is_own or spec.pace is None:
+            raise
+        return design_trial(replace(spec, pace=None), f"Designing: {LABELS[name]}")
 
 
 def _row(row: Row, own: Spec, stages: int) -> Spec:
@@ -49,7 +62,7 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
         "stages": stages if row.futility else 1,
     }
     parameters = rule_class({"rule": row.rule}).parameters()
-    left_out = (*GIVEN_VALUES, *BY_RULE, "upper", "timing", "control_ratio")
+    left_out = (*GIVEN_VALUES, *BY_RULE, "upper", "timing", "control_ratio", "accrual")
     settings = {key: value for key, value in own.given.items() if key not in left_out}
     settings |= {"rule": row.rule, "arms": own.given.get("arms", own.arms)}
     settings |= {key: value for key, value in layout.items() if key in parameters}
@@ -57,6 +70,8 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
     rule, _ = with_layout(settings)
     same_looks = rule.analyses == own.rule.analyses
     carried = {"boundary": own.boundary, "control_ratio": own.control_ratio[-1:]}
+    rates = own.given.get("accrual", ())
+    carried["accrual"] = rates if same_looks else rates[-1:]
     if same_looks:
         carried |= {
             "timing": own.timing,

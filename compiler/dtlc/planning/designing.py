@@ -11,6 +11,7 @@ from dtlc.planning.goals import design_job, goal_of
 from dtlc.planning.reach import Job
 from dtlc.planning.sampled import SampledDesigner
 from dtlc.planning.second_opinion import on_patients
+from dtlc.planning.timetable import Scenario, timetable
 from dtlc.results.trials import Design
 from dtlc.results.wording import basis
 from dtlc.runtime.searches.designing import Designer
@@ -40,7 +41,7 @@ def design_settings(file: FilePath | None, settings: Any) -> dict[str, Any]:
 
 
 def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -> Design:
-    """Unless `is_checked`, nothing is said of what an approximation or a discrete test costs."""
+    """Unless `is_checked`, it has no calendar, and no word of what its approximation costs."""
     check_reachable(spec)
     job = design_job(spec)
     engine = engine_for(spec, job)
@@ -85,6 +86,17 @@ def _checked(design: Design) -> Design:
         alerts.append(f"The boundaries have a {excess}.")
     if spec.patients and spec.endpoint.kind == "binary":
         figures = {"power_on_patients": design.power, "power_on_patients_error": design.error}
+    effects = {
+        "null": (0.0,) * spec.arms,
+        "lfc": trial.effects,
+        "all": (spec.endpoint.effect,) * spec.arms,
+    }
+    scenarios = {
+        name: Scenario(values, design.stop[name], design.expected_n[name], design.expected_n_error)
+        for name, values in effects.items()
+    }
+    calendar, delays = timetable(spec, trial, scenarios)
+    figures, alerts = figures | calendar, alerts + delays
     return replace(
         design, **figures, notes=[*map(caution, alerts), *design.notes], _alerts=len(alerts)
     )

@@ -1,17 +1,25 @@
 """What the simulator draws for a trial: normal statistics, or its patients' outcomes."""
 
+import math
 from functools import partial
 
 import numpy as np
 
-from dtlc.errors import DtlcError
+from dtlc.calendars.planned import hazards, planned_accrual
+from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.trial import Trial
+from dtlc.settings.pace import TYPICAL
 from dtlc.settings.spec import Spec
 from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Draw
+from dtlc.simulation.survival import survival
+
+MOST_PATIENTS = 200_000
 
 
 def groups_and_draw(spec: Spec, trial: Trial) -> tuple[outcomes.Groups, Draw]:
+    if spec.patients and spec.endpoint.kind == "time-to-event":
+        return _survival(spec, trial)
     controls = len(trial.n) if spec.rule.trials > 1 else 1
     means, draw = (
         _on_patients(spec, trial)
@@ -27,6 +35,27 @@ def groups_and_draw(spec: Spec, trial: Trial) -> tuple[outcomes.Groups, Draw]:
     return groups, draw
 
 
+def _survival(spec: Spec, trial: Trial) -> tuple[outcomes.Groups, Draw]:
+    pace, endpoint = spec.pace or TYPICAL, spec.endpoint
+    layout, accrual = planned_accrual(spec, trial)
+    patients = math.ceil(max(accrual.rates) * accrual.end)
+    if patients > MOST_PATIENTS:
+        raise LimitError(
+            f"The trial has {patients:,} patients, and the limit for simulating them is "
+            f"{MOST_PATIENTS:,}: set outcomes to approximate."
+        )
+    means = hazards(spec, layout, trial.effects)
+    groups = outcomes.Groups(layout.controls, layout.sizes, means, np.ones(len(means)), patients)
+    return groups, partial(
+        survival,
+        rates=accrual.rates,
+        end=accrual.end,
+        loss=pace.loss,
+        null_ratio=math.exp(endpoint.origin),
+        direction=endpoint.direction,
+    )
+
+
 def _on_patients(spec: Spec, trial: Trial) -> tuple[tuple[float, ...], Draw]:
     """The control's mean and each arm's, with more being better, and how they are drawn."""
     endpoint, direction = spec.endpoint, spec.endpoint.direction
@@ -39,8 +68,6 @@ def _on_patients(spec: Spec, trial: Trial) -> tuple[tuple[float, ...], Draw]:
     if endpoint.kind == "ordinal":
         shares = np.array(endpoint.categories[::direction])
         return benefits, partial(outcomes.ordinal, shares=shares, margin=endpoint.shift)
-    if endpoint.kind != "normal":
-        raise DtlcError("outcomes = patients is not for time to event: leave outcomes out.")
     if min(row[0] for row in (trial.n_control, *trial.n)) < 2:
         raise DtlcError(
             "outcomes = patients estimates a variance, which needs n of 2 or more in each group."

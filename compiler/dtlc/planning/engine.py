@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 from dtlc.driver import default_tolerance, load_pairwise, load_rule
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.planning.reach import Job, choose_method
-from dtlc.planning.simulated import Simulated
+from dtlc.planning.simulated import Simulated, trials_of
 from dtlc.progress import announce
 from dtlc.runtime.cuts.counts import on_counts
 from dtlc.runtime.trial import Compiled, Integrator, Trial
 from dtlc.settings.spec import Spec
 
-STAND_IN_TRIALS = 200_000
 FEWEST_ERRORS = 200
 """A simulated error rate rests on at least this many expected false claims."""
 MOST_COUNTED = 2_500
@@ -81,7 +80,7 @@ def engine_for(spec: Spec, job: Job, quietly: bool = False) -> Engine:
 
 def stand_in(spec: Spec, like: Trial) -> Engine:
     """The simulator, with one arm's PWER still exact where it can be for trials `like` this."""
-    trials = spec.given.get("trials", STAND_IN_TRIALS)
+    trials = trials_of(spec)
     pairwise = load_pairwise(spec.rule)
     one_arm: Integrator | None = None if spec.patients else pairwise.integrator
     if spec.patients and spec.endpoint.kind == "binary":

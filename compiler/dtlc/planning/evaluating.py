@@ -13,6 +13,7 @@ from dtlc.planning.engine import boundary_engine, caution, engine_for
 from dtlc.planning.goals import control_of, design_job, sketch
 from dtlc.planning.reach import Job
 from dtlc.planning.second_opinion import on_patients, t_excess
+from dtlc.planning.timetable import BY_SCENARIO, Scenario, timetable
 from dtlc.results.trials import Design, Evaluation
 from dtlc.results.wording import basis
 from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
@@ -66,7 +67,7 @@ def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> E
                 {} if spec.effects or spec.has_equal_arms else _true_effects(spec, setup)
             )
             spec = replace(spec, given={**spec.given, **pinned})
-    return simulate_setup(spec, setup, spec.given.get("trials", SIMULATED_TRIALS))
+    return simulate_setup(spec, setup, simulated.trials_of(spec, SIMULATED_TRIALS))
 
 
 def _true_effects(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
@@ -122,6 +123,10 @@ def _result(
         found = {**found, **figures}
     elif spec.patients and spec.endpoint.kind == "normal" and not spec.given.get("t_boundaries"):
         alerts = t_excess(spec, trial)
+    known = Scenario(trial.effects, found["stop"], found["expected_n"], found["expected_n_error"])
+    calendar, delays = timetable(spec, trial, {"own": known})
+    found = {**found, **{k: v["own"] if k in BY_SCENARIO else v for k, v in calendar.items()}}
+    alerts += delays
     has_futility = spec.rule.futility and spec.rule.analyses > 1
     return Evaluation(
         **found,

@@ -12,7 +12,8 @@ from dtlc.planning.designing import check_reachable, design_trial
 from dtlc.progress import announce
 from dtlc.results.wording import describe_endpoint
 from dtlc.settings.keywords import Settings
-from dtlc.settings.spec import Spec, gather, resolve
+from dtlc.settings.pace import CALENDAR
+from dtlc.settings.spec import Spec, gather, resolve, warn_unused
 from dtlc.settings.values import word
 
 MAX_COMPILE_SECONDS = 600
@@ -40,6 +41,9 @@ def generate(
         method = "rectangles" if needs_rectangles else "cuts"
     if spec.patients:
         _check_counts(spec, method)
+    warn_unused(
+        spec.given, CALENDAR, "a program gives the numbers analysed (design adds the calendar)"
+    )
     if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
         raise LimitError(
             "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."

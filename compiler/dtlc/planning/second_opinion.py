@@ -6,6 +6,7 @@ from typing import Any
 
 from scipy.special import ndtri, stdtr
 
+from dtlc.calendars.planned import planned_accrual
 from dtlc.driver import load_pairwise
 from dtlc.planning.engine import engine_for
 from dtlc.planning.reach import Job
@@ -17,7 +18,9 @@ GAP = 0.01
 """A difference in power that is worth a warning."""
 T_EXCESS = 1.1
 QUICK_SECONDS = 1.0
-TRIALS = {"binary": 100_000, "ordinal": 10_000, "normal": 10_000}
+TRIALS = {"binary": 100_000, "ordinal": 10_000, "normal": 10_000, "time-to-event": 10_000}
+SURVIVAL_TIMES, FEWEST_TRIALS = 4_000_000, 1_000
+"""The patients that the check may follow at all analyses. Larger trials have small effects."""
 MANY_PATIENTS = 100
 """With this many in each group, a t statistic has the power of z."""
 TOLERANCE = 1e-6
@@ -28,7 +31,7 @@ def on_patients(
 ) -> tuple[dict[str, Any], list[str]]:
     """Figures to show beside the approximate power of an arm, and warnings."""
     kind, smallest = spec.endpoint.kind, min(row[0] for row in (trial.n_control, *trial.n))
-    if spec.patients or kind not in TRIALS:
+    if spec.patients:
         return {}, []
     if kind == "normal" and not spec.given.get("t_boundaries"):
         return {}, t_excess(spec, trial)
@@ -36,6 +39,12 @@ def on_patients(
         return {}, []
     given = {key: value for key, value in spec.given.items() if key not in ("method", "tolerance")}
     real = replace(spec, patients=True, given=given | {"trials": TRIALS[kind]})
+    if kind == "time-to-event":
+        accrual = planned_accrual(spec, trial)[1]
+        trials = math.floor(SURVIVAL_TIMES / (sum(accrual.rates) * accrual.end))
+        if trials < FEWEST_TRIALS:
+            return {}, []
+        real = replace(real, given=given | {"trials": min(trials, TRIALS[kind])})
     engine = engine_for(real, Job(1, trial, patience=QUICK_SECONDS), quietly=True)
     rule, is_exact = engine.rule, engine.trials is None
     found = rule.integrator.chances(

@@ -15,8 +15,10 @@ from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 from dtlc.settings.spec import Spec
 from dtlc.simulation import outcomes
 from dtlc.simulation.outcomes import Flags
-from dtlc.simulation.playing import BATCH_NUMBERS, Decide, Tally, play
+from dtlc.simulation.playing import Decide, Tally, batch_size, play
 from dtlc.simulation.protocols import RULES, Protocol
+
+STAND_IN_TRIALS = 200_000
 
 
 class Interpreted:
@@ -48,6 +50,12 @@ def decider(rule: Rule, trial: Trial) -> Decide:
     return Interpreted(rule, trial)
 
 
+def trials_of(spec: Spec, usual: int = STAND_IN_TRIALS) -> int:
+    """A trial of survival times costs far more than one of sums."""
+    is_costly = spec.patients and spec.endpoint.kind == "time-to-event"
+    return int(spec.given.get("trials", usual // 10 if is_costly else usual))
+
+
 def run(spec: Spec, trial: Trial, trials: int, is_search: bool = False) -> Tally:
     rule, (groups, draw) = spec.rule, groups_and_draw(spec, trial)
     null = [effect <= 0 for effect in trial.effects]
@@ -64,7 +72,7 @@ def crossing(spec: Spec, trial: Trial, trials: int) -> Estimate:
         groups_and_draw(spec, trial.with_arms([0])),
         np.random.default_rng(spec.seed),
     )
-    event, crossed, batch = spec.rule.pwer(), 0, BATCH_NUMBERS // 2
+    event, crossed, batch = spec.rule.pwer(), 0, batch_size(groups)
     for done in range(0, trials, batch):
         present = np.ones((1, min(batch, trials - done)), dtype=bool)
         z = np.stack([drawn.z.T for drawn in draw(groups, present, random)], axis=2)

@@ -163,6 +163,30 @@ def sizes(design: Design, alternatives: Mapping[str, Design]) -> Figure:
     return figure
 
 
+def timeline(design: Design) -> Figure:
+    times, totals, pace = design.times or [], design.recruited or [], design._spec.pace
+    rates = design.accrual or (pace.accrual if pace else ())
+    points = [(0.0, 0.0)]
+    for month, total, rate in zip(times, totals, rates, strict=True):
+        start, so_far = points[-1]
+        points += [(start + (total - so_far) / rate, total), (month, total)]
+    figure, (axes,) = _canvas(3.0)
+    axes.plot(*zip(*points, strict=True), color=BLUE)
+    axes.plot(times, totals, "o", color=RED, label="An analysis, with its month")
+    for month, total in zip(times, totals, strict=True) if len(times) <= 12 else ():
+        axes.annotate(
+            f"{month:.1f}", (month, total), (0, 7), textcoords="offset points", ha="center", size=9
+        )
+    axes.set(
+        xlim=(0, 1.05 * times[-1]),
+        ylim=(0, 1.15 * totals[-1]),
+        xlabel="Month",
+        ylabel="Patients recruited",
+    )
+    axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
 def error_by_control_rate(design: Design, rates: list[float], errors: list[float]) -> Figure:
     spec = design._spec
     figure, (axes,) = _canvas(2.8)

@@ -7,12 +7,15 @@ from typing import Any
 
 from dtlc.presentation.blocks import Table
 from dtlc.results import wording
+from dtlc.results.calendar import month, people
 from dtlc.results.trials import Design
 from dtlc.results.wording import listed, plural
 
 
 def sample_size_paragraph(design: Design) -> str:
-    return " ".join(part(design) for part in (_layout, _tests, _power, _sizes))
+    return " ".join(
+        filter(None, (part(design) for part in (_layout, _tests, _power, _sizes, _calendar)))
+    )
 
 
 def _numbers(values: Sequence[int]) -> str:
@@ -67,9 +70,13 @@ def _power(design: Design) -> str:
         target += (
             f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
         )
+    sizes = f"The cumulative numbers of patients are {arms}, and {_numbers(design.n_control)} on control."
+    if design.events is not None:
+        sizes = (
+            f"{design._trigger()} The cumulative numbers of events are {_numbers(design.events)}."
+        )
     return (
-        f"The cumulative numbers of {endpoint.unit} are {arms}, and {_numbers(design.n_control)} "
-        f"on control. This gives {design.power:.1%} power to recommend a treatment with {target}."
+        f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
         + (f" {wording.basis(spec)[0]}" if spec.patients else "")
     )
 
@@ -82,6 +89,21 @@ def _sizes(design: Design) -> str:
         f"The trial needs at most {design.max_n} {unit}. It is expected to need "
         f"{sizes['null']:.0f} if no treatment works, {sizes['lfc']:.0f} if one has the target "
         f"effect, and {sizes['all']:.0f} if all do."
+    )
+
+
+def _calendar(design: Design) -> str:
+    if design.recruited is None:
+        return ""
+    words = f"{design._calendar_words(design._spec)} At most {people(design.recruited[-1])} patients are recruited"
+    if design.times is None:
+        return f"{words}.".strip()
+    words += f", and the analyses are in month{'s' * (len(design.times) > 1)} {listed([*map(month, design.times)])}."
+    if len(design.times) == 1:
+        return words
+    return (
+        f"{words} If one treatment has the target effect, the trial is expected to recruit "
+        f"{design.expected_recruited['lfc']:.0f} and to last {month(design.expected_time['lfc'])} months."
     )
 
 
@@ -120,8 +142,11 @@ def assumptions(design: Design) -> Table:
         ],
         [
             "Conduct",
-            "The rule is followed as written. Outcomes are known at each analysis, and none is "
-            "lost.",
+            "The rule is followed as written. "
+            + (
+                design._calendar_words(spec)
+                or "Outcomes are known at each analysis, and none is lost."
+            ),
         ],
     ]
     return Table("", ["", ""], rows, is_numeric=False)

@@ -17,6 +17,7 @@ from dtlc.planning.comparing import compare_designs
 from dtlc.planning.designing import design_settings, design_trial
 from dtlc.planning.engine import caution
 from dtlc.planning.evaluating import from_design, simulate_setup
+from dtlc.planning.simulated import trials_of
 from dtlc.presentation.blocks import Block, Document, Figure, Heading, Listing, Paragraph, Table
 from dtlc.presentation.html import to_html
 from dtlc.reporting import plots, protocol
@@ -24,13 +25,14 @@ from dtlc.reporting.curves import Curves, compute_curves
 from dtlc.reporting.images import image, inline_svg, plain_style
 from dtlc.results.comparison import Comparison
 from dtlc.results.trials import Design, Evaluation
-from dtlc.results.wording import basis, describe_level, in_terms
+from dtlc.results.wording import basis, describe_level, in_terms, listed
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import resolve
 from dtlc.version import VERSION
 
 CHECK_TRIALS = 200_000
-Checks = dict[str, tuple[Evaluation, Evaluation]]
+MOST_EVENTS_CHECKED = 5_000
+Checks = dict[str, list[Evaluation]]
 """For each way of simulating: the trial under the LFC, and under the global null."""
 
 
@@ -55,6 +57,8 @@ class Report:
             "sizes": plots.sizes(design, self.comparison or {}),
             "type_i_error": plots.type_i_error(design, curves),
         }
+        if design.times is not None:
+            figures["timeline"] = plots.timeline(design)
         if (curve := curves.error_by_control_rate) is not None:
             figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)
         return figures
@@ -108,7 +112,7 @@ class Report:
         )
         yield self._figure(
             "schema",
-            f"New {spec.endpoint.unit} in each group and stage. "
+            f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in each group and stage. "
             f"{leaving if len(design.n) > 1 else ''}",
         )
         yield from design._analysis_tables()
@@ -117,6 +121,10 @@ class Report:
             "The boundaries. An arm above the efficacy boundary "
             f"{'' if spec.rule.superior_arms_leave else 'when the trial ends '}is declared superior.",
         )
+        if design.times is not None:
+            yield self._figure(
+                "timeline", "Recruitment and the analyses, if the trial runs to its end."
+            )
         yield Heading(1, "How the design performs")
         yield from (figures, stopping)
         yield Paragraph(design._legend(), aside=True)
@@ -150,7 +158,8 @@ class Report:
         if self.comparison is None:
             yield Paragraph("The alternative designs cannot all be built with these settings.")
         else:
-            yield from (self.comparison._table(), Paragraph(self.comparison._legend(), aside=True))
+            yield from self.comparison._tables()
+            yield Paragraph(self.comparison._legend(), aside=True)
         yield Heading(1, "Checks")
         yield from self._simulation_check()
         plotted = "standard error" if curves.method == "simulation" else "error"
@@ -194,8 +203,8 @@ class Report:
             ["E(N), LFC", f"{design.expected_n['lfc']:.1f}"],
             ["E(N), global null", f"{design.expected_n['null']:.1f}"],
         ]
-        trials = next(iter(self._checks.values()))[0].trials or CHECK_TRIALS
-        for lfc, null in self._checks.values():
+        counts = [lfc.trials or CHECK_TRIALS for lfc, _ in self._checks.values()]
+        for trials, (lfc, null) in zip(counts, self._checks.values(), strict=True):
             cells = [
                 f"{p:.4f} ± {(p * (1 - p) / trials) ** 0.5:.4f}"
                 for p in (self._power_in(lfc), null.fwer)
@@ -209,7 +218,7 @@ class Report:
             basis(self._checks["Simulated patients"][0]._spec)[0] if len(self._checks) > 1 else ""
         )
         yield Paragraph(
-            f"{trials:,} trials each, seed {design._spec.seed}, with standard errors. Simulated "
+            f"{listed([f'{count:,}' for count in dict.fromkeys(counts)])} trials, seed {design._spec.seed}, with standard errors. Simulated "
             f"{'patients' if design._spec.patients else 'statistics'} check the "
             f"computation{'; simulated patients also check the approximation' * bool(method)}. "
             f"{method}",
@@ -233,18 +242,16 @@ def report(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Rep
     except DtlcError as error:
         comparison = None
         caution(f"The alternative designs are left out. {error}")
-    setups, trials = (
-        (from_design(design), from_design(design, (0.0,) * spec.arms)),
-        given.get("trials", CHECK_TRIALS),
-    )
+    setups = from_design(design), from_design(design, (0.0,) * spec.arms)
     ways = {} if spec.patients else {"Simulated statistics": spec}
     smallest = min(row[0] for row in (design.n_control, *design.n_arms))
-    if spec.endpoint.kind != "time-to-event" and (spec.endpoint.kind != "normal" or smallest > 1):
+    is_large = spec.endpoint.kind == "time-to-event" and design.max_n > MOST_EVENTS_CHECKED
+    if spec.patients or not (is_large or (spec.endpoint.kind == "normal" and smallest < 2)):
         ways["Simulated patients"] = replace(spec, patients=True)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "On the patients' own outcomes")
+        warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")
         checks = {
-            label: (simulate_setup(way, setups[0], trials), simulate_setup(way, setups[1], trials))
+            label: [simulate_setup(way, setup, trials_of(way, CHECK_TRIALS)) for setup in setups]
             for label, way in ways.items()
         }
     return Report(design, comparison, compute_curves(design), checks)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from dtlc.presentation.blocks import Document, Paragraph, Table
 from dtlc.results import wording
 from dtlc.results.base import Result, envelope
+from dtlc.results.calendar import month, people
 from dtlc.results.trials import Design
 from dtlc.results.wording import SCENARIOS, chance, small_chance
 
@@ -83,6 +84,25 @@ class Comparison(Result, Mapping[str, Design]):
                 row.insert(3, chance(design.power_on_patients or 0))
         return Table("Designs compared", header, rows)
 
+    def _tables(self) -> list[Table]:
+        own = self[self._own]
+        if own.recruited is None:
+            return [self._table()]
+        header = ["Design", "Recruited", *["Months"] * bool(own.times)]
+        header += [
+            f"{label} {name}"
+            for label in own._expectations("lfc")
+            for name in ("null", "LFC", "all")
+        ]
+        rows = []
+        for name, design in self.items():
+            cells = [people(design.recruited[-1])] if design.recruited else []
+            cells += [month(design.times[-1])] if design.times else []
+            by_scenario = [design._expectations(scenario) for scenario in SCENARIOS]
+            cells += [found[label] for label in by_scenario[0] for found in by_scenario]
+            rows.append([LABELS[name], *(cells or ["too few patients"] + [""] * (len(header) - 2))])
+        return [self._table(), Table("Patients and months", header, rows)]
+
     def _legend(self) -> str:
         worst = []
         for method in dict.fromkeys(design.method for design in self.values()):
@@ -108,5 +128,5 @@ class Comparison(Result, Mapping[str, Design]):
             f"target power {spec.power:g}. {wording.describe_endpoint(spec)}"
         )
         return Document(
-            spec.title, [Paragraph(opening), self._table(), Paragraph(self._legend(), aside=True)]
+            spec.title, [Paragraph(opening), *self._tables(), Paragraph(self._legend(), aside=True)]
         )

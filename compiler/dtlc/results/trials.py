@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from dtlc.presentation.blocks import Block, Document, Paragraph, Table
 from dtlc.results import wording
 from dtlc.results.base import Result, envelope
+from dtlc.results.calendar import Calendar
 from dtlc.results.counts import boundary_events, events_table
 from dtlc.results.wording import SCENARIOS, chance, small_chance
 from dtlc.runtime.searches.designing import least_favourable
@@ -17,7 +20,7 @@ from dtlc.settings.spec import Spec
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrialResult(Result):
+class TrialResult(Calendar, Result):
     """Sizes are cumulative; `n_arms` has a row for each arm. An absent boundary is infinite."""
 
     upper: list[float]
@@ -97,9 +100,12 @@ class TrialResult(Result):
             "Analysis": [j + 1 for j in analyses],
             "Arms": counts,
         }
-        if spec.has_equal_arms:
-            columns["n per arm"] = self.n_arms[0]
-        columns["n per control" if spec.rule.trials > 1 else "n control"] = self.n_control
+        if self.events is not None:
+            columns["Events, all open groups"] = self.events
+        else:
+            if spec.has_equal_arms:
+                columns["n per arm"] = self.n_arms[0]
+            columns["n per control" if spec.rule.trials > 1 else "n control"] = self.n_control
         for name, boundary in (("Boundary", self.upper), ("Futility", self.lower)):
             if boundary is not None:
                 sided = spec.sided if name == "Boundary" else 1
@@ -125,7 +131,25 @@ class TrialResult(Result):
                 for k, name in enumerate(spec.names)
             ]
             tables.append(Table("Arms", header, rows))
-        return tables + ([] if events is None else [events_table(spec, events)])
+        tables += [] if events is None else [events_table(spec, events)]
+        return tables + self._calendar_tables(spec)
+
+    def _trigger(self) -> str:
+        """A good arm has fewer events than its share, so no group's own count can be waited for."""
+        if self.events is None:
+            return ""
+        spec = self._spec
+        words = "An analysis takes place when the groups still in the trial have together reached its events."
+        if (
+            spec.arms > 1
+            and len(self.n) > 1
+            and (spec.rule.futility or not spec.has_equal_arms or spec.rule.schedule is None)
+        ):
+            own = np.add(self.n_arms[0], np.multiply(self.n_control, spec.rule.trials > 1))
+            shares = wording.listed([str(share) for share in own[1:]])
+            each = f"{shares} at the later analyses" if spec.has_equal_arms else "its n"
+            words += f" Each arm fewer than shown lowers that number by {each}."
+        return words
 
     def _on_scale(self, boundary: list[float], arm: int) -> list[str]:
         pairs = zip(boundary, self._standard_errors(arm), strict=True)
@@ -146,8 +170,14 @@ class TrialResult(Result):
         first = " ".join(
             filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)])
         )
-        notes = [closing, wording.describe_binding(spec), *self.notes[self._alerts :]]
-        last = " ".join(filter(None, [*notes, self._accuracy()]))
+        notes = [
+            self._trigger(),
+            self._calendar_words(spec),
+            closing,
+            wording.describe_binding(spec),
+            *self.notes[self._alerts :],
+        ]
+        last = " ".join(filter(None, [*notes, self._accuracy(), self._calendar_accuracy(spec)]))
         blocks: list[Block] = [
             Paragraph(first),
             *map(Paragraph, self.notes[: self._alerts]),
@@ -187,11 +217,13 @@ class Design(TrialResult):
 
     def _tables(self) -> list[Table]:
         header = ["Effects", *(f"Stop at {j + 1}" for j in range(len(self.n))), "E(N)"]
+        header += self._expectations("lfc")
         rows = [
             [
                 label[0].upper() + label[1:],
                 *map(chance, self.stop[name]),
                 f"{self.expected_n[name]:.1f}",
+                *self._expectations(name).values(),
             ]
             for name, label in SCENARIOS.items()
         ]
@@ -297,6 +329,7 @@ class Evaluation(TrialResult):
             [f"Family-wise error{no_null}", small_chance(self.fwer)],
             *self._ignoring_futility(),
             ["E(N)", f"{self.expected_n:.1f}"],
+            *map(list, self._expectations().items()),
             ["Max N", str(self.max_n)],
         ]
         figures = [[wording.in_terms(spec, label), value] for label, value in figures]

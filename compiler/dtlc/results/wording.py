@@ -153,6 +153,11 @@ def basis(spec: Spec) -> list[str]:
         + ("carried to z by its p-value" if spec.given.get("t_boundaries") else "taken as z"),
     }[endpoint.kind]
     lots = " Ties for rank go by lot." * (spec.rule.arms > 1 and endpoint.kind != "normal")
+    if endpoint.kind == "time-to-event" and spec.pace is None:
+        lots += (
+            " With no control_median given, recruitment is taken to last one median, and "
+            "follow-up half of one."
+        )
     return [f"These figures are for the patients' own outcomes, and {test}.{lots}"]
 
 

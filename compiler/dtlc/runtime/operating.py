@@ -108,14 +108,18 @@ def still_running(stop: list[float]) -> list[float]:
     return [1 - ended for ended in accumulate(stop[:-1], initial=0.0)]
 
 
-def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
-    """`trials` is the number of control groups. The largest arms may be the ones that stay."""
-    controls = trial.n_control[-1] * trials
+def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
+    """The stages of each arm, if those that stay are the ones that make the trial largest."""
     schedule = schedule or (len(trial.n),) * len(trial.n_control)
-    lasts = [sum(count > place for count in schedule) - 1 for place in range(len(trial.n))]
-    finals = [[sizes[last] for last in lasts] for sizes in trial.n]
-    arms, places = linear_sum_assignment(finals, maximize=True)
-    total = controls + math.fsum(finals[k][place] for k, place in zip(arms, places, strict=True))
+    stays = [sum(count > place for count in schedule) for place in range(len(trial.n))]
+    finals = [[sizes[stages - 1] for stages in stays] for sizes in trial.n]
+    return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
+
+
+def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
+    """`trials` is the number of control groups."""
+    arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
+    total = trial.n_control[-1] * trials + math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
 

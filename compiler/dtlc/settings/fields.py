@@ -124,6 +124,22 @@ FIELDS: Mapping[str, Field] = {
     "null_hazard_ratio": Field(
         _relative, "Time to event: the one to rule out (a margin). Default: 1."
     ),
+    "dropout": Field(
+        readers.dropout,
+        "Share of patients with no outcome. Time to event: the share lost in 12 months. Default: 0.",
+    ),
+    "accrual": Field(
+        each(readers.positive(1e-3, 1e9)),
+        "Patients recruited a month: one number, or one per stage.",
+    ),
+    "delay": Field(readers.months(0), "Months from a patient's entry to a decision. Default: 0."),
+    "control_median": Field(
+        readers.months(0.01), "Time to event: the control's median, in months."
+    ),
+    "accrual_time": Field(readers.months(0.01), "Time to event: the months of recruitment."),
+    "follow_up": Field(
+        readers.months(0), "Time to event: the months from then to the last analysis."
+    ),
     "n": Field(
         readers.sizes,
         "An arm's first-stage size, its cumulative sizes, or a row for each arm (10,20;15,30). "
@@ -169,6 +185,7 @@ TOPICS = {
     ),
     "Analyses and boundaries": "stages timing boundary stop_at stop_when futility binding",
     "Allocation": "control_ratio arm_ratio",
+    "Patients and months": "dropout accrual delay control_median accrual_time follow_up",
     "Given sizes, boundaries and effects": "n n_control upper effects rates",
     "Computation": "method tolerance trials seed",
 }
@@ -177,7 +194,7 @@ TOPIC_OF = {name: topic for topic, names in TOPICS.items() for name in names.spl
 
 _BY_WORD = {word(name): name for name in FIELDS}
 _OTHER_NAMES = {"samplesize": "n", "delta": "effect", "beta": "power", "sigma": "sd", "k": "arms"}
-_ONE_OR_MANY = ("control_ratio", "futility", "sd")
+_ONE_OR_MANY = ("control_ratio", "futility", "sd", "accrual")
 _FOR_RATES = {
     name: f" For a binary endpoint, use {rate}."
     for name, rate in {

@@ -47,6 +47,12 @@ class Settings(TypedDict, total=False):
     hazard_ratio: Number
     uninteresting_hazard_ratio: Number
     null_hazard_ratio: Number
+    dropout: Number
+    accrual: Numbers
+    delay: Number
+    control_median: Number
+    accrual_time: Number
+    follow_up: Number
     n: Numbers
     n_control: Numbers
     upper: Numbers

@@ -159,6 +159,18 @@ def sizes(value: Any) -> tuple[Any, ...]:
     return table
 
 
+def dropout(value: Any) -> float:
+    if number(value, percent=True) == 1:
+        raise Unreadable("is a dropout of 100%, which leaves no patient to analyse: lower it.")
+    return 0.0 if number(value, percent=True) == 0 else within(proportion(value), 0, 0.999)
+
+
+def months(low: float) -> Callable[[Any], float]:
+    return lambda value: within(
+        re.sub(r"(?i)\s*months?$", "", value) if isinstance(value, str) else value, low, 12_000
+    )
+
+
 def yes_or_no(value: Any) -> bool:
     return choice(str(value), {"true": ["yes", "1"], "false": ["no", "0"]}) == "true"
 

@@ -13,6 +13,7 @@ from dtlc.rules.rule import Rule
 from dtlc.settings.endpoints import KEYS, Endpoint, read_effects, read_endpoint
 from dtlc.settings.fields import read_settings
 from dtlc.settings.layout import check_length, with_layout
+from dtlc.settings.pace import Pace, read_pace
 from dtlc.settings.readers import Ratio
 from dtlc.settings.rule_choice import with_rule
 from dtlc.settings.trial_files import read_file
@@ -50,6 +51,7 @@ class Spec:
     effects: Numbers | None
     patients: bool
     """Whether the figures are for the patients' own outcomes."""
+    pace: Pace | None
 
     @property
     def approximate(self) -> "Spec":
@@ -161,6 +163,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         n_control=settings.get("n_control"),
         upper=upper,
         effects=read_effects(settings, endpoint),
+        pace=read_pace(settings, endpoint.kind == "time-to-event", analyses),
         patients=_on_patients(settings, endpoint),
     )
 

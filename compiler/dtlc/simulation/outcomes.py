@@ -22,6 +22,8 @@ class Statistics(NamedTuple):
 
     z: Array
     lots: Array | None = None
+    clock: Array | None = None
+    """Where the draw keeps time: the month in each trial, and its patients so far."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Groups:
     sizes: Array
     means: Array
     sd: Array
+    numbers: int = 0
+    """How many numbers a trial draws at once, where that is more than one for each group."""
 
     @property
     def added(self) -> Array:

@@ -1,14 +1,23 @@
 """Play trials analysis by analysis, and count what happens."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtlc.simulation.outcomes import Array, Flags, Groups, Statistics
 
 Draw = Callable[[Groups, Flags, np.random.Generator], Iterator[Statistics]]
 BATCH_NUMBERS = 65_536
+COURSES = 200_000
+"""The trials whose courses are kept, which bounds the memory used."""
+
+
+def batch_size(groups: Groups) -> int:
+    if groups.numbers:
+        return max(1, 2 * BATCH_NUMBERS // groups.numbers)
+    return BATCH_NUMBERS // (len(groups.sd) - groups.controls + 1)
 
 
 Decide = Callable[[int, Statistics, Flags], tuple[Flags, Flags, Flags]]
@@ -31,6 +40,10 @@ class Tally:
     all_found: int = 0
     size: float = 0.0
     size_squared: float = 0.0
+    stays: list[NDArray[np.int8]] = field(default_factory=list)
+    """For the first batches, [arm, trial]: the stages in which the arm takes part."""
+    clocks: list[Array] = field(default_factory=list)
+    """For the same batches, the clock at the end, if the draw keeps one."""
 
 
 def play(
@@ -44,7 +57,7 @@ def play(
 ) -> Tally:
     shape = (len(null), groups.sizes.shape[1])
     tally = Tally(trials, np.zeros(shape[1]), np.zeros(shape), np.zeros(shape), np.zeros(shape))
-    random, batch = np.random.default_rng(seed), BATCH_NUMBERS // (shape[0] + 1)
+    random, batch = np.random.default_rng(seed), batch_size(groups)
     for done in range(0, trials, batch):
         present = np.ones((len(null), count := min(batch, trials - done)), dtype=bool)
         _play_batch(decide, list(null), groups, draw(groups, present, random), present, tally)
@@ -62,7 +75,9 @@ def _play_batch(
 ) -> None:
     superior, size = np.zeros_like(present), np.zeros(present.shape[1])
     arm_added, control_added = groups.compare(groups.added)
+    stays = np.zeros(present.shape, dtype=np.int8)
     for j, drawn in enumerate(statistics):
+        stays += present
         running = present.any(axis=0)
         size += np.einsum("k,kt->t", arm_added[:, j], present)
         size += (present.sum(axis=0) if groups.controls > 1 else running) * control_added[0, j]
@@ -76,6 +91,9 @@ def _play_batch(
             counts[:, j] += [np.count_nonzero(row) for row in flags]
         superior |= rejected
         present[:] = goes_on
+    if tally.recruit[0, 0] <= COURSES:
+        tally.stays.append(stays)
+        tally.clocks += [] if drawn.clock is None else [drawn.clock]
     tally.false_claims += int(np.count_nonzero(superior[null].any(axis=0)))
     working = superior[np.logical_not(null)]
     tally.any_found += int(np.count_nonzero(working.any(axis=0)))

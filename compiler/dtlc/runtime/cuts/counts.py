@@ -113,11 +113,11 @@ class Tallies:
 
     def mass(self, f: Array, kind: int, window: Window) -> Array:
         if window == AT_LEVEL:
-            return (f[:, :, None] * self.weights).reshape(len(f), -1)
+            return np.asarray(f[:, :, None] * self.weights).reshape(len(f), -1)
         return np.asarray(f @ self.table(window))
 
     def shares(self, window: Window, places: Indices) -> Array:
-        return np.asarray(self.table(window).T[places])
+        return self.table(window).T.take(places, axis=0)
 
     def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
         table = self.table(level)

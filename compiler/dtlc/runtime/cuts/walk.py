@@ -10,7 +10,7 @@ from dtlc.runtime.cuts.binding import Factors, Link, Stage, State
 from dtlc.runtime.cuts.children import Children, worth_keeping
 from dtlc.runtime.cuts.couples import can_couple, couples
 from dtlc.runtime.cuts.masses import Masses
-from dtlc.runtime.cuts.plan import ANYWHERE, Window
+from dtlc.runtime.cuts.plan import ANYWHERE, Window, is_mixed
 from dtlc.runtime.cuts.skeleton import Nodes, compress, joined
 
 CHUNK = 32_000
@@ -18,6 +18,8 @@ CHUNK = 32_000
 FEWEST_NODES = 64
 DEEP_CHUNK = 800_000
 """The same for nodes that are compressed together, which bounds the memory used."""
+MOST_CHILDREN = 1_000_000
+"""The most that are weighed at once."""
 
 
 class Walk:
@@ -96,6 +98,16 @@ class Walk:
         self, j: int, masses: Masses, g: dict[State, Array], budget: float, numbers: int
     ) -> Iterator[tuple[Nodes, float]]:
         """The children at the next analysis, in chunks, each with its share of the budget."""
+        count, width = masses.f.shape[1], self.axes[j].levels
+        if self.axes[j].control_of is None and any(
+            is_mixed(link.keep or ANYWHERE) for link in self.stages[j].carry
+        ):
+            width *= len(self.moves[j][1])
+        if count > 1 and count * width > MOST_CHILDREN:
+            for half in (slice(count // 2), slice(count // 2, count)):
+                some = Masses(masses.f[:, half], masses.axis), {s: d[half] for s, d in g.items()}
+                yield from self.children(j, *some, budget / 2, numbers)
+            return
         arms_move, control_move = self.moves[j]
         families: dict[Window, Children] = {}
         for link, products in self.stages[j].carry.items():

@@ -1,0 +1,1 @@
+"""Turn a trial's sizes into patients to recruit, and months."""
