@@ -116,12 +116,12 @@ def design(
     timing: ArrayLike | None = None,
     control_ratio: ArrayLike = 1.0,
     arm_ratio: ArrayLike | None = None,
-    upper: ArrayLike | None = None,
+    upper: Sequence[float | str] | None = None,
     tolerance: float = TOLERANCE,
 ) -> "Design":
     """The boundaries that hold the error rate, and the smallest size that gives the power.
 
-    Unless it is given, alpha is 0.025 for each side.
+    Unless it is given, alpha is 0.025 for each side. An entry of `upper` may be "auto".
     """
     allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
     level = one_sided(alpha, sided)

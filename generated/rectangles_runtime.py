@@ -601,6 +601,8 @@ class Control:
     stop_at: Collection[int]
     futility: str | Sequence[float]
     binding: bool = True
+    fixed: Sequence[float | None] = ()
+    """Boundaries that are given, with None for each that is to be solved for."""
 
     def counted(self, trial: Trial) -> Trial:
         """The trial as the PWER takes it."""
@@ -653,6 +655,9 @@ class Family:
         self.times = null.times
         self.looks = [j for j in range(rule.analyses) if j + 1 in control.stop_at]
         self.looks.append(rule.analyses - 1)
+        self.given = [math.inf if u is None else u for u in control.fixed or [None] * rule.analyses]
+        if control.fixed:
+            self.looks = [j for j, u in enumerate(control.fixed) if u is None]
 
     def trial(self, upper: Sequence[float], last: float | None = None) -> Trial:
         tops = (*upper[:-1], upper[-1] if last is None else last)
@@ -662,14 +667,15 @@ class Family:
     def at(self, c: float) -> Trial:
         if self.shape in SPENDING:
             return self.spending(float(ndtr(-c)))
-        upper = [math.inf] * self.rule.analyses
-        for j in self.looks[:-1]:
-            upper[j] = (
-                c * SHAPES[self.shape](self.times[j], self.parameter)
-                if self.shape in SHAPES
-                else HAYBITTLE_PETO
-            )
-        return self.trial([*upper[:-1], c])
+        upper = list(self.given)
+        for j in self.looks:
+            if j + 1 == self.rule.analyses:
+                upper[j] = c
+            elif self.shape in SHAPES:
+                upper[j] = c * SHAPES[self.shape](self.times[j], self.parameter)
+            else:
+                upper[j] = HAYBITTLE_PETO
+        return self.trial(upper)
 
     def spending(self, level: float) -> Trial:
         """A triangular futility boundary depends on the last upper one, which is solved for."""
@@ -693,7 +699,7 @@ class Family:
         )
 
     def spend(self, level: float, last: float) -> Trial:
-        upper, spent = [math.inf] * self.rule.analyses, 0.0
+        upper, spent = list(self.given), 0.0
         for j in self.looks:
             total = SPENDING[self.shape](self.times[j], level, self.parameter)
             # Spending the increment on one test is exact at the first analysis, and else cautious.
@@ -702,7 +708,7 @@ class Family:
                 tolerance = pwer_tolerance(self.rule, total - spent)
 
                 def error_at(u: float, j: int = j, tolerance: float = tolerance) -> float:
-                    trial = self.trial([*upper[:j], u, *upper[j + 1 :]], last)
+                    trial = self.trial([*upper[:j], u, *[math.inf] * (len(upper) - j - 1)], last)
                     counted = self.control.counted(trial)
                     return pairwise_error(self.rule, counted, tolerance, checked=False).total
 
@@ -721,7 +727,7 @@ def find_boundaries(
     """The trial with its boundaries and, if it is the one controlled, its largest FWER."""
     family, alpha = Family(rule, null, control), control.alpha
     if control.error_rate == "pwer":
-        if family.shape in SPENDING:
+        if family.shape in SPENDING and family.looks[-1] + 1 == rule.analyses:
             return family.spending(alpha), None
         exact = pwer_tolerance(rule, alpha)
 
@@ -1055,6 +1061,9 @@ def check_futility(trial: Trial) -> None:
 # Check a caller's arguments, from Python or from the command line.
 
 
+AUTO = "auto"
+
+
 def rule_trial(
     rule: Compiled, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
 ) -> Trial:
@@ -1128,8 +1137,16 @@ def read_goal(
     if not control.alpha < power < 1:
         raise DtlcError(f"power must lie between alpha and 1, not {power!r}.")
     times, tops = allocation.timing, [math.inf] * rule.analyses if upper is None else upper
+    solved = [isinstance(u, str) and u == AUTO for u in tops] if isinstance(tops, Iterable) else []
+    if any(solved):
+        tops = [math.inf if is_solved else u for u, is_solved in zip(tops, solved, strict=True)]
     trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None)
-    given = None if upper is None else trial.upper
+    given = None if upper is None or any(solved) else trial.upper
+    if any(solved):
+        if not rule.early_stop and any(solved[:-1]):
+            raise DtlcError("This rule never stops early: only the last of upper can be auto.")
+        fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
+        control = replace(control, fixed=tuple(fixed))
     return Goal(
         effect, uninteresting, (trial.sd_control, *trial.sd), power, control, allocation, given
     )
@@ -1149,7 +1166,7 @@ def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) ->
 
     def parse(text: str) -> Any:
         try:
-            return [float(part) for part in text.split(",") if part] if "," in text else float(text)
+            return [parse(part) for part in text.split(",") if part] if "," in text else float(text)
         except ValueError:
             return {"true": True, "false": False}.get(text.lower(), text)
 

@@ -12,6 +12,8 @@ from dtlc.version import VERSION as __version__
 if TYPE_CHECKING:
     from dtlc.algebra.indexing import arm_set, intersection, union, union_of_sets
     from dtlc.algebra.nodes import A, B, C, Event, all_of, any_of
+    from dtlc.analysis.analysing import analyse, analyze
+    from dtlc.analysis.result import Analysis
     from dtlc.derivation.deriving import Derivation, derive
     from dtlc.driver import Program, compile_event, compile_rule
     from dtlc.planning.comparing import compare
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "algebra.indexing": ("arm_set", "intersection", "union", "union_of_sets"),
     "algebra.nodes": ("A", "B", "C", "Event", "all_of", "any_of"),
+    "analysis.analysing": ("analyse", "analyze"),
+    "analysis.result": ("Analysis",),
     "derivation.deriving": ("Derivation", "derive"),
     "driver": ("Program", "compile_event", "compile_rule"),
     "planning.comparing": ("compare",),
@@ -45,11 +49,45 @@ _HOMES = {
 }
 
 __all__ = [
-    "A", "B", "C", "Comparison", "Derivation", "Design", "DropTheLoser", "DtlcError", "DtlcWarning",
-    "Evaluation", "Event", "LimitError", "Mams", "Program", "Report", "Rule", "SeparateTrials",
-    "SuperiorityDropTheLoser", "Verification", "__version__", "all_of", "any_of", "arm_set",
-    "compare", "compile_event", "compile_rule", "derive", "design", "evaluate", "generate",
-    "intersection", "report", "simulate", "union", "union_of_sets", "verify",
+    "A",
+    "Analysis",
+    "B",
+    "C",
+    "Comparison",
+    "Derivation",
+    "Design",
+    "DropTheLoser",
+    "DtlcError",
+    "DtlcWarning",
+    "Evaluation",
+    "Event",
+    "LimitError",
+    "Mams",
+    "Program",
+    "Report",
+    "Rule",
+    "SeparateTrials",
+    "SuperiorityDropTheLoser",
+    "Verification",
+    "__version__",
+    "all_of",
+    "analyse",
+    "analyze",
+    "any_of",
+    "arm_set",
+    "compare",
+    "compile_event",
+    "compile_rule",
+    "derive",
+    "design",
+    "evaluate",
+    "generate",
+    "intersection",
+    "report",
+    "simulate",
+    "union",
+    "union_of_sets",
+    "verify",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

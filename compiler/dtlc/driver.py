@@ -19,6 +19,7 @@ from dtlc.interpreting.checking import check_rule
 from dtlc.passes.cuts.lower import lower, lowering_seconds
 from dtlc.passes.cuts.orderings import CannotLower
 from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.trial import Compiled
 
@@ -138,14 +139,27 @@ def _boxes(rule: Rule, expansion: str, language: str, with_every: bool) -> dict[
 @lru_cache(maxsize=64)
 def load_rule(rule: Rule, method: str, with_every: bool = False) -> Compiled:
     """The rule's generated program, running on this package's own runtime."""
-    return link(compile_python(rule, method, "compact", Script(), with_every).linked())
+    return link(
+        compile_python(rule, method, "compact", Script(), with_every).linked(), "rule", Compiled
+    )
 
 
 @lru_cache(maxsize=64)
 def load_pairwise(rule: Rule) -> Compiled:
     """The same with its PWER alone, which has cuts however large the rule is."""
     parts = _plans({"pairwise": {"pwer": rule.pwer()}})
-    return link(python_rule(rule, "cuts", parts, default_tolerance("cuts", 1), Script()).linked())
+    return link(
+        python_rule(rule, "cuts", parts, default_tolerance("cuts", 1), Script()).linked(),
+        "rule",
+        Compiled,
+    )
+
+
+def load_events(events: Mapping[str, Event]) -> Cuts:
+    """The generated integrator of some events. Raises CannotLower if they have no cuts."""
+    values = {"method": "cuts", "arms": 1, "analyses": 1, "tolerance": 1e-7}
+    program = PythonProgram("event", values | _plans({"own_events": events}))
+    return link(program.linked(), "integrator", Cuts)
 
 
 def has_cuts(rule: Rule) -> bool:

@@ -3,6 +3,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import sys
 import pytest
 
 import dtlc
-from support import AWKWARD_TITLE, POPTARTS, cli, python
+from support import AWKWARD_TITLE, POPTARTS, ROOT, cli, python
 
 COMMANDS = ["design", "evaluate", "simulate", "compare", "generate", "derive", "verify", "report"]
 HEADLINES = [
@@ -76,6 +77,7 @@ def test_each_commands_help_has_an_example_that_runs(command, tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     example = re.search(r"Example:\s+dtlc (.*)", cli(command, "--help").stdout)[1]
     assert example.startswith(command)
+    shutil.copytree(ROOT / "examples", "examples")
     assert cli(*shlex.split(example)).exit_code == 0
 
 

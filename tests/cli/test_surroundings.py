@@ -62,9 +62,7 @@ def test_a_full_disk_on_standard_output_is_one_error(command):
         done = subprocess.run(
             [sys.executable, "-m", "dtlc", *command], stdout=full, stderr=subprocess.PIPE, text=True
         )
-    errors = [
-        line for line in done.stderr.splitlines() if line[:8] not in ("Warning:", b"Warning:")
-    ]
+    errors = [line for line in done.stderr.splitlines() if not line.startswith("Warning:")]
     assert (done.returncode, len(errors)) == (2, 1)
     assert "No space left" in done.stderr
 

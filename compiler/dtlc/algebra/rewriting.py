@@ -99,6 +99,16 @@ def _substitute_set(arms: ArmSet, values: Mapping[Arm, Value]) -> ArmSet:
     return result
 
 
+def earlier(event: Event, by: int) -> Event:
+    """The same event of a trial that has lost its first analyses."""
+    match event:
+        case A(arm, analysis, boundary) | B(arm, analysis, boundary):
+            return type(event)(arm, analysis - by, boundary)
+        case C(arm, rival, analysis):
+            return C(arm, rival, analysis - by)
+    return map_children(event, lambda child: earlier(child, by))
+
+
 def choose(node: Indexed, chosen: frozenset[int]) -> Event:
     """The body of an indexed node, for one value of its index."""
     return substitute(node.body, {node.index: chosen})

@@ -62,7 +62,9 @@ Saved = Annotated[
 ]
 
 
-def command(example: str, hidden: Collection[str] = ()) -> Callable[[Command], Command]:
+def command(
+    example: str, hidden: Collection[str] = (), alias: str | None = None
+) -> Callable[[Command], Command]:
     """Register a command. One that takes `**settings` gets a flag for every setting."""
 
     def register(function: Command) -> Command:
@@ -70,14 +72,16 @@ def command(example: str, hidden: Collection[str] = ()) -> Callable[[Command], C
         def run(**arguments: Any) -> None:
             with tidy_exit():
                 for target in filter(None, map(arguments.get, ("output", "csv"))):
-                    check_output(target, arguments.get("rule_file"))
+                    check_output(target, arguments.get("rule_file"), arguments.get("data"))
                 function(**{name: value for name, value in arguments.items() if value is not None})
 
         own = inspect.signature(function).parameters
         parameters = [parameter for name, parameter in own.items() if name != "settings"]
-        parameters += setting_flags(hidden) if "settings" in own else ()
+        parameters += setting_flags(hidden, own.keys()) if "settings" in own else ()
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        if alias is not None:
+            app.command(alias, cls=GroupedHelp, hidden=True)(run)
         return app.command(cls=GroupedHelp, epilog=f"\b\nExample:\n  {example}")(run)
 
     return register
@@ -242,6 +246,27 @@ def derive(
         print_source(content)
     else:
         print_document(content)
+
+
+@command(
+    "dtlc analyse examples/poptarts.toml examples/poptarts_made_up.csv -o committee.html",
+    ("effects", "rates", *CALENDAR),
+    "analyze",
+)
+def analyse(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The trial file, or a saved design.")
+    ],
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="The data so far, as CSV, TSV or .xlsx.")
+    ],
+    as_json: AsJson = False,
+    output: Saved = None,
+    csv: Csv = None,
+    **settings: Any,
+) -> None:
+    """Apply the design to the data so far: the decision, and the estimates."""
+    deliver(lambda: dtlc.analyse(file, data, **settings), file, as_json, output, csv)
 
 
 @command("dtlc verify")

@@ -12,7 +12,9 @@ from dtlc.settings.fields import FIELDS, TOPIC_OF, TOPICS
 RULE_FILE = "A Python file that defines rules of your own. It is run, so it must be one you trust."
 
 
-def setting_flags(hidden: Collection[str]) -> Iterator[inspect.Parameter]:
+def setting_flags(hidden: Collection[str], own: Collection[str]) -> Iterator[inspect.Parameter]:
+    """`own` has the command's other parameters. Only one that takes data shows its settings."""
+    hidden = {*hidden, *(() if "data" in own else TOPICS["The data"].split())}
     for name, topic in TOPIC_OF.items():
         yield _flag(name, "VALUE", FIELDS[name].help, topic, name in hidden)
         if name == "rule":

@@ -8,10 +8,9 @@ from dataclasses import is_dataclass
 from functools import lru_cache
 from hashlib import sha256
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
-from dtlc.runtime.trial import Compiled
-
+Linked = TypeVar("Linked")
 _LOCK = threading.Lock()
 
 
@@ -31,12 +30,13 @@ def load_module(source: str) -> ModuleType:
         return sys.modules[name]
 
 
-def link(source: str) -> Compiled:
-    """The rule in a program that imports dtlc's own runtime, and so has its types."""
+def link(source: str, function: str, kind: type[Linked]) -> Linked:
+    """What a function returns, in a program that imports dtlc's runtime and so has its types."""
     namespace: dict[str, Any] = {"__name__": "dtlc_linked"}
     exec(compile(source, "<dtlc_linked>", "exec"), namespace)
-    rule: Compiled = namespace["rule"]()
-    return rule
+    found = namespace[function]()
+    assert isinstance(found, kind)
+    return found
 
 
 def _make_portable(module: ModuleType, packed: bytes) -> None:

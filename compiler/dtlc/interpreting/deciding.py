@@ -83,12 +83,15 @@ def batch_of(z: Array, upper: Sequence[float], lower: Sequence[float], j: int) -
 def going_on(rule: Rule, arms: int, j: int, keeping: int | None = None) -> Event:
     """The trial passes analysis j, and H marks exactly the arms that it keeps."""
     present = arm_set(range(1, arms + 1))
+    return passing(rule, present, present if keeping is None else present - keeping, j)
 
+
+def passing(rule: Rule, present: ArmSet, droppable: ArmSet, j: int) -> Event:
     def marked(kept: ArmSet) -> Event:
         gone = [intersection(part, lambda k: ~H(k)) for part in left_out(present, kept)]
         return all_of([intersection(kept, H), *gone])
 
-    return rule.goes_on(present, present if keeping is None else present - keeping, j, marked)
+    return rule.goes_on(present, droppable, j, marked)
 
 
 def kept_sets(batch: Batch, event: Event) -> tuple[Flags, NDArray[np.intp]]:

@@ -28,7 +28,7 @@ from dtlc.runtime.searches.designing import (
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
-from dtlc.settings.trial_files import saved_command
+from dtlc.settings.trial_files import saved_figures
 
 SIMULATED_TRIALS = 1_000_000
 
@@ -54,7 +54,9 @@ def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> E
     """
     spec = resolve(gather(file, settings))
     is_designed = (
-        file is not None and "outcomes" not in settings and saved_command(file) != "simulate"
+        file is not None
+        and "outcomes" not in settings
+        and saved_figures(file).get("command") != "simulate"
     )
     if spec.patients and spec.n is None and not (is_designed or spec.endpoint.needs_patients):
         setup = set_up(spec.approximate)
@@ -152,6 +154,13 @@ def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Set
 
 
 def set_up(spec: Spec) -> Setup:
+    if (
+        spec.n
+        and spec.effects is None
+        and spec.endpoint.target is None
+        and "auto" in spec.given.get("upper", ())
+    ):
+        spec = replace(spec, effects=(0.0,) * spec.arms)
     if spec.n is None:
         if spec.n_control is not None:
             raise DtlcError("n_control is given without n: give n too, or use control_ratio.")

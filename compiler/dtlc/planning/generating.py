@@ -110,6 +110,6 @@ def _r_arguments(spec: Spec) -> dict[str, Any]:
     delta = float(parameter) if name == "wang-tsiatis" else R_SHAPES.get(name)
     if spec.upper is not None:
         return arguments
-    if delta is None or spec.error_rate == "fwer" or "stop_at" in spec.given:
+    if delta is None or spec.error_rate == "fwer" or "stop_at" in spec.given or spec.fixed:
         return arguments | {"upper": design_trial(spec).upper}
     return arguments | ({"wang_tsiatis": delta} if delta else {})

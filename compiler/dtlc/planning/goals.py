@@ -1,5 +1,7 @@
 """From the settings to what the searches take."""
 
+from dataclasses import replace
+
 from dtlc.planning.reach import Job
 from dtlc.runtime.interface import read_allocation, read_control, read_goal
 from dtlc.runtime.searches.boundaries import Control, probit
@@ -30,9 +32,10 @@ def sketch(spec: Spec) -> Trial:
 
 
 def control_of(spec: Spec, rule: Compiled) -> Control:
-    return read_control(
+    control = read_control(
         rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility, spec.binding
     )
+    return replace(control, fixed=spec.fixed)
 
 
 def goal_of(spec: Spec, rule: Compiled) -> Goal:
@@ -45,5 +48,5 @@ def goal_of(spec: Spec, rule: Compiled) -> Goal:
         spec.power,
         control_of(spec, rule),
         read_allocation(rule, spec.timing, spec.control_ratio, spec.arm_ratio),
-        spec.upper,
+        spec.asked_upper,
     )

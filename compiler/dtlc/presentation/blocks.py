@@ -27,6 +27,14 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Notes:
+    """A few short lines, the one that matters most first."""
+
+    lines: Sequence[str]
+    aside: bool = False
+
+
+@dataclass(frozen=True)
 class Formula:
     """Displayed lines of mathematics, each with its indent."""
 
@@ -60,7 +68,7 @@ class Figure:
     caption: str
 
 
-Block = Heading | Paragraph | Formula | Table | Matrix | Listing | Figure
+Block = Heading | Paragraph | Notes | Formula | Table | Matrix | Listing | Figure
 
 
 @dataclass(frozen=True)

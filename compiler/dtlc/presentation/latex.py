@@ -9,6 +9,7 @@ from dtlc.presentation.blocks import (
     Heading,
     Inline,
     Matrix,
+    Notes,
     Paragraph,
     Table,
     spans,
@@ -61,6 +62,9 @@ def _block(block: Block) -> str:
             return f"\\{'sub' * (level - 1)}section*{{{_inline(content)}}}"
         case Paragraph(content):
             return _inline(content)
+        case Notes():
+            items = "".join(f"\\item{{}} {_inline(note)}\n" for note in block.lines)
+            return f"\\begin{{itemize}}\n{items}\\end{{itemize}}"
         case Formula(lines):
             return "\n".join(
                 rf"\mathline{{{min(indent, 8)}}}{{{math.latex}}}" for indent, math in lines

@@ -9,6 +9,7 @@ from dtlc.presentation.blocks import (
     Heading,
     Inline,
     Matrix,
+    Notes,
     Paragraph,
     Table,
     spans,
@@ -36,6 +37,8 @@ def _block(block: Block) -> str:
             return f"{'#' * (level + 1)} {_inline(content)}"
         case Paragraph(content):
             return _inline(content)
+        case Notes():
+            return "\n".join(f"- {_inline(note)}" for note in block.lines)
         case Formula(lines):
             rows = ("& " + r"\quad " * min(indent, 8) + math.latex for indent, math in lines)
             return "$$\n\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}\n$$"

@@ -17,6 +17,7 @@ from dtlc.presentation.blocks import (
     Heading,
     Inline,
     Matrix,
+    Notes,
     Paragraph,
     Table,
     plain,
@@ -89,6 +90,11 @@ def show(document: Document, console: Console, is_window: bool) -> None:
                 line("=-"[level > 1] * min(console.width, cell_len(text(content))))
             case Paragraph(content):
                 wrap(text(content))
+            case Notes():
+                for note in block.lines:
+                    parts = Text(text(note)).wrap(console, min(console.width, PIPE_WIDTH) - 2)
+                    for number, part in enumerate(parts):
+                        line(("  " if number else "- ") + part.plain.rstrip())
             case Formula(lines):
                 for indent, math in lines:
                     line("  " * (1 + min(indent, 12)) + text(math))

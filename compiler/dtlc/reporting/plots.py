@@ -18,7 +18,7 @@ SCENARIO_COLOURS = dict(zip(SCENARIOS, (ORANGE, BLUE, GREEN), strict=True))
 WIDTH = 7.2
 
 
-def _canvas(height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
+def canvas(height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
     axes = list(figure.subplots(1, columns, squeeze=False, gridspec_kw={"wspace": 0.12})[0])
     for one in axes:
@@ -30,7 +30,7 @@ def schema(design: Design) -> Figure:
     """A bar for each group, as long as it can stay in the trial."""
     spec, ends = design._spec, design.n
     schedule = spec.rule.schedule or (spec.arms,) * len(ends)
-    figure, (axes,) = _canvas(1.3 + min(0.34 * (spec.arms + 1), 6))
+    figure, (axes,) = canvas(1.3 + min(0.34 * (spec.arms + 1), 6))
     labels = ["Control (one for each arm)" if spec.rule.trials > 1 else "Control"]
     ranked = spec.rule.schedule is not None and len(ends) > 1
     labels += ["An active arm" if ranked else name[:30] for name in spec.names]
@@ -61,7 +61,7 @@ def schema(design: Design) -> Figure:
 
 
 def boundaries(design: Design) -> Figure:
-    figure, (axes,) = _canvas(3.0)
+    figure, (axes,) = canvas(3.0)
     for label, values, colour, rise in (
         ("Efficacy", design.upper, BLUE, 7),
         ("Futility", design.lower or [], RED, -15),
@@ -106,7 +106,7 @@ def power_by_n(design: Design, curves: Curves) -> Figure:
 def _power(
     design: Design, x: list[float], powers: list[float], chosen: float, label: str
 ) -> Figure:
-    figure, (axes,) = _canvas(2.8)
+    figure, (axes,) = canvas(2.8)
     axes.plot(x, powers, color=BLUE)
     axes.axhline(
         design._spec.power, color=GREY, linestyle="--", linewidth=0.9, label="Target power"
@@ -118,7 +118,7 @@ def _power(
 
 
 def stopping(design: Design) -> Figure:
-    figure, (axes,) = _canvas(2.9)
+    figure, (axes,) = canvas(2.9)
     analyses = range(1, len(design.n) + 1)
     for i, (name, label) in enumerate(SCENARIOS.items()):
         bars = axes.bar(
@@ -136,7 +136,7 @@ def stopping(design: Design) -> Figure:
 
 
 def sizes(design: Design, alternatives: Mapping[str, Design]) -> Figure:
-    figure, (axes,) = _canvas(3.9)
+    figure, (axes,) = canvas(3.9)
     rows = {LABELS[name]: other for name, other in alternatives.items()}
     if design not in rows.values():
         rows = {"This design": design, **rows}
@@ -170,7 +170,7 @@ def timeline(design: Design) -> Figure:
     for month, total, rate in zip(times, totals, rates, strict=True):
         start, so_far = points[-1]
         points += [(start + (total - so_far) / rate, total), (month, total)]
-    figure, (axes,) = _canvas(3.0)
+    figure, (axes,) = canvas(3.0)
     axes.plot(*zip(*points, strict=True), color=BLUE)
     axes.plot(times, totals, "o", color=RED, label="An analysis, with its month")
     for month, total in zip(times, totals, strict=True) if len(times) <= 12 else ():
@@ -189,7 +189,7 @@ def timeline(design: Design) -> Figure:
 
 def error_by_control_rate(design: Design, rates: list[float], errors: list[float]) -> Figure:
     spec = design._spec
-    figure, (axes,) = _canvas(2.8)
+    figure, (axes,) = canvas(2.8)
     axes.plot([100 * rate for rate in rates], errors, color=BLUE)
     axes.axhline(spec.alpha, color=GREY, linestyle="--", linewidth=0.9, label="alpha")
     axes.plot(
@@ -206,7 +206,7 @@ def error_by_control_rate(design: Design, rates: list[float], errors: list[float
 
 def type_i_error(design: Design, curves: Curves) -> Figure:
     spec = design._spec
-    figure, axes = _canvas(3.2, 2 if spec.rule.arms > 1 else 1)
+    figure, axes = canvas(3.2, 2 if spec.rule.arms > 1 else 1)
     others = [effect / spec.endpoint.effect for effect in curves.others]
     if spec.rule.arms > 2:
         mesh = axes[0].pcolormesh(

@@ -80,6 +80,8 @@ def describe_rule(spec: Spec) -> str:
 def describe_boundary(spec: Spec) -> str:
     if spec.upper is not None:
         return "given boundaries"
+    if spec.fixed:
+        return "partly given boundaries"
     if not spec.stop_at:
         return "one final test"
     name, _, parameter = spec.boundary.partition(":")

@@ -103,7 +103,7 @@ class SuperiorityDropTheLoser(Rule):
             return cut & then(among - dropped)
 
         def capped(left: ArmSet, may_go: ArmSet) -> Event:
-            places = self.schedule[j] - (droppable != present)
+            places = self.schedule[j] - _surely_kept(present, droppable)
             if not count:
                 return then(left)
             return union_of_all_but(may_go, places, lambda d: lowest(left, d), f"D{j}")
@@ -155,6 +155,13 @@ class MultiArm(DropTheLoser):
 
     def __init__(self, arms: int) -> None:
         super().__init__([arms])
+
+
+def _surely_kept(present: ArmSet, droppable: ArmSet) -> int:
+    """How many arms are not droppable. Only arms named by number can be."""
+    if isinstance(present.base, frozenset) and isinstance(droppable.base, frozenset):
+        return len(present.base) - len(droppable.base)
+    return len(droppable.without) - len(present.without)
 
 
 def _opposite(event: Event) -> Event:

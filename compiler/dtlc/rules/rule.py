@@ -118,11 +118,17 @@ class Rule(ABC):
         return ALWAYS if j == self.analyses else self.stops(present, j)
 
     def reaches(
-        self, j: int, then: Then, keeping: int | None = None, leaving: Leaving | None = None
+        self,
+        j: int,
+        then: Then,
+        keeping: int | None = None,
+        leaving: Leaving | None = None,
+        start: tuple[int, int] | None = None,
     ) -> Event:
         """The trial reaches analysis j (with arm `keeping` still in), and `then(present)` holds.
 
-        `leaving(k, i)` must hold of each arm k that leaves at an earlier analysis i.
+        `leaving(k, i)` must hold of each arm k that leaves at an earlier analysis i. `start` is
+        the analysis to begin from and the number of arms there, if not the first and all.
         """
         if j not in range(1, self.analyses + 1):
             raise DtlcError(f"This rule has analyses 1 to {self.analyses}, and no analysis {j}.")
@@ -140,7 +146,8 @@ class Rule(ABC):
                 present, present if keeping is None else present - keeping, i, afterwards
             )
 
-        return from_analysis(1, arm_set(range(1, self.arms + 1)))
+        first, arms = start or (1, self.arms)
+        return from_analysis(first, arm_set(range(1, arms + 1)))
 
     def phi(self, j: int) -> Event:
         """Φ_j: the trial ends at analysis j and recommends arm 1."""

@@ -5,7 +5,7 @@ import math
 import sys
 from argparse import ArgumentParser
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from inspect import signature
 from itertools import pairwise
 from typing import Any
@@ -25,6 +25,8 @@ from dtlc.runtime.trial import (
     read_sizes,
     read_trial,
 )
+
+AUTO = "auto"
 
 
 def rule_trial(
@@ -100,8 +102,16 @@ def read_goal(
     if not control.alpha < power < 1:
         raise DtlcError(f"power must lie between alpha and 1, not {power!r}.")
     times, tops = allocation.timing, [math.inf] * rule.analyses if upper is None else upper
+    solved = [isinstance(u, str) and u == AUTO for u in tops] if isinstance(tops, Iterable) else []
+    if any(solved):
+        tops = [math.inf if is_solved else u for u, is_solved in zip(tops, solved, strict=True)]
     trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None)
-    given = None if upper is None else trial.upper
+    given = None if upper is None or any(solved) else trial.upper
+    if any(solved):
+        if not rule.early_stop and any(solved[:-1]):
+            raise DtlcError("This rule never stops early: only the last of upper can be auto.")
+        fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
+        control = replace(control, fixed=tuple(fixed))
     return Goal(
         effect, uninteresting, (trial.sd_control, *trial.sd), power, control, allocation, given
     )
@@ -140,7 +150,7 @@ def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) ->
 
     def parse(text: str) -> Any:
         try:
-            return [float(part) for part in text.split(",") if part] if "," in text else float(text)
+            return [parse(part) for part in text.split(",") if part] if "," in text else float(text)
         except ValueError:
             return {"true": True, "false": False}.get(text.lower(), text)
 

@@ -1,6 +1,5 @@
 """Every setting: its one name, its help, and how its value is read."""
 
-import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -147,7 +146,8 @@ FIELDS: Mapping[str, Field] = {
     ),
     "n_control": Field(each(readers.size, decimals=False), "The same for the control."),
     "upper": Field(
-        each(readers.z(math.inf)), "Boundaries as z values; inf for none. Default: the design's."
+        each(readers.upper),
+        "Boundaries as z values; inf for none, auto to solve for one. Default: the design's.",
     ),
     "effects": Field(
         each(readers.effect),
@@ -155,6 +155,11 @@ FIELDS: Mapping[str, Field] = {
         "Default: the least favourable configuration.",
     ),
     "rates": Field(each(_rate), "Binary: each arm's true rate, in place of effects."),
+    "control": Field(values.text, "The control's name in a data file. Default: control."),
+    "dates": Field(
+        readers.dates,
+        "Time to event: the date or month of each analysis so far, if no column has it.",
+    ),
     "tolerance": Field(
         lambda v: within(v, 1e-10, 1e-2),
         "Error allowed in a probability. Default: 1e-7; 1e-5 past five analyses; 2e-5 for "
@@ -187,6 +192,7 @@ TOPICS = {
     "Allocation": "control_ratio arm_ratio",
     "Patients and months": "dropout accrual delay control_median accrual_time follow_up",
     "Given sizes, boundaries and effects": "n n_control upper effects rates",
+    "The data": "control dates",
     "Computation": "method tolerance trials seed",
 }
 """Every setting under its heading, the common ones first."""

@@ -58,6 +58,8 @@ class Settings(TypedDict, total=False):
     upper: Numbers
     effects: Numbers
     rates: Numbers
+    control: str
+    dates: Any
     tolerance: Number
     method: str
     trials: int

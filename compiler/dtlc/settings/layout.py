@@ -118,7 +118,9 @@ def check_length(key: str, values: tuple[Any, ...], counts: tuple[int, ...], mea
     if len(values) not in counts:
         hint = (
             f" {DECIMAL_COMMA}"
-            if len(values) > 1 and all(float(v).is_integer() for v in values) and key != "n"
+            if len(values) > 1
+            and all(v != "auto" and float(v).is_integer() for v in values)
+            and key != "n"
             else ""
         )
         raise DtlcError(f"{key} has {len(values)} values, but needs {counts[0]}: {meaning}.{hint}")

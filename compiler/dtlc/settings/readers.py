@@ -90,6 +90,10 @@ def z(absent: float) -> Callable[[Any], float]:
     return read
 
 
+def upper(value: Any) -> float | str:
+    return "auto" if isinstance(value, str) and word(value) == "auto" else z(math.inf)(value)
+
+
 def futility(value: Any) -> str | tuple[float, ...]:
     if isinstance(value, str) and not re.search(r"[\d,]|inf", value.lower()):
         return choice(value, {name: [] for name in ("zero", "symmetric", "triangular", "none")})
@@ -169,6 +173,16 @@ def months(low: float) -> Callable[[Any], float]:
     return lambda value: within(
         re.sub(r"(?i)\s*months?$", "", value) if isinstance(value, str) else value, low, 12_000
     )
+
+
+def dates(value: Any) -> tuple[str, ...]:
+    """They are read with the data, whose own dates say how."""
+    found = (
+        re.split(r"\s*[,;]\s*", value.strip("[] "))
+        if isinstance(value, str)
+        else values.items(value)
+    )
+    return tuple(values.tidy(str(item)) for item in found)
 
 
 def yes_or_no(value: Any) -> bool:

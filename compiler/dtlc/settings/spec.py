@@ -48,6 +48,8 @@ class Spec:
     """A row for each arm, where they were given. `n` is then the first."""
     n_control: tuple[int, ...] | None
     upper: Numbers | None
+    fixed: tuple[float | None, ...]
+    """Where some of upper is auto: the rest, with None for those."""
     effects: Numbers | None
     patients: bool
     """Whether the figures are for the patients' own outcomes."""
@@ -79,6 +81,10 @@ class Spec:
     def has_equal_arms(self) -> bool:
         return len(set(self.n_arms or self.arm_ratio)) == 1 and len(set(self.sd[1:])) == 1
 
+    @property
+    def asked_upper(self) -> tuple[float | str, ...] | None:
+        return tuple("auto" if u is None else u for u in self.fixed) or self.upper
+
     def design_arguments(self) -> dict[str, Any]:
         """The arguments of a generated module's `design`."""
         return {
@@ -86,12 +92,13 @@ class Spec:
             "uninteresting": self.endpoint.uninteresting,
             "sd": self.sd,
             **{name: getattr(self, name) for name in _DESIGN_SETTINGS},
+            "upper": self.asked_upper,
         }
 
 
 _DESIGN_SETTINGS = (
     *("alpha", "power", "error_rate", "boundary", "stop_at", "futility", "binding"),
-    *("timing", "control_ratio", "arm_ratio", "upper"),
+    *("timing", "control_ratio", "arm_ratio"),
 )
 
 
@@ -130,7 +137,8 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         _check_growth(f"{key} holds cumulative sizes, so it", sizes)
     control = [t * ratio for t, ratio in zip(timing, ratios, strict=True)]
     _check_growth("control_ratio times timing is the control's cumulative size, so it", control)
-    upper = _upper(settings, rule)
+    tops = _upper(settings, rule)
+    upper = tuple(u for u in tops if u is not None) if tops and None not in tops else None
     futility = _futility(settings, rule, upper) if analyses > 1 else _no_futility(settings)
     if futility == "none":
         warn_unused(settings, ("binding",), "there is no futility boundary")
@@ -162,6 +170,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         n_arms=settings.get("n_arms"),
         n_control=settings.get("n_control"),
         upper=upper,
+        fixed=tops if None in tops else (),
         effects=read_effects(settings, endpoint),
         pace=read_pace(settings, endpoint.kind == "time-to-event", analyses),
         patients=_on_patients(settings, endpoint),
@@ -211,16 +220,17 @@ def _check_growth(subject: str, sizes: Any) -> None:
         raise DtlcError(f"{subject} may grow 10,000-fold at most: start with a larger first stage.")
 
 
-def _upper(settings: Mapping[str, Any], rule: Rule) -> Numbers | None:
+def _upper(settings: Mapping[str, Any], rule: Rule) -> tuple[float | None, ...]:
     if "upper" not in settings:
-        return None
-    upper: Numbers = (math.inf,) * (rule.analyses - len(settings["upper"])) + settings["upper"]
-    if not rule.early_stop and min(upper[:-1], default=math.inf) < math.inf:
+        return ()
+    upper = (math.inf,) * (rule.analyses - len(settings["upper"])) + settings["upper"]
+    if not rule.early_stop and set(upper[:-1]) - {math.inf}:
         raise DtlcError(
             f"The rule {rule.name} never stops early: give upper one value, for the last analysis."
         )
-    warn_unused(settings, ("boundary", "stop_at"), "upper gives the boundaries")
-    return upper
+    unused = ("stop_at",) if "auto" in upper else ("boundary", "stop_at")
+    warn_unused(settings, unused, "upper gives the boundaries")
+    return tuple(None if u == "auto" else u for u in upper)
 
 
 def _stop_at(settings: Mapping[str, Any], rule: Rule) -> tuple[int, ...]:

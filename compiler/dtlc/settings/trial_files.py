@@ -47,19 +47,25 @@ def read_file(path: FilePath) -> Pairs:
         raise DtlcError(f"{path} nests lists too deeply: settings are flat.") from None
 
 
-def saved_command(path: FilePath) -> str | None:
-    """The command whose result a readable file holds, if it is a saved result."""
-    with suppress(OSError, ValueError, KeyError):
-        return str(json.loads(Path(path).read_bytes())["command"]) if Path(path).is_file() else None
-    return None
+def saved_figures(path: FilePath | None) -> dict[str, Any]:
+    """All that a saved result holds, once `read_file` has taken it. A trial file has none."""
+    with suppress(OSError, ValueError):
+        if path is not None and Path(path).is_file():
+            return dict(json.loads(Path(path).read_bytes()))
+    return {}
 
 
-def _decode(data: bytes, path: FilePath) -> str:
+def unicode_encoding(data: bytes) -> str:
+    """By its mark or its zero bytes; otherwise UTF-8, which may then fail to decode."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:200]:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _decode(data: bytes, path: FilePath) -> str:
     try:
-        return data.decode(encoding)
+        return data.decode(encoding := unicode_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     # Accents are scattered; a run of them means another script, in a code page we cannot know.

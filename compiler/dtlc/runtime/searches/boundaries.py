@@ -34,6 +34,8 @@ class Control:
     stop_at: Collection[int]
     futility: str | Sequence[float]
     binding: bool = True
+    fixed: Sequence[float | None] = ()
+    """Boundaries that are given, with None for each that is to be solved for."""
 
     def counted(self, trial: Trial) -> Trial:
         """The trial as the PWER takes it."""
@@ -86,6 +88,9 @@ class Family:
         self.times = null.times
         self.looks = [j for j in range(rule.analyses) if j + 1 in control.stop_at]
         self.looks.append(rule.analyses - 1)
+        self.given = [math.inf if u is None else u for u in control.fixed or [None] * rule.analyses]
+        if control.fixed:
+            self.looks = [j for j, u in enumerate(control.fixed) if u is None]
 
     def trial(self, upper: Sequence[float], last: float | None = None) -> Trial:
         tops = (*upper[:-1], upper[-1] if last is None else last)
@@ -95,14 +100,15 @@ class Family:
     def at(self, c: float) -> Trial:
         if self.shape in SPENDING:
             return self.spending(float(ndtr(-c)))
-        upper = [math.inf] * self.rule.analyses
-        for j in self.looks[:-1]:
-            upper[j] = (
-                c * SHAPES[self.shape](self.times[j], self.parameter)
-                if self.shape in SHAPES
-                else HAYBITTLE_PETO
-            )
-        return self.trial([*upper[:-1], c])
+        upper = list(self.given)
+        for j in self.looks:
+            if j + 1 == self.rule.analyses:
+                upper[j] = c
+            elif self.shape in SHAPES:
+                upper[j] = c * SHAPES[self.shape](self.times[j], self.parameter)
+            else:
+                upper[j] = HAYBITTLE_PETO
+        return self.trial(upper)
 
     def spending(self, level: float) -> Trial:
         """A triangular futility boundary depends on the last upper one, which is solved for."""
@@ -126,7 +132,7 @@ class Family:
         )
 
     def spend(self, level: float, last: float) -> Trial:
-        upper, spent = [math.inf] * self.rule.analyses, 0.0
+        upper, spent = list(self.given), 0.0
         for j in self.looks:
             total = SPENDING[self.shape](self.times[j], level, self.parameter)
             # Spending the increment on one test is exact at the first analysis, and else cautious.
@@ -135,7 +141,7 @@ class Family:
                 tolerance = pwer_tolerance(self.rule, total - spent)
 
                 def error_at(u: float, j: int = j, tolerance: float = tolerance) -> float:
-                    trial = self.trial([*upper[:j], u, *upper[j + 1 :]], last)
+                    trial = self.trial([*upper[:j], u, *[math.inf] * (len(upper) - j - 1)], last)
                     counted = self.control.counted(trial)
                     return pairwise_error(self.rule, counted, tolerance, checked=False).total
 
@@ -154,7 +160,7 @@ def find_boundaries(
     """The trial with its boundaries and, if it is the one controlled, its largest FWER."""
     family, alpha = Family(rule, null, control), control.alpha
     if control.error_rate == "pwer":
-        if family.shape in SPENDING:
+        if family.shape in SPENDING and family.looks[-1] + 1 == rule.analyses:
             return family.spending(alpha), None
         exact = pwer_tolerance(rule, alpha)
 

@@ -1,0 +1,212 @@
+"""Boundaries at the sizes observed. Each depends only on the sizes seen by its analysis."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq
+
+from dtlc.algebra.indexing import intersection
+from dtlc.algebra.nodes import B, all_of
+from dtlc.datasets.cells import Array
+from dtlc.driver import load_events
+from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
+from dtlc.runtime.searches.boundaries import (
+    NEGLIGIBLE,
+    Control,
+    NoSolution,
+    find_boundaries,
+    probit,
+    pwer_tolerance,
+    solve_level,
+)
+from dtlc.runtime.searches.familywise import WorstCase, worst_case
+from dtlc.runtime.searches.shapes import SPENDING, read_shape
+from dtlc.runtime.trial import Compiled, Estimate, Integrator, Numbers, Trial
+
+TOLERANCE = 1e-7
+LARGEST_P = 0.5
+
+
+def with_sizes(plan: Trial, seen: Array) -> Trial:
+    """`seen[group, analysis]` has the controls first. What it lacks takes its planned size."""
+    controls = len(seen) - len(plan.n)
+    sizes = np.array([plan.n_control] * controls + list(plan.n))
+    for j in range(sizes.shape[1]):
+        sizes[:, j] = np.maximum(sizes[:, j], 1.02 * sizes[:, j - 1] if j else 0)
+        if j < seen.shape[1]:
+            sizes[:, j] = np.where(np.isnan(seen[:, j]), sizes[:, j], seen[:, j])
+    if np.array_equal(sizes, [plan.n_control] * controls + list(plan.n)):
+        return plan
+    if controls > 1:
+        # Only each trial's information matters, so its arm can carry all the variance.
+        sd = np.array(plan.sd)[:, None]
+        arms = sd**2 / (sd**2 / sizes[controls:] + plan.sd_control**2 / sizes[:controls])
+        sizes = np.vstack([1e9 * arms.max(axis=0), arms])
+    control, *rows = map(tuple, sizes.tolist())
+    return replace(plan, n=tuple(rows), n_control=control)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """An error rate, and the planned boundaries that hold it. The plan's effects are zero."""
+
+    rule: Compiled
+    control: Control
+    plan: Trial
+    spends: bool
+
+    def trial(self, sized: Trial, upper: Sequence[float]) -> Trial:
+        lower = tuple(map(min, self.plan.lower[:-1], upper))
+        return replace(sized, upper=tuple(upper), lower=(*lower, upper[-1]))
+
+    def so_far(self, seen: Array) -> Trial:
+        """With the interim boundaries, and none yet at the last analysis."""
+        sized, upper = with_sizes(self.plan, seen), list(self.plan.upper[:-1])
+        if self.spends and sized is not self.plan:
+            level = pairwise_error(self.rule, self.control.counted(self.plan), NEGLIGIBLE).total
+            upper = self.spend(seen, level)
+        return self.trial(sized, [*upper, math.inf])
+
+    def update(self, seen: Array) -> Trial:
+        """The last analysis takes what is left of alpha, if the sizes to come go as planned."""
+        if with_sizes(self.plan, seen) is self.plan:
+            return self.plan
+        trial = self.so_far(seen)
+        futility = self.plan.lower[:-1] if self.rule.futility else "none"
+        control = replace(
+            self.control, boundary="pocock", futility=futility, fixed=(*trial.upper[:-1], None)
+        )
+        try:
+            return find_boundaries(self.rule, trial, control, TOLERANCE)[0]
+        except NoSolution:
+            return trial
+
+    def spend(self, seen: Array, level: float) -> list[float]:
+        """The interim boundaries: each the lowest that keeps every arm within what it may spend."""
+        shape, parameter = read_shape(self.control.boundary)
+        upper: list[float] = []
+        for j, planned in enumerate(self.plan.upper[:-1]):
+            sized, found = with_sizes(self.plan, seen[:, : j + 1]), []
+            for arm in range(len(sized.n)) if planned < math.inf else ():
+                time = min(1.0, sized.information(arm)[j] / self.plan.information(arm)[-1])
+                allowed = SPENDING[shape](time, level, parameter)
+                found.append(self._spending(from_arm(self.rule, sized, arm), upper, allowed))
+            upper.append(max(found, default=math.inf))
+        return upper
+
+    def _spending(self, sized: Trial, upper: list[float], allowed: float) -> float:
+        def spent(u: float) -> float:
+            tops = [*upper, u, *[math.inf] * (self.rule.analyses - len(upper) - 1)]
+            trial = self.control.counted(self.trial(sized, tops))
+            return self.rule.integrator.chances(("pwer",), trial, NEGLIGIBLE / 100, False).total
+
+        left = allowed - spent(math.inf)
+        if not upper or left < NEGLIGIBLE:
+            return -probit(left) if left > 0 else math.inf
+        try:
+            return solve_level(spent, allowed, pwer_tolerance(self.rule, left), -probit(left))
+        except NoSolution:
+            return -probit(left)
+
+    def error(self, trial: Trial, worst: WorstCase | None) -> float:
+        counted = self.control.counted(trial)
+        if worst is None:
+            return pairwise_error(self.rule, counted, 1e-9, False).total
+        at_worst = replace(counted if worst.ignores_futility else trial, effects=worst.effects)
+        return max(
+            familywise_error(self.rule, one, TOLERANCE, False).total for one in {counted, at_worst}
+        )
+
+    def worst(self, trial: Trial) -> WorstCase | None:
+        if self.control.error_rate == "pwer":
+            return None
+        return worst_case(
+            self.rule, trial, max(TOLERANCE, self.rule.integrator.finest), self.control.binding
+        )
+
+    def repeated_p(
+        self, used: Trial, worst: WorstCase | None, seen: Array, j: int, z: float
+    ) -> float | None:
+        """The level at which the boundary at analysis j, from 0, would just have been z."""
+        if not 0 < used.upper[j] < math.inf:
+            return None
+        if z <= 0:
+            return LARGEST_P
+        if self.spends and worst is None:
+            found = self._spending_p(seen, j, z)
+        else:
+            found = self.error(self.trial(used, [u * z / used.upper[j] for u in used.upper]), worst)
+        # Rounding in the searches must not put it on the wrong side of the decision.
+        alpha = self.control.alpha
+        return (
+            min(found, alpha)
+            if z > used.upper[j]
+            else min(max(found, alpha * (1 + 1e-9)), LARGEST_P)
+        )
+
+    def _spending_p(self, seen: Array, j: int, z: float) -> float:
+        def excess(c: float) -> float:
+            level = math.erfc(c / math.sqrt(2)) / 2
+            upper = self.spend(seen, level)
+            if j < len(upper):
+                return min(upper[j], 50.0) - z
+            return (
+                probit(self.error(self.trial(with_sizes(self.plan, seen), [*upper, z]), None)) + c
+            )
+
+        low, high = 0.0, 6.0
+        c = (
+            low
+            if excess(low) > 0
+            else high
+            if excess(high) < 0
+            else brentq(excess, low, high, xtol=1e-6)
+        )
+        return math.erfc(c / math.sqrt(2)) / 2
+
+    def without_futility(self, rule: Compiled, error_rate: str) -> "Scheme":
+        """Boundaries of the same form that hold another error rate, whichever arms are dropped."""
+        control = replace(
+            self.control, error_rate=error_rate, futility="none", binding=True, fixed=()
+        )
+        other = Scheme(
+            replace(rule, futility=False), control, self.plan.ignoring_futility(), self.spends
+        )
+        if self.spends:
+            return replace(
+                other, plan=find_boundaries(other.rule, other.plan, control, TOLERANCE)[0]
+            )
+        form: Numbers = tuple(max(u, 0.1) for u in self.plan.upper)
+        last = [1.0, *(u for u in form if u < math.inf)][-1]
+
+        def at(c: float) -> Trial:
+            return other.trial(other.plan, [u * max(c, 1e-3) / last for u in form])
+
+        worst = None if error_rate == "pwer" else WorstCase(0.0, self.plan.effects)
+        c = solve_level(lambda c: other.error(at(c), worst), control.alpha, 1e-9, last)
+        return replace(other, plan=at(c))
+
+
+class AnyCrossing:
+    """In place of a rule's FWER, the chance that any arm ever crosses when none is dropped."""
+
+    def __init__(self, arms: int, analyses: int, one_arm: Integrator) -> None:
+        below = (
+            intersection(range(1, arms + 1), partial(B, analysis=j + 1)) for j in range(analyses)
+        )
+        self.never, self.one_arm = load_events({"never": all_of(below)}), one_arm
+        self.finest, self.finest_pairwise = 1e-8, one_arm.finest_pairwise
+
+    def has(self, event: str) -> bool:
+        return event.startswith(("pwer", "fwer"))
+
+    def chances(
+        self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
+    ) -> Estimate:
+        if events == ("pwer",):
+            return self.one_arm.chances(events, trial, tolerance, checked)
+        found = self.never.chances(("never",), trial, tolerance, checked)
+        return Estimate({"fwer": 1 - found.total}, found.error)

@@ -1,0 +1,1 @@
+"""Read a trial's data, however it was saved."""

@@ -1,0 +1,116 @@
+import datetime
+import re
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import dtlc
+from support import POPTARTS, ROOT, cli
+
+PATIENTS = ROOT / "examples" / "poptarts_made_up_1.csv"
+NORMAL = {"arms": ["Доза", "B"], "n": 4, "effect": 0.5}
+PLAIN = "arm,stage,n,mean\ncontrol,1,4,0.25\nДоза,1,4,1.5\nB,1,5,-0.5\n"
+SURVIVAL = {"arms": 1, "n": 2, "hazard_ratio": 0.5}
+
+
+def analysed(folder, content, plan=NORMAL):
+    (path := folder / "data.csv").write_bytes(
+        content.encode() if isinstance(content, str) else content
+    )
+    return dtlc.analyse(None, path, **plan)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1251")),
+        PLAIN.replace("\n", "\r"),
+        PLAIN.replace(",", "\t").upper(),
+        "sep=;\n" + PLAIN.replace(",", ";").replace(".", ","),
+        re.sub(r"(-?\d)\.(\d+)", r'"\1,\2"', PLAIN).replace("-", "−"),
+        "My trial, 2026\n\n" + PLAIN.replace("\n", ",x\n,,,,\n\n"),
+        PLAIN.replace("Доза", "Arm 1").replace("B", " 2 ").replace(",1,", ",Stage 1,"),
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(content, tmp_path):
+    assert analysed(tmp_path, content).z == analysed(tmp_path, PLAIN).z
+
+
+def test_patients_rows_read_the_same_from_a_file_a_workbook_and_a_frame(tmp_path):
+    found = dtlc.analyse(POPTARTS, PATIENTS)
+    assert (found.n, found.missing) == ([209, 204, 207, 203], [1, 0, 0, 1])
+    assert "The outcome yes was taken as the event" in found.notes[0]
+    frame = pd.read_csv(PATIENTS, skiprows=1)
+    frame["outcome"] = frame["outcome"].map({"yes": True, "no": False})
+    frame.to_excel(tmp_path / "data.xlsx", startrow=2, index=False)
+    for data in (frame, frame.convert_dtypes(), tmp_path / "data.xlsx"):
+        other = dtlc.analyse(POPTARTS, data)
+        assert (other.z, other.missing) == (found.z, found.missing)
+
+
+def test_usual_spellings_of_dates_agree(tmp_path):
+    days = [datetime.date(2025, 1, 2) + datetime.timedelta(9 * i) for i in range(6)]
+    last, book = datetime.date(2026, 3, 4), openpyxl.Workbook()
+    rows = [("arm", "entry", "time (days)", "event", "Analysis date")]
+    rows += [(i % 2, day, 40 * i + 5, int(i != 2), last) for i, day in enumerate(days)]
+    for row in rows:
+        book.active.append(row)
+    book.save(tmp_path / "data.xlsx")
+    plan = SURVIVAL | {"n": 3}
+    expected = dtlc.analyse(None, tmp_path / "data.xlsx", **plan).z
+    for form in ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d%b%Y", "%B %d %Y", "%Y%m%d"):
+        cells = (
+            [c.strftime(form) if isinstance(c, datetime.date) else str(c) for c in row]
+            for row in rows
+        )
+        assert analysed(tmp_path, "\n".join(map(",".join, cells)), plan).z == expected
+
+
+BINARY = {"arms": 1, "stages": 2, "n": 40, "control_rate": 0.3, "rate": 0.6}
+SUMS = "arm,stage,n,events\ncontrol,1,40,12\n"
+DATED = "arm,entry,time,event,date\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "plan", "message"),
+    [
+        ("", BINARY, "no header with the columns arm and stage"),
+        (SUMS + "placebo,1,40,3", BINARY, "row 3: arm = placebo is an unknown arm.*set control"),
+        (SUMS + "\n1,1,40,41", BINARY, "row 4: there are more events"),
+        (SUMS + "1,1,40,2.5", BINARY, "row 3: events = 2.5 must be a whole"),
+        (SUMS + "1,1,,3", BINARY, "row 3: n is missing"),
+        (SUMS + "1,3,40,3", BINARY, "row 3: stage = 3 is past"),
+        (SUMS + "1,1,40,3\n1,1,40,3", BINARY, "row 4: the group and stage is repeated from row 3"),
+        (SUMS + "1,1,40,9\ncontrol,2,81,25\n1,2,79,20", BINARY, "row 4: n = 81 looks cumulative"),
+        (SUMS + "1,1,40,9\n1,2,40,9", BINARY, "control has no outcomes in stage 2"),
+        (SUMS, BINARY, "Arm 1 has no outcomes in stage 1"),
+        (PLAIN, BINARY, "give one of these sets of columns"),
+        (PLAIN.replace(".", ","), NORMAL, "row 2: it has more cells than the header"),
+        (
+            "id,arm,stage,outcome\n7,0,1,1\n8,1,1,0\n7,1,1,0",
+            BINARY,
+            "row 4: the patient id 7 is repeated",
+        ),
+        ("arm,stage,outcome\n0,1,1\n1,1,2", BINARY, "row 3: outcome = 2 is not yes or no"),
+        ("arm,stage,estimate,se\n1,1,.2,.4\n1,2,.2,.5", BINARY, "row 3: se = 0.5 is no smaller"),
+        ("arm,stage,estimate,se\n1,1,.2,.01", BINARY, "give log odds ratios"),
+        (
+            DATED + "0,03/04/2025,2,1,2026-01-01",
+            SURVIVAL,
+            "row 2: .*day and month that could be swapped",
+        ),
+        (DATED + "0,March 2025,2,1,2026-01-01", SURVIVAL, "not a whole date"),
+        (DATED + "0,2025-01-01,300,1,2026-01-01", SURVIVAL, "time_days"),
+        (DATED + "0,5,3,1,1", SURVIVAL, "in place of a stage's number"),
+        (b"PK\x03\x04broken", BINARY, "not a whole, unlocked workbook"),
+    ],
+)
+def test_what_is_ambiguous_or_impossible_names_its_row_and_cause(content, plan, message, tmp_path):
+    with pytest.raises(dtlc.DtlcError, match=message):
+        analysed(tmp_path, content, plan)
+
+
+def test_the_data_are_never_written_over(tmp_path):
+    (path := tmp_path / "data.csv").write_bytes(PATIENTS.read_bytes())
+    assert "is the input file" in cli("analyse", POPTARTS, path, "--csv", path).stderr
