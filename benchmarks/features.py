@@ -33,13 +33,21 @@ def exact(flags: str, repeats: int = 1) -> tuple[float, str]:
 def run(baseline: float) -> Iterator[str]:
     """`baseline` is the seconds of one evaluation for K = 5 by the paper's method."""
     yield "| Work | Time | Memory | Held against | Ratio |\n" + "|---" * 5 + "|"
+    start = command("design --arms 1 --effect 1", 5)[0]
     for name, flags in AGAINST_RECTANGLES.items():
         (ours, cells), (theirs, *_) = exact(flags), command(f"{flags} --method rectangles")
-        yield row(name, cells, "rectangles, at 2e-5", f"1/{theirs / ours:.1f}")
+        work = (theirs - start) / (ours - start)
+        yield row(
+            name,
+            cells,
+            "rectangles, at 2e-5",
+            f"1/{theirs / ours:.1f}; 1/{work:.0f} after start-up",
+        )
     for name, flags in ALONE.items():
         yield row(name, exact(flags)[1], "", "")
     yield from on_patients(baseline)
     yield from survival()
+    yield from optimising(baseline)
 
 
 def on_patients(baseline: float) -> Iterator[str]:
@@ -75,4 +83,19 @@ def survival() -> Iterator[str]:
             f"{spent:.2f} s | {memory:.0f} MB",
             name,
             ratio,
+        )
+
+
+def optimising(baseline: float) -> Iterator[str]:
+    design = command(f"design {POPTARTS}", 5)[0]
+    for name, flags, other, theirs in (
+        ("POPTARTS", POPTARTS, "`design`", design),
+        ("five arms", f"--arms 5 {NORMAL}", "baseline, K = 5", baseline),
+    ):
+        spent, memory, _ = command(f"optimise {flags} --stages 3", 3)
+        yield row(
+            f"Optimise {name} in three stages",
+            f"{spent:.2f} s | {memory:.0f} MB",
+            other,
+            f"{spent / theirs:.2f}",
         )

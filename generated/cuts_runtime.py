@@ -16,14 +16,13 @@ from functools import cache, cached_property, lru_cache
 from inspect import signature
 from itertools import accumulate, combinations, pairwise, repeat
 from math import comb
-from numbers import Real
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 from scipy.special import ndtr, ndtri, roots_legendre, sici
-
 
 # --------------------------------------------------------------------------------------------------
 # The one error class, of dtlc and of the programs that it writes.
@@ -226,6 +225,7 @@ class Stage(NamedTuple):
     arms: int
     balance: float
     """About twice the smaller side, when a term splits the arms in two."""
+    keeps_mixed: bool = False
 
 
 @lru_cache(maxsize=256)
@@ -255,7 +255,10 @@ def bind(
                         work[link][product] += weight
         arms = max(sum(state.arms) for state in states)
         evenest = max(balance(piece) for step in plan.analyses[j].steps for piece in step.terms)
-        stages.append(Stage(tidied(finish, states), tidied(carry, states), arms, evenest))
+        is_paired = any(link.keep and is_mixed(link.keep) for link in carry)
+        stages.append(
+            Stage(tidied(finish, states), tidied(carry, states), arms, evenest, is_paired)
+        )
         targets = (product.target for group in stages[-1].carry.values() for product in group)
         states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
     return start, stages
@@ -476,7 +479,8 @@ class Children:
                 weights = control * (level[:, :, None] if self.is_paired else level)
                 weights = weights.reshape(len(control), -1)
             self._merge(self.branches.setdefault(target, []), Branch(weights, control, table))
-            self.bounds[target] = self.bounds.get(target, 0.0) + np.abs(weights * size)
+            bound = np.abs(weights) if table is None else np.abs(weights) * size
+            self.bounds[target] = self.bounds[target] + bound if target in self.bounds else bound
 
     @staticmethod
     def _merge(branches: list[Branch], new: Branch) -> None:
@@ -514,17 +518,21 @@ class Children:
 
     def control(self, state: State, node: Indices, place: Indices, move: Array) -> Array:
         """g[child, c] for one state, after the control's next stage."""
-        parts = []
+        density, points, cell = None, None, node * next(iter(self.bounds.values())).shape[1] + place
         for weights, control, table in self.branches[state]:
-            if table is not None:
+            if table is None:
+                points = weights.take(cell)
+            else:
                 part = control.take(node, axis=0)
                 part *= table.take(place, axis=0)
-                part = part @ move
-            else:
-                part = move.take(self.point(place), axis=0)
-            part *= weights[node, place][:, None]
-            parts.append(part)
-        return sum(parts[1:], start=parts[0])
+                part *= weights.take(cell)[:, None]
+                density = part if density is None else density + part
+        if density is None:
+            assert points is not None
+            return np.asarray(move.take(self.point(place), axis=0) * points[:, None])
+        if points is not None:
+            density[np.arange(len(node)), self.point(place)] += points
+        return np.asarray(density @ move)
 
     def point(self, place: Indices) -> Indices:
         if self.axis.control_of is not None and LEVEL in self.keep:
@@ -534,11 +542,9 @@ class Children:
 
 def worth_keeping(sizes: Array, budget: float) -> Indices:
     """The places of all but the smallest sizes, which together stay within the budget."""
-    ordered = np.sort(sizes[sizes <= budget])
+    ordered = np.sort(sizes)
     dropped = int(ordered.cumsum().searchsorted(budget, side="right"))
-    if dropped == len(ordered):
-        return np.flatnonzero(sizes > budget)
-    return np.flatnonzero(sizes >= ordered[dropped])
+    return (sizes >= (ordered[dropped] if dropped < len(ordered) else np.inf)).nonzero()[0]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -552,12 +558,13 @@ def worth_keeping(sizes: Array, budget: float) -> Indices:
 
 Nodes = tuple[Array, dict[State, Array]]
 """The arms' densities f[kind, node, x], and the control's g[state][node, c]."""
-PANEL = 32
+PANEL = 16
 PROBE_SPREAD = (1.5, 5.0)
 """The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
 NOISE = 2e-14
 SPARE_PROBES = 10
 """This many probes in a row must agree that the skeleton is complete."""
+TRIANGLE, IDENTITY = np.triu(np.ones((SPARE_PROBES, SPARE_PROBES))), np.eye(SPARE_PROBES)
 
 
 def typical_rank(accuracy: float) -> float:
@@ -579,6 +586,9 @@ def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
     if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
         return f, g
     found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
+    if len(found) == 1:
+        ((state, (chosen, density)),) = found.items()
+        return f.take(chosen, axis=1), {state: density}
     kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
     merged = {}
     for state, (chosen, density) in found.items():
@@ -590,58 +600,53 @@ def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
 def skeleton(
     f: Array, g: Array, state: State, values: Array, accuracy: float
 ) -> tuple[NDArray[np.intp], Array]:
-    """Gaussian elimination with pivoting, a panel of probes at a time, until nothing is left.
-
-    It is written out, not taken from LAPACK, because the rank is unknown until it stops.
-    """
+    """Gaussian elimination with pivoting on the probes, with more of them until some are spare."""
     weights = np.abs(g).sum(axis=1)
-    nodes = np.flatnonzero(weights)
-    f, g, weights = f[:, nodes], g[nodes], weights[nodes]
-    masses = np.abs(f).sum(axis=2) ** np.array(state.arms)[:, None]
-    accuracy = max(accuracy, NOISE * float(weights @ masses.prod(axis=0)))
-    # rows[k] interpolates: it is 1 at the k-th chosen node, and 0 at the other chosen ones.
-    rows = np.empty((0, len(nodes)))
-    chosen: list[int] = []
-    spare = panel = 0
-    while spare < SPARE_PROBES and len(chosen) < len(nodes):
-        if len(chosen) > max(4 * PANEL, len(nodes) / 2):
-            return nodes, g
-        left = probe(f, state, values, panel := panel + 1)
-        left *= weights
-        left -= left[:, chosen] @ rows
-        # Rounding must not let a node be chosen twice.
-        left[:, chosen] = 0
-        new: list[int] = []
-        inverse = np.eye(PANEL)
-        for row in left:
-            rank = len(new)
-            row -= (row.take(new) @ inverse[:rank, :rank]) @ left[:rank]
-            row[new] = 0
-            size = np.abs(row)
-            pivot = int(size.argmax())
-            spare = spare + 1 if size[pivot] <= accuracy and size.sum() <= accuracy else 0
-            if spare == SPARE_PROBES:
-                break
-            if not spare:
-                np.divide(row, row[pivot], out=left[rank])
-                # The panel's rows are triangular at its pivots; this extends that matrix's inverse.
-                inverse[:rank, rank] = -inverse[:rank, :rank] @ left[:rank, pivot]
-                new.append(pivot)
-        fresh = inverse[: len(new), : len(new)] @ left[: len(new)]
-        rows = np.concatenate([rows - rows[:, new] @ fresh, fresh])
-        chosen += new
-    return nodes[chosen], weights[chosen, None] * (rows @ (g / weights[:, None]))
-
-
-def probe(f: Array, state: State, values: Array, panel: int) -> Array:
-    """sketch[probe, node]: a product over the arms of the mean of a random wave."""
+    if len(nodes := np.flatnonzero(weights)) < len(weights):
+        f, g, weights = f[:, nodes], g[nodes], weights[nodes]
     kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
-    frequencies, phases = waves(len(kinds), panel)
+    accuracy = max(accuracy, NOISE * float(weights @ np.abs(f.sum(axis=2))[kinds].prod(axis=0)))
+    sketch, panels = np.empty((0, len(nodes))), math.ceil(0.55 * typical_rank(accuracy) / PANEL)
+    while PANEL * panels <= max(8 * PANEL, len(nodes) / 2) and PANEL * panels < len(nodes):
+        more = probe(f, kinds, values, range(len(sketch) // PANEL, panels))
+        more *= weights
+        sketch = np.concatenate([sketch, more])
+        factors, swaps, _ = lapack.dgetrf(sketch.T)
+        if (rank := needed_rank(factors, accuracy)) is not None:
+            order = list(range(len(nodes)))
+            for i, other in enumerate(swaps.tolist()):
+                order[i], order[other] = order[other], order[i]
+            # Each other node is a combination of the chosen ones, which take over its density.
+            scaled = g.take(order, axis=0) / weights.take(order)[:, None]
+            handed = factors[rank:, :rank].T @ scaled[rank:]
+            if rank:
+                handed = lapack.dtrtrs(factors[:rank, :rank], handed, lower=1, trans=1, unitdiag=1)[
+                    0
+                ]
+            return nodes[order[:rank]], weights[order[:rank], None] * (scaled[:rank] + handed)
+        panels = math.ceil(1.4 * panels)
+    return nodes, g
+
+
+def needed_rank(factors: Array, accuracy: float) -> int | None:
+    """The fewest pivots that leave next to nothing of the following probes."""
+    large = np.flatnonzero(np.abs(factors.diagonal()) > accuracy / 10)
+    for rank in range(int(large.max(initial=-1)) + 1, factors.shape[1] - SPARE_PROBES + 1, 2):
+        lower = factors[rank:, rank : rank + SPARE_PROBES].copy()
+        upper = lower[:SPARE_PROBES] * TRIANGLE
+        lower[:SPARE_PROBES] += IDENTITY - upper
+        if np.abs(lower @ upper).sum(axis=0).max() <= accuracy:
+            return rank
+    return None
+
+
+def probe(f: Array, kinds: list[int], values: Array, panels: range) -> Array:
+    """sketch[probe, node]: a product over the arms of the mean of a random wave."""
+    frequencies, phases = waves(len(kinds), panels)
+    # Any smooth wave will do, and single precision is many times faster.
+    angles = (frequencies * values[kinds, None] + phases).astype(np.float32)
     means = (
-        wave @ f[kind].T
-        for kind, wave in zip(
-            kinds, np.cos(frequencies * values[kinds, None] + phases), strict=True
-        )
+        wave @ f[kind].T for kind, wave in zip(kinds, np.cos(angles).astype(float), strict=True)
     )
     sketch: Array = next(means)
     for mean in means:
@@ -650,10 +655,10 @@ def probe(f: Array, state: State, values: Array, panel: int) -> Array:
 
 
 @lru_cache(maxsize=512)
-def waves(arms: int, panel: int) -> tuple[Array, Array]:
-    random = np.random.default_rng(panel)
-    frequencies, phases = random.standard_normal((2, arms, PANEL, 1)) / math.sqrt(arms)
-    return frequencies * random.uniform(*PROBE_SPREAD, (PANEL, 1)), phases
+def waves(arms: int, panels: range) -> tuple[Array, Array]:
+    random, count = np.random.default_rng(panels.start), PANEL * len(panels)
+    frequencies, phases = random.standard_normal((2, arms, count, 1)) / math.sqrt(arms)
+    return frequencies * random.uniform(*PROBE_SPREAD, (count, 1)), phases
 
 
 # --------------------------------------------------------------------------------------------------
@@ -737,7 +742,10 @@ class Trial:
 
     def with_arms(self, arms: Sequence[int]) -> "Trial":
         """The same trial with only these arms (counted from 0), in this order."""
-        n, effects, sd = zip(*(self.traits(k) for k in arms), strict=True)
+        return self.with_traits(map(self.traits, arms))
+
+    def with_traits(self, traits: Iterable[tuple[Numbers, float, float]]) -> "Trial":
+        n, effects, sd = zip(*traits, strict=True)
         return Trial(
             n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control, self.swapped
         )
@@ -801,7 +809,12 @@ class Compiled:
         return self.arms if self.separate else 1
 
     def family(self, name: str) -> tuple[str, ...]:
-        return tuple(f"{name}{j}" for j in range(1, self.analyses + 1))
+        return numbered(name, self.analyses)
+
+
+@cache
+def numbered(family: str, analyses: int) -> tuple[str, ...]:
+    return tuple(f"{family}{j}" for j in range(1, analyses + 1))
 
 
 def split_name(event: str) -> tuple[str, str]:
@@ -845,7 +858,7 @@ def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
 
 
 def read_boundary(name: str, values: Any, count: int, absent: float) -> Numbers:
-    if isinstance(values, Iterable) and not isinstance(values, str):
+    if hasattr(values, "__iter__") and not isinstance(values, str):
         values = [absent if value is None else value for value in values]
     rule = f"numbers, or {absent} for no boundary"
     return read_numbers(name, values, count, lambda x: abs(x) < 1e6 or x == absent, rule)
@@ -855,18 +868,19 @@ def read_trial(
     arms: int, analyses: int, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
-    if isinstance(n, Iterable) and len(n := list(n)) == arms and isinstance(n[0], Iterable):
+    if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
         sizes = tuple(read_sizes("n", row, analyses) for row in n)
     else:
         sizes = (read_sizes("n", n, analyses),) * arms
-    spread = [sd] * (arms + 1) if isinstance(sd, Real) else sd
+    spread = [sd] * (arms + 1) if not hasattr(sd, "__iter__") else sd
     sds = read_numbers("sd", spread, arms + 1, is_positive, "above 0")
     tops = read_boundary("upper", upper, analyses, math.inf)
-    if lower is None:
-        lower = [-math.inf] * analyses
-    elif isinstance(lower, Iterable) and len(lower := list(lower)) == analyses - 1:
+    if isinstance(lower, Iterable) and len(lower := list(lower)) == analyses - 1:
         lower = [*lower, -math.inf]
-    bottoms = read_boundary("lower", lower, analyses, -math.inf)
+    if lower is None:
+        bottoms = (-math.inf,) * analyses
+    else:
+        bottoms = read_boundary("lower", lower, analyses, -math.inf)
     if any(bottom > top for bottom, top in zip(bottoms, tops, strict=True)):
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
@@ -905,7 +919,7 @@ class Tables(NamedTuple):
 class Look(NamedTuple):
     """An analysis in standard errors. `control` is the standard deviation of the boundary."""
 
-    centres: Numbers
+    centres: list[float]
     control: float
     gaps: dict[str, float]
     """How far each point lies above the control's place on the lattice."""
@@ -920,18 +934,20 @@ def standardise(
     looks = []
     for j, precision in enumerate(information):
         ratio = 0.0 if control is None else math.sqrt(precision / control[j])
-        spread = math.hypot(1, ratio)
-        means = [effect * math.sqrt(precision) for effect in effects]
-        origin = upper[j] * spread if upper[j] < math.inf else min(max(means), 1e6)
-        gaps = {UPPER: upper[j] * spread - origin, LOWER: lower[j] * spread - origin}
+        spread, root = math.hypot(1, ratio), math.sqrt(precision)
+        top = upper[j] * spread
+        origin = top if top < math.inf else min(max(effects) * root, 1e6)
+        gaps = {
+            BOTTOM: -math.inf,
+            LOWER: lower[j] * spread - origin,
+            UPPER: top - origin,
+            LEVEL: 0.0,
+            TOP: math.inf,
+        }
+        rho = math.sqrt(information[j - 1]) / root if j else 0.0
+        rho_control = math.sqrt(control[j - 1] / control[j]) if j and control else 0.0
         looks.append(
-            Look(
-                centres=tuple(mean - origin for mean in means),
-                control=ratio,
-                gaps={BOTTOM: -math.inf, LEVEL: 0.0, TOP: math.inf, **gaps},
-                rho=math.sqrt(information[j - 1] / precision) if j else 0.0,
-                rho_control=math.sqrt(control[j - 1] / control[j]) if j and control else 0.0,
-            )
+            Look([effect * root - origin for effect in effects], ratio, gaps, rho, rho_control)
         )
     return looks
 
@@ -951,6 +967,24 @@ def innovation(rho: float) -> float:
 @lru_cache(maxsize=32)
 def points_of(runs: Runs) -> Array:
     return np.concatenate([np.arange(*run, dtype=float) for run in runs])
+
+
+@lru_cache(maxsize=256)
+def joined_runs(spans: Runs) -> tuple[Runs, int]:
+    """The spans as disjoint runs that start from 0, and the point at which they did start."""
+    runs: list[tuple[int, int]] = []
+    for first, last in sorted(spans):
+        if runs and first <= runs[-1][1]:
+            runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
+        else:
+            runs.append((first, last))
+    check_points(sum(last - first for first, last in runs))
+    return tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs), runs[0][0]
+
+
+@lru_cache(maxsize=256)
+def stepped(runs: Runs, shift: int, step: float) -> Array:
+    return (points_of(runs) + shift) * step
 
 
 def step_table(runs: Runs, shift: float) -> Array:
@@ -985,29 +1019,17 @@ class Lattice:
             raise DtlcError("The effects are too many standard errors from zero: check sd and n.")
         reach, control_reach = math.ceil(radius / step), math.ceil(radius * look.control / step)
         nearest = [round(centre / step) for centre in look.centres]
-        spans = [(i - reach, i + reach + 1) for i in nearest]
-        runs: list[tuple[int, int]] = []
-        for first, last in sorted([*spans, (-control_reach, control_reach + 1)]):
-            if runs and first <= runs[-1][1]:
-                runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
-            else:
-                runs.append((first, last))
-        self.levels = sum(last - first for first, last in runs)
-        check_points(self.levels)
-        self.runs = tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs)
+        runs = [(-control_reach, control_reach + 1), *[(i - reach, i + reach + 1) for i in nearest]]
+        self.runs, first = joined_runs(tuple(runs))
+        self.levels = len(points := points_of(self.runs))
         # Standardised values, a row per kind of arm and a last one for the control. Whole steps
         # are taken off first, so that a large effect costs no digits. A fixed boundary is a
         # control so narrow that all its mass falls on one point.
         self.scale = look.control or step / 64
-        scales = [(1.0, centre) for centre in look.centres] + [(self.scale, 0.0)]
-        rows = [
-            (runs[0][0] - i, step / scale, i * step - centre)
-            for i, (scale, centre) in zip([*nearest, 0], scales, strict=True)
-        ]
-        shift, stride, offset = np.array(rows).T[:, :, None]
-        self.values: Array = points_of(self.runs) + shift
-        self.values *= stride
-        self.values += offset
+        self.values: Array = np.empty((len(nearest) + 1, self.levels))
+        for row, i, centre in zip(self.values, nearest, look.centres, strict=False):
+            np.add(stepped(self.runs, first - i, step), i * step - centre, out=row)
+        np.multiply(points + first, step / self.scale, out=self.values[-1])
 
     def start(self) -> tuple[Array, Array]:
         masses: Array = np.exp(-0.5 * np.minimum(self.values**2, 200))
@@ -1052,13 +1074,11 @@ class Lattice:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
         after = self.after
         spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
-        lead = np.subtract.outer(
-            after.rho / spread * self.values[kind],
-            after.rho_control * after.control / spread * self.values[-1],
-        )
-        low, high = ((after.centres[kind] - after.gaps[point]) / spread for point in window)
-        chance: Array = ndtr(lead + low)
-        return chance if high == -math.inf else chance - ndtr(lead + high)
+        arm = after.rho / spread * self.values[kind, :, None]
+        control = after.rho_control * after.control / spread * self.values[-1]
+        low, high = [(after.centres[kind] - after.gaps[point]) / spread for point in window]
+        chance: Array = ndtr(arm - (control - low))
+        return chance if high == -math.inf else chance - ndtr(arm - (control - high))
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1070,40 +1090,53 @@ class Lattice:
 # steps that random hard cases needed; the accuracy benchmark checks them on fresh cases.
 
 
+Shape = tuple[float, float, float]
+"""A look's control, rho and rho_control."""
 PRUNED_SHARE = 0.4
 COARSEST = 2e-5
 """Coarser lattices would save little, and their errors are erratic."""
 
 
+@lru_cache(maxsize=256)
 def choose_radius(arms: int, analyses: int, aim: float) -> float:
     return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
 
 
 def choose_steps(looks: list[Look], stages: list[Stage], aim: float) -> list[float]:
     digits = math.log((len(stages) + 1) / aim)
-    following = [*looks[1:], looks[0]]  # The first look's rho is 0, which suits "nothing follows".
+    # The first look's rho is 0, which suits "nothing follows".
+    shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
     return [
-        math.pi / math.sqrt(squared_frequency(look, after, stage, digits))
-        for look, after, stage in zip(looks, following, stages, strict=False)
+        choose_step(shape, after, stage.arms, stage.balance, digits)
+        for shape, after, stage in zip(shapes, [*shapes[1:], shapes[0]], stages, strict=False)
     ]
 
 
-def squared_frequency(look: Look, after: Look, stage: Stage, digits: float) -> float:
+@lru_cache(maxsize=1024)
+def choose_step(shape: Shape, after: Shape, arms: int, balance: float, digits: float) -> float:
+    """Trials of the same proportions share their steps, and with them most of their tables."""
+    return math.pi / math.sqrt(squared_frequency(shape, after, arms, balance, digits))
+
+
+def squared_frequency(
+    shape: Shape, after: Shape, arms: int, balance: float, digits: float
+) -> float:
     """(π / step)² for an error of exp(-digits)."""
-    last, coming = closeness(look.rho), closeness(after.rho)
-    if not look.control:
+    (control, rho, rho_control), (_, next_rho, next_rho_control) = shape, after
+    last, coming = closeness(rho), closeness(next_rho)
+    if not control:
         # A lone arm's lattice is cheap, and takes the worst case of the theory.
         return 2 * digits * (1 + last + coming)
-    narrow = look.control**-2
-    control_last = narrow * closeness(look.rho_control)
-    control_coming = narrow * closeness(after.rho_control)
+    narrow = control**-2
+    control_last = narrow * closeness(rho_control)
+    control_coming = narrow * closeness(next_rho_control)
     # Below this the trapezoid rule would not even keep the mass that it moves.
     least = 0.5 * (digits + 2) * max(1 + last + coming, narrow + control_last + control_coming)
     fitted = (
         0.14 * digits
-        + (0.44 * digits - 1.61) * (look.rho == 0)
-        + (1.52 * digits - 6.82) * math.log(max(2, stage.arms))
-        + 0.56 * digits * max(0, stage.balance - 3)
+        + (0.44 * digits - 1.61) * (rho == 0)
+        + (1.52 * digits - 6.82) * math.log(max(2, arms))
+        + 0.56 * digits * max(0, balance - 3)
         + (0.63 * digits - 4.35) * last
         + (0.10 * digits - 0.57) * max(0, last - 3)
         + (0.39 * digits - 3.15) * coming
@@ -1506,9 +1539,7 @@ class Walk:
     ) -> Iterator[tuple[Nodes, float]]:
         """The children at the next analysis, in chunks, each with its share of the budget."""
         count, width = masses.f.shape[1], self.axes[j].levels
-        if self.axes[j].control_of is None and any(
-            is_mixed(link.keep or ANYWHERE) for link in self.stages[j].carry
-        ):
+        if count > 1 and self.axes[j].control_of is None and self.stages[j].keeps_mixed:
             width *= len(self.moves[j][1])
         if count > 1 and count * width > MOST_CHILDREN:
             for half in (slice(count // 2), slice(count // 2, count)):
@@ -1588,16 +1619,13 @@ class Cuts:
         arms = [arm - 1 for arm in plan.named + plan.pool]
         traits = list(map(trial.traits, arms))
         distinct = list(dict.fromkeys(traits))
-        one_of_each = trial.with_arms([arms[traits.index(kind)] for kind in distinct])
+        one_of_each = trial.with_traits(distinct)
         start, stages = bind(
             plan,
             events,
             tuple(map(distinct.index, traits)),
             tuple(map(one_of_each.is_null, range(len(distinct)))),
-            tuple(
-                (a == -math.inf, b == math.inf)
-                for a, b in zip(trial.lower, trial.upper, strict=True)
-            ),
+            tuple(zip(map(math.isinf, trial.lower), map(math.isinf, trial.upper), strict=True)),
         )
         scale = self.scale(one_of_each, len(arms))
 
@@ -1690,7 +1718,7 @@ def extreme(
     tolerance: float,
     checked: bool,
 ) -> tuple[Estimate, int]:
-    """The arm whose trial has the highest total, or with a sign of -1 the lowest, and that total."""
+    """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
     def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
         return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
@@ -1759,12 +1787,14 @@ class Ending(NamedTuple):
     """[arm][stage]: the chance that the arm takes part."""
 
 
-def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False) -> Ending:
+def stopping(
+    rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False, checked: bool = True
+) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
     max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
-        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms)
+        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in trials), strict=True)
         size = sum(
             chance * (n + n0)
@@ -1774,7 +1804,7 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = 
         error = sum(one.error for one in trials)
         stays = [still_running(list(one.values.values())) for one in trials]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
-    found = rule.integrator.chances(psi, trial, tolerance)
+    found = rule.integrator.chances(psi, trial, tolerance, checked)
     stop, error = list(found.values.values()), found.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
@@ -1789,7 +1819,7 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = 
     else:
         is_rough = rough_size and not trial.has_equal_arms and tolerance < SCREENING
         arms = for_each_arm(
-            rule, present, trial, SCREENING if is_rough else tolerance, not is_rough
+            rule, present, trial, SCREENING if is_rough else tolerance, checked and not is_rough
         )
         recruiting = [list(arm.values.values()) for arm in arms]
         size_error = max(error, *(arm.error for arm in arms))
@@ -2449,7 +2479,8 @@ def worst_power(
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     trials = {}
     for arm in dict.fromkeys(distinct_arms(null)):
-        trial = replace(null, effects=least_favourable(rule.arms, arm, effect, uninteresting))
+        effects = least_favourable(rule.arms, arm, effect, uninteresting)
+        trial = null.with_traits(zip(null.n, effects, null.sd, strict=True))
         trials[arm] = from_arm(rule, trial, arm)
     return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
 

@@ -15,7 +15,6 @@ from functools import cache
 from inspect import signature
 from itertools import accumulate, combinations, pairwise, product
 from math import comb, prod
-from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -23,7 +22,6 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
-
 
 # --------------------------------------------------------------------------------------------------
 # The one error class, of dtlc and of the programs that it writes.
@@ -86,7 +84,10 @@ class Trial:
 
     def with_arms(self, arms: Sequence[int]) -> "Trial":
         """The same trial with only these arms (counted from 0), in this order."""
-        n, effects, sd = zip(*(self.traits(k) for k in arms), strict=True)
+        return self.with_traits(map(self.traits, arms))
+
+    def with_traits(self, traits: Iterable[tuple[Numbers, float, float]]) -> "Trial":
+        n, effects, sd = zip(*traits, strict=True)
         return Trial(
             n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control, self.swapped
         )
@@ -150,7 +151,12 @@ class Compiled:
         return self.arms if self.separate else 1
 
     def family(self, name: str) -> tuple[str, ...]:
-        return tuple(f"{name}{j}" for j in range(1, self.analyses + 1))
+        return numbered(name, self.analyses)
+
+
+@cache
+def numbered(family: str, analyses: int) -> tuple[str, ...]:
+    return tuple(f"{family}{j}" for j in range(1, analyses + 1))
 
 
 def split_name(event: str) -> tuple[str, str]:
@@ -185,7 +191,7 @@ def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
 
 
 def read_boundary(name: str, values: Any, count: int, absent: float) -> Numbers:
-    if isinstance(values, Iterable) and not isinstance(values, str):
+    if hasattr(values, "__iter__") and not isinstance(values, str):
         values = [absent if value is None else value for value in values]
     rule = f"numbers, or {absent} for no boundary"
     return read_numbers(name, values, count, lambda x: abs(x) < 1e6 or x == absent, rule)
@@ -195,18 +201,19 @@ def read_trial(
     arms: int, analyses: int, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
-    if isinstance(n, Iterable) and len(n := list(n)) == arms and isinstance(n[0], Iterable):
+    if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
         sizes = tuple(read_sizes("n", row, analyses) for row in n)
     else:
         sizes = (read_sizes("n", n, analyses),) * arms
-    spread = [sd] * (arms + 1) if isinstance(sd, Real) else sd
+    spread = [sd] * (arms + 1) if not hasattr(sd, "__iter__") else sd
     sds = read_numbers("sd", spread, arms + 1, is_positive, "above 0")
     tops = read_boundary("upper", upper, analyses, math.inf)
-    if lower is None:
-        lower = [-math.inf] * analyses
-    elif isinstance(lower, Iterable) and len(lower := list(lower)) == analyses - 1:
+    if isinstance(lower, Iterable) and len(lower := list(lower)) == analyses - 1:
         lower = [*lower, -math.inf]
-    bottoms = read_boundary("lower", lower, analyses, -math.inf)
+    if lower is None:
+        bottoms = (-math.inf,) * analyses
+    else:
+        bottoms = read_boundary("lower", lower, analyses, -math.inf)
     if any(bottom > top for bottom, top in zip(bottoms, tops, strict=True)):
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
@@ -278,7 +285,7 @@ def extreme(
     tolerance: float,
     checked: bool,
 ) -> tuple[Estimate, int]:
-    """The arm whose trial has the highest total, or with a sign of -1 the lowest, and that total."""
+    """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
     def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
         return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
@@ -347,12 +354,14 @@ class Ending(NamedTuple):
     """[arm][stage]: the chance that the arm takes part."""
 
 
-def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False) -> Ending:
+def stopping(
+    rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False, checked: bool = True
+) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
     max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
-        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms)
+        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in trials), strict=True)
         size = sum(
             chance * (n + n0)
@@ -362,7 +371,7 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = 
         error = sum(one.error for one in trials)
         stays = [still_running(list(one.values.values())) for one in trials]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
-    found = rule.integrator.chances(psi, trial, tolerance)
+    found = rule.integrator.chances(psi, trial, tolerance, checked)
     stop, error = list(found.values.values()), found.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
@@ -377,7 +386,7 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = 
     else:
         is_rough = rough_size and not trial.has_equal_arms and tolerance < SCREENING
         arms = for_each_arm(
-            rule, present, trial, SCREENING if is_rough else tolerance, not is_rough
+            rule, present, trial, SCREENING if is_rough else tolerance, checked and not is_rough
         )
         recruiting = [list(arm.values.values()) for arm in arms]
         size_error = max(error, *(arm.error for arm in arms))
@@ -1037,7 +1046,8 @@ def worst_power(
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     trials = {}
     for arm in dict.fromkeys(distinct_arms(null)):
-        trial = replace(null, effects=least_favourable(rule.arms, arm, effect, uninteresting))
+        effects = least_favourable(rule.arms, arm, effect, uninteresting)
+        trial = null.with_traits(zip(null.n, effects, null.sd, strict=True))
         trials[arm] = from_arm(rule, trial, arm)
     return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
 

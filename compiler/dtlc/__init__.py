@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from dtlc.analysis.result import Analysis
     from dtlc.derivation.deriving import Derivation, derive
     from dtlc.driver import Program, compile_event, compile_rule
+    from dtlc.optimising.result import Optimum
+    from dtlc.optimising.searching import optimise, optimize
     from dtlc.planning.comparing import compare
     from dtlc.planning.designing import design
     from dtlc.planning.evaluating import evaluate, simulate
@@ -35,6 +37,8 @@ _HOMES = {
     "analysis.result": ("Analysis",),
     "derivation.deriving": ("Derivation", "derive"),
     "driver": ("Program", "compile_event", "compile_rule"),
+    "optimising.result": ("Optimum",),
+    "optimising.searching": ("optimise", "optimize"),
     "planning.comparing": ("compare",),
     "planning.designing": ("design",),
     "planning.evaluating": ("evaluate", "simulate"),
@@ -49,45 +53,12 @@ _HOMES = {
 }
 
 __all__ = [
-    "A",
-    "Analysis",
-    "B",
-    "C",
-    "Comparison",
-    "Derivation",
-    "Design",
-    "DropTheLoser",
-    "DtlcError",
-    "DtlcWarning",
-    "Evaluation",
-    "Event",
-    "LimitError",
-    "Mams",
-    "Program",
-    "Report",
-    "Rule",
-    "SeparateTrials",
-    "SuperiorityDropTheLoser",
-    "Verification",
-    "__version__",
-    "all_of",
-    "analyse",
-    "analyze",
-    "any_of",
-    "arm_set",
-    "compare",
-    "compile_event",
-    "compile_rule",
-    "derive",
-    "design",
-    "evaluate",
-    "generate",
-    "intersection",
-    "report",
-    "simulate",
-    "union",
-    "union_of_sets",
-    "verify",
+    "A", "Analysis", "B", "C", "Comparison", "Derivation", "Design", "DropTheLoser", "DtlcError",
+    "DtlcWarning", "Evaluation", "Event", "LimitError", "Mams", "Optimum", "Program", "Report",
+    "Rule", "SeparateTrials", "SuperiorityDropTheLoser", "Verification", "__version__", "all_of",
+    "analyse", "analyze", "any_of", "arm_set", "compare", "compile_event", "compile_rule", "derive",
+    "design", "evaluate", "generate", "intersection", "optimise", "optimize", "report", "simulate",
+    "union", "union_of_sets", "verify",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -138,7 +138,8 @@ def test_a_users_rule_decides():
     assert dtlc.analyse(None, data, **PLAN).decision == "stop"
     found = dtlc.analyse(None, data, **PLAN | {"rule": DroppedArmToo})
     assert (found.kept, found.conditional_power[0]["target"] > 0.9) == ([1, 2], True)
-    # Far from every boundary and rival, the history says nothing, and the estimate is the plain one.
+    # Far from every boundary and rival, the history says nothing, and the estimate is the plain
+    # one.
     data += means((), (0, 0.5, 0.4, None))
     assert dtlc.analyse(None, data, **PLAN | {"rule": DroppedArmToo}).unbiased[0] == pytest.approx(
         0.7, abs=1e-3

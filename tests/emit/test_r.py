@@ -60,7 +60,10 @@ def test_r_evaluates_as_python_does(trial, tmp_path):
         f"{vector(ours.upper)}, {vector(effects)}, {vector(trial.get('sd', [1]))}, "
         f"{vector(ours.lower or [])})"
     )
-    shown = "cat(r$stop, t(r$recommend), t(r$reject), r$fwer, r$any_found, r$all_found, r$expected_n / r$max_n)"
+    shown = (
+        "cat(r$stop, t(r$recommend), t(r$reject), r$fwer, r$any_found, r$all_found, "
+        "r$expected_n / r$max_n)"
+    )
     theirs = [
         float(x)
         for x in rscript("-e", f"source('{path.as_posix()}'); r <- {call}; {shown}").split()

@@ -163,7 +163,8 @@ def _shortfalls(spec: Spec, plan: Trial, history: History) -> list[str]:
     if min(shares) < 0.5 or max(shares) > 2:
         share = min(shares) if min(shares) < 0.5 else max(shares)
         return [
-            f"Analysis {done} has {share:.0%} of its planned information: check that these are the right data."
+            f"Analysis {done} has {share:.0%} of its planned information: check that these are "
+            "the right data."
         ]
     return []
 

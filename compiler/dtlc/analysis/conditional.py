@@ -25,7 +25,10 @@ TOLERANCE, PATIENCE, TRIALS, BATCH = 1e-5, 10.0, 400_000, 20_000
 
 
 class Outlook(NamedTuple):
-    """The arms that go on. Tables are [group, analysis] with the control first, over all analyses."""
+    """The arms that go on.
+
+    Tables are [group, analysis] with the control first, over all analyses.
+    """
 
     z: Array
     """[arm, analysis so far]"""
@@ -77,7 +80,10 @@ class Conditioned(Cuts):
 def conditional_power(
     rule: Rule, outlook: Outlook, scenarios: Sequence[Array], seed: int
 ) -> tuple[Array, float]:
-    """[scenario, arm]: the chance of being found superior. Its error is a standard error if simulated."""
+    """[scenario, arm]: the chance of being found superior.
+
+    Its error is a standard error if simulated.
+    """
     done, arms = outlook.done, len(outlook.z)
     control, *new = map(tuple, (outlook.sizes[:, done:] - outlook.sizes[:, [done - 1]]).tolist())
     rest = Trial(

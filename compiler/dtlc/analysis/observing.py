@@ -65,7 +65,8 @@ def observe(sheet: Sheet, spec: Spec, plan: Trial) -> Observed:
         described = [form.replace(" ", ", ") for form in found or options]
         raise sheet.error(
             None,
-            f"for a {spec.endpoint.kind} endpoint, give {'only ' * bool(found)}one of these sets of "
+            f"for a {spec.endpoint.kind} endpoint, give {'only ' * bool(found)}one of these "
+            "sets of "
             f"columns beside arm and stage: {'; '.join(described)}.",
         )
     if found[0] == "estimate se":
@@ -200,7 +201,8 @@ def _from_estimates(sheet: Sheet, spec: Spec, layout: Layout, given: forms.Estim
     if not 1 / 16 < ratio < 16:
         raise sheet.error(
             0,
-            f"se is {ratio**0.5:.2g} times what the design expects: give {scale}, in the design's units.",
+            f"se is {ratio**0.5:.2g} times what the design expects: give {scale}, in the "
+            "design's units.",
         )
     note = f"The estimates were taken as {scale}, each of an arm against the control."
     return Observed(found, worth(spec, layout, se**2), notes=[note])
@@ -224,7 +226,8 @@ def _from_survival(sheet: Sheet, spec: Spec, layout: Layout, data: Survival) -> 
         if j == 0 or recruits[layout.controls + k, j]:
             raise sheet.error(
                 None,
-                f"{spec.names[k]} and its control have no new event by analysis {j + 1}: check the dates.",
+                f"{spec.names[k]} and its control have no new event by analysis {j + 1}: check "
+                "the dates.",
             )
     found = [
         [

@@ -65,7 +65,7 @@ class Analysis(Result):
         )
 
     def render(self, format: str = "text") -> str:
-        """As text, markdown, latex, csv or json; or as html, the committee's report with its plots."""
+        """As for any result. The html is the committee's report, with its plots."""
         return to_html(self._document(plots=True)) if format == "html" else super().render(format)
 
     def _document(self, plots: bool = False) -> Document:
@@ -92,7 +92,8 @@ class Analysis(Result):
     def _needs(self) -> list[str]:
         if self.events_needed is not None:
             return [
-                f"The next analysis needs {self.events_needed:,} more events, in the open groups together."
+                f"The next analysis needs {self.events_needed:,} more events, in the open "
+                "groups together."
             ]
         more = [
             f"{n:,} on {name}" for name, n in zip(self.groups, self.needed or (), strict=False) if n
@@ -189,9 +190,12 @@ class Analysis(Result):
             if spec.upper
             else f"{100 * (1 - 2 * spec.alpha):g}%"
         )
-        yield "Plain: from all of an arm's data. It overstates an arm that was kept for looking good."
         yield (
-            f"Unbiased: right on average{' on the log scale' * is_ratio}, given which arms left when, "
+            "Plain: from all of an arm's data. It overstates an arm that was kept for looking good."
+        )
+        yield (
+            f"Unbiased: right on average{' on the log scale' * is_ratio}, given which arms left "
+            "when, "
             "and that the trial went on. An arm with one stage has none"
             + (
                 f". Its numerical error is at most {self.unbiased_error:.0e}."
@@ -199,24 +203,46 @@ class Analysis(Result):
                 else "."
             )
         )
-        yield f"Repeated interval: covers a given arm's effect at every analysis, with confidence {level}, whatever is dropped."
-        yield f"Simultaneous interval: covers all arms at once with confidence {level}, so it holds for the arm that won."
-        yield f"Repeated p: the one-sided {spec.error_rate.upper()} at which the arm would just have crossed at its last analysis."
+        yield (
+            "Repeated interval: covers a given arm's effect at every analysis, with confidence "
+            f"{level}, whatever is dropped."
+        )
+        yield (
+            f"Simultaneous interval: covers all arms at once with confidence {level}, so it "
+            "holds for the arm that won."
+        )
+        yield (
+            f"Repeated p: the one-sided {spec.error_rate.upper()} at which the arm would just "
+            "have crossed at its last analysis."
+        )
         if None in self.interval:
             yield "An analysis with no efficacy boundary gives no interval and no p."
         if self.kept:
             ahead = wording.listed([z_value(z) for z in self.upper_ahead])
-            yield f"Conditional power is at the planned sizes, with boundaries to come of {ahead}. Its error is about {max(self.conditional_power_error, 1e-9):.0e}."
+            yield (
+                "Conditional power is at the planned sizes, with boundaries to come of "
+                f"{ahead}. Its error is about {max(self.conditional_power_error, 1e-9):.0e}."
+            )
         if self.trials:
-            yield f"The FWER behind the last boundary and the p-values comes from {self.trials:,} simulated trials."
+            yield (
+                f"The FWER behind the last boundary and the p-values comes from {self.trials:,} "
+                "simulated trials."
+            )
         if spec.endpoint.kind == "normal":
-            yield "All of these take the standard errors as known, which is a normal approximation if they were estimated."
+            yield (
+                "All of these take the standard errors as known, which is a normal "
+                "approximation if they were estimated."
+            )
         else:
-            yield "All of these, and the boundaries, rest on a normal approximation. The intervals invert the test itself."
+            yield (
+                "All of these, and the boundaries, rest on a normal approximation. The "
+                "intervals invert the test itself."
+            )
         yield from self.notes[self._alerts :]
 
     def _origin(self) -> str:
         return (
-            f"{wording.describe_rule(self._spec)} Analysed by dtlc {VERSION}, from {wording.plural(self.rows, 'row')} "
+            f"{wording.describe_rule(self._spec)} Analysed by dtlc {VERSION}, from "
+            f"{wording.plural(self.rows, 'row')} "
             f"of {self._source}, with the SHA-256 fingerprint {self.fingerprint}."
         )

@@ -118,7 +118,10 @@ def unbiased(
     upper: Sequence[float],
     lower: Sequence[float],
 ) -> dict[int, tuple[float, float]]:
-    """Each arm's estimate and its numerical error. None is found if the history was too unlikely."""
+    """Each arm's estimate and its numerical error.
+
+    None is found if the history was too unlikely.
+    """
     weighted = np.linalg.solve(model.covariance, model.design)
     fitting = model.design @ np.linalg.inv(model.design.T @ weighted)
     mean, spread = (

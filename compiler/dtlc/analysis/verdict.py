@@ -38,7 +38,8 @@ def decision(spec: Spec, history: History) -> list[str]:
     else:
         reason = in_terms(spec, "for superiority") if look.superior.any() else "by the rule"
         lines = [
-            f"Stop {'for futility' if (look.z[look.present] <= trial.lower[j - 1]).all() else reason}."
+            "Stop "
+            f"{'for futility' if (look.z[look.present] <= trial.lower[j - 1]).all() else reason}."
         ]
     if superior.any() or not look.kept.any():
         verb = "are" if superior.sum() > 1 else "is"
@@ -51,16 +52,19 @@ def decision(spec: Spec, history: History) -> list[str]:
         z, name = z_value(look.z[k]), spec.names[k]
         if look.z[k] <= trial.lower[j - 1]:
             lines.append(
-                f"{name} leaves: its z of {z} is not above the futility boundary of {z_value(trial.lower[j - 1])}."
+                f"{name} leaves: its z of {z} is not above the futility boundary of "
+                f"{z_value(trial.lower[j - 1])}."
             )
         elif look.kept.any():
             is_lowest = look.z[k] <= look.z[look.kept].min()
             lines.append(
-                f"{name} leaves: its z of {z} {'is below those of the arms kept' if is_lowest else 'does not meet the rule'}."
+                f"{name} leaves: its z of {z} "
+                f"{'is below those of the arms kept' if is_lowest else 'does not meet the rule'}."
             )
     if (above := look.kept & (look.z > trial.upper[j - 1])).any():
         lines.append(
-            f"The boundary is crossed by {named(spec, above)}, but the rule needs more than that to stop."
+            f"The boundary is crossed by {named(spec, above)}, but the rule needs more than "
+            "that to stop."
         )
     return lines
 
@@ -73,7 +77,10 @@ def ties(spec: Spec, history: History) -> Iterator[str]:
                 if look.went_on is None
                 else "the later data, which show who went on"
             )
-            yield f"At analysis {j}, {named(spec, look.tied)} tie for rank. That was settled by {how}."
+            yield (
+                f"At analysis {j}, {named(spec, look.tied)} tie for rank. That was settled by "
+                f"{how}."
+            )
 
 
 def departures(spec: Spec, history: History) -> list[str]:
@@ -90,13 +97,20 @@ def departures(spec: Spec, history: History) -> list[str]:
     elif spec.rule.worst_at_global_null:
         held = "The PWER still holds (Theorem 1 of Greenstreet et al.), and so does the FWER."
     else:
-        held = "The PWER still holds (Theorem 1 of Greenstreet et al.), but the FWER is not guaranteed."
+        held = (
+            "The PWER still holds (Theorem 1 of Greenstreet et al.), but the FWER is not "
+            "guaranteed."
+        )
     return [
         *lines,
-        f"This analysis goes on from what happened. {held} The intervals still hold; no later estimate is unbiased.",
+        f"This analysis goes on from what happened. {held} The intervals still hold; no later "
+        "estimate is unbiased.",
     ]
 
 
 def _departure(spec: Spec, look: Look, went_on: Flags, j: int) -> str:
     said = f"keep {named(spec, look.kept)}" if look.kept.any() else "stop"
-    return f"The rule was not followed at analysis {j}: it said to {said}, and the data go on with {named(spec, went_on)}."
+    return (
+        f"The rule was not followed at analysis {j}: it said to {said}, and the data go on with "
+        f"{named(spec, went_on)}."
+    )

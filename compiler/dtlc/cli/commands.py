@@ -58,7 +58,10 @@ def output_option(help: str) -> Any:
 
 
 Saved = Annotated[
-    Path | None, output_option("Save the result: .json, .csv, .html, .md, .tex or .txt.")
+    Path | None,
+    output_option(
+        "Save the result: .json, .csv, .html, .md, .tex or .txt; or its settings, as .toml."
+    ),
 ]
 
 
@@ -77,7 +80,7 @@ def command(
 
         own = inspect.signature(function).parameters
         parameters = [parameter for name, parameter in own.items() if name != "settings"]
-        parameters += setting_flags(hidden, own.keys()) if "settings" in own else ()
+        parameters += setting_flags(function.__name__, hidden) if "settings" in own else ()
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         if alias is not None:
@@ -116,7 +119,9 @@ def deliver(
     return result
 
 
-def table_command(name: str, summary: str, example: str, hidden: Collection[str]) -> None:
+def table_command(
+    name: str, summary: str, example: str, hidden: Collection[str], alias: str | None = None
+) -> None:
     def run(
         file: File = None,
         as_json: AsJson = False,
@@ -127,7 +132,7 @@ def table_command(name: str, summary: str, example: str, hidden: Collection[str]
         deliver(lambda: getattr(dtlc, name)(file, **settings), file, as_json, output, csv)
 
     run.__name__, run.__doc__ = name, summary
-    command(f"dtlc {name} {example}", hidden)(run)
+    command(f"dtlc {name} {example}", hidden, alias)(run)
 
 
 table_command(
@@ -153,6 +158,13 @@ table_command(
     "This trial's design beside the eight of the paper's Table 1.",
     "--arms 3 --effect 0.5 --uninteresting 0.1 --csv designs.csv",
     EVALUATION_ONLY,
+)
+table_command(
+    "optimise",
+    "Search the schedule, timing, control ratio and boundaries for the smallest trial.",
+    "--arms 3 --stages 3 --effect 0.5 --minimise lfc -o best.toml",
+    EVALUATION_ONLY,
+    "optimize",
 )
 
 

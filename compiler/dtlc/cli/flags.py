@@ -9,12 +9,14 @@ from typer.core import TyperCommand
 
 from dtlc.settings.fields import FIELDS, TOPIC_OF, TOPICS
 
+OWN_TOPICS = {"The data": "analyse", "The search": "optimise"}
+"""Every command takes these settings, as a trial file may hold them, but only one shows them."""
 RULE_FILE = "A Python file that defines rules of your own. It is run, so it must be one you trust."
 
 
-def setting_flags(hidden: Collection[str], own: Collection[str]) -> Iterator[inspect.Parameter]:
-    """`own` has the command's other parameters. Only one that takes data shows its settings."""
-    hidden = {*hidden, *(() if "data" in own else TOPICS["The data"].split())}
+def setting_flags(command: str, hidden: Collection[str]) -> Iterator[inspect.Parameter]:
+    others = [TOPICS[topic] for topic, owner in OWN_TOPICS.items() if owner != command]
+    hidden = {*hidden, *" ".join(others).split()}
     for name, topic in TOPIC_OF.items():
         yield _flag(name, "VALUE", FIELDS[name].help, topic, name in hidden)
         if name == "rule":
@@ -22,8 +24,10 @@ def setting_flags(hidden: Collection[str], own: Collection[str]) -> Iterator[ins
 
 
 def _flag(name: str, metavar: str, help: str, topic: str, hidden: bool) -> inspect.Parameter:
-    flag = f"--{name.replace('_', '-')}"
-    option = typer.Option(flag, help=help, metavar=metavar, hidden=hidden, rich_help_panel=topic)
+    flags = dict.fromkeys(
+        f"--{name.replace('_', '-')}".replace("ise", end) for end in ("ise", "ize")
+    )
+    option = typer.Option(*flags, help=help, metavar=metavar, hidden=hidden, rich_help_panel=topic)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, option]
     )

@@ -55,7 +55,8 @@ def read_patients(sheet: Sheet, spec: Spec) -> Sums:
         for row in np.flatnonzero(is_known & ~np.isin(outcome, range(1, count + 1)))[:1]:
             raise sheet.error(
                 row,
-                f"outcome = {outcome[row]:g} is no category: number them from 1 to {count}, as in categories.",
+                f"outcome = {outcome[row]:g} is no category: number them from 1 to {count}, as "
+                "in categories.",
             )
         notes.append(
             f"Category {1 if spec.endpoint.direction > 0 else count} was taken as the best."
@@ -93,7 +94,8 @@ def read_summaries(sheet: Sheet, spec: Spec, planned: Array) -> Sums:
             row = int(later.argmax())
             raise sheet.error(
                 row,
-                f"n = {n[row]:.0f} looks cumulative, as {added[row]:.0f} were planned for that stage. "
+                f"n = {n[row]:.0f} looks cumulative, as {added[row]:.0f} were planned for that "
+                "stage. "
                 "Give each stage's patients alone; if these are, name the column n_new.",
             )
     if spec.endpoint.kind == "binary":
@@ -101,7 +103,8 @@ def read_summaries(sheet: Sheet, spec: Spec, planned: Array) -> Sums:
         for row in np.flatnonzero(events > n)[:1]:
             raise sheet.error(
                 row,
-                f"there are more events ({events[row]:.0f}) than patients ({n[row]:.0f}): check both.",
+                f"there are more events ({events[row]:.0f}) than patients ({n[row]:.0f}): check "
+                "both.",
             )
         return Sums(
             sizes,
@@ -133,6 +136,7 @@ def read_estimates(sheet: Sheet, spec: Spec) -> Estimates:
     for row in np.flatnonzero((stages > 0) & (se >= found[1, arms, stages - 1]))[:1]:
         raise sheet.error(
             row,
-            f"se = {se[row]:g} is no smaller than at the analysis before: give estimates from all the data so far.",
+            f"se = {se[row]:g} is no smaller than at the analysis before: give estimates from "
+            "all the data so far.",
         )
     return Estimates(*found)

@@ -49,7 +49,8 @@ def read_groups(sheet: Sheet, spec: Spec) -> Indices:
         if (found := typed.get(text.casefold(), loose.get(key, numbered.get(key)))) is None:
             names = group_names(spec)
             raise Unreadable(
-                f"is an unknown arm.{suggestion(text, names)} The groups are {', '.join(names)}; an "
+                f"is an unknown arm.{suggestion(text, names)} The groups are "
+                f"{', '.join(names)}; an "
                 "arm may also go by its number. If this is the control, set control to its name."
             )
         return found

@@ -116,7 +116,8 @@ def _check_dates(sheet: Sheet, spec: Spec, dates: Array, entry: Array, own: Arra
     if len(dates) > spec.rule.analyses or (np.diff(dates) <= 0).any():
         raise sheet.error(
             None,
-            f"there are {len(dates)} dates of analysis: give {spec.rule.analyses} at most, in order.",
+            f"there are {len(dates)} dates of analysis: give {spec.rule.analyses} at most, in "
+            "order.",
         )
     for row in np.flatnonzero(entry > (np.inf if own is None else own))[:1]:
         raise sheet.error(

@@ -25,7 +25,8 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
         )
     if spec.patients:
         yield Paragraph(
-            "The integrals are those of normal theory, though the sizes are for the patients' outcomes."
+            "The integrals are those of normal theory, though the sizes are for the patients' "
+            "outcomes."
         )
     yield Paragraph(
         prose(

@@ -1,9 +1,7 @@
 """The report's words: the sample-size paragraph, the assumptions, and the settings."""
 
-import json
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from dtlc.presentation.blocks import Table
 from dtlc.results import wording
@@ -70,7 +68,10 @@ def _power(design: Design) -> str:
         target += (
             f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
         )
-    sizes = f"The cumulative numbers of patients are {arms}, and {_numbers(design.n_control)} on control."
+    sizes = (
+        f"The cumulative numbers of patients are {arms}, and {_numbers(design.n_control)} on "
+        "control."
+    )
     if design.events is not None:
         sizes = (
             f"{design._trigger()} The cumulative numbers of events are {_numbers(design.events)}."
@@ -95,15 +96,22 @@ def _sizes(design: Design) -> str:
 def _calendar(design: Design) -> str:
     if design.recruited is None:
         return ""
-    words = f"{design._calendar_words(design._spec)} At most {people(design.recruited[-1])} patients are recruited"
+    words = (
+        f"{design._calendar_words(design._spec)} At most {people(design.recruited[-1])} "
+        "patients are recruited"
+    )
     if design.times is None:
         return f"{words}.".strip()
-    words += f", and the analyses are in month{'s' * (len(design.times) > 1)} {listed([*map(month, design.times)])}."
+    words += (
+        f", and the analyses are in month{'s' * (len(design.times) > 1)} "
+        f"{listed([*map(month, design.times)])}."
+    )
     if len(design.times) == 1:
         return words
     return (
         f"{words} If one treatment has the target effect, the trial is expected to recruit "
-        f"{design.expected_recruited['lfc']:.0f} and to last {month(design.expected_time['lfc'])} months."
+        f"{design.expected_recruited['lfc']:.0f} and to last "
+        f"{month(design.expected_time['lfc'])} months."
     )
 
 
@@ -150,12 +158,3 @@ def assumptions(design: Design) -> Table:
         ],
     ]
     return Table("", ["", ""], rows, is_numeric=False)
-
-
-def as_toml(settings: Mapping[str, Any]) -> str:
-    def value(item: Any) -> str:
-        if isinstance(item, tuple):
-            return f"[{', '.join(map(value, item))}]"
-        return json.dumps(item, ensure_ascii=False) if isinstance(item, str | bool) else repr(item)
-
-    return "\n".join(f"{key} = {value(item)}" for key, item in settings.items())

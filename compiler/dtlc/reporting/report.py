@@ -28,6 +28,7 @@ from dtlc.results.trials import Design, Evaluation
 from dtlc.results.wording import basis, describe_level, in_terms, listed
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import resolve
+from dtlc.settings.trial_files import as_toml
 from dtlc.version import VERSION
 
 CHECK_TRIALS = 200_000
@@ -112,14 +113,16 @@ class Report:
         )
         yield self._figure(
             "schema",
-            f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in each group and stage. "
+            f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in "
+            "each group and stage. "
             f"{leaving if len(design.n) > 1 else ''}",
         )
         yield from design._analysis_tables()
         yield self._figure(
             "boundaries",
             "The boundaries. An arm above the efficacy boundary "
-            f"{'' if spec.rule.superior_arms_leave else 'when the trial ends '}is declared superior.",
+            f"{'' if spec.rule.superior_arms_leave else 'when the trial ends '}is declared "
+            "superior.",
         )
         if design.times is not None:
             yield self._figure(
@@ -146,7 +149,8 @@ class Report:
         if curves.error_by_control_rate is not None:
             yield self._figure(
                 "error_by_control_rate",
-                "The error rate of the test on the patients' outcomes, if the control's rate is not "
+                "The error rate of the test on the patients' outcomes, if the control's rate "
+                "is not "
                 "the one planned.",
             )
         yield Heading(1, "Alternative designs")
@@ -173,7 +177,7 @@ class Report:
             "these settings as trial.toml, and run: dtlc report trial.toml"
             + ("" if spec.rule.is_built_in else " --rule-file FILE, with the rule's own file")
         )
-        yield Listing(protocol.as_toml(spec.given))
+        yield Listing(as_toml(spec.given))
         yield Paragraph(
             "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., "
             "arXiv:2604.09467.",
@@ -218,7 +222,8 @@ class Report:
             basis(self._checks["Simulated patients"][0]._spec)[0] if len(self._checks) > 1 else ""
         )
         yield Paragraph(
-            f"{listed([f'{count:,}' for count in dict.fromkeys(counts)])} trials, seed {design._spec.seed}, with standard errors. Simulated "
+            f"{listed([f'{count:,}' for count in dict.fromkeys(counts)])} trials, seed "
+            f"{design._spec.seed}, with standard errors. Simulated "
             f"{'patients' if design._spec.patients else 'statistics'} check the "
             f"computation{'; simulated patients also check the approximation' * bool(method)}. "
             f"{method}",

@@ -17,7 +17,7 @@ from dtlc.presentation.markdown import to_markdown
 from dtlc.presentation.spreadsheet import to_csv
 from dtlc.presentation.terminal import to_text
 from dtlc.runtime.interface import plain
-from dtlc.settings.trial_files import FORMAT_VERSION
+from dtlc.settings.trial_files import FORMAT_VERSION, as_toml
 from dtlc.version import VERSION
 
 LAYOUTS = {
@@ -34,6 +34,7 @@ SUFFIXES = {
     ".html": "html",
     ".csv": "csv",
     ".json": "json",
+    ".toml": "toml",
 }
 
 
@@ -46,11 +47,15 @@ class Result(ABC):
         """The result as its JSON holds it."""
 
     def render(self, format: str = "text") -> str:
-        """As text, markdown, latex, html, csv or json."""
+        """As text, markdown, latex, html, csv or json; or its settings, as toml."""
         if format == "json":
             return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+        if format == "toml":
+            return as_toml(self.to_dict()["settings"]) + "\n"
         if format not in LAYOUTS:
-            raise DtlcError(f"format must be one of {', '.join(LAYOUTS)} or json, not {format!r}.")
+            raise DtlcError(
+                f"format must be one of {', '.join(LAYOUTS)}, json or toml, not {format!r}."
+            )
         return LAYOUTS[format](self._document())
 
     def save(self, path: FilePath, format: str | None = None) -> None:

@@ -76,14 +76,16 @@ class Calendar:
         if pace.is_survival:
             lost = f", and {100 * pace.dropout:g}% are lost in a year" * (pace.dropout > 0)
             return (
-                f"Patients enter at {rates} a month for {self.accrual_time:.3g} months. Survival is "
+                f"Patients enter at {rates} a month for {self.accrual_time:.3g} months. "
+                "Survival is "
                 f"exponential, with a median of {pace.median:g} months on control{lost}."
             )
         words = [f"{100 * pace.dropout:g}% of patients have no outcome."] * (pace.dropout > 0)
         if pace.accrual:
             words.insert(
                 0,
-                f"Patients enter at {rates} a month, and an analysis comes {pace.delay:g} months after the last that it needs.",
+                f"Patients enter at {rates} a month, and an analysis comes {pace.delay:g} "
+                "months after the last that it needs.",
             )
         return " ".join(words)
 

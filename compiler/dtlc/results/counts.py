@@ -17,7 +17,7 @@ def boundary_events(
     upper: Sequence[float],
     lower: Sequence[float] | None,
 ) -> dict[str, Any]:
-    """At the control's expected count. `upper[k][j]` just crosses, and `lower[k][j]` just leaves."""
+    """At the control's expected count, `upper[k][j]` just crosses and `lower[k][j]` leaves."""
     control = [round(binary.control_rate * size) for size in n_control]
 
     def just(n: int, j: int, boundary: float, crosses: bool) -> int | None:

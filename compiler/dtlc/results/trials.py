@@ -47,7 +47,7 @@ class TrialResult(Calendar, Result):
 
     @property
     def boundary_events(self) -> dict[str, Any] | None:
-        """On a binary trial's own outcomes: the counts at which each arm just crosses, or leaves."""
+        """On binary outcomes: the counts at which each arm just crosses, or leaves."""
         if not (self._spec.patients and self._spec.endpoint.kind == "binary"):
             return None
         return boundary_events(
@@ -139,7 +139,10 @@ class TrialResult(Calendar, Result):
         if self.events is None:
             return ""
         spec = self._spec
-        words = "An analysis takes place when the groups still in the trial have together reached its events."
+        words = (
+            "An analysis takes place when the groups still in the trial have together reached "
+            "its events."
+        )
         if (
             spec.arms > 1
             and len(self.n) > 1

@@ -191,6 +191,7 @@ def accuracy(method: str, error: float, size_error: float, trials: int | None, s
             f"{error:.1e} in a probability and {size_error:.2g} in E(N)."
         )
     return (
-        f"By {'exact sums' if on_counts else 'numerical integration'} ({method}): the error is at most {error:.1e} in a probability "
+        f"By {'exact sums' if on_counts else 'numerical integration'} ({method}): the error is "
+        f"at most {error:.1e} in a probability "
         f"and {size_error:.1e} in E(N)."
     )

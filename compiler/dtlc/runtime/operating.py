@@ -65,7 +65,7 @@ def extreme(
     tolerance: float,
     checked: bool,
 ) -> tuple[Estimate, int]:
-    """The arm whose trial has the highest total, or with a sign of -1 the lowest, and that total."""
+    """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
     def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
         return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
@@ -134,12 +134,14 @@ class Ending(NamedTuple):
     """[arm][stage]: the chance that the arm takes part."""
 
 
-def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False) -> Ending:
+def stopping(
+    rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False, checked: bool = True
+) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
     max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
-        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms)
+        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in trials), strict=True)
         size = sum(
             chance * (n + n0)
@@ -149,7 +151,7 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = 
         error = sum(one.error for one in trials)
         stays = [still_running(list(one.values.values())) for one in trials]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
-    found = rule.integrator.chances(psi, trial, tolerance)
+    found = rule.integrator.chances(psi, trial, tolerance, checked)
     stop, error = list(found.values.values()), found.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
@@ -164,7 +166,7 @@ def stopping(rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = 
     else:
         is_rough = rough_size and not trial.has_equal_arms and tolerance < SCREENING
         arms = for_each_arm(
-            rule, present, trial, SCREENING if is_rough else tolerance, not is_rough
+            rule, present, trial, SCREENING if is_rough else tolerance, checked and not is_rough
         )
         recruiting = [list(arm.values.values()) for arm in arms]
         size_error = max(error, *(arm.error for arm in arms))

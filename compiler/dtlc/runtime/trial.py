@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 from dtlc.runtime.errors import DtlcError
@@ -37,7 +37,10 @@ class Trial:
 
     def with_arms(self, arms: Sequence[int]) -> "Trial":
         """The same trial with only these arms (counted from 0), in this order."""
-        n, effects, sd = zip(*(self.traits(k) for k in arms), strict=True)
+        return self.with_traits(map(self.traits, arms))
+
+    def with_traits(self, traits: Iterable[tuple[Numbers, float, float]]) -> "Trial":
+        n, effects, sd = zip(*traits, strict=True)
         return Trial(
             n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control, self.swapped
         )
@@ -101,7 +104,12 @@ class Compiled:
         return self.arms if self.separate else 1
 
     def family(self, name: str) -> tuple[str, ...]:
-        return tuple(f"{name}{j}" for j in range(1, self.analyses + 1))
+        return numbered(name, self.analyses)
+
+
+@cache
+def numbered(family: str, analyses: int) -> tuple[str, ...]:
+    return tuple(f"{family}{j}" for j in range(1, analyses + 1))
 
 
 def split_name(event: str) -> tuple[str, str]:
@@ -145,7 +153,7 @@ def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
 
 
 def read_boundary(name: str, values: Any, count: int, absent: float) -> Numbers:
-    if isinstance(values, Iterable) and not isinstance(values, str):
+    if hasattr(values, "__iter__") and not isinstance(values, str):
         values = [absent if value is None else value for value in values]
     rule = f"numbers, or {absent} for no boundary"
     return read_numbers(name, values, count, lambda x: abs(x) < 1e6 or x == absent, rule)
@@ -155,18 +163,19 @@ def read_trial(
     arms: int, analyses: int, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
-    if isinstance(n, Iterable) and len(n := list(n)) == arms and isinstance(n[0], Iterable):
+    if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
         sizes = tuple(read_sizes("n", row, analyses) for row in n)
     else:
         sizes = (read_sizes("n", n, analyses),) * arms
-    spread = [sd] * (arms + 1) if isinstance(sd, Real) else sd
+    spread = [sd] * (arms + 1) if not hasattr(sd, "__iter__") else sd
     sds = read_numbers("sd", spread, arms + 1, is_positive, "above 0")
     tops = read_boundary("upper", upper, analyses, math.inf)
-    if lower is None:
-        lower = [-math.inf] * analyses
-    elif isinstance(lower, Iterable) and len(lower := list(lower)) == analyses - 1:
+    if isinstance(lower, Iterable) and len(lower := list(lower)) == analyses - 1:
         lower = [*lower, -math.inf]
-    bottoms = read_boundary("lower", lower, analyses, -math.inf)
+    if lower is None:
+        bottoms = (-math.inf,) * analyses
+    else:
+        bottoms = read_boundary("lower", lower, analyses, -math.inf)
     if any(bottom > top for bottom, top in zip(bottoms, tops, strict=True)):
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(

@@ -36,11 +36,13 @@ FIELDS: Mapping[str, Field] = {
     "arms": Field(readers.arms, "Number of active arms, or their names."),
     "schedule": Field(
         each(lambda v: whole(v, 1, MAX_ARMS), ",;:", decimals=False),
-        "Active arms in each stage, as 4:2:1; with futility, the most. Default: drop one at a time.",
+        "Active arms in each stage, as 4:2:1; with futility, the most. Default: drop one at a "
+        "time.",
     ),
     "rule": Field(read_rule, f"{', '.join(BUILT_IN)}, or your own. Default: {DEFAULT.name}."),
     "stages": Field(
-        lambda v: whole(v, 1, MAX_ANALYSES), "Analyses, for mams and separate. Default: 3."
+        lambda v: whole(v, 1, MAX_ANALYSES),
+        "Analyses: for mams, separate, one arm, and optimise. Default: 3.",
     ),
     "stop_when": Field(
         readers.options("all", "any", "each"),
@@ -125,7 +127,8 @@ FIELDS: Mapping[str, Field] = {
     ),
     "dropout": Field(
         readers.dropout,
-        "Share of patients with no outcome. Time to event: the share lost in 12 months. Default: 0.",
+        "Share of patients with no outcome. Time to event: the share lost in 12 months. "
+        "Default: 0.",
     ),
     "accrual": Field(
         each(readers.positive(1e-3, 1e9)),
@@ -160,6 +163,15 @@ FIELDS: Mapping[str, Field] = {
         readers.dates,
         "Time to event: the date or month of each analysis so far, if no column has it.",
     ),
+    "minimise": Field(
+        readers.objective,
+        "The expected size under lfc (default), null or all; max-n; or weights, as lfc=2,max-n=1.",
+    ),
+    "max_n": Field(readers.size, "The largest size allowed; with a calendar, the most recruited."),
+    "smallest_stage": Field(
+        readers.size,
+        "The fewest that a stage may add to an arm. Default: a tenth of its last size.",
+    ),
     "tolerance": Field(
         lambda v: within(v, 1e-10, 1e-2),
         "Error allowed in a probability. Default: 1e-7; 1e-5 past five analyses; 2e-5 for "
@@ -193,12 +205,13 @@ TOPICS = {
     "Patients and months": "dropout accrual delay control_median accrual_time follow_up",
     "Given sizes, boundaries and effects": "n n_control upper effects rates",
     "The data": "control dates",
+    "The search": "minimise max_n smallest_stage",
     "Computation": "method tolerance trials seed",
 }
 """Every setting under its heading, the common ones first."""
 TOPIC_OF = {name: topic for topic, names in TOPICS.items() for name in names.split()}
 
-_BY_WORD = {word(name): name for name in FIELDS}
+_BY_WORD = {word(name): name for name in FIELDS} | {"minimize": "minimise"}
 _OTHER_NAMES = {"samplesize": "n", "delta": "effect", "beta": "power", "sigma": "sd", "k": "arms"}
 _ONE_OR_MANY = ("control_ratio", "futility", "sd", "accrual")
 _FOR_RATES = {

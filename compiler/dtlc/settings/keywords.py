@@ -1,6 +1,6 @@
 """The settings as typed Python keywords."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
 from dtlc.files import FilePath
@@ -60,6 +60,9 @@ class Settings(TypedDict, total=False):
     rates: Numbers
     control: str
     dates: Any
+    minimise: str | Mapping[str, float]
+    max_n: int
+    smallest_stage: int
     tolerance: Number
     method: str
     trials: int

@@ -58,7 +58,7 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
 
 def _with_schedule(settings: dict[str, Any]) -> dict[str, Any]:
     arms = count_arms(settings)
-    default = tuple(range(arms, 0, -1)) if arms > 1 else (1,) * _count_analyses(settings, 1)
+    default = tuple(range(arms, 0, -1)) if arms > 1 else (1,) * count_analyses(settings, 1)
     schedule = settings.setdefault("schedule", default)
     if any(after > before for before, after in pairwise(schedule)):
         raise DtlcError(
@@ -69,14 +69,14 @@ def _with_schedule(settings: dict[str, Any]) -> dict[str, Any]:
     return _merge_repeats(settings)
 
 
-def _count_analyses(settings: Mapping[str, Any], default: int) -> int:
+def count_analyses(settings: Mapping[str, Any], default: int) -> int:
     lengths = [len(settings[key]) for key in PER_ANALYSIS[:-1] if len(settings.get(key, ())) > 1]
     return int(settings.get("stages", lengths[0] if lengths else default))
 
 
 def _build(kind: type[Rule], settings: Mapping[str, Any]) -> Rule:
     """Each parameter of the rule's constructor takes the setting of its name."""
-    known: dict[str, Any] = {"stages": _count_analyses(settings, 3)}
+    known: dict[str, Any] = {"stages": count_analyses(settings, 3)}
     known |= {key: settings[key] for key in ("schedule", "stop_when") if key in settings}
     if "futility" in settings:
         known["futility"] = settings["futility"] != "none"

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -183,6 +183,33 @@ def dates(value: Any) -> tuple[str, ...]:
         else values.items(value)
     )
     return tuple(values.tidy(str(item)) for item in found)
+
+
+OBJECTIVES = {"lfc": [], "null": [], "all": [], "max-n": ["max", "maximum"]}
+
+
+def weights(value: Any) -> dict[str, float]:
+    """A name, or weights over the names: "lfc=2, null=1", "2 lfc + null", or a mapping."""
+    if isinstance(value, str) and re.search("[a-z]", value.lower()):
+        pairs = []
+        for part in re.split("[,;+]", values.tidy(value).strip("{}")):
+            found = re.fullmatch(r"\s*([\d.]+)?[\s*]*(\D+?)\s*(?:[=:]\s*(\S+))?\s*", part)
+            pairs.append((found[2], found[1] or found[3] or 1) if found else (part, 1))
+    elif isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        raise Unreadable("must be lfc, null, all or max-n, or weights such as lfc=2,null=1.")
+    result = {
+        choice(name, OBJECTIVES): within(weight, 0, 1e9, percent=True) for name, weight in pairs
+    }
+    if len(result) < len(pairs) or not any(result.values()):
+        raise Unreadable("must name each of its parts once, with a weight above 0 for one.")
+    return result
+
+
+def objective(value: Any) -> str:
+    found = weights(value)
+    return ", ".join(name if len(found) == 1 else f"{name}={w!r}" for name, w in found.items())
 
 
 def yes_or_no(value: Any) -> bool:

@@ -5,6 +5,7 @@ import datetime
 import json
 import re
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -135,3 +136,14 @@ def _check_commas(key: str, source: str, path: FilePath) -> None:
     if below_one or (len(pairs) > 1 and word(key) != "timing"):
         message = f"{key} in {path} is read as {inner.count(',') + 1} numbers. {DECIMAL_COMMA}"
         warnings.warn(message, DtlcWarning, stacklevel=2)
+
+
+def as_toml(settings: Mapping[str, Any]) -> str:
+    def value(item: Any) -> str:
+        if isinstance(item, tuple | list):
+            return f"[{', '.join(map(value, item))}]"
+        if item is None:
+            return '"none"'
+        return json.dumps(item, ensure_ascii=False) if isinstance(item, str | bool) else repr(item)
+
+    return "\n".join(f"{key} = {value(item)}" for key, item in settings.items())

@@ -51,7 +51,7 @@ class Cohort:
         np.copyto(self.entry, dates, where=self.place >= so_far)
 
     def keys(self, rows: Flags, now: Array, is_arm: bool) -> NDArray[np.int32]:
-        """Follow-up times as sortable integers, whose last two bits hold the event and the group."""
+        """Follow-up times as sortable integers, with the event and the group in the last bits."""
         entry, month = self.entry[rows], now[rows, None].astype(np.float32)
         keys = np.minimum(self.lasts[rows], month - entry).view(np.int32) & ~3
         keys |= (entry + self.event[rows] <= month).view(np.int8) * np.int8(2) + np.int8(is_arm)

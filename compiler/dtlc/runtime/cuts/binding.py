@@ -65,6 +65,7 @@ class Stage(NamedTuple):
     arms: int
     balance: float
     """About twice the smaller side, when a term splits the arms in two."""
+    keeps_mixed: bool = False
 
 
 @lru_cache(maxsize=256)
@@ -94,7 +95,10 @@ def bind(
                         work[link][product] += weight
         arms = max(sum(state.arms) for state in states)
         evenest = max(balance(piece) for step in plan.analyses[j].steps for piece in step.terms)
-        stages.append(Stage(tidied(finish, states), tidied(carry, states), arms, evenest))
+        is_paired = any(link.keep and is_mixed(link.keep) for link in carry)
+        stages.append(
+            Stage(tidied(finish, states), tidied(carry, states), arms, evenest, is_paired)
+        )
         targets = (product.target for group in stages[-1].carry.values() for product in group)
         states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
     return start, stages

@@ -50,7 +50,8 @@ class Children:
                 weights = control * (level[:, :, None] if self.is_paired else level)
                 weights = weights.reshape(len(control), -1)
             self._merge(self.branches.setdefault(target, []), Branch(weights, control, table))
-            self.bounds[target] = self.bounds.get(target, 0.0) + np.abs(weights * size)
+            bound = np.abs(weights) if table is None else np.abs(weights) * size
+            self.bounds[target] = self.bounds[target] + bound if target in self.bounds else bound
 
     @staticmethod
     def _merge(branches: list[Branch], new: Branch) -> None:
@@ -88,17 +89,21 @@ class Children:
 
     def control(self, state: State, node: Indices, place: Indices, move: Array) -> Array:
         """g[child, c] for one state, after the control's next stage."""
-        parts = []
+        density, points, cell = None, None, node * next(iter(self.bounds.values())).shape[1] + place
         for weights, control, table in self.branches[state]:
-            if table is not None:
+            if table is None:
+                points = weights.take(cell)
+            else:
                 part = control.take(node, axis=0)
                 part *= table.take(place, axis=0)
-                part = part @ move
-            else:
-                part = move.take(self.point(place), axis=0)
-            part *= weights[node, place][:, None]
-            parts.append(part)
-        return sum(parts[1:], start=parts[0])
+                part *= weights.take(cell)[:, None]
+                density = part if density is None else density + part
+        if density is None:
+            assert points is not None
+            return np.asarray(move.take(self.point(place), axis=0) * points[:, None])
+        if points is not None:
+            density[np.arange(len(node)), self.point(place)] += points
+        return np.asarray(density @ move)
 
     def point(self, place: Indices) -> Indices:
         if self.axis.control_of is not None and LEVEL in self.keep:
@@ -108,8 +113,6 @@ class Children:
 
 def worth_keeping(sizes: Array, budget: float) -> Indices:
     """The places of all but the smallest sizes, which together stay within the budget."""
-    ordered = np.sort(sizes[sizes <= budget])
+    ordered = np.sort(sizes)
     dropped = int(ordered.cumsum().searchsorted(budget, side="right"))
-    if dropped == len(ordered):
-        return np.flatnonzero(sizes > budget)
-    return np.flatnonzero(sizes >= ordered[dropped])
+    return (sizes >= (ordered[dropped] if dropped < len(ordered) else np.inf)).nonzero()[0]

@@ -35,16 +35,13 @@ class Cuts:
         arms = [arm - 1 for arm in plan.named + plan.pool]
         traits = list(map(trial.traits, arms))
         distinct = list(dict.fromkeys(traits))
-        one_of_each = trial.with_arms([arms[traits.index(kind)] for kind in distinct])
+        one_of_each = trial.with_traits(distinct)
         start, stages = bind(
             plan,
             events,
             tuple(map(distinct.index, traits)),
             tuple(map(one_of_each.is_null, range(len(distinct)))),
-            tuple(
-                (a == -math.inf, b == math.inf)
-                for a, b in zip(trial.lower, trial.upper, strict=True)
-            ),
+            tuple(zip(map(math.isinf, trial.lower), map(math.isinf, trial.upper), strict=True)),
         )
         scale = self.scale(one_of_each, len(arms))
 

@@ -34,7 +34,7 @@ class Tables(NamedTuple):
 class Look(NamedTuple):
     """An analysis in standard errors. `control` is the standard deviation of the boundary."""
 
-    centres: Numbers
+    centres: list[float]
     control: float
     gaps: dict[str, float]
     """How far each point lies above the control's place on the lattice."""
@@ -49,18 +49,20 @@ def standardise(
     looks = []
     for j, precision in enumerate(information):
         ratio = 0.0 if control is None else math.sqrt(precision / control[j])
-        spread = math.hypot(1, ratio)
-        means = [effect * math.sqrt(precision) for effect in effects]
-        origin = upper[j] * spread if upper[j] < math.inf else min(max(means), 1e6)
-        gaps = {UPPER: upper[j] * spread - origin, LOWER: lower[j] * spread - origin}
+        spread, root = math.hypot(1, ratio), math.sqrt(precision)
+        top = upper[j] * spread
+        origin = top if top < math.inf else min(max(effects) * root, 1e6)
+        gaps = {
+            BOTTOM: -math.inf,
+            LOWER: lower[j] * spread - origin,
+            UPPER: top - origin,
+            LEVEL: 0.0,
+            TOP: math.inf,
+        }
+        rho = math.sqrt(information[j - 1]) / root if j else 0.0
+        rho_control = math.sqrt(control[j - 1] / control[j]) if j and control else 0.0
         looks.append(
-            Look(
-                centres=tuple(mean - origin for mean in means),
-                control=ratio,
-                gaps={BOTTOM: -math.inf, LEVEL: 0.0, TOP: math.inf, **gaps},
-                rho=math.sqrt(information[j - 1] / precision) if j else 0.0,
-                rho_control=math.sqrt(control[j - 1] / control[j]) if j and control else 0.0,
-            )
+            Look([effect * root - origin for effect in effects], ratio, gaps, rho, rho_control)
         )
     return looks
 
@@ -80,6 +82,24 @@ def innovation(rho: float) -> float:
 @lru_cache(maxsize=32)
 def points_of(runs: Runs) -> Array:
     return np.concatenate([np.arange(*run, dtype=float) for run in runs])
+
+
+@lru_cache(maxsize=256)
+def joined_runs(spans: Runs) -> tuple[Runs, int]:
+    """The spans as disjoint runs that start from 0, and the point at which they did start."""
+    runs: list[tuple[int, int]] = []
+    for first, last in sorted(spans):
+        if runs and first <= runs[-1][1]:
+            runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
+        else:
+            runs.append((first, last))
+    check_points(sum(last - first for first, last in runs))
+    return tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs), runs[0][0]
+
+
+@lru_cache(maxsize=256)
+def stepped(runs: Runs, shift: int, step: float) -> Array:
+    return (points_of(runs) + shift) * step
 
 
 def step_table(runs: Runs, shift: float) -> Array:
@@ -114,29 +134,17 @@ class Lattice:
             raise DtlcError("The effects are too many standard errors from zero: check sd and n.")
         reach, control_reach = math.ceil(radius / step), math.ceil(radius * look.control / step)
         nearest = [round(centre / step) for centre in look.centres]
-        spans = [(i - reach, i + reach + 1) for i in nearest]
-        runs: list[tuple[int, int]] = []
-        for first, last in sorted([*spans, (-control_reach, control_reach + 1)]):
-            if runs and first <= runs[-1][1]:
-                runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
-            else:
-                runs.append((first, last))
-        self.levels = sum(last - first for first, last in runs)
-        check_points(self.levels)
-        self.runs = tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs)
+        runs = [(-control_reach, control_reach + 1), *[(i - reach, i + reach + 1) for i in nearest]]
+        self.runs, first = joined_runs(tuple(runs))
+        self.levels = len(points := points_of(self.runs))
         # Standardised values, a row per kind of arm and a last one for the control. Whole steps
         # are taken off first, so that a large effect costs no digits. A fixed boundary is a
         # control so narrow that all its mass falls on one point.
         self.scale = look.control or step / 64
-        scales = [(1.0, centre) for centre in look.centres] + [(self.scale, 0.0)]
-        rows = [
-            (runs[0][0] - i, step / scale, i * step - centre)
-            for i, (scale, centre) in zip([*nearest, 0], scales, strict=True)
-        ]
-        shift, stride, offset = np.array(rows).T[:, :, None]
-        self.values: Array = points_of(self.runs) + shift
-        self.values *= stride
-        self.values += offset
+        self.values: Array = np.empty((len(nearest) + 1, self.levels))
+        for row, i, centre in zip(self.values, nearest, look.centres, strict=False):
+            np.add(stepped(self.runs, first - i, step), i * step - centre, out=row)
+        np.multiply(points + first, step / self.scale, out=self.values[-1])
 
     def start(self) -> tuple[Array, Array]:
         masses: Array = np.exp(-0.5 * np.minimum(self.values**2, 200))
@@ -181,10 +189,8 @@ class Lattice:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
         after = self.after
         spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
-        lead = np.subtract.outer(
-            after.rho / spread * self.values[kind],
-            after.rho_control * after.control / spread * self.values[-1],
-        )
-        low, high = ((after.centres[kind] - after.gaps[point]) / spread for point in window)
-        chance: Array = ndtr(lead + low)
-        return chance if high == -math.inf else chance - ndtr(lead + high)
+        arm = after.rho / spread * self.values[kind, :, None]
+        control = after.rho_control * after.control / spread * self.values[-1]
+        low, high = [(after.centres[kind] - after.gaps[point]) / spread for point in window]
+        chance: Array = ndtr(arm - (control - low))
+        return chance if high == -math.inf else chance - ndtr(arm - (control - high))

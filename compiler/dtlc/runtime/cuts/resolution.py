@@ -7,6 +7,7 @@ steps that random hard cases needed; the accuracy benchmark checks them on fresh
 """
 
 import math
+from functools import lru_cache
 
 from scipy.special import ndtri
 
@@ -14,40 +15,53 @@ from dtlc.runtime.cuts.binding import Stage
 from dtlc.runtime.cuts.lattice import Lattice, Look, standardise
 from dtlc.runtime.trial import Trial
 
+Shape = tuple[float, float, float]
+"""A look's control, rho and rho_control."""
 PRUNED_SHARE = 0.4
 COARSEST = 2e-5
 """Coarser lattices would save little, and their errors are erratic."""
 
 
+@lru_cache(maxsize=256)
 def choose_radius(arms: int, analyses: int, aim: float) -> float:
     return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
 
 
 def choose_steps(looks: list[Look], stages: list[Stage], aim: float) -> list[float]:
     digits = math.log((len(stages) + 1) / aim)
-    following = [*looks[1:], looks[0]]  # The first look's rho is 0, which suits "nothing follows".
+    # The first look's rho is 0, which suits "nothing follows".
+    shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
     return [
-        math.pi / math.sqrt(squared_frequency(look, after, stage, digits))
-        for look, after, stage in zip(looks, following, stages, strict=False)
+        choose_step(shape, after, stage.arms, stage.balance, digits)
+        for shape, after, stage in zip(shapes, [*shapes[1:], shapes[0]], stages, strict=False)
     ]
 
 
-def squared_frequency(look: Look, after: Look, stage: Stage, digits: float) -> float:
+@lru_cache(maxsize=1024)
+def choose_step(shape: Shape, after: Shape, arms: int, balance: float, digits: float) -> float:
+    """Trials of the same proportions share their steps, and with them most of their tables."""
+    return math.pi / math.sqrt(squared_frequency(shape, after, arms, balance, digits))
+
+
+def squared_frequency(
+    shape: Shape, after: Shape, arms: int, balance: float, digits: float
+) -> float:
     """(π / step)² for an error of exp(-digits)."""
-    last, coming = closeness(look.rho), closeness(after.rho)
-    if not look.control:
+    (control, rho, rho_control), (_, next_rho, next_rho_control) = shape, after
+    last, coming = closeness(rho), closeness(next_rho)
+    if not control:
         # A lone arm's lattice is cheap, and takes the worst case of the theory.
         return 2 * digits * (1 + last + coming)
-    narrow = look.control**-2
-    control_last = narrow * closeness(look.rho_control)
-    control_coming = narrow * closeness(after.rho_control)
+    narrow = control**-2
+    control_last = narrow * closeness(rho_control)
+    control_coming = narrow * closeness(next_rho_control)
     # Below this the trapezoid rule would not even keep the mass that it moves.
     least = 0.5 * (digits + 2) * max(1 + last + coming, narrow + control_last + control_coming)
     fitted = (
         0.14 * digits
-        + (0.44 * digits - 1.61) * (look.rho == 0)
-        + (1.52 * digits - 6.82) * math.log(max(2, stage.arms))
-        + 0.56 * digits * max(0, stage.balance - 3)
+        + (0.44 * digits - 1.61) * (rho == 0)
+        + (1.52 * digits - 6.82) * math.log(max(2, arms))
+        + 0.56 * digits * max(0, balance - 3)
         + (0.63 * digits - 4.35) * last
         + (0.10 * digits - 0.57) * max(0, last - 3)
         + (0.39 * digits - 3.15) * coming

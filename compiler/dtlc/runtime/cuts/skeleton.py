@@ -11,18 +11,20 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from dtlc.runtime.cuts.axis import Array
 from dtlc.runtime.cuts.binding import State
 
 Nodes = tuple[Array, dict[State, Array]]
 """The arms' densities f[kind, node, x], and the control's g[state][node, c]."""
-PANEL = 32
+PANEL = 16
 PROBE_SPREAD = (1.5, 5.0)
 """The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
 NOISE = 2e-14
 SPARE_PROBES = 10
 """This many probes in a row must agree that the skeleton is complete."""
+TRIANGLE, IDENTITY = np.triu(np.ones((SPARE_PROBES, SPARE_PROBES))), np.eye(SPARE_PROBES)
 
 
 def typical_rank(accuracy: float) -> float:
@@ -44,6 +46,9 @@ def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
     if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
         return f, g
     found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
+    if len(found) == 1:
+        ((state, (chosen, density)),) = found.items()
+        return f.take(chosen, axis=1), {state: density}
     kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
     merged = {}
     for state, (chosen, density) in found.items():
@@ -55,58 +60,53 @@ def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
 def skeleton(
     f: Array, g: Array, state: State, values: Array, accuracy: float
 ) -> tuple[NDArray[np.intp], Array]:
-    """Gaussian elimination with pivoting, a panel of probes at a time, until nothing is left.
-
-    It is written out, not taken from LAPACK, because the rank is unknown until it stops.
-    """
+    """Gaussian elimination with pivoting on the probes, with more of them until some are spare."""
     weights = np.abs(g).sum(axis=1)
-    nodes = np.flatnonzero(weights)
-    f, g, weights = f[:, nodes], g[nodes], weights[nodes]
-    masses = np.abs(f).sum(axis=2) ** np.array(state.arms)[:, None]
-    accuracy = max(accuracy, NOISE * float(weights @ masses.prod(axis=0)))
-    # rows[k] interpolates: it is 1 at the k-th chosen node, and 0 at the other chosen ones.
-    rows = np.empty((0, len(nodes)))
-    chosen: list[int] = []
-    spare = panel = 0
-    while spare < SPARE_PROBES and len(chosen) < len(nodes):
-        if len(chosen) > max(4 * PANEL, len(nodes) / 2):
-            return nodes, g
-        left = probe(f, state, values, panel := panel + 1)
-        left *= weights
-        left -= left[:, chosen] @ rows
-        # Rounding must not let a node be chosen twice.
-        left[:, chosen] = 0
-        new: list[int] = []
-        inverse = np.eye(PANEL)
-        for row in left:
-            rank = len(new)
-            row -= (row.take(new) @ inverse[:rank, :rank]) @ left[:rank]
-            row[new] = 0
-            size = np.abs(row)
-            pivot = int(size.argmax())
-            spare = spare + 1 if size[pivot] <= accuracy and size.sum() <= accuracy else 0
-            if spare == SPARE_PROBES:
-                break
-            if not spare:
-                np.divide(row, row[pivot], out=left[rank])
-                # The panel's rows are triangular at its pivots; this extends that matrix's inverse.
-                inverse[:rank, rank] = -inverse[:rank, :rank] @ left[:rank, pivot]
-                new.append(pivot)
-        fresh = inverse[: len(new), : len(new)] @ left[: len(new)]
-        rows = np.concatenate([rows - rows[:, new] @ fresh, fresh])
-        chosen += new
-    return nodes[chosen], weights[chosen, None] * (rows @ (g / weights[:, None]))
-
-
-def probe(f: Array, state: State, values: Array, panel: int) -> Array:
-    """sketch[probe, node]: a product over the arms of the mean of a random wave."""
+    if len(nodes := np.flatnonzero(weights)) < len(weights):
+        f, g, weights = f[:, nodes], g[nodes], weights[nodes]
     kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
-    frequencies, phases = waves(len(kinds), panel)
+    accuracy = max(accuracy, NOISE * float(weights @ np.abs(f.sum(axis=2))[kinds].prod(axis=0)))
+    sketch, panels = np.empty((0, len(nodes))), math.ceil(0.55 * typical_rank(accuracy) / PANEL)
+    while PANEL * panels <= max(8 * PANEL, len(nodes) / 2) and PANEL * panels < len(nodes):
+        more = probe(f, kinds, values, range(len(sketch) // PANEL, panels))
+        more *= weights
+        sketch = np.concatenate([sketch, more])
+        factors, swaps, _ = lapack.dgetrf(sketch.T)
+        if (rank := needed_rank(factors, accuracy)) is not None:
+            order = list(range(len(nodes)))
+            for i, other in enumerate(swaps.tolist()):
+                order[i], order[other] = order[other], order[i]
+            # Each other node is a combination of the chosen ones, which take over its density.
+            scaled = g.take(order, axis=0) / weights.take(order)[:, None]
+            handed = factors[rank:, :rank].T @ scaled[rank:]
+            if rank:
+                handed = lapack.dtrtrs(factors[:rank, :rank], handed, lower=1, trans=1, unitdiag=1)[
+                    0
+                ]
+            return nodes[order[:rank]], weights[order[:rank], None] * (scaled[:rank] + handed)
+        panels = math.ceil(1.4 * panels)
+    return nodes, g
+
+
+def needed_rank(factors: Array, accuracy: float) -> int | None:
+    """The fewest pivots that leave next to nothing of the following probes."""
+    large = np.flatnonzero(np.abs(factors.diagonal()) > accuracy / 10)
+    for rank in range(int(large.max(initial=-1)) + 1, factors.shape[1] - SPARE_PROBES + 1, 2):
+        lower = factors[rank:, rank : rank + SPARE_PROBES].copy()
+        upper = lower[:SPARE_PROBES] * TRIANGLE
+        lower[:SPARE_PROBES] += IDENTITY - upper
+        if np.abs(lower @ upper).sum(axis=0).max() <= accuracy:
+            return rank
+    return None
+
+
+def probe(f: Array, kinds: list[int], values: Array, panels: range) -> Array:
+    """sketch[probe, node]: a product over the arms of the mean of a random wave."""
+    frequencies, phases = waves(len(kinds), panels)
+    # Any smooth wave will do, and single precision is many times faster.
+    angles = (frequencies * values[kinds, None] + phases).astype(np.float32)
     means = (
-        wave @ f[kind].T
-        for kind, wave in zip(
-            kinds, np.cos(frequencies * values[kinds, None] + phases), strict=True
-        )
+        wave @ f[kind].T for kind, wave in zip(kinds, np.cos(angles).astype(float), strict=True)
     )
     sketch: Array = next(means)
     for mean in means:
@@ -115,7 +115,7 @@ def probe(f: Array, state: State, values: Array, panel: int) -> Array:
 
 
 @lru_cache(maxsize=512)
-def waves(arms: int, panel: int) -> tuple[Array, Array]:
-    random = np.random.default_rng(panel)
-    frequencies, phases = random.standard_normal((2, arms, PANEL, 1)) / math.sqrt(arms)
-    return frequencies * random.uniform(*PROBE_SPREAD, (PANEL, 1)), phases
+def waves(arms: int, panels: range) -> tuple[Array, Array]:
+    random, count = np.random.default_rng(panels.start), PANEL * len(panels)
+    frequencies, phases = random.standard_normal((2, arms, count, 1)) / math.sqrt(arms)
+    return frequencies * random.uniform(*PROBE_SPREAD, (count, 1)), phases

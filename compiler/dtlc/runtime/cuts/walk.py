@@ -10,7 +10,7 @@ from dtlc.runtime.cuts.binding import Factors, Link, Stage, State
 from dtlc.runtime.cuts.children import Children, worth_keeping
 from dtlc.runtime.cuts.couples import can_couple, couples
 from dtlc.runtime.cuts.masses import Masses
-from dtlc.runtime.cuts.plan import ANYWHERE, Window, is_mixed
+from dtlc.runtime.cuts.plan import ANYWHERE, Window
 from dtlc.runtime.cuts.skeleton import Nodes, compress, joined
 
 CHUNK = 32_000
@@ -99,9 +99,7 @@ class Walk:
     ) -> Iterator[tuple[Nodes, float]]:
         """The children at the next analysis, in chunks, each with its share of the budget."""
         count, width = masses.f.shape[1], self.axes[j].levels
-        if self.axes[j].control_of is None and any(
-            is_mixed(link.keep or ANYWHERE) for link in self.stages[j].carry
-        ):
+        if count > 1 and self.axes[j].control_of is None and self.stages[j].keeps_mixed:
             width *= len(self.moves[j][1])
         if count > 1 and count * width > MOST_CHILDREN:
             for half in (slice(count // 2), slice(count // 2, count)):

@@ -231,7 +231,8 @@ def worst_power(
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     trials = {}
     for arm in dict.fromkeys(distinct_arms(null)):
-        trial = replace(null, effects=least_favourable(rule.arms, arm, effect, uninteresting))
+        effects = least_favourable(rule.arms, arm, effect, uninteresting)
+        trial = null.with_traits(zip(null.n, effects, null.sd, strict=True))
         trials[arm] = from_arm(rule, trial, arm)
     return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
 
