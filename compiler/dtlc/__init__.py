@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from dtlc.analysis.result import Analysis
     from dtlc.derivation.deriving import Derivation, derive
     from dtlc.driver import Program, compile_event, compile_rule
+    from dtlc.explorer.serving import explore
     from dtlc.optimising.result import Optimum
     from dtlc.optimising.searching import optimise, optimize
     from dtlc.planning.comparing import compare
@@ -37,6 +38,7 @@ _HOMES = {
     "analysis.result": ("Analysis",),
     "derivation.deriving": ("Derivation", "derive"),
     "driver": ("Program", "compile_event", "compile_rule"),
+    "explorer.serving": ("explore",),
     "optimising.result": ("Optimum",),
     "optimising.searching": ("optimise", "optimize"),
     "planning.comparing": ("compare",),
@@ -57,8 +59,8 @@ __all__ = [
     "DtlcWarning", "Evaluation", "Event", "LimitError", "Mams", "Optimum", "Program", "Report",
     "Rule", "SeparateTrials", "SuperiorityDropTheLoser", "Verification", "__version__", "all_of",
     "analyse", "analyze", "any_of", "arm_set", "compare", "compile_event", "compile_rule", "derive",
-    "design", "evaluate", "generate", "intersection", "optimise", "optimize", "report", "simulate",
-    "union", "union_of_sets", "verify",
+    "design", "evaluate", "explore", "generate", "intersection", "optimise", "optimize", "report",
+    "simulate", "union", "union_of_sets", "verify",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -78,6 +78,7 @@ def test_each_commands_help_has_an_example_that_runs(command, tmp_path, monkeypa
     example = re.search(r"Example:\s+dtlc (.*)", cli(command, "--help").stdout)[1]
     assert example.startswith(command)
     shutil.copytree(ROOT / "examples", "examples")
+    monkeypatch.setattr(dtlc, "explore", lambda file, **_: dtlc.design(file), raising=False)
     assert cli(*shlex.split(example)).exit_code == 0
 
 

@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import json
 import os
+import warnings
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -323,6 +325,26 @@ def report(
         result.save(output)
         saved = [] if plots is None else result.save_plots(plots, plot_format)
     tell(f"Wrote {output}" + (f", and {len(saved)} plots in {plots}." if saved else "."))
+
+
+@command("dtlc explore examples/poptarts.toml", EVALUATION_ONLY)
+def explore(
+    file: File = None,
+    port: Annotated[int | None, typer.Option(help="Default: 8050, or any free one.")] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Do not open a browser.")
+    ] = False,
+    as_json: AsJson = False,
+    **settings: Any,
+) -> None:
+    """Explore designs in a page that is served on this machine."""
+
+    def on_ready(address: str) -> None:
+        message = f"The explorer is at {address} (Ctrl-C stops it)."
+        print_source((json.dumps({"url": address}) if as_json else message) + "\n")
+
+    warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+    dtlc.explore(file, port=port, browser=not no_browser, on_ready=on_ready, **settings)
 
 
 def show_version(asked: bool) -> None:

@@ -66,6 +66,25 @@ def run(spec: Spec, trial: Trial, trials: int, is_search: bool = False) -> Tally
     return play(*arguments, partial(announce, "Simulating"))
 
 
+def one_trial(
+    spec: Spec, trial: Trial, seed: int
+) -> list[tuple[list[float | None], Flags, Flags, Flags]]:
+    """At each analysis of one trial: z, and the arms that go on, are superior, and are
+    recommended."""
+    (groups, draw), decide = groups_and_draw(spec, trial), Interpreted(spec.rule, trial)
+    present, steps = np.ones((len(trial.n), 1), dtype=bool), []
+    for j, drawn in enumerate(draw(groups, present, np.random.default_rng(seed))):
+        z = [
+            float(value) if is_in else None
+            for value, is_in in zip(drawn.z[:, 0], present[:, 0], strict=True)
+        ]
+        present[:], superior, recommended = decide(j, drawn, present)
+        steps.append((z, present[:, 0].copy(), superior[:, 0], recommended[:, 0]))
+        if not present.any():
+            break
+    return steps
+
+
 def crossing(spec: Spec, trial: Trial, trials: int) -> Estimate:
     """The PWER of arm 1. Every arm stays, as the event asks nothing of the others."""
     (groups, draw), random = (

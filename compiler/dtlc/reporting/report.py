@@ -18,7 +18,16 @@ from dtlc.planning.designing import design_settings, design_trial
 from dtlc.planning.engine import caution
 from dtlc.planning.evaluating import from_design, simulate_setup
 from dtlc.planning.simulated import trials_of
-from dtlc.presentation.blocks import Block, Document, Figure, Heading, Listing, Paragraph, Table
+from dtlc.presentation.blocks import (
+    Block,
+    Document,
+    Figure,
+    Heading,
+    Listing,
+    Notes,
+    Paragraph,
+    Table,
+)
 from dtlc.presentation.html import to_html
 from dtlc.reporting import plots, protocol
 from dtlc.reporting.curves import Curves, compute_curves
@@ -130,7 +139,7 @@ class Report:
             )
         yield Heading(1, "How the design performs")
         yield from (figures, stopping)
-        yield Paragraph(design._legend(), aside=True)
+        yield Notes(design._legend(), aside=True)
         yield self._figure("stopping", "When the trial ends.")
         yield self._figure(
             "power_by_effect",
@@ -163,7 +172,7 @@ class Report:
             yield Paragraph("The alternative designs cannot all be built with these settings.")
         else:
             yield from self.comparison._tables()
-            yield Paragraph(self.comparison._legend(), aside=True)
+            yield Notes(self.comparison._legend(), aside=True)
         yield Heading(1, "Checks")
         yield from self._simulation_check()
         plotted = "standard error" if curves.method == "simulation" else "error"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from dtlc.presentation.blocks import Document, Paragraph, Table
+from dtlc.presentation.blocks import Document, Notes, Paragraph, Table
 from dtlc.results import wording
 from dtlc.results.base import Result, envelope
 from dtlc.results.calendar import month, people
@@ -103,7 +103,7 @@ class Comparison(Result, Mapping[str, Design]):
             rows.append([LABELS[name], *(cells or ["too few patients"] + [""] * (len(header) - 2))])
         return [self._table(), Table("Patients and months", header, rows)]
 
-    def _legend(self) -> str:
+    def _legend(self) -> list[str]:
         worst = []
         for method in dict.fromkeys(design.method for design in self.values()):
             rows = [design for design in self.values() if design.method == method]
@@ -119,7 +119,7 @@ class Comparison(Result, Mapping[str, Design]):
             "separate trial is powered on its own."
         )
         key = "* This design. " * (self._own != OWN) + key
-        return " ".join([key, *notes, *worst])
+        return [*notes, key, *worst]
 
     def _document(self) -> Document:
         spec = self[self._own]._spec
@@ -128,5 +128,5 @@ class Comparison(Result, Mapping[str, Design]):
             f"target power {spec.power:g}. {wording.describe_endpoint(spec)}"
         )
         return Document(
-            spec.title, [Paragraph(opening), *self._tables(), Paragraph(self._legend(), aside=True)]
+            spec.title, [Paragraph(opening), *self._tables(), Notes(self._legend(), aside=True)]
         )

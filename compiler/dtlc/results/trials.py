@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.presentation.blocks import Block, Document, Paragraph, Table
+from dtlc.presentation.blocks import Block, Document, Notes, Paragraph, Table
 from dtlc.results import wording
 from dtlc.results.base import Result, envelope
 from dtlc.results.calendar import Calendar
@@ -168,25 +168,25 @@ class TrialResult(Calendar, Result):
             self.method, self.error, self.expected_n_error, self.trials, self._spec
         )
 
-    def _framed(self, opening: str, tables: list[Table], closing: str = "") -> Document:
+    def _framed(self, opening: str, tables: list[Table], closing: Sequence[str] = ()) -> Document:
         spec = self._spec
         first = " ".join(
             filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)])
         )
         notes = [
             self._trigger(),
-            self._calendar_words(spec),
-            closing,
             wording.describe_binding(spec),
             *self.notes[self._alerts :],
+            self._calendar_words(spec),
+            *closing,
         ]
-        last = " ".join(filter(None, [*notes, self._accuracy(), self._calendar_accuracy(spec)]))
+        last = [*notes, f"{self._accuracy()} {self._calendar_accuracy(spec)}".strip()]
         blocks: list[Block] = [
             Paragraph(first),
             *map(Paragraph, self.notes[: self._alerts]),
             *self._analysis_tables(),
             *tables,
-            Paragraph(last, aside=True),
+            Notes(list(filter(None, last)), aside=True),
         ]
         return Document(spec.title, blocks)
 
@@ -271,7 +271,7 @@ class Design(TrialResult):
         opening = f"{boundary[0].upper()}{boundary[1:]}{level}, target power {spec.power:g}."
         return self._framed(opening, self._tables(), self._legend())
 
-    def _legend(self) -> str:
+    def _legend(self) -> list[str]:
         lfc = (
             "LFC, the least favourable configuration: one arm has the target effect, the rest "
             "the uninteresting one."
@@ -279,7 +279,7 @@ class Design(TrialResult):
         if self._spec.endpoint.origin:
             lfc += " Under the global null, every arm is at the margin."
         side = "The error rates count false claims of benefit only." * (self._spec.sided == 2)
-        return " ".join(filter(None, [lfc, side, self._worst_case()]))
+        return list(filter(None, [self._worst_case(), side, lfc]))
 
 
 @dataclass(frozen=True, kw_only=True)

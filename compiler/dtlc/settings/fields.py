@@ -27,6 +27,17 @@ MAX_TRIALS = 10**9
 class Field:
     read: Callable[[Any], Any]
     help: str
+    choices: tuple[str, ...] = ()
+    """Every value that it takes, where they are few."""
+    examples: tuple[str, ...] = ()
+
+
+def _one_of(help: str, *names: str, **aliased: Sequence[str]) -> Field:
+    return Field(readers.options(*names, **aliased), help, (*names, *aliased))
+
+
+def _switch(help: str) -> Field:
+    return Field(readers.yes_or_no, help, ("true", "false"))
 
 
 _rate, _relative = readers.chance(1e-9, 1 - 1e-9), readers.positive(1e-6, 1e6)
@@ -44,19 +55,20 @@ FIELDS: Mapping[str, Field] = {
         lambda v: whole(v, 1, MAX_ANALYSES),
         "Analyses: for mams, separate, one arm, and optimise. Default: 3.",
     ),
-    "stop_when": Field(
-        readers.options("all", "any", "each"),
+    "stop_when": _one_of(
         "What stops the trial early. superiority-dtl: all (default) kept arms are above the "
         "boundary, or any is. mams: any (default) is, or each arm leaves as it crosses.",
+        "all",
+        "any",
+        "each",
     ),
     "futility": Field(
         readers.futility,
         "Arms not above it leave: zero, symmetric, triangular, none, or z values. Default: zero "
         "for mams and separate, else none.",
+        examples=("zero", "symmetric", "triangular", "none"),
     ),
-    "binding": Field(
-        readers.yes_or_no, "Whether the error rate counts on futility being obeyed. Default: true."
-    ),
+    "binding": _switch("Whether the error rate counts on futility being obeyed. Default: true."),
     "timing": Field(
         each(readers.positive(1e-12, 1e12, percent=True), ",;:"),
         "Cumulative size of an arm at each analysis, on any scale. Default: 1,2,3,...",
@@ -74,9 +86,8 @@ FIELDS: Mapping[str, Field] = {
     "sided": Field(
         readers.sided, "1 (default), or 2: alpha is two-sided, and half of it is spent on benefit."
     ),
-    "error_rate": Field(
-        readers.options(pwer=["pairwise"], fwer=["family-wise"]),
-        "The error held at alpha: pwer (default) or fwer.",
+    "error_rate": _one_of(
+        "The error held at alpha: pwer (default) or fwer.", pwer=["pairwise"], fwer=["family-wise"]
     ),
     "power": Field(
         readers.chance(1e-8, 0.999999),
@@ -86,6 +97,7 @@ FIELDS: Mapping[str, Field] = {
         readers.boundary,
         "obf (default), pocock, triangular, wang-tsiatis:D, haybittle-peto, spend-obf, "
         "spend-pocock, spend-hsd:G or spend-power:R.",
+        examples=("obf", "pocock", "triangular", "wang-tsiatis:0.25", "spend-obf", "spend-pocock"),
     ),
     "stop_at": Field(
         readers.stop_at,
@@ -96,8 +108,7 @@ FIELDS: Mapping[str, Field] = {
     "null_effect": Field(
         readers.effect, "Normal: the difference that the test must rule out (a margin). Default: 0."
     ),
-    "t_boundaries": Field(
-        readers.yes_or_no,
+    "t_boundaries": _switch(
         "Normal, with an estimated variance: carry t to z by its p-value. Default: false.",
     ),
     "sd": Field(
@@ -177,16 +188,20 @@ FIELDS: Mapping[str, Field] = {
         "Error allowed in a probability. Default: 1e-7; 1e-5 past five analyses; 2e-5 for "
         "rectangles.",
     ),
-    "method": Field(
-        readers.options("auto", "cuts", "rectangles", "simulation"),
+    "method": _one_of(
         "auto (default: cuts where they apply), cuts, rectangles or simulation.",
+        "auto",
+        "cuts",
+        "rectangles",
+        "simulation",
     ),
     "trials": Field(lambda v: whole(v, 100, MAX_TRIALS), "Trials in a simulation."),
     "seed": Field(lambda v: whole(v, 0, 2**53 - 1), "Seed of a simulation. Default: 1."),
-    "outcomes": Field(
-        readers.options("approximate", "patients"),
+    "outcomes": _one_of(
         "What the power rests on: approximate (default: normal statistics) or patients (their "
         "own outcomes: exact for binary ones, else simulated).",
+        "approximate",
+        "patients",
     ),
 }
 

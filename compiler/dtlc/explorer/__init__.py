@@ -1,0 +1,1 @@
+"""A page in the browser, served from the user's own machine."""
