@@ -9,6 +9,7 @@ from itertools import chain
 import accuracy
 import features
 import numpy
+import page
 import scipy
 import speed
 
@@ -31,6 +32,7 @@ def main() -> None:
         if 5 not in baselines:
             speed.power_row(5, baselines)
         yield from features.run(baselines[5])
+        yield from page.run()
 
     parts = {
         "speed": speed.run(baselines),

@@ -11,23 +11,22 @@ from timing import EFFECT, HERE, NORMAL, UNINTERESTING, process, rscript, second
 
 import dtlc
 
-# K: patients per arm and stage, the power from an independent implementation, the target ratio,
+# K: patients per arm and stage, the power from an independent implementation,
 # and how often the baseline is repeated.
 CASES = {
-    3: (206, 0.90096434, 30, 41),
-    4: (154, 0.89601750, 800, 5),
-    5: (124, 0.89464824, 3000, 1),
-    6: (103, 0.89093454, None, 0),
-    7: (88, 0.887532, None, 0),
+    3: (206, 0.90096434, 41),
+    4: (154, 0.89601750, 5),
+    5: (124, 0.89464824, 1),
+    6: (103, 0.89093454, 0),
+    7: (88, 0.887532, 0),
 }
-# The command, the baseline that it is held against, and the share of it that is allowed.
 COMMANDS = [
-    (f"design --arms 8 {NORMAL}", 5, 1.0),
-    (f"design --schedule 20:5:1 {NORMAL}", 5, 0.1),
-    (f"design --rule mams --arms 4 --stages 4 {NORMAL}", 5, 0.1),
-    (f"design --rule mams --arms 4 --stages 4 --error-rate fwer {NORMAL}", 5, 0.1),
-    ("evaluate --n 100 --effects 0,0.04,0.08,0.12,0.16,0.2", 5, None),
-    ("generate --arms 8", 5, None),
+    f"design --arms 8 {NORMAL}",
+    f"design --schedule 20:5:1 {NORMAL}",
+    f"design --rule mams --arms 4 --stages 4 {NORMAL}",
+    f"design --rule mams --arms 4 --stages 4 --error-rate fwer {NORMAL}",
+    "evaluate --n 100 --effects 0,0.04,0.08,0.12,0.16,0.2",
+    "generate --arms 8",
 ]
 
 
@@ -52,7 +51,7 @@ def baseline(rule: dtlc.Rule, sizes: list[int], upper: list[float], repeats: int
 
 
 def power_row(arms: int, baselines: dict[int, float]) -> str:
-    n, reference, target, repeats = CASES[arms]
+    n, reference, repeats = CASES[arms]
     rule = dtlc.SuperiorityDropTheLoser(range(arms, 0, -1))
     upper = dtlc.evaluate(arms=arms, n=n, effects=[0] * arms, tolerance=1e-3).upper
     module = dtlc.compile_rule(rule).module
@@ -72,7 +71,7 @@ def power_row(arms: int, baselines: dict[int, float]) -> str:
         return spent
 
     # A shared machine's speed drifts, so our calls are timed on both sides of the baseline.
-    timings, compared = calls(), ["", "", ""]
+    timings, compared = calls(), ["", ""]
     if repeats:
         whole = [n * j for j in range(1, arms + 1)]
         theirs, estimate, integrals = baseline(rule, whole, upper, repeats)
@@ -80,7 +79,6 @@ def power_row(arms: int, baselines: dict[int, float]) -> str:
         compared = [
             f"{theirs:.3g} s, {integrals:.0f} integrals, error {abs(estimate - value):.0e}",
             f"{theirs / statistics.median(timings):,.0f}",
-            f"{target:,}",
         ]
     errors = [f"{abs(value - other):.0e}" for other in (power(n, 1e-10), reference)]
     cells = [str(arms), f"{value:.8f}", *errors, f"{statistics.median(timings) * 1e3:.2f} ms"]
@@ -89,37 +87,34 @@ def power_row(arms: int, baselines: dict[int, float]) -> str:
 
 def run(baselines: dict[int, float]) -> Iterator[str]:
     """It fills `baselines` with the seconds of the paper's method, by the number of arms."""
-    yield (
-        "| K | Power | Off a finer grid | Off the reference | One call | Baseline | Ratio | "
-        "Target |"
-    )
-    yield "|---" * 8 + "|"
+    yield ("| K | Power | Off a finer grid | Off the reference | One call | Baseline | Ratio |")
+    yield "|---" * 7 + "|"
     yield from (power_row(arms, baselines) for arms in CASES)
 
-    yield "\n| Work | Time | Memory | Held against | Ratio | Target |\n" + "|---" * 6 + "|"
+    yield "\n| Work | Time | Memory | Held against | Ratio |\n" + "|---" * 5 + "|"
     imports = ("-c", "import sympy, networkx, jinja2, scipy.optimize")
     design = ("-m", "dtlc", "design", str(HERE.parent / "examples" / "poptarts.toml"))
     pairs = [(process(*design), process(*imports)) for _ in range(9)]
     ours, theirs = (statistics.median(pair[side][0] for pair in pairs) for side in (0, 1))
     yield (
         f"| `design` POPTARTS | {ours:.2f} s | {pairs[0][0][1]:.0f} MB | the four imports "
-        f"| {ours / theirs:.2f} | 1.3 |"
+        f"| {ours / theirs:.2f} |"
     )
-    for command, arms, target in COMMANDS:
+    for command in COMMANDS:
         is_table = not command.startswith("generate")
         spent, memory, output = process("-m", "dtlc", *command.split(), *["--json"] * is_table)
         if is_table and json.loads(output)["method"] != "cuts":
             raise RuntimeError(f"{command} was not integrated")
         yield (
             f"| `{command.removesuffix(NORMAL).strip()}` | {spent:.2f} s | {memory:.0f} MB "
-            f"| baseline, K = {arms} | {spent / baselines[arms]:.3f} | {target or ''} |"
+            f"| baseline, K = 5 | {spent / baselines[5]:.3f} |"
         )
     trial = {"n": 206, "upper": [3.471, 2.454, 2.004], "effects": [EFFECT, *[UNINTERESTING] * 2]}
     spent = statistics.median(seconds(lambda: dtlc.simulate(**trial)) for _ in range(5))
     (rpact,) = rscript(HERE / "rpact.R")
     row = f"| Simulate 10⁶ three-arm trials | {spent:.2f} s | |"
-    yield f"{row} baseline, K = 4 | {spent / baselines[4]:.2f} | 1.0 |"
-    yield f"{row} rpact, for each trial | 1/{rpact * 1e6 / spent:,.0f} | |"
+    yield f"{row} baseline, K = 4 | {spent / baselines[4]:.2f} |"
+    yield f"{row} rpact, for each trial | 1/{rpact * 1e6 / spent:,.0f} |"
 
     rule, sizes = dtlc.SuperiorityDropTheLoser([4, 3, 2, 1]), [154, 308, 462, 616]
     arguments = (sizes, sizes, [4.049, 2.863, 2.337, 2.024], EFFECT, UNINTERESTING)
@@ -130,5 +125,5 @@ def run(baselines: dict[int, float]) -> Iterator[str]:
     )
     yield (
         f"| `power` by cuts, K = 4 | {cuts * 1e3:.2f} ms | | by rectangles | "
-        f"1/{rectangles / cuts:.0f} | 1/100 |"
+        f"1/{rectangles / cuts:.0f} |"
     )

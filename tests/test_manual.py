@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(page):
     return re.findall(
-        r"(?ms)^```(console|python|toml)\n(.*?)^```", page.read_text(encoding="utf-8")
+        r"(?ms)^```(console|python|toml|csv)\n(.*?)^```", page.read_text(encoding="utf-8")
     )
 
 
@@ -32,8 +32,8 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     namespace = {}
     for language, code in blocks(page):
-        if language == "toml":
-            (tmp_path / "trial.toml").write_text(code, encoding="utf-8")
+        if name := {"toml": "trial.toml", "csv": "data.csv"}.get(language):
+            (tmp_path / name).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, namespace)
         for example in code.split("$ ")[1:] if language == "console" else []:
