@@ -23,6 +23,7 @@ from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
+
 # --------------------------------------------------------------------------------------------------
 # The one error class, of dtlc and of the programs that it writes.
 
@@ -644,8 +645,8 @@ def solve_level(
         near, stride = near + stride, 2 * stride
         if near > start + 40:
             raise NoSolution(
-                "No boundary of this form has an error rate of alpha: the fixed interim "
-                "boundaries alone allow more. Change boundary, or raise alpha."
+                "No boundary of this form has an error rate of alpha: those that upper or "
+                "boundary fixes allow more by themselves. Change that setting, or raise alpha."
             )
         if near < start - 40:
             raise NoSolution(

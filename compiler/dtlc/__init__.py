@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from dtlc.planning.generating import generate
     from dtlc.reporting.report import Report, report
     from dtlc.results.comparison import Comparison
-    from dtlc.results.trials import Design, Evaluation
+    from dtlc.results.design import Design
+    from dtlc.results.evaluation import Evaluation
     from dtlc.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
     from dtlc.rules.keep_promising import Mams, SeparateTrials
     from dtlc.rules.rule import Rule
@@ -47,7 +48,8 @@ _HOMES = {
     "planning.generating": ("generate",),
     "reporting.report": ("Report", "report"),
     "results.comparison": ("Comparison",),
-    "results.trials": ("Design", "Evaluation"),
+    "results.design": ("Design",),
+    "results.evaluation": ("Evaluation",),
     "rules.drop_the_loser": ("DropTheLoser", "SuperiorityDropTheLoser"),
     "rules.keep_promising": ("Mams", "SeparateTrials"),
     "rules.rule": ("Rule",),

@@ -114,3 +114,55 @@ def test_what_is_ambiguous_or_impossible_names_its_row_and_cause(content, plan, 
 def test_the_data_are_never_written_over(tmp_path):
     (path := tmp_path / "data.csv").write_bytes(PATIENTS.read_bytes())
     assert "is the input file" in cli("analyse", POPTARTS, path, "--csv", path).stderr
+
+
+def test_dates_held_as_numbers_are_dates_and_counts_of_days_are_refused(tmp_path):
+    frame = pd.DataFrame(
+        {"arm": arm, (
+"entry"
+): 20240015 + 100 * month, "time": time + 2 * arm + month / 10, "event": 1}
+        for arm in (0, 1) for month in range(1, 13) for time in (1, 3, 6, 10, 15)
+    )  # fmt: skip
+    plan = {"arms": 1, "stages": 2, "n": 30, "hazard_ratio": 0.6, "dates": [20250101]}
+    from_text = analysed(tmp_path, frame.to_csv(index=False), plan)
+    assert sum(from_text.n) < 60
+    for data in (frame, frame.astype(float)):
+        assert dtlc.analyse(None, data, **plan).z == from_text.z
+    with pytest.raises(dtlc.DtlcError, match="row 1: entry = 45306 looks like a count of days"):
+        dtlc.analyse(None, frame.assign(entry=45306), **plan | {"dates": [45658]})
+
+
+def test_the_date_of_an_analysis_comes_before_its_number_and_late_patients_are_not_missing():
+    rows = [{"arm": a, "entry": e, "time": 2 + a, "event": 1} for a in (0, 1) for e in range(2, 9)]
+    late = {"arm": 1, "entry": 13, "time": None, "event": None}
+    plan = SURVIVAL | {"stages": 2, "n": 7}
+    found = dtlc.analyse(None, [*rows, late], dates=[12], **plan)
+    assert found.missing == [0, 0]
+    both = [row | {"stage": 1, "analysis_date": 12} for row in rows]
+    assert dtlc.analyse(None, both, **plan).z == found.z
+
+
+@pytest.mark.parametrize(("name", "value"), [("sd", 4), ("std", 4), ("Variance", 16), ("SEM", 2)])
+def test_a_spread_is_read_under_its_usual_names(name, value):
+    rows = [{"arm": arm, "stage": 1, "n": 4, "mean": arm, name: value} for arm in (0, 1)]
+    assert dtlc.analyse(None, rows, arms=1, n=4, effect=0.5).z == [[pytest.approx(8**-0.5)]]
+
+
+def test_totals_are_caught_though_one_group_fell_behind(tmp_path):
+    text = "arm,stage,n,mean\n0,1,33,0\n1,1,33,.3\n0,2,49,0\n1,2,56,.35\n"
+    plan = {"arms": 1, "stages": 2, "n": 30, "effect": 0.5}
+    with pytest.raises(dtlc.DtlcError, match="looks cumulative"):
+        analysed(tmp_path, text, plan)
+    assert analysed(tmp_path, text.replace("49", "34").replace("56", "51"), plan).n == [67, 84]
+
+
+def test_outcomes_that_do_not_vary_give_no_estimate():
+    def rows(*outcomes):
+        return [{"arm": a, "stage": 1, "outcome": x} for a, x in enumerate(outcomes)] * 30
+
+    with pytest.raises(dtlc.DtlcError, match="do not vary"):
+        dtlc.analyse(None, rows(5.1, 5.3), arms=1, n=30, effect=0.5)
+    plan = {"arms": 1, "stages": 2, "n": 30, "categories": [0.9, 0.05, 0.05], "odds_ratio": 2}
+    found = dtlc.analyse(None, rows(1, 1), **plan)
+    assert (found.z, found.estimate) == ([[0]], [None])
+    assert "<svg" in found.render("html")

@@ -19,8 +19,8 @@ from dtlc.datasets.sheets import read_sheet
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning.engine import boundary_engine, caution
-from dtlc.planning.evaluating import set_up
 from dtlc.planning.goals import control_of, design_job
+from dtlc.planning.setups import set_up
 from dtlc.progress import announce
 from dtlc.results.wording import listed
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
@@ -51,6 +51,8 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Unpack[Settings]) -
     missing = (
         [0] * len(observed.sizes) if observed.missing is None else observed.missing.sum(axis=1)
     )
+    estimator = Estimator(spec, scheme, history)
+    figures = estimator.figures()
     lower = list(trial.lower[:done]) if spec.rule.futility and spec.rule.analyses > 1 else None
     return Analysis(
         analysis=done,
@@ -70,13 +72,18 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Unpack[Settings]) -
         groups=group_names(spec),
         missing=[int(count) for count in missing],
         **_sizes(spec, plan, history),
-        **Estimator(spec, scheme, history).figures(),
+        **figures,
         fingerprint=sheet.fingerprint,
         rows=len(sheet.rows),
         trials=getattr(scheme.rule.integrator, "trials", None)
         if spec.error_rate == "fwer"
         else None,
-        notes=[*map(caution, alerts), *observed.notes, *_missing(spec, list(missing))],
+        notes=[
+            *map(caution, alerts),
+            *observed.notes,
+            *estimator.notes,
+            *_missing(spec, list(missing)),
+        ],
         _alerts=len(alerts),
         _spec=spec,
         _source=sheet.source,

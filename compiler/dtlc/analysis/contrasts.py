@@ -51,7 +51,10 @@ class Contrast:
 
     @cached_property
     def estimate(self) -> float:
-        return self.reaching(0) if self.plain is None else self.plain
+        """NaN if the data fit every value alike."""
+        if self.plain is not None:
+            return self.plain
+        return self.reaching(0) if any(map(self.statistic, self.limits)) else math.nan
 
     @cached_property
     def se(self) -> float:

@@ -14,6 +14,7 @@ from dtlc.analysis.updating import AnyCrossing, Scheme, with_sizes
 from dtlc.datasets.cells import Array
 from dtlc.driver import load_pairwise
 from dtlc.errors import LimitError
+from dtlc.results.wording import listed
 from dtlc.settings.spec import Spec
 
 SCENARIOS = ("target", "observed", "null")
@@ -23,6 +24,7 @@ class Estimator:
     def __init__(self, spec: Spec, scheme: Scheme, history: History) -> None:
         self.spec, self.scheme, self.history = spec, scheme, history
         self.observed = history.observed
+        self.notes: list[str] = []
         self.lasts = [row[-1] for row in self.observed.contrasts]
         endpoint = spec.endpoint
         self.on_rates = endpoint.kind == "binary" and (
@@ -62,7 +64,9 @@ class Estimator:
         return {
             "measure": self.measure,
             "null_value": self.natural(self.lasts[0].null),
-            "estimate": [self.natural(contrast.estimate) for contrast in self.lasts],
+            "estimate": [
+                None if math.isnan(c.estimate) else self.natural(c.estimate) for c in self.lasts
+            ],
             "interval": [self.interval(contrast, repeated[j]) for contrast, j in pairs],
             "simultaneous_interval": [self.interval(contrast, joint[j]) for contrast, j in pairs],
             "repeated_p": [scheme.repeated_p(trial, worst, sizes, j, c.z) for c, j in pairs],
@@ -118,7 +122,7 @@ class Estimator:
         groups = [control, *(len(observed.sizes) - self.spec.arms + k for k in arms)]
         seen = {(k, j): c for k in arms for j, c in enumerate(observed.contrasts[k][:last])}
         if not all(0 < contrast.se < math.inf for contrast in seen.values()):
-            return {}
+            return self._no_unbiased(arms, last, "an estimate on which it rests is not finite")
         sizes, means = observed.sizes[groups, :last], np.zeros((len(groups), last))
         if observed.means is not None:
             means += direction * observed.means[control, :last]
@@ -130,11 +134,17 @@ class Estimator:
         try:
             found = history_boxes(self.history, arms, last - 1)
         except LimitError:
-            return {}
+            return self._no_unbiased(arms, last, "the trial's history has too many cases")
         trial = self.history.trial
-        return unbiased(
-            model, found, {cell: c.se for cell, c in seen.items()}, trial.upper, trial.lower
+        se = {cell: contrast.se for cell, contrast in seen.items()}
+        return unbiased(model, found, se, trial.upper, trial.lower) or self._no_unbiased(
+            arms, last, "the trial's history is too unlikely, given its totals"
         )
+
+    def _no_unbiased(self, arms: list[int], last: int, cause: str) -> dict[int, Any]:
+        names = [self.spec.names[k] for k in arms if len(self.observed.contrasts[k]) == last]
+        self.notes.append(f"There is no unbiased estimate for {listed(names)}, as {cause}.")
+        return {}
 
     def target(self) -> float | None:
         endpoint = self.spec.endpoint

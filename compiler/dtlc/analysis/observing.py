@@ -127,7 +127,7 @@ def _from_sums(sheet: Sheet, spec: Spec, layout: Layout, sums: forms.Sums) -> Ob
             )
         pair = [arm, control]
         parts, df = variances[pair, j] / n[pair, j], math.inf
-        if not parts.sum() > 0:
+        if not parts.sum() > (1e-13 * np.abs(means[pair, j]).max()) ** 2:
             raise sheet.error(
                 None, f"the outcomes of {spec.names[k]} and its control do not vary: check them."
             )

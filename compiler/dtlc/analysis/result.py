@@ -42,7 +42,7 @@ class Analysis(Result):
     missing: list[int]
     measure: str
     null_value: float
-    estimate: list[float]
+    estimate: list[float | None]
     unbiased: list[float | None]
     unbiased_error: float
     interval: list[list[float] | None]

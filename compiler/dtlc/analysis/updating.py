@@ -28,6 +28,8 @@ from dtlc.runtime.trial import Compiled, Estimate, Integrator, Numbers, Trial
 
 TOLERANCE = 1e-7
 LARGEST_P = 0.5
+CRUMB = 1e-5
+"""With less than this share of alpha left, a boundary would be set by the searches' rounding."""
 
 
 def with_sizes(plan: Trial, seen: Array) -> Trial:
@@ -75,6 +77,9 @@ class Scheme:
         if with_sizes(self.plan, seen) is self.plan:
             return self.plan
         trial = self.so_far(seen)
+        null = None if self.control.error_rate == "pwer" else WorstCase(0.0, self.plan.effects)
+        if self.error(trial, null) > (1 - CRUMB) * self.control.alpha:
+            return trial
         futility = self.plan.lower[:-1] if self.rule.futility else "none"
         control = replace(
             self.control, boundary="pocock", futility=futility, fixed=(*trial.upper[:-1], None)
@@ -91,8 +96,9 @@ class Scheme:
         for j, planned in enumerate(self.plan.upper[:-1]):
             sized, found = with_sizes(self.plan, seen[:, : j + 1]), []
             for arm in range(len(sized.n)) if planned < math.inf else ():
-                time = min(1.0, sized.information(arm)[j] / self.plan.information(arm)[-1])
-                allowed = SPENDING[shape](time, level, parameter)
+                # The plan has one clock for all arms, which each runs ahead of or behind.
+                pace = sized.information(arm)[j] / self.plan.information(arm)[j]
+                allowed = SPENDING[shape](min(1.0, pace * self.plan.times[j]), level, parameter)
                 found.append(self._spending(from_arm(self.rule, sized, arm), upper, allowed))
             upper.append(max(found, default=math.inf))
         return upper
@@ -104,8 +110,10 @@ class Scheme:
             return self.rule.integrator.chances(("pwer",), trial, NEGLIGIBLE / 100, False).total
 
         left = allowed - spent(math.inf)
+        if left <= CRUMB * allowed:
+            return math.inf
         if not upper or left < NEGLIGIBLE:
-            return -probit(left) if left > 0 else math.inf
+            return -probit(left)
         try:
             return solve_level(spent, allowed, pwer_tolerance(self.rule, left), -probit(left))
         except NoSolution:

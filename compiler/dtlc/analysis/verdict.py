@@ -8,6 +8,13 @@ from dtlc.analysis.history import Flags, History, Look
 from dtlc.results.wording import in_terms, listed, z_value
 from dtlc.settings.spec import Spec
 
+PLACES = {
+    -1: "is below those of the arms kept",
+    0: "ties with that of an arm kept",
+    1: "does not meet the rule",
+}
+"""Why an arm leaves, by where its z lies against the lowest that is kept."""
+
 
 def named(spec: Spec, flags: Flags) -> str:
     return listed(
@@ -44,6 +51,9 @@ def decision(spec: Spec, history: History) -> list[str]:
     if superior.any() or not look.kept.any():
         verb = "are" if superior.sum() > 1 else "is"
         lines.append(f"{named(spec, superior) if superior.any() else 'No arm'} {verb} {word}.")
+    for i, earlier in enumerate(history.looks[:-1], start=1):
+        if (crossed := superior & earlier.superior & ~look.present).any():
+            lines.append(f"{named(spec, crossed)} crossed the boundary at analysis {i}, and left.")
     if superior.sum() > 1 and best.sum() == 1:
         lines.append(f"{named(spec, best)} is recommended, as it has the highest z.")
     for k in (
@@ -56,11 +66,8 @@ def decision(spec: Spec, history: History) -> list[str]:
                 f"{z_value(trial.lower[j - 1])}."
             )
         elif look.kept.any():
-            is_lowest = look.z[k] <= look.z[look.kept].min()
-            lines.append(
-                f"{name} leaves: its z of {z} "
-                f"{'is below those of the arms kept' if is_lowest else 'does not meet the rule'}."
-            )
+            place = PLACES[int(np.sign(look.z[k] - look.z[look.kept].min()))]
+            lines.append(f"{name} leaves: its z of {z} {place}.")
     if (above := look.kept & (look.z > trial.upper[j - 1])).any():
         lines.append(
             f"The boundary is crossed by {named(spec, above)}, but the rule needs more than "
@@ -92,19 +99,18 @@ def departures(spec: Spec, history: History) -> list[str]:
             is_overruled |= bool((look.z[look.went_on] <= history.trial.lower[j - 1]).any())
     if not lines:
         return []
+    held = "The PWER still holds (Theorem 1 of Greenstreet et al.)"
     if is_overruled and spec.binding and spec.rule.futile_arms_leave:
-        held = "Binding futility was overruled, so neither the PWER nor the FWER is guaranteed."
-    elif spec.rule.worst_at_global_null:
-        held = "The PWER still holds (Theorem 1 of Greenstreet et al.), and so does the FWER."
-    else:
-        held = (
-            "The PWER still holds (Theorem 1 of Greenstreet et al.), but the FWER is not "
-            "guaranteed."
-        )
+        held = "Binding futility was overruled, so neither the PWER nor the FWER is guaranteed"
+    elif spec.error_rate == "fwer" and spec.rule.worst_at_global_null:
+        held += ", and so does the FWER"
+    elif spec.arms > 1:
+        held += ", but the FWER is not guaranteed"
+    where = " in that trial" * (spec.rule.trials > 1)
     return [
         *lines,
-        f"This analysis goes on from what happened. {held} The intervals still hold; no later "
-        "estimate is unbiased.",
+        f"This analysis goes on from what happened. {held}. The intervals still hold; no later "
+        f"estimate{where} is unbiased.",
     ]
 
 

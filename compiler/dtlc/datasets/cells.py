@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,10 @@ def is_date(cell: Any) -> bool:
         return not re.fullmatch(
             r"(?i)(stage|analysis|look|month)?\s*[-+]?\d{0,7}([.,]\d*)?(e[-+]?\d+)?", tidy(cell)
         )
-    return isinstance(cell, datetime.date | np.datetime64)
+    # A data frame or a workbook holds 20260331 as a number.
+    return isinstance(cell, datetime.date | np.datetime64) or (
+        isinstance(cell, Real) and 1e7 <= float(cell) < 1e8
+    )
 
 
 def day_comes_first(cells: Iterable[Any]) -> bool | None:
@@ -112,7 +116,7 @@ def month_of(cell: Any, day_first: bool | None) -> float:
     if not is_date(cell):
         raise Unreadable("is a number among dates: give dates throughout, or months throughout.")
     if not isinstance(cell, datetime.date):
-        text = tidy(str(cell))
+        text = tidy(str(cell)).removesuffix(".0")
         found = _DAY_AND_MONTH.fullmatch(text)
         if found and day_first is None and int(found[1]) != int(found[2]):
             raise Unreadable(

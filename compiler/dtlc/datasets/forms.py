@@ -1,13 +1,28 @@
 """The forms that data can take, each read into totals by [group, stage]."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from dtlc.datasets.cells import Array, answers, numbers, wholes
-from dtlc.datasets.groups import check_once, check_patients, group_names, read_groups, read_stages
+from dtlc.datasets.groups import (
+    Indices,
+    check_once,
+    check_patients,
+    group_names,
+    read_groups,
+    read_stages,
+)
 from dtlc.datasets.sheets import Sheet
 from dtlc.settings.spec import Spec
+
+SPREADS: dict[str, Callable[[Array, Array], Array]] = {
+    "sd": lambda sd, n: sd**2,
+    "variance": lambda variance, n: variance,
+    "se": lambda se, n: n * se**2,
+}
+"""The columns that give a group's variance. The first that is filled in is taken."""
 
 
 @dataclass(frozen=True)
@@ -85,19 +100,9 @@ def read_summaries(sheet: Sheet, spec: Spec, planned: Array) -> Sums:
         return found
 
     n = wholes(sheet, "n", 0)
-    sizes, later = table(n), (stages > 0) & (n > 0)
-    if later.any() and sheet.headings["n"] == "n":
-        whole, added = (plan[groups, stages] for plan in (planned, np.diff(planned, prepend=0)))
-        pace = sizes[groups, 0] / planned[groups, 0]
-        is_total = (np.abs(n - pace * whole) < np.abs(n - pace * added)) & (n > 1.25 * added)
-        if (is_total & (n > sizes[groups, stages - 1]))[later].all():
-            row = int(later.argmax())
-            raise sheet.error(
-                row,
-                f"n = {n[row]:.0f} looks cumulative, as {added[row]:.0f} were planned for that "
-                "stage. "
-                "Give each stage's patients alone; if these are, name the column n_new.",
-            )
+    sizes = table(n)
+    if sheet.headings["n"] == "n":
+        _check_not_cumulative(sheet, sizes, planned, groups, stages)
     if spec.endpoint.kind == "binary":
         events = wholes(sheet, "events", 0)
         for row in np.flatnonzero(events > n)[:1]:
@@ -113,12 +118,33 @@ def read_summaries(sheet: Sheet, spec: Spec, planned: Array) -> Sums:
             [f"The column events was taken as the outcome, {_side(spec)}."],
         )
     totals = table(n * numbers(sheet, "mean"))
-    sd = numbers(sheet, "sd", required=False) if "sd" in sheet.columns else np.full(len(n), np.nan)
-    if np.isnan(sd).all():
+    given = {name: numbers(sheet, name, False) for name in SPREADS if name in sheet.columns}
+    name = next((name for name, values in given.items() if not np.isnan(values).all()), None)
+    if name is None:
         return Sums(sizes, totals, None, ["The data give no sd, so the planned one was used."])
-    for row in np.flatnonzero(~(sd >= 0) & (n > 1))[:1]:
-        raise sheet.error(row, "sd is missing or below 0: give it in every row, or in none.")
-    return Sums(sizes, totals, table((n - 1) * np.nan_to_num(sd) ** 2))
+    for row in np.flatnonzero(~(given[name] >= 0) & (n > 1))[:1]:
+        raise sheet.error(row, f"{name} is missing or below 0: give it in every row, or in none.")
+    variances = SPREADS[name](np.nan_to_num(given[name]), n)
+    notes = ["The column se was taken as the standard error of its row's mean."] * (name == "se")
+    return Sums(sizes, totals, table((n - 1) * variances), notes)
+
+
+def _check_not_cumulative(
+    sheet: Sheet, sizes: Array, planned: Array, groups: Indices, stages: Indices
+) -> None:
+    """Totals rise in every group, and at some stage lie nearer the planned total than its step."""
+    n, later = sizes[groups, stages], (stages > 0) & (sizes[groups, stages] > 0)
+    if not (n > sizes[groups, stages - 1])[later].all():
+        return
+    whole, added = (plan[groups, stages] for plan in (planned, np.diff(planned, prepend=0)))
+    midway = sizes[groups, 0] / planned[groups, 0] * (whole + added) / 2
+    excess = np.bincount(stages, later * (n - np.maximum(midway, 1.25 * added)))
+    for row in np.flatnonzero(later & (excess[stages] > 0) & (n > 1.25 * added))[:1]:
+        raise sheet.error(
+            row,
+            f"n = {n[row]:.0f} looks cumulative, as {added[row]:.0f} were planned for that stage. "
+            "Give each stage's patients alone; if these are, name the column n_new.",
+        )
 
 
 def read_estimates(sheet: Sheet, spec: Spec) -> Estimates:

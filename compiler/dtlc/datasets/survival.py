@@ -23,6 +23,8 @@ from dtlc.settings.spec import Spec
 from dtlc.settings.values import Unreadable, number, shown
 
 UNITS = {"timedays": 1 / MONTH, "timeweeks": 7 / MONTH, "timeyears": 12.0}
+MOST_MONTHS = 10_000
+"""Spreadsheets, R and SAS all count today's date as more days than this."""
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,20 @@ class Survival:
 
 def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
     given = spec.given.get("dates", ())
-    if not given and "stage" not in sheet.columns:
+    cutoff = "analysisdate" if "analysisdate" in sheet.columns else "stage"
+    if not given and cutoff not in sheet.columns:
         raise sheet.error(
             None,
             "the date of each analysis is not given: set dates, or add a column analysis_date.",
         )
     dated = [
-        name for name in ("entry", "time", *([] if given else ["stage"])) if _has_dates(sheet, name)
+        name for name in ("entry", "time", *([] if given else [cutoff])) if _has_dates(sheet, name)
     ]
     if dated and "entry" not in dated:
         raise sheet.error(
-            None, f"{dated[0]} holds dates, and entry does not: give dates in both, or months."
+            None,
+            f"{sheet.headings[dated[0]]} holds dates, and entry does not: give dates in both, "
+            "or months.",
         )
     try:
         day_first = day_comes_first(
@@ -64,8 +69,14 @@ def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
         raise sheet.error(None, str(reason)) from None
     read = partial(month_of, day_first=day_first) if dated else number
     entry = column(sheet, "entry", read) if dated else numbers(sheet, "entry")
+    for row in np.flatnonzero((entry > MOST_MONTHS) & (not dated))[:1]:
+        raise sheet.error(
+            row,
+            f"entry = {entry[row]:g} looks like a count of days. Give months from the start, or "
+            "write dates as 2026-03-31.",
+        )
     group, (event, spelling) = read_groups(sheet, spec), answers(sheet, "event", required=False)
-    own = None if given else column(sheet, "stage", read) if dated else numbers(sheet, "stage")
+    own = None if given else column(sheet, cutoff, read) if dated else numbers(sheet, cutoff)
     try:
         dates = np.array([read(date) for date in given]) if own is None else np.unique(own)
     except Unreadable as reason:
@@ -102,7 +113,7 @@ def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
         )
     if late := np.count_nonzero(entry > dates[-1]):
         notes.append(f"Patients who entered after the last date were left out: {late:,}.")
-    last = (which == len(dates) - 1) | (not is_stacked)
+    last = ((which == len(dates) - 1) | (not is_stacked)) & (entry <= dates[-1])
     return Survival(
         snapshots, notes, np.bincount(group, ~is_known & last, groups)[:, None].astype(float)
     )

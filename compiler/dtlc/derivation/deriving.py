@@ -16,7 +16,7 @@ from dtlc.files import FilePath
 from dtlc.passes.rectangles import moments
 from dtlc.passes.rectangles.terms import Terms
 from dtlc.planning.engine import caution
-from dtlc.planning.evaluating import set_up
+from dtlc.planning.setups import set_up
 from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
 from dtlc.results.base import Result, envelope
@@ -123,7 +123,8 @@ def derive(
         _check_size(subjects)
     if term is not None and term not in range(1, (count := subjects[0].terms.count) + 1):
         raise DtlcError(f"term must be a whole number from 1 to {count:,}, not {term!r}.")
-    if spec.endpoint.target is not None or (spec.n is not None and spec.effects is not None):
+    has_numbers = spec.endpoint.target is not None or None not in (spec.n, spec.effects)
+    if has_numbers and not spec.endpoint.needs_patients:
         trial = set_up(spec).trial
         subjects = [
             _subject(name, tree, spec, trial, expansion, sizes) for name, tree in events.items()
@@ -180,6 +181,8 @@ def _subject(
     elif family in ("nu", "pwer"):
         symbols = (0,) * spec.arms
         trial = None if trial is None else replace(trial, effects=(0.0,) * spec.arms)
+        if trial is not None and family == "pwer" and not spec.binding:
+            trial = trial.ignoring_futility()
     terms = Terms(
         event, symbolic_model(spec, trial, symbols, sizes), "first" if name == "pwer" else expansion
     )

@@ -18,12 +18,20 @@ PRIMITIVES = [
 def introduction(subjects: list[Subject]) -> Iterator[Block]:
     spec, model = subjects[0].spec, subjects[0].terms.model
     yield Heading(1, "The trial")
-    yield Paragraph(f"{wording.describe_rule(spec)} {wording.in_terms(spec, spec.rule.words)}")
+    words = wording.in_terms(spec, spec.rule.words) * (spec.rule.analyses > 1)
+    yield Paragraph(f"{wording.describe_rule(spec)} {words}".strip())
+    if not spec.binding:
+        yield Paragraph("Futility is not binding, so the PWER is taken with its boundary at −∞.")
     if spec.endpoint.origin:
         yield Paragraph(
             f"Effects are measured from the margin.{wording.describe_margin(spec.endpoint)}"
         )
-    if spec.patients:
+    if spec.endpoint.needs_patients:
+        yield Paragraph(
+            "The integrals are those of normal theory. They are given no values, as a margin "
+            "between rates is tested on the counts."
+        )
+    elif spec.patients:
         yield Paragraph(
             "The integrals are those of normal theory, though the sizes are for the patients' "
             "outcomes."
@@ -65,7 +73,7 @@ def _numbers(subjects: list[Subject]) -> Iterator[Block]:
     trials = {subject.name: subject.trial for subject in subjects if subject.trial is not None}
     if not trials:
         return
-    spec, trial = subjects[0].spec, next(iter(trials.values()))
+    spec, trial = subjects[0].spec, list(trials.values())[-1]
     values = [
         join(f"n = {trial.n[0][0]:.0f}"),
         join(Math("σ", r"\sigma"), f" = {trial.sd_control:.5g}"),

@@ -19,7 +19,7 @@ from dtlc.reporting import plots
 from dtlc.reporting.curves import compute_curves
 from dtlc.reporting.images import inline_svg, plain_style
 from dtlc.reporting.protocol import sample_size_paragraph
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.results.wording import SCENARIOS, chance, describe_boundary, small_chance
 from dtlc.settings.spec import gather
 from dtlc.settings.trial_files import MAX_BYTES

@@ -8,7 +8,8 @@ from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, 
 from dtlc.presentation.html import to_html
 from dtlc.results import wording
 from dtlc.results.base import Result, envelope
-from dtlc.results.trials import Design
+from dtlc.results.calendar import people
+from dtlc.results.design import Design
 from dtlc.results.wording import SCENARIOS, chance, listed, small_chance, z_value
 
 RANGES = {
@@ -114,22 +115,18 @@ class Optimum(Result):
     def _beside(self) -> Table:
         def column(design: Design) -> dict[str, str]:
             spec = design._spec
-            sizes = ("max-n", *SCENARIOS)
             return {
                 "Schedule": ":".join(map(str, spec.rule.schedule or ())),
                 "Events" if design.events else "n per arm": ", ".join(
                     map(str, design.events or design.n)
                 ),
                 "n control": "" if design.events else ", ".join(map(str, design.n_control)),
+                "Control ratio": f"{spec.control_ratio[-1]:g}",
                 "Boundary": wording.describe_boundary(spec).removesuffix(" boundaries"),
                 "Boundary z": ", ".join(map(z_value, design.upper)),
                 "Futility z": ", ".join(map(z_value, (design.lower or [])[:-1])),
-                **{
-                    self._name({name: 1}): f"{cost_of(design, {name: 1}):.1f}".removesuffix(
-                        ".0" * (name == "max-n")
-                    )
-                    for name in sizes
-                },
+                self._name({"max-n": 1}): people(cost_of(design, {"max-n": 1})),
+                **{self._name({s: 1}): f"{cost_of(design, {s: 1}):.1f}" for s in SCENARIOS},
                 "Power": chance(design.power),
                 spec.error_rate.upper(): small_chance(design._held_error),
             }
@@ -146,18 +143,20 @@ class Optimum(Result):
             self._name({"max-n": 1}),
             self._name(self._expected),
             "Schedule",
-            "n per arm",
+            "Events" if self.best.events else "n per arm",
             "Control ratio",
             "Boundary",
         ]
         rows = [
             [
-                f"{cost_of(design, {'max-n': 1}):.0f}",
+                people(cost_of(design, {"max-n": 1})),
                 f"{cost_of(design, self._expected):.1f}",
                 ":".join(map(str, design._spec.rule.schedule or ["any"])),
-                ", ".join(map(str, design.n)),
+                ", ".join(map(str, design.events or design.n)),
                 f"{design._spec.control_ratio[-1]:g}",
-                design._spec.boundary if design._spec.stop_at and not design._spec.upper else "",
+                design._spec.boundary
+                if design._spec.stop_at and "upper" not in design._spec.given
+                else "",
             ]
             for design in self.front
         ]

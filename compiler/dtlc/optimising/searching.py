@@ -19,7 +19,7 @@ from dtlc.planning.engine import caution, engine_for
 from dtlc.planning.goals import sketch
 from dtlc.planning.reach import Job
 from dtlc.progress import announce
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.settings.fields import TOPICS, read_settings
 from dtlc.settings.keywords import Settings

@@ -9,9 +9,9 @@ from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning.designing import GIVEN_VALUES, design_settings, design_trial
 from dtlc.results.comparison import LABELS, OWN, TABLE_ONE, Comparison, Row
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.settings.keywords import Settings
-from dtlc.settings.layout import BY_RULE, with_layout
+from dtlc.settings.layout import BY_RULE, count_arms, with_layout
 from dtlc.settings.rule_choice import rule_class
 from dtlc.settings.spec import Spec, resolve
 
@@ -24,7 +24,7 @@ def compare(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Co
 def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Comparison:
     """`known` is the trial's own design, if that has been found already."""
     # Here `stages` may accompany a schedule: it sets the analyses of the other designs.
-    has_stages = "stages" in rule_class(given).parameters()
+    has_stages = "stages" in rule_class(given).parameters() or _is_lone(given)
     own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
     stages = given.get("stages", own.rule.analyses)
     specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
@@ -44,6 +44,11 @@ def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Co
     return Comparison({name: designs[name] for name in specs}, given, own_name)
 
 
+def _is_lone(given: Mapping[str, Any]) -> bool:
+    """One arm takes `stages` in place of a schedule."""
+    return given.keys() >= {"arms", "stages"} and "schedule" not in given and count_arms(given) == 1
+
+
 def _design(name: str, spec: Spec, is_own: bool) -> Design:
     """Another design may need more events than the trial's own patients can give."""
     try:
@@ -56,7 +61,7 @@ def _design(name: str, spec: Spec, is_own: bool) -> Design:
 
 def _row(row: Row, own: Spec, stages: int) -> Spec:
     """The trial's settings, as far as they make sense for this design."""
-    has_schedule = "schedule" in own.rule.settings and own.rule.schedule
+    has_schedule = "schedule" in own.rule.settings and own.rule.schedule and not _is_lone(own.given)
     layout = {
         "schedule": own.rule.schedule if has_schedule else tuple(range(own.arms, 0, -1)),
         "stages": stages if row.futility else 1,

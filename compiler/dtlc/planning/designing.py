@@ -12,7 +12,7 @@ from dtlc.planning.reach import Job
 from dtlc.planning.sampled import SampledDesigner
 from dtlc.planning.second_opinion import on_patients
 from dtlc.planning.timetable import Scenario, timetable
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.results.wording import basis
 from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
@@ -80,6 +80,8 @@ def _checked(design: Design) -> Design:
     trial = design._trial()
     figures, alerts = on_patients(spec, trial, design.worst_placed_arm - 1, design.power)
     excess = f"{spec.error_rate.upper()} of {held:.4g}, above alpha = {spec.alpha:g}"
+    if spec.sided == 2:
+        excess = f"one-sided {excess.replace('alpha', 'alpha / 2')}"
     if spec.patients and held > max(EXCESS * spec.alpha, spec.alpha + 3 * _noise(design)):
         alerts.append(f"On the patients' own outcomes the test has a {excess}. {_remedy(design)}")
     elif not spec.patients and held > spec.alpha * 1.01:
@@ -121,7 +123,10 @@ def _remedy(design: Design) -> str:
             return f"An alpha of about {spec.sided * level:.2g} would hold it."
         held = design_trial(replace(spec, alpha=level), "Seeking a level", False)._held_error
         if held <= spec.alpha:
-            return f"Setting alpha = {spec.sided * level:g} would hold it."
+            again = ", though that design warns in turn about its own alpha" * (
+                held > EXCESS * level
+            )
+            return f"Setting alpha = {spec.sided * level:g} would hold it, at {held:.4g}{again}."
     return f"It takes an alpha below {spec.sided * level:g} to hold it."
 
 

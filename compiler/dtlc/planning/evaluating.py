@@ -1,44 +1,25 @@
 """dtlc evaluate and dtlc simulate: what a trial does under given effects."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
-from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning import simulated
-from dtlc.planning.designing import design_trial
-from dtlc.planning.engine import boundary_engine, caution, engine_for
-from dtlc.planning.goals import control_of, design_job, sketch
+from dtlc.planning.engine import caution, engine_for
 from dtlc.planning.reach import Job
 from dtlc.planning.second_opinion import on_patients, t_excess
+from dtlc.planning.setups import Setup, set_up
 from dtlc.planning.timetable import BY_SCENARIO, Scenario, timetable
-from dtlc.results.trials import Design, Evaluation
+from dtlc.results.evaluation import Evaluation
 from dtlc.results.wording import basis
 from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
-from dtlc.runtime.searches.boundaries import find_boundaries
-from dtlc.runtime.searches.designing import (
-    Allocation,
-    check_futility,
-    least_favourable,
-    whole,
-    with_futility,
-)
-from dtlc.runtime.trial import Trial, read_trial
+from dtlc.runtime.trial import Trial
 from dtlc.settings.keywords import Settings
-from dtlc.settings.spec import Spec, gather, resolve, warn_unused
+from dtlc.settings.spec import Spec, gather, resolve
 from dtlc.settings.trial_files import saved_figures
 
 SIMULATED_TRIALS = 1_000_000
-
-
-class Setup(NamedTuple):
-    """A trial with all its numbers, and the sizes from which its arms' sizes were scaled."""
-
-    trial: Trial
-    n: list[int]
-    notes: list[str]
 
 
 def evaluate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Evaluation:
@@ -58,24 +39,27 @@ def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> E
         and "outcomes" not in settings
         and saved_figures(file).get("command") != "simulate"
     )
-    if spec.patients and spec.n is None and not (is_designed or spec.endpoint.needs_patients):
-        setup = set_up(spec.approximate)
+    if not spec.patients or spec.n is not None:
+        return simulate_setup(spec, set_up(spec), simulated.trials_of(spec, SIMULATED_TRIALS))
+    is_approximate = not (is_designed or spec.endpoint.needs_patients)
+    setup = set_up(spec.approximate if is_approximate else spec)
+    # Once saved as the other kind of file, it would be read with the other sizes.
+    pinned = _pinned(spec, setup)
+    if is_approximate:
         setup.notes.append("The sizes are those of the approximate design.")
     else:
-        setup = set_up(spec)
-        if spec.patients and spec.n is None:
-            # The saved result must come out again, though it is no longer a trial file.
-            pinned = {"n": (setup.n[0],)} | (
-                {} if spec.effects or spec.has_equal_arms else _true_effects(spec, setup)
-            )
-            spec = replace(spec, given={**spec.given, **pinned})
-    return simulate_setup(spec, setup, simulated.trials_of(spec, SIMULATED_TRIALS))
+        spec = replace(spec, given={**spec.given, **pinned})
+    found = simulate_setup(spec, setup, simulated.trials_of(spec, SIMULATED_TRIALS))
+    return replace(found, _pinned=pinned)
 
 
-def _true_effects(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
-    """As the setting `effects` takes them."""
+def _pinned(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
+    """The settings that give this setup with no design."""
+    if spec.effects or spec.has_equal_arms:
+        return {"n": (setup.n[0],)}
     sign = spec.endpoint.direction if spec.endpoint.kind == "normal" else 1
-    return {"effects": tuple(sign * (e + spec.endpoint.shift) for e in setup.trial.effects)}
+    effects = tuple(sign * (effect + spec.endpoint.shift) for effect in setup.trial.effects)
+    return {"n": (setup.n[0],), "effects": effects}
 
 
 def evaluation_job(trial: Trial) -> Job:
@@ -86,7 +70,7 @@ def evaluation_job(trial: Trial) -> Job:
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
     engine = engine_for(spec, evaluation_job(setup.trial))
     if engine.trials is not None:
-        return replace(simulate_setup(spec, setup, engine.trials), _command="evaluate")
+        return simulate_setup(spec, setup, engine.trials, "evaluate")
     engine.start("Evaluating")
     found = asdict(evaluate_trial(engine.rule, setup.trial, engine.tolerance))
     if not spec.binding:
@@ -100,7 +84,7 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
     return _result(spec, setup, found, notes, "evaluate")
 
 
-def simulate_setup(spec: Spec, setup: Setup, trials: int) -> Evaluation:
+def simulate_setup(spec: Spec, setup: Setup, trials: int, command: str = "simulate") -> Evaluation:
     tally = simulated.run(spec, setup.trial, trials)
     ignored = None
     if not spec.binding:
@@ -111,7 +95,7 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int) -> Evaluation:
         "trials": trials,
         "max_n": largest_size(spec.rule.schedule, spec.rule.trials, setup.trial),
     }
-    return _result(spec, setup, found, [], "simulate")
+    return _result(spec, setup, found, [], command)
 
 
 def _result(
@@ -143,64 +127,3 @@ def _result(
         _spec=spec,
         _command=command,
     )
-
-
-def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Setup:
-    trial = design._trial(effects)
-    simulated_size = design.method == "simulation"
-    return Setup(
-        trial, design.n, ["The sample size is a simulation estimate."] if simulated_size else []
-    )
-
-
-def set_up(spec: Spec) -> Setup:
-    if (
-        spec.n
-        and spec.effects is None
-        and spec.endpoint.target is None
-        and "auto" in spec.given.get("upper", ())
-    ):
-        spec = replace(spec, effects=(0.0,) * spec.arms)
-    if spec.n is None:
-        if spec.n_control is not None:
-            raise DtlcError("n_control is given without n: give n too, or use control_ratio.")
-        if spec.endpoint.target is None and spec.effects is not None:
-            raise DtlcError(
-                "No sample size is given: set n, or a target such as effect to design for."
-            )
-        return from_design(design_trial(spec, is_checked=False), spec.effects)
-    effects = spec.effects or least_favourable(
-        spec.arms, 0, spec.endpoint.effect, spec.endpoint.uninteresting
-    )
-    allocation = Allocation(spec.timing, spec.control_ratio, spec.arm_ratio)
-    n = list(spec.n) if len(spec.n) > 1 else allocation.sizes(spec.n[0])
-    if len(spec.n) > 1:
-        warn_unused(spec.given, ("timing",), "n gives every size")
-    control = allocation.control(n)
-    if spec.n_control is not None:
-        warn_unused(spec.given, ("control_ratio",), "n_control gives the control's sizes")
-        first = spec.n_control[0]
-        control = (
-            list(spec.n_control)
-            if len(spec.n_control) > 1
-            else whole([first * size / n[0] for size in n])
-        )
-    arms = allocation.arms(n)
-    if spec.n_arms is not None:
-        warn_unused(spec.given, ("arm_ratio",), "n gives each arm's sizes")
-        arms = [list(row) if len(row) > 1 else allocation.sizes(row[0]) for row in spec.n_arms]
-    upper = spec.upper or (math.inf,) * len(n)
-    null = read_trial(spec.arms, len(n), arms, control, upper, [0] * spec.arms, spec.sd, None)
-    return Setup(replace(_with_boundaries(spec, null), effects=effects), n, [])
-
-
-def _with_boundaries(spec: Spec, null: Trial) -> Trial:
-    """Those given, or those that hold the error rate at these sizes."""
-    if spec.upper is not None:
-        return with_futility(null, spec.futility)
-    job = design_job(spec)._replace(trial=replace(null, effects=sketch(spec).effects))
-    engine = boundary_engine(spec, job)
-    engine.start("Finding the boundaries")
-    trial, _ = find_boundaries(engine.rule, null, control_of(spec, engine.rule), engine.tolerance)
-    check_futility(trial)
-    return trial

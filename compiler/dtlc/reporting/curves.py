@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import expit
 
 from dtlc.planning.engine import engine_for
-from dtlc.planning.evaluating import from_design
 from dtlc.planning.reach import Job
+from dtlc.planning.setups import from_design
 from dtlc.progress import announce
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.runtime.binary import logit
 from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
 from dtlc.runtime.searches.designing import least_favourable, whole

@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 
 from dtlc.reporting.curves import Curves
 from dtlc.results.comparison import LABELS
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.results.wording import SCENARIOS
 
 # The Okabe-Ito colours, which stay apart for colour-blind readers.

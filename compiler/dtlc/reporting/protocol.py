@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dtlc.presentation.blocks import Table
 from dtlc.results import wording
 from dtlc.results.calendar import month, people
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.results.wording import listed, plural
 
 
@@ -25,9 +25,9 @@ def _layout(design: Design) -> str:
     names = f" ({listed(spec.names)})" if isinstance(spec.given.get("arms"), tuple) else ""
     control = "a control group each" if spec.rule.trials > 1 else "one control"
     most = "at most " * spec.rule.futility
-    stages = (
-        f" The stages have {most}{_numbers(schedule)} active arms." if len(schedule) > 1 else ""
-    )
+    stages = ""
+    if len(schedule) > 1 and spec.arms > 1:
+        stages = f" The stages have {most}{_numbers(schedule)} active arms."
     rule = f" {wording.in_terms(spec, spec.rule.words)}" if len(design.n) > 1 else ""
     return (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with {control}, in "

@@ -16,7 +16,8 @@ from dtlc.files import FilePath, write_file
 from dtlc.planning.comparing import compare_designs
 from dtlc.planning.designing import design_settings, design_trial
 from dtlc.planning.engine import caution
-from dtlc.planning.evaluating import from_design, simulate_setup
+from dtlc.planning.evaluating import simulate_setup
+from dtlc.planning.setups import from_design
 from dtlc.planning.simulated import trials_of
 from dtlc.presentation.blocks import (
     Block,
@@ -33,7 +34,8 @@ from dtlc.reporting import plots, protocol
 from dtlc.reporting.curves import Curves, compute_curves
 from dtlc.reporting.images import image, inline_svg, plain_style
 from dtlc.results.comparison import Comparison
-from dtlc.results.trials import Design, Evaluation
+from dtlc.results.design import Design
+from dtlc.results.evaluation import Evaluation
 from dtlc.results.wording import basis, describe_level, in_terms, listed
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import resolve
@@ -151,9 +153,7 @@ class Report:
         )
         yield self._figure(
             "type_i_error",
-            "The chance of declaring arm 1 superior when it has no benefit. The largest value "
-            f"shown is {curves.largest_type_i:.6f}, and it cannot exceed the PWER of "
-            f"{design.pwer:.6f}, whatever the other arms do.",
+            f"The chance of declaring arm 1 superior when it has no benefit. {self._bound()}",
         )
         if curves.error_by_control_rate is not None:
             yield self._figure(
@@ -191,6 +191,18 @@ class Report:
             "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., "
             "arXiv:2604.09467.",
             aside=True,
+        )
+
+    def _bound(self) -> str:
+        largest, pwer = self._curves.largest_type_i, self.design.pwer
+        if self._curves.method == "simulation":
+            return (
+                f"It cannot exceed the PWER of about {pwer:.3f}, whatever the other arms do; a "
+                "simulated value can, by chance."
+            )
+        return (
+            f"The largest value shown is {largest:.6f}, and it cannot exceed the PWER of "
+            f"{pwer:.6f}, whatever the other arms do."
         )
 
     def _power_in(self, run: Evaluation) -> float:

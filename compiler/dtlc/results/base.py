@@ -46,12 +46,15 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The result as its JSON holds it."""
 
+    def _trial_file(self) -> Mapping[str, Any]:
+        return dict(self.to_dict()["settings"])
+
     def render(self, format: str = "text") -> str:
         """As text, markdown, latex, html, csv or json; or its settings, as toml."""
         if format == "json":
             return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
         if format == "toml":
-            return as_toml(self.to_dict()["settings"]) + "\n"
+            return as_toml(self._trial_file()) + "\n"
         if format not in LAYOUTS:
             raise DtlcError(
                 f"format must be one of {', '.join(LAYOUTS)}, json or toml, not {format!r}."

@@ -57,6 +57,8 @@ class Calendar:
                 rows.append([f"Events expected: {name}", *(f"{value:.1f}" for value in events)])
         header = ["Analysis", *(str(j + 1) for j in range(len(self.recruited)))]
         under = ", under the LFC" if self.expected_events else ""
+        if under and not spec.has_equal_arms:
+            under = ", with the target effect on the largest arm that stays"
         return [Table(f"Recruitment, if the trial runs to its end{under}", header, rows)]
 
     def _expectations(self, scenario: str | None = None) -> dict[str, str]:

@@ -8,7 +8,7 @@ from dtlc.presentation.blocks import Document, Notes, Paragraph, Table
 from dtlc.results import wording
 from dtlc.results.base import Result, envelope
 from dtlc.results.calendar import month, people
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.results.wording import SCENARIOS, chance, small_chance
 
 
@@ -110,9 +110,14 @@ class Comparison(Result, Mapping[str, Design]):
             errors = max(d.error for d in rows), max(d.expected_n_error for d in rows)
             worst.append(wording.accuracy(method, *errors, rows[0].trials, rows[0]._spec))
         own = self[self._own]
-        notes = dict.fromkeys(
-            own.notes[: own._alerts] + [n for d in self.values() for n in d.notes[d._alerts :]]
-        )
+        owners: dict[str, list[str]] = {}
+        for name, design in self.items():
+            for note in design.notes[design._alerts :]:
+                owners.setdefault(note, []).append(LABELS[name])
+        notes = own.notes[: own._alerts] + [
+            note if len(labels) == len(self) else f"{'; '.join(labels)}: {note}"
+            for note, labels in owners.items()
+        ]
         key = (
             "Type I error (one arm's) and FWER are under the global null. E(N) is under the global "
             "null, the least favourable configuration (LFC), and with all arms effective. Each "

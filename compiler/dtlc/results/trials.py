@@ -1,22 +1,25 @@
-"""The results of design, evaluate and simulate."""
+"""What the results of design, evaluate and simulate share: a trial, and its analyses."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from dtlc.presentation.blocks import Block, Document, Notes, Paragraph, Table
 from dtlc.results import wording
-from dtlc.results.base import Result, envelope
+from dtlc.results.base import Result
 from dtlc.results.calendar import Calendar
 from dtlc.results.counts import boundary_events, events_table
-from dtlc.results.wording import SCENARIOS, chance, small_chance
-from dtlc.runtime.searches.designing import least_favourable
+from dtlc.results.wording import chance, small_chance
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.settings.spec import Spec
+
+T_BOUNDARIES = (
+    "A boundary's difference is the one at which t, with the planned sd, has its nominal p."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,11 +86,6 @@ class TrialResult(Calendar, Result):
         values |= {"outcomes": self.outcomes, "boundary_events": self.boundary_events}
         return {name: value for name, value in values.items() if value is not None}
 
-    def _standard_errors(self, arm: int = 0) -> list[float]:
-        sd = self._spec.sd
-        pairs = zip(self.n_arms[arm], self.n_control, strict=True)
-        return [math.sqrt(sd[arm + 1] ** 2 / n + sd[0] ** 2 / n0) for n, n0 in pairs]
-
     def _analysis_tables(self) -> list[Table]:
         spec, analyses = self._spec, range(len(self.n))
         events = self.boundary_events
@@ -150,13 +148,28 @@ class TrialResult(Calendar, Result):
         ):
             own = np.add(self.n_arms[0], np.multiply(self.n_control, spec.rule.trials > 1))
             shares = wording.listed([str(share) for share in own[1:]])
-            each = f"{shares} at the later analyses" if spec.has_equal_arms else "its n"
-            words += f" Each arm fewer than shown lowers that number by {each}."
+            words += (
+                f" Each arm fewer than shown lowers that number by {shares} at the later analyses."
+                if spec.has_equal_arms
+                else " Those shown are for the largest arms going on: take off the n of each of "
+                "those that has left, and add that of any other that stays."
+            )
         return words
 
     def _on_scale(self, boundary: list[float], arm: int) -> list[str]:
-        pairs = zip(boundary, self._standard_errors(arm), strict=True)
-        return [wording.on_scale(self._spec.endpoint, z * error) for z, error in pairs]
+        sd, sizes = self._spec.sd, np.array([self.n_arms[arm], self.n_control])
+        parts = np.square([[sd[arm + 1]], [sd[0]]]) / sizes
+        statistic = np.array(boundary)
+        if self._has_t_boundaries:
+            df = parts.sum(axis=0) ** 2 / (parts**2 / np.maximum(sizes - 1, 1)).sum(axis=0)
+            t = np.copysign(stdtrit(df, ndtr(-np.abs(statistic))), statistic)
+            statistic = np.where(np.isfinite(statistic), t, statistic)
+        effects = statistic * np.sqrt(parts.sum(axis=0))
+        return [wording.on_scale(self._spec.endpoint, effect) for effect in effects.tolist()]
+
+    @property
+    def _has_t_boundaries(self) -> bool:
+        return self._spec.endpoint.kind == "normal" and bool(self._spec.given.get("t_boundaries"))
 
     def _ignoring_futility(self) -> list[list[str]]:
         if self.fwer_futility_ignored is None:
@@ -175,6 +188,7 @@ class TrialResult(Calendar, Result):
         )
         notes = [
             self._trigger(),
+            T_BOUNDARIES * self._has_t_boundaries,
             wording.describe_binding(spec),
             *self.notes[self._alerts :],
             self._calendar_words(spec),
@@ -189,158 +203,3 @@ class TrialResult(Calendar, Result):
             Notes(list(filter(None, last)), aside=True),
         ]
         return Document(spec.title, blocks)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Design(TrialResult):
-    """`expected_n` and `stop` are under "null", "lfc" and "all" (all at the target effect)."""
-
-    power: float
-    pwer: float
-    type_i_error: float
-    fwer_global_null: float
-    fwer_max: float | None
-    fwer_max_effects: list[float] | None
-    expected_n: dict[str, float]
-    stop: dict[str, list[float]]
-    worst_placed_arm: int
-    n_is_certain: bool
-    n_standard_error: float | None = None
-
-    @property
-    def _held_error(self) -> float:
-        return self.pwer if self.fwer_max is None else self.fwer_max
-
-    def _usual_effects(self) -> Sequence[float]:
-        endpoint, arm = self._spec.endpoint, self.worst_placed_arm - 1
-        return least_favourable(self._spec.arms, arm, endpoint.effect, endpoint.uninteresting)
-
-    def to_dict(self) -> dict[str, Any]:
-        return envelope("design", self._spec.given, self._figures())
-
-    def _tables(self) -> list[Table]:
-        header = ["Effects", *(f"Stop at {j + 1}" for j in range(len(self.n))), "E(N)"]
-        header += self._expectations("lfc")
-        rows = [
-            [
-                label[0].upper() + label[1:],
-                *map(chance, self.stop[name]),
-                f"{self.expected_n[name]:.1f}",
-                *self._expectations(name).values(),
-            ]
-            for name, label in SCENARIOS.items()
-        ]
-        weakest = (
-            ""
-            if self._spec.has_equal_arms
-            else f" (worst-placed: {self._spec.names[self.worst_placed_arm - 1]})"
-        )
-        figures = [
-            ["Max N", str(self.max_n)],
-            [f"Power under the LFC{weakest}", chance(self.power)],
-            *self._on_patients(),
-            ["Pairwise error rate (PWER)", small_chance(self.pwer)],
-            ["Type I error of one arm, global null", small_chance(self.type_i_error)],
-            ["Family-wise error, global null", small_chance(self.fwer_global_null)],
-            *self._ignoring_futility(),
-        ]
-        if self.fwer_max is not None:
-            figures.append(["Family-wise error, largest", small_chance(self.fwer_max)])
-        return [
-            Table("Chance of stopping, and expected size", header, rows),
-            Table("Operating characteristics", ["", ""], figures),
-        ]
-
-    def _worst_case(self) -> str:
-        if self.fwer_max_effects is None:
-            return ""
-        shift = self._spec.endpoint.shift
-        working = [effect - shift for effect in self.fwer_max_effects if effect != shift]
-        if not working:
-            return "The family-wise error is largest under the global null."
-        size = wording.an_effect(self._spec.endpoint, working[0])
-        return (
-            f"The family-wise error is largest with {wording.plural(len(working), 'arm')} at "
-            f"{size} and the rest at {'the margin' if shift else 'no effect'}."
-        )
-
-    def _document(self) -> Document:
-        spec = self._spec
-        boundary = wording.describe_boundary(spec)
-        level = "" if spec.upper is not None else f", {wording.describe_level(spec)}"
-        opening = f"{boundary[0].upper()}{boundary[1:]}{level}, target power {spec.power:g}."
-        return self._framed(opening, self._tables(), self._legend())
-
-    def _legend(self) -> list[str]:
-        lfc = (
-            "LFC, the least favourable configuration: one arm has the target effect, the rest "
-            "the uninteresting one."
-        )
-        if self._spec.endpoint.origin:
-            lfc += " Under the global null, every arm is at the margin."
-        side = "The error rates count false claims of benefit only." * (self._spec.sided == 2)
-        return list(filter(None, [self._worst_case(), side, lfc]))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Evaluation(TrialResult):
-    """`stop[j]`, `recommend[k][j]` and `reject[k][j]` count arms and analyses from 0."""
-
-    effects: list[float]
-    stop: list[float]
-    recommend: list[list[float]]
-    reject: list[list[float]]
-    fwer: float
-    expected_n: float
-    any_found: float | None = None
-    all_found: float | None = None
-    standard_errors: dict[str, Any] | None
-    _command: str = field(repr=False, compare=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        return envelope(self._command, self._spec.given, self._figures())
-
-    def _usual_effects(self) -> Sequence[float]:
-        return [effect - self._spec.endpoint.shift for effect in self.effects]
-
-    def _document(self) -> Document:
-        spec, effects = self._spec, self._usual_effects()
-        stages = [f"At {j + 1}" for j in range(len(self.n))]
-
-        def by_arm(caption: str, chances: list[list[float]]) -> Table:
-            rows = [
-                [name, wording.on_scale(spec.endpoint, effect), *map(chance, [*row, sum(row)])]
-                for name, effect, row in zip(spec.names, effects, chances, strict=True)
-            ]
-            return Table(
-                wording.in_terms(spec, caption),
-                ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"],
-                rows,
-            )
-
-        figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
-        best = effects.index(top := max(effects))
-        if top > 0 and effects.count(top) == 1:
-            outcome = "found superior" if spec.rule.superior_arms_leave else "recommended"
-            figures.append([f"Power: the best arm is {outcome}", chance(sum(self.recommend[best]))])
-            figures += self._on_patients()
-        for which, found in (("Any", self.any_found), ("Every", self.all_found)):
-            if found is not None and spec.arms > 1:
-                figures.append([f"{which} arm that works is found superior", chance(found)])
-        no_null = " (no arm is null)" if min(effects) > 0 else ""
-        figures += [
-            [f"Family-wise error{no_null}", small_chance(self.fwer)],
-            *self._ignoring_futility(),
-            ["E(N)", f"{self.expected_n:.1f}"],
-            *map(list, self._expectations().items()),
-            ["Max N", str(self.max_n)],
-        ]
-        figures = [[wording.in_terms(spec, label), value] for label, value in figures]
-        tables = [
-            by_arm("Chance of being recommended (best, and above the boundary)", self.recommend),
-            by_arm("Chance of being found superior (above the boundary at the end)", self.reject),
-            Table("Operating characteristics", ["", ""], figures),
-        ]
-        if spec.rule.superior_arms_leave:
-            tables[:2] = [by_arm("Chance of being found superior", self.reject)]
-        return self._framed("", tables)

@@ -70,7 +70,7 @@ def plural(count: int, noun: str) -> str:
 def describe_rule(spec: Spec) -> str:
     rule = spec.rule
     text = f"{rule.label}, {plural(spec.arms, 'active arm')}, {plural(rule.analyses, 'analysis')}"
-    if rule.schedule is not None and rule.analyses > 1:
+    if rule.schedule is not None and rule.analyses > 1 and rule.arms > 1:
         text += f" ({':'.join(map(str, rule.schedule))})"
     if spec.rule.options.get("stop_when") == "any":
         text += ", stopping when any arm crosses"

@@ -46,6 +46,8 @@ class SuperiorityDropTheLoser(Rule):
             self.futile_arms_leave = self._inherits("goes_on", "drops")
         if self.is_built_in and self.analyses > 1:
             self.words = self._describe()
+            if self.arms == 1:
+                self.label = "sequential two-arm trial"
 
     def _inherits(self, *methods: str) -> bool:
         return all(getattr(type(self), m) is getattr(SuperiorityDropTheLoser, m) for m in methods)
@@ -117,6 +119,14 @@ class SuperiorityDropTheLoser(Rule):
         return union_of_sets(droppable, count, lambda d: lowest(present, d), f"D{j}")
 
     def _describe(self) -> str:
+        if self.arms == 1:
+            ends = ["for superiority if the arm lies above the boundary"] * self._inherits(
+                "success"
+            )
+            ends += ["for futility if the arm is not above the futility boundary"] * self.futility
+            if ends:
+                return f"At each interim analysis the trial stops {', and '.join(ends)}."
+            return "Only the last analysis tests for superiority."
         leaving = "the arms with the lowest test statistics are dropped"
         if self._drops_futile:
             leaving = (

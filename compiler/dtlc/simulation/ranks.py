@@ -26,7 +26,8 @@ def rank_score(arm: Array, control: Array, margin: float) -> tuple[Array, Array]
         fitted = 2 * ratio * n * better / (b + root)
     rates = (fitted / n, (better - fitted) / n_control)
     spreads = [size * rate * (1 - rate) for size, rate in zip((n, n_control), rates, strict=True)]
-    weighed = weights / np.maximum(spreads[0] + spreads[1], 1e-300)
+    # A cut with everyone on one side says nothing, and its spread is only rounding.
+    weighed = weights * ((better > 0) & (better < total)) / np.maximum(sum(spreads), 1e-100)
     variance = 0 * n
     for size, rate, other in zip((n, n_control), rates, spreads[::-1], strict=True):
         # A patient adds to every cut from their own category on.

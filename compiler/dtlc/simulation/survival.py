@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from dtlc.simulation.outcomes import Array, Flags, Groups, Statistics, with_lots
 
-Times = NDArray[np.float32]
-
 
 class Cohort:
     """One group's patients in a batch of trials, as [trial, patient].

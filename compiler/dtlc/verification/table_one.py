@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dtlc.planning.comparing import compare
-from dtlc.results.trials import Design
+from dtlc.results.design import Design
 from dtlc.verification.checks import KNOWN, Check, check
 
 SIZE_NOISE = 0.6

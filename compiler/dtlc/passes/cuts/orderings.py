@@ -52,13 +52,6 @@ class Orderings:
             self._above[high, low] = to_mask(self.rank[high] > self.rank[low])
         return self._above[high, low]
 
-    def all_above(self, high: "list[int]", low: "list[Item]") -> int:
-        mask = self.everything
-        for top in high:
-            for bottom in low:
-                mask &= self.above(top, bottom)
-        return mask
-
     def flags(self, mask: int) -> Flags:
         data = np.frombuffer(mask.to_bytes((self.count + 7) // 8, "little"), dtype=np.uint8)
         return np.unpackbits(data, count=self.count, bitorder="little").astype(bool)

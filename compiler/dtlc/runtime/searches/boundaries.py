@@ -68,8 +68,8 @@ def solve_level(
         near, stride = near + stride, 2 * stride
         if near > start + 40:
             raise NoSolution(
-                "No boundary of this form has an error rate of alpha: the fixed interim "
-                "boundaries alone allow more. Change boundary, or raise alpha."
+                "No boundary of this form has an error rate of alpha: those that upper or "
+                "boundary fixes allow more by themselves. Change that setting, or raise alpha."
             )
         if near < start - 40:
             raise NoSolution(
