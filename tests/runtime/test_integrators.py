@@ -3,9 +3,11 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.linalg import lu_factor
 from scipy.stats import norm
 
 import dtlc
+from dtlc.runtime.cuts import skeleton
 from dtlc.runtime.rectangles.normal import BoxIntegral, refine
 from support import EXACT, largest_gap, module_of
 
@@ -169,3 +171,15 @@ def test_the_error_of_rectangles_covers_a_thin_tail(upper):
         dtlc.compile_event(event, m).probability(*trial) for m in ("cuts", "rectangles")
     )
     assert abs(found.value - exact.value) <= found.error <= 2e-5
+
+
+@pytest.mark.parametrize("done", [0, 16])
+def test_a_sketch_is_factored_in_parts_as_lapack_factors_it_whole(done):
+    sketch = np.random.default_rng(1).standard_normal((48, 900))
+    rows = sketch.copy()
+    order = skeleton.factorise(rows[:done]) if done else np.arange(900)
+    rows[done:] = rows[done:, order]
+    order = order[skeleton.factorise(rows, done)]
+    assert rows == pytest.approx(lu_factor(sketch.T)[0].T, abs=1e-10)
+    lower, upper = np.triu(rows, 1) + np.eye(48, 900), np.tril(rows[:, :48])
+    assert upper @ lower == pytest.approx(sketch[:, order], abs=1e-10)

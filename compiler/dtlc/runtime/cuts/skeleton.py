@@ -10,10 +10,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from dtlc.runtime.cuts.axis import Array
+from dtlc.runtime.cuts.axis import Array, Indices
 from dtlc.runtime.cuts.binding import State
 
 Nodes = tuple[Array, dict[State, Array]]
@@ -22,9 +21,11 @@ PANEL = 16
 PROBE_SPREAD = (1.5, 5.0)
 """The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
 NOISE = 2e-14
+ONE_THREAD = 9_999
+"""The most numbers that LAPACK factors on one thread. SciPy's threads would fight with NumPy's."""
 SPARE_PROBES = 10
 """This many probes in a row must agree that the skeleton is complete."""
-TRIANGLE, IDENTITY = np.triu(np.ones((SPARE_PROBES, SPARE_PROBES))), np.eye(SPARE_PROBES)
+TRIANGLE, IDENTITY = np.tril(np.ones((SPARE_PROBES, SPARE_PROBES))), np.eye(SPARE_PROBES)
 
 
 def typical_rank(accuracy: float) -> float:
@@ -59,43 +60,72 @@ def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
 
 def skeleton(
     f: Array, g: Array, state: State, values: Array, accuracy: float
-) -> tuple[NDArray[np.intp], Array]:
+) -> tuple[Indices, Array]:
     """Gaussian elimination with pivoting on the probes, with more of them until some are spare."""
     weights = np.abs(g).sum(axis=1)
     if len(nodes := np.flatnonzero(weights)) < len(weights):
         f, g, weights = f[:, nodes], g[nodes], weights[nodes]
     kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
     accuracy = max(accuracy, NOISE * float(weights @ np.abs(f.sum(axis=2))[kinds].prod(axis=0)))
-    sketch, panels = np.empty((0, len(nodes))), math.ceil(0.55 * typical_rank(accuracy) / PANEL)
-    while PANEL * panels <= max(8 * PANEL, len(nodes) / 2) and PANEL * panels < len(nodes):
-        more = probe(f, kinds, values, range(len(sketch) // PANEL, panels))
-        more *= weights
-        sketch = np.concatenate([sketch, more])
-        factors, swaps, _ = lapack.dgetrf(sketch.T)
+    panels, order = range(math.ceil(0.55 * typical_rank(accuracy) / PANEL)), np.arange(len(nodes))
+    factors = np.empty((0, len(nodes)))
+    while PANEL * panels.stop < min(len(nodes), max(8 * PANEL, len(nodes) / 2) + 1):
+        more = probe(f, kinds, values, panels) * weights
+        done = len(factors)
+        factors = np.concatenate([factors, more.take(order, axis=1)]) if done else more
+        order = order[factorise(factors, done)]
         if (rank := needed_rank(factors, accuracy)) is not None:
-            order = list(range(len(nodes)))
-            for i, other in enumerate(swaps.tolist()):
-                order[i], order[other] = order[other], order[i]
             # Each other node is a combination of the chosen ones, which take over its density.
             scaled = g.take(order, axis=0) / weights.take(order)[:, None]
-            handed = factors[rank:, :rank].T @ scaled[rank:]
-            if rank:
-                handed = lapack.dtrtrs(factors[:rank, :rank], handed, lower=1, trans=1, unitdiag=1)[
-                    0
-                ]
+            handed = undo(factors, rank) @ (factors[:rank, rank:] @ scaled[rank:])
             return nodes[order[:rank]], weights[order[:rank], None] * (scaled[:rank] + handed)
-        panels = math.ceil(1.4 * panels)
+        panels = range(panels.stop, math.ceil(1.4 * panels.stop))
     return nodes, g
+
+
+def factorise(rows: Array, done: int = 0) -> Indices:
+    """Replace the rows by their transposed LU factors, and give the nodes' new order.
+
+    The first `done` are factors already. The rest are halved until LAPACK keeps to one thread.
+    """
+    order = np.arange(rows.shape[1])
+    if not done and (rows.size <= ONE_THREAD or len(rows) == 1):
+        factors, swaps, _ = lapack.dgetrf(rows.T)
+        rows[:] = factors.T
+        for i, other in enumerate(swaps.tolist()):
+            order[i], order[other] = order[other], order[i]
+        return order
+    if not done:
+        order = factorise(rows[: (done := len(rows) // 2)])
+        reorder(rows[done:], order)
+    rows[done:, :done] = rows[done:, :done] @ undo(rows, done)
+    rows[done:, done:] -= rows[done:, :done] @ rows[:done, done:]
+    reorder(rows[:done, done:], later := factorise(rows[done:, done:]))
+    order[done:] = order[done:][later]
+    return order
+
+
+def reorder(rows: Array, order: Indices) -> None:
+    moved = np.flatnonzero(order != np.arange(len(order)))
+    rows[:, moved] = rows[:, order[moved]]
+
+
+def undo(factors: Array, rank: int) -> Array:
+    """The inverse of the first pivots' unit triangle."""
+    triangle = np.triu(factors[:rank, :rank], 1) + np.eye(rank)
+    return np.asarray(
+        np.linalg.inv(triangle) if rank**2 > ONE_THREAD else lapack.dtrtri(triangle)[0]
+    )
 
 
 def needed_rank(factors: Array, accuracy: float) -> int | None:
     """The fewest pivots that leave next to nothing of the following probes."""
     large = np.flatnonzero(np.abs(factors.diagonal()) > accuracy / 10)
-    for rank in range(int(large.max(initial=-1)) + 1, factors.shape[1] - SPARE_PROBES + 1, 2):
-        lower = factors[rank:, rank : rank + SPARE_PROBES].copy()
-        upper = lower[:SPARE_PROBES] * TRIANGLE
-        lower[:SPARE_PROBES] += IDENTITY - upper
-        if np.abs(lower @ upper).sum(axis=0).max() <= accuracy:
+    for rank in range(int(large.max(initial=0)) + 1, len(factors) - SPARE_PROBES + 1, 2):
+        right = factors[rank : rank + SPARE_PROBES, rank:].copy()
+        left = right[:, :SPARE_PROBES] * TRIANGLE
+        right[:, :SPARE_PROBES] += IDENTITY - left
+        if np.abs(left @ right).sum(axis=1).max() <= accuracy:
             return rank
     return None
 
@@ -105,13 +135,14 @@ def probe(f: Array, kinds: list[int], values: Array, panels: range) -> Array:
     frequencies, phases = waves(len(kinds), panels)
     # Any smooth wave will do, and single precision is many times faster.
     angles = (frequencies * values[kinds, None] + phases).astype(np.float32)
-    means = (
-        wave @ f[kind].T for kind, wave in zip(kinds, np.cos(angles).astype(float), strict=True)
-    )
-    sketch: Array = next(means)
-    for mean in means:
-        sketch *= mean
-    return sketch
+    shapes = np.cos(angles).astype(float)
+    # A panel at a time keeps BLAS on one thread, which at these sizes is the faster.
+    shapes = shapes.reshape(len(kinds), len(panels), PANEL, -1)
+    densities = {kind: np.ascontiguousarray(f[kind].T) for kind in kinds}
+    sketch: Array = shapes[0] @ densities[kinds[0]]
+    for kind, shape in zip(kinds[1:], shapes[1:], strict=True):
+        sketch *= shape @ densities[kind]
+    return sketch.reshape(-1, f.shape[1])
 
 
 @lru_cache(maxsize=512)

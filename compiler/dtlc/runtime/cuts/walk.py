@@ -13,8 +13,8 @@ from dtlc.runtime.cuts.masses import Masses
 from dtlc.runtime.cuts.plan import ANYWHERE, Window
 from dtlc.runtime.cuts.skeleton import Nodes, compress, joined
 
-CHUNK = 32_000
-"""Numbers in one array of leaves: few enough to stay in the cache."""
+CHUNK = 20_000
+"""Numbers in one array of leaves: few enough to stay in the cache, and BLAS on one thread."""
 FEWEST_NODES = 64
 DEEP_CHUNK = 800_000
 """The same for nodes that are compressed together, which bounds the memory used."""
