@@ -1,9 +1,10 @@
 """The speed of selection rules, unequal arms and the rest, each beside what it replaces."""
 
 import json
+import statistics
 from collections.abc import Iterator
 
-from timing import HERE, NORMAL, POPTARTS, command, row, rscript
+from timing import HERE, NORMAL, POPTARTS, command, row, rscript, work
 
 THREE = f"design --arms 3 --sd 1,1,1.5,0.8 --arm-ratio 1,2,1.5 {NORMAL}"
 FOUR = f"design --arms 4 --sd 1,1,1.5,0.8,1.2 --arm-ratio 1,2,1,1.5 {NORMAL}"
@@ -33,16 +34,11 @@ def exact(flags: str, repeats: int = 1) -> tuple[float, str]:
 def run(baseline: float) -> Iterator[str]:
     """`baseline` is the seconds of one evaluation for K = 5 by the paper's method."""
     yield "| Work | Time | Memory | Held against | Ratio |\n" + "|---" * 5 + "|"
-    start = command("design --arms 1 --effect 1", 5)[0]
     for name, flags in AGAINST_RECTANGLES.items():
-        (ours, cells), (theirs, *_) = exact(flags), command(f"{flags} --method rectangles")
-        work = (theirs - start) / (ours - start)
-        yield row(
-            name,
-            cells,
-            "rectangles, at 2e-5",
-            f"1/{theirs / ours:.1f}; 1/{work:.0f} after start-up",
-        )
+        slow = f"{flags} --method rectangles"
+        (ours, cells), (theirs, *_) = exact(flags, 3), command(slow)
+        ratios = f"1/{theirs / ours:.1f}; 1/{work(slow) / work(flags):.1f} without imports"
+        yield row(name, cells, "rectangles, at 2e-5", ratios)
     for name, flags in ALONE.items():
         yield row(name, exact(flags)[1], "", "")
     yield from on_patients(baseline)
@@ -51,15 +47,15 @@ def run(baseline: float) -> Iterator[str]:
 
 
 def on_patients(baseline: float) -> Iterator[str]:
-    plain = command(f"design --arms 3 {NORMAL}", 7)[0]
-    approximate, cells = exact(f"design {POPTARTS}", 7)
-    yield row(
-        "Design POPTARTS", cells, "the same with no check on patients", f"{approximate / plain:.2f}"
-    )
-    ours, cells = exact(f"design {POPTARTS} --outcomes patients", 7)
-    yield row(
-        "Design POPTARTS on counts", cells, "the approximate design", f"{ours / approximate:.2f}"
-    )
+    approximate = f"design {POPTARTS}"
+    for name, flags, other, theirs in (
+        ("", approximate, "the same with no check on patients", f"design --arms 3 {NORMAL}"),
+        (" on counts", f"{approximate} --outcomes patients", "the approximate design", approximate),
+    ):
+        # The machine's speed drifts, so the two take turns.
+        pairs = [(exact(flags), exact(theirs)[0]) for _ in range(7)]
+        ratio = statistics.median(ours / against for (ours, _), against in pairs)
+        yield row(f"Design POPTARTS{name}", sorted(pairs)[3][0][1], other, f"{ratio:.2f}")
     ours, cells = exact(f"design --arms 5 {RATES}")
     yield row("Design five arms on counts", cells, "baseline, K = 5", f"{ours / baseline:.2f}")
     for arms in (3, 5):

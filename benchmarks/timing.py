@@ -19,11 +19,22 @@ subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
 spent = time.perf_counter() - started
 print(spent, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
 """
-
-
-def seconds(work: Callable[[], object]) -> float:
+WARMED = """
+import contextlib, io, os, sys, time
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from dtlc.cli.commands import app
+with contextlib.redirect_stdout(io.StringIO()):
+    for method in ("cuts", "rectangles"):
+        app(f"design --arms 2 --effect 1 --method {method}".split(), standalone_mode=False)
     started = time.perf_counter()
-    work()
+    app(sys.argv[1:], standalone_mode=False)
+print(time.perf_counter() - started)
+"""
+
+
+def seconds(call: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    call()
     return time.perf_counter() - started
 
 
@@ -44,6 +55,11 @@ def command(flags: str, repeats: int = 1) -> tuple[float, float, str]:
     """A dtlc command: its median seconds, its peak memory in MB, and its output."""
     runs = [process("-m", "dtlc", *flags.split()) for _ in range(repeats)]
     return statistics.median(run[0] for run in runs), *runs[0][1:]
+
+
+def work(flags: str) -> float:
+    """The seconds of a dtlc command in a process that has already imported all that it needs."""
+    return float(process("-c", WARMED, *flags.split())[2])
 
 
 def row(*cells: object) -> str:

@@ -24,7 +24,6 @@ from scipy.linalg import lapack
 from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 from scipy.special import ndtr, ndtri, roots_legendre, sici
 
-
 # --------------------------------------------------------------------------------------------------
 # The one error class, of dtlc and of the programs that it writes.
 

@@ -23,7 +23,6 @@ from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-
 # --------------------------------------------------------------------------------------------------
 # The one error class, of dtlc and of the programs that it writes.
 

@@ -43,6 +43,14 @@ class Worker:
             self.may_drop = False
             raise Superseded
 
+    def swallowed(self, what: "sys.UnraisableHookArgs") -> None:
+        """Python drops an exception that is raised in a finaliser, so it is raised again."""
+        if what.exc_type is Superseded:
+            self.may_drop = True
+            threading.Timer(0.005, _thread.interrupt_main).start()
+        else:
+            sys.__unraisablehook__(what)
+
     def send(self, change: dict[str, Any]) -> None:
         could_drop, self.may_drop = self.may_drop, False
         print(json.dumps({"number": self.number, **change}), file=self.replies, flush=True)
@@ -85,6 +93,7 @@ def main() -> None:
     # A user's rule file may print, which must not be taken for a reply.
     worker, sys.stdout = Worker(sys.stdout), sys.stderr
     signal.signal(signal.SIGINT, worker.interrupted)
+    sys.unraisablehook = worker.swallowed
     warnings.simplefilter("ignore")
     progress.listener.set(worker.announce)
     threading.Thread(target=worker.listen, daemon=True).start()
