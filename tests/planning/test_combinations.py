@@ -1,5 +1,7 @@
 """Settings that meet in one command."""
 
+import re
+
 import pytest
 from scipy.stats import norm, t
 
@@ -59,3 +61,9 @@ def test_a_two_sided_alpha_is_halved_where_it_meets_an_error_rate():
         dtlc.design(
             schedule="2:2", futility=0, stop_when="any", error_rate="fwer", sided=2, **margin
         )
+
+
+def test_compare_gives_its_basis_once_and_names_the_design_of_any_other_note():
+    found = dtlc.compare(arms=2, effect=1.5, outcomes="patients", t_boundaries=True, trials=2000)
+    assert said(found).count("Welch's statistic") == 1
+    assert re.search(r"Multi-arm[^:]*: The first-stage size has a standard error", said(found))

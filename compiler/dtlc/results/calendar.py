@@ -87,7 +87,7 @@ class Calendar:
             words.insert(
                 0,
                 f"Patients enter at {rates} a month, and an analysis comes {pace.delay:g} "
-                "months after the last that it needs.",
+                f"month{'s' * (pace.delay != 1)} after the last patient that it needs.",
             )
         return " ".join(words)
 

@@ -113,8 +113,10 @@ class Comparison(Result, Mapping[str, Design]):
         owners: dict[str, list[str]] = {}
         for name, design in self.items():
             for note in design.notes[design._alerts :]:
-                owners.setdefault(note, []).append(LABELS[name])
-        notes = own.notes[: own._alerts] + [
+                if note not in wording.basis(design._spec):
+                    owners.setdefault(note, []).append(LABELS[name])
+        notes = own.notes[: own._alerts] + wording.basis(own._spec)
+        notes += [
             note if len(labels) == len(self) else f"{'; '.join(labels)}: {note}"
             for note, labels in owners.items()
         ]
