@@ -73,3 +73,10 @@ def test_other_trials(trial):
 def test_the_designs_cautions_follow_the_protocol_paragraph():
     report = dtlc.report(arms=2, effect=0.5, method="simulation", trials=2000)
     assert "sample size is an estimate" in report.html.partition("Assumptions")[0]
+
+
+def test_a_survival_trial_is_plotted_against_the_events_that_trigger_its_analyses():
+    found = dtlc.report(arms=1, stages=2, hazard_ratio=0.5, trials=1000)
+    boundary, chosen = (found.plots[name].axes[0].lines for name in ("boundaries", "power_by_n"))
+    assert list(boundary[0].get_xdata()) == found.design.events
+    assert list(chosen[-1].get_xdata()) == found.design.events[:1]

@@ -62,11 +62,12 @@ def schema(design: Design) -> Figure:
 
 def boundaries(design: Design) -> Figure:
     figure, (axes,) = canvas(3.0)
+    sizes = design.events or design.n
     for label, values, colour, rise in (
         ("Efficacy", design.upper, BLUE, 7),
         ("Futility", design.lower or [], RED, -15),
     ):
-        points = [(n, z) for n, z in zip(design.n, values, strict=False) if math.isfinite(z)]
+        points = [(n, z) for n, z in zip(sizes, values, strict=False) if math.isfinite(z)]
         if points:
             axes.plot(*zip(*points, strict=True), "o-", color=colour, label=label)
         for n, z in points[: -1 if rise < 0 else None] if len(points) <= 12 else []:
@@ -76,8 +77,8 @@ def boundaries(design: Design) -> Figure:
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.margins(y=0.18)
     axes.set(
-        xlim=(0, design.n[-1] * 1.08),
-        xlabel=f"Cumulative {design._spec.endpoint.unit} per arm",
+        xlim=(0, sizes[-1] * 1.08),
+        xlabel=f"Cumulative {_counted(design)}",
         ylabel="z",
     )
     axes.legend(frameon=False)
@@ -99,8 +100,13 @@ def power_by_effect(design: Design, curves: Curves) -> Figure:
 
 
 def power_by_n(design: Design, curves: Curves) -> Figure:
-    label = f"{design._spec.endpoint.unit.capitalize()} per arm in the first stage"
-    return _power(design, *curves.power_by_n, design.n[0], label)
+    (sizes, powers), first = curves.power_by_n, (design.events or design.n)[0]
+    label = f"{_counted(design).capitalize()} in the first stage"
+    return _power(design, [n * first / design.n[0] for n in sizes], powers, first, label)
+
+
+def _counted(design: Design) -> str:
+    return "events of all open groups" if design.events else "patients per arm"
 
 
 def _power(
