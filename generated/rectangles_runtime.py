@@ -458,6 +458,11 @@ class WorstCase(NamedTuple):
     unbounded: float = math.inf
     ignores_futility: bool = False
 
+    def of(self, trial: Trial) -> Trial:
+        """The trial as this case plays it."""
+        played = trial.ignoring_futility() if self.ignores_futility else trial
+        return replace(played, effects=self.effects)
+
     @property
     def reported_effects(self) -> list[float]:
         return [math.inf if effect == self.unbounded else effect for effect in self.effects]
@@ -753,10 +758,9 @@ def find_boundaries(
 
             def fwer_at(c: float, held: WorstCase = held, accuracy: float = accuracy) -> float:
                 try:
-                    trial = replace(family.at(c), effects=held.effects)
+                    trial = held.of(family.at(c))
                 except NoSolution:
                     return min(2 * alpha, 0.99)  # More than can be spent is more than is wanted.
-                trial = trial.ignoring_futility() if held.ignores_futility else trial
                 return familywise_error(rule, trial, accuracy, checked=False).total
 
             c = solve_level(fwer_at, alpha, accuracy, c)
@@ -994,11 +998,7 @@ class Designer:
         pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = familywise_error(rule, null, tolerance)
         ignored = fwer if counted == null else familywise_error(rule, counted, tolerance)
-        scenarios = {
-            "null": null.effects,
-            "lfc": least_favourable(rule.arms, arm, goal.effect, goal.uninteresting),
-            "all": (goal.effect,) * rule.arms,
-        }
+        scenarios = scenario_effects(rule.arms, arm, goal.effect, goal.uninteresting)
         ends = {
             name: stopping(rule, replace(null, effects=e), tolerance, rough_size=True)
             for name, e in scenarios.items()
@@ -1033,6 +1033,17 @@ class Designer:
 
 def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -> Numbers:
     return tuple(effect if k == arm else uninteresting for k in range(arms))
+
+
+def scenario_effects(
+    arms: int, arm: int, effect: float, uninteresting: float
+) -> dict[str, Numbers]:
+    """Under the global null, the least favourable configuration for this arm, and all effective."""
+    return {
+        "null": (0.0,) * arms,
+        "lfc": least_favourable(arms, arm, effect, uninteresting),
+        "all": (effect,) * arms,
+    }
 
 
 def worst_power(

@@ -132,12 +132,13 @@ def _simulated(
     done, arms, random = outlook.done, len(outlook.z), np.random.default_rng(seed)
     steps = outlook.sd[:, None] * np.sqrt(np.diff(outlook.sizes[:, done - 1 :]))
     found = np.zeros((len(scenarios), arms))
+    expected = [outlook.ahead(effects)[0] for effects in scenarios]
     for _batch in range(TRIALS // BATCH):
         noise = (steps * random.standard_normal((BATCH, *steps.shape))).cumsum(
             axis=2
         ) / outlook.sizes[:, done:]
-        for row, effects in zip(found, scenarios, strict=True):
-            ahead = (outlook.ahead(effects)[0] + noise[:, 1:] - noise[:, :1]) / outlook.se[:, done:]
+        for row, mean in zip(found, expected, strict=True):
+            ahead = (mean + noise[:, 1:] - noise[:, :1]) / outlook.se[:, done:]
             z = np.concatenate([np.broadcast_to(outlook.z, (BATCH, arms, done)), ahead], axis=2)
             present = np.ones((BATCH, arms), dtype=bool)
             for j in range(done + 1, rule.analyses + 1):

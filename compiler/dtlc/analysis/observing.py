@@ -78,6 +78,10 @@ def observe(sheet: Sheet, spec: Spec, plan: Trial) -> Observed:
     return _from_sums(sheet, spec, layout, forms.read_summaries(sheet, spec, layout.sizes))
 
 
+def _planned_variances(spec: Spec, layout: Layout) -> Array:
+    return np.square([spec.sd[0]] * layout.controls + list(spec.sd[1:]), dtype=float)
+
+
 def _stays(sheet: Sheet, spec: Spec, layout: Layout, has_data: NDArray[np.bool_]) -> list[int]:
     """The analyses of each arm. A group that has left does not come back."""
     names, arms = group_names(spec), has_data[layout.controls :]
@@ -100,9 +104,7 @@ def _from_sums(sheet: Sheet, spec: Spec, layout: Layout, sums: forms.Sums) -> Ob
     stays = _stays(sheet, spec, layout, sums.n > 0)
     n, totals = sums.n.cumsum(axis=1), sums.totals.cumsum(axis=-1)
     means = totals / n
-    variances = np.tile(
-        np.square([spec.sd[0]] * layout.controls + list(spec.sd[1:])), (n.shape[1], 1)
-    ).T
+    variances = np.tile(_planned_variances(spec, layout), (n.shape[1], 1)).T
     if kind == "binary":
         rates = (totals + 0.5) / (n + 1)
         variances = rates * (1 - rates)
@@ -149,7 +151,7 @@ def _from_sums(sheet: Sheet, spec: Spec, layout: Layout, sums: forms.Sums) -> Ob
 
 def worth(spec: Spec, layout: Layout, variances: Array) -> Array:
     """Sizes near the planned proportions that give each arm's estimate its variance."""
-    squares = np.square([spec.sd[0]] * layout.controls + list(spec.sd[1:]))[:, None]
+    squares = _planned_variances(spec, layout)[:, None]
     planned = squares / layout.sizes[:, : variances.shape[1]]
     shared = (
         planned[: layout.controls]

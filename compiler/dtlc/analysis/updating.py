@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from dtlc.algebra.indexing import intersection
 from dtlc.algebra.nodes import B, all_of
+from dtlc.calendars.course import Layout
 from dtlc.datasets.cells import Array
 from dtlc.driver import load_events
 from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
@@ -35,12 +36,13 @@ CRUMB = 1e-5
 def with_sizes(plan: Trial, seen: Array) -> Trial:
     """`seen[group, analysis]` has the controls first. What it lacks takes its planned size."""
     controls = len(seen) - len(plan.n)
-    sizes = np.array([plan.n_control] * controls + list(plan.n))
+    planned = Layout.of(plan, controls > 1).sizes
+    sizes = planned.copy()
     for j in range(sizes.shape[1]):
         sizes[:, j] = np.maximum(sizes[:, j], 1.02 * sizes[:, j - 1] if j else 0)
         if j < seen.shape[1]:
             sizes[:, j] = np.where(np.isnan(seen[:, j]), sizes[:, j], seen[:, j])
-    if np.array_equal(sizes, [plan.n_control] * controls + list(plan.n)):
+    if np.array_equal(sizes, planned):
         return plan
     if controls > 1:
         # Only each trial's information matters, so its arm can carry all the variance.
@@ -123,9 +125,9 @@ class Scheme:
         counted = self.control.counted(trial)
         if worst is None:
             return pairwise_error(self.rule, counted, 1e-9, False).total
-        at_worst = replace(counted if worst.ignores_futility else trial, effects=worst.effects)
         return max(
-            familywise_error(self.rule, one, TOLERANCE, False).total for one in {counted, at_worst}
+            familywise_error(self.rule, one, TOLERANCE, False).total
+            for one in {counted, worst.of(trial)}
         )
 
     def worst(self, trial: Trial) -> WorstCase | None:

@@ -37,8 +37,7 @@ def step_through(
     """Each part of the page, with its blocks, and whether the trial is over."""
     design = dtlc.design(**settings)
     spec = design._spec
-    effects = {"null": (0.0,) * spec.arms, "all": (spec.endpoint.effect,) * spec.arms}
-    trial = design._trial(effects.get(str(request.get("scenario"))))
+    trial = design._trial(design._scenarios.get(str(request.get("scenario"))))
     steps = one_trial(spec, trial, _count(request.get("seed")))[: _count(request.get("step"))]
     j, (z, kept, superior, recommended) = len(steps), steps[-1]
     lines = [

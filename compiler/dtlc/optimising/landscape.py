@@ -14,7 +14,7 @@ from dtlc.planning.engine import Engine
 from dtlc.planning.goals import control_of
 from dtlc.runtime.operating import familywise_error, largest_size, pairwise_error, stopping
 from dtlc.runtime.searches.boundaries import Family
-from dtlc.runtime.searches.designing import Allocation, least_favourable, worst_power
+from dtlc.runtime.searches.designing import Allocation, scenario_effects, worst_power
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.searches.shapes import futility_boundary
 from dtlc.runtime.trial import Numbers, Trial
@@ -86,10 +86,7 @@ class Landscape:
                 ).total
             ]
         accuracy = max(self.rule.integrator.finest, self.tolerance * self.spec.alpha * 10)
-        trials = (
-            replace(null.ignoring_futility() if c.ignores_futility else null, effects=c.effects)
-            for c in self.hard_cases
-        )
+        trials = (case.of(null) for case in self.hard_cases)
         return [familywise_error(self.rule, trial, accuracy, False).total for trial in trials]
 
     def power(self, null: Trial) -> tuple[float, int]:
@@ -108,13 +105,10 @@ class Landscape:
             largest_size(rule.schedule, rule.controls, null),
             [0.0] * (rule.analyses - 1) + [1.0],
         )
-        effects = {"null": 0.0, "all": spec.endpoint.effect}.get(name, spec.endpoint.uninteresting)
-        trial = replace(
-            null,
-            effects=least_favourable(
-                spec.arms, arm, 0.0 if name == "null" else spec.endpoint.effect, effects
-            ),
+        effects = scenario_effects(
+            spec.arms, arm, spec.endpoint.effect, spec.endpoint.uninteresting
         )
+        trial = replace(null, effects=effects["lfc" if name == "max-n" else name])
         if name != "max-n":
             ending = stopping(rule, trial, self.tolerance, checked=False)
             analysed, stop = ending.size, ending.stop

@@ -88,14 +88,9 @@ def _checked(design: Design) -> Design:
         alerts.append(f"The boundaries have a {excess}.")
     if spec.patients and spec.endpoint.kind == "binary":
         figures = {"power_on_patients": design.power, "power_on_patients_error": design.error}
-    effects = {
-        "null": (0.0,) * spec.arms,
-        "lfc": trial.effects,
-        "all": (spec.endpoint.effect,) * spec.arms,
-    }
     scenarios = {
         name: Scenario(values, design.stop[name], design.expected_n[name], design.expected_n_error)
-        for name, values in effects.items()
+        for name, values in design._scenarios.items()
     }
     calendar, delays = timetable(spec, trial, scenarios)
     figures, alerts = figures | calendar, alerts + delays

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from dtlc.calendars.course import Layout
 from dtlc.calendars.planned import hazards, planned_accrual
 from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.trial import Trial
@@ -20,7 +21,7 @@ MOST_PATIENTS = 200_000
 def groups_and_draw(spec: Spec, trial: Trial) -> tuple[outcomes.Groups, Draw]:
     if spec.patients and spec.endpoint.kind == "time-to-event":
         return _survival(spec, trial)
-    controls = len(trial.n) if spec.rule.trials > 1 else 1
+    sizes, controls = Layout.of(trial, spec.rule.trials > 1)
     means, draw = (
         _on_patients(spec, trial)
         if spec.patients
@@ -28,7 +29,7 @@ def groups_and_draw(spec: Spec, trial: Trial) -> tuple[outcomes.Groups, Draw]:
     )
     groups = outcomes.Groups(
         controls,
-        np.array([trial.n_control] * controls + list(trial.n), dtype=float),
+        sizes,
         np.array([means[0]] * controls + list(means[1:])),
         np.array([trial.sd_control] * controls + list(trial.sd)),
     )

@@ -1,7 +1,6 @@
 """Design a trial whose power comes from simulated patients, and so is noisy."""
 
 import math
-from dataclasses import replace
 from functools import cache
 
 from dtlc.errors import DtlcError
@@ -75,11 +74,9 @@ class SampledDesigner(Designer):
     def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
         """The largest of many noisy values is too large, so only the likely ones are played."""
         cases = [WorstCase(0.0, null.effects, ignores_futility=not self.goal.control.binding)]
-        for i, case in enumerate(cases := cases + ([] if found is None else [found])):
-            trial = replace(
-                null.ignoring_futility() if case.ignores_futility else null, effects=case.effects
-            )
-            cases[i] = case._replace(
-                fwer=familywise_error(self.outcomes, trial, self.tolerance).total
-            )
+        cases += [] if found is None else [found]
+        cases = [
+            case._replace(fwer=familywise_error(self.outcomes, case.of(null), self.tolerance).total)
+            for case in cases
+        ]
         return max(cases, key=lambda case: case.fwer)

@@ -9,7 +9,8 @@ from dtlc.results import wording
 from dtlc.results.base import envelope
 from dtlc.results.trials import TrialResult
 from dtlc.results.wording import SCENARIOS, chance, small_chance
-from dtlc.runtime.searches.designing import least_favourable
+from dtlc.runtime.searches.designing import scenario_effects
+from dtlc.runtime.trial import Numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +33,13 @@ class Design(TrialResult):
     def _held_error(self) -> float:
         return self.pwer if self.fwer_max is None else self.fwer_max
 
-    def _usual_effects(self) -> Sequence[float]:
+    @property
+    def _scenarios(self) -> dict[str, Numbers]:
         endpoint, arm = self._spec.endpoint, self.worst_placed_arm - 1
-        return least_favourable(self._spec.arms, arm, endpoint.effect, endpoint.uninteresting)
+        return scenario_effects(self._spec.arms, arm, endpoint.effect, endpoint.uninteresting)
+
+    def _usual_effects(self) -> Sequence[float]:
+        return self._scenarios["lfc"]
 
     def to_dict(self) -> dict[str, Any]:
         return envelope("design", self._spec.given, self._figures())

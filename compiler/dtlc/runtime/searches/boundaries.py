@@ -177,10 +177,9 @@ def find_boundaries(
 
             def fwer_at(c: float, held: WorstCase = held, accuracy: float = accuracy) -> float:
                 try:
-                    trial = replace(family.at(c), effects=held.effects)
+                    trial = held.of(family.at(c))
                 except NoSolution:
                     return min(2 * alpha, 0.99)  # More than can be spent is more than is wanted.
-                trial = trial.ignoring_futility() if held.ignores_futility else trial
                 return familywise_error(rule, trial, accuracy, checked=False).total
 
             c = solve_level(fwer_at, alpha, accuracy, c)

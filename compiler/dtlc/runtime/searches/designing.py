@@ -179,11 +179,7 @@ class Designer:
         pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = familywise_error(rule, null, tolerance)
         ignored = fwer if counted == null else familywise_error(rule, counted, tolerance)
-        scenarios = {
-            "null": null.effects,
-            "lfc": least_favourable(rule.arms, arm, goal.effect, goal.uninteresting),
-            "all": (goal.effect,) * rule.arms,
-        }
+        scenarios = scenario_effects(rule.arms, arm, goal.effect, goal.uninteresting)
         ends = {
             name: stopping(rule, replace(null, effects=e), tolerance, rough_size=True)
             for name, e in scenarios.items()
@@ -218,6 +214,17 @@ class Designer:
 
 def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -> Numbers:
     return tuple(effect if k == arm else uninteresting for k in range(arms))
+
+
+def scenario_effects(
+    arms: int, arm: int, effect: float, uninteresting: float
+) -> dict[str, Numbers]:
+    """Under the global null, the least favourable configuration for this arm, and all effective."""
+    return {
+        "null": (0.0,) * arms,
+        "lfc": least_favourable(arms, arm, effect, uninteresting),
+        "all": (effect,) * arms,
+    }
 
 
 def worst_power(

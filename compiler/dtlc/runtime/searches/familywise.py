@@ -29,6 +29,11 @@ class WorstCase(NamedTuple):
     unbounded: float = math.inf
     ignores_futility: bool = False
 
+    def of(self, trial: Trial) -> Trial:
+        """The trial as this case plays it."""
+        played = trial.ignoring_futility() if self.ignores_futility else trial
+        return replace(played, effects=self.effects)
+
     @property
     def reported_effects(self) -> list[float]:
         return [math.inf if effect == self.unbounded else effect for effect in self.effects]
