@@ -22,6 +22,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 from cuts_runtime import (
     ANYWHERE,
     AT_LEVEL,
+    KEPT,
     LEVEL,
     UPPER,
     Analysis,
@@ -142,6 +143,7 @@ def rule() -> "Compiled":
         futility=False,
         separate=False,
         worst_at_global_null=False,
+        waits_at=(),
     )
 
 
@@ -287,9 +289,41 @@ def every_arm_plan():
     )
 
 
+def undropped_plan():
+    analysis_1 = Analysis([
+        # undropped1 = ⋃[k ∈ {1,2}] A(k,1) ∩ ⋃[k ∈ {1,2}] (H(k) ∩ A(k,1))
+        Step("start", "undropped1", [
+            term(+1, others(2, above(UPPER), null=True)),
+            term(+1, others(1, above(UPPER), null=True), others(1, below(UPPER))),
+        ]),
+        Step("start", "2 left at 2", [
+            term(+1, others(2, KEPT), keep=below(UPPER)),
+        ]),
+    ])
+    analysis_2 = Analysis([
+        # undropped2 = ⋂[k ∈ {1,2}] B(k,1) ∩ ⋃[k ∈ {1,2}] (H(k) ∩ A(k,2))
+        Step("2 left at 2", "undropped2", [
+            term(+1, others(2, above(UPPER), null=True)),
+            term(+1, others(1, above(UPPER), null=True), others(1, below(UPPER))),
+        ]),
+    ])
+    return Plan(
+        events=("undropped1", "undropped2"),
+        named=(),
+        pool=(1, 2),
+        analyses=[analysis_1, analysis_2],
+    )
+
+
 @cache
 def integrator():
-    return Cuts([one_arm_plan(), whole_trial_plan(), pairwise_plan(), every_arm_plan()])
+    return Cuts([
+        one_arm_plan(),
+        whole_trial_plan(),
+        pairwise_plan(),
+        every_arm_plan(),
+        undropped_plan(),
+    ])
 # fmt: on
 
 

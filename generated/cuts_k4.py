@@ -36,6 +36,7 @@ from cuts_runtime import (
     above,
     arm,
     below,
+    between,
     evaluate_trial,
     one_sided,
     others,
@@ -143,6 +144,7 @@ def rule() -> "Compiled":
         futility=False,
         separate=False,
         worst_at_global_null=False,
+        waits_at=(1, 2),
     )
 
 
@@ -545,9 +547,146 @@ def every_arm_plan():
     )
 
 
+def reference_plan():
+    analysis_1 = Analysis([
+        # reference1 = ⋃[m1 ∈ {1,2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
+        #     ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,1))
+        Step("start", "reference1", [
+            term(+1, others(4, above(UPPER), null=True)),
+            term(+1, others(3, above(UPPER), null=True), others(1, below(UPPER))),
+            term(+1, others(2, above(UPPER), null=True), others(2, below(UPPER))),
+            term(+1, others(1, above(UPPER), null=True), others(3, below(UPPER))),
+        ]),
+        Step("start", "3 left at 2", [
+            term(+1, others(3, KEPT), others(1, AT_LEVEL), keep=between(LEVEL, UPPER),
+                level=below(UPPER)),
+        ]),
+    ])
+    analysis_2 = Analysis([
+        # reference2 = ⋃[m1 ∈ {1,2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
+        #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+        #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+        #       ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2}] A(k,2))
+        #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] (H(k) ∩ A(k,2)))
+        Step("3 left at 2", "reference2", [
+            term(+1, others(3, above(UPPER), null=True)),
+            term(+1, others(2, above(UPPER), null=True), others(1, below(UPPER))),
+            term(+1, others(1, above(UPPER), null=True), others(2, below(UPPER))),
+        ]),
+        Step("3 left at 2", "2 left at 3", [
+            term(+1, others(2, KEPT), others(1, AT_LEVEL), keep=between(LEVEL, UPPER),
+                level=below(UPPER)),
+        ]),
+    ])
+    analysis_3 = Analysis([
+        # reference3 = ⋃[m1 ∈ {1,2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
+        #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+        #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+        #       ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] B(k,2)
+        #       ∩ ⋃[m3 ∈ {1,2,3,4} ∖ {m1,m2}] (
+        #        ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] C(k,m3,3)
+        #        ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] A(k,3))
+        #       ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2}] (H(k) ∩ A(k,3))))
+        Step("2 left at 3", "reference3", [
+            term(+1, others(2, above(UPPER), null=True)),
+            term(+1, others(1, above(UPPER), null=True), others(1, below(UPPER))),
+        ]),
+        # reference4 = ⋃[m1 ∈ {1,2,3,4}] (
+        #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+        #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
+        #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+        #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+        #       ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] B(k,2)
+        #       ∩ ⋃[m3 ∈ {1,2,3,4} ∖ {m1,m2}] (
+        #        ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] C(k,m3,3)
+        #        ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] B(k,3)
+        #        ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] (H(k) ∩ A(k,4)))))
+        Step("2 left at 3", "reference4", [
+            term(+1, others(1, AT_LEVEL, null=True), others(1, below(LEVEL)),
+                level=below(UPPER), then=above(UPPER)),
+        ]),
+    ])
+    return Plan(
+        events=("reference1", "reference2", "reference3", "reference4"),
+        named=(),
+        pool=(1, 2, 3, 4),
+        analyses=[analysis_1, analysis_2, analysis_3],
+    )
+
+
+def undropped_plan():
+    analysis_1 = Analysis([
+        # undropped1 = ⋃[k ∈ {1,2,3,4}] A(k,1) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,1))
+        Step("start", "undropped1", [
+            term(+1, others(4, above(UPPER), null=True)),
+            term(+1, others(3, above(UPPER), null=True), others(1, below(UPPER))),
+            term(+1, others(2, above(UPPER), null=True), others(2, below(UPPER))),
+            term(+1, others(1, above(UPPER), null=True), others(3, below(UPPER))),
+        ]),
+        Step("start", "4 left at 2", [
+            term(+1, others(4, KEPT), keep=below(UPPER)),
+        ]),
+    ])
+    analysis_2 = Analysis([
+        # undropped2 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋃[k ∈ {1,2,3,4}] A(k,2)
+        #     ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,2))
+        Step("4 left at 2", "undropped2", [
+            term(+1, others(4, above(UPPER), null=True)),
+            term(+1, others(3, above(UPPER), null=True), others(1, below(UPPER))),
+            term(+1, others(2, above(UPPER), null=True), others(2, below(UPPER))),
+            term(+1, others(1, above(UPPER), null=True), others(3, below(UPPER))),
+        ]),
+        Step("4 left at 2", "4 left at 3", [
+            term(+1, others(4, KEPT), keep=below(UPPER)),
+        ]),
+    ])
+    analysis_3 = Analysis([
+        # undropped3 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋂[k ∈ {1,2,3,4}] B(k,2)
+        #     ∩ ⋃[k ∈ {1,2,3,4}] A(k,3) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,3))
+        Step("4 left at 3", "undropped3", [
+            term(+1, others(4, above(UPPER), null=True)),
+            term(+1, others(3, above(UPPER), null=True), others(1, below(UPPER))),
+            term(+1, others(2, above(UPPER), null=True), others(2, below(UPPER))),
+            term(+1, others(1, above(UPPER), null=True), others(3, below(UPPER))),
+        ]),
+        Step("4 left at 3", "4 left at 4", [
+            term(+1, others(4, KEPT), keep=below(UPPER)),
+        ]),
+    ])
+    analysis_4 = Analysis([
+        # undropped4 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋂[k ∈ {1,2,3,4}] B(k,2)
+        #     ∩ ⋂[k ∈ {1,2,3,4}] B(k,3) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,4))
+        Step("4 left at 4", "undropped4", [
+            term(+1, others(4, above(UPPER), null=True)),
+            term(+1, others(3, above(UPPER), null=True), others(1, below(UPPER))),
+            term(+1, others(2, above(UPPER), null=True), others(2, below(UPPER))),
+            term(+1, others(1, above(UPPER), null=True), others(3, below(UPPER))),
+        ]),
+    ])
+    return Plan(
+        events=("undropped1", "undropped2", "undropped3", "undropped4"),
+        named=(),
+        pool=(1, 2, 3, 4),
+        analyses=[analysis_1, analysis_2, analysis_3, analysis_4],
+    )
+
+
 @cache
 def integrator():
-    return Cuts([one_arm_plan(), whole_trial_plan(), pairwise_plan(), every_arm_plan()])
+    return Cuts([
+        one_arm_plan(),
+        whole_trial_plan(),
+        pairwise_plan(),
+        every_arm_plan(),
+        reference_plan(),
+        undropped_plan(),
+    ])
 # fmt: on
 
 

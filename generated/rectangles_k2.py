@@ -149,6 +149,7 @@ def rule() -> "Compiled":
         futility=False,
         separate=False,
         worst_at_global_null=False,
+        waits_at=(),
     )
 
 
@@ -308,6 +309,24 @@ def integrator():
             Rectangle(+1, [below(1, 1), beats(1, 2, 1)], effective=(2,)),
             Rectangle(-1, [below(1, 1), beats(1, 2, 1), below(1, 2)], null=(1,),
                 effective=(2,)),
+        ]),
+    ]
+
+    # undropped1 = ⋃[k ∈ {1,2}] A(k,1) ∩ ⋃[k ∈ {1,2}] (H(k) ∩ A(k,1))
+    events["undropped1"] = [
+        Order([[(1, 2)]], [
+            Rectangle(+1, [above(1, 1)], null=(1,)),
+            Rectangle(+1, [above(2, 1)], null=(2,)),
+            Rectangle(-1, [above(1, 1), above(2, 1)], null=(2, 1)),
+        ]),
+    ]
+
+    # undropped2 = ⋂[k ∈ {1,2}] B(k,1) ∩ ⋃[k ∈ {1,2}] (H(k) ∩ A(k,2))
+    events["undropped2"] = [
+        Order([[(1, 2)]], [
+            Rectangle(+1, [below(1, 1), below(2, 1), above(1, 2)], null=(1,)),
+            Rectangle(+1, [below(1, 1), below(2, 1), above(2, 2)], null=(2,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), above(1, 2), above(2, 2)], null=(2, 1)),
         ]),
     ]
     return Rectangles(events, mean_of_z, covariance_same_arm, covariance_two_arms)

@@ -149,6 +149,7 @@ def rule() -> "Compiled":
         futility=False,
         separate=False,
         worst_at_global_null=False,
+        waits_at=(1,),
     )
 
 
@@ -456,6 +457,107 @@ def integrator():
                 below(1, 2), beats(1, 2, 2)], effective=(3, 2)),
             Rectangle(+1, [above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1),
                 below(1, 2), beats(1, 2, 2), below(1, 3)], null=(1,), effective=(3, 2)),
+        ]),
+    ]
+
+    # reference1 = ⋃[m1 ∈ {1,2,3}] (
+    #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1) ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] A(k,1))
+    #     ∩ ⋃[k ∈ {1,2,3}] (H(k) ∩ A(k,1))
+    events["reference1"] = [
+        # Lowest: 3 at 1
+        Order([[(1, 2), (3,)]], [
+            Rectangle(+1, [above(1, 1), beats(1, 3, 1), beats(2, 3, 1)], null=(1,)),
+            Rectangle(+1, [beats(1, 3, 1), above(2, 1), beats(2, 3, 1)], null=(2,)),
+            Rectangle(-1, [above(1, 1), beats(1, 3, 1), above(2, 1), beats(2, 3, 1)],
+                null=(2, 1)),
+            Rectangle(+1, [beats(1, 3, 1), beats(2, 3, 1), above(3, 1)], null=(3,)),
+            Rectangle(-1, [beats(1, 3, 1), beats(2, 3, 1), above(3, 1)], null=(3, 2)),
+            Rectangle(-1, [beats(1, 3, 1), beats(2, 3, 1), above(3, 1)], null=(3, 1)),
+            Rectangle(+1, [beats(1, 3, 1), beats(2, 3, 1), above(3, 1)], null=(3, 1, 2)),
+        ]),
+    ]
+
+    # reference2 = ⋃[m1 ∈ {1,2,3}] (
+    #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
+    #      ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] B(k,1)
+    #      ∩ ⋃[m2 ∈ {1,2,3} ∖ {m1}] (
+    #       ⋂[k ∈ {1,2,3} ∖ {m1,m2}] C(k,m2,2)
+    #       ∩ ⋃[k ∈ {1,2,3} ∖ {m1,m2}] A(k,2))
+    #      ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] (H(k) ∩ A(k,2)))
+    events["reference2"] = [
+        # Lowest: 3 at 1; 2 at 2
+        Order([[(1,), (2,), (3,)]], [
+            Rectangle(+1, [below(1, 1), beats(1, 3, 1), below(2, 1), beats(2, 3, 1),
+                above(1, 2), beats(1, 2, 2)], null=(1,)),
+            Rectangle(+1, [below(1, 1), beats(1, 3, 1), below(2, 1), beats(2, 3, 1),
+                beats(1, 2, 2), above(2, 2)], null=(2,), effective=(1,)),
+        ]),
+    ]
+
+    # reference3 = ⋃[m1 ∈ {1,2,3}] (
+    #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
+    #      ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] B(k,1)
+    #      ∩ ⋃[m2 ∈ {1,2,3} ∖ {m1}] (
+    #       ⋂[k ∈ {1,2,3} ∖ {m1,m2}] C(k,m2,2)
+    #       ∩ ⋂[k ∈ {1,2,3} ∖ {m1,m2}] B(k,2)
+    #       ∩ ⋃[k ∈ {1,2,3} ∖ {m1,m2}] (H(k) ∩ A(k,3))))
+    events["reference3"] = [
+        # Lowest: 3 at 1; 2 at 2
+        Order([[(1,), (2,), (3,)]], [
+            Rectangle(+1, [below(1, 1), beats(1, 3, 1), below(2, 1), beats(2, 3, 1),
+                below(1, 2), beats(1, 2, 2), above(1, 3)], null=(1,)),
+        ]),
+    ]
+
+    # undropped1 = ⋃[k ∈ {1,2,3}] A(k,1) ∩ ⋃[k ∈ {1,2,3}] (H(k) ∩ A(k,1))
+    events["undropped1"] = [
+        Order([[(1, 2, 3)]], [
+            Rectangle(+1, [above(1, 1)], null=(1,)),
+            Rectangle(+1, [above(2, 1)], null=(2,)),
+            Rectangle(-1, [above(1, 1), above(2, 1)], null=(2, 1)),
+            Rectangle(+1, [above(3, 1)], null=(3,)),
+            Rectangle(-1, [above(2, 1), above(3, 1)], null=(3, 2)),
+            Rectangle(-1, [above(1, 1), above(3, 1)], null=(3, 1)),
+            Rectangle(+1, [above(1, 1), above(2, 1), above(3, 1)], null=(3, 1, 2)),
+        ]),
+    ]
+
+    # undropped2 = ⋂[k ∈ {1,2,3}] B(k,1) ∩ ⋃[k ∈ {1,2,3}] A(k,2)
+    #     ∩ ⋃[k ∈ {1,2,3}] (H(k) ∩ A(k,2))
+    events["undropped2"] = [
+        Order([[(1, 2, 3)]], [
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), above(1, 2)], null=(1,)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), above(2, 2)], null=(2,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), above(1, 2), above(2, 2)],
+                null=(2, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), above(3, 2)], null=(3,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), above(2, 2), above(3, 2)],
+                null=(3, 2)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), above(1, 2), above(3, 2)],
+                null=(3, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), above(1, 2), above(2, 2),
+                above(3, 2)], null=(3, 1, 2)),
+        ]),
+    ]
+
+    # undropped3 = ⋂[k ∈ {1,2,3}] B(k,1) ∩ ⋂[k ∈ {1,2,3}] B(k,2)
+    #     ∩ ⋃[k ∈ {1,2,3}] (H(k) ∩ A(k,3))
+    events["undropped3"] = [
+        Order([[(1, 2, 3)]], [
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(1, 2), below(2, 2),
+                below(3, 2), above(1, 3)], null=(1,)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(1, 2), below(2, 2),
+                below(3, 2), above(2, 3)], null=(2,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(1, 2), below(2, 2),
+                below(3, 2), above(1, 3), above(2, 3)], null=(2, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(1, 2), below(2, 2),
+                below(3, 2), above(3, 3)], null=(3,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(1, 2), below(2, 2),
+                below(3, 2), above(2, 3), above(3, 3)], null=(3, 2)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(1, 2), below(2, 2),
+                below(3, 2), above(1, 3), above(3, 3)], null=(3, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(1, 2), below(2, 2),
+                below(3, 2), above(1, 3), above(2, 3), above(3, 3)], null=(3, 1, 2)),
         ]),
     ]
     return Rectangles(events, mean_of_z, covariance_same_arm, covariance_two_arms)

@@ -149,6 +149,7 @@ def rule() -> "Compiled":
         futility=False,
         separate=False,
         worst_at_global_null=False,
+        waits_at=(1, 2),
     )
 
 
@@ -731,6 +732,275 @@ def integrator():
                 above(3, 1), beats(3, 4, 1), above(1, 2), beats(1, 3, 2), above(2, 2),
                 beats(2, 3, 2), below(1, 3), beats(1, 2, 3), below(1, 4)], null=(1,),
                 effective=(4, 3, 2)),
+        ]),
+    ]
+
+    # reference1 = ⋃[m1 ∈ {1,2,3,4}] (
+    #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+    #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
+    #     ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,1))
+    events["reference1"] = [
+        # Lowest: 4 at 1
+        Order([[(1, 2, 3), (4,)]], [
+            Rectangle(+1, [above(1, 1), beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1)],
+                null=(1,)),
+            Rectangle(+1, [beats(1, 4, 1), above(2, 1), beats(2, 4, 1), beats(3, 4, 1)],
+                null=(2,)),
+            Rectangle(-1, [above(1, 1), beats(1, 4, 1), above(2, 1), beats(2, 4, 1),
+                beats(3, 4, 1)], null=(2, 1)),
+            Rectangle(+1, [beats(1, 4, 1), beats(2, 4, 1), above(3, 1), beats(3, 4, 1)],
+                null=(3,)),
+            Rectangle(-1, [beats(1, 4, 1), above(2, 1), beats(2, 4, 1), above(3, 1),
+                beats(3, 4, 1)], null=(3, 2)),
+            Rectangle(-1, [above(1, 1), beats(1, 4, 1), beats(2, 4, 1), above(3, 1),
+                beats(3, 4, 1)], null=(3, 1)),
+            Rectangle(+1, [above(1, 1), beats(1, 4, 1), above(2, 1), beats(2, 4, 1),
+                above(3, 1), beats(3, 4, 1)], null=(3, 1, 2)),
+            Rectangle(+1, [beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1), above(4, 1)],
+                null=(4,)),
+            Rectangle(-1, [beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1), above(4, 1)],
+                null=(4, 3)),
+            Rectangle(-1, [beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1), above(4, 1)],
+                null=(4, 2)),
+            Rectangle(+1, [beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1), above(4, 1)],
+                null=(4, 2, 3)),
+            Rectangle(-1, [beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1), above(4, 1)],
+                null=(4, 1)),
+            Rectangle(+1, [beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1), above(4, 1)],
+                null=(4, 1, 3)),
+            Rectangle(+1, [beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1), above(4, 1)],
+                null=(4, 1, 2)),
+            Rectangle(-1, [beats(1, 4, 1), beats(2, 4, 1), beats(3, 4, 1), above(4, 1)],
+                null=(4, 1, 2, 3)),
+        ]),
+    ]
+
+    # reference2 = ⋃[m1 ∈ {1,2,3,4}] (
+    #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+    #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
+    #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+    #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+    #       ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2}] A(k,2))
+    #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] (H(k) ∩ A(k,2)))
+    events["reference2"] = [
+        # Lowest: 4 at 1; 3 at 2
+        Order([[(1, 2), (3,), (4,)]], [
+            Rectangle(+1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), above(1, 2), beats(1, 3, 2), beats(2, 3, 2)],
+                null=(1,)),
+            Rectangle(+1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), beats(1, 3, 2), above(2, 2), beats(2, 3, 2)],
+                null=(2,)),
+            Rectangle(-1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), above(1, 2), beats(1, 3, 2), above(2, 2),
+                beats(2, 3, 2)], null=(2, 1)),
+            Rectangle(+1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), beats(1, 3, 2), beats(2, 3, 2), above(3, 2)],
+                null=(3,)),
+            Rectangle(-1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), beats(1, 3, 2), beats(2, 3, 2), above(3, 2)],
+                null=(3, 2)),
+            Rectangle(-1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), beats(1, 3, 2), beats(2, 3, 2), above(3, 2)],
+                null=(3, 1)),
+            Rectangle(+1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), beats(1, 3, 2), beats(2, 3, 2), above(3, 2)],
+                null=(3, 1, 2)),
+        ]),
+    ]
+
+    # reference3 = ⋃[m1 ∈ {1,2,3,4}] (
+    #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+    #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
+    #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+    #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+    #       ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] B(k,2)
+    #       ∩ ⋃[m3 ∈ {1,2,3,4} ∖ {m1,m2}] (
+    #        ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] C(k,m3,3)
+    #        ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] A(k,3))
+    #       ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2}] (H(k) ∩ A(k,3))))
+    events["reference3"] = [
+        # Lowest: 4 at 1; 3 at 2; 2 at 3
+        Order([[(1,), (2,), (3,), (4,)]], [
+            Rectangle(+1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), below(1, 2), beats(1, 3, 2), below(2, 2),
+                beats(2, 3, 2), above(1, 3), beats(1, 2, 3)], null=(1,)),
+            Rectangle(+1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), below(1, 2), beats(1, 3, 2), below(2, 2),
+                beats(2, 3, 2), beats(1, 2, 3), above(2, 3)], null=(2,), effective=(1,)),
+        ]),
+    ]
+
+    # reference4 = ⋃[m1 ∈ {1,2,3,4}] (
+    #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
+    #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
+    #      ∩ ⋃[m2 ∈ {1,2,3,4} ∖ {m1}] (
+    #       ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] C(k,m2,2)
+    #       ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2}] B(k,2)
+    #       ∩ ⋃[m3 ∈ {1,2,3,4} ∖ {m1,m2}] (
+    #        ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] C(k,m3,3)
+    #        ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] B(k,3)
+    #        ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1,m2,m3}] (H(k) ∩ A(k,4)))))
+    events["reference4"] = [
+        # Lowest: 4 at 1; 3 at 2; 2 at 3
+        Order([[(1,), (2,), (3,), (4,)]], [
+            Rectangle(+1, [below(1, 1), beats(1, 4, 1), below(2, 1), beats(2, 4, 1),
+                below(3, 1), beats(3, 4, 1), below(1, 2), beats(1, 3, 2), below(2, 2),
+                beats(2, 3, 2), below(1, 3), beats(1, 2, 3), above(1, 4)], null=(1,)),
+        ]),
+    ]
+
+    # undropped1 = ⋃[k ∈ {1,2,3,4}] A(k,1) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,1))
+    events["undropped1"] = [
+        Order([[(1, 2, 3, 4)]], [
+            Rectangle(+1, [above(1, 1)], null=(1,)),
+            Rectangle(+1, [above(2, 1)], null=(2,)),
+            Rectangle(-1, [above(1, 1), above(2, 1)], null=(2, 1)),
+            Rectangle(+1, [above(3, 1)], null=(3,)),
+            Rectangle(-1, [above(2, 1), above(3, 1)], null=(3, 2)),
+            Rectangle(-1, [above(1, 1), above(3, 1)], null=(3, 1)),
+            Rectangle(+1, [above(1, 1), above(2, 1), above(3, 1)], null=(3, 1, 2)),
+            Rectangle(+1, [above(4, 1)], null=(4,)),
+            Rectangle(-1, [above(3, 1), above(4, 1)], null=(4, 3)),
+            Rectangle(-1, [above(2, 1), above(4, 1)], null=(4, 2)),
+            Rectangle(+1, [above(2, 1), above(3, 1), above(4, 1)], null=(4, 2, 3)),
+            Rectangle(-1, [above(1, 1), above(4, 1)], null=(4, 1)),
+            Rectangle(+1, [above(1, 1), above(3, 1), above(4, 1)], null=(4, 1, 3)),
+            Rectangle(+1, [above(1, 1), above(2, 1), above(4, 1)], null=(4, 1, 2)),
+            Rectangle(-1, [above(1, 1), above(2, 1), above(3, 1), above(4, 1)],
+                null=(4, 1, 2, 3)),
+        ]),
+    ]
+
+    # undropped2 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋃[k ∈ {1,2,3,4}] A(k,2)
+    #     ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,2))
+    events["undropped2"] = [
+        Order([[(1, 2, 3, 4)]], [
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(1, 2)],
+                null=(1,)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(2, 2)],
+                null=(2,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(1, 2),
+                above(2, 2)], null=(2, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(3, 2)],
+                null=(3,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(2, 2),
+                above(3, 2)], null=(3, 2)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(1, 2),
+                above(3, 2)], null=(3, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(1, 2),
+                above(2, 2), above(3, 2)], null=(3, 1, 2)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(4, 2)],
+                null=(4,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(3, 2),
+                above(4, 2)], null=(4, 3)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(2, 2),
+                above(4, 2)], null=(4, 2)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(2, 2),
+                above(3, 2), above(4, 2)], null=(4, 2, 3)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(1, 2),
+                above(4, 2)], null=(4, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(1, 2),
+                above(3, 2), above(4, 2)], null=(4, 1, 3)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(1, 2),
+                above(2, 2), above(4, 2)], null=(4, 1, 2)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), above(1, 2),
+                above(2, 2), above(3, 2), above(4, 2)], null=(4, 1, 2, 3)),
+        ]),
+    ]
+
+    # undropped3 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋂[k ∈ {1,2,3,4}] B(k,2)
+    #     ∩ ⋃[k ∈ {1,2,3,4}] A(k,3) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,3))
+    events["undropped3"] = [
+        Order([[(1, 2, 3, 4)]], [
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(1, 3)], null=(1,)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(2, 3)], null=(2,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(1, 3), above(2, 3)], null=(2, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(3, 3)], null=(3,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(2, 3), above(3, 3)], null=(3, 2)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(1, 3), above(3, 3)], null=(3, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(1, 3), above(2, 3),
+                above(3, 3)], null=(3, 1, 2)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(4, 3)], null=(4,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(3, 3), above(4, 3)], null=(4, 3)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(2, 3), above(4, 3)], null=(4, 2)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(2, 3), above(3, 3),
+                above(4, 3)], null=(4, 2, 3)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(1, 3), above(4, 3)], null=(4, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(1, 3), above(3, 3),
+                above(4, 3)], null=(4, 1, 3)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(1, 3), above(2, 3),
+                above(4, 3)], null=(4, 1, 2)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), above(1, 3), above(2, 3), above(3, 3),
+                above(4, 3)], null=(4, 1, 2, 3)),
+        ]),
+    ]
+
+    # undropped4 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋂[k ∈ {1,2,3,4}] B(k,2)
+    #     ∩ ⋂[k ∈ {1,2,3,4}] B(k,3) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,4))
+    events["undropped4"] = [
+        Order([[(1, 2, 3, 4)]], [
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(1, 4)], null=(1,)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(2, 4)], null=(2,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(1, 4), above(2, 4)], null=(2, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(3, 4)], null=(3,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(2, 4), above(3, 4)], null=(3, 2)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(1, 4), above(3, 4)], null=(3, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(1, 4), above(2, 4), above(3, 4)], null=(3, 1, 2)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(4, 4)], null=(4,)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(3, 4), above(4, 4)], null=(4, 3)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(2, 4), above(4, 4)], null=(4, 2)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(2, 4), above(3, 4), above(4, 4)], null=(4, 2, 3)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(1, 4), above(4, 4)], null=(4, 1)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(1, 4), above(3, 4), above(4, 4)], null=(4, 1, 3)),
+            Rectangle(+1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(1, 4), above(2, 4), above(4, 4)], null=(4, 1, 2)),
+            Rectangle(-1, [below(1, 1), below(2, 1), below(3, 1), below(4, 1), below(1, 2),
+                below(2, 2), below(3, 2), below(4, 2), below(1, 3), below(2, 3), below(3, 3),
+                below(4, 3), above(1, 4), above(2, 4), above(3, 4), above(4, 4)],
+                null=(4, 1, 2, 3)),
         ]),
     ]
     return Rectangles(events, mean_of_z, covariance_same_arm, covariance_two_arms)

@@ -19,9 +19,9 @@ ROOT = Path(__file__).parent.parent
 POPTARTS = ROOT / "examples" / "poptarts.toml"
 EXACT = json.loads((ROOT / "tests/reference/exact.json").read_text())
 RPACT = json.loads((ROOT / "tests/reference/rpact.json").read_text())["cases"]
-SELECTION, COUNTS, ANALYSIS = (
+SELECTION, COUNTS, ANALYSIS, GUARANTEES = (
     json.loads((ROOT / f"tests/reference/{name}.json").read_text())
-    for name in ("selection", "counts", "analysis")
+    for name in ("selection", "counts", "analysis", "guarantees")
 )
 ROSSINI = {
     "schedule": "7:5:3",
@@ -43,6 +43,14 @@ def needs(*programs):
 
 def cli(*arguments, **options):
     return CliRunner().invoke(app, [str(x) for x in arguments], catch_exceptions=False, **options)
+
+
+def table(rows, columns="arm stage n mean"):
+    return [dict(zip(columns.split(), row, strict=True)) for row in rows]
+
+
+def said(result):
+    return " ".join(str(result).split())
 
 
 def python(*arguments, cwd=None, **environment):

@@ -18,6 +18,7 @@ from dtlc.files import FilePath, write_file
 from dtlc.interpreting.checking import check_rule
 from dtlc.passes.cuts.lower import lower, lowering_seconds
 from dtlc.passes.cuts.orderings import CannotLower
+from dtlc.rules.reference import reference_trial, waits_at
 from dtlc.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
@@ -26,8 +27,10 @@ from dtlc.runtime.trial import Compiled
 Method = Literal["cuts", "rectangles"]
 Groups = Mapping[str, Mapping[str, Event]]
 """Events by name, in the groups that one walk can compute together."""
-MAX_ARMS_FOR_EVERY = 4
-"""As rectangles, the events `every` double in size with each arm."""
+MAX_ARMS_FOR_FURTHER = 4
+"""As rectangles, the further events double in size with each arm."""
+BOUND_SECONDS = 5
+"""A reference trial that would take longer to compile is left out of a program."""
 
 
 class Probability(NamedTuple):
@@ -106,41 +109,53 @@ def compile_program(
 ) -> Program:
     _check(method, expansion)
     if language == "r":
-        return Program(
-            r_rule(rule, _boxes(rule, expansion, language, True), script), method, language
-        )
+        parts = _boxes(rule, expansion, language, further_events(rule, True, False))
+        return Program(r_rule(rule, parts, script), method, language)
     program = compile_python(rule, method, expansion, script)
     return Program(program.standalone(), program.values["method"])
 
 
+def further_events(rule: Rule, with_every: bool, with_bounds: bool) -> Groups:
+    """The chance of finding every arm, and the FWER's bounds. A program can do without them."""
+    groups = {"every_arm": family_of(rule, "every")} if with_every else {}
+    if with_bounds and not rule.worst_at_global_null and rule.trials == 1:
+        for name in ("undropped",) if waits_at(rule) == () else ("reference", "undropped"):
+            reference = reference_trial(rule, keeps_schedule=name == "reference")
+            if compile_seconds(reference) < BOUND_SECONDS:
+                groups[name] = {
+                    f"{name}{j}": reference.fwer(j) for j in range(1, rule.analyses + 1)
+                }
+    return groups
+
+
 def compile_python(
-    rule: Rule, method: str, expansion: str, script: Script, with_every: bool = True
+    rule: Rule, method: str, expansion: str, script: Script, further: Groups | None = None
 ) -> PythonProgram:
-    """Only an evaluation needs the events `every`, and it can do without them."""
+    further = further_events(rule, True, True) if further is None else further
     if method != "cuts" or not has_cuts(rule):
-        method, parts = "rectangles", _boxes(rule, expansion, "python", with_every)
+        method, parts = "rectangles", _boxes(rule, expansion, "python", further)
     else:
-        parts = _rule_plans(rule)
-        with suppress(CannotLower):
-            extra = _plans({"every_arm": family_of(rule, "every")} if with_every else {})
-            parts = {"plans": parts["plans"] + extra["plans"]}
+        parts = {"plans": list(_rule_plans(rule)["plans"])}
+        for name, events in further.items():
+            with suppress(CannotLower):
+                parts["plans"] += _plans({name: events})["plans"]
     return python_rule(rule, method, parts, default_tolerance(method, rule.analyses), script)
 
 
-def _boxes(rule: Rule, expansion: str, language: str, with_every: bool) -> dict[str, Any]:
+def _boxes(rule: Rule, expansion: str, language: str, further: Groups) -> dict[str, Any]:
     parts = _rectangles(rule_events(rule), expansion, language)
-    if with_every and rule.arms <= MAX_ARMS_FOR_EVERY:
+    for name, events in further.items() if rule.arms <= MAX_ARMS_FOR_FURTHER else ():
         with suppress(LimitError):
-            every = _rectangles({"every_arm": family_of(rule, "every")}, "compact", language)
-            parts["events"] += every["events"]
+            parts["events"] += _rectangles({name: events}, "compact", language)["events"]
     return parts
 
 
 @lru_cache(maxsize=64)
 def load_rule(rule: Rule, method: str, with_every: bool = False) -> Compiled:
     """The rule's generated program, running on this package's own runtime."""
+    further = further_events(rule, with_every, False)
     return link(
-        compile_python(rule, method, "compact", Script(), with_every).linked(), "rule", Compiled
+        compile_python(rule, method, "compact", Script(), further).linked(), "rule", Compiled
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from dtlc.emit.embedding import PACKAGE, Import, Section, embed, import_lines, imports_used
 from dtlc.emit.listing import Script
 from dtlc.rendering import render
+from dtlc.rules.reference import waits_at
 from dtlc.rules.rule import Rule
 
 
@@ -62,6 +63,7 @@ def python_rule(
         "rule": rule,
         "arms": rule.arms * rule.trials,
         "separate": rule.trials > 1,
+        "waits_at": waits_at(rule),
         "futility": _python("zero" if rule.futility else "none"),
         "tolerance": _python(tolerance),
         "script": script,

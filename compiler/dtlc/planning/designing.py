@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
+from dtlc.planning.bounding import proved_bound
 from dtlc.planning.engine import Engine, boundary_engine, caution, engine_for
 from dtlc.planning.goals import design_job, goal_of
 from dtlc.planning.reach import Job
@@ -62,7 +63,7 @@ def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -
     if found["fwer_max_effects"] is not None:
         found["fwer_max_effects"] = [e + spec.endpoint.shift for e in found["fwer_max_effects"]]
     result = Design(**found, method=engine.method, trials=engine.trials, notes=notes, _spec=spec)
-    return _checked(result) if is_checked else result
+    return _checked(_bounded(result)) if is_checked else result
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
@@ -73,6 +74,19 @@ def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
     if engine.method == "simulation":
         return SampledDesigner(normal.rule, goal, normal.tolerance, engine.rule, spec.endpoint)
     return CountsDesigner(normal.rule, goal, engine.tolerance, engine.rule, spec.endpoint.binary)
+
+
+def _bounded(design: Design) -> Design:
+    """With the reference trial's error, which the rule's own program does not hold."""
+    spec = design._spec
+    if design.fwer_max is None or design.fwer_max_is_proved:
+        return design
+    bound, trials = proved_bound(spec, design._trial())
+    notes = design.notes
+    if trials:
+        notes = [*notes, f"The bound was simulated, with a standard error of {bound.error:.1e}."]
+    error = design.error if trials else max(design.error, bound.error)
+    return replace(design, fwer_bound=max(bound.total, design.fwer_max), notes=notes, error=error)
 
 
 def _checked(design: Design) -> Design:

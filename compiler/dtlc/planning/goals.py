@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dtlc.planning.reach import Job
+from dtlc.rules.reference import waits_at
 from dtlc.runtime.interface import read_allocation, read_control, read_goal
 from dtlc.runtime.searches.boundaries import Control, probit
 from dtlc.runtime.searches.designing import Goal, least_favourable
@@ -15,7 +16,11 @@ def design_job(spec: Spec) -> Job:
     passes = 14.0 + 6 * distinct
     if spec.error_rate == "fwer" and spec.upper is None:
         sets = spec.arms - 1 if distinct == 1 else 2.0**spec.arms
-        passes += 10 + (0 if spec.rule.worst_at_global_null else 4 * sets * (2 - spec.binding))
+        waits = waits_at(spec.rule) if distinct == 1 else None
+        is_proved = spec.rule.worst_at_global_null or (
+            waits is not None and not set(waits) & set(spec.stop_at)
+        )
+        passes += 10 + (0 if is_proved else 4 * sets * (2 - spec.binding))
     return Job(passes + 10 * spec.patients, sketch(spec))
 
 

@@ -146,7 +146,7 @@ class Simulated:
         )
 
     def has(self, event: str) -> bool:
-        return split_name(event)[0] != "every"
+        return split_name(event)[0] in ("phi", "nu", "present", "psi", "fwer", "pwer")
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True

@@ -49,10 +49,16 @@ def _tests(design: Design) -> str:
     rate = "pairwise" if design.fwer_max is None else "family-wise"
     error = 100 * (design.fwer_max or design.pwer)
     both = f", which is a two-sided level of {2 * error:.3g}%" * (design._spec.sided == 2)
+    searched = ""
+    if design.fwer_bound is not None and not design.fwer_max_is_proved:
+        searched = (
+            " That is the largest found by search over the arms' effects; it is proved to be at "
+            f"most {100 * design.fwer_bound:.3g}%."
+        )
     return (
         f"With {wording.describe_boundary(design._spec)}, the critical z is "
         f"{by_analysis(design.upper)}.{futility} The one-sided {rate} error rate is then "
-        f"{error:.3g}%{both}."
+        f"{error:.3g}%{both}.{searched}"
     )
 
 
@@ -123,15 +129,10 @@ def assumptions(design: Design) -> Table:
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
     control = "Each comparison's error is held on its own."
     if spec.error_rate == "fwer":
-        scope = (
-            "whatever the arms' effects"
-            if spec.rule.worst_at_global_null
-            else "at the worst effects that a search found"
-        )
-        control = (
-            f"The chance of any false claim is at most {100 * (design.fwer_max or 0):.3g}%, "
-            f"{scope}."
-        )
+        largest, bound = (f"{100 * (p or 0):.3g}%" for p in (design.fwer_max, design.fwer_bound))
+        control = f"At any effects, the chance of any false claim is proved to be at most {bound}."
+        if not design.fwer_max_is_proved:
+            control += f" The largest found by search is {largest}."
     elif spec.arms > 1:
         control += " The chance of any false claim is the family-wise error, which can be higher."
     rows = [
@@ -142,7 +143,7 @@ def assumptions(design: Design) -> Table:
             f"{endpoint.uninteresting:.4g}, sd {sd}.",
         ],
         ["Statistics", " ".join(statistics)],
-        ["Error rate", f"{control} {wording.describe_binding(spec)}".strip()],
+        ["Error rate", f"{control} {design._binding()}".strip()],
         [
             "Power",
             "The one arm with the target effect must cross the boundary"

@@ -1,5 +1,6 @@
 """The result of design."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,8 @@ class Design(TrialResult):
     worst_placed_arm: int
     n_is_certain: bool
     n_standard_error: float | None = None
+    fwer_bound: float | None = None
+    fwer_max_is_proved: bool | None = None
 
     @property
     def _held_error(self) -> float:
@@ -70,8 +73,10 @@ class Design(TrialResult):
             ["Family-wise error, global null", small_chance(self.fwer_global_null)],
             *self._ignoring_futility(),
         ]
-        if self.fwer_max is not None:
-            figures.append(["Family-wise error, largest", small_chance(self.fwer_max)])
+        if self.fwer_max is not None and self.fwer_bound is not None:
+            how = "proved" if self.fwer_max_is_proved else "found by search"
+            figures.append([f"Family-wise error, largest ({how})", small_chance(self.fwer_max)])
+            figures.append(["Family-wise error, proved bound", small_chance(self.fwer_bound)])
         return [
             Table("Chance of stopping, and expected size", header, rows),
             Table("Operating characteristics", ["", ""], figures),
@@ -80,15 +85,21 @@ class Design(TrialResult):
     def _worst_case(self) -> str:
         if self.fwer_max_effects is None:
             return ""
-        shift = self._spec.endpoint.shift
-        working = [effect - shift for effect in self.fwer_max_effects if effect != shift]
-        if not working:
-            return "The family-wise error is largest under the global null."
-        size = wording.an_effect(self._spec.endpoint, working[0])
-        return (
-            f"The family-wise error is largest with {wording.plural(len(working), 'arm')} at "
-            f"{size} and the rest at {'the margin' if shift else 'no effect'}."
-        )
+        spec, endpoint = self._spec, self._spec.endpoint
+        counts = Counter(e - endpoint.shift for e in self.fwer_max_effects if e != endpoint.shift)
+        arms = [
+            f"{wording.plural(count, 'arm')} at {wording.an_effect(endpoint, effect)}"
+            for effect, count in counts.items()
+        ]
+        rest = f"the rest at {'the margin' if endpoint.shift else 'no effect'}"
+        where = f"with {wording.listed([*arms, rest])}" if arms else "under the global null"
+        words = f"The family-wise error is largest {where}"
+        words += ": that is proved." if self.fwer_max_is_proved else ", as found by search."
+        words += " The bound holds at any effects, whichever arms a committee keeps"
+        words += " within the schedule" * bool(spec.rule.schedule and len(self.n) > 1)
+        words += ", if futility is obeyed" * (self.lower is not None and spec.binding)
+        words += ". The proof is for normal statistics" * (spec.patients and bool(self.trials))
+        return words + "."
 
     def _document(self) -> Document:
         spec = self._spec

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from dtlc.driver import load_pairwise
 from dtlc.presentation.blocks import Block, Document, Notes, Paragraph, Table
 from dtlc.results import wording
 from dtlc.results.base import Result
@@ -176,6 +177,10 @@ class TrialResult(Calendar, Result):
             return []
         return [["The same, with futility ignored", small_chance(self.fwer_futility_ignored)]]
 
+    def _binding(self) -> str:
+        is_proved = load_pairwise(self._spec.rule).null_is_worst(self._trial())
+        return wording.describe_binding(self._spec, is_proved)
+
     def _accuracy(self) -> str:
         return wording.accuracy(
             self.method, self.error, self.expected_n_error, self.trials, self._spec
@@ -189,7 +194,7 @@ class TrialResult(Calendar, Result):
         notes = [
             self._trigger(),
             T_BOUNDARIES * self._has_t_boundaries,
-            wording.describe_binding(spec),
+            self._binding(),
             *self.notes[self._alerts :],
             self._calendar_words(spec),
             *closing,

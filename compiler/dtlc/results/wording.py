@@ -88,13 +88,14 @@ def describe_boundary(spec: Spec) -> str:
     return f"{BOUNDARY_NAMES[name]}{f' ({float(parameter):g})' if parameter else ''} boundaries"
 
 
-def describe_binding(spec: Spec) -> str:
+def describe_binding(spec: Spec, is_proved: bool | None) -> str:
+    """`is_proved`: whether the global null is known to be the worst case for the FWER."""
     if spec.binding:
         return ""
     held = "The PWER holds whether or not it is obeyed."
     if spec.error_rate == "fwer" and spec.upper is None:
         held = "The FWER is held whether or not it is obeyed."
-        if not spec.rule.worst_at_global_null:
+        if not is_proved:
             held = (
                 "The FWER is held if it is always obeyed, and if it is always ignored; a mix of "
                 "the two is not covered, though the PWER holds for any."

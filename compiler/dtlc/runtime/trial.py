@@ -98,6 +98,14 @@ class Compiled:
     futility: bool
     separate: bool
     worst_at_global_null: bool
+    waits_at: tuple[int, ...] | None = None
+    """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
+
+    def null_is_worst(self, trial: Trial) -> bool:
+        """Whether the family-wise error is proved to be largest under the global null."""
+        if self.worst_at_global_null or self.waits_at is None:
+            return self.worst_at_global_null
+        return trial.has_equal_arms and all(trial.upper[j - 1] == math.inf for j in self.waits_at)
 
     @property
     def controls(self) -> int:

@@ -16,7 +16,7 @@ from dtlc.runtime.operating import (
     stopping,
 )
 from dtlc.runtime.searches.boundaries import Control, find_boundaries, probit
-from dtlc.runtime.searches.familywise import WorstCase, worst_case
+from dtlc.runtime.searches.familywise import WorstCase, familywise_bound, worst_case
 from dtlc.runtime.searches.sample_size import smallest_size
 from dtlc.runtime.searches.shapes import futility_boundary
 from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, read_trial
@@ -97,6 +97,8 @@ class Design:
     error: float
     expected_n_error: float
     n_is_certain: bool
+    fwer_bound: float | None = None
+    fwer_max_is_proved: bool | None = None
 
 
 class Designer:
@@ -170,12 +172,14 @@ class Designer:
         rule, goal, tolerance = self.outcomes, self.goal, self.tolerance
         null, worst = self.null_trial(first)
         check_futility(null)
+        counted, bound = goal.control.counted(null), None
         if goal.control.error_rate == "fwer":
             worst = self.largest_error(null, worst)
+            # Where the two are one, rounding must not put the bound below what it bounds.
+            bound = max(worst.fwer, familywise_bound(rule, counted, tolerance).total)
         power, arm = self.power(null, tolerance)
         own = {k: from_arm(rule, null, k) for k in dict.fromkeys(distinct_arms(null))}
         type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)
-        counted = goal.control.counted(null)
         pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = familywise_error(rule, null, tolerance)
         ignored = fwer if counted == null else familywise_error(rule, counted, tolerance)
@@ -209,6 +213,8 @@ class Designer:
             error=max(stop_error, *(found.error for found in (power, pwer, fwer, ignored, type_i))),
             expected_n_error=max(end.size_error for end in ends.values()),
             n_is_certain=certain,
+            fwer_bound=bound,
+            fwer_max_is_proved=None if worst is None else rule.null_is_worst(null),
         )
 
 

@@ -1,19 +1,20 @@
-"""Search for the effects at which the family-wise error is largest.
+"""The largest family-wise error: proved where it can be, else searched for, and always bounded.
 
 With early stopping, arms that work can help the trial to stop while a null arm is above the
-boundary. The search covers some arms at zero and the rest at one common effect, up to infinity.
+boundary, and so can harmful arms, by leaving. The search moves sets of arms along lines of effects.
 """
 
+import itertools
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from dtlc.runtime.operating import distinct_arms, familywise_error
-from dtlc.runtime.trial import Compiled, Numbers, Trial
+from dtlc.runtime.operating import distinct_arms, familywise_error, for_each_arm, from_arm
+from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
 
 SCAN_RATIO = 1.6
 MOST_REFINED = 5
@@ -36,16 +37,29 @@ class WorstCase(NamedTuple):
 
     @property
     def reported_effects(self) -> list[float]:
+        """Harm stays finite, since JSON has one null for both infinities."""
         return [math.inf if effect == self.unbounded else effect for effect in self.effects]
 
 
-def null_sets(null: Trial) -> list[tuple[int, ...]]:
-    """Each proper subset of the arms, up to exchangeable ones."""
-    kinds, arms = distinct_arms(null), range(len(null.n))
-    if len(set(kinds)) == 1:
-        return [tuple(arms[count:]) for count in arms[1:]]
-    subsets = (subset for count in arms[1:] for subset in combinations(arms, count))
-    return list({tuple(sorted(kinds[k] for k in subset)): subset for subset in subsets}.values())
+class Line(NamedTuple):
+    """The arms at None share one effect of this sign, and the rest stay as they are."""
+
+    effects: tuple[float | None, ...]
+    sign: int
+
+    def at(self, size: float) -> Numbers:
+        return tuple(self.sign * size + 0.0 if e is None else e for e in self.effects)
+
+
+def familywise_bound(rule: Compiled, null: Trial, tolerance: float) -> Estimate:
+    """The error of the reference trial, or of the loosest one that the integrator holds."""
+    if rule.null_is_worst(null):
+        return familywise_error(rule, null, tolerance)
+    for family in ("reference", "undropped") if null.has_equal_arms else ("undropped",):
+        if rule.integrator.has(f"{family}1"):
+            return rule.integrator.chances(rule.family(family), null, tolerance)
+    arms = for_each_arm(rule, ("pwer",), null, tolerance / rule.arms)
+    return Estimate({"fwer": sum(arm.total for arm in arms)}, sum(arm.error for arm in arms))
 
 
 def worst_case(rule: Compiled, null: Trial, tolerance: float, binding: bool = True) -> WorstCase:
@@ -55,52 +69,118 @@ def worst_case(rule: Compiled, null: Trial, tolerance: float, binding: bool = Tr
     ignored = worst_effects(rule, null.ignoring_futility(), tolerance)._replace(
         ignores_futility=True
     )
-    if rule.worst_at_global_null:
+    if rule.null_is_worst(null):
         return ignored
     return max(ignored, worst_effects(rule, null, tolerance), key=lambda case: case.fwer)
 
 
 def worst_effects(rule: Compiled, null: Trial, tolerance: float) -> WorstCase:
-    def placed(zeros: tuple[int, ...], effect: float) -> Numbers:
-        return tuple(0.0 if arm in zeros else effect for arm in range(rule.arms))
+    at_null = WorstCase(familywise_error(rule, null, tolerance, False).total, null.effects)
+    return (
+        at_null if rule.null_is_worst(null) else EffectSearch(rule, null, tolerance, at_null).run()
+    )
 
-    def fwer(effects: Numbers, accuracy: float) -> float:
-        return familywise_error(rule, replace(null, effects=effects), accuracy, checked=False).total
 
-    best = WorstCase(fwer(null.effects, tolerance), null.effects)
-    if rule.worst_at_global_null:
-        return best
-    information = [amount for arm in range(rule.arms) for amount in null.information(arm)]
-    tops = [
-        u / math.sqrt(min(null.information(k)[j] for k in range(rule.arms)))
-        for j, u in enumerate(null.upper)
-        if u < math.inf
-    ]
-    widest = 1 / math.sqrt(min(information))
-    smallest, largest = 0.5 / math.sqrt(max(information)), max([0.0, *tops]) + 4 * widest
-    count = math.ceil(math.log(largest / smallest) / math.log(SCAN_RATIO))
-    unbounded = largest + 20 * widest
-    scan = [*np.geomspace(smallest, largest, count + 1).tolist(), unbounded]
-    coarse = max(10 * tolerance, best.fwer * 3e-3)
-    scans = {z: [fwer(placed(z, effect), coarse) for effect in scan] for z in null_sets(null)}
-    for zeros in sorted(scans, key=lambda z: -max(scans[z]))[:MOST_REFINED]:
-        values = scans[zeros]
-        if max(values) < NEAR * best.fwer:
-            break
-        candidates, peak = [unbounded], int(np.argmax(values[:-1]))
-        bounds = (
-            scan[peak - 1] if peak else smallest / 100,
-            scan[peak + 1] if peak < count else 2 * largest,
-        )
-        if peak or values[0] > best.fwer:
-            found = minimize_scalar(
-                lambda effect, zeros=zeros: -fwer(placed(zeros, effect), tolerance),
-                bounds=bounds,
-                method="bounded",
-                options={"xatol": scan[peak] * math.sqrt(tolerance / best.fwer)},
+def sign_patterns(null: Trial) -> Iterator[tuple[int, ...]]:
+    """Each way to make arms work (1), null (0) or harmful (-1), up to exchangeable arms."""
+    kinds = distinct_arms(null)
+    counts = {kind: kinds.count(kind) for kind in kinds}
+    options = [itertools.combinations_with_replacement((1, 0, -1), n) for n in counts.values()]
+    for choice in itertools.product(*options):
+        signs = dict(zip(counts, map(iter, choice), strict=True))
+        if 0 in (pattern := tuple(next(signs[kind]) for kind in kinds)) and any(pattern):
+            yield pattern
+
+
+class EffectSearch:
+    def __init__(self, rule: Compiled, null: Trial, tolerance: float, start: WorstCase) -> None:
+        self.rule, self.null, self.tolerance, self.best = rule, null, tolerance, start
+        self.kinds, self.coarse = distinct_arms(null), max(10 * tolerance, start.fwer * 3e-3)
+        information = np.array([null.information(arm) for arm in range(rule.arms)])
+        tops = [
+            u / math.sqrt(least)
+            for u, least in zip(null.upper, information.min(axis=0), strict=True)
+        ]
+        widest = 1 / math.sqrt(information.min())
+        smallest = 0.5 / math.sqrt(information.max())
+        largest = max([0.0, *filter(math.isfinite, tops)]) + 4 * widest
+        count = math.ceil(math.log(largest / smallest) / math.log(SCAN_RATIO))
+        self.unbounded = largest + 20 * widest
+        sizes = np.geomspace(smallest, largest, count + 1).tolist()
+        # Harm has no boundary to reach, so fewer and smaller sizes cover it.
+        self.sizes = {1: sizes, -1: [size for size in sizes[::2] if size < 5 * widest]}
+        self.errors: dict[tuple[float, tuple[tuple[int, float], ...]], float] = {}
+        self.crossings: dict[tuple[int, float], float] = {}
+
+    def run(self) -> WorstCase:
+        patterns, harm = list(sign_patterns(self.null)), -self.unbounded
+
+        def lines(signs: set[int]) -> Iterator[Line]:
+            """The highest sign moves. Harmful arms beside ones that work start as if absent."""
+            places = {-1: harm, 0: 0.0, max(signs): None}
+            for pattern in patterns:
+                if set(pattern) == signs | {0}:
+                    yield Line(tuple(places[sign] for sign in pattern), max(signs))
+
+        for signs in ({1}, {-1}, {1, -1}):
+            self.climb(lines(signs))
+        before = self.null.effects
+        while self.best.effects != before:
+            before = self.best.effects
+            arms = {pair: arm for arm, pair in enumerate(zip(self.kinds, before, strict=True))}
+            self.climb(
+                Line((*before[:arm], None, *before[arm + 1 :]), sign)
+                for arm in arms.values()
+                for sign in (1, -1)
             )
-            candidates.append(float(found.x))
-        for effect in candidates:
-            if (value := fwer(placed(zeros, effect), tolerance)) > best.fwer + tolerance:
-                best = WorstCase(value, placed(zeros, effect), unbounded)
-    return best
+        return self.best
+
+    def fwer(self, effects: Numbers, accuracy: float) -> float:
+        key = accuracy, tuple(sorted(zip(self.kinds, effects, strict=True)))
+        if key not in self.errors:
+            trial = replace(self.null, effects=effects)
+            self.errors[key] = familywise_error(self.rule, trial, accuracy, False).total
+        return self.errors[key]
+
+    def could_be_worst(self, effects: Numbers) -> bool:
+        """The chances that each null arm crosses are cheap, and their sum bounds the error."""
+        pairs = [pair for pair in zip(self.kinds, effects, strict=True) if pair[1] <= 0]
+        for arm, effect in set(pairs) - self.crossings.keys():
+            trial = from_arm(self.rule, replace(self.null, effects=(effect,) * len(effects)), arm)
+            found = self.rule.integrator.chances(("pwer",), trial, self.tolerance, False)
+            self.crossings[arm, effect] = found.total + found.error
+        return sum(self.crossings[pair] for pair in pairs) > self.best.fwer
+
+    def climb(self, lines: Iterable[Line]) -> None:
+        """Scan each line coarsely, and refine the highest peaks."""
+        scans = {
+            line: [
+                self.fwer(effects, self.coarse) if self.could_be_worst(effects) else 0.0
+                for effects in map(line.at, [*self.sizes[line.sign], self.unbounded])
+            ]
+            for line in lines
+        }
+        for line in sorted(scans, key=lambda line: -max(scans[line]))[:MOST_REFINED]:
+            if max(scans[line]) < NEAR * self.best.fwer:
+                break
+            for effects in map(line.at, self.peaks(line, scans[line])):
+                if (value := self.fwer(effects, self.tolerance)) > self.best.fwer + self.tolerance:
+                    self.best = WorstCase(value, effects, self.unbounded)
+
+    def peaks(self, line: Line, values: list[float]) -> Iterator[float]:
+        sizes, peak = self.sizes[line.sign], int(np.argmax(values[:-1]))
+        if values[-1] > self.best.fwer - 3 * self.coarse:
+            yield self.unbounded
+        if not peak and values[0] <= self.best.fwer:
+            return
+        if not peak:
+            yield 0.0
+        ends = [sizes[0] / 100, *sizes, 2 * sizes[-1]]
+        yield float(
+            minimize_scalar(
+                lambda size: -self.fwer(line.at(size), self.tolerance),
+                bounds=(ends[peak], ends[peak + 2]),
+                method="bounded",
+                options={"xatol": sizes[peak] * math.sqrt(self.tolerance / self.best.fwer)},
+            ).x
+        )
