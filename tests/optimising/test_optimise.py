@@ -120,3 +120,10 @@ def test_the_page_has_a_plot_of_the_front_and_says_that_it_is_a_search():
 def test_a_bad_objective_is_explained(value):
     with pytest.raises(dtlc.DtlcError, match="minimise = "):
         dtlc.optimise(arms=2, effect=0.5, minimise=value)
+
+
+def test_a_falling_control_ratio_limits_the_timing():
+    trial = {"rule": "mams", "stop_when": "each", "arms": 2, "stages": 3, "effect": 0.5}
+    found = dtlc.optimise(**trial, control_ratio=[2, 1.5, 1.3])
+    assert found.saving > 10
+    assert all(b > a for d in found.front for a, b in itertools.pairwise(d.n_control))

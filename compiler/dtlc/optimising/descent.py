@@ -25,6 +25,7 @@ RATIOS, SHAPES, FUTILITY = (0.5, 3.0), (0.0, 0.5), (-1.0, 1.5)
 """What a committee would accept: the control's size, O'Brien-Fleming to Pocock, futility as z."""
 LEAST_SHARE, LEAST_GAP = 0.1, 0.3
 """Of an arm's patients in one stage; between the two boundaries, as z."""
+LEAST_CONTROL_SHARE = 0.02
 SLACK = 2e-3
 COST = attrgetter("cost")
 
@@ -56,6 +57,11 @@ class Descent:
         """How far the point is within each limit."""
         least = self.limits.least(point.sizes)
         found = [math.log((b - a) / least) for a, b in pairwise((0, *point.sizes)) if least]
+        ratios = self.spec.control_ratio
+        if point.ratio is None and self.limits.free_timing and len(set(ratios)) > 1:
+            # Under a ratio that falls, a short stage would add no controls.
+            control = np.multiply(point.sizes, ratios)
+            found += (np.diff(control) / control[-1] - LEAST_CONTROL_SHARE).tolist()
         if self.limits.max_n < math.inf:
             found.append(math.log(self.limits.max_n / self.landscape.size(null, "max-n", arm)))
         if point.futility is not None:
@@ -75,10 +81,8 @@ class Descent:
             self.landscape,
             self.spec.error_rate == "fwer" and self.spec.upper is None,
         )
-        for _ in range(
-            3 if is_searched and steps > 10 and not land.rule.worst_at_global_null else 0
-        ):
-            if found is None:
+        for _ in range(3 if is_searched and steps > 10 else 0):
+            if found is None or land.rule.null_is_worst(land.trial(found.point)):
                 break
             worst = worst_case(
                 land.rule,

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations_with_replacement, pairwise
 from typing import Any, Unpack
@@ -169,9 +170,10 @@ class Search:
                     {"timing": tuple(map(round, whole.point.sizes))} if limits.free_timing else {}
                 )
                 settings = self.settings_for(schedule) | timing | whole.point.settings()
-                design = _designed(resolve(settings), "Checking")
-                if self.allows(design):
-                    return design
+                # A candidate that cannot be built is the search's own fault, and not the user's.
+                with suppress(DtlcError):
+                    if self.allows(design := _designed(resolve(settings), "Checking")):
+                        return design
             tighter = limits.max_n * (0.99 if self.spec.patients else 0.998) - 1
             limits = replace(
                 limits,
