@@ -1,21 +1,21 @@
 """dtlc analyse."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from dtlc.analysis import verdict
+from dtlc.analysis import departures, verdict
 from dtlc.analysis.estimating import Estimator
-from dtlc.analysis.history import Flags, History, replay
-from dtlc.analysis.observing import observe
+from dtlc.analysis.history import History, replay
+from dtlc.analysis.observing import Flags, read_records
 from dtlc.analysis.result import Analysis
-from dtlc.analysis.updating import Scheme, with_sizes
+from dtlc.analysis.updating import Scheme
 from dtlc.calendars.course import Layout
 from dtlc.datasets.groups import group_names
 from dtlc.datasets.sheets import read_sheet
+from dtlc.driver import load_pairwise
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.planning.engine import boundary_engine, caution
@@ -24,12 +24,12 @@ from dtlc.planning.setups import set_up
 from dtlc.progress import announce
 from dtlc.results.wording import listed
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
-from dtlc.runtime.trial import Trial, read_trial
+from dtlc.runtime.trial import Compiled, Trial, read_trial
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve
 from dtlc.settings.trial_files import saved_figures
 
-OF_THE_DATA = {"control", "dates", "rule_file", "seed", "title", "t_boundaries"}
+OF_THE_DATA = {"control", "dates", "rule_file", "seed", "title", "t_boundaries", "went_on"}
 """Settings that leave a saved design's sizes and boundaries as they are."""
 
 
@@ -42,47 +42,57 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Unpack[Settings]) -
     announce("Reading the data")
     sheet = read_sheet(data, group_names(spec))
     plan = _plan(spec, saved_figures(file) if settings.keys() <= OF_THE_DATA else {})
-    observed = observe(sheet, spec, plan)
-    scheme = _scheme(spec, plan, with_sizes(plan, observed.sizes))
+    records = read_records(sheet, spec, plan)
     announce("Analysing")
-    history = replay(spec, scheme, observed)
+    history = replay(spec, _scheme(spec, plan), records)
     look, done, trial = history.looks[-1], len(history.looks), history.trial
-    alerts = [*verdict.departures(spec, history), *_shortfalls(spec, plan, history)]
-    missing = (
-        [0] * len(observed.sizes) if observed.missing is None else observed.missing.sum(axis=1)
-    )
-    estimator = Estimator(spec, scheme, history)
+    observed, (alerts, bound) = history.observed, departures.departures(spec, history)
+    moved = list(departures.moved_boundaries(spec, history))
+    alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
+    harmful, harm = verdict.harm(spec, history)
+    estimator = Estimator(spec, history)
     figures = estimator.figures()
+    is_fwer = spec.error_rate == "fwer"
     lower = list(trial.lower[:done]) if spec.rule.futility and spec.rule.analyses > 1 else None
     return Analysis(
         analysis=done,
-        decision="continue" if look.kept.any() else "stop",
-        reasons=[*verdict.decision(spec, history), *verdict.ties(spec, history)],
+        decision="continue" if look.onward.any() else "stop",
+        reasons=[
+            *harm,
+            *verdict.decision(spec, history),
+            *verdict.ties(spec, history),
+            *departures.pipelines(spec, history),
+            *(line for line, turns in moved if not turns),
+            *verdict.disagreements(spec, history, figures),
+        ],
         upper=list(trial.upper[:done]),
+        upper_planned=list(plan.upper[:done]),
         lower=lower,
         upper_ahead=list(trial.upper[done:]),
         z=[
             [row[j].z if j < len(row) else None for j in range(done)]
             for row in history.observed.contrasts
         ],
-        kept=_numbers(look.kept),
+        kept=_numbers(look.onward),
+        harmful=_numbers(harmful) if spec.sided == 2 else None,
         superior=_numbers(verdict.claims(spec, history, "superior")),
         recommended=_numbers(verdict.claims(spec, history, "recommended")),
         followed=all(one.was_followed for one in history.looks),
         groups=group_names(spec),
-        missing=[int(count) for count in missing],
+        missing=[int(count) for count in observed.missing],
+        pipeline=None if observed.pipeline is None else [int(n) for n in observed.pipeline],
+        fwer_bound=bound,
+        fwer_is_proved=history.scheme.rule.null_is_worst(trial) if is_fwer else None,
         **_sizes(spec, plan, history),
         **figures,
         fingerprint=sheet.fingerprint,
         rows=len(sheet.rows),
-        trials=getattr(scheme.rule.integrator, "trials", None)
-        if spec.error_rate == "fwer"
-        else None,
+        trials=getattr(history.scheme.rule.integrator, "trials", None) if is_fwer else None,
         notes=[
             *map(caution, alerts),
             *observed.notes,
             *estimator.notes,
-            *_missing(spec, list(missing)),
+            *_missing(spec, list(observed.missing)),
         ],
         _alerts=len(alerts),
         _spec=spec,
@@ -121,15 +131,19 @@ def _plan(spec: Spec, saved: Mapping[str, Any]) -> Trial:
     return plan
 
 
-def _scheme(spec: Spec, plan: Trial, sized: Trial) -> Scheme:
+def _scheme(spec: Spec, plan: Trial) -> Scheme:
     """Boundaries that were given hold whatever error they had at the planned sizes."""
-    free = replace(spec, upper=None, fixed=())
-    rule = boundary_engine(free, design_job(free)._replace(trial=sized)).rule
+    free, pairwise = replace(spec, upper=None, fixed=()), load_pairwise(spec.rule)
+
+    def engine(sized: Trial) -> Compiled:
+        return boundary_engine(free, design_job(free)._replace(trial=sized)).rule
+
     spends = read_shape(spec.boundary)[0] in SPENDING and spec.upper is None and not spec.fixed
-    scheme = Scheme(rule, control_of(free, rule), plan, spends)
+    scheme = Scheme(pairwise, control_of(free, pairwise), plan, spends, engine)
     if spec.upper is None:
         return scheme
-    level = scheme.error(plan, scheme.worst(plan))
+    as_planned = scheme.fitted(plan)
+    level = as_planned.error(plan, as_planned.worst(plan))
     if not 1e-9 < level < 0.5:
         raise DtlcError(
             f"upper has an error rate of {level:.2g}, which no analysis can keep: change it."
@@ -145,7 +159,7 @@ def _sizes(spec: Spec, plan: Trial, history: History) -> dict[str, Any]:
         return found
     found["n"] = [int(np.nanmax(row)) for row in counted]
     layout = Layout.of(plan, spec.rule.trials > 1)
-    is_open = layout.is_open(history.looks[-1].kept[None] * 1, 0)[0]
+    is_open = layout.is_open(history.looks[-1].onward[None] * 1, 0)[0]
     if is_open.any():
         short = is_open * (layout.sizes[:, done] - found["n"])
         if spec.endpoint.kind == "time-to-event":
@@ -155,25 +169,6 @@ def _sizes(spec: Spec, plan: Trial, history: History) -> dict[str, Any]:
                 max(int(flag), round(more)) for flag, more in zip(is_open, short, strict=True)
             ]
     return found
-
-
-def _shortfalls(spec: Spec, plan: Trial, history: History) -> list[str]:
-    if history.trial.upper[-1] == math.inf > plan.upper[-1]:
-        return [
-            "At these sizes the interim analyses spend all of alpha, so the last can claim nothing."
-        ]
-    done = len(history.looks)
-    shares = [
-        history.trial.information(k)[done - 1] / plan.information(k)[done - 1]
-        for k in np.flatnonzero(history.looks[-1].present).tolist()
-    ]
-    if min(shares) < 0.5 or max(shares) > 2:
-        share = min(shares) if min(shares) < 0.5 else max(shares)
-        return [
-            f"Analysis {done} has {share:.0%} of its planned information: check that these are "
-            "the right data."
-        ]
-    return []
 
 
 def _missing(spec: Spec, missing: list[float]) -> list[str]:

@@ -10,19 +10,21 @@ import numpy as np
 from dtlc.analysis.conditional import Outlook, conditional_power
 from dtlc.analysis.contrasts import Contrast
 from dtlc.analysis.history import History
-from dtlc.analysis.updating import AnyCrossing, Scheme, with_sizes
+from dtlc.analysis.pvalues import repeated_p
+from dtlc.analysis.updating import AnyCrossing, with_sizes
 from dtlc.datasets.cells import Array
 from dtlc.driver import load_pairwise
 from dtlc.errors import LimitError
 from dtlc.results.wording import listed
+from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.settings.spec import Spec
 
 SCENARIOS = ("target", "observed", "null")
 
 
 class Estimator:
-    def __init__(self, spec: Spec, scheme: Scheme, history: History) -> None:
-        self.spec, self.scheme, self.history = spec, scheme, history
+    def __init__(self, spec: Spec, history: History) -> None:
+        self.spec, self.scheme, self.history = spec, history.scheme, history
         self.observed = history.observed
         self.notes: list[str] = []
         self.lasts = [row[-1] for row in self.observed.contrasts]
@@ -69,10 +71,18 @@ class Estimator:
             ],
             "interval": [self.interval(contrast, repeated[j]) for contrast, j in pairs],
             "simultaneous_interval": [self.interval(contrast, joint[j]) for contrast, j in pairs],
-            "repeated_p": [scheme.repeated_p(trial, worst, sizes, j, c.z) for c, j in pairs],
+            "repeated_p": [self.p_value(worst, j, contrast.z) for contrast, j in pairs],
+            "confidence": 1 - 2 * scheme.control.alpha,
             **self.unbiased(),
             **self.conditional_power(),
         }
+
+    def p_value(self, worst: WorstCase | None, j: int, z: float) -> float | None:
+        """Two-sided, it is twice that of the side on which z lies."""
+        sided, trial = self.spec.sided, self.history.trial
+        z = abs(z) if sided == 2 else z
+        found = repeated_p(self.scheme, trial, worst, self.observed.sizes, j, z)
+        return None if found is None else sided * found
 
     def interval(self, contrast: Contrast, boundary: float) -> list[float] | None:
         if boundary == math.inf:
@@ -96,10 +106,7 @@ class Estimator:
         for control, arms in self.trials():
             for last in sorted({len(self.observed.contrasts[k]) for k in arms} - {1}):
                 looks = self.history.looks[: last - 1]
-                if all(
-                    look.went_on is not None and (look.went_on == look.kept)[arms].all()
-                    for look in looks
-                ):
+                if all((look.onward == look.kept)[arms].all() for look in looks):
                     estimates = self._unbiased(control, arms, last)
                     found |= {
                         k: v
@@ -157,7 +164,7 @@ class Estimator:
         found: list[dict[str, float] | None] = [None] * self.spec.arms
         error, controls = 0.0, len(self.observed.sizes) - self.spec.arms
         for control, everyone in self.trials():
-            if not (arms := [k for k in everyone if looks[-1].kept[k]]):
+            if not (arms := [k for k in everyone if looks[-1].onward[k]]):
                 continue
             groups = [control, *(controls + k for k in arms)]
             sized = with_sizes(plan.with_arms(arms), self.observed.sizes[groups])

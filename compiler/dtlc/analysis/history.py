@@ -1,20 +1,22 @@
-"""What the rule said at each analysis so far, and what the data show was done."""
+"""What the rule said at each analysis so far, and what the committee did."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dtlc.analysis.observing import Observed
-from dtlc.analysis.updating import Scheme
+from dtlc.analysis.continuing import Later, read_went_on
+from dtlc.analysis.contrasts import Contrast
+from dtlc.analysis.observing import Flags, Observed, Records
+from dtlc.analysis.updating import Scheme, with_sizes
+from dtlc.calendars.course import Layout
 from dtlc.datasets.cells import Array
-from dtlc.interpreting.deciding import decide_analysis
+from dtlc.errors import DtlcError
+from dtlc.interpreting.deciding import Decisions, decide_analysis
 from dtlc.rules.rule import Rule
 from dtlc.runtime.trial import Trial
 from dtlc.settings.spec import Spec
-
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,19 @@ class Look:
     superior: Flags
     recommended: Flags
     went_on: Flags | None
-    """By the later data, if there are any."""
+    """By the setting or the later data, if either tells."""
     tied: Flags
     """The arms whose fate a tie settled."""
+    as_planned: Decisions
+    """At the planned boundaries."""
+
+    @property
+    def onward(self) -> Flags:
+        return self.kept if self.went_on is None else self.went_on
 
     @property
     def was_followed(self) -> bool:
-        return self.went_on is None or bool((self.went_on == self.kept).all())
+        return bool((self.onward == self.kept).all())
 
 
 @dataclass(frozen=True)
@@ -43,76 +51,75 @@ class History:
     """With the schedule that was in fact followed."""
     observed: Observed
     trial: Trial
+    scheme: Scheme
 
 
-def as_it_stands(rule: Rule, counts: list[int]) -> Rule:
+def as_it_stands(rule: Rule, presence: list[Flags]) -> Rule:
     """A schedule says how many arms are kept, however many were in fact present."""
-    schedule = rule.schedule
-    if schedule is None or not (
-        counts[-1] > schedule[len(counts) - 1]
-        or (counts[-1] < schedule[len(counts) - 1] and not rule.futility)
-    ):
+    schedule, counts = rule.schedule, [int(flags.sum()) for flags in presence if flags.any()]
+    if schedule is None or rule.trials > 1:
+        return rule
+    planned = schedule[len(counts) - 1]
+    if counts[-1] == planned or (counts[-1] < planned and rule.futility):
         return rule
     changed = copy.copy(rule)
-    changed.schedule = (*counts, *(min(planned, counts[-1]) for planned in schedule[len(counts) :]))
+    changed.schedule = (*counts, *(min(later, counts[-1]) for later in schedule[len(counts) :]))
     return changed
 
 
-def replay(spec: Spec, scheme: Scheme, observed: Observed) -> History:
-    analyses = max(map(len, observed.contrasts))
-    z = np.array(
-        [
-            [row[j].z if j < len(row) else -np.inf for j in range(analyses)]
-            for row in observed.contrasts
-        ]
+def _decide(rule: Rule, z: Array, present: Flags, trial: Trial, lots: Array) -> Decisions:
+    """Separate trials become rows of their own."""
+    shape, j = (-1, rule.arms), z.shape[1]
+    found = decide_analysis(
+        rule,
+        j,
+        z.reshape(*shape, j),
+        present.reshape(shape),
+        trial.upper,
+        trial.lower,
+        lots.reshape(shape),
     )
+    return Decisions(*(flags.ravel() for flags in found))
+
+
+def replay(spec: Spec, scheme: Scheme, records: Records) -> History:
+    layout, stated = Layout.of(scheme.plan, spec.rule.trials > 1), read_went_on(spec)
     lots = np.random.default_rng(spec.seed).random((spec.rule.analyses, spec.arms))
-    present, looks, counts = np.ones(spec.arms, dtype=bool), [], []
-    sizes, rule = observed.sizes.copy(), spec.rule
-    for j in range(analyses):
-        sizes[-spec.arms :][~present, j:] = np.nan
+    z = np.full(lots.T.shape, -np.inf)
+    contrasts: list[list[Contrast]] = [[] for _ in spec.names]
+    looks, presence = [], [np.ones(spec.arms, dtype=bool)]
+    for j in range(records.added.shape[1]):
+        present = presence[j]
+        for k in np.flatnonzero(present).tolist():
+            contrasts[k].append(records.contrast(k, j))
+            z[k, j] = contrasts[k][j].z
+        is_open = np.vstack([layout.is_open(flags[None], 0) for flags in presence]).T
+        sizes = records.sizes(is_open)
         # An interim boundary does not depend on the last one, which is costly to solve for.
-        trial = scheme.update(sizes) if j + 1 == analyses else scheme.so_far(sizes[:, : j + 1])
-        counts.append(int(present.sum()) if spec.rule.trials == 1 else 1)
-        rule = as_it_stands(spec.rule, counts)
-        later = _in_next_stage(observed, j, present) if j + 1 < analyses else None
-
-        def decide(
-            lot: Array,
-            j: int = j,
-            rule: Rule = rule,
-            trial: Trial = trial,
-            present: Flags = present,
-        ) -> Flags:
-            shape = (-1, rule.arms)
-            seen = z[:, : j + 1].reshape(*shape, j + 1)
-            found = decide_analysis(
-                rule,
-                j + 1,
-                seen,
-                present.reshape(shape),
-                trial.upper,
-                trial.lower,
-                lot.reshape(shape),
-            )
-            return np.array([flags.ravel() for flags in found])
-
-        decided = decide(lots[j] + (0 if later is None else later))
-        tied = (decide(lots[j]) != decide(-lots[j])).any(axis=0)
+        trial = scheme.so_far(sizes)
+        if j + 1 == spec.rule.analyses:
+            scheme = scheme.fitted(with_sizes(scheme.plan, sizes))
+            trial = scheme.update(sizes)
+        decide = partial(_decide, as_it_stands(spec.rule, presence), z[:, : j + 1], present)
+        later = Later.of(spec, records, layout, j, present)
+        ranks = (stated[j] if j < len(stated) else later.shares) + 1e-9 * lots[j]
+        decided = decide(trial, ranks)
+        went_on = stated[j] if j < len(stated) else later.went_on(decided.kept)
+        tied = np.not_equal(decide(trial, lots[j]), decide(trial, -lots[j])).any(axis=0)
         tied = present & np.isin(z[:, j], z[tied, j])
-        kept, superior, recommended = decided
-        if later is None and j + 1 < analyses:
-            # No one entered after this analysis, so the data cannot show who stayed.
-            later = kept if kept.any() else present
-        looks.append(Look(present, z[:, j], kept, superior, recommended, later, tied))
-        present = present if later is None else later
-    stays = sum(look.present * 1 for look in looks)
-    contrasts = [row[:stay] for row, stay in zip(observed.contrasts, np.ravel(stays), strict=True)]
-    return History(looks, rule, replace(observed, contrasts=contrasts, sizes=sizes), trial)
-
-
-def _in_next_stage(observed: Observed, j: int, present: Flags) -> Flags | None:
-    if observed.recruits is None:
-        return np.array([len(row) > j + 1 for row in observed.contrasts])
-    entered: Flags = present & observed.recruits[-len(present) :, j + 1 :].any(axis=1)
-    return entered if entered.any() else None
+        looks.append(Look(present, z[:, j], *decided, went_on, tied, decide(scheme.plan, ranks)))
+        presence.append(looks[-1].onward)
+        if not presence[-1].any() or not (
+            records.is_followed_up or records.added[:, j + 1 :].any()
+        ):
+            break
+    if len(stated) > len(looks):
+        raise DtlcError(
+            f"went_on has {len(stated)} analyses, but the data end at analysis {len(looks)}: "
+            "remove the later entries."
+        )
+    if len(looks) < spec.rule.analyses:
+        scheme = scheme.fitted(with_sizes(scheme.plan, sizes))
+        trial = scheme.update(sizes)
+    observed = records.observed(contrasts, is_open)
+    return History(looks, as_it_stands(spec.rule, presence), observed, trial, scheme)

@@ -1,7 +1,9 @@
 """From any form of data to the same thing: a contrast for each arm at each analysis."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +34,9 @@ SCALES = {
 """Of a user's own estimates."""
 
 
+Flags = NDArray[np.bool_]
+
+
 @dataclass(frozen=True)
 class Observed:
     """Tables are by [group, analysis], with the controls first, and NaN once a group has left."""
@@ -40,15 +45,61 @@ class Observed:
     """For each arm, up to its last analysis."""
     sizes: Array
     """Cumulative, in the plan's units. Where the data have no groups, those that they are worth."""
-    counted: Array | None = None
+    counted: Array | None
     """The patients, or the events, if the data count them."""
-    means: Array | None = None
-    sd: Array | None = None
+    means: Array | None
+    sd: Array | None
     """One for each group, where the contrasts are differences of these means."""
+    notes: list[str]
+    missing: Array
+    has_later: Flags
+    """For each group: whether it has data from after its last analysis."""
+    pipeline: Array | None
+    """The patients in those data, if they are counted."""
+
+
+@dataclass(frozen=True)
+class Records:
+    """All that the data hold, before it is known who went on. Tables are by [group, stage]."""
+
+    contrast: Callable[[int, int], Contrast]
+    """Of an arm at an analysis, both from 0. It refuses data that cannot give one."""
+    sizes: Callable[[Flags], Array]
+    """Given the groups that are open in each stage so far."""
+    added: Array
+    """The patients whom each stage adds to the analysis, or what its estimates are worth."""
     notes: list[str] = field(default_factory=list)
     missing: Array | None = None
-    recruits: Array | None = None
-    """Time to event: the patients who entered in each stage. A dropped arm is still followed."""
+    counted: Array | None = None
+    means: Array | None = None
+    variances: Array | None = None
+    is_followed_up: bool = False
+    """Whether a later analysis has new data even with no new patients."""
+
+    def observed(self, found: list[list[Contrast]], is_open: Flags) -> Observed:
+        done, groups = is_open.shape[1], np.arange(len(is_open))
+        is_later = ~np.pad(is_open, ((0, 0), (0, self.added.shape[1] - done)))
+        missing = np.zeros_like(self.added) if self.missing is None else self.missing
+        later = ((self.added + missing) * is_later).sum(axis=1)
+        sd = None
+        if self.variances is not None:
+            last = self.variances[groups, is_open.sum(axis=1) - 1]
+            sd = np.sqrt(np.maximum(last, 1e-6 * last.max()))
+        return Observed(
+            found,
+            self.sizes(is_open),
+            None if self.counted is None else _while_open(self.counted, is_open),
+            self.means,
+            sd,
+            self.notes,
+            (missing * ~is_later).sum(axis=1),
+            later > 0,
+            None if self.counted is None else later,
+        )
+
+
+def _while_open(table: Array, is_open: Flags) -> Array:
+    return np.where(is_open, table[:, : is_open.shape[1]], np.nan)
 
 
 def null_value(spec: Spec) -> float:
@@ -58,7 +109,7 @@ def null_value(spec: Spec) -> float:
     )
 
 
-def observe(sheet: Sheet, spec: Spec, plan: Trial) -> Observed:
+def read_records(sheet: Sheet, spec: Spec, plan: Trial) -> Records:
     layout, options = Layout.of(plan, spec.rule.trials > 1), FORMS[spec.endpoint.kind]
     found = [form for form in options if set(form.split()) <= sheet.columns.keys()]
     if len(found) != 1:
@@ -82,26 +133,21 @@ def _planned_variances(spec: Spec, layout: Layout) -> Array:
     return np.square([spec.sd[0]] * layout.controls + list(spec.sd[1:]), dtype=float)
 
 
-def _stays(sheet: Sheet, spec: Spec, layout: Layout, has_data: NDArray[np.bool_]) -> list[int]:
-    """The analyses of each arm. A group that has left does not come back."""
-    names, arms = group_names(spec), has_data[layout.controls :]
-    needed = np.vstack([arms if layout.controls > 1 else arms.any(axis=0), arms])
-    needed = np.maximum.accumulate(needed[:, ::-1], axis=1)[:, ::-1]
-    needed[:, 0] = True
-    for group, j in np.argwhere(needed & ~has_data)[:1]:
-        raise sheet.error(
-            None, f"{names[group]} has no outcomes in stage {j + 1}: add them, or check the stages."
-        )
-    if not arms[:, -1].any():
-        raise sheet.error(
-            None, f"no arm has outcomes in stage {arms.shape[1]}: add them, or remove that stage."
-        )
-    return [int(row.sum()) for row in arms]
+def _check_present(
+    sheet: Sheet, spec: Spec, has_data: Flags, groups: Sequence[int], j: int
+) -> None:
+    for group in groups:
+        if not has_data[group, j]:
+            raise sheet.error(
+                None,
+                f"{group_names(spec)[group]} has no outcomes in stage {j + 1}: add them, or check "
+                f"the stages{' and went_on' * ('went_on' in spec.given)}.",
+            )
 
 
-def _from_sums(sheet: Sheet, spec: Spec, layout: Layout, sums: forms.Sums) -> Observed:
+def _from_sums(sheet: Sheet, spec: Spec, layout: Layout, sums: forms.Sums) -> Records:
     kind, null, direction = spec.endpoint.kind, null_value(spec), spec.endpoint.direction
-    stays = _stays(sheet, spec, layout, sums.n > 0)
+    _check_present(sheet, spec, sums.n > 0, range(len(sums.n)), 0)
     n, totals = sums.n.cumsum(axis=1), sums.totals.cumsum(axis=-1)
     means = totals / n
     variances = np.tile(_planned_variances(spec, layout), (n.shape[1], 1)).T
@@ -119,6 +165,7 @@ def _from_sums(sheet: Sheet, spec: Spec, layout: Layout, sums: forms.Sums) -> Ob
 
     def contrast(k: int, j: int) -> Contrast:
         arm, control = layout.controls + k, k % layout.controls
+        _check_present(sheet, spec, sums.n > 0, (control, arm), j)
         if kind == "binary":
             return contrasts.of_events(
                 totals[arm, j], n[arm, j], totals[control, j], n[control, j], null, direction
@@ -139,14 +186,8 @@ def _from_sums(sheet: Sheet, spec: Spec, layout: Layout, sums: forms.Sums) -> Ob
             float(means[arm, j] - means[control, j]), math.sqrt(parts.sum()), null, direction, df
         )
 
-    found = [[contrast(k, j) for j in range(stay)] for k, stay in enumerate(stays)]
-    sizes = np.where(sums.n > 0, n, np.nan)
-    observed = Observed(found, sizes, sizes, notes=sums.notes, missing=sums.missing)
-    if kind == "ordinal":
-        return observed
-    return replace(
-        observed, means=means, sd=np.sqrt(np.maximum(variances[:, -1], 1e-6 * variances.max()))
-    )
+    records = Records(contrast, partial(_while_open, n), sums.n, sums.notes, sums.missing, n)
+    return records if kind == "ordinal" else replace(records, means=means, variances=variances)
 
 
 def worth(spec: Spec, layout: Layout, variances: Array) -> Array:
@@ -173,23 +214,40 @@ def worth(spec: Spec, layout: Layout, variances: Array) -> Array:
     return np.asarray(squares / np.vstack([shared, variances - shared]))
 
 
-def _from_estimates(sheet: Sheet, spec: Spec, layout: Layout, given: forms.Estimates) -> Observed:
-    is_in, endpoint = ~np.isnan(given.se), spec.endpoint
-    stays = _stays(
-        sheet, spec, layout, np.vstack([is_in if layout.controls > 1 else is_in.any(axis=0), is_in])
-    )
-    found = [
-        [
-            contrasts.of_estimate(
-                given.estimate[k, j],
-                given.se[k, j],
-                null_value(spec) if endpoint.needs_patients else endpoint.origin,
-                endpoint.direction,
+def _worth_while_open(spec: Spec, layout: Layout, variances: Array, is_open: Flags) -> Array:
+    return worth(spec, layout, _while_open(variances, is_open[layout.controls :]))
+
+
+def _added_by(spec: Spec, layout: Layout, variances: Array) -> Array:
+    """The control is taken to keep pace with the best-measured arm, and the rest is each arm's."""
+    squares, controls = _planned_variances(spec, layout)[:, None], layout.controls
+    planned = squares / layout.sizes[:, : variances.shape[1]]
+    scale = variances / (planned[:controls] + planned[controls:])
+    if controls == 1:
+        scale = np.fmin.reduce(scale, axis=0, keepdims=True)
+    shared = planned[:controls] * scale
+    sizes = np.nan_to_num(squares / np.vstack([shared, variances - shared]))
+    # A row that adds nothing is still a row, which must be accounted for.
+    added = np.maximum(np.diff(np.maximum.accumulate(sizes, axis=1), prepend=0), 1e-9)
+    return np.where(sizes > 0, added, 0.0)
+
+
+def _from_estimates(sheet: Sheet, spec: Spec, layout: Layout, given: forms.Estimates) -> Records:
+    endpoint, controls = spec.endpoint, layout.controls
+    has_data = np.vstack([np.ones((controls, given.se.shape[1]), bool), ~np.isnan(given.se)])
+    _check_present(sheet, spec, has_data, range(len(has_data)), 0)
+
+    def contrast(k: int, j: int) -> Contrast:
+        _check_present(sheet, spec, has_data, [controls + k], j)
+        if j and given.se[k, j] >= given.se[k, j - 1]:
+            raise sheet.error(
+                given.rows[k, j],
+                f"se = {given.se[k, j]:g} is no smaller than at the analysis before: give "
+                "estimates from all the data so far.",
             )
-            for j in range(stay)
-        ]
-        for k, stay in enumerate(stays)
-    ]
+        null = null_value(spec) if endpoint.needs_patients else endpoint.origin
+        return contrasts.of_estimate(given.estimate[k, j], given.se[k, j], null, endpoint.direction)
+
     scale, se = SCALES[endpoint.kind], given.se
     if endpoint.needs_patients:
         scale, se = "differences in rates", se * endpoint.binary.sd**2
@@ -207,10 +265,11 @@ def _from_estimates(sheet: Sheet, spec: Spec, layout: Layout, given: forms.Estim
             "design's units.",
         )
     note = f"The estimates were taken as {scale}, each of an arm against the control."
-    return Observed(found, worth(spec, layout, se**2), notes=[note])
+    sizes = partial(_worth_while_open, spec, layout, se**2)
+    return Records(contrast, sizes, _added_by(spec, layout, se**2), [note])
 
 
-def _from_survival(sheet: Sheet, spec: Spec, layout: Layout, data: Survival) -> Observed:
+def _from_survival(sheet: Sheet, spec: Spec, layout: Layout, data: Survival) -> Records:
     groups, null, direction = len(layout.sizes), null_value(spec), spec.endpoint.direction
     events, recruits = (
         np.column_stack(
@@ -224,31 +283,23 @@ def _from_survival(sheet: Sheet, spec: Spec, layout: Layout, data: Survival) -> 
             f"{group_names(spec)[group]} has no patient by the first analysis: check the dates.",
         )
     pairs = events[layout.controls :] + events[: layout.controls]
-    for k, j in np.argwhere(np.diff(pairs, prepend=0) <= 0):
-        if j == 0 or recruits[layout.controls + k, j]:
+
+    def contrast(k: int, j: int) -> Contrast:
+        arm = layout.controls + k
+        if recruits[arm, j] and pairs[k, j] <= (pairs[k, j - 1] if j else 0):
             raise sheet.error(
                 None,
                 f"{spec.names[k]} and its control have no new event by analysis {j + 1}: check "
                 "the dates.",
             )
-    found = [
-        [
-            contrasts.of_survival(seen, layout.controls + k, k % layout.controls, null, direction)
-            for seen in data.snapshots
-        ]
-        for k in range(spec.arms)
-    ]
+        return contrasts.of_survival(data.snapshots[j], arm, k % layout.controls, null, direction)
+
     planned = layout.sizes[:, : events.shape[1]]
     share = planned[layout.controls :] / (planned[layout.controls :] + planned[: layout.controls])
     variances = 1 / (
         np.maximum.accumulate(pairs * share * (1 - share), axis=1)
         + 1e-3 * np.arange(events.shape[1])
+        + 1e-300
     )
-    return Observed(
-        found,
-        worth(spec, layout, variances),
-        events,
-        notes=data.notes,
-        missing=data.missing,
-        recruits=recruits,
-    )
+    sizes = partial(_worth_while_open, spec, layout, variances)
+    return Records(contrast, sizes, recruits, data.notes, data.missing, events, is_followed_up=True)

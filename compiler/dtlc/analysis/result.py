@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
+from itertools import zip_longest
 from typing import Any
 
+from dtlc.analysis.pvalues import TAIL
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.html import to_html
 from dtlc.results import wording
@@ -21,25 +23,31 @@ def figure(value: float | None) -> str:
 class Analysis(Result):
     """Lists are by arm, or by analysis so far. `kept`, `superior` and `recommended` count from 1.
 
-    `n`, `needed` and `missing` go with `groups`, which has the control first.
+    `n`, `needed`, `missing` and `pipeline` go with `groups`, which has the control first.
     """
 
     analysis: int
     decision: str
     reasons: list[str]
     upper: list[float]
+    upper_planned: list[float]
     lower: list[float] | None
     upper_ahead: list[float]
     z: list[list[float | None]]
     kept: list[int]
     superior: list[int]
     recommended: list[int]
+    harmful: list[int] | None
     followed: bool
     groups: list[str]
     n: list[int] | None
     needed: list[int] | None
     events_needed: int | None
     missing: list[int]
+    pipeline: list[int] | None
+    fwer_bound: float | None
+    fwer_is_proved: bool | None
+    confidence: float
     measure: str
     null_value: float
     estimate: list[float | None]
@@ -71,9 +79,10 @@ class Analysis(Result):
     def _document(self, plots: bool = False) -> Document:
         spec = self._spec
         title = f"analysis {self.analysis} of {spec.rule.analyses}"
+        harm = len(self.harmful or ())
         blocks: list[Block] = [
             Heading(2, f"Decision: {self.decision}"),
-            Notes([*self.notes[: self._alerts], *self.reasons, *self._needs()]),
+            Notes([*self.notes[: self._alerts], *self.reasons[harm:], *self._needs()]),
             self._statistics(),
             *self._conditional(),
             self._estimates(),
@@ -83,6 +92,7 @@ class Analysis(Result):
 
             paths, forest = figures(self)
             blocks = [*blocks[:3], paths, *blocks[3:], forest]
+        blocks[:0] = [Heading(2, line) for line in self.reasons[:harm]]
         blocks += [
             Notes(list(self._guarantees()), aside=True),
             Paragraph(self._origin(), aside=True),
@@ -129,8 +139,16 @@ class Analysis(Result):
                 if self.kept
                 else in_terms(spec, "not superior")
             )
+            status += ", worse" * (k + 1 in (self.harmful or ()))
             rows.append([name, n, *("" if z is None else z_value(z) for z in self.z[k]), status])
-        for label, boundary in (("Boundary", self.upper), ("Futility", self.lower)):
+        boundaries = {
+            "Boundary": self.upper,
+            "As planned": self.upper_planned,
+            "Futility": self.lower,
+        }
+        if [*map(z_value, self.upper)] == [*map(z_value, self.upper_planned)]:
+            del boundaries["As planned"]
+        for label, boundary in boundaries.items():
             rows += [[label, "", *map(z_value, boundary), ""]] if boundary else []
         header = [
             "Group",
@@ -138,6 +156,10 @@ class Analysis(Result):
             *(f"z at {j + 1}" for j in analyses),
             "Status",
         ]
+        if self.pipeline and any(self.pipeline):
+            header.insert(2, "Pipeline")
+            for row, count in zip_longest(rows, self.pipeline):
+                row.insert(2, str(count or ""))
         return Table("The statistics, and the boundaries at the sizes observed", header, rows)
 
     def _conditional(self) -> list[Table]:
@@ -160,7 +182,9 @@ class Analysis(Result):
             return ABSENT if ends is None else " to ".join(map(figure, ends))
 
         def p_value(p: float | None) -> str:
-            return ABSENT if p is None else "≥0.5" if p >= 0.5 else wording.small_chance(p)
+            if p is None:
+                return ABSENT
+            return "≥0.5" if p >= 0.5 and self._spec.sided == 1 else wording.small_chance(p)
 
         rows = [
             [
@@ -185,11 +209,12 @@ class Analysis(Result):
 
     def _guarantees(self) -> Iterator[str]:
         spec, is_ratio = self._spec, self.measure.endswith("ratio")
-        level = (
-            "the level of the boundaries given"
-            if spec.upper
-            else f"{100 * (1 - 2 * spec.alpha):g}%"
-        )
+        level, rate = f"{100 * self.confidence:.4g}%", spec.error_rate.upper()
+        if spec.upper:
+            yield (
+                f"The boundaries given have a one-sided {rate} of {(1 - self.confidence) / 2:.3g} "
+                "at the planned sizes. That is the level held here."
+            )
         yield (
             "Plain: from all of an arm's data. It overstates an arm that was kept for looking good."
         )
@@ -211,10 +236,19 @@ class Analysis(Result):
             f"Simultaneous interval: covers all arms at once with confidence {level}, so it "
             "holds for the arm that won."
         )
+        side = "one" if spec.sided == 1 else "two"
         yield (
-            f"Repeated p: the one-sided {spec.error_rate.upper()} at which the arm would just "
-            "have crossed at its last analysis."
+            f"Repeated p: the {side}-sided {rate} at which the arm would just have crossed at its "
+            "last analysis."
+            + " The boundaries were solved for benefit, and harm is judged at their mirror image."
+            * (spec.sided == 2)
+            + f" Below {spec.sided * TAIL:g} it is an upper bound."
+            * any(p is not None and p <= spec.sided * TAIL for p in self.repeated_p)
         )
+        if self.fwer_is_proved is not None and spec.arms > 1:
+            how = "proved" if self.fwer_is_proved else "found by search"
+            yield f"The FWER is held at its worst effects for these sizes, which are {how}."
+        yield "Error rates and intervals assume that no size was chosen in view of the results."
         if None in self.interval:
             yield "An analysis with no efficacy boundary gives no interval and no p."
         if self.kept:

@@ -1,12 +1,11 @@
 """Boundaries at the sizes observed. Each depends only on the sizes seen by its analysis."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 
 from dtlc.algebra.indexing import intersection
 from dtlc.algebra.nodes import B, all_of
@@ -28,20 +27,31 @@ from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Estimate, Integrator, Numbers, Trial
 
 TOLERANCE = 1e-7
-LARGEST_P = 0.5
 CRUMB = 1e-5
 """With less than this share of alpha left, a boundary would be set by the searches' rounding."""
 
 
 def with_sizes(plan: Trial, seen: Array) -> Trial:
-    """`seen[group, analysis]` has the controls first. What it lacks takes its planned size."""
+    """`seen[group, analysis]` has the controls first, and NaN once a group has left.
+
+    The error is a sum over whichever arms might have gone on. So a group that left has the size
+    that it would have had: its planned stage, at the pace of those that stayed. Stages to come
+    take their planned sizes.
+    """
     controls = len(seen) - len(plan.n)
     planned = Layout.of(plan, controls > 1).sizes
-    sizes = planned.copy()
+    sizes, steps = planned.copy(), np.diff(planned, prepend=0)
     for j in range(sizes.shape[1]):
-        sizes[:, j] = np.maximum(sizes[:, j], 1.02 * sizes[:, j - 1] if j else 0)
-        if j < seen.shape[1]:
-            sizes[:, j] = np.where(np.isnan(seen[:, j]), sizes[:, j], seen[:, j])
+        before = sizes[:, j - 1] if j else np.zeros(len(sizes))
+        if j >= seen.shape[1]:
+            sizes[:, j] = np.maximum(planned[:, j], 1.02 * before)
+            continue
+        for part in (slice(controls), slice(controls, None)):
+            stayed = ~np.isnan(added := (seen[:, j] - before)[part])
+            pace = added[stayed].sum() / steps[part, j][stayed].sum()
+            sizes[part, j] = before[part] + np.where(stayed, added, pace * steps[part, j])
+    # Arms of one size must come out as that, to the last bit.
+    sizes = sizes.round(9)
     if np.array_equal(sizes, planned):
         return plan
     if controls > 1:
@@ -61,6 +71,16 @@ class Scheme:
     control: Control
     plan: Trial
     spends: bool
+    engine: Callable[[Trial], Compiled] | None = None
+    """What can integrate the whole rule for a trial, where `rule` has only one arm's events."""
+
+    def fitted(self, sized: Trial) -> "Scheme":
+        return self if self.engine is None else replace(self, rule=self.engine(sized))
+
+    def time(self, sized: Trial, arm: int, j: int) -> float:
+        """The plan has one clock for all arms, which each runs ahead of or behind."""
+        pace = sized.information(arm)[j] / self.plan.information(arm)[j]
+        return min(1.0, pace * self.plan.times[j])
 
     def trial(self, sized: Trial, upper: Sequence[float]) -> Trial:
         lower = tuple(map(min, self.plan.lower[:-1], upper))
@@ -98,9 +118,7 @@ class Scheme:
         for j, planned in enumerate(self.plan.upper[:-1]):
             sized, found = with_sizes(self.plan, seen[:, : j + 1]), []
             for arm in range(len(sized.n)) if planned < math.inf else ():
-                # The plan has one clock for all arms, which each runs ahead of or behind.
-                pace = sized.information(arm)[j] / self.plan.information(arm)[j]
-                allowed = SPENDING[shape](min(1.0, pace * self.plan.times[j]), level, parameter)
+                allowed = SPENDING[shape](self.time(sized, arm, j), level, parameter)
                 found.append(self._spending(from_arm(self.rule, sized, arm), upper, allowed))
             upper.append(max(found, default=math.inf))
         return upper
@@ -136,46 +154,6 @@ class Scheme:
         return worst_case(
             self.rule, trial, max(TOLERANCE, self.rule.integrator.finest), self.control.binding
         )
-
-    def repeated_p(
-        self, used: Trial, worst: WorstCase | None, seen: Array, j: int, z: float
-    ) -> float | None:
-        """The level at which the boundary at analysis j, from 0, would just have been z."""
-        if not 0 < used.upper[j] < math.inf:
-            return None
-        if z <= 0:
-            return LARGEST_P
-        if self.spends and worst is None:
-            found = self._spending_p(seen, j, z)
-        else:
-            found = self.error(self.trial(used, [u * z / used.upper[j] for u in used.upper]), worst)
-        # Rounding in the searches must not put it on the wrong side of the decision.
-        alpha = self.control.alpha
-        return (
-            min(found, alpha)
-            if z > used.upper[j]
-            else min(max(found, alpha * (1 + 1e-9)), LARGEST_P)
-        )
-
-    def _spending_p(self, seen: Array, j: int, z: float) -> float:
-        def excess(c: float) -> float:
-            level = math.erfc(c / math.sqrt(2)) / 2
-            upper = self.spend(seen, level)
-            if j < len(upper):
-                return min(upper[j], 50.0) - z
-            return (
-                probit(self.error(self.trial(with_sizes(self.plan, seen), [*upper, z]), None)) + c
-            )
-
-        low, high = 0.0, 6.0
-        c = (
-            low
-            if excess(low) > 0
-            else high
-            if excess(high) < 0
-            else brentq(excess, low, high, xtol=1e-6)
-        )
-        return math.erfc(c / math.sqrt(2)) / 2
 
     def without_futility(self, rule: Compiled, error_rate: str) -> "Scheme":
         """Boundaries of the same form that hold another error rate, whichever arms are dropped."""

@@ -43,6 +43,7 @@ class Estimates:
 
     estimate: Array
     se: Array
+    rows: Indices
 
 
 def read_patients(sheet: Sheet, spec: Spec) -> Sums:
@@ -159,10 +160,6 @@ def read_estimates(sheet: Sheet, spec: Spec) -> Estimates:
     found[:, arms, stages] = numbers(sheet, "estimate"), se
     for row in np.flatnonzero(se < 1e-100)[:1]:
         raise sheet.error(row, f"se = {se[row]:g} must be above 0.")
-    for row in np.flatnonzero((stages > 0) & (se >= found[1, arms, stages - 1]))[:1]:
-        raise sheet.error(
-            row,
-            f"se = {se[row]:g} is no smaller than at the analysis before: give estimates from "
-            "all the data so far.",
-        )
-    return Estimates(*found)
+    rows = np.zeros(found.shape[1:], dtype=np.intp)
+    rows[arms, stages] = range(len(arms))
+    return Estimates(found[0], found[1], rows)

@@ -1,7 +1,7 @@
 """Which group, and which stage, each row belongs to."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,21 +40,25 @@ def _spellings(spec: Spec) -> Sequence[dict[str, int]]:
     return typed, loose, numbered
 
 
-def read_groups(sheet: Sheet, spec: Spec) -> Indices:
+def group_finder(spec: Spec) -> Callable[[Any], int]:
     typed, loose, numbered = _spellings(spec)
 
-    def read(cell: Any) -> float:
+    def find(cell: Any) -> int:
         text = re.sub(r"^(\d+)\.0$", r"\1", tidy(str(cell)))
         key = "" if text.startswith("-") else word(text)
         if (found := typed.get(text.casefold(), loose.get(key, numbered.get(key)))) is None:
             names = group_names(spec)
             raise Unreadable(
-                f"is an unknown arm.{suggestion(text, names)} The groups are "
-                f"{', '.join(names)}; an "
-                "arm may also go by its number. If this is the control, set control to its name."
+                f"is an unknown arm.{suggestion(text, names)} The groups are {', '.join(names)}; "
+                "an arm may also go by its number. If this is the control, set control to its name."
             )
         return found
 
+    return find
+
+
+def read_groups(sheet: Sheet, spec: Spec) -> Indices:
+    typed, read = _spellings(spec)[0], group_finder(spec)
     cells = sheet.columns["arm"]
     # An arm may have a name that elsewhere marks a missing cell.
     for cell in {

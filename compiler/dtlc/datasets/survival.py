@@ -114,9 +114,9 @@ def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
     if late := np.count_nonzero(entry > dates[-1]):
         notes.append(f"Patients who entered after the last date were left out: {late:,}.")
     last = ((which == len(dates) - 1) | (not is_stacked)) & (entry <= dates[-1])
-    return Survival(
-        snapshots, notes, np.bincount(group, ~is_known & last, groups)[:, None].astype(float)
-    )
+    missing = np.zeros((groups, len(dates)))
+    np.add.at(missing, (group[lost := ~is_known & last], dates.searchsorted(entry[lost])), 1)
+    return Survival(snapshots, notes, missing)
 
 
 def _has_dates(sheet: Sheet, name: str) -> bool:

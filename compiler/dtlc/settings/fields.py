@@ -174,6 +174,11 @@ FIELDS: Mapping[str, Field] = {
         readers.dates,
         "Time to event: the date or month of each analysis so far, if no column has it.",
     ),
+    "went_on": Field(
+        readers.went_on,
+        "The arms that the committee kept at each interim analysis, as 1,3; 3, or none if it "
+        "stopped. Default: as the data show.",
+    ),
     "minimise": Field(
         readers.objective,
         "The expected size under lfc (default), null or all; max-n; or weights, as lfc=2,max-n=1.",
@@ -219,7 +224,7 @@ TOPICS = {
     "Allocation": "control_ratio arm_ratio",
     "Patients and months": "dropout accrual delay control_median accrual_time follow_up",
     "Given sizes, boundaries and effects": "n n_control upper effects rates",
-    "The data": "control dates",
+    "The data": "control dates went_on",
     "The search": "minimise max_n smallest_stage",
     "Computation": "method tolerance trials seed",
 }

@@ -60,6 +60,7 @@ class Settings(TypedDict, total=False):
     rates: Numbers
     control: str
     dates: Any
+    went_on: Any
     minimise: str | Mapping[str, float]
     max_n: int
     smallest_stage: int

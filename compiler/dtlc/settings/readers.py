@@ -3,8 +3,9 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from numbers import Real
 from typing import Any
 
 from dtlc.errors import DtlcWarning
@@ -183,6 +184,25 @@ def dates(value: Any) -> tuple[str, ...]:
         else values.items(value)
     )
     return tuple(values.tidy(str(item)) for item in found)
+
+
+def went_on(value: Any) -> tuple[tuple[str, ...], ...]:
+    """Arms by analysis: "1,3; 3" or [[1, 3], [3]]. A flat list is one analysis."""
+
+    def is_list(item: Any) -> bool:
+        return isinstance(item, Iterable) and not isinstance(item, str)
+
+    def names(row: Any) -> tuple[str, ...]:
+        found = row.strip("[] ").split(",") if isinstance(row, str) else values.items(row)
+        found = [whole(name, 0, MAX_ARMS) if isinstance(name, Real) else name for name in found]
+        if not all(texts := tuple(map(values.text, found))):
+            raise Unreadable("has an empty entry: name the arms kept, or write none.")
+        return () if [*map(word, texts)] == ["none"] else texts
+
+    if isinstance(value, str):
+        return tuple(map(names, re.split(r"\]\s*,\s*\[|;", value.strip().rstrip(";"))))
+    rows = values.items(value)
+    return tuple(map(names, rows)) if any(map(is_list, rows)) else (names(rows),)
 
 
 OBJECTIVES = {"lfc": [], "null": [], "all": [], "max-n": ["max", "maximum"]}

@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
 Pairs = list[tuple[str, Any]]
 
-_WHOLE_NUMBERS = ("schedule", "stopat", "n", "ncontrol")
+_WHOLE_NUMBERS = ("schedule", "stopat", "n", "ncontrol", "wenton")
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
