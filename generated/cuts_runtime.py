@@ -1919,7 +1919,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation
 # The largest family-wise error: proved where it can be, else searched for, and always bounded.
 #
 # With early stopping, arms that work can help the trial to stop while a null arm is above the
-# boundary, and so can harmful arms, by leaving. The search moves sets of arms along lines of effects.
+# boundary, and so can harmful arms, by leaving. The search moves arms along lines of effects.
 
 
 SCAN_RATIO = 1.6

@@ -1,120 +1,275 @@
-"""Hold analyse against simulated trials: python tests/analysis_study.py prints the full figures."""
+"""An opponent for the guarantees that dtlc prints: python tests/analysis_study.py gives its table.
 
+It draws patients, applies the rule by hand, and lets a committee overrule it. From dtlc it takes
+only what the public functions return. A hundred thousand calls of analyse would take hours, so
+trials with the same sizes share one call's boundaries, and a sample of trials, the closest calls
+first, checks that analyse decides as the opponent did.
+"""
+
+import sys
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 import dtlc
-from dtlc.simulation.outcomes import Statistics
-from dtlc.simulation.protocols import Protocol
 
-PLAN = {"schedule": [3, 2, 1], "n": 40, "effect": 0.5, "boundary": "obf"}
-EFFECTS = np.array([0.0, 0.1, 0.1, 0.1])
+ALPHA, BATCH = 0.025, 10_000
 
 
-def strayed(random, stages=3, groups=4):
-    return (40 * random.uniform(0.8, 1.2, (groups, stages))).round()
+def follows(z, present, kept, upper):
+    return kept
 
 
-def rows_of(added, means, present):
-    """`present[j]` has a flag for each arm."""
-    return [
-        {"arm": group or "control", "stage": j + 1, "n": added[group, j], "mean": means[group, j]}
-        for j, arms in enumerate(present)
-        for group in np.flatnonzero([True, *arms]).tolist()
-    ]
+def keeps_all(z, present, kept, upper):
+    return present
 
 
-def z_of(added, means):
-    n = added.cumsum(axis=1)
-    overall = (added * means).cumsum(axis=1) / n
-    return (overall[1:] - overall[0]) / np.sqrt(1 / n[1:] + 1 / n[0])
+def keeps_two(z, present, kept, upper):
+    return present & (z >= np.sort(z, axis=1)[:, [-2]])
 
 
-def one_trial(plan, design, effects, random):
-    """The hand-written simulator runs the trial, and analyse then sees its data.
-
-    Returns the analysis, and whether the two came to the same decisions.
-    """
-    rule, stages = design._spec.rule, len(design.n)
-    added = strayed(random, stages, len(effects))
-    means = effects[:, None] + random.standard_normal(added.shape) / np.sqrt(added)
-    z, lower = z_of(added, means), design.lower or [-np.inf] * stages
-
-    def play(upper):
-        protocol = Protocol(rule.name, rule.schedule, plan.get("stop_when"), upper, lower)
-        present, superior = [np.ones((len(z), 1), dtype=bool)], False
-        while present[-1].any():
-            j = len(present) - 1
-            kept, found, _ = protocol(j, Statistics(z[:, [j]]), present[-1])
-            present, superior = [*present, kept], superior | found
-        return [flags[:, 0] for flags in present[:-1]], (np.flatnonzero(superior) + 1).tolist()
-
-    found = dtlc.analyse(None, rows_of(added, means, play(design.upper)[0]), **plan)
-    superior = play(found.upper + found.upper_ahead)[1]
-    return found, (found.decision, found.followed, found.superior) == ("stop", True, superior)
+def keeps_the_worst_too(z, present, kept, upper):
+    """The best arm and the worst, within the schedule."""
+    ends = (z == z.max(axis=1, keepdims=True)) | (
+        z == np.where(present, z, 99).min(axis=1, keepdims=True)
+    )
+    return np.where(kept.sum(axis=1, keepdims=True) > 1, ends, kept)
 
 
-def study(trials, seed=1):
-    """Every arm has one effect, so that the arm that wins is the most flattered."""
-    random, design = np.random.default_rng(seed), dtlc.evaluate(**PLAN)
-    runs = [one_trial(PLAN, design, EFFECTS, random) for _ in range(trials)]
+def clears_the_way(z, present, kept, upper):
+    """It drops the arms that would keep a leader from stopping the trial."""
+    best = z.max(axis=1, keepdims=True)
+    return kept & ((z == best) | (best < upper - 1))
 
-    def covers(ends):
-        return ends[0] < EFFECTS[1] < ends[1]
 
-    def mean(values):
-        return np.mean(values), np.std(values) / np.sqrt(len(values))
+@dataclass(frozen=True)
+class Case:
+    plan: dict
+    effects: tuple
+    pace: object = 1.0
+    """Each stage's patients over those planned: a number, one for each stage, or by group too."""
+    committee: Callable = follows
+    pipeline: float = 0.2
+    """The share of a stage that has entered a group when it is closed."""
 
-    kept = [found for found, _ in runs if found.analysis == 3]
-    winners = [int(np.argmax([row[2] is not None for row in found.z])) for found in kept]
-    pairs = list(zip(kept, winners, strict=True))
+
+class Played(NamedTuple):
+    """By [trial, arm], but for the stages' `means[trial, group, stage]`."""
+
+    means: np.ndarray
+    stays: np.ndarray
+    superior: np.ndarray
+    harmful: np.ndarray
+    followed: np.ndarray
+    closeness: np.ndarray
+    missed: dict
+
+
+class Opponent:
+    def __init__(self, case, seed=1):
+        self.case, self.random = case, np.random.default_rng(seed)
+        self.arms, self.plan = len(case.effects), {"effect": 0.5} | case.plan
+        with warnings.catch_warnings(action="ignore"):
+            design = dtlc.evaluate(**self.plan)
+        self.planned = np.diff([design.n_control, *design.n_arms], prepend=0)
+        self.added = (self.planned * np.array(case.pace)).round().astype(int)
+        self.stages, self.bounds = len(design.n), [0.0]
+
+    def draw(self, trials):
+        means = np.empty((trials, *self.added.shape))
+        for (group, j), n in np.ndenumerate(self.added):
+            for done in range(0, trials, BATCH):
+                patients = self.random.standard_normal((min(BATCH, trials - done), n), np.float32)
+                means[done : done + BATCH, group, j] = patients.mean(axis=1)
+        return means + np.array([0, *self.case.effects])[:, None]
+
+    def analyse(self, means, stays):
+        """A closed group's pipeline does as well as it could, to tempt the analysis."""
+        rows = []
+        for group, stay in enumerate([max(stays), *stays]):
+            rows += [(group, j + 1, self.added[group, j], means[group, j]) for j in range(stay)]
+            waiting = round(self.case.pipeline * self.added[group, stay % self.stages])
+            if stay < max(stays) and waiting:
+                rows.append((group, stay + 1, waiting, 3.0))
+        data = [dict(zip(("arm", "stage", "n_new", "mean"), row, strict=True)) for row in rows]
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                return dtlc.analyse(None, data, **self.plan)
+            except dtlc.DtlcError as error:
+                if "Set went_on" not in str(error) or self.case.committee is follows:
+                    raise
+            went_on = [np.flatnonzero(np.array(stays) > j) + 1 for j in range(1, max(stays))]
+            return dtlc.analyse(None, data, **self.plan, went_on=went_on)
+
+    def rule(self, z, present, upper, lower, j):
+        """The arms that go on, and those found superior."""
+        above, name = z > upper, self.plan.get("rule")
+        kept = present & (z > lower) & (j + 1 < self.stages)
+        if "schedule" in self.plan and j + 1 < self.stages:
+            kept &= z >= np.sort(z, axis=1)[:, [-self.plan["schedule"][j + 1]]]
+        stop_when = self.plan.get("stop_when", "any" if name == "mams" else "all")
+        if stop_when == "each":
+            return kept & ~above, above
+        goes_on = ~above.any(axis=1) if stop_when == "any" else (kept & ~above).any(axis=1)
+        kept &= goes_on[:, None]
+        return kept, above & ~kept.any(axis=1, keepdims=True)
+
+    def play(self, trials):
+        means, n = self.draw(trials), self.added.cumsum(axis=1)
+        overall = (self.added * means).cumsum(axis=2) / n
+        estimates, se = overall[:, 1:] - overall[:, :1], np.sqrt(1 / n[1:] + 1 / n[0])
+        present, stays = np.ones((trials, self.arms), bool), np.zeros((trials, self.arms), int)
+        superior, harmful, alone, jointly = np.zeros((4, trials, self.arms), bool)
+        followed, closeness = np.ones(trials, bool), np.full(trials, np.inf)
+        for j in range(self.stages):
+            stays += present
+            upper, lower, *widths = self.ask(means, stays, j)
+            z = np.where(present, estimates[..., j] / se[:, j], -np.inf)
+            errors = np.abs(estimates[..., j] - self.case.effects) / se[:, j]
+            alone |= present & (errors > widths[0])
+            jointly |= present & (errors > widths[1])
+            kept, found = self.rule(z, present, upper, lower, j)
+            onward = self.case.committee(z, present, kept, upper) if j + 1 < self.stages else kept
+            # It never overrules a claim, which would only lower the error.
+            onward = np.where(found.any(axis=1, keepdims=True), kept, onward)
+            followed &= (onward == kept).all(axis=1)
+            closeness = np.minimum(closeness, np.abs(z - upper).min(axis=1))
+            superior, harmful = superior | found, np.where(present, z < -upper, harmful)
+            present = onward
+        missed = {"interval": alone, "simultaneous_interval": jointly}
+        return Played(means, stays, superior, harmful, followed, closeness, missed)
+
+    def ask(self, means, stays, j):
+        """Each trial's boundaries, and its intervals' half-widths in standard errors."""
+        found, is_running = np.full((4, len(stays), 1), 99.0), stays.max(axis=1) > j
+        is_alike = (self.added[1:] == self.added[1]).all()
+        keys = (np.sort(stays) if is_alike else stays) @ (self.stages + 1) ** np.arange(self.arms)
+        for key in np.unique(keys[is_running]):
+            rows = np.flatnonzero(keys == key)
+            result = self.analyse(means[rows[0]], stays[rows[0]])
+            arm, n = stays[rows[0]].argmax(), self.added[:, : j + 1].sum(axis=1)
+            widths = [
+                np.ptp(ends[arm] or [0, np.inf]) / 2 / np.sqrt(1 / n[0] + 1 / n[1 + arm])
+                for ends in (result.interval, result.simultaneous_interval)
+            ]
+            lower = result.lower[j] if result.lower else -np.inf
+            found[:, rows, 0] = np.array([result.upper[j], lower, *widths])[:, None]
+            self.bounds.append(result.to_dict().get("fwer_bound", 0.0))
+        return found
+
+    def agrees(self, played, trial):
+        result = self.analyse(played.means[trial], played.stays[trial])
+        superior, harmful = (
+            (np.flatnonzero(flags[trial]) + 1).tolist()
+            for flags in (played.superior, played.harmful)
+        )
+        sided, figures = self.plan.get("sided", 1), result.to_dict()
+        self.bounds.append(figures.get("fwer_bound", 0.0))
+        significant = {k + 1 for k, p in enumerate(result.repeated_p) if (p or 1) <= sided * ALPHA}
+        return (
+            (result.decision, result.superior) == ("stop", superior)
+            and result.followed == played.followed[trial]
+            and [sum(z is not None for z in row) for row in result.z] == [*played.stays[trial]]
+            and (sided == 1 or figures.get("harmful") == harmful)
+            and significant >= {*superior, *harmful * (sided == 2)}
+            and all(p is None or p > 0 for p in result.repeated_p)
+        )
+
+
+class Figure(NamedTuple):
+    value: float
+    error: float
+    limit: float
+
+    @property
+    def holds(self):
+        return self.value <= self.limit + 3 * self.error
+
+
+def rate(flags, limit):
+    return Figure(flags.mean(), np.sqrt(limit * (1 - limit) / len(flags)), limit)
+
+
+def challenge(case, trials, checked):
+    """Each rate of failure, beside the most that dtlc promised."""
+    opponent = Opponent(case)
+    played, null = opponent.play(trials), np.array(case.effects) <= 0
+    sample = [*np.argsort(played.closeness)[:checked], *np.argsort(played.followed)[:checked]]
+    wrong = np.mean([not opponent.agrees(played, trial) for trial in sample])
+    claims = played.superior | (played.harmful & (case.plan.get("sided") == 2))
+    if case.plan.get("error_rate") == "fwer":
+        error = rate(claims[:, null].any(axis=1), max(ALPHA, *opponent.bounds))
+    else:
+        error = rate(claims[:, 0], ALPHA * case.plan.get("sided", 1))
     return {
-        "Decisions that agree": mean([agrees for _, agrees in runs]),
-        "Bias of the last arm's plain estimate": mean(
-            [f.estimate[k] - EFFECTS[1] for f, k in pairs]
-        ),
-        "Bias of its unbiased estimate": mean([f.unbiased[k] - EFFECTS[1] for f, k in pairs]),
-        "Coverage of arm 1's repeated interval": mean([covers(f.interval[0]) for f, _ in runs]),
-        "Coverage of all simultaneous intervals": mean(
-            [all(map(covers, f.simultaneous_interval)) for f, _ in runs]
-        ),
+        "error": error,
+        "interval": rate(played.missed["interval"][:, 0], 2 * ALPHA),
+        "simultaneous": rate(played.missed["simultaneous_interval"].any(axis=1), 2 * ALPHA),
+        "decisions": Figure(wrong, 0.0, 0.0),
     }
 
 
-def error_when_sizes_stray(settings, patterns, trials, seed=1):
-    """The error that is held, simulated at the sizes and boundaries of each analysed trial."""
-    random, errors = np.random.default_rng(seed), []
-    for pattern in range(patterns):
-        added = strayed(random)
-        with warnings.catch_warnings(action="ignore"):
-            found = dtlc.analyse(
-                None, rows_of(added, 0 * added, np.ones((3, 3))), **PLAN | settings
-            )
-        n, is_pairwise = added.cumsum(axis=1), "error_rate" not in settings
-        rule = {"rule": "mams", "stop_when": "each", "futility": "none"} if is_pairwise else {}
-        played = dtlc.simulate(
-            **rule,
-            n=n[1:],
-            n_control=n[0],
-            upper=found.upper,
-            effects=[0] * 3,
-            trials=trials,
-            seed=pattern,
-        )
-        errors.append(np.sum(played.reject) / 3 if is_pairwise else played.fwer)
-    return np.mean(errors), np.sqrt(0.025 / patterns / trials)
+def biases(trials):
+    """Of the last arm's plain and unbiased estimates, each with its standard error."""
+    case = Case({"schedule": [3, 2, 1], "n": 40}, (0.1,) * 3, pace=0.7)
+    opponent = Opponent(case)
+    played, found = opponent.play(trials), []
+    for means, stays in zip(played.means, played.stays, strict=True):
+        if stays.max() == 3:
+            result = opponent.analyse(means, stays)
+            found.append([result.estimate[stays.argmax()], result.unbiased[stays.argmax()]])
+    errors = np.array(found, dtype=float) - 0.1
+    return list(zip(errors.mean(axis=0), errors.std(axis=0) / np.sqrt(len(found)), strict=True))
 
 
-ERRORS = {
-    "PWER, Pocock": {"boundary": "pocock"},
-    "PWER, O'Brien-Fleming-type spending": {"boundary": "spend-obf"},
-    "FWER, O'Brien-Fleming": {"error_rate": "fwer"},
+FWER = {"error_rate": "fwer"}
+SELECT = {"rule": "dtl", "schedule": [4, 1], "n": [50, 100], **FWER}
+THREE = {"schedule": [3, 2, 1], "n": 30}
+MAMS = {"rule": "mams", "arms": 3, "stages": 3, "n": 30}
+APART = [[1.0, 0.7], [0.8, 0.7], [1.0, 0.6], [1.2, 0.8]]
+CASES = {
+    "4:1, FWER, 30% short": Case(SELECT, (0,) * 4, 0.7),
+    "4:1, FWER, 30% long": Case(SELECT, (0,) * 4, 1.3),
+    "4:1, FWER, last stage 40% short": Case(SELECT, (0,) * 4, [1, 0.6]),
+    "3:1, FWER, groups stray apart": Case(SELECT | {"schedule": [3, 1]}, (0,) * 3, APART),
+    "3:2:1, FWER, 30% short": Case(THREE | FWER, (0,) * 3, 0.7),
+    "3:2:1, FWER, Pocock, one arm works, 30% long": Case(
+        THREE | FWER | {"boundary": "pocock"}, (0, 0, 2), 1.3
+    ),
+    "2:2:1, FWER, futility, one arm harms": Case(
+        {"schedule": [2, 2, 1], "boundary": "wang-tsiatis:0.7", "futility": -1, "n": 38, **FWER},
+        (0, -1),
+    ),
+    "3:2:1, FWER, `any`, keeps the worst too": Case(
+        THREE | FWER | {"stop_when": "any"}, (0,) * 3, 0.7, keeps_the_worst_too
+    ),
+    "3:3:3, FWER, Pocock, drops arms to stop": Case(
+        FWER | {"schedule": [3, 3, 3], "n": 30, "boundary": "pocock"}, (0,) * 3, 0.7, clears_the_way
+    ),
+    "3:1, FWER, keeps two": Case(SELECT | {"schedule": [3, 1]}, (0,) * 3, 0.7, keeps_two),
+    "MAMS, FWER, overrules binding futility": Case(
+        MAMS | FWER | {"futility": 1.0}, (0,) * 3, 1.3, keeps_all
+    ),
+    "MAMS, FWER, `each`, non-binding, keeps all": Case(
+        MAMS | FWER | {"stop_when": "each", "binding": False}, (0,) * 3, 0.7, keeps_all
+    ),
+    "3:2:1, PWER, spending, harmful rivals, 30% long": Case(
+        THREE | {"boundary": "spend-pocock", "stop_when": "any"}, (0, -1, -1), [1.3, 1.3, 1.3]
+    ),
+    "3:2:1, PWER, spending, keeps all": Case(
+        THREE | {"boundary": "spend-obf", "stop_when": "any"}, (0, -1, -1), 0.7, keeps_all
+    ),
+    "One arm, two-sided, 30% short": Case({"arms": 1, "stages": 2, "n": 40, "sided": 2}, (0,), 0.7),
 }
 
 if __name__ == "__main__":
-    figures = study(2000) | {
-        name: error_when_sizes_stray(s, 20, 500_000) for name, s in ERRORS.items()
-    }
-    for name, (value, error) in figures.items():
-        print(f"| {name} | {value:.4f} | {error:.4f} |")
+    trials, checked = map(int, sys.argv[1:] or (1_000_000, 40))
+    for name, case in CASES.items():
+        figures = challenge(case, trials, checked)
+        cells = [f"{f.value:.4f}{'' if f.holds else ' FAILS'}" for f in figures.values()]
+        print(f"| {name} | {figures['error'].limit:.4f} | {' | '.join(cells)} |", flush=True)
+    for name, pair in zip(("plain", "unbiased"), biases(50 * checked), strict=True):
+        print("Bias of the {} estimate: {:.4f} ± {:.4f}".format(name, *pair))

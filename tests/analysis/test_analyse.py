@@ -5,28 +5,19 @@ import numpy as np
 import pytest
 from scipy.stats import CensoredData, logrank, mannwhitneyu, norm, ttest_ind
 
-import analysis_study
 import dtlc
 from dtlc.analysis import conditional
-from support import ANALYSIS, POPTARTS, ROOT, DroppedArmToo, cli
+from support import ANALYSIS, POPTARTS, ROOT, DroppedArmToo, cli, said, table
 
 MADE_UP = ROOT / "examples" / "poptarts_made_up.csv"
 THREE = ANALYSIS["estimates"][1]
 PLAN = THREE["plan"]
 
 
-def table(rows, columns="arm stage n mean"):
-    return [dict(zip(columns.split(), row, strict=True)) for row in rows]
-
-
 def means(*stages, n=40):
     """A mean for the control and each arm, with None once an arm has left."""
     rows = [(g, j, n, mean) for j, stage in enumerate(stages, 1) for g, mean in enumerate(stage)]
     return table(row for row in rows if row[3] is not None)
-
-
-def said(result):
-    return " ".join(str(result).split())
 
 
 @pytest.mark.parametrize("case", ANALYSIS["estimates"])
@@ -65,40 +56,6 @@ def test_conditional_power_matches_ten_million_simulated_trials(patience, monkey
     powers = [arm["target"] for arm in found.conditional_power[:2]]
     assert powers == pytest.approx([0.8737, 0.5882], abs=4e-4 + 3 * found.conditional_power_error)
     assert (found.kept, found.needed, found.conditional_power[2]) == ([1, 2], [40, 40, 40, 0], None)
-
-
-@pytest.mark.parametrize(
-    "plan",
-    [
-        {"schedule": [3, 3, 1], "stop_when": "any", "futility": 0},
-        {"rule": "mams", "arms": 3, "stop_when": "each"},
-        {"rule": "mams", "arms": 3, "error_rate": "fwer", "binding": False},
-        {"rule": "dtl", "schedule": [3, 2], "futility": 0.5},
-    ],
-    ids=str,
-)
-def test_decisions_are_the_independent_simulators_and_p_values_agree(plan):
-    plan, random = plan | {"n": 40, "effect": 0.5}, np.random.default_rng(2)
-    design = dtlc.evaluate(**plan)
-    for _ in range(6):
-        found, agrees = analysis_study.one_trial(plan, design, np.array([0, 0.4, 0.3, 0.1]), random)
-        assert agrees
-        assert [
-            k + 1 for k, p in enumerate(found.repeated_p) if (p or 1) <= 0.025
-        ] == found.superior
-
-
-def test_the_unbiased_estimate_has_no_bias_and_the_intervals_cover():
-    agree, plain, unbiased, repeated, joint = analysis_study.study(150).values()
-    assert agree[0] == 1
-    assert plain[0] > 3 * plain[1] and abs(unbiased[0]) < 3 * unbiased[1]
-    assert min(repeated[0], joint[0]) > 0.95 - 3 * math.sqrt(0.05 * 0.95 / 150)
-
-
-@pytest.mark.parametrize("name", analysis_study.ERRORS)
-def test_the_error_rate_holds_when_sizes_stray(name):
-    error, noise = analysis_study.error_when_sizes_stray(analysis_study.ERRORS[name], 2, 200_000)
-    assert 0.022 < error < 0.025 + 3 * noise
 
 
 def test_a_tie_is_settled_by_lot_or_by_the_later_data():
