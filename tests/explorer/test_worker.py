@@ -1,4 +1,8 @@
-from support import python
+import json
+import subprocess
+import sys
+
+from support import ROOT, python
 
 DROPPED_IN_A_FINALISER = """
 import signal, sys, time
@@ -26,3 +30,16 @@ except Superseded:
 def test_a_job_gives_way_though_the_request_came_during_a_finaliser():
     done = python("-c", DROPPED_IN_A_FINALISER)
     assert (done.stdout.strip(), done.stderr) == (b"dropped", b"")
+
+
+def test_a_rule_file_that_writes_to_descriptor_1_spoils_no_reply(tmp_path):
+    source = (ROOT / "examples" / "all_above.py").read_text()
+    (rule_file := tmp_path / "rule.py").write_text(f"import os\nos.write(1, b'noise')\n{source}")
+    values = {"arms": "2", "effect": "0.5", "endpoint": "normal"}
+    request = {"number": 1, "job": "design", "values": values, "details": {}}
+    command = [sys.executable, "-m", "dtlc.explorer.worker"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
+        worker.stdin.write(json.dumps(request | {"rule_file": str(rule_file)}).encode() + b"\n")
+        worker.stdin.flush()
+        last = next(reply for reply in map(json.loads, worker.stdout) if "done" in reply)
+    assert last == {"number": 1, "done": True}

@@ -17,11 +17,18 @@ class Spare:
     """One worker is always starting up, so that a new lane need not wait for its imports."""
 
     def __init__(self) -> None:
-        self.process: asyncio.Task[Process] | None = None
+        self.started: list[asyncio.Task[Process]] = []
 
     async def take(self) -> Process:
-        taken, self.process = self.process or self._start(), self._start()
-        return await taken
+        self.started += [self._start() for _ in range(1 if self.started else 2)]
+        return await self.started[-2]
+
+    async def close(self) -> None:
+        """A worker that outlives the event loop leaves a traceback as Python exits."""
+        for process in await asyncio.gather(*self.started):
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.wait()
 
     @staticmethod
     def _start() -> "asyncio.Task[Process]":

@@ -63,9 +63,7 @@ def page(values: form.Values, rule_file: str | None) -> Any:
     )
 
 
-def application(values: form.Values, rule_file: str | None) -> App:
-    spare = Spare()
-
+def application(values: form.Values, rule_file: str | None, spare: Spare) -> App:
     def serve(inputs: Inputs, outputs: Outputs, session: Session) -> None:
         current: list[list[str]] = []
         pinned: list[list[str]] = []

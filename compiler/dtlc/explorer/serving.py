@@ -13,6 +13,7 @@ from typing import Unpack
 
 from dtlc.errors import DtlcError
 from dtlc.explorer import form
+from dtlc.explorer.lanes import Spare
 from dtlc.files import FilePath
 from dtlc.settings.keywords import Settings
 from dtlc.settings.rule_choice import OwnRule
@@ -54,7 +55,8 @@ def explore(
         "the explorer designs a trial",
     )
     values = form.as_values(given if given.keys() - {"rule"} else form.EXAMPLE | given)
-    app = application(values, None if rule_file is None else os.path.abspath(rule_file))
+    spare = Spare()
+    app = application(values, None if rule_file is None else os.path.abspath(rule_file), spare)
     with _listening(port) as listener:
         port = listener.getsockname()[1]
         config = uvicorn.Config(
@@ -64,7 +66,13 @@ def explore(
             timeout_graceful_shutdown=1,
         )
         server = uvicorn.Server(config)
-        thread = threading.Thread(target=server.run, args=([listener.dup()],), daemon=True)
+        own = listener.dup()
+
+    async def serve() -> None:
+        await server.serve([own])
+        await spare.close()
+
+    thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)
     thread.start()
     while thread.is_alive() and not server.started:
         time.sleep(0.01)

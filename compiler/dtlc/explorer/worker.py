@@ -90,13 +90,13 @@ class Worker:
 
 
 def main() -> None:
-    # A user's rule file may print, which must not be taken for a reply.
-    worker, sys.stdout = Worker(sys.stdout), sys.stderr
+    # Whatever a user's rule file writes to descriptor 1 must not be taken for a reply.
+    worker = Worker(open(os.dup(1), "w", encoding="utf-8"))  # noqa: SIM115
+    os.dup2(2, 1)
     signal.signal(signal.SIGINT, worker.interrupted)
     sys.unraisablehook = worker.swallowed
     warnings.simplefilter("ignore")
     progress.listener.set(worker.announce)
-    threading.Thread(target=worker.listen, daemon=True).start()
     # An import that is dropped half way cannot be done again, so all are done first.
     for module in (
         "explorer.jobs",
@@ -109,6 +109,8 @@ def main() -> None:
     ):
         import_module(f"dtlc.{module}")
     import_module("latex2mathml.converter")
+    # On Windows, NumPy hangs as it loads if a thread is waiting on standard input.
+    threading.Thread(target=worker.listen, daemon=True).start()
     while True:
         with suppress(Superseded):
             worker.run(worker.requests.get())
