@@ -1,6 +1,7 @@
 import json
 import pickle
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -171,3 +172,12 @@ def test_only_the_rules_the_papers_table_and_the_simulator_name_a_rule():
     ]
     assert naming
     assert [path for path in naming if not path.startswith(allowed)] == []
+
+
+def test_a_result_made_with_a_rule_file_opens_in_a_fresh_process(tmp_path):
+    shutil.copy(ROOT / "examples" / "all_above.py", rule_file := tmp_path / "rule.py")
+    design = dtlc.design(arms=2, effect=0.5, rule_file=rule_file)
+    (cargo := tmp_path / "cargo").write_bytes(pickle.dumps(design))
+    rule_file.unlink()
+    done = python("-c", "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')))", cargo)
+    assert done.stdout.decode().split() == str(design).split(), done.stderr

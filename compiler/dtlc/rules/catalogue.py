@@ -1,14 +1,17 @@
 """Find a rule by its name: among dtlc's own, or in a user's file."""
 
+import copyreg
 import inspect
 import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
@@ -77,4 +80,27 @@ def _run(path: str, source: bytes) -> ModuleType:
     sys.modules[module.__name__] = module
     with users_code(f"The rule file {path}"):
         exec(compile(source, path, "exec"), vars(module))
+    vars(module)["__rule_file__"] = RuleFile(path, source)
+    for kind in vars(module).values():
+        if isinstance(kind, type) and issubclass(kind, Rule) and kind.__module__ == module.__name__:
+            copyreg.pickle(kind, lambda rule: (_blank, with_file(type(rule)), vars(rule)))
     return module
+
+
+@dataclass(frozen=True)
+class RuleFile:
+    """Unpickled, it runs again, so that another process can find the classes that follow it."""
+
+    path: str
+    source: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run, (self.path, self.source)
+
+
+def with_file(rule: Rule | type[Rule]) -> tuple[RuleFile | None, Rule | type[Rule]]:
+    return getattr(sys.modules.get(rule.__module__), "__rule_file__", None), rule
+
+
+def _blank(_: object, kind: type[Rule]) -> Rule:
+    return kind.__new__(kind)

@@ -5,7 +5,7 @@ from typing import Any
 
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.rules.catalogue import BUILT_IN, DEFAULT, load_rules
+from dtlc.rules.catalogue import BUILT_IN, DEFAULT, load_rules, with_file
 from dtlc.rules.rule import Rule
 from dtlc.settings.values import Unreadable, shown, suggestion, text, word
 
@@ -16,6 +16,13 @@ class OwnRule(str):
     """The name of a user's rule. It is saved as the name alone, so no saved file can run code."""
 
     source: Source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, with_file(self.source)
+
+
+def _restored(_: object, source: Source) -> OwnRule:
+    return own_rule(source)
 
 
 def own_rule(source: Source) -> OwnRule:
