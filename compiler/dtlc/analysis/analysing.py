@@ -13,6 +13,7 @@ from dtlc.analysis.observing import Flags, read_records
 from dtlc.analysis.result import Analysis
 from dtlc.analysis.updating import Scheme
 from dtlc.calendars.course import Layout
+from dtlc.datasets.account import account
 from dtlc.datasets.groups import group_names
 from dtlc.datasets.sheets import read_sheet
 from dtlc.driver import load_pairwise
@@ -25,11 +26,13 @@ from dtlc.progress import announce
 from dtlc.results.wording import listed
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Trial, read_trial
+from dtlc.settings.data_format import DataFormat
+from dtlc.settings.fields import TOPICS
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve
-from dtlc.settings.trial_files import saved_figures
+from dtlc.settings.trial_files import open_file
 
-OF_THE_DATA = {"control", "dates", "rule_file", "seed", "title", "t_boundaries", "went_on"}
+OF_THE_DATA = {*TOPICS["The data"].split(), "rule_file", "seed", "title", "t_boundaries"}
 """Settings that leave a saved design's sizes and boundaries as they are."""
 
 
@@ -38,15 +41,17 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Unpack[Settings]) -
 
     `data` is the path of a CSV, TSV or .xlsx file, or a data frame. With no file, give None.
     """
-    spec = resolve(gather(file, settings))
+    opened = open_file(file)
+    spec = resolve(gather(opened, settings))
     announce("Reading the data")
-    sheet = read_sheet(data, group_names(spec))
-    plan = _plan(spec, saved_figures(file) if settings.keys() <= OF_THE_DATA else {})
+    sheet = read_sheet(data, group_names(spec), DataFormat.of(spec.given))
+    plan = _plan(spec, opened.figures if settings.keys() <= OF_THE_DATA else {})
     records = read_records(sheet, spec, plan)
     announce("Analysing")
     history = replay(spec, _scheme(spec, plan), records)
     look, done, trial = history.looks[-1], len(history.looks), history.trial
     observed, (alerts, bound) = history.observed, departures.departures(spec, history)
+    alerts = [*sheet.alerts, *alerts]
     moved = list(departures.moved_boundaries(spec, history))
     alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
     harmful, harm = verdict.harm(spec, history)
@@ -87,16 +92,17 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Unpack[Settings]) -
         **figures,
         fingerprint=sheet.fingerprint,
         rows=len(sheet.rows),
+        read=account(sheet, group_names(spec), records.shown, observed.pipeline_rows),
         trials=getattr(history.scheme.rule.integrator, "trials", None) if is_fwer else None,
         notes=[
             *map(caution, alerts),
             *observed.notes,
+            *sheet.notes,
             *estimator.notes,
             *_missing(spec, list(observed.missing)),
         ],
         _alerts=len(alerts),
         _spec=spec,
-        _source=sheet.source,
     )
 
 

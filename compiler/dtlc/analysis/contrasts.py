@@ -47,7 +47,7 @@ class Contrast:
     @cached_property
     def z(self) -> float:
         """With benefit above zero."""
-        return round(self.direction * self.statistic(self.null), 12) + 0.0
+        return float(round(self.direction * self.statistic(self.null), 12)) + 0.0
 
     @cached_property
     def estimate(self) -> float:

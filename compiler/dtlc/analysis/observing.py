@@ -12,12 +12,14 @@ from dtlc.analysis import contrasts
 from dtlc.analysis.contrasts import Contrast
 from dtlc.calendars.course import Layout
 from dtlc.datasets import forms
+from dtlc.datasets.account import Columns
 from dtlc.datasets.cells import Array
 from dtlc.datasets.groups import group_names
 from dtlc.datasets.sheets import Sheet
 from dtlc.datasets.survival import Survival, read_survival
 from dtlc.runtime.trial import Trial
 from dtlc.settings.spec import Spec
+from dtlc.settings.values import word
 
 FORMS = {
     "normal": ("outcome", "n mean", "estimate se"),
@@ -34,6 +36,8 @@ SCALES = {
 """Of a user's own estimates."""
 
 
+PLAUSIBLE = 4
+"""Standard errors from the effects that a design expects."""
 Flags = NDArray[np.bool_]
 
 
@@ -56,6 +60,7 @@ class Observed:
     """For each group: whether it has data from after its last analysis."""
     pipeline: Array | None
     """The patients in those data, if they are counted."""
+    pipeline_rows: int
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,8 @@ class Records:
     """Given the groups that are open in each stage so far."""
     added: Array
     """The patients whom each stage adds to the analysis, or what its estimates are worth."""
+    rows: Array
+    shown: Columns
     notes: list[str] = field(default_factory=list)
     missing: Array | None = None
     counted: Array | None = None
@@ -95,6 +102,7 @@ class Records:
             (missing * ~is_later).sum(axis=1),
             later > 0,
             None if self.counted is None else later,
+            int((self.rows * is_later).sum()),
         )
 
 
@@ -120,6 +128,10 @@ def read_records(sheet: Sheet, spec: Spec, plan: Trial) -> Records:
             "sets of "
             f"columns beside arm and stage: {'; '.join(described)}.",
         )
+    is_summary, is_total = found[0].startswith("n "), found[0] == "estimate se"
+    if not is_summary and sheet.format.cumulative not in (None, is_total):
+        rows = "estimates are from all the data so far" if is_total else "a patient has one row"
+        raise sheet.error(None, f"cumulative is for summaries, and {rows}: remove it.")
     if found[0] == "estimate se":
         return _from_estimates(sheet, spec, layout, forms.read_estimates(sheet, spec))
     if found[0].startswith("entry"):
@@ -186,7 +198,16 @@ def _from_sums(sheet: Sheet, spec: Spec, layout: Layout, sums: forms.Sums) -> Re
             float(means[arm, j] - means[control, j]), math.sqrt(parts.sum()), null, direction, df
         )
 
-    records = Records(contrast, partial(_while_open, n), sums.n, sums.notes, sums.missing, n)
+    records = Records(
+        contrast,
+        partial(_while_open, n),
+        sums.n,
+        sums.rows,
+        sums.shown,
+        sums.notes,
+        sums.missing,
+        n,
+    )
     return records if kind == "ordinal" else replace(records, means=means, variances=variances)
 
 
@@ -266,7 +287,36 @@ def _from_estimates(sheet: Sheet, spec: Spec, layout: Layout, given: forms.Estim
         )
     note = f"The estimates were taken as {scale}, each of an arm against the control."
     sizes = partial(_worth_while_open, spec, layout, se**2)
-    return Records(contrast, sizes, _added_by(spec, layout, se**2), [note])
+    if scale.startswith("log") and word(sheet.heading("estimate")) == "estimate":
+        _warn_of_ratios(sheet, spec, given)
+    rows, blank = has_data * 1.0, np.full(controls, np.nan)
+    rows[:controls] = 0
+    shown = {
+        f"{name} at {j + 1}": np.concatenate([blank, table[:, j]])
+        for j in range(se.shape[1])
+        for name, table in (("estimate", given.estimate), ("se", given.se))
+    }
+    return Records(contrast, sizes, _added_by(spec, layout, se**2), rows, shown, [note])
+
+
+def _warn_of_ratios(sheet: Sheet, spec: Spec, given: forms.Estimates) -> None:
+    """If their logs are plausible, or no further than they are from what the design expects."""
+    estimates, se = (table[~np.isnan(given.se)] for table in (given.estimate, given.se))
+    if estimates.min() <= 0:
+        return
+    endpoint = spec.endpoint
+    ends = (0.0, endpoint.origin + endpoint.direction * (endpoint.target or 0))
+    as_given, as_ratios = (
+        (np.abs(logs - np.clip(logs, min(ends), max(ends))) / se).max()
+        for logs in (estimates, np.log(estimates))
+    )
+    if as_ratios <= max(PLAUSIBLE, as_given):
+        sheet.alerts.insert(
+            0,
+            f"estimate = {estimates[0]:g} was read as a log, which makes a ratio of "
+            f"{math.exp(min(estimates[0], 700)):.3g}, but it may be the ratio itself. If so, give "
+            "its log; if not, name the column log_ratio.",
+        )
 
 
 def _from_survival(sheet: Sheet, spec: Spec, layout: Layout, data: Survival) -> Records:
@@ -302,4 +352,14 @@ def _from_survival(sheet: Sheet, spec: Spec, layout: Layout, data: Survival) -> 
         + 1e-300
     )
     sizes = partial(_worth_while_open, spec, layout, variances)
-    return Records(contrast, sizes, recruits, data.notes, data.missing, events, is_followed_up=True)
+    return Records(
+        contrast,
+        sizes,
+        recruits,
+        recruits,
+        data.shown,
+        data.notes,
+        data.missing,
+        events,
+        is_followed_up=True,
+    )

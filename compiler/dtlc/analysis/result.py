@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from dtlc.analysis.pvalues import TAIL
+from dtlc.datasets.account import describe
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.html import to_html
 from dtlc.results import wording
@@ -60,11 +61,11 @@ class Analysis(Result):
     conditional_power_error: float
     fingerprint: str
     rows: int
+    read: dict[str, Any]
     trials: int | None
     notes: list[str]
     _alerts: int = field(repr=False, compare=False)
     _spec: Spec = field(repr=False, compare=False)
-    _source: str = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
@@ -83,6 +84,8 @@ class Analysis(Result):
         blocks: list[Block] = [
             Heading(2, f"Decision: {self.decision}"),
             Notes([*self.notes[: self._alerts], *self.reasons[harm:], *self._needs()]),
+            self._what_was_read(),
+            Notes(describe(self.read), aside=True),
             self._statistics(),
             *self._conditional(),
             self._estimates(),
@@ -91,7 +94,7 @@ class Analysis(Result):
             from dtlc.analysis.plots import figures
 
             paths, forest = figures(self)
-            blocks = [*blocks[:3], paths, *blocks[3:], forest]
+            blocks = [*blocks[:5], paths, *blocks[5:], forest]
         blocks[:0] = [Heading(2, line) for line in self.reasons[:harm]]
         blocks += [
             Notes(list(self._guarantees()), aside=True),
@@ -113,6 +116,17 @@ class Analysis(Result):
             if more
             else []
         )
+
+    def _what_was_read(self) -> Table:
+        def cell(value: Any) -> str:
+            return (
+                "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+            )
+
+        groups = self.read["groups"]
+        rows = [cells for group in groups if any((cells := [*map(cell, group.values())])[1:])]
+        header = [key.upper() if key[:2] in ("sd", "se") else key.capitalize() for key in groups[0]]
+        return Table("What was read", header, rows)
 
     def _statistics(self) -> Table:
         spec, analyses = self._spec, range(self.analysis)
@@ -278,5 +292,5 @@ class Analysis(Result):
         return (
             f"{wording.describe_rule(self._spec)} Analysed by dtlc {VERSION}, from "
             f"{wording.plural(self.rows, 'row')} "
-            f"of {self._source}, with the SHA-256 fingerprint {self.fingerprint}."
+            f"of {self.read['source']}, with the SHA-256 fingerprint {self.fingerprint}."
         )

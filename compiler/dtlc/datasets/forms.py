@@ -1,11 +1,12 @@
 """The forms that data can take, each read into totals by [group, stage]."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from dtlc.datasets.cells import Array, answers, numbers, wholes
+from dtlc.datasets.account import Columns, per_group
+from dtlc.datasets.cells import Array, answers, check
 from dtlc.datasets.groups import (
     Indices,
     check_once,
@@ -14,7 +15,9 @@ from dtlc.datasets.groups import (
     read_groups,
     read_stages,
 )
+from dtlc.datasets.numerals import numbers, warn_of_codes, wholes
 from dtlc.datasets.sheets import Sheet
+from dtlc.datasets.summaries import Summaries
 from dtlc.settings.spec import Spec
 
 SPREADS: dict[str, Callable[[Array, Array], Array]] = {
@@ -31,9 +34,11 @@ class Sums:
 
     n: Array
     totals: Array
-    squares: Array | None = None
+    squares: Array | None
     """About the stage's own mean."""
-    notes: list[str] = field(default_factory=list)
+    rows: Array
+    shown: Columns
+    notes: list[str]
     missing: Array | None = None
 
 
@@ -57,31 +62,38 @@ def read_patients(sheet: Sheet, spec: Spec) -> Sums:
         outcome = numbers(sheet, "outcome", required=False)
     shape, is_known = (len(group_names(spec)), int(stages.max()) + 1), ~np.isnan(outcome)
     cells = groups * shape[1] + stages
+    sheet.leave_out("with no outcome", np.count_nonzero(~is_known))
 
     def total(values: Array) -> Array:
-        return (
-            np.bincount(cells, np.nan_to_num(values), shape[0] * shape[1])
-            .astype(float)
-            .reshape(shape)
-        )
+        found = np.bincount(cells, np.nan_to_num(values), shape[0] * shape[1])
+        return found.astype(float).reshape(shape)
 
     n, missing = total(is_known * 1.0), total(~is_known * 1.0)
+    shown = per_group(groups, shape[0], outcome, "patients", "missing")
     if kind == "ordinal":
         count = len(spec.endpoint.categories)
-        for row in np.flatnonzero(is_known & ~np.isin(outcome, range(1, count + 1)))[:1]:
-            raise sheet.error(
-                row,
-                f"outcome = {outcome[row]:g} is no category: number them from 1 to {count}, as "
-                "in categories.",
-            )
+        check(
+            sheet,
+            is_known & ~np.isin(outcome, range(1, count + 1)),
+            lambda row: (
+                f"outcome = {outcome[row]:g} is no category: number them from 1 to "
+                f"{count}, as in categories. If it stands for no value, list it in missing."
+            ),
+        )
         notes.append(
             f"Category {1 if spec.endpoint.direction > 0 else count} was taken as the best."
         )
-        by_category = [total((outcome == category) * 1.0) for category in range(1, count + 1)]
-        return Sums(n, np.array(by_category), None, notes, missing)
+        counts = np.array([total((outcome == category) * 1.0) for category in range(1, count + 1)])
+        shown |= {f"in {place}": table.sum(axis=1) for place, table in enumerate(counts, 1)}
+        return Sums(n, counts, None, n, shown, notes, missing)
+    if kind == "normal":
+        warn_of_codes(sheet, "outcome", outcome)
+    names = ["events"] if kind == "binary" else ["mean", "sd", "least", "most"]
     totals = total(outcome)
     squares = total((outcome - (totals / np.maximum(n, 1)).ravel()[cells]) ** 2)
-    return Sums(n, totals, squares, notes, missing)
+    return Sums(
+        n, totals, squares, n, shown | per_group(groups, shape[0], outcome, *names), notes, missing
+    )
 
 
 def _side(spec: Spec) -> str:
@@ -94,72 +106,59 @@ def read_summaries(sheet: Sheet, spec: Spec, planned: Array) -> Sums:
     check_once(
         sheet, list(zip(groups, stages, strict=True)), "group and stage", "give each one row"
     )
-
-    def table(values: Array) -> Array:
-        found = np.zeros((len(planned), stages.max() + 1))
-        found[groups, stages] = values
-        return found
-
     n = wholes(sheet, "n", 0)
-    sizes = table(n)
-    if sheet.headings["n"] == "n":
-        _check_not_cumulative(sheet, sizes, planned, groups, stages)
+    rows = Summaries(sheet, groups, stages, n, planned)
     if spec.endpoint.kind == "binary":
         events = wholes(sheet, "events", 0)
-        for row in np.flatnonzero(events > n)[:1]:
-            raise sheet.error(
-                row,
-                f"there are more events ({events[row]:.0f}) than patients ({n[row]:.0f}): check "
-                "both.",
-            )
-        return Sums(
-            sizes,
-            table(events),
-            None,
-            [f"The column events was taken as the outcome, {_side(spec)}."],
+        check(
+            sheet,
+            events > n,
+            lambda row: (
+                f"there are more events ({events[row]:.0f}) than patients "
+                f"({n[row]:.0f}): check both."
+            ),
         )
-    totals = table(n * numbers(sheet, "mean"))
-    given = {name: numbers(sheet, name, False) for name in SPREADS if name in sheet.columns}
-    name = next((name for name, values in given.items() if not np.isnan(values).all()), None)
-    if name is None:
-        return Sums(sizes, totals, None, ["The data give no sd, so the planned one was used."])
-    for row in np.flatnonzero(~(given[name] >= 0) & (n > 1))[:1]:
-        raise sheet.error(row, f"{name} is missing or below 0: give it in every row, or in none.")
-    variances = SPREADS[name](np.nan_to_num(given[name]), n)
-    notes = ["The column se was taken as the standard error of its row's mean."] * (name == "se")
-    return Sums(sizes, totals, table((n - 1) * variances), notes)
+        sizes, totals, _ = rows.by_stage(events, most=1)
+        shown = {"patients": sizes.sum(axis=1), "events": totals.sum(axis=1)}
+        note = f"The column {sheet.heading('events')} was taken as the outcome, {_side(spec)}."
+        return Sums(sizes, totals, None, rows.table(1), shown, [note])
+    warn_of_codes(sheet, "mean", mean := numbers(sheet, "mean", required=False))
+    check(sheet, np.isnan(mean) & (n > 0), lambda _: "mean is missing: fill it in.")
+    variances, notes = _variances(sheet, n)
+    within = None if variances is None else np.maximum(n - 1, 0) * variances
+    sizes, totals, squares = rows.by_stage(n * np.nan_to_num(mean), within)
+    everyone = np.maximum(sizes.sum(axis=1), 1)
+    shown = {"patients": sizes.sum(axis=1), "mean": totals.sum(axis=1) / everyone}
+    if squares is not None:
+        between = sizes * (totals / np.maximum(sizes, 1) - shown["mean"][:, None]) ** 2
+        shown["sd"] = np.sqrt((squares + between).sum(axis=1) / np.maximum(everyone - 1, 1))
+    return Sums(sizes, totals, squares, rows.table(1), shown, notes)
 
 
-def _check_not_cumulative(
-    sheet: Sheet, sizes: Array, planned: Array, groups: Indices, stages: Indices
-) -> None:
-    """Totals rise in every group, and at some stage lie nearer the planned total than its step."""
-    n, later = sizes[groups, stages], (stages > 0) & (sizes[groups, stages] > 0)
-    if not (n > sizes[groups, stages - 1])[later].all():
-        return
-    whole, added = (plan[groups, stages] for plan in (planned, np.diff(planned, prepend=0)))
-    midway = sizes[groups, 0] / planned[groups, 0] * (whole + added) / 2
-    excess = np.bincount(stages, later * (n - np.maximum(midway, 1.25 * added)))
-    for row in np.flatnonzero(later & (excess[stages] > 0) & (n > 1.25 * added))[:1]:
-        raise sheet.error(
-            row,
-            f"n = {n[row]:.0f} looks cumulative, as {added[row]:.0f} were planned for that stage. "
-            "Give each stage's patients alone; if these are, name the column n_new.",
-        )
+def _variances(sheet: Sheet, n: Array) -> tuple[Array | None, list[str]]:
+    for part, variance in SPREADS.items():
+        if part in sheet.columns and not np.isnan(spread := numbers(sheet, part, False)).all():
+            if (is_absent := ~(spread >= 0) & (n > 1)).any():
+                cause = f"{part} is missing or below 0: give it in every row, or in none."
+                raise sheet.error(int(is_absent.argmax()), cause)
+            warn_of_codes(sheet, part, spread)
+            note = "The column se was taken as the standard error of its row's mean."
+            return variance(np.nan_to_num(spread), n), [note] * (part == "se")
+    return None, ["The data give no sd, so the planned one was used."]
 
 
 def read_estimates(sheet: Sheet, spec: Spec) -> Estimates:
     arms = read_groups(sheet, spec) - (len(group_names(spec)) - spec.arms)
     stages, se = read_stages(sheet, spec), numbers(sheet, "se")
-    for row in np.flatnonzero(arms < 0)[:1]:
-        raise sheet.error(
-            row, "an estimate is of an arm against the control: remove the control's row."
-        )
+    check(
+        sheet,
+        arms < 0,
+        lambda _: "an estimate is of an arm against the control: remove the control's row.",
+    )
     check_once(sheet, list(zip(arms, stages, strict=True)), "arm and analysis", "give each one row")
     found = np.full((2, spec.arms, stages.max() + 1), np.nan)
     found[:, arms, stages] = numbers(sheet, "estimate"), se
-    for row in np.flatnonzero(se < 1e-100)[:1]:
-        raise sheet.error(row, f"se = {se[row]:g} must be above 0.")
+    check(sheet, se < 1e-100, lambda row: f"se = {se[row]:g} must be above 0.")
     rows = np.zeros(found.shape[1:], dtype=np.intp)
     rows[arms, stages] = range(len(arms))
     return Estimates(found[0], found[1], rows)

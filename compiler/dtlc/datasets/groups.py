@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.datasets.cells import column
+from dtlc.datasets.cells import column, distinct, plain_code
 from dtlc.datasets.sheets import Sheet, is_missing
 from dtlc.errors import DtlcError
 from dtlc.settings.spec import Spec
-from dtlc.settings.values import Unreadable, number, shown, suggestion, tidy, whole, word
+from dtlc.settings.values import Unreadable, shown, suggestion, tidy, word
 
 Indices = NDArray[np.intp]
 
@@ -44,7 +44,7 @@ def group_finder(spec: Spec) -> Callable[[Any], int]:
     typed, loose, numbered = _spellings(spec)
 
     def find(cell: Any) -> int:
-        text = re.sub(r"^(\d+)\.0$", r"\1", tidy(str(cell)))
+        text = plain_code(cell)
         key = "" if text.startswith("-") else word(text)
         if (found := typed.get(text.casefold(), loose.get(key, numbered.get(key)))) is None:
             names = group_names(spec)
@@ -59,25 +59,30 @@ def group_finder(spec: Spec) -> Callable[[Any], int]:
 
 def read_groups(sheet: Sheet, spec: Spec) -> Indices:
     typed, read = _spellings(spec)[0], group_finder(spec)
-    cells = sheet.columns["arm"]
+    cells = sheet.cells("arm")
     # An arm may have a name that elsewhere marks a missing cell.
-    for cell in {
-        c for c in cells if isinstance(c, str) and is_missing(c) and c.casefold() in typed
-    }:
-        cells[:] = [f'"{c}"' if c == cell else c for c in cells]
+    for cell in distinct(sheet, "arm"):
+        if isinstance(cell, str) and is_missing(cell) and cell.casefold() in typed:
+            cells[:] = [f'"{c}"' if c is not None and str(c) == cell else c for c in cells]
     return column(sheet, "arm", read).astype(np.intp)
+
+
+def stage_number(cell: Any) -> int | None:
+    found = re.fullmatch(r"(?i)(?:stage|analysis|look)?\s*\+?(\d{1,9})", plain_code(cell))
+    return None if found is None else int(found[1])
 
 
 def read_stages(sheet: Sheet, spec: Spec) -> Indices:
     """Counted from 0."""
 
     def read(cell: Any) -> float:
-        bare = re.sub(r"(?i)^\s*(stage|analysis|look)", "", cell) if isinstance(cell, str) else cell
-        if number(bare) > spec.rule.analyses:
+        if not (stage := stage_number(cell)):
+            raise Unreadable("must be a whole number, 1 or more.")
+        if stage > spec.rule.analyses:
             raise Unreadable(
                 f"is past the design's last analysis, {spec.rule.analyses}: check the design."
             )
-        return whole(bare, 1, spec.rule.analyses)
+        return stage
 
     if "stage" not in sheet.columns:
         raise sheet.error(None, "there is no column stage: add it, counting the stages from 1.")
@@ -99,7 +104,7 @@ def check_once(sheet: Sheet, keys: Sequence[Any], what: str, remedy: str) -> Non
 def check_patients(sheet: Sheet, within: Indices | None = None) -> None:
     """Each patient appears once, or once within each analysis."""
     if "id" in sheet.columns:
-        keys: list[Any] = [str(cell).strip().casefold() for cell in sheet.columns["id"]]
+        keys: list[Any] = [str(cell).strip().casefold() for cell in sheet.cells("id")]
         keys = (
             [None if is_missing(key) else key for key in keys]
             if len(set(keys)) < len(keys)

@@ -1,187 +1,137 @@
-"""Find the table in a CSV, TSV or spreadsheet file, or in a data frame."""
+"""Find the table in a file or a data frame, and account for every row."""
 
-import csv
 import gc
-import io
 import os
 import re
-import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha256
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsInt
 
+from dtlc.datasets import frames, headings
+from dtlc.datasets.delimited import read_text
+from dtlc.datasets.sources import HEADER_WITHIN, MAX_ROWS, Damaged, Row, Source, too_many_rows
+from dtlc.datasets.workbooks import read_workbook
 from dtlc.errors import DtlcError, LimitError
-from dtlc.settings.trial_files import unicode_encoding
+from dtlc.settings.data_format import DataFormat
 from dtlc.settings.values import shown, word
 
-MAX_BYTES, MAX_ROWS, MAX_UNPACKED = 200_000_000, 2_000_000, 2_000_000_000
-HEADER_WITHIN = 50
-COLUMNS = {
-    "arm": "group treatment",
-    "stage": "analysis look date",
-    "analysisdate": "dateofanalysis cutoff cutoffdate",
-    "id": "patientid patient subjectid subject usubjid participant participantid",
-    "outcome": "response",
-    "n": "nnew",
-    "mean": "",
-    "sd": "std stdev stddev standarddeviation",
-    "variance": "var",
-    "events": "",
-    "estimate": "",
-    "se": "standarderror stderr sem",
-    "entry": "entrydate",
-    "time": "timemonths timedays timeweeks timeyears",
-    "event": "status",
-}
-"""Each column that is read, with its other names. Letter case and separators are set aside."""
+MAX_BYTES, CHUNK = 200_000_000, 2**22
 MISSING = frozenset(
     ["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "missing", ".", "-", "?"]
 )
-CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "gbk",
-    "big5",
-    "cp949",
-    "mac_roman",
-    "cp850",
-)
+LABELS = ("arm", "stage", "id")
+COUNTS = ("n", "events")
+"""Neither these nor the labels can be missing, so a code for no value is a value in them."""
+_TOTAL = re.compile(r"(grand|sub)?(totals?|sum)|overall|all(arms|groups|patients|stages)?")
 
 
 @dataclass(frozen=True)
 class Sheet:
     """`rows` has the number by which a reader would find each row."""
 
-    source: str
+    name: str
     fingerprint: str
-    headings: dict[str, str]
+    source: Source
+    format: DataFormat
+    header: list[str]
+    places: dict[str, int]
     columns: dict[str, list[Any]]
     rows: Sequence[int]
-    has_decimal_commas: bool = False
+    total: int
+    """All the rows but the header."""
+    left_out: Counter[str]
+    used: set[str] = field(default_factory=set)
+    alerts: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """These four grow as the columns are read."""
 
     def error(self, row: int | None, cause: str) -> DtlcError:
-        return DtlcError(
-            f"{self.source}{'' if row is None else f', row {self.rows[row]}'}: {cause}"
-        )
+        return DtlcError(f"{self.name}{'' if row is None else f', row {self.rows[row]}'}: {cause}")
+
+    def leave_out(self, reason: str, rows: SupportsInt) -> None:
+        self.left_out[reason] += int(rows)
+
+    def heading(self, part: str) -> str:
+        return self.header[self.places[part]]
+
+    def codes(self, part: str) -> tuple[str, ...]:
+        return () if part in (*LABELS, *COUNTS) else self.format.missing
+
+    def cells(self, part: str) -> list[Any]:
+        """With None for each of the user's codes for no value."""
+        cells, codes = self.columns[part], {code.casefold() for code in self.codes(part)}
+        if part in self.used:
+            return cells
+        self.used.add(part)
+        if codes:
+            cells[:] = [None if str(cell).strip().casefold() in codes else cell for cell in cells]
+        if Damaged in map(type, cells):
+            row = list(map(type, cells)).index(Damaged)
+            raise self.error(row, f"{self.heading(part)} = {cells[row]} {cells[row].reason}")
+        if self.source.blanks_may_be_errors and "" in cells and part != "id":
+            raise self.error(
+                cells.index(""),
+                f"{self.heading(part)} is blank or an error, which this kind of workbook does not "
+                "tell apart: save it as .xlsx.",
+            )
+        return cells
 
 
-def read_sheet(data: Any, names: Sequence[str]) -> Sheet:
-    """`names` are those of the groups, by which a code page can be told."""
-    if not isinstance(data, str | os.PathLike):
-        table = _frame(data)
-        digest = sha256(repr(table).encode()).hexdigest()
-        return _sheet("the data", digest, table, first_row=0)
-    path = Path(data)
+def is_missing(cell: Any) -> bool:
+    return cell is None or (str(cell).strip().casefold() in MISSING and type(cell) is not Damaged)
+
+
+def read_sheet(data: Any, groups: Sequence[str], format: DataFormat) -> Sheet:
+    """`groups` are the names of the control and the arms."""
+    with _no_collection():
+        if isinstance(data, str | os.PathLike):
+            name, content = Path(data).name, _content(Path(data))
+            if _is_workbook(content):
+                source = read_workbook(content, name, format.sheet, headings.is_header)
+            else:
+                source = read_text(content, name, groups, headings.is_header)
+        else:
+            name, columns = frames.NAME, frames.frame_columns(data, headings.is_known)
+            table = [[key for key, _ in columns], *zip(*(c for _, c in columns), strict=True)]
+            source, content = Source(enumerate(table)), repr(table).encode()
+        if format.sheet is not None and source.sheet is None:
+            raise DtlcError(f"sheet is for a workbook, and {name} is not one: remove it.")
+        return _table(name, sha256(content).hexdigest(), source, format, groups)
+
+
+def _is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def _content(path: Path) -> bytes:
+    chunks: list[bytes] = []
+    ends = Counter[bytes]()
     try:
         with path.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
+            while chunk := stream.read(CHUNK):
+                chunks.append(chunk)
+                ends.update({end: chunk.count(end) for end in (b"\n", b"\r")})
+                if sum(map(len, chunks)) > MAX_BYTES:
+                    raise LimitError(
+                        f"{path} is past the limit of 200 MB: give summaries, or fewer columns."
+                    )
+                lines = ends[b"\n"] or ends[b"\r"]
+                if lines > MAX_ROWS + HEADER_WITHIN and not _is_workbook(chunks[0]):
+                    raise too_many_rows(path.name)
+    except LimitError:
+        raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", "it is not a path")
         raise DtlcError(
             f"Cannot read {shown(str(path))}: {reason}. Check the file's name."
         ) from None
-    if len(content) > MAX_BYTES:
-        raise LimitError(f"{path} is past the limit of 200 MB: give summaries, or fewer columns.")
-    digest = sha256(content).hexdigest()
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _sheet(path.name, digest, _workbook(content, path))
-    text = re.sub(r"\r+\n|\r", "\n", _decode(content, names, path)).lstrip("\ufeff").rstrip("\x1a")
-    head = text[:100_000].splitlines()[:HEADER_WITHIN]
-    try:
-        delimiter = next(
-            (d for d in ",;\t|" if any(map(_is_header, csv.reader(head, delimiter=d)))), ","
-        )
-        rows = csv.reader(
-            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False
-        )
-        return _sheet(path.name, digest, rows, has_decimal_commas=delimiter == ";")
-    except csv.Error as error:
-        raise DtlcError(f"{path} is not a table ({error}): check its quotation marks.") from None
-
-
-def _decode(content: bytes, names: Sequence[str], path: Path) -> str:
-    """Only the groups' names matter beyond ASCII, so the code page is the one that spells them."""
-    try:
-        return content.decode(encoding := unicode_encoding(content))
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise DtlcError(
-                f"{path} is not text that can be read: save it as CSV, in UTF-8."
-            ) from None
-
-    def spelled(page: str) -> int:
-        text = content[:1_000_000].decode(page, errors="replace").casefold()
-        return sum(name.casefold() in text for name in names)
-
-    return content.decode(max((*CODE_PAGES, "utf-8"), key=spelled), errors="replace")
-
-
-def _workbook(content: bytes, path: Path) -> list[Any]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            if sum(part.file_size for part in parts) > MAX_UNPACKED:
-                raise LimitError(f"{path} unpacks past the limit of 2 GB: save it as CSV.")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise DtlcError(
-            f"{path} is not a whole, unlocked workbook ({error}): save it again."
-        ) from None
-    tables = [name for name, rows in sheets.items() if any(map(_is_header, rows[:HEADER_WITHIN]))]
-    if len(tables) > 1:
-        raise DtlcError(f"{path} has data on the sheets {', '.join(tables)}: keep one of them.")
-    return sheets[tables[0]] if tables else []
-
-
-def _frame(data: Any) -> list[Any]:
-    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
-        keys = list(dict.fromkeys(key for row in data for key in row))
-        return [keys, *([row.get(key) for key in keys] for row in data)]
-    keys = list(data if isinstance(data, Mapping) else getattr(data, "columns", ()))
-    try:
-        columns = [
-            data[key].to_list() if hasattr(data[key], "to_list") else data[key] for key in keys
-        ]
-        rows = list(zip(*columns, strict=True))
-    except (TypeError, ValueError):
-        keys = []
-    if not keys:
-        raise DtlcError(
-            "The data must be a file's path, or a data frame with named columns of one length."
-        )
-    return [keys, *rows]
-
-
-def is_missing(cell: Any) -> bool:
-    return str(cell).strip().casefold() in MISSING or cell is None
-
-
-def _places(row: Sequence[Any]) -> dict[str, list[int]]:
-    """Where each column is. Its own name comes before its others."""
-    words = [word(cell) if isinstance(cell, str) else "" for cell in row]
-    found = {}
-    for name, others in COLUMNS.items():
-        if (spelling := next((s for s in (name, *others.split()) if s in words), None)) is not None:
-            found[name] = [i for i, cell in enumerate(words) if cell == spelling]
-    return found
-
-
-def _is_header(row: Sequence[Any]) -> bool:
-    return "arm" in (found := _places(row)) and len(found) > 1
+    return b"".join(chunks)
 
 
 @contextmanager
@@ -196,42 +146,77 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _sheet(
-    source: str,
-    digest: str,
-    table: Iterable[Sequence[Any]],
-    first_row: int = 1,
-    has_decimal_commas: bool = False,
+class _Sorter:
+    """Tells a row of data from the other rows that a table holds."""
+
+    def __init__(self, header: Row, places: dict[str, int], groups: Sequence[str]) -> None:
+        self.header, self.places, self.groups = list(header), places, set(map(word, groups))
+
+    def reason(self, row: Row) -> str | None:
+        """Why the row is left out, if it is."""
+        filled = [cell for cell in row if not is_missing(cell)]
+        if all(is_missing(row[place]) for place in self.places.values()):
+            return "empty in the columns read" if filled else "empty"
+        if list(row) == self.header:
+            return "repeating the header"
+        arm = row[self.places["arm"]]
+        labels = [row[self.places["stage"]]] if "stage" in self.places else []
+        labels += [] if word(arm) in self.groups else [arm, *filled[:1] * is_missing(arm)]
+        if any(isinstance(cell, str) and _TOTAL.fullmatch(word(cell)) for cell in labels):
+            return "of totals"
+        is_prose = len(filled) == 1 and len(str(filled[0]).split()) > 2
+        return "of remarks" if is_prose and word(filled[0]) not in self.groups else None
+
+
+def _table(
+    name: str, digest: str, source: Source, format: DataFormat, groups: Sequence[str]
 ) -> Sheet:
-    lines = enumerate(table, first_row)
-    header = next((row for _, row in islice(lines, HEADER_WITHIN) if _is_header(row)), None)
-    if header is None:
+    lines, left_out = iter(source.rows), Counter[str]()
+    for _, header in islice(lines, HEADER_WITHIN):
+        if headings.is_header(header):
+            break
+        left_out["above the header"] += 1
+    else:
         raise DtlcError(
-            f"{source} has no header with the columns arm and stage. Add one, with outcome (a row "
+            f"{name} has no header with the columns arm and stage. Add one, with outcome (a row "
             "per patient), n and mean or events (per group), or estimate and se (per arm)."
         )
-    places = _places(header)
-    for name in (name for name, found in places.items() if len(found) > 1):
-        raise DtlcError(f"{source} has two columns for {name}: keep one.")
-    wanted, width = [found[0] for found in places.values()], len(header)
-    numbers, cells = [], []
-    with _no_collection():
-        for number, row in islice(lines, MAX_ROWS):
-            if len(row) != width:
-                if any(cell.strip() for cell in row[width:]):
-                    raise DtlcError(
-                        f"{source}, row {number}: it has more cells than the header. If a number "
-                        "has a decimal comma, put it in quotes or separate cells with semicolons."
-                    )
-                row = [*row, *[""] * width]
-            picked = [row[i] for i in wanted]
-            if not all(map(is_missing, picked)):
-                numbers.append(number)
-                cells.append(picked)
-        columns = dict(zip(places, map(list, zip(*cells, strict=True)), strict=False))
-    if next(lines, None) is not None:
-        raise LimitError(f"{source} is past the limit of {MAX_ROWS:,} rows: give summaries.")
+    places = {part: found[0] for part, found in headings.places(header).items()}
+    if twice := [part for part, found in headings.places(header).items() if len(found) > 1]:
+        raise DtlcError(f"{name} has two columns for {twice[0]}: keep one.")
+    pick, width = itemgetter(*places.values()), len(header)
+    label = itemgetter(places["arm"], places.get("stage", places["arm"]))
+    sorter, ordinary, numbers, cells = _Sorter(header, places, groups), set(), [], []
+    for number, row in lines:
+        if len(row) != width:
+            if source.delimiter and any(cell.strip() for cell in row[width:]):
+                raise DtlcError(
+                    f"{name}, row {number}: it has more cells than the header. If a number has "
+                    "a comma, put it in quotes or separate cells with semicolons."
+                )
+            row = [*row, *[""] * width][:width]
+        # Looking at every row would take too long, and most share their labels with one before.
+        if (key := repr(label(row))) not in ordinary:
+            if reason := sorter.reason(row):
+                left_out[reason] += 1
+                continue
+            ordinary |= set() if is_missing(row[places["arm"]]) else {key}
+        numbers.append(number)
+        cells.append(pick(row))
+    if len(numbers) > MAX_ROWS:
+        raise too_many_rows(name)
     if not numbers:
-        raise DtlcError(f"{source} has a header and no rows: check the file.")
-    headings = {name: word(header[found[0]]) for name, found in places.items()}
-    return Sheet(source, digest, headings, columns, numbers, has_decimal_commas)
+        raise DtlcError(f"{name} has a header and no rows: check the file.")
+    columns = {part: list(map(itemgetter(i), cells)) for i, part in enumerate(places)}
+    titles = [" ".join(str(cell).split()) for cell in header]
+    total = len(numbers) + left_out.total()
+    sheet = Sheet(name, digest, source, format, titles, places, columns, numbers, total, left_out)
+    sheet.notes.extend(source.notes)
+    if left_out["of totals"]:
+        sheet.notes.append(f"Rows of totals were left out: {left_out['of totals']}.")
+    if hidden := sorted(source.hidden_rows.intersection(numbers)):
+        sheet.alerts.append(
+            f"Hidden rows were read like the rest: {len(hidden):,}, from row {hidden[0]}. Delete "
+            "them if they do not belong."
+        )
+    return sheet

@@ -28,7 +28,7 @@ from dtlc.settings.layout import count_analyses, count_arms
 from dtlc.settings.readers import weights as read_weights
 from dtlc.settings.rule_choice import rule_class
 from dtlc.settings.spec import Spec, resolve
-from dtlc.settings.trial_files import saved_figures
+from dtlc.settings.trial_files import open_file
 from dtlc.settings.values import word
 
 Schedule = tuple[int, ...]
@@ -47,11 +47,12 @@ def optimise(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> O
     """
     seeks_futility = word(settings.get("futility", "")) == "auto"
     typed: dict[str, Any] = {**settings, **({"futility": "zero"} if seeks_futility else {})}
-    if isinstance(saved := saved_figures(file).get("search"), dict):
+    opened = open_file(file)
+    if isinstance(saved := opened.figures.get("search"), dict):
         seeks_futility |= saved.get("futility") == "auto" and "futility" not in typed
         saved = saved | ({"futility": "zero"} if saved.get("futility") == "auto" else {})
-        file, typed = None, read_settings(list(saved.items())) | typed
-    given = design_settings(file, typed)
+        opened, typed = open_file(None), read_settings(list(saved.items())) | typed
+    given = design_settings(opened, typed)
     search = Search(given, seeks_futility)
     return search.run(given | ({"futility": "auto"} if seeks_futility else {}))
 

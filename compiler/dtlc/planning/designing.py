@@ -20,6 +20,7 @@ from dtlc.runtime.searches.discrete import CountsDesigner
 from dtlc.runtime.searches.shapes import read_shape
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve, warn_unused
+from dtlc.settings.trial_files import TrialFile
 
 GIVEN_VALUES = ("n", "n_control", "effects", "rates")
 """Settings that only evaluate and simulate use."""
@@ -33,7 +34,7 @@ def design(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Des
     return design_trial(resolve(design_settings(file, settings)))
 
 
-def design_settings(file: FilePath | None, settings: Any) -> dict[str, Any]:
+def design_settings(file: FilePath | TrialFile | None, settings: Any) -> dict[str, Any]:
     given = gather(file, settings)
     warn_unused(
         given, GIVEN_VALUES, "a design finds its own sizes (evaluate and simulate take them)"

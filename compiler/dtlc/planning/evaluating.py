@@ -17,7 +17,7 @@ from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_siz
 from dtlc.runtime.trial import Trial
 from dtlc.settings.keywords import Settings
 from dtlc.settings.spec import Spec, gather, resolve
-from dtlc.settings.trial_files import saved_figures
+from dtlc.settings.trial_files import open_file
 
 SIMULATED_TRIALS = 1_000_000
 
@@ -33,11 +33,11 @@ def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> E
 
     `outcomes` in a trial file is part of its design. Given here, it says only what is drawn.
     """
-    spec = resolve(gather(file, settings))
+    spec = resolve(gather(opened := open_file(file), settings))
     is_designed = (
         file is not None
         and "outcomes" not in settings
-        and saved_figures(file).get("command") != "simulate"
+        and opened.figures.get("command") != "simulate"
     )
     if not spec.patients or spec.n is not None:
         return simulate_setup(spec, set_up(spec), simulated.trials_of(spec, SIMULATED_TRIALS))

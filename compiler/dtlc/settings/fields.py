@@ -174,6 +174,13 @@ FIELDS: Mapping[str, Field] = {
         readers.dates,
         "Time to event: the date or month of each analysis so far, if no column has it.",
     ),
+    "cumulative": _switch("Whether summaries are totals so far. Default: asked for when in doubt."),
+    "missing": Field(readers.codes, "Codes for no value, as -99, besides blanks and NA."),
+    "decimal": Field(
+        readers.decimal, "The decimal mark: . or , Default: as the data show.", (".", ",")
+    ),
+    "date_order": _one_of("dmy, mdy or ymd. Default: as the data show.", "dmy", "mdy", "ymd"),
+    "sheet": Field(values.text, "A workbook's sheet. Default: the visible one with the data."),
     "went_on": Field(
         readers.went_on,
         "The arms that the committee kept at each interim analysis, as 1,3; 3, or none if it "
@@ -224,7 +231,7 @@ TOPICS = {
     "Allocation": "control_ratio arm_ratio",
     "Patients and months": "dropout accrual delay control_median accrual_time follow_up",
     "Given sizes, boundaries and effects": "n n_control upper effects rates",
-    "The data": "control dates went_on",
+    "The data": "control dates went_on cumulative missing decimal date_order sheet",
     "The search": "minimise max_n smallest_stage",
     "Computation": "method tolerance trials seed",
 }

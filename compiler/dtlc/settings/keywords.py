@@ -61,6 +61,11 @@ class Settings(TypedDict, total=False):
     control: str
     dates: Any
     went_on: Any
+    cumulative: bool | str
+    missing: Any
+    decimal: str
+    date_order: str
+    sheet: str | int
     minimise: str | Mapping[str, float]
     max_n: int
     smallest_stage: int

@@ -178,12 +178,28 @@ def months(low: float) -> Callable[[Any], float]:
 
 def dates(value: Any) -> tuple[str, ...]:
     """They are read with the data, whose own dates say how."""
-    found = (
-        re.split(r"\s*[,;]\s*", value.strip("[] "))
-        if isinstance(value, str)
-        else values.items(value)
-    )
+    # A comma within a date follows a weekday or a day's number, or comes before a time.
+    between = r";|(?<![a-zA-Z]),(?!\s*\d\d?:\d\d)(?!\s*\d{4}\s*(?:[,;]|$))"
+    found = re.split(between, value.strip("[] ")) if isinstance(value, str) else values.items(value)
     return tuple(values.tidy(str(item)) for item in found)
+
+
+def codes(value: Any) -> tuple[str, ...]:
+    """Values as a data file might hold them."""
+    found = re.split("[,;]", value.strip("[] ")) if isinstance(value, str) else values.items(value)
+    texts = (
+        f"{c:.15g}" if isinstance(c, Real) and not isinstance(c, bool) else str(c) for c in found
+    )
+    if not (result := tuple(filter(None, (values.tidy(values.text(text)) for text in texts)))):
+        raise Unreadable("is empty: give at least one value.")
+    return result
+
+
+def decimal(value: Any) -> str:
+    names = {".": ".", "point": ".", "dot": ".", "period": ".", ",": ",", "comma": ","}
+    if (found := names.get(values.tidy(str(value)).lower())) is None:
+        raise Unreadable("must be . or , (or point or comma).")
+    return found
 
 
 def went_on(value: Any) -> tuple[tuple[str, ...], ...]:

@@ -16,7 +16,7 @@ from dtlc.settings.layout import check_length, with_layout
 from dtlc.settings.pace import Pace, read_pace
 from dtlc.settings.readers import Ratio
 from dtlc.settings.rule_choice import with_rule
-from dtlc.settings.trial_files import read_file
+from dtlc.settings.trial_files import TrialFile, open_file
 
 Numbers = tuple[float, ...]
 SMALLEST_STAGE = 0.001
@@ -102,9 +102,9 @@ _DESIGN_SETTINGS = (
 )
 
 
-def gather(file: FilePath | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
+def gather(file: FilePath | TrialFile | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """A keyword overrides the file."""
-    from_file = {} if file is None else read_settings(read_file(file))
+    from_file = read_settings((file if isinstance(file, TrialFile) else open_file(file)).settings)
     typed = read_settings([pair for pair in keywords.items() if pair[0] != "rule_file"])
     return with_rule(from_file | typed, keywords.get("rule_file"))
 

@@ -6,9 +6,8 @@ import json
 import re
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.files import FilePath
@@ -19,7 +18,7 @@ FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
 Pairs = list[tuple[str, Any]]
 
-_WHOLE_NUMBERS = ("schedule", "stopat", "n", "ncontrol", "wenton")
+_WHOLE_NUMBERS = ("schedule", "stopat", "n", "ncontrol", "wenton", "missing")
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +28,17 @@ _MARKS = [
 ]
 
 
-def read_file(path: FilePath) -> Pairs:
+class TrialFile(NamedTuple):
+    """A file is read once, since it may be a pipe."""
+
+    settings: Pairs
+    figures: Mapping[str, Any]
+    """All that a saved result holds. A trial file has none."""
+
+
+def open_file(path: FilePath | None) -> TrialFile:
+    if path is None:
+        return TrialFile([], {})
     try:
         with Path(path).open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)
@@ -43,17 +52,11 @@ def read_file(path: FilePath) -> Pairs:
         raise LimitError(f"{path} is past the limit of 1 MB for a trial file: check the name.")
     text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).lstrip("\ufeff").rstrip("\x1a")
     try:
-        return _saved_result(text, path) if text.lstrip().startswith("{") else _toml(text, path)
+        if text.lstrip().startswith("{"):
+            return _saved_result(text, path)
+        return TrialFile(_toml(text, path), {})
     except RecursionError:
         raise DtlcError(f"{path} nests lists too deeply: settings are flat.") from None
-
-
-def saved_figures(path: FilePath | None) -> dict[str, Any]:
-    """All that a saved result holds, once `read_file` has taken it. A trial file has none."""
-    with suppress(OSError, ValueError):
-        if path is not None and Path(path).is_file():
-            return dict(json.loads(Path(path).read_bytes()))
-    return {}
 
 
 def unicode_encoding(data: bytes) -> str:
@@ -88,7 +91,7 @@ def _decode(data: bytes, path: FilePath) -> str:
     return text
 
 
-def _saved_result(text: str, path: FilePath) -> Pairs:
+def _saved_result(text: str, path: FilePath) -> TrialFile:
     try:
         document = json.loads(text)
     except ValueError as error:
@@ -101,7 +104,7 @@ def _saved_result(text: str, path: FilePath) -> Pairs:
     if version > FORMAT_VERSION:
         raise DtlcError(f"{path} has format version {version}, from a later dtlc: upgrade dtlc.")
     _check_stream(document.get("numpy_version"), path)
-    return list(document["settings"].items())
+    return TrialFile(list(document["settings"].items()), document)
 
 
 def _check_stream(saved_with: object, path: FilePath) -> None:

@@ -1,0 +1,39 @@
+"""What a file or a data frame is before its table is found: rows of cells."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from dtlc.errors import LimitError
+
+MAX_ROWS = 2_000_000
+HEADER_WITHIN = 50
+Row = Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Damaged:
+    """A cell that looks like a value or a blank, and is neither."""
+
+    text: str
+    reason: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Source:
+    """The rows come with the numbers by which a reader would find them."""
+
+    rows: Iterable[tuple[int, Row]]
+    sheet: str | None = None
+    delimiter: str = ""
+    hidden_rows: frozenset[int] = frozenset()
+    blanks_may_be_errors: bool = False
+    notes: list[str] = field(default_factory=list)
+    """It may grow while the rows are read."""
+
+
+def too_many_rows(name: str) -> LimitError:
+    return LimitError(f"{name} is past the limit of {MAX_ROWS:,} rows: give summaries.")
