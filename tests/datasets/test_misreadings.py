@@ -262,6 +262,13 @@ def test_every_row_and_column_is_accounted_for(read):
     assert said(found).index("What was read") < said(found).index("The statistics")
 
 
+def test_totals_of_coded_arms_are_left_out_and_a_row_in_one_cell_is_refused(read):
+    text = "id,arm,stage,outcome\n" + "".join(f"{i},{i % 2},1,{i * i}\n" for i in range(8))
+    assert read(text + "Total,4,8,140").read["left_out"] == {"of totals": 1}
+    with pytest.raises(dtlc.DtlcError, match="row 4: it has one cell"):
+        read(text.replace("2,0,1,4", "2 0 1 4"))
+
+
 def test_too_many_rows_are_refused_before_they_are_parsed(read, monkeypatch):
     monkeypatch.setattr(sheets, "MAX_ROWS", 10)
     monkeypatch.setattr(sheets, "read_text", None)

@@ -20,10 +20,7 @@ ANSWERS = {
 
 
 def distinct(sheet: Sheet, part: str) -> list[Any]:
-    try:
-        return list(dict.fromkeys(sheet.cells(part)))
-    except TypeError:
-        raise sheet.error(None, f"{part} holds lists: give each cell one value.") from None
+    return list(dict.fromkeys(sheet.cells(part)))
 
 
 def refusal(sheet: Sheet, part: str, cell: Any, reason: object) -> DtlcError:

@@ -1,6 +1,6 @@
 """Take a data frame, a mapping of columns or a list of rows, with its index."""
 
-from collections.abc import Callable, Mapping, Sized
+from collections.abc import Callable, Hashable, Mapping, Sized
 from itertools import chain
 from typing import Any
 
@@ -25,6 +25,10 @@ def frame_columns(data: Any, is_known: Callable[[Any], bool]) -> Columns:
         )
     if len(columns[0][1]) > MAX_ROWS:
         raise too_many_rows(NAME)
+
+    for key, cells in columns:
+        if is_known(key) and not all(issubclass(kind, Hashable) for kind in set(map(type, cells))):
+            raise DtlcError(f"{NAME}: {key} holds lists: give each cell one value.")
 
     def heading(key: Any) -> Any:
         """Of a heading with levels, as ("outcome", "mean"), the last that is filled in."""

@@ -28,6 +28,7 @@ MISSING = frozenset(
 LABELS = ("arm", "stage", "id")
 COUNTS = ("n", "events")
 """Neither these nor the labels can be missing, so a code for no value is a value in them."""
+REMARK = "of remarks"
 _TOTAL = re.compile(r"(grand|sub)?(totals?|sum)|overall|all(arms|groups|patients|stages)?")
 
 
@@ -71,7 +72,7 @@ class Sheet:
         self.used.add(part)
         if codes:
             cells[:] = [None if str(cell).strip().casefold() in codes else cell for cell in cells]
-        if Damaged in map(type, cells):
+        if self.source.sheet is not None and Damaged in map(type, cells):
             row = list(map(type, cells)).index(Damaged)
             raise self.error(row, f"{self.heading(part)} = {cells[row]} {cells[row].reason}")
         if self.source.blanks_may_be_errors and "" in cells and part != "id":
@@ -161,11 +162,12 @@ class _Sorter:
             return "repeating the header"
         arm = row[self.places["arm"]]
         labels = [row[self.places["stage"]]] if "stage" in self.places else []
-        labels += [] if word(arm) in self.groups else [arm, *filled[:1] * is_missing(arm)]
+        if word(arm) not in self.groups:
+            labels += [arm, *filled[:1] * (is_missing(arm) or "total" in word(filled[0]))]
         if any(isinstance(cell, str) and _TOTAL.fullmatch(word(cell)) for cell in labels):
             return "of totals"
         is_prose = len(filled) == 1 and len(str(filled[0]).split()) > 2
-        return "of remarks" if is_prose and word(filled[0]) not in self.groups else None
+        return REMARK if is_prose and word(filled[0]) not in self.groups else None
 
 
 def _table(
@@ -187,6 +189,7 @@ def _table(
     pick, width = itemgetter(*places.values()), len(header)
     label = itemgetter(places["arm"], places.get("stage", places["arm"]))
     sorter, ordinary, numbers, cells = _Sorter(header, places, groups), set(), [], []
+    remarks: list[int] = []
     for number, row in lines:
         if len(row) != width:
             if source.delimiter and any(cell.strip() for cell in row[width:]):
@@ -196,9 +199,10 @@ def _table(
                 )
             row = [*row, *[""] * width][:width]
         # Looking at every row would take too long, and most share their labels with one before.
-        if (key := repr(label(row))) not in ordinary:
+        if (key := label(row)) not in ordinary:
             if reason := sorter.reason(row):
                 left_out[reason] += 1
+                remarks += [number] * (reason == REMARK)
                 continue
             ordinary |= set() if is_missing(row[places["arm"]]) else {key}
         numbers.append(number)
@@ -207,6 +211,11 @@ def _table(
         raise too_many_rows(name)
     if not numbers:
         raise DtlcError(f"{name} has a header and no rows: check the file.")
+    if remarks and remarks[0] < numbers[-1]:
+        raise DtlcError(
+            f"{name}, row {remarks[0]}: it has one cell, among rows of data. Split it into its "
+            "columns, or remove it."
+        )
     columns = {part: list(map(itemgetter(i), cells)) for i, part in enumerate(places)}
     titles = [" ".join(str(cell).split()) for cell in header]
     total = len(numbers) + left_out.total()
