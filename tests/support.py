@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 import dtlc
-from dtlc.cli.commands import app
+from dtlc.frontends.cli.commands import app
 
 ROOT = Path(__file__).parent.parent
 POPTARTS = ROOT / "examples" / "poptarts.toml"

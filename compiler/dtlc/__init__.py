@@ -10,50 +10,50 @@ from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from dtlc.algebra.indexing import arm_set, intersection, union, union_of_sets
-    from dtlc.algebra.nodes import A, B, C, Event, all_of, any_of
-    from dtlc.analysis.analysing import analyse, analyze
-    from dtlc.analysis.result import Analysis
-    from dtlc.derivation.deriving import Derivation, derive
-    from dtlc.driver import Program, compile_event, compile_rule
-    from dtlc.explorer.serving import explore
-    from dtlc.optimising.result import Optimum
-    from dtlc.optimising.searching import optimise, optimize
-    from dtlc.planning.comparing import compare
-    from dtlc.planning.designing import design
-    from dtlc.planning.evaluating import evaluate, simulate
-    from dtlc.planning.generating import generate
-    from dtlc.reporting.report import Report, report
-    from dtlc.results.comparison import Comparison
-    from dtlc.results.design import Design
-    from dtlc.results.evaluation import Evaluation
-    from dtlc.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
-    from dtlc.rules.keep_promising import Mams, SeparateTrials
-    from dtlc.rules.rule import Rule
-    from dtlc.verification.verifying import Verification, verify
+    from dtlc.commands.analyse.analysing import analyse, analyze
+    from dtlc.commands.analyse.result import Analysis
+    from dtlc.commands.compare.comparing import compare
+    from dtlc.commands.compare.result import Comparison
+    from dtlc.commands.derive.deriving import Derivation, derive
+    from dtlc.commands.design.designing import design
+    from dtlc.commands.design.result import Design
+    from dtlc.commands.evaluate.evaluating import evaluate, simulate
+    from dtlc.commands.evaluate.result import Evaluation
+    from dtlc.commands.generate import generate
+    from dtlc.commands.optimise.result import Optimum
+    from dtlc.commands.optimise.searching import optimise, optimize
+    from dtlc.commands.report.report import Report, report
+    from dtlc.commands.verify.verifying import Verification, verify
+    from dtlc.compiler.algebra.indexing import arm_set, intersection, union, union_of_sets
+    from dtlc.compiler.algebra.nodes import A, B, C, Event, all_of, any_of
+    from dtlc.compiler.driver import Program, compile_event, compile_rule
+    from dtlc.compiler.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
+    from dtlc.compiler.rules.keep_promising import Mams, SeparateTrials
+    from dtlc.compiler.rules.rule import Rule
+    from dtlc.frontends.explorer.serving import explore
 
 _HOMES = {
-    "algebra.indexing": ("arm_set", "intersection", "union", "union_of_sets"),
-    "algebra.nodes": ("A", "B", "C", "Event", "all_of", "any_of"),
-    "analysis.analysing": ("analyse", "analyze"),
-    "analysis.result": ("Analysis",),
-    "derivation.deriving": ("Derivation", "derive"),
-    "driver": ("Program", "compile_event", "compile_rule"),
-    "explorer.serving": ("explore",),
-    "optimising.result": ("Optimum",),
-    "optimising.searching": ("optimise", "optimize"),
-    "planning.comparing": ("compare",),
-    "planning.designing": ("design",),
-    "planning.evaluating": ("evaluate", "simulate"),
-    "planning.generating": ("generate",),
-    "reporting.report": ("Report", "report"),
-    "results.comparison": ("Comparison",),
-    "results.design": ("Design",),
-    "results.evaluation": ("Evaluation",),
-    "rules.drop_the_loser": ("DropTheLoser", "SuperiorityDropTheLoser"),
-    "rules.keep_promising": ("Mams", "SeparateTrials"),
-    "rules.rule": ("Rule",),
-    "verification.verifying": ("Verification", "verify"),
+    "compiler.algebra.indexing": ("arm_set", "intersection", "union", "union_of_sets"),
+    "compiler.algebra.nodes": ("A", "B", "C", "Event", "all_of", "any_of"),
+    "commands.analyse.analysing": ("analyse", "analyze"),
+    "commands.analyse.result": ("Analysis",),
+    "commands.derive.deriving": ("Derivation", "derive"),
+    "compiler.driver": ("Program", "compile_event", "compile_rule"),
+    "frontends.explorer.serving": ("explore",),
+    "commands.optimise.result": ("Optimum",),
+    "commands.optimise.searching": ("optimise", "optimize"),
+    "commands.compare.comparing": ("compare",),
+    "commands.design.designing": ("design",),
+    "commands.evaluate.evaluating": ("evaluate", "simulate"),
+    "commands.generate": ("generate",),
+    "commands.report.report": ("Report", "report"),
+    "commands.compare.result": ("Comparison",),
+    "commands.design.result": ("Design",),
+    "commands.evaluate.result": ("Evaluation",),
+    "compiler.rules.drop_the_loser": ("DropTheLoser", "SuperiorityDropTheLoser"),
+    "compiler.rules.keep_promising": ("Mams", "SeparateTrials"),
+    "compiler.rules.rule": ("Rule",),
+    "commands.verify.verifying": ("Verification", "verify"),
 }
 
 __all__ = [

@@ -1,3 +1,3 @@
-from dtlc.cli import main
+from dtlc.frontends.cli import main
 
 main()

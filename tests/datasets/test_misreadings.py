@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import dtlc
-from dtlc.datasets import sheets, workbooks
+from dtlc.trial.datasets import sheets, workbooks
 from support import cli, said, table
 
 NORMAL = {"arms": 1, "n": 4, "effect": 0.5}

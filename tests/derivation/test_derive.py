@@ -9,8 +9,8 @@ import sympy as sp
 
 import dtlc
 from dtlc import A, C
+from dtlc.commands.verify.verifying import load_paper
 from dtlc.presentation.blocks import Matrix
-from dtlc.verification.verifying import load_paper
 from support import AWKWARD_TITLE, EXACT, POPTARTS, cli, needs
 
 

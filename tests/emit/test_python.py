@@ -7,7 +7,7 @@ from inspect import signature
 import pytest
 
 import dtlc
-from dtlc.emit.embedding import names_in
+from dtlc.compiler.emit.embedding import names_in
 from dtlc.runtime.rectangles import normal
 from refresh_generated import FOLDER, sources
 from support import AWKWARD_TITLE, EXACT, largest_gap, python

@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 import dtlc
-from dtlc.explorer import form
-from dtlc.settings.spec import gather
+from dtlc.frontends.explorer import form
+from dtlc.trial.spec import gather
 from exploring import chromium, explorer
 from support import AWKWARD_TITLE, POPTARTS, ROOT, cli, needs, python
 

@@ -6,7 +6,7 @@ from support import ROOT, python
 
 DROPPED_IN_A_FINALISER = """
 import signal, sys, time
-from dtlc.explorer.worker import Superseded, Worker
+from dtlc.frontends.explorer.worker import Superseded, Worker
 
 worker = Worker(sys.stdout)
 signal.signal(signal.SIGINT, worker.interrupted)
@@ -37,7 +37,7 @@ def test_a_rule_file_that_writes_to_descriptor_1_spoils_no_reply(tmp_path):
     (rule_file := tmp_path / "rule.py").write_text(f"import os\nos.write(1, b'noise')\n{source}")
     values = {"arms": "2", "effect": "0.5", "endpoint": "normal"}
     request = {"number": 1, "job": "design", "values": values, "details": {}}
-    command = [sys.executable, "-m", "dtlc.explorer.worker"]
+    command = [sys.executable, "-m", "dtlc.frontends.explorer.worker"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
         worker.stdin.write(json.dumps(request | {"rule_file": str(rule_file)}).encode() + b"\n")
         worker.stdin.flush()

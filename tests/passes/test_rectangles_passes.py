@@ -6,12 +6,17 @@ from hypothesis import strategies as st
 
 import dtlc
 from dtlc import A, B, C, all_of
-from dtlc.passes.rectangles import moments
-from dtlc.passes.rectangles.disjoint import assume, box_at, boxes, count_boxes
-from dtlc.passes.rectangles.expand import Variable, count_integrals, expand, merge_opposites
-from dtlc.passes.rectangles.graph import drop_implied, is_empty
-from dtlc.passes.rectangles.histories import histories
-from dtlc.passes.rectangles.terms import Terms
+from dtlc.compiler.passes.rectangles import moments
+from dtlc.compiler.passes.rectangles.disjoint import assume, box_at, boxes, count_boxes
+from dtlc.compiler.passes.rectangles.expand import (
+    Variable,
+    count_integrals,
+    expand,
+    merge_opposites,
+)
+from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
+from dtlc.compiler.passes.rectangles.histories import histories
+from dtlc.compiler.passes.rectangles.terms import Terms
 from random_events import LOWER, RULES, UPPER, Z, events, truth
 
 expansions = st.sampled_from(["paper", "compact", "first"])

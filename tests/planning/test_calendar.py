@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import CensoredData, logrank
 
 import dtlc
-from dtlc.planning import simulated
+from dtlc.commands.engines import simulated
 from dtlc.simulation.survival import Cohort, log_rank
 from support import NORMAL, ROSSINI, cli
 

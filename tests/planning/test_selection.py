@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.driver import plans_of
-from dtlc.runtime.cuts import couples
+from dtlc.compiler.driver import plans_of
+from dtlc.runtime.cuts import pairs
 from dtlc.runtime.cuts.cost import count_levels
 from support import NORMAL, ROSSINI, SELECTION, cli, largest_gap, python
 
@@ -122,10 +122,10 @@ def test_both_back_ends_agree_on_the_new_rules(trial):
     assert (cuts.method, largest_gap(cuts, boxes, keys) < 1e-4) == ("cuts", True)
 
 
-def test_merging_leaves_into_couples_keeps_the_answer(monkeypatch):
+def test_merging_leaves_into_pairs_keeps_the_answer(monkeypatch):
     trial = {"schedule": "4:3:2:1", "stop_when": "any", "n": 20, "effects": [0.5, 0.2, 0.2, 0]}
     merged = dtlc.evaluate(**trial)
-    monkeypatch.setattr(couples, "WORTHWHILE", math.inf)
+    monkeypatch.setattr(pairs, "WORTHWHILE", math.inf)
     assert 0 < largest_gap(merged, dtlc.evaluate(**trial)) < 1e-8
 
 

@@ -8,9 +8,9 @@ import pytest
 
 import dtlc
 from dtlc import A, B, C, intersection, union
-from dtlc.interpreting.checking import check_rule
-from dtlc.planning import simulated
-from dtlc.rules.catalogue import BUILT_IN
+from dtlc.commands.engines import simulated
+from dtlc.compiler.interpreting.checking import check_rule
+from dtlc.compiler.rules.catalogue import BUILT_IN
 from support import ROOT, DroppedArmToo, cli, largest_gap, python
 
 EXAMPLE = ROOT / "examples" / "all_above.py"

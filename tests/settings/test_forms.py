@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.settings.fields import FIELDS, TOPIC_OF
-from dtlc.settings.keywords import Settings
-from dtlc.settings.spec import gather
+from dtlc.trial.settings.fields import FIELDS, TOPIC_OF
+from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.spec import gather
 from support import ROOT, cli
 
 CLEAN = """title = "Étude"

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dtlc
-from dtlc.settings.fields import FIELDS
+from dtlc.trial.settings.fields import FIELDS
 from support import cli
 
 CASES = [

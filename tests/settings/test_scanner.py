@@ -7,8 +7,8 @@ import warnings
 import pytest
 
 import dtlc
-from dtlc.settings.scanning import statements
-from dtlc.settings.spec import gather
+from dtlc.trial.settings.scanning import statements
+from dtlc.trial.spec import gather
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ import pytest
 import sympy as sp
 
 import dtlc
-from dtlc.verification import general, verifying
-from dtlc.verification.matrices import check_matrices, compiled_terms
-from dtlc.verification.table_one import check_table_one
+from dtlc.commands.verify import general, verifying
+from dtlc.commands.verify.matrices import check_matrices, compiled_terms
+from dtlc.commands.verify.table_one import check_table_one
 from support import cli
 
 

@@ -111,7 +111,7 @@ class Children:
         return place % self.controls if self.is_paired else place
 
 
-def worth_keeping(sizes: Array, budget: float) -> Indices:
+def heaviest(sizes: Array, budget: float) -> Indices:
     """The places of all but the smallest sizes, which together stay within the budget."""
     ordered = np.sort(sizes)
     dropped = int(ordered.cumsum().searchsorted(budget, side="right"))

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.cuts.binding import Stage
-from dtlc.runtime.cuts.couples import WORTHWHILE
 from dtlc.runtime.cuts.lattice import MAX_POINTS
+from dtlc.runtime.cuts.pairs import WORTHWHILE
 from dtlc.runtime.cuts.plan import LEVEL, Plan, is_mixed
 from dtlc.runtime.cuts.resolution import EqualArms, choose_radius, choose_steps
 from dtlc.runtime.cuts.skeleton import typical_rank

@@ -77,7 +77,7 @@ def skeleton(
         if (rank := needed_rank(factors, accuracy)) is not None:
             # Each other node is a combination of the chosen ones, which take over its density.
             scaled = g.take(order, axis=0) / weights.take(order)[:, None]
-            handed = undo(factors, rank) @ (factors[:rank, rank:] @ scaled[rank:])
+            handed = inverse_triangle(factors, rank) @ (factors[:rank, rank:] @ scaled[rank:])
             return nodes[order[:rank]], weights[order[:rank], None] * (scaled[:rank] + handed)
         panels = range(panels.stop, math.ceil(1.4 * panels.stop))
     return nodes, g
@@ -98,7 +98,7 @@ def factorise(rows: Array, done: int = 0) -> Indices:
     if not done:
         order = factorise(rows[: (done := len(rows) // 2)])
         reorder(rows[done:], order)
-    rows[done:, :done] = rows[done:, :done] @ undo(rows, done)
+    rows[done:, :done] = rows[done:, :done] @ inverse_triangle(rows, done)
     rows[done:, done:] -= rows[done:, :done] @ rows[:done, done:]
     reorder(rows[:done, done:], later := factorise(rows[done:, done:]))
     order[done:] = order[done:][later]
@@ -110,7 +110,7 @@ def reorder(rows: Array, order: Indices) -> None:
     rows[:, moved] = rows[:, order[moved]]
 
 
-def undo(factors: Array, rank: int) -> Array:
+def inverse_triangle(factors: Array, rank: int) -> Array:
     """The inverse of the first pivots' unit triangle."""
     triangle = np.triu(factors[:rank, :rank], 1) + np.eye(rank)
     return np.asarray(

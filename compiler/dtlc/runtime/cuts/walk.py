@@ -7,9 +7,9 @@ import numpy as np
 
 from dtlc.runtime.cuts.axis import Array, Axis
 from dtlc.runtime.cuts.binding import Factors, Link, Stage, State
-from dtlc.runtime.cuts.children import Children, worth_keeping
-from dtlc.runtime.cuts.couples import can_couple, couples
+from dtlc.runtime.cuts.children import Children, heaviest
 from dtlc.runtime.cuts.masses import Masses
+from dtlc.runtime.cuts.pairs import can_pair, paired_leaves
 from dtlc.runtime.cuts.plan import ANYWHERE, Window
 from dtlc.runtime.cuts.skeleton import Nodes, compress, joined
 
@@ -122,9 +122,11 @@ class Walk:
         )
         for family in families.values():
             sizes, allowed = family.sizes(), budget / len(families)
-            nodes, places = np.divmod(worth_keeping(sizes.ravel(), allowed), sizes.shape[1])
-            if j + 2 == len(self.stages) and can_couple(family, len(nodes)):
-                yield from zip(couples(family, nodes, places, self.moves[j], allowed), repeat(0.0))
+            nodes, places = np.divmod(heaviest(sizes.ravel(), allowed), sizes.shape[1])
+            if j + 2 == len(self.stages) and can_pair(family, len(nodes)):
+                yield from zip(
+                    paired_leaves(family, nodes, places, self.moves[j], allowed), repeat(0.0)
+                )
                 continue
             for first in range(0, len(nodes), chunk):
                 node, place = nodes[first : first + chunk], places[first : first + chunk]

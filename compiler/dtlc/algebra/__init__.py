@@ -1,1 +1,0 @@
-"""Stage 1: the language in which a trial's rule is written."""

@@ -1,0 +1,186 @@
+"""dtlc analyse."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from dtlc.commands.analyse import departures, verdict
+from dtlc.commands.analyse.estimating import Estimator
+from dtlc.commands.analyse.history import History, replay
+from dtlc.commands.analyse.observing import Flags, read_records
+from dtlc.commands.analyse.result import Analysis
+from dtlc.commands.analyse.updating import Scheme
+from dtlc.commands.design.setups import set_up
+from dtlc.commands.engines.engine import boundary_engine, caution
+from dtlc.commands.engines.goals import control_of, design_job
+from dtlc.compiler.driver import load_pairwise
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath
+from dtlc.progress import announce
+from dtlc.runtime.searches.shapes import SPENDING, read_shape
+from dtlc.runtime.trial import Compiled, Trial, read_trial
+from dtlc.trial.calendars.course import Layout
+from dtlc.trial.datasets.account import account
+from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.datasets.groups import group_names
+from dtlc.trial.datasets.sheets import read_sheet
+from dtlc.trial.settings.fields import TOPICS
+from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.settings.trial_files import open_file
+from dtlc.trial.spec import Spec, gather, resolve
+from dtlc.trial.wording import listed
+
+OF_THE_DATA = {*TOPICS["The data"].split(), "rule_file", "seed", "title", "t_boundaries"}
+"""Settings that leave a saved design's sizes and boundaries as they are."""
+
+
+def analyse(file: FilePath | None, data: Any, /, **settings: Unpack[Settings]) -> Analysis:
+    """Apply the design in a trial file or a saved result to the data so far.
+
+    `data` is the path of a CSV, TSV or .xlsx file, or a data frame. With no file, give None.
+    """
+    opened = open_file(file)
+    spec = resolve(gather(opened, settings))
+    announce("Reading the data")
+    sheet = read_sheet(data, group_names(spec), DataFormat.of(spec.given))
+    plan = _plan(spec, opened.figures if settings.keys() <= OF_THE_DATA else {})
+    records = read_records(sheet, spec, plan)
+    announce("Analysing")
+    history = replay(spec, _scheme(spec, plan), records)
+    look, done, trial = history.looks[-1], len(history.looks), history.trial
+    observed, (alerts, bound) = history.observed, departures.departures(spec, history)
+    alerts = [*sheet.alerts, *alerts]
+    moved = list(departures.moved_boundaries(spec, history))
+    alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
+    harmful, harm = verdict.harm(spec, history)
+    estimator = Estimator(spec, history)
+    figures = estimator.figures()
+    is_fwer = spec.error_rate == "fwer"
+    lower = list(trial.lower[:done]) if spec.rule.futility and spec.rule.analyses > 1 else None
+    return Analysis(
+        analysis=done,
+        decision="continue" if look.onward.any() else "stop",
+        reasons=[
+            *harm,
+            *verdict.decision(spec, history),
+            *verdict.ties(spec, history),
+            *departures.pipelines(spec, history),
+            *(line for line, turns in moved if not turns),
+            *verdict.disagreements(spec, history, figures),
+        ],
+        upper=list(trial.upper[:done]),
+        upper_planned=list(plan.upper[:done]),
+        lower=lower,
+        upper_ahead=list(trial.upper[done:]),
+        z=[
+            [row[j].z if j < len(row) else None for j in range(done)]
+            for row in history.observed.contrasts
+        ],
+        kept=_numbers(look.onward),
+        harmful=_numbers(harmful) if spec.sided == 2 else None,
+        superior=_numbers(verdict.claims(spec, history, "superior")),
+        recommended=_numbers(verdict.claims(spec, history, "recommended")),
+        followed=all(one.was_followed for one in history.looks),
+        groups=group_names(spec),
+        missing=[int(count) for count in observed.missing],
+        pipeline=None if observed.pipeline is None else [int(n) for n in observed.pipeline],
+        fwer_bound=bound,
+        fwer_is_proved=history.scheme.rule.null_is_worst(trial) if is_fwer else None,
+        **_sizes(spec, plan, history),
+        **figures,
+        fingerprint=sheet.fingerprint,
+        rows=len(sheet.rows),
+        read=account(sheet, group_names(spec), records.shown, observed.pipeline_rows),
+        trials=getattr(history.scheme.rule.integrator, "trials", None) if is_fwer else None,
+        notes=[
+            *map(caution, alerts),
+            *observed.notes,
+            *sheet.notes,
+            *estimator.notes,
+            *_missing(spec, list(observed.missing)),
+        ],
+        _alerts=len(alerts),
+        _spec=spec,
+    )
+
+
+analyze = analyse
+
+
+def _numbers(flags: Flags) -> list[int]:
+    return [int(k) + 1 for k in np.flatnonzero(flags)]
+
+
+def _plan(spec: Spec, saved: Mapping[str, Any]) -> Trial:
+    """A saved design stands as it was saved, and is not sought again."""
+    nulls = (0.0,) * spec.arms
+    saved = saved.get("best", saved)
+    if not saved.keys() >= {"n_arms", "n_control", "upper"}:
+        return replace(set_up(replace(spec, effects=nulls)).trial, effects=nulls)
+    try:
+        sizes = saved["n_arms"], saved["n_control"]
+        plan = read_trial(
+            spec.arms,
+            spec.rule.analyses,
+            *sizes,
+            saved["upper"],
+            nulls,
+            spec.sd,
+            saved.get("lower"),
+        )
+    except DtlcError as error:
+        raise DtlcError(
+            f"The saved design does not fit its own settings: save it again. {error}"
+        ) from None
+    return plan
+
+
+def _scheme(spec: Spec, plan: Trial) -> Scheme:
+    """Boundaries that were given hold whatever error they had at the planned sizes."""
+    free, pairwise = replace(spec, upper=None, fixed=()), load_pairwise(spec.rule)
+
+    def engine(sized: Trial) -> Compiled:
+        return boundary_engine(free, design_job(free)._replace(trial=sized)).rule
+
+    spends = read_shape(spec.boundary)[0] in SPENDING and spec.upper is None and not spec.fixed
+    scheme = Scheme(pairwise, control_of(free, pairwise), plan, spends, engine)
+    if spec.upper is None:
+        return scheme
+    as_planned = scheme.fitted(plan)
+    level = as_planned.error(plan, as_planned.worst(plan))
+    if not 1e-9 < level < 0.5:
+        raise DtlcError(
+            f"upper has an error rate of {level:.2g}, which no analysis can keep: change it."
+        )
+    return replace(scheme, control=replace(scheme.control, alpha=level))
+
+
+def _sizes(spec: Spec, plan: Trial, history: History) -> dict[str, Any]:
+    """What each group has, and what it needs for the next analysis."""
+    counted, done = history.observed.counted, len(history.looks)
+    found: dict[str, Any] = {"n": None, "needed": None, "events_needed": None}
+    if counted is None:
+        return found
+    found["n"] = [int(np.nanmax(row)) for row in counted]
+    layout = Layout.of(plan, spec.rule.trials > 1)
+    is_open = layout.is_open(history.looks[-1].onward[None] * 1, 0)[0]
+    if is_open.any():
+        short = is_open * (layout.sizes[:, done] - found["n"])
+        if spec.endpoint.kind == "time-to-event":
+            found["events_needed"] = max(1, round(short.sum()))
+        else:
+            found["needed"] = [
+                max(int(flag), round(more)) for flag, more in zip(is_open, short, strict=True)
+            ]
+    return found
+
+
+def _missing(spec: Spec, missing: list[float]) -> list[str]:
+    counts = [
+        f"{count:,.0f} on {name}"
+        for name, count in zip(group_names(spec), missing, strict=True)
+        if count
+    ]
+    return [f"Missing outcomes were left out: {listed(counts)}."] if counts else []

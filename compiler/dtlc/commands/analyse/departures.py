@@ -1,0 +1,122 @@
+"""Where a trial left its plan, and what then still holds."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dtlc.commands.analyse.continuing import TRICKLE
+from dtlc.commands.analyse.history import History, Look
+from dtlc.commands.analyse.verdict import named
+from dtlc.commands.engines.bounding import proved_bound
+from dtlc.trial.calendars.course import Layout
+from dtlc.trial.datasets.groups import group_names
+from dtlc.trial.spec import Spec
+from dtlc.trial.wording import in_terms, listed, small_chance, z_value
+
+
+def departures(spec: Spec, history: History) -> tuple[list[str], float | None]:
+    """Where the rule was not followed and which guarantees are left, and the FWER's bound."""
+    looks, trial, schedule = history.looks, history.trial, spec.rule.schedule
+    lines = [_departure(spec, look, j) for j, look in enumerate(looks, 1) if not look.was_followed]
+    if not lines:
+        return [], None
+    is_within = schedule is None or all(
+        look.onward.sum() <= most for look, most in zip(looks, schedule[1:], strict=False)
+    )
+    obeys = not any(
+        (look.z[look.onward] <= low).any() for look, low in zip(looks, trial.lower, strict=False)
+    )
+    bound, trials = proved_bound(spec.approximate, trial, is_within, obeys)
+    scheme, is_fwer = history.scheme, spec.error_rate == "fwer"
+    scope = "whichever arms are kept" + " within the schedule" * bool(
+        is_within and schedule and trial.has_equal_arms and spec.arms > 1
+    )
+    noise = f" (simulated, with a standard error of {bound.error:.1e})" * bool(trials)
+    most = f"proved to be at most {small_chance(bound.total)}{noise}, {scope}"
+    level = f" of {small_chance(scheme.error(trial, None))}" if is_fwer else ""
+    held = f"The PWER{level} still holds (Theorem 1 of Greenstreet et al.)"
+    if not obeys and spec.binding and spec.rule.futile_arms_leave:
+        held = (
+            "Binding futility was overruled, so neither the PWER nor the FWER is guaranteed at "
+            f"its planned level. Each is {most}"
+        )
+    elif is_fwer and bound.total <= scheme.control.alpha + (0 if trials else bound.error):
+        held += f", and so does the FWER: it is {most}"
+    elif spec.arms > 1:
+        held += f", but the FWER is not guaranteed at {scheme.control.alpha:.3g}. It is {most}"
+    where = " in that trial" * (spec.rule.trials > 1)
+    lines.append(
+        f"This analysis goes on from what happened. {held}. The intervals still hold; no later "
+        f"estimate{where} is unbiased."
+    )
+    return lines, bound.total
+
+
+def _departure(spec: Spec, look: Look, j: int) -> str:
+    said = f"keep {named(spec, look.kept)}" if look.kept.any() else "stop"
+    did = "the data go on" if j > len(spec.given.get("went_on", ())) else "the committee went on"
+    did = f"{did} with {named(spec, look.onward)}" if look.onward.any() else "the committee stopped"
+    return f"The rule was not followed at analysis {j}: it said to {said}, and {did}."
+
+
+def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]:
+    """A line for each boundary that is not the planned one, and whether a decision turns on it."""
+    pairs = zip(history.looks, history.trial.upper, history.scheme.plan.upper, strict=False)
+    for j, (look, used, planned) in enumerate(pairs, start=1):
+        kept, superior, _ = look.as_planned
+        turns = bool((kept != look.kept).any() or (superior != look.superior).any())
+        shown = [z_value(used), z_value(planned)]
+        if shown[0] == shown[1]:
+            if not turns:
+                continue
+            shown = [f"{used:.7g}", f"{planned:.7g}"]
+        line = (
+            f"The boundary at analysis {j} is {shown[0]} at the sizes observed, and was planned "
+            f"as {shown[1]}."
+        )
+        other = f"go on with {named(spec, kept)}" if kept.any() else "stop"
+        other += f", and find {named(spec, superior)} {in_terms(spec, 'superior')}"
+        if turns:
+            line += f" The decision turns on it: at the planned boundary, the trial would {other}."
+        yield line + " The decision is the same under either." * (not turns), turns
+
+
+def shortfalls(history: History) -> Iterator[str]:
+    plan, trial, done = history.scheme.plan, history.trial, len(history.looks)
+    if trial.upper[-1] == math.inf > plan.upper[-1]:
+        yield "At these sizes the interim analyses spend all of alpha: the last can claim nothing."
+        return
+    arms = np.flatnonzero(history.looks[-1].present).tolist()
+    seen, planned = (np.array([one.information(k)[:done] for k in arms]) for one in (trial, plan))
+    shares = (seen / planned)[:, -1]
+    if shares.min() < 0.5 or shares.max() > 2:
+        share = shares.min() if shares.min() < 0.5 else shares.max()
+        yield (
+            f"Analysis {done} has {share:.0%} of its planned information: check that these are "
+            "the right data."
+        )
+    elif done > 1 and (share := (np.diff(seen) / np.diff(planned))[:, -1].max()) <= TRICKLE:
+        yield (
+            f"Stage {done} adds only {share:.0%} of its planned information. If analysis {done} "
+            "is not yet due, leave its data out."
+        )
+
+
+def pipelines(spec: Spec, history: History) -> Iterator[str]:
+    observed = history.observed
+    controls = Layout.of(history.scheme.plan, spec.rule.trials > 1).controls
+    remedy = "" if "went_on" in spec.given else " If the committee decided otherwise, set went_on."
+    if observed.pipeline is None:
+        if (later := observed.has_later[controls:]).any():
+            yield (
+                f"The estimates for {named(spec, later)} from after the last analysis of each "
+                f"were taken to come from its pipeline, and were not used.{remedy}"
+            )
+        return
+    counts = zip(group_names(spec), observed.pipeline, strict=True)
+    if shown := [f"{count:,.0f} on {name}" for name, count in counts if count]:
+        yield (
+            "Patients who entered a group after its last analysis were taken as its pipeline: "
+            f"{listed(shown)}. They are in no test or estimate.{remedy}"
+        )

@@ -1,0 +1,187 @@
+"""The estimates, intervals and conditional power of a trial so far, on the endpoint's own scale."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dtlc.commands.analyse.conditional import Outlook, conditional_power
+from dtlc.commands.analyse.contrasts import Contrast
+from dtlc.commands.analyse.history import History
+from dtlc.commands.analyse.pvalues import repeated_p
+from dtlc.commands.analyse.updating import AnyCrossing, with_sizes
+from dtlc.compiler.driver import load_pairwise
+from dtlc.errors import LimitError
+from dtlc.runtime.searches.familywise import WorstCase
+from dtlc.trial.datasets.cells import Array
+from dtlc.trial.spec import Spec
+from dtlc.trial.wording import listed
+
+SCENARIOS = ("target", "observed", "null")
+
+
+class Estimator:
+    def __init__(self, spec: Spec, history: History) -> None:
+        self.spec, self.scheme, self.history = spec, history.scheme, history
+        self.observed = history.observed
+        self.notes: list[str] = []
+        self.lasts = [row[-1] for row in self.observed.contrasts]
+        endpoint = spec.endpoint
+        self.on_rates = endpoint.kind == "binary" and (
+            self.observed.means is not None or endpoint.needs_patients
+        )
+        self.is_ratio = endpoint.kind != "normal" and not self.on_rates
+
+    @property
+    def measure(self) -> str:
+        if self.is_ratio:
+            return "hazard ratio" if self.spec.endpoint.kind == "time-to-event" else "odds ratio"
+        return f"difference in {'rates' if self.on_rates else 'means'}"
+
+    def natural(self, value: float) -> float:
+        if self.on_rates:
+            return min(1.0, max(-1.0, value))
+        return float(value) if not self.is_ratio else math.inf if value > 700 else math.exp(value)
+
+    def trials(self) -> Iterator[tuple[int, list[int]]]:
+        """Each control, with its arms."""
+        if self.spec.rule.trials == 1:
+            yield 0, list(range(self.spec.arms))
+        else:
+            yield from ((k, [k]) for k in range(self.spec.arms))
+
+    def figures(self) -> dict[str, Any]:
+        scheme, sizes, trial = self.scheme, self.observed.sizes, self.history.trial
+        pairwise, worst = load_pairwise(self.spec.rule), scheme.worst(trial)
+        crossing = AnyCrossing(self.spec.rule.arms, self.spec.rule.analyses, pairwise.integrator)
+        together = replace(pairwise, integrator=crossing, worst_at_global_null=True)
+        repeated = scheme.without_futility(pairwise, "pwer").update(sizes).upper
+        joint = repeated
+        if self.spec.arms > 1:
+            joint = scheme.without_futility(together, "fwer").update(sizes).upper
+        places = [len(row) - 1 for row in self.observed.contrasts]
+        pairs = list(zip(self.lasts, places, strict=True))
+        return {
+            "measure": self.measure,
+            "null_value": self.natural(self.lasts[0].null),
+            "estimate": [
+                None if math.isnan(c.estimate) else self.natural(c.estimate) for c in self.lasts
+            ],
+            "interval": [self.interval(contrast, repeated[j]) for contrast, j in pairs],
+            "simultaneous_interval": [self.interval(contrast, joint[j]) for contrast, j in pairs],
+            "repeated_p": [self.p_value(worst, j, contrast.z) for contrast, j in pairs],
+            "confidence": 1 - 2 * scheme.control.alpha,
+            **self.unbiased(),
+            **self.conditional_power(),
+        }
+
+    def p_value(self, worst: WorstCase | None, j: int, z: float) -> float | None:
+        """Two-sided, it is twice that of the side on which z lies."""
+        sided, trial = self.spec.sided, self.history.trial
+        z = abs(z) if sided == 2 else z
+        found = repeated_p(self.scheme, trial, worst, self.observed.sizes, j, z)
+        return None if found is None else sided * found
+
+    def interval(self, contrast: Contrast, boundary: float) -> list[float] | None:
+        if boundary == math.inf:
+            return None
+        return [self.natural(contrast.reaching(z)) for z in (boundary, -boundary)]
+
+    def group_sd(self, groups: list[int], sizes: Array, arms: list[int]) -> Array:
+        """The data's own, or the planned ones scaled to the standard errors seen."""
+        if self.observed.sd is not None:
+            return np.asarray(self.observed.sd[groups], dtype=float)
+        planned = np.array([self.spec.sd[0], *(self.spec.sd[k + 1] for k in arms)])
+        variances, ratios = planned[:, None] ** 2 / sizes, []
+        for row, k in zip(variances[1:], arms, strict=True):
+            j = min(len(self.observed.contrasts[k]), sizes.shape[1]) - 1
+            ratios.append(self.observed.contrasts[k][j].se / math.sqrt(row[j] + variances[0, j]))
+        usable = [ratio for ratio in ratios if 0 < ratio < math.inf]
+        return np.asarray(planned * (np.mean(usable) if usable else 1))
+
+    def unbiased(self) -> dict[str, Any]:
+        found: dict[int, tuple[float, float]] = {}
+        for control, arms in self.trials():
+            for last in sorted({len(self.observed.contrasts[k]) for k in arms} - {1}):
+                looks = self.history.looks[: last - 1]
+                if all((look.onward == look.kept)[arms].all() for look in looks):
+                    estimates = self._unbiased(control, arms, last)
+                    found |= {
+                        k: v
+                        for k, v in estimates.items()
+                        if len(self.observed.contrasts[k]) == last
+                    }
+        values: list[float | None] = [None] * self.spec.arms
+        for k, (benefit, _) in found.items():
+            values[k] = self.natural(self.lasts[k].null + self.lasts[k].direction * benefit)
+        return {
+            "unbiased": values,
+            "unbiased_error": max((error for _, error in found.values()), default=0.0),
+        }
+
+    def _unbiased(self, control: int, arms: list[int], last: int) -> dict[int, tuple[float, float]]:
+        # SymPy's and SciPy's heavier parts load only when there is a history to condition on.
+        from dtlc.commands.analyse.unbiased import history_boxes, model_of, unbiased
+
+        observed, direction = self.observed, self.spec.endpoint.direction
+        groups = [control, *(len(observed.sizes) - self.spec.arms + k for k in arms)]
+        seen = {(k, j): c for k in arms for j, c in enumerate(observed.contrasts[k][:last])}
+        if not all(0 < contrast.se < math.inf for contrast in seen.values()):
+            return self._no_unbiased(arms, last, "an estimate on which it rests is not finite")
+        sizes, means = observed.sizes[groups, :last], np.zeros((len(groups), last))
+        if observed.means is not None:
+            means += direction * observed.means[control, :last]
+        for (k, j), contrast in seen.items():
+            means[1 + arms.index(k), j] += direction * (contrast.estimate - contrast.null)
+        model = model_of(
+            sizes, self.group_sd(groups, sizes, arms), means, arms, observed.means is not None
+        )
+        try:
+            found = history_boxes(self.history, arms, last - 1)
+        except LimitError:
+            return self._no_unbiased(arms, last, "the trial's history has too many cases")
+        trial = self.history.trial
+        se = {cell: contrast.se for cell, contrast in seen.items()}
+        return unbiased(model, found, se, trial.upper, trial.lower) or self._no_unbiased(
+            arms, last, "the trial's history is too unlikely, given its totals"
+        )
+
+    def _no_unbiased(self, arms: list[int], last: int, cause: str) -> dict[int, Any]:
+        names = [self.spec.names[k] for k in arms if len(self.observed.contrasts[k]) == last]
+        self.notes.append(f"There is no unbiased estimate for {listed(names)}, as {cause}.")
+        return {}
+
+    def target(self) -> float | None:
+        endpoint = self.spec.endpoint
+        if endpoint.target is None or not self.on_rates:
+            return endpoint.target
+        return abs(endpoint.natural(endpoint.target) - endpoint.null_rate)
+
+    def conditional_power(self) -> dict[str, Any]:
+        looks, trial, plan = self.history.looks, self.history.trial, self.scheme.plan
+        found: list[dict[str, float] | None] = [None] * self.spec.arms
+        error, controls = 0.0, len(self.observed.sizes) - self.spec.arms
+        for control, everyone in self.trials():
+            if not (arms := [k for k in everyone if looks[-1].onward[k]]):
+                continue
+            groups = [control, *(controls + k for k in arms)]
+            sized = with_sizes(plan.with_arms(arms), self.observed.sizes[groups])
+            sizes, z = (
+                np.array([sized.n_control, *sized.n]),
+                np.array([look.z[arms] for look in looks]).T,
+            )
+            outlook = Outlook(
+                z, sizes, self.group_sd(groups, sizes, arms), trial.upper, trial.lower
+            )
+            target, seen = self.target(), z[:, -1] * outlook.se[:, len(looks) - 1]
+            effects = dict(zip(SCENARIOS, (0 * seen + (target or 0), seen, 0 * seen), strict=True))
+            effects = {name: e for name, e in effects.items() if name != "target" or target}
+            chances, own_error = conditional_power(
+                self.history.rule, outlook, list(effects.values()), self.spec.seed
+            )
+            error = max(error, own_error)
+            for k, column in zip(arms, chances.T.tolist(), strict=True):
+                found[k] = dict(zip(effects, column, strict=True))
+        return {"conditional_power": found, "conditional_power_error": error}

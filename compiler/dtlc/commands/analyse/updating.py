@@ -1,0 +1,200 @@
+"""Boundaries at the sizes observed. Each depends only on the sizes seen by its analysis."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dtlc.compiler.algebra.indexing import intersection
+from dtlc.compiler.algebra.nodes import B, all_of
+from dtlc.compiler.driver import load_events
+from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
+from dtlc.runtime.searches.boundaries import (
+    NEGLIGIBLE,
+    Control,
+    NoSolution,
+    find_boundaries,
+    probit,
+    pwer_tolerance,
+    solve_level,
+)
+from dtlc.runtime.searches.familywise import WorstCase, worst_case
+from dtlc.runtime.searches.shapes import SPENDING, read_shape
+from dtlc.runtime.trial import Compiled, Estimate, Integrator, Numbers, Trial
+from dtlc.trial.calendars.course import Layout
+from dtlc.trial.datasets.cells import Array
+
+TOLERANCE = 1e-7
+CRUMB = 1e-5
+"""With less than this share of alpha left, a boundary would be set by the searches' rounding."""
+
+
+def with_sizes(plan: Trial, seen: Array) -> Trial:
+    """`seen[group, analysis]` has the controls first, and NaN once a group has left.
+
+    The error is a sum over whichever arms might have gone on. So a group that left has the size
+    that it would have had: its planned stage, at the pace of those that stayed. Stages to come
+    take their planned sizes.
+    """
+    controls = len(seen) - len(plan.n)
+    planned = Layout.of(plan, controls > 1).sizes
+    sizes, steps = planned.copy(), np.diff(planned, prepend=0)
+    for j in range(sizes.shape[1]):
+        before = sizes[:, j - 1] if j else np.zeros(len(sizes))
+        if j >= seen.shape[1]:
+            sizes[:, j] = np.maximum(planned[:, j], 1.02 * before)
+            continue
+        for part in (slice(controls), slice(controls, None)):
+            stayed = ~np.isnan(added := (seen[:, j] - before)[part])
+            pace = added[stayed].sum() / steps[part, j][stayed].sum()
+            sizes[part, j] = before[part] + np.where(stayed, added, pace * steps[part, j])
+    # Arms of one size must come out as that, to the last bit.
+    sizes = sizes.round(9)
+    if np.array_equal(sizes, planned):
+        return plan
+    if controls > 1:
+        # Only each trial's information matters, so its arm can carry all the variance.
+        sd = np.array(plan.sd)[:, None]
+        arms = sd**2 / (sd**2 / sizes[controls:] + plan.sd_control**2 / sizes[:controls])
+        sizes = np.vstack([1e9 * arms.max(axis=0), arms])
+    control, *rows = map(tuple, sizes.tolist())
+    return replace(plan, n=tuple(rows), n_control=control)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """An error rate, and the planned boundaries that hold it. The plan's effects are zero."""
+
+    rule: Compiled
+    control: Control
+    plan: Trial
+    spends: bool
+    engine: Callable[[Trial], Compiled] | None = None
+    """What can integrate the whole rule for a trial, where `rule` has only one arm's events."""
+
+    def fitted(self, sized: Trial) -> "Scheme":
+        return self if self.engine is None else replace(self, rule=self.engine(sized))
+
+    def time(self, sized: Trial, arm: int, j: int) -> float:
+        """The plan has one clock for all arms, which each runs ahead of or behind."""
+        pace = sized.information(arm)[j] / self.plan.information(arm)[j]
+        return min(1.0, pace * self.plan.times[j])
+
+    def trial(self, sized: Trial, upper: Sequence[float]) -> Trial:
+        lower = tuple(map(min, self.plan.lower[:-1], upper))
+        return replace(sized, upper=tuple(upper), lower=(*lower, upper[-1]))
+
+    def so_far(self, seen: Array) -> Trial:
+        """With the interim boundaries, and none yet at the last analysis."""
+        sized, upper = with_sizes(self.plan, seen), list(self.plan.upper[:-1])
+        if self.spends and sized is not self.plan:
+            level = pairwise_error(self.rule, self.control.counted(self.plan), NEGLIGIBLE).total
+            upper = self.spend(seen, level)
+        return self.trial(sized, [*upper, math.inf])
+
+    def update(self, seen: Array) -> Trial:
+        """The last analysis takes what is left of alpha, if the sizes to come go as planned."""
+        if with_sizes(self.plan, seen) is self.plan:
+            return self.plan
+        trial = self.so_far(seen)
+        null = None if self.control.error_rate == "pwer" else WorstCase(0.0, self.plan.effects)
+        if self.error(trial, null) > (1 - CRUMB) * self.control.alpha:
+            return trial
+        futility = self.plan.lower[:-1] if self.rule.futility else "none"
+        control = replace(
+            self.control, boundary="pocock", futility=futility, fixed=(*trial.upper[:-1], None)
+        )
+        try:
+            return find_boundaries(self.rule, trial, control, TOLERANCE)[0]
+        except NoSolution:
+            return trial
+
+    def spend(self, seen: Array, level: float) -> list[float]:
+        """The interim boundaries: each the lowest that keeps every arm within what it may spend."""
+        shape, parameter = read_shape(self.control.boundary)
+        upper: list[float] = []
+        for j, planned in enumerate(self.plan.upper[:-1]):
+            sized, found = with_sizes(self.plan, seen[:, : j + 1]), []
+            for arm in range(len(sized.n)) if planned < math.inf else ():
+                allowed = SPENDING[shape](self.time(sized, arm, j), level, parameter)
+                found.append(self._spending(from_arm(self.rule, sized, arm), upper, allowed))
+            upper.append(max(found, default=math.inf))
+        return upper
+
+    def _spending(self, sized: Trial, upper: list[float], allowed: float) -> float:
+        def spent(u: float) -> float:
+            tops = [*upper, u, *[math.inf] * (self.rule.analyses - len(upper) - 1)]
+            trial = self.control.counted(self.trial(sized, tops))
+            return self.rule.integrator.chances(("pwer",), trial, NEGLIGIBLE / 100, False).total
+
+        left = allowed - spent(math.inf)
+        if left <= CRUMB * allowed:
+            return math.inf
+        if not upper or left < NEGLIGIBLE:
+            return -probit(left)
+        try:
+            return solve_level(spent, allowed, pwer_tolerance(self.rule, left), -probit(left))
+        except NoSolution:
+            return -probit(left)
+
+    def error(self, trial: Trial, worst: WorstCase | None) -> float:
+        counted = self.control.counted(trial)
+        if worst is None:
+            return pairwise_error(self.rule, counted, 1e-9, False).total
+        return max(
+            familywise_error(self.rule, one, TOLERANCE, False).total
+            for one in {counted, worst.of(trial)}
+        )
+
+    def worst(self, trial: Trial) -> WorstCase | None:
+        if self.control.error_rate == "pwer":
+            return None
+        return worst_case(
+            self.rule, trial, max(TOLERANCE, self.rule.integrator.finest), self.control.binding
+        )
+
+    def without_futility(self, rule: Compiled, error_rate: str) -> "Scheme":
+        """Boundaries of the same form that hold another error rate, whichever arms are dropped."""
+        control = replace(
+            self.control, error_rate=error_rate, futility="none", binding=True, fixed=()
+        )
+        other = Scheme(
+            replace(rule, futility=False), control, self.plan.ignoring_futility(), self.spends
+        )
+        if self.spends:
+            return replace(
+                other, plan=find_boundaries(other.rule, other.plan, control, TOLERANCE)[0]
+            )
+        form: Numbers = tuple(max(u, 0.1) for u in self.plan.upper)
+        last = [1.0, *(u for u in form if u < math.inf)][-1]
+
+        def at(c: float) -> Trial:
+            return other.trial(other.plan, [u * max(c, 1e-3) / last for u in form])
+
+        worst = None if error_rate == "pwer" else WorstCase(0.0, self.plan.effects)
+        c = solve_level(lambda c: other.error(at(c), worst), control.alpha, 1e-9, last)
+        return replace(other, plan=at(c))
+
+
+class AnyCrossing:
+    """In place of a rule's FWER, the chance that any arm ever crosses when none is dropped."""
+
+    def __init__(self, arms: int, analyses: int, one_arm: Integrator) -> None:
+        below = (
+            intersection(range(1, arms + 1), partial(B, analysis=j + 1)) for j in range(analyses)
+        )
+        self.never, self.one_arm = load_events({"never": all_of(below)}), one_arm
+        self.finest, self.finest_pairwise = 1e-8, one_arm.finest_pairwise
+
+    def has(self, event: str) -> bool:
+        return event.startswith(("pwer", "fwer"))
+
+    def chances(
+        self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
+    ) -> Estimate:
+        if events == ("pwer",):
+            return self.one_arm.chances(events, trial, tolerance, checked)
+        found = self.never.chances(("never",), trial, tolerance, checked)
+        return Estimate({"fwer": 1 - found.total}, found.error)

@@ -1,0 +1,139 @@
+"""A decision, and what became of the rule on the way to it, in plain words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from dtlc.commands.analyse.history import History
+from dtlc.commands.analyse.observing import Flags
+from dtlc.trial.spec import Spec
+from dtlc.trial.wording import in_terms, listed, z_value
+
+PLACES = {
+    -1: "is below those of the arms kept",
+    0: "ties with that of an arm kept",
+    1: "does not meet the rule",
+}
+"""Why an arm leaves, by where its z lies against the lowest that is kept."""
+
+
+def named(spec: Spec, flags: Flags) -> str:
+    return listed(
+        [name for name, flag in zip(spec.names, flags, strict=True) if flag] or ["no arm"]
+    )
+
+
+def one_by_one(spec: Spec) -> bool:
+    return spec.rule.superior_arms_leave or spec.rule.trials > 1
+
+
+def claims(spec: Spec, history: History, what: str) -> Flags:
+    """The arms that are `superior`, or `recommended`. A stop that was overruled claims nothing."""
+    found = np.zeros(spec.arms, dtype=bool)
+    for look in history.looks:
+        found |= getattr(look, what) & ~(look.onward if one_by_one(spec) else look.onward.any())
+    return found
+
+
+def harm(spec: Spec, history: History) -> tuple[Flags, list[str]]:
+    """Under a two-sided test, the arms below minus the boundary at their last analysis."""
+    flags, lines = np.zeros(spec.arms, dtype=bool), []
+    than = "the margin" if spec.endpoint.origin else "the control"
+    for k, row in enumerate(history.observed.contrasts if spec.sided == 2 else ()):
+        z, boundary = row[-1].z, history.trial.upper[len(row) - 1]
+        if z < -abs(boundary):
+            flags[k] = True
+            lines.append(
+                f"{spec.names[k]} is significantly worse than {than}: its z of {z_value(z)} at "
+                f"analysis {len(row)} is below {z_value(-abs(boundary))}."
+            )
+    return flags, lines
+
+
+def decision(spec: Spec, history: History) -> list[str]:
+    look, j, trial = history.looks[-1], len(history.looks), history.trial
+    superior, best = claims(spec, history, "superior"), claims(spec, history, "recommended")
+    word = in_terms(spec, "superior")
+    if look.onward.any():
+        lines = [f"Continue to stage {j + 1}, with {named(spec, look.onward)}."]
+    elif look.kept.any():
+        lines = ["Stop, as the committee decided."]
+    elif j == spec.rule.analyses:
+        lines = ["Stop: this is the last analysis."]
+    else:
+        reason = in_terms(spec, "for superiority") if look.superior.any() else "by the rule"
+        lines = [
+            "Stop "
+            f"{'for futility' if (look.z[look.present] <= trial.lower[j - 1]).all() else reason}."
+        ]
+    if superior.any() or not look.onward.any():
+        verb = "are" if superior.sum() > 1 else "is"
+        lines.append(f"{named(spec, superior) if superior.any() else 'No arm'} {verb} {word}.")
+    for i, earlier in enumerate(history.looks[:-1], start=1):
+        if (crossed := superior & earlier.superior & ~look.present).any():
+            lines.append(f"{named(spec, crossed)} crossed the boundary at analysis {i}, and left.")
+    if superior.sum() > 1 and best.sum() == 1:
+        lines.append(f"{named(spec, best)} is recommended, as it has the highest z.")
+    for k in (
+        np.flatnonzero(look.present & ~look.kept & ~look.onward & ~look.superior)
+        if j < spec.rule.analyses
+        else ()
+    ):
+        z, name = z_value(look.z[k]), spec.names[k]
+        if look.z[k] <= trial.lower[j - 1]:
+            lines.append(
+                f"{name} leaves: its z of {z} is not above the futility boundary of "
+                f"{z_value(trial.lower[j - 1])}."
+            )
+        elif look.kept.any():
+            place = PLACES[int(np.sign(look.z[k] - look.z[look.kept].min()))]
+            lines.append(f"{name} leaves: its z of {z} {place}.")
+    if (above := look.present & ~look.superior & (look.z > trial.upper[j - 1])).any():
+        lines.append(
+            f"The boundary is crossed by {named(spec, above)}, but the rule needs more than "
+            "that to stop."
+        )
+    return lines
+
+
+def ties(spec: Spec, history: History) -> Iterator[str]:
+    for j, look in enumerate(history.looks, start=1):
+        if look.tied.any():
+            how = f"a lot (seed {spec.seed})" if look.went_on is None else "which of them went on"
+            yield (
+                f"At analysis {j}, {named(spec, look.tied)} tie for rank. That was settled by "
+                f"{how}."
+            )
+
+
+def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> Iterator[str]:
+    """Why an interval and a decision point different ways."""
+    null, superior = figures["null_value"], claims(spec, history, "superior")
+    word, is_fwer = in_terms(spec, "superior"), spec.error_rate == "fwer"
+    helps = ["binding futility"] * (spec.binding and spec.rule.futile_arms_leave)
+    if is_fwer and spec.rule.schedule and len(history.trial.upper) > 1 and spec.arms > 1:
+        helps.append("the rule for dropping arms and stopping")
+    cause = "the interval's boundaries are solved afresh, and differ a little"
+    if helps:
+        cause = f"the boundary counts on {listed(helps)}, and the interval does not"
+    for k, name in enumerate(spec.names):
+        if figures["interval"][k] is None:
+            continue
+        alone, jointly = (
+            low > null if spec.endpoint.direction > 0 else high < null
+            for low, high in (figures[key][k] for key in ("interval", "simultaneous_interval"))
+        )
+        row = history.observed.contrasts[k]
+        if superior[k] and not alone:
+            yield f"{name} is {word}, yet its interval covers {null:g}: {cause}."
+        elif superior[k] and not jointly:
+            why = cause if is_fwer else "that allows for every arm, and the PWER for one at a time"
+            yield f"{name} is {word}, yet its simultaneous interval covers {null:g}: {why}."
+        elif alone and not superior[k]:
+            why = "the boundary allows for every arm, and the repeated interval for one"
+            if row[-1].z > history.trial.upper[len(row) - 1]:
+                why = "it crossed the boundary, but the trial did not end there"
+            elif not is_fwer:
+                why = cause
+            yield f"{name} is not found {word}, yet its interval excludes {null:g}: {why}."

@@ -1,0 +1,89 @@
+"""dtlc compare: the same question put to each of the paper's eight designs."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+from dtlc.commands.compare.result import LABELS, OWN, TABLE_ONE, Comparison, Row
+from dtlc.commands.design.designing import GIVEN_VALUES, design_settings, design_trial
+from dtlc.commands.design.result import Design
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath
+from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
+from dtlc.trial.settings.rule_choice import rule_class
+from dtlc.trial.spec import Spec, resolve
+
+
+def compare(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Comparison:
+    """The paper's Table 1 for this trial, with its own design if that is none of the eight."""
+    return compare_designs(design_settings(file, settings))
+
+
+def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Comparison:
+    """`known` is the trial's own design, if that has been found already."""
+    # Here `stages` may accompany a schedule: it sets the analyses of the other designs.
+    has_stages = "stages" in rule_class(given).parameters() or _is_lone(given)
+    own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
+    stages = given.get("stages", own.rule.analyses)
+    specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
+    same = [name for name, spec in specs.items() if replace(spec, given=own.given) == own]
+    if not same:
+        specs = {OWN: own} | specs
+    own_name = same[0] if same else OWN
+    designs = {own_name: known} if known else {}
+    for name, spec in specs.items():
+        with warnings.catch_warnings():
+            # The table shows what each approximation costs, and one warning is enough.
+            if name != own_name:
+                warnings.filterwarnings(
+                    "ignore", "On the patients' own outcomes|Recruitment is over|Under some"
+                )
+            designs[name] = designs.get(name) or _design(name, spec, name == own_name)
+    return Comparison({name: designs[name] for name in specs}, given, own_name)
+
+
+def _is_lone(given: Mapping[str, Any]) -> bool:
+    """One arm takes `stages` in place of a schedule."""
+    return given.keys() >= {"arms", "stages"} and "schedule" not in given and count_arms(given) == 1
+
+
+def _design(name: str, spec: Spec, is_own: bool) -> Design:
+    """Another design may need more events than the trial's own patients can give."""
+    try:
+        return design_trial(spec, f"Designing: {LABELS[name]}")
+    except DtlcError:
+        if is_own or spec.pace is None:
+            raise
+        return design_trial(replace(spec, pace=None), f"Designing: {LABELS[name]}")
+
+
+def _row(row: Row, own: Spec, stages: int) -> Spec:
+    """The trial's settings, as far as they make sense for this design."""
+    has_schedule = "schedule" in own.rule.settings and own.rule.schedule and not _is_lone(own.given)
+    layout = {
+        "schedule": own.rule.schedule if has_schedule else tuple(range(own.arms, 0, -1)),
+        "stages": stages if row.futility else 1,
+    }
+    parameters = rule_class({"rule": row.rule}).parameters()
+    left_out = (*GIVEN_VALUES, *BY_RULE, "upper", "timing", "control_ratio", "accrual")
+    settings = {key: value for key, value in own.given.items() if key not in left_out}
+    settings |= {"rule": row.rule, "arms": own.given.get("arms", own.arms)}
+    settings |= {key: value for key, value in layout.items() if key in parameters}
+    settings |= {"futility": row.futility} if row.futility else {}
+    rule, _ = with_layout(settings)
+    same_looks = rule.analyses == own.rule.analyses
+    carried = {"boundary": own.boundary, "control_ratio": own.control_ratio[-1:]}
+    rates = own.given.get("accrual", ())
+    carried["accrual"] = rates if same_looks else rates[-1:]
+    if same_looks:
+        carried |= {
+            "timing": own.timing,
+            "control_ratio": own.control_ratio,
+            "stop_at": own.stop_at,
+        }
+    for key, value in carried.items():
+        if key in own.given and (key in rule.settings or key not in BY_RULE):
+            settings[key] = value
+    return resolve(settings)

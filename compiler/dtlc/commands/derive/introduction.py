@@ -1,0 +1,100 @@
+"""What a reader needs before the first event."""
+
+from collections.abc import Iterator
+
+from dtlc.commands.derive.notation import expression, join
+from dtlc.commands.derive.subject import Subject
+from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Span, Table, prose
+from dtlc.trial import wording
+
+K, J = Math("k", "k"), Math("j", "j")
+PRIMITIVES = [
+    Math("A(k,j): Zk,j > uj", r"A_{k,j}:\ Z_{k,j} > u_j"),
+    Math("B(k,j): Zk,j ≤ uj", r"B_{k,j}:\ Z_{k,j} \le u_j"),
+    Math("C(k,m,j): Zk,j - Zm,j > 0", r"C_{k,m,j}:\ Z_{k,j} - Z_{m,j} > 0"),
+]
+
+
+def introduction(subjects: list[Subject]) -> Iterator[Block]:
+    spec, model = subjects[0].spec, subjects[0].terms.model
+    yield Heading(1, "The trial")
+    words = wording.in_terms(spec, spec.rule.words) * (spec.rule.analyses > 1)
+    yield Paragraph(f"{wording.describe_rule(spec)} {words}".strip())
+    if not spec.binding:
+        yield Paragraph("Futility is not binding, so the PWER is taken with its boundary at −∞.")
+    if spec.endpoint.origin:
+        yield Paragraph(
+            f"Effects are measured from the margin.{wording.describe_margin(spec.endpoint)}"
+        )
+    if spec.endpoint.needs_patients:
+        yield Paragraph(
+            "The integrals are those of normal theory. They are given no values, as a margin "
+            "between rates is tested on the counts."
+        )
+    elif spec.patients:
+        yield Paragraph(
+            "The integrals are those of normal theory, though the sizes are for the patients' "
+            "outcomes."
+        )
+    yield Paragraph(
+        prose(
+            "At analysis {}, arm {} has the statistic {}: its mean outcome less the control's, "
+            "over the standard error of that difference. Every event is built from three "
+            "primitives: an arm is above the boundary, it is not, or it beats another arm.",
+            J, K, Math("Zk,j", "Z_{k,j}"),
+        )
+    )  # fmt: skip
+    yield Formula([(0, primitive) for primitive in PRIMITIVES])
+    if spec.rule.futility:
+        letters = Math("Aˡ", r"A^{\ell}"), Math("Bˡ", r"B^{\ell}"), Math("lj", "l_j")
+        yield Paragraph(prose("{} and {} say the same of the futility boundary {}.", *letters))
+    names = [
+        "Control",
+        *(f"{k}: {name}" if name != f"Arm {k}" else name for k, name in enumerate(spec.names, 1)),
+    ]
+    header = ["Group", "sd", *(f"Size at {j + 1}" for j in range(spec.rule.analyses))]
+    rows: list[list[Span]] = [
+        [name, *map(expression, (sd, *sizes))]
+        for name, sd, sizes in zip(names, model.sd, model.sizes, strict=True)
+    ]
+    yield Table("Cumulative sizes, while a group is in the trial", header, rows)
+    yield from _numbers(subjects)
+    yield Paragraph(
+        "The last step of each event writes it as cuts. When the arms have one size and one "
+        "variance, the control cancels from every comparison between them, and only moves the "
+        "boundary. Put the arms on one axis, with the efficacy boundary at s and any futility "
+        "boundary at l. Given the control and one level h, such as the value of the highest arm "
+        "dropped, the arms are independent. So each analysis adds one variable of integration, "
+        "and no drop order has to be listed."
+    )
+
+
+def _numbers(subjects: list[Subject]) -> Iterator[Block]:
+    trials = {subject.name: subject.trial for subject in subjects if subject.trial is not None}
+    if not trials:
+        return
+    spec, trial = subjects[0].spec, list(trials.values())[-1]
+    values = [
+        join(f"n = {trial.n[0][0]:.0f}"),
+        join(Math("σ", r"\sigma"), f" = {trial.sd_control:.5g}"),
+    ]
+    values += [
+        Math(f"u{j} = {z:.4f}", f"u_{{{j}}} = {z:.4f}".replace("inf", r"\infty"))
+        for j, z in enumerate(trial.upper, 1)
+    ]
+    if spec.rule.futility:
+        values += [
+            Math(f"l{j} = {z:.4f}", f"l_{{{j}}} = {z:.4f}".replace("inf", r"\infty"))
+            for j, z in enumerate(trial.lower[:-1], 1)
+        ]
+    if spec.endpoint.target is not None:
+        values.append(join(Math("θ'", r"\theta'"), f" = {spec.endpoint.target:.4g}"))
+        values.append(join(Math("θ0", r"\theta_0"), f" = {spec.endpoint.uninteresting:.4g}"))
+    for name in [name for name in trials if not name.startswith(("phi", "nu", "pwer"))][:1]:
+        values.append(
+            join(
+                Math("δ", r"\delta"), f" = ({', '.join(f'{e:.4g}' for e in trials[name].effects)})"
+            )
+        )
+    yield Paragraph(prose(f"Values are given for {', '.join(['{}'] * len(values))}.", *values))
+    yield from (Paragraph(note, aside=True) for note in wording.approximation(spec.endpoint))

@@ -1,0 +1,154 @@
+"""Gather what the compiler makes of one event: its terms, their values, and its plan."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from dtlc.compiler.algebra.nodes import Event
+from dtlc.compiler.driver import Probability, compile_event, default_tolerance
+from dtlc.compiler.passes.cuts.lower import lower
+from dtlc.compiler.passes.cuts.orderings import CannotLower
+from dtlc.compiler.passes.rectangles import moments
+from dtlc.compiler.passes.rectangles.moments import Integral, Model
+from dtlc.compiler.passes.rectangles.terms import Terms
+from dtlc.runtime.cuts.plan import Plan
+from dtlc.runtime.rectangles.integrator import POINT_BUDGET
+from dtlc.runtime.rectangles.normal import STANDARD_ERRORS, BoxIntegral, refine
+from dtlc.runtime.trial import Trial
+from dtlc.trial.spec import Spec
+
+MAX_READABLE = 60
+"""Past this many terms, an event is summarised."""
+MAX_CHECKED_ANALYSES = 8
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`trial` holds any numbers given, with the effects under which this event is taken."""
+
+    name: str
+    event: Event
+    terms: Terms
+    only: int | None
+    spec: Spec
+    trial: Trial | None
+
+    @property
+    def is_summarised(self) -> bool:
+        return self.only is None and self.terms.count > MAX_READABLE
+
+    @cached_property
+    def shown(self) -> dict[int, Integral]:
+        numbers = (
+            [self.only or 1] if self.only or self.is_summarised else range(1, self.terms.count + 1)
+        )
+        return {number: self.terms.integral(number) for number in numbers}
+
+    @cached_property
+    def values(self) -> dict[int, Probability]:
+        """Each shown term's value, with its weight."""
+        if (trial := self.trial) is None:
+            return {}
+        sd, effects = (trial.sd_control, *trial.sd), (0.0, *trial.effects)
+        sizes = tuple(tuple(map(sp.Float, row)) for row in (trial.n_control, *trial.n))
+        model = Model(sizes, tuple(map(sp.Float, sd)), tuple(map(sp.Float, effects)))
+        known = {
+            f"{x}_{j + 1}": z
+            for x, row in (("u", trial.upper), ("l", trial.lower))
+            for j, z in enumerate(row)
+        }
+        boxes = []
+        for number in self.shown:
+            term = self.terms.integral(number, model)
+            mean, size = np.array(term.mean, dtype=float), len(term.mean)
+            low, high = (
+                np.array([known[x.name] if x.is_Symbol else float(x) for x in side])
+                for side in (term.lower, term.upper)
+            )
+            covariance = np.array(term.covariance, dtype=float).reshape(size, size)
+            possible = bool((low < high).all())
+            low, high = (low, high) if possible else (np.full(size, -np.inf), np.full(size, np.inf))
+            boxes.append(
+                (
+                    float(term.weight * possible),
+                    BoxIntegral(covariance, low - mean, high - mean, number),
+                )
+            )
+        refine(
+            boxes,
+            self.spec.given.get("tolerance", default_tolerance("rectangles", 1)),
+            POINT_BUDGET // 4,
+        )
+        return {
+            number: Probability(
+                weight * box.value + 0.0, abs(weight) * STANDARD_ERRORS * math.sqrt(box.variance)
+            )
+            for number, (weight, box) in zip(self.shown, boxes, strict=True)
+        }
+
+    @property
+    def total(self) -> Probability | None:
+        if not self.values or len(self.values) < self.terms.count:
+            return None
+        return Probability(
+            sum(v.value for v in self.values.values()),
+            math.hypot(*(v.error for v in self.values.values())),
+        )
+
+    @cached_property
+    def plan(self) -> Plan | str:
+        """The staged plan, or the reason that there is none."""
+        try:
+            return lower({self.name: self.event})
+        except CannotLower as reason:
+            return str(reason)
+
+    @cached_property
+    def by_cuts(self) -> Probability | None:
+        trial = self.trial
+        if trial is None or isinstance(self.plan, str) or len(trial.upper) > MAX_CHECKED_ANALYSES:
+            return None
+        if len(set(map(trial.traits, range(len(trial.n))))) > (6 if trial.has_equal_arms else 4):
+            return None
+        sd = (trial.sd_control, *trial.sd)
+        return compile_event(self.event).probability(
+            trial.n, trial.n_control, trial.upper, trial.effects, sd, lower=trial.lower
+        )
+
+
+def symbolic_model(spec: Spec, trial: Trial | None, effects: tuple[Any, ...], sizes: str) -> Model:
+    analyses = spec.rule.analyses
+    if sizes != "trial":
+        return (moments.symbolic_arms if sizes == "arms" else moments.symbolic_stages)(
+            effects, analyses
+        )
+    if trial is not None:
+        rows = [
+            [sp.Rational(round(n), round(trial.n[0][0])) for n in row]
+            for row in (trial.n_control, *trial.n)
+        ]
+    else:
+        times = spec.n if spec.n is not None and len(spec.n) > 1 else spec.timing
+        base = [_rational(time / times[0]) for time in times]
+        control = [n * _rational(ratio) for n, ratio in zip(base, spec.control_ratio, strict=True)]
+        rows = [control, *([n * _rational(ratio) for n in base] for ratio in spec.arm_ratio)]
+        if spec.n_arms is not None:
+            rows[1:] = [
+                [sp.Rational(n, spec.n_arms[0][0]) for n in row]
+                if len(row) > 1
+                else [n * sp.Rational(row[0], spec.n_arms[0][0]) for n in base]
+                for row in spec.n_arms
+            ]
+    groups = len(effects) + 1
+    return moments.proportional(
+        effects, rows[:groups], [_rational(sd / spec.sd[0]) for sd in spec.sd[:groups]]
+    )
+
+
+def _rational(value: float) -> sp.Expr:
+    return sp.Rational(Fraction(value).limit_denominator(10**6))

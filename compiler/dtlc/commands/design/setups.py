@@ -1,0 +1,90 @@
+"""A trial with all its numbers: those given, and a design's or a search's for the rest."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from dtlc.commands.design.designing import design_trial
+from dtlc.commands.design.result import Design
+from dtlc.commands.engines.engine import boundary_engine
+from dtlc.commands.engines.goals import control_of, design_job, sketch
+from dtlc.errors import DtlcError
+from dtlc.runtime.searches.boundaries import find_boundaries
+from dtlc.runtime.searches.designing import (
+    Allocation,
+    check_futility,
+    least_favourable,
+    whole,
+    with_futility,
+)
+from dtlc.runtime.trial import Trial, read_trial
+from dtlc.trial.spec import Spec, warn_unused
+
+
+class Setup(NamedTuple):
+    """A trial with all its numbers, and the sizes from which its arms' sizes were scaled."""
+
+    trial: Trial
+    n: list[int]
+    notes: list[str]
+
+
+def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Setup:
+    trial = design._trial(effects)
+    simulated_size = design.method == "simulation"
+    return Setup(
+        trial, design.n, ["The sample size is a simulation estimate."] if simulated_size else []
+    )
+
+
+def set_up(spec: Spec) -> Setup:
+    if (
+        spec.n
+        and spec.effects is None
+        and spec.endpoint.target is None
+        and "auto" in spec.given.get("upper", ())
+    ):
+        spec = replace(spec, effects=(0.0,) * spec.arms)
+    if spec.n is None:
+        if spec.n_control is not None:
+            raise DtlcError("n_control is given without n: give n too, or use control_ratio.")
+        if spec.endpoint.target is None and spec.effects is not None:
+            raise DtlcError(
+                "No sample size is given: set n, or a target such as effect to design for."
+            )
+        return from_design(design_trial(spec, is_checked=False), spec.effects)
+    effects = spec.effects or least_favourable(
+        spec.arms, 0, spec.endpoint.effect, spec.endpoint.uninteresting
+    )
+    allocation = Allocation(spec.timing, spec.control_ratio, spec.arm_ratio)
+    n = list(spec.n) if len(spec.n) > 1 else allocation.sizes(spec.n[0])
+    if len(spec.n) > 1:
+        warn_unused(spec.given, ("timing",), "n gives every size")
+    control = allocation.control(n)
+    if spec.n_control is not None:
+        warn_unused(spec.given, ("control_ratio",), "n_control gives the control's sizes")
+        first = spec.n_control[0]
+        control = (
+            list(spec.n_control)
+            if len(spec.n_control) > 1
+            else whole([first * size / n[0] for size in n])
+        )
+    arms = allocation.arms(n)
+    if spec.n_arms is not None:
+        warn_unused(spec.given, ("arm_ratio",), "n gives each arm's sizes")
+        arms = [list(row) if len(row) > 1 else allocation.sizes(row[0]) for row in spec.n_arms]
+    upper = spec.upper or (math.inf,) * len(n)
+    null = read_trial(spec.arms, len(n), arms, control, upper, [0] * spec.arms, spec.sd, None)
+    return Setup(replace(_with_boundaries(spec, null), effects=effects), n, [])
+
+
+def _with_boundaries(spec: Spec, null: Trial) -> Trial:
+    """Those given, or those that hold the error rate at these sizes."""
+    if spec.upper is not None:
+        return with_futility(null, spec.futility)
+    job = design_job(spec)._replace(trial=replace(null, effects=sketch(spec).effects))
+    engine = boundary_engine(spec, job)
+    engine.start("Finding the boundaries")
+    trial, _ = find_boundaries(engine.rule, null, control_of(spec, engine.rule), engine.tolerance)
+    check_futility(trial)
+    return trial

@@ -1,0 +1,1 @@
+"""What answers for a trial: its generated module, or the simulator."""

@@ -1,0 +1,28 @@
+"""The proved bound on a trial's family-wise error."""
+
+from dataclasses import replace
+
+from dtlc.commands.engines.engine import engine_for
+from dtlc.commands.engines.reach import Job
+from dtlc.compiler.rules.reference import reference_trial
+from dtlc.runtime.operating import familywise_error
+from dtlc.runtime.trial import Estimate, Trial
+from dtlc.trial.spec import Spec
+
+PASSES = 8
+"""The bound is a small part of a command, and so may take only a part of its patience."""
+
+
+def proved_bound(
+    spec: Spec, trial: Trial, keeps_schedule: bool = True, obeys_futility: bool = True
+) -> tuple[Estimate, int | None]:
+    """It holds whichever arms are kept. With it, the number of trials if it was simulated."""
+    reference = reference_trial(spec.rule, keeps_schedule and trial.has_equal_arms)
+    null = replace(trial, effects=(0.0,) * spec.arms)
+    if not (obeys_futility and spec.binding and spec.rule.futile_arms_leave):
+        null = null.ignoring_futility()
+    given = {key: value for key, value in spec.given.items() if key != "method"}
+    # With given boundaries, a simulation need not have the trials that solving for them would.
+    played = replace(spec, rule=reference, given=given, upper=trial.upper)
+    engine = engine_for(played, Job(PASSES, null), quietly=True)
+    return familywise_error(engine.rule, null, engine.tolerance), engine.trials

@@ -1,0 +1,82 @@
+"""Design a trial whose power comes from simulated patients, and so is noisy."""
+
+import math
+from functools import cache
+
+from dtlc.errors import DtlcError
+from dtlc.runtime.operating import familywise_error
+from dtlc.runtime.searches.boundaries import probit
+from dtlc.runtime.searches.designing import Designer, Goal
+from dtlc.runtime.searches.familywise import WorstCase
+from dtlc.runtime.searches.sample_size import MAX_FIRST_SIZE
+from dtlc.runtime.trial import Compiled, Estimate, Trial
+from dtlc.trial.endpoints.endpoint import Endpoint
+
+ROUGH = 0.01
+"""A tolerance at which the simulator plays a tenth of its trials."""
+MOST_STEPS = 40
+
+
+class SampledDesigner(Designer):
+    """Bisection would chase the noise. This follows the trend: probit power rises with √n."""
+
+    size_error = 0.0
+    """The standard error of the first-stage size, once that has been found."""
+
+    def __init__(
+        self, rule: Compiled, goal: Goal, tolerance: float, sampled: Compiled, endpoint: Endpoint
+    ) -> None:
+        super().__init__(rule, goal, tolerance)
+        self.outcomes, self.least = sampled, 1
+        if endpoint.kind == "normal":
+            ratios = (*goal.allocation.arm_ratio, goal.allocation.control_ratio[0])
+            self.least = math.floor(1 / min(ratios)) + 1
+
+    def size(self) -> tuple[int, bool]:
+        target = self.goal.power
+        drift = probit(target) - probit(self.goal.control.alpha)
+
+        @cache
+        def power(n: int, is_fine: bool) -> Estimate:
+            return self.power(self.null_trial(n)[0], self.tolerance if is_fine else ROUGH, is_fine)[
+                0
+            ]
+
+        def towards(n: int, is_fine: bool) -> float:
+            reached = drift + probit(min(power(n, is_fine).total, 1 - 1e-7)) - probit(target)
+            return n * min(4.0, drift / max(reached, 1e-3)) ** 2
+
+        def whole(n: float) -> int:
+            if n > MAX_FIRST_SIZE:
+                raise DtlcError(
+                    f"No sample size up to {MAX_FIRST_SIZE:,} per arm reaches a power of "
+                    f"{target:g}. Lower power, or raise the target effect."
+                )
+            return max(self.least, math.ceil(n))
+
+        n = whole(self.first_guess())
+        for _ in range(MOST_STEPS):
+            n, before = whole(towards(n, False)), n
+            if abs(n - before) <= 1 + 0.03 * n:
+                break
+        n = whole(towards(n, True))
+        while power(n, True).total < target:
+            n = whole(max(n + 1, towards(n, True)))
+        found = power(n, True)
+        density = math.exp(-0.5 * probit(target) ** 2) / math.sqrt(math.tau)
+        self.size_error = 2 * n * found.error / (density * drift)
+        # Smaller sizes are tried in steps that the noise can tell apart.
+        step = max(1, math.floor(2 * self.size_error))
+        while n - step >= self.least and power(n - step, True).total >= target:
+            n -= step
+        return n, False
+
+    def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
+        """The largest of many noisy values is too large, so only the likely ones are played."""
+        cases = [WorstCase(0.0, null.effects, ignores_futility=not self.goal.control.binding)]
+        cases += [] if found is None else [found]
+        cases = [
+            case._replace(fwer=familywise_error(self.outcomes, case.of(null), self.tolerance).total)
+            for case in cases
+        ]
+        return max(cases, key=lambda case: case.fwer)

@@ -1,0 +1,172 @@
+"""Run the simulator on a trial, and let it stand in where integration is out of reach."""
+
+import math
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from dtlc.commands.engines.drawing import groups_and_draw
+from dtlc.compiler.algebra.interpreter import holds
+from dtlc.compiler.interpreting.deciding import decide_analysis
+from dtlc.compiler.rules.rule import Rule
+from dtlc.progress import announce
+from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
+from dtlc.simulation import outcomes
+from dtlc.simulation.outcomes import Flags
+from dtlc.simulation.playing import Decide, Tally, batch_size, play
+from dtlc.simulation.protocols import RULES, Protocol
+from dtlc.trial.spec import Spec
+
+STAND_IN_TRIALS = 200_000
+
+
+class Interpreted:
+    """Decides by the rule's own tree, which may look back at earlier analyses."""
+
+    def __init__(self, rule: Rule, trial: Trial) -> None:
+        self.rule, self.trial = rule, trial
+        self.seen: list[outcomes.Array] = []
+
+    def __call__(
+        self, j: int, drawn: outcomes.Statistics, present: Flags
+    ) -> tuple[Flags, Flags, Flags]:
+        self.seen[j:] = [drawn.z]
+        # Separate trials become rows of their own.
+        shape, trial = (-1, self.rule.arms), self.trial
+        z = np.stack([seen.T.reshape(shape) for seen in self.seen], axis=2)
+        lots = None if drawn.lots is None else drawn.lots.T.reshape(shape)
+        found = decide_analysis(
+            self.rule, j + 1, z, present.T.reshape(shape), trial.upper, trial.lower, lots
+        )
+        kept, superior, recommended = (flags.reshape(present.T.shape).T for flags in found)
+        return kept, superior, recommended
+
+
+def decider(rule: Rule, trial: Trial) -> Decide:
+    if rule.is_built_in and rule.name in RULES:
+        stop_when = rule.options.get("stop_when")
+        return Protocol(rule.name, rule.schedule, stop_when, trial.upper, trial.lower)
+    return Interpreted(rule, trial)
+
+
+def trials_of(spec: Spec, usual: int = STAND_IN_TRIALS) -> int:
+    """A trial of survival times costs far more than one of sums."""
+    is_costly = spec.patients and spec.endpoint.kind == "time-to-event"
+    return int(spec.given.get("trials", usual // 10 if is_costly else usual))
+
+
+def run(spec: Spec, trial: Trial, trials: int, is_search: bool = False) -> Tally:
+    rule, (groups, draw) = spec.rule, groups_and_draw(spec, trial)
+    null = [effect <= 0 for effect in trial.effects]
+    arguments = (decider(rule, trial), null, groups, draw, trials, spec.seed)
+    if is_search:
+        # A search takes an unknown number of runs, so one run's progress would mislead.
+        return play(*arguments)
+    return play(*arguments, partial(announce, "Simulating"))
+
+
+def one_trial(
+    spec: Spec, trial: Trial, seed: int
+) -> list[tuple[list[float | None], Flags, Flags, Flags]]:
+    """At each analysis of one trial: z, and the arms that go on, are superior, and are
+    recommended."""
+    (groups, draw), decide = groups_and_draw(spec, trial), Interpreted(spec.rule, trial)
+    present, steps = np.ones((len(trial.n), 1), dtype=bool), []
+    for j, drawn in enumerate(draw(groups, present, np.random.default_rng(seed))):
+        z = [
+            float(value) if is_in else None
+            for value, is_in in zip(drawn.z[:, 0], present[:, 0], strict=True)
+        ]
+        present[:], superior, recommended = decide(j, drawn, present)
+        steps.append((z, present[:, 0].copy(), superior[:, 0], recommended[:, 0]))
+        if not present.any():
+            break
+    return steps
+
+
+def crossing(spec: Spec, trial: Trial, trials: int) -> Estimate:
+    """The PWER of arm 1. Every arm stays, as the event asks nothing of the others."""
+    (groups, draw), random = (
+        groups_and_draw(spec, trial.with_arms([0])),
+        np.random.default_rng(spec.seed),
+    )
+    event, crossed, batch = spec.rule.pwer(), 0, batch_size(groups)
+    for done in range(0, trials, batch):
+        present = np.ones((1, min(batch, trials - done)), dtype=bool)
+        z = np.stack([drawn.z.T for drawn in draw(groups, present, random)], axis=2)
+        crossed += int(holds(event, z, trial.upper, trial.lower).sum())
+    return Estimate({"pwer": crossed / trials}, float(standard_error(crossed / trials, trials)))
+
+
+def standard_error(chance: Any, trials: int) -> Any:
+    """It is not allowed to vanish where an event was never seen."""
+    return np.sqrt(np.maximum(chance * (1 - chance), 1 / trials) / trials)
+
+
+def figures(tally: Tally, some_arm_works: bool, ignoring_futility: Tally | None) -> dict[str, Any]:
+    """The fields of an Evaluation."""
+    trials = tally.trials
+    counts: dict[str, Any] = {
+        name: getattr(tally, name) for name in ("stop", "recommend", "reject")
+    }
+    counts["fwer"] = tally.false_claims
+    if some_arm_works:
+        counts |= {"any_found": tally.any_found, "all_found": tally.all_found}
+    if ignoring_futility is not None:
+        counts["fwer_futility_ignored"] = ignoring_futility.false_claims
+    chances = {name: np.asarray(count) / trials for name, count in counts.items()}
+    errors = {name: standard_error(chance, trials) for name, chance in chances.items()}
+    totals = [standard_error(chances[name].sum(axis=1), trials) for name in ("recommend", "reject")]
+    expected_n = tally.size / trials
+    size_error = math.sqrt(max(0.0, tally.size_squared / trials - expected_n**2) / trials)
+    return {
+        **{name: chance.tolist() for name, chance in chances.items()},
+        "expected_n": expected_n,
+        "error": max(float(error.max()) for error in (*errors.values(), *totals)),
+        "expected_n_error": size_error,
+        "standard_errors": {
+            **{name: e.tolist() for name, e in errors.items()},
+            "expected_n": size_error,
+        },
+    }
+
+
+class Simulated:
+    """An integrator whose errors are standard errors. `one_arm` gives the PWER, if it can."""
+
+    finest = 1e-4
+
+    def __init__(self, spec: Spec, trials: int, one_arm: Integrator | None) -> None:
+        self.spec, self.one_arm, self.trials = spec, one_arm, trials
+        self.finest_pairwise = self.finest if one_arm is None else one_arm.finest_pairwise
+        self.scan_tolerance = min(10 * self.finest, 0.015 * spec.alpha)
+        self.tally = lru_cache(maxsize=16)(
+            lambda trial, count: run(spec, trial, count, is_search=True)
+        )
+
+    def has(self, event: str) -> bool:
+        return split_name(event)[0] in ("phi", "nu", "present", "psi", "fwer", "pwer")
+
+    def chances(
+        self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
+    ) -> Estimate:
+        if events == ("pwer",):
+            if self.one_arm is None:
+                return crossing(self.spec, trial, self.trials)
+            return self.one_arm.chances(events, trial, tolerance, checked)
+        is_scan = tolerance >= self.scan_tolerance and not checked
+        tally = self.tally(trial, max(100, self.trials // 10) if is_scan else self.trials)
+        counts = {
+            "phi": tally.recommend[0],
+            "nu": tally.reject[0],
+            "present": tally.recruit[0],
+            "psi": tally.stop,
+            "fwer": [tally.false_claims] + [0] * len(tally.stop),
+        }
+        values = {}
+        for name in events:
+            family, analysis = split_name(name)
+            values[name] = float(counts[family][int(analysis) - 1]) / tally.trials
+        chances = np.array([*values.values(), min(1.0, sum(values.values()))])
+        return Estimate(values, float(standard_error(chances, tally.trials).max()))

@@ -1,0 +1,1 @@
+"""dtlc evaluate and dtlc simulate."""

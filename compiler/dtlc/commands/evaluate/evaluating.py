@@ -1,0 +1,129 @@
+"""dtlc evaluate and dtlc simulate: what a trial does under given effects."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any, Unpack
+
+from dtlc.commands.design.setups import Setup, set_up
+from dtlc.commands.engines import simulated
+from dtlc.commands.engines.engine import caution, engine_for
+from dtlc.commands.engines.reach import Job
+from dtlc.commands.engines.true_power import on_patients, t_excess
+from dtlc.commands.evaluate.result import Evaluation
+from dtlc.files import FilePath
+from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
+from dtlc.runtime.trial import Trial
+from dtlc.trial.calendars.timetable import BY_SCENARIO, Scenario, timetable
+from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.settings.trial_files import open_file
+from dtlc.trial.spec import Spec, gather, resolve
+from dtlc.trial.wording import basis
+
+SIMULATED_TRIALS = 1_000_000
+
+
+def evaluate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Evaluation:
+    """Operating characteristics. By default, of the design under the least favourable effects."""
+    spec = resolve(gather(file, settings))
+    return evaluate_setup(spec, set_up(spec))
+
+
+def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Evaluation:
+    """The same as `evaluate`, by playing `trials` trials from a `seed`.
+
+    `outcomes` in a trial file is part of its design. Given here, it says only what is drawn.
+    """
+    spec = resolve(gather(opened := open_file(file), settings))
+    is_designed = (
+        file is not None
+        and "outcomes" not in settings
+        and opened.figures.get("command") != "simulate"
+    )
+    if not spec.patients or spec.n is not None:
+        return simulate_setup(spec, set_up(spec), simulated.trials_of(spec, SIMULATED_TRIALS))
+    is_approximate = not (is_designed or spec.endpoint.needs_patients)
+    setup = set_up(spec.approximate if is_approximate else spec)
+    # Once saved as the other kind of file, it would be read with the other sizes.
+    pinned = _pinned(spec, setup)
+    if is_approximate:
+        setup.notes.append("The sizes are those of the approximate design.")
+    else:
+        spec = replace(spec, given={**spec.given, **pinned})
+    found = simulate_setup(spec, setup, simulated.trials_of(spec, SIMULATED_TRIALS))
+    return replace(found, _pinned=pinned)
+
+
+def _pinned(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
+    """The settings that give this setup with no design."""
+    if spec.effects or spec.has_equal_arms:
+        return {"n": (setup.n[0],)}
+    sign = spec.endpoint.direction if spec.endpoint.kind == "normal" else 1
+    effects = tuple(sign * (effect + spec.endpoint.shift) for effect in setup.trial.effects)
+    return {"n": (setup.n[0],), "effects": effects}
+
+
+def evaluation_job(trial: Trial) -> Job:
+    kinds = len({trial.traits(arm) for arm in range(len(trial.n))})
+    return Job(4.0 + 2 * kinds, trial, sum(effect > 0 for effect in trial.effects) > 1)
+
+
+def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
+    engine = engine_for(spec, evaluation_job(setup.trial))
+    if engine.trials is not None:
+        return simulate_setup(spec, setup, engine.trials, "evaluate")
+    engine.start("Evaluating")
+    found = asdict(evaluate_trial(engine.rule, setup.trial, engine.tolerance))
+    if not spec.binding:
+        ignored = familywise_error(engine.rule, setup.trial.ignoring_futility(), engine.tolerance)
+        found |= {
+            "fwer_futility_ignored": ignored.total,
+            "error": max(found["error"], ignored.error),
+        }
+    notes = engine.shortfall(found["error"])
+    found |= {"method": engine.method, "trials": None, "standard_errors": None}
+    return _result(spec, setup, found, notes, "evaluate")
+
+
+def simulate_setup(spec: Spec, setup: Setup, trials: int, command: str = "simulate") -> Evaluation:
+    tally = simulated.run(spec, setup.trial, trials)
+    ignored = None
+    if not spec.binding:
+        ignored = simulated.run(spec, setup.trial.ignoring_futility(), trials)
+    found = simulated.figures(tally, max(setup.trial.effects) > 0, ignored)
+    found |= {
+        "method": "simulation",
+        "trials": trials,
+        "max_n": largest_size(spec.rule.schedule, spec.rule.trials, setup.trial),
+    }
+    return _result(spec, setup, found, [], command)
+
+
+def _result(
+    spec: Spec, setup: Setup, found: Mapping[str, Any], notes: list[str], command: str
+) -> Evaluation:
+    trial = setup.trial
+    best = trial.effects.index(max(trial.effects))
+    alerts: list[str] = []
+    if command == "evaluate" and trial.effects[best] > 0:
+        figures, alerts = on_patients(spec, trial, best, sum(found["recommend"][best]))
+        found = {**found, **figures}
+    elif spec.patients and spec.endpoint.kind == "normal" and not spec.given.get("t_boundaries"):
+        alerts = t_excess(spec, trial)
+    known = Scenario(trial.effects, found["stop"], found["expected_n"], found["expected_n_error"])
+    calendar, delays = timetable(spec, trial, {"own": known})
+    found = {**found, **{k: v["own"] if k in BY_SCENARIO else v for k, v in calendar.items()}}
+    alerts += delays
+    has_futility = spec.rule.futility and spec.rule.analyses > 1
+    return Evaluation(
+        **found,
+        upper=list(trial.upper),
+        lower=list(trial.lower) if has_futility else None,
+        n=setup.n,
+        n_control=[round(size) for size in trial.n_control],
+        n_arms=[[round(size) for size in row] for row in trial.n],
+        effects=[effect + spec.endpoint.shift for effect in trial.effects],
+        notes=list(dict.fromkeys([*map(caution, alerts), *setup.notes, *basis(spec), *notes])),
+        _alerts=len(alerts),
+        _spec=spec,
+        _command=command,
+    )

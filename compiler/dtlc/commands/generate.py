@@ -1,0 +1,115 @@
+"""dtlc generate: the program that the other commands run, as a file."""
+
+import textwrap
+from dataclasses import replace
+from typing import Any, Unpack
+
+from dtlc.commands.design.designing import check_reachable, design_trial
+from dtlc.compiler.driver import Program, check_choice, compile_program, compile_seconds, has_cuts
+from dtlc.compiler.emit.listing import POPTARTS, Script
+from dtlc.errors import DtlcError, LimitError
+from dtlc.files import FilePath
+from dtlc.progress import announce
+from dtlc.trial.calendars.pace import CALENDAR
+from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.settings.values import word
+from dtlc.trial.spec import Spec, gather, resolve, warn_unused
+from dtlc.trial.wording import describe_endpoint
+
+MAX_COMPILE_SECONDS = 600
+R_SHAPES = {"obf": 0.0, "pocock": 0.5}
+
+
+def generate(
+    file: FilePath | None = None,
+    /,
+    *,
+    language: str = "python",
+    expansion: str | None = None,
+    **settings: Unpack[Settings],
+) -> Program:
+    """A standalone program. As a script it designs this trial or, given no target, POPTARTS."""
+    language = word(language)
+    check_choice("language", language, ("python", "r"))
+    spec = resolve(gather(file, settings))
+    method = spec.given.get("method", "auto")
+    check_choice("method", method, ("auto", "cuts", "rectangles"))
+    needs_rectangles = language == "r" or expansion is not None
+    if method == "cuts" and needs_rectangles:
+        raise DtlcError("method cuts is for Python, with no expansion: use rectangles.")
+    if method == "auto":
+        method = "rectangles" if needs_rectangles else "cuts"
+    if spec.patients:
+        _check_counts(spec, method)
+    warn_unused(
+        spec.given, CALENDAR, "a program gives the numbers analysed (design adds the calendar)"
+    )
+    if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
+        raise LimitError(
+            "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."
+        )
+    endpoint = Script().endpoint
+    if spec.endpoint.target is not None:
+        scale = (
+            []
+            if spec.endpoint.kind == "normal" or spec.patients
+            else ["Effects below are log ratios, with benefit above 0."]
+        )
+        if spec.endpoint.origin and not spec.patients:
+            scale.append("Effects below are measured from the margin.")
+        endpoint = [*textwrap.wrap(describe_endpoint(spec), 90), *scale]
+    else:
+        sd = spec.sd if "sd" in spec.given else (POPTARTS["sd"],) * len(spec.sd)
+        example = replace(
+            spec.endpoint, target=POPTARTS["effect"], uninteresting=POPTARTS["uninteresting"]
+        )
+        spec = replace(spec, endpoint=example, sd=sd)
+    check_reachable(spec)
+    arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
+    announce("Compiling")
+    names = spec.names if isinstance(spec.given.get("arms"), tuple) else ()
+    script = Script(arguments, spec.title, names, endpoint, spec.endpoint.direction * spec.patients)
+    return compile_program(spec.rule, method, word(expansion or "compact"), language, script)
+
+
+def _arguments(spec: Spec) -> dict[str, Any]:
+    """The endpoint, and whatever else was given."""
+    arguments = {
+        key: value
+        for key, value in spec.design_arguments().items()
+        if key in POPTARTS or key in spec.given
+    }
+    if spec.sided == 2:
+        arguments |= {"alpha": 2 * spec.alpha, "sided": 2}
+    arguments["sd"] = spec.sd if len(set(spec.sd)) > 1 else spec.sd[0]
+    rates: tuple[str, ...] = ()
+    if spec.patients:
+        arguments = {key: value for key, value in arguments.items() if key not in POPTARTS}
+        rates = ("control_rate", "rate", "uninteresting_rate", "null_rate")
+    return {key: spec.given[key] for key in (*rates, "tolerance") if key in spec.given} | arguments
+
+
+def _check_counts(spec: Spec, method: str) -> None:
+    """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
+    if spec.endpoint.kind != "binary" or not spec.has_equal_arms:
+        reason = "a binary endpoint and arms of one size"
+    elif method != "cuts" or not has_cuts(spec.rule):
+        reason = "Python, the method cuts and a rule that has them"
+    else:
+        return
+    remedy = "use dtlc design" if spec.endpoint.origin else "set outcomes to approximate"
+    raise DtlcError(f"A program on the patients' outcomes needs {reason}: {remedy}.")
+
+
+def _r_arguments(spec: Spec) -> dict[str, Any]:
+    """R searches the Wang-Tsiatis family under the PWER. Other boundaries are handed to it."""
+    arguments = {
+        k: v for k, v in _arguments(spec).items() if k not in ("error_rate", "boundary", "stop_at")
+    }
+    name, _, parameter = spec.boundary.partition(":")
+    delta = float(parameter) if name == "wang-tsiatis" else R_SHAPES.get(name)
+    if spec.upper is not None:
+        return arguments
+    if delta is None or spec.error_rate == "fwer" or "stop_at" in spec.given or spec.fixed:
+        return arguments | {"upper": design_trial(spec).upper}
+    return arguments | ({"wang_tsiatis": delta} if delta else {})

@@ -1,0 +1,131 @@
+"""The designs of one schedule, as smooth functions of what the user left free."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dtlc.commands.engines.engine import Engine
+from dtlc.commands.engines.goals import control_of
+from dtlc.runtime.operating import familywise_error, largest_size, pairwise_error, stopping
+from dtlc.runtime.searches.boundaries import Family
+from dtlc.runtime.searches.designing import Allocation, scenario_effects, worst_power
+from dtlc.runtime.searches.familywise import WorstCase
+from dtlc.runtime.searches.shapes import futility_boundary
+from dtlc.runtime.trial import Numbers, Trial
+from dtlc.trial.calendars.planned import courses, full_course
+from dtlc.trial.spec import Spec
+
+
+class Point(NamedTuple):
+    """An arm's cumulative sizes, and the rest of a design. What is None is as the user set it."""
+
+    sizes: Numbers
+    ratio: float | None
+    shape: float | None
+    futility: Numbers | None
+    critical: float
+    """What scales the boundaries."""
+
+    def settings(self) -> dict[str, Any]:
+        found = {
+            "control_ratio": None if self.ratio is None else (self.ratio,),
+            "boundary": None if self.shape is None else f"wang-tsiatis:{self.shape!r}",
+            "futility": self.futility,
+        }
+        return {key: value for key, value in found.items() if value is not None}
+
+
+class Landscape:
+    def __init__(self, spec: Spec, engine: Engine) -> None:
+        self.spec, self.rule, self.evaluations = spec, engine.rule, 0
+        self.tolerance = 1e-6 if engine.method == "cuts" else 5e-5
+        self.step = 3e-3 if engine.method == "cuts" else 3e-2
+        """For slopes: large enough that the integrator's error does not show."""
+        self.control = control_of(spec, engine.rule)
+        self.hard_cases = [WorstCase(0.0, (0.0,) * spec.arms, ignores_futility=not spec.binding)]
+        """The effects at which the FWER is held."""
+        self.trial = lru_cache(maxsize=64)(self._trial)
+
+    def _trial(self, point: Point, whole: bool = False) -> Trial:
+        spec, sizes = self.spec, point.sizes
+        ratios = spec.control_ratio if point.ratio is None else (point.ratio,) * len(sizes)
+        control: Sequence[float] = [n * ratio for n, ratio in zip(sizes, ratios, strict=True)]
+        arms: Sequence[Sequence[float]] = [[n * ratio for n in sizes] for ratio in spec.arm_ratio]
+        if whole:
+            allocation = Allocation(sizes, ratios, spec.arm_ratio)
+            control, arms = allocation.control(sizes), allocation.arms(sizes)
+        # A control ratio that falls must not shrink the control.
+        control = list(accumulate(control, lambda before, size: max(size, 1.01 * before)))
+        upper, absent = spec.upper or (math.inf,) * len(sizes), (-math.inf,) * len(sizes)
+        null = Trial(
+            tuple(map(tuple, arms)),
+            tuple(control),
+            upper,
+            absent,
+            (0.0,) * spec.arms,
+            spec.sd[1:],
+            spec.sd[0],
+        )
+        changes = {key: value for key, value in point.settings().items() if key != "control_ratio"}
+        form = replace(self.control, **changes)
+        if spec.upper is not None:
+            return replace(null, lower=futility_boundary(form.futility, null.times, upper))
+        return Family(self.rule, null, form).at(point.critical)
+
+    def errors(self, null: Trial) -> list[float]:
+        """Each error rate that must be held."""
+        if self.spec.error_rate == "pwer":
+            return [
+                pairwise_error(
+                    self.rule, self.control.counted(null), self.spec.alpha * 1e-6, False
+                ).total
+            ]
+        accuracy = max(self.rule.integrator.finest, self.tolerance * self.spec.alpha * 10)
+        trials = (case.of(null) for case in self.hard_cases)
+        return [familywise_error(self.rule, trial, accuracy, False).total for trial in trials]
+
+    def power(self, null: Trial) -> tuple[float, int]:
+        """With the worst-placed arm."""
+        self.evaluations += 1
+        endpoint = self.spec.endpoint
+        found, arm = worst_power(
+            self.rule, null, endpoint.effect, endpoint.uninteresting, self.tolerance, False
+        )
+        return found.total, arm
+
+    def size(self, null: Trial, name: str, arm: int) -> float:
+        """The maximum, or an expected size. With months in the plan, it counts those recruited."""
+        spec, rule, pace = self.spec, self.rule, self.spec.pace
+        analysed, stop = (
+            largest_size(rule.schedule, rule.controls, null),
+            [0.0] * (rule.analyses - 1) + [1.0],
+        )
+        effects = scenario_effects(
+            spec.arms, arm, spec.endpoint.effect, spec.endpoint.uninteresting
+        )
+        trial = replace(null, effects=effects["lfc" if name == "max-n" else name])
+        if name != "max-n":
+            ending = stopping(rule, trial, self.tolerance, checked=False)
+            analysed, stop = ending.size, ending.stop
+        if pace is None or not pace.has_months:
+            return analysed / (1 - (pace.dropout if pace else 0))
+        # Each way to end is taken with all the arms that it may have, and scaled to the arms
+        # expected.
+        stays = np.minimum(full_course(spec, null), np.arange(1, rule.analyses + 1)[:, None])
+        recruited = courses(spec, pace, trial, stays).recruited[:, -1].sum(axis=1)
+        full = [
+            rule.controls * null.n_control[j]
+            + sum(n[stay - 1] for n, stay in zip(null.n, row, strict=True))
+            for j, row in enumerate(stays)
+        ]
+        return float(analysed * (recruited @ stop) / np.dot(full, stop))
+
+    def cost(self, null: Trial, weights: Mapping[str, float], arm: int) -> float:
+        return sum(
+            weight * self.size(null, name, arm) for name, weight in weights.items() if weight
+        )

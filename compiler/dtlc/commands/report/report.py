@@ -1,0 +1,283 @@
+"""dtlc report."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from dtlc.commands.compare.comparing import compare_designs
+from dtlc.commands.compare.result import Comparison
+from dtlc.commands.design.designing import design_settings, design_trial
+from dtlc.commands.design.result import Design
+from dtlc.commands.design.setups import from_design
+from dtlc.commands.engines.engine import caution
+from dtlc.commands.engines.simulated import trials_of
+from dtlc.commands.evaluate.evaluating import simulate_setup
+from dtlc.commands.evaluate.result import Evaluation
+from dtlc.commands.report import plots, protocol
+from dtlc.commands.report.curves import Curves, compute_curves
+from dtlc.compiler.driver import check_choice
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath, write_file
+from dtlc.presentation import plotting
+from dtlc.presentation.blocks import (
+    Block,
+    Document,
+    Figure,
+    Heading,
+    Listing,
+    Notes,
+    Paragraph,
+    Table,
+)
+from dtlc.presentation.html import to_html
+from dtlc.presentation.plotting import image, inline_svg, plain_style
+from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.settings.trial_files import as_toml
+from dtlc.trial.spec import resolve
+from dtlc.trial.wording import basis, describe_level, in_terms, listed
+from dtlc.version import VERSION
+
+CHECK_TRIALS = 200_000
+MOST_EVENTS_CHECKED = 5_000
+Checks = dict[str, list[Evaluation]]
+"""For each way of simulating: the trial under the LFC, and under the global null."""
+
+
+@dataclass(frozen=True)
+class Report:
+    design: Design
+    comparison: Comparison | None
+    _curves: Curves = field(repr=False)
+    _checks: Checks = field(repr=False)
+
+    @cached_property
+    @plain_style()
+    def plots(self) -> dict[str, plotting.Figure]:
+        """The figures by name, to show, restyle or save."""
+        design, curves = self.design, self._curves
+        figures = {
+            "schema": plots.schema(design),
+            "boundaries": plots.boundaries(design),
+            "power_by_effect": plots.power_by_effect(design, curves),
+            "power_by_n": plots.power_by_n(design, curves),
+            "stopping": plots.stopping(design),
+            "sizes": plots.sizes(design, self.comparison or {}),
+            "type_i_error": plots.type_i_error(design, curves),
+        }
+        if design.times is not None:
+            figures["timeline"] = plots.timeline(design)
+        if (curve := curves.error_by_control_rate) is not None:
+            figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)
+        return figures
+
+    @cached_property
+    def html(self) -> str:
+        return to_html(self._document())
+
+    def save(self, path: FilePath) -> None:
+        write_file(path, self.html)
+
+    def save_plots(self, folder: FilePath, format: str = "svg") -> list[Path]:
+        """Write each plot into the folder, as svg or png."""
+        check_plot_target(folder, format)
+        images = {
+            Path(folder, f"{name}.{format.lower()}"): image(plot, format.lower())
+            for name, plot in self.plots.items()
+        }
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise DtlcError(
+                f"Cannot create {folder}: {error.strerror}. Choose another folder."
+            ) from None
+        for path, data in images.items():
+            write_file(path, data)
+        return list(images)
+
+    def _repr_html_(self) -> str:
+        return to_html(self._document(), fragment=True)
+
+    def _figure(self, name: str, caption: str) -> Figure:
+        return Figure(inline_svg(self.plots[name], name), in_terms(self.design._spec, caption))
+
+    def _document(self) -> Document:
+        return Document(self.design._spec.title or "Trial design", list(self._blocks()))
+
+    def _blocks(self) -> Iterator[Block]:
+        design, curves, spec = self.design, self._curves, self.design._spec
+        stopping, figures = design._tables()
+        yield Heading(1, "Sample size")
+        yield Paragraph(protocol.sample_size_paragraph(design))
+        yield from self._cautions()
+        yield Heading(1, "Assumptions")
+        yield protocol.assumptions(design)
+        yield Heading(1, "The design")
+        leaving = (
+            "The data decide which arm leaves when."
+            if spec.rule.schedule and not spec.rule.futility
+            else "An arm may leave earlier, at a boundary."
+        )
+        yield self._figure(
+            "schema",
+            f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in "
+            "each group and stage. "
+            f"{leaving if len(design.n) > 1 else ''}",
+        )
+        yield from design._analysis_tables()
+        yield self._figure(
+            "boundaries",
+            "The boundaries. An arm above the efficacy boundary "
+            f"{'' if spec.rule.superior_arms_leave else 'when the trial ends '}is declared "
+            "superior.",
+        )
+        if design.times is not None:
+            yield self._figure(
+                "timeline", "Recruitment and the analyses, if the trial runs to its end."
+            )
+        yield Heading(1, "How the design performs")
+        yield from (figures, stopping)
+        yield Notes(design._legend(), aside=True)
+        yield self._figure("stopping", "When the trial ends.")
+        yield self._figure(
+            "power_by_effect",
+            "Power against the best arm's effect. The other arms keep the uninteresting effect.",
+        )
+        yield self._figure(
+            "power_by_n",
+            "Power against sample size, with the boundaries and the stages' proportions fixed.",
+        )
+        yield self._figure(
+            "type_i_error",
+            f"The chance of declaring arm 1 superior when it has no benefit. {self._bound()}",
+        )
+        if curves.error_by_control_rate is not None:
+            yield self._figure(
+                "error_by_control_rate",
+                "The error rate of the test on the patients' outcomes, if the control's rate "
+                "is not "
+                "the one planned.",
+            )
+        yield Heading(1, "Alternative designs")
+        yield self._figure(
+            "sizes",
+            "Maximum and expected size. This design is shaded blue; the others have a "
+            f"{describe_level(spec)} and a power of {spec.power:g}.",
+        )
+        if self.comparison is None:
+            yield Paragraph("The alternative designs cannot all be built with these settings.")
+        else:
+            yield from self.comparison._tables()
+            yield Notes(self.comparison._legend(), aside=True)
+        yield Heading(1, "Checks")
+        yield from self._simulation_check()
+        plotted = "standard error" if curves.method == "simulation" else "error"
+        yield Paragraph(
+            f"{design._accuracy()} In the plots ({curves.method}), the {plotted} is at most "
+            f"{curves.error:.0e}."
+        )
+        yield Heading(1, "Reproducing this report")
+        yield Paragraph(
+            f"It was made with dtlc {VERSION}, and simulated with NumPy {np.__version__}. Save "
+            "these settings as trial.toml, and run: dtlc report trial.toml"
+            + ("" if spec.rule.is_built_in else " --rule-file FILE, with the rule's own file")
+        )
+        yield Listing(as_toml(spec.given))
+        yield Paragraph(
+            "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., "
+            "arXiv:2604.09467.",
+            aside=True,
+        )
+
+    def _bound(self) -> str:
+        largest, pwer = self._curves.largest_type_i, self.design.pwer
+        if self._curves.method == "simulation":
+            return (
+                f"It cannot exceed the PWER of about {pwer:.3f}, whatever the other arms do; a "
+                "simulated value can, by chance."
+            )
+        return (
+            f"The largest value shown is {largest:.6f}, and it cannot exceed the PWER of "
+            f"{pwer:.6f}, whatever the other arms do."
+        )
+
+    def _power_in(self, run: Evaluation) -> float:
+        return sum(run.recommend[self.design.worst_placed_arm - 1])
+
+    def _cautions(self) -> Iterator[Block]:
+        """The design's notes, but for its basis, which the assumptions give."""
+        design = self.design
+        yield from (Paragraph(note) for note in design.notes if note not in basis(design._spec))
+        if "Simulated patients" in self._checks and not (design._alerts or design._spec.patients):
+            power = self._power_in(self._checks["Simulated patients"][0])
+            if abs(power - design.power) > 0.01:
+                yield Paragraph(
+                    f"The power above rests on a normal approximation. When the patients' outcomes "
+                    f"themselves are simulated, the power is {power:.1%} (see Checks)."
+                )
+
+    def _simulation_check(self) -> Iterator[Block]:
+        design = self.design
+        rows: list[list[Any]] = [
+            ["Power", f"{design.power:.4f}"],
+            ["Family-wise error, global null", f"{design.fwer_global_null:.4f}"],
+            ["E(N), LFC", f"{design.expected_n['lfc']:.1f}"],
+            ["E(N), global null", f"{design.expected_n['null']:.1f}"],
+        ]
+        counts = [lfc.trials or CHECK_TRIALS for lfc, _ in self._checks.values()]
+        for trials, (lfc, null) in zip(counts, self._checks.values(), strict=True):
+            cells = [
+                f"{p:.4f} ± {(p * (1 - p) / trials) ** 0.5:.4f}"
+                for p in (self._power_in(lfc), null.fwer)
+            ]
+            cells += [f"{run.expected_n:.1f} ± {run.expected_n_error:.1f}" for run in (lfc, null)]
+            rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+        yield Table(
+            "The design beside a simulation of its rule", ["", "Design", *self._checks], rows
+        )
+        method = (
+            basis(self._checks["Simulated patients"][0]._spec)[0] if len(self._checks) > 1 else ""
+        )
+        yield Paragraph(
+            f"{listed([f'{count:,}' for count in dict.fromkeys(counts)])} trials, seed "
+            f"{design._spec.seed}, with standard errors. Simulated "
+            f"{'patients' if design._spec.patients else 'statistics'} check the "
+            f"computation{'; simulated patients also check the approximation' * bool(method)}. "
+            f"{method}",
+            aside=True,
+        )
+
+
+def check_plot_target(folder: FilePath, format: str) -> None:
+    check_choice("The plot format", format.lower(), ("svg", "png"))
+    if Path(folder).exists() and not Path(folder).is_dir():
+        raise DtlcError(f"{folder} is a file, and the plots need a folder: choose another name.")
+
+
+def report(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Report:
+    """Design the trial, compare it, check it by simulation, and draw it."""
+    given = design_settings(file, settings)
+    spec = resolve(given)
+    design = design_trial(spec)
+    try:
+        comparison = compare_designs(given, design)
+    except DtlcError as error:
+        comparison = None
+        caution(f"The alternative designs are left out. {error}")
+    setups = from_design(design), from_design(design, (0.0,) * spec.arms)
+    ways = {} if spec.patients else {"Simulated statistics": spec}
+    smallest = min(row[0] for row in (design.n_control, *design.n_arms))
+    is_large = spec.endpoint.kind == "time-to-event" and design.max_n > MOST_EVENTS_CHECKED
+    if spec.patients or not (is_large or (spec.endpoint.kind == "normal" and smallest < 2)):
+        ways["Simulated patients"] = replace(spec, patients=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")
+        checks = {
+            label: [simulate_setup(way, setup, trials_of(way, CHECK_TRIALS)) for setup in setups]
+            for label, way in ways.items()
+        }
+    return Report(design, comparison, compute_curves(design), checks)

@@ -1,0 +1,96 @@
+"""What every result can do."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath, write_file
+from dtlc.presentation.blocks import Document
+from dtlc.presentation.html import to_html
+from dtlc.presentation.latex import to_latex
+from dtlc.presentation.markdown import to_markdown
+from dtlc.presentation.spreadsheet import to_csv
+from dtlc.presentation.terminal import to_text
+from dtlc.runtime.interface import plain
+from dtlc.trial.settings.trial_files import FORMAT_VERSION, as_toml
+from dtlc.version import VERSION
+
+LAYOUTS = {
+    "text": to_text,
+    "markdown": to_markdown,
+    "latex": to_latex,
+    "html": to_html,
+    "csv": to_csv,
+}
+SUFFIXES = {
+    ".txt": "text",
+    ".md": "markdown",
+    ".tex": "latex",
+    ".html": "html",
+    ".csv": "csv",
+    ".json": "json",
+    ".toml": "toml",
+}
+
+
+class Result(ABC):
+    @abstractmethod
+    def _document(self) -> Document: ...
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The result as its JSON holds it."""
+
+    def _trial_file(self) -> Mapping[str, Any]:
+        return dict(self.to_dict()["settings"])
+
+    def render(self, format: str = "text") -> str:
+        """As text, markdown, latex, html, csv or json; or its settings, as toml."""
+        if format == "json":
+            return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+        if format == "toml":
+            return as_toml(self._trial_file()) + "\n"
+        if format not in LAYOUTS:
+            raise DtlcError(
+                f"format must be one of {', '.join(LAYOUTS)}, json or toml, not {format!r}."
+            )
+        return LAYOUTS[format](self._document())
+
+    def save(self, path: FilePath, format: str | None = None) -> None:
+        """Write the result, by default in the format that the file's suffix names."""
+        write_file(path, self.render(format or format_of(path)))
+
+    def __str__(self) -> str:
+        return self.render()
+
+    def _repr_html_(self) -> str:
+        return to_html(self._document(), fragment=True)
+
+
+def format_of(path: FilePath) -> str:
+    if (found := SUFFIXES.get(Path(path).suffix.lower())) is None:
+        raise DtlcError(
+            f"The name {path} does not say what to write: end it with {', '.join(SUFFIXES)}."
+        )
+    return found
+
+
+def envelope(
+    command: str, settings: Mapping[str, Any], figures: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The figures, with what is needed to get them again."""
+    origin = {"format_version": FORMAT_VERSION, "dtlc_version": VERSION, "command": command}
+    if _is_simulated(figures):
+        origin["numpy_version"] = np.__version__
+    return dict(plain({**figures, **origin, "settings": dict(settings)}))
+
+
+def _is_simulated(figures: Mapping[str, Any]) -> bool:
+    parts = (part for part in figures.values() if isinstance(part, dict))
+    is_sampled = figures.get("trials") or figures.get("power_on_patients_error", 0) > 5e-5
+    return bool(is_sampled) or any("numpy_version" in part for part in parts)

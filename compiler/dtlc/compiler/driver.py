@@ -1,0 +1,263 @@
+"""The compiler: events, through the passes of one back end, to a program."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from types import ModuleType
+from typing import Any, Literal, NamedTuple
+
+from dtlc.compiler.algebra.nodes import Event, Index
+from dtlc.compiler.emit.listing import Script
+from dtlc.compiler.emit.loading import link, load_module
+from dtlc.compiler.emit.plans import list_plan
+from dtlc.compiler.emit.programs import PythonProgram, python_rule, r_rule
+from dtlc.compiler.interpreting.checking import check_rule
+from dtlc.compiler.passes.cuts.lower import lower, lowering_seconds
+from dtlc.compiler.passes.cuts.orderings import CannotLower
+from dtlc.compiler.rules.reference import reference_trial, waits_at
+from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.errors import DtlcError, DtlcWarning, LimitError
+from dtlc.files import FilePath, write_file
+from dtlc.runtime.cuts.integrator import Cuts
+from dtlc.runtime.cuts.plan import Plan
+from dtlc.runtime.trial import Compiled
+
+Method = Literal["cuts", "rectangles"]
+Groups = Mapping[str, Mapping[str, Event]]
+"""Events by name, in the groups that one walk can compute together."""
+MAX_ARMS_FOR_FURTHER = 4
+"""As rectangles, the further events double in size with each arm."""
+BOUND_SECONDS = 5
+"""A reference trial that would take longer to compile is left out of a program."""
+
+
+class Probability(NamedTuple):
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Program:
+    """A standalone program. `method` is the back end that was used."""
+
+    source: str = field(repr=False)
+    method: str
+    language: str = "python"
+
+    def save(self, path: FilePath) -> None:
+        write_file(path, self.source)
+
+    @property
+    def module(self) -> ModuleType:
+        """The Python program, loaded."""
+        if self.language != "python":
+            raise DtlcError("Only a Python program can be loaded. Save this one, and run Rscript.")
+        return load_module(self.source)
+
+    def probability(self, *arguments: Any, **keywords: Any) -> Probability:
+        """Of a compiled event, given `n, n_control, upper, effects, sd, lower, tolerance`."""
+        if not hasattr(self.module, "probability"):
+            raise DtlcError(
+                "This program holds a rule: call its module's power, evaluate or design."
+            )
+        try:
+            return Probability(*self.module.probability(*arguments, **keywords))
+        except self.module.DtlcError as error:
+            # A standalone program has its own copy of the class.
+            raise DtlcError(str(error)) from None
+
+
+def default_tolerance(method: str, analyses: int) -> float:
+    if method == "rectangles":
+        return 2e-5
+    return 1e-7 if analyses <= 5 else 1e-5
+
+
+def compile_seconds(rule: Rule) -> float:
+    return lowering_seconds(
+        rule.arms, rule.analyses, rule.schedule, rule.futility, rule.superior_arms_leave
+    )
+
+
+def family_of(rule: Rule, *names: str) -> dict[str, Event]:
+    analyses = range(1, rule.analyses + 1)
+    return {f"{name}{j}": getattr(rule, name)(j) for name in names for j in analyses}
+
+
+def rule_events(rule: Rule) -> Groups:
+    return {
+        "one_arm": family_of(rule, "phi", "nu", "present"),
+        "whole_trial": family_of(rule, "psi", "fwer"),
+        "pairwise": {"pwer": rule.pwer()},
+    }
+
+
+def compile_rule(
+    rule: Rule, method: Method = "cuts", *, expansion: Literal["compact", "paper"] = "compact"
+) -> Program:
+    """A module with `power`, `evaluate` and `design` for a rule, which may be your own."""
+    if not isinstance(rule, Rule):
+        raise DtlcError(f"compile_rule takes a Rule, not {rule!r}.")
+    check_rule(rule)
+    return compile_program(rule, method, expansion, "python", Script())
+
+
+def compile_program(
+    rule: Rule, method: str, expansion: str, language: str, script: Script
+) -> Program:
+    _check(method, expansion)
+    if language == "r":
+        parts = _boxes(rule, expansion, language, further_events(rule, True, False))
+        return Program(r_rule(rule, parts, script), method, language)
+    program = compile_python(rule, method, expansion, script)
+    return Program(program.standalone(), program.values["method"])
+
+
+def further_events(rule: Rule, with_every: bool, with_bounds: bool) -> Groups:
+    """The chance of finding every arm, and the FWER's bounds. A program can do without them."""
+    groups = {"every_arm": family_of(rule, "every")} if with_every else {}
+    if with_bounds and not rule.worst_at_global_null and rule.trials == 1:
+        for name in ("undropped",) if waits_at(rule) == () else ("reference", "undropped"):
+            reference = reference_trial(rule, keeps_schedule=name == "reference")
+            if compile_seconds(reference) < BOUND_SECONDS:
+                groups[name] = {
+                    f"{name}{j}": reference.fwer(j) for j in range(1, rule.analyses + 1)
+                }
+    return groups
+
+
+def compile_python(
+    rule: Rule, method: str, expansion: str, script: Script, further: Groups | None = None
+) -> PythonProgram:
+    further = further_events(rule, True, True) if further is None else further
+    if method != "cuts" or not has_cuts(rule):
+        method, parts = "rectangles", _boxes(rule, expansion, "python", further)
+    else:
+        parts = {"plans": list(_rule_plans(rule)["plans"])}
+        for name, events in further.items():
+            with suppress(CannotLower):
+                parts["plans"] += _plans({name: events})["plans"]
+    return python_rule(rule, method, parts, default_tolerance(method, rule.analyses), script)
+
+
+def _boxes(rule: Rule, expansion: str, language: str, further: Groups) -> dict[str, Any]:
+    parts = _rectangles(rule_events(rule), expansion, language)
+    for name, events in further.items() if rule.arms <= MAX_ARMS_FOR_FURTHER else ():
+        with suppress(LimitError):
+            parts["events"] += _rectangles({name: events}, "compact", language)["events"]
+    return parts
+
+
+@lru_cache(maxsize=64)
+def load_rule(rule: Rule, method: str, with_every: bool = False) -> Compiled:
+    """The rule's generated program, running on this package's own runtime."""
+    further = further_events(rule, with_every, False)
+    return link(
+        compile_python(rule, method, "compact", Script(), further).linked(), "rule", Compiled
+    )
+
+
+@lru_cache(maxsize=64)
+def load_pairwise(rule: Rule) -> Compiled:
+    """The same with its PWER alone, which has cuts however large the rule is."""
+    parts = _plans({"pairwise": {"pwer": rule.pwer()}})
+    return link(
+        python_rule(rule, "cuts", parts, default_tolerance("cuts", 1), Script()).linked(),
+        "rule",
+        Compiled,
+    )
+
+
+def load_events(events: Mapping[str, Event]) -> Cuts:
+    """The generated integrator of some events. Raises CannotLower if they have no cuts."""
+    values = {"method": "cuts", "arms": 1, "analyses": 1, "tolerance": 1e-7}
+    program = PythonProgram("event", values | _plans({"own_events": events}))
+    return link(program.linked(), "integrator", Cuts)
+
+
+def has_cuts(rule: Rule) -> bool:
+    """It warns if not."""
+    return _cuts(partial(_rule_plans, rule)) is not None
+
+
+def plans_of(rule: Rule) -> list[Plan]:
+    return [listing.plan for listing in _rule_plans(rule)["plans"]]
+
+
+@lru_cache(maxsize=64)
+def _rule_plans(rule: Rule) -> dict[str, Any]:
+    return _plans(rule_events(rule))
+
+
+def compile_event(
+    event: Event, method: Method = "cuts", *, expansion: Literal["compact", "paper"] = "compact"
+) -> Program:
+    """A module with `probability` for any event. Without cuts it falls back, and warns."""
+    _check(method, expansion)
+    check_event(event)
+    groups = {"own_event": {"event": event}}
+    parts = _cuts(partial(_plans, groups)) if method == "cuts" else None
+    if parts is None:
+        method, parts = "rectangles", _rectangles(groups, expansion, "python")
+    arms, analyses = max(event.arms, default=1), max(event.analyses, default=1)
+    tolerance = default_tolerance(method, analyses)
+    values = {"method": method, "arms": arms, "analyses": analyses, "tolerance": tolerance}
+    return Program(PythonProgram("event", values | parts).standalone(), method)
+
+
+def check_event(event: object) -> None:
+    if not isinstance(event, Event):
+        raise DtlcError(f"An event is built from A, B and C, and {event!r} is not one.")
+    if any(isinstance(arm, Index) for arm in event.mentions):
+        raise DtlcError("An index is used outside the union or intersection that binds it.")
+    if max(event.arms, default=1) > MAX_ARMS or max(event.analyses, default=1) > MAX_ANALYSES:
+        raise LimitError(
+            f"An event may involve {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most."
+        )
+
+
+def _check(method: str, expansion: str) -> None:
+    check_choice("method", method, ("cuts", "rectangles"))
+    check_choice("expansion", expansion, ("compact", "paper"))
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise DtlcError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+def _plans(groups: Groups) -> dict[str, Any]:
+    return {"plans": [list_plan(name, lower(events), events) for name, events in groups.items()]}
+
+
+def _cuts(plans: Callable[[], dict[str, Any]]) -> dict[str, Any] | None:
+    try:
+        return plans()
+    except CannotLower as reason:
+        message = (
+            f"The event has no cuts, as {reason}. It uses rectangles: slower, and less precise."
+        )
+        warnings.warn(message, DtlcWarning, stacklevel=3)
+        return None
+
+
+def _rectangles(groups: Groups, expansion: str, language: str) -> dict[str, Any]:
+    # SymPy and networkx take long to load, and cuts do without them.
+    from dtlc.compiler.emit import orders
+    from dtlc.compiler.passes.rectangles.expand import count_integrals, expand, refuse_beyond_limit
+
+    # Split by its first crossing, a small PWER is a sum of small terms and not 1 minus a large one.
+    jobs: list[Any] = [
+        (name, event, "first" if name == "pwer" else expansion)
+        for events in groups.values()
+        for name, event in events.items()
+    ]
+    refuse_beyond_limit(sum(count_integrals(event, [event.arms], how) for _, event, how in jobs))
+    printer = orders.R if language == "r" else orders.PYTHON
+    listings = [
+        orders.list_event(name, event, expand(event, [event.arms], how), printer)
+        for name, event, how in jobs
+    ]
+    return {"events": listings, "formulas": orders.moment_formulas(), "expansion": expansion}

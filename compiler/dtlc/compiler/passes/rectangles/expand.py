@@ -1,0 +1,142 @@
+"""The rectangles passes in order, from an event to its multivariate normal integrals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
+
+from dtlc.compiler.algebra.nodes import A, And, B, C, Event, H, Or, all_of
+from dtlc.compiler.passes.rectangles.disjoint import Box, Expansion, assume, boxes, count_boxes
+from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
+from dtlc.compiler.passes.rectangles.histories import History, histories
+from dtlc.compiler.passes.symmetry import Classes, exchangeable
+from dtlc.errors import LimitError
+
+MAX_HISTORIES = 2_000
+MAX_INTEGRALS = 20_000
+
+
+class Variable(NamedTuple):
+    """Z(arm, analysis), less Z(rival, analysis) if there is a rival."""
+
+    analysis: int
+    arm: int
+    rival: int | None = None
+
+    def __str__(self) -> str:
+        first = f"Z{self.arm},{self.analysis}"
+        return first if self.rival is None else f"{first}-Z{self.rival},{self.analysis}"
+
+
+class Limits(NamedTuple):
+    """Each limit is "upper" or "lower" (the analysis's boundary), "zero", or None for no limit."""
+
+    low: str | None = None
+    high: str | None = None
+
+
+@dataclass(frozen=True)
+class Expanded:
+    """An event as a weighted sum of boxes, grouped by history."""
+
+    classes: Classes
+    cases: tuple[tuple[History, tuple[Box, ...]], ...]
+
+    @property
+    def integrals(self) -> int:
+        return sum(len(found) for _, found in self.cases)
+
+
+def representatives(event: Event, alike: Sequence[Sequence[int]]) -> tuple[Classes, list[History]]:
+    """The histories after symmetry. Arms may be merged only within a group of `alike`."""
+    classes = exchangeable([event], alike)
+    found = list(islice(histories(event, classes), MAX_HISTORIES + 1))
+    if len(found) > MAX_HISTORIES:
+        raise LimitError(
+            f"The event has more than {MAX_HISTORIES:,} drop orders after symmetry, which is the "
+            "limit for rectangles. Use fewer arms or analyses, or the cuts method."
+        )
+    return classes, merge_opposites([replace(h, event=assume(h.event)) for h in found])
+
+
+def count_integrals(event: Event, alike: Sequence[Sequence[int]], expansion: Expansion) -> int:
+    """The number of integrals, without listing them. Any that prove empty are still counted."""
+    return sum(
+        count_boxes(history.event, expansion) for history in representatives(event, alike)[1]
+    )
+
+
+def refuse_beyond_limit(count: int) -> None:
+    if count > MAX_INTEGRALS:
+        raise LimitError(
+            f"That takes {count:,} integrals, and the limit is {MAX_INTEGRALS:,}. "
+            "Use the compact expansion, fewer arms or analyses, or the cuts method."
+        )
+
+
+def expand(event: Event, alike: Sequence[Sequence[int]], expansion: Expansion) -> Expanded:
+    classes, found = representatives(event, alike)
+    refuse_beyond_limit(sum(count_boxes(history.event, expansion) for history in found))
+    cases = [(history, history_boxes(history, expansion)) for history in found]
+    return Expanded(classes, tuple(case for case in cases if case[1]))
+
+
+def history_boxes(history: History, expansion: Expansion) -> tuple[Box, ...]:
+    found = boxes(history.event, expansion)
+    # The paper keeps implied constraints, so that the regions of a history share one matrix.
+    if expansion != "paper":
+        found = [Box(box.sign, drop_implied(box.atoms)) for box in found]
+    return tuple(found)
+
+
+def merge_opposites(found: list[History]) -> list[History]:
+    """Join neighbours that differ only in which of two arms is dropped last."""
+    result: list[History] = []
+    for history in found:
+        merged = _merged(result[-1], history) if result else None
+        if merged is None:
+            result.append(history)
+        else:
+            result[-1] = merged
+    return result
+
+
+def _merged(first: History, second: History) -> History | None:
+    if (first.weight, first.blocks, first.picks[:-1]) != (
+        second.weight,
+        second.blocks,
+        second.picks[:-1],
+    ):
+        return None
+    parts = [h.event.parts if isinstance(h.event, And) else (h.event,) for h in (first, second)]
+    common = [part for part in parts[0] if part in parts[1]]
+    shared = tuple(part for part in common if not isinstance(part, Or))
+    own = []
+    for side in parts:
+        atoms = tuple(part for part in side if part not in common)
+        if any(isinstance(atom, Or) for atom in atoms) or is_empty(shared + atoms):
+            return None
+        own.append([atom for atom in drop_implied(shared + atoms) if atom in atoms])
+    if len(own[0]) != 1 or own[1] != [~own[0][0]]:
+        return None
+    return History(all_of(common), first.weight, first.blocks, first.picks[:-1], is_merged=True)
+
+
+def limits(box: Box) -> dict[Variable, Limits]:
+    """A box's variables, by analysis and then by arm, with their limits."""
+    result: dict[Variable, Limits] = {}
+    for atom in box.atoms:
+        match atom:
+            case A(int(arm), j, boundary):
+                low, high = result.get(Variable(j, arm), Limits())
+                result[Variable(j, arm)] = Limits("upper" if low else boundary, high)
+            case B(int(arm), j, boundary):
+                low, high = result.get(Variable(j, arm), Limits())
+                result[Variable(j, arm)] = Limits(low, "lower" if high else boundary)
+            case C(int(arm), int(rival), j):
+                result[Variable(j, arm, rival)] = Limits("zero")
+    return dict(sorted(result.items(), key=lambda item: (*item[0][:2], item[0].rival or 0)))
+
+
+def hypotheses(box: Box) -> list[H]:
+    return [atom for atom in box.atoms if isinstance(atom, H)]

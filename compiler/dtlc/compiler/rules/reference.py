@@ -1,0 +1,30 @@
+"""The reference trial, whose error under the global null bounds a rule's at any effects.
+
+It keeps the best arms that it may, and stops at the first crossing. docs/method.md has the proof.
+"""
+
+from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
+from dtlc.compiler.rules.keep_promising import SeparateTrials
+from dtlc.compiler.rules.rule import Rule
+
+
+def reference_trial(rule: Rule, keeps_schedule: bool) -> Rule:
+    """Only arms of one size and variance may count on the schedule.
+
+    Futility is in it only if the rule drops every futile arm. Separate trials always have it.
+    """
+    if rule.trials > 1:
+        return SeparateTrials(rule.trials, rule.analyses)
+    schedule = (rule.schedule if keeps_schedule else None) or (rule.arms,) * rule.analyses
+    return SuperiorityDropTheLoser(schedule, stop_when="any", futility=rule.futile_arms_leave)
+
+
+def waits_at(rule: Rule) -> tuple[int, ...] | None:
+    """The analyses that the rule can pass with an arm above the boundary.
+
+    With no boundary at any of them, it is its own reference trial. None if it is not known to be.
+    """
+    if not (rule.is_built_in and isinstance(rule, SuperiorityDropTheLoser)):
+        return None
+    needs_all = rule.early_stop and "stop_when" not in rule.options
+    return tuple(j for j in range(1, rule.analyses) if needs_all and rule.schedule[j] > 1)

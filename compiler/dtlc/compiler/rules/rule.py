@@ -1,0 +1,221 @@
+"""From what a rule does at one analysis to the events of the whole trial."""
+
+import inspect
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+
+from dtlc.compiler.algebra.indexing import arm_set, intersection, left_out, union
+from dtlc.compiler.algebra.nodes import ALWAYS, NEVER, A, ArmSet, B, C, Event, H, Index, all_of
+from dtlc.errors import DtlcError, LimitError
+
+Then = Callable[[ArmSet], Event]
+Leaving = Callable[[Index, int], Event]
+MAX_ARMS = 30
+MAX_ANALYSES = 30
+
+
+class Rule(ABC):
+    """A design. A subclass says when the trial stops, and how it goes on.
+
+    Its constructor's parameters are the settings that shape it, such as `schedule`, or `arms`
+    and `stages`.
+    """
+
+    name: str
+    """By default the class's, as in my-rule for MyRule."""
+    aliases: tuple[str, ...] = ()
+    label: str
+    """A few words that can open a table."""
+    words: str
+    """What happens at an interim analysis, for the protocol. By default, the docstring."""
+    arms: int
+    analyses: int
+    schedule: tuple[int, ...] | None = None
+    """The arms in each stage, where the rule fixes their number. With futility, the most."""
+    futility: bool = False
+    """Whether the rule uses the lower boundary."""
+    futile_arms_leave: bool = False
+    """Whether an arm below it always leaves. Only then may the PWER count on that."""
+    superior_arms_leave: bool = False
+    """Whether an arm above the boundary is found superior, and leaves, while the rest go on."""
+    trials: int = 1
+    """Independent copies of the trial, each with a control of its own."""
+    worst_at_global_null: bool = False
+    """Whether the family-wise error is proved to be largest when no arm works."""
+
+    def __init_subclass__(cls) -> None:
+        # A changed rule must not pass under its parent's name or description.
+        name = vars(cls).get("name", re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower())
+        summary = " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+        defaults = {
+            "name": name,
+            "aliases": (),
+            "label": f"the rule {name}",
+            "words": summary or f"Each interim analysis follows the rule {name}.",
+        }
+        for key in defaults.keys() - vars(cls).keys():
+            setattr(cls, key, defaults[key])
+
+    @classmethod
+    def parameters(cls) -> Mapping[str, inspect.Parameter]:
+        found = inspect.signature(cls).parameters
+        if any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in found.values()):
+            parent = next(base for base in cls.__mro__[1:] if issubclass(base, Rule))
+            return parent.parameters()
+        return found
+
+    @property
+    def settings(self) -> frozenset[str]:
+        """Of the settings that only some rules use, those that this one takes."""
+        taken = set(self.parameters())
+        if self.early_stop or (self.analyses == 1 and taken & {"schedule", "stages"}):
+            taken |= {"boundary", "stop_at"}
+        if self.futility or "futility" in taken:
+            taken |= {"futility", "binding"}
+        return frozenset(taken)
+
+    @property
+    def options(self) -> dict[str, str]:
+        """The choices, other than defaults, that this rule was built with."""
+        return {}
+
+    @property
+    def is_built_in(self) -> bool:
+        return type(self).__module__.startswith("dtlc.compiler.rules.")
+
+    @abstractmethod
+    def stops(self, present: ArmSet, j: int) -> Event:
+        """The trial stops at the interim analysis j."""
+
+    @abstractmethod
+    def goes_on(self, present: ArmSet, droppable: ArmSet, j: int, then: Then) -> Event:
+        """The trial passes analysis j, dropping only droppable arms, and `then(kept)` holds."""
+
+    @property
+    def early_stop(self) -> bool:
+        everyone = arm_set(range(1, self.arms + 1))
+        return any(self.stops(everyone, j) != NEVER for j in range(1, self.analyses))
+
+    def recommends(self, present: ArmSet, j: int) -> Event:
+        """The trial ends at analysis j with arm 1 above the boundary and above every other arm.
+
+        Where superior arms leave one by one, each of them is recommended.
+        """
+        if self.superior_arms_leave:
+            return self.rejects(present, j)
+        return A(1, j) & intersection(present - 1, lambda k: C(1, k, j)) & self.ends(present, j)
+
+    def rejects(self, present: ArmSet, j: int) -> Event:
+        """Arm 1 is found superior at analysis j."""
+        return A(1, j) & self.judges(present, j)
+
+    def judges(self, present: ArmSet, j: int) -> Event:
+        """The arms above the boundary at analysis j are found superior."""
+        return ALWAYS if self.superior_arms_leave else self.ends(present, j)
+
+    def ends(self, present: ArmSet, j: int) -> Event:
+        return ALWAYS if j == self.analyses else self.stops(present, j)
+
+    def reaches(
+        self,
+        j: int,
+        then: Then,
+        keeping: int | None = None,
+        leaving: Leaving | None = None,
+        start: tuple[int, int] | None = None,
+    ) -> Event:
+        """The trial reaches analysis j (with arm `keeping` still in), and `then(present)` holds.
+
+        `leaving(k, i)` must hold of each arm k that leaves at an earlier analysis i. `start` is
+        the analysis to begin from and the number of arms there, if not the first and all.
+        """
+        if j not in range(1, self.analyses + 1):
+            raise DtlcError(f"This rule has analyses 1 to {self.analyses}, and no analysis {j}.")
+
+        def from_analysis(i: int, present: ArmSet) -> Event:
+            def afterwards(kept: ArmSet) -> Event:
+                if leaving is None:
+                    return from_analysis(i + 1, kept)
+                gone = (intersection(d, lambda k: leaving(k, i)) for d in left_out(present, kept))
+                return all_of(gone) & from_analysis(i + 1, kept)
+
+            if i == j:
+                return then(present)
+            return self.goes_on(
+                present, present if keeping is None else present - keeping, i, afterwards
+            )
+
+        first, arms = start or (1, self.arms)
+        return from_analysis(first, arm_set(range(1, arms + 1)))
+
+    def phi(self, j: int) -> Event:
+        """Φ_j: the trial ends at analysis j and recommends arm 1."""
+        return self.reaches(j, lambda present: self.recommends(present, j), keeping=1)
+
+    def psi(self, j: int) -> Event:
+        """Ψ_j: the trial ends at analysis j."""
+        return self.reaches(j, lambda present: self.ends(present, j))
+
+    def nu(self, j: int) -> Event:
+        """ν_j: the trial ends at analysis j with arm 1 above the boundary, best or not."""
+        return self.reaches(j, lambda present: self.rejects(present, j), keeping=1)
+
+    def present(self, j: int) -> Event:
+        """Arm 1 recruits in stage j."""
+        return self.reaches(j, lambda _: ALWAYS, keeping=1)
+
+    def fwer(self, j: int) -> Event:
+        """Analysis j is the first at which a null arm is found superior."""
+        return self.reaches(
+            j,
+            lambda present: self.judges(present, j) & union(present, lambda k: H(k) & A(k, j)),
+            leaving=(lambda k, i: ~H(k) | B(k, i)) if self.superior_arms_leave else None,
+        )
+
+    def every(self, j: int) -> Event:
+        """The trial ends at analysis j, and every null arm has been found superior.
+
+        With the hypotheses swapped, this and `fwer` concern the arms that work.
+        """
+        return self.reaches(
+            j,
+            lambda present: (
+                self.ends(present, j) & intersection(present, lambda k: ~H(k) | A(k, j))
+            ),
+            leaving=lambda k, i: ~H(k) | (A(k, i) if self.superior_arms_leave else NEVER),
+        )
+
+    def pwer(self) -> Event:
+        """Arm 1 crosses the boundary at some analysis, whatever becomes of the other arms."""
+        event: Event = A(1, self.analyses)
+        early_stop = self.early_stop
+        for j in reversed(range(1, self.analyses)):
+            stays = A(1, j, "lower") if self.futile_arms_leave else ALWAYS
+            event = (A(1, j) if early_stop else NEVER) | (stays & event)
+        return event
+
+    def check_limits(self) -> None:
+        if self.arms > MAX_ARMS or self.analyses > MAX_ANALYSES:
+            raise LimitError(
+                f"A rule may have {MAX_ARMS} arms and {MAX_ANALYSES} analyses at most."
+            )
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        layout = f"K = {self.arms * self.trials}, J = {self.analyses}"
+        if self.schedule is not None:
+            layout = f"schedule {':'.join(map(str, self.schedule))}"
+        return ", ".join([self.name, layout, *(f"{k} {v}" for k, v in self.options.items())])
+
+
+def check_stop_when(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise DtlcError(
+            f"stop_when must be {' or '.join(choices)} for the rule {name}, not {value}."
+        )

@@ -1,0 +1,132 @@
+"""What the commands share: how one is registered, and how its result is delivered."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import dtlc
+from dtlc.errors import DtlcError
+from dtlc.files import check_output, descriptor_of
+from dtlc.frontends.cli.console import print_document, print_source, tidy_exit, working
+from dtlc.frontends.cli.flags import GroupedHelp, setting_flags
+
+if TYPE_CHECKING:
+    from dtlc.commands.results.base import Result
+
+app = typer.Typer(
+    help="Design multi-arm multi-stage clinical trials, on code compiled from the trial's rule.",
+    epilog="Example: dtlc design --arms 3 --control-rate 12% --rate 7% --uninteresting-rate 11%",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "token_normalize_func": lambda token: token.lower().replace("_", "-"),
+        "max_content_width": 100,
+    },
+)
+
+File = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="FILE",
+        help="A TOML trial file, or a saved JSON result. Flags override it.",
+        show_default=False,
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Csv = Annotated[
+    Path | None, typer.Option("--csv", metavar="FILE", help="Also save the tables as CSV.")
+]
+Expansion = Annotated[
+    str | None, typer.Option(metavar="paper|compact", help="How unions are split into rectangles.")
+]
+Command = Callable[..., None]
+
+
+def output_option(help: str) -> Any:
+    return typer.Option("-o", "--output", metavar="FILE", help=help)
+
+
+Saved = Annotated[
+    Path | None,
+    output_option(
+        "Save the result: .json, .csv, .html, .md, .tex or .txt; or its settings, as .toml."
+    ),
+]
+
+
+def command(
+    example: str, hidden: Collection[str] = (), alias: str | None = None
+) -> Callable[[Command], Command]:
+    """Register a command. One that takes `**settings` gets a flag for every setting."""
+
+    def register(function: Command) -> Command:
+        @functools.wraps(function)
+        def run(**arguments: Any) -> None:
+            with tidy_exit():
+                for target in filter(None, map(arguments.get, ("output", "csv"))):
+                    check_output(target, arguments.get("rule_file"), arguments.get("data"))
+                function(**{name: value for name, value in arguments.items() if value is not None})
+
+        own = inspect.signature(function).parameters
+        parameters = [parameter for name, parameter in own.items() if name != "settings"]
+        parameters += setting_flags(function.__name__, hidden) if "settings" in own else ()
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        if alias is not None:
+            app.command(alias, cls=GroupedHelp, hidden=True)(run)
+        return app.command(cls=GroupedHelp, epilog=f"\b\nExample:\n  {example}")(run)
+
+    return register
+
+
+def deliver(
+    compute: Callable[[], "Result"],
+    file: Path | None,
+    as_json: bool,
+    output: Path | None,
+    csv: Path | None,
+) -> "Result":
+    from dtlc.commands.results.base import format_of
+
+    targets = {}
+    if output is not None:
+        targets[check_output(output, file)] = "json" if as_json else format_of(output)
+    if csv is not None:
+        if output is not None and os.path.realpath(csv) == os.path.realpath(output):
+            raise DtlcError("--csv and --output name the same file: give two names.")
+        targets[check_output(csv, file)] = "csv"
+    with working():
+        result = compute()
+    for path, format in targets.items():
+        result.save(path, format)
+    if 1 in map(descriptor_of, targets):
+        return result
+    if as_json:
+        print_source(result.render("json"))
+    else:
+        print_document(result._document())
+    return result
+
+
+def show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"dtlc {dtlc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass

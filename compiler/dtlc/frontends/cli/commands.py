@@ -1,0 +1,257 @@
+"""The commands. Each calls the Python function of its name, and prints or saves the result."""
+
+import json
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import dtlc
+from dtlc.errors import DtlcError
+from dtlc.files import check_output
+from dtlc.frontends.cli.application import (
+    AsJson,
+    Csv,
+    Expansion,
+    File,
+    Saved,
+    app,
+    command,
+    deliver,
+    output_option,
+)
+from dtlc.frontends.cli.console import print_document, print_source, tell, working
+from dtlc.trial.calendars.pace import CALENDAR
+from dtlc.trial.settings.values import word
+
+__all__ = ["app"]
+
+EVALUATION_ONLY = ("n", "n_control", "effects", "rates")
+
+
+def table_command(
+    name: str, summary: str, example: str, hidden: Collection[str], alias: str | None = None
+) -> None:
+    def run(
+        file: File = None,
+        as_json: AsJson = False,
+        output: Saved = None,
+        csv: Csv = None,
+        **settings: Any,
+    ) -> None:
+        deliver(lambda: getattr(dtlc, name)(file, **settings), file, as_json, output, csv)
+
+    run.__name__, run.__doc__ = name, summary
+    command(f"dtlc {name} {example}", hidden, alias)(run)
+
+
+table_command(
+    "design",
+    "Find the boundaries and the sample size.",
+    "--arms 3 --control-rate 12% --rate 7% --uninteresting-rate 11%",
+    EVALUATION_ONLY,
+)
+table_command(
+    "evaluate",
+    "Operating characteristics for given sizes, boundaries and effects.",
+    "--schedule 2:1 --n 40 --upper 2.8,1.98 --effects 0.5,0.1",
+    (),
+)
+table_command(
+    "simulate",
+    "The same as evaluate, by simulation.",
+    "--arms 3 --control-rate 12% --rate 7% --outcomes patients --trials 100000",
+    (),
+)
+table_command(
+    "compare",
+    "This trial's design beside the eight of the paper's Table 1.",
+    "--arms 3 --effect 0.5 --uninteresting 0.1 --csv designs.csv",
+    EVALUATION_ONLY,
+)
+table_command(
+    "optimise",
+    "Search the schedule, timing, control ratio and boundaries for the smallest trial.",
+    "--arms 3 --stages 3 --effect 0.5 --minimise lfc -o best.toml",
+    EVALUATION_ONLY,
+    "optimize",
+)
+
+
+@command("dtlc generate --arms 4 -o four_arms.py", (*EVALUATION_ONLY, *CALENDAR, "trials", "seed"))
+def generate(
+    file: File = None,
+    language: Annotated[
+        str | None,
+        typer.Option(metavar="python|r", help="Default: r for a .R output, else python."),
+    ] = None,
+    expansion: Expansion = None,
+    output: Annotated[
+        Path | None, output_option("Write the program here, and do not print it.")
+    ] = None,
+    **settings: Any,
+) -> None:
+    """Write a standalone Python or R program, with --method cuts (the default) or rectangles."""
+    is_r = output is not None and check_output(output, file).suffix.lower() == ".r"
+    if is_r and word(language or "r") != "r":
+        raise DtlcError(f"{output} names an R file, but language is {language}: change one.")
+    with working():
+        program = dtlc.generate(
+            file, language=language or ("r" if is_r else "python"), expansion=expansion, **settings
+        )
+    if output is None:
+        print_source(program.source)
+    else:
+        program.save(output)
+        tell(f"Wrote {output} ({program.method}).")
+
+
+@command(
+    "dtlc derive --arms 3 --event phi2 --format html -o phi2.html",
+    (*CALENDAR, "trials", "seed", "method"),
+)
+def derive(
+    file: File = None,
+    event: Annotated[
+        str | None, typer.Option(help="One event: phi2, psi1, nu3, pwer... Default: all.")
+    ] = None,
+    expansion: Expansion = None,
+    term: Annotated[
+        int | None, typer.Option(help="Show only this term of the event, counted from 1.")
+    ] = None,
+    sizes: Annotated[
+        str | None,
+        typer.Option(
+            metavar="trial|stages|arms",
+            help="Sizes as multiples of n (default), or a symbol for each stage or each arm.",
+        ),
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="text|markdown|latex|html|json",
+            help="Default: by the output's suffix, else text.",
+        ),
+    ] = None,
+    as_json: AsJson = False,
+    output: Annotated[
+        Path | None, output_option("Write the derivation here, and do not print it.")
+    ] = None,
+    **settings: Any,
+) -> None:
+    """Show how an event becomes integrals, step by step."""
+    from dtlc.commands.results.base import SUFFIXES
+    from dtlc.compiler.driver import check_choice
+
+    suffix = "" if output is None else check_output(output, file).suffix.lower()
+    chosen = word(format or ("json" if as_json else SUFFIXES.get(suffix, "text")))
+    check_choice(
+        "format", chosen, ("json",) if as_json else ("text", "markdown", "latex", "html", "json")
+    )
+    with working():
+        result = dtlc.derive(
+            file,
+            event=event,
+            expansion=expansion or "paper",
+            term=term,
+            sizes=sizes or "trial",
+            **settings,
+        )
+        if output is not None:
+            result.save(output, chosen)
+        content = (
+            None if output else result._document() if chosen == "text" else result.render(chosen)
+        )
+    if content is None:
+        tell(f"Wrote {output}.")
+    elif isinstance(content, str):
+        print_source(content)
+    else:
+        print_document(content)
+
+
+@command(
+    "dtlc analyse examples/poptarts.toml examples/poptarts_made_up.csv -o committee.html",
+    ("effects", "rates", *CALENDAR),
+    "analyze",
+)
+def analyse(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The trial file, or a saved design.")
+    ],
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="The data so far, as CSV, TSV or .xlsx.")
+    ],
+    as_json: AsJson = False,
+    output: Saved = None,
+    csv: Csv = None,
+    **settings: Any,
+) -> None:
+    """Apply the design to the data so far: the decision, and the estimates."""
+    deliver(lambda: dtlc.analyse(file, data, **settings), file, as_json, output, csv)
+
+
+@command("dtlc verify")
+def verify(
+    program: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="PROGRAM",
+            help="A generated three-arm program, in Python or R. It is run. Default: a fresh one.",
+            show_default=False,
+        ),
+    ] = None,
+    as_json: AsJson = False,
+    output: Saved = None,
+) -> None:
+    """Check the compiler, or a program, against the paper. Exits with 1 on a mismatch."""
+    result = deliver(lambda: dtlc.verify(program), program, as_json, output, None)
+    if not result.to_dict()["passed"]:
+        raise typer.Exit(1)
+
+
+@command("dtlc report --arms 3 --effect 0.5 --title 'Three doses' -o report.html", EVALUATION_ONLY)
+def report(
+    file: File = None,
+    output: Annotated[Path, output_option("The HTML file to write.")] = Path("report.html"),
+    plots: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also save each plot here.")
+    ] = None,
+    plot_format: Annotated[
+        str, typer.Option(metavar="svg|png", help="The format of those plots.")
+    ] = "svg",
+    **settings: Any,
+) -> None:
+    """Write one HTML file for a protocol or a grant application."""
+    from dtlc.commands.report.report import check_plot_target
+
+    check_output(output, file)
+    if plots is not None:
+        check_plot_target(plots, plot_format)
+    with working():
+        result = dtlc.report(file, **settings)
+        result.save(output)
+        saved = [] if plots is None else result.save_plots(plots, plot_format)
+    tell(f"Wrote {output}" + (f", and {len(saved)} plots in {plots}." if saved else "."))
+
+
+@command("dtlc explore examples/poptarts.toml", EVALUATION_ONLY)
+def explore(
+    file: File = None,
+    port: Annotated[int | None, typer.Option(help="Default: 8050, or any free one.")] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Do not open a browser.")
+    ] = False,
+    as_json: AsJson = False,
+    **settings: Any,
+) -> None:
+    """Explore designs in a page that is served on this machine."""
+
+    def on_ready(address: str) -> None:
+        message = f"The explorer is at {address} (Ctrl-C stops it)."
+        print_source((json.dumps({"url": address}) if as_json else message) + "\n")
+
+    warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+    dtlc.explore(file, port=port, browser=not no_browser, on_ready=on_ready, **settings)

@@ -1,0 +1,129 @@
+"""The settings as a form: which are shown, what they hold, and which one a message is about."""
+
+import json
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from dtlc.compiler.rules.catalogue import BUILT_IN, load_rules
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath
+from dtlc.trial.calendars.pace import SURVIVAL
+from dtlc.trial.endpoints.endpoint import KEYS
+from dtlc.trial.settings.fields import FIELDS, TOPICS, read_settings
+from dtlc.trial.settings.layout import BY_RULE, with_layout
+from dtlc.trial.settings.rule_choice import rule_class, with_rule
+from dtlc.trial.settings.values import MAX_ITEMS
+
+Values = dict[str, str]
+EXAMPLE = {
+    "title": "POPTARTS",
+    "arms": "3",
+    "control_rate": "12%",
+    "rate": "7%",
+    "uninteresting_rate": "11%",
+}
+ENDPOINT_EXAMPLES = {
+    "normal": {"effect": "0.5"},
+    "binary": {"control_rate": "12%", "rate": "7%"},
+    "ordinal": {"categories": "0.3, 0.4, 0.3", "odds_ratio": "2"},
+    "time-to-event": {"hazard_ratio": "0.7"},
+}
+FIRST = [
+    *["arms", "effect", "uninteresting", "sd", "control_rate", "rate", "uninteresting_rate"],
+    *["categories", "odds_ratio", "uninteresting_odds_ratio", "hazard_ratio"],
+    *["uninteresting_hazard_ratio", "power", "outcomes"],
+]
+"""The few that matter most."""
+SLIDERS = {
+    "power": (0.5, 0.99, 0.01, 0.9),
+    "control_rate": (0.01, 0.99, 0.01, 0.12),
+    "rate": (0.01, 0.99, 0.005, 0.07),
+    "effect": (0.05, 1.5, 0.01, 0.5),
+    "odds_ratio": (1.1, 5, 0.05, 2),
+    "hazard_ratio": (0.3, 0.95, 0.01, 0.7),
+}
+"""From, to, step, and where it stands while its field is empty."""
+SEARCH = ["minimise", "stages", "max_n", "smallest_stage"]
+NOT_OF_A_DESIGN = {"n", "n_control", "effects", "rates", *TOPICS["The data"].split(), *SEARCH} - {
+    "stages"
+}
+NAMES = [name for name in FIELDS if name not in NOT_OF_A_DESIGN]
+
+
+def rule_names(rule_file: FilePath | None) -> list[str]:
+    return [*([] if rule_file is None else load_rules(rule_file)), *BUILT_IN]
+
+
+def clean(sent: Any, names: list[str]) -> Values:
+    """What a browser sent, as text under known names only. So no path or code can get through."""
+    pairs = sent.items() if isinstance(sent, dict) else ()
+    return {
+        key: value[: 20 * MAX_ITEMS].strip()
+        for key, value in pairs
+        if key in names and isinstance(value, str)
+    }
+
+
+def as_values(given: Mapping[str, Any]) -> Values:
+    def text(value: Any) -> str:
+        if isinstance(value, tuple | list):
+            return ", ".join(map(text, value)) or "none"
+        return (
+            "none"
+            if value is None
+            else str(value).lower()
+            if isinstance(value, bool)
+            else str(value)
+        )
+
+    values = {name: text(value) for name, value in given.items() if name in NAMES}
+    if isinstance(arms := given.get("arms"), tuple | list):
+        values["arms"] = (
+            json.dumps(arms, ensure_ascii=False)
+            if any(map(re.compile("[,;，、]").search, arms))
+            else ", ".join(arms) + "," * (len(arms) == 1)
+        )
+    kinds = [kind for kind, keys in KEYS.items() if given.keys() & set(keys)]
+    return values | {"endpoint": kinds[0] if kinds else "normal"}
+
+
+def used(values: Values, rule_file: FilePath | None) -> list[str]:
+    """The settings that this rule and this endpoint take."""
+    kind = values.get("endpoint")
+    unused = {key for other, keys in KEYS.items() if other != kind for key in keys}
+    unused |= {"delay"} if kind == "time-to-event" else set(SURVIVAL)
+    with suppress(DtlcError):
+        named = with_rule(read_settings([("rule", values.get("rule") or None)]), rule_file)
+        rule, _ = with_layout(named | _some_arms(named))
+        unused |= set(BY_RULE) - rule.settings
+        if values.get("arms") == "1" and "schedule" in rule.settings:
+            unused.discard("stages")
+        if values.get("futility", "").lower() == "none" or not (
+            values.get("futility") or rule.futility
+        ):
+            unused.add("binding")
+    return [name for name in NAMES if name not in unused]
+
+
+def _some_arms(named: Mapping[str, Any]) -> dict[str, int]:
+    return {"arms": 3} if rule_class(named).parameters().keys() & {"arms", "schedule"} else {}
+
+
+def settings_of(values: Values, rule_file: FilePath | None) -> dict[str, Any]:
+    typed: dict[str, Any] = {
+        name: values[name] for name in used(values, rule_file) if values.get(name)
+    }
+    # Names that hold commas come in quotes.
+    with suppress(ValueError, RecursionError):
+        typed |= (
+            {"arms": json.loads(typed["arms"])} if typed.get("arms", "").startswith('["') else {}
+        )
+    return typed | ({} if rule_file is None else {"rule_file": rule_file})
+
+
+def field_of(message: str, names: list[str]) -> str | None:
+    """The first of these settings that a message names."""
+    found = re.search(rf"\b({'|'.join(names)})\b", message)
+    return found and found[1]

@@ -1,0 +1,83 @@
+"""Step through one simulated trial: the paths, the event that held, and its derivation."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import dtlc
+from dtlc.commands.analyse.plots import paths
+from dtlc.commands.analyse.verdict import named
+from dtlc.commands.engines.simulated import one_trial
+from dtlc.compiler.algebra.nodes import ALWAYS, Event
+from dtlc.errors import LimitError
+from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Paragraph
+from dtlc.presentation.plotting import inline_svg, plain_style
+from dtlc.trial.wording import in_terms, z_value
+
+LAYOUT = (
+    "arms",
+    "schedule",
+    "rule",
+    "rule_file",
+    "stages",
+    "stop_when",
+    "futility",
+    "timing",
+    "control_ratio",
+    "arm_ratio",
+)
+
+
+def _count(value: object) -> int:
+    return min(value, 10**9) if isinstance(value, int) and value > 0 else 1
+
+
+def step_through(
+    settings: Mapping[str, Any], request: Mapping[str, Any]
+) -> Iterator[tuple[str, list[Block], bool]]:
+    """Each part of the page, with its blocks, and whether the trial is over."""
+    design = dtlc.design(**settings)
+    spec = design._spec
+    trial = design._trial(design._scenarios.get(str(request.get("scenario"))))
+    steps = one_trial(spec, trial, _count(request.get("seed")))[: _count(request.get("step"))]
+    j, (z, kept, superior, recommended) = len(steps), steps[-1]
+    lines = [
+        f"{name}: z = {z_value(value)}."
+        for name, value in zip(spec.names, z, strict=True)
+        if value is not None
+    ]
+    lines = [" ".join(lines), f"The boundary is {z_value(design.upper[j - 1])}."]
+    lines.append(
+        f"The trial goes on with {named(spec, kept)}." if kept.any() else "The trial ends."
+    )
+    if superior.any() or not kept.any():
+        lines.append(f"{in_terms(spec, 'Found superior')}: {named(spec, superior)}.")
+    event: str | Event = (
+        spec.rule.reaches(j + 1, lambda _: ALWAYS)
+        if kept.any() and spec.rule.trials == 1
+        else f"psi{j}"
+    )
+    held = (
+        f"E: the trial reaches analysis {j + 1}"
+        if kept.any()
+        else f"Ψ{j}: the trial ends at analysis {j}"
+    )
+    if spec.rule.trials > 1:
+        held = f"Ψ{j} in each trial that ends here, and its complement in the others"
+    if recommended.any():
+        first = spec.names[int(recommended.argmax())]
+        event, held = f"phi{j}", f"Φ{j}: {first}, as arm 1, is recommended at analysis {j}"
+    with plain_style():
+        rows = list(zip(*(step[0] for step in steps), strict=True))
+        plot = inline_svg(paths(spec.names, rows, design.upper, (design.lower or [])[:-1]), "paths")
+    blocks: list[Block] = [
+        Heading(2, f"Analysis {j}"),
+        Notes([*lines, f"The event that held is {held}."]),
+        Figure(plot, "Each arm's z so far."),
+    ]
+    yield "step", blocks, not kept.any()
+    try:
+        layout = {key: settings[key] for key in LAYOUT if key in settings}
+        blocks = list(dtlc.derive(event=event, expansion="compact", **layout)._document().blocks)
+    except LimitError as error:
+        blocks = [Paragraph(str(error))]
+    yield "derivation", blocks, not kept.any()

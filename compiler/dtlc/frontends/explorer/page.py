@@ -1,0 +1,94 @@
+"""The Shiny application: the page, and the passing of its requests to the workers."""
+
+from functools import partial
+from typing import Any
+
+from shiny import App, Inputs, Outputs, Session, reactive, ui
+
+from dtlc.frontends.explorer import form
+from dtlc.frontends.explorer.lanes import Lane, Spare
+from dtlc.rendering import render
+from dtlc.trial.endpoints.endpoint import KEYS
+from dtlc.trial.settings.fields import FIELDS, TOPICS
+
+LANES = {
+    "design": "design",
+    "pins": "files",
+    "load": "files",
+    "download": "files",
+    "compare": "study",
+    "optimise": "study",
+    "teach": "study",
+}
+MOST_PINS = 30
+
+
+def part(name: str, **values: Any) -> ui.HTML:
+    return ui.HTML(render(f"explorer/{name}", **values))
+
+
+def page(values: form.Values, rule_file: str | None) -> Any:
+    later = {
+        topic: names
+        for topic, listed in TOPICS.items()
+        if (
+            names := [
+                name for name in listed.split() if name in form.NAMES and name not in form.FIRST
+            ]
+        )
+    }
+    fields = {
+        "fields": FIELDS,
+        "choices": {name: field.choices for name, field in FIELDS.items()}
+        | {"rule": form.rule_names(rule_file), "sided": ("1", "2")},
+        "sliders": form.SLIDERS,
+    }
+    settings = part("form.html", first=form.FIRST, later=later, endpoints=list(KEYS), **fields)
+    tabs = ui.navset_underline(
+        ui.nav_panel("Design", ui.div(id="design", class_="result")),
+        ui.nav_panel("Plots", ui.div(id="plots", class_="result")),
+        ui.nav_panel("Protocol", ui.div(id="protocol", class_="result")),
+        ui.nav_panel("Compare", part("compare.html")),
+        ui.nav_panel("Optimise", part("optimise.html", search=form.SEARCH, **fields)),
+        ui.nav_panel("Teach", part("teach.html")),
+    )
+    start = {"values": values, "examples": form.ENDPOINT_EXAMPLES}
+    return ui.page_bootstrap(
+        ui.head_content(ui.tags.style(part("page.css")), ui.tags.link(rel="icon", href="data:,")),
+        part("header.html"),
+        ui.div(settings, ui.tags.main(part("summary.html"), tabs), class_="columns"),
+        ui.tags.script(part("page.js", start=start)),
+        title="dtlc",
+        lang="en",
+    )
+
+
+def application(values: form.Values, rule_file: str | None, spare: Spare) -> App:
+    def serve(inputs: Inputs, outputs: Outputs, session: Session) -> None:
+        current: list[list[str]] = []
+        pinned: list[list[str]] = []
+
+        async def reply(lane: str, change: dict[str, Any]) -> None:
+            if "pin" in change:
+                current[:] = [change["pin"]]
+            await session.send_custom_message("dtlc", {"lane": lane, **change})
+
+        lanes = {name: Lane(spare, partial(reply, name)) for name in set(LANES.values())}
+        for lane in lanes.values():
+            session.on_ended(lane.close)
+
+        @reactive.effect
+        @reactive.event(inputs["request"])
+        async def pass_on() -> None:
+            sent = inputs["request"]()
+            if not isinstance(sent, dict) or (job := str(sent.get("job"))) not in LANES:
+                return
+            if job == "pins":
+                pinned[:] = [] if sent.get("clear") else (pinned + current)[-MOST_PINS:]
+                sent = {"rows": pinned}
+            typed = form.clean(sent.get("values"), [*form.NAMES, "endpoint"])
+            await lanes[LANES[job]].ask(
+                {"job": job, "values": typed, "details": sent, "rule_file": rule_file}
+            )
+
+    return App(page(values, rule_file), serve)

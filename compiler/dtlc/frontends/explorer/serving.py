@@ -1,0 +1,102 @@
+"""dtlc explore."""
+
+import asyncio
+import os
+import socket
+import threading
+import time
+import webbrowser
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import Unpack
+
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath
+from dtlc.frontends.explorer import form
+from dtlc.frontends.explorer.lanes import Spare
+from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.settings.rule_choice import OwnRule
+from dtlc.trial.settings.trial_files import MAX_BYTES
+from dtlc.trial.spec import gather, warn_unused
+
+LOOPBACK, USUAL_PORT = "127.0.0.1", 8050
+
+
+def explore(
+    file: FilePath | None = None,
+    /,
+    *,
+    port: int | None = None,
+    browser: bool = True,
+    on_ready: Callable[[str], None] = print,
+    **settings: Unpack[Settings],
+) -> None:
+    """Serve the explorer on this machine until interrupted. `on_ready` is given its address.
+
+    In a notebook it returns at once, and the page is served while the kernel lives.
+    """
+    if find_spec("shiny") is None:
+        raise DtlcError(
+            "The explorer is the extra dtlc[explore]. In dtlc's folder, run: pip install "
+            '".[explore]"'
+        )
+    import uvicorn
+
+    from dtlc.frontends.explorer.guarding import Guard
+    from dtlc.frontends.explorer.page import application
+
+    given, rule_file = gather(file, settings), settings.get("rule_file")
+    if isinstance(given.get("rule"), OwnRule) and rule_file is None:
+        raise DtlcError("The explorer runs a rule of your own from its file: give rule_file.")
+    warn_unused(
+        given,
+        tuple(sorted(form.NOT_OF_A_DESIGN - set(form.SEARCH))),
+        "the explorer designs a trial",
+    )
+    values = form.as_values(given if given.keys() - {"rule"} else form.EXAMPLE | given)
+    spare = Spare()
+    app = application(values, None if rule_file is None else os.path.abspath(rule_file), spare)
+    with _listening(port) as listener:
+        port = listener.getsockname()[1]
+        config = uvicorn.Config(
+            Guard(app, port),
+            log_level="error",
+            ws_max_size=2 * MAX_BYTES,
+            timeout_graceful_shutdown=1,
+        )
+        server = uvicorn.Server(config)
+        own = listener.dup()
+
+    async def serve() -> None:
+        await server.serve([own])
+        await spare.close()
+
+    thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)
+    thread.start()
+    while thread.is_alive() and not server.started:
+        time.sleep(0.01)
+    on_ready(address := f"http://{LOOPBACK}:{port}/")
+    if browser:
+        webbrowser.open(address)
+    with suppress(RuntimeError):
+        asyncio.get_running_loop()
+        return
+    try:
+        while thread.is_alive():
+            time.sleep(0.2)
+    finally:
+        server.should_exit = True
+        thread.join(3)
+
+
+def _listening(port: int | None) -> socket.socket:
+    """With no port given, the usual one if it is free, and otherwise any."""
+    try:
+        return socket.create_server((LOOPBACK, USUAL_PORT if port is None else port))
+    except (OSError, OverflowError, TypeError):
+        if port is None:
+            return _listening(0)
+        raise DtlcError(
+            f"port = {port} cannot be opened: choose a free one from 1024 to 65535."
+        ) from None

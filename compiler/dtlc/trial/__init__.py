@@ -1,0 +1,1 @@
+"""The description of a trial: its settings, endpoint, groups, calendar and data."""

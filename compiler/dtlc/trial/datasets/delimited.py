@@ -1,0 +1,96 @@
+"""Split text into rows, without letting a stray quotation mark swallow any."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+
+from dtlc.errors import DtlcError
+from dtlc.trial.datasets.sources import HEADER_WITHIN, Row, Source
+from dtlc.trial.settings.trial_files import unicode_encoding
+
+CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254"),
+    *("cp932", "gbk", "big5", "cp949", "mac_roman", "cp850"),
+)
+DELIMITERS = ",;\t|"
+
+
+def read_text(
+    content: bytes, name: str, groups: Sequence[str], is_header: Callable[[Row], bool]
+) -> Source:
+    text = _decode(content, name, groups).lstrip("\ufeff").rstrip("\x1a")
+    lines = io.StringIO(re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).readlines()
+    head = [line[:100_000] for line in lines[:HEADER_WITHIN]]
+
+    def header(delimiter: str) -> Row:
+        return next(filter(is_header, (_alone(line, delimiter) for line in head)), ())
+
+    delimiter = next(filter(header, DELIMITERS), ",")
+    notes: list[str] = []
+    rows = _records(lines, delimiter, len(header(delimiter)), name, notes)
+    return Source(enumerate(rows, 1), delimiter=delimiter, notes=notes)
+
+
+def _decode(content: bytes, name: str, groups: Sequence[str]) -> str:
+    """Only the groups' names matter beyond ASCII, so the code page is the one that spells them."""
+    try:
+        return content.decode(encoding := unicode_encoding(content))
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise DtlcError(
+                f"{name} is not text that can be read: save it as CSV, in UTF-8."
+            ) from None
+
+    def spelled(page: str) -> int:
+        text = content[:1_000_000].decode(page, errors="replace").casefold()
+        return sum(group.casefold() in text for group in groups)
+
+    return content.decode(max((*CODE_PAGES, "utf-8"), key=spelled), errors="replace")
+
+
+def _alone(line: str, delimiter: str) -> list[str]:
+    """One line's cells. A quotation mark that does not enclose a cell is a letter."""
+    mark = re.escape(delimiter)
+    cell = rf'(?:^|(?<={mark})) *(?:"((?:[^"]|"")*)" *(?={mark}|$)|([^{mark}]*))'
+    return [a.replace('""', '"') + b for a, b in re.findall(cell, line.rstrip("\n"))]
+
+
+def _records(
+    lines: list[str], delimiter: str, width: int, name: str, notes: list[str]
+) -> Iterator[Row]:
+    """A quoted cell may run over several lines, unless those lines are rows."""
+    at = count = 0
+    strays: list[int] = []
+    while at < len(lines):
+        first, rest = at, map(lines.__getitem__, range(at, len(lines)))
+        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
+        try:
+            for row in reader:
+                end = first + reader.line_num
+                if end > at + 1 and _holds_rows(lines[at:end], delimiter, width):
+                    if len(row) != width or '"' in map(str.strip, _alone(lines[at], delimiter)):
+                        break
+                    raise DtlcError(
+                        f"{name}, row {count + 1}: a quotation mark opens a cell that runs over "
+                        "lines which look like rows. Remove the mark, or the cell's line breaks."
+                    )
+                at, count = end, count + 1
+                yield row
+        except csv.Error:
+            pass
+        if at < len(lines):
+            strays += [count + 1] * (lines[at].count('"') % 2)
+            yield _alone(lines[at], delimiter)
+            at, count = at + 1, count + 1
+    if strays:
+        shown = ", ".join(map(str, islice(strays, 5))) + " and more" * (len(strays) > 5)
+        notes.append(f"A quotation mark with no partner was read as a letter (row {shown}).")
+
+
+def _holds_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether the lines, each taken alone, have cells enough for two rows or more."""
+    needed = max(2, width - 1)
+    counts = [len(_alone(line, delimiter)) for line in lines]
+    return sum(counts) >= 2 * needed and max(counts[1:]) >= needed

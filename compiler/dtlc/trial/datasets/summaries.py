@@ -1,0 +1,90 @@
+"""Rows that each sum up a group: of one stage's patients, or of all so far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtlc.trial.datasets.cells import Array, check
+from dtlc.trial.datasets.groups import Indices
+from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.settings.values import word
+
+CLOSE = 0.25
+"""A stage within this share of its plan is close to it."""
+LOPSIDED = 10
+"""Randomisation cannot give an arm this many times the control's share of a stage."""
+ROUNDING = 0.1
+"""The share of a sum of squares that the rounding of means and sds may lose."""
+
+
+@dataclass(frozen=True)
+class Summaries:
+    sheet: Sheet
+    groups: Indices
+    stages: Indices
+    n: Array
+    planned: Array
+    """Each group's cumulative sizes."""
+
+    def table(self, values: Array | float) -> Array:
+        found = np.zeros((len(self.planned), self.stages.max() + 1))
+        found[self.groups, self.stages] = values
+        return found
+
+    def before(self, values: Array) -> Array:
+        """For each row, the value in its group's last earlier row that has patients."""
+        has_patients = self.table(self.n) > 0
+        latest = np.maximum.accumulate(has_patients * np.arange(has_patients.shape[1]), axis=1)
+        earlier = self.table(values)[self.groups, latest[self.groups, self.stages - 1]]
+        return np.where((self.stages > 0) & (self.n > 0), earlier, 0.0)
+
+    def by_stage(
+        self, totals: Array, squares: Array | None = None, most: float | None = None
+    ) -> tuple[Array, Array, Array | None]:
+        """Each stage's own patients, totals and squares. One patient adds `most` at most."""
+        n, before = self.n, self.before(self.n)
+        added, gained = n - before, totals - self.before(totals)
+        is_impossible = added < 0
+        if most is not None:
+            is_impossible |= (gained < 0) | (gained > most * added)
+        own = None
+        if squares is not None:
+            shift = gained / np.maximum(added, 1) - self.before(totals) / np.maximum(before, 1)
+            own = squares - self.before(squares) - before * added / np.maximum(n, 1) * shift**2
+            is_impossible |= own < -ROUNDING * squares
+        if self._is_cumulative(not is_impossible.any()):
+            check(
+                self.sheet,
+                is_impossible,
+                lambda _: (
+                    "this row cannot include the patients of the stage before: check it, "
+                    "or set cumulative = false."
+                ),
+            )
+            n, totals, squares = added, np.where(added > 0, gained, 0), own
+            self.sheet.notes.append("The summaries were taken as totals so far.")
+        return self.table(n), self.table(totals), None if squares is None else self.table(squares)
+
+    def _is_cumulative(self, is_possible: bool) -> bool:
+        stated, is_new = self.sheet.format.cumulative, word(self.sheet.heading("n")) == "nnew"
+        if stated and is_new:
+            raise self.sheet.error(
+                None, "n_new counts one stage's patients, but cumulative is true: change one."
+            )
+        if stated is not None or is_new or not is_possible:
+            return bool(stated)
+        steps = np.diff(self.planned, prepend=0)[self.groups, self.stages]
+        is_later = (self.stages > 0) & (self.n > 0)
+        shares = self.table(is_later * (self.n - self.before(self.n)) / steps)
+        keeps_up = LOPSIDED * shares[0] >= shares[1:].max(axis=0)
+        if shares.max() > 0 and keeps_up[self.stages[is_later & (self.groups == 0)]].all():
+            check(
+                self.sheet,
+                is_later & (np.abs(self.n - steps) > CLOSE * steps),
+                lambda row: (
+                    f"n = {self.n[row]:.0f} looks cumulative, as {steps[row]:.0f} were "
+                    "planned for that stage. Set cumulative = true if the rows are totals so far, "
+                    "or false if each has its own stage's patients."
+                ),
+            )
+        return False

@@ -1,0 +1,201 @@
+"""Read times to event, and cut them off at each analysis."""
+
+import datetime
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtlc.errors import DtlcError
+from dtlc.trial.datasets.account import Columns, per_group
+from dtlc.trial.datasets.cells import Array, answers, check, column, distinct, refusal
+from dtlc.trial.datasets.dates import MONTH, BadDate, date_readers, is_date
+from dtlc.trial.datasets.groups import Indices, check_patients, read_groups, stage_number
+from dtlc.trial.datasets.numerals import numbers, warn_of_codes
+from dtlc.trial.datasets.sheets import Sheet, is_missing
+from dtlc.trial.settings.values import Unreadable, number, shown, word
+from dtlc.trial.spec import Spec
+
+UNITS = {"timedays": 1 / MONTH, "timeweeks": 7 / MONTH, "timeyears": 12.0}
+MOST_MONTHS = 10_000
+"""Spreadsheets, R and SAS all count today's date as more days than this."""
+Readers = dict[str, Callable[[Any], float]]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The patients as they stood at one analysis."""
+
+    group: Indices
+    time: Array
+    event: NDArray[np.bool_]
+    is_new: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Survival:
+    snapshots: list[Snapshot]
+    notes: list[str]
+    missing: Array
+    shown: Columns
+
+
+def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
+    given, cutoff = spec.given.get("dates", ()), _cutoff_column(sheet, spec)
+    readers = _date_readers(sheet, given, cutoff)
+
+    def months(part: str) -> Array:
+        return column(sheet, part, readers[part]) if readers else numbers(sheet, part)
+
+    entry, own = months("entry"), None if cutoff is None else months(cutoff)
+    check(
+        sheet,
+        (entry > MOST_MONTHS) & (not readers),
+        lambda row: (
+            f"entry = {entry[row]:g} looks like a count of days. Give months from the "
+            "start, or write dates as 2026-03-31."
+        ),
+    )
+    group, (event, spelling) = read_groups(sheet, spec), answers(sheet, "event", required=False)
+    try:
+        dates = (
+            np.array([*map(readers.get("dates", number), given)]) if own is None else np.unique(own)
+        )
+    except Unreadable as reason:
+        raise DtlcError(f"dates = {shown(', '.join(given))} {reason}") from None
+    _check_dates(sheet, spec, dates, entry, own)
+    time = _times(sheet, readers, entry, dates[-1])
+    is_known = ~np.isnan(time + event)
+    # Where earlier patients appear again under later dates, each date has a table of its own.
+    which = np.zeros(len(entry), np.intp) if own is None else dates.searchsorted(own)
+    is_stacked = (
+        len(dates) > 1
+        and own is not None
+        and all(
+            np.count_nonzero((which == j) & (entry <= dates[j - 1]))
+            >= np.count_nonzero(which == j - 1)
+            for j in range(1, len(dates))
+        )
+    )
+    check_patients(sheet, which if is_stacked else None)
+    snapshots = []
+    for j, date in enumerate(dates):
+        rows = is_known & (entry <= date) & ((which == j) | (not is_stacked))
+        seen = (event[rows] == 1) & (entry[rows] + time[rows] <= date + 1e-9)
+        is_new = entry[rows] > (dates[j - 1] if j else -np.inf)
+        snapshots.append(
+            Snapshot(group[rows], np.minimum(time, date - entry)[rows].round(8), seen, is_new)
+        )
+    notes = [f"The value {spelling} in {sheet.heading('event')} was taken as the event."]
+    if late := np.count_nonzero(entry > dates[-1]):
+        sheet.leave_out("entered after the last date", late)
+        notes.append(f"Patients who entered after the last date were left out: {late:,}.")
+    last = (which == len(dates) - 1) | (not is_stacked)
+    missing, lost = np.zeros((groups, len(dates))), ~is_known & (entry <= dates[-1])
+    np.add.at(missing, (group[lost & last], dates.searchsorted(entry[lost & last])), 1)
+    sheet.leave_out("with no outcome", np.count_nonzero(lost))
+    known, seen_last = np.where(is_known, 1.0, np.nan)[last], snapshots[-1]
+    table = per_group(group[last], groups, known * event[last], "patients", "missing", "events")
+    table["events by the last date"] = np.bincount(seen_last.group, seen_last.event, groups)
+    lengths = per_group(group[last], groups, known * time[last], "least", "most")
+    table |= {f"{name} months": values for name, values in lengths.items()}
+    return Survival(snapshots, notes, missing, table)
+
+
+def _cutoff_column(sheet: Sheet, spec: Spec) -> str | None:
+    """The column that dates each row's analysis, unless the setting does."""
+    if "dates" in spec.given:
+        if "analysis_date" in sheet.columns:
+            sheet.notes.append(
+                f"The setting dates was used, and not {sheet.heading('analysis_date')}."
+            )
+        return None
+    if "analysis_date" in sheet.columns:
+        return "analysis_date"
+    remedy = "set dates, or add a column analysis_date."
+    if "stage" not in sheet.columns:
+        raise sheet.error(None, f"the date of each analysis is not given: {remedy}")
+    is_date_column = word(sheet.heading("stage")) == "date"
+    for cell in distinct(sheet, "stage"):
+        if not is_date_column and stage_number(cell) in range(max(spec.rule.analyses, 5) + 1):
+            reason = "is a stage's number, and time to event needs the date of each analysis"
+            raise refusal(sheet, "stage", cell, f"{reason}: {remedy}")
+    return "stage"
+
+
+def _date_readers(sheet: Sheet, given: tuple[str, ...], cutoff: str | None) -> Readers:
+    """For each column of dates, and for the setting. There are none if all is in months."""
+    parts = ["entry", "time", *([] if cutoff is None else [cutoff])]
+    cells = {part: [c for c in distinct(sheet, part) if not is_missing(c)] for part in parts}
+    dated = [part for part, found in cells.items() if found and is_date(found[0])]
+    if dated and "entry" not in dated:
+        cause = f"{sheet.heading(dated[0])} holds dates, and entry does not"
+        raise sheet.error(None, f"{cause}: give dates in both, or months.")
+    if not dated:
+        return {}
+
+    def refuse(part: str, reason: BadDate) -> DtlcError:
+        if part == "dates":
+            return DtlcError(f"dates = {shown(reason.cell)} {reason}")
+        return refusal(sheet, part, reason.cell, reason)
+
+    columns = {part: found for part, found in cells.items() if part in dated or part != "time"}
+    return date_readers(columns | {"dates": [*given]}, sheet.format.date_order, refuse)
+
+
+def _times(sheet: Sheet, readers: Readers, entry: Array, last: float) -> Array:
+    """In months from entry."""
+    heading, kinds = word(sheet.heading("time")), set(map(type, sheet.cells("time")))
+    if "time" in readers:
+        time = column(sheet, "time", readers["time"], required=False) - entry
+    elif any(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
+        time = column(sheet, "time", _duration, required=False)
+    else:
+        warn_of_codes(sheet, "time", time := numbers(sheet, "time", required=False))
+        time = time * UNITS.get(heading, 1.0)
+        # Times in days, read as months, would hide nearly every event.
+        is_late = time > 3 * np.maximum(last - entry, 0) + 36
+        check(
+            sheet,
+            is_late & (bool(readers) and heading == "time" and is_late.mean() > 1 / 3),
+            lambda _: (
+                "time runs far past the last analysis, if it is in months. Name the column "
+                "time_days, time_weeks or time_months."
+            ),
+        )
+    check(
+        sheet,
+        time < 0,
+        lambda _: "time comes before entry: check both. If it stands for no value, set missing.",
+    )
+    return time
+
+
+def _duration(cell: Any) -> float:
+    if isinstance(cell, datetime.timedelta):
+        return cell / datetime.timedelta(days=MONTH)
+    unit = np.datetime_data(cell.dtype)[0] if isinstance(cell, np.timedelta64) else "generic"
+    if unit == "generic":
+        raise Unreadable("has no unit, in a column of durations: give each cell as a duration.")
+    return float(
+        cell / np.timedelta64(1, "M") if unit in "YM" else cell / np.timedelta64(1, "D") / MONTH
+    )
+
+
+def _check_dates(sheet: Sheet, spec: Spec, dates: Array, entry: Array, own: Array | None) -> None:
+    if len(dates) > spec.rule.analyses or (np.diff(dates) <= 0).any():
+        raise sheet.error(
+            None,
+            f"there are {len(dates)} dates of analysis: give {spec.rule.analyses} at most, in "
+            "order.",
+        )
+    check(
+        sheet,
+        entry > (np.inf if own is None else own),
+        lambda _: (
+            "the patient entered after that row's analysis. For time to event, give the "
+            "date or month of the analysis in place of a stage's number."
+        ),
+    )

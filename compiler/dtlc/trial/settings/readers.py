@@ -1,0 +1,261 @@
+"""Read the value of each kind of setting."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
+
+from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS
+from dtlc.errors import DtlcWarning
+from dtlc.trial.settings import values
+from dtlc.trial.settings.values import (
+    Unreadable,
+    choice,
+    each,
+    number,
+    proportion,
+    whole,
+    within,
+    word,
+)
+
+MAX_GROUP_SIZE = 10**9 * MAX_ANALYSES
+
+BOUNDARIES = {
+    "obf": ["O'Brien-Fleming", "O'Brien and Fleming", "of"],
+    "pocock": [],
+    "triangular": [],
+    "wang-tsiatis": ["wt"],
+    "haybittle-peto": ["hp"],
+    "spend-obf": ["spend O'Brien-Fleming"],
+    "spend-pocock": [],
+    "spend-hsd": ["spend Hwang-Shih-DeCani"],
+    "spend-power": [],
+}
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DtlcWarning, stacklevel=3)
+
+
+def arms(value: Any) -> int | tuple[str, ...]:
+    if isinstance(value, str) and re.search("[,;，、:]", value):
+        if re.fullmatch(r"[\d\s,;:\[\]]+", value):
+            raise Unreadable("looks like a schedule: give schedule, or the number of arms.")
+        listed = re.sub(r"^\[(.*)\]$", r"\1", value.strip())
+        value = (
+            re.split("[,;，、]", listed.removesuffix(","))
+            if re.search("[,;，、]", listed)
+            else value
+        )
+    if isinstance(value, str) and not re.fullmatch(r"[\d\s.e+-]*", values.tidy(value)):
+        raise Unreadable(
+            "is neither a number nor a list of names: write 3, or A,B,C. End a lone name with a "
+            "comma."
+        )
+    is_scalar = getattr(value, "shape", None) == () or not hasattr(value, "__iter__")
+    if isinstance(value, str) or is_scalar:
+        return whole(value, 1, MAX_ARMS)
+    listed_names = values.items(value)
+    if any(not isinstance(name, str) for name in listed_names):
+        raise Unreadable("must be the number of arms, or their names in quotes.")
+    names = tuple(map(values.text, listed_names))
+    if len(names) > MAX_ARMS:
+        raise values.PastLimit(f"is past the limit of {MAX_ARMS} arms: give fewer.")
+    if not names or not all(names) or len(set(names)) < len(names):
+        raise Unreadable("must give each arm a name of its own.")
+    for name in (name for name in names if word(name) in ("control", "placebo")):
+        warn(f"arms lists the active arms only, so {name} counts as one, beside the control.")
+    return names
+
+
+def boundary(value: Any) -> str:
+    found = re.fullmatch(r"(.*?)\s*(?:[:(=]\s*(.*?)\)?)?", values.tidy(str(value)), re.DOTALL)
+    assert found is not None
+    name = choice(found[1], BOUNDARIES)
+    return name if found[2] is None else f"{name}:{number(found[2])!r}"
+
+
+def z(absent: float) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        if value is None or (isinstance(value, str) and word(value) in ("none", "null")):
+            return absent
+        result = number(value, infinite=True)
+        if result != absent and abs(result) > 1000:
+            raise Unreadable(f"must hold z values, or {absent} for no boundary.")
+        return result
+
+    return read
+
+
+def upper(value: Any) -> float | str:
+    return "auto" if isinstance(value, str) and word(value) == "auto" else z(math.inf)(value)
+
+
+def futility(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str) and not re.search(r"[\d,]|inf", value.lower()):
+        return choice(value, {name: [] for name in ("zero", "symmetric", "triangular", "none")})
+    return each(z(-math.inf))(value)
+
+
+def stop_at(value: Any) -> str | tuple[int, ...]:
+    if isinstance(value, str) and word(value) in ("all", "none"):
+        return "all" if word(value) == "all" else ()
+    return tuple(
+        sorted({whole(item, 1, MAX_ANALYSES) for item in values.items(value, decimals=False)})
+    )
+
+
+def positive(low: float, high: float, percent: bool = False) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        if number(value, percent=percent) <= 0:
+            raise Unreadable("must be above 0.")
+        return within(value, low, high, percent=percent)
+
+    return read
+
+
+class Ratio(float):
+    """A number that was typed as two, such as 2:1."""
+
+    parts: tuple[float, ...]
+
+
+def ratio(value: Any) -> float:
+    if not isinstance(value, str) or ":" not in value:
+        return positive(0.01, 100)(value)
+    typed = Ratio(positive(0.01, 100)(value.replace(":", "/")))
+    typed.parts = tuple(map(number, value.split(":")))
+    return typed
+
+
+def chance(low: float, high: float) -> Callable[[Any], float]:
+    return lambda value: within(proportion(value), low, high)
+
+
+def sided(value: Any) -> int:
+    names = {"1": ["1.0", "one", "one-sided"], "2": ["2.0", "two", "two-sided"]}
+    return int(choice(str(value), names))
+
+
+def size(value: Any) -> int:
+    return whole(value, 1, MAX_GROUP_SIZE)
+
+
+def sizes(value: Any) -> tuple[Any, ...]:
+    """A list of sizes, or a row of them for each arm: [[10, 20], [15, 30]] or "10,20; 15,30"."""
+    row = each(size, decimals=False)
+    if isinstance(value, str):
+        rows = re.split(r"\s*(?:\]\s*,?\s*\[|[;/])\s*", values.tidy(value).strip("[] "))
+        is_table = len(rows) > 1 and ("[" in value or all("," in part for part in rows))
+    else:
+        rows = values.items(value)
+        is_table = bool(rows) and all(
+            hasattr(r, "__len__") and not isinstance(r, str) for r in rows
+        )
+    if not is_table:
+        return row(value if isinstance(value, str) else rows)
+    table = tuple(map(row, rows))
+    if len(set(map(len, table))) > 1:
+        raise Unreadable("has rows of different lengths: give each arm a size at every analysis.")
+    return table
+
+
+def dropout(value: Any) -> float:
+    if number(value, percent=True) == 1:
+        raise Unreadable("is a dropout of 100%, which leaves no patient to analyse: lower it.")
+    return 0.0 if number(value, percent=True) == 0 else within(proportion(value), 0, 0.999)
+
+
+def months(low: float) -> Callable[[Any], float]:
+    return lambda value: within(
+        re.sub(r"(?i)\s*months?$", "", value) if isinstance(value, str) else value, low, 12_000
+    )
+
+
+def dates(value: Any) -> tuple[str, ...]:
+    """They are read with the data, whose own dates say how."""
+    # A comma within a date follows a weekday or a day's number, or comes before a time.
+    between = r";|(?<![a-zA-Z]),(?!\s*\d\d?:\d\d)(?!\s*\d{4}\s*(?:[,;]|$))"
+    found = re.split(between, value.strip("[] ")) if isinstance(value, str) else values.items(value)
+    return tuple(values.tidy(str(item)) for item in found)
+
+
+def codes(value: Any) -> tuple[str, ...]:
+    """Values as a data file might hold them."""
+    found = re.split("[,;]", value.strip("[] ")) if isinstance(value, str) else values.items(value)
+    texts = (
+        f"{number(c):.15g}" if isinstance(c, Real) and not isinstance(c, bool) else str(c)
+        for c in found
+    )
+    if not (result := tuple(filter(None, (values.tidy(values.text(text)) for text in texts)))):
+        raise Unreadable("is empty: give at least one value.")
+    return result
+
+
+def decimal(value: Any) -> str:
+    names = {".": ".", "point": ".", "dot": ".", "period": ".", ",": ",", "comma": ","}
+    if (found := names.get(values.tidy(str(value)).lower())) is None:
+        raise Unreadable("must be . or , (or point or comma).")
+    return found
+
+
+def went_on(value: Any) -> tuple[tuple[str, ...], ...]:
+    """Arms by analysis: "1,3; 3" or [[1, 3], [3]]. A flat list is one analysis."""
+
+    def is_list(item: Any) -> bool:
+        return isinstance(item, Iterable) and not isinstance(item, str)
+
+    def names(row: Any) -> tuple[str, ...]:
+        found = row.strip("[] ").split(",") if isinstance(row, str) else values.items(row)
+        found = [whole(name, 0, MAX_ARMS) if isinstance(name, Real) else name for name in found]
+        if not all(texts := tuple(map(values.text, found))):
+            raise Unreadable("has an empty entry: name the arms kept, or write none.")
+        return () if [*map(word, texts)] == ["none"] else texts
+
+    if isinstance(value, str):
+        return tuple(map(names, re.split(r"\]\s*,\s*\[|;", value.strip().rstrip(";"))))
+    rows = values.items(value)
+    return tuple(map(names, rows)) if any(map(is_list, rows)) else (names(rows),)
+
+
+OBJECTIVES = {"lfc": [], "null": [], "all": [], "max-n": ["max", "maximum"]}
+
+
+def weights(value: Any) -> dict[str, float]:
+    """A name, or weights over the names: "lfc=2, null=1", "2 lfc + null", or a mapping."""
+    if isinstance(value, str) and re.search("[a-z]", value.lower()):
+        pairs = []
+        for part in re.split("[,;+]", values.tidy(value).strip("{}")):
+            found = re.fullmatch(r"\s*([\d.]+)?[\s*]*(\D+?)\s*(?:[=:]\s*(\S+))?\s*", part)
+            pairs.append((found[2], found[1] or found[3] or 1) if found else (part, 1))
+    elif isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        raise Unreadable("must be lfc, null, all or max-n, or weights such as lfc=2,null=1.")
+    result = {
+        choice(name, OBJECTIVES): within(weight, 0, 1e9, percent=True) for name, weight in pairs
+    }
+    if len(result) < len(pairs) or not any(result.values()):
+        raise Unreadable("must name each of its parts once, with a weight above 0 for one.")
+    return result
+
+
+def objective(value: Any) -> str:
+    found = weights(value)
+    return ", ".join(name if len(found) == 1 else f"{name}={w!r}" for name, w in found.items())
+
+
+def yes_or_no(value: Any) -> bool:
+    return choice(str(value), {"true": ["yes", "1"], "false": ["no", "0"]}) == "true"
+
+
+def effect(value: Any) -> float:
+    return within(value, -1e30, 1e30)
+
+
+def options(*names: str, **aliased: Sequence[str]) -> Callable[[Any], str]:
+    return partial(choice, options={**{name: [] for name in names}, **aliased})

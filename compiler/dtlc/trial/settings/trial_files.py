@@ -1,0 +1,152 @@
+"""Read a trial file, however it was saved, or the settings inside a saved result."""
+
+import codecs
+import datetime
+import json
+import re
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dtlc.errors import DtlcError, DtlcWarning, LimitError
+from dtlc.files import FilePath
+from dtlc.trial.settings.scanning import statements
+from dtlc.trial.settings.values import DECIMAL_COMMA, comma_pairs, shown, word
+
+FORMAT_VERSION = 1
+MAX_BYTES = 1_000_000
+Pairs = list[tuple[str, Any]]
+
+_WHOLE_NUMBERS = ("schedule", "stopat", "n", "ncontrol", "wenton", "missing")
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+class TrialFile(NamedTuple):
+    """A file is read once, since it may be a pipe."""
+
+    settings: Pairs
+    figures: Mapping[str, Any]
+    """All that a saved result holds. A trial file has none."""
+
+
+def open_file(path: FilePath | None) -> TrialFile:
+    if path is None:
+        return TrialFile([], {})
+    try:
+        with Path(path).open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise DtlcError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from None
+    except (TypeError, ValueError):
+        raise DtlcError(
+            f"The trial file must be a path, not {shown(path)}. Give settings by name."
+        ) from None
+    if len(data) > MAX_BYTES:
+        raise LimitError(f"{path} is past the limit of 1 MB for a trial file: check the name.")
+    text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).lstrip("\ufeff").rstrip("\x1a")
+    try:
+        if text.lstrip().startswith("{"):
+            return _saved_result(text, path)
+        return TrialFile(_toml(text, path), {})
+    except RecursionError:
+        raise DtlcError(f"{path} nests lists too deeply: settings are flat.") from None
+
+
+def unicode_encoding(data: bytes) -> str:
+    """By its mark or its zero bytes; otherwise UTF-8, which may then fail to decode."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _decode(data: bytes, path: FilePath) -> str:
+    try:
+        return data.decode(encoding := unicode_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    # Accents are scattered; a run of them means another script, in a code page we cannot know.
+    settings = re.sub(r"(?m)^\s*#.*", "", text)
+    is_mixed = not data.decode("utf-8", errors="ignore").isascii()
+    if (
+        encoding != "utf-8"
+        or is_mixed
+        or re.search(r"\ufffd|[\xc0-\xff]{3}|[^\0-\x7f]{4}", settings)
+    ):
+        raise DtlcError(
+            f"{path} is not text in an encoding that can be recognised: save it as UTF-8."
+        )
+    message = (
+        f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as "
+        "UTF-8."
+    )
+    warnings.warn(message, DtlcWarning, stacklevel=2)
+    return text
+
+
+def _saved_result(text: str, path: FilePath) -> TrialFile:
+    try:
+        document = json.loads(text)
+    except ValueError as error:
+        raise DtlcError(f"{path} is not whole JSON ({error}): save the result again.") from None
+    version = document.get("format_version")
+    if not isinstance(version, int) or not isinstance(document.get("settings"), dict):
+        raise DtlcError(
+            f"{path} is not a saved dtlc result: give one made with --json, or a TOML file."
+        )
+    if version > FORMAT_VERSION:
+        raise DtlcError(f"{path} has format version {version}, from a later dtlc: upgrade dtlc.")
+    _check_stream(document.get("numpy_version"), path)
+    return TrialFile(list(document["settings"].items()), document)
+
+
+def _check_stream(saved_with: object, path: FilePath) -> None:
+    """NumPy does not promise the same random numbers from one version to the next."""
+    import numpy
+
+    if saved_with not in (None, numpy.__version__):
+        message = (
+            f"{path} was simulated with NumPy {shown(saved_with)}, and this is "
+            f"{numpy.__version__}: simulated figures may differ, within their standard errors."
+        )
+        warnings.warn(message, DtlcWarning, stacklevel=2)
+
+
+def _toml(text: str, path: FilePath) -> Pairs:
+    pairs = []
+    for key, value, source in statements(text, path):
+        if isinstance(value, list) and word(key) not in _WHOLE_NUMBERS:
+            _check_commas(key, source, path)
+        # To TOML 10:20:30.5 is a time of day, which no setting is.
+        pairs.append((key, source if isinstance(value, datetime.time) else value))
+    return pairs
+
+
+def _check_commas(key: str, source: str, path: FilePath) -> None:
+    """[0,5, 0,2] is valid TOML for four numbers, but was surely meant as two."""
+    inner = source[1:-1].strip().rstrip(",")
+    pairs = comma_pairs(inner) if re.fullmatch(r"[-+\d,\s]+", inner) else []
+    below_one = [pair for pair in pairs if re.fullmatch(r"[+-]?0,[1-9]\d*", pair)]
+    if len(below_one) > 1:
+        raise DtlcError(f"{key} in {path} seems to have decimal commas. {DECIMAL_COMMA}")
+    if below_one or (len(pairs) > 1 and word(key) != "timing"):
+        message = f"{key} in {path} is read as {inner.count(',') + 1} numbers. {DECIMAL_COMMA}"
+        warnings.warn(message, DtlcWarning, stacklevel=2)
+
+
+def as_toml(settings: Mapping[str, Any]) -> str:
+    def value(item: Any) -> str:
+        if isinstance(item, tuple | list):
+            return f"[{', '.join(map(value, item))}]"
+        if item is None:
+            return '"none"'
+        return json.dumps(item, ensure_ascii=False) if isinstance(item, str | bool) else repr(item)
+
+    return "\n".join(f"{key} = {value(item)}" for key, item in settings.items())
