@@ -22,7 +22,8 @@ print(spent, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.st
 WARMED = """
 import contextlib, io, os, sys, time
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-from dtlc.frontends.cli.commands import app
+from dtlc.frontends.cli.commands import application
+app = application()
 with contextlib.redirect_stdout(io.StringIO()):
     for method in ("cuts", "rectangles"):
         app(f"design --arms 2 --effect 1 --method {method}".split(), standalone_mode=False)

@@ -25,7 +25,7 @@ from cuts_runtime import (
     KEPT,
     LEVEL,
     UPPER,
-    Analysis,
+    AnalysisSteps,
     Compiled,
     Cuts,
     Design,
@@ -162,7 +162,7 @@ def rule() -> "Compiled":
 
 # fmt: off
 def one_arm_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # Φ1 = ⋃[m1 ∈ {2}] (
         #      ⋂[k ∈ {1,2} ∖ {m1}] C(k,m1,1) ∩ A(1,1)
         #      ∩ ⋂[k ∈ {2}] C(1,k,1) ∩ ⋂[k ∈ {1,2} ∖ {m1}] A(k,1))
@@ -209,7 +209,7 @@ def one_arm_plan():
 
 
 def whole_trial_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # Ψ1 = ⋃[m1 ∈ {1,2}] (
         #      ⋂[k ∈ {1,2} ∖ {m1}] C(k,m1,1) ∩ ⋂[k ∈ {1,2} ∖ {m1}] A(k,1))
         Step("start", "psi1", [
@@ -245,7 +245,7 @@ def whole_trial_plan():
 
 
 def pairwise_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # pwer = A(1,1) ∪ A(1,2)
         Step("start", "pwer", [
             term(+1, arm(1, above(UPPER))),
@@ -261,7 +261,7 @@ def pairwise_plan():
 
 
 def every_arm_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # every1 = ⋃[m1 ∈ {1,2}] (
         #      ⋂[k ∈ {1,2} ∖ {m1}] C(k,m1,1) ∩ ⋂[k ∈ {1,2} ∖ {m1}] A(k,1))
         #     ∩ ⋂[k ∈ {1,2}] (¬(H(k)) ∪ A(k,1))
@@ -290,7 +290,7 @@ def every_arm_plan():
 
 
 def undropped_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # undropped1 = ⋃[k ∈ {1,2}] A(k,1) ∩ ⋃[k ∈ {1,2}] (H(k) ∩ A(k,1))
         Step("start", "undropped1", [
             term(+1, others(2, above(UPPER), null=True)),
@@ -300,7 +300,7 @@ def undropped_plan():
             term(+1, others(2, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # undropped2 = ⋂[k ∈ {1,2}] B(k,1) ∩ ⋃[k ∈ {1,2}] (H(k) ∩ A(k,2))
         Step("2 left at 2", "undropped2", [
             term(+1, others(2, above(UPPER), null=True)),

@@ -25,7 +25,7 @@ from cuts_runtime import (
     KEPT,
     LEVEL,
     UPPER,
-    Analysis,
+    AnalysisSteps,
     Compiled,
     Cuts,
     Design,
@@ -163,7 +163,7 @@ def rule() -> "Compiled":
 
 # fmt: off
 def one_arm_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # Φ1 = ⋃[m1 ∈ {2,3}] (
         #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1) ∩ A(1,1)
         #      ∩ ⋂[k ∈ {2,3}] C(1,k,1) ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] A(k,1))
@@ -198,7 +198,7 @@ def one_arm_plan():
                 keep=above(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # Φ2 = ⋃[m1 ∈ {2,3}] (
         #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] B(k,1)
@@ -260,7 +260,7 @@ def one_arm_plan():
 
 
 def whole_trial_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # Ψ1 = ⋃[m1 ∈ {1,2,3}] (
         #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1) ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] A(k,1))
         Step("start", "psi1", [
@@ -280,7 +280,7 @@ def whole_trial_plan():
             term(-1, others(2, KEPT), others(1, below(UPPER)), keep=above(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # Ψ2 = ⋃[m1 ∈ {1,2,3}] (
         #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] B(k,1)
@@ -332,7 +332,7 @@ def whole_trial_plan():
 
 
 def pairwise_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # pwer = A(1,1) ∪ A(1,2) ∪ A(1,3)
         Step("start", "pwer", [
             term(+1, arm(1, above(UPPER))),
@@ -341,7 +341,7 @@ def pairwise_plan():
             term(+1, arm(1, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         Step("arm 1 at 2", "pwer", [
             term(+1, arm(1, above(UPPER))),
             term(+1, arm(1, AT_LEVEL), level=below(UPPER), then=above(UPPER)),
@@ -356,7 +356,7 @@ def pairwise_plan():
 
 
 def every_arm_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # every1 = ⋃[m1 ∈ {1,2,3}] (
         #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1) ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] A(k,1))
         #     ∩ ⋂[k ∈ {1,2,3}] (¬(H(k)) ∪ A(k,1))
@@ -371,7 +371,7 @@ def every_arm_plan():
                 keep=above(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # every2 = ⋃[m1 ∈ {1,2,3}] (
         #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
@@ -407,7 +407,7 @@ def every_arm_plan():
 
 
 def reference_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # reference1 = ⋃[m1 ∈ {1,2,3}] (
         #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1) ∩ ⋃[k ∈ {1,2,3} ∖ {m1}] A(k,1))
         #     ∩ ⋃[k ∈ {1,2,3}] (H(k) ∩ A(k,1))
@@ -421,7 +421,7 @@ def reference_plan():
                 level=below(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # reference2 = ⋃[m1 ∈ {1,2,3}] (
         #      ⋂[k ∈ {1,2,3} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋂[k ∈ {1,2,3} ∖ {m1}] B(k,1)
@@ -454,7 +454,7 @@ def reference_plan():
 
 
 def undropped_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # undropped1 = ⋃[k ∈ {1,2,3}] A(k,1) ∩ ⋃[k ∈ {1,2,3}] (H(k) ∩ A(k,1))
         Step("start", "undropped1", [
             term(+1, others(3, above(UPPER), null=True)),
@@ -465,7 +465,7 @@ def undropped_plan():
             term(+1, others(3, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # undropped2 = ⋂[k ∈ {1,2,3}] B(k,1) ∩ ⋃[k ∈ {1,2,3}] A(k,2)
         #     ∩ ⋃[k ∈ {1,2,3}] (H(k) ∩ A(k,2))
         Step("3 left at 2", "undropped2", [
@@ -477,7 +477,7 @@ def undropped_plan():
             term(+1, others(3, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis([
+    analysis_3 = AnalysisSteps([
         # undropped3 = ⋂[k ∈ {1,2,3}] B(k,1) ∩ ⋂[k ∈ {1,2,3}] B(k,2)
         #     ∩ ⋃[k ∈ {1,2,3}] (H(k) ∩ A(k,3))
         Step("3 left at 3", "undropped3", [

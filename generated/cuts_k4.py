@@ -25,7 +25,7 @@ from cuts_runtime import (
     KEPT,
     LEVEL,
     UPPER,
-    Analysis,
+    AnalysisSteps,
     Compiled,
     Cuts,
     Design,
@@ -163,7 +163,7 @@ def rule() -> "Compiled":
 
 # fmt: off
 def one_arm_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # Φ1 = ⋃[m1 ∈ {2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1) ∩ A(1,1)
         #      ∩ ⋂[k ∈ {2,3,4}] C(1,k,1) ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
@@ -206,7 +206,7 @@ def one_arm_plan():
                 keep=above(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # Φ2 = ⋃[m1 ∈ {2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -248,7 +248,7 @@ def one_arm_plan():
                 keep=above(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis([
+    analysis_3 = AnalysisSteps([
         # Φ3 = ⋃[m1 ∈ {2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -325,7 +325,7 @@ def one_arm_plan():
 
 
 def whole_trial_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # Ψ1 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
@@ -347,7 +347,7 @@ def whole_trial_plan():
             term(-1, others(3, KEPT), others(1, below(UPPER)), keep=above(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # Ψ2 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -375,7 +375,7 @@ def whole_trial_plan():
             term(-1, others(2, KEPT), others(1, below(UPPER)), keep=above(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis([
+    analysis_3 = AnalysisSteps([
         # Ψ3 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -439,7 +439,7 @@ def whole_trial_plan():
 
 
 def pairwise_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # pwer = A(1,1) ∪ A(1,2) ∪ A(1,3) ∪ A(1,4)
         Step("start", "pwer", [
             term(+1, arm(1, above(UPPER))),
@@ -448,7 +448,7 @@ def pairwise_plan():
             term(+1, arm(1, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         Step("arm 1 at 2", "pwer", [
             term(+1, arm(1, above(UPPER))),
         ]),
@@ -456,7 +456,7 @@ def pairwise_plan():
             term(+1, arm(1, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis([
+    analysis_3 = AnalysisSteps([
         Step("arm 1 at 3", "pwer", [
             term(+1, arm(1, above(UPPER))),
             term(+1, arm(1, AT_LEVEL), level=below(UPPER), then=above(UPPER)),
@@ -471,7 +471,7 @@ def pairwise_plan():
 
 
 def every_arm_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # every1 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
@@ -487,7 +487,7 @@ def every_arm_plan():
                 keep=above(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # every2 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
@@ -506,7 +506,7 @@ def every_arm_plan():
                 keep=above(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis([
+    analysis_3 = AnalysisSteps([
         # every3 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] B(k,1) ∩ ⋂[k ∈ {m1}] ¬(H(k))
@@ -548,7 +548,7 @@ def every_arm_plan():
 
 
 def reference_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # reference1 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋃[k ∈ {1,2,3,4} ∖ {m1}] A(k,1))
@@ -564,7 +564,7 @@ def reference_plan():
                 level=below(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # reference2 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -582,7 +582,7 @@ def reference_plan():
                 level=below(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis([
+    analysis_3 = AnalysisSteps([
         # reference3 = ⋃[m1 ∈ {1,2,3,4}] (
         #      ⋂[k ∈ {1,2,3,4} ∖ {m1}] C(k,m1,1)
         #      ∩ ⋂[k ∈ {1,2,3,4} ∖ {m1}] B(k,1)
@@ -621,7 +621,7 @@ def reference_plan():
 
 
 def undropped_plan():
-    analysis_1 = Analysis([
+    analysis_1 = AnalysisSteps([
         # undropped1 = ⋃[k ∈ {1,2,3,4}] A(k,1) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,1))
         Step("start", "undropped1", [
             term(+1, others(4, above(UPPER), null=True)),
@@ -633,7 +633,7 @@ def undropped_plan():
             term(+1, others(4, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_2 = Analysis([
+    analysis_2 = AnalysisSteps([
         # undropped2 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋃[k ∈ {1,2,3,4}] A(k,2)
         #     ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,2))
         Step("4 left at 2", "undropped2", [
@@ -646,7 +646,7 @@ def undropped_plan():
             term(+1, others(4, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_3 = Analysis([
+    analysis_3 = AnalysisSteps([
         # undropped3 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋂[k ∈ {1,2,3,4}] B(k,2)
         #     ∩ ⋃[k ∈ {1,2,3,4}] A(k,3) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,3))
         Step("4 left at 3", "undropped3", [
@@ -659,7 +659,7 @@ def undropped_plan():
             term(+1, others(4, KEPT), keep=below(UPPER)),
         ]),
     ])
-    analysis_4 = Analysis([
+    analysis_4 = AnalysisSteps([
         # undropped4 = ⋂[k ∈ {1,2,3,4}] B(k,1) ∩ ⋂[k ∈ {1,2,3,4}] B(k,2)
         #     ∩ ⋂[k ∈ {1,2,3,4}] B(k,3) ∩ ⋃[k ∈ {1,2,3,4}] (H(k) ∩ A(k,4))
         Step("4 left at 4", "undropped4", [

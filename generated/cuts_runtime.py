@@ -54,6 +54,14 @@ def report_error(error: float, tolerance: float) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
+# The types of arrays.
+
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+# --------------------------------------------------------------------------------------------------
 # The vocabulary of a staged plan.
 #
 # At an analysis every arm is a point on one axis, and so are the boundaries, which move with
@@ -104,7 +112,7 @@ def others(number: int, where: Window, null: bool = False, effective: bool = Fal
     return Group(OTHERS, number, where, null, effective)
 
 
-class Term(NamedTuple):
+class SignedProduct(NamedTuple):
     """A signed product, summed over the ways to deal the other arms into its groups.
 
     `level` confines the level, and `keep` the KEPT arms. `then` confines the arm at the level at
@@ -125,8 +133,8 @@ def term(
     level: Window = ANYWHERE,
     then: Window | None = None,
     keep: Window | None = None,
-) -> Term:
-    return Term(weight, groups, level, then, keep)
+) -> SignedProduct:
+    return SignedProduct(weight, groups, level, then, keep)
 
 
 class Step(NamedTuple):
@@ -134,10 +142,10 @@ class Step(NamedTuple):
 
     source: str
     target: str
-    terms: list[Term]
+    terms: list[SignedProduct]
 
 
-class Analysis(NamedTuple):
+class AnalysisSteps(NamedTuple):
     steps: list[Step]
 
 
@@ -151,7 +159,7 @@ class Plan:
     events: tuple[str, ...]
     named: tuple[int, ...]
     pool: tuple[int, ...]
-    analyses: list[Analysis]
+    analyses: list[AnalysisSteps]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -277,7 +285,7 @@ def tidied(work: Work, states: list[State]) -> Work:
     return {link: group for link, group in kept.items() if group}
 
 
-def without(absent: Absent, piece: Term) -> Term | None:
+def without(absent: Absent, piece: SignedProduct) -> SignedProduct | None:
     """The term when some boundaries are infinite, or None if that empties one of its windows."""
     if not any(absent):
         return piece
@@ -294,7 +302,7 @@ def without(absent: Absent, piece: Term) -> Term | None:
     return piece._replace(groups=groups, level=level, keep=keep)
 
 
-def balance(piece: Term) -> float:
+def balance(piece: SignedProduct) -> float:
     numbers = [group.number for group in piece.groups]
     return sum(numbers) - sum(number**2 for number in numbers) / sum(numbers)
 
@@ -309,7 +317,7 @@ def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
 
 
 def products(
-    piece: Term, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
+    piece: SignedProduct, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
 ) -> Iterator[tuple[Link, Product, float]]:
     kinds = range(len(null))
     sizes = tuple(group.number for group in piece.groups if group.who == OTHERS)
@@ -344,10 +352,6 @@ def products(
 
 # --------------------------------------------------------------------------------------------------
 # What a walk needs of one analysis, whatever the scale that the arms are held on.
-
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 
 class Axis(Protocol):
@@ -580,6 +584,10 @@ class Trial:
     def has_equal_arms(self) -> bool:
         return len(set(self.n)) == len(set(self.sd)) == 1
 
+    @property
+    def smallest(self) -> float:
+        return min(row[0] for row in (self.n_control, *self.n))
+
     def ignoring_futility(self) -> "Trial":
         return replace(self, lower=(-math.inf,) * len(self.lower))
 
@@ -767,7 +775,7 @@ class Tables(NamedTuple):
     """[p, x]: the same, laid out so that its rows are quick to gather."""
 
 
-class Look(NamedTuple):
+class Standardised(NamedTuple):
     """An analysis in standard errors. `control` is the standard deviation of the boundary."""
 
     centres: list[float]
@@ -780,7 +788,7 @@ class Look(NamedTuple):
 
 def standardise(
     effects: Numbers, information: Numbers, control: Numbers | None, upper: Numbers, lower: Numbers
-) -> list[Look]:
+) -> list[Standardised]:
     """`information` is one over the variance of an arm's mean, and `control` the control's."""
     looks = []
     for j, precision in enumerate(information):
@@ -798,7 +806,9 @@ def standardise(
         rho = math.sqrt(information[j - 1]) / root if j else 0.0
         rho_control = math.sqrt(control[j - 1] / control[j]) if j and control else 0.0
         looks.append(
-            Look([effect * root - origin for effect in effects], ratio, gaps, rho, rho_control)
+            Standardised(
+                [effect * root - origin for effect in effects], ratio, gaps, rho, rho_control
+            )
         )
     return looks
 
@@ -864,7 +874,7 @@ class Lattice:
 
     control_of: Indices | None = None
 
-    def __init__(self, look: Look, after: Look, step: float, radius: float) -> None:
+    def __init__(self, look: Standardised, after: Standardised, step: float, radius: float) -> None:
         self.look, self.after, self.step = look, after, step
         if max(map(abs, look.centres)) > 1e12 * step:
             raise DtlcError("The effects are too many standard errors from zero: check sd and n.")
@@ -953,7 +963,7 @@ def choose_radius(arms: int, analyses: int, aim: float) -> float:
     return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
 
 
-def choose_steps(looks: list[Look], stages: list[Stage], aim: float) -> list[float]:
+def choose_steps(looks: list[Standardised], stages: list[Stage], aim: float) -> list[float]:
     digits = math.log((len(stages) + 1) / aim)
     # The first look's rho is 0, which suits "nothing follows".
     shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
@@ -1001,7 +1011,7 @@ def squared_frequency(
     return max(least, fitted)
 
 
-def is_ordinary(looks: list[Look]) -> bool:
+def is_ordinary(looks: list[Standardised]) -> bool:
     """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
     return all(
         not look.control
@@ -1760,7 +1770,7 @@ def for_each_arm(
 def extreme(
     rule: Compiled,
     events: tuple[str, ...],
-    trials: dict[int, Trial],
+    by_arm: dict[int, Trial],
     sign: int,
     tolerance: float,
     checked: bool,
@@ -1768,9 +1778,9 @@ def extreme(
     """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
     def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
-        return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
+        return {k: rule.integrator.chances(events, by_arm[k], tolerance, checked) for k in arms}
 
-    rivals = list(trials)
+    rivals = list(by_arm)
     if len(rivals) > 1 and tolerance < SCREENING / 10:
         rough = totals(rivals, SCREENING, False)
         leader = max(sign * found.total for found in rough.values())
@@ -1795,9 +1805,9 @@ def familywise_error(
         return Estimate({"fwer": 0.0}, 0.0)
     if not rule.separate:
         return rule.integrator.chances(rule.family("fwer"), trial, tolerance, checked)
-    trials = for_each_arm(rule, rule.family("fwer"), trial, tolerance / rule.arms, checked)
-    no_error = math.prod(1 - one.total for one in trials)
-    return Estimate({"fwer": 1 - no_error}, sum(one.error for one in trials))
+    arms = for_each_arm(rule, rule.family("fwer"), trial, tolerance / rule.arms, checked)
+    no_error = math.prod(1 - one.total for one in arms)
+    return Estimate({"fwer": 1 - no_error}, sum(one.error for one in arms))
 
 
 def increments(cumulative: Numbers | list[float]) -> list[float]:
@@ -1816,10 +1826,9 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 
 
-def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
-    """`trials` is the number of control groups."""
+def largest_size(schedule: tuple[int, ...] | None, controls: int, trial: Trial) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
-    total = trial.n_control[-1] * trials + math.fsum(sizes[stages - 1] for sizes, stages in arms)
+    total = trial.n_control[-1] * controls + math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
 
@@ -1841,15 +1850,15 @@ def stopping(
     max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
-        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
-        ended = zip(*(accumulate(one.values.values()) for one in trials), strict=True)
+        arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
+        ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
             chance * (n + n0)
-            for one, sizes in zip(trials, trial.n, strict=True)
+            for one, sizes in zip(arms, trial.n, strict=True)
             for chance, n, n0 in zip(one.values.values(), sizes, trial.n_control, strict=True)
         )
-        error = sum(one.error for one in trials)
-        stays = [still_running(list(one.values.values())) for one in trials]
+        error = sum(one.error for one in arms)
+        stays = [still_running(list(one.values.values())) for one in arms]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance, checked)
     stop, error = list(found.values.values()), found.error
@@ -2620,12 +2629,12 @@ def worst_power(
     checked: bool,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
-    trials = {}
+    by_arm = {}
     for arm in dict.fromkeys(distinct_arms(null)):
         effects = least_favourable(rule.arms, arm, effect, uninteresting)
         trial = null.with_traits(zip(null.n, effects, null.sd, strict=True))
-        trials[arm] = from_arm(rule, trial, arm)
-    return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
+        by_arm[arm] = from_arm(rule, trial, arm)
+    return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
 
 
 def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:

@@ -53,6 +53,13 @@ def report_error(error: float, tolerance: float) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
+# The types of arrays.
+
+
+Array = NDArray[np.float64]
+
+
+# --------------------------------------------------------------------------------------------------
 # The numbers that describe a trial, and what an integrator does with them.
 
 
@@ -79,6 +86,10 @@ class Trial:
     @property
     def has_equal_arms(self) -> bool:
         return len(set(self.n)) == len(set(self.sd)) == 1
+
+    @property
+    def smallest(self) -> float:
+        return min(row[0] for row in (self.n_control, *self.n))
 
     def ignoring_futility(self) -> "Trial":
         return replace(self, lower=(-math.inf,) * len(self.lower))
@@ -289,7 +300,7 @@ def for_each_arm(
 def extreme(
     rule: Compiled,
     events: tuple[str, ...],
-    trials: dict[int, Trial],
+    by_arm: dict[int, Trial],
     sign: int,
     tolerance: float,
     checked: bool,
@@ -297,9 +308,9 @@ def extreme(
     """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
     def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
-        return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
+        return {k: rule.integrator.chances(events, by_arm[k], tolerance, checked) for k in arms}
 
-    rivals = list(trials)
+    rivals = list(by_arm)
     if len(rivals) > 1 and tolerance < SCREENING / 10:
         rough = totals(rivals, SCREENING, False)
         leader = max(sign * found.total for found in rough.values())
@@ -324,9 +335,9 @@ def familywise_error(
         return Estimate({"fwer": 0.0}, 0.0)
     if not rule.separate:
         return rule.integrator.chances(rule.family("fwer"), trial, tolerance, checked)
-    trials = for_each_arm(rule, rule.family("fwer"), trial, tolerance / rule.arms, checked)
-    no_error = math.prod(1 - one.total for one in trials)
-    return Estimate({"fwer": 1 - no_error}, sum(one.error for one in trials))
+    arms = for_each_arm(rule, rule.family("fwer"), trial, tolerance / rule.arms, checked)
+    no_error = math.prod(1 - one.total for one in arms)
+    return Estimate({"fwer": 1 - no_error}, sum(one.error for one in arms))
 
 
 def increments(cumulative: Numbers | list[float]) -> list[float]:
@@ -345,10 +356,9 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 
 
-def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
-    """`trials` is the number of control groups."""
+def largest_size(schedule: tuple[int, ...] | None, controls: int, trial: Trial) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
-    total = trial.n_control[-1] * trials + math.fsum(sizes[stages - 1] for sizes, stages in arms)
+    total = trial.n_control[-1] * controls + math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
 
@@ -370,15 +380,15 @@ def stopping(
     max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
-        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
-        ended = zip(*(accumulate(one.values.values()) for one in trials), strict=True)
+        arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
+        ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
             chance * (n + n0)
-            for one, sizes in zip(trials, trial.n, strict=True)
+            for one, sizes in zip(arms, trial.n, strict=True)
             for chance, n, n0 in zip(one.values.values(), sizes, trial.n_control, strict=True)
         )
-        error = sum(one.error for one in trials)
-        stays = [still_running(list(one.values.values())) for one in trials]
+        error = sum(one.error for one in arms)
+        stays = [still_running(list(one.values.values())) for one in arms]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance, checked)
     stop, error = list(found.values.values()), found.error
@@ -1149,12 +1159,12 @@ def worst_power(
     checked: bool,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
-    trials = {}
+    by_arm = {}
     for arm in dict.fromkeys(distinct_arms(null)):
         effects = least_favourable(rule.arms, arm, effect, uninteresting)
         trial = null.with_traits(zip(null.n, effects, null.sd, strict=True))
-        trials[arm] = from_arm(rule, trial, arm)
-    return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
+        by_arm[arm] = from_arm(rule, trial, arm)
+    return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
 
 
 def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
@@ -1375,7 +1385,6 @@ def labellings(
 # integrated as one, on scrambled Sobol points whose independent copies measure the error.
 
 
-Array = NDArray[np.float64]
 COPIES = 12
 STANDARD_ERRORS = 4.0
 """The error reported, in standard errors: a 99.8% interval for 12 copies."""

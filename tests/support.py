@@ -13,8 +13,9 @@ import pytest
 from typer.testing import CliRunner
 
 import dtlc
-from dtlc.frontends.cli.commands import app
+from dtlc.frontends.cli.commands import application
 
+APP = application()
 ROOT = Path(__file__).parent.parent
 POPTARTS = ROOT / "examples" / "poptarts.toml"
 EXACT = json.loads((ROOT / "tests/reference/exact.json").read_text())
@@ -42,7 +43,7 @@ def needs(*programs):
 
 
 def cli(*arguments, **options):
-    return CliRunner().invoke(app, [str(x) for x in arguments], catch_exceptions=False, **options)
+    return CliRunner().invoke(APP, [str(x) for x in arguments], catch_exceptions=False, **options)
 
 
 def table(rows, columns="arm stage n mean"):

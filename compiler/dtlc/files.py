@@ -43,9 +43,9 @@ def check_output(path: FilePath, *inputs: FilePath | None) -> Path:
             return target
         if stat.S_ISDIR(status.st_mode):
             raise DtlcError(f"The output {target} is a folder: give a file name.")
-        for source in inputs if stat.S_ISREG(status.st_mode) else ():
-            if source is not None and os.path.exists(source) and target.samefile(source):
-                raise DtlcError(f"The output {target} is the input file: choose another name.")
+        sources = [source for source in inputs if source is not None and os.path.exists(source)]
+        if stat.S_ISREG(status.st_mode) and any(map(target.samefile, sources)):
+            raise DtlcError(f"The output {target} is the input file: choose another name.")
         # Replacing a file needs no right to write it, and root has every right.
         is_writable = status.st_mode & 0o222 and os.access(target, os.W_OK)
         if not is_writable and descriptor_of(target) is None:

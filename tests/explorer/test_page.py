@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import dtlc
 from dtlc.frontends.explorer import form
-from dtlc.trial.spec import gather
+from dtlc.trial.gathering import gather
 from exploring import chromium, explorer
 from support import AWKWARD_TITLE, POPTARTS, ROOT, cli, needs, python
 

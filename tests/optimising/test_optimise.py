@@ -4,6 +4,7 @@ import json
 import pytest
 
 import dtlc
+from dtlc.commands.design.result import held_error
 from support import NORMAL, POPTARTS, DroppedArmToo, cli, module_of
 
 
@@ -76,7 +77,7 @@ def test_what_is_set_stays_and_limits_hold():
 def test_every_rule_and_error_rate_is_searched(trial):
     found = dtlc.optimise(arms=2, effect=0.3, **trial)
     assert found.saving > 0
-    assert (found.best.power >= 0.9, found.best._held_error <= 0.025) == (True, True)
+    assert (found.best.power >= 0.9, held_error(found.best) <= 0.025) == (True, True)
 
 
 def test_with_many_arms_it_climbs_among_the_schedules():

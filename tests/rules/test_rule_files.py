@@ -9,6 +9,7 @@ import pytest
 import dtlc
 from dtlc import A, B, C, intersection, union
 from dtlc.commands.engines import simulated
+from dtlc.commands.results.trials import spec_of
 from dtlc.compiler.interpreting.checking import check_rule
 from dtlc.compiler.rules.catalogue import BUILT_IN
 from support import ROOT, DroppedArmToo, cli, largest_gap, python
@@ -116,7 +117,7 @@ def test_a_built_in_rule_passes_the_checks_and_its_tree_plays_as_the_simulator_d
     monkeypatch.setattr(simulated, "RULES", ())
     assert dtlc.simulate(**trial) == by_hand
     monkeypatch.setattr(dtlc.Rule, "is_built_in", False)
-    check_rule.__wrapped__(by_hand._spec.rule)
+    check_rule.__wrapped__(spec_of(by_hand).rule)
 
 
 class Twice(dtlc.Rule):
@@ -163,7 +164,7 @@ def test_any_rule_is_simulated_from_its_tree(rule):
 
 
 def test_only_the_rules_the_papers_table_and_the_simulator_name_a_rule():
-    allowed = ("rules/", "results/comparison.py", "simulation/", "verification/table_one.py")
+    allowed = ("compiler/rules/", "commands/compare/result.py", "simulation/", "commands/verify/")
     source = ROOT / "compiler" / "dtlc"
     naming = [
         path.relative_to(source).as_posix()

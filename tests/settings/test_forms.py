@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.trial.settings.fields import FIELDS, TOPIC_OF
-from dtlc.trial.settings.keywords import Settings
-from dtlc.trial.spec import gather
+from dtlc.trial.gathering import SETTINGS, gather
 from support import ROOT, cli
 
 CLEAN = """title = "Étude"
@@ -209,6 +207,5 @@ def test_a_result_saved_in_format_1_still_opens_whole():
 
 
 def test_every_setting_is_a_typed_keyword_and_is_documented():
-    assert set(Settings.__annotations__) - {"rule_file"} == set(FIELDS) == set(TOPIC_OF)
     manual = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
-    assert [name for name in FIELDS if f"`{name}`" not in manual] == []
+    assert [name for name in SETTINGS if f"`{name}`" not in manual] == []

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dtlc
-from dtlc.trial.settings.fields import FIELDS
+from dtlc.trial.gathering import SETTINGS
 from support import cli
 
 CASES = [
@@ -153,7 +153,7 @@ BASES = [
 @given(
     st.sampled_from([dtlc.design, dtlc.evaluate, dtlc.simulate]),
     st.sampled_from(BASES),
-    st.dictionaries(st.sampled_from(list(FIELDS)), st.sampled_from(ODD), min_size=1, max_size=2),
+    st.dictionaries(st.sampled_from(list(SETTINGS)), st.sampled_from(ODD), min_size=1, max_size=2),
 )
 @settings(max_examples=1500)
 def test_any_settings_give_a_result_or_a_clear_error(command, base, changes):
@@ -165,3 +165,10 @@ def test_any_settings_give_a_result_or_a_clear_error(command, base, changes):
     else:
         assert "nan" not in str(result).split()
         assert "NaN" not in result.render("json")
+
+
+def test_another_commands_setting_is_pointed_out_unless_a_file_holds_it(tmp_path):
+    with pytest.warns(dtlc.DtlcWarning, match="went_on is not used, as only analyse"):
+        dtlc.design(arms=2, effect=1, went_on=1)
+    (path := tmp_path / "trial.toml").write_text("arms = 2\neffect = 1\nwent_on = 1\nmax_n = 9")
+    assert dtlc.design(path).n == dtlc.design(arms=2, effect=1).n

@@ -7,8 +7,8 @@ import warnings
 import pytest
 
 import dtlc
+from dtlc.trial.gathering import gather
 from dtlc.trial.settings.scanning import statements
-from dtlc.trial.spec import gather
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import textwrap
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
 from dtlc.commands.design.designing import check_reachable, design_trial
 from dtlc.compiler.driver import Program, check_choice, compile_program, compile_seconds, has_cuts
@@ -10,13 +10,18 @@ from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath
 from dtlc.progress import announce
-from dtlc.trial.calendars.pace import CALENDAR
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.gathering import gather, names_under, warn_unused
+from dtlc.trial.resolving import resolve
+from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.values import word
-from dtlc.trial.spec import Spec, gather, resolve, warn_unused
+from dtlc.trial.spec import Spec
 from dtlc.trial.wording import describe_endpoint
 
 MAX_COMPILE_SECONDS = 600
+DESIGN_ARGUMENTS = (
+    *("alpha", "power", "error_rate", "boundary", "stop_at", "futility", "binding"),
+    *("timing", "control_ratio", "arm_ratio"),
+)
 R_SHAPES = {"obf": 0.0, "pocock": 0.5}
 
 
@@ -26,23 +31,25 @@ def generate(
     *,
     language: str = "python",
     expansion: str | None = None,
-    **settings: Unpack[Settings],
+    **settings: Any,
 ) -> Program:
     """A standalone program. As a script it designs this trial or, given no target, POPTARTS."""
     language = word(language)
     check_choice("language", language, ("python", "r"))
-    spec = resolve(gather(file, settings))
-    method = spec.given.get("method", "auto")
+    spec = resolve(gather(file, settings, "generate"))
+    method, on_patients = spec.method, spec.outcomes.are_patients
     check_choice("method", method, ("auto", "cuts", "rectangles"))
     needs_rectangles = language == "r" or expansion is not None
     if method == "cuts" and needs_rectangles:
         raise DtlcError("method cuts is for Python, with no expansion: use rectangles.")
     if method == "auto":
         method = "rectangles" if needs_rectangles else "cuts"
-    if spec.patients:
+    if on_patients:
         _check_counts(spec, method)
     warn_unused(
-        spec.given, CALENDAR, "a program gives the numbers analysed (design adds the calendar)"
+        spec.given,
+        names_under(Topic.CALENDAR),
+        "a program gives the numbers analysed (design adds the calendar)",
     )
     if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
         raise LimitError(
@@ -50,40 +57,42 @@ def generate(
         )
     endpoint = Script().endpoint
     if spec.endpoint.target is not None:
-        scale = (
-            []
-            if spec.endpoint.kind == "normal" or spec.patients
-            else ["Effects below are log ratios, with benefit above 0."]
+        scale = ["Effects below are log ratios, with benefit above 0."] * bool(
+            spec.endpoint.log_scale
         )
-        if spec.endpoint.origin and not spec.patients:
-            scale.append("Effects below are measured from the margin.")
-        endpoint = [*textwrap.wrap(describe_endpoint(spec), 90), *scale]
+        scale += ["Effects below are measured from the margin."] * bool(spec.endpoint.origin)
+        endpoint = [*textwrap.wrap(describe_endpoint(spec), 90), *scale * (not on_patients)]
     else:
         sd = spec.sd if "sd" in spec.given else (POPTARTS["sd"],) * len(spec.sd)
         example = replace(
-            spec.endpoint, target=POPTARTS["effect"], uninteresting=POPTARTS["uninteresting"]
+            spec.endpoint,
+            target_value=POPTARTS["effect"],
+            uninteresting_value=POPTARTS["uninteresting"],
         )
         spec = replace(spec, endpoint=example, sd=sd)
     check_reachable(spec)
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
     announce("Compiling")
-    names = spec.names if isinstance(spec.given.get("arms"), tuple) else ()
-    script = Script(arguments, spec.title, names, endpoint, spec.endpoint.direction * spec.patients)
+    names = spec.names if spec.has_names else ()
+    script = Script(arguments, spec.title, names, endpoint, spec.endpoint.direction * on_patients)
     return compile_program(spec.rule, method, word(expansion or "compact"), language, script)
 
 
 def _arguments(spec: Spec) -> dict[str, Any]:
     """The endpoint, and whatever else was given."""
-    arguments = {
-        key: value
-        for key, value in spec.design_arguments().items()
-        if key in POPTARTS or key in spec.given
+    endpoint = spec.endpoint
+    arguments: dict[str, Any] = {
+        "effect": endpoint.effect,
+        "uninteresting": endpoint.uninteresting,
+        "sd": spec.sd,
     }
+    arguments |= {key: getattr(spec, key) for key in DESIGN_ARGUMENTS if key in spec.given}
+    arguments |= {"upper": spec.asked_upper} if spec.asked_upper else {}
     if spec.sided == 2:
         arguments |= {"alpha": 2 * spec.alpha, "sided": 2}
     arguments["sd"] = spec.sd if len(set(spec.sd)) > 1 else spec.sd[0]
     rates: tuple[str, ...] = ()
-    if spec.patients:
+    if spec.outcomes.are_patients:
         arguments = {key: value for key, value in arguments.items() if key not in POPTARTS}
         rates = ("control_rate", "rate", "uninteresting_rate", "null_rate")
     return {key: spec.given[key] for key in (*rates, "tolerance") if key in spec.given} | arguments
@@ -91,7 +100,7 @@ def _arguments(spec: Spec) -> dict[str, Any]:
 
 def _check_counts(spec: Spec, method: str) -> None:
     """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
-    if spec.endpoint.kind != "binary" or not spec.has_equal_arms:
+    if not (spec.outcomes.sums and spec.groups.are_equal):
         reason = "a binary endpoint and arms of one size"
     elif method != "cuts" or not has_cuts(spec.rule):
         reason = "Python, the method cuts and a rule that has them"

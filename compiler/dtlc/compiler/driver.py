@@ -144,7 +144,9 @@ def compile_python(
 
 def _boxes(rule: Rule, expansion: str, language: str, further: Groups) -> dict[str, Any]:
     parts = _rectangles(rule_events(rule), expansion, language)
-    for name, events in further.items() if rule.arms <= MAX_ARMS_FOR_FURTHER else ():
+    if rule.arms > MAX_ARMS_FOR_FURTHER:
+        return parts
+    for name, events in further.items():
         with suppress(LimitError):
             parts["events"] += _rectangles({name: events}, "compact", language)["events"]
     return parts

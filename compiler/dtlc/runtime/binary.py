@@ -20,6 +20,10 @@ class Binary(NamedTuple):
     null_rate: float
     direction: int
 
+    @property
+    def margin(self) -> float:
+        return self.null_rate - self.control_rate
+
     def effect(self, rate: float) -> float:
         return self.direction * (logit(rate) - logit(self.null_rate)) + 0.0
 
@@ -35,8 +39,7 @@ class Binary(NamedTuple):
         self, events: ArrayLike, n: float, control: ArrayLike, n_control: float
     ) -> NDArray[np.float64]:
         """With benefit above zero. Rounding keeps a z of exactly 2 from passing a boundary of 2."""
-        margin = self.null_rate - self.control_rate
-        return (self.direction * score(events, n, control, n_control, margin)).round(12)
+        return (self.direction * score(events, n, control, n_control, self.margin)).round(12)
 
 
 def score(

@@ -131,9 +131,11 @@ def read_target(
 ) -> tuple[Binary, float, float]:
     """The endpoint, the target effect and the uninteresting one."""
     binary = read_binary(control_rate, null_rate, 1, rate)
-    dull = binary.null_rate if uninteresting_rate is None else uninteresting_rate
-    binary = read_binary(control_rate, null_rate, 1 if rate > binary.null_rate else -1, dull)
-    return binary, binary.effect(rate), binary.effect(dull)
+    uninteresting = binary.null_rate if uninteresting_rate is None else uninteresting_rate
+    binary = read_binary(
+        control_rate, null_rate, 1 if rate > binary.null_rate else -1, uninteresting
+    )
+    return binary, binary.effect(rate), binary.effect(uninteresting)
 
 
 def plain(value: Any) -> Any:

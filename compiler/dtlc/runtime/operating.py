@@ -60,7 +60,7 @@ def for_each_arm(
 def extreme(
     rule: Compiled,
     events: tuple[str, ...],
-    trials: dict[int, Trial],
+    by_arm: dict[int, Trial],
     sign: int,
     tolerance: float,
     checked: bool,
@@ -68,9 +68,9 @@ def extreme(
     """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
     def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
-        return {k: rule.integrator.chances(events, trials[k], tolerance, checked) for k in arms}
+        return {k: rule.integrator.chances(events, by_arm[k], tolerance, checked) for k in arms}
 
-    rivals = list(trials)
+    rivals = list(by_arm)
     if len(rivals) > 1 and tolerance < SCREENING / 10:
         rough = totals(rivals, SCREENING, False)
         leader = max(sign * found.total for found in rough.values())
@@ -95,9 +95,9 @@ def familywise_error(
         return Estimate({"fwer": 0.0}, 0.0)
     if not rule.separate:
         return rule.integrator.chances(rule.family("fwer"), trial, tolerance, checked)
-    trials = for_each_arm(rule, rule.family("fwer"), trial, tolerance / rule.arms, checked)
-    no_error = math.prod(1 - one.total for one in trials)
-    return Estimate({"fwer": 1 - no_error}, sum(one.error for one in trials))
+    arms = for_each_arm(rule, rule.family("fwer"), trial, tolerance / rule.arms, checked)
+    no_error = math.prod(1 - one.total for one in arms)
+    return Estimate({"fwer": 1 - no_error}, sum(one.error for one in arms))
 
 
 def increments(cumulative: Numbers | list[float]) -> list[float]:
@@ -116,10 +116,9 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 
 
-def largest_size(schedule: tuple[int, ...] | None, trials: int, trial: Trial) -> float:
-    """`trials` is the number of control groups."""
+def largest_size(schedule: tuple[int, ...] | None, controls: int, trial: Trial) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
-    total = trial.n_control[-1] * trials + math.fsum(sizes[stages - 1] for sizes, stages in arms)
+    total = trial.n_control[-1] * controls + math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
 
@@ -141,15 +140,15 @@ def stopping(
     max_n = largest_size(rule.schedule, rule.controls, trial)
     psi, present = rule.family("psi"), rule.family("present")
     if rule.separate:
-        trials = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
-        ended = zip(*(accumulate(one.values.values()) for one in trials), strict=True)
+        arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
+        ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
             chance * (n + n0)
-            for one, sizes in zip(trials, trial.n, strict=True)
+            for one, sizes in zip(arms, trial.n, strict=True)
             for chance, n, n0 in zip(one.values.values(), sizes, trial.n_control, strict=True)
         )
-        error = sum(one.error for one in trials)
-        stays = [still_running(list(one.values.values())) for one in trials]
+        error = sum(one.error for one in arms)
+        stays = [still_running(list(one.values.values())) for one in arms]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance, checked)
     stop, error = list(found.values.values()), found.error

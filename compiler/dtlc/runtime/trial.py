@@ -32,6 +32,10 @@ class Trial:
     def has_equal_arms(self) -> bool:
         return len(set(self.n)) == len(set(self.sd)) == 1
 
+    @property
+    def smallest(self) -> float:
+        return min(row[0] for row in (self.n_control, *self.n))
+
     def ignoring_futility(self) -> "Trial":
         return replace(self, lower=(-math.inf,) * len(self.lower))
 

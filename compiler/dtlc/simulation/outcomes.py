@@ -8,13 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri, stdtr
 
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.layout import Layout
 from dtlc.simulation.ranks import rank_score
-
-Array = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 
 
 class Statistics(NamedTuple):
@@ -27,27 +25,15 @@ class Statistics(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Groups:
-    """A row for each group: the controls first (one, or one for each arm), then the arms."""
-
-    controls: int
-    sizes: Array
+class Population(Layout):
     means: Array
     sd: Array
     numbers: int = 0
     """How many numbers a trial draws at once, where that is more than one for each group."""
 
-    @property
-    def added(self) -> Array:
-        return np.diff(self.sizes, axis=1, prepend=0)
-
-    def compare(self, by_group: Array) -> tuple[Array, Array]:
-        """The arms' rows, and the control rows that go with them."""
-        return by_group[self.controls :], by_group[: self.controls]
-
 
 def known_variance(
-    groups: Groups, present: Flags, random: np.random.Generator
+    groups: Population, present: Flags, random: np.random.Generator
 ) -> Iterator[Statistics]:
     totals = np.zeros((len(groups.sd), present.shape[1]))
     for added, sizes in zip(groups.added.T, groups.sizes.T, strict=True):
@@ -60,7 +46,7 @@ def known_variance(
 
 
 def estimated_variance(
-    groups: Groups, present: Flags, random: np.random.Generator, *, by_p_value: bool
+    groups: Population, present: Flags, random: np.random.Generator, *, by_p_value: bool
 ) -> Iterator[Statistics]:
     """Welch's statistic, from each stage's mean and sum of squares, or the z of its p-value."""
     shape, sd = (len(groups.sd), present.shape[1]), groups.sd[:, None]
@@ -83,7 +69,7 @@ def estimated_variance(
 
 
 def binary(
-    groups: Groups, present: Flags, random: np.random.Generator, *, margin: float
+    groups: Population, present: Flags, random: np.random.Generator, *, margin: float
 ) -> Iterator[Statistics]:
     """The score statistic. `means` are the rates of the good outcome, and `margin` a difference."""
     shape = (len(groups.sd), present.shape[1])
@@ -113,7 +99,7 @@ def variance_at(margin: float, arm: Array, n: float, control: Array, n_control: 
 
 
 def ordinal(
-    groups: Groups, present: Flags, random: np.random.Generator, *, shares: Array, margin: float
+    groups: Population, present: Flags, random: np.random.Generator, *, shares: Array, margin: float
 ) -> Iterator[Statistics]:
     """The rank test. `shares` are the control's, best first, and `means` are log odds ratios."""
     cumulative = expit(logit(shares.cumsum()[:-1].clip(0, 1)) + groups.means[:, None])

@@ -6,15 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.simulation.outcomes import Array, Flags, Groups, Statistics
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.outcomes import Population, Statistics
 
-Draw = Callable[[Groups, Flags, np.random.Generator], Iterator[Statistics]]
+Draw = Callable[[Population, Flags, np.random.Generator], Iterator[Statistics]]
 BATCH_NUMBERS = 65_536
 COURSES = 200_000
 """The trials whose courses are kept, which bounds the memory used."""
 
 
-def batch_size(groups: Groups) -> int:
+def batch_size(groups: Population) -> int:
     if groups.numbers:
         return max(1, 2 * BATCH_NUMBERS // groups.numbers)
     return BATCH_NUMBERS // (len(groups.sd) - groups.controls + 1)
@@ -49,7 +50,7 @@ class Tally:
 def play(
     decide: Decide,
     null: Sequence[bool],
-    groups: Groups,
+    groups: Population,
     draw: Draw,
     trials: int,
     seed: int,
@@ -68,7 +69,7 @@ def play(
 def _play_batch(
     decide: Decide,
     null: list[bool],
-    groups: Groups,
+    groups: Population,
     statistics: Iterator[Statistics],
     present: Flags,
     tally: Tally,

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtlc.simulation.outcomes import Array, Flags, Statistics
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.outcomes import Statistics
 
 RULES = ("superiority-dtl", "dtl", "multi-arm", "mams", "separate")
 

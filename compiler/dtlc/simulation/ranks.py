@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from dtlc.runtime.arrays import Array
 
 
 def rank_score(arm: Array, control: Array, margin: float) -> tuple[Array, Array]:

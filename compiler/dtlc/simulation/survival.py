@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.simulation.outcomes import Array, Flags, Groups, Statistics, with_lots
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.outcomes import Population, Statistics, with_lots
 
 
 class Cohort:
@@ -75,7 +76,7 @@ def log_rank(arm: NDArray[np.int32], control: NDArray[np.int32], ratio: float) -
 
 
 def survival(
-    groups: Groups,
+    groups: Population,
     present: Flags,
     random: np.random.Generator,
     *,
@@ -92,7 +93,7 @@ def survival(
         np.zeros(trials),
     )
     for rate, added, sizes in zip(rates, groups.added.T, groups.sizes.T, strict=True):
-        is_open = np.vstack([present if groups.controls > 1 else present.any(axis=0), present])
+        is_open = groups.is_open(present.T).T
         weights = is_open * added[:, None]
         inflows = rate * weights / np.maximum(weights.sum(axis=0), 1e-300)
         for cohort, inflow in zip(cohorts, inflows, strict=True):

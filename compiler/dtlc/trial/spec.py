@@ -1,262 +1,293 @@
-"""One checked description of a trial, from a file and from keywords."""
+"""One checked description of a trial. Its fields declare the settings that every trial has."""
 
-import math
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
-from dtlc.compiler.rules.rule import Rule
-from dtlc.errors import DtlcError, DtlcWarning
-from dtlc.files import FilePath
-from dtlc.trial.calendars.pace import Pace, read_pace
-from dtlc.trial.endpoints.endpoint import KEYS, Endpoint, read_effects, read_endpoint
-from dtlc.trial.settings.fields import read_settings
-from dtlc.trial.settings.layout import check_length, with_layout
-from dtlc.trial.settings.readers import Ratio
-from dtlc.trial.settings.rule_choice import with_rule
-from dtlc.trial.settings.trial_files import TrialFile, open_file
+from dtlc.compiler.rules.catalogue import BUILT_IN, DEFAULT
+from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.runtime.trial import Numbers
+from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.calendars.pace import Pace
+from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.groups import Groups, SeparateControls
+from dtlc.trial.outcomes import NormalTheory, choose_outcomes
+from dtlc.trial.settings import readers, values
+from dtlc.trial.settings.declaring import COMMANDS, EVALUATING, Topic, one_of, setting, switch
+from dtlc.trial.settings.rule_choice import read_rule
+from dtlc.trial.settings.values import each, whole, within
 
-Numbers = tuple[float, ...]
-SMALLEST_STAGE = 0.001
-"""The least share of the patients so far that a stage may add."""
+_SIZED, _SIMULATING = EVALUATING | {"analyse"}, COMMANDS - {"generate", "derive"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Spec:
-    """`given` holds the settings as they came; the other fields have the defaults filled in."""
+    """The defaults are filled in, and lists have their full length."""
 
-    given: Mapping[str, Any]
-    rule: Rule
-    names: tuple[str, ...]
+    given: Mapping[str, Any] = field(compare=False)
+    """The settings as they came: to be saved, or to make another trial from."""
     endpoint: Endpoint
+    pace: Pace | None
+    data: DataFormat
     sd: Numbers
-    alpha: float
-    """The error that may be spent on benefit: half of a two-sided level."""
-    power: float
-    error_rate: str
-    boundary: str
-    stop_at: tuple[int, ...]
-    futility: str | Numbers
-    binding: bool
-    timing: Numbers
-    control_ratio: Numbers
-    arm_ratio: Numbers
-    n: tuple[int, ...] | None
+    """The control's, then each arm's."""
     n_arms: tuple[tuple[int, ...], ...] | None
     """A row for each arm, where they were given. `n` is then the first."""
-    n_control: tuple[int, ...] | None
-    upper: Numbers | None
     fixed: tuple[float | None, ...]
     """Where some of upper is auto: the rest, with None for those."""
-    effects: Numbers | None
-    patients: bool
-    """Whether the figures are for the patients' own outcomes."""
-    pace: Pace | None
 
-    @property
-    def approximate(self) -> "Spec":
-        """The same trial under normal theory. A method that was forced does not carry over."""
-        given = {key: value for key, value in self.given.items() if key != "method"}
-        return replace(self, patients=False, given=given) if self.patients else self
+    names: tuple[str, ...] = setting(
+        Topic.TRIAL,
+        "Treatments",
+        readers.arms,
+        "Number of active arms, or their names.",
+        name="arms",
+    )
+    schedule: tuple[int, ...] | None = setting(
+        Topic.TRIAL,
+        "Arms in each stage",
+        each(lambda v: whole(v, 1, MAX_ARMS), ",;:", decimals=False),
+        "Active arms in each stage, as 4:2:1; with futility, the most.",
+        "drop one at a time",
+        compare=False,
+    )
+    rule: Rule = setting(
+        Topic.TRIAL, "Rule", read_rule, f"{', '.join(BUILT_IN)}, or your own.", DEFAULT.name
+    )
+    title: str = setting(
+        Topic.TRIAL, "Title", values.text, "Shown in tables and reports.", default=""
+    )
+
+    alpha: float = setting(
+        Topic.ERRORS,
+        "Significance level",
+        readers.chance(1e-8, 0.499),
+        "Significance level.",
+        "0.025 for each side",
+    )
+    """The error that may be spent on benefit: half of a two-sided level."""
+    sided: int = setting(
+        Topic.ERRORS,
+        "Sides",
+        readers.sided,
+        "1, or 2: alpha is two-sided, and half of it is spent on benefit.",
+        default=1,
+        choices=("1", "2"),
+    )
+    error_rate: str = one_of(
+        Topic.ERRORS,
+        "Error rate held",
+        "The error held at alpha: pwer or fwer.",
+        {"pwer": ["pairwise"], "fwer": ["family-wise"]},
+        default="pwer",
+    )
+    power: float = setting(
+        Topic.ERRORS,
+        "Power",
+        readers.chance(1e-8, 0.999999),
+        "Power under the least favourable configuration.",
+        default=0.9,
+        slider=(0.5, 0.99, 0.01, 0.9),
+    )
+    basis: str | None = one_of(
+        Topic.ERRORS,
+        "Power rests on",
+        "What the power rests on: approximate (normal statistics) or patients (their own "
+        "outcomes: exact for binary ones, else simulated).",
+        ("approximate", "patients"),
+        name="outcomes",
+        usual="approximate",
+    )
+
+    stages: int | None = setting(
+        Topic.ANALYSES,
+        "Analyses",
+        lambda v: whole(v, 1, MAX_ANALYSES),
+        "Analyses: for mams, separate, one arm, and optimise.",
+        "3",
+        compare=False,
+    )
+    timing: Numbers = setting(
+        Topic.ANALYSES,
+        "Timing",
+        each(readers.positive(1e-12, 1e12, percent=True), ",;:"),
+        "Cumulative size of an arm at each analysis, on any scale.",
+        "1,2,3",
+    )
+    boundary: str = setting(
+        Topic.ANALYSES,
+        "Efficacy boundary",
+        readers.boundary,
+        "obf, pocock, triangular, wang-tsiatis:D, haybittle-peto, spend-obf, spend-pocock, "
+        "spend-hsd:G or spend-power:R.",
+        default="obf",
+        examples=("obf", "pocock", "triangular", "wang-tsiatis:0.25", "spend-obf", "spend-pocock"),
+    )
+    stop_at: tuple[int, ...] = setting(
+        Topic.ANALYSES,
+        "May stop at",
+        readers.stop_at,
+        "Interim analyses that may stop for superiority: a list, all or none.",
+        "all",
+    )
+    stop_when: str | None = one_of(
+        Topic.ANALYSES,
+        "Stops when",
+        "What stops the trial early. superiority-dtl: all (default) kept arms are above the "
+        "boundary, or any is. mams: any (default) is, or each arm leaves as it crosses.",
+        ("all", "any", "each"),
+        compare=False,
+    )
+    futility: str | Numbers = setting(
+        Topic.ANALYSES,
+        "Futility boundary",
+        readers.futility,
+        "Arms not above it leave: zero, symmetric, triangular, none, or z values.",
+        "zero for mams and separate, else none",
+        examples=("zero", "symmetric", "triangular", "none"),
+        is_one_or_many=True,
+    )
+    binding: bool = switch(
+        Topic.ANALYSES,
+        "Futility is binding",
+        "Whether the error rate counts on futility being obeyed.",
+        default=True,
+    )
+
+    control_ratio: Numbers = setting(
+        Topic.ALLOCATION,
+        "Control to arm",
+        each(readers.ratio),
+        "Control size over arm size: one number, or one per analysis.",
+        "1",
+        is_one_or_many=True,
+    )
+    arm_ratio: Numbers = setting(
+        Topic.ALLOCATION,
+        "Arms' sizes",
+        each(readers.ratio, ",;:"),
+        "Relative size of each active arm.",
+        "all 1",
+    )
+
+    n: tuple[int, ...] | None = setting(
+        Topic.GIVEN,
+        "Sizes",
+        readers.sizes,
+        "An arm's first-stage size, its cumulative sizes, or a row for each arm (10,20;15,30).",
+        "the design's",
+        commands=_SIZED,
+    )
+    n_control: tuple[int, ...] | None = setting(
+        Topic.GIVEN,
+        "Control's sizes",
+        each(readers.size, decimals=False),
+        "The same for the control.",
+        commands=_SIZED,
+    )
+    upper: Numbers | None = setting(
+        Topic.GIVEN,
+        "Boundaries",
+        each(readers.upper),
+        "Boundaries as z values; inf for none, auto to solve for one.",
+        "the design's",
+        commands=COMMANDS,
+    )
+    effects: Numbers | None = setting(
+        Topic.GIVEN,
+        "True effects",
+        each(readers.effect),
+        "Each arm's true effect: a difference in means, or a log ratio with benefit above 0.",
+        "the least favourable configuration",
+        percent_hint="For a binary endpoint, use rates.",
+    )
+
+    minimise: str = setting(
+        Topic.SEARCH,
+        "Minimise",
+        readers.objective,
+        "The expected size under lfc, null or all; max-n; or weights, as lfc=2,max-n=1.",
+        default="lfc",
+    )
+    max_n: int | None = setting(
+        Topic.SEARCH,
+        "Largest size",
+        readers.size,
+        "The largest size allowed; with a calendar, the most recruited.",
+    )
+    smallest_stage: int | None = setting(
+        Topic.SEARCH,
+        "Smallest stage",
+        readers.size,
+        "The fewest that a stage may add to an arm.",
+        "a tenth of its last size",
+    )
+
+    method: str = one_of(
+        Topic.COMPUTATION,
+        "Method",
+        "auto (cuts where they apply), cuts, rectangles or simulation.",
+        ("auto", "cuts", "rectangles", "simulation"),
+        default="auto",
+        commands=COMMANDS - {"derive"},
+    )
+    tolerance: float | None = setting(
+        Topic.COMPUTATION,
+        "Tolerance",
+        lambda v: within(v, 1e-10, 1e-2),
+        "Error allowed in a probability.",
+        "1e-7; 1e-5 past five analyses; 2e-5 for rectangles",
+    )
+    trials: int | None = setting(
+        Topic.COMPUTATION,
+        "Simulated trials",
+        lambda v: whole(v, 100, 10**9),
+        "Trials in a simulation.",
+        commands=_SIMULATING,
+    )
+    seed: int = setting(
+        Topic.COMPUTATION,
+        "Seed",
+        lambda v: whole(v, 0, 2**53 - 1),
+        "Seed of a simulation.",
+        default=1,
+        commands=_SIMULATING,
+    )
 
     @property
     def arms(self) -> int:
         return len(self.names)
 
     @property
-    def title(self) -> str:
-        return str(self.given.get("title", ""))
+    def has_names(self) -> bool:
+        return isinstance(self.given.get("arms"), tuple)
+
+    @cached_property
+    def groups(self) -> Groups:
+        are_equal = len(set(self.n_arms or self.arm_ratio)) == len(set(self.sd[1:])) == 1
+        kind = SeparateControls if self.rule.trials > 1 else Groups
+        return kind(self.names, self.data.control, are_equal)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return self.endpoint.calendar(self.pace, self.rule, self.groups, self.endpoint)
+
+    @cached_property
+    def outcomes(self) -> NormalTheory:
+        has_one_size = self.groups.are_equal or self.rule.arms == 1
+        return choose_outcomes(self.basis, self.endpoint, has_one_size)
 
     @property
-    def sided(self) -> int:
-        return int(self.given.get("sided", 1))
-
-    @property
-    def seed(self) -> int:
-        return int(self.given.get("seed", 1))
-
-    @property
-    def has_equal_arms(self) -> bool:
-        return len(set(self.n_arms or self.arm_ratio)) == 1 and len(set(self.sd[1:])) == 1
+    def approximate(self) -> "Spec":
+        """The same trial under normal theory. A method that was forced does not carry over."""
+        return (
+            replace(self, basis="approximate", method="auto")
+            if self.outcomes.are_patients
+            else self
+        )
 
     @property
     def asked_upper(self) -> tuple[float | str, ...] | None:
         return tuple("auto" if u is None else u for u in self.fixed) or self.upper
-
-    def design_arguments(self) -> dict[str, Any]:
-        """The arguments of a generated module's `design`."""
-        return {
-            "effect": self.endpoint.effect,
-            "uninteresting": self.endpoint.uninteresting,
-            "sd": self.sd,
-            **{name: getattr(self, name) for name in _DESIGN_SETTINGS},
-            "upper": self.asked_upper,
-        }
-
-
-_DESIGN_SETTINGS = (
-    *("alpha", "power", "error_rate", "boundary", "stop_at", "futility", "binding"),
-    *("timing", "control_ratio", "arm_ratio"),
-)
-
-
-def gather(file: FilePath | TrialFile | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """A keyword overrides the file."""
-    from_file = read_settings((file if isinstance(file, TrialFile) else open_file(file)).settings)
-    typed = read_settings([pair for pair in keywords.items() if pair[0] != "rule_file"])
-    return with_rule(from_file | typed, keywords.get("rule_file"))
-
-
-def resolve(given: Mapping[str, Any]) -> Spec:
-    rule, settings = with_layout(given)
-    arms, analyses = rule.arms * rule.trials, rule.analyses
-    endpoint = read_endpoint(settings)
-    check_length("sd", endpoint.sd, (arms + 1, 1), "the control's then each arm's, or a single one")
-    for key in ("arm_ratio", "effects", "rates"):
-        check_length(key, settings.get(key, (0,) * arms), (arms,), "one for each active arm")
-    if len(rows := settings.get("n_arms", range(arms))) != arms:
-        raise DtlcError(f"n has {len(rows)} rows, but needs {arms}: one for each active arm.")
-    sided = settings.get("sided", 1)
-    alpha, power = settings.get("alpha", 0.025 * sided) / sided, settings.get("power", 0.9)
-    if power <= alpha:
-        raise DtlcError(
-            f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise "
-            "power."
-        )
-    names = settings.get("arms")
-    timing = settings.get("timing", tuple(range(1, analyses + 1)))
-    ratios = settings.get("control_ratio", (1.0,))
-    ratios *= analyses // len(ratios)
-    for key, sizes in (
-        ("timing", timing),
-        *(("n", row) for row in settings.get("n_arms", [settings.get("n", ())])),
-        ("n_control", settings.get("n_control", ())),
-    ):
-        _check_growth(f"{key} holds cumulative sizes, so it", sizes)
-    control = [t * ratio for t, ratio in zip(timing, ratios, strict=True)]
-    _check_growth("control_ratio times timing is the control's cumulative size, so it", control)
-    tops = _upper(settings, rule)
-    upper = tuple(u for u in tops if u is not None) if tops and None not in tops else None
-    futility = _futility(settings, rule, upper) if analyses > 1 else _no_futility(settings)
-    if futility == "none":
-        warn_unused(settings, ("binding",), "there is no futility boundary")
-    _name_the_ratio(ratios[0], timing)
-    if arms == 1 and endpoint.uninteresting != 0:
-        warn_unused(
-            settings,
-            (KEYS[endpoint.kind][1],),
-            "it is the effect of the other arms, and there are none. It is not a non-inferiority "
-            f"margin: for that, set {KEYS[endpoint.kind][2]}",
-        )
-    return Spec(
-        given=given,
-        rule=rule,
-        names=names if isinstance(names, tuple) else tuple(f"Arm {k + 1}" for k in range(arms)),
-        endpoint=endpoint,
-        sd=endpoint.sd * ((arms + 1) // len(endpoint.sd)),
-        alpha=alpha,
-        power=power,
-        error_rate=settings.get("error_rate", "pwer"),
-        boundary=settings.get("boundary", "obf"),
-        stop_at=_stop_at(settings, rule),
-        futility=futility,
-        binding=settings.get("binding", True) or futility == "none",
-        timing=timing,
-        control_ratio=ratios,
-        arm_ratio=settings.get("arm_ratio", (1.0,) * arms),
-        n=settings.get("n"),
-        n_arms=settings.get("n_arms"),
-        n_control=settings.get("n_control"),
-        upper=upper,
-        fixed=tops if None in tops else (),
-        effects=read_effects(settings, endpoint),
-        pace=read_pace(settings, endpoint.kind == "time-to-event", analyses),
-        patients=_on_patients(settings, endpoint),
-    )
-
-
-def warn_unused(given: Mapping[str, Any], keys: tuple[str, ...], reason: str) -> None:
-    if unused := [key for key in keys if key in given]:
-        verb = "is" if len(unused) == 1 else "are"
-        warnings.warn(
-            f"{' and '.join(unused)} {verb} not used, as {reason}.", DtlcWarning, stacklevel=2
-        )
-
-
-def _on_patients(settings: Mapping[str, Any], endpoint: Endpoint) -> bool:
-    must = endpoint.needs_patients
-    patients: bool = settings.get("outcomes", "patients" if must else "") == "patients"
-    if must and not patients:
-        raise DtlcError(
-            "null_rate is a margin on the difference in rates, which the approximation on log odds "
-            "cannot test: leave outcomes out."
-        )
-    return patients
-
-
-def _name_the_ratio(ratio: float, timing: Numbers) -> None:
-    """With two analyses, 2:4 would also make sense as a ratio for each."""
-    if isinstance(ratio, Ratio) and len(timing) == 2:
-        first, second = ratio.parts
-        if first * timing[0] < second * timing[1] and first != second:
-            message = (
-                f"control_ratio = {first:g}:{second:g} is read as one ratio, {ratio:g} controls "
-                "for each patient on an arm. For a ratio at each analysis, write "
-                f"[{first:g}, {second:g}]."
-            )
-            warnings.warn(message, DtlcWarning, stacklevel=2)
-
-
-def _check_growth(subject: str, sizes: Any) -> None:
-    for j, (before, after) in enumerate(pairwise(sizes), start=1):
-        if after - before < SMALLEST_STAGE * after:
-            raise DtlcError(
-                f"{subject} must grow at every analysis, by 0.1% at least. "
-                f"It goes from {before:g} at analysis {j} to {after:g} at analysis {j + 1}."
-            )
-    if sizes and sizes[-1] > 10_000 * sizes[0]:
-        raise DtlcError(f"{subject} may grow 10,000-fold at most: start with a larger first stage.")
-
-
-def _upper(settings: Mapping[str, Any], rule: Rule) -> tuple[float | None, ...]:
-    if "upper" not in settings:
-        return ()
-    upper = (math.inf,) * (rule.analyses - len(settings["upper"])) + settings["upper"]
-    if not rule.early_stop and set(upper[:-1]) - {math.inf}:
-        raise DtlcError(
-            f"The rule {rule.name} never stops early: give upper one value, for the last analysis."
-        )
-    unused = ("stop_at",) if "auto" in upper else ("boundary", "stop_at")
-    warn_unused(settings, unused, "upper gives the boundaries")
-    return tuple(None if u == "auto" else u for u in upper)
-
-
-def _stop_at(settings: Mapping[str, Any], rule: Rule) -> tuple[int, ...]:
-    interims = range(1, rule.analyses if rule.early_stop else 1)
-    looks = settings.get("stop_at", "all")
-    if looks != "all" and max(looks, default=0) > rule.analyses:
-        raise DtlcError(
-            f"stop_at names analysis {max(looks)}, but the trial has {rule.analyses}: remove it."
-        )
-    return tuple(j for j in interims if looks == "all" or j in looks)
-
-
-def _no_futility(settings: Mapping[str, Any]) -> str:
-    if settings.get("futility", "none") != "none":
-        raise DtlcError("futility is not used with one stage: remove it, or add stages.")
-    return "none"
-
-
-def _futility(settings: Mapping[str, Any], rule: Rule, upper: Numbers | None) -> str | Numbers:
-    interims = rule.analyses - 1
-    futility: str | Numbers = settings.get("futility", "zero" if rule.futility else "none")
-    if isinstance(futility, str):
-        return futility
-    if upper is not None and len(futility) == len(upper) and futility[-1] == upper[-1]:
-        futility = futility[:-1]
-    check_length(
-        "futility", futility, (interims, 1), "one for each interim analysis, or a single one"
-    )
-    return futility * (interims // len(futility))

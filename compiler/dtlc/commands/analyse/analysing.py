@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from dtlc.commands.analyse import departures, verdict
 from dtlc.commands.analyse.estimating import Estimator
 from dtlc.commands.analyse.history import History, replay
-from dtlc.commands.analyse.observing import Flags, read_records
 from dtlc.commands.analyse.result import Analysis
 from dtlc.commands.analyse.updating import Scheme
 from dtlc.commands.design.setups import set_up
@@ -18,39 +17,46 @@ from dtlc.commands.engines.goals import control_of, design_job
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
+from dtlc.presentation.phrases import listed
 from dtlc.progress import announce
+from dtlc.runtime.arrays import Flags
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Trial, read_trial
-from dtlc.trial.calendars.course import Layout
+from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.account import account
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.groups import group_names
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.sheets import read_sheet
-from dtlc.trial.settings.fields import TOPICS
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.endpoints.catalogue import read_records
+from dtlc.trial.endpoints.records import while_open
+from dtlc.trial.gathering import gather, names_under
+from dtlc.trial.resolving import resolve
+from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.trial_files import open_file
-from dtlc.trial.spec import Spec, gather, resolve
-from dtlc.trial.wording import listed
+from dtlc.trial.spec import Spec
 
-OF_THE_DATA = {*TOPICS["The data"].split(), "rule_file", "seed", "title", "t_boundaries"}
+OF_THE_DATA = {*names_under(Topic.DATA), "rule_file", "seed", "title", "t_boundaries"}
 """Settings that leave a saved design's sizes and boundaries as they are."""
 
 
-def analyse(file: FilePath | None, data: Any, /, **settings: Unpack[Settings]) -> Analysis:
+def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     """Apply the design in a trial file or a saved result to the data so far.
 
     `data` is the path of a CSV, TSV or .xlsx file, or a data frame. With no file, give None.
     """
     opened = open_file(file)
-    spec = resolve(gather(opened, settings))
+    spec = resolve(gather(opened, settings, "analyse"))
     announce("Reading the data")
-    sheet = read_sheet(data, group_names(spec), DataFormat.of(spec.given))
+    sheet = read_sheet(data, spec.groups.names, spec.data, Headings(spec.endpoint.columns))
     plan = _plan(spec, opened.figures if settings.keys() <= OF_THE_DATA else {})
-    records = read_records(sheet, spec, plan)
+    layout = spec.groups.layout(plan)
+    dataset = Dataset(sheet, spec.groups, layout, layout.by_group(*spec.sd) ** 2)
+    records = read_records(dataset, spec.endpoint)
     announce("Analysing")
     history = replay(spec, _scheme(spec, plan), records)
     look, done, trial = history.looks[-1], len(history.looks), history.trial
-    observed, (alerts, bound) = history.observed, departures.departures(spec, history)
+    missing = history.split(records.added.missing)[0]
+    alerts, bound = departures.departures(spec, history)
     alerts = [*sheet.alerts, *alerts]
     moved = list(departures.moved_boundaries(spec, history))
     alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
@@ -74,32 +80,31 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Unpack[Settings]) -
         upper_planned=list(plan.upper[:done]),
         lower=lower,
         upper_ahead=list(trial.upper[done:]),
-        z=[
-            [row[j].z if j < len(row) else None for j in range(done)]
-            for row in history.observed.contrasts
-        ],
+        z=[[row[j].z if j < len(row) else None for j in range(done)] for row in history.contrasts],
         kept=_numbers(look.onward),
         harmful=_numbers(harmful) if spec.sided == 2 else None,
         superior=_numbers(verdict.claims(spec, history, "superior")),
         recommended=_numbers(verdict.claims(spec, history, "recommended")),
         followed=all(one.was_followed for one in history.looks),
-        groups=group_names(spec),
-        missing=[int(count) for count in observed.missing],
-        pipeline=None if observed.pipeline is None else [int(n) for n in observed.pipeline],
+        groups=spec.groups.names,
+        missing=[int(count) for count in missing],
+        pipeline=None if records.counted is None else [int(n) for n in history.pipeline],
         fwer_bound=bound,
         fwer_is_proved=history.scheme.rule.null_is_worst(trial) if is_fwer else None,
-        **_sizes(spec, plan, history),
+        **_sizes(spec, layout, history),
         **figures,
         fingerprint=sheet.fingerprint,
         rows=len(sheet.rows),
-        read=account(sheet, group_names(spec), records.shown, observed.pipeline_rows),
+        read=account(
+            sheet, spec.groups.names, dataset.shown, int(history.split(records.added.rows)[1].sum())
+        ),
         trials=getattr(history.scheme.rule.integrator, "trials", None) if is_fwer else None,
         notes=[
             *map(caution, alerts),
-            *observed.notes,
+            *dataset.notes,
             *sheet.notes,
             *estimator.notes,
-            *_missing(spec, list(observed.missing)),
+            *_missing(spec, list(missing)),
         ],
         _alerts=len(alerts),
         _spec=spec,
@@ -157,18 +162,17 @@ def _scheme(spec: Spec, plan: Trial) -> Scheme:
     return replace(scheme, control=replace(scheme.control, alpha=level))
 
 
-def _sizes(spec: Spec, plan: Trial, history: History) -> dict[str, Any]:
+def _sizes(spec: Spec, layout: Layout, history: History) -> dict[str, Any]:
     """What each group has, and what it needs for the next analysis."""
-    counted, done = history.observed.counted, len(history.looks)
+    counted, done = history.records.counted, len(history.looks)
     found: dict[str, Any] = {"n": None, "needed": None, "events_needed": None}
     if counted is None:
         return found
-    found["n"] = [int(np.nanmax(row)) for row in counted]
-    layout = Layout.of(plan, spec.rule.trials > 1)
-    is_open = layout.is_open(history.looks[-1].onward[None] * 1, 0)[0]
+    found["n"] = [int(np.nanmax(row)) for row in while_open(counted, history.is_open)]
+    is_open = layout.is_open(history.looks[-1].onward)
     if is_open.any():
         short = is_open * (layout.sizes[:, done] - found["n"])
-        if spec.endpoint.kind == "time-to-event":
+        if spec.calendar.counts_events:
             found["events_needed"] = max(1, round(short.sum()))
         else:
             found["needed"] = [
@@ -180,7 +184,7 @@ def _sizes(spec: Spec, plan: Trial, history: History) -> dict[str, Any]:
 def _missing(spec: Spec, missing: list[float]) -> list[str]:
     counts = [
         f"{count:,.0f} on {name}"
-        for name, count in zip(group_names(spec), missing, strict=True)
+        for name, count in zip(spec.groups.names, missing, strict=True)
         if count
     ]
     return [f"Missing outcomes were left out: {listed(counts)}."] if counts else []

@@ -13,13 +13,13 @@ from dtlc.compiler.driver import load_events
 from dtlc.compiler.interpreting.deciding import decide_analysis
 from dtlc.compiler.passes.cuts.orderings import CannotLower
 from dtlc.compiler.rules.rule import Rule
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.cuts.axis import Scale
 from dtlc.runtime.cuts.cost import cuts_seconds
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.unequal import UnequalArms
 from dtlc.runtime.trial import Trial
 from dtlc.runtime.workload import Workload
-from dtlc.trial.datasets.cells import Array
 
 TOLERANCE, PATIENCE, TRIALS, BATCH = 1e-5, 10.0, 400_000, 20_000
 

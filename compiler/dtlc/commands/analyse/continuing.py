@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtlc.commands.analyse.observing import Flags, Records
 from dtlc.errors import DtlcError
-from dtlc.trial.calendars.course import Layout
-from dtlc.trial.datasets.cells import Array
-from dtlc.trial.datasets.groups import group_finder
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.layout import Layout
+from dtlc.trial.endpoints.records import Records
 from dtlc.trial.settings.values import Unreadable, shown
 from dtlc.trial.spec import Spec
 
@@ -24,9 +23,9 @@ CALENDAR_SLACK = 1.25
 
 
 def read_went_on(spec: Spec) -> list[Flags]:
-    find, controls = group_finder(spec), spec.rule.trials
+    find, controls = spec.groups.find, len(spec.groups.controls)
     found: list[Flags] = []
-    for j, names in enumerate(spec.given.get("went_on", ()), start=1):
+    for j, names in enumerate(spec.data.went_on, start=1):
         arms = []
         for name in names:
             try:
@@ -68,20 +67,20 @@ class Later:
 
     @classmethod
     def of(cls, spec: Spec, records: Records, layout: Layout, j: int, present: Flags) -> "Later":
-        planned, added = np.diff(layout.sizes, prepend=0), records.added
+        planned, added = layout.added, records.added.n
         arms, stages = slice(layout.controls, None), added.shape[1]
         pace = added[arms][present, : j + 1].sum() / layout.sizes[arms][present, j].sum()
         shares = (added / (pace * planned[:, :stages]))[arms, j + 1 :].max(axis=1, initial=0)
         expected, calendar = 0.0, spec.pace
         if calendar is not None and calendar.delay and j + 1 < stages:
             waiting = calendar.accrual[j] * calendar.delay * (1 - calendar.dropout)
-            expected = waiting / (layout.is_open(present[None] * 1, 0)[0] @ planned[:, j + 1])
-        return cls(spec, records, j, present, shares * present, float(expected))
+            expected = waiting / float(layout.is_open(present) @ planned[:, j + 1])
+        return cls(spec, records, j, present, shares * present, expected)
 
     def went_on(self, kept: Flags) -> Flags | None:
         """Given the arms that the rule kept. None if the data end at this analysis."""
         shares, lead = self.shares, float(self.shares.max())
-        if self.j + 1 == self.records.added.shape[1]:
+        if self.j + 1 == self.records.added.n.shape[1]:
             return None
         if self.records.is_followed_up and lead <= TRICKLE:
             # The later analysis is by date, and recruitment cannot show who stayed for it.
@@ -92,7 +91,7 @@ class Later:
         is_few = shares <= max(FEW * full, min(pipeline, MOST * full))
         is_stage = (shares >= max(MOST * full, REAL_STAGE)) & (shares > pipeline)
         is_unclear = ~kept & ~is_few & ~is_stage
-        if self.spec.rule.trials == 1:
+        if not self.spec.groups.each:
             is_unclear |= kept & (shares > 0) & (shares <= FEW * lead)
         if is_unclear.any():
             arm = int(is_unclear.argmax())

@@ -9,10 +9,9 @@ from dtlc.commands.analyse.continuing import TRICKLE
 from dtlc.commands.analyse.history import History, Look
 from dtlc.commands.analyse.verdict import named
 from dtlc.commands.engines.bounding import proved_bound
-from dtlc.trial.calendars.course import Layout
-from dtlc.trial.datasets.groups import group_names
+from dtlc.presentation.phrases import listed, small_chance, z_value
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import in_terms, listed, small_chance, z_value
+from dtlc.trial.wording import in_terms
 
 
 def departures(spec: Spec, history: History) -> tuple[list[str], float | None]:
@@ -45,7 +44,7 @@ def departures(spec: Spec, history: History) -> tuple[list[str], float | None]:
         held += f", and so does the FWER: it is {most}"
     elif spec.arms > 1:
         held += f", but the FWER is not guaranteed at {scheme.control.alpha:.3g}. It is {most}"
-    where = " in that trial" * (spec.rule.trials > 1)
+    where = " in that trial" * bool(spec.groups.each)
     lines.append(
         f"This analysis goes on from what happened. {held}. The intervals still hold; no later "
         f"estimate{where} is unbiased."
@@ -55,7 +54,7 @@ def departures(spec: Spec, history: History) -> tuple[list[str], float | None]:
 
 def _departure(spec: Spec, look: Look, j: int) -> str:
     said = f"keep {named(spec, look.kept)}" if look.kept.any() else "stop"
-    did = "the data go on" if j > len(spec.given.get("went_on", ())) else "the committee went on"
+    did = "the data go on" if j > len(spec.data.went_on) else "the committee went on"
     did = f"{did} with {named(spec, look.onward)}" if look.onward.any() else "the committee stopped"
     return f"The rule was not followed at analysis {j}: it said to {said}, and {did}."
 
@@ -104,17 +103,15 @@ def shortfalls(history: History) -> Iterator[str]:
 
 
 def pipelines(spec: Spec, history: History) -> Iterator[str]:
-    observed = history.observed
-    controls = Layout.of(history.scheme.plan, spec.rule.trials > 1).controls
-    remedy = "" if "went_on" in spec.given else " If the committee decided otherwise, set went_on."
-    if observed.pipeline is None:
-        if (later := observed.has_later[controls:]).any():
+    remedy = "" if spec.data.went_on else " If the committee decided otherwise, set went_on."
+    if history.records.counted is None:
+        if (later := history.pipeline[-spec.arms :] > 0).any():
             yield (
                 f"The estimates for {named(spec, later)} from after the last analysis of each "
                 f"were taken to come from its pipeline, and were not used.{remedy}"
             )
         return
-    counts = zip(group_names(spec), observed.pipeline, strict=True)
+    counts = zip(spec.groups.names, history.pipeline, strict=True)
     if shown := [f"{count:,.0f} on {name}" for name, count in counts if count]:
         yield (
             "Patients who entered a group after its last analysis were taken as its pipeline: "

@@ -1,23 +1,22 @@
 """The estimates, intervals and conditional power of a trial so far, on the endpoint's own scale."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dtlc.commands.analyse.conditional import Outlook, conditional_power
-from dtlc.commands.analyse.contrasts import Contrast
 from dtlc.commands.analyse.history import History
 from dtlc.commands.analyse.pvalues import repeated_p
 from dtlc.commands.analyse.updating import AnyCrossing, with_sizes
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import LimitError
+from dtlc.presentation.phrases import listed
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.familywise import WorstCase
-from dtlc.trial.datasets.cells import Array
+from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import listed
 
 SCENARIOS = ("target", "observed", "null")
 
@@ -25,35 +24,12 @@ SCENARIOS = ("target", "observed", "null")
 class Estimator:
     def __init__(self, spec: Spec, history: History) -> None:
         self.spec, self.scheme, self.history = spec, history.scheme, history
-        self.observed = history.observed
+        self.records, self.natural = history.records, history.records.scale.natural
         self.notes: list[str] = []
-        self.lasts = [row[-1] for row in self.observed.contrasts]
-        endpoint = spec.endpoint
-        self.on_rates = endpoint.kind == "binary" and (
-            self.observed.means is not None or endpoint.needs_patients
-        )
-        self.is_ratio = endpoint.kind != "normal" and not self.on_rates
-
-    @property
-    def measure(self) -> str:
-        if self.is_ratio:
-            return "hazard ratio" if self.spec.endpoint.kind == "time-to-event" else "odds ratio"
-        return f"difference in {'rates' if self.on_rates else 'means'}"
-
-    def natural(self, value: float) -> float:
-        if self.on_rates:
-            return min(1.0, max(-1.0, value))
-        return float(value) if not self.is_ratio else math.inf if value > 700 else math.exp(value)
-
-    def trials(self) -> Iterator[tuple[int, list[int]]]:
-        """Each control, with its arms."""
-        if self.spec.rule.trials == 1:
-            yield 0, list(range(self.spec.arms))
-        else:
-            yield from ((k, [k]) for k in range(self.spec.arms))
+        self.lasts = [row[-1] for row in history.contrasts]
 
     def figures(self) -> dict[str, Any]:
-        scheme, sizes, trial = self.scheme, self.observed.sizes, self.history.trial
+        scheme, sizes, trial = self.scheme, self.history.sizes, self.history.trial
         pairwise, worst = load_pairwise(self.spec.rule), scheme.worst(trial)
         crossing = AnyCrossing(self.spec.rule.arms, self.spec.rule.analyses, pairwise.integrator)
         together = replace(pairwise, integrator=crossing, worst_at_global_null=True)
@@ -61,10 +37,10 @@ class Estimator:
         joint = repeated
         if self.spec.arms > 1:
             joint = scheme.without_futility(together, "fwer").update(sizes).upper
-        places = [len(row) - 1 for row in self.observed.contrasts]
+        places = [len(row) - 1 for row in self.history.contrasts]
         pairs = list(zip(self.lasts, places, strict=True))
         return {
-            "measure": self.measure,
+            "measure": self.records.scale.measure,
             "null_value": self.natural(self.lasts[0].null),
             "estimate": [
                 None if math.isnan(c.estimate) else self.natural(c.estimate) for c in self.lasts
@@ -81,7 +57,7 @@ class Estimator:
         """Two-sided, it is twice that of the side on which z lies."""
         sided, trial = self.spec.sided, self.history.trial
         z = abs(z) if sided == 2 else z
-        found = repeated_p(self.scheme, trial, worst, self.observed.sizes, j, z)
+        found = repeated_p(self.scheme, trial, worst, self.history.sizes, j, z)
         return None if found is None else sided * found
 
     def interval(self, contrast: Contrast, boundary: float) -> list[float] | None:
@@ -91,27 +67,26 @@ class Estimator:
 
     def group_sd(self, groups: list[int], sizes: Array, arms: list[int]) -> Array:
         """The data's own, or the planned ones scaled to the standard errors seen."""
-        if self.observed.sd is not None:
-            return np.asarray(self.observed.sd[groups], dtype=float)
+        if (own := self.records.variances) is not None:
+            last = own[np.arange(len(own)), self.history.is_open.sum(axis=1) - 1]
+            return np.asarray(np.sqrt(np.maximum(last, 1e-6 * last.max())[groups]))
         planned = np.array([self.spec.sd[0], *(self.spec.sd[k + 1] for k in arms)])
         variances, ratios = planned[:, None] ** 2 / sizes, []
         for row, k in zip(variances[1:], arms, strict=True):
-            j = min(len(self.observed.contrasts[k]), sizes.shape[1]) - 1
-            ratios.append(self.observed.contrasts[k][j].se / math.sqrt(row[j] + variances[0, j]))
+            j = min(len(self.history.contrasts[k]), sizes.shape[1]) - 1
+            ratios.append(self.history.contrasts[k][j].se / math.sqrt(row[j] + variances[0, j]))
         usable = [ratio for ratio in ratios if 0 < ratio < math.inf]
         return np.asarray(planned * (np.mean(usable) if usable else 1))
 
     def unbiased(self) -> dict[str, Any]:
         found: dict[int, tuple[float, float]] = {}
-        for control, arms in self.trials():
-            for last in sorted({len(self.observed.contrasts[k]) for k in arms} - {1}):
+        for control, arms in enumerate(self.spec.groups.by_control()):
+            for last in sorted({len(self.history.contrasts[k]) for k in arms} - {1}):
                 looks = self.history.looks[: last - 1]
                 if all((look.onward == look.kept)[arms].all() for look in looks):
                     estimates = self._unbiased(control, arms, last)
                     found |= {
-                        k: v
-                        for k, v in estimates.items()
-                        if len(self.observed.contrasts[k]) == last
+                        k: v for k, v in estimates.items() if len(self.history.contrasts[k]) == last
                     }
         values: list[float | None] = [None] * self.spec.arms
         for k, (benefit, _) in found.items():
@@ -125,18 +100,18 @@ class Estimator:
         # SymPy's and SciPy's heavier parts load only when there is a history to condition on.
         from dtlc.commands.analyse.unbiased import history_boxes, model_of, unbiased
 
-        observed, direction = self.observed, self.spec.endpoint.direction
-        groups = [control, *(len(observed.sizes) - self.spec.arms + k for k in arms)]
-        seen = {(k, j): c for k in arms for j, c in enumerate(observed.contrasts[k][:last])}
+        history, direction = self.history, self.spec.endpoint.direction
+        groups = [control, *(len(history.sizes) - self.spec.arms + k for k in arms)]
+        seen = {(k, j): c for k in arms for j, c in enumerate(history.contrasts[k][:last])}
         if not all(0 < contrast.se < math.inf for contrast in seen.values()):
             return self._no_unbiased(arms, last, "an estimate on which it rests is not finite")
-        sizes, means = observed.sizes[groups, :last], np.zeros((len(groups), last))
-        if observed.means is not None:
-            means += direction * observed.means[control, :last]
+        sizes, means = history.sizes[groups, :last], np.zeros((len(groups), last))
+        if self.records.means is not None:
+            means += direction * self.records.means[control, :last]
         for (k, j), contrast in seen.items():
             means[1 + arms.index(k), j] += direction * (contrast.estimate - contrast.null)
         model = model_of(
-            sizes, self.group_sd(groups, sizes, arms), means, arms, observed.means is not None
+            sizes, self.group_sd(groups, sizes, arms), means, arms, self.records.means is not None
         )
         try:
             found = history_boxes(self.history, arms, last - 1)
@@ -149,25 +124,19 @@ class Estimator:
         )
 
     def _no_unbiased(self, arms: list[int], last: int, cause: str) -> dict[int, Any]:
-        names = [self.spec.names[k] for k in arms if len(self.observed.contrasts[k]) == last]
+        names = [self.spec.names[k] for k in arms if len(self.history.contrasts[k]) == last]
         self.notes.append(f"There is no unbiased estimate for {listed(names)}, as {cause}.")
         return {}
-
-    def target(self) -> float | None:
-        endpoint = self.spec.endpoint
-        if endpoint.target is None or not self.on_rates:
-            return endpoint.target
-        return abs(endpoint.natural(endpoint.target) - endpoint.null_rate)
 
     def conditional_power(self) -> dict[str, Any]:
         looks, trial, plan = self.history.looks, self.history.trial, self.scheme.plan
         found: list[dict[str, float] | None] = [None] * self.spec.arms
-        error, controls = 0.0, len(self.observed.sizes) - self.spec.arms
-        for control, everyone in self.trials():
+        error, controls = 0.0, len(self.history.sizes) - self.spec.arms
+        for control, everyone in enumerate(self.spec.groups.by_control()):
             if not (arms := [k for k in everyone if looks[-1].onward[k]]):
                 continue
             groups = [control, *(controls + k for k in arms)]
-            sized = with_sizes(plan.with_arms(arms), self.observed.sizes[groups])
+            sized = with_sizes(plan.with_arms(arms), self.history.sizes[groups])
             sizes, z = (
                 np.array([sized.n_control, *sized.n]),
                 np.array([look.z[arms] for look in looks]).T,
@@ -175,7 +144,7 @@ class Estimator:
             outlook = Outlook(
                 z, sizes, self.group_sd(groups, sizes, arms), trial.upper, trial.lower
             )
-            target, seen = self.target(), z[:, -1] * outlook.se[:, len(looks) - 1]
+            target, seen = self.records.scale.target, z[:, -1] * outlook.se[:, len(looks) - 1]
             effects = dict(zip(SCENARIOS, (0 * seen + (target or 0), seen, 0 * seen), strict=True))
             effects = {name: e for name, e in effects.items() if name != "target" or target}
             chances, own_error = conditional_power(

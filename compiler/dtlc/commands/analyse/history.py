@@ -7,15 +7,14 @@ from functools import partial
 import numpy as np
 
 from dtlc.commands.analyse.continuing import Later, read_went_on
-from dtlc.commands.analyse.contrasts import Contrast
-from dtlc.commands.analyse.observing import Flags, Observed, Records
 from dtlc.commands.analyse.updating import Scheme, with_sizes
 from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
+from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Trial
-from dtlc.trial.calendars.course import Layout
-from dtlc.trial.datasets.cells import Array
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.records import Records
 from dtlc.trial.spec import Spec
 
 
@@ -49,9 +48,23 @@ class History:
     looks: list[Look]
     rule: Rule
     """With the schedule that was in fact followed."""
-    observed: Observed
+    records: Records
+    contrasts: list[list[Contrast]]
+    """For each arm, up to its last analysis."""
+    is_open: Flags
+    sizes: Array
+    """Both by [group, analysis so far]. A size is NaN once its group has left."""
     trial: Trial
     scheme: Scheme
+
+    def split(self, by_stage: Array) -> tuple[Array, Array]:
+        """Each group's total up to its last analysis, and after it."""
+        inside = (by_stage[:, : len(self.looks)] * self.is_open).sum(axis=1)
+        return inside, by_stage.sum(axis=1) - inside
+
+    @property
+    def pipeline(self) -> Array:
+        return self.split(self.records.added.n + self.records.added.missing)[1]
 
 
 def as_it_stands(rule: Rule, presence: list[Flags]) -> Rule:
@@ -68,32 +81,21 @@ def as_it_stands(rule: Rule, presence: list[Flags]) -> Rule:
 
 
 def _decide(rule: Rule, z: Array, present: Flags, trial: Trial, lots: Array) -> Decisions:
-    """Separate trials become rows of their own."""
-    shape, j = (-1, rule.arms), z.shape[1]
-    found = decide_analysis(
-        rule,
-        j,
-        z.reshape(*shape, j),
-        present.reshape(shape),
-        trial.upper,
-        trial.lower,
-        lots.reshape(shape),
-    )
-    return Decisions(*(flags.ravel() for flags in found))
+    return decide_analysis(rule, z.shape[1], z, present, trial.upper, trial.lower, lots)
 
 
 def replay(spec: Spec, scheme: Scheme, records: Records) -> History:
-    layout, stated = Layout.of(scheme.plan, spec.rule.trials > 1), read_went_on(spec)
+    layout, stated = spec.groups.layout(scheme.plan), read_went_on(spec)
     lots = np.random.default_rng(spec.seed).random((spec.rule.analyses, spec.arms))
     z = np.full(lots.T.shape, -np.inf)
     contrasts: list[list[Contrast]] = [[] for _ in spec.names]
     looks, presence = [], [np.ones(spec.arms, dtype=bool)]
-    for j in range(records.added.shape[1]):
+    for j in range(records.added.n.shape[1]):
         present = presence[j]
         for k in np.flatnonzero(present).tolist():
             contrasts[k].append(records.contrast(k, j))
             z[k, j] = contrasts[k][j].z
-        is_open = np.vstack([layout.is_open(flags[None], 0) for flags in presence]).T
+        is_open = layout.is_open(np.array(presence)).T
         sizes = records.sizes(is_open)
         # An interim boundary does not depend on the last one, which is costly to solve for.
         trial = scheme.so_far(sizes)
@@ -110,7 +112,7 @@ def replay(spec: Spec, scheme: Scheme, records: Records) -> History:
         looks.append(Look(present, z[:, j], *decided, went_on, tied, decide(scheme.plan, ranks)))
         presence.append(looks[-1].onward)
         if not presence[-1].any() or not (
-            records.is_followed_up or records.added[:, j + 1 :].any()
+            records.is_followed_up or records.added.n[:, j + 1 :].any()
         ):
             break
     if len(stated) > len(looks):
@@ -121,5 +123,5 @@ def replay(spec: Spec, scheme: Scheme, records: Records) -> History:
     if len(looks) < spec.rule.analyses:
         scheme = scheme.fitted(with_sizes(scheme.plan, sizes))
         trial = scheme.update(sizes)
-    observed = records.observed(contrasts, is_open)
-    return History(looks, as_it_stands(spec.rule, presence), observed, trial, scheme)
+    rule = as_it_stands(spec.rule, presence)
+    return History(looks, rule, records, contrasts, is_open, sizes, trial, scheme)

@@ -6,11 +6,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from dtlc.commands.analyse.updating import Scheme, with_sizes
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Trial
-from dtlc.trial.datasets.cells import Array
 
 LARGEST_P, SMALLEST_P = 0.5, 1e-300
 TAIL = 1e-6

@@ -8,11 +8,11 @@ from typing import Any
 from dtlc.commands.analyse.pvalues import TAIL
 from dtlc.commands.results.base import Result, envelope
 from dtlc.presentation.blocks import Block, Document, Figure, Heading, Notes, Paragraph, Table
-from dtlc.presentation.html import to_html
+from dtlc.presentation.phrases import ABSENT, chance, listed, plural, small_chance, z_value
 from dtlc.trial import wording
 from dtlc.trial.datasets.account import describe
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import ABSENT, chance, in_terms, z_value
+from dtlc.trial.wording import in_terms
 from dtlc.version import VERSION
 
 
@@ -73,9 +73,8 @@ class Analysis(Result):
             "analyse", self._spec.given, {k: v for k, v in values.items() if v is not None}
         )
 
-    def render(self, format: str = "text") -> str:
-        """As for any result. The html is the committee's report, with its plots."""
-        return to_html(self._document(plots=True)) if format == "html" else super().render(format)
+    def _illustrated(self) -> Document:
+        return self._document(plots=True)
 
     def _document(self, plots: bool = False) -> Document:
         spec = self._spec
@@ -138,7 +137,7 @@ class Analysis(Result):
             f"{n:,} on {name}" for name, n in zip(self.groups, self.needed or (), strict=False) if n
         ]
         return (
-            [f"The next analysis needs more patients with an outcome: {wording.listed(more)}."]
+            [f"The next analysis needs more patients with an outcome: {listed(more)}."]
             if more
             else []
         )
@@ -224,7 +223,7 @@ class Analysis(Result):
         def p_value(p: float | None) -> str:
             if p is None:
                 return ABSENT
-            return "≥0.5" if p >= 0.5 and self._spec.sided == 1 else wording.small_chance(p)
+            return "≥0.5" if p >= 0.5 and self._spec.sided == 1 else small_chance(p)
 
         rows = [
             [
@@ -292,7 +291,7 @@ class Analysis(Result):
         if None in self.interval:
             yield "An analysis with no efficacy boundary gives no interval and no p."
         if self.kept:
-            ahead = wording.listed([z_value(z) for z in self.upper_ahead])
+            ahead = listed([z_value(z) for z in self.upper_ahead])
             yield (
                 "Conditional power is at the planned sizes, with boundaries to come of "
                 f"{ahead}. Its error is about {max(self.conditional_power_error, 1e-9):.0e}."
@@ -302,7 +301,7 @@ class Analysis(Result):
                 f"The FWER behind the last boundary and the p-values comes from {self.trials:,} "
                 "simulated trials."
             )
-        if spec.endpoint.kind == "normal":
+        if not spec.endpoint.log_scale:
             yield (
                 "All of these take the standard errors as known, which is a normal "
                 "approximation if they were estimated."
@@ -317,6 +316,6 @@ class Analysis(Result):
     def _origin(self) -> str:
         return (
             f"{wording.describe_rule(self._spec)} Analysed by dtlc {VERSION}, from "
-            f"{wording.plural(self.rows, 'row')} "
+            f"{plural(self.rows, 'row')} "
             f"of {self.read['source']}, with the SHA-256 fingerprint {self.fingerprint}."
         )

@@ -23,8 +23,8 @@ from dtlc.compiler.interpreting.deciding import passing
 from dtlc.compiler.passes.rectangles.disjoint import Box, assume, boxes
 from dtlc.compiler.passes.rectangles.expand import limits
 from dtlc.compiler.passes.rectangles.graph import drop_implied
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.rectangles.normal import STANDARD_ERRORS, STREAM, BoxIntegral
-from dtlc.trial.datasets.cells import Array
 
 MOST_BOXES, COPIES, FIRST_POINTS, MOST_POINTS = 60, 8, 2**10, 2**20
 STEP = 0.02
@@ -33,7 +33,7 @@ ACCURACY = 1e-3
 """In standard errors of the plain estimate."""
 
 
-class Model(NamedTuple):
+class LinearModel(NamedTuple):
     """Observations that are normal, with the mean `design @ parameters`. Benefit is above zero."""
 
     values: Array
@@ -47,7 +47,7 @@ class Model(NamedTuple):
 
 def model_of(
     sizes: Array, sd: Array, means: Array, arms: Sequence[int], sees_control: bool
-) -> Model:
+) -> LinearModel:
     """Tables are [group, analysis], with the control first and NaN after a group has left."""
     cells = [(int(g), int(j)) for g, j in np.argwhere(~np.isnan(sizes))]
     unit, last = dict(zip(cells, np.eye(len(cells)), strict=True)), sizes.shape[1] - 1
@@ -67,7 +67,7 @@ def model_of(
             for g, j in cells
             if j == last
         }
-        return Model(
+        return LinearModel(
             values,
             design,
             covariance,
@@ -84,7 +84,7 @@ def model_of(
     for arm in (arm for arm, j in estimates if j == last):
         before, now = estimates[arm, last - 1], estimates[arm, last]
         fresh[arm] = new(now, before, [1 / (one @ covariance @ one) for one in (before, now)])
-    return Model(seen @ values, seen @ design[:, 1:], covariance, estimates, fresh)
+    return LinearModel(seen @ values, seen @ design[:, 1:], covariance, estimates, fresh)
 
 
 def history_boxes(history: History, arms: Sequence[int], analyses: int) -> list[Box]:
@@ -112,7 +112,7 @@ def history_boxes(history: History, arms: Sequence[int], analyses: int) -> list[
 
 
 def unbiased(
-    model: Model,
+    model: LinearModel,
     found: list[Box],
     se: dict[tuple[int, int], float],
     upper: Sequence[float],

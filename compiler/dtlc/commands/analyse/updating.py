@@ -10,6 +10,7 @@ import numpy as np
 from dtlc.compiler.algebra.indexing import intersection
 from dtlc.compiler.algebra.nodes import B, all_of
 from dtlc.compiler.driver import load_events
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
 from dtlc.runtime.searches.boundaries import (
     NEGLIGIBLE,
@@ -23,8 +24,6 @@ from dtlc.runtime.searches.boundaries import (
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Estimate, Integrator, Numbers, Trial
-from dtlc.trial.calendars.course import Layout
-from dtlc.trial.datasets.cells import Array
 
 TOLERANCE = 1e-7
 CRUMB = 1e-5
@@ -39,7 +38,7 @@ def with_sizes(plan: Trial, seen: Array) -> Trial:
     take their planned sizes.
     """
     controls = len(seen) - len(plan.n)
-    planned = Layout.of(plan, controls > 1).sizes
+    planned = np.array([plan.n_control] * controls + list(plan.n), dtype=float)
     sizes, steps = planned.copy(), np.diff(planned, prepend=0)
     for j in range(sizes.shape[1]):
         before = sizes[:, j - 1] if j else np.zeros(len(sizes))
@@ -116,11 +115,14 @@ class Scheme:
         shape, parameter = read_shape(self.control.boundary)
         upper: list[float] = []
         for j, planned in enumerate(self.plan.upper[:-1]):
+            if planned == math.inf:
+                upper.append(planned)
+                continue
             sized, found = with_sizes(self.plan, seen[:, : j + 1]), []
-            for arm in range(len(sized.n)) if planned < math.inf else ():
+            for arm in range(len(sized.n)):
                 allowed = SPENDING[shape](self.time(sized, arm, j), level, parameter)
                 found.append(self._spending(from_arm(self.rule, sized, arm), upper, allowed))
-            upper.append(max(found, default=math.inf))
+            upper.append(max(found))
         return upper
 
     def _spending(self, sized: Trial, upper: list[float], allowed: float) -> float:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from dtlc.commands.analyse.history import History
-from dtlc.commands.analyse.observing import Flags
+from dtlc.presentation.phrases import listed, z_value
+from dtlc.runtime.arrays import Flags
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import in_terms, listed, z_value
+from dtlc.trial.wording import in_terms
 
 PLACES = {
     -1: "is below those of the arms kept",
@@ -40,9 +41,9 @@ def harm(spec: Spec, history: History) -> tuple[Flags, list[str]]:
     """Under a two-sided test, the arms below minus the boundary at their last analysis."""
     flags, lines = np.zeros(spec.arms, dtype=bool), []
     than = "the margin" if spec.endpoint.origin else "the control"
-    for k, row in enumerate(history.observed.contrasts if spec.sided == 2 else ()):
+    for k, row in enumerate(history.contrasts):
         z, boundary = row[-1].z, history.trial.upper[len(row) - 1]
-        if z < -abs(boundary):
+        if spec.sided == 2 and z < -abs(boundary):
             flags[k] = True
             lines.append(
                 f"{spec.names[k]} is significantly worse than {than}: its z of {z_value(z)} at "
@@ -75,11 +76,8 @@ def decision(spec: Spec, history: History) -> list[str]:
             lines.append(f"{named(spec, crossed)} crossed the boundary at analysis {i}, and left.")
     if superior.sum() > 1 and best.sum() == 1:
         lines.append(f"{named(spec, best)} is recommended, as it has the highest z.")
-    for k in (
-        np.flatnonzero(look.present & ~look.kept & ~look.onward & ~look.superior)
-        if j < spec.rule.analyses
-        else ()
-    ):
+    leaves = look.present & ~look.kept & ~look.onward & ~look.superior & (j < spec.rule.analyses)
+    for k in np.flatnonzero(leaves):
         z, name = z_value(look.z[k]), spec.names[k]
         if look.z[k] <= trial.lower[j - 1]:
             lines.append(
@@ -124,7 +122,7 @@ def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> I
             low > null if spec.endpoint.direction > 0 else high < null
             for low, high in (figures[key][k] for key in ("interval", "simultaneous_interval"))
         )
-        row = history.observed.contrasts[k]
+        row = history.contrasts[k]
         if superior[k] and not alone:
             yield f"{name} is {word}, yet its interval covers {null:g}: {cause}."
         elif superior[k] and not jointly:

@@ -3,22 +3,24 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
 from dtlc.commands.compare.result import LABELS, OWN, TABLE_ONE, Comparison, Row
-from dtlc.commands.design.designing import GIVEN_VALUES, design_settings, design_trial
+from dtlc.commands.design.designing import design_settings, design_trial
 from dtlc.commands.design.result import Design
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.gathering import names_under
+from dtlc.trial.resolving import resolve
+from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
 from dtlc.trial.settings.rule_choice import rule_class
-from dtlc.trial.spec import Spec, resolve
+from dtlc.trial.spec import Spec
 
 
-def compare(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Comparison:
+def compare(file: FilePath | None = None, /, **settings: Any) -> Comparison:
     """The paper's Table 1 for this trial, with its own design if that is none of the eight."""
-    return compare_designs(design_settings(file, settings))
+    return compare_designs(design_settings(file, settings, "compare"))
 
 
 def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Comparison:
@@ -28,7 +30,7 @@ def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Co
     own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
     stages = given.get("stages", own.rule.analyses)
     specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
-    same = [name for name, spec in specs.items() if replace(spec, given=own.given) == own]
+    same = [name for name, spec in specs.items() if spec == own]
     if not same:
         specs = {OWN: own} | specs
     own_name = same[0] if same else OWN
@@ -67,7 +69,7 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
         "stages": stages if row.futility else 1,
     }
     parameters = rule_class({"rule": row.rule}).parameters()
-    left_out = (*GIVEN_VALUES, *BY_RULE, "upper", "timing", "control_ratio", "accrual")
+    left_out = (*names_under(Topic.GIVEN), *BY_RULE, "timing", "control_ratio", "accrual")
     settings = {key: value for key, value in own.given.items() if key not in left_out}
     settings |= {"rule": row.rule, "arms": own.given.get("arms", own.arms)}
     settings |= {key: value for key, value in layout.items() if key in parameters}

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 from dtlc.commands.design.result import Design
 from dtlc.commands.results.base import Result, envelope
+from dtlc.commands.results.trials import alerts_of, spec_of
 from dtlc.presentation.blocks import Document, Notes, Paragraph, Table
+from dtlc.presentation.phrases import chance, plural, small_chance
 from dtlc.trial import wording
-from dtlc.trial.calendars.figures import month, people
-from dtlc.trial.wording import SCENARIOS, chance, small_chance
+from dtlc.trial.calendars.figures import expectations, month, people
+from dtlc.trial.wording import SCENARIOS
 
 
 class Row(NamedTuple):
@@ -78,7 +80,10 @@ class Comparison(Result, Mapping[str, Design]):
             ]
             for name, design in self.items()
         ]
-        if not self[self._own]._spec.patients and self[self._own].power_on_patients is not None:
+        if (
+            self[self._own].outcomes == "approximate"
+            and self[self._own].power_on_patients is not None
+        ):
             header.insert(3, "On patients")
             for row, design in zip(rows, self.values(), strict=True):
                 row.insert(3, chance(design.power_on_patients or 0))
@@ -91,14 +96,14 @@ class Comparison(Result, Mapping[str, Design]):
         header = ["Design", "Recruited", *["Months"] * bool(own.times)]
         header += [
             f"{label} {name}"
-            for label in own._expectations("lfc")
+            for label in expectations(own, "lfc")
             for name in ("null", "LFC", "all")
         ]
         rows = []
         for name, design in self.items():
             cells = [people(design.recruited[-1])] if design.recruited else []
             cells += [month(design.times[-1])] if design.times else []
-            by_scenario = [design._expectations(scenario) for scenario in SCENARIOS]
+            by_scenario = [expectations(design, scenario) for scenario in SCENARIOS]
             cells += [found[label] for label in by_scenario[0] for found in by_scenario]
             rows.append([LABELS[name], *(cells or ["too few patients"] + [""] * (len(header) - 2))])
         return [self._table(), Table("Patients and months", header, rows)]
@@ -108,14 +113,14 @@ class Comparison(Result, Mapping[str, Design]):
         for method in dict.fromkeys(design.method for design in self.values()):
             rows = [design for design in self.values() if design.method == method]
             errors = max(d.error for d in rows), max(d.expected_n_error for d in rows)
-            worst.append(wording.accuracy(method, *errors, rows[0].trials, rows[0]._spec))
+            worst.append(wording.accuracy(method, *errors, rows[0].trials, spec_of(rows[0])))
         own = self[self._own]
         owners: dict[str, list[str]] = {}
         for name, design in self.items():
-            for note in design.notes[design._alerts :]:
-                if note not in wording.basis(design._spec):
+            for note in design.notes[len(alerts_of(design)) :]:
+                if note not in wording.basis(spec_of(design)):
                     owners.setdefault(note, []).append(LABELS[name])
-        notes = own.notes[: own._alerts] + wording.basis(own._spec)
+        notes = alerts_of(own) + wording.basis(spec_of(own))
         notes += [
             note if len(labels) == len(self) else f"{'; '.join(labels)}: {note}"
             for note, labels in owners.items()
@@ -129,9 +134,9 @@ class Comparison(Result, Mapping[str, Design]):
         return [*notes, key, *worst]
 
     def _document(self) -> Document:
-        spec = self[self._own]._spec
+        spec = spec_of(self[self._own])
         opening = (
-            f"{wording.plural(spec.arms, 'active arm')}, {wording.describe_level(spec)}, "
+            f"{plural(spec.arms, 'active arm')}, {wording.describe_level(spec)}, "
             f"target power {spec.power:g}. {wording.describe_endpoint(spec)}"
         )
         return Document(

@@ -6,9 +6,9 @@ from dtlc.commands.derive import notation
 from dtlc.commands.derive.steps import MAX_ROWS
 from dtlc.commands.derive.subject import Subject
 from dtlc.presentation.blocks import Block, Heading, Paragraph, Table, prose
+from dtlc.presentation.phrases import plural
 from dtlc.runtime.cuts import plan as words
-from dtlc.runtime.cuts.plan import Group, Plan, Term, Window
-from dtlc.trial.wording import plural
+from dtlc.runtime.cuts.plan import Group, Plan, SignedProduct, Window
 
 _POINTS = {words.LOWER: "l", words.UPPER: "s", words.LEVEL: "h"}
 
@@ -81,7 +81,7 @@ def _forms(subject: Subject, plan: Plan) -> Iterator[str]:
         )
     if any(low == words.BOTTOM and high != words.LEVEL for low, high in keeps):
         yield "An analysis that drops no arm needs no level."
-    if not subject.spec.has_equal_arms:
+    if not subject.spec.groups.are_equal:
         yield (
             "These arms differ in size or variance, so the control does not cancel between them. "
             "There are two levels: the control's value, and h on the z scale. Given both, each "
@@ -94,7 +94,7 @@ def _forms(subject: Subject, plan: Plan) -> Iterator[str]:
         )
 
 
-def _term(term: Term, has_named: bool) -> str:
+def _term(term: SignedProduct, has_named: bool) -> str:
     parts = [_group(group, term.keep, has_named) for group in term.groups]
     if term.level != words.ANYWHERE:
         parts.append(f"h {_window(term.level)}")

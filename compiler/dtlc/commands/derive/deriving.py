@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Any
 
 from dtlc.commands.derive import as_cuts, integrals, steps
 from dtlc.commands.derive.introduction import introduction
@@ -22,10 +22,11 @@ from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
 from dtlc.runtime.searches.designing import least_favourable
 from dtlc.runtime.trial import Trial, split_name
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.gathering import gather
+from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.settings.values import word
-from dtlc.trial.spec import Spec, gather, resolve
+from dtlc.trial.spec import Spec
 from dtlc.trial.wording import describe_rule
 
 MAX_TERMS = 10**9
@@ -103,12 +104,12 @@ def derive(
     expansion: str = "paper",
     term: int | None = None,
     sizes: str = "trial",
-    **settings: Unpack[Settings],
+    **settings: Any,
 ) -> Derivation:
     """Derive one event ("phi2", or your own), or all. With no arms given, K is the paper's 3."""
     check_choice("expansion", expansion := word(expansion), ("paper", "compact"))
     check_choice("sizes", sizes := word(sizes), ("trial", "stages", "arms"))
-    given = gather(file, settings)
+    given = gather(file, settings, "derive")
     is_sized = given.keys() & {"arms", "schedule", "effects"}
     if not is_sized and rule_class(given).parameters().keys() & {"arms", "schedule"}:
         given["arms"] = max([3, *event.arms]) if isinstance(event, Event) else 3

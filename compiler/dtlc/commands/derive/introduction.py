@@ -31,7 +31,7 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
             "The integrals are those of normal theory. They are given no values, as a margin "
             "between rates is tested on the counts."
         )
-    elif spec.patients:
+    elif spec.outcomes.are_patients:
         yield Paragraph(
             "The integrals are those of normal theory, though the sizes are for the patients' "
             "outcomes."
@@ -97,4 +97,4 @@ def _numbers(subjects: list[Subject]) -> Iterator[Block]:
             )
         )
     yield Paragraph(prose(f"Values are given for {', '.join(['{}'] * len(values))}.", *values))
-    yield from (Paragraph(note, aside=True) for note in wording.approximation(spec.endpoint))
+    yield from (Paragraph(note, aside=True) for note in wording.basis(spec.approximate))

@@ -10,8 +10,8 @@ from dtlc.compiler.algebra.nodes import And, Or
 from dtlc.compiler.passes.rectangles.disjoint import count_boxes, pieces
 from dtlc.compiler.passes.rectangles.terms import Case
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Table, prose
+from dtlc.presentation.phrases import listed, plural
 from dtlc.runtime.trial import split_name
-from dtlc.trial.wording import listed, plural
 
 MAX_ROWS = 24
 MAX_PIECES = 7

@@ -81,7 +81,7 @@ class Subject:
             )
         refine(
             boxes,
-            self.spec.given.get("tolerance", default_tolerance("rectangles", 1)),
+            self.spec.tolerance or default_tolerance("rectangles", 1),
             POINT_BUDGET // 4,
         )
         return {

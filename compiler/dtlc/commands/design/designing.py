@@ -2,42 +2,46 @@
 
 import math
 from dataclasses import asdict, replace
-from typing import Any, Unpack
+from typing import Any
 
-from dtlc.commands.design.result import Design
+from dtlc.commands.design.result import Design, held_error, scenarios_of
 from dtlc.commands.engines.bounding import proved_bound
 from dtlc.commands.engines.engine import Engine, boundary_engine, caution, engine_for
 from dtlc.commands.engines.goals import design_job, goal_of
 from dtlc.commands.engines.reach import Job
 from dtlc.commands.engines.sampled import SampledDesigner
+from dtlc.commands.engines.simulated import calendar_of
 from dtlc.commands.engines.true_power import on_patients
+from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
 from dtlc.runtime.searches.shapes import read_shape
-from dtlc.trial.calendars.timetable import Scenario, timetable
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.calendars.timetable import Scenario
+from dtlc.trial.gathering import gather, names_under, warn_unused
+from dtlc.trial.resolving import resolve
+from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.trial_files import TrialFile
-from dtlc.trial.spec import Spec, gather, resolve, warn_unused
+from dtlc.trial.spec import Spec
 from dtlc.trial.wording import basis
 
-GIVEN_VALUES = ("n", "n_control", "effects", "rates")
-"""Settings that only evaluate and simulate use."""
 EXCESS = 1.05
 """On the patients' outcomes, an error rate this many times alpha draws a warning."""
 MOST_LEVELS = 8
 
 
-def design(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Design:
+def design(file: FilePath | None = None, /, **settings: Any) -> Design:
     """Find the boundaries and the smallest sample size, from a trial file and keywords."""
-    return design_trial(resolve(design_settings(file, settings)))
+    return design_trial(resolve(design_settings(file, settings, "design")))
 
 
-def design_settings(file: FilePath | TrialFile | None, settings: Any) -> dict[str, Any]:
-    given = gather(file, settings)
+def design_settings(
+    file: FilePath | TrialFile | None, settings: Any, command: str
+) -> dict[str, Any]:
+    given, reason = gather(file, settings, command), "a design finds its own sizes"
     warn_unused(
-        given, GIVEN_VALUES, "a design finds its own sizes (evaluate and simulate take them)"
+        given, names_under(Topic.GIVEN, command), f"{reason} (evaluate and simulate take them)"
     )
     return given
 
@@ -54,35 +58,37 @@ def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -
     if isinstance(designer, SampledDesigner):
         found["n_standard_error"] = designer.size_error
         notes.append(f"The first-stage size has a standard error of {designer.size_error:.2g}.")
-    elif engine.method == "simulation":
+    elif engine.trials:
         notes.append("A simulated design's sample size is an estimate, and may be a little off.")
     elif not found["n_is_certain"]:
         notes.append(
             caution("The power is within its error of the target, so n may be off by one.")
         )
-    found["n_is_certain"] &= engine.method != "simulation"
+    found["n_is_certain"] &= not engine.trials
     if found["fwer_max_effects"] is not None:
         found["fwer_max_effects"] = [e + spec.endpoint.shift for e in found["fwer_max_effects"]]
-    result = Design(**found, method=engine.method, trials=engine.trials, notes=notes, _spec=spec)
+    result = Design(
+        **found, method=engine.method.name, trials=engine.trials, notes=notes, _spec=spec
+    )
     return _checked(_bounded(result)) if is_checked else result
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
-    if not spec.patients:
+    if not spec.outcomes.are_patients:
         return Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance)
     normal = boundary_engine(spec, job)
     goal = goal_of(spec, normal.rule)
-    if engine.method == "simulation":
+    if engine.trials or spec.outcomes.sums is None:
         return SampledDesigner(normal.rule, goal, normal.tolerance, engine.rule, spec.endpoint)
-    return CountsDesigner(normal.rule, goal, engine.tolerance, engine.rule, spec.endpoint.binary)
+    return CountsDesigner(normal.rule, goal, engine.tolerance, engine.rule, spec.outcomes.sums)
 
 
 def _bounded(design: Design) -> Design:
     """With the reference trial's error, which the rule's own program does not hold."""
-    spec = design._spec
+    spec = spec_of(design)
     if design.fwer_max is None or design.fwer_max_is_proved:
         return design
-    bound, trials = proved_bound(spec, design._trial())
+    bound, trials = proved_bound(spec, trial_of(design))
     notes = design.notes
     if trials:
         notes = [*notes, f"The bound was simulated, with a standard error of {bound.error:.1e}."]
@@ -91,23 +97,23 @@ def _bounded(design: Design) -> Design:
 
 
 def _checked(design: Design) -> Design:
-    spec, held = design._spec, design._held_error
-    trial = design._trial()
+    spec, held = spec_of(design), held_error(design)
+    trial = trial_of(design)
     figures, alerts = on_patients(spec, trial, design.worst_placed_arm - 1, design.power)
     excess = f"{spec.error_rate.upper()} of {held:.4g}, above alpha = {spec.alpha:g}"
     if spec.sided == 2:
         excess = f"one-sided {excess.replace('alpha', 'alpha / 2')}"
-    if spec.patients and held > max(EXCESS * spec.alpha, spec.alpha + 3 * _noise(design)):
+    if not spec.outcomes.are_patients:
+        alerts += [f"The boundaries have a {excess}."] * (held > spec.alpha * 1.01)
+    elif held > max(EXCESS * spec.alpha, spec.alpha + 3 * _noise(design)):
         alerts.append(f"On the patients' own outcomes the test has a {excess}. {_remedy(design)}")
-    elif not spec.patients and held > spec.alpha * 1.01:
-        alerts.append(f"The boundaries have a {excess}.")
-    if spec.patients and spec.endpoint.kind == "binary":
+    if spec.outcomes.are_patients and spec.endpoint.exact_sums:
         figures = {"power_on_patients": design.power, "power_on_patients_error": design.error}
     scenarios = {
         name: Scenario(values, design.stop[name], design.expected_n[name], design.expected_n_error)
-        for name, values in design._scenarios.items()
+        for name, values in scenarios_of(design).items()
     }
-    calendar, delays = timetable(spec, trial, scenarios)
+    calendar, delays = calendar_of(spec, trial, scenarios)
     figures, alerts = figures | calendar, alerts + delays
     return replace(
         design, **figures, notes=[*map(caution, alerts), *design.notes], _alerts=len(alerts)
@@ -115,13 +121,13 @@ def _checked(design: Design) -> Design:
 
 
 def _noise(design: Design) -> float:
-    return math.sqrt(design._held_error / design.trials) if design.trials else 0.0
+    return math.sqrt(held_error(design) / design.trials) if design.trials else 0.0
 
 
 def _remedy(design: Design) -> str:
     """A lower alpha changes the size, and so the teeth: each candidate is designed afresh."""
-    spec, held, level = design._spec, design._held_error, design._spec.alpha
-    if spec.endpoint.kind == "normal" and not spec.given.get("t_boundaries"):
+    spec, held, level = spec_of(design), held_error(design), spec_of(design).alpha
+    if spec.endpoint.takes_t_for_z:
         return "Set t_boundaries = true, which allows for the estimated variance."
     if spec.upper is not None:
         return "Raise upper."
@@ -131,7 +137,7 @@ def _remedy(design: Design) -> str:
         level = float(f"{math.floor(lower / digit) * digit:.3g}") / spec.sided
         if design.trials:
             return f"An alpha of about {spec.sided * level:.2g} would hold it."
-        held = design_trial(replace(spec, alpha=level), "Seeking a level", False)._held_error
+        held = held_error(design_trial(replace(spec, alpha=level), "Seeking a level", False))
         if held <= spec.alpha:
             again = ", though that design warns in turn about its own alpha" * (
                 held > EXCESS * level
@@ -142,7 +148,7 @@ def _remedy(design: Design) -> str:
 
 def check_reachable(spec: Spec) -> None:
     """Explain a power that no sample size gives, before any search."""
-    effect, dull = spec.endpoint.effect, spec.endpoint.uninteresting
+    effect, uninteresting = spec.endpoint.effect, spec.endpoint.uninteresting
     read_shape(spec.boundary)
     if spec.upper is not None and min(spec.upper) == math.inf:
         raise DtlcError("upper has no finite boundary, so no sample size has any power: give one.")
@@ -153,7 +159,7 @@ def check_reachable(spec: Spec) -> None:
         math.sqrt(sd**2 / ratio + control)
         for sd, ratio in zip(spec.sd[1:], spec.arm_ratio, strict=True)
     ]
-    if effect / max(errors) <= dull / min(errors):
+    if effect / max(errors) <= uninteresting / min(errors):
         raise DtlcError(
             "No sample size reaches the power: arms are ranked by z, and the best-measured arm "
             "with the uninteresting effect outranks the worst-measured with the target. "

@@ -8,6 +8,7 @@ from dtlc.commands.design.designing import design_trial
 from dtlc.commands.design.result import Design
 from dtlc.commands.engines.engine import boundary_engine
 from dtlc.commands.engines.goals import control_of, design_job, sketch
+from dtlc.commands.results.trials import trial_of
 from dtlc.errors import DtlcError
 from dtlc.runtime.searches.boundaries import find_boundaries
 from dtlc.runtime.searches.designing import (
@@ -18,7 +19,8 @@ from dtlc.runtime.searches.designing import (
     with_futility,
 )
 from dtlc.runtime.trial import Trial, read_trial
-from dtlc.trial.spec import Spec, warn_unused
+from dtlc.trial.gathering import warn_unused
+from dtlc.trial.spec import Spec
 
 
 class Setup(NamedTuple):
@@ -30,7 +32,7 @@ class Setup(NamedTuple):
 
 
 def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Setup:
-    trial = design._trial(effects)
+    trial = trial_of(design, effects)
     simulated_size = design.method == "simulation"
     return Setup(
         trial, design.n, ["The sample size is a simulation estimate."] if simulated_size else []
@@ -38,12 +40,7 @@ def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Set
 
 
 def set_up(spec: Spec) -> Setup:
-    if (
-        spec.n
-        and spec.effects is None
-        and spec.endpoint.target is None
-        and "auto" in spec.given.get("upper", ())
-    ):
+    if spec.n and spec.effects is None and spec.endpoint.target is None and spec.fixed:
         spec = replace(spec, effects=(0.0,) * spec.arms)
     if spec.n is None:
         if spec.n_control is not None:

@@ -21,8 +21,7 @@ def proved_bound(
     null = replace(trial, effects=(0.0,) * spec.arms)
     if not (obeys_futility and spec.binding and spec.rule.futile_arms_leave):
         null = null.ignoring_futility()
-    given = {key: value for key, value in spec.given.items() if key != "method"}
     # With given boundaries, a simulation need not have the trials that solving for them would.
-    played = replace(spec, rule=reference, given=given, upper=trial.upper)
+    played = replace(spec, rule=reference, method="auto", upper=trial.upper)
     engine = engine_for(played, Job(PASSES, null), quietly=True)
     return familywise_error(engine.rule, null, engine.tolerance), engine.trials

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from dtlc.commands.engines.reach import Job, choose_method
 from dtlc.commands.engines.simulated import Simulated, trials_of
@@ -10,7 +11,7 @@ from dtlc.compiler.driver import default_tolerance, load_pairwise, load_rule
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.progress import announce
 from dtlc.runtime.cuts.counts import on_counts
-from dtlc.runtime.trial import Compiled, Integrator, Trial
+from dtlc.runtime.trial import Compiled, Trial
 from dtlc.trial.spec import Spec
 
 FEWEST_ERRORS = 200
@@ -19,12 +20,25 @@ MOST_COUNTED = 2_500
 """The largest variance of a count for which one arm's counts are still listed."""
 
 
+class Method(NamedTuple):
+    """With the tolerances that it can afford, and a step for slopes in which they do not show."""
+
+    name: str
+    search_tolerance: float
+    plot_tolerance: float
+    step: float
+
+
+CUTS, RECTANGLES = Method("cuts", 1e-6, 1e-5, 3e-3), Method("rectangles", 5e-5, 2e-4, 3e-2)
+SIMULATION = Method("simulation", 1e-3, 1e-3, 0.1)
+
+
 @dataclass(frozen=True)
 class Engine:
     """`rule` is what the generated program holds, with the integrator that `method` names."""
 
     rule: Compiled
-    method: str
+    method: Method
     tolerance: float
     trials: int | None
     seconds: float
@@ -34,7 +48,7 @@ class Engine:
 
     def shortfall(self, error: float) -> list[str]:
         """A note, also raised as a warning, if the result is not as exact as was asked."""
-        if self.method == "simulation" or error <= self.tolerance:
+        if self.trials or error <= self.tolerance:
             return []
         return [
             caution(
@@ -49,50 +63,47 @@ def caution(message: str) -> str:
 
 
 def engine_for(spec: Spec, job: Job, quietly: bool = False) -> Engine:
-    rule = spec.rule
+    rule, outcomes = spec.rule, spec.outcomes
     announce("Compiling")
-    method, seconds = choose_method(spec, job)
-    if method != "simulation":
-        tolerance = spec.given.get("tolerance") or default_tolerance(method, rule.analyses)
-        compiled = load_rule(rule, method, job.with_every)
-        if spec.patients:
-            compiled = on_counts(compiled, spec.endpoint.binary)
-        return Engine(compiled, method, tolerance, None, seconds)
-    engine = stand_in(spec, job.trial)
+    if (chosen := choose_method(spec, job)) is not None:
+        name, seconds = chosen
+        compiled = load_rule(rule, name, job.with_every)
+        return Engine(
+            compiled if outcomes.sums is None else on_counts(compiled, outcomes.sums),
+            CUTS if name == CUTS.name else RECTANGLES,
+            spec.tolerance or default_tolerance(name, rule.analyses),
+            None,
+            seconds,
+        )
+    engine = simulating_engine(spec, job.trial)
     needed = math.ceil(FEWEST_ERRORS / spec.alpha)
-    solves_fwer = spec.error_rate == "fwer" and spec.upper is None and not spec.patients
+    solves_fwer = spec.error_rate == "fwer" and spec.upper is None and not outcomes.are_patients
     if solves_fwer and (engine.trials or 0) < needed:
         raise DtlcError(
             f"This trial is simulated, and holding the FWER at {spec.alpha:g} that way needs "
             f"{needed:,} trials: set trials, or use fewer arms or analyses."
         )
-    if quietly or spec.given.get("method") == "simulation":
-        return engine
-    if not spec.patients:
-        caution(
-            f"Exact integration is out of reach for {rule}, so its figures come from simulation."
-        )
-    elif spec.endpoint.kind == "binary":
-        reason = "are out of reach" if spec.has_equal_arms else "need arms of one size"
-        caution(f"Exact binomial figures {reason} for {rule}, so its patients are simulated.")
+    could_be_exact = not outcomes.are_patients or spec.endpoint.exact_sums
+    if could_be_exact and not quietly and spec.method == "auto":
+        caution(outcomes.when_simulated.format(rule=rule))
     return engine
 
 
-def stand_in(spec: Spec, like: Trial) -> Engine:
+def simulating_engine(spec: Spec, like: Trial) -> Engine:
     """The simulator, with one arm's PWER still exact where it can be for trials `like` this."""
     trials = trials_of(spec)
     pairwise = load_pairwise(spec.rule)
-    one_arm: Integrator | None = None if spec.patients else pairwise.integrator
-    if spec.patients and spec.endpoint.kind == "binary":
-        largest = max(row[-1] for row in (like.n_control, *like.n))
-        if largest < MOST_COUNTED * spec.endpoint.binary.sd**2:
-            one_arm = on_counts(pairwise, spec.endpoint.binary).integrator
+    one_arm, sums = None, spec.endpoint.exact_sums
+    if not spec.outcomes.are_patients:
+        one_arm = pairwise.integrator
+    elif sums and max(row[-1] for row in (like.n_control, *like.n)) < MOST_COUNTED * sums.sd**2:
+        one_arm = on_counts(pairwise, sums).integrator
     rule = replace(pairwise, integrator=Simulated(spec, trials, one_arm))
-    return Engine(rule, "simulation", Simulated.finest, trials, 0.0)
+    return Engine(rule, SIMULATION, Simulated.finest, trials, 0.0)
 
 
 def boundary_engine(spec: Spec, job: Job) -> Engine:
     """Boundaries are those of normal theory. The PWER concerns one arm, and needs no more."""
     if spec.error_rate == "pwer" or spec.upper is not None:
-        return stand_in(spec.approximate, job.trial)
+        return simulating_engine(spec.approximate, job.trial)
     return engine_for(spec.approximate, job)

@@ -21,7 +21,7 @@ def design_job(spec: Spec) -> Job:
             waits is not None and not set(waits) & set(spec.stop_at)
         )
         passes += 10 + (0 if is_proved else 4 * sets * (2 - spec.binding))
-    return Job(passes + 10 * spec.patients, sketch(spec))
+    return Job(passes + 10 * spec.outcomes.are_patients, sketch(spec))
 
 
 def sketch(spec: Spec) -> Trial:

@@ -28,24 +28,24 @@ class Job(NamedTuple):
     """On counts, the seconds past which the patients are simulated."""
 
 
-def choose_method(spec: Spec, job: Job) -> tuple[str, float]:
-    """The method, and the seconds that exact work would take."""
-    rule, asked = spec.rule, spec.given.get("method", "auto")
+def choose_method(spec: Spec, job: Job) -> tuple[str, float] | None:
+    """The exact method and the seconds that it would take, or None to simulate."""
+    rule, asked, sums = spec.rule, spec.method, spec.outcomes.sums
     if asked == "simulation":
-        return asked, 0.0
-    if spec.patients and not (spec.endpoint.kind == "binary" and _has_one_size(spec)):
+        return None
+    if not spec.outcomes.has_integrals:
         if asked != "auto":
             raise DtlcError(
                 f"method {asked} cannot work on these patients' outcomes, which are exact only if "
                 "binary, with arms of one size: leave method out."
             )
-        return "simulation", 0.0
+        return None
     is_small = spec.arms <= 4 or (spec.arms == 5 and rule.analyses <= 3)
     patience = PATIENCE_WHEN_SMALL if is_small else PATIENCE
-    if spec.patients:
+    if sums:
         patience = min(patience, job.patience)
     limit = patience if asked == "auto" else REFUSAL
-    tolerance = spec.given.get("tolerance") or default_tolerance("cuts", rule.analyses)
+    tolerance = spec.tolerance or default_tolerance("cuts", rule.analyses)
     trial = job.trial.with_arms(range(rule.arms))
     work = Workload(
         job.passes,
@@ -55,7 +55,7 @@ def choose_method(spec: Spec, job: Job) -> tuple[str, float]:
         rule.early_stop,
         rule.futility,
         rule.superior_arms_leave,
-        spec.endpoint.binary if spec.patients else None,
+        sums,
     )
     method = "cuts" if asked == "auto" else asked
     # The rule is lowered only if the cheapest form of cuts would be within reach.
@@ -67,21 +67,17 @@ def choose_method(spec: Spec, job: Job) -> tuple[str, float]:
             method = "rectangles"
     if asked == "auto" and seconds > limit and not trial.has_equal_arms:
         method = "rectangles"
-    if method == asked == "rectangles" and spec.patients:
+    if method == asked == "rectangles" and sums:
         raise DtlcError(
             "method rectangles cannot work on the patients' outcomes: leave method out."
         )
     if method == "rectangles":
-        seconds = math.inf if spec.patients else rectangles_seconds(work)
+        seconds = math.inf if sums else rectangles_seconds(work)
     if seconds <= limit:
         return method, seconds
     if asked == "auto":
-        return "simulation", 0.0
+        return None
     raise LimitError(
         f"method {method} would take more than the limit of an hour on this trial: leave "
         "method out."
     )
-
-
-def _has_one_size(spec: Spec) -> bool:
-    return spec.has_equal_arms or spec.rule.arms == 1

@@ -27,10 +27,9 @@ class SampledDesigner(Designer):
         self, rule: Compiled, goal: Goal, tolerance: float, sampled: Compiled, endpoint: Endpoint
     ) -> None:
         super().__init__(rule, goal, tolerance)
-        self.outcomes, self.least = sampled, 1
-        if endpoint.kind == "normal":
-            ratios = (*goal.allocation.arm_ratio, goal.allocation.control_ratio[0])
-            self.least = math.floor(1 / min(ratios)) + 1
+        ratios = (*goal.allocation.arm_ratio, goal.allocation.control_ratio[0])
+        self.outcomes = sampled
+        self.least = math.floor((endpoint.fewest_patients - 1) / min(ratios)) + 1
 
     def size(self) -> tuple[int, bool]:
         target = self.goal.power

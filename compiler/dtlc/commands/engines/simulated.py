@@ -1,24 +1,25 @@
-"""Run the simulator on a trial, and let it stand in where integration is out of reach."""
+"""Run the simulator on a trial, and let it serve as an integrator."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from dtlc.commands.engines.drawing import groups_and_draw
 from dtlc.compiler.algebra.interpreter import holds
 from dtlc.compiler.interpreting.deciding import decide_analysis
 from dtlc.compiler.rules.rule import Rule
 from dtlc.progress import announce
+from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 from dtlc.simulation import outcomes
-from dtlc.simulation.outcomes import Flags
 from dtlc.simulation.playing import Decide, Tally, batch_size, play
 from dtlc.simulation.protocols import RULES, Protocol
+from dtlc.trial.calendars.timetable import Scenario, timetable
 from dtlc.trial.spec import Spec
 
-STAND_IN_TRIALS = 200_000
+USUAL_TRIALS = 200_000
 
 
 class Interpreted:
@@ -26,21 +27,16 @@ class Interpreted:
 
     def __init__(self, rule: Rule, trial: Trial) -> None:
         self.rule, self.trial = rule, trial
-        self.seen: list[outcomes.Array] = []
+        self.seen: list[Array] = []
 
     def __call__(
         self, j: int, drawn: outcomes.Statistics, present: Flags
     ) -> tuple[Flags, Flags, Flags]:
         self.seen[j:] = [drawn.z]
-        # Separate trials become rows of their own.
-        shape, trial = (-1, self.rule.arms), self.trial
-        z = np.stack([seen.T.reshape(shape) for seen in self.seen], axis=2)
-        lots = None if drawn.lots is None else drawn.lots.T.reshape(shape)
-        found = decide_analysis(
-            self.rule, j + 1, z, present.T.reshape(shape), trial.upper, trial.lower, lots
-        )
-        kept, superior, recommended = (flags.reshape(present.T.shape).T for flags in found)
-        return kept, superior, recommended
+        z, trial = np.stack([seen.T for seen in self.seen], axis=2), self.trial
+        lots = None if drawn.lots is None else drawn.lots.T
+        found = decide_analysis(self.rule, j + 1, z, present.T, trial.upper, trial.lower, lots)
+        return found.kept.T, found.superior.T, found.recommended.T
 
 
 def decider(rule: Rule, trial: Trial) -> Decide:
@@ -50,14 +46,12 @@ def decider(rule: Rule, trial: Trial) -> Decide:
     return Interpreted(rule, trial)
 
 
-def trials_of(spec: Spec, usual: int = STAND_IN_TRIALS) -> int:
-    """A trial of survival times costs far more than one of sums."""
-    is_costly = spec.patients and spec.endpoint.kind == "time-to-event"
-    return int(spec.given.get("trials", usual // 10 if is_costly else usual))
+def trials_of(spec: Spec, usual: int = USUAL_TRIALS) -> int:
+    return spec.trials or usual // spec.outcomes.trial_cost
 
 
 def run(spec: Spec, trial: Trial, trials: int, is_search: bool = False) -> Tally:
-    rule, (groups, draw) = spec.rule, groups_and_draw(spec, trial)
+    rule, (groups, draw) = spec.rule, spec.outcomes.draw(trial, spec.calendar)
     null = [effect <= 0 for effect in trial.effects]
     arguments = (decider(rule, trial), null, groups, draw, trials, spec.seed)
     if is_search:
@@ -66,12 +60,22 @@ def run(spec: Spec, trial: Trial, trials: int, is_search: bool = False) -> Tally
     return play(*arguments, partial(announce, "Simulating"))
 
 
+def calendar_of(
+    spec: Spec, trial: Trial, scenarios: Mapping[str, Scenario]
+) -> tuple[dict[str, Any], list[str]]:
+    def play(trial: Trial, trials: int | None) -> Tally:
+        return run(spec, trial, trials or trials_of(spec), is_search=True)
+
+    has_clock = spec.calendar.counts_events and spec.outcomes.are_patients
+    return timetable(spec.calendar, trial, scenarios, play, has_clock)
+
+
 def one_trial(
     spec: Spec, trial: Trial, seed: int
 ) -> list[tuple[list[float | None], Flags, Flags, Flags]]:
     """At each analysis of one trial: z, and the arms that go on, are superior, and are
     recommended."""
-    (groups, draw), decide = groups_and_draw(spec, trial), Interpreted(spec.rule, trial)
+    (groups, draw), decide = spec.outcomes.draw(trial, spec.calendar), Interpreted(spec.rule, trial)
     present, steps = np.ones((len(trial.n), 1), dtype=bool), []
     for j, drawn in enumerate(draw(groups, present, np.random.default_rng(seed))):
         z = [
@@ -88,7 +92,7 @@ def one_trial(
 def crossing(spec: Spec, trial: Trial, trials: int) -> Estimate:
     """The PWER of arm 1. Every arm stays, as the event asks nothing of the others."""
     (groups, draw), random = (
-        groups_and_draw(spec, trial.with_arms([0])),
+        spec.outcomes.draw(trial.with_arms([0]), spec.calendar),
         np.random.default_rng(spec.seed),
     )
     event, crossed, batch = spec.rule.pwer(), 0, batch_size(groups)

@@ -2,44 +2,46 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any, Unpack
+from typing import Any
 
 from dtlc.commands.design.setups import Setup, set_up
 from dtlc.commands.engines import simulated
 from dtlc.commands.engines.engine import caution, engine_for
 from dtlc.commands.engines.reach import Job
+from dtlc.commands.engines.simulated import calendar_of
 from dtlc.commands.engines.true_power import on_patients, t_excess
 from dtlc.commands.evaluate.result import Evaluation
 from dtlc.files import FilePath
 from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
 from dtlc.runtime.trial import Trial
-from dtlc.trial.calendars.timetable import BY_SCENARIO, Scenario, timetable
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.calendars.timetable import BY_SCENARIO, Scenario
+from dtlc.trial.gathering import gather
+from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.trial_files import open_file
-from dtlc.trial.spec import Spec, gather, resolve
+from dtlc.trial.spec import Spec
 from dtlc.trial.wording import basis
 
 SIMULATED_TRIALS = 1_000_000
 
 
-def evaluate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Evaluation:
+def evaluate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
     """Operating characteristics. By default, of the design under the least favourable effects."""
-    spec = resolve(gather(file, settings))
+    spec = resolve(gather(file, settings, "evaluate"))
     return evaluate_setup(spec, set_up(spec))
 
 
-def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Evaluation:
+def simulate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
     """The same as `evaluate`, by playing `trials` trials from a `seed`.
 
     `outcomes` in a trial file is part of its design. Given here, it says only what is drawn.
     """
-    spec = resolve(gather(opened := open_file(file), settings))
+    spec = resolve(gather(opened := open_file(file), settings, "simulate"))
     is_designed = (
         file is not None
         and "outcomes" not in settings
         and opened.figures.get("command") != "simulate"
     )
-    if not spec.patients or spec.n is not None:
+    if not spec.outcomes.are_patients or spec.n is not None:
         return simulate_setup(spec, set_up(spec), simulated.trials_of(spec, SIMULATED_TRIALS))
     is_approximate = not (is_designed or spec.endpoint.needs_patients)
     setup = set_up(spec.approximate if is_approximate else spec)
@@ -55,9 +57,9 @@ def simulate(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> E
 
 def _pinned(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
     """The settings that give this setup with no design."""
-    if spec.effects or spec.has_equal_arms:
+    if spec.effects or spec.groups.are_equal:
         return {"n": (setup.n[0],)}
-    sign = spec.endpoint.direction if spec.endpoint.kind == "normal" else 1
+    sign = spec.endpoint.typed_sign
     effects = tuple(sign * (effect + spec.endpoint.shift) for effect in setup.trial.effects)
     return {"n": (setup.n[0],), "effects": effects}
 
@@ -80,7 +82,7 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
             "error": max(found["error"], ignored.error),
         }
     notes = engine.shortfall(found["error"])
-    found |= {"method": engine.method, "trials": None, "standard_errors": None}
+    found |= {"method": engine.method.name, "trials": None, "standard_errors": None}
     return _result(spec, setup, found, notes, "evaluate")
 
 
@@ -107,10 +109,10 @@ def _result(
     if command == "evaluate" and trial.effects[best] > 0:
         figures, alerts = on_patients(spec, trial, best, sum(found["recommend"][best]))
         found = {**found, **figures}
-    elif spec.patients and spec.endpoint.kind == "normal" and not spec.given.get("t_boundaries"):
+    elif spec.outcomes.are_patients and spec.endpoint.takes_t_for_z:
         alerts = t_excess(spec, trial)
     known = Scenario(trial.effects, found["stop"], found["expected_n"], found["expected_n_error"])
-    calendar, delays = timetable(spec, trial, {"own": known})
+    calendar, delays = calendar_of(spec, trial, {"own": known})
     found = {**found, **{k: v["own"] if k in BY_SCENARIO else v for k, v in calendar.items()}}
     alerts += delays
     has_futility = spec.rule.futility and spec.rule.analyses > 1

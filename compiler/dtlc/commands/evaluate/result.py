@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dtlc.commands.results.base import envelope
-from dtlc.commands.results.trials import TrialResult
+from dtlc.commands.results.trials import TrialResult, ignoring_futility_rows, true_power_rows
 from dtlc.presentation.blocks import Document, Table
+from dtlc.presentation.phrases import chance, small_chance
 from dtlc.runtime.interface import plain
 from dtlc.trial import wording
-from dtlc.trial.wording import chance, small_chance
+from dtlc.trial.calendars.figures import expectations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,16 +59,16 @@ class Evaluation(TrialResult):
         if top > 0 and effects.count(top) == 1:
             outcome = "found superior" if spec.rule.superior_arms_leave else "recommended"
             figures.append([f"Power: the best arm is {outcome}", chance(sum(self.recommend[best]))])
-            figures += self._on_patients()
+            figures += true_power_rows(self)
         for which, found in (("Any", self.any_found), ("Every", self.all_found)):
             if found is not None and spec.arms > 1:
                 figures.append([f"{which} arm that works is found superior", chance(found)])
         no_null = " (no arm is null)" if min(effects) > 0 else ""
         figures += [
             [f"Family-wise error{no_null}", small_chance(self.fwer)],
-            *self._ignoring_futility(),
+            *ignoring_futility_rows(self),
             ["E(N)", f"{self.expected_n:.1f}"],
-            *map(list, self._expectations().items()),
+            *map(list, expectations(self).items()),
             ["Max N", str(self.max_n)],
         ]
         figures = [[wording.in_terms(spec, label), value] for label, value in figures]

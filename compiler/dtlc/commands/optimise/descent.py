@@ -10,17 +10,16 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from dtlc.commands.optimise.landscape import Landscape, Point
 from dtlc.errors import DtlcError
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.boundaries import probit, solve_level
 from dtlc.runtime.searches.designing import Allocation
 from dtlc.runtime.searches.familywise import worst_case
 from dtlc.runtime.trial import Trial
 
-Array = NDArray[np.float64]
 RATIOS, SHAPES, FUTILITY = (0.5, 3.0), (0.0, 0.5), (-1.0, 1.5)
 """What a committee would accept: the control's size, O'Brien-Fleming to Pocock, futility as z."""
 LEAST_SHARE, LEAST_GAP = 0.1, 0.3

@@ -17,7 +17,6 @@ from dtlc.runtime.searches.designing import Allocation, scenario_effects, worst_
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.searches.shapes import futility_boundary
 from dtlc.runtime.trial import Numbers, Trial
-from dtlc.trial.calendars.planned import courses, full_course
 from dtlc.trial.spec import Spec
 
 
@@ -43,9 +42,7 @@ class Point(NamedTuple):
 class Landscape:
     def __init__(self, spec: Spec, engine: Engine) -> None:
         self.spec, self.rule, self.evaluations = spec, engine.rule, 0
-        self.tolerance = 1e-6 if engine.method == "cuts" else 5e-5
-        self.step = 3e-3 if engine.method == "cuts" else 3e-2
-        """For slopes: large enough that the integrator's error does not show."""
+        self.tolerance, self.step = engine.method.search_tolerance, engine.method.step
         self.control = control_of(spec, engine.rule)
         self.hard_cases = [WorstCase(0.0, (0.0,) * spec.arms, ignores_futility=not spec.binding)]
         """The effects at which the FWER is held."""
@@ -86,8 +83,8 @@ class Landscape:
                 ).total
             ]
         accuracy = max(self.rule.integrator.finest, self.tolerance * self.spec.alpha * 10)
-        trials = (case.of(null) for case in self.hard_cases)
-        return [familywise_error(self.rule, trial, accuracy, False).total for trial in trials]
+        cases = (case.of(null) for case in self.hard_cases)
+        return [familywise_error(self.rule, trial, accuracy, False).total for trial in cases]
 
     def power(self, null: Trial) -> tuple[float, int]:
         """With the worst-placed arm."""
@@ -116,8 +113,10 @@ class Landscape:
             return analysed / (1 - (pace.dropout if pace else 0))
         # Each way to end is taken with all the arms that it may have, and scaled to the arms
         # expected.
-        stays = np.minimum(full_course(spec, null), np.arange(1, rule.analyses + 1)[:, None])
-        recruited = courses(spec, pace, trial, stays).recruited[:, -1].sum(axis=1)
+        stays = np.minimum(
+            spec.calendar.full_course(null), np.arange(1, rule.analyses + 1)[:, None]
+        )
+        recruited = spec.calendar.courses(trial, stays).recruited[:, -1].sum(axis=1)
         full = [
             rule.controls * null.n_control[j]
             + sum(n[stay - 1] for n, stay in zip(null.n, row, strict=True))

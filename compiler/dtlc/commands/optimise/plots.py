@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from dtlc.presentation.plotting import BLUE, GREY, RED, canvas, inline_svg, plain_style
 
-Sizes = Sequence[tuple[float, float]]
+Points = Sequence[tuple[float, float]]
 """Each design's maximum size, and its expected one."""
 
 
 @plain_style()
-def front_svg(front: Sizes, start: Sizes, best: Sizes, labels: Sequence[str]) -> str:
+def front_svg(front: Points, start: Points, best: Points, labels: Sequence[str]) -> str:
     figure, (axes,) = canvas(3.2)
     axes.plot(*zip(*front, strict=True), "o-", color=BLUE, label="The front")
     axes.plot(*zip(*start, strict=True), "s", color=GREY, label="Start")

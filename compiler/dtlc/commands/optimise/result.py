@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from dtlc.commands.design.result import Design
+from dtlc.commands.design.result import Design, held_error
 from dtlc.commands.results.base import Result, envelope
+from dtlc.commands.results.trials import accuracy_words, alerts_of, spec_of
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, Table
-from dtlc.presentation.html import to_html
+from dtlc.presentation.phrases import chance, listed, plural, small_chance, z_value
 from dtlc.trial import wording
 from dtlc.trial.calendars.figures import people
-from dtlc.trial.wording import SCENARIOS, chance, listed, small_chance, z_value
+from dtlc.trial.wording import SCENARIOS
 
 RANGES = {
     "schedule": "the schedule",
@@ -65,11 +66,10 @@ class Optimum(Result):
             "covered": asdict(self.covered),
             "search": dict(self._asked),
         }
-        return envelope("optimise", self.best._spec.given, figures)
+        return envelope("optimise", spec_of(self.best).given, figures)
 
-    def render(self, format: str = "text") -> str:
-        """As for any result. The html has a plot of the front, and the toml is the best design."""
-        return to_html(self._document(plots=True)) if format == "html" else super().render(format)
+    def _illustrated(self) -> Document:
+        return self._document(plots=True)
 
     def _name(self, weights: Mapping[str, float]) -> str:
         unit = "recruited" if self.best.recruited else "N"
@@ -83,7 +83,7 @@ class Optimum(Result):
         )
 
     def _document(self, plots: bool = False) -> Document:
-        best, spec, before = self.best, self.best._spec, cost_of(self.start, self.weights)
+        best, spec, before = self.best, spec_of(self.best), cost_of(self.start, self.weights)
         change = f"{abs(self.saving):.1f} ({abs(self.saving) / before:.1%})"
         outcome = (
             f"a saving of {change}"
@@ -111,13 +111,13 @@ class Optimum(Result):
             spec.title,
             [
                 *blocks,
-                Notes([*best.notes[: best._alerts], self._covered(), best._accuracy()], aside=True),
+                Notes([*alerts_of(best), self._covered(), accuracy_words(best)], aside=True),
             ],
         )
 
     def _beside(self) -> Table:
         def column(design: Design) -> dict[str, str]:
-            spec = design._spec
+            spec = spec_of(design)
             return {
                 "Schedule": ":".join(map(str, spec.rule.schedule or ())),
                 "Events" if design.events else "n per arm": ", ".join(
@@ -131,7 +131,7 @@ class Optimum(Result):
                 self._name({"max-n": 1}): people(cost_of(design, {"max-n": 1})),
                 **{self._name({s: 1}): f"{cost_of(design, {s: 1}):.1f}" for s in SCENARIOS},
                 "Power": chance(design.power),
-                spec.error_rate.upper(): small_chance(design._held_error),
+                spec.error_rate.upper(): small_chance(held_error(design)),
             }
 
         start, best = column(self.start), column(self.best)
@@ -154,11 +154,11 @@ class Optimum(Result):
             [
                 people(cost_of(design, {"max-n": 1})),
                 f"{cost_of(design, self._expected):.1f}",
-                ":".join(map(str, design._spec.rule.schedule or ["any"])),
+                ":".join(map(str, spec_of(design).rule.schedule or ["any"])),
                 ", ".join(map(str, design.events or design.n)),
-                f"{design._spec.control_ratio[-1]:g}",
-                design._spec.boundary
-                if design._spec.stop_at and "upper" not in design._spec.given
+                f"{spec_of(design).control_ratio[-1]:g}",
+                spec_of(design).boundary
+                if spec_of(design).stop_at and not spec_of(design).asked_upper
                 else "",
             ]
             for design in self.front
@@ -170,12 +170,12 @@ class Optimum(Result):
         what = listed(
             [RANGES[name] for name in covered.free] or ["only the size, as all else was set"]
         )
-        schedules = f" on {wording.plural(len(covered.schedules), 'schedule')}" * (
+        schedules = f" on {plural(len(covered.schedules), 'schedule')}" * (
             "schedule" in covered.free
         )
         on_normal = (
             " It ran on normal theory, and was finished on the patients' outcomes."
-            * self.best._spec.patients
+            * spec_of(self.best).outcomes.are_patients
         )
         return (
             f"This is a search, not a proof. It covered {what}, in {covered.designs:,} "

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations_with_replacement, pairwise
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
-from dtlc.commands.design.designing import GIVEN_VALUES, design_settings, design_trial
+from dtlc.commands.design.designing import design_settings, design_trial
 from dtlc.commands.design.result import Design
 from dtlc.commands.engines.engine import caution, engine_for
 from dtlc.commands.engines.goals import sketch
@@ -18,18 +18,20 @@ from dtlc.commands.engines.reach import Job
 from dtlc.commands.optimise.descent import COST, Descent, Found, Limits
 from dtlc.commands.optimise.landscape import Landscape, Point
 from dtlc.commands.optimise.result import Coverage, Optimum, cost_of
+from dtlc.commands.results.trials import alerts_of
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.files import FilePath
 from dtlc.progress import announce
 from dtlc.runtime.searches.boundaries import probit
-from dtlc.trial.settings.fields import TOPICS, read_settings
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.gathering import names_under, read_settings
+from dtlc.trial.resolving import resolve
+from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.layout import count_analyses, count_arms
 from dtlc.trial.settings.readers import weights as read_weights
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.settings.trial_files import open_file
 from dtlc.trial.settings.values import word
-from dtlc.trial.spec import Spec, resolve
+from dtlc.trial.spec import Spec
 
 Schedule = tuple[int, ...]
 ALL_SCHEDULES = 21
@@ -40,7 +42,7 @@ FRONT = (0.0, 0.2, 0.4, 0.65, 1.0)
 PASSES = 60
 
 
-def optimise(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Optimum:
+def optimise(file: FilePath | None = None, /, **settings: Any) -> Optimum:
     """Search what the settings leave free for the smallest trial of their error rate and power.
 
     `futility="auto"` gives a drop-the-loser rule a futility boundary, and searches that too.
@@ -52,7 +54,7 @@ def optimise(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> O
         seeks_futility |= saved.get("futility") == "auto" and "futility" not in typed
         saved = saved | ({"futility": "zero"} if saved.get("futility") == "auto" else {})
         opened, typed = open_file(None), read_settings(list(saved.items())) | typed
-    given = design_settings(opened, typed)
+    given = design_settings(opened, typed, "optimise")
     search = Search(given, seeks_futility)
     return search.run(given | ({"futility": "auto"} if seeks_futility else {}))
 
@@ -62,12 +64,12 @@ optimize = optimise
 
 class Search:
     def __init__(self, given: Mapping[str, Any], seeks_futility: bool) -> None:
-        weights = read_weights(given.get("minimise", "lfc"))
+        weights = read_weights(given.get("minimise", Spec.minimise))
         self.weights = {name: weight / sum(weights.values()) for name, weight in weights.items()}
         self.limits = Limits(
             given.get("max_n", math.inf), given.get("smallest_stage"), "timing" not in given
         )
-        left_out = {*TOPICS["The search"].split(), *GIVEN_VALUES}
+        left_out = {*names_under(Topic.SEARCH), *names_under(Topic.GIVEN, "optimise")}
         self.given = {key: value for key, value in given.items() if key not in left_out}
         self.has_schedules = (
             "schedule" in rule_class(given).parameters() and "schedule" not in given
@@ -99,7 +101,7 @@ class Search:
         # On the patients' outcomes, normal theory stands in with the variance that gives their
         # size.
         self.inflation = 1.0
-        if spec.patients:
+        if spec.outcomes.are_patients:
             rough = design_trial(replace(spec.approximate, pace=None), is_checked=False)
             self.inflation = math.sqrt(self.start.n[-1] / rough.n[-1])
         self.landscapes: dict[Schedule | None, Landscape] = {}
@@ -114,11 +116,11 @@ class Search:
             spec = resolve(self.settings_for(schedule)).approximate
             spec = replace(spec, sd=tuple(sd * self.inflation for sd in spec.sd))
             engine = engine_for(
-                replace(spec, given={**spec.given, "tolerance": 1e-5}),
+                replace(spec, tolerance=1e-5),
                 Job(PASSES, sketch(spec)),
                 quietly=True,
             )
-            if engine.method == "simulation":
+            if engine.trials:
                 raise LimitError(
                     f"optimise needs exact integration, and {spec.rule} is past its limit or "
                     "set to "
@@ -175,7 +177,7 @@ class Search:
                 with suppress(DtlcError):
                     if self.allows(design := _designed(resolve(settings), "Checking")):
                         return design
-            tighter = limits.max_n * (0.99 if self.spec.patients else 0.998) - 1
+            tighter = limits.max_n * (0.99 if self.spec.outcomes.are_patients else 0.998) - 1
             limits = replace(
                 limits,
                 max_n=tighter,
@@ -214,7 +216,7 @@ class Search:
                 "smallest_stage, or leave more settings free."
             )
         best = min(allowed, key=lambda design: cost_of(design, self.weights))
-        for alert in best.notes[: best._alerts]:
+        for alert in alerts_of(best):
             caution(alert)
         free = {
             "schedule": self.has_schedules and self.spec.arms > 1 and self.spec.rule.analyses > 1,

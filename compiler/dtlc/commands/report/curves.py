@@ -1,6 +1,7 @@
 """The numbers behind the plots, from the design's own generated module."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -9,13 +10,13 @@ from dtlc.commands.design.result import Design
 from dtlc.commands.design.setups import from_design
 from dtlc.commands.engines.engine import engine_for
 from dtlc.commands.engines.reach import Job
+from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.progress import announce
-from dtlc.runtime.binary import logit
+from dtlc.runtime.binary import Binary, logit
 from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
 from dtlc.runtime.searches.designing import least_favourable, whole
 from dtlc.runtime.trial import Trial
 
-PLOT_TOLERANCE = {"cuts": 1e-5, "rectangles": 2e-4, "simulation": 1e-3}
 PLOT_SECONDS = 60
 Curve = tuple[list[float], list[float]]
 
@@ -35,49 +36,47 @@ class Curves:
     error: float
 
 
-def error_by_control_rate(design: Design) -> Curve:
+def error_by_control_rate(design: Design, sums: Binary) -> Curve:
     """The error rate that is held, at odds from a third to three times the control's planned ones.
 
     A margin keeps its size, and a family-wise error its worst effects.
     """
-    spec, endpoint = design._spec, design._spec.endpoint
-    margin, null = endpoint.null_rate - endpoint.control_rate, design._trial((0.0,) * spec.arms)
+    spec, endpoint = spec_of(design), spec_of(design).endpoint
+    margin, null = sums.margin, trial_of(design, (0.0,) * spec.arms)
     worst = (
         tuple(min(e - endpoint.shift, 30.0) for e in design.fwer_max_effects or ()) or null.effects
     )
-    trials = [replace(null, effects=effects) for effects in dict.fromkeys([null.effects, worst])]
+    cases = [replace(null, effects=effects) for effects in dict.fromkeys([null.effects, worst])]
     if not spec.binding:
-        trials += [trial.ignoring_futility() for trial in trials]
+        cases += [trial.ignoring_futility() for trial in cases]
     error_of = pairwise_error if design.fwer_max is None else familywise_error
     around = np.linspace(-1.1, 1.1, 9 if design.trials else 41)
-    rates = [rate for rate in expit(logit(endpoint.control_rate) + around) if 0 < rate + margin < 1]
+    rates = [rate for rate in expit(logit(sums.control_rate) + around) if 0 < rate + margin < 1]
     errors = []
     for rate in rates:
-        moved = replace(
-            endpoint,
-            control_rate=rate,
-            null_rate=rate + margin,
-            origin=logit(rate + margin) - logit(rate),
-        )
+        target = sums._replace(null_rate=rate + margin).rate(endpoint.effect)
+        changes: dict[str, Any] = {"control_rate": rate, "margin_value": rate + margin}
+        moved = replace(endpoint, target_value=target, **changes)
         rule = engine_for(replace(spec, endpoint=moved), Job(len(rates), null), quietly=True).rule
-        errors.append(max(error_of(rule, trial, 1e-6, False).total for trial in trials))
+        errors.append(max(error_of(rule, trial, 1e-6, False).total for trial in cases))
     return rates, errors
 
 
 def compute_curves(design: Design) -> Curves:
-    spec, base = design._spec, from_design(design).trial
-    target, dull, arms = spec.endpoint.effect, spec.endpoint.uninteresting, spec.arms
+    spec, base = spec_of(design), from_design(design).trial
+    target, uninteresting, arms = spec.endpoint.effect, spec.endpoint.uninteresting, spec.arms
     engine = engine_for(
         spec, Job(20, replace(base, effects=(0.0, 1.0, *[2.0] * arms)[:arms])), quietly=True
     )
     rule = engine.rule
-    quick = engine.method != "simulation" and engine.seconds * 18 < PLOT_SECONDS
-    errors, smallest = [], min(row[0] for row in (base.n_control, *base.n))
+    quick = not engine.trials and engine.seconds * 18 < PLOT_SECONDS
+    errors, smallest, is_whole = [], base.smallest, spec.outcomes.are_patients
+    sums = spec.endpoint.exact_sums if is_whole else None
 
     def total(family: str, trial: Trial, arm: int = 0, tolerance: float = 0.0) -> float:
         own = from_arm(rule, trial, arm)
         found = rule.integrator.chances(
-            rule.family(family), own, tolerance or PLOT_TOLERANCE[engine.method], bool(tolerance)
+            rule.family(family), own, tolerance or engine.method.plot_tolerance, bool(tolerance)
         )
         errors.append(found.error)
         return float(found.total)
@@ -85,10 +84,10 @@ def compute_curves(design: Design) -> Curves:
     def power(effect: float, scale: float) -> float:
         arm = design.worst_placed_arm - 1
         sizes = tuple(
-            tuple(whole([scale * n for n in row]) if spec.patients else [scale * n for n in row])
+            tuple(whole([scale * n for n in row]) if is_whole else [scale * n for n in row])
             for row in (base.n_control, *base.n)
         )
-        effects = least_favourable(arms, arm, effect, dull)
+        effects = least_favourable(arms, arm, effect, uninteresting)
         return total("phi", replace(base, n=sizes[1:], n_control=sizes[0], effects=effects), arm)
 
     def type_i(own: float, second: float, rest: float, tolerance: float = 0.0) -> float:
@@ -101,7 +100,7 @@ def compute_curves(design: Design) -> Curves:
     effects, scales = (
         np.linspace(0, 1.5 * target, count).tolist(),
         np.linspace(
-            max(0.1, 2 * spec.patients / smallest), max(1.6, 3 * spec.patients / smallest), count
+            max(0.1, 2 * is_whole / smallest), max(1.6, 3 * is_whole / smallest), count
         ).tolist(),
     )
     by_effect, by_n = (
@@ -125,7 +124,7 @@ def compute_curves(design: Design) -> Curves:
         grid,
         (own, by_own),
         largest,
-        error_by_control_rate(design) if spec.patients and spec.endpoint.kind == "binary" else None,
-        engine.method,
+        None if sums is None else error_by_control_rate(design, sums),
+        engine.method.name,
         max(errors),
     )

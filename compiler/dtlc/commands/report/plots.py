@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 
 from dtlc.commands.compare.result import LABELS
-from dtlc.commands.design.result import Design
+from dtlc.commands.design.result import Design, held_error
 from dtlc.commands.report.curves import Curves
+from dtlc.commands.results.trials import spec_of
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, Rectangle, canvas
 from dtlc.trial.wording import SCENARIOS
 
@@ -14,10 +15,10 @@ SCENARIO_COLOURS = dict(zip(SCENARIOS, (ORANGE, BLUE, GREEN), strict=True))
 
 def schema(design: Design) -> Figure:
     """A bar for each group, as long as it can stay in the trial."""
-    spec, ends = design._spec, design.n
+    spec, ends = spec_of(design), design.n
     schedule = spec.rule.schedule or (spec.arms,) * len(ends)
     figure, (axes,) = canvas(1.3 + min(0.34 * (spec.arms + 1), 6))
-    labels = ["Control (one for each arm)" if spec.rule.trials > 1 else "Control"]
+    labels = ["Control (one for each arm)" if spec.groups.each else "Control"]
     ranked = spec.rule.schedule is not None and len(ends) > 1
     labels += ["An active arm" if ranked else name[:30] for name in spec.names]
     for row in range(spec.arms + 1):
@@ -28,7 +29,7 @@ def schema(design: Design) -> Figure:
             if (
                 len(ends) <= 10
                 and spec.arms <= 18
-                and (row == 0 or spec.has_equal_arms or not ranked)
+                and (row == 0 or spec.groups.are_equal or not ranked)
             ):
                 added = sizes[j] - (sizes[j - 1] if j else 0)
                 axes.text(
@@ -72,8 +73,8 @@ def boundaries(design: Design) -> Figure:
 
 
 def power_by_effect(design: Design, curves: Curves) -> Figure:
-    endpoint = design._spec.endpoint
-    scale = 100 if endpoint.kind == "binary" else 1
+    endpoint = spec_of(design).endpoint
+    scale = endpoint.factor
     effects, powers = curves.power_by_effect
     label = f"True {endpoint.measure} of the best arm{' (%)' * (scale > 1)}"
     return _power(
@@ -101,7 +102,7 @@ def _power(
     figure, (axes,) = canvas(2.8)
     axes.plot(x, powers, color=BLUE)
     axes.axhline(
-        design._spec.power, color=GREY, linestyle="--", linewidth=0.9, label="Target power"
+        spec_of(design).power, color=GREY, linestyle="--", linewidth=0.9, label="Target power"
     )
     axes.plot(chosen, design.power, "o", color=RED, label="This design")
     axes.set(ylim=(0, 1.02), xlabel=label, ylabel="Power")
@@ -150,13 +151,13 @@ def sizes(design: Design, alternatives: Mapping[str, Design]) -> Figure:
         )
     axes.invert_yaxis()
     axes.margins(x=0.1)
-    axes.set_xlabel(f"Total {design._spec.endpoint.unit}")
+    axes.set_xlabel(f"Total {spec_of(design).endpoint.unit}")
     figure.legend(frameon=False, loc="outside upper center", ncols=4, fontsize=9, columnspacing=1)
     return figure
 
 
 def timeline(design: Design) -> Figure:
-    times, totals, pace = design.times or [], design.recruited or [], design._spec.pace
+    times, totals, pace = design.times or [], design.recruited or [], spec_of(design).pace
     rates = design.accrual or (pace.accrual if pace else ())
     points = [(0.0, 0.0)]
     for month, total, rate in zip(times, totals, rates, strict=True):
@@ -180,12 +181,16 @@ def timeline(design: Design) -> Figure:
 
 
 def error_by_control_rate(design: Design, rates: list[float], errors: list[float]) -> Figure:
-    spec = design._spec
+    spec = spec_of(design)
     figure, (axes,) = canvas(2.8)
     axes.plot([100 * rate for rate in rates], errors, color=BLUE)
     axes.axhline(spec.alpha, color=GREY, linestyle="--", linewidth=0.9, label="alpha")
     axes.plot(
-        100 * spec.endpoint.control_rate, design._held_error, "o", color=RED, label="As planned"
+        100 * spec.endpoint.natural(-spec.endpoint.shift),
+        held_error(design),
+        "o",
+        color=RED,
+        label="As planned",
     )
     axes.set(
         ylim=(0, 1.3 * max(spec.alpha, *errors)),
@@ -197,7 +202,7 @@ def error_by_control_rate(design: Design, rates: list[float], errors: list[float
 
 
 def type_i_error(design: Design, curves: Curves) -> Figure:
-    spec = design._spec
+    spec = spec_of(design)
     figure, axes = canvas(3.2, 2 if spec.rule.arms > 1 else 1)
     others = [effect / spec.endpoint.effect for effect in curves.others]
     if spec.rule.arms > 2:

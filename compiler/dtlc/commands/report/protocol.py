@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from dtlc.commands.design.result import Design
+from dtlc.commands.results.trials import binding_words, spec_of, trigger_words
 from dtlc.presentation.blocks import Table
+from dtlc.presentation.phrases import listed, plural, z_value
 from dtlc.trial import wording
-from dtlc.trial.calendars.figures import month, people
-from dtlc.trial.wording import listed, plural
+from dtlc.trial.calendars.figures import calendar_words, month, people
 
 
 def sample_size_paragraph(design: Design) -> str:
@@ -21,16 +22,16 @@ def _numbers(values: Sequence[int]) -> str:
 
 
 def _layout(design: Design) -> str:
-    spec, schedule = design._spec, design._spec.rule.schedule or ()
-    names = f" ({listed(spec.names)})" if isinstance(spec.given.get("arms"), tuple) else ""
-    control = "a control group each" if spec.rule.trials > 1 else "one control"
+    spec, schedule = spec_of(design), spec_of(design).rule.schedule or ()
+    names = f" ({listed(spec.names)})" if spec.has_names else ""
     most = "at most " * spec.rule.futility
     stages = ""
     if len(schedule) > 1 and spec.arms > 1:
         stages = f" The stages have {most}{_numbers(schedule)} active arms."
     rule = f" {wording.in_terms(spec, spec.rule.words)}" if len(design.n) > 1 else ""
     return (
-        f"The trial compares {plural(spec.arms, 'treatment')}{names} with {control}, in "
+        f"The trial compares {plural(spec.arms, 'treatment')}{names} with "
+        f"{spec.groups.described}, in "
         f"{plural(len(design.n), 'stage')}.{wording.describe_margin(spec.endpoint)}{rule}{stages}"
     )
 
@@ -38,17 +39,17 @@ def _layout(design: Design) -> str:
 def _tests(design: Design) -> str:
     def by_analysis(boundary: Sequence[float]) -> str:
         finite = [(j, z) for j, z in enumerate(boundary, 1) if math.isfinite(z)]
-        return listed([f"{wording.z_value(z)} at analysis {j}" for j, z in finite] or ["absent"])
+        return listed([f"{z_value(z)} at analysis {j}" for j, z in finite] or ["absent"])
 
     futility = (
-        f" The {'' if design._spec.binding else 'non-'}binding futility boundary is "
+        f" The {'' if spec_of(design).binding else 'non-'}binding futility boundary is "
         f"{by_analysis(design.lower[:-1])}."
         if design.lower
         else ""
     )
     rate = "pairwise" if design.fwer_max is None else "family-wise"
     error = 100 * (design.fwer_max or design.pwer)
-    both = f", which is a two-sided level of {2 * error:.3g}%" * (design._spec.sided == 2)
+    both = f", which is a two-sided level of {2 * error:.3g}%" * (spec_of(design).sided == 2)
     searched = ""
     if design.fwer_bound is not None and not design.fwer_max_is_proved:
         searched = (
@@ -56,20 +57,18 @@ def _tests(design: Design) -> str:
             f"most {100 * design.fwer_bound:.3g}%."
         )
     return (
-        f"With {wording.describe_boundary(design._spec)}, the critical z is "
+        f"With {wording.describe_boundary(spec_of(design))}, the critical z is "
         f"{by_analysis(design.upper)}.{futility} The one-sided {rate} error rate is then "
         f"{error:.3g}%{both}.{searched}"
     )
 
 
 def _power(design: Design) -> str:
-    spec, endpoint = design._spec, design._spec.endpoint
+    spec, endpoint = spec_of(design), spec_of(design).endpoint
     arms = f"{_numbers(design.n_arms[0])} per active arm"
-    if not spec.has_equal_arms:
+    if not spec.groups.are_equal:
         arms = "as tabled below for each active arm"
-    target = wording.an_effect(endpoint, endpoint.effect)
-    if endpoint.kind == "binary":
-        target += f" against {wording.percent(endpoint.control_rate)} on control"
+    target = wording.an_effect(endpoint, endpoint.effect) + endpoint.control_words()
     if spec.rule.arms > 1:
         target += (
             f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
@@ -80,16 +79,17 @@ def _power(design: Design) -> str:
     )
     if design.events is not None:
         sizes = (
-            f"{design._trigger()} The cumulative numbers of events are {_numbers(design.events)}."
+            f"{trigger_words(design)} The cumulative numbers of events are "
+            f"{_numbers(design.events)}."
         )
     return (
         f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
-        + (f" {wording.basis(spec)[0]}" if spec.patients else "")
+        + (f" {wording.basis(spec)[0]}" if spec.outcomes.are_patients else "")
     )
 
 
 def _sizes(design: Design) -> str:
-    sizes, unit = design.expected_n, design._spec.endpoint.unit
+    sizes, unit = design.expected_n, spec_of(design).endpoint.unit
     if min(sizes.values()) > design.max_n - 0.5:
         return f"The trial needs {design.max_n} {unit}."
     return (
@@ -103,7 +103,8 @@ def _calendar(design: Design) -> str:
     if design.recruited is None:
         return ""
     words = (
-        f"{design._calendar_words(design._spec)} At most {people(design.recruited[-1])} "
+        f"{calendar_words(design, spec_of(design).calendar)} At most "
+        f"{people(design.recruited[-1])} "
         "patients are recruited"
     )
     if design.times is None:
@@ -122,10 +123,10 @@ def _calendar(design: Design) -> str:
 
 
 def assumptions(design: Design) -> Table:
-    spec, endpoint = design._spec, design._spec.endpoint
+    spec, endpoint = spec_of(design), spec_of(design).endpoint
     statistics = wording.basis(spec) or ["The standard deviations are taken as known."]
-    if endpoint.kind in ("binary", "ordinal") and not spec.patients:
-        statistics.append("Its variance is taken at the control's distribution, in every group.")
+    if endpoint.variance_words and not spec.outcomes.are_patients:
+        statistics.append(endpoint.variance_words)
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
     control = "Each comparison's error is held on its own."
     if spec.error_rate == "fwer":
@@ -143,7 +144,7 @@ def assumptions(design: Design) -> Table:
             f"{endpoint.uninteresting:.4g}, sd {sd}.",
         ],
         ["Statistics", " ".join(statistics)],
-        ["Error rate", f"{control} {design._binding()}".strip()],
+        ["Error rate", f"{control} {binding_words(design)}".strip()],
         [
             "Power",
             "The one arm with the target effect must cross the boundary"
@@ -153,7 +154,7 @@ def assumptions(design: Design) -> Table:
             "Conduct",
             "The rule is followed as written. "
             + (
-                design._calendar_words(spec)
+                calendar_words(design, spec.calendar)
                 or "Outcomes are known at each analysis, and none is lost."
             ),
         ],

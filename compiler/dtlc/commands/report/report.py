@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from dtlc.commands.compare.comparing import compare_designs
 from dtlc.commands.compare.result import Comparison
 from dtlc.commands.design.designing import design_settings, design_trial
-from dtlc.commands.design.result import Design
+from dtlc.commands.design.result import Design, design_legend, design_tables
 from dtlc.commands.design.setups import from_design
 from dtlc.commands.engines.engine import caution
 from dtlc.commands.engines.simulated import trials_of
@@ -20,6 +20,8 @@ from dtlc.commands.evaluate.evaluating import simulate_setup
 from dtlc.commands.evaluate.result import Evaluation
 from dtlc.commands.report import plots, protocol
 from dtlc.commands.report.curves import Curves, compute_curves
+from dtlc.commands.results.base import document_of
+from dtlc.commands.results.trials import accuracy_words, alerts_of, analysis_tables, spec_of
 from dtlc.compiler.driver import check_choice
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, write_file
@@ -35,15 +37,14 @@ from dtlc.presentation.blocks import (
     Table,
 )
 from dtlc.presentation.html import to_html
+from dtlc.presentation.phrases import listed
 from dtlc.presentation.plotting import image, inline_svg, plain_style
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.trial_files import as_toml
-from dtlc.trial.spec import resolve
-from dtlc.trial.wording import basis, describe_level, in_terms, listed
+from dtlc.trial.wording import basis, describe_level, in_terms
 from dtlc.version import VERSION
 
 CHECK_TRIALS = 200_000
-MOST_EVENTS_CHECKED = 5_000
 Checks = dict[str, list[Evaluation]]
 """For each way of simulating: the trial under the LFC, and under the global null."""
 
@@ -103,14 +104,14 @@ class Report:
         return to_html(self._document(), fragment=True)
 
     def _figure(self, name: str, caption: str) -> Figure:
-        return Figure(inline_svg(self.plots[name], name), in_terms(self.design._spec, caption))
+        return Figure(inline_svg(self.plots[name], name), in_terms(spec_of(self.design), caption))
 
     def _document(self) -> Document:
-        return Document(self.design._spec.title or "Trial design", list(self._blocks()))
+        return Document(spec_of(self.design).title or "Trial design", list(self._blocks()))
 
     def _blocks(self) -> Iterator[Block]:
-        design, curves, spec = self.design, self._curves, self.design._spec
-        stopping, figures = design._tables()
+        design, curves, spec = self.design, self._curves, spec_of(self.design)
+        stopping, figures = design_tables(design)
         yield Heading(1, "Sample size")
         yield Paragraph(protocol.sample_size_paragraph(design))
         yield from self._cautions()
@@ -128,7 +129,7 @@ class Report:
             "each group and stage. "
             f"{leaving if len(design.n) > 1 else ''}",
         )
-        yield from design._analysis_tables()
+        yield from analysis_tables(design)
         yield self._figure(
             "boundaries",
             "The boundaries. An arm above the efficacy boundary "
@@ -141,7 +142,7 @@ class Report:
             )
         yield Heading(1, "How the design performs")
         yield from (figures, stopping)
-        yield Notes(design._legend(), aside=True)
+        yield Notes(design_legend(design), aside=True)
         yield self._figure("stopping", "When the trial ends.")
         yield self._figure(
             "power_by_effect",
@@ -171,13 +172,12 @@ class Report:
         if self.comparison is None:
             yield Paragraph("The alternative designs cannot all be built with these settings.")
         else:
-            yield from self.comparison._tables()
-            yield Notes(self.comparison._legend(), aside=True)
+            yield from document_of(self.comparison).blocks[1:]
         yield Heading(1, "Checks")
         yield from self._simulation_check()
         plotted = "standard error" if curves.method == "simulation" else "error"
         yield Paragraph(
-            f"{design._accuracy()} In the plots ({curves.method}), the {plotted} is at most "
+            f"{accuracy_words(design)} In the plots ({curves.method}), the {plotted} is at most "
             f"{curves.error:.0e}."
         )
         yield Heading(1, "Reproducing this report")
@@ -211,8 +211,10 @@ class Report:
     def _cautions(self) -> Iterator[Block]:
         """The design's notes, but for its basis, which the assumptions give."""
         design = self.design
-        yield from (Paragraph(note) for note in design.notes if note not in basis(design._spec))
-        if "Simulated patients" in self._checks and not (design._alerts or design._spec.patients):
+        yield from (Paragraph(note) for note in design.notes if note not in basis(spec_of(design)))
+        if "Simulated patients" in self._checks and not (
+            alerts_of(design) or design.outcomes == "patients"
+        ):
             power = self._power_in(self._checks["Simulated patients"][0])
             if abs(power - design.power) > 0.01:
                 yield Paragraph(
@@ -240,12 +242,14 @@ class Report:
             "The design beside a simulation of its rule", ["", "Design", *self._checks], rows
         )
         method = (
-            basis(self._checks["Simulated patients"][0]._spec)[0] if len(self._checks) > 1 else ""
+            basis(spec_of(self._checks["Simulated patients"][0]))[0]
+            if len(self._checks) > 1
+            else ""
         )
         yield Paragraph(
             f"{listed([f'{count:,}' for count in dict.fromkeys(counts)])} trials, seed "
-            f"{design._spec.seed}, with standard errors. Simulated "
-            f"{'patients' if design._spec.patients else 'statistics'} check the "
+            f"{spec_of(design).seed}, with standard errors. Simulated "
+            f"{spec_of(design).outcomes.drawn} check the "
             f"computation{'; simulated patients also check the approximation' * bool(method)}. "
             f"{method}",
             aside=True,
@@ -258,9 +262,9 @@ def check_plot_target(folder: FilePath, format: str) -> None:
         raise DtlcError(f"{folder} is a file, and the plots need a folder: choose another name.")
 
 
-def report(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Report:
+def report(file: FilePath | None = None, /, **settings: Any) -> Report:
     """Design the trial, compare it, check it by simulation, and draw it."""
-    given = design_settings(file, settings)
+    given = design_settings(file, settings, "report")
     spec = resolve(given)
     design = design_trial(spec)
     try:
@@ -269,11 +273,9 @@ def report(file: FilePath | None = None, /, **settings: Unpack[Settings]) -> Rep
         comparison = None
         caution(f"The alternative designs are left out. {error}")
     setups = from_design(design), from_design(design, (0.0,) * spec.arms)
-    ways = {} if spec.patients else {"Simulated statistics": spec}
-    smallest = min(row[0] for row in (design.n_control, *design.n_arms))
-    is_large = spec.endpoint.kind == "time-to-event" and design.max_n > MOST_EVENTS_CHECKED
-    if spec.patients or not (is_large or (spec.endpoint.kind == "normal" and smallest < 2)):
-        ways["Simulated patients"] = replace(spec, patients=True)
+    ways = {f"Simulated {spec.outcomes.drawn}": spec}
+    if spec.endpoint.can_report_on(setups[0].trial.smallest, design.max_n):
+        ways["Simulated patients"] = replace(spec, basis="patients")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")
         checks = {

@@ -46,6 +46,10 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The result as its JSON holds it."""
 
+    def _illustrated(self) -> Document:
+        """With its plots, if it has any."""
+        return self._document()
+
     def _trial_file(self) -> Mapping[str, Any]:
         return dict(self.to_dict()["settings"])
 
@@ -59,7 +63,7 @@ class Result(ABC):
             raise DtlcError(
                 f"format must be one of {', '.join(LAYOUTS)}, json or toml, not {format!r}."
             )
-        return LAYOUTS[format](self._document())
+        return LAYOUTS[format](document_of(self, with_plots=format == "html"))
 
     def save(self, path: FilePath, format: str | None = None) -> None:
         """Write the result, by default in the format that the file's suffix names."""
@@ -70,6 +74,11 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return to_html(self._document(), fragment=True)
+
+
+def document_of(result: Result, with_plots: bool = False) -> Document:
+    """A function, like its kin, so that a result's public names stay its figures."""
+    return result._illustrated() if with_plots else result._document()
 
 
 def format_of(path: FilePath) -> str:

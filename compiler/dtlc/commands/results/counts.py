@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dtlc.presentation.blocks import Table
+from dtlc.presentation.phrases import ABSENT
 from dtlc.runtime.binary import Binary
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import ABSENT
 
 
 def boundary_events(
@@ -43,7 +43,7 @@ def boundary_events(
 
 def events_table(spec: Spec, events: Mapping[str, Any]) -> Table:
     better, worse = ("or more", "or fewer")[:: spec.endpoint.direction]
-    names = ["An arm"] if spec.has_equal_arms else spec.names
+    names = ["An arm"] if spec.groups.are_equal else spec.names
     rows = [["The control has", *map(str, events["control"])]]
     for key, verb, side in (("upper", "crosses", better), ("lower", "is futile", worse)):
         rows += [

@@ -14,30 +14,31 @@ from dtlc.commands.verify.programs import (
     TOLERANCE,
     Emitted,
     Failure,
-    Point,
+    Probe,
     fresh_program,
 )
 from dtlc.compiler.driver import load_rule
 from dtlc.compiler.emit.listing import SYMBOLS
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.operating import familywise_error
 from dtlc.runtime.rectangles.integrator import POINT_BUDGET, Box
-from dtlc.runtime.rectangles.normal import Array, BoxIntegral, refine
+from dtlc.runtime.rectangles.normal import BoxIntegral, refine
 from dtlc.runtime.trial import read_trial
 
 Printed = Sequence[Mapping[str, Any]]
 UPPER = (0.93, 1.21, 0.77)
 """Low boundaries give every region enough probability for a fault to show."""
 POINTS = {
-    "phi": Point(23.0, 1.37, UPPER, (0.31, 0.17, 0.17)),
-    "psi": Point(29.0, 0.83, UPPER, (0.19, -0.07, 0.11)),
-    "nu": Point(31.0, 1.13, UPPER, (0.0, 0.0, 0.0)),
+    "phi": Probe(23.0, 1.37, UPPER, (0.31, 0.17, 0.17)),
+    "psi": Probe(29.0, 0.83, UPPER, (0.19, -0.07, 0.11)),
+    "nu": Probe(31.0, 1.13, UPPER, (0.0, 0.0, 0.0)),
 }
 PLACES = {"phi": slice(0, 3), "nu": slice(3, 6), "psi": slice(6, 9)}
 NOT_PRINTED = ["pwer", *(f"{family}{j}" for family in ("fwer", "present") for j in ARMS)]
 ALLOWED = 5 * TOLERANCE
 
 
-def printed_boxes(printed: Printed, event: str, at: Point) -> list[Box]:
+def printed_boxes(printed: Printed, event: str, at: Probe) -> list[Box]:
     found: list[Box] = []
     for entry in (entry for entry in printed if entry["event"].split()[0] == event):
         orders = permutations(at.effects) if "labellings" in entry else [at.effects]

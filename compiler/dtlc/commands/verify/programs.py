@@ -17,15 +17,15 @@ from dtlc.compiler.rules.catalogue import DEFAULT
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.rendering import render
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.rectangles.integrator import Box
-from dtlc.runtime.rectangles.normal import Array
 
 PAPERS_RULE = DEFAULT([3, 2, 1])
 TOLERANCE = 2e-5
 R_SECONDS = 600
 
 
-class Point(NamedTuple):
+class Probe(NamedTuple):
     """A trial with equal stages of n."""
 
     n: float
@@ -44,12 +44,12 @@ class Failure(Exception):
 
 
 class Emitted(Protocol):
-    def integrals(self, events: Sequence[str], at: Point) -> dict[str, list[Box]]: ...
+    def integrals(self, events: Sequence[str], at: Probe) -> dict[str, list[Box]]: ...
 
-    def figures(self, at: Point) -> Array:
+    def figures(self, at: Probe) -> Array:
         """Arm 1's Φ and ν at each analysis, then each Ψ, then the FWER."""
 
-    def pwer(self, at: Point) -> float: ...
+    def pwer(self, at: Probe) -> float: ...
 
 
 class InPython:
@@ -63,14 +63,14 @@ class InPython:
         except Exception as error:
             raise Failure(f"{function} raised {type(error).__name__}: {error}") from None
 
-    def integrals(self, events: Sequence[str], at: Point) -> dict[str, list[Box]]:
+    def integrals(self, events: Sequence[str], at: Probe) -> dict[str, list[Box]]:
         return {event: self._call("integrals", event, *at.arguments) for event in events}
 
-    def figures(self, at: Point) -> Array:
+    def figures(self, at: Probe) -> Array:
         found = self._call("evaluate", *at.arguments, tolerance=TOLERANCE)
         return np.array([*found.recommend[0], *found.reject[0], *found.stop, found.fwer])
 
-    def pwer(self, at: Point) -> float:
+    def pwer(self, at: Probe) -> float:
         return float(self._call("design", 1.0, upper=at.upper, power=0.6, tolerance=1e-3).pwer)
 
 
@@ -80,7 +80,7 @@ class InR:
             raise DtlcError(f"Checking {path} needs R and mvtnorm: put Rscript on your path.")
         self.path = Path(path).resolve()
 
-    def _run(self, at: Point, what: str, events: Sequence[str] = ()) -> list[list[str]]:
+    def _run(self, at: Probe, what: str, events: Sequence[str] = ()) -> list[list[str]]:
         with tempfile.TemporaryDirectory() as folder:
             script = Path(folder, "verify.R")
             script.write_text(
@@ -97,17 +97,17 @@ class InR:
         lines = done.stdout.decode(errors="replace").splitlines()
         return [line.split()[1:] for line in lines if line.startswith("dtlc ")]
 
-    def integrals(self, events: Sequence[str], at: Point) -> dict[str, list[Box]]:
+    def integrals(self, events: Sequence[str], at: Probe) -> dict[str, list[Box]]:
         found: dict[str, list[Box]] = {event: [] for event in events}
         for event, size, weight, *numbers in self._run(at, "integrals", events):
             rows = np.array(numbers, dtype=float).reshape(int(size) + 3, int(size))
             found[event].append((float(weight), rows[0], rows[3:], rows[1], rows[2]))
         return found
 
-    def figures(self, at: Point) -> Array:
+    def figures(self, at: Probe) -> Array:
         return np.array(self._run(at, "figures")[0], dtype=float)
 
-    def pwer(self, at: Point) -> float:
+    def pwer(self, at: Probe) -> float:
         return float(self._run(at, "pwer")[0][0])
 
 

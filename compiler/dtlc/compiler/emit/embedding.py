@@ -23,7 +23,7 @@ class Definition:
 
 
 @dataclass(frozen=True)
-class Source:
+class ParsedModule:
     title: list[str]
     imports: dict[str, Import]
     definitions: list[Definition]
@@ -46,7 +46,7 @@ def names_in(node: ast.AST, context: type[ast.expr_context] = ast.Load) -> froze
     return frozenset(found)
 
 
-def parse(text: str) -> Source:
+def parse(text: str) -> ParsedModule:
     tree, lines = ast.parse(text), text.splitlines()
     imports: dict[str, Import] = {}
     definitions: list[Definition] = []
@@ -65,11 +65,11 @@ def parse(text: str) -> Source:
         elif definitions:
             last = definitions.pop()
             definitions.append(Definition(last.names, last.uses, f"{last.text}\n{code}", False))
-    return Source((ast.get_docstring(tree) or "").splitlines(), imports, definitions)
+    return ParsedModule((ast.get_docstring(tree) or "").splitlines(), imports, definitions)
 
 
 @cache
-def _read(module: str) -> Source:
+def _read(module: str) -> ParsedModule:
     package, _, name = module.rpartition(".")
     return parse(files(package).joinpath(f"{name}.py").read_text(encoding="utf-8"))
 

@@ -9,8 +9,8 @@ from dtlc.compiler.algebra.nodes import Event
 from dtlc.compiler.emit.listing import fill, formula_comment
 from dtlc.compiler.passes.rectangles import moments
 from dtlc.compiler.passes.rectangles.disjoint import Box
-from dtlc.compiler.passes.rectangles.expand import Expanded, Limits, Variable, hypotheses, limits
-from dtlc.compiler.passes.rectangles.histories import History
+from dtlc.compiler.passes.rectangles.expand import Expanded, Interval, Variable, hypotheses, limits
+from dtlc.compiler.passes.rectangles.histories import DropOrder
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class EventListing:
 
 
 @dataclass(frozen=True)
-class Formula:
+class MomentFormula:
     name: str
     comment: str
     arguments: str
@@ -60,7 +60,7 @@ def list_event(name: str, event: Event, expanded: Expanded, language: Language) 
     return EventListing(name, formula_comment(name, event), orders)
 
 
-def describe(history: History) -> str:
+def describe(history: DropOrder) -> str:
     picks = [
         f"{', '.join(map(str, arms)) or 'none'} at {rank.analysis}" for rank, arms in history.picks
     ]
@@ -77,7 +77,7 @@ def _box(box: Box, language: Language) -> list[str]:
     return fill(f"{language.rectangle}({box.sign:+}, {language.open_list}", items, ")", 82)
 
 
-def _limit(variable: Variable, bounds: Limits) -> str:
+def _limit(variable: Variable, bounds: Interval) -> str:
     j, arm, rival = variable
     if rival is not None:
         return f"beats({arm}, {rival}, {j})"
@@ -87,7 +87,7 @@ def _limit(variable: Variable, bounds: Limits) -> str:
     return f"{'above' if bounds.low else 'below'}({arm}, {j}{which})"
 
 
-def moment_formulas() -> list[Formula]:
+def moment_formulas() -> list[MomentFormula]:
     """The moments of any two statistics. Both languages can read SymPy's plain text of them."""
     model = moments.symbolic_arms(moments.any_effects(2), 2)
     renamed = {
@@ -105,14 +105,14 @@ def moment_formulas() -> list[Formula]:
             .replace("/", " / ")
         )
 
-    def formula(name: str, comment: str, arguments: str, value: sp.Expr) -> Formula:
+    def formula(name: str, comment: str, arguments: str, value: sp.Expr) -> MomentFormula:
         steps = []
         for error, statistic in errors.items():
             standard_error = moments.standard_error(model, *statistic)
             if value.has(1 / standard_error):
                 value = value.xreplace({1 / standard_error: 1 / sp.Symbol(error)})
                 steps.append((error, text(standard_error)))
-        return Formula(name, comment, arguments, steps, text(value))
+        return MomentFormula(name, comment, arguments, steps, text(value))
 
     early, first = "n_ki, n_0i, sigma_k, sigma_0", Variable(1, 1)
     return [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dtlc.compiler.algebra.nodes import Event
 from dtlc.compiler.emit.listing import fill, formula_comment
 from dtlc.runtime.cuts import plan as words
-from dtlc.runtime.cuts.plan import Group, Plan, Term, Window
+from dtlc.runtime.cuts.plan import Group, Plan, SignedProduct, Window
 
 _NAMED_WINDOWS = {getattr(words, name): name for name in ("ANYWHERE", "AT_LEVEL", "KEPT")}
 
@@ -49,7 +49,7 @@ def list_plan(name: str, plan: Plan, events: Mapping[str, Event]) -> PlanListing
     )
 
 
-def _term(term: Term) -> list[str]:
+def _term(term: SignedProduct) -> list[str]:
     items = [f"{term.weight:+}", *map(_group, term.groups)]
     items += [] if term.keep is None else [f"keep={_window(term.keep)}"]
     items += [] if term.level == words.ANYWHERE else [f"level={_window(term.level)}"]

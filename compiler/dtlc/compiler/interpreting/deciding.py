@@ -18,12 +18,11 @@ from dtlc.compiler.algebra.interpreter import holds
 from dtlc.compiler.algebra.nodes import NEVER, And, ArmSet, Event, H, all_of
 from dtlc.compiler.algebra.rewriting import flatten
 from dtlc.compiler.passes.cuts.automaton import decide
-from dtlc.compiler.passes.cuts.orderings import Flags, Orderings, orderings
+from dtlc.compiler.passes.cuts.orderings import Orderings, orderings
 from dtlc.compiler.passes.symmetry import relabel
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
-
-Array = NDArray[np.float64]
+from dtlc.runtime.arrays import Array, Flags
 
 
 class Decisions(NamedTuple):
@@ -129,10 +128,13 @@ def decide_analysis(
     lower: Sequence[float],
     lots: Array | None = None,
 ) -> Decisions:
-    """`z[trial, arm, analysis]` holds analyses 1 to j. The higher lot wins a tie."""
+    """`z[..., arm, analysis]` holds analyses 1 to j. The higher lot wins a tie."""
+    # Separate trials become rows of their own.
+    shape, width = present.shape, min(rule.arms, present.shape[-1])
+    z, present = z.reshape(-1, width, j), present.reshape(-1, width)
     result = Decisions(*(np.zeros(present.shape, dtype=bool) for _ in Decisions._fields))
     now = np.where(present, z[:, :, j - 1], -np.inf)
-    rising = np.lexsort((now,) if lots is None else (lots, now), axis=1)
+    rising = np.lexsort((now,) if lots is None else (lots.reshape(now.shape), now), axis=1)
     counts = present.sum(axis=1)
     for count in np.unique(counts[counts > 0]).tolist():
         rows = np.flatnonzero(counts == count)[:, None]
@@ -145,4 +147,4 @@ def decide_analysis(
         for flags, what in ((result.superior, "rejects"), (result.recommended, "recommends")):
             found = [batch.holds(event) for event in _for_each(rule, what, count, j)]
             flags[rows, arms] = np.column_stack(found)
-    return result
+    return Decisions(*(flags.reshape(shape) for flags in result))

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,24 +13,9 @@ import dtlc
 from dtlc.errors import DtlcError
 from dtlc.files import check_output, descriptor_of
 from dtlc.frontends.cli.console import print_document, print_source, tidy_exit, working
-from dtlc.frontends.cli.flags import GroupedHelp, setting_flags
 
 if TYPE_CHECKING:
     from dtlc.commands.results.base import Result
-
-app = typer.Typer(
-    help="Design multi-arm multi-stage clinical trials, on code compiled from the trial's rule.",
-    epilog="Example: dtlc design --arms 3 --control-rate 12% --rate 7% --uninteresting-rate 11%",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={
-        "help_option_names": ["-h", "--help"],
-        "token_normalize_func": lambda token: token.lower().replace("_", "-"),
-        "max_content_width": 100,
-    },
-)
 
 File = Annotated[
     Path | None,
@@ -62,29 +47,57 @@ Saved = Annotated[
 ]
 
 
-def command(
-    example: str, hidden: Collection[str] = (), alias: str | None = None
-) -> Callable[[Command], Command]:
-    """Register a command. One that takes `**settings` gets a flag for every setting."""
+_REGISTERED: list[tuple[Command, str, str | None]] = []
 
-    def register(function: Command) -> Command:
-        @functools.wraps(function)
-        def run(**arguments: Any) -> None:
-            with tidy_exit():
-                for target in filter(None, map(arguments.get, ("output", "csv"))):
-                    check_output(target, arguments.get("rule_file"), arguments.get("data"))
-                function(**{name: value for name, value in arguments.items() if value is not None})
 
+def command(example: str, alias: str | None = None) -> Callable[[Command], None]:
+    return lambda function: _REGISTERED.append((function, example, alias))
+
+
+def application(with_flags: bool = True) -> typer.Typer:
+    """A command that takes `**settings` gets a flag for every setting, which loads NumPy."""
+    app = typer.Typer(
+        help="Design multi-arm multi-stage clinical trials, on code compiled from the "
+        "trial's rule.",
+        epilog="Example: dtlc design --arms 3 --control-rate 12% --rate 7% "
+        "--uninteresting-rate 11%",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={
+            "help_option_names": ["-h", "--help"],
+            "token_normalize_func": lambda token: token.lower().replace("_", "-"),
+            "max_content_width": 100,
+        },
+    )
+    app.callback()(options)
+    for function, example, alias in _REGISTERED:
+        run, kind = _guarded(function), None
         own = inspect.signature(function).parameters
         parameters = [parameter for name, parameter in own.items() if name != "settings"]
-        parameters += setting_flags(function.__name__, hidden) if "settings" in own else ()
+        if with_flags:
+            from dtlc.frontends.cli.flags import GroupedHelp, setting_flags
+
+            kind = GroupedHelp
+            parameters += setting_flags(function.__name__) if "settings" in own else ()
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         if alias is not None:
-            app.command(alias, cls=GroupedHelp, hidden=True)(run)
-        return app.command(cls=GroupedHelp, epilog=f"\b\nExample:\n  {example}")(run)
+            app.command(alias, cls=kind, hidden=True)(run)
+        app.command(cls=kind, epilog=f"\b\nExample:\n  {example}")(run)
+    return app
 
-    return register
+
+def _guarded(function: Command) -> Command:
+    @functools.wraps(function)
+    def run(**arguments: Any) -> None:
+        with tidy_exit():
+            for target in filter(None, map(arguments.get, ("output", "csv"))):
+                check_output(target, arguments.get("rule_file"), arguments.get("data"))
+            function(**{name: value for name, value in arguments.items() if value is not None})
+
+    return run
 
 
 def deliver(
@@ -94,7 +107,7 @@ def deliver(
     output: Path | None,
     csv: Path | None,
 ) -> "Result":
-    from dtlc.commands.results.base import format_of
+    from dtlc.commands.results.base import document_of, format_of
 
     targets = {}
     if output is not None:
@@ -112,7 +125,7 @@ def deliver(
     if as_json:
         print_source(result.render("json"))
     else:
-        print_document(result._document())
+        print_document(document_of(result))
     return result
 
 
@@ -122,7 +135,6 @@ def show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def options(
     version: Annotated[
         bool,

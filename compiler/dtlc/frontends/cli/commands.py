@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,23 +16,18 @@ from dtlc.frontends.cli.application import (
     Expansion,
     File,
     Saved,
-    app,
+    application,
     command,
     deliver,
     output_option,
 )
 from dtlc.frontends.cli.console import print_document, print_source, tell, working
-from dtlc.trial.calendars.pace import CALENDAR
 from dtlc.trial.settings.values import word
 
-__all__ = ["app"]
-
-EVALUATION_ONLY = ("n", "n_control", "effects", "rates")
+__all__ = ["application"]
 
 
-def table_command(
-    name: str, summary: str, example: str, hidden: Collection[str], alias: str | None = None
-) -> None:
+def table_command(name: str, summary: str, example: str, alias: str | None = None) -> None:
     def run(
         file: File = None,
         as_json: AsJson = False,
@@ -44,43 +38,38 @@ def table_command(
         deliver(lambda: getattr(dtlc, name)(file, **settings), file, as_json, output, csv)
 
     run.__name__, run.__doc__ = name, summary
-    command(f"dtlc {name} {example}", hidden, alias)(run)
+    command(f"dtlc {name} {example}", alias)(run)
 
 
 table_command(
     "design",
     "Find the boundaries and the sample size.",
     "--arms 3 --control-rate 12% --rate 7% --uninteresting-rate 11%",
-    EVALUATION_ONLY,
 )
 table_command(
     "evaluate",
     "Operating characteristics for given sizes, boundaries and effects.",
     "--schedule 2:1 --n 40 --upper 2.8,1.98 --effects 0.5,0.1",
-    (),
 )
 table_command(
     "simulate",
     "The same as evaluate, by simulation.",
     "--arms 3 --control-rate 12% --rate 7% --outcomes patients --trials 100000",
-    (),
 )
 table_command(
     "compare",
     "This trial's design beside the eight of the paper's Table 1.",
     "--arms 3 --effect 0.5 --uninteresting 0.1 --csv designs.csv",
-    EVALUATION_ONLY,
 )
 table_command(
     "optimise",
     "Search the schedule, timing, control ratio and boundaries for the smallest trial.",
     "--arms 3 --stages 3 --effect 0.5 --minimise lfc -o best.toml",
-    EVALUATION_ONLY,
     "optimize",
 )
 
 
-@command("dtlc generate --arms 4 -o four_arms.py", (*EVALUATION_ONLY, *CALENDAR, "trials", "seed"))
+@command("dtlc generate --arms 4 -o four_arms.py")
 def generate(
     file: File = None,
     language: Annotated[
@@ -110,7 +99,6 @@ def generate(
 
 @command(
     "dtlc derive --arms 3 --event phi2 --format html -o phi2.html",
-    (*CALENDAR, "trials", "seed", "method"),
 )
 def derive(
     file: File = None,
@@ -142,7 +130,7 @@ def derive(
     **settings: Any,
 ) -> None:
     """Show how an event becomes integrals, step by step."""
-    from dtlc.commands.results.base import SUFFIXES
+    from dtlc.commands.results.base import SUFFIXES, document_of
     from dtlc.compiler.driver import check_choice
 
     suffix = "" if output is None else check_output(output, file).suffix.lower()
@@ -161,10 +149,9 @@ def derive(
         )
         if output is not None:
             result.save(output, chosen)
-        content = (
-            None if output else result._document() if chosen == "text" else result.render(chosen)
-        )
-    if content is None:
+        else:
+            content = document_of(result) if chosen == "text" else result.render(chosen)
+    if output is not None:
         tell(f"Wrote {output}.")
     elif isinstance(content, str):
         print_source(content)
@@ -174,7 +161,6 @@ def derive(
 
 @command(
     "dtlc analyse examples/poptarts.toml examples/poptarts_made_up.csv -o committee.html",
-    ("effects", "rates", *CALENDAR),
     "analyze",
 )
 def analyse(
@@ -212,7 +198,7 @@ def verify(
         raise typer.Exit(1)
 
 
-@command("dtlc report --arms 3 --effect 0.5 --title 'Three doses' -o report.html", EVALUATION_ONLY)
+@command("dtlc report --arms 3 --effect 0.5 --title 'Three doses' -o report.html")
 def report(
     file: File = None,
     output: Annotated[Path, output_option("The HTML file to write.")] = Path("report.html"),
@@ -237,7 +223,7 @@ def report(
     tell(f"Wrote {output}" + (f", and {len(saved)} plots in {plots}." if saved else "."))
 
 
-@command("dtlc explore examples/poptarts.toml", EVALUATION_ONLY)
+@command("dtlc explore examples/poptarts.toml")
 def explore(
     file: File = None,
     port: Annotated[int | None, typer.Option(help="Default: 8050, or any free one.")] = None,

@@ -1,26 +1,24 @@
 """A flag for every setting, and help that groups them by topic."""
 
 import inspect
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from dtlc.trial.settings.fields import FIELDS, TOPIC_OF, TOPICS
+from dtlc.trial.gathering import SETTINGS
+from dtlc.trial.settings.declaring import Topic
 
-OWN_TOPICS = {"The data": "analyse", "The search": "optimise"}
-"""Every command takes these settings, as a trial file may hold them, but only one shows them."""
 RULE_FILE = "A Python file that defines rules of your own. It is run, so it must be one you trust."
 
 
-def setting_flags(command: str, hidden: Collection[str]) -> Iterator[inspect.Parameter]:
-    others = [TOPICS[topic] for topic, owner in OWN_TOPICS.items() if owner != command]
-    hidden = {*hidden, *" ".join(others).split()}
-    for name, topic in TOPIC_OF.items():
-        yield _flag(name, "VALUE", FIELDS[name].help, topic, name in hidden)
+def setting_flags(command: str) -> Iterator[inspect.Parameter]:
+    """Every command takes them all, as a trial file may hold them, but shows only its own."""
+    for name, one in SETTINGS.items():
+        yield _flag(name, "VALUE", one.help, one.topic, not one.is_taken_by(command))
         if name == "rule":
-            yield _flag("rule_file", "FILE", RULE_FILE, topic, False)
+            yield _flag("rule_file", "FILE", RULE_FILE, one.topic, False)
 
 
 def _flag(name: str, metavar: str, help: str, topic: str, hidden: bool) -> inspect.Parameter:
@@ -36,7 +34,7 @@ def _flag(name: str, metavar: str, help: str, topic: str, hidden: bool) -> inspe
 class GroupedHelp(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {
-            topic: [] for topic in ("Arguments", *TOPICS, "Options")
+            topic: [] for topic in ("Arguments", *Topic, "Options")
         }
         for parameter in self.get_params(ctx):
             if (record := parameter.get_help_record(ctx)) is not None:

@@ -9,9 +9,9 @@ from typing import Any
 from dtlc.compiler.rules.catalogue import BUILT_IN, load_rules
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.trial.calendars.pace import SURVIVAL
-from dtlc.trial.endpoints.endpoint import KEYS
-from dtlc.trial.settings.fields import FIELDS, TOPICS, read_settings
+from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named
+from dtlc.trial.gathering import SETTINGS, names_under, read_settings
+from dtlc.trial.settings.declaring import Topic, declared
 from dtlc.trial.settings.layout import BY_RULE, with_layout
 from dtlc.trial.settings.rule_choice import rule_class, with_rule
 from dtlc.trial.settings.values import MAX_ITEMS
@@ -24,32 +24,11 @@ EXAMPLE = {
     "rate": "7%",
     "uninteresting_rate": "11%",
 }
-ENDPOINT_EXAMPLES = {
-    "normal": {"effect": "0.5"},
-    "binary": {"control_rate": "12%", "rate": "7%"},
-    "ordinal": {"categories": "0.3, 0.4, 0.3", "odds_ratio": "2"},
-    "time-to-event": {"hazard_ratio": "0.7"},
-}
-FIRST = [
-    *["arms", "effect", "uninteresting", "sd", "control_rate", "rate", "uninteresting_rate"],
-    *["categories", "odds_ratio", "uninteresting_odds_ratio", "hazard_ratio"],
-    *["uninteresting_hazard_ratio", "power", "outcomes"],
-]
+KINDS = {endpoint.kind: endpoint for endpoint in ENDPOINTS}
+FIRST = ["arms", *names_under(Topic.TARGET), "power", "outcomes"]
 """The few that matter most."""
-SLIDERS = {
-    "power": (0.5, 0.99, 0.01, 0.9),
-    "control_rate": (0.01, 0.99, 0.01, 0.12),
-    "rate": (0.01, 0.99, 0.005, 0.07),
-    "effect": (0.05, 1.5, 0.01, 0.5),
-    "odds_ratio": (1.1, 5, 0.05, 2),
-    "hazard_ratio": (0.3, 0.95, 0.01, 0.7),
-}
-"""From, to, step, and where it stands while its field is empty."""
 SEARCH = ["minimise", "stages", "max_n", "smallest_stage"]
-NOT_OF_A_DESIGN = {"n", "n_control", "effects", "rates", *TOPICS["The data"].split(), *SEARCH} - {
-    "stages"
-}
-NAMES = [name for name in FIELDS if name not in NOT_OF_A_DESIGN]
+NAMES = [name for name, one in SETTINGS.items() if one.is_taken_by("explore")]
 
 
 def rule_names(rule_file: FilePath | None) -> list[str]:
@@ -70,13 +49,9 @@ def as_values(given: Mapping[str, Any]) -> Values:
     def text(value: Any) -> str:
         if isinstance(value, tuple | list):
             return ", ".join(map(text, value)) or "none"
-        return (
-            "none"
-            if value is None
-            else str(value).lower()
-            if isinstance(value, bool)
-            else str(value)
-        )
+        if value is None:
+            return "none"
+        return str(value).lower() if isinstance(value, bool) else str(value)
 
     values = {name: text(value) for name, value in given.items() if name in NAMES}
     if isinstance(arms := given.get("arms"), tuple | list):
@@ -85,15 +60,14 @@ def as_values(given: Mapping[str, Any]) -> Values:
             if any(map(re.compile("[,;，、]").search, arms))
             else ", ".join(arms) + "," * (len(arms) == 1)
         )
-    kinds = [kind for kind, keys in KEYS.items() if given.keys() & set(keys)]
-    return values | {"endpoint": kinds[0] if kinds else "normal"}
+    return values | {"endpoint": next(iter(endpoints_named(given)), ENDPOINTS[0]).kind}
 
 
 def used(values: Values, rule_file: FilePath | None) -> list[str]:
     """The settings that this rule and this endpoint take."""
-    kind = values.get("endpoint")
-    unused = {key for other, keys in KEYS.items() if other != kind for key in keys}
-    unused |= {"delay"} if kind == "time-to-event" else set(SURVIVAL)
+    chosen = KINDS.get(values.get("endpoint", ""), ENDPOINTS[0])
+    unused = {key for other in ENDPOINTS if other is not chosen for key in declared(other)}
+    unused |= set(chosen.calendar.not_taken)
     with suppress(DtlcError):
         named = with_rule(read_settings([("rule", values.get("rule") or None)]), rule_file)
         rule, _ = with_layout(named | _some_arms(named))

@@ -15,14 +15,17 @@ from dtlc.commands.design.result import Design
 from dtlc.commands.report import plots
 from dtlc.commands.report.curves import compute_curves
 from dtlc.commands.report.protocol import sample_size_paragraph
+from dtlc.commands.results.base import document_of
+from dtlc.commands.results.trials import spec_of
 from dtlc.errors import DtlcError
 from dtlc.frontends.explorer import form, lesson
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, Table
 from dtlc.presentation.html import to_html
+from dtlc.presentation.phrases import chance, small_chance
 from dtlc.presentation.plotting import inline_svg, plain_style
+from dtlc.trial.gathering import gather
 from dtlc.trial.settings.trial_files import MAX_BYTES
-from dtlc.trial.spec import gather
-from dtlc.trial.wording import SCENARIOS, chance, describe_boundary, small_chance
+from dtlc.trial.wording import SCENARIOS, describe_boundary
 
 Change = dict[str, Any]
 Settings = dict[str, Any]
@@ -48,7 +51,7 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
     others = list(
         dict.fromkeys(str(w.message) for w in caught or () if str(w.message) not in found.notes)
     )
-    is_known = found._spec.patients or found.power_on_patients is not None
+    is_known = found.outcomes == "patients" or found.power_on_patients is not None
     true_power = chance(found.power_on_patients or found.power) if is_known else "…"
     yield {
         "text": {
@@ -101,7 +104,7 @@ def _true_power(found: Design, settings: Settings) -> str:
 
 
 def _pin(found: Design) -> list[str]:
-    spec = found._spec
+    spec = spec_of(found)
     label = (
         f"{spec.title} {spec.rule}; {describe_boundary(spec)}; n = {', '.join(map(str, found.n))}"
     )
@@ -130,7 +133,7 @@ def optimise(settings: Settings, request: Change) -> Iterator[Change]:
     }
     found = dtlc.optimise(**settings | typed)
     yield {
-        "html": {"optimum": to_html(found._document(plots=True), fragment=True)},
+        "html": {"optimum": to_html(document_of(found, with_plots=True), fragment=True)},
         "offer": form.as_values(found.best.to_dict()["settings"]),
     }
 

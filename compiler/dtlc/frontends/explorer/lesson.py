@@ -6,12 +6,16 @@ from typing import Any
 import dtlc
 from dtlc.commands.analyse.plots import paths
 from dtlc.commands.analyse.verdict import named
+from dtlc.commands.design.result import scenarios_of
 from dtlc.commands.engines.simulated import one_trial
+from dtlc.commands.results.base import document_of
+from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.compiler.algebra.nodes import ALWAYS, Event
 from dtlc.errors import LimitError
 from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Paragraph
+from dtlc.presentation.phrases import z_value
 from dtlc.presentation.plotting import inline_svg, plain_style
-from dtlc.trial.wording import in_terms, z_value
+from dtlc.trial.wording import in_terms
 
 LAYOUT = (
     "arms",
@@ -36,8 +40,8 @@ def step_through(
 ) -> Iterator[tuple[str, list[Block], bool]]:
     """Each part of the page, with its blocks, and whether the trial is over."""
     design = dtlc.design(**settings)
-    spec = design._spec
-    trial = design._trial(design._scenarios.get(str(request.get("scenario"))))
+    spec = spec_of(design)
+    trial = trial_of(design, scenarios_of(design).get(str(request.get("scenario"))))
     steps = one_trial(spec, trial, _count(request.get("seed")))[: _count(request.get("step"))]
     j, (z, kept, superior, recommended) = len(steps), steps[-1]
     lines = [
@@ -53,7 +57,7 @@ def step_through(
         lines.append(f"{in_terms(spec, 'Found superior')}: {named(spec, superior)}.")
     event: str | Event = (
         spec.rule.reaches(j + 1, lambda _: ALWAYS)
-        if kept.any() and spec.rule.trials == 1
+        if kept.any() and not spec.groups.each
         else f"psi{j}"
     )
     held = (
@@ -61,7 +65,7 @@ def step_through(
         if kept.any()
         else f"Ψ{j}: the trial ends at analysis {j}"
     )
-    if spec.rule.trials > 1:
+    if spec.groups.each:
         held = f"Ψ{j} in each trial that ends here, and its complement in the others"
     if recommended.any():
         first = spec.names[int(recommended.argmax())]
@@ -77,7 +81,7 @@ def step_through(
     yield "step", blocks, not kept.any()
     try:
         layout = {key: settings[key] for key in LAYOUT if key in settings}
-        blocks = list(dtlc.derive(event=event, expansion="compact", **layout)._document().blocks)
+        blocks = list(document_of(dtlc.derive(event=event, expansion="compact", **layout)).blocks)
     except LimitError as error:
         blocks = [Paragraph(str(error))]
     yield "derivation", blocks, not kept.any()

@@ -8,8 +8,8 @@ from shiny import App, Inputs, Outputs, Session, reactive, ui
 from dtlc.frontends.explorer import form
 from dtlc.frontends.explorer.lanes import Lane, Spare
 from dtlc.rendering import render
-from dtlc.trial.endpoints.endpoint import KEYS
-from dtlc.trial.settings.fields import FIELDS, TOPICS
+from dtlc.trial.gathering import SETTINGS, names_under
+from dtlc.trial.settings.declaring import Topic
 
 LANES = {
     "design": "design",
@@ -30,20 +30,14 @@ def part(name: str, **values: Any) -> ui.HTML:
 def page(values: form.Values, rule_file: str | None) -> Any:
     later = {
         topic: names
-        for topic, listed in TOPICS.items()
-        if (
-            names := [
-                name for name in listed.split() if name in form.NAMES and name not in form.FIRST
-            ]
-        )
+        for topic in Topic
+        if (names := [n for n in names_under(topic) if n in form.NAMES and n not in form.FIRST])
     }
-    fields = {
-        "fields": FIELDS,
-        "choices": {name: field.choices for name, field in FIELDS.items()}
-        | {"rule": form.rule_names(rule_file), "sided": ("1", "2")},
-        "sliders": form.SLIDERS,
-    }
-    settings = part("form.html", first=form.FIRST, later=later, endpoints=list(KEYS), **fields)
+    choices = {name: one.choices for name, one in SETTINGS.items()}
+    fields = {"fields": SETTINGS, "choices": choices | {"rule": form.rule_names(rule_file)}}
+    settings = part(
+        "form.html", first=form.FIRST, later=later, endpoints=list(form.KINDS), **fields
+    )
     tabs = ui.navset_underline(
         ui.nav_panel("Design", ui.div(id="design", class_="result")),
         ui.nav_panel("Plots", ui.div(id="plots", class_="result")),
@@ -52,7 +46,7 @@ def page(values: form.Values, rule_file: str | None) -> Any:
         ui.nav_panel("Optimise", part("optimise.html", search=form.SEARCH, **fields)),
         ui.nav_panel("Teach", part("teach.html")),
     )
-    start = {"values": values, "examples": form.ENDPOINT_EXAMPLES}
+    start = {"values": values, "examples": {kind: one.example for kind, one in form.KINDS.items()}}
     return ui.page_bootstrap(
         ui.head_content(ui.tags.style(part("page.css")), ui.tags.link(rel="icon", href="data:,")),
         part("header.html"),

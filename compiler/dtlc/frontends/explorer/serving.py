@@ -9,16 +9,15 @@ import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
-from typing import Unpack
+from typing import Any
 
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.frontends.explorer import form
 from dtlc.frontends.explorer.lanes import Spare
-from dtlc.trial.settings.keywords import Settings
+from dtlc.trial.gathering import SETTINGS, gather, warn_unused
 from dtlc.trial.settings.rule_choice import OwnRule
 from dtlc.trial.settings.trial_files import MAX_BYTES
-from dtlc.trial.spec import gather, warn_unused
 
 LOOPBACK, USUAL_PORT = "127.0.0.1", 8050
 
@@ -30,7 +29,7 @@ def explore(
     port: int | None = None,
     browser: bool = True,
     on_ready: Callable[[str], None] = print,
-    **settings: Unpack[Settings],
+    **settings: Any,
 ) -> None:
     """Serve the explorer on this machine until interrupted. `on_ready` is given its address.
 
@@ -51,7 +50,7 @@ def explore(
         raise DtlcError("The explorer runs a rule of your own from its file: give rule_file.")
     warn_unused(
         given,
-        tuple(sorted(form.NOT_OF_A_DESIGN - set(form.SEARCH))),
+        sorted(SETTINGS.keys() - {*form.NAMES, *form.SEARCH}),
         "the explorer designs a trial",
     )
     values = form.as_values(given if given.keys() - {"rule"} else form.EXAMPLE | given)

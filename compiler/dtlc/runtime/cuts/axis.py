@@ -3,14 +3,9 @@
 from collections.abc import Sequence
 from typing import Protocol, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.binding import Stage
 from dtlc.runtime.cuts.plan import Window
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 
 class Axis(Protocol):

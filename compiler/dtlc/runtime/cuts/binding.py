@@ -16,8 +16,8 @@ from dtlc.runtime.cuts.plan import (
     TOP,
     UPPER,
     Plan,
+    SignedProduct,
     Step,
-    Term,
     Window,
     is_mixed,
 )
@@ -112,7 +112,7 @@ def tidied(work: Work, states: list[State]) -> Work:
     return {link: group for link, group in kept.items() if group}
 
 
-def without(absent: Absent, piece: Term) -> Term | None:
+def without(absent: Absent, piece: SignedProduct) -> SignedProduct | None:
     """The term when some boundaries are infinite, or None if that empties one of its windows."""
     if not any(absent):
         return piece
@@ -129,7 +129,7 @@ def without(absent: Absent, piece: Term) -> Term | None:
     return piece._replace(groups=groups, level=level, keep=keep)
 
 
-def balance(piece: Term) -> float:
+def balance(piece: SignedProduct) -> float:
     numbers = [group.number for group in piece.groups]
     return sum(numbers) - sum(number**2 for number in numbers) / sum(numbers)
 
@@ -144,7 +144,7 @@ def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
 
 
 def products(
-    piece: Term, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
+    piece: SignedProduct, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
 ) -> Iterator[tuple[Link, Product, float]]:
     kinds = range(len(null))
     sizes = tuple(group.number for group in piece.groups if group.who == OTHERS)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.runtime.cuts.axis import Array, Indices
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.binding import Link, Product, State
 from dtlc.runtime.cuts.masses import Masses
 from dtlc.runtime.cuts.plan import ANYWHERE, LEVEL, Window, below, is_mixed

@@ -13,8 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, gammaln, roots_legendre, xlogy
 
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.binary import Binary, logit
-from dtlc.runtime.cuts.axis import Array, Indices, Scale
+from dtlc.runtime.cuts.axis import Scale
 from dtlc.runtime.cuts.binding import Stage
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.lattice import MAX_POINTS

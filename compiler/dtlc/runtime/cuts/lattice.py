@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, sici
 
-from dtlc.runtime.cuts.axis import Array, Indices
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window, above, below
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.trial import Numbers
@@ -31,7 +31,7 @@ class Tables(NamedTuple):
     """[p, x]: the same, laid out so that its rows are quick to gather."""
 
 
-class Look(NamedTuple):
+class Standardised(NamedTuple):
     """An analysis in standard errors. `control` is the standard deviation of the boundary."""
 
     centres: list[float]
@@ -44,7 +44,7 @@ class Look(NamedTuple):
 
 def standardise(
     effects: Numbers, information: Numbers, control: Numbers | None, upper: Numbers, lower: Numbers
-) -> list[Look]:
+) -> list[Standardised]:
     """`information` is one over the variance of an arm's mean, and `control` the control's."""
     looks = []
     for j, precision in enumerate(information):
@@ -62,7 +62,9 @@ def standardise(
         rho = math.sqrt(information[j - 1]) / root if j else 0.0
         rho_control = math.sqrt(control[j - 1] / control[j]) if j and control else 0.0
         looks.append(
-            Look([effect * root - origin for effect in effects], ratio, gaps, rho, rho_control)
+            Standardised(
+                [effect * root - origin for effect in effects], ratio, gaps, rho, rho_control
+            )
         )
     return looks
 
@@ -128,7 +130,7 @@ class Lattice:
 
     control_of: Indices | None = None
 
-    def __init__(self, look: Look, after: Look, step: float, radius: float) -> None:
+    def __init__(self, look: Standardised, after: Standardised, step: float, radius: float) -> None:
         self.look, self.after, self.step = look, after, step
         if max(map(abs, look.centres)) > 1e12 * step:
             raise DtlcError("The effects are too many standard errors from zero: check sd and n.")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dtlc.runtime.cuts.axis import Array, Axis
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.cuts.axis import Axis
 from dtlc.runtime.cuts.binding import Factors
 from dtlc.runtime.cuts.plan import LEVEL, Window, below
 

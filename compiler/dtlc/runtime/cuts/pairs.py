@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dtlc.runtime.cuts.axis import Array, Indices
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.children import Children, heaviest
 from dtlc.runtime.cuts.skeleton import Nodes
 

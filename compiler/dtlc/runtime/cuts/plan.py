@@ -52,7 +52,7 @@ def others(number: int, where: Window, null: bool = False, effective: bool = Fal
     return Group(OTHERS, number, where, null, effective)
 
 
-class Term(NamedTuple):
+class SignedProduct(NamedTuple):
     """A signed product, summed over the ways to deal the other arms into its groups.
 
     `level` confines the level, and `keep` the KEPT arms. `then` confines the arm at the level at
@@ -73,8 +73,8 @@ def term(
     level: Window = ANYWHERE,
     then: Window | None = None,
     keep: Window | None = None,
-) -> Term:
-    return Term(weight, groups, level, then, keep)
+) -> SignedProduct:
+    return SignedProduct(weight, groups, level, then, keep)
 
 
 class Step(NamedTuple):
@@ -82,10 +82,10 @@ class Step(NamedTuple):
 
     source: str
     target: str
-    terms: list[Term]
+    terms: list[SignedProduct]
 
 
-class Analysis(NamedTuple):
+class AnalysisSteps(NamedTuple):
     steps: list[Step]
 
 
@@ -99,4 +99,4 @@ class Plan:
     events: tuple[str, ...]
     named: tuple[int, ...]
     pool: tuple[int, ...]
-    analyses: list[Analysis]
+    analyses: list[AnalysisSteps]

@@ -12,7 +12,7 @@ from functools import lru_cache
 from scipy.special import ndtri
 
 from dtlc.runtime.cuts.binding import Stage
-from dtlc.runtime.cuts.lattice import Lattice, Look, standardise
+from dtlc.runtime.cuts.lattice import Lattice, Standardised, standardise
 from dtlc.runtime.trial import Trial
 
 Shape = tuple[float, float, float]
@@ -27,7 +27,7 @@ def choose_radius(arms: int, analyses: int, aim: float) -> float:
     return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
 
 
-def choose_steps(looks: list[Look], stages: list[Stage], aim: float) -> list[float]:
+def choose_steps(looks: list[Standardised], stages: list[Stage], aim: float) -> list[float]:
     digits = math.log((len(stages) + 1) / aim)
     # The first look's rho is 0, which suits "nothing follows".
     shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
@@ -75,7 +75,7 @@ def squared_frequency(
     return max(least, fitted)
 
 
-def is_ordinary(looks: list[Look]) -> bool:
+def is_ordinary(looks: list[Standardised]) -> bool:
     """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
     return all(
         not look.control

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from dtlc.runtime.cuts.axis import Array, Indices
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.binding import State
 
 Nodes = tuple[Array, dict[State, Array]]

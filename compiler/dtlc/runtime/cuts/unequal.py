@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, roots_legendre
 
-from dtlc.runtime.cuts.axis import Array, Indices
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.binding import Stage
 from dtlc.runtime.cuts.lattice import check_points
 from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window

@@ -5,7 +5,8 @@ from itertools import repeat
 
 import numpy as np
 
-from dtlc.runtime.cuts.axis import Array, Axis
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.cuts.axis import Axis
 from dtlc.runtime.cuts.binding import Factors, Link, Stage, State
 from dtlc.runtime.cuts.children import Children, heaviest
 from dtlc.runtime.cuts.masses import Masses

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.rectangles.labellings import labellings
-from dtlc.runtime.rectangles.normal import Array, BoxIntegral, refine
+from dtlc.runtime.rectangles.normal import BoxIntegral, refine
 from dtlc.runtime.trial import Estimate, Trial, split_name
 
 POINT_BUDGET = 2**22

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from inspect import signature
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-Array = NDArray[np.float64]
+from dtlc.runtime.arrays import Array
+
 COPIES = 12
 STANDARD_ERRORS = 4.0
 """The error reported, in standard errors: a 99.8% interval for 12 copies."""

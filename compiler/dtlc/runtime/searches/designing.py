@@ -242,12 +242,12 @@ def worst_power(
     checked: bool,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
-    trials = {}
+    by_arm = {}
     for arm in dict.fromkeys(distinct_arms(null)):
         effects = least_favourable(rule.arms, arm, effect, uninteresting)
         trial = null.with_traits(zip(null.n, effects, null.sd, strict=True))
-        trials[arm] = from_arm(rule, trial, arm)
-    return extreme(rule, rule.family("phi"), trials, -1, tolerance, checked)
+        by_arm[arm] = from_arm(rule, trial, arm)
+    return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
 
 
 def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:

@@ -4,27 +4,59 @@ The open groups fill one stage after another, together, and go on while an analy
 outcomes. Recruitment ends when the last stage is full.
 """
 
+from typing import Any
+
 import numpy as np
 
-from dtlc.trial.calendars.course import Array, Courses, Layout, Stays
+from dtlc.errors import DtlcError
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.trial import Trial
+from dtlc.simulation.layout import Layout
+from dtlc.trial.calendars.calendar import Calendar, Courses, Stays
 from dtlc.trial.calendars.pace import Pace
 
+_NOT_HERE = "is for time to event: remove it, and use accrual and delay."
 
-def to_recruit(layout: Layout, pace: Pace) -> Array:
-    """With no rate of accrual, these are targets for each group, and so are whole."""
-    needed = layout.sizes / (1 - pace.dropout)
-    return needed if pace.accrual else np.ceil(needed * (1 - 1e-13))
+
+class FixedDelay(Calendar):
+    unit, counts_events = "patients", False
+    not_taken = dict.fromkeys(("control_median", "accrual_time", "follow_up"), _NOT_HERE)
+
+    @staticmethod
+    def check(given: list[str]) -> None:
+        if "delay" in given and "accrual" not in given:
+            raise DtlcError("delay needs accrual, the patients recruited in a month: add it.")
+
+    def courses(self, trial: Trial, stays: Stays) -> Courses:
+        return recruit(self.groups.layout(trial), self.pace or Pace(), stays)
+
+    def plan(self, trial: Trial, needs: Array) -> tuple[Courses, dict[str, Any]]:
+        full, pace = self.courses(trial, self.full_course(trial)), self.pace or Pace()
+        waiting = np.maximum(full.recruited[0].round(6) - needs / (1 - pace.dropout), 0) * (
+            needs > 0
+        )
+        return full, {"pipeline": waiting.sum(axis=1).round(3).tolist()} if pace.accrual else {}
+
+    def words(self, pace: Pace, rates: str, end: float | None) -> str:
+        entry = (
+            f"Patients enter at {rates} a month, and an analysis comes {pace.delay:g} "
+            f"month{'s' * (pace.delay != 1)} after the last patient that it needs. "
+        )
+        lost = f"{100 * pace.dropout:g}% of patients have no outcome."
+        return (entry * bool(pace.accrual) + lost * (pace.dropout > 0)).strip()
 
 
 def recruit(layout: Layout, pace: Pace, stays: Stays) -> Courses:
-    added = np.diff(to_recruit(layout, pace), prepend=0)
+    needed = layout.sizes / (1 - pace.dropout)
+    # With no rate of accrual, these are targets for each group, and so are whole.
+    added = np.diff(needed if pace.accrual else np.ceil(needed * (1 - 1e-13)), prepend=0)
     groups, analyses = added.shape
     # By [course, stage]: the share of its patients that have entered, and when the last one does.
     done, filled = np.zeros((2, len(stays), analyses))
     now, recruited = np.zeros(len(stays)), np.zeros((len(stays), groups))
     times, totals = [], []
     for j in range(analyses):
-        is_open, rate = layout.is_open(stays, j), pace.accrual[j] if pace.accrual else 1.0
+        is_open, rate = layout.is_open(stays > j), pace.accrual[j] if pace.accrual else 1.0
         wanted = (is_open @ added) * (1 - done)
         before = wanted.cumsum(axis=1) - wanted
         filled = np.where(wanted > 0, now[:, None] + (before + wanted) / rate, filled)

@@ -5,13 +5,19 @@ An analysis takes place when the open groups together are expected to reach thei
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 from dtlc.errors import DtlcError
-from dtlc.trial.calendars.course import Array, Courses, Layout, Stays
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.searches.designing import least_favourable
+from dtlc.runtime.trial import Numbers, Trial
+from dtlc.simulation.layout import Layout
+from dtlc.trial.calendars.calendar import Calendar, Courses, Stays
 from dtlc.trial.calendars.pace import Pace
 
 NEVER = 1e7
@@ -25,14 +31,76 @@ class Accrual(NamedTuple):
     end: float
 
 
+class EventDriven(Calendar):
+    unit, counts_events = "events", True
+    not_taken = {"delay": "is not for time to event, whose analyses wait for events: remove it."}
+
+    @staticmethod
+    def check(given: list[str]) -> None:
+        if "control_median" not in given:
+            raise DtlcError(
+                f"For time to event, {given[0]} needs control_median, in months: add it."
+            )
+        if len({"accrual", "accrual_time", "follow_up"}.intersection(given)) != 2:
+            raise DtlcError(
+                "Give exactly two of accrual, accrual_time and follow_up: the events fix the third."
+            )
+
+    @property
+    def assumed(self) -> Pace:
+        return self.pace or Pace(control_median=12.0, accrual_time=12.0, follow_up=6.0)
+
+    @property
+    def guess(self) -> str:
+        return (
+            " With no control_median given, recruitment is taken to last one median, and "
+            "follow-up half of one."
+        ) * (self.pace is None)
+
+    def planned_effects(self, trial: Trial) -> Numbers:
+        """The least favourable configuration, in which the arm with the target effect stays."""
+        best, endpoint = int(self.full_course(trial).argmax()), self.endpoint
+        return least_favourable(len(trial.n), best, endpoint.effect, endpoint.uninteresting)
+
+    def hazards(self, layout: Layout, effects: Numbers) -> Array:
+        ratios = layout.by_group(1.0, *map(self.endpoint.natural, effects))
+        return np.asarray(ratios.clip(1e-12, 1e12) * math.log(2) / self.assumed.control_median)
+
+    def accrual(self, trial: Trial) -> Accrual:
+        return _accrual(
+            self, replace(trial, effects=self.planned_effects(trial), upper=(), lower=())
+        )
+
+    def courses(self, trial: Trial, stays: Stays) -> Courses:
+        layout = self.groups.layout(trial)
+        hazards = self.hazards(layout, trial.effects)
+        return follow(layout, self.assumed, self.accrual(trial), hazards, stays)
+
+    def plan(self, trial: Trial, needs: Array) -> tuple[Courses, dict[str, Any]]:
+        full = self.courses(
+            replace(trial, effects=self.planned_effects(trial)), self.full_course(trial)
+        )
+        assert full.events is not None
+        (rates, end), events = self.accrual(trial), full.events[0].T.round(6).tolist()
+        expected = {"control": events[0], "arms": events[-len(trial.n) :]}
+        return full, {"expected_events": expected, "accrual": list(rates), "accrual_time": end}
+
+    def words(self, pace: Pace, rates: str, end: float | None) -> str:
+        lost = f", and {100 * pace.dropout:g}% are lost in a year" * (pace.dropout > 0)
+        return (
+            f"Patients enter at {rates} a month for {end:.3g} months. Survival is exponential, "
+            f"with a median of {pace.control_median:g} months on control{lost}."
+        )
+
+
 def follow(layout: Layout, pace: Pace, accrual: Accrual, hazards: Array, stays: Stays) -> Courses:
     """`hazards` has one for each group. A month that never comes is infinite."""
-    added, leaving = np.diff(layout.sizes, prepend=0), hazards + pace.loss
+    added, leaving = layout.added, hazards + pace.loss
     now = np.zeros((len(stays), 1))
     recruited, at_risk, events = np.zeros((3, len(stays), len(hazards)))
     rows: list[tuple[Array, Array, Array]] = []
     for j, rate in enumerate(accrual.rates):
-        is_open = layout.is_open(stays, j)
+        is_open = layout.is_open(stays > j)
         weights = is_open * added[:, j]
         inflow = rate * weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
         open_for, wanted = np.maximum(accrual.end - now, 0), is_open @ layout.sizes[:, [j]]
@@ -52,22 +120,28 @@ def follow(layout: Layout, pace: Pace, accrual: Accrual, hazards: Array, stays: 
             return inflow * entering, left, (at_risk + inflow * entering - left) * hazards / leaving
 
         # Bisection on the log of the months, for every course at once.
-        low, width = np.full(now.shape, math.log(pace.median / NEVER)), 2 * math.log(NEVER)
+        low, width = np.full(now.shape, math.log(pace.control_median / NEVER)), 2 * math.log(NEVER)
         for _ in range(44):
             middle = low + (width := width / 2)
             seen = (is_open * (events + after(np.exp(middle))[2])).sum(axis=1, keepdims=True)
             low = np.where(seen < wanted, middle, low)
         months = np.exp(low) * (wanted > 0)
         entered, at_risk, new = after(months)
-        now = np.where(months > 0.9 * NEVER * pace.median, np.inf, now + months)
+        now = np.where(months > 0.9 * NEVER * pace.control_median, np.inf, now + months)
         recruited, events = recruited + entered, events + is_open * new
         rows.append((now[:, 0], recruited, events))
     return Courses(*(np.stack(column, axis=1) for column in zip(*rows, strict=True)))
 
 
-def plan_accrual(layout: Layout, pace: Pace, hazards: Array, stays: Stays) -> Accrual:
+@lru_cache(maxsize=64)
+def _accrual(calendar: EventDriven, trial: Trial) -> Accrual:
     """Of the rate, the length of recruitment and the follow-up, two give the third."""
-    analyses = layout.sizes.shape[1]
+    layout, pace, stays = (
+        calendar.groups.layout(trial),
+        calendar.assumed,
+        calendar.full_course(trial),
+    )
+    hazards, analyses = calendar.hazards(layout, trial.effects), len(trial.n_control)
 
     def last_month(accrual: Accrual) -> float:
         return float(follow(layout, pace, accrual, hazards, stays).times[0, -1])
@@ -76,7 +150,7 @@ def plan_accrual(layout: Layout, pace: Pace, hazards: Array, stays: Stays) -> Ac
         def excess(log: float) -> float:
             accrual = accrual_of(math.exp(log))
             return math.atan(
-                (last_month(accrual) - accrual.end - (pace.follow_up or 0)) / pace.median
+                (last_month(accrual) - accrual.end - (pace.follow_up or 0)) / pace.control_median
             )
 
         return accrual_of(

@@ -1,18 +1,17 @@
 """The calendar's figures for a result: along the full course, and on average."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtlc.commands.engines import simulated
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Trial
-from dtlc.trial.calendars.course import Array, Layout
+from dtlc.simulation.playing import Tally
+from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
-from dtlc.trial.calendars.planned import courses, full_course, planned_accrual, planned_effects
-from dtlc.trial.spec import Spec
 
 COURSE_TRIALS = 50_000
 BY_SCENARIO = ("expected_recruited", "expected_time")
@@ -32,41 +31,34 @@ class Mean(NamedTuple):
     error: float
 
 
+Play = Callable[[Trial, int | None], Tally]
+"""It simulates that many trials, or the number that the settings ask for."""
+
+
 def timetable(
-    spec: Spec, trial: Trial, scenarios: Mapping[str, Scenario]
+    calendar: Calendar, trial: Trial, scenarios: Mapping[str, Scenario], play: Play, has_clock: bool
 ) -> tuple[dict[str, Any], list[str]]:
     """The fields of a result, and warnings. Each expectation is a mapping by scenario."""
-    pace, stays = spec.pace, full_course(spec, trial)
-    layout = Layout.of(trial, spec.rule.trials > 1)
-    needs = (
-        np.array([layout.is_open(stays, j)[0] for j in range(len(trial.upper))]) * layout.sizes.T
-    )
+    pace, stays, layout = calendar.pace, calendar.full_course(trial), calendar.groups.layout(trial)
+    needs = layout.is_open(stays > np.arange(len(trial.upper))[:, None]) * layout.sizes.T
     figures: dict[str, Any] = {}
-    if spec.endpoint.kind == "time-to-event":
+    if calendar.counts_events:
         figures["events"] = [round(total) for total in needs.sum(axis=1)]
     if pace is None:
         return figures, []
-    planned = replace(trial, effects=planned_effects(spec, trial)) if pace.is_survival else trial
-    full = courses(spec, pace, planned, stays)
+    full, own = calendar.plan(trial, needs)
     by_group = full.recruited[0].T.round(6)
-    figures |= {
+    figures |= own | {
         "recruited": by_group.sum(axis=0).round(6).tolist(),
         "recruited_control": by_group[0].tolist(),
         "recruited_arms": by_group[layout.controls :].tolist(),
     }
     if pace.has_months:
         figures["times"] = full.times[0].round(6).tolist()
-    if full.events is not None:
-        accrual, events = planned_accrual(spec, trial)[1], full.events[0].T.round(6)
-        figures["expected_events"] = {
-            "control": events[0].tolist(),
-            "arms": events[layout.controls :].tolist(),
-        }
-        figures |= {"accrual": list(accrual.rates), "accrual_time": accrual.end}
-    elif pace.accrual:
-        waiting = np.maximum(by_group.T - needs / (1 - pace.dropout), 0) * (needs > 0)
-        figures["pipeline"] = waiting.sum(axis=1).round(3).tolist()
-    means = {name: _expected(spec, pace, trial, one) for name, one in scenarios.items()}
+    means = {
+        name: _expected(calendar, pace, trial, one, play, has_clock)
+        for name, one in scenarios.items()
+    }
     for i, key in enumerate(BY_SCENARIO[: 1 + pace.has_months]):
         figures[key] = {name: pair[i].value for name, pair in means.items()}
         figures[f"{key}_error"] = max(pair[i].error for pair in means.values())
@@ -90,27 +82,29 @@ def _alerts(figures: Mapping[str, Any]) -> list[str]:
     return alerts
 
 
-def _expected(spec: Spec, pace: Pace, trial: Trial, known: Scenario) -> tuple[Mean, Mean]:
+def _expected(
+    calendar: Calendar, pace: Pace, trial: Trial, known: Scenario, play: Play, has_clock: bool
+) -> tuple[Mean, Mean]:
     """The patients and the months. Where chance decides who stays, courses are simulated."""
     trial = replace(trial, effects=tuple(known.effects))
-    rule, weights = spec.rule, np.array(known.stop)
-    is_alike = len(set(trial.n)) == 1 and (not pace.is_survival or len(set(trial.effects)) == 1)
+    rule, weights = calendar.rule, np.array(known.stop)
+    is_alike = len(set(trial.n)) == 1 and (
+        not calendar.counts_events or len(set(trial.effects)) == 1
+    )
     is_fixed = len(trial.n) == 1 or (rule.schedule is not None and not rule.futility and is_alike)
-    if pace.is_survival and spec.patients:
-        tally = simulated.run(spec, trial, simulated.trials_of(spec), is_search=True)
-        months, patients = np.hstack(tally.clocks)
+    if has_clock:
+        months, patients = np.hstack(play(trial, None).clocks)
         return _mean(patients), _mean(months)
     if is_fixed:
         stays, which = (
-            np.minimum(full_course(spec, trial), np.arange(len(weights))[:, None] + 1),
+            np.minimum(calendar.full_course(trial), np.arange(len(weights))[:, None] + 1),
             None,
         )
     else:
-        drawn = np.hstack(simulated.run(spec, trial, COURSE_TRIALS, is_search=True).stays).T
+        drawn = np.hstack(play(trial, COURSE_TRIALS).stays).T
         stays, which = np.unique(drawn, axis=0, return_inverse=True)
-    found, layout = courses(spec, pace, trial, stays), Layout.of(trial, rule.trials > 1)
-    added = np.diff(layout.sizes, prepend=0)
-    sizes = sum(layout.is_open(stays, j) @ added[:, j] for j in range(len(weights)))
+    found, layout = calendar.courses(trial, stays), calendar.groups.layout(trial)
+    sizes = sum(layout.is_open(stays > j) @ layout.added[:, j] for j in range(len(weights)))
 
     def mean(values: Array, slope: float) -> Mean:
         """The expected size is known, so only what it does not explain is averaged."""
@@ -121,7 +115,7 @@ def _expected(spec: Spec, pace: Pace, trial: Trial, known: Scenario) -> tuple[Me
         inherited = known.size_error * float(np.max(values / sizes))
         return Mean(round(part.value + slope * known.size, 9), round(part.error, 9) + inherited)
 
-    each = 0.0 if pace.is_survival else 1 / (1 - pace.dropout)
+    each = 0.0 if calendar.counts_events else 1 / (1 - pace.dropout)
     months = mean(found.times[:, -1], each / pace.accrual[-1] if pace.accrual else 0.0)
     return mean(found.recruited[:, -1].sum(axis=1), each), months
 

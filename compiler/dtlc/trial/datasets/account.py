@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.trial.datasets.cells import Array
-from dtlc.trial.datasets.groups import Indices
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.trial.datasets.sheets import Sheet
 
 Columns = dict[str, Any]

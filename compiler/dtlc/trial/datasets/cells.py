@@ -1,7 +1,6 @@
 """Read a column cell by cell, once its format is known. A missing cell is NaN."""
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -9,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtlc.errors import DtlcError
+from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.sheets import Sheet, is_missing
-from dtlc.trial.settings.values import Unreadable, shown, tidy, word
+from dtlc.trial.settings.values import Unreadable, plain_code, shown, word
 
-Array = NDArray[np.float64]
 ANSWERS = {
     1.0: ("1", "yes", "y", "true", "t", "event"),
     0.0: ("0", "no", "n", "false", "f", "noevent", "censored"),
@@ -46,12 +45,6 @@ def check(sheet: Sheet, is_wrong: NDArray[np.bool_], cause: Callable[[int], str]
     """Refuse the first row that is wrong."""
     if is_wrong.any():
         raise sheet.error(row := int(is_wrong.argmax()), cause(row))
-
-
-def plain_code(cell: Any) -> str:
-    """A code as text, the same whether it was held as 1, 1.0 or "1,00"."""
-    text = tidy(str(cell))
-    return re.sub(r"^(-?\d+)(?:[.,]0*)?(?:[eE][+-]?0+)?$", r"\1", text)
 
 
 def answers(sheet: Sheet, part: str, required: bool = True) -> tuple[Array, str]:

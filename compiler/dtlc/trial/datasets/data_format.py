@@ -1,20 +1,52 @@
-"""How the data were written down."""
+"""The settings that say how a trial's data are written down."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+
+from dtlc.trial.settings import readers, values
+from dtlc.trial.settings.declaring import Topic, one_of, setting, switch
+
+DATA = Topic.DATA
 
 
 @dataclass(frozen=True)
 class DataFormat:
     """What is None is taken from the data, and asked for when they leave doubt."""
 
-    decimal: str | None = None
-    date_order: str | None = None
-    sheet: str | None = None
-    missing: tuple[str, ...] = ()
-    cumulative: bool | None = None
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "DataFormat":
-        return cls(**{f.name: given[f.name] for f in fields(cls) if f.name in given})
+    control: str = setting(
+        DATA, "Control", values.text, "The control's name in a data file.", default="control"
+    )
+    dates: tuple[str, ...] = setting(
+        DATA,
+        "Dates",
+        readers.dates,
+        "Time to event: the date or month of each analysis so far, if no column has it.",
+        default=(),
+    )
+    went_on: tuple[tuple[str, ...], ...] = setting(
+        DATA,
+        "Arms kept",
+        readers.went_on,
+        "The arms that the committee kept at each interim analysis, as 1,3; 3, or none if it "
+        "stopped.",
+        "as the data show",
+        default=(),
+    )
+    cumulative: bool | None = switch(
+        DATA, "Cumulative", "Whether summaries are totals so far.", usual="asked for when in doubt"
+    )
+    missing: tuple[str, ...] = setting(
+        DATA,
+        "Missing",
+        readers.codes,
+        "Codes for no value, as -99, besides blanks and NA.",
+        default=(),
+    )
+    decimal: str | None = setting(
+        DATA, "Decimal mark", readers.decimal, "A point or a comma.", "as the data show"
+    )
+    date_order: str | None = one_of(
+        DATA, "Date order", "dmy, mdy or ymd.", ("dmy", "mdy", "ymd"), usual="as the data show"
+    )
+    sheet: str | None = setting(
+        DATA, "Sheet", values.text, "A workbook's sheet.", "the visible one with data"
+    )

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.trial.datasets.cells import Array, check, column, distinct, refusal
+from dtlc.runtime.arrays import Array
+from dtlc.trial.datasets.cells import check, column, distinct, refusal
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.settings.values import Unreadable, shown, tidy
 

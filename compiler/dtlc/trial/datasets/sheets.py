@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any, SupportsInt
 
 from dtlc.errors import DtlcError, LimitError
-from dtlc.trial.datasets import frames, headings
+from dtlc.trial.datasets import frames
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.delimited import read_text
+from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.sources import HEADER_WITHIN, MAX_ROWS, Damaged, Row, Source, too_many_rows
 from dtlc.trial.datasets.workbooks import read_workbook
 from dtlc.trial.settings.values import shown, word
@@ -88,7 +89,7 @@ def is_missing(cell: Any) -> bool:
     return cell is None or (str(cell).strip().casefold() in MISSING and type(cell) is not Damaged)
 
 
-def read_sheet(data: Any, groups: Sequence[str], format: DataFormat) -> Sheet:
+def read_sheet(data: Any, groups: Sequence[str], format: DataFormat, headings: Headings) -> Sheet:
     """`groups` are the names of the control and the arms."""
     with _no_collection():
         if isinstance(data, str | os.PathLike):
@@ -103,7 +104,7 @@ def read_sheet(data: Any, groups: Sequence[str], format: DataFormat) -> Sheet:
             source, content = Source(enumerate(table)), repr(table).encode()
         if format.sheet is not None and source.sheet is None:
             raise DtlcError(f"sheet is for a workbook, and {name} is not one: remove it.")
-        return _table(name, sha256(content).hexdigest(), source, format, groups)
+        return _table(name, sha256(content).hexdigest(), source, format, groups, headings)
 
 
 def _is_workbook(content: bytes) -> bool:
@@ -171,7 +172,12 @@ class _Sorter:
 
 
 def _table(
-    name: str, digest: str, source: Source, format: DataFormat, groups: Sequence[str]
+    name: str,
+    digest: str,
+    source: Source,
+    format: DataFormat,
+    groups: Sequence[str],
+    headings: Headings,
 ) -> Sheet:
     lines, left_out = iter(source.rows), Counter[str]()
     for _, header in islice(lines, HEADER_WITHIN):

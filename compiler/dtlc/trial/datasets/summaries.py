@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtlc.trial.datasets.cells import Array, check
-from dtlc.trial.datasets.groups import Indices
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.runtime.arrays import Array
+from dtlc.trial.datasets.cells import check
+from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.numerals import wholes
 from dtlc.trial.settings.values import word
 
 CLOSE = 0.25
@@ -19,28 +20,26 @@ ROUNDING = 0.1
 
 @dataclass(frozen=True)
 class Summaries:
-    sheet: Sheet
-    groups: Indices
-    stages: Indices
+    data: Dataset
     n: Array
-    planned: Array
-    """Each group's cumulative sizes."""
 
-    def table(self, values: Array | float) -> Array:
-        found = np.zeros((len(self.planned), self.stages.max() + 1))
-        found[self.groups, self.stages] = values
-        return found
+    @classmethod
+    def of(cls, data: Dataset) -> "Summaries":
+        data.check_one_row_each("group and stage")
+        return cls(data, wholes(data.sheet, "n", 0))
 
     def before(self, values: Array) -> Array:
         """For each row, the value in its group's last earlier row that has patients."""
-        has_patients = self.table(self.n) > 0
+        has_patients = self.data.total(self.n) > 0
         latest = np.maximum.accumulate(has_patients * np.arange(has_patients.shape[1]), axis=1)
-        earlier = self.table(values)[self.groups, latest[self.groups, self.stages - 1]]
-        return np.where((self.stages > 0) & (self.n > 0), earlier, 0.0)
+        earlier = self.data.total(values)[
+            self.data.group, latest[self.data.group, self.data.stage - 1]
+        ]
+        return np.where((self.data.stage > 0) & (self.n > 0), earlier, 0.0)
 
     def by_stage(
         self, totals: Array, squares: Array | None = None, most: float | None = None
-    ) -> tuple[Array, Array, Array | None]:
+    ) -> tuple[Sizes, Array, Array | None]:
         """Each stage's own patients, totals and squares. One patient adds `most` at most."""
         n, before = self.n, self.before(self.n)
         added, gained = n - before, totals - self.before(totals)
@@ -54,7 +53,7 @@ class Summaries:
             is_impossible |= own < -ROUNDING * squares
         if self._is_cumulative(not is_impossible.any()):
             check(
-                self.sheet,
+                self.data.sheet,
                 is_impossible,
                 lambda _: (
                     "this row cannot include the patients of the stage before: check it, "
@@ -62,24 +61,29 @@ class Summaries:
                 ),
             )
             n, totals, squares = added, np.where(added > 0, gained, 0), own
-            self.sheet.notes.append("The summaries were taken as totals so far.")
-        return self.table(n), self.table(totals), None if squares is None else self.table(squares)
+            self.data.sheet.notes.append("The summaries were taken as totals so far.")
+        sizes = Sizes(self.data.total(n), self.data.total(0), self.data.total(1))
+        self.data.shown["patients"] = sizes.n.sum(axis=1)
+        return sizes, self.data.total(totals), None if squares is None else self.data.total(squares)
 
     def _is_cumulative(self, is_possible: bool) -> bool:
-        stated, is_new = self.sheet.format.cumulative, word(self.sheet.heading("n")) == "nnew"
+        stated, is_new = (
+            self.data.sheet.format.cumulative,
+            word(self.data.sheet.heading("n")) == "nnew",
+        )
         if stated and is_new:
-            raise self.sheet.error(
+            raise self.data.sheet.error(
                 None, "n_new counts one stage's patients, but cumulative is true: change one."
             )
         if stated is not None or is_new or not is_possible:
             return bool(stated)
-        steps = np.diff(self.planned, prepend=0)[self.groups, self.stages]
-        is_later = (self.stages > 0) & (self.n > 0)
-        shares = self.table(is_later * (self.n - self.before(self.n)) / steps)
+        steps = self.data.plan.added[self.data.group, self.data.stage]
+        is_later = (self.data.stage > 0) & (self.n > 0)
+        shares = self.data.total(is_later * (self.n - self.before(self.n)) / steps)
         keeps_up = LOPSIDED * shares[0] >= shares[1:].max(axis=0)
-        if shares.max() > 0 and keeps_up[self.stages[is_later & (self.groups == 0)]].all():
+        if shares.max() > 0 and keeps_up[self.data.stage[is_later & (self.data.group == 0)]].all():
             check(
-                self.sheet,
+                self.data.sheet,
                 is_later & (np.abs(self.n - steps) > CLOSE * steps),
                 lambda row: (
                     f"n = {self.n[row]:.0f} looks cumulative, as {steps[row]:.0f} were "

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtlc.errors import DtlcError
-from dtlc.trial.datasets.account import Columns, per_group
-from dtlc.trial.datasets.cells import Array, answers, check, column, distinct, refusal
+from dtlc.runtime.arrays import Array, Indices
+from dtlc.trial.datasets.account import per_group
+from dtlc.trial.datasets.cells import answers, check, column, distinct, refusal
+from dtlc.trial.datasets.dataset import Dataset, stage_number
 from dtlc.trial.datasets.dates import MONTH, BadDate, date_readers, is_date
-from dtlc.trial.datasets.groups import Indices, check_patients, read_groups, stage_number
 from dtlc.trial.datasets.numerals import numbers, warn_of_codes
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.settings.values import Unreadable, number, shown, word
-from dtlc.trial.spec import Spec
 
 UNITS = {"timedays": 1 / MONTH, "timeweeks": 7 / MONTH, "timeyears": 12.0}
 MOST_MONTHS = 10_000
@@ -34,16 +34,10 @@ class Snapshot:
     is_new: NDArray[np.bool_]
 
 
-@dataclass(frozen=True)
-class Survival:
-    snapshots: list[Snapshot]
-    notes: list[str]
-    missing: Array
-    shown: Columns
-
-
-def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
-    given, cutoff = spec.given.get("dates", ()), _cutoff_column(sheet, spec)
+def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
+    """With them, the patients with no outcome by [group, stage]."""
+    sheet, groups = data.sheet, len(data.variances)
+    given, cutoff = sheet.format.dates, _cutoff_column(sheet, data.analyses)
     readers = _date_readers(sheet, given, cutoff)
 
     def months(part: str) -> Array:
@@ -58,14 +52,14 @@ def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
             "start, or write dates as 2026-03-31."
         ),
     )
-    group, (event, spelling) = read_groups(sheet, spec), answers(sheet, "event", required=False)
+    group, (event, spelling) = data.group, answers(sheet, "event", required=False)
     try:
         dates = (
             np.array([*map(readers.get("dates", number), given)]) if own is None else np.unique(own)
         )
     except Unreadable as reason:
         raise DtlcError(f"dates = {shown(', '.join(given))} {reason}") from None
-    _check_dates(sheet, spec, dates, entry, own)
+    _check_dates(sheet, data.analyses, dates, entry, own)
     time = _times(sheet, readers, entry, dates[-1])
     is_known = ~np.isnan(time + event)
     # Where earlier patients appear again under later dates, each date has a table of its own.
@@ -79,7 +73,7 @@ def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
             for j in range(1, len(dates))
         )
     )
-    check_patients(sheet, which if is_stacked else None)
+    data.check_patients(which if is_stacked else None)
     snapshots = []
     for j, date in enumerate(dates):
         rows = is_known & (entry <= date) & ((which == j) | (not is_stacked))
@@ -88,10 +82,10 @@ def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
         snapshots.append(
             Snapshot(group[rows], np.minimum(time, date - entry)[rows].round(8), seen, is_new)
         )
-    notes = [f"The value {spelling} in {sheet.heading('event')} was taken as the event."]
+    data.notes.append(f"The value {spelling} in {sheet.heading('event')} was taken as the event.")
     if late := np.count_nonzero(entry > dates[-1]):
         sheet.leave_out("entered after the last date", late)
-        notes.append(f"Patients who entered after the last date were left out: {late:,}.")
+        data.notes.append(f"Patients who entered after the last date were left out: {late:,}.")
     last = (which == len(dates) - 1) | (not is_stacked)
     missing, lost = np.zeros((groups, len(dates))), ~is_known & (entry <= dates[-1])
     np.add.at(missing, (group[lost & last], dates.searchsorted(entry[lost & last])), 1)
@@ -100,13 +94,13 @@ def read_survival(sheet: Sheet, spec: Spec, groups: int) -> Survival:
     table = per_group(group[last], groups, known * event[last], "patients", "missing", "events")
     table["events by the last date"] = np.bincount(seen_last.group, seen_last.event, groups)
     lengths = per_group(group[last], groups, known * time[last], "least", "most")
-    table |= {f"{name} months": values for name, values in lengths.items()}
-    return Survival(snapshots, notes, missing, table)
+    data.shown.update(table | {f"{name} months": values for name, values in lengths.items()})
+    return snapshots, missing
 
 
-def _cutoff_column(sheet: Sheet, spec: Spec) -> str | None:
+def _cutoff_column(sheet: Sheet, analyses: int) -> str | None:
     """The column that dates each row's analysis, unless the setting does."""
-    if "dates" in spec.given:
+    if sheet.format.dates:
         if "analysis_date" in sheet.columns:
             sheet.notes.append(
                 f"The setting dates was used, and not {sheet.heading('analysis_date')}."
@@ -119,7 +113,7 @@ def _cutoff_column(sheet: Sheet, spec: Spec) -> str | None:
         raise sheet.error(None, f"the date of each analysis is not given: {remedy}")
     is_date_column = word(sheet.heading("stage")) == "date"
     for cell in distinct(sheet, "stage"):
-        if not is_date_column and stage_number(cell) in range(max(spec.rule.analyses, 5) + 1):
+        if not is_date_column and stage_number(cell) in range(max(analyses, 5) + 1):
             reason = "is a stage's number, and time to event needs the date of each analysis"
             raise refusal(sheet, "stage", cell, f"{reason}: {remedy}")
     return "stage"
@@ -184,12 +178,13 @@ def _duration(cell: Any) -> float:
     )
 
 
-def _check_dates(sheet: Sheet, spec: Spec, dates: Array, entry: Array, own: Array | None) -> None:
-    if len(dates) > spec.rule.analyses or (np.diff(dates) <= 0).any():
+def _check_dates(
+    sheet: Sheet, analyses: int, dates: Array, entry: Array, own: Array | None
+) -> None:
+    if len(dates) > analyses or (np.diff(dates) <= 0).any():
         raise sheet.error(
             None,
-            f"there are {len(dates)} dates of analysis: give {spec.rule.analyses} at most, in "
-            "order.",
+            f"there are {len(dates)} dates of analysis: give {analyses} at most, in order.",
         )
     check(
         sheet,

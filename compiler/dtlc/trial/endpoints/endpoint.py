@@ -1,47 +1,139 @@
-"""Put each kind of endpoint on the normal scale, where an effect above zero is a benefit."""
+"""What every endpoint must say of itself, and what follows from that."""
 
+import inspect
 import math
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Any, ClassVar
 
 from dtlc.errors import DtlcError, DtlcWarning
-from dtlc.runtime.binary import Binary, logit
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.binary import Binary
+from dtlc.runtime.trial import Numbers, Trial
+from dtlc.simulation.outcomes import Population
+from dtlc.simulation.playing import Draw
+from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.calendars.recruitment import FixedDelay
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.endpoints.records import Records, Scale
+from dtlc.trial.settings import readers
+from dtlc.trial.settings.declaring import Topic, setting
 
-KEYS = {
-    "normal": ("effect", "uninteresting", "null_effect", "sd", "t_boundaries"),
-    "binary": ("rate", "uninteresting_rate", "null_rate", "control_rate", "rates"),
-    "ordinal": ("odds_ratio", "uninteresting_odds_ratio", "null_odds_ratio", "categories"),
-    "time-to-event": ("hazard_ratio", "uninteresting_hazard_ratio", "null_hazard_ratio"),
-}
-"""Each endpoint's settings: the target, the uninteresting value, the margin, then the rest."""
-
-MEASURES = {
-    "normal": "difference",
-    "binary": "rate",
-    "ordinal": "odds ratio",
-    "time-to-event": "hazard ratio",
-}
+VALUES = ("target_value", "uninteresting_value", "margin_value")
 
 
-@dataclass(frozen=True)
-class Endpoint:
-    """`direction` is 1 if more of the outcome is better, and -1 if less is.
+def ratio_setting(role: str, title: str, name: str, **more: Any) -> Any:
+    """The "target", "uninteresting" or "margin" value of an endpoint that is a ratio."""
+    ratio, read = name.replace("_", " "), readers.positive(1e-6, 1e6)
+    if role == "target":
+        label, meaning = f"{ratio.capitalize()} to detect", f"{title}: the {ratio} to detect."
+        return setting(Topic.TARGET, label, read, meaning, name=name, **more)
+    if role == "margin":
+        return setting(
+            Topic.MARGINS, "Margin", read, f"{title}: the one to rule out.", "1", f"null_{name}"
+        )
+    meaning = f"{title}: the best uninteresting one."
+    return setting(Topic.TARGET, f"Uninteresting {ratio}", read, meaning, "1", f"{role}_{name}")
 
-    An effect is measured from the margin, so that an arm is null if its effect is zero or less.
+
+@dataclass(frozen=True, kw_only=True)
+class Endpoint(ABC):
+    """An effect is on the normal scale, from the margin, with benefit above zero.
+
+    A subclass declares its settings as fields, the three below among them. Unless it says
+    otherwise, they are ratios to the control, and an effect is a log ratio.
     """
 
-    kind: str
-    target: float | None
-    uninteresting: float
-    sd: tuple[float, ...]
-    direction: int
-    control_rate: float = 0.5
-    origin: float = 0.0
-    """The margin, as a difference or a log ratio."""
-    categories: tuple[float, ...] = ()
-    null_rate: float = 0.5
+    target_value: float | None = None
+    uninteresting_value: float | None = None
+    margin_value: float | None = None
+    kind: ClassVar[str]
+    measure: ClassVar[str]
+    """What the three values are."""
+    example: ClassVar[Mapping[str, str]]
+    """The settings that it cannot do without, the target first."""
+    forms: ClassVar[tuple[str, ...]]
+    """The sets of columns that `read` takes."""
+    columns: ClassVar[Mapping[str, str]] = {}
+    """Those among them that no other endpoint has, with their other names."""
+    calendar: ClassVar[type[Calendar]] = FixedDelay
+    trial_cost: ClassVar[int] = 1
+    """Of a simulated trial, against one of sums."""
+    fewest_patients: ClassVar[int] = 1
+    has_ties: ClassVar[bool] = True
+    variance_words: ClassVar[str] = ""
+    """Where the approximation takes the variance, if that needs saying."""
+    factor: ClassVar[int] = 1
+    """100 if its values are shown as percentages."""
+
+    def __init_subclass__(cls) -> None:
+        absent = [name for name in ("kind", "measure", "example", "forms") if name not in vars(cls)]
+        absent += [name for name in VALUES if name not in vars(cls)]
+        absent += [name for name, _ in inspect.getmembers(cls, _is_abstract)]
+        if absent:
+            raise TypeError(f"The endpoint {cls.__name__} lacks {', '.join(absent)}.")
+
+    @property
+    @abstractmethod
+    def sd(self) -> Numbers:
+        """Of one patient on the normal scale: for every group, or the control's then each arm's."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The opening of a sentence, as "Ordinal endpoint with proportional odds"."""
+
+    @abstractmethod
+    def test_words(self) -> str:
+        """The name of the test on its patients."""
+
+    @abstractmethod
+    def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
+        """How the simulator draws its patients."""
+
+    @abstractmethod
+    def read(self, data: Dataset, form: str) -> Records:
+        """Its test, on data in one of its forms."""
+
+    def scaled(self, value: float) -> float:
+        return math.log(value)
+
+    def unscaled(self, value: float) -> float:
+        return math.exp(min(700, value))
+
+    @cached_property
+    def origin(self) -> float:
+        """The margin, as a difference or a log ratio."""
+        return 0.0 if self.margin_value is None else self.scaled(self.margin_value)
+
+    @cached_property
+    def direction(self) -> int:
+        """1 if more of the outcome is better, and -1 if less is."""
+        is_less = self.target_value is not None and self.scaled(self.target_value) < self.origin
+        return -1 if is_less else 1
+
+    def effect_of(self, value: float) -> float:
+        return self.direction * (self.scaled(value) - self.origin) + 0.0
+
+    def natural(self, effect: float) -> float:
+        return self.unscaled(self.direction * effect + self.origin)
+
+    @property
+    def target(self) -> float | None:
+        return None if self.target_value is None else self.effect_of(self.target_value)
+
+    @property
+    def effect(self) -> float:
+        if self.target is None:
+            ways = [f"{' and '.join(e.example)} ({e.kind})" for e in Endpoint.__subclasses__()]
+            raise DtlcError(f"No target effect is given. Set one of: {'; '.join(sorted(ways))}.")
+        return self.target
+
+    @property
+    def uninteresting(self) -> float:
+        return 0.0 if self.uninteresting_value is None else self.effect_of(self.uninteresting_value)
 
     @property
     def shift(self) -> float:
@@ -49,134 +141,99 @@ class Endpoint:
         return self.direction * self.origin + 0.0
 
     @property
-    def needs_patients(self) -> bool:
-        """A margin on the difference in rates has no place on the log-odds scale."""
-        return self.kind == "binary" and self.origin != 0
-
-    @property
-    def binary(self) -> Binary:
-        return Binary(self.control_rate, self.null_rate, self.direction)
-
-    @property
-    def effect(self) -> float:
-        if self.target is None:
-            raise DtlcError(
-                "No target effect is given. Set effect (normal endpoint), control_rate and rate "
-                "(binary), categories and odds_ratio (ordinal), or hazard_ratio (time to event)."
-            )
-        return self.target
-
-    @property
-    def measure(self) -> str:
-        return MEASURES[self.kind]
-
-    @property
     def unit(self) -> str:
-        return "events" if self.kind == "time-to-event" else "patients"
+        return self.calendar.unit
 
-    def natural(self, effect: float) -> float:
-        """An effect on the endpoint's own scale: a difference, a rate or a ratio."""
-        signed = self.direction * effect + self.origin
-        if self.kind == "normal":
-            return signed + 0.0
-        if self.kind == "binary":
-            return 1 / (1 + math.exp(min(700, -signed - logit(self.control_rate))))
-        return math.exp(min(700, signed))
+    def key(self, value: str) -> str:
+        """The setting for the "target", "uninteresting" or "margin" value."""
+        return str(self.__dataclass_fields__[f"{value}_value"].metadata["setting"].name)
 
-
-def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
-    used = {kind: key for kind, keys in KEYS.items() for key in reversed(keys) if key in given}
-    if len(used) > 1:
-        listed = " and ".join(f"{key} ({kind})" for kind, key in used.items())
-        options = " or ".join(
-            f"{kind} ({', '.join(KEYS[kind][:1] + KEYS[kind][3:4])})" for kind in used
-        )
-        raise DtlcError(f"A trial has one endpoint, but {listed} are given. Choose {options}.")
-    kind = next(iter(used), "normal")
-    target_key, dull_key, null_key, *others = KEYS[kind]
-    missing = [key for key in (target_key, *others[:1]) if key not in given]
-    if kind != "normal" and missing:
-        raise DtlcError(f"A {kind} endpoint also needs {' and '.join(missing)}: add it.")
-    control_rate = given.get("control_rate", 0.5)
-
-    def scaled(value: float) -> float:
-        if kind == "binary":
-            return logit(value) - logit(control_rate)
-        return value if kind == "normal" else math.log(value)
-
-    origin = scaled(given[null_key]) if null_key in given else 0.0
-    dull = scaled(given[dull_key]) - origin if dull_key in given else 0.0
-    shares = given.get("categories", ())
-    endpoint = Endpoint(
-        kind,
-        None,
-        dull,
-        _sd(kind, given),
-        1,
-        control_rate,
-        origin,
-        tuple(share / sum(shares) for share in shares),
-        given.get("null_rate", control_rate),
-    )
-    if target_key not in given:
-        if origin:
+    def check(self) -> None:
+        target, uninteresting, margin = map(self.key, ("target", "uninteresting", "margin"))
+        if self.target is None:
+            if self.origin:
+                raise DtlcError(f"{margin} needs {target}, which says which side of it is better.")
+        elif self.target == 0:
+            nothing = f"the same as {margin}" if self.origin else "no effect at all"
             raise DtlcError(
-                f"{null_key} needs {target_key}, which says which side of it is better."
+                f"{target} = {self.target_value:g} is {nothing}: give the benefit to detect."
             )
-        return endpoint
-    target = scaled(given[target_key]) - origin
-    if target == 0:
-        nothing = f"the same as {null_key}" if origin else "no effect at all"
-        raise DtlcError(
-            f"{target_key} = {given[target_key]:g} is {nothing}: give the benefit to detect."
-        )
-    direction = 1 if target > 0 else -1
-    if direction * dull >= abs(target):
-        raise DtlcError(
-            f"{target_key} = {given[target_key]:g} is no better than {dull_key} = "
-            f"{given[dull_key]:g}, so no trial can tell them apart. Move {dull_key} towards "
-            f"{null_key if origin else 'no effect'}."
-        )
-    return replace(
-        endpoint, target=abs(target), uninteresting=direction * dull + 0.0, direction=direction
-    )
-
-
-def _sd(kind: str, given: Mapping[str, Any]) -> tuple[float, ...]:
-    if kind == "binary":
-        return ((given["control_rate"] * (1 - given["control_rate"])) ** -0.5,)
-    if kind == "ordinal":
-        shares, total = given["categories"], sum(given["categories"])
-        if len(shares) < 2 or abs(total - 1) > 0.0101 or max(shares) > 1 - 1e-9:
+        elif self.uninteresting >= self.target:
             raise DtlcError(
-                f"categories must be two or more shares that add up to 1, not to {total:g}."
+                f"{target} = {self.target_value:g} is no better than {uninteresting} = "
+                f"{self.uninteresting_value:g}, so no trial can tell them apart. Move "
+                f"{uninteresting} towards {margin if self.origin else 'no effect'}."
             )
-        return (math.sqrt(3 / (1 - sum((share / total) ** 3 for share in shares))),)
-    sd: tuple[float, ...] = given.get("sd", (1.0,))
-    if max(sd) > 100 * min(sd):
-        raise DtlcError("sd differs more than 100-fold between groups: check the units and commas.")
-    return sd
 
+    def true_effects(
+        self, typed: Numbers | None, remedy: str = "take their logs"
+    ) -> Numbers | None:
+        """From the setting `effects`."""
+        values = {1.0, *astuple(self)}
+        if typed and self.log_scale and min(typed) > 0 and values & set(typed):
+            message = (
+                "effects are read as log ratios, with 0 for no effect and benefit above 0. If they "
+                f"are {self.measure}s, {remedy}."
+            )
+            warnings.warn(message, DtlcWarning, stacklevel=2)
+        # An effect typed to match a ratio's margin must not miss it by a rounding.
+        effects = (self.typed_sign * effect - self.shift for effect in typed or ())
+        return tuple(e + 0.0 if abs(e) >= 1e-9 * abs(self.shift) else 0.0 for e in effects) or None
 
-def read_effects(given: Mapping[str, Any], endpoint: Endpoint) -> tuple[float, ...] | None:
-    if "rates" in given:
-        if "effects" in given:
-            raise DtlcError("effects and rates both give the true effects: keep one.")
-        return tuple(map(endpoint.binary.effect, given["rates"]))
-    if "effects" not in given:
+    @property
+    def typed_sign(self) -> int:
+        return 1 if self.log_scale else self.direction
+
+    @property
+    def log_scale(self) -> str:
+        """What the normal approximation is to. Empty if the effect is a plain difference."""
+        return f"log {self.measure}"
+
+    @property
+    def scale(self) -> Scale:
+        measure = self.log_scale.removeprefix("log ")
+        return Scale(measure, lambda log: math.inf if log > 700 else math.exp(log), self.target)
+
+    def of_estimates(self) -> tuple[Scale, float, float]:
+        """A user's own: their scale and null value, and what takes an se to the design's."""
+        return self.scale, self.origin, 1.0
+
+    def shown(self, effect: float) -> str:
+        return f"{self.natural(effect):.4g}"
+
+    def margin_words(self) -> str:
+        return ""
+
+    def control_words(self) -> str:
+        return ""
+
+    @property
+    def exact_sums(self) -> Binary | None:
+        """What the runtime needs to add up its patients' chances, if it can."""
         return None
-    natural = {1.0, *(given[key] for key in KEYS[endpoint.kind][:4] if key in given)}
-    if endpoint.kind != "normal" and min(given["effects"]) > 0 and natural & set(given["effects"]):
-        remedy = "give rates instead" if endpoint.kind == "binary" else "take their logs"
-        warnings.warn(
-            f"effects are read as log ratios, with 0 for no effect and benefit above 0. If they "
-            f"are {endpoint.measure}s, {remedy}.",
-            DtlcWarning,
-            stacklevel=2,
-        )
-    sign = endpoint.direction if endpoint.kind == "normal" else 1
-    # An effect typed to match a ratio's margin must not miss it by a rounding.
-    effects = (sign * effect - endpoint.shift for effect in given["effects"])
-    return tuple(
-        0.0 if abs(effect) < 1e-9 * abs(endpoint.shift) else effect + 0.0 for effect in effects
-    )
+
+    @property
+    def needs_patients(self) -> bool:
+        """Whether its margin has no place on the normal scale."""
+        return False
+
+    @property
+    def takes_t_for_z(self) -> bool:
+        """Whether its test, with an estimated variance, crosses too often in a small trial."""
+        return False
+
+    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
+        """How many are worth simulating as a quick check of the approximation."""
+        return 10_000
+
+    def can_report_on(self, smallest: float, max_n: int) -> bool:
+        """Whether a report can afford to simulate its patients."""
+        return smallest >= self.fewest_patients
+
+    def at_boundary(self, z: Sequence[float], variances: Array, sizes: Array) -> tuple[Any, str]:
+        """The estimate over its standard error at each boundary, and a note on that."""
+        return z, ""
+
+
+def _is_abstract(member: object) -> bool:
+    return getattr(member, "__isabstractmethod__", False)

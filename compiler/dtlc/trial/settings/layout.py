@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
+from dtlc.compiler.interpreting.checking import check_rule
 from dtlc.compiler.rules.catalogue import BUILT_IN, users_code
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, DtlcWarning
@@ -47,9 +48,6 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
             settings = _with_schedule(settings)
         rule = _build(source, settings)
     if not rule.is_built_in:
-        # It needs NumPy, which the help does without.
-        from dtlc.compiler.interpreting.checking import check_rule
-
         check_rule(rule)
     _check_taken(given, rule)
     _check_lengths(settings, rule.analyses, rule.early_stop)
@@ -94,12 +92,13 @@ def _build(kind: type[Rule], settings: Mapping[str, Any]) -> Rule:
 
 
 def _check_taken(given: Mapping[str, Any], rule: Rule) -> None:
-    for key in (key for key in BY_RULE if key in given and key not in rule.settings):
-        is_lone = rule.arms == 1 and "schedule" in rule.settings
-        if given[key] == {"schedule": rule.schedule, "stages": is_lone and rule.analyses}.get(
-            key, ...
-        ):
-            continue
+    is_lone = rule.arms == 1 and "schedule" in rule.settings
+    implied = {"schedule": rule.schedule, "stages": is_lone and rule.analyses}
+    unused = [
+        k for k in BY_RULE if k in given and k not in rule.settings and given[k] != implied.get(k)
+    ]
+    if unused:
+        key = unused[0]
         samples = [_build(kind, {"arms": 2, "schedule": (2, 1)}) for kind in BUILT_IN.values()]
         others = [other.name for other in samples if key in other.settings]
         instead = ", give schedule (as 3:1)" * (key == "stages" and "schedule" in rule.settings)

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -67,8 +67,10 @@ def arms(value: Any) -> int | tuple[str, ...]:
         raise values.PastLimit(f"is past the limit of {MAX_ARMS} arms: give fewer.")
     if not names or not all(names) or len(set(names)) < len(names):
         raise Unreadable("must give each arm a name of its own.")
-    for name in (name for name in names if word(name) in ("control", "placebo")):
-        warn(f"arms lists the active arms only, so {name} counts as one, beside the control.")
+    if controls := [name for name in names if word(name) in ("control", "placebo")]:
+        warn(
+            f"arms lists the active arms only, so {controls[0]} counts as one, beside the control."
+        )
     return names
 
 
@@ -257,5 +259,7 @@ def effect(value: Any) -> float:
     return within(value, -1e30, 1e30)
 
 
-def options(*names: str, **aliased: Sequence[str]) -> Callable[[Any], str]:
-    return partial(choice, options={**{name: [] for name in names}, **aliased})
+def options(names: Collection[str]) -> Callable[[Any], str]:
+    return partial(
+        choice, options=names if isinstance(names, Mapping) else dict.fromkeys(names, ())
+    )

@@ -43,6 +43,12 @@ def word(text: object) -> str:
     return re.sub(r"[^\w.]|_", "", tidy(str(text)).casefold())
 
 
+def plain_code(cell: Any) -> str:
+    """A code as text, the same whether it was held as 1, 1.0 or "1,00"."""
+    text = tidy(str(cell))
+    return re.sub(r"^(-?\d+)(?:[.,]0*)?(?:[eE][+-]?0+)?$", r"\1", text)
+
+
 def suggestion(text: object, options: Iterable[str]) -> str:
     by_word = {word(option): option for option in options}
     close = difflib.get_close_matches(word(text), by_word, n=1, cutoff=0.6)

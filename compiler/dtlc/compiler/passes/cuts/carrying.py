@@ -26,7 +26,7 @@ from dtlc.runtime.cuts.plan import (
     OTHERS,
     TOP,
     Group,
-    Term,
+    SignedProduct,
 )
 
 Frame = tuple[str | Group, ...]
@@ -43,14 +43,16 @@ class Passage(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def carrying_terms(at: Orderings, passages: tuple[Passage, ...], as_tails: bool) -> list[Term]:
+def carrying_terms(
+    at: Orderings, passages: tuple[Passage, ...], as_tails: bool
+) -> list[SignedProduct]:
     """The passages lead to one state. `as_tails` writes a lone arm's windows as open above."""
     kept = passages[0].kept
     pooled = sum(arm in at.pool for arm in kept)
     going_on = [Group(arm, 1, KEPT) for arm in kept if arm in at.named]
     going_on += [Group(OTHERS, pooled, KEPT)] if pooled else []
-    seen: Counter[Term] = Counter()
-    needed: dict[Term, int] = {}
+    seen: Counter[SignedProduct] = Counter()
+    needed: dict[SignedProduct, int] = {}
     for frame, spans in _frames(at, passages).items():
         if any(count != _placements(span, len(kept), pooled) for span, count in spans.items()):
             raise CannotLower("the order of the arms that go on matters")
@@ -115,7 +117,7 @@ def _windows(spans: set[Gaps], last: int, is_alone: bool, as_tails: bool) -> dic
     return {(a, b): weight for (a, b), weight in sorted(weights.items()) if weight and a <= b}
 
 
-def _term(frame: Frame, gaps: Gaps, weight: int) -> tuple[Term, int]:
+def _term(frame: Frame, gaps: Gaps, weight: int) -> tuple[SignedProduct, int]:
     """The term of a frame and a window, and the number of frames that it stands for."""
     items = [BOTTOM, *frame, TOP]
     ends = (gaps[0], gaps[1] + 1)
@@ -135,7 +137,9 @@ def _term(frame: Frame, gaps: Gaps, weight: int) -> tuple[Term, int]:
         frames *= factorial(cell.total()) // prod(map(factorial, cell.values()))
         where = (points[low], points[high])
         groups += [arm._replace(number=count, where=where) for arm, count in sorted(cell.items())]
-    return Term(weight, tuple(groups), level, keep=(points[ends[0]], points[ends[1]])), frames
+    return SignedProduct(
+        weight, tuple(groups), level, keep=(points[ends[0]], points[ends[1]])
+    ), frames
 
 
 def _arms(items: list[str | Group]) -> Iterator[Group]:

@@ -12,12 +12,12 @@ from dtlc.compiler.passes.cuts.orderings import CannotLower, Orderings
 from dtlc.compiler.passes.cuts.separate import separate
 from dtlc.compiler.passes.cuts.tabulate import Hypotheses, finishing_terms
 from dtlc.compiler.passes.symmetry import exchangeable
-from dtlc.runtime.cuts.plan import START, Analysis, Plan, Step, Term, is_mixed
+from dtlc.runtime.cuts.plan import START, AnalysisSteps, Plan, SignedProduct, Step, is_mixed
 
 Frontier = list[tuple[str, str, Remainder]]
 """Each entry: an event's name, the name of a state it has reached, and what is left of it."""
 Carries = list[tuple[str, str, Remainder, Orderings, tuple[Passage, ...]]]
-Incoming = dict[tuple[str, Remainder], dict[str, list[Term]]]
+Incoming = dict[tuple[str, Remainder], dict[str, list[SignedProduct]]]
 
 
 def lower(events: Mapping[str, Event]) -> Plan:
@@ -37,9 +37,9 @@ def lower(events: Mapping[str, Event]) -> Plan:
 def _lower(events: Mapping[str, Event], named: tuple[int, ...], pool: tuple[int, ...]) -> Plan:
     automaton = Automaton(named, pool)
     frontier = [(name, START, automaton.state(e, 1, named + pool)) for name, e in events.items()]
-    analyses: list[Analysis] = []
+    analyses: list[AnalysisSteps] = []
     while frontier:
-        finished: dict[tuple[str, str], list[Term]] = defaultdict(list)
+        finished: dict[tuple[str, str], list[SignedProduct]] = defaultdict(list)
         going_on: Carries = []
         for event, source, state in frontier:
             for asked, mask in state.finishes.items():
@@ -53,11 +53,11 @@ def _lower(events: Mapping[str, Event], named: tuple[int, ...], pool: tuple[int,
             Step(source, event, separate(terms)) for (source, event), terms in finished.items()
         ]
         carried, frontier = _name_states(_carry(going_on), len(analyses) + 2)
-        analyses.append(Analysis(steps + carried))
+        analyses.append(AnalysisSteps(steps + carried))
     return Plan(tuple(events), named, pool, analyses)
 
 
-def _fold(at: Orderings, passages: tuple[Passage, ...], after: Remainder) -> list[Term]:
+def _fold(at: Orderings, passages: tuple[Passage, ...], after: Remainder) -> list[SignedProduct]:
     """If only a last test of one arm is left, take it in closed form and build no level."""
     if len(after.at.arms) > 1 or after.carries:
         return []
@@ -82,7 +82,7 @@ def _carry(going_on: Carries) -> Incoming:
         with suppress(CannotLower):
             forms.append([carrying_terms(at, ways, as_tails) for *_, at, ways in going_on])
 
-    def cost(form: list[list[Term]]) -> tuple[int, int]:
+    def cost(form: list[list[SignedProduct]]) -> tuple[int, int]:
         windows = {term.keep for terms in form for term in terms if term.keep}
         return sum(map(is_mixed, windows)), len(windows)
 
@@ -95,7 +95,7 @@ def _carry(going_on: Carries) -> Incoming:
 
 
 def _name_states(incoming: Incoming, analysis: int) -> tuple[list[Step], Frontier]:
-    names: dict[frozenset[tuple[str, frozenset[Term]]], str] = {}
+    names: dict[frozenset[tuple[str, frozenset[SignedProduct]]], str] = {}
     steps, frontier = [], []
     for (event, state), sources in incoming.items():
         route = frozenset((source, frozenset(terms)) for source, terms in sources.items())

@@ -8,10 +8,10 @@ from functools import lru_cache
 from math import perm
 
 import numpy as np
-from numpy.typing import NDArray
+
+from dtlc.runtime.arrays import Flags
 
 Item = int | str
-Flags = NDArray[np.bool_]
 MAX_ORDERINGS = 60_000
 
 

@@ -19,7 +19,7 @@ from dtlc.runtime.cuts.plan import (
     TOP,
     UPPER,
     Group,
-    Term,
+    SignedProduct,
     below,
     is_mixed,
 )
@@ -28,14 +28,14 @@ MAX_CANCELLATION = 3_000
 """Signed terms may together be this many times their sum, which costs three or four digits."""
 
 
-def separate(terms: list[Term]) -> list[Term]:
+def separate(terms: list[SignedProduct]) -> list[SignedProduct]:
     return _merge_levels(_cheaper_form(terms))
 
 
-def _merge_levels(terms: list[Term]) -> list[Term]:
+def _merge_levels(terms: list[SignedProduct]) -> list[SignedProduct]:
     """One product with the level in neighbouring windows is one term."""
     points = [BOTTOM, LOWER, UPPER, TOP]
-    weights: dict[Term, list[int]] = defaultdict(lambda: [0, 0, 0])
+    weights: dict[SignedProduct, list[int]] = defaultdict(lambda: [0, 0, 0])
     for term in terms:
         for cell in range(*map(points.index, term.level)):
             weights[term._replace(weight=1, level=ANYWHERE)][cell] += term.weight
@@ -48,7 +48,7 @@ def _merge_levels(terms: list[Term]) -> list[Term]:
     return merged
 
 
-def _cheaper_form(terms: list[Term]) -> list[Term]:
+def _cheaper_form(terms: list[SignedProduct]) -> list[SignedProduct]:
     if any(group.null and group.where != AT_LEVEL for term in terms for group in term.groups):
         return terms
     expanded = _expand(terms)
@@ -60,15 +60,15 @@ def _cheaper_form(terms: list[Term]) -> list[Term]:
     return expanded if mixed or len(expanded) < len(terms) else terms
 
 
-def _magnitude(term: Term) -> int:
+def _magnitude(term: SignedProduct) -> int:
     """The term's value if every mass were 1. The deals of the kept arms do not cancel."""
     numbers = [g.number for g in term.groups if g.who == OTHERS and g.where not in (KEPT, AT_LEVEL)]
     return abs(term.weight) * factorial(sum(numbers)) // prod(map(factorial, numbers))
 
 
-def _expand(terms: list[Term]) -> list[Term]:
+def _expand(terms: list[SignedProduct]) -> list[SignedProduct]:
     # A group of n exchangeable arms with mass x acts as xⁿ / n!.
-    totals: dict[Term, Fraction] = defaultdict(Fraction)
+    totals: dict[SignedProduct, Fraction] = defaultdict(Fraction)
     for term in terms:
         for picks in product(*map(_pieces, term.groups)):
             weight = Fraction(term.weight)

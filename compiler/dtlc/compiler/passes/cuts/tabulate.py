@@ -16,7 +16,7 @@ from dtlc.runtime.cuts.plan import (
     OTHERS,
     TOP,
     Group,
-    Term,
+    SignedProduct,
     Window,
 )
 
@@ -83,11 +83,11 @@ def _groups(at: Orderings, windows: dict[int, Window], asked: Hypotheses) -> lis
 @lru_cache(maxsize=4096)
 def finishing_terms(
     at: Orderings, mask: int, asked: Hypotheses, pivot: int | None = None
-) -> list[Term]:
+) -> list[SignedProduct]:
     """Terms that carry no arm on. Unless a pivot is given, a level is used only if needed."""
     for candidate in [None, *at.arms] if pivot is None else [pivot]:
         table = tabulate(at, mask, candidate)
         cases = [(level, _groups(at, windows, asked)) for level, windows in table or []]
         if table is not None and all(groups for _, groups in cases):
-            return [Term(1, tuple(groups or ()), level) for level, groups in cases]
+            return [SignedProduct(1, tuple(groups or ()), level) for level, groups in cases]
     raise CannotLower("it needs more than one level at an analysis")

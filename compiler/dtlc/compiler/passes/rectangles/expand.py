@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dtlc.compiler.algebra.nodes import A, And, B, C, Event, H, Or, all_of
 from dtlc.compiler.passes.rectangles.disjoint import Box, Expansion, assume, boxes, count_boxes
 from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
-from dtlc.compiler.passes.rectangles.histories import History, histories
+from dtlc.compiler.passes.rectangles.histories import DropOrder, histories
 from dtlc.compiler.passes.symmetry import Classes, exchangeable
 from dtlc.errors import LimitError
 
@@ -28,7 +28,7 @@ class Variable(NamedTuple):
         return first if self.rival is None else f"{first}-Z{self.rival},{self.analysis}"
 
 
-class Limits(NamedTuple):
+class Interval(NamedTuple):
     """Each limit is "upper" or "lower" (the analysis's boundary), "zero", or None for no limit."""
 
     low: str | None = None
@@ -40,14 +40,16 @@ class Expanded:
     """An event as a weighted sum of boxes, grouped by history."""
 
     classes: Classes
-    cases: tuple[tuple[History, tuple[Box, ...]], ...]
+    cases: tuple[tuple[DropOrder, tuple[Box, ...]], ...]
 
     @property
     def integrals(self) -> int:
         return sum(len(found) for _, found in self.cases)
 
 
-def representatives(event: Event, alike: Sequence[Sequence[int]]) -> tuple[Classes, list[History]]:
+def representatives(
+    event: Event, alike: Sequence[Sequence[int]]
+) -> tuple[Classes, list[DropOrder]]:
     """The histories after symmetry. Arms may be merged only within a group of `alike`."""
     classes = exchangeable([event], alike)
     found = list(islice(histories(event, classes), MAX_HISTORIES + 1))
@@ -81,7 +83,7 @@ def expand(event: Event, alike: Sequence[Sequence[int]], expansion: Expansion) -
     return Expanded(classes, tuple(case for case in cases if case[1]))
 
 
-def history_boxes(history: History, expansion: Expansion) -> tuple[Box, ...]:
+def history_boxes(history: DropOrder, expansion: Expansion) -> tuple[Box, ...]:
     found = boxes(history.event, expansion)
     # The paper keeps implied constraints, so that the regions of a history share one matrix.
     if expansion != "paper":
@@ -89,9 +91,9 @@ def history_boxes(history: History, expansion: Expansion) -> tuple[Box, ...]:
     return tuple(found)
 
 
-def merge_opposites(found: list[History]) -> list[History]:
+def merge_opposites(found: list[DropOrder]) -> list[DropOrder]:
     """Join neighbours that differ only in which of two arms is dropped last."""
-    result: list[History] = []
+    result: list[DropOrder] = []
     for history in found:
         merged = _merged(result[-1], history) if result else None
         if merged is None:
@@ -101,7 +103,7 @@ def merge_opposites(found: list[History]) -> list[History]:
     return result
 
 
-def _merged(first: History, second: History) -> History | None:
+def _merged(first: DropOrder, second: DropOrder) -> DropOrder | None:
     if (first.weight, first.blocks, first.picks[:-1]) != (
         second.weight,
         second.blocks,
@@ -119,22 +121,22 @@ def _merged(first: History, second: History) -> History | None:
         own.append([atom for atom in drop_implied(shared + atoms) if atom in atoms])
     if len(own[0]) != 1 or own[1] != [~own[0][0]]:
         return None
-    return History(all_of(common), first.weight, first.blocks, first.picks[:-1], is_merged=True)
+    return DropOrder(all_of(common), first.weight, first.blocks, first.picks[:-1], is_merged=True)
 
 
-def limits(box: Box) -> dict[Variable, Limits]:
+def limits(box: Box) -> dict[Variable, Interval]:
     """A box's variables, by analysis and then by arm, with their limits."""
-    result: dict[Variable, Limits] = {}
+    result: dict[Variable, Interval] = {}
     for atom in box.atoms:
         match atom:
             case A(int(arm), j, boundary):
-                low, high = result.get(Variable(j, arm), Limits())
-                result[Variable(j, arm)] = Limits("upper" if low else boundary, high)
+                low, high = result.get(Variable(j, arm), Interval())
+                result[Variable(j, arm)] = Interval("upper" if low else boundary, high)
             case B(int(arm), j, boundary):
-                low, high = result.get(Variable(j, arm), Limits())
-                result[Variable(j, arm)] = Limits(low, "lower" if high else boundary)
+                low, high = result.get(Variable(j, arm), Interval())
+                result[Variable(j, arm)] = Interval(low, "lower" if high else boundary)
             case C(int(arm), int(rival), j):
-                result[Variable(j, arm, rival)] = Limits("zero")
+                result[Variable(j, arm, rival)] = Interval("zero")
     return dict(sorted(result.items(), key=lambda item: (*item[0][:2], item[0].rival or 0)))
 
 

@@ -11,7 +11,7 @@ from dtlc.runtime.splits import selections
 
 
 @dataclass(frozen=True)
-class History:
+class DropOrder:
     """One drop order, standing for `weight` of them. Its arms are alike within each block."""
 
     event: Event
@@ -24,19 +24,19 @@ class History:
         return [[block for block in self.blocks if block[0] in members] for members in classes]
 
 
-def histories(event: Event, classes: Classes) -> Iterator[History]:
+def histories(event: Event, classes: Classes) -> Iterator[DropOrder]:
     """Disjoint, flat events whose weighted probabilities add up to the event's.
 
     The event must be symmetric within each class. Later arms are dropped first, as in the paper.
     """
-    pending = [History(event, 1, classes)]
+    pending = [DropOrder(event, 1, classes)]
     while pending:
         history = pending.pop()
         found = _first_ranked(history.event, history.blocks)
         if found is not None:
             pending += reversed(list(_cases(history, *found)))
         elif (flat := flatten(history.event)) != NEVER:
-            yield History(flat, history.weight, history.blocks, history.picks)
+            yield DropOrder(flat, history.weight, history.blocks, history.picks)
 
 
 def _first_ranked(event: Event, blocks: Classes) -> tuple[Some, Ranking] | None:
@@ -50,7 +50,7 @@ def _first_ranked(event: Event, blocks: Classes) -> tuple[Some, Ranking] | None:
     return next(filter(None, (_first_ranked(child, blocks) for child in event.children)), None)
 
 
-def _cases(history: History, node: Some, rank: Ranking) -> Iterator[History]:
+def _cases(history: DropOrder, node: Some, rank: Ranking) -> Iterator[DropOrder]:
     among = node.over.members
     counts = tuple(len(block) if block[0] in among else 0 for block in history.blocks)
     is_needed = node in (history.event.parts if isinstance(history.event, And) else [history.event])
@@ -67,7 +67,7 @@ def _cases(history: History, node: Some, rank: Ranking) -> Iterator[History]:
                 event &= rank.guard(chosen, among)
             blocks = tuple(part for pair in cuts for part in pair if part)
             picks = (*history.picks, (rank, tuple(sorted(chosen))))
-            yield History(event, history.weight * ways, blocks, picks)
+            yield DropOrder(event, history.weight * ways, blocks, picks)
 
 
 def _replace(event: Event, old: Event, new: Event) -> Event:

@@ -10,7 +10,7 @@ from functools import cache
 
 import sympy as sp
 
-from dtlc.compiler.passes.rectangles.expand import Limits, Variable
+from dtlc.compiler.passes.rectangles.expand import Interval, Variable
 
 Increment = tuple[int, int]
 """(group, stage), where group 0 is the control."""
@@ -151,7 +151,7 @@ class Integral:
     covariance: tuple[tuple[sp.Expr, ...], ...]
 
 
-def integral(model: Model, weight: int, box: dict[Variable, Limits]) -> Integral:
+def integral(model: Model, weight: int, box: dict[Variable, Interval]) -> Integral:
     def limit(name: str | None, variable: Variable, absent: sp.Expr) -> sp.Expr:
         if name in (None, "zero"):
             return absent if name is None else sp.S.Zero

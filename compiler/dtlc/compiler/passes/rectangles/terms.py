@@ -8,7 +8,7 @@ from dtlc.compiler.algebra.nodes import Event
 from dtlc.compiler.passes.rectangles.disjoint import Box, Expansion, box_at, count_boxes
 from dtlc.compiler.passes.rectangles.expand import Variable, history_boxes, limits, representatives
 from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
-from dtlc.compiler.passes.rectangles.histories import History
+from dtlc.compiler.passes.rectangles.histories import DropOrder
 from dtlc.compiler.passes.rectangles.moments import Integral, Model, integral
 from dtlc.errors import LimitError
 from dtlc.runtime.rectangles.labellings import labellings
@@ -23,7 +23,7 @@ Cast = tuple[dict[int, int], int]
 class Case:
     """A history with its boxes, which are listed if they are few."""
 
-    history: History
+    history: DropOrder
     listed: tuple[Box, ...] | None
     boxes: int
     casts: int
@@ -33,13 +33,13 @@ class Terms:
     def __init__(self, event: Event, model: Model, expansion: Expansion) -> None:
         self.model, self.expansion = model, expansion
         self.classes, found = representatives(event, [event.arms])
-        self._casts: dict[History, list[Cast]] = {}
+        self._casts: dict[DropOrder, list[Cast]] = {}
         self.cases = [case for case in map(self._case, found) if case.boxes]
 
     def _traits(self, arm: int) -> Hashable:
         return self.model.sizes[arm + 1], self.model.sd[arm + 1], self.model.effects[arm + 1]
 
-    def _case(self, history: History) -> Case:
+    def _case(self, history: DropOrder) -> Case:
         count = count_boxes(history.event, self.expansion)
         listed = history_boxes(history, self.expansion) if count <= MAX_LISTED else None
         arms = [arm for members in self.classes for arm in members]
@@ -47,7 +47,7 @@ class Terms:
         casts = history.weight if all_differ else len(self.casts(history))
         return Case(history, listed, count if listed is None else len(listed), casts)
 
-    def casts(self, history: History) -> list[Cast]:
+    def casts(self, history: DropOrder) -> list[Cast]:
         if history not in self._casts:
             kinds = max(
                 (len({self._traits(a - 1) for a in members}) for members in self.classes), default=1

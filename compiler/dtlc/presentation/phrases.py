@@ -1,0 +1,37 @@
+"""Numbers and lists as a protocol would give them."""
+
+import math
+from collections.abc import Sequence
+
+ABSENT = "none"
+
+
+def chance(value: float) -> str:
+    return f"{value:.4f}"
+
+
+def small_chance(value: float) -> str:
+    """For error rates and p-values, whose first digits matter however small they are."""
+    return f"{value:.4f}" if value >= 0.001 or value == 0 else f"{value:.2g}"
+
+
+def z_value(value: float) -> str:
+    return f"{value + 0.0:.3f}" if math.isfinite(value) else ABSENT
+
+
+def nominal_p(z: float, sided: int = 1) -> str:
+    if not math.isfinite(z):
+        return ABSENT
+    return small_chance(sided * math.erfc((z if sided == 1 else abs(z)) / math.sqrt(2)) / 2)
+
+
+def percent(rate: float) -> str:
+    return f"{100 * rate:.3g}%"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count:,} {noun.replace('sis', 'se')}s"

@@ -1,0 +1,30 @@
+"""A trial's groups as rows: the controls first (one, or one for each arm), then the arms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtlc.runtime.arrays import Array, Flags
+
+
+@dataclass(frozen=True)
+class Layout:
+    sizes: Array
+    """[group, analysis], cumulative."""
+    controls: int
+
+    @property
+    def added(self) -> Array:
+        return np.diff(self.sizes, axis=1, prepend=0)
+
+    def compare(self, by_group: Array) -> tuple[Array, Array]:
+        """The arms' rows, and the control rows that go with them."""
+        return by_group[self.controls :], by_group[: self.controls]
+
+    def by_group(self, control: float, *arms: float) -> Array:
+        return np.array([control] * self.controls + list(arms), dtype=float)
+
+    def is_open(self, arms: Flags) -> Flags:
+        """From the arms that are open, along the last axis, to the groups."""
+        controls = arms if self.controls > 1 else arms.any(axis=-1, keepdims=True)
+        return np.concatenate([controls, arms], axis=-1)

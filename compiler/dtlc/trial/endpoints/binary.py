@@ -1,0 +1,157 @@
+"""An event that a patient has, or does not."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+from dtlc.errors import DtlcError
+from dtlc.presentation.phrases import percent
+from dtlc.runtime.binary import Binary, logit, score
+from dtlc.runtime.trial import Numbers, Trial
+from dtlc.simulation import outcomes
+from dtlc.simulation.playing import Draw
+from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.datasets.cells import answers, check
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.numerals import wholes
+from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.endpoints.records import Records, Scale, of_groups
+from dtlc.trial.settings import readers
+from dtlc.trial.settings.declaring import Topic, setting
+from dtlc.trial.settings.values import each
+
+RATE = readers.chance(1e-9, 1 - 1e-9)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BinaryEndpoint(Endpoint):
+    control_rate: float = setting(
+        Topic.TARGET,
+        "Rate on control",
+        RATE,
+        "Binary: the control's rate, as 0.12 or 12%.",
+        slider=(0.01, 0.99, 0.01, 0.12),
+    )
+    target_value: float | None = setting(
+        Topic.TARGET,
+        "Rate to detect",
+        RATE,
+        "Binary: the rate to detect.",
+        name="rate",
+        slider=(0.01, 0.99, 0.005, 0.07),
+    )
+    uninteresting_value: float | None = setting(
+        Topic.TARGET,
+        "Uninteresting rate",
+        RATE,
+        "Binary: the best uninteresting rate.",
+        "the control's",
+        "uninteresting_rate",
+    )
+    margin_value: float | None = setting(
+        Topic.MARGINS, "Margin", RATE, "Binary: the rate to rule out.", "the control's", "null_rate"
+    )
+    rates: Numbers | None = setting(
+        Topic.GIVEN, "True rates", each(RATE), "Binary: each arm's true rate, in place of effects."
+    )
+    kind, measure, log_scale = "binary", "rate", "log odds ratio"
+    example = {"rate": "7%", "control_rate": "12%"}
+    forms = ("outcome", "n events")
+    variance_words = "Its variance is taken at the control's distribution, in every group."
+    factor = 100
+
+    @property
+    def sd(self) -> Numbers:
+        return (self.exact_sums.sd,)
+
+    @property
+    def exact_sums(self) -> Binary:
+        return Binary(self.control_rate, self.margin_value or self.control_rate, self.direction)
+
+    @property
+    def needs_patients(self) -> bool:
+        return self.origin != 0
+
+    def scaled(self, value: float) -> float:
+        return logit(value) - logit(self.control_rate)
+
+    def unscaled(self, value: float) -> float:
+        return 1 / (1 + math.exp(min(700, -value - logit(self.control_rate))))
+
+    def true_effects(self, typed: Numbers | None, remedy: str = "") -> Numbers | None:
+        if self.rates is None:
+            return super().true_effects(typed, "give rates instead")
+        if typed is not None:
+            raise DtlcError("effects and rates both give the true effects: keep one.")
+        return tuple(map(self.exact_sums.effect, self.rates))
+
+    def shown(self, effect: float) -> str:
+        return percent(self.natural(effect))
+
+    def describe(self) -> str:
+        return f"Binary endpoint with a control rate of {percent(self.control_rate)}"
+
+    def test_words(self) -> str:
+        return "Farrington and Manning's score test" if self.origin else "the pooled score test"
+
+    def margin_words(self) -> str:
+        return f", a difference of {100 * self.exact_sums.margin:+.3g} points"
+
+    def control_words(self) -> str:
+        return f" against {percent(self.control_rate)} on control"
+
+    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
+        return 100_000
+
+    def draw(self, trial: Trial, calendar: Calendar) -> tuple[outcomes.Population, Draw]:
+        rates = (self.control_rate, *map(self.natural, trial.effects))
+        good = (rate if self.direction > 0 else 1 - rate for rate in rates)
+        draw = partial(outcomes.binary, margin=self.direction * self.exact_sums.margin)
+        return calendar.groups.population(trial, *good), draw
+
+    @property
+    def _on_rates(self) -> Scale:
+        target = abs(self.natural(self.effect) - self.exact_sums.null_rate)
+        return Scale("difference in rates", lambda value: min(1.0, max(-1.0, value)), target)
+
+    def of_estimates(self) -> tuple[Scale, float, float]:
+        if self.needs_patients:
+            return self._on_rates, self.exact_sums.margin, self.exact_sums.sd**2
+        return super().of_estimates()
+
+    def read(self, data: Dataset, form: str) -> Records:
+        sheet, side = data.sheet, f"of which {'more' if self.direction > 0 else 'fewer'} are better"
+        if form == "outcome":
+            outcome, spelling = answers(sheet, "outcome", required=False)
+            added, totals = data.patients(outcome), data.total(outcome)
+            data.notes.append(f"The outcome {spelling} was taken as the event, {side}.")
+        else:
+            rows, seen = Summaries.of(data), wholes(sheet, "events", 0)
+            check(
+                sheet,
+                seen > rows.n,
+                lambda row: (
+                    f"there are more events ({seen[row]:.0f}) than patients "
+                    f"({rows.n[row]:.0f}): check both."
+                ),
+            )
+            added, totals, _ = rows.by_stage(seen, most=1)
+            data.notes.append(
+                f"The column {sheet.heading('events')} was taken as the outcome, {side}."
+            )
+        n, events = added.n.cumsum(axis=1), totals.cumsum(axis=1)
+        data.shown["events"] = events[:, -1]
+
+        def test(pair: list[int], j: int) -> Contrast:
+            (x, x0), (m, m0) = events[pair, j], n[pair, j]
+
+            def statistic(value: float) -> float:
+                return float(score(x, m, x0, m0, value if abs(value) > 1e-9 else 0.0))
+
+            limits, null = (-1 + 1e-6, 1 - 1e-6), self.exact_sums.margin
+            return Contrast(statistic, limits, null, self.direction, x / m - x0 / m0)
+
+        records, rates = of_groups(data, added, test, self._on_rates), (events + 0.5) / (n + 1)
+        return replace(records, means=events / n, variances=rates * (1 - rates))

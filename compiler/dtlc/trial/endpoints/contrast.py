@@ -1,0 +1,82 @@
+"""One arm against its control, at one analysis, as a test of any value of their difference."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from scipy.optimize import brentq
+from scipy.special import ndtri, stdtr
+
+from dtlc.runtime.arrays import Array
+
+LOG_LIMIT = 20.0
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """A value is a difference in means or rates, or a log ratio, with its natural sign.
+
+    Intervals invert the test itself, so that they agree with the decisions.
+    """
+
+    statistic: Callable[[float], float]
+    """z for the value tested: above zero if the data point higher."""
+    limits: tuple[float, float]
+    null: float
+    direction: int
+    plain: float | None = None
+
+    @classmethod
+    def of_estimate(
+        cls, estimate: float, se: float, null: float, direction: int, df: float = math.inf
+    ) -> "Contrast":
+        limits = (estimate - 1e4 * se, estimate + 1e4 * se)
+        return cls(
+            lambda value: t_to_z((estimate - value) / se, df), limits, null, direction, estimate
+        )
+
+    def reaching(self, z: float) -> float:
+        """The value at which the statistic is z: infinite if there is none."""
+        low, high = self.limits
+        if not self.statistic(low) - 1e-3 * (z == 0) > z:
+            return -math.inf
+        if not self.statistic(high) + 1e-3 * (z == 0) < z:
+            return math.inf
+        return float(
+            brentq(
+                lambda value: self.statistic(value) - z, low, high, xtol=1e-14 * (high - low) / 1e4
+            )
+        )
+
+    @cached_property
+    def z(self) -> float:
+        """With benefit above zero."""
+        return float(round(self.direction * self.statistic(self.null), 12)) + 0.0
+
+    @cached_property
+    def estimate(self) -> float:
+        """NaN if the data fit every value alike."""
+        if self.plain is not None:
+            return self.plain
+        return self.reaching(0) if any(map(self.statistic, self.limits)) else math.nan
+
+    @cached_property
+    def se(self) -> float:
+        """The one that carries the estimate to z. It is not finite if the data cannot tell."""
+        if abs(self.z) > 1e-3:
+            return abs((self.estimate - self.null) / self.z)
+        return (self.reaching(-0.01) - self.reaching(0.01)) / 0.02
+
+
+def t_to_z(t: float, df: float) -> float:
+    """The z with the same p-value."""
+    if df == math.inf:
+        return t
+    return -math.copysign(1, t) * float(ndtri(max(stdtr(df, -abs(t)), 1e-300)))
+
+
+def welch_df(variances: Array, sizes: Array) -> Array:
+    """From the variances of two groups' means, along the first axis."""
+    found: Array = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1).clip(1)).sum(axis=0)
+    return found

@@ -1,0 +1,195 @@
+"""A measurement, compared by its mean."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from dtlc.errors import DtlcError
+from dtlc.presentation.phrases import listed
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.trial import Numbers, Trial
+from dtlc.simulation import outcomes
+from dtlc.simulation.playing import Draw
+from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.datasets.cells import check
+from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.numerals import numbers, warn_of_codes
+from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.endpoints.contrast import Contrast, welch_df
+from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.endpoints.records import Records, Scale, of_groups
+from dtlc.trial.settings import readers
+from dtlc.trial.settings.declaring import Topic, setting, switch
+from dtlc.trial.settings.values import each
+
+MANY_PATIENTS = 100
+"""With this many in each group, a t statistic has the power of z."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class NormalEndpoint(Endpoint):
+    target_value: float | None = setting(
+        Topic.TARGET,
+        "Difference to detect",
+        readers.effect,
+        "Normal: the difference in means to detect.",
+        name="effect",
+        slider=(0.05, 1.5, 0.01, 0.5),
+        percent_hint="For a binary endpoint, use rate.",
+    )
+    uninteresting_value: float | None = setting(
+        Topic.TARGET,
+        "Uninteresting difference",
+        readers.effect,
+        "Normal: the largest uninteresting effect.",
+        "0",
+        "uninteresting",
+        percent_hint="For a binary endpoint, use uninteresting_rate.",
+    )
+    margin_value: float | None = setting(
+        Topic.MARGINS,
+        "Margin",
+        readers.effect,
+        "Normal: the difference to rule out.",
+        "0",
+        "null_effect",
+    )
+    spread: Numbers = setting(
+        Topic.TARGET,
+        "Standard deviation",
+        each(readers.positive(1e-30, 1e30)),
+        "Normal: one standard deviation, or the control's then each arm's.",
+        name="sd",
+        usual="1",
+        default=(1.0,),
+        is_one_or_many=True,
+    )
+    t_boundaries: bool = switch(
+        Topic.ERRORS,
+        "Allow for an estimated variance",
+        "Normal, with an estimated variance: carry t to z by its p-value.",
+        default=False,
+    )
+    kind, measure, log_scale = "normal", "difference", ""
+    example = {"effect": "0.5"}
+    forms = ("outcome", "n mean")
+    fewest_patients, has_ties = 2, False
+
+    @property
+    def sd(self) -> Numbers:
+        if max(self.spread) > 100 * min(self.spread):
+            raise DtlcError(
+                "sd differs more than 100-fold between groups: check the units and commas."
+            )
+        return self.spread
+
+    def scaled(self, value: float) -> float:
+        return value + 0.0
+
+    unscaled = scaled
+
+    @property
+    def scale(self) -> Scale:
+        return Scale("difference in means", float, self.target)
+
+    def describe(self) -> str:
+        sd = listed([f"{value:g}" for value in self.sd])
+        return f"Normal endpoint with sd {sd}" + " (control first)" * (len(self.sd) > 1)
+
+    def test_words(self) -> str:
+        how = "carried to z by its p-value" if self.t_boundaries else "taken as z"
+        return f"Welch's statistic, {how}"
+
+    @property
+    def takes_t_for_z(self) -> bool:
+        return not self.t_boundaries
+
+    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
+        return 10_000 * (2 <= trial.smallest < MANY_PATIENTS)
+
+    def at_boundary(self, z: Sequence[float], variances: Array, sizes: Array) -> tuple[Any, str]:
+        if not self.t_boundaries:
+            return z, ""
+        t = np.copysign(stdtrit(welch_df(variances, sizes), ndtr(-np.abs(z))), z)
+        note = (
+            "A boundary's difference is the one at which t, with the planned sd, has its nominal p."
+        )
+        return np.where(np.isfinite(z), t, z), note
+
+    def draw(self, trial: Trial, calendar: Calendar) -> tuple[outcomes.Population, Draw]:
+        if trial.smallest < self.fewest_patients:
+            raise DtlcError(
+                "outcomes = patients estimates a variance, which needs n of 2 or more in each "
+                "group."
+            )
+        draw = partial(outcomes.estimated_variance, by_p_value=self.t_boundaries)
+        return calendar.groups.population(trial, 0.0, *trial.effects), draw
+
+    def read(self, data: Dataset, form: str) -> Records:
+        added, totals, squares = _patients(data) if form == "outcome" else _summaries(data)
+        data.check_present(added.n, range(len(added.n)), 0)
+        n = added.n.cumsum(axis=1)
+        means, variances = totals.cumsum(axis=1) / n, data.variances[:, None] + 0 * n
+        if squares is not None:
+            if n[:, 0].min() < 2:
+                name = data.groups.names[n[:, 0].argmin()]
+                raise data.sheet.error(
+                    None, f"{name} has one outcome in stage 1, and an sd needs two."
+                )
+            centred = totals - added.n * means[:, :1]
+            so_far = (squares + centred**2 / np.maximum(added.n, 1)).cumsum(axis=1)
+            variances = (so_far - centred.cumsum(axis=1) ** 2 / n) / (n - 1)
+        if form != "outcome":
+            data.shown["mean"] = means[:, -1]
+            data.shown.update({} if squares is None else {"sd": np.sqrt(variances[:, -1].clip(0))})
+
+        def test(pair: list[int], j: int) -> Contrast:
+            parts, (arm, control) = variances[pair, j] / n[pair, j], means[pair, j].tolist()
+            if not parts.sum() > (1e-13 * max(abs(arm), abs(control))) ** 2:
+                cause = f"the outcomes of {data.groups.names[pair[0]]} and its control do not vary"
+                raise data.sheet.error(None, f"{cause}: check them.")
+            df = (
+                welch_df(parts, n[pair, j])
+                if self.t_boundaries and squares is not None
+                else math.inf
+            )
+            se = math.sqrt(parts.sum())
+            return Contrast.of_estimate(arm - control, se, self.origin, self.direction, float(df))
+
+        return replace(of_groups(data, added, test, self.scale), means=means, variances=variances)
+
+
+def _patients(data: Dataset) -> tuple[Sizes, Array, Array | None]:
+    """Each stage's patients, their total, and their sum of squares about its own mean."""
+    warn_of_codes(data.sheet, "outcome", outcome := numbers(data.sheet, "outcome", required=False))
+    added, totals = data.patients(outcome, "mean", "sd", "least", "most"), data.total(outcome)
+    means = (totals / np.maximum(added.n, 1))[data.group, data.stage]
+    return added, totals, data.total((outcome - means) ** 2)
+
+
+def _summaries(data: Dataset) -> tuple[Sizes, Array, Array | None]:
+    """The first column of spreads that is filled in is taken."""
+    sheet, rows = data.sheet, Summaries.of(data)
+    warn_of_codes(sheet, "mean", mean := numbers(sheet, "mean", required=False))
+    check(sheet, np.isnan(mean) & (rows.n > 0), lambda _: "mean is missing: fill it in.")
+    totals = rows.n * np.nan_to_num(mean)
+    for part, power, factor in (("sd", 2, 1), ("variance", 1, 1), ("se", 2, rows.n)):
+        if part in sheet.columns and not np.isnan(spread := numbers(sheet, part, False)).all():
+            if (is_absent := ~(spread >= 0) & (rows.n > 1)).any():
+                cause = f"{part} is missing or below 0: give it in every row, or in none."
+                raise sheet.error(int(is_absent.argmax()), cause)
+            warn_of_codes(sheet, part, spread)
+            if part == "se":
+                data.notes.append(
+                    "The column se was taken as the standard error of its row's mean."
+                )
+            return rows.by_stage(
+                totals, (rows.n - 1).clip(0) * factor * np.nan_to_num(spread) ** power
+            )
+    data.notes.append("The data give no sd, so the planned one was used.")
+    return rows.by_stage(totals)

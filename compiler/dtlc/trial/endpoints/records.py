@@ -1,0 +1,79 @@
+"""What every form of data comes to: a contrast for each arm at each analysis, and the sizes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.endpoints.contrast import Contrast
+
+
+class Scale(NamedTuple):
+    """Of the contrasts: what they measure, how a value is reported, and the design's target."""
+
+    measure: str
+    natural: Callable[[float], float]
+    target: float | None
+
+
+@dataclass(frozen=True)
+class Records:
+    """All that the data hold, before it is known who went on. Tables are by [group, stage]."""
+
+    contrast: Callable[[int, int], Contrast]
+    """Of an arm at an analysis, both from 0. It refuses data that cannot give one."""
+    sizes: Callable[[Flags], Array]
+    """Cumulative, in the plan's units, given the groups that are open in each stage so far."""
+    added: Sizes
+    """What each stage adds. For estimates, its n are their effective sizes."""
+    counted: Array | None
+    """The patients or the events so far, if the data count them."""
+    scale: Scale
+    means: Array | None = None
+    variances: Array | None = None
+    """Of one patient, where the contrasts are differences of these means."""
+    is_followed_up: bool = False
+    """Whether a later analysis has new data even with no new patients."""
+
+
+def while_open(table: Array, is_open: Flags) -> Array:
+    return np.where(is_open, table[:, : is_open.shape[1]], np.nan)
+
+
+def of_groups(
+    data: Dataset, added: Sizes, test: Callable[[list[int], int], Contrast], scale: Scale
+) -> Records:
+    """Where the groups are counted. `test` takes the rows of an arm and its control."""
+    data.check_present(added.n, range(len(added.n)), 0)
+    controls, n = data.plan.controls, added.n.cumsum(axis=1)
+
+    def contrast(k: int, j: int) -> Contrast:
+        data.check_present(added.n, (k % controls, controls + k), j)
+        return test([controls + k, k % controls], j)
+
+    return Records(contrast, partial(while_open, n), added, n, scale)
+
+
+def effective_sizes(data: Dataset, variances: Array, is_open: Flags) -> Array:
+    """Sizes near the planned proportions that give each arm's estimate its variance."""
+    controls, squares = data.plan.controls, data.variances[:, None]
+    variances = while_open(variances, is_open[controls:])
+    arm, control = data.plan.compare(squares / data.plan.sizes[:, : variances.shape[1]])
+    shared = control * variances / (control + arm)
+
+    def least(values: Array) -> Array:
+        """Over the arms of each control."""
+        return values if controls > 1 else np.fmin.reduce(values, axis=0, keepdims=True)
+
+    if controls == 1:
+        shared = np.nanmean(shared, axis=0, keepdims=True)
+    shared = np.minimum(shared, 0.999 * least(variances))
+    # Neither part may lose information from one analysis to the next.
+    for j in range(1, variances.shape[1]):
+        gain, before = least(variances[:, j - 1] - variances[:, j]), shared[:, j - 1]
+        shared[:, j] = np.clip(shared[:, j], before - 0.999 * gain, before - 0.001 * gain)
+    return np.asarray(squares / np.vstack([shared, variances - shared]))

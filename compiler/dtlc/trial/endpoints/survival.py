@@ -1,0 +1,117 @@
+"""The time to an event, under proportional hazards. Sizes count events."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dtlc.errors import LimitError
+from dtlc.runtime.trial import Numbers, Trial
+from dtlc.simulation.outcomes import Population
+from dtlc.simulation.playing import Draw
+from dtlc.simulation.survival import survival
+from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.calendars.survival import EventDriven
+from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.survival import Snapshot, read_survival
+from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
+from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
+from dtlc.trial.endpoints.records import Records, effective_sizes
+
+MOST_PATIENTS, MOST_EVENTS_REPORTED = 200_000, 5_000
+TIMES_CHECKED = 4_000_000
+"""The patients that a quick check may follow at all analyses. Larger trials have small effects."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurvivalEndpoint(Endpoint):
+    target_value: float | None = ratio_setting(
+        "target", "Time to event", "hazard_ratio", slider=(0.3, 0.95, 0.01, 0.7)
+    )
+    uninteresting_value: float | None = ratio_setting(
+        "uninteresting", "Time to event", "hazard_ratio"
+    )
+    margin_value: float | None = ratio_setting("margin", "Time to event", "hazard_ratio")
+    kind, measure = "time-to-event", "hazard ratio"
+    example = {"hazard_ratio": "0.7"}
+    forms = ("entry time event",)
+    calendar, trial_cost = EventDriven, 10
+
+    @property
+    def sd(self) -> Numbers:
+        return (1.0,)
+
+    def describe(self) -> str:
+        return "Time-to-event endpoint with proportional hazards, in which sizes count events"
+
+    def test_words(self) -> str:
+        return "the log-rank test"
+
+    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
+        assert isinstance(calendar, EventDriven)
+        rates, end = calendar.accrual(trial)
+        trials = math.floor(TIMES_CHECKED / (sum(rates) * end))
+        return min(trials, 10_000) * (trials >= 1_000)
+
+    def can_report_on(self, smallest: float, max_n: int) -> bool:
+        return max_n <= MOST_EVENTS_REPORTED
+
+    def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
+        assert isinstance(calendar, EventDriven)
+        (rates, end), layout = calendar.accrual(trial), calendar.groups.layout(trial)
+        if (patients := math.ceil(max(rates) * end)) > MOST_PATIENTS:
+            raise LimitError(
+                f"The trial has {patients:,} patients, and the limit for simulating them is "
+                f"{MOST_PATIENTS:,}: set outcomes to approximate."
+            )
+        hazards = calendar.hazards(layout, trial.effects)
+        draw = partial(survival, rates=rates, end=end, loss=calendar.assumed.loss)
+        return (
+            Population(layout.sizes, layout.controls, hazards, np.ones(len(hazards)), patients),
+            partial(draw, null_ratio=math.exp(self.origin), direction=self.direction),
+        )
+
+    def read(self, data: Dataset, form: str) -> Records:
+        (snapshots, missing), plan, names = read_survival(data), data.plan, data.groups.names
+        events, recruits = np.zeros((2, len(names), len(snapshots)))
+        for j, seen in enumerate(snapshots):
+            events[:, j] = np.bincount(seen.group, seen.event, len(names))
+            recruits[:, j] = np.bincount(seen.group, seen.is_new, len(names))
+        if not recruits[:, 0].all():
+            cause = f"{names[recruits[:, 0].argmin()]} has no patient by the first analysis"
+            raise data.sheet.error(None, f"{cause}: check the dates.")
+        pairs = np.add(*plan.compare(events))
+
+        def contrast(k: int, j: int) -> Contrast:
+            if recruits[arm := plan.controls + k, j] and pairs[k, j] <= (j and pairs[k, j - 1]):
+                cause = f"{names[arm]} and its control have no new event by analysis {j + 1}"
+                raise data.sheet.error(None, f"{cause}: check the dates.")
+            return self._log_rank(snapshots[j], arm, k % plan.controls)
+
+        arm, control = plan.compare(plan.sizes[:, : len(snapshots)])
+        share = arm / (arm + control)
+        information = np.maximum.accumulate(pairs * share * (1 - share), axis=1)
+        variances = 1 / (information + 1e-3 * np.arange(len(snapshots)) + 1e-300)
+        sizes, added = partial(effective_sizes, data, variances), Sizes(recruits, missing, recruits)
+        return Records(contrast, sizes, added, events, self.scale, is_followed_up=True)
+
+    def _log_rank(self, seen: Snapshot, arm: int, control: int) -> Contrast:
+        """With the usual correction where events tie."""
+        times = np.unique(seen.time[seen.event & np.isin(seen.group, (arm, control))])
+        at_risk, events = [], []
+        for own in (seen.group == arm, seen.group == control):
+            at_risk.append(own.sum() - np.sort(seen.time[own]).searchsorted(times))
+            places = times.searchsorted(seen.time[own & seen.event])
+            events.append(np.bincount(places, minlength=len(times)))
+        both, everyone = events[0] + events[1], at_risk[0] + at_risk[1]
+        ties = np.where(both > 1, (everyone - both) / np.maximum(everyone - 1, 1), 1)
+
+        def statistic(value: float) -> float:
+            share = at_risk[0] / (at_risk[0] + at_risk[1] * math.exp(-value))
+            variance = float(both * ties @ (share * (1 - share)))
+            return (
+                float(events[0].sum() - both @ share) / math.sqrt(variance) if variance > 0 else 0.0
+            )
+
+        return Contrast(statistic, (-LOG_LIMIT, LOG_LIMIT), self.origin, self.direction)

@@ -1,0 +1,90 @@
+"""A trial's groups: arms with one control, or with a control each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from dtlc.errors import DtlcError
+from dtlc.runtime.trial import Trial
+from dtlc.simulation.layout import Layout
+from dtlc.simulation.outcomes import Population
+from dtlc.trial.settings.values import Unreadable, plain_code, suggestion, tidy, word
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The arms share one control."""
+
+    arms: tuple[str, ...]
+    control: str
+    are_equal: bool
+    """Whether the arms have one size and one variance."""
+    each: ClassVar[str] = ""
+    """The word that goes before "control" where there are several."""
+    described: ClassVar[str] = "one control"
+
+    @property
+    def controls(self) -> list[str]:
+        return [self.control]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.controls, *self.arms]
+
+    def by_control(self) -> list[list[int]]:
+        """For each control, its arms."""
+        return [list(range(len(self.arms)))]
+
+    def layout(self, trial: Trial) -> Layout:
+        controls = min(len(self.controls), len(trial.n))
+        return Layout(np.array([trial.n_control] * controls + list(trial.n), float), controls)
+
+    def population(self, trial: Trial, *means: float) -> Population:
+        """`means` has the control's first."""
+        layout = self.layout(trial)
+        sd = layout.by_group(trial.sd_control, *trial.sd)
+        return Population(layout.sizes, layout.controls, layout.by_group(*means), sd)
+
+    def _numbered_controls(self) -> dict[str, int]:
+        return {"0": 0}
+
+    @cached_property
+    def _spellings(self) -> tuple[dict[str, int], dict[str, int]]:
+        """As typed; and then loosely, or by number."""
+        typed = {tidy(name).casefold(): g for g, name in enumerate(self.names)}
+        if len(typed) < len(self.names):
+            raise DtlcError(
+                "Two groups have one name, but for letter case: rename an arm, or set control."
+            )
+        words, first = [word(name) for name in self.names], len(self.controls)
+        numbered = {f"{a}{k + 1}": first + k for k in range(len(self.arms)) for a in ("", "arm")}
+        loose = {name: g for g, name in enumerate(words) if name and words.count(name) == 1}
+        return typed, numbered | self._numbered_controls() | loose
+
+    def find(self, cell: object) -> int:
+        """The group's place among the names."""
+        (typed, loose), text = self._spellings, plain_code(cell)
+        found = typed.get(text.casefold(), None if text.startswith("-") else loose.get(word(text)))
+        if found is None:
+            raise Unreadable(
+                f"is an unknown arm.{suggestion(text, self.names)} The groups are "
+                f"{', '.join(self.names)}; an arm may also go by its number. If this is the "
+                "control, set control to its name."
+            )
+        return found
+
+
+class SeparateControls(Groups):
+    each, described = "each ", "a control group each"
+
+    @property
+    def controls(self) -> list[str]:
+        return [f"{self.control} {name}" for name in self.arms]
+
+    def by_control(self) -> list[list[int]]:
+        return [[k] for k in range(len(self.arms))]
+
+    def _numbered_controls(self) -> dict[str, int]:
+        return {f"{word(self.control)}{k + 1}": k for k in range(len(self.arms))}
