@@ -6,6 +6,7 @@ from typing import Any
 from dtlc.errors import DtlcError
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.endpoints.binary import BinaryEndpoint
+from dtlc.trial.endpoints.count import CountEndpoint
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.estimates import read_estimates
 from dtlc.trial.endpoints.normal import NormalEndpoint
@@ -19,6 +20,7 @@ ENDPOINTS: tuple[type[Endpoint], ...] = (
     BinaryEndpoint,
     OrdinalEndpoint,
     SurvivalEndpoint,
+    CountEndpoint,
 )
 """The first needs no settings, so that a trial can be evaluated with no target."""
 ESTIMATES = "estimate se"

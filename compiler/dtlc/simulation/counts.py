@@ -1,0 +1,52 @@
+"""Draw counts of events, and take Wald's statistic for their log rate ratio."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.outcomes import Population, Statistics, with_lots
+
+
+def values_needed(mean: float, dispersion: float) -> int:
+    """Counts beyond this many have a chance under 1e-9."""
+    return math.ceil(
+        mean + 7 * math.sqrt(mean + dispersion * mean**2) + 25 * dispersion * mean + 15
+    )
+
+
+def _chances(mean: float, dispersion: float) -> Array:
+    counts = np.arange(values_needed(mean, dispersion))
+    rising = np.log1p(dispersion * counts).cumsum() - np.log1p(dispersion * counts)
+    logs = rising + xlogy(counts, mean / (1 + dispersion * mean)) - gammaln(counts + 1)
+    weights = np.exp(logs - logs.max())
+    return np.asarray(weights / weights.sum())
+
+
+def negative_binomial(
+    groups: Population,
+    present: Flags,
+    random: np.random.Generator,
+    *,
+    dispersion: float,
+    margin: float,
+    direction: int,
+) -> Iterator[Statistics]:
+    """`means` are a patient's. A stage draws how many patients have each count."""
+    chances = [_chances(mean, dispersion) for mean in groups.means]
+    sums = np.zeros((2, len(chances), present.shape[1]))
+    for added, n in zip(groups.added.T, groups.sizes.T[..., None], strict=True):
+        for group, (size, row) in enumerate(zip(added, chances, strict=True)):
+            patients = random.multinomial(int(size), row, present.shape[1])
+            sums[:, group] += (patients @ np.arange(len(row))[:, None] ** [1, 2]).T
+        events, squares = sums
+        excess = (squares - events**2 / n) * n / np.maximum(n - 1, 1) - events
+        scale = np.maximum(np.add(*groups.compare(events**2 / n)), 1e-300)
+        estimated = np.maximum(np.add(*groups.compare(excess)) / scale, 0)
+        (arm, control), (m, m0) = groups.compare(events), groups.compare(n)
+        half = 0.5 * (np.minimum(arm, control) == 0)
+        variance = 1 / (arm + half) + 1 / (control + half) + estimated * (1 / m + 1 / m0)
+        log_ratio = np.log((arm + half) / m * m0 / (control + half))
+        yield with_lots(direction * (log_ratio - margin) / np.sqrt(variance), random)

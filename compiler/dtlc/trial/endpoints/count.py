@@ -1,0 +1,170 @@
+"""The number of events in a patient's time, Poisson or negative binomial."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dtlc.errors import LimitError
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.trial import Numbers, Trial
+from dtlc.simulation import counts
+from dtlc.simulation.outcomes import Population
+from dtlc.simulation.playing import Draw
+from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.datasets.cells import check
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.numerals import numbers, warn_of_codes, wholes
+from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
+from dtlc.trial.endpoints.records import Records, of_groups
+from dtlc.trial.settings import readers
+from dtlc.trial.settings.declaring import Topic, setting
+from dtlc.trial.settings.values import within
+
+MOST_VALUES = 20_000
+"""That one patient's count may take in a simulation."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountEndpoint(Endpoint):
+    control_count: float = setting(
+        Topic.TARGET,
+        "Events on control",
+        readers.positive(1e-6, 1e6),
+        "Counts: the control's events in a unit of time.",
+    )
+    target_value: float | None = ratio_setting(
+        "target", "Counts", "count_ratio", slider=(0.3, 0.95, 0.01, 0.75)
+    )
+    uninteresting_value: float | None = ratio_setting("uninteresting", "Counts", "count_ratio")
+    margin_value: float | None = ratio_setting("margin", "Counts", "count_ratio")
+    exposure: float = setting(
+        Topic.TARGET,
+        "Exposure",
+        readers.positive(1e-6, 1e6),
+        "Counts: the units of time for each patient.",
+        default=1.0,
+    )
+    dispersion: float = setting(
+        Topic.TARGET,
+        "Dispersion",
+        lambda value: within(value, 0, 100),
+        "Counts: d, where a count with the mean m has the variance m + d m^2.",
+        default=0.0,
+    )
+    kind, measure = "count", "rate ratio"
+    example = {"count_ratio": "0.75", "control_count": "1.4"}
+    forms = ("outcome", "n events")
+    columns = {"exposure": "persontime patienttime personyears patientyears"}
+    variance_words = "Its variance is the mean of those at the control's rate and at the target."
+    fewest_patients = 2
+
+    def mean(self, effect: float | None) -> float:
+        """A patient's events on an arm, or with None on the control."""
+        return self.control_count * self.exposure * (1 if effect is None else self.natural(effect))
+
+    @property
+    def sd(self) -> Numbers:
+        return (
+            math.sqrt((1 / self.mean(None) + 1 / self.mean(self.effect)) / 2 + self.dispersion),
+        )
+
+    def describe(self) -> str:
+        law = (
+            f"negative binomial with a dispersion of {self.dispersion:g}"
+            if self.dispersion
+            else "Poisson"
+        )
+        return (
+            f"Count endpoint, {law}, with a control rate of {self.control_count:g} and an exposure "
+            f"of {self.exposure:g}"
+        )
+
+    def test_words(self) -> str:
+        return "Wald's test of the log rate ratio, with the dispersion estimated"
+
+    def control_words(self) -> str:
+        return f" against {self.control_count:g} events in a unit of time on control"
+
+    def _values(self, trial: Trial) -> int:
+        return counts.values_needed(max(map(self.mean, (None, *trial.effects))), self.dispersion)
+
+    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
+        return 10_000 * (trial.smallest >= self.fewest_patients and self._values(trial) < 1_000)
+
+    def can_report_on(self, smallest: float, max_n: int) -> bool:
+        largest = max(self.mean(None), self.mean(self.effect), self.mean(0.0))
+        return counts.values_needed(largest, self.dispersion) < 1_000
+
+    def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
+        if (values := self._values(trial)) > MOST_VALUES:
+            raise LimitError(
+                f"A patient's count can pass {MOST_VALUES:,}, the limit for simulating it: set "
+                "outcomes to approximate."
+            )
+        layout = calendar.groups.layout(trial)
+        means = layout.by_group(*map(self.mean, (None, *trial.effects)))
+        draw = partial(counts.negative_binomial, dispersion=self.dispersion, margin=self.origin)
+        population = Population(layout.sizes, layout.controls, means, np.sqrt(means), values)
+        return population, partial(draw, direction=self.direction)
+
+    def read(self, data: Dataset, form: str) -> Records:
+        sheet, moments = data.sheet, None
+        if form == "outcome":
+            seen = numbers(sheet, "outcome", required=False, is_whole=True)
+            cause = "outcome must be a whole number, 0 or more. If it stands for none, set missing."
+            check(sheet, (seen < 0) | (seen % 1 > 0), lambda _: cause)
+            warn_of_codes(sheet, "outcome", seen)
+            time = self._exposure(data, np.where(np.isnan(seen), 0.0, 1.0))
+            added, events, times = data.patients(seen), data.total(seen), data.total(time)
+            squares = data.total(time**2)
+            moments = np.array([data.total(seen * (seen - 1)), data.total(seen * time)]).cumsum(2)
+        else:
+            rows = Summaries.of(data)
+            added, events, _ = rows.by_stage(wholes(sheet, "events", 0), most=1e12)
+            times = rows.by_stage(self._exposure(data, rows.n), most=1e12)[1]
+            squares = times**2 / np.maximum(added.n, 1)
+            data.notes.append(
+                f"Summaries cannot show the dispersion, so the planned {self.dispersion:g} was "
+                "used, "
+                "with one exposure for a row's patients."
+            )
+        n, events, times, squares = np.cumsum([added.n, events, times, squares], axis=2)
+        data.shown.update({"events": events[:, -1], "exposure": times[:, -1]})
+
+        def test(pair: list[int], j: int) -> Contrast:
+            # With no event in a group there is no log, so half of one is added to each.
+            total = events[pair, j] + 0.5 * (events[pair, j].min() == 0)
+            rates, dispersion = total / times[pair, j], self.dispersion
+            if moments is not None:
+                dispersion = _dispersion(
+                    *moments[:, pair, j], *np.array([events, times, squares, n])[:, pair, j]
+                )
+            variance = (1 / total + dispersion * squares[pair, j] / times[pair, j] ** 2).sum()
+            estimate = math.log(rates[0] / rates[1])
+            return Contrast.of_estimate(estimate, math.sqrt(variance), self.origin, self.direction)
+
+        return of_groups(data, added, test, self.scale)
+
+    def _exposure(self, data: Dataset, patients: Array) -> Array:
+        """Of each row, which holds this many patients with an outcome."""
+        if "exposure" not in data.sheet.columns:
+            data.notes.append("The data give no exposure, so every patient was given the same.")
+            return patients * self.exposure
+        time = numbers(data.sheet, "exposure", required=False)
+        cause = "exposure must be above 0 in each row that has an outcome."
+        check(data.sheet, (patients > 0) & ~(time > 0), lambda _: cause)
+        return np.where(patients > 0, time, 0.0)
+
+
+def _dispersion(
+    pairs: Array, cross: Array, events: Array, time: Array, squares: Array, n: Array
+) -> float:
+    """By moments, over two groups: the variance beyond Poisson's, over the means squared."""
+    rates = events / time
+    residuals = pairs + events - 2 * rates * cross + rates**2 * squares
+    excess, scale = residuals * n / np.maximum(n - 1, 1) - events, rates**2 * squares
+    return max(0.0, float(excess.sum() / scale.sum())) if scale.any() else 0.0
