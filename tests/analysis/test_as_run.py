@@ -260,3 +260,9 @@ def test_a_tiny_p_keeps_its_digits(boundary, rate):
         assert 0.99 * norm.sf(z) < ps[-1] <= max(2 * norm.sf(z), most * (1 + 1e-9), 1e-299)
         assert "0.0000 " not in said(found)
     assert ps == sorted(ps, reverse=True)
+
+
+def test_a_finding_of_harm_that_turns_on_a_moved_boundary_says_so():
+    settings = {"n": 40, "boundary": "spend-obf", "futility": 0}
+    found = analysed([(0, 1, 60, 0), (1, 1, 60, -0.5)], TWO_SIDED, **settings)
+    assert found.harmful == [1] and "and no arm significantly worse" in found.notes[0]

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import dtlc
-from dtlc.trial.datasets import sheets, workbooks
+from dtlc.trial.datasets import opening, workbooks
 from support import cli, said, table
 
 NORMAL = {"arms": 1, "n": 4, "effect": 0.5}
@@ -270,8 +270,8 @@ def test_totals_of_coded_arms_are_left_out_and_a_row_in_one_cell_is_refused(read
 
 
 def test_too_many_rows_are_refused_before_they_are_parsed(read, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_ROWS", 10)
-    monkeypatch.setattr(sheets, "read_text", None)
+    monkeypatch.setattr(opening, "MAX_ROWS", 10)
+    monkeypatch.setattr(opening, "read_text", None)
     with pytest.raises(dtlc.LimitError, match="past the limit"):
         read(outcomes(range(100)))
 
@@ -286,3 +286,24 @@ def test_a_saved_design_can_come_through_a_pipe(tmp_path):
         3.25
     ]
     os.close(reading)
+
+
+def test_a_code_is_not_split_at_its_decimal_comma_or_missed_in_single_precision(read):
+    values = [1.5, 9, 3.5, 2.1, 1.2, 3.3, 2.2, 99.9]
+    with pytest.raises(dtlc.DtlcError, match=r"write 99\.9"):
+        read(outcomes(values, ";").replace(".", ","), missing="99,9")
+    frame = pd.DataFrame({"arm": [0, 1] * 4, "outcome": np.float32(values)})
+    assert dtlc.analyse(None, frame, **NORMAL, missing=99.9).missing == [0, 1]
+
+
+def test_extracts_that_lost_a_patient_are_never_counted_twice():
+    first = [(i, i % 2, 6, i / 2, 2 + i, 1) for i in range(8)]
+    rows = [*first, *((*row[:2], 14, *row[3:]) for row in first[1:]), (8, 0, 14, 7, 3, 1)]
+    rows = table([*rows, (9, 1, 14, 7, 4, 1)], "id arm analysis_date entry time event")
+    plan = {"arms": 1, "n": [2, 5], "hazard_ratio": 0.6}
+    assert [group["patients"] for group in dtlc.analyse(None, rows, **plan).read["groups"]] == [
+        4,
+        5,
+    ]
+    with pytest.raises(dtlc.DtlcError, match="may be there twice: add a column id"):
+        dtlc.analyse(None, pd.DataFrame(rows).drop(columns="id"), **plan)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import dtlc
 from support import said, table
@@ -83,3 +84,18 @@ def test_every_command_takes_counts():
     program = dtlc.generate(**trial).module
     sd = math.sqrt((1 / 1.4 + 1 / 1.05) / 2 + 0.3)
     assert program.design(-math.log(0.75), sd=sd).n == design.n
+
+
+def test_the_information_follows_the_exposure():
+    plan = {"arms": 1, "n": [100, 200], "boundary": "spend-obf", "dispersion": 0.5, **COUNTS}
+    rows = [(0, 1, 180, 90, 90), (1, 1, 180, 75, 90), (0, 2, 200, 200, 200), (1, 2, 200, 140, 200)]
+    found = dtlc.analyse(None, table(rows, "arm stage n events exposure"), **plan, cumulative=True)
+    poisson = (1 / 1.4 + 1 / 1.05) / 2
+    time = 180 / (2 * poisson + 0.5) / (200 / (poisson + 0.5))
+    assert found.upper[0] == pytest.approx(norm.isf(2 * norm.sf(norm.isf(0.0125) / time**0.5)))
+    assert found.z[0][1] == pytest.approx(2.724, abs=1e-3)
+
+
+def test_a_small_trial_is_told_of_its_true_error_rate():
+    small = {"control_count": 3, "count_ratio": 0.4, "dispersion": 0.8, "boundary": "pocock"}
+    assert "the PWER is about 0.03" in said(dtlc.design(arms=1, stages=3, **small))

@@ -1,7 +1,7 @@
 """A binary endpoint: its rates, and the score test on its counts."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,6 +47,12 @@ def score(
 ) -> NDArray[np.float64]:
     """The score statistic for a difference in rates: pooled, or Farrington and Manning's."""
     seen, seen_control = np.divide(events, n), np.divide(control, n_control)
+    variance = score_variance(seen, n, seen_control, n_control, margin)
+    return np.asarray((seen - seen_control - margin) / np.sqrt(np.maximum(variance, 1e-300)))
+
+
+def score_variance(seen: Any, n: Any, seen_control: Any, n_control: Any, margin: float) -> Any:
+    """Of the difference in these rates, at the likeliest rates that differ by the margin."""
     share = n / (n + n_control)
     rate = share * seen + (1 - share) * seen_control
     if margin:
@@ -58,5 +64,4 @@ def score(
         cosine = np.clip((b * c / 6 - b**3 / 27 - d / 2) / radius**3, -1, 1)
         rate = 2 * radius * np.cos((np.arccos(cosine) - 2 * np.pi) / 3) - b / 3
         rate = np.clip(rate, max(0, margin), min(1, 1 + margin))
-    variance = rate * (1 - rate) / n + (rate - margin) * (1 - rate + margin) / n_control
-    return np.asarray((seen - seen_control - margin) / np.sqrt(np.maximum(variance, 1e-300)))
+    return rate * (1 - rate) / n + (rate - margin) * (1 - rate + margin) / n_control

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln, ndtri, stdtr, xlogy
 
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.outcomes import Population, Statistics, with_lots
@@ -49,4 +49,6 @@ def negative_binomial(
         half = 0.5 * (np.minimum(arm, control) == 0)
         variance = 1 / (arm + half) + 1 / (control + half) + estimated * (1 / m + 1 / m0)
         log_ratio = np.log((arm + half) / m * m0 / (control + half))
-        yield with_lots(direction * (log_ratio - margin) / np.sqrt(variance), random)
+        t = direction * (log_ratio - margin) / np.sqrt(variance)
+        tail = stdtr(np.maximum(m + m0 - 2, 1), -np.abs(t))
+        yield with_lots(-np.sign(t) * ndtri(np.maximum(tail, 1e-300)), random)

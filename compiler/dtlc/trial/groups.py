@@ -13,6 +13,10 @@ from dtlc.simulation.outcomes import Population
 from dtlc.trial.settings.values import Unreadable, plain_code, suggestion, tidy, word
 
 
+def _is_number(name: str) -> bool:
+    return name.lstrip("-").replace(".", "").isdigit()
+
+
 @dataclass(frozen=True)
 class Groups:
     """The arms share one control."""
@@ -61,7 +65,17 @@ class Groups:
         words, first = [word(name) for name in self.names], len(self.controls)
         numbered = {f"{a}{k + 1}": first + k for k in range(len(self.arms)) for a in ("", "arm")}
         loose = {name: g for g, name in enumerate(words) if name and words.count(name) == 1}
-        return typed, numbered | self._numbered_controls() | loose
+        # Where groups are named by numbers, a number is a name and never a place.
+        numbered = {} if any(map(_is_number, self.arms)) else numbered
+        numbered |= {} if _is_number(self.control) else self._numbered_controls()
+        return typed, numbered | loose
+
+    def knows(self, cell: object) -> bool:
+        try:
+            self.find(cell)
+        except Unreadable:
+            return False
+        return True
 
     def find(self, cell: object) -> int:
         """The group's place among the names."""
@@ -71,7 +85,7 @@ class Groups:
             raise Unreadable(
                 f"is an unknown arm.{suggestion(text, self.names)} The groups are "
                 f"{', '.join(self.names)}; an arm may also go by its number. If this is the "
-                "control, set control to its name."
+                "control, set control to its name; if it is an arm, list the names in arms."
             )
         return found
 

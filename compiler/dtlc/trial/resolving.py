@@ -13,7 +13,7 @@ from dtlc.trial.endpoints.catalogue import read_endpoint
 from dtlc.trial.gathering import warn_unused
 from dtlc.trial.settings.declaring import values_for
 from dtlc.trial.settings.layout import check_length, with_layout
-from dtlc.trial.settings.readers import Ratio, warn
+from dtlc.trial.settings.readers import LIKE_A_SCHEDULE, Codes, Ratio, warn
 from dtlc.trial.spec import Spec
 
 SMALLEST_STAGE = 0.001
@@ -21,6 +21,12 @@ SMALLEST_STAGE = 0.001
 
 
 def resolve(given: Mapping[str, Any]) -> Spec:
+    codes = [int(name) for name in given["arms"]] if isinstance(given.get("arms"), Codes) else []
+    if codes and codes == sorted(codes, reverse=True) and "control" not in given:
+        raise DtlcError(
+            f"arms = {','.join(given['arms'])} {LIKE_A_SCHEDULE} If these are the arms' codes in "
+            "the data, set control to the control's."
+        )
     rule, settings = with_layout(given)
     arms, analyses = rule.arms * rule.trials, rule.analyses
     endpoint = read_endpoint(settings)

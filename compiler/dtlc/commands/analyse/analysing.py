@@ -9,6 +9,7 @@ import numpy as np
 from dtlc.commands.analyse import departures, verdict
 from dtlc.commands.analyse.estimating import Estimator
 from dtlc.commands.analyse.history import History, replay
+from dtlc.commands.analyse.naming import with_names_in
 from dtlc.commands.analyse.result import Analysis
 from dtlc.commands.analyse.updating import Scheme
 from dtlc.commands.design.setups import set_up
@@ -47,7 +48,10 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     opened = open_file(file)
     spec = resolve(gather(opened, settings, "analyse"))
     announce("Reading the data")
-    sheet = read_sheet(data, spec.groups.names, spec.data, Headings(spec.endpoint.columns))
+    sheet = read_sheet(
+        data, spec.groups.names, Headings(spec.endpoint.columns, spec.data), spec.endpoint.forms[0]
+    )
+    spec = with_names_in(sheet, spec)
     plan = _plan(spec, opened.figures if settings.keys() <= OF_THE_DATA else {})
     layout = spec.groups.layout(plan)
     dataset = Dataset(sheet, spec.groups, layout, layout.by_group(*spec.sd) ** 2)
@@ -58,6 +62,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     missing = history.split(records.added.missing)[0]
     alerts, bound = departures.departures(spec, history)
     alerts = [*sheet.alerts, *alerts]
+    alerts += departures.unstaged(spec, sheet, history)
     moved = list(departures.moved_boundaries(spec, history))
     alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
     harmful, harm = verdict.harm(spec, history)

@@ -10,6 +10,7 @@ from dtlc.commands.analyse.history import History, Look
 from dtlc.commands.analyse.verdict import named
 from dtlc.commands.engines.bounding import proved_bound
 from dtlc.presentation.phrases import listed, small_chance, z_value
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.spec import Spec
 from dtlc.trial.wording import in_terms
 
@@ -65,6 +66,8 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
     for j, (look, used, planned) in enumerate(pairs, start=1):
         kept, superior, _ = look.as_planned
         turns = bool((kept != look.kept).any() or (superior != look.superior).any())
+        harmed, as_planned = (look.present & (look.z < -abs(u)) for u in (used, planned))
+        turns |= spec.sided == 2 and bool((harmed != as_planned).any())
         shown = [z_value(used), z_value(planned)]
         if shown[0] == shown[1]:
             if not turns:
@@ -76,6 +79,7 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
         )
         other = f"go on with {named(spec, kept)}" if kept.any() else "stop"
         other += f", and find {named(spec, superior)} {in_terms(spec, 'superior')}"
+        other += f" and {named(spec, as_planned)} significantly worse" * (spec.sided == 2)
         if turns:
             line += f" The decision turns on it: at the planned boundary, the trial would {other}."
         yield line + " The decision is the same under either." * (not turns), turns
@@ -100,6 +104,18 @@ def shortfalls(history: History) -> Iterator[str]:
             f"Stage {done} adds only {share:.0%} of its planned information. If analysis {done} "
             "is not yet due, leave its data out."
         )
+
+
+def unstaged(spec: Spec, sheet: Sheet, history: History) -> Iterator[str]:
+    """Data that name no analysis are taken as the first, which a whole trial's data are not."""
+    if spec.rule.analyses > 1 and sheet.used.isdisjoint(("stage", "analysis_date")):
+        seen, planned = history.trial.information(0)[0], history.scheme.plan.information(0)
+        if not spec.data.dates and seen > (planned[0] + planned[1]) / 2:
+            yield (
+                "The data name no stage or date of analysis, so they were taken as analysis 1, but "
+                f"they have {seen / planned[0]:.0%} of its planned information. If they are from a "
+                "later one, say so in the data."
+            )
 
 
 def pipelines(spec: Spec, history: History) -> Iterator[str]:

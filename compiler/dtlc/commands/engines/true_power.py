@@ -6,6 +6,7 @@ from typing import Any
 
 from dtlc.commands.engines.engine import engine_for
 from dtlc.commands.engines.reach import Job
+from dtlc.commands.engines.simulated import crossing
 from dtlc.compiler.driver import load_pairwise
 from dtlc.runtime.operating import from_arm, pairwise_error
 from dtlc.runtime.trial import Trial
@@ -15,6 +16,7 @@ from dtlc.trial.spec import Spec
 GAP = 0.01
 """A difference in power that is worth a warning."""
 T_EXCESS = 1.1
+FEW_PATIENTS = 30
 QUICK_SECONDS = 1.0
 TOLERANCE = 1e-6
 
@@ -44,7 +46,21 @@ def on_patients(
             f"On the patients' own outcomes the power is {shown}, not {power:.3f}. Set outcomes = "
             "patients to size the trial on them."
         )
+    if not endpoint.exact_sums and trial.smallest < FEW_PATIENTS:
+        alerts += _simulated_excess(real, trial, 4 * trials // real.outcomes.trial_cost)
     return figures if endpoint.exact_sums else {}, alerts
+
+
+def _simulated_excess(spec: Spec, trial: Trial, trials: int) -> list[str]:
+    null = replace(trial, effects=(0.0,) * len(trial.n))
+    null = null if spec.binding else null.ignoring_futility()
+    known = pairwise_error(load_pairwise(spec.rule), null, 1e-9, False).total
+    if (found := crossing(spec, null, trials)).total <= T_EXCESS * known + 2 * found.error:
+        return []
+    return [
+        f"On the patients' own outcomes the PWER is about {found.total:.2g} and not {known:.2g}. "
+        "Set outcomes = patients, which says what alpha would hold it."
+    ]
 
 
 def t_excess(spec: Spec, trial: Trial) -> list[str]:

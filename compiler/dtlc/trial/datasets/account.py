@@ -37,7 +37,8 @@ def per_group(group: Indices, groups: int, values: Array, *names: str) -> Column
 def account(sheet: Sheet, groups: Sequence[str], table: Columns, pipeline: int) -> dict[str, Any]:
     """The JSON's `read`. `pipeline` counts rows."""
     left_out = sheet.left_out + Counter({"in a pipeline": pipeline})
-    used = {part: place for part, place in sheet.places.items() if part in sheet.used}
+    places = sorted(sheet.places.items(), key=lambda pair: (" " in pair[0], pair[1].column))
+    used = {part: place.column for part, place in places if part in sheet.used}
     return {
         "source": sheet.name,
         "sheet": sheet.source.sheet,
@@ -59,7 +60,7 @@ def _plain(value: float) -> float | None:
 
 def describe(read: Mapping[str, Any]) -> list[str]:
     columns = [
-        heading if heading.casefold() == part else f"{heading} (as {part})"
+        heading if heading.casefold() == part else f"{heading} (as {part.split()[0]})"
         for part, heading in read["columns"].items()
     ]
     sheet = "" if read["sheet"] is None else f", sheet {read['sheet']}"

@@ -1,5 +1,6 @@
 """The settings that say how a trial's data are written down."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dtlc.trial.settings import readers, values
@@ -14,6 +15,55 @@ class DataFormat:
 
     control: str = setting(
         DATA, "Control", values.text, "The control's name in a data file.", default="control"
+    )
+    columns: Mapping[str, str] = setting(
+        DATA,
+        "Columns",
+        readers.pairs,
+        "Which column plays which part, as arm=rx,time_days=time,event=status.",
+        "by name",
+        default={},
+    )
+    where: Mapping[str, str] = setting(
+        DATA,
+        "Rows",
+        readers.pairs,
+        "The rows to use, as PARAMCD=OS,ITTFL=Y. A|B takes either.",
+        "all",
+        default={},
+    )
+    event_values: tuple[str, ...] = setting(
+        DATA,
+        "Event values",
+        readers.codes,
+        "The values that mean an event.",
+        "1, yes or TRUE",
+        default=(),
+    )
+    levels: tuple[str, ...] = setting(
+        DATA,
+        "Levels",
+        readers.codes,
+        "Ordinal: the outcome's labels, in the order of categories.",
+        "1, 2, 3 and so on",
+        default=(),
+    )
+    strata: tuple[str, ...] = setting(
+        DATA, "Strata", readers.codes, "Columns to stratify the test by.", default=()
+    )
+    confidence: float = setting(
+        DATA,
+        "Confidence",
+        readers.chance(0.5, 0.99999),
+        "Of your own intervals, lower to upper.",
+        default=0.95,
+    )
+    z_sign: str | None = one_of(
+        DATA,
+        "Sign of z",
+        "Whether your own z, given alone, has the sign of the estimate, or has benefit above 0.",
+        ("estimate", "benefit"),
+        usual="estimate, with a warning",
     )
     dates: tuple[str, ...] = setting(
         DATA,

@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtlc.runtime.arrays import Array, Indices
+from dtlc.presentation.phrases import listed
+from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.account import Columns, per_group
 from dtlc.trial.datasets.cells import column, distinct
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.groups import Groups
 from dtlc.trial.settings.values import Unreadable, plain_code, shown
+
+MOST_STRATA = 10_000
 
 
 class Sizes(NamedTuple):
@@ -23,6 +26,8 @@ class Sizes(NamedTuple):
     n: Array
     missing: Array
     rows: Array
+    by_stratum: Array = np.zeros(0)
+    """The first, by [stratum, group, stage]."""
 
 
 def stage_number(cell: Any) -> int | None:
@@ -52,7 +57,54 @@ class Dataset:
         for cell in distinct(self.sheet, "arm"):
             if isinstance(cell, str) and is_missing(cell) and cell.casefold() in names:
                 cells[:] = [f'"{c}"' if c is not None and str(c) == cell else c for c in cells]
-        return column(self.sheet, "arm", self.groups.find).astype(np.intp)
+        labels = {cell: self.sheet.label("arm", cell) for cell in distinct(self.sheet, "arm")}
+        known = [self.groups.knows(label) for label in labels.values() if label]
+        # Labels and codes are never mixed, as one arm's code could be another's number.
+        is_by_label = all(known) or (any(known) and not all(map(self.groups.knows, labels)))
+
+        def read(cell: Any) -> int:
+            return self.groups.find(labels[cell] or cell if is_by_label else cell)
+
+        return column(self.sheet, "arm", read).astype(np.intp)
+
+    @cached_property
+    def stratum(self) -> Indices:
+        """Each combination of the strata's values is one."""
+        found = np.zeros(len(self.group), np.intp)
+        for i in range(len(self.sheet.setting("strata"))):
+            codes: dict[str, int] = {}
+
+            def read(cell: Any, codes: dict[str, int] = codes) -> int:
+                return codes.setdefault(plain_code(cell).casefold(), len(codes))
+
+            values = column(self.sheet, f"strata {i + 1}", read).astype(np.intp)
+            found = np.unique(found * len(codes) + values, return_inverse=True)[1]
+        if found.max() >= MOST_STRATA:
+            raise self.sheet.error(
+                None, f"strata makes over {MOST_STRATA:,} strata: use coarser ones."
+            )
+        return found
+
+    @property
+    def is_stratified(self) -> bool:
+        return bool(self.sheet.format.strata)
+
+    def stratified(self, test: str) -> None:
+        """Name the test, if there are strata."""
+        if self.is_stratified:
+            by = listed(self.sheet.format.strata)
+            self.notes.append(
+                f"The test is {test}, stratified by {by} ({self.stratum.max() + 1} strata)."
+            )
+
+    def shared_strata(self, n: Array, pair: list[int]) -> Flags:
+        """Given patients by [stratum, group], the strata that hold both groups of a pair."""
+        if not (found := (n[:, pair] > 0).all(axis=1)).any():
+            name = self.groups.names[pair[0]]
+            raise self.sheet.error(
+                None, f"no stratum has both {name} and its control: check strata."
+            )
+        return np.asarray(found)
 
     @cached_property
     def stage(self) -> Indices:
@@ -67,16 +119,23 @@ class Dataset:
                 )
             return stage
 
-        if "stage" not in self.sheet.columns:
-            raise self.sheet.error(None, "there is no column stage: add it, counting from 1.")
-        return column(self.sheet, "stage", read).astype(np.intp) - 1
+        if "stage" in self.sheet.columns:
+            return column(self.sheet, "stage", read).astype(np.intp) - 1
+        if "analysis_date" in self.sheet.columns and len(distinct(self.sheet, "analysis_date")) > 1:
+            raise self.sheet.error(None, "there are several analyses, but no column stage: add it.")
+        return np.zeros(len(self.sheet.rows), np.intp)
+
+    def by_stratum(self, values: Any) -> Array:
+        """Totals by [stratum, group, stage]. What is NaN adds nothing."""
+        cells = (self.stratum, self.group, self.stage)
+        shape = (self.stratum.max() + 1, len(self.variances), self.stage.max() + 1)
+        weights = np.broadcast_to(np.nan_to_num(values), len(self.group))
+        found = np.bincount(np.ravel_multi_index(cells, shape), weights, np.prod(shape))
+        return found.astype(float).reshape(shape)
 
     def total(self, values: Any) -> Array:
-        """By [group, stage]. What is NaN adds nothing."""
-        group, stages = self.group, int(self.stage.max()) + 1
-        weights = np.broadcast_to(np.nan_to_num(values), len(group))
-        found = np.bincount(group * stages + self.stage, weights, len(self.variances) * stages)
-        return found.astype(float).reshape(-1, stages)
+        """By [group, stage]."""
+        return np.asarray(self.by_stratum(values).sum(axis=0))
 
     def show(self, values: Array, *names: str) -> None:
         self.shown.update(per_group(self.group, len(self.variances), values, *names))
@@ -87,21 +146,32 @@ class Dataset:
         self.check_patients()
         self.sheet.leave_out("with no outcome", missing.sum())
         self.show(outcome, "patients", "missing", *figures)
-        return Sizes(n, missing, n)
+        return Sizes(n, missing, n, self.by_stratum(~np.isnan(outcome)))
 
     def check_patients(self, within: Indices | None = None) -> None:
         """Each patient appears once, or once within each analysis."""
         if "id" not in self.sheet.columns:
             return
         keys: list[Any] = [str(cell).strip().casefold() for cell in self.sheet.cells("id")]
-        if len(set(keys)) < len(keys):
+        if totals := (ids := set(keys)) & {"total", "totals", "grand total"}:
+            raise self.sheet.error(keys.index(totals.pop()), "it is a row of totals: remove it.")
+        if len(ids) < len(keys):
             keys = [None if is_missing(key) else key for key in keys]
             if within is not None:
                 keys = [key and (key, j) for key, j in zip(keys, within.tolist(), strict=True)]
-            self._check_once(keys, "", "give each patient one row, and an id of their own")
+            self._check_once(
+                keys, "", "give each patient one row and an id of their own, or set where"
+            )
 
     def check_one_row_each(self, what: str) -> None:
-        self._check_once(list(zip(self.group, self.stage, strict=True)), what, "give each one row")
+        self._check_once(
+            list(zip(self.stratum, self.group, self.stage, strict=True)),
+            what,
+            self._remedy("give each one row"),
+        )
+
+    def _remedy(self, remedy: str) -> str:
+        return remedy + ", or add a column stage" * ("stage" not in self.sheet.columns)
 
     def _check_once(self, keys: Sequence[Any], what: str, remedy: str) -> None:
         first: dict[Any, int] = {}

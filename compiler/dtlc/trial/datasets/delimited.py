@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 from dtlc.errors import DtlcError
 from dtlc.trial.datasets.sources import HEADER_WITHIN, Row, Source
@@ -14,7 +14,7 @@ CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254"),
     *("cp932", "gbk", "big5", "cp949", "mac_roman", "cp850"),
 )
-DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t| "
 
 
 def read_text(
@@ -27,10 +27,25 @@ def read_text(
     def header(delimiter: str) -> Row:
         return next(filter(is_header, (_alone(line, delimiter) for line in head)), ())
 
-    delimiter = next(filter(header, DELIMITERS), ",")
+    # With no header that is understood, the cells are still needed to say what was found.
+    commonest = max(DELIMITERS[:-1], key="".join(head).count)
+    delimiter = next(filter(header, DELIMITERS), commonest if commonest in "".join(head) else " ")
+    if delimiter == " ":
+        lines = [line.strip() + "\n" for line in lines]
     notes: list[str] = []
     rows = _records(lines, delimiter, len(header(delimiter)), name, notes)
-    return Source(enumerate(rows, 1), delimiter=delimiter, notes=notes)
+    return Source(enumerate(_past_row_names(rows, delimiter), 1), delimiter=delimiter, notes=notes)
+
+
+def _past_row_names(rows: Iterator[Row], delimiter: str) -> Iterator[Row]:
+    """R's write.table gives each row a name, and that column no heading."""
+    first = list(islice(rows, HEADER_WITHIN))
+    if delimiter in " \t" and len(first) > 2:
+        header, *rest = first
+        names = [row[0] for row in rest if len(row) == len(header) + 1 and row[0].isdigit()]
+        if len(set(names)) == len(rest) and all(row[-1] for row in rest):
+            first[0] = ["", *header]
+    return chain(first, rows)
 
 
 def _decode(content: bytes, name: str, groups: Sequence[str]) -> str:
@@ -53,7 +68,7 @@ def _decode(content: bytes, name: str, groups: Sequence[str]) -> str:
 def _alone(line: str, delimiter: str) -> list[str]:
     """One line's cells. A quotation mark that does not enclose a cell is a letter."""
     mark = re.escape(delimiter)
-    cell = rf'(?:^|(?<={mark})) *(?:"((?:[^"]|"")*)" *(?={mark}|$)|([^{mark}]*))'
+    cell = rf'(?:^|(?<={mark})) *(?:"((?:[^"]|"")*)" *?(?={mark}|$)|([^{mark}]*))'
     return [a.replace('""', '"') + b for a, b in re.findall(cell, line.rstrip("\n"))]
 
 

@@ -1,47 +1,124 @@
 """The parts that a column can play, and the headings that name them."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
+from dtlc.errors import DtlcError
+from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.sources import Row
-from dtlc.trial.settings.values import word
+from dtlc.trial.settings.values import shown, suggestion, word
 
 PARTS = {
-    "arm": "group treatment treatmentarm treatmentgroup",
-    "stage": "analysis look date",
+    "arm": "group treatment treatmentarm treatmentgroup trtp trt01p",
+    "stage": "analysis look",
     "analysis_date": "dateofanalysis cutoff cutoffdate",
     "id": "patientid patient subjectid subject usubjid participant participantid",
-    "outcome": "response",
-    "n": "nnew count size",
-    "mean": "",
-    "sd": "std stdev stddev standarddeviation",
-    "variance": "var",
+    "estimate": "logratio coef",
+    "ratio": "hazardratio oddsratio countratio rateratio",
+    "se": "standarderror stderr std.error secoef sem",
+    "lower": "conf.low cilower lowercl lcl",
+    "upper": "conf.high ciupper uppercl ucl",
+    "z": "",
+    "df": "",
     "events": "sum",
-    "estimate": "logratio",
-    "se": "standarderror stderr sem",
-    "entry": "entrydate",
-    "time": "timemonths timedays timeweeks timeyears",
-    "event": "status",
+    "parameter": "paramcd",
+    "visit": "avisit avisitn",
+    "population": "ittfl fasfl",
 }
-"""Each with its other names. Letter case and separators are set aside."""
+"""Those of every endpoint, each with its other names. Letter case and separators are set aside."""
+BY_PATIENT = {"outcome": "response aval avalc", "change": "chg"}
+BY_GROUP = {"n": "nnew count size"}
+_LIKELY = {
+    "arm": ("rx", "trt", "treat", "arm", "group", "alloc"),
+    "event": ("stat", "death", "die"),
+}
+"""Beginnings from which a mapping is suggested."""
 
 
+class Place(NamedTuple):
+    column: int
+    spelling: str
+    """Which of the part's names it goes by, as that can give its unit."""
+
+
+@dataclass(frozen=True)
 class Headings:
-    def __init__(self, more: Mapping[str, str]) -> None:
-        """`more` has an endpoint's own parts."""
-        self.spellings = {p: (word(p), *others.split()) for p, others in {**PARTS, **more}.items()}
+    own: Mapping[str, str]
+    """The endpoint's parts."""
+    format: DataFormat
 
-    def places(self, row: Row) -> dict[str, list[int]]:
-        """Where each part is. Its own name comes before its others."""
-        words = [word(cell) if isinstance(cell, str) and cell else "" for cell in row]
-        found = {}
-        for part, spellings in self.spellings.items():
-            if (spelling := next((s for s in spellings if s in words), None)) is not None:
-                found[part] = [i for i, cell in enumerate(words) if cell == spelling]
+    @cached_property
+    def spellings(self) -> dict[str, tuple[str, ...]]:
+        return {p: (word(p), *others.split()) for p, others in {**PARTS, **self.own}.items()}
+
+    @cached_property
+    def named(self) -> dict[str, tuple[str, str, str]]:
+        """For each part that a setting names: its heading, its spelling, and that setting."""
+        parts = {s: part for part, spellings in self.spellings.items() for s in spellings}
+        found: dict[str, tuple[str, str, str]] = {}
+        for key, heading in self.format.columns.items():
+            if word(key) not in parts:
+                raise DtlcError(
+                    f"columns names the part {shown(key)}, which this endpoint's data do not have."
+                    f"{suggestion(key, parts)} The parts are {', '.join(self.spellings)}."
+                )
+            if (part := parts[word(key)]) in found:
+                raise DtlcError(f"columns gives two columns for {part}: keep one.")
+            found[part] = heading, word(key), "columns"
+        for setting, headings in (("strata", self.format.strata), ("where", self.format.where)):
+            found |= {f"{setting} {i}": (h, "", setting) for i, h in enumerate(headings, 1)}
         return found
 
+    def matches(self, row: Row) -> dict[str, list[Place]]:
+        """A part's own name comes before its others, and a mapping before both."""
+        words = [word(cell) if isinstance(cell, str) and cell else "" for cell in row]
+        found, taken = {}, set()
+        for part, (heading, spelling, setting) in self.named.items():
+            exact = [i for i, cell in enumerate(row) if str(cell).strip() == heading]
+            places = exact or [i for i, cell in enumerate(words) if cell and cell == word(heading)]
+            found[part] = [Place(i, spelling) for i in places]
+            taken |= set(places) if setting == "columns" else set()
+        words = ["" if i in taken else cell for i, cell in enumerate(words)]
+        for part, spellings in self.spellings.items():
+            spelling = next((s for s in spellings if s in words), "")
+            if spelling and part not in found:
+                found[part] = [Place(i, spelling) for i, w in enumerate(words) if w == spelling]
+        return {part: places for part, places in found.items() if places}
+
     def is_known(self, heading: Any) -> bool:
-        return bool(self.places([heading]))
+        return bool(self.matches([heading]))
 
     def is_header(self, row: Row) -> bool:
-        return "arm" in (found := self.places(row)) and len(found) > 1
+        return "arm" in (found := self.matches(row)) and len(found) > 1
+
+    def places(self, header: Row, name: str) -> dict[str, Place]:
+        found = self.matches(header)
+        for part, (heading, _, setting) in self.named.items():
+            if part not in found:
+                raise DtlcError(
+                    f"{setting} names {shown(heading)}, which is no column of {name}."
+                    f"{suggestion(heading, map(str, header))} {columns_found(header)}"
+                )
+        if twice := [part for part, places in found.items() if len(places) > 1]:
+            raise DtlcError(f"{name} has two columns for {twice[0]}: keep one.")
+        return {part: places[0] for part, places in found.items()}
+
+    def advice(self, header: Row, form: str) -> str:
+        """The columns that there are, and a mapping for the parts of this form that have none."""
+        found, pairs = self.matches(header), []
+        for options in (part.split("|") for part in ("arm", *form.split())):
+            if found.keys().isdisjoint(options):
+                starts = _LIKELY.get(options[0], options[0][:4])
+                likely = (str(cell) for cell in header if word(cell).startswith(starts))
+                pairs.append(f"{options[0]}={next(likely, 'NAME')}")
+        example = f", as in columns = {','.join(pairs)}" * bool(pairs)
+        return f"{columns_found(header)} Say which plays which part{example}."
+
+
+def columns_found(header: Row) -> str:
+    names = [shown(str(cell)) for cell in header if str(cell).strip()]
+    return (
+        f"The columns found are {', '.join(names[:40]) or 'none'}{' and more' * (len(names) > 40)}."
+    )

@@ -16,7 +16,21 @@ from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.settings.values import Unreadable, shown, tidy
 
 LARGEST = 1e100
-MEASURED = ("outcome", "mean", "sd", "variance", "estimate", "se", "time", "entry")
+MEASURED = (
+    "outcome",
+    "mean",
+    "sd",
+    "variance",
+    "estimate",
+    "se",
+    "time",
+    "entry",
+    "ratio",
+    "lower",
+    "upper",
+    "z",
+    "exposure",
+)
 """The columns that can show a file's decimal mark."""
 LIKELY_CODES = [
     sign * code for sign in (-1, 1) for code in (9, 88, 99, 777, 888, 997, 998, 999, 9999, 99999)
@@ -108,7 +122,10 @@ def numbers(sheet: Sheet, part: str, required: bool = True, is_whole: bool = Fal
         found = column(sheet, part, lambda cell: _number(cell, mark), required)
         _check_one_type(sheet, part)
     codes = [parse(code, ".") for code in sheet.codes(part)]
-    is_code = np.isin(found, [code for code in codes if code is not None])
+    # A code may have been held in single precision.
+    is_code: Any = np.isclose(found[:, None], [c for c in codes if c is not None], 1e-7, 0).any(
+        axis=1
+    )
     check(sheet, is_code & required, lambda _: f"{sheet.heading(part)} is missing: fill it in.")
     return np.where(is_code, np.nan, found)
 
@@ -164,7 +181,8 @@ def warn_of_codes(sheet: Sheet, part: str, values: Array) -> None:
             continue
         count = np.count_nonzero(values == code)
         is_piled = count > 2 and len(np.unique(rest)) > len(rest) / 2
-        if gap > np.ptp(rest) or (abs(code) > 9 and (is_piled or gap > np.ptp(rest) / 4)):
+        is_apart = gap > np.ptp(rest) and len(rest) > 10
+        if is_apart or (abs(code) > 9 and (is_piled or gap > np.ptp(rest) / 4)):
             sheet.alerts.append(
                 f"{shown(sheet.heading(part))} = {code:g} looks like a code for no value, but was "
                 f"analysed as a value (rows with it: {count:,}). If it is one, set "

@@ -1,6 +1,6 @@
 """What a file or a data frame is before its table is found: rows of cells."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +29,8 @@ class Source:
     rows: Iterable[tuple[int, Row]]
     sheet: str | None = None
     delimiter: str = ""
+    labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
+    """For the columns that have them, by place: the label of each code."""
     hidden_rows: frozenset[int] = frozenset()
     blanks_may_be_errors: bool = False
     notes: list[str] = field(default_factory=list)

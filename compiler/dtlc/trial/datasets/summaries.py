@@ -8,7 +8,6 @@ from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.numerals import wholes
-from dtlc.trial.settings.values import word
 
 CLOSE = 0.25
 """A stage within this share of its plan is close to it."""
@@ -30,17 +29,19 @@ class Summaries:
 
     def before(self, values: Array) -> Array:
         """For each row, the value in its group's last earlier row that has patients."""
-        has_patients = self.data.total(self.n) > 0
-        latest = np.maximum.accumulate(has_patients * np.arange(has_patients.shape[1]), axis=1)
-        earlier = self.data.total(values)[
-            self.data.group, latest[self.data.group, self.data.stage - 1]
-        ]
+        data, has_patients = self.data, self.data.by_stratum(self.n) > 0
+        latest = np.maximum.accumulate(has_patients * np.arange(has_patients.shape[2]), axis=2)
+        own = (data.stratum, data.group)
+        earlier = data.by_stratum(values)[*own, latest[*own, data.stage - 1]]
         return np.where((self.data.stage > 0) & (self.n > 0), earlier, 0.0)
 
     def by_stage(
         self, totals: Array, squares: Array | None = None, most: float | None = None
     ) -> tuple[Sizes, Array, Array | None]:
-        """Each stage's own patients, totals and squares. One patient adds `most` at most."""
+        """Each stage's own patients, and their totals and squares by [stratum, group, stage].
+
+        One patient adds `most` at most.
+        """
         n, before = self.n, self.before(self.n)
         added, gained = n - before, totals - self.before(totals)
         is_impossible = added < 0
@@ -56,20 +57,27 @@ class Summaries:
                 self.data.sheet,
                 is_impossible,
                 lambda _: (
-                    "this row cannot include the patients of the stage before: check it, "
-                    "or set cumulative = false."
+                    "this row cannot include the patients of the stage before: check it. "
+                    "If each row has its own stage's patients, set cumulative = false."
                 ),
             )
             n, totals, squares = added, np.where(added > 0, gained, 0), own
-            self.data.sheet.notes.append("The summaries were taken as totals so far.")
-        sizes = Sizes(self.data.total(n), self.data.total(0), self.data.total(1))
+            if (note := "The summaries were taken as totals so far.") not in self.data.notes:
+                self.data.notes.append(note)
+        sizes = Sizes(
+            self.data.total(n), self.data.total(0), self.data.total(1), self.data.by_stratum(n)
+        )
         self.data.shown["patients"] = sizes.n.sum(axis=1)
-        return sizes, self.data.total(totals), None if squares is None else self.data.total(squares)
+        return (
+            sizes,
+            self.data.by_stratum(totals),
+            None if squares is None else self.data.by_stratum(squares),
+        )
 
     def _is_cumulative(self, is_possible: bool) -> bool:
         stated, is_new = (
             self.data.sheet.format.cumulative,
-            word(self.data.sheet.heading("n")) == "nnew",
+            self.data.sheet.places["n"].spelling == "nnew",
         )
         if stated and is_new:
             raise self.data.sheet.error(
@@ -82,11 +90,12 @@ class Summaries:
         shares = self.data.total(is_later * (self.n - self.before(self.n)) / steps)
         keeps_up = LOPSIDED * shares[0] >= shares[1:].max(axis=0)
         if shares.max() > 0 and keeps_up[self.data.stage[is_later & (self.data.group == 0)]].all():
+            n = self.data.total(self.n)[self.data.group, self.data.stage]
             check(
                 self.data.sheet,
-                is_later & (np.abs(self.n - steps) > CLOSE * steps),
+                is_later & (np.abs(n - steps) > CLOSE * steps),
                 lambda row: (
-                    f"n = {self.n[row]:.0f} looks cumulative, as {steps[row]:.0f} were "
+                    f"n = {n[row]:.0f} looks cumulative, as {steps[row]:.0f} were "
                     "planned for that stage. Set cumulative = true if the rows are totals so far, "
                     "or false if each has its own stage's patients."
                 ),

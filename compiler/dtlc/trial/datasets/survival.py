@@ -16,7 +16,7 @@ from dtlc.trial.datasets.dataset import Dataset, stage_number
 from dtlc.trial.datasets.dates import MONTH, BadDate, date_readers, is_date
 from dtlc.trial.datasets.numerals import numbers, warn_of_codes
 from dtlc.trial.datasets.sheets import Sheet, is_missing
-from dtlc.trial.settings.values import Unreadable, number, shown, word
+from dtlc.trial.settings.values import Unreadable, number, shown
 
 UNITS = {"timedays": 1 / MONTH, "timeweeks": 7 / MONTH, "timeyears": 12.0}
 MOST_MONTHS = 10_000
@@ -32,13 +32,96 @@ class Snapshot:
     time: Array
     event: NDArray[np.bool_]
     is_new: NDArray[np.bool_]
+    stratum: Indices
 
 
 def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
     """With them, the patients with no outcome by [group, stage]."""
     sheet, groups = data.sheet, len(data.variances)
-    given, cutoff = sheet.format.dates, _cutoff_column(sheet, data.analyses)
-    readers = _date_readers(sheet, given, cutoff)
+    part, group = sheet.choose("event", "censored"), data.group
+    event, spelling = answers(sheet, part, is_reversed=part == "censored")
+    entry, time, dates, own = _calendar(sheet, data.analyses)
+    check(
+        sheet,
+        time < 0,
+        lambda _: "time comes before entry: check both. If it stands for no value, set missing.",
+    )
+    is_known = ~np.isnan(time + event)
+    # Where earlier patients appear again under later dates, each date has a table of its own.
+    which = np.zeros(len(entry), np.intp) if own is None else dates.searchsorted(own)
+    is_stacked = own is not None and _is_stacked(sheet, which, dates.searchsorted(entry))
+    data.check_patients(which if is_stacked else None)
+    snapshots = []
+    for j, date in enumerate(dates):
+        rows = is_known & (entry <= date) & ((which == j) | (not is_stacked))
+        seen = (event[rows] == 1) & (entry[rows] + time[rows] <= date + 1e-9)
+        is_new = entry[rows] > (dates[j - 1] if j else -np.inf)
+        snapshots.append(
+            Snapshot(
+                group[rows],
+                np.minimum(time, date - entry)[rows].round(8),
+                seen,
+                is_new,
+                data.stratum[rows],
+            )
+        )
+    data.notes.append(f"The value {spelling} in {sheet.heading(part)} was taken as the event.")
+    if late := np.count_nonzero(entry > dates[-1]):
+        sheet.leave_out("entered after the last date", late)
+        data.notes.append(f"Patients who entered after the last date were left out: {late:,}.")
+    last = (which == len(dates) - 1) | (not is_stacked)
+    missing, lost = np.zeros((groups, len(dates))), ~is_known & (entry <= dates[-1])
+    np.add.at(missing, (group[lost & last], dates.searchsorted(entry[lost & last])), 1)
+    sheet.leave_out("with no outcome", np.count_nonzero(lost))
+    known, seen_last = np.where(is_known, 1.0, np.nan)[last], snapshots[-1]
+    table = per_group(group[last], groups, known * event[last], "patients", "missing", "events")
+    if dates[-1] < np.inf:
+        table["events by the last date"] = np.bincount(seen_last.group, seen_last.event, groups)
+    lengths = per_group(group[last], groups, known * time[last], "least", "most")
+    data.shown.update(
+        table
+        | {
+            f"{name} {'months' if dates[-1] < np.inf else 'time'}": values
+            for name, values in lengths.items()
+        }
+    )
+    return snapshots, missing
+
+
+def _is_stacked(sheet: Sheet, which: Indices, first: Indices) -> bool:
+    """`first` is the analysis by which each row's patient had entered."""
+    if not (which > first).any():
+        return False
+    if "id" in sheet.columns:
+        return len(distinct(sheet, "id")) < len(which)
+    for j in range(1, which.max() + 1):
+        if np.count_nonzero((which == j) & (first < j)) < np.count_nonzero(which == j - 1):
+            raise sheet.error(
+                None,
+                "some patients under a later date of analysis had entered by an earlier one, and "
+                "may be there twice: add a column id.",
+            )
+    return True
+
+
+def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array | None]:
+    """In months: the entries, the times from them, the analyses, and each row's own analysis.
+
+    With no date of analysis, the data stand as they are, and their times may be in any unit.
+    """
+    given, cutoff = sheet.setting("dates"), _cutoff_column(sheet, analyses)
+    is_cut = bool(given or cutoff)
+    # ADaM gives both a time and the date on which it ended, and only the date has a sure unit.
+    is_plain = "time" in sheet.columns and (not is_cut or sheet.places["time"].spelling != "aval")
+    part = "time" if is_plain or "end" not in sheet.columns else "end"
+    first = next((cell for cell in sheet.cells(part) if not is_missing(cell)), 0)
+    if not (is_cut or is_date(first)):
+        return np.zeros(len(sheet.rows)), _lengths(sheet, part, False), np.array([np.inf]), None
+    if "entry" not in sheet.columns:
+        raise sheet.error(
+            None, "there is no column entry, which dates need: add it, or set columns."
+        )
+    readers = _date_readers(sheet, given, ["entry", part, *([] if cutoff is None else [cutoff])])
 
     def months(part: str) -> Array:
         return column(sheet, part, readers[part]) if readers else numbers(sheet, part)
@@ -52,76 +135,52 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
             "start, or write dates as 2026-03-31."
         ),
     )
-    group, (event, spelling) = data.group, answers(sheet, "event", required=False)
     try:
         dates = (
-            np.array([*map(readers.get("dates", number), given)]) if own is None else np.unique(own)
+            np.array([*map(readers.get("dates", number), given)] or [np.inf])
+            if own is None
+            else np.unique(own)
         )
     except Unreadable as reason:
         raise DtlcError(f"dates = {shown(', '.join(given))} {reason}") from None
-    _check_dates(sheet, data.analyses, dates, entry, own)
-    time = _times(sheet, readers, entry, dates[-1])
-    is_known = ~np.isnan(time + event)
-    # Where earlier patients appear again under later dates, each date has a table of its own.
-    which = np.zeros(len(entry), np.intp) if own is None else dates.searchsorted(own)
-    is_stacked = (
-        len(dates) > 1
-        and own is not None
-        and all(
-            np.count_nonzero((which == j) & (entry <= dates[j - 1]))
-            >= np.count_nonzero(which == j - 1)
-            for j in range(1, len(dates))
-        )
+    _check_dates(sheet, analyses, dates, entry, own)
+    if part in readers or part == "end":
+        ends = column(sheet, part, readers[part], False) if readers else numbers(sheet, part, False)
+        return entry, ends - entry, dates, own
+    time = _lengths(sheet, part, True)
+    # Times in days, read as months, would hide nearly every event.
+    is_late = time > 3 * np.maximum(dates[-1] - entry, 0) + 36
+    check(
+        sheet,
+        is_late
+        & (bool(readers) and sheet.places[part].spelling == "time" and is_late.mean() > 1 / 3),
+        lambda _: (
+            "time runs far past the last analysis, if it is in months. Name the column "
+            "time_days, time_weeks or time_months, or map it so with columns."
+        ),
     )
-    data.check_patients(which if is_stacked else None)
-    snapshots = []
-    for j, date in enumerate(dates):
-        rows = is_known & (entry <= date) & ((which == j) | (not is_stacked))
-        seen = (event[rows] == 1) & (entry[rows] + time[rows] <= date + 1e-9)
-        is_new = entry[rows] > (dates[j - 1] if j else -np.inf)
-        snapshots.append(
-            Snapshot(group[rows], np.minimum(time, date - entry)[rows].round(8), seen, is_new)
-        )
-    data.notes.append(f"The value {spelling} in {sheet.heading('event')} was taken as the event.")
-    if late := np.count_nonzero(entry > dates[-1]):
-        sheet.leave_out("entered after the last date", late)
-        data.notes.append(f"Patients who entered after the last date were left out: {late:,}.")
-    last = (which == len(dates) - 1) | (not is_stacked)
-    missing, lost = np.zeros((groups, len(dates))), ~is_known & (entry <= dates[-1])
-    np.add.at(missing, (group[lost & last], dates.searchsorted(entry[lost & last])), 1)
-    sheet.leave_out("with no outcome", np.count_nonzero(lost))
-    known, seen_last = np.where(is_known, 1.0, np.nan)[last], snapshots[-1]
-    table = per_group(group[last], groups, known * event[last], "patients", "missing", "events")
-    table["events by the last date"] = np.bincount(seen_last.group, seen_last.event, groups)
-    lengths = per_group(group[last], groups, known * time[last], "least", "most")
-    data.shown.update(table | {f"{name} months": values for name, values in lengths.items()})
-    return snapshots, missing
+    return entry, time, dates, own
 
 
 def _cutoff_column(sheet: Sheet, analyses: int) -> str | None:
-    """The column that dates each row's analysis, unless the setting does."""
+    """The column that dates each row's analysis, if the setting does not and there is one."""
     if sheet.format.dates:
-        if "analysis_date" in sheet.columns:
-            sheet.notes.append(
-                f"The setting dates was used, and not {sheet.heading('analysis_date')}."
-            )
         return None
     if "analysis_date" in sheet.columns:
         return "analysis_date"
-    remedy = "set dates, or add a column analysis_date."
-    if "stage" not in sheet.columns:
-        raise sheet.error(None, f"the date of each analysis is not given: {remedy}")
-    is_date_column = word(sheet.heading("stage")) == "date"
-    for cell in distinct(sheet, "stage"):
-        if not is_date_column and stage_number(cell) in range(max(analyses, 5) + 1):
-            reason = "is a stage's number, and time to event needs the date of each analysis"
-            raise refusal(sheet, "stage", cell, f"{reason}: {remedy}")
+    cells = distinct(sheet, "stage") if "stage" in sheet.columns else [1]
+    if set(map(stage_number, cells)) == {1}:
+        return None
+    if numbered := [c for c in cells if stage_number(c) in range(max(analyses, 5) + 1)]:
+        reason = "is a stage's number, and time to event needs the date of each analysis"
+        raise refusal(
+            sheet, "stage", numbered[0], f"{reason}: set dates, or add a column analysis_date."
+        )
     return "stage"
 
 
-def _date_readers(sheet: Sheet, given: tuple[str, ...], cutoff: str | None) -> Readers:
+def _date_readers(sheet: Sheet, given: tuple[str, ...], parts: list[str]) -> Readers:
     """For each column of dates, and for the setting. There are none if all is in months."""
-    parts = ["entry", "time", *([] if cutoff is None else [cutoff])]
     cells = {part: [c for c in distinct(sheet, part) if not is_missing(c)] for part in parts}
     dated = [part for part, found in cells.items() if found and is_date(found[0])]
     if dated and "entry" not in dated:
@@ -139,32 +198,18 @@ def _date_readers(sheet: Sheet, given: tuple[str, ...], cutoff: str | None) -> R
     return date_readers(columns | {"dates": [*given]}, sheet.format.date_order, refuse)
 
 
-def _times(sheet: Sheet, readers: Readers, entry: Array, last: float) -> Array:
-    """In months from entry."""
-    heading, kinds = word(sheet.heading("time")), set(map(type, sheet.cells("time")))
-    if "time" in readers:
-        time = column(sheet, "time", readers["time"], required=False) - entry
-    elif any(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
-        time = column(sheet, "time", _duration, required=False)
-    else:
-        warn_of_codes(sheet, "time", time := numbers(sheet, "time", required=False))
-        time = time * UNITS.get(heading, 1.0)
-        # Times in days, read as months, would hide nearly every event.
-        is_late = time > 3 * np.maximum(last - entry, 0) + 36
-        check(
-            sheet,
-            is_late & (bool(readers) and heading == "time" and is_late.mean() > 1 / 3),
-            lambda _: (
-                "time runs far past the last analysis, if it is in months. Name the column "
-                "time_days, time_weeks or time_months."
-            ),
+def _lengths(sheet: Sheet, part: str, in_months: bool) -> Array:
+    kinds, spelling = set(map(type, sheet.cells(part))), sheet.places[part].spelling
+    if any(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
+        return column(sheet, part, _duration, required=False)
+    warn_of_codes(sheet, part, time := numbers(sheet, part, required=False))
+    if in_months and spelling == "aval":
+        raise sheet.error(
+            None,
+            "the unit of AVAL is not known, and there is no ADT: set columns = time_days=AVAL, "
+            "or time_months=AVAL.",
         )
-    check(
-        sheet,
-        time < 0,
-        lambda _: "time comes before entry: check both. If it stands for no value, set missing.",
-    )
-    return time
+    return time * (UNITS.get(spelling, 1.0) if in_months else 1.0)
 
 
 def _duration(cell: Any) -> float:

@@ -6,13 +6,14 @@ from functools import partial
 
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import percent
-from dtlc.runtime.binary import Binary, logit, score
+from dtlc.runtime.binary import Binary, logit, score_variance
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import answers, check
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import wholes
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast
@@ -60,7 +61,7 @@ class BinaryEndpoint(Endpoint):
     example = {"rate": "7%", "control_rate": "12%"}
     forms = ("outcome", "n events")
     variance_words = "Its variance is taken at the control's distribution, in every group."
-    factor = 100
+    columns, factor = BY_PATIENT | BY_GROUP, 100
 
     @property
     def sd(self) -> Numbers:
@@ -124,8 +125,8 @@ class BinaryEndpoint(Endpoint):
     def read(self, data: Dataset, form: str) -> Records:
         sheet, side = data.sheet, f"of which {'more' if self.direction > 0 else 'fewer'} are better"
         if form == "outcome":
-            outcome, spelling = answers(sheet, "outcome", required=False)
-            added, totals = data.patients(outcome), data.total(outcome)
+            outcome, spelling = answers(sheet, "outcome")
+            added, totals = data.patients(outcome), data.by_stratum(outcome)
             data.notes.append(f"The outcome {spelling} was taken as the event, {side}.")
         else:
             rows, seen = Summaries.of(data), wholes(sheet, "events", 0)
@@ -141,17 +142,30 @@ class BinaryEndpoint(Endpoint):
             data.notes.append(
                 f"The column {sheet.heading('events')} was taken as the outcome, {side}."
             )
-        n, events = added.n.cumsum(axis=1), totals.cumsum(axis=1)
-        data.shown["events"] = events[:, -1]
+        n, events = added.by_stratum.cumsum(axis=2), totals.cumsum(axis=2)
+        data.shown["events"] = events[..., -1].sum(axis=0)
 
         def test(pair: list[int], j: int) -> Contrast:
-            (x, x0), (m, m0) = events[pair, j], n[pair, j]
+            """Miettinen and Nurminen's, which at no difference is that of Mantel and Haenszel."""
+            shared = data.shared_strata(n[..., j], pair)
+            (x, x0), (m, m0) = events[shared][:, pair, j].T, n[shared][:, pair, j].T
+            weights = m * m0 / (m + m0) / (m * m0 / (m + m0)).sum()
+            estimate = float(weights @ (x / m - x0 / m0))
+            squares = weights**2 * ((m + m0) / (m + m0 - 1) if data.is_stratified else 1)
 
             def statistic(value: float) -> float:
-                return float(score(x, m, x0, m0, value if abs(value) > 1e-9 else 0.0))
+                value = value if abs(value) > 1e-9 else 0.0
+                variance = squares @ score_variance(x / m, m, x0 / m0, m0, value)
+                return (estimate - value) / math.sqrt(max(variance, 1e-300))
 
             limits, null = (-1 + 1e-6, 1 - 1e-6), self.exact_sums.margin
-            return Contrast(statistic, limits, null, self.direction, x / m - x0 / m0)
+            return Contrast(statistic, limits, null, self.direction, estimate)
 
-        records, rates = of_groups(data, added, test, self._on_rates), (events + 0.5) / (n + 1)
-        return replace(records, means=events / n, variances=rates * (1 - rates))
+        data.stratified("Mantel and Haenszel's")
+        records, rates = (
+            of_groups(data, added, test, self._on_rates),
+            (events[0] + 0.5) / (n[0] + 1),
+        )
+        if data.is_stratified:
+            return records
+        return replace(records, means=events[0] / n[0], variances=rates * (1 - rates))

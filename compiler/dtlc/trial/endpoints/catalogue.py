@@ -1,9 +1,13 @@
 """The list of endpoints. The settings choose one, and it reads the data."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from dtlc.errors import DtlcError
+from dtlc.presentation.phrases import listed
+from dtlc.trial.datasets.cdisc import check_one_analysis_set
+from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.endpoints.binary import BinaryEndpoint
 from dtlc.trial.endpoints.count import CountEndpoint
@@ -23,7 +27,9 @@ ENDPOINTS: tuple[type[Endpoint], ...] = (
     CountEndpoint,
 )
 """The first needs no settings, so that a trial can be evaluated with no target."""
-ESTIMATES = "estimate se"
+ESTIMATES, TESTS = "estimate|ratio se|lower|z", "z events"
+NEVER_IDLE = ("df", "z", "lower", "upper", "exposure", "analysis_date")
+"""Columns that would change the analysis if they were meant for it."""
 
 
 def endpoints_named(given: Mapping[str, Any]) -> dict[type[Endpoint], str]:
@@ -45,17 +51,47 @@ def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
 
 
 def read_records(data: Dataset, endpoint: Endpoint) -> Records:
-    sheet, options = data.sheet, (*endpoint.forms, ESTIMATES)
-    found = [form for form in options if set(form.split()) <= sheet.columns.keys()]
+    sheet, options = data.sheet, [*endpoint.forms, ESTIMATES]
+    check_one_analysis_set(sheet)
+
+    def fits(form: str) -> bool:
+        return all(sheet.columns.keys() & set(part.split("|")) for part in form.split())
+
+    options += [TESTS] * (endpoint.calendar.counts_events and not fits(ESTIMATES))
+    found = list(filter(fits, options))
+    found = [f for f in found if sheet.headings.named.keys() & set(re.split("[ |]", f))] or found
     if len(found) != 1:
-        described = "; ".join(form.replace(" ", ", ") for form in found or options)
+        described = "; ".join(f.replace(" ", ", ").replace("|", " or ") for f in found or options)
         raise sheet.error(
             None,
             f"for a {endpoint.kind} endpoint, give {'only ' * bool(found)}one of these sets of "
-            f"columns beside arm and stage: {described}.",
+            f"columns beside arm: {described}. {sheet.headings.advice(sheet.header, options[0])}",
         )
-    is_summary, is_total = found[0].startswith("n "), found[0] == ESTIMATES
+    is_summary, is_total = found[0].startswith("n "), found[0] in (ESTIMATES, TESTS)
     if not is_summary and sheet.format.cumulative not in (None, is_total):
         rows = "estimates are from all the data so far" if is_total else "a patient has one row"
         raise sheet.error(None, f"cumulative is for summaries, and {rows}: remove it.")
-    return read_estimates(data, endpoint) if is_total else endpoint.read(data, found[0])
+    if is_total and sheet.format.strata:
+        raise sheet.error(
+            None, "strata is for patients or summaries, and these are estimates: remove it."
+        )
+    records = read_estimates(data, endpoint) if is_total else endpoint.read(data, found[0])
+    _point_out_unused(data)
+    return records
+
+
+def _point_out_unused(data: Dataset) -> None:
+    sheet, usual = data.sheet, DataFormat()
+    parts = (*NEVER_IDLE, *sheet.headings.named)
+    idle = [
+        f"the column {sheet.heading(p)}"
+        for p in dict.fromkeys(parts)
+        if p in sheet.columns.keys() - sheet.used - {"id"}
+    ]
+    for name in ("event_values", "levels", "dates", "confidence", "z_sign"):
+        if name not in sheet.used and getattr(sheet.format, name) != getattr(usual, name):
+            idle.append(f"the setting {name}")
+    if idle:
+        sheet.alerts.append(
+            f"These data have no use for {listed(idle)}: check that they are the right ones."
+        )

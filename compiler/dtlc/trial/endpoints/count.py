@@ -1,10 +1,12 @@
 """The number of events in a patient's time, Poisson or negative binomial."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from dtlc.errors import LimitError
 from dtlc.runtime.arrays import Array
@@ -15,11 +17,12 @@ from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, warn_of_codes, wholes
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
-from dtlc.trial.endpoints.records import Records, of_groups
+from dtlc.trial.endpoints.records import Records, of_groups, while_open
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import within
@@ -58,7 +61,9 @@ class CountEndpoint(Endpoint):
     kind, measure = "count", "rate ratio"
     example = {"count_ratio": "0.75", "control_count": "1.4"}
     forms = ("outcome", "n events")
-    columns = {"exposure": "persontime patienttime personyears patientyears"}
+    columns = (
+        BY_PATIENT | BY_GROUP | {"exposure": "persontime patienttime personyears patientyears"}
+    )
     variance_words = "Its variance is the mean of those at the control's rate and at the target."
     fewest_patients = 2
 
@@ -84,7 +89,7 @@ class CountEndpoint(Endpoint):
         )
 
     def test_words(self) -> str:
-        return "Wald's test of the log rate ratio, with the dispersion estimated"
+        return "Wald's t test of the log rate ratio, with the dispersion estimated"
 
     def control_words(self) -> str:
         return f" against {self.control_count:g} events in a unit of time on control"
@@ -119,35 +124,39 @@ class CountEndpoint(Endpoint):
             check(sheet, (seen < 0) | (seen % 1 > 0), lambda _: cause)
             warn_of_codes(sheet, "outcome", seen)
             time = self._exposure(data, np.where(np.isnan(seen), 0.0, 1.0))
-            added, events, times = data.patients(seen), data.total(seen), data.total(time)
-            squares = data.total(time**2)
-            moments = np.array([data.total(seen * (seen - 1)), data.total(seen * time)]).cumsum(2)
+            added = data.patients(seen)
+            events, times, squares = map(data.by_stratum, (seen, time, time**2))
+            moments = np.cumsum([data.by_stratum(seen**2), data.by_stratum(seen * time)], axis=3)
         else:
             rows = Summaries.of(data)
             added, events, _ = rows.by_stage(wholes(sheet, "events", 0), most=1e12)
             times = rows.by_stage(self._exposure(data, rows.n), most=1e12)[1]
-            squares = times**2 / np.maximum(added.n, 1)
+            squares = np.diff(times.cumsum(2) ** 2 / added.by_stratum.cumsum(2).clip(1), prepend=0)
             data.notes.append(
                 f"Summaries cannot show the dispersion, so the planned {self.dispersion:g} was "
                 "used, "
-                "with one exposure for a row's patients."
+                "with one exposure for a group's patients."
             )
-        n, events, times, squares = np.cumsum([added.n, events, times, squares], axis=2)
-        data.shown.update({"events": events[:, -1], "exposure": times[:, -1]})
+        sums = np.cumsum([events, times, squares, added.by_stratum], axis=3)
+        data.shown.update(zip(("events", "exposure"), sums[:2, ..., -1].sum(axis=1), strict=True))
 
         def test(pair: list[int], j: int) -> Contrast:
-            # With no event in a group there is no log, so half of one is added to each.
-            total = events[pair, j] + 0.5 * (events[pair, j].min() == 0)
-            rates, dispersion = total / times[pair, j], self.dispersion
+            shared = data.shared_strata(sums[3, ..., j], pair)
+            own, dispersion, df = sums[..., j][:, shared][..., pair], self.dispersion, math.inf
             if moments is not None:
-                dispersion = _dispersion(
-                    *moments[:, pair, j], *np.array([events, times, squares, n])[:, pair, j]
-                )
-            variance = (1 / total + dispersion * squares[pair, j] / times[pair, j] ** 2).sum()
-            estimate = math.log(rates[0] / rates[1])
-            return Contrast.of_estimate(estimate, math.sqrt(variance), self.origin, self.direction)
+                dispersion = _dispersion(*moments[..., j][:, shared][..., pair], *own)
+                df = max(1, own[3].sum() - 2 * shared.sum())
+            estimate, se = _common_ratio(own[0], own[1], own[2], dispersion)
+            return Contrast.of_estimate(estimate, se, self.origin, self.direction, df)
 
-        return of_groups(data, added, test, self.scale)
+        data.stratified("that of a Poisson model, allowing for the dispersion")
+        records, (time, n) = of_groups(data, added, test, self.scale), sums[1::2].sum(axis=1)
+        # A patient who was followed for less than the plan's exposure adds less information.
+        poisson = self.sd[0] ** 2 - self.dispersion
+        sizes = (
+            n * (poisson + self.dispersion) / (poisson * self.exposure * n / time + self.dispersion)
+        )
+        return replace(records, sizes=partial(while_open, sizes))
 
     def _exposure(self, data: Dataset, patients: Array) -> Array:
         """Of each row, which holds this many patients with an outcome."""
@@ -155,16 +164,37 @@ class CountEndpoint(Endpoint):
             data.notes.append("The data give no exposure, so every patient was given the same.")
             return patients * self.exposure
         time = numbers(data.sheet, "exposure", required=False)
+        warn_of_codes(data.sheet, "exposure", time)
         cause = "exposure must be above 0 in each row that has an outcome."
         check(data.sheet, (patients > 0) & ~(time > 0), lambda _: cause)
         return np.where(patients > 0, time, 0.0)
 
 
+def _common_ratio(
+    events: Array, time: Array, squares: Array, dispersion: float
+) -> tuple[float, float]:
+    """The log rate ratio of a Poisson model, and its standard error, from [stratum, group]."""
+    # With no event in a group there is no log, so half of one is added to each.
+    events = events + (events.sum(axis=0).min() == 0) / (2 * len(events))
+    both, odds = events.sum(axis=1), np.log(time[:, 0] / time[:, 1])
+    estimate = brentq(
+        lambda log: both @ expit(log + odds) - events[:, 0].sum(), -99, 99, xtol=1e-13
+    )
+    shares = expit(np.outer(estimate + odds, [1, -1]))
+    information, rates = both @ shares.prod(axis=1), both[:, None] * shares / time
+    extra = dispersion * ((shares[:, ::-1] * rates) ** 2 * squares).sum()
+    return float(estimate), math.sqrt(information + extra) / information
+
+
 def _dispersion(
-    pairs: Array, cross: Array, events: Array, time: Array, squares: Array, n: Array
+    own: Array, cross: Array, events: Array, time: Array, squares: Array, n: Array
 ) -> float:
     """By moments, over two groups: the variance beyond Poisson's, over the means squared."""
     rates = events / time
-    residuals = pairs + events - 2 * rates * cross + rates**2 * squares
-    excess, scale = residuals * n / np.maximum(n - 1, 1) - events, rates**2 * squares
+    residuals = own - 2 * rates * cross + rates**2 * squares
+    # One patient alone in a stratum shows nothing of the variance.
+    excess, scale = (
+        (residuals * n / (n - 1).clip(1) - events) * (n > 1),
+        rates**2 * squares * (n > 1),
+    )
     return max(0.0, float(excess.sum() / scale.sum())) if scale.any() else 0.0

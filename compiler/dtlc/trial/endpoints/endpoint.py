@@ -56,9 +56,9 @@ class Endpoint(ABC):
     example: ClassVar[Mapping[str, str]]
     """The settings that it cannot do without, the target first."""
     forms: ClassVar[tuple[str, ...]]
-    """The sets of columns that `read` takes."""
-    columns: ClassVar[Mapping[str, str]] = {}
-    """Those among them that no other endpoint has, with their other names."""
+    """The sets of columns that `read` takes. Of a|b, either will do."""
+    columns: ClassVar[Mapping[str, str]]
+    """Its own columns, with their other names."""
     calendar: ClassVar[type[Calendar]] = FixedDelay
     trial_cost: ClassVar[int] = 1
     """Of a simulated trial, against one of sums."""
@@ -70,7 +70,11 @@ class Endpoint(ABC):
     """100 if its values are shown as percentages."""
 
     def __init_subclass__(cls) -> None:
-        absent = [name for name in ("kind", "measure", "example", "forms") if name not in vars(cls)]
+        absent = [
+            name
+            for name in ("kind", "measure", "example", "forms", "columns")
+            if name not in vars(cls)
+        ]
         absent += [name for name in VALUES if name not in vars(cls)]
         absent += [name for name, _ in inspect.getmembers(cls, _is_abstract)]
         if absent:

@@ -1,14 +1,16 @@
-"""The statistician's own estimates, which every endpoint takes."""
+"""What the statistician's own model prints, which every endpoint takes."""
 
 import math
 from functools import partial
 
 import numpy as np
+from scipy.special import stdtrit
 
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset, Sizes
-from dtlc.trial.datasets.numerals import numbers
+from dtlc.trial.datasets.numerals import numbers, wholes
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records, effective_sizes
@@ -16,6 +18,8 @@ from dtlc.trial.settings.values import word
 
 PLAUSIBLE = 4
 """Standard errors from the effects that a design expects."""
+AGREEMENT = 0.1
+"""Figures that should be equal may differ by this share, as they are printed rounded."""
 
 
 def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
@@ -23,39 +27,150 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
     cause = "an estimate is of an arm against the control: remove the control's row."
     check(sheet, data.group < controls, lambda _: cause)
     data.check_one_row_each("arm and analysis")
-    given, errors, rows = numbers(sheet, "estimate"), numbers(sheet, "se"), data.total(1)
-    check(sheet, errors < 1e-100, lambda row: f"se = {errors[row]:g} must be above 0.")
-    data.check_present(rows, range(controls, len(rows)), 0)
-    estimate, se = (np.where(rows, data.total(values), np.nan) for values in (given, errors))
+    data.check_present(rows := data.total(1), range(controls, len(rows)), 0)
+    is_log, df = scale.measure.endswith("ratio"), _degrees_of_freedom(sheet)
+    units = f"log {scale.measure}s" if is_log else scale.measure.replace(" in", "s in")
+    by_events = _se_by_events(data) if endpoint.calendar.counts_events else None
+    if sheet.columns.keys() & {"estimate", "ratio"}:
+        given, errors = _estimates(sheet, scale.measure, null, df)
+    else:
+        assert by_events is not None
+        given, errors = null + _signed_z(sheet, endpoint) * by_events, by_events
+        data.notes.append("With z and events alone, the estimate is approximate.")
+    check(sheet, ~(errors > 1e-100), lambda row: f"se = {errors[row]:g} must be above 0.")
+    informative = unit * errors if by_events is None else by_events
+    estimate, se, free, sized = (
+        np.where(rows, data.total(values), np.nan) for values in (given, errors, df, informative)
+    )
     for j in range(rows.shape[1]):
         data.shown.update({f"estimate at {j + 1}": estimate[:, j], f"se at {j + 1}": se[:, j]})
 
     def contrast(k: int, j: int) -> Contrast:
         data.check_present(rows, [arm := controls + k], j)
-        check(
-            sheet,
-            (data.group == arm) & (data.stage == j) & (j > 0) & (errors >= se[arm, j - 1]),
-            lambda row: (
-                f"se = {errors[row]:g} is no smaller than at the analysis before: give "
-                "estimates from all the data so far."
-            ),
-        )
-        return Contrast.of_estimate(estimate[arm, j], se[arm, j], null, endpoint.direction)
+        if j and sized[arm, j] >= sized[arm, j - 1]:
+            row = int(np.argmax((data.group == arm) & (data.stage == j)))
+            what = (
+                f"se = {errors[row]:g} is no smaller" if by_events is None else "events are no more"
+            )
+            raise sheet.error(
+                row, f"{what} than at the analysis before: give estimates from all the data so far."
+            )
+        own = free[arm, j] if "df" in sheet.columns else math.inf
+        return Contrast.of_estimate(estimate[arm, j], se[arm, j], null, endpoint.direction, own)
 
-    is_log = scale.measure.endswith("ratio")
-    units = f"log {scale.measure}s" if is_log else scale.measure.replace(" in", "s in")
-    variances, planned = (unit * se[controls:]) ** 2, data.variances / data.plan.sizes[:, 0]
-    if not 1 / 16 < (ratio := np.median(variances[:, 0] / planned[[0, controls]].sum())) < 16:
+    planned = (data.variances / data.plan.sizes[:, 0])[[0, controls]].sum()
+    ratios = (
+        unit * se[controls:, 0] / (math.sqrt(planned) if by_events is None else sized[controls:, 0])
+    )
+    if not 1 / 4 < (ratio := np.median(ratios)) < 4:
         raise sheet.error(
             0,
-            f"se is {ratio**0.5:.2g} times what the design expects: give {units}, in the "
-            "design's units.",
+            f"se is {ratio:.2g} times what the design expects: give {units}, in the design's "
+            "units.",
         )
-    if is_log and word(sheet.heading("estimate")) == "estimate" and given.min() > 0:
+    if is_log and "estimate" in sheet.used and sheet.places["estimate"].spelling == "estimate":
         sheet.alerts[:0] = _ratio_warning(endpoint, given, errors)
     data.notes.append(f"The estimates were taken as {units}, each of an arm against the control.")
+    variances = sized[controls:] ** 2
     added = Sizes(_added_by(data, variances), 0 * rows, rows)
     return Records(contrast, partial(effective_sizes, data, variances), added, None, scale)
+
+
+def _degrees_of_freedom(sheet: Sheet) -> Array:
+    if "df" not in sheet.columns:
+        return np.full(len(sheet.rows), 1e12)
+    df = numbers(sheet, "df")
+    check(
+        sheet,
+        df <= 1,
+        lambda _: "df must be above 1: give the model's residual degrees of freedom.",
+    )
+    sheet.notes.append("Each t was carried to z by its p-value, on the df given.")
+    return df
+
+
+def _se_by_events(data: Dataset) -> Array | None:
+    """In an event-driven trial, the events are the information."""
+    if "events" not in data.sheet.columns:
+        return None
+    arm, control = data.plan.compare(data.plan.sizes)
+    share = (arm / (arm + control))[data.group - data.plan.controls, data.stage]
+    data.notes.append(
+        "The events, of an arm and the control together, were taken as the information."
+    )
+    return np.asarray((wholes(data.sheet, "events", 1) * share * (1 - share)) ** -0.5)
+
+
+def _signed_z(sheet: Sheet, endpoint: Endpoint) -> Array:
+    """With the sign of the estimate."""
+    sign = sheet.setting("z_sign")
+    if sign is None and endpoint.direction < 0:
+        sheet.alerts.append(
+            f"z was taken to have the sign of the {endpoint.log_scale}, as a model prints it, so "
+            "that below 0 is a benefit. Set z_sign to estimate if that is right, or to benefit if "
+            "above 0 is."
+        )
+    return numbers(sheet, "z") * (endpoint.direction if sign == "benefit" else 1)
+
+
+def _estimates(sheet: Sheet, measure: str, null: float, df: Array) -> tuple[Array, Array]:
+    """With their standard errors, on the log scale for a ratio."""
+    part = sheet.choose("estimate", "ratio")
+    spelling, is_log = sheet.places[part].spelling, measure.endswith("ratio")
+    fitting = ("ratio", word(measure), word(measure).replace("rate", "count"))
+    if part == "ratio" and not (is_log and spelling in fitting):
+        cause = f"{sheet.heading(part)} is not this design's measure, the {measure}"
+        raise sheet.error(None, f"{cause}: give that, or change the design.")
+
+    def scaled(name: str) -> Array:
+        values = numbers(sheet, name)
+        if part == "ratio":
+            check(
+                sheet,
+                values <= 0,
+                lambda _: f"{sheet.heading(name)} is a ratio, so it must be above 0.",
+            )
+        return np.log(values) if part == "ratio" else values
+
+    estimate, found = scaled(part), {}
+    if "se" in sheet.columns:
+        found["se"] = numbers(sheet, "se")
+        sheet.notes.extend(["se was taken as that of the log ratio."] * (part == "ratio"))
+    if {"lower", "upper"} <= sheet.columns.keys():
+        low, high, level = scaled("lower"), scaled("upper"), sheet.setting("confidence")
+        found["the interval"] = (high - low) / 2 / stdtrit(df, (1 + level) / 2)
+        check(
+            sheet,
+            ~(np.abs(estimate - (low + high) / 2) < (high - low) / 10),
+            lambda _: (
+                f"{sheet.heading(part)} is not in the middle of its interval"
+                + (
+                    ". If it is a ratio, name its column so, as hazard_ratio."
+                    if is_log and part != "ratio"
+                    else ": check the three."
+                )
+            ),
+        )
+        sheet.notes.append(f"The interval was taken as a {100 * level:g}% Wald interval.")
+    if "z" in sheet.columns:
+        # A test's own z decides. Near zero, it says too little about the standard error.
+        z = np.abs(numbers(sheet, "z"))
+        usual = next(iter(found.values()), np.nan * z)
+        found = {
+            "z": np.where(
+                (z > 0.5) | np.isnan(usual), np.abs(estimate - null) / z.clip(1e-9), usual
+            )
+        } | found
+    (first, se), *others = found.items() or [("", np.nan * estimate)]
+    check(sheet, np.isnan(se), lambda _: "there is no se: add it, or lower and upper, or z.")
+    for name, other in others:
+        if (np.abs(other - se) > AGREEMENT * se).any():
+            raise sheet.error(
+                int(np.argmax(np.abs(other / se - 1))),
+                f"{first} and {name} give different standard errors: keep one of them, or check "
+                "confidence. Beside a ratio, se must be that of its log.",
+            )
+    return estimate, se
 
 
 def _added_by(data: Dataset, variances: Array) -> Array:
@@ -73,6 +188,8 @@ def _added_by(data: Dataset, variances: Array) -> Array:
 
 def _ratio_warning(endpoint: Endpoint, estimates: Array, se: Array) -> list[str]:
     """If their logs are plausible, or no further than they are from what the design expects."""
+    if estimates.min() <= 0:
+        return []
     ends = sorted((0.0, endpoint.origin + endpoint.direction * (endpoint.target or 0)))
     as_given, as_ratios = (
         (np.abs(logs - logs.clip(ends[0], ends[1])) / se).max()
@@ -82,6 +199,6 @@ def _ratio_warning(endpoint: Endpoint, estimates: Array, se: Array) -> list[str]
         return []
     return [
         f"estimate = {estimates[0]:g} was read as a log, which makes a ratio of "
-        f"{math.exp(min(estimates[0], 700)):.3g}, but it may be the ratio itself. If so, give its "
-        "log; if not, name the column log_ratio."
+        f"{math.exp(min(estimates[0], 700)):.3g}, but it may be the ratio itself. If so, name "
+        "the column so, as hazard_ratio; if not, name it log_ratio."
     ]

@@ -18,6 +18,7 @@ from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, warn_of_codes
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast, welch_df
@@ -78,6 +79,11 @@ class NormalEndpoint(Endpoint):
     kind, measure, log_scale = "normal", "difference", ""
     example = {"effect": "0.5"}
     forms = ("outcome", "n mean")
+    columns = (
+        BY_PATIENT
+        | BY_GROUP
+        | {"mean": "", "sd": "std stdev stddev standarddeviation", "variance": "var"}
+    )
     fewest_patients, has_ties = 2, False
 
     @property
@@ -133,43 +139,81 @@ class NormalEndpoint(Endpoint):
     def read(self, data: Dataset, form: str) -> Records:
         added, totals, squares = _patients(data) if form == "outcome" else _summaries(data)
         data.check_present(added.n, range(len(added.n)), 0)
-        n = added.n.cumsum(axis=1)
-        means, variances = totals.cumsum(axis=1) / n, data.variances[:, None] + 0 * n
-        if squares is not None:
-            if n[:, 0].min() < 2:
-                name = data.groups.names[n[:, 0].argmin()]
-                raise data.sheet.error(
-                    None, f"{name} has one outcome in stage 1, and an sd needs two."
-                )
-            centred = totals - added.n * means[:, :1]
-            so_far = (squares + centred**2 / np.maximum(added.n, 1)).cumsum(axis=1)
-            variances = (so_far - centred.cumsum(axis=1) ** 2 / n) / (n - 1)
+        if self.t_boundaries and squares is None:
+            data.sheet.alerts.append("t_boundaries is not used, as the data give no sd.")
+        n, means, within = _so_far(added.by_stratum, totals, squares)
+        everyone, overall, variances = _over_strata(n, means, within)
+        if within is None:
+            variances = data.variances[:, None] + 0 * everyone
+        elif everyone[:, 0].min() < 2:
+            name = data.groups.names[everyone[:, 0].argmin()]
+            raise data.sheet.error(None, f"{name} has one outcome in stage 1, and an sd needs two.")
         if form != "outcome":
-            data.shown["mean"] = means[:, -1]
-            data.shown.update({} if squares is None else {"sd": np.sqrt(variances[:, -1].clip(0))})
+            data.shown["mean"] = overall[:, -1]
+            data.shown.update({} if within is None else {"sd": np.sqrt(variances[:, -1].clip(0))})
 
         def test(pair: list[int], j: int) -> Contrast:
-            parts, (arm, control) = variances[pair, j] / n[pair, j], means[pair, j].tolist()
-            if not parts.sum() > (1e-13 * max(abs(arm), abs(control))) ** 2:
+            if data.is_stratified:
+                data.shared_strata(n[..., j], pair)
+                own = None if within is None else within[:, pair, j]
+                found = _linear_model(n[:, pair, j], means[:, pair, j], own, variances[pair, j])
+            else:
+                parts, (arm, control) = variances[pair, j] / everyone[pair, j], overall[pair, j]
+                found = arm - control, parts.sum(), float(welch_df(parts, everyone[pair, j]))
+            estimate, variance, df = found
+            if not variance > (1e-13 * np.abs(overall[pair, j]).max()) ** 2:
                 cause = f"the outcomes of {data.groups.names[pair[0]]} and its control do not vary"
                 raise data.sheet.error(None, f"{cause}: check them.")
-            df = (
-                welch_df(parts, n[pair, j])
-                if self.t_boundaries and squares is not None
-                else math.inf
-            )
-            se = math.sqrt(parts.sum())
-            return Contrast.of_estimate(arm - control, se, self.origin, self.direction, float(df))
+            df = df if self.t_boundaries and within is not None else math.inf
+            se = math.sqrt(variance)
+            return Contrast.of_estimate(float(estimate), se, self.origin, self.direction, df)
 
-        return replace(of_groups(data, added, test, self.scale), means=means, variances=variances)
+        data.stratified("that of a linear model with one variance")
+        records = of_groups(data, added, test, self.scale)
+        return (
+            records if data.is_stratified else replace(records, means=overall, variances=variances)
+        )
+
+
+def _so_far(n: Array, totals: Array, squares: Array | None) -> tuple[Array, Array, Array | None]:
+    """From each stage's own to the patients, means and sums of squares by each analysis."""
+    so_far = n.cumsum(axis=-1)
+    means = totals.cumsum(axis=-1) / so_far.clip(1)
+    if squares is None:
+        return so_far, means, None
+    # Each stage is taken about the mean of those before, so that large values lose no digits.
+    before = np.roll(means, 1, axis=-1)
+    between = (totals / n.clip(1) - before) ** 2 * n * (so_far - n) / so_far.clip(1)
+    return so_far, means, (squares + between).cumsum(axis=-1)
+
+
+def _over_strata(n: Array, means: Array, within: Array | None) -> tuple[Array, Array, Array]:
+    """Each group's patients, mean and variance."""
+    everyone = n.sum(axis=0)
+    overall = (n * means).sum(axis=0) / everyone
+    squares = n * (means - overall) ** 2 + (0 if within is None else within)
+    return everyone, overall, squares.sum(axis=0) / (everyone - 1).clip(1)
+
+
+def _linear_model(
+    n: Array, means: Array, within: Array | None, planned: Array
+) -> tuple[float, float, float]:
+    """The difference beside a term for each stratum, its variance and df, from [stratum, group]."""
+    weights, differences = n.prod(axis=1) / n.sum(axis=1).clip(1), means[:, 0] - means[:, 1]
+    estimate, total = weights @ differences / weights.sum(), weights.sum()
+    if within is None:
+        return estimate, weights**2 @ (planned / n.clip(1)).sum(axis=1) / total**2, math.inf
+    df = max(1, n.sum() - np.count_nonzero(n.any(axis=1)) - 1)
+    return estimate, (within.sum() + weights @ (differences - estimate) ** 2) / df / total, df
 
 
 def _patients(data: Dataset) -> tuple[Sizes, Array, Array | None]:
     """Each stage's patients, their total, and their sum of squares about its own mean."""
     warn_of_codes(data.sheet, "outcome", outcome := numbers(data.sheet, "outcome", required=False))
-    added, totals = data.patients(outcome, "mean", "sd", "least", "most"), data.total(outcome)
-    means = (totals / np.maximum(added.n, 1))[data.group, data.stage]
-    return added, totals, data.total((outcome - means) ** 2)
+    added = data.patients(outcome, "mean", "sd", "least", "most")
+    totals = data.by_stratum(outcome)
+    means = (totals / added.by_stratum.clip(1))[data.stratum, data.group, data.stage]
+    return added, totals, data.by_stratum((outcome - means) ** 2)
 
 
 def _summaries(data: Dataset) -> tuple[Sizes, Array, Array | None]:

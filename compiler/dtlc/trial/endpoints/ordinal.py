@@ -3,23 +3,26 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dtlc.errors import DtlcError
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Draw
 from dtlc.simulation.ranks import rank_score
 from dtlc.trial.calendars.calendar import Calendar
-from dtlc.trial.datasets.cells import check
+from dtlc.trial.datasets.cells import column, names_of
 from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.numerals import numbers
+from dtlc.trial.datasets.headings import BY_PATIENT
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, of_groups
 from dtlc.trial.settings.declaring import Topic, setting
-from dtlc.trial.settings.values import each, proportion
+from dtlc.trial.settings.values import Unreadable, each, plain_code, proportion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +40,7 @@ class OrdinalEndpoint(Endpoint):
     margin_value: float | None = ratio_setting("margin", "Ordinal", "odds_ratio")
     kind, measure = "ordinal", "odds ratio"
     example = {"odds_ratio": "2", "categories": "0.3, 0.4, 0.3"}
-    forms = ("outcome",)
+    forms, columns = ("outcome",), BY_PATIENT
     variance_words = "Its variance is taken at the control's distribution, in every group."
 
     @property
@@ -62,25 +65,51 @@ class OrdinalEndpoint(Endpoint):
         return calendar.groups.population(trial, 0.0, *benefits), draw
 
     def read(self, data: Dataset, form: str) -> Records:
-        outcome, last = numbers(data.sheet, "outcome", required=False), len(self.categories)
-        check(
-            data.sheet,
-            ~np.isnan(outcome) & ~np.isin(outcome, range(1, last + 1)),
-            lambda row: (
-                f"outcome = {outcome[row]:g} is no category: number them from 1 to {last}, "
-                "as in categories. If it stands for no value, list it in missing."
-            ),
-        )
-        data.notes.append(f"Category {1 if self.direction > 0 else last} was taken as the best.")
+        last, names = len(self.categories), data.sheet.setting("levels")
+        outcome = self._by_label(data.sheet, names) if names else self._by_number(data.sheet)
+        best = (names or range(1, last + 1))[0 if self.direction > 0 else -1]
+        data.notes.append(f"Category {best} was taken as the best.")
         added = data.patients(outcome)
-        counts = np.array([data.total(outcome == c) for c in range(1, last + 1)]).cumsum(axis=2)
-        data.shown.update({f"in {place}": table[:, -1] for place, table in enumerate(counts, 1)})
+        counts = np.array([data.by_stratum(outcome == c + 1) for c in range(last)]).cumsum(axis=3)
+        for name, table in zip(names or range(1, last + 1), counts, strict=True):
+            data.shown[f"in {name}"] = table[..., -1].sum(axis=0)
 
         def test(pair: list[int], j: int) -> Contrast:
+            own = counts[..., j][:, data.shared_strata(counts[..., j].sum(axis=0), pair)]
+            arm, control = own[..., pair[0]], own[..., pair[1]]
+            # Van Elteren's weights: each stratum's ranks are over its patients plus one.
+            weights = 1 - 1 / (1 + (arm + control).sum(axis=0))
+
             def statistic(value: float) -> float:
-                top, variance = rank_score(counts[:, pair[0], j], counts[:, pair[1], j], value)
-                return float(top) / math.sqrt(max(float(variance), 1e-300))
+                top, variance = rank_score(arm, control, value)
+                return float(weights @ top) / math.sqrt(max(weights**2 @ variance, 1e-300))
 
             return Contrast(statistic, (-LOG_LIMIT / 2, LOG_LIMIT / 2), self.origin, self.direction)
 
+        data.stratified("van Elteren's")
         return of_groups(data, added, test, self.scale)
+
+    def _by_number(self, sheet: Sheet) -> Array:
+        last = len(self.categories)
+
+        def read(cell: Any) -> float:
+            if (code := plain_code(cell)) not in map(str, range(1, last + 1)):
+                raise Unreadable(
+                    f"is no category: number them from 1 to {last}, or set levels to their labels, "
+                    "in the order of categories. If it stands for no value, list it in missing."
+                )
+            return int(code)
+
+        return column(sheet, "outcome", read, required=False)
+
+    def _by_label(self, sheet: Sheet, levels: tuple[str, ...]) -> Array:
+        places = {plain_code(level).casefold(): i + 1 for i, level in enumerate(levels)}
+        if not len(levels) == len(places) == len(self.categories):
+            raise DtlcError(f"levels must name each of the {len(self.categories)} categories once.")
+
+        def read(cell: Any) -> float:
+            if not (found := places.keys() & names_of(sheet, "outcome", cell)):
+                raise Unreadable("is none of levels: add it there, or list it in missing.")
+            return places[max(found, key=lambda name: not name.isdigit())]
+
+        return column(sheet, "outcome", read, required=False)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from dtlc.errors import LimitError
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
@@ -24,6 +25,16 @@ TIMES_CHECKED = 4_000_000
 """The patients that a quick check may follow at all analyses. Larger trials have small effects."""
 
 
+def _risk_sets(seen: Snapshot, stratum: int, pair: list[int]) -> Array:
+    """At each time of an event: the arm's patients at risk and its events, then the control's."""
+    groups = [(seen.group == group) & (seen.stratum == stratum) for group in pair]
+    times, rows = np.unique(seen.time[seen.event & (groups[0] | groups[1])]), []
+    for own in groups:
+        rows.append(own.sum() - np.sort(seen.time[own]).searchsorted(times))
+        rows.append(np.bincount(times.searchsorted(seen.time[own & seen.event]), None, len(times)))
+    return np.array(rows, dtype=float)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SurvivalEndpoint(Endpoint):
     target_value: float | None = ratio_setting(
@@ -35,7 +46,15 @@ class SurvivalEndpoint(Endpoint):
     margin_value: float | None = ratio_setting("margin", "Time to event", "hazard_ratio")
     kind, measure = "time-to-event", "hazard ratio"
     example = {"hazard_ratio": "0.7"}
-    forms = ("entry time event",)
+    forms = ("time|end event|censored",)
+    columns = {
+        "analysis_date": "dateofanalysis cutoff cutoffdate date",
+        "entry": "entrydate startdt",
+        "time": "timemonths timedays timeweeks timeyears aval",
+        "end": "enddate adt",
+        "event": "status",
+        "censored": "cnsr",
+    }
     calendar, trial_cost = EventDriven, 10
 
     @property
@@ -87,8 +106,13 @@ class SurvivalEndpoint(Endpoint):
             if recruits[arm := plan.controls + k, j] and pairs[k, j] <= (j and pairs[k, j - 1]):
                 cause = f"{names[arm]} and its control have no new event by analysis {j + 1}"
                 raise data.sheet.error(None, f"{cause}: check the dates.")
-            return self._log_rank(snapshots[j], arm, k % plan.controls)
+            seen, pair = snapshots[j], [arm, k % plan.controls]
+            n = np.zeros((seen.stratum.max() + 1, len(names)))
+            np.add.at(n, (seen.stratum, seen.group), 1)
+            strata = np.flatnonzero(data.shared_strata(n, pair)).tolist()
+            return self._log_rank(np.hstack([_risk_sets(seen, s, pair) for s in strata]))
 
+        data.stratified("the log-rank test")
         arm, control = plan.compare(plan.sizes[:, : len(snapshots)])
         share = arm / (arm + control)
         information = np.maximum.accumulate(pairs * share * (1 - share), axis=1)
@@ -96,14 +120,9 @@ class SurvivalEndpoint(Endpoint):
         sizes, added = partial(effective_sizes, data, variances), Sizes(recruits, missing, recruits)
         return Records(contrast, sizes, added, events, self.scale, is_followed_up=True)
 
-    def _log_rank(self, seen: Snapshot, arm: int, control: int) -> Contrast:
+    def _log_rank(self, risk_sets: Array) -> Contrast:
         """With the usual correction where events tie."""
-        times = np.unique(seen.time[seen.event & np.isin(seen.group, (arm, control))])
-        at_risk, events = [], []
-        for own in (seen.group == arm, seen.group == control):
-            at_risk.append(own.sum() - np.sort(seen.time[own]).searchsorted(times))
-            places = times.searchsorted(seen.time[own & seen.event])
-            events.append(np.bincount(places, minlength=len(times)))
+        at_risk, events = risk_sets[0::2], risk_sets[1::2]
         both, everyone = events[0] + events[1], at_risk[0] + at_risk[1]
         ties = np.where(both > 1, (everyone - both) / np.maximum(everyone - 1, 1), 1)
 

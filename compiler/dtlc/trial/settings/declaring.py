@@ -68,9 +68,12 @@ class Setting:
 
 def setting(*parts: Any, default: Any = None, compare: bool = True, **more: Any) -> Any:
     """A dataclass's field. The other arguments are those of `Setting`."""
-    if default not in (None, (), ""):
+    if default not in (None, (), "", {}) and len(parts) < 5:
         more.setdefault("usual", f"{default:g}" if type(default) is float else str(default).lower())
-    return field(default=default, compare=compare, metadata={"setting": Setting(*parts, **more)})
+    metadata = {"setting": Setting(*parts, **more)}
+    if isinstance(default, dict):
+        return field(default_factory=dict, metadata=metadata)
+    return field(default=default, compare=compare, metadata=metadata)
 
 
 def one_of(topic: Topic, label: str, meaning: str, names: Collection[str], **more: Any) -> Any:

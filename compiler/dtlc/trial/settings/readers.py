@@ -24,6 +24,7 @@ from dtlc.trial.settings.values import (
 
 MAX_GROUP_SIZE = 10**9 * MAX_ANALYSES
 
+LIKE_A_SCHEDULE = "looks like a schedule: give schedule, or the number of arms."
 BOUNDARIES = {
     "obf": ["O'Brien-Fleming", "O'Brien and Fleming", "of"],
     "pocock": [],
@@ -41,10 +42,15 @@ def warn(message: str) -> None:
     warnings.warn(message, DtlcWarning, stacklevel=3)
 
 
+class Codes(tuple[str, ...]):
+    """Arms' names that were typed as bare numbers, and so may have been meant as a schedule."""
+
+
 def arms(value: Any) -> int | tuple[str, ...]:
+    is_text = isinstance(value, str)
     if isinstance(value, str) and re.search("[,;，、:]", value):
-        if re.fullmatch(r"[\d\s,;:\[\]]+", value):
-            raise Unreadable("looks like a schedule: give schedule, or the number of arms.")
+        if re.fullmatch(r"[\d\s:\[\]]+", value):
+            raise Unreadable(LIKE_A_SCHEDULE)
         listed = re.sub(r"^\[(.*)\]$", r"\1", value.strip())
         value = (
             re.split("[,;，、]", listed.removesuffix(","))
@@ -60,9 +66,13 @@ def arms(value: Any) -> int | tuple[str, ...]:
     if isinstance(value, str) or is_scalar:
         return whole(value, 1, MAX_ARMS)
     listed_names = values.items(value)
-    if any(not isinstance(name, str) for name in listed_names):
+    if not all(
+        isinstance(name, str | Real) and not isinstance(name, bool) for name in listed_names
+    ):
         raise Unreadable("must be the number of arms, or their names in quotes.")
-    names = tuple(map(values.text, listed_names))
+    names = tuple(
+        values.text(name) if isinstance(name, str) else codes(name)[0] for name in listed_names
+    )
     if len(names) > MAX_ARMS:
         raise values.PastLimit(f"is past the limit of {MAX_ARMS} arms: give fewer.")
     if not names or not all(names) or len(set(names)) < len(names):
@@ -71,7 +81,8 @@ def arms(value: Any) -> int | tuple[str, ...]:
         warn(
             f"arms lists the active arms only, so {controls[0]} counts as one, beside the control."
         )
-    return names
+    is_quoted = not is_text and all(isinstance(name, str) for name in listed_names)
+    return Codes(names) if not is_quoted and all(map(str.isdigit, names)) else names
 
 
 def boundary(value: Any) -> str:
@@ -195,6 +206,27 @@ def codes(value: Any) -> tuple[str, ...]:
     )
     if not (result := tuple(filter(None, (values.tidy(values.text(text)) for text in texts)))):
         raise Unreadable("is empty: give at least one value.")
+    return result
+
+
+def pairs(value: Any) -> dict[str, str]:
+    """ "a=x, b=y", a list of such, or a table. In a table, a list of values is x|y."""
+    if isinstance(value, Mapping):
+        found = [
+            (key, (item,) if isinstance(item, str) else codes(item)) for key, item in value.items()
+        ]
+    else:
+        # A comma separates pairs only where another pair follows, as a value may hold one.
+        parts = (
+            re.split("[,;](?=[^=,;]*=)", value) if isinstance(value, str) else values.items(value)
+        )
+        found = [(key, (item,)) for key, _, item in (str(part).partition("=") for part in parts)]
+    result = {
+        values.tidy(values.text(k)): values.tidy(values.text("|".join(v)).lstrip("="))
+        for k, v in found
+    }
+    if not result or len(result) < len(found) or not all(map(all, result.items())):
+        raise Unreadable("must be pairs such as a=x,b=y, with each name once.")
     return result
 
 

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.trial.settings.values import shown, word
 
+TABLES = ("columns", "where")
+"""The settings that may be tables, inline or as sections."""
 FREE_TEXT = ("title", "arms")
 """Settings whose unquoted value may hold a # of its own."""
 
@@ -31,7 +33,8 @@ Tokens = list[str]
 def statements(text: str, path: object) -> Iterator[Statement]:
     scanner = Scanner(text, path)
     while scanner.skip_blank_lines():
-        yield scanner.statement()
+        if not scanner.enters_section():
+            yield scanner.statement()
 
 
 def _as_toml(source: str) -> Any:
@@ -45,6 +48,7 @@ class Scanner:
     def __init__(self, text: str, path: object) -> None:
         self.text, self.path = text + "\n", path
         self.at = self.start = 0
+        self.section = ""
 
     @property
     def place(self) -> str:
@@ -63,6 +67,15 @@ class Scanner:
             self.at += len(line) + 1
         return False
 
+    def enters_section(self) -> bool:
+        line = self.rest_of_line(self.at)
+        if not line.startswith("["):
+            return False
+        if word(name := line.partition("]")[0].strip("[ ")) not in TABLES:
+            raise self.not_flat(name)
+        self.section, self.at = name, self.at + len(line)
+        return True
+
     def statement(self) -> Statement:
         key, begin = self.key(), self.at
         tokens = self.value(None)
@@ -70,14 +83,15 @@ class Scanner:
             self.at = begin
             tokens = self.value(word(key))
             value = self.loosely(word(key), tokens)
-        if isinstance(value, dict):
+        table, dot, inner = (self.section, ".", key) if self.section else key.partition(".")
+        if dot and word(table) in TABLES:
+            return Statement(table, {inner: value}, _joined(tokens))
+        if isinstance(value, dict) and word(key) not in TABLES:
             raise self.not_flat(key)
         return Statement(key, value, _joined(tokens))
 
     def key(self) -> str:
         line = self.rest_of_line(self.at)
-        if line.startswith("["):
-            raise self.not_flat(line.partition("]")[0].strip("[ "))
         quoted = self.string() if line[0] in _CLOSING else ""
         bare, equals, _ = self.rest_of_line(self.at).partition("=")
         if not equals or "#" in bare or bool(quoted) == bool(bare.strip()):

@@ -18,7 +18,17 @@ FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
 Pairs = list[tuple[str, Any]]
 
-_WHOLE_NUMBERS = ("schedule", "stopat", "n", "ncontrol", "wenton", "missing")
+_WHOLE_NUMBERS = (
+    "schedule",
+    "stopat",
+    "n",
+    "ncontrol",
+    "wenton",
+    "missing",
+    "eventvalues",
+    "levels",
+    "arms",
+)
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -120,8 +130,12 @@ def _check_stream(saved_with: object, path: FilePath) -> None:
 
 
 def _toml(text: str, path: FilePath) -> Pairs:
-    pairs = []
+    pairs: Pairs = []
     for key, value, source in statements(text, path):
+        table = next((v for k, v in pairs if word(k) == word(key) and isinstance(v, dict)), None)
+        if table is not None and isinstance(value, dict) and table.keys().isdisjoint(value):
+            table |= value
+            continue
         if isinstance(value, list) and word(key) not in _WHOLE_NUMBERS:
             _check_commas(key, source, path)
         # To TOML 10:20:30.5 is a time of day, which no setting is.
@@ -145,6 +159,8 @@ def as_toml(settings: Mapping[str, Any]) -> str:
     def value(item: Any) -> str:
         if isinstance(item, tuple | list):
             return f"[{', '.join(map(value, item))}]"
+        if isinstance(item, Mapping):
+            return f"{{{', '.join(f'{value(key)} = {value(own)}' for key, own in item.items())}}}"
         if item is None:
             return '"none"'
         return json.dumps(item, ensure_ascii=False) if isinstance(item, str | bool) else repr(item)
