@@ -2,7 +2,9 @@
 
 import json
 import statistics
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 from timing import HERE, NORMAL, POPTARTS, command, row, rscript, work
 
@@ -44,6 +46,7 @@ def run(baseline: float) -> Iterator[str]:
     yield from on_patients(baseline)
     yield from survival()
     yield from optimising(baseline)
+    yield from closed_test()
 
 
 def on_patients(baseline: float) -> Iterator[str]:
@@ -94,4 +97,25 @@ def optimising(baseline: float) -> Iterator[str]:
             f"{spent:.2f} s | {memory:.0f} MB",
             other,
             f"{spent / theirs:.2f}",
+        )
+
+
+def closed_test() -> Iterator[str]:
+    """At the second of three analyses, after uneven recruitment and one arm too many."""
+    for arms in (5, 8):
+        rows = [f"{k},1,{38 + k},{k / 30}" for k in range(arms + 1)]
+        rows += [f"{k},2,{60 - k},{k / 30}" for k in (0, *range(arms - 3, arms + 1))]
+        with tempfile.TemporaryDirectory() as folder:
+            (data := Path(folder, "data.csv")).write_text(
+                "\n".join(["arm,stage,n_new,mean", *rows])
+            )
+            (plan := Path(folder, "trial.toml")).write_text(
+                f'schedule = [{arms}, 3, 1]\neffect = 0.5\nn = 40\nerror_rate = "fwer"\n'
+                'stop_when = "any"'
+            )
+            spent, memory, _ = command(f"analyse {plan} {data} --testing closed --json", 3)
+            plain = command(f"analyse {plan} {data} --json", 3)[0]
+        cells = f"{spent:.2f} s | {memory:.0f} MB"
+        yield row(
+            f"Analyse {arms} arms by a closed test", cells, "a planned test", f"{spent / plain:.2f}"
         )

@@ -1810,7 +1810,7 @@ def familywise_error(
     return Estimate({"fwer": 1 - no_error}, sum(one.error for one in arms))
 
 
-def increments(cumulative: Numbers | list[float]) -> list[float]:
+def increments(cumulative: Iterable[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
 
@@ -1934,6 +1934,8 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation
 
 
 SCAN_RATIO = 1.6
+MOST_KINDS = 5
+"""Past this many kinds of arm, the signs are tried only in the order of the arms' sizes."""
 MOST_REFINED = 5
 NEAR = 0.8
 """A scanned peak is refined if it comes this close to the best so far."""
@@ -2002,6 +2004,12 @@ def sign_patterns(null: Trial) -> Iterator[tuple[int, ...]]:
     """Each way to make arms work (1), null (0) or harmful (-1), up to exchangeable arms."""
     kinds = distinct_arms(null)
     counts = {kind: kinds.count(kind) for kind in kinds}
+    if len(counts) > MOST_KINDS:
+        order = np.argsort([null.information(arm)[-1] for arm in range(len(kinds))], kind="stable")
+        for ranked in itertools.combinations_with_replacement((1, 0, -1), len(kinds)):
+            if 0 in ranked and any(ranked):
+                yield tuple(ranked[rank] for rank in np.argsort(order, kind="stable"))
+        return
     options = [itertools.combinations_with_replacement((1, 0, -1), n) for n in counts.values()]
     for choice in itertools.product(*options):
         signs = dict(zip(counts, map(iter, choice), strict=True))
@@ -2123,7 +2131,7 @@ SPENDING: dict[str, Callable[[float, float, float], float]] = {
 }
 """The error spent by t, given alpha and the function's parameter."""
 PARAMETERS = {"wang-tsiatis": (-2.0, 2.0), "spend-hsd": (-40.0, 40.0), "spend-power": (0.01, 40.0)}
-BOUNDARIES = (*SHAPES, "haybittle-peto", *SPENDING)
+BOUNDARIES = (*SHAPES, "haybittle-peto", *SPENDING, "spend")
 FUTILITY: dict[str, Callable[[float, float, float], float]] = {
     "zero": lambda t, upper, last: 0.0,
     "symmetric": lambda t, upper, last: -abs(upper),
@@ -2137,6 +2145,8 @@ def read_shape(text: str) -> tuple[str, float]:
     name, colon, number = str(text).partition(":")
     if name not in BOUNDARIES:
         raise DtlcError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {text!r}.")
+    if name == "spend":
+        return name, 0.0
     if name not in PARAMETERS:
         if colon:
             raise DtlcError(f"boundary {name} takes no number: write {name} alone.")
@@ -2148,6 +2158,23 @@ def read_shape(text: str) -> tuple[str, float]:
     except ValueError:
         pass
     raise DtlcError(f"boundary {name} needs a number from {low:g} to {high:g}, as in {name}:0.25.")
+
+
+def spent_by(boundary: str, alpha: float, analyses: int) -> Numbers:
+    """The error spent by each analysis, if the boundary lists it. The last is taken as alpha."""
+    name, _, listed = boundary.partition(":")
+    if name != "spend":
+        return ()
+    try:
+        spent = [float(part) for part in listed.split(",")]
+    except ValueError:
+        spent = []
+    if len(spent) != analyses or spent != sorted(spent) or not 0 <= spent[0] <= spent[-1] > 0:
+        raise DtlcError(
+            f"boundary spend needs the error spent by each of the {analyses} analyses, never "
+            "falling, as in spend:0.001,0.01,0.025."
+        )
+    return tuple(alpha * part / spent[-1] for part in spent)
 
 
 def futility_boundary(futility: str | Sequence[float], times: Numbers, upper: Numbers) -> Numbers:
@@ -2240,6 +2267,31 @@ class Family:
         self.given = [math.inf if u is None else u for u in control.fixed or [None] * rule.analyses]
         if control.fixed:
             self.looks = [j for j, u in enumerate(control.fixed) if u is None]
+        elif spent := spent_by(control.boundary, control.alpha, rule.analyses):
+            self.spend_listed(spent)
+
+    def spend_listed(self, spent: Sequence[float]) -> None:
+        """Fix the interim boundaries by the error that is held, under the global null."""
+        control, error_of = self.control, familywise_error
+        if control.error_rate == "pwer":
+            error_of = pairwise_error
+        if control.futility == "triangular" and control.binding:
+            raise DtlcError("boundary spend cannot be met with triangular futility: change one.")
+        for j, more in enumerate(increments(spent)[:-1]):
+            if more > NEGLIGIBLE and j not in self.looks:
+                raise DtlcError(
+                    f"boundary spends error at analysis {j + 1}, which cannot stop: spend none."
+                )
+            finest = self.rule.integrator.finest if error_of is familywise_error else 0.0
+            tolerance = min(max(finest, 1e-9), more / 100)
+
+            def error_at(u: float, j: int = j, tolerance: float = tolerance) -> float:
+                trial = control.counted(self.trial([*self.given[:j], u, *self.given[j + 1 :]]))
+                return error_of(self.rule, trial, tolerance, False).total
+
+            if more > NEGLIGIBLE:
+                self.given[j] = solve_level(error_at, spent[j], tolerance, -probit(more))
+        self.looks = [self.rule.analyses - 1]
 
     def trial(self, upper: Sequence[float], last: float | None = None) -> Trial:
         tops = (*upper[:-1], upper[-1] if last is None else last)
@@ -2489,9 +2541,11 @@ class Design:
 
 
 class Designer:
-    def __init__(self, rule: Compiled, goal: Goal, tolerance: float) -> None:
+    def __init__(
+        self, rule: Compiled, goal: Goal, tolerance: float, outcomes: Compiled | None = None
+    ) -> None:
         self.rule, self.goal, self.tolerance = rule, goal, tolerance
-        self.outcomes = rule
+        self.outcomes = outcomes or rule
         """What gives the trial's chances, once `rule` has given its boundaries."""
         self.solved: dict[tuple[Fraction, ...], tuple[int, Trial, WorstCase | None]] = {}
 

@@ -9,6 +9,7 @@ from dtlc.compiler.driver import Program, check_choice, compile_program, compile
 from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath
+from dtlc.presentation.phrases import z_value
 from dtlc.progress import announce
 from dtlc.trial.gathering import gather, names_under, warn_unused
 from dtlc.trial.resolving import resolve
@@ -72,6 +73,20 @@ def generate(
         spec = replace(spec, endpoint=example, sd=sd)
     check_reachable(spec)
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
+    if spec.is_closed:
+        closed = design_trial(spec, is_checked=False)
+        arguments = {
+            k: v for k, v in arguments.items() if k not in ("boundary", "stop_at", "error_rate")
+        }
+        arguments["upper"] = closed.upper
+        rows = [
+            f"{m}: {', '.join(map(z_value, row))}" for m, row in enumerate(closed.stepdown or (), 1)
+        ]
+        endpoint = [
+            *endpoint,
+            "A closed test: upper is for all the arms. By the arms in a set, z is",
+            *rows,
+        ]
     announce("Compiling")
     names = spec.names if spec.has_names else ()
     script = Script(arguments, spec.title, names, endpoint, spec.endpoint.direction * on_patients)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from scipy.optimize import linear_sum_assignment
 
 from dtlc.runtime.errors import DtlcError
-from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
+from dtlc.runtime.trial import Compiled, Estimate, Trial
 
 SCREENING = 1e-5
 """The tolerance at which arms are compared, before the extreme one is refined."""
@@ -100,7 +100,7 @@ def familywise_error(
     return Estimate({"fwer": 1 - no_error}, sum(one.error for one in arms))
 
 
-def increments(cumulative: Numbers | list[float]) -> list[float]:
+def increments(cumulative: Iterable[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
 

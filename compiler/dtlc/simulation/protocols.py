@@ -7,8 +7,34 @@ import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.outcomes import Statistics
+from dtlc.simulation.playing import Decide
 
 RULES = ("superiority-dtl", "dtl", "multi-arm", "mams", "separate")
+
+
+class StepDown:
+    """A closed test at its planned boundaries, on a trial whose course another rule decides."""
+
+    def __init__(self, course: Decide, boundaries: Sequence[Sequence[float]]) -> None:
+        self.course, self.boundaries = course, boundaries
+
+    def __call__(self, j: int, drawn: Statistics, present: Flags) -> tuple[Flags, Flags, Flags]:
+        """A set is a number, with a bit for each of its arms."""
+        z, sets = np.where(present, drawn.z, -np.inf), np.arange(2 ** len(present))
+        if j == 0:
+            self.standing, self.found = (
+                np.ones((len(sets), z.shape[1]), bool),
+                np.zeros_like(present),
+            )
+        highest = [np.full(z.shape[1], -np.inf)]
+        for row in z:
+            highest += [np.maximum(others, row) for others in highest]
+        for one in sets[1:].tolist():
+            self.standing[one] &= highest[one] <= self.boundaries[one.bit_count() - 1][j]
+        found = ~np.array([self.standing[sets >> k & 1 > 0].any(axis=0) for k in range(len(z))])
+        new, self.found = found & ~self.found, found
+        kept, _, recommended = self.course(j, drawn, present)
+        return kept, new, recommended
 
 
 @dataclass(frozen=True)

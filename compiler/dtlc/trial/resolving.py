@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
+from dtlc.compiler.rules.reference import keeps_the_best
 from dtlc.compiler.rules.rule import Rule
-from dtlc.errors import DtlcError
+from dtlc.errors import DtlcError, LimitError
+from dtlc.runtime.searches.shapes import spent_by
 from dtlc.runtime.trial import Numbers
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.endpoints.catalogue import read_endpoint
@@ -16,6 +18,7 @@ from dtlc.trial.settings.layout import check_length, with_layout
 from dtlc.trial.settings.readers import LIKE_A_SCHEDULE, Codes, Ratio, warn
 from dtlc.trial.spec import Spec
 
+MOST_CLOSED = 8
 SMALLEST_STAGE = 0.001
 """The least share of the patients so far that a stage may add."""
 
@@ -36,7 +39,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     if len(rows := settings.get("n_arms", range(arms))) != arms:
         raise DtlcError(f"n has {len(rows)} rows, but needs {arms}: one for each active arm.")
     sided = settings.get("sided", Spec.sided)
-    alpha, power = settings.get("alpha", 0.025 * sided) / sided, settings.get("power", Spec.power)
+    alpha, power = _alpha(settings, sided) / sided, settings.get("power", Spec.power)
     if power <= alpha:
         raise DtlcError(
             f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise "
@@ -85,7 +88,9 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         "upper": upper,
         "effects": endpoint.true_effects(settings.get("effects")),
     }
-    return Spec(
+    if filled.get("testing") == "closed":
+        filled["error_rate"] = "fwer"
+    spec = Spec(
         **filled,
         given=given,
         endpoint=endpoint,
@@ -95,6 +100,41 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         n_arms=settings.get("n_arms"),
         fixed=tops if None in tops else (),
     )
+    spent_by(spec.boundary, alpha, analyses)
+    if spec.is_closed:
+        _check_closed(spec)
+    return spec
+
+
+def _alpha(settings: Mapping[str, Any], sided: int) -> float:
+    name, _, spent = settings.get("boundary", "").partition(":")
+    if name != "spend":
+        return float(settings.get("alpha", 0.025 * sided))
+    last = float(spent.split(",")[-1])
+    if settings.get("alpha", last) != last or not 0 < last < 0.5:
+        raise DtlcError(
+            f"boundary spends {last:g} by the last analysis, which must be alpha: make them agree."
+        )
+    return last
+
+
+def _check_closed(spec: Spec) -> None:
+    faults = {
+        "holds the FWER: leave error_rate out": spec.given.get("error_rate") == "pwer",
+        "is for arms that share a control: change rule": spec.rule.trials > 1,
+        "solves the boundaries of every set: set boundary in place of upper": spec.asked_upper,
+        "needs arms of one planned size and sd: even them out": not spec.groups.are_equal,
+        "needs a rule that is known to keep the best arms: use a built-in one": (
+            not keeps_the_best(spec.rule)
+        ),
+    }
+    if found := [reason for reason, is_so in faults.items() if is_so]:
+        raise DtlcError(f"testing = closed {found[0]}.")
+    if spec.arms > MOST_CLOSED:
+        raise LimitError(
+            f"testing = closed tests every set of arms, and its limit is {MOST_CLOSED} arms: use "
+            "fewer, or error_rate = fwer."
+        )
 
 
 def _name_the_ratio(ratio: float, timing: Numbers) -> None:

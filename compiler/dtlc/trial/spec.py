@@ -83,6 +83,14 @@ class Spec:
         {"pwer": ["pairwise"], "fwer": ["family-wise"]},
         default="pwer",
     )
+    testing: str = one_of(
+        Topic.ERRORS,
+        "Testing",
+        "planned, or closed: a closed test, which holds the FWER however a committee changes the "
+        "arms and the sizes.",
+        ("planned", "closed"),
+        default="planned",
+    )
     power: float = setting(
         Topic.ERRORS,
         "Power",
@@ -121,7 +129,8 @@ class Spec:
         "Efficacy boundary",
         readers.boundary,
         "obf, pocock, triangular, wang-tsiatis:D, haybittle-peto, spend-obf, spend-pocock, "
-        "spend-hsd:G or spend-power:R.",
+        "spend-hsd:G, spend-power:R, or the error spent by each analysis, as "
+        "spend:0.001,0.01,0.025.",
         default="obf",
         examples=("obf", "pocock", "triangular", "wang-tsiatis:0.25", "spend-obf", "spend-pocock"),
     )
@@ -259,6 +268,10 @@ class Spec:
     @property
     def arms(self) -> int:
         return len(self.names)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.testing == "closed"
 
     @property
     def has_names(self) -> bool:

@@ -18,6 +18,11 @@ BOUNDARY_NAMES = {
     "spend-hsd": "Hwang-Shih-DeCani spending",
     "spend-power": "power-family spending",
 }
+CLOSED = (
+    "The test is closed: an arm is superior once every set of arms that holds it is rejected. The "
+    "FWER is proved, whichever arms a committee keeps and whatever sizes it chooses, if each arm's "
+    "ratio to the control does not change in view of the results."
+)
 SCENARIOS = {"null": "global null", "lfc": "LFC", "all": "all effective"}
 
 
@@ -50,6 +55,8 @@ def describe_boundary(spec: Spec) -> str:
     if not spec.stop_at:
         return "one final test"
     name, _, parameter = spec.boundary.partition(":")
+    if name == "spend":
+        return f"error-spending ({parameter.replace(',', ', ')}) boundaries"
     return f"{BOUNDARY_NAMES[name]}{f' ({float(parameter):g})' if parameter else ''} boundaries"
 
 
@@ -60,7 +67,7 @@ def describe_binding(spec: Spec, is_proved: bool | None) -> str:
     held = "The PWER holds whether or not it is obeyed."
     if spec.error_rate == "fwer" and spec.upper is None:
         held = "The FWER is held whether or not it is obeyed."
-        if not is_proved:
+        if not (is_proved or spec.is_closed):
             held = (
                 "The FWER is held if it is always obeyed, and if it is always ignored; a mix of "
                 "the two is not covered, though the PWER holds for any."
@@ -69,7 +76,7 @@ def describe_binding(spec: Spec, is_proved: bool | None) -> str:
 
 
 def describe_level(spec: Spec) -> str:
-    rate = spec.error_rate.upper()
+    rate = "closed-test " * spec.is_closed + spec.error_rate.upper()
     if spec.sided == 1:
         return f"one-sided {rate} of {spec.alpha:g}"
     return f"two-sided {rate} of {2 * spec.alpha:g} ({spec.alpha:g} for benefit)"

@@ -1,5 +1,6 @@
 """dtlc analyse."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from dtlc.commands.analyse import departures, verdict
+from dtlc.commands.analyse.closed import ClosedTest
 from dtlc.commands.analyse.estimating import Estimator
 from dtlc.commands.analyse.history import History, replay
 from dtlc.commands.analyse.naming import with_names_in
+from dtlc.commands.analyse.prospects import TRIALS
 from dtlc.commands.analyse.result import Analysis
 from dtlc.commands.analyse.updating import Scheme
 from dtlc.commands.design.setups import set_up
 from dtlc.commands.engines.engine import boundary_engine, caution
 from dtlc.commands.engines.goals import control_of, design_job
+from dtlc.commands.engines.stepdown import stepdown
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
@@ -22,7 +26,7 @@ from dtlc.presentation.phrases import listed
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Flags
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
-from dtlc.runtime.trial import Compiled, Trial, read_trial
+from dtlc.runtime.trial import Compiled, Trial, read_boundary, read_trial
 from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.account import account
 from dtlc.trial.datasets.dataset import Dataset
@@ -52,12 +56,20 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         data, spec.groups.names, Headings(spec.endpoint.columns, spec.data), spec.endpoint.forms[0]
     )
     spec = with_names_in(sheet, spec)
-    plan = _plan(spec, opened.figures if settings.keys() <= OF_THE_DATA else {})
+    saved = opened.figures if settings.keys() <= OF_THE_DATA else {}
+    plan = _plan(spec, saved := saved.get("best", saved))
     layout = spec.groups.layout(plan)
     dataset = Dataset(sheet, spec.groups, layout, layout.by_group(*spec.sd) ** 2)
     records = read_records(dataset, spec.endpoint)
     announce("Analysing")
-    history = replay(spec, _scheme(spec, plan), records)
+    scheme = _scheme(spec, plan)
+    closed = ClosedTest(spec, scheme, _stepdown(spec, plan, saved)) if spec.is_closed else None
+    history = replay(spec, scheme, records, closed)
+    if spec.data.n_to_come and not (closed and history.looks[-1].onward.any()):
+        raise DtlcError(
+            "n_to_come is for a trial that goes on under testing = closed, as only that keeps the "
+            "error when a size is chosen from the results: remove it."
+        )
     look, done, trial = history.looks[-1], len(history.looks), history.trial
     missing = history.split(records.added.missing)[0]
     alerts, bound = departures.departures(spec, history)
@@ -68,7 +80,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     harmful, harm = verdict.harm(spec, history)
     estimator = Estimator(spec, history)
     figures = estimator.figures()
-    is_fwer = spec.error_rate == "fwer"
+    is_fwer = spec.error_rate == "fwer" and closed is None
     lower = list(trial.lower[:done]) if spec.rule.futility and spec.rule.analyses > 1 else None
     return Analysis(
         analysis=done,
@@ -76,6 +88,8 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         reasons=[
             *harm,
             *verdict.decision(spec, history),
+            *verdict.needs(spec, history),
+            *estimator.advice,
             *verdict.ties(spec, history),
             *departures.pipelines(spec, history),
             *(line for line, turns in moved if not turns),
@@ -84,7 +98,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         upper=list(trial.upper[:done]),
         upper_planned=list(plan.upper[:done]),
         lower=lower,
-        upper_ahead=list(trial.upper[done:]),
+        intersections=None if closed is None else [one.figures() for one in closed.sets],
         z=[[row[j].z if j < len(row) else None for j in range(done)] for row in history.contrasts],
         kept=_numbers(look.onward),
         harmful=_numbers(harmful) if spec.sided == 2 else None,
@@ -103,7 +117,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         read=account(
             sheet, spec.groups.names, dataset.shown, int(history.split(records.added.rows)[1].sum())
         ),
-        trials=getattr(history.scheme.rule.integrator, "trials", None) if is_fwer else None,
+        trials=_trials(history) if spec.error_rate == "fwer" else None,
         notes=[
             *map(caution, alerts),
             *dataset.notes,
@@ -119,6 +133,13 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
 analyze = analyse
 
 
+def _trials(history: History) -> int | None:
+    """How many were simulated for the boundaries, if any."""
+    if history.closed is not None:
+        return TRIALS if history.closed.is_simulated else None
+    return getattr(history.scheme.rule.integrator, "trials", None)
+
+
 def _numbers(flags: Flags) -> list[int]:
     return [int(k) + 1 for k in np.flatnonzero(flags)]
 
@@ -126,7 +147,6 @@ def _numbers(flags: Flags) -> list[int]:
 def _plan(spec: Spec, saved: Mapping[str, Any]) -> Trial:
     """A saved design stands as it was saved, and is not sought again."""
     nulls = (0.0,) * spec.arms
-    saved = saved.get("best", saved)
     if not saved.keys() >= {"n_arms", "n_control", "upper"}:
         return replace(set_up(replace(spec, effects=nulls)).trial, effects=nulls)
     try:
@@ -147,12 +167,22 @@ def _plan(spec: Spec, saved: Mapping[str, Any]) -> Trial:
     return plan
 
 
+def _stepdown(spec: Spec, plan: Trial, saved: Mapping[str, Any]) -> list[list[float]]:
+    rows = saved.get("stepdown") or ()
+    if len(rows) != spec.arms:
+        return stepdown(spec, plan)
+    return [list(read_boundary("stepdown", row, len(plan.upper), math.inf)) for row in rows]
+
+
 def _scheme(spec: Spec, plan: Trial) -> Scheme:
     """Boundaries that were given hold whatever error they had at the planned sizes."""
-    free, pairwise = replace(spec, upper=None, fixed=()), load_pairwise(spec.rule)
+    free, pairwise = (
+        replace(spec, upper=None, fixed=(), boundary="obf" if spec.asked_upper else spec.boundary),
+        load_pairwise(spec.rule),
+    )
 
     def engine(sized: Trial) -> Compiled:
-        return boundary_engine(free, design_job(free)._replace(trial=sized)).rule
+        return boundary_engine(free, design_job(free, sized)).rule
 
     spends = read_shape(spec.boundary)[0] in SPENDING and spec.upper is None and not spec.fixed
     scheme = Scheme(pairwise, control_of(free, pairwise), plan, spends, engine)
@@ -177,6 +207,10 @@ def _sizes(spec: Spec, layout: Layout, history: History) -> dict[str, Any]:
     is_open = layout.is_open(history.looks[-1].onward)
     if is_open.any():
         short = is_open * (layout.sizes[:, done] - found["n"])
+        if spec.data.n_to_come:
+            short = (
+                is_open * layout.added[:, done] * spec.data.n_to_come / layout.added[1, done:].sum()
+            )
         if spec.calendar.counts_events:
             found["events_needed"] = max(1, round(short.sum()))
         else:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -46,88 +45,89 @@ class Outlook(NamedTuple):
         variances = self.sd[:, None] ** 2 / self.sizes
         return np.asarray(np.sqrt(variances[1:] + variances[0]))
 
+    @property
+    def now(self) -> Array:
+        return self.sizes[:, [self.done - 1]] * bool(self.done)
+
+    @property
+    def shares(self) -> Array:
+        """Of each group's later sizes, what it has now."""
+        return self.now / self.sizes[:, self.done :]
+
+    @property
+    def estimates(self) -> Array:
+        return self.z[:, -1] * self.se[:, self.done - 1] if self.done else np.zeros(len(self.z))
+
     def ahead(self, effects: Array) -> tuple[Array, Array]:
         """Each later estimate's expected value, and the sd that new patients add to each mean."""
-        now, later = self.sizes[:, [self.done - 1]], self.sizes[:, self.done :]
-        estimates = (self.z[:, -1] * self.se[:, self.done - 1])[:, None]
-        share = (now / later)[1:]
-        return share * estimates + (1 - share) * effects[:, None], self.sd[:, None] * np.sqrt(
-            later - now
-        ) / later
+        share, later = self.shares[1:], self.sizes[:, self.done :]
+        means = share * self.estimates[:, None] + (1 - share) * effects[:, None]
+        return means, self.sd[:, None] * np.sqrt(later - self.now) / later
+
+    def rest(self) -> Trial:
+        """A trial of the new patients alone. Its effects are minus the arms' places."""
+        control, *new = map(tuple, (self.sizes[:, self.done :] - self.now).tolist())
+        # No two arms may be taken as alike, as each starts from its own z.
+        sd = tuple(sd * (1 + 1e-12 * k) for k, sd in enumerate(self.sd[1:].tolist()))
+        upper, lower = tuple(self.upper[self.done :]), tuple(self.lower[self.done :])
+        places = tuple(-float(k) for k in range(len(new)))
+        return Trial(tuple(new), control, upper, lower, places, sd, float(self.sd[0]))
 
 
 class Conditioned(Cuts):
-    """It is given a trial of the new patients alone, whose effects are the arms' places."""
+    """It is given an outlook's `rest`. Tables are [arm, later analysis], of the estimates."""
 
-    def __init__(self, cuts: Cuts, outlook: Outlook, effects: Array) -> None:
-        self.plans, self.outlook, (self.means, self.noise) = (
-            cuts.plans,
-            outlook,
-            outlook.ahead(effects),
-        )
+    def __init__(
+        self, cuts: Cuts, outlook: Outlook, means: Array, own: Array, shared: Array
+    ) -> None:
+        se = outlook.se[:, outlook.done :]
+        self.plans, self.tables = cuts.plans, np.array([means / own, shared / own, se / own])
 
     def scale(self, kinds: Trial, arms: int) -> Scale:
-        scale, places = UnequalArms(kinds, arms), np.array(kinds.effects, dtype=np.intp)
+        scale, places = UnequalArms(kinds, arms), -np.array(kinds.effects, dtype=np.intp)
         for j, gauge in enumerate(scale.gauges):
-            own, se = self.noise[places + 1, j], self.outlook.se[places, self.outlook.done + j]
-            scale.gauges[j] = gauge._replace(
-                drift=self.means[places, j] / own, ratio=self.noise[0, j] / own, spread=se / own
-            )
+            drift, ratio, spread = self.tables[:, places, j]
+            scale.gauges[j] = gauge._replace(drift=drift, ratio=ratio, spread=spread)
         scale.is_ordinary = False
         return scale
 
 
 def conditional_power(
-    rule: Rule, outlook: Outlook, scenarios: Sequence[Array], seed: int
+    rule: Rule, outlook: Outlook, scenarios: Sequence[Array], seed: int, asked: Sequence[int]
 ) -> tuple[Array, float]:
-    """[scenario, arm]: the chance of being found superior.
+    """[scenario, arm asked]: the chance of being found superior.
 
     Its error is a standard error if simulated.
     """
-    done, arms = outlook.done, len(outlook.z)
-    control, *new = map(tuple, (outlook.sizes[:, done:] - outlook.sizes[:, [done - 1]]).tolist())
-    rest = Trial(
-        tuple(new),
-        control,
-        tuple(outlook.upper[done:]),
-        tuple(outlook.lower[done:]),
-        tuple(map(float, range(arms))),
-        tuple(outlook.sd[1:]),
-        float(outlook.sd[0]),
-    )
+    done, arms, rest = outlook.done, len(outlook.z), outlook.rest()
     events = [
         rule.reaches(j, partial(rule.rejects, j=j), keeping=1, start=(done + 1, arms))
         for j in range(done + 1, rule.analyses + 1)
     ]
     schedule = rule.schedule and tuple(min(arms, count) for count in rule.schedule[done:])
-    unequal = replace(rest, sd=tuple(sd * (1 + 1e-9 * k) for k, sd in enumerate(rest.sd)))
     work = Workload(
-        6 * arms, unequal, TOLERANCE, schedule, True, rule.futility, rule.superior_arms_leave
+        6 * arms, rest, TOLERANCE, schedule, True, rule.futility, rule.superior_arms_leave
     )
     looks_back = any(min(event.analyses, default=math.inf) <= done for event in events)
     if looks_back or cuts_seconds(work, int(schedule is not None)) > PATIENCE:
-        return _simulated(rule, outlook, scenarios, seed)
+        return _simulated(rule, outlook, scenarios, seed, asked)
     try:
         named = {f"nu{j + 1}": earlier(event, done) for j, event in enumerate(events)}
         cuts = load_events(named)
     except CannotLower:
-        return _simulated(rule, outlook, scenarios, seed)
-    found = [
-        [
-            Conditioned(cuts, outlook, effects).chances(
-                tuple(named), rest.with_arms(np.roll(range(arms), -k).tolist()), TOLERANCE
-            )
-            for k in range(arms)
-        ]
-        for effects in scenarios
-    ]
+        return _simulated(rule, outlook, scenarios, seed, asked)
+    found = []
+    for means, noise in map(outlook.ahead, scenarios):
+        walk = Conditioned(cuts, outlook, means, noise[1:], noise[:1])
+        orders = (np.roll(range(arms), -k).tolist() for k in asked)
+        found.append([walk.chances(tuple(named), rest.with_arms(o), TOLERANCE) for o in orders])
     return np.array([[one.total for one in row] for row in found]), max(
         one.error for row in found for one in row
     )
 
 
 def _simulated(
-    rule: Rule, outlook: Outlook, scenarios: Sequence[Array], seed: int
+    rule: Rule, outlook: Outlook, scenarios: Sequence[Array], seed: int, asked: Sequence[int]
 ) -> tuple[Array, float]:
     done, arms, random = outlook.done, len(outlook.z), np.random.default_rng(seed)
     steps = outlook.sd[:, None] * np.sqrt(np.diff(outlook.sizes[:, done - 1 :]))
@@ -146,4 +146,4 @@ def _simulated(
                     rule, j, z[:, :, :j], present, outlook.upper, outlook.lower
                 )
                 row += superior.sum(axis=0) / TRIALS
-    return found, 0.5 / math.sqrt(TRIALS)
+    return found[:, list(asked)], 0.5 / math.sqrt(TRIALS)

@@ -21,6 +21,8 @@ def departures(spec: Spec, history: History) -> tuple[list[str], float | None]:
     lines = [_departure(spec, look, j) for j, look in enumerate(looks, 1) if not look.was_followed]
     if not lines:
         return [], None
+    if history.closed is not None:
+        return [*lines, "The closed test allows for that, so the FWER still holds."], None
     is_within = schedule is None or all(
         look.onward.sum() <= most for look, most in zip(looks, schedule[1:], strict=False)
     )
@@ -77,6 +79,10 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
             f"The boundary at analysis {j} is {shown[0]} at the sizes observed, and was planned "
             f"as {shown[1]}."
         )
+        if history.closed is not None:
+            kept_error = "That keeps the closed test's error, for the arms and sizes as they were."
+            yield f"{line} {kept_error}" + " The decision turns on it." * turns, turns
+            continue
         other = f"go on with {named(spec, kept)}" if kept.any() else "stop"
         other += f", and find {named(spec, superior)} {in_terms(spec, 'superior')}"
         other += f" and {named(spec, as_planned)} significantly worse" * (spec.sided == 2)
@@ -93,7 +99,7 @@ def shortfalls(history: History) -> Iterator[str]:
     arms = np.flatnonzero(history.looks[-1].present).tolist()
     seen, planned = (np.array([one.information(k)[:done] for k in arms]) for one in (trial, plan))
     shares = (seen / planned)[:, -1]
-    if shares.min() < 0.5 or shares.max() > 2:
+    if shares.min() < 0.5 or (shares.max() > 2 and (history.closed is None or done == 1)):
         share = shares.min() if shares.min() < 0.5 else shares.max()
         yield (
             f"Analysis {done} has {share:.0%} of its planned information: check that these are "

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from dtlc.commands.analyse.closed import ClosedTest
 from dtlc.commands.analyse.conditional import Outlook, conditional_power
 from dtlc.commands.analyse.history import History
 from dtlc.commands.analyse.pvalues import repeated_p
+from dtlc.commands.analyse.resizing import MOST_GROWTH, Resizer
 from dtlc.commands.analyse.updating import AnyCrossing, with_sizes
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import LimitError
@@ -18,24 +20,27 @@ from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.spec import Spec
 
-SCENARIOS = ("target", "observed", "null")
-
 
 class Estimator:
     def __init__(self, spec: Spec, history: History) -> None:
         self.spec, self.scheme, self.history = spec, history.scheme, history
         self.records, self.natural = history.records, history.records.scale.natural
         self.notes: list[str] = []
+        self.advice: list[str] = []
         self.lasts = [row[-1] for row in history.contrasts]
 
     def figures(self) -> dict[str, Any]:
         scheme, sizes, trial = self.scheme, self.history.sizes, self.history.trial
-        pairwise, worst = load_pairwise(self.spec.rule), scheme.worst(trial)
+        pairwise, closed = load_pairwise(self.spec.rule), self.history.closed
+        worst = None if closed else scheme.worst(trial)
         crossing = AnyCrossing(self.spec.rule.arms, self.spec.rule.analyses, pairwise.integrator)
         together = replace(pairwise, integrator=crossing, worst_at_global_null=True)
         repeated = scheme.without_futility(pairwise, "pwer").update(sizes).upper
         joint = repeated
-        if self.spec.arms > 1:
+        if closed is not None:
+            joint = tuple(max(u, 0.0) for u in trial.upper)
+            self.notes += self.closed_notes(closed)
+        elif self.spec.arms > 1:
             joint = scheme.without_futility(together, "fwer").update(sizes).upper
         places = [len(row) - 1 for row in self.history.contrasts]
         pairs = list(zip(self.lasts, places, strict=True))
@@ -47,10 +52,91 @@ class Estimator:
             ],
             "interval": [self.interval(contrast, repeated[j]) for contrast, j in pairs],
             "simultaneous_interval": [self.interval(contrast, joint[j]) for contrast, j in pairs],
-            "repeated_p": [self.p_value(worst, j, contrast.z) for contrast, j in pairs],
+            "repeated_p": [None if closed else self.p_value(worst, j, c.z) for c, j in pairs],
             "confidence": 1 - 2 * scheme.control.alpha,
             **self.unbiased(),
-            **self.conditional_power(),
+            **(self.resized(closed) if closed else self.conditional_power()),
+        }
+
+    @property
+    def is_resized(self) -> bool:
+        """Whether a later stage is so far from its plan that its size may have been chosen."""
+        seen = np.diff(self.history.sizes)
+        planned = self.spec.groups.layout(self.scheme.plan).added[:, 1 : seen.shape[1] + 1]
+        return self.history.closed is not None and bool((np.abs(seen / planned - 1) > 0.1).any())
+
+    def closed_notes(self, closed: ClosedTest) -> list[str]:
+        notes, plan = [], self.scheme.plan
+        if self.is_resized:
+            notes.append(
+                "The sizes differ from the plan. If they were chosen in view of the results, only "
+                "the closed test's decisions keep their guarantee: no interval does, and no "
+                "estimate is unbiased."
+            )
+        is_lowered = any(
+            u < p - 5e-3 for u, p in zip(self.history.trial.upper, plan.upper, strict=True)
+        )
+        if (
+            is_lowered
+            or max(closed.lower[:-1], default=-math.inf) > -math.inf
+            or not all(look.was_followed for look in self.history.looks)
+        ):
+            notes.append(
+                "The simultaneous intervals' boundaries count on futility, or on changes to the "
+                "plan, so their confidence is not guaranteed."
+            )
+        if closed.has_new_ratios:
+            notes.append(
+                "An arm's ratio to the control changed between stages. The FWER holds if that was "
+                "planned or came by chance. If it was chosen in view of the results, the proof "
+                "needs each set's test to have seen all that the choice used, and so there is none."
+            )
+        return notes
+
+    def resized(self, closed: ClosedTest) -> dict[str, Any]:
+        """The conditional power at the sizes to come, and the size that restores the power."""
+        found: list[dict[str, float] | None] = [None] * self.spec.arms
+        figures: dict[str, Any] = {"conditional_power": found, "conditional_power_error": 0.0}
+        if not (arms := np.flatnonzero(self.history.looks[-1].onward).tolist()):
+            return figures | {
+                "upper_ahead": list(self.history.trial.upper[len(self.history.looks) :])
+            }
+        groups, target, more = (
+            [0, *(k + 1 for k in arms)],
+            self.records.scale.target,
+            self.spec.data.n_to_come,
+        )
+        resizer = Resizer(
+            self.spec, self.history, closed, self.group_sd(groups, closed.sizes[groups], arms)
+        )
+        for k in arms:
+            chances, error = resizer.powers(k, more, lambda seen: [*self.scenarios(seen).values()])
+            found[k] = dict(zip(self.scenarios(np.zeros(1)), chances.tolist(), strict=True))
+            figures["conditional_power_error"] = max(error, figures["conditional_power_error"])
+        everyone, ahead = closed.sets[0], self.scheme.plan.upper[resizer.done :]
+        ahead = (
+            ahead
+            if everyone.is_rejected
+            else closed.boundaries(everyone, arms, resizer.sizes(more))
+        )
+        if target:
+            arm, needed = resizer.for_power(target)
+            figures["n_for_power"] = needed
+            aim = f"{self.spec.names[arm]} a conditional power of {self.spec.power:g} at the target"
+            if needed is None:
+                self.advice.append(f"No size up to {MOST_GROWTH} times the plan gives {aim}.")
+            elif needed:
+                unit = self.spec.endpoint.unit
+                self.advice.append(
+                    f"It takes {needed:,} more {unit} on each arm, by the end, to give {aim}."
+                )
+        return figures | {"upper_ahead": list(ahead)}
+
+    def scenarios(self, seen: Array) -> dict[str, Array]:
+        target = self.records.scale.target
+        return ({"target": 0 * seen + target} if target else {}) | {
+            "observed": seen,
+            "null": 0 * seen,
         }
 
     def p_value(self, worst: WorstCase | None, j: int, z: float) -> float | None:
@@ -83,7 +169,9 @@ class Estimator:
         for control, arms in enumerate(self.spec.groups.by_control()):
             for last in sorted({len(self.history.contrasts[k]) for k in arms} - {1}):
                 looks = self.history.looks[: last - 1]
-                if all((look.onward == look.kept)[arms].all() for look in looks):
+                if not self.is_resized and all(
+                    (look.onward == look.kept)[arms].all() for look in looks
+                ):
                     estimates = self._unbiased(control, arms, last)
                     found |= {
                         k: v for k, v in estimates.items() if len(self.history.contrasts[k]) == last
@@ -144,13 +232,12 @@ class Estimator:
             outlook = Outlook(
                 z, sizes, self.group_sd(groups, sizes, arms), trial.upper, trial.lower
             )
-            target, seen = self.records.scale.target, z[:, -1] * outlook.se[:, len(looks) - 1]
-            effects = dict(zip(SCENARIOS, (0 * seen + (target or 0), seen, 0 * seen), strict=True))
-            effects = {name: e for name, e in effects.items() if name != "target" or target}
+            effects = self.scenarios(outlook.estimates)
             chances, own_error = conditional_power(
-                self.history.rule, outlook, list(effects.values()), self.spec.seed
+                self.history.rule, outlook, list(effects.values()), self.spec.seed, range(len(arms))
             )
             error = max(error, own_error)
             for k, column in zip(arms, chances.T.tolist(), strict=True):
                 found[k] = dict(zip(effects, column, strict=True))
-        return {"conditional_power": found, "conditional_power_error": error}
+        ahead = list(trial.upper[len(looks) :])
+        return {"conditional_power": found, "conditional_power_error": error, "upper_ahead": ahead}

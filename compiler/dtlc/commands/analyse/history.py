@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from dtlc.commands.analyse.closed import ClosedTest
 from dtlc.commands.analyse.continuing import Later, read_went_on
 from dtlc.commands.analyse.updating import Scheme, with_sizes
 from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
@@ -56,6 +57,7 @@ class History:
     """Both by [group, analysis so far]. A size is NaN once its group has left."""
     trial: Trial
     scheme: Scheme
+    closed: ClosedTest | None
 
     def split(self, by_stage: Array) -> tuple[Array, Array]:
         """Each group's total up to its last analysis, and after it."""
@@ -84,7 +86,7 @@ def _decide(rule: Rule, z: Array, present: Flags, trial: Trial, lots: Array) -> 
     return decide_analysis(rule, z.shape[1], z, present, trial.upper, trial.lower, lots)
 
 
-def replay(spec: Spec, scheme: Scheme, records: Records) -> History:
+def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | None) -> History:
     layout, stated = spec.groups.layout(scheme.plan), read_went_on(spec)
     lots = np.random.default_rng(spec.seed).random((spec.rule.analyses, spec.arms))
     z = np.full(lots.T.shape, -np.inf)
@@ -97,9 +99,12 @@ def replay(spec: Spec, scheme: Scheme, records: Records) -> History:
             z[k, j] = contrasts[k][j].z
         is_open = layout.is_open(np.array(presence)).T
         sizes = records.sizes(is_open)
-        # An interim boundary does not depend on the last one, which is costly to solve for.
-        trial = scheme.so_far(sizes)
-        if j + 1 == spec.rule.analyses:
+        if closed is not None:
+            trial = closed.advance(z[:, : j + 1].copy(), present, sizes)
+        elif j + 1 < spec.rule.analyses:
+            # An interim boundary does not depend on the last one, which is costly to solve for.
+            trial = scheme.so_far(sizes)
+        else:
             scheme = scheme.fitted(with_sizes(scheme.plan, sizes))
             trial = scheme.update(sizes)
         decide = partial(_decide, as_it_stands(spec.rule, presence), z[:, : j + 1], present)
@@ -120,8 +125,8 @@ def replay(spec: Spec, scheme: Scheme, records: Records) -> History:
             f"went_on has {len(stated)} analyses, but the data end at analysis {len(looks)}: "
             "remove the later entries."
         )
-    if len(looks) < spec.rule.analyses:
+    if closed is None and len(looks) < spec.rule.analyses:
         scheme = scheme.fitted(with_sizes(scheme.plan, sizes))
         trial = scheme.update(sizes)
     rule = as_it_stands(spec.rule, presence)
-    return History(looks, rule, records, contrasts, is_open, sizes, trial, scheme)
+    return History(looks, rule, records, contrasts, is_open, sizes, trial, scheme, closed)

@@ -64,6 +64,8 @@ class Analysis(Result):
     read: dict[str, Any]
     trials: int | None
     notes: list[str]
+    intersections: list[dict[str, Any]] | None = None
+    n_for_power: int | None = None
     _alerts: int = field(repr=False, compare=False)
     _spec: Spec = field(repr=False, compare=False)
 
@@ -88,6 +90,7 @@ class Analysis(Result):
             self._statistics(),
             *self._conditional(),
             self._estimates(),
+            *self._sets(),
         ]
         if plots:
             paths, forest = self._figures()
@@ -201,6 +204,21 @@ class Analysis(Result):
                 row.insert(2, str(count or ""))
         return Table("The statistics, and the boundaries at the sizes observed", header, rows)
 
+    def _sets(self) -> list[Table]:
+        if self.intersections is None:
+            return []
+        header = ["Arms", *(f"Boundary at {j + 1}" for j in range(self.analysis))]
+        rows = [
+            [
+                ", ".join(map(str, one["arms"])),
+                *("" if u is None else z_value(u) for u in one["upper"]),
+                "" if one["conditional_error"] is None else small_chance(one["conditional_error"]),
+                "yes" if one["rejected"] else "no",
+            ]
+            for one in self.intersections
+        ]
+        return [Table("The closed test's sets", [*header, "Conditional error", "Rejected"], rows)]
+
     def _conditional(self) -> list[Table]:
         rows = [
             [name, *map(chance, found.values())]
@@ -271,6 +289,9 @@ class Analysis(Result):
             "Repeated interval: covers a given arm's effect at every analysis, with confidence "
             f"{level}, whatever is dropped."
         )
+        if self.intersections is not None:
+            yield from self._closed_guarantees(level)
+            return
         yield (
             f"Simultaneous interval: covers all arms at once with confidence {level}, so it "
             "holds for the arm that won."
@@ -310,6 +331,35 @@ class Analysis(Result):
             yield (
                 "All of these, and the boundaries, rest on a normal approximation. The "
                 "intervals invert the test itself."
+            )
+        yield from self.notes[self._alerts :]
+
+    def _closed_guarantees(self, level: str) -> Iterator[str]:
+        yield (
+            "Simultaneous interval: at the boundaries of the set of all arms. If the trial kept to "
+            f"its plan, it covers all arms at once with confidence {level}."
+        )
+        yield f"{wording.CLOSED} It gives no p-value, and rests on a normal approximation."
+        yield (
+            "The intervals and the unbiased estimate hold only if no size was chosen in view of "
+            "the results."
+        )
+        if self.kept:
+            sizes = (
+                "the sizes to come that were given"
+                if self._spec.data.n_to_come
+                else "the planned sizes"
+            )
+            yield (
+                f"Conditional power is at {sizes}, and the highest boundaries of the sets that "
+                "hold "
+                "the arm, so it is cautious where several arms go on. Those of all the arms are "
+                f"{listed([z_value(z) for z in self.upper_ahead])}."
+            )
+        if self.trials:
+            yield (
+                f"Some sets' errors come from {self.trials:,} simulated trials, with a standard "
+                f"error of {(self._spec.alpha / self.trials) ** 0.5:.1e} at alpha."
             )
         yield from self.notes[self._alerts :]
 

@@ -15,6 +15,7 @@ from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
 from dtlc.runtime.searches.boundaries import (
     NEGLIGIBLE,
     Control,
+    Family,
     NoSolution,
     find_boundaries,
     probit,
@@ -73,6 +74,17 @@ class Scheme:
     engine: Callable[[Trial], Compiled] | None = None
     """What can integrate the whole rule for a trial, where `rule` has only one arm's events."""
 
+    @property
+    def is_listed(self) -> bool:
+        """Whether the error to spend at each analysis is given, whatever its information."""
+        return self.control.boundary.startswith("spend:")
+
+    @property
+    def _as_planned(self) -> Control:
+        return replace(
+            self.control, futility=self.plan.lower[:-1] if self.rule.futility else "none"
+        )
+
     def fitted(self, sized: Trial) -> "Scheme":
         return self if self.engine is None else replace(self, rule=self.engine(sized))
 
@@ -91,6 +103,8 @@ class Scheme:
         if self.spends and sized is not self.plan:
             level = pairwise_error(self.rule, self.control.counted(self.plan), NEGLIGIBLE).total
             upper = self.spend(seen, level)
+        elif self.is_listed and sized is not self.plan:
+            upper = Family(self.fitted(sized).rule, sized, self._as_planned).given[:-1]
         return self.trial(sized, [*upper, math.inf])
 
     def update(self, seen: Array) -> Trial:
@@ -101,10 +115,7 @@ class Scheme:
         null = None if self.control.error_rate == "pwer" else WorstCase(0.0, self.plan.effects)
         if self.error(trial, null) > (1 - CRUMB) * self.control.alpha:
             return trial
-        futility = self.plan.lower[:-1] if self.rule.futility else "none"
-        control = replace(
-            self.control, boundary="pocock", futility=futility, fixed=(*trial.upper[:-1], None)
-        )
+        control = replace(self._as_planned, boundary="pocock", fixed=(*trial.upper[:-1], None))
         try:
             return find_boundaries(self.rule, trial, control, TOLERANCE)[0]
         except NoSolution:
@@ -165,7 +176,7 @@ class Scheme:
         other = Scheme(
             replace(rule, futility=False), control, self.plan.ignoring_futility(), self.spends
         )
-        if self.spends:
+        if self.spends or self.is_listed:
             return replace(
                 other, plan=find_boundaries(other.rule, other.plan, control, TOLERANCE)[0]
             )

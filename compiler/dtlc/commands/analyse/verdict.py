@@ -1,5 +1,6 @@
 """A decision, and what became of the rule on the way to it, in plain words."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -31,7 +32,14 @@ def one_by_one(spec: Spec) -> bool:
 
 def claims(spec: Spec, history: History, what: str) -> Flags:
     """The arms that are `superior`, or `recommended`. A stop that was overruled claims nothing."""
-    found = np.zeros(spec.arms, dtype=bool)
+    found, last = np.zeros(spec.arms, dtype=bool), history.looks[-1]
+    if history.closed is not None:
+        found = history.closed.superior
+        if what == "superior" or one_by_one(spec):
+            return found
+        best = np.where(found & last.present, last.z, -np.inf)
+        found &= last.present & (np.arange(spec.arms) == best.argmax()) & ~last.onward.any()
+        return found
     for look in history.looks:
         found |= getattr(look, what) & ~(look.onward if one_by_one(spec) else look.onward.any())
     return found
@@ -76,7 +84,14 @@ def decision(spec: Spec, history: History) -> list[str]:
             lines.append(f"{named(spec, crossed)} crossed the boundary at analysis {i}, and left.")
     if superior.sum() > 1 and best.sum() == 1:
         lines.append(f"{named(spec, best)} is recommended, as it has the highest z.")
-    leaves = look.present & ~look.kept & ~look.onward & ~look.superior & (j < spec.rule.analyses)
+    leaves = (
+        look.present
+        & ~look.kept
+        & ~look.onward
+        & ~look.superior
+        & ~superior
+        & (j < spec.rule.analyses)
+    )
     for k in np.flatnonzero(leaves):
         z, name = z_value(look.z[k]), spec.names[k]
         if look.z[k] <= trial.lower[j - 1]:
@@ -87,12 +102,33 @@ def decision(spec: Spec, history: History) -> list[str]:
         elif look.kept.any():
             place = PLACES[int(np.sign(look.z[k] - look.z[look.kept].min()))]
             lines.append(f"{name} leaves: its z of {z} {place}.")
-    if (above := look.present & ~look.superior & (look.z > trial.upper[j - 1])).any():
+    if (
+        above := look.present
+        & ~look.superior
+        & ~superior
+        & (look.z > trial.upper[j - 1])
+        & (history.closed is None)
+    ).any():
         lines.append(
             f"The boundary is crossed by {named(spec, above)}, but the rule needs more than "
             "that to stop."
         )
     return lines
+
+
+def needs(spec: Spec, history: History) -> Iterator[str]:
+    """Under a closed test, what each arm that is not superior lacked at its last analysis."""
+    if (closed := history.closed) is None:
+        return
+    for k in np.flatnonzero(~closed.superior).tolist():
+        j, name = len(history.contrasts[k]) - 1, spec.names[k]
+        if (needed := closed.needed(k, j)) < math.inf:
+            z = z_value(history.contrasts[k][j].z)
+            yield f"{name} needed a z above {z_value(needed)} at analysis {j + 1}, and had {z}."
+        elif history.scheme.plan.upper[j] < math.inf:
+            yield (
+                f"No z would have done for {name} at analysis {j + 1}: its test had no error left."
+            )
 
 
 def ties(spec: Spec, history: History) -> Iterator[str]:
@@ -115,8 +151,10 @@ def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> I
     cause = "the interval's boundaries are solved afresh, and differ a little"
     if helps:
         cause = f"the boundary counts on {listed(helps)}, and the interval does not"
+    if history.closed is not None:
+        cause = "the closed test steps down to lower boundaries, and the intervals do not"
     for k, name in enumerate(spec.names):
-        if figures["interval"][k] is None:
+        if None in (figures["interval"][k], figures["simultaneous_interval"][k]):
             continue
         alone, jointly = (
             low > null if spec.endpoint.direction > 0 else high < null
@@ -130,7 +168,9 @@ def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> I
             yield f"{name} is {word}, yet its simultaneous interval covers {null:g}: {why}."
         elif alone and not superior[k]:
             why = "the boundary allows for every arm, and the repeated interval for one"
-            if row[-1].z > history.trial.upper[len(row) - 1]:
+            if history.closed is not None:
+                why = "a set of arms that holds it is not rejected"
+            elif row[-1].z > history.trial.upper[len(row) - 1]:
                 why = "it crossed the boundary, but the trial did not end there"
             elif not is_fwer:
                 why = cause

@@ -75,8 +75,13 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
     settings |= {key: value for key, value in layout.items() if key in parameters}
     settings |= {"futility": row.futility} if row.futility else {}
     rule, _ = with_layout(settings)
+    if own.is_closed and rule.trials > 1:
+        settings |= {"testing": "planned", "error_rate": "fwer"}
     same_looks = rule.analyses == own.rule.analyses
-    carried = {"boundary": own.boundary, "control_ratio": own.control_ratio[-1:]}
+    # A list of errors to spend fits only the same analyses.
+    boundary = "spend-obf" if own.boundary.startswith("spend:") and not same_looks else own.boundary
+    settings |= {"alpha": own.sided * own.alpha} if own.boundary.startswith("spend:") else {}
+    carried = {"boundary": boundary, "control_ratio": own.control_ratio[-1:]}
     rates = own.given.get("accrual", ())
     carried["accrual"] = rates if same_looks else rates[-1:]
     if same_looks:

@@ -11,12 +11,16 @@ from dtlc.commands.engines.goals import design_job, goal_of
 from dtlc.commands.engines.reach import Job
 from dtlc.commands.engines.sampled import SampledDesigner
 from dtlc.commands.engines.simulated import calendar_of
+from dtlc.commands.engines.stepdown import stepdown
 from dtlc.commands.engines.true_power import on_patients
 from dtlc.commands.results.trials import spec_of, trial_of
+from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
+from dtlc.runtime.operating import pairwise_error
 from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
+from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.searches.shapes import read_shape
 from dtlc.trial.calendars.timetable import Scenario
 from dtlc.trial.gathering import gather, names_under, warn_unused
@@ -70,17 +74,42 @@ def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -
     result = Design(
         **found, method=engine.method.name, trials=engine.trials, notes=notes, _spec=spec
     )
+    if spec.is_closed:
+        result = _closed(result, designer.null_trial(result.n[0])[1])
     return _checked(_bounded(result)) if is_checked else result
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
-    if not spec.outcomes.are_patients:
+    if not (spec.outcomes.are_patients or spec.is_closed):
         return Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance)
+    if spec.is_closed:
+        engine = replace(engine, rule=replace(engine.rule, worst_at_global_null=True))
     normal = boundary_engine(spec, job)
     goal = goal_of(spec, normal.rule)
+    if not spec.outcomes.are_patients:
+        return Designer(normal.rule, goal, engine.tolerance, engine.rule)
     if engine.trials or spec.outcomes.sums is None:
         return SampledDesigner(normal.rule, goal, normal.tolerance, engine.rule, spec.endpoint)
     return CountsDesigner(normal.rule, goal, engine.tolerance, engine.rule, spec.outcomes.sums)
+
+
+def _closed(design: Design, worst: WorstCase | None) -> Design:
+    """The closed test claims more than the rule's own events, so its errors are its sets' own."""
+    spec, trial = spec_of(design), trial_of(design)
+    assert worst is not None
+    boundaries, level = stepdown(spec, trial), max(worst.fwer, design.fwer_max or 0)
+    alone = replace(trial, upper=tuple(boundaries[0]), effects=(0.0,) * spec.arms)
+    alone = replace(alone, lower=tuple(map(min, trial.lower, alone.upper)))
+    alone = alone if spec.binding else alone.ignoring_futility()
+    return replace(
+        design,
+        stepdown=boundaries,
+        pwer=pairwise_error(load_pairwise(spec.rule), alone, 1e-9).total,
+        fwer_global_null=level if spec.binding else design.fwer_global_null,
+        fwer_futility_ignored=None if spec.binding else level,
+        fwer_max=level,
+        fwer_bound=level,
+    )
 
 
 def _bounded(design: Design) -> Design:

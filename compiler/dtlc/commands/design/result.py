@@ -99,6 +99,11 @@ def design_tables(design: Design) -> list[Table]:
 
 
 def _worst_case(design: Design) -> str:
+    if design.stepdown is not None:
+        return (
+            "The power and one arm's type I error count only the boundaries for all the arms, and "
+            "so are lower bounds. The chances of stopping are exact."
+        )
     if design.fwer_max_effects is None:
         return ""
     spec, endpoint = spec_of(design), spec_of(design).endpoint

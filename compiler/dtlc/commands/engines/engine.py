@@ -8,6 +8,7 @@ from typing import NamedTuple
 from dtlc.commands.engines.reach import Job, choose_method
 from dtlc.commands.engines.simulated import Simulated, trials_of
 from dtlc.compiler.driver import default_tolerance, load_pairwise, load_rule
+from dtlc.compiler.rules.reference import reference_trial
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.progress import announce
 from dtlc.runtime.cuts.counts import on_counts
@@ -102,8 +103,13 @@ def simulating_engine(spec: Spec, like: Trial) -> Engine:
     return Engine(rule, SIMULATION, Simulated.finest, trials, 0.0)
 
 
-def boundary_engine(spec: Spec, job: Job) -> Engine:
+def boundary_engine(spec: Spec, job: Job, quietly: bool = False) -> Engine:
     """Boundaries are those of normal theory. The PWER concerns one arm, and needs no more."""
     if spec.error_rate == "pwer" or spec.upper is not None:
         return simulating_engine(spec.approximate, job.trial)
-    return engine_for(spec.approximate, job)
+    spec = spec.approximate
+    if spec.is_closed:
+        # Its boundaries are those of the reference trial of the job's arms.
+        rule = reference_trial(spec.rule, keeps_schedule=True, arms=len(job.trial.n))
+        spec = replace(spec, rule=rule, names=spec.names[: rule.arms])
+    return engine_for(spec, job, quietly)

@@ -11,17 +11,21 @@ from dtlc.runtime.trial import Compiled, Trial
 from dtlc.trial.spec import Spec
 
 
-def design_job(spec: Spec) -> Job:
-    distinct = len(set(zip(spec.arm_ratio, spec.sd[1:], strict=True)))
+def design_job(spec: Spec, sized: Trial | None = None) -> Job:
+    """At the sizes of a trial as run, or else at about the design's."""
+    trial = sized or sketch(spec)
+    distinct = len(set(zip(trial.n, trial.sd, strict=True)))
     passes = 14.0 + 6 * distinct
     if spec.error_rate == "fwer" and spec.upper is None:
         sets = spec.arms - 1 if distinct == 1 else 2.0**spec.arms
         waits = waits_at(spec.rule) if distinct == 1 else None
-        is_proved = spec.rule.worst_at_global_null or (
-            waits is not None and not set(waits) & set(spec.stop_at)
+        is_proved = (
+            spec.is_closed
+            or spec.rule.worst_at_global_null
+            or (waits is not None and not set(waits) & set(spec.stop_at))
         )
         passes += 10 + (0 if is_proved else 4 * sets * (2 - spec.binding))
-    return Job(passes + 10 * spec.outcomes.are_patients, sketch(spec))
+    return Job(passes + 10 * spec.outcomes.are_patients, trial)
 
 
 def sketch(spec: Spec) -> Trial:

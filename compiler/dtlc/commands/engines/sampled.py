@@ -26,9 +26,8 @@ class SampledDesigner(Designer):
     def __init__(
         self, rule: Compiled, goal: Goal, tolerance: float, sampled: Compiled, endpoint: Endpoint
     ) -> None:
-        super().__init__(rule, goal, tolerance)
+        super().__init__(rule, goal, tolerance, sampled)
         ratios = (*goal.allocation.arm_ratio, goal.allocation.control_ratio[0])
-        self.outcomes = sampled
         self.least = math.floor((endpoint.fewest_patients - 1) / min(ratios)) + 1
 
     def size(self) -> tuple[int, bool]:

@@ -15,7 +15,7 @@ from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Decide, Tally, batch_size, play
-from dtlc.simulation.protocols import RULES, Protocol
+from dtlc.simulation.protocols import RULES, Protocol, StepDown
 from dtlc.trial.calendars.timetable import Scenario, timetable
 from dtlc.trial.spec import Spec
 
@@ -50,10 +50,17 @@ def trials_of(spec: Spec, usual: int = USUAL_TRIALS) -> int:
     return spec.trials or usual // spec.outcomes.trial_cost
 
 
-def run(spec: Spec, trial: Trial, trials: int, is_search: bool = False) -> Tally:
+def run(
+    spec: Spec,
+    trial: Trial,
+    trials: int,
+    is_search: bool = False,
+    stepdown: list[list[float]] | None = None,
+) -> Tally:
     rule, (groups, draw) = spec.rule, spec.outcomes.draw(trial, spec.calendar)
     null = [effect <= 0 for effect in trial.effects]
-    arguments = (decider(rule, trial), null, groups, draw, trials, spec.seed)
+    decide = decider(rule, trial) if stepdown is None else StepDown(decider(rule, trial), stepdown)
+    arguments = (decide, null, groups, draw, trials, spec.seed)
     if is_search:
         # A search takes an unknown number of runs, so one run's progress would mislead.
         return play(*arguments)

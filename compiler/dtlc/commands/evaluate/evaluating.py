@@ -9,6 +9,7 @@ from dtlc.commands.engines import simulated
 from dtlc.commands.engines.engine import caution, engine_for
 from dtlc.commands.engines.reach import Job
 from dtlc.commands.engines.simulated import calendar_of
+from dtlc.commands.engines.stepdown import stepdown
 from dtlc.commands.engines.true_power import on_patients, t_excess
 from dtlc.commands.evaluate.result import Evaluation
 from dtlc.files import FilePath
@@ -82,22 +83,34 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
             "error": max(found["error"], ignored.error),
         }
     notes = engine.shortfall(found["error"])
+    if spec.is_closed:
+        found["stepdown"] = stepdown(spec, setup.trial)
+        notes.append(
+            "The chances of finding arms superior, rightly or not, count only the boundaries for "
+            "all the arms, and so are lower bounds. simulate plays the step-down test."
+        )
     found |= {"method": engine.method.name, "trials": None, "standard_errors": None}
     return _result(spec, setup, found, notes, "evaluate")
 
 
 def simulate_setup(spec: Spec, setup: Setup, trials: int, command: str = "simulate") -> Evaluation:
-    tally = simulated.run(spec, setup.trial, trials)
+    steps = stepdown(spec, setup.trial) if spec.is_closed else None
+    tally = simulated.run(spec, setup.trial, trials, stepdown=steps)
     ignored = None
     if not spec.binding:
-        ignored = simulated.run(spec, setup.trial.ignoring_futility(), trials)
+        ignored = simulated.run(spec, setup.trial.ignoring_futility(), trials, stepdown=steps)
     found = simulated.figures(tally, max(setup.trial.effects) > 0, ignored)
     found |= {
         "method": "simulation",
         "trials": trials,
+        "stepdown": steps,
         "max_n": largest_size(spec.rule.schedule, spec.rule.trials, setup.trial),
     }
-    return _result(spec, setup, found, [], command)
+    gain = (
+        "The step-down test was played at its planned boundaries. Where arms have left, analyse "
+        "can lower them a little more."
+    )
+    return _result(spec, setup, found, [gain] * spec.is_closed, command)
 
 
 def _result(

@@ -81,7 +81,7 @@ class Descent:
             self.spec.error_rate == "fwer" and self.spec.upper is None,
         )
         for _ in range(3 if is_searched and steps > 10 else 0):
-            if found is None or land.rule.null_is_worst(land.trial(found.point)):
+            if found is None or land.tested.null_is_worst(land.trial(found.point)):
                 break
             worst = worst_case(
                 land.rule,

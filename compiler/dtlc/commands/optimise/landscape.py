@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtlc.commands.engines.engine import Engine
-from dtlc.commands.engines.goals import control_of
+from dtlc.commands.engines.engine import Engine, boundary_engine
+from dtlc.commands.engines.goals import control_of, sketch
+from dtlc.commands.engines.reach import Job
 from dtlc.runtime.operating import familywise_error, largest_size, pairwise_error, stopping
 from dtlc.runtime.searches.boundaries import Family
 from dtlc.runtime.searches.designing import Allocation, scenario_effects, worst_power
@@ -44,6 +45,10 @@ class Landscape:
         self.spec, self.rule, self.evaluations = spec, engine.rule, 0
         self.tolerance, self.step = engine.method.search_tolerance, engine.method.step
         self.control = control_of(spec, engine.rule)
+        self.tested = engine.rule
+        """The rule whose error is held."""
+        if spec.is_closed:
+            self.tested = boundary_engine(spec, Job(1, sketch(spec)), quietly=True).rule
         self.hard_cases = [WorstCase(0.0, (0.0,) * spec.arms, ignores_futility=not spec.binding)]
         """The effects at which the FWER is held."""
         self.trial = lru_cache(maxsize=64)(self._trial)
@@ -72,7 +77,7 @@ class Landscape:
         form = replace(self.control, **changes)
         if spec.upper is not None:
             return replace(null, lower=futility_boundary(form.futility, null.times, upper))
-        return Family(self.rule, null, form).at(point.critical)
+        return Family(self.tested, null, form).at(point.critical)
 
     def errors(self, null: Trial) -> list[float]:
         """Each error rate that must be held."""
@@ -84,7 +89,7 @@ class Landscape:
             ]
         accuracy = max(self.rule.integrator.finest, self.tolerance * self.spec.alpha * 10)
         cases = (case.of(null) for case in self.hard_cases)
-        return [familywise_error(self.rule, trial, accuracy, False).total for trial in cases]
+        return [familywise_error(self.tested, trial, accuracy, False).total for trial in cases]
 
     def power(self, null: Trial) -> tuple[float, int]:
         """With the worst-placed arm."""

@@ -95,7 +95,7 @@ class Search:
             None if is_set or not spec.stop_at else 0.1,
             (0.0,) * (rule.analyses - 1) if has_futility else None,
             min(max(self.start.upper[-1], 0.5), 8.0)
-            if not spec.boundary.startswith("spend")
+            if not spec.boundary.startswith("spend-")
             else -probit(self.start.pwer),
         )
         # On the patients' outcomes, normal theory stands in with the variance that gives their

@@ -56,6 +56,15 @@ def _tests(design: Design) -> str:
             " That is the largest found by search over the arms' effects; it is proved to be at "
             f"most {100 * design.fwer_bound:.3g}%."
         )
+    if design.stepdown is not None:
+        sets = [
+            f"for {plural(m, 'arm')}, {by_analysis(row)}"
+            for m, row in enumerate(design.stepdown[:-1], 1)
+        ]
+        searched = (
+            f" {wording.CLOSED}"
+            + f" Smaller sets have the critical z: {'; '.join(sets[::-1])}." * bool(sets)
+        )
     return (
         f"With {wording.describe_boundary(spec_of(design))}, the critical z is "
         f"{by_analysis(design.upper)}.{futility} The one-sided {rate} error rate is then "
@@ -152,7 +161,11 @@ def assumptions(design: Design) -> Table:
         ],
         [
             "Conduct",
-            "The rule is followed as written. "
+            (
+                "The power assumes that the rule is followed. "
+                if spec.is_closed
+                else "The rule is followed as written. "
+            )
             + (
                 calendar_words(design, spec.calendar)
                 or "Outcomes are known at each analysis, and none is lost."

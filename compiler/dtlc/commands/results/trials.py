@@ -21,6 +21,7 @@ from dtlc.trial.calendars.figures import (
     calendar_words,
 )
 from dtlc.trial.spec import Spec
+from dtlc.trial.wording import CLOSED
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,7 @@ class TrialResult(CalendarFigures, Result):
     method: str
     trials: int | None
     notes: list[str]
+    stepdown: list[list[float]] | None = None
     fwer_futility_ignored: float | None = None
     power_on_patients: float | None = None
     power_on_patients_error: float | None = None
@@ -82,6 +84,7 @@ class TrialResult(CalendarFigures, Result):
             trigger_words(self),
             self._on_scale(self.upper, 0)[1],
             binding_words(self),
+            CLOSED * spec.is_closed,
             *self.notes[self._alerts :],
             calendar_words(self, spec.calendar),
             *closing,
@@ -161,6 +164,10 @@ def analysis_tables(result: TrialResult) -> list[Table]:
             for k, name in enumerate(spec.names)
         ]
         tables.append(Table("Arms", header, rows))
+    if result.stepdown is not None and spec.arms > 1:
+        rows = [[str(m), *map(z_value, row)] for m, row in enumerate(result.stepdown, 1)][::-1]
+        header = ["Arms in the set", *(f"z at {j + 1}" for j in analyses)]
+        tables.append(Table("The closed test's step-down boundaries", header, rows))
     tables += [] if events is None else [events_table(spec, events)]
     return tables + calendar_tables(result, spec.calendar)
 

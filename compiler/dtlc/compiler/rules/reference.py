@@ -8,15 +8,26 @@ from dtlc.compiler.rules.keep_promising import SeparateTrials
 from dtlc.compiler.rules.rule import Rule
 
 
-def reference_trial(rule: Rule, keeps_schedule: bool) -> Rule:
+def reference_trial(rule: Rule, keeps_schedule: bool, arms: int | None = None) -> Rule:
     """Only arms of one size and variance may count on the schedule.
 
     Futility is in it only if the rule drops every futile arm. Separate trials always have it.
+    With `arms`, it is the test of a set of that many.
     """
     if rule.trials > 1:
         return SeparateTrials(rule.trials, rule.analyses)
     schedule = (rule.schedule if keeps_schedule else None) or (rule.arms,) * rule.analyses
+    schedule = tuple(min(most, arms or most) for most in schedule)
     return SuperiorityDropTheLoser(schedule, stop_when="any", futility=rule.futile_arms_leave)
+
+
+def keeps_the_best(rule: Rule) -> bool:
+    """A user's rule is known to only if it changes no more than when the trial succeeds."""
+    own = (getattr(type(rule), name, None) for name in ("drops", "goes_on"))
+    return rule.is_built_in or (*own,) == (
+        SuperiorityDropTheLoser.drops,
+        SuperiorityDropTheLoser.goes_on,
+    )
 
 
 def waits_at(rule: Rule) -> tuple[int, ...] | None:

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from dtlc.runtime.errors import DtlcError
-from dtlc.runtime.operating import familywise_error, pairwise_error
+from dtlc.runtime.operating import familywise_error, increments, pairwise_error
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
 from dtlc.runtime.searches.shapes import (
     HAYBITTLE_PETO,
@@ -17,6 +17,7 @@ from dtlc.runtime.searches.shapes import (
     SPENDING,
     futility_boundary,
     read_shape,
+    spent_by,
 )
 from dtlc.runtime.trial import Compiled, Trial
 
@@ -91,6 +92,31 @@ class Family:
         self.given = [math.inf if u is None else u for u in control.fixed or [None] * rule.analyses]
         if control.fixed:
             self.looks = [j for j, u in enumerate(control.fixed) if u is None]
+        elif spent := spent_by(control.boundary, control.alpha, rule.analyses):
+            self.spend_listed(spent)
+
+    def spend_listed(self, spent: Sequence[float]) -> None:
+        """Fix the interim boundaries by the error that is held, under the global null."""
+        control, error_of = self.control, familywise_error
+        if control.error_rate == "pwer":
+            error_of = pairwise_error
+        if control.futility == "triangular" and control.binding:
+            raise DtlcError("boundary spend cannot be met with triangular futility: change one.")
+        for j, more in enumerate(increments(spent)[:-1]):
+            if more > NEGLIGIBLE and j not in self.looks:
+                raise DtlcError(
+                    f"boundary spends error at analysis {j + 1}, which cannot stop: spend none."
+                )
+            finest = self.rule.integrator.finest if error_of is familywise_error else 0.0
+            tolerance = min(max(finest, 1e-9), more / 100)
+
+            def error_at(u: float, j: int = j, tolerance: float = tolerance) -> float:
+                trial = control.counted(self.trial([*self.given[:j], u, *self.given[j + 1 :]]))
+                return error_of(self.rule, trial, tolerance, False).total
+
+            if more > NEGLIGIBLE:
+                self.given[j] = solve_level(error_at, spent[j], tolerance, -probit(more))
+        self.looks = [self.rule.analyses - 1]
 
     def trial(self, upper: Sequence[float], last: float | None = None) -> Trial:
         tops = (*upper[:-1], upper[-1] if last is None else last)

@@ -102,9 +102,11 @@ class Design:
 
 
 class Designer:
-    def __init__(self, rule: Compiled, goal: Goal, tolerance: float) -> None:
+    def __init__(
+        self, rule: Compiled, goal: Goal, tolerance: float, outcomes: Compiled | None = None
+    ) -> None:
         self.rule, self.goal, self.tolerance = rule, goal, tolerance
-        self.outcomes = rule
+        self.outcomes = outcomes or rule
         """What gives the trial's chances, once `rule` has given its boundaries."""
         self.solved: dict[tuple[Fraction, ...], tuple[int, Trial, WorstCase | None]] = {}
 

@@ -16,8 +16,8 @@ class CountsDesigner(Designer):
     def __init__(
         self, rule: Compiled, goal: Goal, tolerance: float, counts: Compiled, binary: Binary
     ) -> None:
-        super().__init__(rule, goal, tolerance)
-        self.outcomes, self.binary = counts, binary
+        super().__init__(rule, goal, tolerance, counts)
+        self.binary = binary
 
     def first_guess(self) -> float:
         """On the arcsine scale, every group has the same variance."""

@@ -17,6 +17,8 @@ from dtlc.runtime.operating import distinct_arms, familywise_error, for_each_arm
 from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
 
 SCAN_RATIO = 1.6
+MOST_KINDS = 5
+"""Past this many kinds of arm, the signs are tried only in the order of the arms' sizes."""
 MOST_REFINED = 5
 NEAR = 0.8
 """A scanned peak is refined if it comes this close to the best so far."""
@@ -85,6 +87,12 @@ def sign_patterns(null: Trial) -> Iterator[tuple[int, ...]]:
     """Each way to make arms work (1), null (0) or harmful (-1), up to exchangeable arms."""
     kinds = distinct_arms(null)
     counts = {kind: kinds.count(kind) for kind in kinds}
+    if len(counts) > MOST_KINDS:
+        order = np.argsort([null.information(arm)[-1] for arm in range(len(kinds))], kind="stable")
+        for ranked in itertools.combinations_with_replacement((1, 0, -1), len(kinds)):
+            if 0 in ranked and any(ranked):
+                yield tuple(ranked[rank] for rank in np.argsort(order, kind="stable"))
+        return
     options = [itertools.combinations_with_replacement((1, 0, -1), n) for n in counts.values()]
     for choice in itertools.product(*options):
         signs = dict(zip(counts, map(iter, choice), strict=True))

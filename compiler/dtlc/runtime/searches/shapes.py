@@ -27,7 +27,7 @@ SPENDING: dict[str, Callable[[float, float, float], float]] = {
 """The error spent by t, given alpha and the function's parameter."""
 
 PARAMETERS = {"wang-tsiatis": (-2.0, 2.0), "spend-hsd": (-40.0, 40.0), "spend-power": (0.01, 40.0)}
-BOUNDARIES = (*SHAPES, "haybittle-peto", *SPENDING)
+BOUNDARIES = (*SHAPES, "haybittle-peto", *SPENDING, "spend")
 
 FUTILITY: dict[str, Callable[[float, float, float], float]] = {
     "zero": lambda t, upper, last: 0.0,
@@ -42,6 +42,8 @@ def read_shape(text: str) -> tuple[str, float]:
     name, colon, number = str(text).partition(":")
     if name not in BOUNDARIES:
         raise DtlcError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {text!r}.")
+    if name == "spend":
+        return name, 0.0
     if name not in PARAMETERS:
         if colon:
             raise DtlcError(f"boundary {name} takes no number: write {name} alone.")
@@ -53,6 +55,23 @@ def read_shape(text: str) -> tuple[str, float]:
     except ValueError:
         pass
     raise DtlcError(f"boundary {name} needs a number from {low:g} to {high:g}, as in {name}:0.25.")
+
+
+def spent_by(boundary: str, alpha: float, analyses: int) -> Numbers:
+    """The error spent by each analysis, if the boundary lists it. The last is taken as alpha."""
+    name, _, listed = boundary.partition(":")
+    if name != "spend":
+        return ()
+    try:
+        spent = [float(part) for part in listed.split(",")]
+    except ValueError:
+        spent = []
+    if len(spent) != analyses or spent != sorted(spent) or not 0 <= spent[0] <= spent[-1] > 0:
+        raise DtlcError(
+            f"boundary spend needs the error spent by each of the {analyses} analyses, never "
+            "falling, as in spend:0.001,0.01,0.025."
+        )
+    return tuple(alpha * part / spent[-1] for part in spent)
 
 
 def futility_boundary(futility: str | Sequence[float], times: Numbers, upper: Numbers) -> Numbers:

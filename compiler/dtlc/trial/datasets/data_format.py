@@ -81,6 +81,13 @@ class DataFormat:
         "as the data show",
         default=(),
     )
+    n_to_come: int | None = setting(
+        DATA,
+        "Patients to come",
+        readers.size,
+        "Closed test: the patients that each arm would add by the end, for a what-if.",
+        "as planned",
+    )
     cumulative: bool | None = switch(
         DATA, "Cumulative", "Whether summaries are totals so far.", usual="asked for when in doubt"
     )

@@ -35,6 +35,7 @@ BOUNDARIES = {
     "spend-pocock": [],
     "spend-hsd": ["spend Hwang-Shih-DeCani"],
     "spend-power": [],
+    "spend": [],
 }
 
 
@@ -89,6 +90,9 @@ def boundary(value: Any) -> str:
     found = re.fullmatch(r"(.*?)\s*(?:[:(=]\s*(.*?)\)?)?", values.tidy(str(value)), re.DOTALL)
     assert found is not None
     name = choice(found[1], BOUNDARIES)
+    if name == "spend":
+        spent = each(lambda item: within(item, 0, 1, percent=True))(found[2] or "")
+        return f"spend:{','.join(map(repr, spent))}"
     return name if found[2] is None else f"{name}:{number(found[2])!r}"
 
 
