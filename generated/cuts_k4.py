@@ -42,12 +42,14 @@ from cuts_runtime import (
     others,
     read_allocation,
     read_control,
+    read_early_target,
     read_goal,
     read_tolerance,
     report_error,
     rule_trial,
     run_as_script,
     term,
+    with_early,
     worst_power,
 )
 
@@ -69,6 +71,10 @@ def power(
     sd: ArrayLike = 1.0,
     *,
     lower: ArrayLike | None = None,
+    early_effect: float | None = None,
+    early_uninteresting: float = 0.0,
+    early_sd: float = 1.0,
+    correlation: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> float:
     """The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
@@ -79,7 +85,9 @@ def power(
     With unequal arms, it is that of the worst-placed arm.
     """
     trial = rule_trial(rule(), n, n_control, upper, [uninteresting] * 4, sd, lower)
-    found, _ = worst_power(rule(), trial, effect, uninteresting, read_tolerance(tolerance), False)
+    early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, trial.upper)
+    accuracy = read_tolerance(tolerance)
+    found, _ = worst_power(rule(), trial, effect, uninteresting, accuracy, False, early)
     report_error(found.error, tolerance)
     return found.total
 
@@ -92,10 +100,14 @@ def evaluate(
     sd: ArrayLike = 1.0,
     *,
     lower: ArrayLike | None = None,
+    early_effects: ArrayLike | None = None,
+    early_sd: float = 1.0,
+    correlation: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> "Evaluation":
     """The operating characteristics when the arms have these effects."""
     trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower)
+    trial = with_early(trial, early_effects, early_sd, correlation)
     result = evaluate_trial(rule(), trial, read_tolerance(tolerance))
     report_error(result.error, tolerance)
     return result
@@ -118,16 +130,23 @@ def design(
     control_ratio: ArrayLike = 1.0,
     arm_ratio: ArrayLike | None = None,
     upper: Sequence[float | str] | None = None,
+    early_effect: float | None = None,
+    early_uninteresting: float = 0.0,
+    early_sd: float = 1.0,
+    correlation: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> "Design":
     """The boundaries that hold the error rate, and the smallest size that gives the power.
 
-    Unless it is given, alpha is 0.025 for each side. An entry of `upper` may be "auto".
+    Unless it is given, alpha is 0.025 for each side. An entry of `upper` may be "auto". With
+    `early_effect`, the interim analyses read an early outcome: none stops for superiority, and
+    futility is not binding.
     """
     allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
     level = one_sided(alpha, sided)
     control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
-    goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper)
+    early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, None)
+    goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper, early)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
     return result

@@ -561,6 +561,8 @@ def heaviest(sizes: Array, budget: float) -> Indices:
 
 
 Numbers = tuple[float, ...]
+Traits = tuple[Numbers, float, float, float | None]
+"""An arm's sizes, effect, sd, and any early effect."""
 
 
 @dataclass(frozen=True)
@@ -576,6 +578,28 @@ class Trial:
     sd_control: float
     swapped: bool = False
     """Whether H marks the arms that work, and not the null ones."""
+    early: Numbers | None = None
+    """If the interim analyses read an early outcome: each arm's effect on it, in its sds."""
+    correlation: float = 1.0
+    """Between a patient's early and final outcome."""
+
+    def reads_early(self, j: int) -> bool:
+        return self.early is not None and j + 1 < len(self.n_control)
+
+    def outcome(self, j: int) -> tuple[Numbers, Numbers, float]:
+        """What the analysis j, from 0, reads: the arms' effects and sds, and the control's sd."""
+        if self.early is not None and self.reads_early(j):
+            return self.early, (1.0,) * len(self.n), 1.0
+        return self.effects, self.sd, self.sd_control
+
+    def link(self, i: int, j: int) -> float:
+        """The correlation between what two analyses read of one patient."""
+        return 1.0 if self.reads_early(i) == self.reads_early(j) else self.correlation
+
+    @property
+    def null(self) -> "Trial":
+        """No arm works, and the interim analyses see all that there is to see of that."""
+        return replace(self, effects=(0.0,) * len(self.n), early=None)
 
     def is_null(self, arm: int) -> bool:
         return (self.effects[arm] <= 0) != self.swapped
@@ -595,15 +619,14 @@ class Trial:
         """The same trial with only these arms (counted from 0), in this order."""
         return self.with_traits(map(self.traits, arms))
 
-    def with_traits(self, traits: Iterable[tuple[Numbers, float, float]]) -> "Trial":
-        n, effects, sd = zip(*traits, strict=True)
-        return Trial(
-            n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control, self.swapped
-        )
+    def with_traits(self, traits: Iterable[Traits]) -> "Trial":
+        n, effects, sd, early = zip(*traits, strict=True)
+        return replace(self, n=n, effects=effects, sd=sd, early=self.early and early)
 
-    def traits(self, arm: int) -> tuple[Numbers, float, float]:
+    def traits(self, arm: int) -> Traits:
         """Arms with the same traits are exchangeable."""
-        return self.n[arm], self.effects[arm], self.sd[arm]
+        early = None if self.early is None else self.early[arm]
+        return self.n[arm], self.effects[arm], self.sd[arm], early
 
     def information(self, arm: int) -> Numbers:
         """One over the variance of the arm's estimated effect, at each analysis."""
@@ -786,14 +809,22 @@ class Standardised(NamedTuple):
     rho_control: float
 
 
-def standardise(
-    effects: Numbers, information: Numbers, control: Numbers | None, upper: Numbers, lower: Numbers
-) -> list[Standardised]:
-    """`information` is one over the variance of an arm's mean, and `control` the control's."""
-    looks = []
-    for j, precision in enumerate(information):
-        ratio = 0.0 if control is None else math.sqrt(precision / control[j])
-        spread, root = math.hypot(1, ratio), math.sqrt(precision)
+def standardise(trial: Trial, is_lone: bool = False) -> list[Standardised]:
+    """For arms of one size and sd. A lone arm is taken less its control."""
+    looks, n, n_0, upper, lower = [], trial.n[0], trial.n_control, trial.upper, trial.lower
+    for j in range(len(n)):
+        effects, (sd, *_), sd_control = trial.outcome(j)
+        own, shared = sd / math.sqrt(n[j]), sd_control / math.sqrt(n_0[j])
+        root, ratio = (1 / math.hypot(own, shared), 0.0) if is_lone else (1 / own, shared / own)
+        spread, rho, rho_control = math.hypot(1, ratio), 0.0, 0.0
+        if j:
+            link = trial.link(j - 1, j)
+            rho, rho_control = (link * math.sqrt(m[j - 1] / m[j]) for m in (n, n_0))
+        if j and is_lone:
+            _, (sd, *_), sd_control = trial.outcome(j - 1)
+            before = sd / math.sqrt(n[j - 1]), sd_control / math.sqrt(n_0[j - 1])
+            rho = (rho * own * before[0] + rho_control * shared * before[1]) * root
+            rho, rho_control = rho / math.hypot(*before), 0.0
         top = upper[j] * spread
         origin = top if top < math.inf else min(max(effects) * root, 1e6)
         gaps = {
@@ -803,8 +834,6 @@ def standardise(
             LEVEL: 0.0,
             TOP: math.inf,
         }
-        rho = math.sqrt(information[j - 1]) / root if j else 0.0
-        rho_control = math.sqrt(control[j - 1] / control[j]) if j and control else 0.0
         looks.append(
             Standardised(
                 [effect * root - origin for effect in effects], ratio, gaps, rho, rho_control
@@ -1014,8 +1043,7 @@ def squared_frequency(
 def is_ordinary(looks: list[Standardised]) -> bool:
     """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
     return all(
-        not look.control
-        or (0.7 < look.control < 1.42 and closeness(max(look.rho, look.rho_control)) < j + 2.5)
+        not look.control or (0.7 < look.control < 1.42 and max(map(closeness, look[-2:])) < j + 2.5)
         for j, look in enumerate(looks)
     )
 
@@ -1029,13 +1057,7 @@ class EqualArms:
     """The scale on which arms of one size and one sd share a lattice with the boundaries."""
 
     def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(
-            trial.effects,
-            tuple(n / trial.sd[0] ** 2 for n in trial.n[0]),
-            tuple(n / trial.sd_control**2 for n in trial.n_control),
-            trial.upper,
-            trial.lower,
-        )
+        self.looks = standardise(trial)
         self.is_ordinary = is_ordinary(self.looks)
 
     def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
@@ -1052,9 +1074,7 @@ class LoneArm(EqualArms):
     """With no rival, an arm less the control is one Markov chain."""
 
     def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(
-            trial.effects, trial.information(0), None, trial.upper, trial.lower
-        )
+        self.looks = standardise(trial, is_lone=True)
         self.is_ordinary = True
 
 
@@ -1271,15 +1291,18 @@ def share_below(share: Array, waves: Array, size: int) -> Array:
 
 class UnequalArms:
     def __init__(self, trial: Trial, arms: int) -> None:
-        errors = np.array(trial.sd)[:, None] / np.sqrt(trial.n)
-        control = trial.sd_control / np.sqrt(trial.n_control)
+        n, n_0 = np.array(trial.n).T, np.array(trial.n_control)
+        effects, sd, sd_control = map(
+            np.array, zip(*map(trial.outcome, range(len(n))), strict=True)
+        )
+        errors, control = sd / np.sqrt(n), sd_control / np.sqrt(n_0)
         self.gauges = [
             Gauge(
-                drift=np.array(trial.effects) / error,
+                drift=effects[j] / error,
                 ratio=control[j] / error,
                 spread=np.hypot(1, control[j] / error),
-                rho=error / errors[:, j - 1] if j else 0 * error,
-                rho_control=control[j] / control[j - 1] if j else 0.0,
+                rho=trial.link(j - 1, j) * np.sqrt(n[j - 1] / n[j]) if j else 0 * error,
+                rho_control=trial.link(j - 1, j) * math.sqrt(n_0[j - 1] / n_0[j]) if j else 0.0,
                 heights={
                     BOTTOM: -math.inf,
                     LOWER: trial.lower[j],
@@ -1287,11 +1310,11 @@ class UnequalArms:
                     TOP: math.inf,
                 },
             )
-            for j, error in enumerate(errors.T)
+            for j, error in enumerate(errors)
         ]
         self.is_ordinary = arms <= 5 and all(
             0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
-            and closeness(max(gauge.rho.max(), gauge.rho_control)) < j + 2.5
+            and closeness(max(*np.abs(gauge.rho), abs(gauge.rho_control))) < j + 2.5
             for j, gauge in enumerate(self.gauges)
         )
 
@@ -2501,6 +2524,14 @@ def whole(sizes: Sequence[float]) -> list[int]:
     return result[1:]
 
 
+class EarlyTarget(NamedTuple):
+    """The target and the uninteresting effect on an early outcome, in its sds."""
+
+    effect: float
+    uninteresting: float
+    correlation: float
+
+
 @dataclass(frozen=True)
 class Goal:
     effect: float
@@ -2511,6 +2542,7 @@ class Goal:
     allocation: Allocation
     upper: Numbers | None
     """Boundaries to use as they are."""
+    early: EarlyTarget | None = None
 
 
 @dataclass(frozen=True)
@@ -2560,6 +2592,11 @@ class Designer:
         )
         if goal.upper is not None:
             return with_futility(trial, goal.control.futility), None
+        if goal.early and goal.control.error_rate == "fwer" and not rule.null_is_worst(trial):
+            raise DtlcError(
+                "This program cannot solve for the FWER of an early outcome with these arms: "
+                "give upper, from dtlc design."
+            )
         # Boundaries depend on the proportions alone, which rarely change with the size.
         key = tuple(Fraction(n, first) for row in (control, *arms) for n in row)
         if key not in self.solved:
@@ -2572,8 +2609,9 @@ class Designer:
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
+        goal = self.goal
         return worst_power(
-            self.outcomes, null, self.goal.effect, self.goal.uninteresting, tolerance, checked
+            self.outcomes, null, goal.effect, goal.uninteresting, tolerance, checked, goal.early
         )
 
     def first_guess(self) -> float:
@@ -2614,20 +2652,24 @@ class Designer:
         null, worst = self.null_trial(first)
         check_futility(null)
         counted, bound = goal.control.counted(null), None
-        if goal.control.error_rate == "fwer":
+        if goal.control.error_rate == "fwer" and goal.early:
+            bound = familywise_bound(self.rule, counted, tolerance).total
+            worst = WorstCase(bound, null.effects)
+        elif goal.control.error_rate == "fwer":
             worst = self.largest_error(null, worst)
             # Where the two are one, rounding must not put the bound below what it bounds.
             bound = max(worst.fwer, familywise_bound(rule, counted, tolerance).total)
         power, arm = self.power(null, tolerance)
-        own = {k: from_arm(rule, null, k) for k in dict.fromkeys(distinct_arms(null))}
+        scenarios = scenario_trials(null, arm, goal.effect, goal.uninteresting, goal.early)
+        own = {k: from_arm(rule, scenarios["null"], k) for k in dict.fromkeys(distinct_arms(null))}
         type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)
         pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
-        fwer = familywise_error(rule, null, tolerance)
-        ignored = fwer if counted == null else familywise_error(rule, counted, tolerance)
-        scenarios = scenario_effects(rule.arms, arm, goal.effect, goal.uninteresting)
+        fwer = ignored = familywise_error(rule, scenarios["null"], tolerance)
+        if counted != null:
+            ignored = familywise_error(rule, scenarios["null"].ignoring_futility(), tolerance)
         ends = {
-            name: stopping(rule, replace(null, effects=e), tolerance, rough_size=True)
-            for name, e in scenarios.items()
+            name: stopping(rule, trial, tolerance, rough_size=True)
+            for name, trial in scenarios.items()
         }
         stop_error = max(end.error for end in ends.values())
         sizes, max_n = (
@@ -2655,7 +2697,7 @@ class Designer:
             expected_n_error=max(end.size_error for end in ends.values()),
             n_is_certain=certain,
             fwer_bound=bound,
-            fwer_max_is_proved=None if worst is None else rule.null_is_worst(null),
+            fwer_max_is_proved=worst and (goal.early is not None or rule.null_is_worst(null)),
         )
 
 
@@ -2674,6 +2716,16 @@ def scenario_effects(
     }
 
 
+def scenario_trials(
+    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
+) -> dict[str, Trial]:
+    """In each, an arm's early effect goes with its final one."""
+    finals = scenario_effects(len(null.n), arm, effect, uninteresting)
+    earlies = scenario_effects(len(null.n), arm, *early[:2]) if early else {}
+    null = replace(null, correlation=early.correlation) if early else null
+    return {name: replace(null, effects=e, early=earlies.get(name)) for name, e in finals.items()}
+
+
 def worst_power(
     rule: Compiled,
     null: Trial,
@@ -2681,12 +2733,12 @@ def worst_power(
     uninteresting: float,
     tolerance: float,
     checked: bool,
+    early: EarlyTarget | None = None,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     by_arm = {}
     for arm in dict.fromkeys(distinct_arms(null)):
-        effects = least_favourable(rule.arms, arm, effect, uninteresting)
-        trial = null.with_traits(zip(null.n, effects, null.sd, strict=True))
+        trial = scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
         by_arm[arm] = from_arm(rule, trial, arm)
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
 
@@ -2722,6 +2774,46 @@ def rule_trial(
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
         raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
     return trial
+
+
+def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers | None:
+    """Effects on an early outcome, in its sds."""
+    if (effects is None) != (correlation is None):
+        raise DtlcError("An early outcome needs both its effects and correlation: give both.")
+    if effects is None:
+        return None
+    read_numbers("correlation", [correlation], 1, lambda rho: abs(rho) <= 1, "from -1 to 1")
+    (unit,) = read_numbers("early_sd", [sd], 1, is_positive, "above 0")
+    found = read_numbers("The early effects", effects, count, math.isfinite, "finite")
+    return tuple(effect / unit for effect in found)
+
+
+def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
+    if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
+        return trial
+    check_no_early_stop(trial.upper)
+    return replace(trial, early=early, correlation=float(correlation))
+
+
+def read_early_target(
+    effect: Any, uninteresting: Any, sd: Any, correlation: Any, upper: Any
+) -> EarlyTarget | None:
+    pair = read_early(None if effect is None else (effect, uninteresting), 2, sd, correlation)
+    if pair is not None and upper is not None:
+        check_no_early_stop(upper)
+    return None if pair is None else EarlyTarget(pair[0], pair[1], float(correlation))
+
+
+def check_no_early_stop(upper: Sequence[Any]) -> None:
+    if len(upper) < 2:
+        raise DtlcError(
+            "An early outcome is read at interim analyses, and there are none: add one."
+        )
+    if set(upper[:-1]) - {math.inf, None}:
+        raise DtlcError(
+            "No trial stops for superiority on an early outcome: give inf for the interim values "
+            "of upper."
+        )
 
 
 def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: Any) -> Allocation:
@@ -2780,6 +2872,7 @@ def read_goal(
     control: Control,
     allocation: Allocation,
     upper: Any,
+    early: EarlyTarget | None = None,
 ) -> Goal:
     if not max(0.0, uninteresting) < effect < math.inf or not math.isfinite(uninteresting):
         raise DtlcError("effect must be above zero, and above uninteresting.")
@@ -2796,9 +2889,12 @@ def read_goal(
             raise DtlcError("This rule never stops early: only the last of upper can be auto.")
         fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
         control = replace(control, fixed=tuple(fixed))
-    return Goal(
-        effect, uninteresting, (trial.sd_control, *trial.sd), power, control, allocation, given
-    )
+    if early is not None:
+        check_no_early_stop(trial.upper)
+        # An arm can do well early and be null in the end, so the error never counts on futility.
+        control = replace(control, stop_at=(), binding=control.futility == "none")
+    sds = (trial.sd_control, *trial.sd)
+    return Goal(effect, uninteresting, sds, power, control, allocation, given, early)
 
 
 def plain(value: Any) -> Any:

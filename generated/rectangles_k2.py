@@ -36,11 +36,13 @@ from rectangles_runtime import (
     one_sided,
     read_allocation,
     read_control,
+    read_early_target,
     read_goal,
     read_tolerance,
     report_error,
     rule_trial,
     run_as_script,
+    with_early,
     worst_power,
 )
 
@@ -62,6 +64,10 @@ def power(
     sd: ArrayLike = 1.0,
     *,
     lower: ArrayLike | None = None,
+    early_effect: float | None = None,
+    early_uninteresting: float = 0.0,
+    early_sd: float = 1.0,
+    correlation: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> float:
     """The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
@@ -69,7 +75,9 @@ def power(
     With unequal arms, it is that of the worst-placed arm.
     """
     trial = rule_trial(rule(), n, n_control, upper, [uninteresting] * 2, sd, lower)
-    found, _ = worst_power(rule(), trial, effect, uninteresting, read_tolerance(tolerance), False)
+    early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, trial.upper)
+    accuracy = read_tolerance(tolerance)
+    found, _ = worst_power(rule(), trial, effect, uninteresting, accuracy, False, early)
     report_error(found.error, tolerance)
     return found.total
 
@@ -82,10 +90,14 @@ def evaluate(
     sd: ArrayLike = 1.0,
     *,
     lower: ArrayLike | None = None,
+    early_effects: ArrayLike | None = None,
+    early_sd: float = 1.0,
+    correlation: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> "Evaluation":
     """The operating characteristics when the arms have these effects."""
     trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower)
+    trial = with_early(trial, early_effects, early_sd, correlation)
     result = evaluate_trial(rule(), trial, read_tolerance(tolerance))
     report_error(result.error, tolerance)
     return result
@@ -108,16 +120,23 @@ def design(
     control_ratio: ArrayLike = 1.0,
     arm_ratio: ArrayLike | None = None,
     upper: Sequence[float | str] | None = None,
+    early_effect: float | None = None,
+    early_uninteresting: float = 0.0,
+    early_sd: float = 1.0,
+    correlation: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> "Design":
     """The boundaries that hold the error rate, and the smallest size that gives the power.
 
-    Unless it is given, alpha is 0.025 for each side. An entry of `upper` may be "auto".
+    Unless it is given, alpha is 0.025 for each side. An entry of `upper` may be "auto". With
+    `early_effect`, the interim analyses read an early outcome: none stops for superiority, and
+    futility is not binding.
     """
     allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
     level = one_sided(alpha, sided)
     control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
-    goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper)
+    early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, None)
+    goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper, early)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
     return result
@@ -132,9 +151,13 @@ def integrals(
     sd: ArrayLike = 1.0,
     *,
     lower: ArrayLike | None = None,
+    early_effects: ArrayLike | None = None,
+    early_sd: float = 1.0,
+    correlation: float | None = None,
 ) -> "list[Box]":
     """An event's integrals, as (weight, mean, covariance, lower limits, upper limits)."""
     trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower)
+    trial = with_early(trial, early_effects, early_sd, correlation)
     return list(integrator().boxes(event, trial))
 
 
@@ -163,23 +186,24 @@ def rule() -> "Compiled":
 
 
 # fmt: off
-def mean_of_z(delta_k, n_ki, n_0i, sigma_k, sigma_0):
+def mean_of_z(delta_ki, n_ki, n_0i, sigma_ki, sigma_0i):
     """E Z(k,i)."""
-    se_ki = sqrt(sigma_k**2 / n_ki + sigma_0**2 / n_0i)
-    return delta_k / se_ki
+    se_ki = sqrt(sigma_ki**2 / n_ki + sigma_0i**2 / n_0i)
+    return delta_ki / se_ki
 
 
-def covariance_same_arm(n_ki, n_0i, sigma_k, sigma_0, n_kj, n_0j):
-    """Cov(Z(k,i), Z(k,j)) for i <= j."""
-    se_ki = sqrt(sigma_k**2 / n_ki + sigma_0**2 / n_0i)
-    return sqrt(sigma_k**2 / n_kj + sigma_0**2 / n_0j) / se_ki
+def covariance_same_arm(n_ki, n_0i, sigma_ki, sigma_0i, n_kj, n_0j, sigma_kj, sigma_0j, rho):
+    """Cov(Z(k,i), Z(k,j)) for i <= j, whose outcomes have the correlation rho."""
+    se_ki = sqrt(sigma_ki**2 / n_ki + sigma_0i**2 / n_0i)
+    se_kj = sqrt(sigma_kj**2 / n_kj + sigma_0j**2 / n_0j)
+    return rho * (sigma_ki * sigma_kj / n_kj + sigma_0i * sigma_0j / n_0j) / (se_ki * se_kj)
 
 
-def covariance_two_arms(n_ki, n_0i, sigma_k, sigma_0, n_mj, n_0j, sigma_m):
-    """Cov(Z(k,i), Z(m,j)) for i <= j."""
-    se_ki = sqrt(sigma_k**2 / n_ki + sigma_0**2 / n_0i)
-    se_mj = sqrt(sigma_m**2 / n_mj + sigma_0**2 / n_0j)
-    return sigma_0**2 / (n_0j * se_ki * se_mj)
+def covariance_two_arms(n_ki, n_0i, sigma_ki, sigma_0i, n_mj, n_0j, sigma_mj, sigma_0j, rho):
+    """Cov(Z(k,i), Z(m,j)) for i <= j, whose outcomes have the correlation rho."""
+    se_ki = sqrt(sigma_ki**2 / n_ki + sigma_0i**2 / n_0i)
+    se_mj = sqrt(sigma_mj**2 / n_mj + sigma_0j**2 / n_0j)
+    return rho * sigma_0i * sigma_0j / (n_0j * se_ki * se_mj)
 
 
 @cache

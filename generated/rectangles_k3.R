@@ -24,22 +24,23 @@ SEED <- 1
 # ---- The moments of the statistics ---------------------------------------------------------------
 
 # E Z(k,i)
-mean_of_z <- function(delta_k, n_ki, n_0i, sigma_k, sigma_0) {
-  se_ki <- sqrt(sigma_k^2 / n_ki + sigma_0^2 / n_0i)
-  delta_k / se_ki
+mean_of_z <- function(delta_ki, n_ki, n_0i, sigma_ki, sigma_0i) {
+  se_ki <- sqrt(sigma_ki^2 / n_ki + sigma_0i^2 / n_0i)
+  delta_ki / se_ki
 }
 
-# Cov(Z(k,i), Z(k,j)) for i <= j
-covariance_same_arm <- function(n_ki, n_0i, sigma_k, sigma_0, n_kj, n_0j) {
-  se_ki <- sqrt(sigma_k^2 / n_ki + sigma_0^2 / n_0i)
-  sqrt(sigma_k^2 / n_kj + sigma_0^2 / n_0j) / se_ki
+# Cov(Z(k,i), Z(k,j)) for i <= j, whose outcomes have the correlation rho
+covariance_same_arm <- function(n_ki, n_0i, sigma_ki, sigma_0i, n_kj, n_0j, sigma_kj, sigma_0j, rho) {
+  se_ki <- sqrt(sigma_ki^2 / n_ki + sigma_0i^2 / n_0i)
+  se_kj <- sqrt(sigma_kj^2 / n_kj + sigma_0j^2 / n_0j)
+  rho * (sigma_ki * sigma_kj / n_kj + sigma_0i * sigma_0j / n_0j) / (se_ki * se_kj)
 }
 
-# Cov(Z(k,i), Z(m,j)) for i <= j
-covariance_two_arms <- function(n_ki, n_0i, sigma_k, sigma_0, n_mj, n_0j, sigma_m) {
-  se_ki <- sqrt(sigma_k^2 / n_ki + sigma_0^2 / n_0i)
-  se_mj <- sqrt(sigma_m^2 / n_mj + sigma_0^2 / n_0j)
-  sigma_0^2 / (n_0j * se_ki * se_mj)
+# Cov(Z(k,i), Z(m,j)) for i <= j, whose outcomes have the correlation rho
+covariance_two_arms <- function(n_ki, n_0i, sigma_ki, sigma_0i, n_mj, n_0j, sigma_mj, sigma_0j, rho) {
+  se_ki <- sqrt(sigma_ki^2 / n_ki + sigma_0i^2 / n_0i)
+  se_mj <- sqrt(sigma_mj^2 / n_mj + sigma_0j^2 / n_0j)
+  rho * sigma_0i * sigma_0j / (n_0j * se_ki * se_mj)
 }
 
 # ---- The compiled events -------------------------------------------------------------------------
@@ -375,15 +376,27 @@ new_trial <- function(n, n_control, upper, effects, sd, lower) {
   list(n = n, n_0 = n_control, upper = upper, lower = lower, effects = effects, sd = sd[-1], sd_0 = sd[1])
 }
 
+# The interim analyses then read an early outcome, whose effects are kept in its sds.
+with_early <- function(trial, effects, sd, correlation) {
+  stopifnot("an early outcome needs both its effects and correlation" = is.null(effects) == is.null(correlation))
+  if (is.null(effects)) return(trial)
+  stopifnot(
+    "early_effects needs one value for each arm" = length(effects) == ARMS && all(is.finite(effects)),
+    "early_sd must be above 0, and correlation from -1 to 1" = sd > 0 && abs(correlation) <= 1,
+    "no trial stops on an early outcome: give Inf for upper" = ANALYSES > 1 && all(head(trial$upper, -1) == Inf)
+  )
+  modifyList(trial, list(early = effects / sd, correlation = correlation))
+}
+
 # The trial in which arm k plays arm 1.
 from_arm <- function(trial, k) {
   arms <- c(k, seq_len(ARMS)[-k])
-  modifyList(trial, list(n = trial$n[arms, , drop = FALSE], effects = trial$effects[arms], sd = trial$sd[arms]))
+  modifyList(trial, list(n = trial$n[arms, , drop = FALSE], effects = trial$effects[arms], sd = trial$sd[arms], early = trial$early[arms]))
 }
 
 # Arms of one kind are exchangeable.
 arm_kinds <- function(trial) {
-  traits <- apply(cbind(trial$n, trial$effects, trial$sd), 1, function(x) paste(sprintf("%a", x), collapse = " "))
+  traits <- apply(cbind(trial$n, trial$effects, trial$sd, trial$early), 1, function(x) paste(sprintf("%a", x), collapse = " "))
   match(traits, traits)
 }
 
@@ -391,14 +404,17 @@ arm_kinds <- function(trial) {
 moments <- function(trial) with(trial, {
   arm <- rep(seq_len(ARMS), ANALYSES)
   look <- rep(seq_len(ANALYSES), each = ARMS)
+  is_early <- look < ANALYSES & !is.null(trial$early)
+  own <- ifelse(is_early, 1, sd[arm])
+  shared <- ifelse(is_early, 1, sd_0)
   entry <- function(a, b) {
     if (a > b) return(entry(b, a))
-    k <- arm[a]; i <- look[a]; m <- arm[b]; j <- look[b]
-    if (k == m) return(covariance_same_arm(n[k, i], n_0[i], sd[k], sd_0, n[k, j], n_0[j]))
-    covariance_two_arms(n[k, i], n_0[i], sd[k], sd_0, n[m, j], n_0[j], sd[m])
+    formula <- if (arm[a] == arm[b]) covariance_same_arm else covariance_two_arms
+    rho <- if (is_early[a] == is_early[b]) 1 else trial$correlation
+    formula(n[a], n_0[look[a]], own[a], shared[a], n[b], n_0[look[b]], own[b], shared[b], rho)
   }
   list(
-    mean = mean_of_z(effects[arm], c(n), n_0[look], sd[arm], sd_0),
+    mean = mean_of_z(ifelse(is_early, trial$early[arm], effects[arm]), c(n), n_0[look], own, shared),
     covariance = outer(seq_along(arm), seq_along(arm), Vectorize(entry))
   )
 })
@@ -499,10 +515,13 @@ for_each_arm <- function(events, trial, tolerance, prepare = identity) {
 
 # The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
 # With unequal arms, it is that of the worst-placed arm.
-power <- function(n, n_control, upper, effect, uninteresting, sd = 1, lower = NULL, tolerance = TOLERANCE) {
+power <- function(n, n_control, upper, effect, uninteresting, sd = 1, lower = NULL, tolerance = TOLERANCE,
+                  early_effect = NULL, early_uninteresting = 0, early_sd = 1, correlation = NULL) {
   trial <- new_trial(n, n_control, upper, rep(uninteresting, ARMS), sd, lower)
+  trial <- with_early(trial, if (!is.null(early_effect)) rep(early_uninteresting, ARMS), early_sd, correlation)
   found <- for_each_arm(by_analysis("phi"), trial, tolerance, function(own) {
     own$effects[1] <- effect
+    if (!is.null(early_effect)) own$early[1] <- early_effect / early_sd
     own
   })
   totals <- rowSums(found$values)
@@ -560,8 +579,9 @@ arms_found <- function(trial, working, tolerance) {
 }
 
 # The operating characteristics when the arms have these effects.
-evaluate <- function(n, n_control, upper, effects, sd = 1, lower = NULL, tolerance = TOLERANCE) {
-  trial <- new_trial(n, n_control, upper, effects, sd, lower)
+evaluate <- function(n, n_control, upper, effects, sd = 1, lower = NULL, tolerance = TOLERANCE,
+                     early_effects = NULL, early_sd = 1, correlation = NULL) {
+  trial <- with_early(new_trial(n, n_control, upper, effects, sd, lower), early_effects, early_sd, correlation)
   ends <- stopping(trial, tolerance)
   recommend <- for_each_arm(by_analysis("phi"), trial, tolerance)
   reject <- for_each_arm(by_analysis("nu"), trial, tolerance)
@@ -581,10 +601,12 @@ whole <- function(sizes) {
 
 # The boundaries that hold the PWER at alpha, and the smallest size that gives the power.
 # `wang_tsiatis` is 0 for O'Brien-Fleming and 0.5 for Pocock. Given `upper`, it is used as it is.
+# With `early_effect`, no interim analysis stops for superiority, and futility is not binding.
 design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, power = 0.9, wang_tsiatis = 0,
                    timing = seq_len(ANALYSES), control_ratio = 1, arm_ratio = rep(1, ARMS),
                    futility = FUTILITY, upper = NULL, tolerance = TOLERANCE, sided = 1,
-                   binding = TRUE) {
+                   binding = TRUE, early_effect = NULL, early_uninteresting = 0, early_sd = 1,
+                   correlation = NULL) {
   stopifnot(
     "sided must be 1 or 2" = sided %in% 1:2,
     "effect must be above zero, and above uninteresting" = effect > max(0, uninteresting),
@@ -592,6 +614,8 @@ design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, pow
       alpha > 0 && alpha < min(0.5, power) && power < 1
   )
   alpha <- alpha / sided
+  has_early <- !is.null(early_effect)
+  if (has_early) binding <- identical(futility, "none")
   target <- power
   counted <- function(trial) if (binding) trial else modifyList(trial, list(lower = rep(-Inf, ANALYSES)))
   pwer <- function(trial) for_each_arm("pwer", counted(trial), min(1e-6, alpha / 1000))
@@ -609,12 +633,13 @@ design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, pow
       modifyList(trial, list(base = base, upper = u, lower = pmin(rep_len(lower, ANALYSES), u)))
     }
     if (!is.null(upper)) return(with_upper(upper))
-    shaped <- function(last) with_upper(ifelse(EARLY_STOP | t == 1, last * t^(wang_tsiatis - 0.5), Inf))
+    shaped <- function(last) with_upper(ifelse((EARLY_STOP && !has_early) | t == 1, last * t^(wang_tsiatis - 0.5), Inf))
     excess <- function(last) qnorm(max(pwer(shaped(last))$values)) - qnorm(alpha)
     shaped(uniroot(excess, qnorm(1 - alpha) + c(-0.1, 0.5), extendInt = "downX", tol = 1e-7)$root)
   }
   power_of <- function(trial, accuracy) with(trial, {
-    get("power", mode = "function")(n, n_0, upper, effect, uninteresting, c(sd_0, sd), lower, accuracy)
+    get("power", mode = "function")(n, n_0, upper, effect, uninteresting, c(sd_0, sd), lower, accuracy,
+                                    early_effect, early_uninteresting, early_sd, correlation)
   })
   certain <- TRUE
   reaches <- function(first) {
@@ -643,15 +668,21 @@ design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, pow
   }
   trial <- null_trial(passes)
   achieved <- power_of(trial, tolerance)
-  scenarios <- list(null = rep(0, ARMS), lfc = replace(rep(uninteresting, ARMS), attr(achieved, "arm"), effect), all = rep(effect, ARMS))
-  ends <- lapply(scenarios, function(effects) stopping(modifyList(trial, list(effects = effects)), tolerance))
-  reject <- for_each_arm(by_analysis("nu"), trial, tolerance)
-  fwer <- familywise_error(trial, tolerance)
+  effects_of <- function(best, rest) {
+    list(null = rep(0, ARMS), lfc = replace(rep(rest, ARMS), attr(achieved, "arm"), best), all = rep(best, ARMS))
+  }
+  scenarios <- Map(
+    function(effects, early) with_early(modifyList(trial, list(effects = effects)), early, early_sd, correlation),
+    effects_of(effect, uninteresting), if (has_early) effects_of(early_effect, early_uninteresting) else list(NULL)
+  )
+  ends <- lapply(scenarios, stopping, tolerance)
+  reject <- for_each_arm(by_analysis("nu"), scenarios$null, tolerance)
+  fwer <- familywise_error(scenarios$null, tolerance)
   list(
     upper = trial$upper, lower = if (FUTILITY != "none") c(head(trial$lower, -1), trial$upper[ANALYSES]),
     n = trial$base, n_control = trial$n_0, max_n = ends$null$max_n, power = c(achieved),
     pwer = max(pwer(trial)$values), type_i_error = max(rowSums(reject$values)), fwer_global_null = fwer$value,
-    fwer_futility_ignored = if (!binding) familywise_error(counted(trial), tolerance)$value,
+    fwer_futility_ignored = if (!binding) familywise_error(counted(scenarios$null), tolerance)$value,
     expected_n = lapply(ends, `[[`, "expected_n"), n_is_certain = certain,
     error = max(attr(achieved, "error"), reject$error, fwer$error, sapply(ends, `[[`, "error"))
   )

@@ -61,6 +61,7 @@ def generate(
         scale = ["Effects below are log ratios, with benefit above 0."] * bool(
             spec.endpoint.log_scale
         )
+        scale += ["Early effects below are in that outcome's sds."] * bool(spec.early)
         scale += ["Effects below are measured from the margin."] * bool(spec.endpoint.origin)
         endpoint = [*textwrap.wrap(describe_endpoint(spec), 90), *scale * (not on_patients)]
     else:
@@ -73,6 +74,9 @@ def generate(
         spec = replace(spec, endpoint=example, sd=sd)
     check_reachable(spec)
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
+    is_own_reference = spec.rule.is_built_in and spec.groups.are_equal
+    if spec.early and spec.tests_a_reference and language == "python" and not is_own_reference:
+        arguments["upper"] = design_trial(spec, is_checked=False).upper
     if spec.is_closed:
         closed = design_trial(spec, is_checked=False)
         arguments = {
@@ -102,6 +106,10 @@ def _arguments(spec: Spec) -> dict[str, Any]:
         "sd": spec.sd,
     }
     arguments |= {key: getattr(spec, key) for key in DESIGN_ARGUMENTS if key in spec.given}
+    if spec.early is not None:
+        effect, uninteresting, correlation = spec.early.target
+        arguments |= {"early_effect": effect, "early_uninteresting": uninteresting}
+        arguments |= {"correlation": correlation}
     arguments |= {"upper": spec.asked_upper} if spec.asked_upper else {}
     if spec.sided == 2:
         arguments |= {"alpha": 2 * spec.alpha, "sided": 2}
@@ -116,7 +124,7 @@ def _arguments(spec: Spec) -> dict[str, Any]:
 def _check_counts(spec: Spec, method: str) -> None:
     """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
     if not (spec.outcomes.sums and spec.groups.are_equal):
-        reason = "a binary endpoint and arms of one size"
+        reason = "one binary endpoint and arms of one size"
     elif method != "cuts" or not has_cuts(spec.rule):
         reason = "Python, the method cuts and a rule that has them"
     else:

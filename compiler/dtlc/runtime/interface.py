@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from argparse import ArgumentParser
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from inspect import signature
 from itertools import pairwise
@@ -15,9 +15,10 @@ import numpy as np
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.searches.boundaries import Control
-from dtlc.runtime.searches.designing import Allocation, Design, Goal
+from dtlc.runtime.searches.designing import Allocation, Design, EarlyTarget, Goal
 from dtlc.runtime.trial import (
     Compiled,
+    Numbers,
     Trial,
     is_positive,
     read_boundary,
@@ -38,6 +39,46 @@ def rule_trial(
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
         raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
     return trial
+
+
+def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers | None:
+    """Effects on an early outcome, in its sds."""
+    if (effects is None) != (correlation is None):
+        raise DtlcError("An early outcome needs both its effects and correlation: give both.")
+    if effects is None:
+        return None
+    read_numbers("correlation", [correlation], 1, lambda rho: abs(rho) <= 1, "from -1 to 1")
+    (unit,) = read_numbers("early_sd", [sd], 1, is_positive, "above 0")
+    found = read_numbers("The early effects", effects, count, math.isfinite, "finite")
+    return tuple(effect / unit for effect in found)
+
+
+def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
+    if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
+        return trial
+    check_no_early_stop(trial.upper)
+    return replace(trial, early=early, correlation=float(correlation))
+
+
+def read_early_target(
+    effect: Any, uninteresting: Any, sd: Any, correlation: Any, upper: Any
+) -> EarlyTarget | None:
+    pair = read_early(None if effect is None else (effect, uninteresting), 2, sd, correlation)
+    if pair is not None and upper is not None:
+        check_no_early_stop(upper)
+    return None if pair is None else EarlyTarget(pair[0], pair[1], float(correlation))
+
+
+def check_no_early_stop(upper: Sequence[Any]) -> None:
+    if len(upper) < 2:
+        raise DtlcError(
+            "An early outcome is read at interim analyses, and there are none: add one."
+        )
+    if set(upper[:-1]) - {math.inf, None}:
+        raise DtlcError(
+            "No trial stops for superiority on an early outcome: give inf for the interim values "
+            "of upper."
+        )
 
 
 def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: Any) -> Allocation:
@@ -96,6 +137,7 @@ def read_goal(
     control: Control,
     allocation: Allocation,
     upper: Any,
+    early: EarlyTarget | None = None,
 ) -> Goal:
     if not max(0.0, uninteresting) < effect < math.inf or not math.isfinite(uninteresting):
         raise DtlcError("effect must be above zero, and above uninteresting.")
@@ -112,9 +154,12 @@ def read_goal(
             raise DtlcError("This rule never stops early: only the last of upper can be auto.")
         fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
         control = replace(control, fixed=tuple(fixed))
-    return Goal(
-        effect, uninteresting, (trial.sd_control, *trial.sd), power, control, allocation, given
-    )
+    if early is not None:
+        check_no_early_stop(trial.upper)
+        # An arm can do well early and be null in the end, so the error never counts on futility.
+        control = replace(control, stop_at=(), binding=control.futility == "none")
+    sds = (trial.sd_control, *trial.sd)
+    return Goal(effect, uninteresting, sds, power, control, allocation, given, early)
 
 
 def read_binary(

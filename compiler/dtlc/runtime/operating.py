@@ -177,6 +177,17 @@ def stopping(
     return Ending(stop, error, round(size, 9), size_error * max_n, recruiting)
 
 
+def chance_kept(rule: Compiled, trial: Trial, tolerance: float) -> Estimate:
+    """That arm 1 reaches the last analysis, which is to cross a boundary far below any z there."""
+    low = replace(
+        trial,
+        upper=(*trial.upper[:-1], -12.0),
+        lower=(*trial.lower[:-1], -math.inf),
+        effects=(0.0,) * len(trial.n),
+    )
+    return rule.integrator.chances(rule.family("nu"), low, tolerance)
+
+
 def arms_found(
     rule: Compiled, trial: Trial, rejections: list[float], tolerance: float
 ) -> tuple[float | None, float | None, float]:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, Protocol
 from dtlc.runtime.errors import DtlcError
 
 Numbers = tuple[float, ...]
+Traits = tuple[Numbers, float, float, float | None]
+"""An arm's sizes, effect, sd, and any early effect."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,28 @@ class Trial:
     sd_control: float
     swapped: bool = False
     """Whether H marks the arms that work, and not the null ones."""
+    early: Numbers | None = None
+    """If the interim analyses read an early outcome: each arm's effect on it, in its sds."""
+    correlation: float = 1.0
+    """Between a patient's early and final outcome."""
+
+    def reads_early(self, j: int) -> bool:
+        return self.early is not None and j + 1 < len(self.n_control)
+
+    def outcome(self, j: int) -> tuple[Numbers, Numbers, float]:
+        """What the analysis j, from 0, reads: the arms' effects and sds, and the control's sd."""
+        if self.early is not None and self.reads_early(j):
+            return self.early, (1.0,) * len(self.n), 1.0
+        return self.effects, self.sd, self.sd_control
+
+    def link(self, i: int, j: int) -> float:
+        """The correlation between what two analyses read of one patient."""
+        return 1.0 if self.reads_early(i) == self.reads_early(j) else self.correlation
+
+    @property
+    def null(self) -> "Trial":
+        """No arm works, and the interim analyses see all that there is to see of that."""
+        return replace(self, effects=(0.0,) * len(self.n), early=None)
 
     def is_null(self, arm: int) -> bool:
         return (self.effects[arm] <= 0) != self.swapped
@@ -43,15 +67,14 @@ class Trial:
         """The same trial with only these arms (counted from 0), in this order."""
         return self.with_traits(map(self.traits, arms))
 
-    def with_traits(self, traits: Iterable[tuple[Numbers, float, float]]) -> "Trial":
-        n, effects, sd = zip(*traits, strict=True)
-        return Trial(
-            n, self.n_control, self.upper, self.lower, effects, sd, self.sd_control, self.swapped
-        )
+    def with_traits(self, traits: Iterable[Traits]) -> "Trial":
+        n, effects, sd, early = zip(*traits, strict=True)
+        return replace(self, n=n, effects=effects, sd=sd, early=self.early and early)
 
-    def traits(self, arm: int) -> tuple[Numbers, float, float]:
+    def traits(self, arm: int) -> Traits:
         """Arms with the same traits are exchangeable."""
-        return self.n[arm], self.effects[arm], self.sd[arm]
+        early = None if self.early is None else self.early[arm]
+        return self.n[arm], self.effects[arm], self.sd[arm], early
 
     def information(self, arm: int) -> Numbers:
         """One over the variance of the arm's estimated effect, at each analysis."""

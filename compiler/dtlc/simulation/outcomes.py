@@ -57,15 +57,22 @@ def estimated_variance(
         squares += stage_total**2 / added + 2 * sd**2 * random.standard_gamma(
             (added - 1) / 2, shape
         )
-        variance = (squares - totals**2 / sizes) / (sizes - 1)
-        arm, control = groups.compare(totals / sizes + groups.means[:, None])
-        arm_variance, control_variance = groups.compare(variance / sizes)
-        t = (arm - control) / np.sqrt(both := arm_variance + control_variance)
-        if by_p_value:
-            n, n_control = groups.compare(sizes)
-            df = both**2 / (arm_variance**2 / (n - 1) + control_variance**2 / (n_control - 1))
-            t = -np.sign(t) * ndtri(np.maximum(stdtr(df, -np.abs(t)), 1e-300))
-        yield Statistics(t)
+        yield welch(groups, totals, squares, sizes, by_p_value)
+
+
+def welch(
+    groups: Population, totals: Array, squares: Array, sizes: Array, by_p_value: bool
+) -> Statistics:
+    """From the sums of the outcomes' errors, and of their squares."""
+    variance = (squares - totals**2 / sizes) / (sizes - 1)
+    arm, control = groups.compare(totals / sizes + groups.means[:, None])
+    arm_variance, control_variance = groups.compare(variance / sizes)
+    t = (arm - control) / np.sqrt(both := arm_variance + control_variance)
+    if by_p_value:
+        n, n_control = groups.compare(sizes)
+        df = both**2 / (arm_variance**2 / (n - 1) + control_variance**2 / (n_control - 1))
+        t = -np.sign(t) * ndtri(np.maximum(stdtr(df, -np.abs(t)), 1e-300))
+    return Statistics(t)
 
 
 def binary(
@@ -76,13 +83,17 @@ def binary(
     good = np.zeros(shape)
     for added, sizes in zip(groups.added.T[..., None], groups.sizes.T[..., None], strict=True):
         good += random.binomial(added.astype(np.int64), groups.means[:, None], shape)
-        (arm, control), (n, n_control) = groups.compare(good), groups.compare(sizes)
-        pooled = (arm + control) / (n + n_control)
-        variance = np.maximum(pooled * (1 - pooled), 1e-300) * (1 / n + 1 / n_control)
-        if margin:
-            rows = zip(arm, n[:, 0], np.broadcast_to(control, arm.shape), strict=True)
-            variance = np.array([variance_at(margin, *row, n_control[0, 0]) for row in rows])
-        yield with_lots((arm / n - control / n_control - margin) / np.sqrt(variance), random)
+        yield with_lots(score(groups, good, sizes, margin), random)
+
+
+def score(groups: Population, good: Array, sizes: Array, margin: float) -> Array:
+    (arm, control), (n, n_control) = groups.compare(good), groups.compare(sizes)
+    pooled = (arm + control) / (n + n_control)
+    variance = np.maximum(pooled * (1 - pooled), 1e-300) * (1 / n + 1 / n_control)
+    if margin:
+        rows = zip(arm, n[:, 0], np.broadcast_to(control, arm.shape), strict=True)
+        variance = np.array([variance_at(margin, *row, n_control[0, 0]) for row in rows])
+    return np.asarray((arm / n - control / n_control - margin) / np.sqrt(variance))
 
 
 def variance_at(margin: float, arm: Array, n: float, control: Array, n_control: float) -> Array:

@@ -9,6 +9,7 @@ from dtlc.files import FilePath
 from dtlc.presentation.phrases import listed
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.early import BORROWED, EarlyOutcome, with_usual_rule
 from dtlc.trial.endpoints.catalogue import ENDPOINTS
 from dtlc.trial.settings import readers, values
 from dtlc.trial.settings.declaring import Topic, declared
@@ -17,8 +18,9 @@ from dtlc.trial.settings.trial_files import TrialFile, open_file
 from dtlc.trial.settings.values import Unreadable, shown, word
 from dtlc.trial.spec import Spec
 
-_OWNERS: tuple[type, ...] = (Spec, *ENDPOINTS, Pace, DataFormat)
+_OWNERS: tuple[type, ...] = (Spec, *ENDPOINTS, EarlyOutcome, Pace, DataFormat)
 _DECLARED = [pair for owner in _OWNERS for pair in declared(owner).items()]
+_DECLARED += BORROWED.items()
 SETTINGS = {name: one for topic in Topic for name, one in _DECLARED if one.topic == topic}
 _BY_WORD = {word(name): name for name in SETTINGS} | {"minimize": "minimise"}
 _OTHER_NAMES = {"samplesize": "n", "delta": "effect", "beta": "power", "sigma": "sd", "k": "arms"}
@@ -45,7 +47,7 @@ def gather(
     for topic, owner in {Topic.DATA: "analyse", Topic.SEARCH: "optimise"}.items():
         if command:
             warn_unused(typed, names_under(topic, command), f"only {owner} has a use for that")
-    return with_rule(from_file | typed, keywords.get("rule_file"))
+    return with_usual_rule(with_rule(from_file | typed, keywords.get("rule_file")))
 
 
 def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:

@@ -8,12 +8,14 @@ from dtlc.runtime.trial import Trial
 from dtlc.simulation.outcomes import Population, known_variance
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.early import EarlyOutcome
 from dtlc.trial.endpoints.endpoint import Endpoint
 
 
 @dataclass(frozen=True)
 class NormalTheory:
     endpoint: Endpoint
+    early: EarlyOutcome | None
     name: ClassVar[str] = "approximate"
     are_patients: ClassVar[bool] = False
     has_integrals: ClassVar[bool] = True
@@ -33,6 +35,11 @@ class NormalTheory:
         return 1
 
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
+        if self.early is not None and trial.early is not None:
+            return self.early.draw(trial, self.endpoint, calendar, self.are_patients)
+        return self._draw_one(trial, calendar)
+
+    def _draw_one(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
         return calendar.groups.population(trial, 0.0, *trial.effects), known_variance
 
     def basis(self, calendar: Calendar) -> list[str]:
@@ -57,7 +64,7 @@ class SimulatedPatients(NormalTheory):
     def trial_cost(self) -> int:
         return self.endpoint.trial_cost
 
-    def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
+    def _draw_one(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
         return self.endpoint.draw(trial, calendar)
 
     def basis(self, calendar: Calendar) -> list[str]:
@@ -79,7 +86,10 @@ class ExactSums(SimulatedPatients):
         return self.endpoint.exact_sums
 
 
-def choose_outcomes(asked: str | None, endpoint: Endpoint, has_one_size: bool) -> NormalTheory:
+def choose_outcomes(
+    asked: str | None, endpoint: Endpoint, has_one_size: bool, early: EarlyOutcome | None
+) -> NormalTheory:
     if asked == "approximate" or not (asked or endpoint.needs_patients):
-        return NormalTheory(endpoint)
-    return (ExactSums if endpoint.exact_sums and has_one_size else SimulatedPatients)(endpoint)
+        return NormalTheory(endpoint, early)
+    is_exact = endpoint.exact_sums and has_one_size and early is None
+    return (ExactSums if is_exact else SimulatedPatients)(endpoint, early)

@@ -8,9 +8,11 @@ from typing import Any
 from dtlc.compiler.rules.reference import keeps_the_best
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, LimitError
+from dtlc.runtime.interface import check_no_early_stop
 from dtlc.runtime.searches.shapes import spent_by
 from dtlc.runtime.trial import Numbers
 from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.early import read_early
 from dtlc.trial.endpoints.catalogue import read_endpoint
 from dtlc.trial.gathering import warn_unused
 from dtlc.trial.settings.declaring import values_for
@@ -33,6 +35,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     rule, settings = with_layout(given)
     arms, analyses = rule.arms * rule.trials, rule.analyses
     endpoint = read_endpoint(settings)
+    early = read_early(settings, endpoint, rule)
     check_length("sd", endpoint.sd, (arms + 1, 1), "the control's then each arm's, or a single one")
     for key in ("arm_ratio", "effects", "rates"):
         check_length(key, settings.get(key, (0,) * arms), (arms,), "one for each active arm")
@@ -88,12 +91,18 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         "upper": upper,
         "effects": endpoint.true_effects(settings.get("effects")),
     }
+    if early is not None:
+        filled |= {"stop_at": (), "binding": futility == "none"}
+        warn_unused(settings, ("boundary",), "only the last analysis tests for superiority")
+        filled["boundary"] = Spec.boundary
+        check_no_early_stop(tops or (math.inf,) * analyses)
     if filled.get("testing") == "closed":
         filled["error_rate"] = "fwer"
     spec = Spec(
         **filled,
         given=given,
         endpoint=endpoint,
+        early=early,
         pace=endpoint.calendar.read(settings, analyses),
         data=DataFormat(**values_for(DataFormat, settings)),
         sd=endpoint.sd * ((arms + 1) // len(endpoint.sd)),

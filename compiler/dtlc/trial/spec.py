@@ -7,10 +7,12 @@ from typing import Any
 
 from dtlc.compiler.rules.catalogue import BUILT_IN, DEFAULT
 from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.runtime.searches.designing import EarlyTarget
 from dtlc.runtime.trial import Numbers
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.early import EarlyOutcome
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.groups import Groups, SeparateControls
 from dtlc.trial.outcomes import NormalTheory, choose_outcomes
@@ -29,6 +31,7 @@ class Spec:
     given: Mapping[str, Any] = field(compare=False)
     """The settings as they came: to be saved, or to make another trial from."""
     endpoint: Endpoint
+    early: EarlyOutcome | None
     pace: Pace | None
     data: DataFormat
     sd: Numbers
@@ -274,6 +277,15 @@ class Spec:
         return self.testing == "closed"
 
     @property
+    def tests_a_reference(self) -> bool:
+        """Whether its boundaries are those of the reference trial, and not of its own rule."""
+        return self.is_closed or (self.early is not None and self.error_rate == "fwer")
+
+    @property
+    def early_target(self) -> EarlyTarget | None:
+        return None if self.early is None else self.early.target
+
+    @property
     def has_names(self) -> bool:
         return isinstance(self.given.get("arms"), tuple)
 
@@ -290,7 +302,7 @@ class Spec:
     @cached_property
     def outcomes(self) -> NormalTheory:
         has_one_size = self.groups.are_equal or self.rule.arms == 1
-        return choose_outcomes(self.basis, self.endpoint, has_one_size)
+        return choose_outcomes(self.basis, self.endpoint, has_one_size, self.early)
 
     @property
     def approximate(self) -> "Spec":

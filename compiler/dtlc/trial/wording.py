@@ -67,7 +67,7 @@ def describe_binding(spec: Spec, is_proved: bool | None) -> str:
     held = "The PWER holds whether or not it is obeyed."
     if spec.error_rate == "fwer" and spec.upper is None:
         held = "The FWER is held whether or not it is obeyed."
-        if not (is_proved or spec.is_closed):
+        if not (is_proved or spec.tests_a_reference):
             held = (
                 "The FWER is held if it is always obeyed, and if it is always ignored; a mix of "
                 "the two is not covered, though the PWER holds for any."
@@ -83,12 +83,21 @@ def describe_level(spec: Spec) -> str:
 
 
 def describe_endpoint(spec: Spec) -> str:
-    endpoint, basis = spec.endpoint, spec.endpoint.describe()
-    if endpoint.target is None:
-        return basis + "."
+    if spec.early is None:
+        return _endpoint(spec.endpoint)
     return (
-        f"{basis}: target {endpoint.measure} {on_scale(endpoint, endpoint.target)}, uninteresting "
-        f"{on_scale(endpoint, endpoint.uninteresting)} "
+        f"{_endpoint(spec.endpoint)} The interim analyses read an early outcome, with a "
+        "correlation "
+        f"of {spec.early.correlation:g}. {_endpoint(spec.early.endpoint)}"
+    )
+
+
+def _endpoint(endpoint: Endpoint) -> str:
+    if endpoint.target is None:
+        return endpoint.describe() + "."
+    return (
+        f"{endpoint.describe()}: target {endpoint.measure} {on_scale(endpoint, endpoint.target)}, "
+        f"uninteresting {on_scale(endpoint, endpoint.uninteresting)} "
         f"({'higher' if endpoint.direction > 0 else 'lower'} is better).{describe_margin(endpoint)}"
     )
 
@@ -113,7 +122,19 @@ def describe_margin(endpoint: Endpoint) -> str:
 
 
 def basis(spec: Spec) -> list[str]:
-    return spec.outcomes.basis(spec.calendar)
+    found = spec.outcomes.basis(spec.calendar)
+    if spec.early is None:
+        return found
+    units = spec.early.endpoint.unit, spec.endpoint.unit
+    if (scale := spec.early.endpoint.log_scale) and not spec.outcomes.are_patients:
+        found.append(f"The interim analyses rest on a normal approximation to the early {scale}.")
+    if units != ("patients", "patients"):
+        found.append(
+            f"The interim sizes count {units[0]} of the early outcome, and the last size "
+            f"{units[1]} of the final one. The FWER holds only if the patients seen at an interim "
+            "analysis give no more of the final information than its share of the last size."
+        )
+    return found
 
 
 def accuracy(method: str, error: float, size_error: float, trials: int | None, spec: Spec) -> str:

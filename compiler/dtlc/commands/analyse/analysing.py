@@ -9,6 +9,7 @@ import numpy as np
 
 from dtlc.commands.analyse import departures, verdict
 from dtlc.commands.analyse.closed import ClosedTest
+from dtlc.commands.analyse.early import columns_of, read_both
 from dtlc.commands.analyse.estimating import Estimator
 from dtlc.commands.analyse.history import History, replay
 from dtlc.commands.analyse.naming import with_names_in
@@ -52,15 +53,16 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     opened = open_file(file)
     spec = resolve(gather(opened, settings, "analyse"))
     announce("Reading the data")
-    sheet = read_sheet(
-        data, spec.groups.names, Headings(spec.endpoint.columns, spec.data), spec.endpoint.forms[0]
-    )
+    headings = Headings(columns_of(spec), spec.data)
+    sheet = read_sheet(data, spec.groups.names, headings, spec.endpoint.forms[0])
     spec = with_names_in(sheet, spec)
     saved = opened.figures if settings.keys() <= OF_THE_DATA else {}
     plan = _plan(spec, saved := saved.get("best", saved))
     layout = spec.groups.layout(plan)
     dataset = Dataset(sheet, spec.groups, layout, layout.by_group(*spec.sd) ** 2)
-    records = read_records(dataset, spec.endpoint)
+    records = (
+        read_records(dataset, spec.endpoint) if spec.early is None else read_both(dataset, spec)
+    )
     announce("Analysing")
     scheme = _scheme(spec, plan)
     closed = ClosedTest(spec, scheme, _stepdown(spec, plan, saved)) if spec.is_closed else None
@@ -109,7 +111,8 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         missing=[int(count) for count in missing],
         pipeline=None if records.counted is None else [int(n) for n in history.pipeline],
         fwer_bound=bound,
-        fwer_is_proved=history.scheme.rule.null_is_worst(trial) if is_fwer else None,
+        fwer_is_proved=departures.is_proved(spec, history) if is_fwer else None,
+        outcome=None if spec.early is None else "early" if records.final is None else "final",
         **_sizes(spec, layout, history),
         **figures,
         fingerprint=sheet.fingerprint,
@@ -148,7 +151,7 @@ def _plan(spec: Spec, saved: Mapping[str, Any]) -> Trial:
     """A saved design stands as it was saved, and is not sought again."""
     nulls = (0.0,) * spec.arms
     if not saved.keys() >= {"n_arms", "n_control", "upper"}:
-        return replace(set_up(replace(spec, effects=nulls)).trial, effects=nulls)
+        return set_up(replace(spec, effects=nulls)).trial.null
     try:
         sizes = saved["n_arms"], saved["n_control"]
         plan = read_trial(

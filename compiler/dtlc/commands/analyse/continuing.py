@@ -72,8 +72,8 @@ class Later:
         pace = added[arms][present, : j + 1].sum() / layout.sizes[arms][present, j].sum()
         shares = (added / (pace * planned[:, :stages]))[arms, j + 1 :].max(axis=1, initial=0)
         expected, calendar = 0.0, spec.pace
-        if calendar is not None and calendar.delay and j + 1 < stages:
-            waiting = calendar.accrual[j] * calendar.delay * (1 - calendar.dropout)
+        if calendar is not None and calendar.accrual and j + 1 < stages:
+            waiting = calendar.accrual[j] * calendar.wait(False) * (1 - calendar.dropout)
             expected = waiting / float(layout.is_open(present) @ planned[:, j + 1])
         return cls(spec, records, j, present, shares * present, expected)
 

@@ -19,6 +19,13 @@ def departures(spec: Spec, history: History) -> tuple[list[str], float | None]:
     """Where the rule was not followed and which guarantees are left, and the FWER's bound."""
     looks, trial, schedule = history.looks, history.trial, spec.rule.schedule
     lines = [_departure(spec, look, j) for j, look in enumerate(looks, 1) if not look.was_followed]
+    if not lines and spec.early and spec.error_rate == "fwer" and not is_proved(spec, history):
+        limit = proved_bound(spec.approximate, trial)[0].total
+        return [
+            "The arms' sizes differ. The FWER is then held if the early outcome ranks them as the "
+            "final one would; that this is the worst case has no proof. At any early effects, it "
+            f"is proved to be at most {small_chance(limit)}."
+        ], limit
     if not lines:
         return [], None
     if history.closed is not None:
@@ -53,6 +60,13 @@ def departures(spec: Spec, history: History) -> tuple[list[str], float | None]:
         f"estimate{where} is unbiased."
     )
     return lines, bound.total
+
+
+def is_proved(spec: Spec, history: History) -> bool:
+    """Whether the effects at which the FWER is held are proved to be the worst."""
+    if spec.early is not None and spec.rule.schedule and spec.groups.are_equal:
+        return history.trial.has_equal_arms
+    return history.scheme.rule.null_is_worst(history.trial)
 
 
 def _departure(spec: Spec, look: Look, j: int) -> str:

@@ -28,6 +28,8 @@ class Estimator:
         self.notes: list[str] = []
         self.advice: list[str] = []
         self.lasts = [row[-1] for row in history.contrasts]
+        if (final := self.records.final) is not None:
+            self.lasts = [final(k, len(row) - 1) for k, row in enumerate(history.contrasts)]
 
     def figures(self) -> dict[str, Any]:
         scheme, sizes, trial = self.scheme, self.history.sizes, self.history.trial
@@ -169,7 +171,7 @@ class Estimator:
         for control, arms in enumerate(self.spec.groups.by_control()):
             for last in sorted({len(self.history.contrasts[k]) for k in arms} - {1}):
                 looks = self.history.looks[: last - 1]
-                if not self.is_resized and all(
+                if not (self.is_resized or self.spec.early) and all(
                     (look.onward == look.kept)[arms].all() for look in looks
                 ):
                     estimates = self._unbiased(control, arms, last)
@@ -221,7 +223,7 @@ class Estimator:
         found: list[dict[str, float] | None] = [None] * self.spec.arms
         error, controls = 0.0, len(self.history.sizes) - self.spec.arms
         for control, everyone in enumerate(self.spec.groups.by_control()):
-            if not (arms := [k for k in everyone if looks[-1].onward[k]]):
+            if self.spec.early or not (arms := [k for k in everyone if looks[-1].onward[k]]):
                 continue
             groups = [control, *(controls + k for k in arms)]
             sized = with_sizes(plan.with_arms(arms), self.history.sizes[groups])

@@ -66,6 +66,7 @@ class Analysis(Result):
     notes: list[str]
     intersections: list[dict[str, Any]] | None = None
     n_for_power: int | None = None
+    outcome: str | None = None
     _alerts: int = field(repr=False, compare=False)
     _spec: Spec = field(repr=False, compare=False)
 
@@ -108,7 +109,8 @@ class Analysis(Result):
         from dtlc.presentation.plotting import inline_svg, plain_style
 
         spec, lower = self._spec, (self.lower or [])[: self._spec.rule.analyses - 1]
-        better = "higher" if spec.endpoint.direction > 0 else "lower"
+        endpoint = spec.early.endpoint if spec.early and self.outcome == "early" else spec.endpoint
+        better = "higher" if endpoint.direction > 0 else "lower"
         with plain_style():
             first = paths(spec.names, self.z, self.upper + self.upper_ahead, lower)
             second = forest(
@@ -262,7 +264,12 @@ class Analysis(Result):
             "Simultaneous interval",
             "Repeated p",
         ]
-        return Table(f"Estimates of the {self.measure}, against the control", header, rows)
+        return Table(
+            f"Estimates of the {self.measure}{f' ({self.outcome} outcome)' * bool(self.outcome)}, "
+            "against the control",
+            header,
+            rows,
+        )
 
     def _guarantees(self) -> Iterator[str]:
         spec, is_ratio = self._spec, self.measure.endswith("ratio")
@@ -311,7 +318,12 @@ class Analysis(Result):
         yield "Error rates and intervals assume that no size was chosen in view of the results."
         if None in self.interval:
             yield "An analysis with no efficacy boundary gives no interval and no p."
-        if self.kept:
+        if spec.early:
+            yield (
+                "With an early outcome there is no unbiased estimate and no conditional power, as "
+                "both would rest on the correlation."
+            )
+        elif self.kept:
             ahead = listed([z_value(z) for z in self.upper_ahead])
             yield (
                 "Conditional power is at the planned sizes, with boundaries to come of "

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dtlc.commands.compare.result import LABELS, OWN, TABLE_ONE, Comparison, Row
+from dtlc.commands.compare.result import LABELS, LATE, OWN, TABLE_ONE, Comparison, Row
 from dtlc.commands.design.designing import design_settings, design_trial
 from dtlc.commands.design.result import Design
 from dtlc.errors import DtlcError
@@ -16,6 +16,8 @@ from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.spec import Spec
+
+EARLY = (*names_under(Topic.EARLY), "early_delay", "early_effects", "early_rates")
 
 
 def compare(file: FilePath | None = None, /, **settings: Any) -> Comparison:
@@ -31,6 +33,10 @@ def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Co
     stages = given.get("stages", own.rule.analyses)
     specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
     same = [name for name, spec in specs.items() if spec == own]
+    if own.early is not None:
+        specs = {
+            LATE: resolve({k: v for k, v in own.given.items() if k not in EARLY} | _as_run(own))
+        } | specs
     if not same:
         specs = {OWN: own} | specs
     own_name = same[0] if same else OWN
@@ -44,6 +50,13 @@ def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Co
                 )
             designs[name] = designs.get(name) or _design(name, spec, name == own_name)
     return Comparison({name: designs[name] for name in specs}, given, own_name)
+
+
+def _as_run(spec: Spec) -> dict[str, Any]:
+    """What an early outcome implies, as settings."""
+    implied = {"stop_at": (), "binding": spec.binding}
+    keys = ["stop_at"] * spec.rule.early_stop + ["binding"] * (not spec.binding)
+    return {key: implied[key] for key in keys}
 
 
 def _is_lone(given: Mapping[str, Any]) -> bool:
@@ -70,6 +83,7 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
     }
     parameters = rule_class({"rule": row.rule}).parameters()
     left_out = (*names_under(Topic.GIVEN), *BY_RULE, "timing", "control_ratio", "accrual")
+    left_out += EARLY
     settings = {key: value for key, value in own.given.items() if key not in left_out}
     settings |= {"rule": row.rule, "arms": own.given.get("arms", own.arms)}
     settings |= {key: value for key, value in layout.items() if key in parameters}

@@ -30,8 +30,9 @@ TABLE_ONE = {
     "separate-symmetric": Row("Separate, symmetric futility", "separate", "symmetric"),
     "separate-zero": Row("Separate, zero futility", "separate", "zero"),
 }
-OWN = "own"
-LABELS = {OWN: "This design"} | {name: row.label for name, row in TABLE_ONE.items()}
+OWN, LATE = "own", "final-outcome"
+LABELS = {OWN: "This design", LATE: "The same, on the final outcome"}
+LABELS |= {name: row.label for name, row in TABLE_ONE.items()}
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,22 @@ class Comparison(Result, Mapping[str, Design]):
             "separate trial is powered on its own."
         )
         key = "* This design. " * (self._own != OWN) + key
-        return [*notes, key, *worst]
+        return [*self._saving(), *notes, key, *worst]
+
+    def _saving(self) -> list[str]:
+        if LATE not in self:
+            return []
+        own, late = self[self._own], self[LATE]
+        words = (
+            "Every other design selects on the final outcome. Against the same rule, this one "
+            f"has a Max N of {own.max_n} and not {late.max_n}"
+        )
+        if own.times and late.times and own.recruited and late.recruited:
+            words += (
+                f", recruits {people(own.recruited[-1])} and not {people(late.recruited[-1])}, "
+                f"and ends in month {month(own.times[-1])} and not {month(late.times[-1])}"
+            )
+        return [words + "."]
 
     def _document(self) -> Document:
         spec = spec_of(self[self._own])

@@ -20,7 +20,7 @@ from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath
 from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
-from dtlc.runtime.searches.designing import least_favourable
+from dtlc.runtime.searches.designing import scenario_trials
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.gathering import gather
 from dtlc.trial.resolving import resolve
@@ -170,23 +170,24 @@ def _subject(
 ) -> Subject:
     family, endpoint = split_name(name)[0], spec.endpoint
     symbols: tuple[Any, ...] = moments.any_effects(spec.arms)
+    early: tuple[Any, ...] = moments.any_effects(spec.arms, "gamma")
     if family == "phi":
-        symbols = moments.least_favourable(spec.arms)
-        if trial is not None and endpoint.target is not None:
-            trial = replace(
-                trial,
-                effects=least_favourable(spec.arms, 0, endpoint.target, endpoint.uninteresting),
-            )
+        symbols, early = (moments.least_favourable(spec.arms, name) for name in ("theta", "eta"))
+        has_targets = None not in (endpoint.target, spec.early.endpoint.target if spec.early else 0)
+        if trial is not None and has_targets:
+            effects = endpoint.effect, endpoint.uninteresting
+            trial = scenario_trials(trial, 0, *effects, spec.early_target)["lfc"]
         else:
             trial = None
     elif family in ("nu", "pwer"):
-        symbols = (0,) * spec.arms
-        trial = None if trial is None else replace(trial, effects=(0.0,) * spec.arms)
+        symbols = early = zeros = (0,) * spec.arms
+        trial = trial and replace(trial, effects=zeros, early=trial.early and zeros)
         if trial is not None and family == "pwer" and not spec.binding:
             trial = trial.ignoring_futility()
-    terms = Terms(
-        event, symbolic_model(spec, trial, symbols, sizes), "first" if name == "pwer" else expansion
-    )
+    model = symbolic_model(spec, trial, symbols, sizes)
+    if spec.early is not None:
+        model = model.with_early(early)
+    terms = Terms(event, model, "first" if name == "pwer" else expansion)
     return Subject(name, event, terms, None, spec, trial)
 
 

@@ -48,6 +48,16 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     if spec.rule.futility:
         letters = Math("Aˡ", r"A^{\ell}"), Math("Bˡ", r"B^{\ell}"), Math("lj", "l_j")
         yield Paragraph(prose("{} and {} say the same of the futility boundary {}.", *letters))
+    if spec.early is not None:
+        yield Paragraph(
+            prose(
+                "The interim analyses read an early outcome, which is measured in its sds. Its "
+                "effects are {} and {}, or {} for arm k. A patient's two outcomes have the "
+                "correlation {}, so a group shared with the last analysis adds {} times the two "
+                "sds in place of its variance.",
+                *ETAS, Math("γk", r"\gamma_k"), RHO, RHO,
+            )
+        )  # fmt: skip
     names = [
         "Control",
         *(f"{k}: {name}" if name != f"Arm {k}" else name for k, name in enumerate(spec.names, 1)),
@@ -67,6 +77,9 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
         "dropped, the arms are independent. So each analysis adds one variable of integration, "
         "and no drop order has to be listed."
     )
+
+
+ETAS, RHO = (Math("η'", r"\eta'"), Math("η0", r"\eta_0")), Math("ρ", r"\rho")
 
 
 def _numbers(subjects: list[Subject]) -> Iterator[Block]:
@@ -90,11 +103,21 @@ def _numbers(subjects: list[Subject]) -> Iterator[Block]:
     if spec.endpoint.target is not None:
         values.append(join(Math("θ'", r"\theta'"), f" = {spec.endpoint.target:.4g}"))
         values.append(join(Math("θ0", r"\theta_0"), f" = {spec.endpoint.uninteresting:.4g}"))
+    if spec.early is not None:
+        values.append(join(RHO, f" = {spec.early.correlation:g}"))
+        if spec.early.endpoint.target is not None:
+            values += [
+                join(eta, f" = {e:.4g}") for eta, e in zip(ETAS, spec.early.target, strict=False)
+            ]
     for name in [name for name in trials if not name.startswith(("phi", "nu", "pwer"))][:1]:
         values.append(
             join(
                 Math("δ", r"\delta"), f" = ({', '.join(f'{e:.4g}' for e in trials[name].effects)})"
             )
         )
+        if early := trials[name].early:
+            values.append(
+                join(Math("γ", r"\gamma"), f" = ({', '.join(f'{e:.4g}' for e in early)})")
+            )
     yield Paragraph(prose(f"Values are given for {', '.join(['{}'] * len(values))}.", *values))
     yield from (Paragraph(note, aside=True) for note in wording.basis(spec.approximate))

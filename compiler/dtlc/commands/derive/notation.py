@@ -17,6 +17,10 @@ _SPELLED = {
     "theta_1": "θ'",
     "theta_0": "θ0",
     "delta_": "δ",
+    "gamma_": "γ",
+    "eta_1": "η'",
+    "eta_0": "η0",
+    "rho": "ρ",
     "sigma": "σ",
     "oo": "∞",
     "**2": "²",
@@ -56,7 +60,7 @@ def expression(value: sp.Expr) -> Math:
         text = text.replace(name, spelled)
     names = {s: re.sub(r"^n_(\d+)_(\d+)$", r"n_{\1,\2}", s.name) for s in value.free_symbols}
     names = {s: name for s, name in names.items() if name != s.name}
-    return Math(text, sp.latex(value, symbol_names=names).replace(r"\theta_{1}", r"\theta'"))
+    return Math(text, sp.latex(value, symbol_names=names).replace("eta_{1}", "eta'"))
 
 
 def statistic(arm: int, analysis: int) -> Math:

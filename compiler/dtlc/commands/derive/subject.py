@@ -57,6 +57,8 @@ class Subject:
         sd, effects = (trial.sd_control, *trial.sd), (0.0, *trial.effects)
         sizes = tuple(tuple(map(sp.Float, row)) for row in (trial.n_control, *trial.n))
         model = Model(sizes, tuple(map(sp.Float, sd)), tuple(map(sp.Float, effects)))
+        if trial.early is not None:
+            model = model.with_early(trial.early, trial.correlation)
         known = {
             f"{x}_{j + 1}": z
             for x, row in (("u", trial.upper), ("l", trial.lower))
@@ -116,8 +118,15 @@ class Subject:
         if len(set(map(trial.traits, range(len(trial.n))))) > (6 if trial.has_equal_arms else 4):
             return None
         sd = (trial.sd_control, *trial.sd)
+        early = trial.early and {"early_effects": trial.early, "correlation": trial.correlation}
         return compile_event(self.event).probability(
-            trial.n, trial.n_control, trial.upper, trial.effects, sd, lower=trial.lower
+            trial.n,
+            trial.n_control,
+            trial.upper,
+            trial.effects,
+            sd,
+            lower=trial.lower,
+            **early or {},
         )
 
 

@@ -17,7 +17,7 @@ from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.runtime.operating import pairwise_error
+from dtlc.runtime.operating import chance_kept, from_arm, pairwise_error
 from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
 from dtlc.runtime.searches.familywise import WorstCase
@@ -76,11 +76,15 @@ def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -
     )
     if spec.is_closed:
         result = _closed(result, designer.null_trial(result.n[0])[1])
+    if spec.early is not None and spec.rule.arms > 1:
+        lfc = from_arm(engine.rule, trial_of(result), result.worst_placed_arm - 1)
+        kept = chance_kept(engine.rule, lfc, engine.tolerance)
+        result = replace(result, best_kept=kept.total, error=max(result.error, kept.error))
     return _checked(_bounded(result)) if is_checked else result
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
-    if not (spec.outcomes.are_patients or spec.is_closed):
+    if not (spec.outcomes.are_patients or spec.tests_a_reference):
         return Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance)
     if spec.is_closed:
         engine = replace(engine, rule=replace(engine.rule, worst_at_global_null=True))
@@ -139,8 +143,8 @@ def _checked(design: Design) -> Design:
     if spec.outcomes.are_patients and spec.endpoint.exact_sums:
         figures = {"power_on_patients": design.power, "power_on_patients_error": design.error}
     scenarios = {
-        name: Scenario(values, design.stop[name], design.expected_n[name], design.expected_n_error)
-        for name, values in scenarios_of(design).items()
+        name: Scenario(trial, design.stop[name], design.expected_n[name], design.expected_n_error)
+        for name, trial in scenarios_of(design).items()
     }
     calendar, delays = calendar_of(spec, trial, scenarios)
     figures, alerts = figures | calendar, alerts + delays

@@ -10,12 +10,13 @@ from dtlc.commands.results.trials import (
     TrialResult,
     ignoring_futility_rows,
     spec_of,
+    trial_of,
     true_power_rows,
 )
 from dtlc.presentation.blocks import Document, Table
 from dtlc.presentation.phrases import chance, listed, plural, small_chance
-from dtlc.runtime.searches.designing import scenario_effects
-from dtlc.runtime.trial import Numbers
+from dtlc.runtime.searches.designing import least_favourable, scenario_trials
+from dtlc.runtime.trial import Trial
 from dtlc.trial import wording
 from dtlc.trial.calendars.figures import expectations
 from dtlc.trial.wording import SCENARIOS
@@ -38,9 +39,16 @@ class Design(TrialResult):
     n_standard_error: float | None = None
     fwer_bound: float | None = None
     fwer_max_is_proved: bool | None = None
+    best_kept: float | None = None
 
     def _usual_effects(self) -> Sequence[float]:
-        return scenarios_of(self)["lfc"]
+        spec, arm = self._spec, self.worst_placed_arm - 1
+        return least_favourable(spec.arms, arm, spec.endpoint.effect, spec.endpoint.uninteresting)
+
+    def _usual_early(self) -> Sequence[float]:
+        target = self._spec.early_target
+        assert target is not None
+        return least_favourable(self._spec.arms, self.worst_placed_arm - 1, *target[:2])
 
     def to_dict(self) -> dict[str, Any]:
         return envelope("design", self._spec.given, self._figures())
@@ -57,9 +65,10 @@ def held_error(design: Design) -> float:
     return design.pwer if design.fwer_max is None else design.fwer_max
 
 
-def scenarios_of(design: Design) -> dict[str, Numbers]:
-    endpoint, arm = spec_of(design).endpoint, design.worst_placed_arm - 1
-    return scenario_effects(spec_of(design).arms, arm, endpoint.effect, endpoint.uninteresting)
+def scenarios_of(design: Design) -> dict[str, Trial]:
+    spec, arm = spec_of(design), design.worst_placed_arm - 1
+    effects = spec.endpoint.effect, spec.endpoint.uninteresting
+    return scenario_trials(trial_of(design, (0.0,) * spec.arms), arm, *effects, spec.early_target)
 
 
 def design_tables(design: Design) -> list[Table]:
@@ -83,6 +92,11 @@ def design_tables(design: Design) -> list[Table]:
         ["Max N", str(design.max_n)],
         [f"Power under the LFC{weakest}", chance(design.power)],
         *true_power_rows(design),
+        *(
+            [["The best arm reaches the last analysis, LFC", chance(design.best_kept)]]
+            if design.best_kept is not None
+            else []
+        ),
         ["Pairwise error rate (PWER)", small_chance(design.pwer)],
         ["Type I error of one arm, global null", small_chance(design.type_i_error)],
         ["Family-wise error, global null", small_chance(design.fwer_global_null)],
@@ -106,6 +120,12 @@ def _worst_case(design: Design) -> str:
         )
     if design.fwer_max_effects is None:
         return ""
+    if spec_of(design).early is not None:
+        return (
+            "The largest family-wise error is proved to hold at any correlation and any early "
+            "effects, whichever arms are kept within the schedule. That under the global null is "
+            "at the correlation given, with no early effect."
+        )
     spec, endpoint = spec_of(design), spec_of(design).endpoint
     counts = Counter(e - endpoint.shift for e in design.fwer_max_effects if e != endpoint.shift)
     arms = [

@@ -40,6 +40,20 @@ def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Set
 
 
 def set_up(spec: Spec) -> Setup:
+    setup = _with_final_effects(spec)
+    if (early := spec.early) is None:
+        return setup
+    if spec.effects is not None and any(spec.effects) and early.effects is None:
+        raise DtlcError(
+            "The true effects are given for the final outcome only: give early_effects too."
+        )
+    effects = setup.trial.effects
+    is_null = early.effects is None and not any(effects)
+    own = effects if is_null else early.true_effects(spec.arms, effects.index(max(effects)))
+    return setup._replace(trial=replace(setup.trial, early=own, correlation=early.correlation))
+
+
+def _with_final_effects(spec: Spec) -> Setup:
     if spec.n and spec.effects is None and spec.endpoint.target is None and spec.fixed:
         spec = replace(spec, effects=(0.0,) * spec.arms)
     if spec.n is None:

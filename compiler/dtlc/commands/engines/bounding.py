@@ -18,7 +18,7 @@ def proved_bound(
 ) -> tuple[Estimate, int | None]:
     """It holds whichever arms are kept. With it, the number of trials if it was simulated."""
     reference = reference_trial(spec.rule, keeps_schedule and trial.has_equal_arms)
-    null = replace(trial, effects=(0.0,) * spec.arms)
+    null = trial.null
     if not (obeys_futility and spec.binding and spec.rule.futile_arms_leave):
         null = null.ignoring_futility()
     # With given boundaries, a simulation need not have the trials that solving for them would.

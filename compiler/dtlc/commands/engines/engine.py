@@ -84,7 +84,7 @@ def engine_for(spec: Spec, job: Job, quietly: bool = False) -> Engine:
             f"This trial is simulated, and holding the FWER at {spec.alpha:g} that way needs "
             f"{needed:,} trials: set trials, or use fewer arms or analyses."
         )
-    could_be_exact = not outcomes.are_patients or spec.endpoint.exact_sums
+    could_be_exact = not outcomes.are_patients or (spec.endpoint.exact_sums and not spec.early)
     if could_be_exact and not quietly and spec.method == "auto":
         caution(outcomes.when_simulated.format(rule=rule))
     return engine
@@ -105,11 +105,12 @@ def simulating_engine(spec: Spec, like: Trial) -> Engine:
 
 def boundary_engine(spec: Spec, job: Job, quietly: bool = False) -> Engine:
     """Boundaries are those of normal theory. The PWER concerns one arm, and needs no more."""
-    if spec.error_rate == "pwer" or spec.upper is not None:
-        return simulating_engine(spec.approximate, job.trial)
     spec = spec.approximate
-    if spec.is_closed:
-        # Its boundaries are those of the reference trial of the job's arms.
-        rule = reference_trial(spec.rule, keeps_schedule=True, arms=len(job.trial.n))
-        spec = replace(spec, rule=rule, names=spec.names[: rule.arms])
-    return engine_for(spec, job, quietly)
+    if not spec.tests_a_reference:
+        if spec.error_rate == "pwer" or spec.upper is not None:
+            return simulating_engine(spec, job.trial)
+        return engine_for(spec, job, quietly)
+    rule = reference_trial(spec.rule, spec.groups.are_equal, arms=len(job.trial.n))
+    spec = replace(spec, rule=rule, names=spec.names[: rule.arms * rule.trials])
+    engine = engine_for(spec, job._replace(trial=replace(job.trial, early=None)), quietly)
+    return replace(engine, rule=replace(engine.rule, worst_at_global_null=True))

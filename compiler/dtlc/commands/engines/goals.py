@@ -20,7 +20,7 @@ def design_job(spec: Spec, sized: Trial | None = None) -> Job:
         sets = spec.arms - 1 if distinct == 1 else 2.0**spec.arms
         waits = waits_at(spec.rule) if distinct == 1 else None
         is_proved = (
-            spec.is_closed
+            spec.tests_a_reference
             or spec.rule.worst_at_global_null
             or (waits is not None and not set(waits) & set(spec.stop_at))
         )
@@ -58,4 +58,5 @@ def goal_of(spec: Spec, rule: Compiled) -> Goal:
         control_of(spec, rule),
         read_allocation(rule, spec.timing, spec.control_ratio, spec.arm_ratio),
         spec.asked_upper,
+        spec.early_target,
     )

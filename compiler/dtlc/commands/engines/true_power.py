@@ -30,7 +30,8 @@ def on_patients(
         return {}, []
     if endpoint.takes_t_for_z:
         return {}, t_excess(spec, trial)
-    if not (trials := endpoint.checking_trials(trial, spec.calendar)):
+    trials = endpoint.checking_trials(trial, spec.calendar)
+    if not trials or (spec.early and not spec.early.can_draw_with(endpoint)):
         return {}, []
     real = replace(spec, basis="patients", method="auto", tolerance=None, trials=trials)
     engine = engine_for(real, Job(1, trial, patience=QUICK_SECONDS), quietly=True)
@@ -52,7 +53,7 @@ def on_patients(
 
 
 def _simulated_excess(spec: Spec, trial: Trial, trials: int) -> list[str]:
-    null = replace(trial, effects=(0.0,) * len(trial.n))
+    null = trial.null
     null = null if spec.binding else null.ignoring_futility()
     known = pairwise_error(load_pairwise(spec.rule), null, 1e-9, False).total
     if (found := crossing(spec, null, trials)).total <= T_EXCESS * known + 2 * found.error:
@@ -66,7 +67,7 @@ def _simulated_excess(spec: Spec, trial: Trial, trials: int) -> list[str]:
 def t_excess(spec: Spec, trial: Trial) -> list[str]:
     """A t statistic held against z boundaries crosses as often as z would cross lower ones."""
     df = [max(1.0, min(n) + n0 - 2) for *n, n0 in zip(*trial.n, trial.n_control, strict=True)]
-    null = replace(trial, effects=(0.0,) * len(trial.n))
+    null = trial.null
     null = null if spec.binding else null.ignoring_futility()
     lowered = tuple(
         max(low, t_to_z(u, free)) if 0 < u < math.inf else u

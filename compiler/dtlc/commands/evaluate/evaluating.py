@@ -124,7 +124,7 @@ def _result(
         found = {**found, **figures}
     elif spec.outcomes.are_patients and spec.endpoint.takes_t_for_z:
         alerts = t_excess(spec, trial)
-    known = Scenario(trial.effects, found["stop"], found["expected_n"], found["expected_n_error"])
+    known = Scenario(trial, found["stop"], found["expected_n"], found["expected_n_error"])
     calendar, delays = calendar_of(spec, trial, {"own": known})
     found = {**found, **{k: v["own"] if k in BY_SCENARIO else v for k, v in calendar.items()}}
     alerts += delays
@@ -137,6 +137,9 @@ def _result(
         n_control=[round(size) for size in trial.n_control],
         n_arms=[[round(size) for size in row] for row in trial.n],
         effects=[effect + spec.endpoint.shift for effect in trial.effects],
+        early_effects=None
+        if spec.early is None
+        else [e * spec.early.sd for e in trial.early or ()],
         notes=list(dict.fromkeys([*map(caution, alerts), *setup.notes, *basis(spec), *notes])),
         _alerts=len(alerts),
         _spec=spec,

@@ -23,6 +23,7 @@ class Evaluation(TrialResult):
     reject: list[list[float]]
     fwer: float
     expected_n: float
+    early_effects: list[float] | None = None
     any_found: float | None = None
     all_found: float | None = None
     standard_errors: dict[str, Any] | None
@@ -39,6 +40,10 @@ class Evaluation(TrialResult):
     def _usual_effects(self) -> Sequence[float]:
         return [effect - self._spec.endpoint.shift for effect in self.effects]
 
+    def _usual_early(self) -> Sequence[float]:
+        assert self._spec.early is not None
+        return [effect / self._spec.early.sd for effect in self.early_effects or ()]
+
     def _document(self) -> Document:
         spec, effects = self._spec, self._usual_effects()
         stages = [f"At {j + 1}" for j in range(len(self.n))]
@@ -48,11 +53,12 @@ class Evaluation(TrialResult):
                 [name, wording.on_scale(spec.endpoint, effect), *map(chance, [*row, sum(row)])]
                 for name, effect, row in zip(spec.names, effects, chances, strict=True)
             ]
-            return Table(
-                wording.in_terms(spec, caption),
-                ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"],
-                rows,
-            )
+            header = ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"]
+            if spec.early is not None:
+                header.insert(1, f"Early {spec.early.endpoint.measure}")
+                for row, effect in zip(rows, self.early_effects or (), strict=True):
+                    row.insert(1, wording.on_scale(spec.early.endpoint, effect))
+            return Table(wording.in_terms(spec, caption), header, rows)
 
         figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
         best = effects.index(top := max(effects))

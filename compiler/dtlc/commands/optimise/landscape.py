@@ -14,7 +14,7 @@ from dtlc.commands.engines.goals import control_of, sketch
 from dtlc.commands.engines.reach import Job
 from dtlc.runtime.operating import familywise_error, largest_size, pairwise_error, stopping
 from dtlc.runtime.searches.boundaries import Family
-from dtlc.runtime.searches.designing import Allocation, scenario_effects, worst_power
+from dtlc.runtime.searches.designing import Allocation, scenario_trials, worst_power
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.searches.shapes import futility_boundary
 from dtlc.runtime.trial import Numbers, Trial
@@ -47,7 +47,7 @@ class Landscape:
         self.control = control_of(spec, engine.rule)
         self.tested = engine.rule
         """The rule whose error is held."""
-        if spec.is_closed:
+        if spec.tests_a_reference:
             self.tested = boundary_engine(spec, Job(1, sketch(spec)), quietly=True).rule
         self.hard_cases = [WorstCase(0.0, (0.0,) * spec.arms, ignores_futility=not spec.binding)]
         """The effects at which the FWER is held."""
@@ -94,9 +94,10 @@ class Landscape:
     def power(self, null: Trial) -> tuple[float, int]:
         """With the worst-placed arm."""
         self.evaluations += 1
-        endpoint = self.spec.endpoint
+        spec = self.spec
+        effects = spec.endpoint.effect, spec.endpoint.uninteresting
         found, arm = worst_power(
-            self.rule, null, endpoint.effect, endpoint.uninteresting, self.tolerance, False
+            self.rule, null, *effects, self.tolerance, False, spec.early_target
         )
         return found.total, arm
 
@@ -107,10 +108,9 @@ class Landscape:
             largest_size(rule.schedule, rule.controls, null),
             [0.0] * (rule.analyses - 1) + [1.0],
         )
-        effects = scenario_effects(
-            spec.arms, arm, spec.endpoint.effect, spec.endpoint.uninteresting
-        )
-        trial = replace(null, effects=effects["lfc" if name == "max-n" else name])
+        effects = spec.endpoint.effect, spec.endpoint.uninteresting
+        trials = scenario_trials(null, arm, *effects, spec.early_target)
+        trial = trials["lfc" if name == "max-n" else name]
         if name != "max-n":
             ending = stopping(rule, trial, self.tolerance, checked=False)
             analysed, stop = ending.size, ending.stop

@@ -1,5 +1,6 @@
 """The numbers behind the plots, from the design's own generated module."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +14,10 @@ from dtlc.commands.engines.reach import Job
 from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.progress import announce
 from dtlc.runtime.binary import Binary, logit
-from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
+from dtlc.runtime.operating import chance_kept, familywise_error, from_arm, pairwise_error
 from dtlc.runtime.searches.designing import least_favourable, whole
 from dtlc.runtime.trial import Trial
+from dtlc.trial.spec import Spec
 
 PLOT_SECONDS = 60
 Curve = tuple[list[float], list[float]]
@@ -32,6 +34,9 @@ class Curves:
     type_i_by_own_effect: Curve
     largest_type_i: float
     error_by_control_rate: Curve | None
+    by_assumption: dict[str, tuple[Curve, list[float]]]
+    """With an early outcome: the power and the best arm's chance of being kept, against the
+    "correlation" and against its early "effect"."""
     method: str
     error: float
 
@@ -62,6 +67,15 @@ def error_by_control_rate(design: Design, sums: Binary) -> Curve:
     return rates, errors
 
 
+def _is_possible(spec: Spec, trial: Trial) -> bool:
+    """Whether the trial's rates can have its correlation."""
+    if spec.early is None or trial.early is None:
+        return True
+    early = (0.0, *(effect * spec.early.sd for effect in trial.early))
+    low, high = spec.early.limits(spec.endpoint, early, (0.0, *trial.effects))
+    return low <= trial.correlation <= high
+
+
 def compute_curves(design: Design) -> Curves:
     spec, base = spec_of(design), from_design(design).trial
     target, uninteresting, arms = spec.endpoint.effect, spec.endpoint.uninteresting, spec.arms
@@ -71,9 +85,11 @@ def compute_curves(design: Design) -> Curves:
     rule = engine.rule
     quick = not engine.trials and engine.seconds * 18 < PLOT_SECONDS
     errors, smallest, is_whole = [], base.smallest, spec.outcomes.are_patients
-    sums = spec.endpoint.exact_sums if is_whole else None
+    sums = spec.endpoint.exact_sums if is_whole and not spec.early else None
 
     def total(family: str, trial: Trial, arm: int = 0, tolerance: float = 0.0) -> float:
+        if is_whole and not _is_possible(spec, trial):
+            return math.nan
         own = from_arm(rule, trial, arm)
         found = rule.integrator.chances(
             rule.family(family), own, tolerance or engine.method.plot_tolerance, bool(tolerance)
@@ -91,9 +107,33 @@ def compute_curves(design: Design) -> Curves:
         return total("phi", replace(base, n=sizes[1:], n_control=sizes[0], effects=effects), arm)
 
     def type_i(own: float, second: float, rest: float, tolerance: float = 0.0) -> float:
-        return total(
-            "nu", replace(base, effects=(own, second, *[rest] * arms)[:arms]), 0, tolerance
-        )
+        effects = (own, second, *[rest] * arms)[:arms]
+        early = base.early and tuple(max(base.early) * effect / target for effect in effects)
+        return total("nu", replace(base, effects=effects, early=early), 0, tolerance)
+
+    def by_assumption() -> dict[str, tuple[Curve, list[float]]]:
+        if spec.early is None:
+            return {}
+        arm, planned, unit = design.worst_placed_arm - 1, spec.early.target, spec.early.sd
+        rhos, sizes = np.linspace(-0.5, 1, 16), np.linspace(0, 1.5, 16) * planned.effect
+        trials = {
+            "correlation": [(rho, replace(base, correlation=rho)) for rho in rhos.tolist()],
+            "effect": [
+                (e, replace(base, early=least_favourable(arms, arm, e, planned.uninteresting)))
+                for e in sizes.tolist()
+            ],
+        }
+        found = {}
+        for name, pairs in trials.items():
+            pairs = [(x, trial) for x, trial in pairs if not is_whole or _is_possible(spec, trial)]
+            own, tolerance = (
+                [from_arm(rule, t, arm) for _, t in pairs],
+                engine.method.plot_tolerance,
+            )
+            x = [value * (unit if name == "effect" else 1) for value, _ in pairs]
+            curve = x, [total("phi", trial, arm) for _, trial in pairs]
+            found[name] = curve, [chance_kept(rule, trial, tolerance).total for trial in own]
+        return found
 
     engine.start("Computing the plots")
     count, side = (31, 17) if quick else (16, 9)
@@ -111,7 +151,7 @@ def compute_curves(design: Design) -> Curves:
     for i, rest in enumerate(others if spec.rule.arms > 2 else [0.0]):
         announce("Computing the plots", i / side)
         grid.append([type_i(0, second, rest) for second in others])
-    row, column = divmod(int(np.argmax(grid)), side)
+    row, column = divmod(int(np.nanargmax(grid)), side)
     worst = others[column], others[row]
     own = np.linspace(-target, 0, side).tolist()
     by_own = [type_i(effect, *worst) for effect in own]
@@ -125,6 +165,7 @@ def compute_curves(design: Design) -> Curves:
         (own, by_own),
         largest,
         None if sums is None else error_by_control_rate(design, sums),
+        by_assumption(),
         engine.method.name,
         max(errors),
     )

@@ -92,6 +92,27 @@ def power_by_n(design: Design, curves: Curves) -> Figure:
     return _power(design, [n * first / design.n[0] for n in sizes], powers, first, label)
 
 
+def power_by_assumption(design: Design, curves: Curves, name: str) -> Figure:
+    """`name` is "correlation" or "effect"."""
+    early, ((x, powers), kept) = spec_of(design).early, curves.by_assumption[name]
+    assert early is not None
+    chosen, label = early.correlation, "Correlation between the early and the final outcome"
+    if name == "effect":
+        endpoint, scale = early.endpoint, early.endpoint.factor
+        chosen, *x = (scale * endpoint.natural(effect) for effect in (endpoint.effect, *x))
+        label = f"True early {endpoint.measure} of the best arm{' (%)' * (scale > 1)}"
+    figure = _power(design, x, powers, chosen, label)
+    figure.axes[0].plot(x, kept, ":", color=GREEN, label="The best arm is kept")
+    figure.axes[0].legend(frameon=False, loc="lower left" if x[0] > x[-1] else "lower right")
+    return figure
+
+
+ASSUMPTIONS = {
+    "correlation": "Power if the correlation is not the one assumed. The error rate holds at any.",
+    "effect": "Power if the best arm's early effect is not the one assumed, but its final one is.",
+}
+
+
 def _counted(design: Design) -> str:
     return "events of all open groups" if design.events else "patients per arm"
 

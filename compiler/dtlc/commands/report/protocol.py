@@ -91,6 +91,17 @@ def _power(design: Design) -> str:
             f"{trigger_words(design)} The cumulative numbers of events are "
             f"{_numbers(design.events)}."
         )
+    if spec.early is not None:
+        early = spec.early.endpoint
+        sizes += (
+            " The interim analyses read an early outcome, and the last reads the final outcome of "
+            "all the patients. The best arm is assumed to have "
+            f"{wording.an_effect(early, early.effect)}"
+            f"{early.control_words()} on the early outcome, the others "
+            f"{wording.an_effect(early, early.uninteresting)}, and the two "
+            f"outcomes a correlation of {spec.early.correlation:g}. The error rate does not rest "
+            "on that."
+        )
     return (
         f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
         + (f" {wording.basis(spec)[0]}" if spec.outcomes.are_patients else "")

@@ -74,6 +74,8 @@ class Report:
             figures["timeline"] = plots.timeline(design)
         if (curve := curves.error_by_control_rate) is not None:
             figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)
+        for name in curves.by_assumption:
+            figures[f"power_by_early_{name}"] = plots.power_by_assumption(design, curves, name)
         return figures
 
     @cached_property
@@ -152,6 +154,8 @@ class Report:
             "power_by_n",
             "Power against sample size, with the boundaries and the stages' proportions fixed.",
         )
+        for name in curves.by_assumption:
+            yield self._figure(f"power_by_early_{name}", plots.ASSUMPTIONS[name])
         yield self._figure(
             "type_i_error",
             f"The chance of declaring arm 1 superior when it has no benefit. {self._bound()}",
@@ -274,7 +278,8 @@ def report(file: FilePath | None = None, /, **settings: Any) -> Report:
         caution(f"The alternative designs are left out. {error}")
     setups = from_design(design), from_design(design, (0.0,) * spec.arms)
     ways = {f"Simulated {spec.outcomes.drawn}": spec}
-    if spec.endpoint.can_report_on(setups[0].trial.smallest, design.max_n):
+    can_draw = spec.early is None or spec.early.can_draw_with(spec.endpoint)
+    if can_draw and spec.endpoint.can_report_on(setups[0].trial.smallest, design.max_n):
         ways["Simulated patients"] = replace(spec, basis="patients")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -55,12 +55,16 @@ class TrialResult(CalendarFigures, Result):
     def boundary_events(self) -> dict[str, Any] | None:
         """On binary outcomes: the counts at which each arm just crosses, or leaves."""
         sums = self._spec.endpoint.exact_sums
-        if sums is None or not self._spec.outcomes.are_patients:
+        if sums is None or not self._spec.outcomes.are_patients or self._spec.early:
             return None
         return boundary_events(sums, self.n_arms, self.n_control, self.upper, self.lower)
 
     @abstractmethod
     def _usual_effects(self) -> Sequence[float]: ...
+
+    @abstractmethod
+    def _usual_early(self) -> Sequence[float]:
+        """In the early outcome's sds."""
 
     def _figures(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
@@ -109,18 +113,22 @@ def alerts_of(result: TrialResult) -> list[str]:
 
 
 def trial_of(result: TrialResult, effects: Sequence[float] | None = None) -> Trial:
+    """Under its usual effects. With others given, no arm has an early effect."""
     spec = result._spec
-    effects = result._usual_effects() if effects is None else effects
-    return read_trial(
+    trial = read_trial(
         spec.arms,
         len(result.n),
         result.n_arms,
         result.n_control,
         result.upper,
-        effects,
+        result._usual_effects() if effects is None else effects,
         spec.sd,
         result.lower,
     )
+    if spec.early is None:
+        return trial
+    early = result._usual_early() if effects is None else (0.0,) * spec.arms
+    return replace(trial, early=tuple(early), correlation=spec.early.correlation)
 
 
 def analysis_tables(result: TrialResult) -> list[Table]:
@@ -135,6 +143,8 @@ def analysis_tables(result: TrialResult) -> list[Table]:
         "Analysis": [j + 1 for j in analyses],
         "Arms": counts,
     }
+    if spec.early is not None:
+        columns["Outcome"] = [*["early"] * (len(analyses) - 1), "final"]
     if result.events is not None:
         columns["Events, all open groups"] = result.events
     else:
@@ -148,7 +158,8 @@ def analysis_tables(result: TrialResult) -> list[Table]:
             label += f" ({sided}-sided)" * (spec.sided == 2)
             columns[f"{name} z"] = [z_value(z) for z in boundary]
             columns[label] = [nominal_p(z, sided) for z in boundary]
-            if spec.groups.are_equal and events is None:
+            is_early = spec.early is not None and name == "Futility"
+            if spec.groups.are_equal and events is None and not is_early:
                 columns[f"{name} {spec.endpoint.measure}"] = result._on_scale(boundary, 0)[0]
     rows = [[str(column[j]) for column in columns.values()] for j in analyses]
     tables = [Table(f"Analyses (cumulative {spec.endpoint.unit})", list(columns), rows)]

@@ -9,6 +9,7 @@ from typing import Any
 from dtlc.compiler.rules.catalogue import BUILT_IN, load_rules
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
+from dtlc.trial.early import BORROWED, with_usual_rule
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named
 from dtlc.trial.gathering import SETTINGS, names_under, read_settings
 from dtlc.trial.settings.declaring import Topic, declared
@@ -70,6 +71,10 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
     unused |= set(chosen.calendar.not_taken)
     with suppress(DtlcError):
         named = with_rule(read_settings([("rule", values.get("rule") or None)]), rule_file)
+        named = with_usual_rule(
+            {key: v for key, v in values.items() if v and key in BORROWED} | named
+        )
+        named = {key: value for key, value in named.items() if key not in BORROWED}
         rule, _ = with_layout(named | _some_arms(named))
         unused |= set(BY_RULE) - rule.settings
         if values.get("arms") == "1" and "schedule" in rule.settings:

@@ -90,6 +90,13 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
             Figure(
                 inline_svg(plots.power_by_n(found, curves), "size"), "Power against sample size."
             ),
+            *(
+                Figure(
+                    inline_svg(plots.power_by_assumption(found, curves, name), f"early-{name}"),
+                    plots.ASSUMPTIONS[name],
+                )
+                for name in curves.by_assumption
+            ),
         ]
     yield {"html": {"plots": html(*figures)}}
 

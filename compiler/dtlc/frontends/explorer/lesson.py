@@ -41,7 +41,7 @@ def step_through(
     """Each part of the page, with its blocks, and whether the trial is over."""
     design = dtlc.design(**settings)
     spec = spec_of(design)
-    trial = trial_of(design, scenarios_of(design).get(str(request.get("scenario"))))
+    trial = scenarios_of(design).get(str(request.get("scenario"))) or trial_of(design)
     steps = one_trial(spec, trial, _count(request.get("seed")))[: _count(request.get("step"))]
     j, (z, kept, superior, recommended) = len(steps), steps[-1]
     lines = [

@@ -15,7 +15,7 @@ from scipy.special import ndtr, sici
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window, above, below
 from dtlc.runtime.errors import DtlcError
-from dtlc.runtime.trial import Numbers
+from dtlc.runtime.trial import Trial
 
 Runs = tuple[tuple[int, int], ...]
 MAX_POINTS = 4000
@@ -42,14 +42,22 @@ class Standardised(NamedTuple):
     rho_control: float
 
 
-def standardise(
-    effects: Numbers, information: Numbers, control: Numbers | None, upper: Numbers, lower: Numbers
-) -> list[Standardised]:
-    """`information` is one over the variance of an arm's mean, and `control` the control's."""
-    looks = []
-    for j, precision in enumerate(information):
-        ratio = 0.0 if control is None else math.sqrt(precision / control[j])
-        spread, root = math.hypot(1, ratio), math.sqrt(precision)
+def standardise(trial: Trial, is_lone: bool = False) -> list[Standardised]:
+    """For arms of one size and sd. A lone arm is taken less its control."""
+    looks, n, n_0, upper, lower = [], trial.n[0], trial.n_control, trial.upper, trial.lower
+    for j in range(len(n)):
+        effects, (sd, *_), sd_control = trial.outcome(j)
+        own, shared = sd / math.sqrt(n[j]), sd_control / math.sqrt(n_0[j])
+        root, ratio = (1 / math.hypot(own, shared), 0.0) if is_lone else (1 / own, shared / own)
+        spread, rho, rho_control = math.hypot(1, ratio), 0.0, 0.0
+        if j:
+            link = trial.link(j - 1, j)
+            rho, rho_control = (link * math.sqrt(m[j - 1] / m[j]) for m in (n, n_0))
+        if j and is_lone:
+            _, (sd, *_), sd_control = trial.outcome(j - 1)
+            before = sd / math.sqrt(n[j - 1]), sd_control / math.sqrt(n_0[j - 1])
+            rho = (rho * own * before[0] + rho_control * shared * before[1]) * root
+            rho, rho_control = rho / math.hypot(*before), 0.0
         top = upper[j] * spread
         origin = top if top < math.inf else min(max(effects) * root, 1e6)
         gaps = {
@@ -59,8 +67,6 @@ def standardise(
             LEVEL: 0.0,
             TOP: math.inf,
         }
-        rho = math.sqrt(information[j - 1]) / root if j else 0.0
-        rho_control = math.sqrt(control[j - 1] / control[j]) if j and control else 0.0
         looks.append(
             Standardised(
                 [effect * root - origin for effect in effects], ratio, gaps, rho, rho_control

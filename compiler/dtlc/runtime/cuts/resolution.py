@@ -78,8 +78,7 @@ def squared_frequency(
 def is_ordinary(looks: list[Standardised]) -> bool:
     """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
     return all(
-        not look.control
-        or (0.7 < look.control < 1.42 and closeness(max(look.rho, look.rho_control)) < j + 2.5)
+        not look.control or (0.7 < look.control < 1.42 and max(map(closeness, look[-2:])) < j + 2.5)
         for j, look in enumerate(looks)
     )
 
@@ -93,13 +92,7 @@ class EqualArms:
     """The scale on which arms of one size and one sd share a lattice with the boundaries."""
 
     def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(
-            trial.effects,
-            tuple(n / trial.sd[0] ** 2 for n in trial.n[0]),
-            tuple(n / trial.sd_control**2 for n in trial.n_control),
-            trial.upper,
-            trial.lower,
-        )
+        self.looks = standardise(trial)
         self.is_ordinary = is_ordinary(self.looks)
 
     def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
@@ -116,7 +109,5 @@ class LoneArm(EqualArms):
     """With no rival, an arm less the control is one Markov chain."""
 
     def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(
-            trial.effects, trial.information(0), None, trial.upper, trial.lower
-        )
+        self.looks = standardise(trial, is_lone=True)
         self.is_ordinary = True

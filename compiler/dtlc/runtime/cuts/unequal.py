@@ -225,15 +225,18 @@ def share_below(share: Array, waves: Array, size: int) -> Array:
 
 class UnequalArms:
     def __init__(self, trial: Trial, arms: int) -> None:
-        errors = np.array(trial.sd)[:, None] / np.sqrt(trial.n)
-        control = trial.sd_control / np.sqrt(trial.n_control)
+        n, n_0 = np.array(trial.n).T, np.array(trial.n_control)
+        effects, sd, sd_control = map(
+            np.array, zip(*map(trial.outcome, range(len(n))), strict=True)
+        )
+        errors, control = sd / np.sqrt(n), sd_control / np.sqrt(n_0)
         self.gauges = [
             Gauge(
-                drift=np.array(trial.effects) / error,
+                drift=effects[j] / error,
                 ratio=control[j] / error,
                 spread=np.hypot(1, control[j] / error),
-                rho=error / errors[:, j - 1] if j else 0 * error,
-                rho_control=control[j] / control[j - 1] if j else 0.0,
+                rho=trial.link(j - 1, j) * np.sqrt(n[j - 1] / n[j]) if j else 0 * error,
+                rho_control=trial.link(j - 1, j) * math.sqrt(n_0[j - 1] / n_0[j]) if j else 0.0,
                 heights={
                     BOTTOM: -math.inf,
                     LOWER: trial.lower[j],
@@ -241,11 +244,11 @@ class UnequalArms:
                     TOP: math.inf,
                 },
             )
-            for j, error in enumerate(errors.T)
+            for j, error in enumerate(errors)
         ]
         self.is_ordinary = arms <= 5 and all(
             0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
-            and closeness(max(gauge.rho.max(), gauge.rho_control)) < j + 2.5
+            and closeness(max(*np.abs(gauge.rho), abs(gauge.rho_control))) < j + 2.5
             for j, gauge in enumerate(self.gauges)
         )
 

@@ -80,15 +80,15 @@ class Rectangles:
         """mean[k, i] and covariance[k, i, m, j] of the statistics Z."""
         shape = (len(trial.n), len(trial.n_control))
         mean, covariance = np.empty(shape), np.empty(shape + shape)
-        n, n_0, sd, sd_0 = trial.n, trial.n_control, trial.sd, trial.sd_control
+        n, n_0 = trial.n, trial.n_control
         for k, i in np.ndindex(shape):
-            early = (n[k][i], n_0[i], sd[k], sd_0)
-            mean[k, i] = self.mean(trial.effects[k], *early)
+            effects, sd, sd_0 = trial.outcome(i)
+            first = (n[k][i], n_0[i], sd[k], sd_0)
+            mean[k, i] = self.mean(effects[k], *first)
             for m, j in product(range(shape[0]), range(i, shape[1])):
-                late = (n[m][j], n_0[j])
-                value = (
-                    self.same_arm(*early, *late) if k == m else self.two_arms(*early, *late, sd[m])
-                )
+                _, late, late_0 = trial.outcome(j)
+                second = (n[m][j], n_0[j], late[m], late_0, trial.link(i, j))
+                value = (self.same_arm if k == m else self.two_arms)(*first, *second)
                 covariance[k, i, m, j] = covariance[m, j, k, i] = value
         return mean, covariance
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.operating import (
@@ -62,6 +63,14 @@ def whole(sizes: Sequence[float]) -> list[int]:
     return result[1:]
 
 
+class EarlyTarget(NamedTuple):
+    """The target and the uninteresting effect on an early outcome, in its sds."""
+
+    effect: float
+    uninteresting: float
+    correlation: float
+
+
 @dataclass(frozen=True)
 class Goal:
     effect: float
@@ -72,6 +81,7 @@ class Goal:
     allocation: Allocation
     upper: Numbers | None
     """Boundaries to use as they are."""
+    early: EarlyTarget | None = None
 
 
 @dataclass(frozen=True)
@@ -121,6 +131,11 @@ class Designer:
         )
         if goal.upper is not None:
             return with_futility(trial, goal.control.futility), None
+        if goal.early and goal.control.error_rate == "fwer" and not rule.null_is_worst(trial):
+            raise DtlcError(
+                "This program cannot solve for the FWER of an early outcome with these arms: "
+                "give upper, from dtlc design."
+            )
         # Boundaries depend on the proportions alone, which rarely change with the size.
         key = tuple(Fraction(n, first) for row in (control, *arms) for n in row)
         if key not in self.solved:
@@ -133,8 +148,9 @@ class Designer:
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
+        goal = self.goal
         return worst_power(
-            self.outcomes, null, self.goal.effect, self.goal.uninteresting, tolerance, checked
+            self.outcomes, null, goal.effect, goal.uninteresting, tolerance, checked, goal.early
         )
 
     def first_guess(self) -> float:
@@ -175,20 +191,24 @@ class Designer:
         null, worst = self.null_trial(first)
         check_futility(null)
         counted, bound = goal.control.counted(null), None
-        if goal.control.error_rate == "fwer":
+        if goal.control.error_rate == "fwer" and goal.early:
+            bound = familywise_bound(self.rule, counted, tolerance).total
+            worst = WorstCase(bound, null.effects)
+        elif goal.control.error_rate == "fwer":
             worst = self.largest_error(null, worst)
             # Where the two are one, rounding must not put the bound below what it bounds.
             bound = max(worst.fwer, familywise_bound(rule, counted, tolerance).total)
         power, arm = self.power(null, tolerance)
-        own = {k: from_arm(rule, null, k) for k in dict.fromkeys(distinct_arms(null))}
+        scenarios = scenario_trials(null, arm, goal.effect, goal.uninteresting, goal.early)
+        own = {k: from_arm(rule, scenarios["null"], k) for k in dict.fromkeys(distinct_arms(null))}
         type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)
         pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
-        fwer = familywise_error(rule, null, tolerance)
-        ignored = fwer if counted == null else familywise_error(rule, counted, tolerance)
-        scenarios = scenario_effects(rule.arms, arm, goal.effect, goal.uninteresting)
+        fwer = ignored = familywise_error(rule, scenarios["null"], tolerance)
+        if counted != null:
+            ignored = familywise_error(rule, scenarios["null"].ignoring_futility(), tolerance)
         ends = {
-            name: stopping(rule, replace(null, effects=e), tolerance, rough_size=True)
-            for name, e in scenarios.items()
+            name: stopping(rule, trial, tolerance, rough_size=True)
+            for name, trial in scenarios.items()
         }
         stop_error = max(end.error for end in ends.values())
         sizes, max_n = (
@@ -216,7 +236,7 @@ class Designer:
             expected_n_error=max(end.size_error for end in ends.values()),
             n_is_certain=certain,
             fwer_bound=bound,
-            fwer_max_is_proved=None if worst is None else rule.null_is_worst(null),
+            fwer_max_is_proved=worst and (goal.early is not None or rule.null_is_worst(null)),
         )
 
 
@@ -235,6 +255,16 @@ def scenario_effects(
     }
 
 
+def scenario_trials(
+    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
+) -> dict[str, Trial]:
+    """In each, an arm's early effect goes with its final one."""
+    finals = scenario_effects(len(null.n), arm, effect, uninteresting)
+    earlies = scenario_effects(len(null.n), arm, *early[:2]) if early else {}
+    null = replace(null, correlation=early.correlation) if early else null
+    return {name: replace(null, effects=e, early=earlies.get(name)) for name, e in finals.items()}
+
+
 def worst_power(
     rule: Compiled,
     null: Trial,
@@ -242,12 +272,12 @@ def worst_power(
     uninteresting: float,
     tolerance: float,
     checked: bool,
+    early: EarlyTarget | None = None,
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     by_arm = {}
     for arm in dict.fromkeys(distinct_arms(null)):
-        effects = least_favourable(rule.arms, arm, effect, uninteresting)
-        trial = null.with_traits(zip(null.n, effects, null.sd, strict=True))
+        trial = scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
         by_arm[arm] = from_arm(rule, trial, arm)
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
 

@@ -36,6 +36,12 @@ class Pace:
         "Months from a patient's entry to a decision.",
         default=0.0,
     )
+    early_delay: float | None = setting(
+        Topic.CALENDAR,
+        "Months to an early decision",
+        readers.months(0),
+        "With an early outcome: the delay of the interim analyses.",
+    )
     control_median: float = setting(
         Topic.CALENDAR,
         "Median on control",
@@ -57,6 +63,9 @@ class Pace:
         "Time to event: the months from then to the last analysis.",
         commands=_PLANNING,
     )
+
+    def wait(self, is_last: bool) -> float:
+        return self.delay if is_last or self.early_delay is None else self.early_delay
 
     @property
     def has_months(self) -> bool:

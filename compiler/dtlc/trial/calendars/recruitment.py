@@ -24,6 +24,8 @@ class FixedDelay(Calendar):
 
     @staticmethod
     def check(given: list[str]) -> None:
+        if "early_delay" in given and "delay" not in given:
+            raise DtlcError("early_delay needs delay, for the final outcome: add it.")
         if "delay" in given and "accrual" not in given:
             raise DtlcError("delay needs accrual, the patients recruited in a month: add it.")
 
@@ -42,6 +44,10 @@ class FixedDelay(Calendar):
             f"Patients enter at {rates} a month, and an analysis comes {pace.delay:g} "
             f"month{'s' * (pace.delay != 1)} after the last patient that it needs. "
         )
+        if pace.early_delay is not None:
+            entry += (
+                f"For an interim analysis, on the early outcome, that is {pace.early_delay:g}. "
+            )
         lost = f"{100 * pace.dropout:g}% of patients have no outcome."
         return (entry * bool(pace.accrual) + lost * (pace.dropout > 0)).strip()
 
@@ -60,7 +66,8 @@ def recruit(layout: Layout, pace: Pace, stays: Stays) -> Courses:
         wanted = (is_open @ added) * (1 - done)
         before = wanted.cumsum(axis=1) - wanted
         filled = np.where(wanted > 0, now[:, None] + (before + wanted) / rate, filled)
-        due = np.where(is_open.any(axis=1), filled[:, j] + pace.delay, now)
+        due = np.where(is_open.any(axis=1), filled[:, j] + pace.wait(j + 1 == analyses), now)
+        due = np.maximum(due, now)
         taken = np.clip(((due - now) * rate)[:, None] - before, 0, wanted)
         share = (1 - done) * np.divide(taken, wanted, out=np.zeros_like(taken), where=wanted > 0)
         recruited = recruited + is_open * (share @ added.T)

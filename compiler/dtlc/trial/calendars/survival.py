@@ -33,7 +33,10 @@ class Accrual(NamedTuple):
 
 class EventDriven(Calendar):
     unit, counts_events = "events", True
-    not_taken = {"delay": "is not for time to event, whose analyses wait for events: remove it."}
+    not_taken = dict.fromkeys(
+        ("delay", "early_delay"),
+        "is not for time to event, whose analyses wait for events: remove it.",
+    )
 
     @staticmethod
     def check(given: list[str]) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ BY_SCENARIO = ("expected_recruited", "expected_time")
 class Scenario(NamedTuple):
     """What is already known of the trial under some effects."""
 
-    effects: Sequence[float]
+    trial: Trial
     stop: Sequence[float]
     size: float
     size_error: float
@@ -56,8 +55,7 @@ def timetable(
     if pace.has_months:
         figures["times"] = full.times[0].round(6).tolist()
     means = {
-        name: _expected(calendar, pace, trial, one, play, has_clock)
-        for name, one in scenarios.items()
+        name: _expected(calendar, pace, one, play, has_clock) for name, one in scenarios.items()
     }
     for i, key in enumerate(BY_SCENARIO[: 1 + pace.has_months]):
         figures[key] = {name: pair[i].value for name, pair in means.items()}
@@ -83,11 +81,10 @@ def _alerts(figures: Mapping[str, Any]) -> list[str]:
 
 
 def _expected(
-    calendar: Calendar, pace: Pace, trial: Trial, known: Scenario, play: Play, has_clock: bool
+    calendar: Calendar, pace: Pace, known: Scenario, play: Play, has_clock: bool
 ) -> tuple[Mean, Mean]:
     """The patients and the months. Where chance decides who stays, courses are simulated."""
-    trial = replace(trial, effects=tuple(known.effects))
-    rule, weights = calendar.rule, np.array(known.stop)
+    trial, rule, weights = known.trial, calendar.rule, np.array(known.stop)
     is_alike = len(set(trial.n)) == 1 and (
         not calendar.counts_events or len(set(trial.effects)) == 1
     )

@@ -45,6 +45,8 @@ class Dataset:
     shown: Columns = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     """What was read, and how it was taken. Both grow as an endpoint reads it."""
+    excused: frozenset[int] = frozenset()
+    """Groups that need have no outcomes, as they enter no test."""
 
     @property
     def analyses(self) -> int:
@@ -183,7 +185,7 @@ class Dataset:
 
     def check_present(self, table: Array, groups: Sequence[int], j: int) -> None:
         for group in groups:
-            if not table[group, j]:
+            if not table[group, j] and group not in self.excused:
                 also = " and went_on" * bool(self.sheet.format.went_on)
                 raise self.sheet.error(
                     None,

@@ -8,7 +8,7 @@ from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import percent
 from dtlc.runtime.binary import Binary, logit, score_variance
 from dtlc.runtime.trial import Numbers, Trial
-from dtlc.simulation import outcomes
+from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import answers, check
@@ -59,6 +59,7 @@ class BinaryEndpoint(Endpoint):
     )
     kind, measure, log_scale = "binary", "rate", "log odds ratio"
     example = {"rate": "7%", "control_rate": "12%"}
+    is_drawn_in_pairs = True
     forms = ("outcome", "n events")
     variance_words = "Its variance is taken at the control's distribution, in every group."
     columns, factor = BY_PATIENT | BY_GROUP, 100
@@ -111,6 +112,9 @@ class BinaryEndpoint(Endpoint):
         good = (rate if self.direction > 0 else 1 - rate for rate in rates)
         draw = partial(outcomes.binary, margin=self.direction * self.exact_sums.margin)
         return calendar.groups.population(trial, *good), draw
+
+    def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:
+        return pairs.Binary(self.draw(trial, calendar)[0], self.direction * self.exact_sums.margin)
 
     @property
     def _on_rates(self) -> Scale:

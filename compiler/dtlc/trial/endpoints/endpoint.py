@@ -13,6 +13,7 @@ from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.trial import Numbers, Trial
+from dtlc.simulation import pairs
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
@@ -64,6 +65,7 @@ class Endpoint(ABC):
     """Of a simulated trial, against one of sums."""
     fewest_patients: ClassVar[int] = 1
     has_ties: ClassVar[bool] = True
+    is_drawn_in_pairs: ClassVar[bool] = False
     variance_words: ClassVar[str] = ""
     """Where the approximation takes the variance, if that needs saying."""
     factor: ClassVar[int] = 1
@@ -100,6 +102,10 @@ class Endpoint(ABC):
     @abstractmethod
     def read(self, data: Dataset, form: str) -> Records:
         """Its test, on data in one of its forms."""
+
+    def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:
+        """If it `is_drawn_in_pairs`: how it is drawn beside another outcome of the same patient."""
+        raise NotImplementedError
 
     def scaled(self, value: float) -> float:
         return math.log(value)

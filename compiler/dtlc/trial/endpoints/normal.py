@@ -13,7 +13,7 @@ from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import listed
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Numbers, Trial
-from dtlc.simulation import outcomes
+from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import check
@@ -78,6 +78,7 @@ class NormalEndpoint(Endpoint):
     )
     kind, measure, log_scale = "normal", "difference", ""
     example = {"effect": "0.5"}
+    is_drawn_in_pairs = True
     forms = ("outcome", "n mean")
     columns = (
         BY_PATIENT
@@ -136,6 +137,9 @@ class NormalEndpoint(Endpoint):
         draw = partial(outcomes.estimated_variance, by_p_value=self.t_boundaries)
         return calendar.groups.population(trial, 0.0, *trial.effects), draw
 
+    def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:
+        return pairs.Measured(self.draw(trial, calendar)[0], self.t_boundaries)
+
     def read(self, data: Dataset, form: str) -> Records:
         added, totals, squares = _patients(data) if form == "outcome" else _summaries(data)
         data.check_present(added.n, range(len(added.n)), 0)
@@ -145,8 +149,8 @@ class NormalEndpoint(Endpoint):
         everyone, overall, variances = _over_strata(n, means, within)
         if within is None:
             variances = data.variances[:, None] + 0 * everyone
-        elif everyone[:, 0].min() < 2:
-            name = data.groups.names[everyone[:, 0].argmin()]
+        elif few := set(np.flatnonzero(everyone[:, 0] < 2)) - data.excused:
+            name = data.groups.names[min(few)]
             raise data.sheet.error(None, f"{name} has one outcome in stage 1, and an sd needs two.")
         if form != "outcome":
             data.shown["mean"] = overall[:, -1]

@@ -38,6 +38,8 @@ class Records:
     """Of one patient, where the contrasts are differences of these means."""
     is_followed_up: bool = False
     """Whether a later analysis has new data even with no new patients."""
+    final: Callable[[int, int], Contrast] | None = None
+    """Once the final outcome is read after an early one: its contrast, at any analysis."""
 
 
 def while_open(table: Array, is_open: Flags) -> Array:

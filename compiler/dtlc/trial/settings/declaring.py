@@ -18,6 +18,7 @@ class Topic(StrEnum):
     TARGET = "What to detect (give one endpoint)"
     ERRORS = "Error rates and power"
     MARGINS = "Margins, for non-inferiority or super-superiority"
+    EARLY = "An early outcome, for the interim analyses"
     ANALYSES = "Analyses and boundaries"
     ALLOCATION = "Allocation"
     CALENDAR = "Patients and months"

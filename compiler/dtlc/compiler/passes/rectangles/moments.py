@@ -1,12 +1,14 @@
 """Means and covariances from first principles.
 
 Each group's patients of each stage add up to one independent increment. A statistic is a
-linear form in those increments, and its moments follow from theirs.
+linear form in those increments, and its moments follow from theirs. With an early outcome, a
+stage has two correlated increments, and the interim analyses read the early one.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -16,6 +18,14 @@ Increment = tuple[int, int]
 """(group, stage), where group 0 is the control."""
 
 N, SIGMA = sp.symbols("n sigma", positive=True)
+RHO = sp.Symbol("rho", real=True)
+
+
+class Outcome(NamedTuple):
+    """By group, the control first."""
+
+    sd: tuple[sp.Expr, ...]
+    effects: tuple[sp.Expr, ...]
 
 
 @dataclass(frozen=True)
@@ -25,18 +35,37 @@ class Model:
     sizes: tuple[tuple[sp.Expr, ...], ...]
     sd: tuple[sp.Expr, ...]
     effects: tuple[sp.Expr, ...]
+    early: Outcome | None = None
+    correlation: sp.Expr = RHO
+
+    def with_early(self, effects: Sequence[Any], correlation: Any = RHO) -> "Model":
+        """The early outcome is measured in its sds."""
+        early = Outcome((sp.S.One,) * len(self.sd), tuple(map(sp.sympify, (0, *effects))))
+        return replace(self, early=early, correlation=sp.sympify(correlation))
+
+    def outcome(self, analysis: int) -> Outcome:
+        if self.early is not None and analysis < len(self.sizes[0]):
+            return self.early
+        return Outcome(self.sd, self.effects)
+
+    def patient_covariance(self, group: int, first: int, second: int) -> sp.Expr:
+        """Between what two analyses read of one patient."""
+        is_mixed = self.early is not None and [first, second].count(len(self.sizes[0])) == 1
+        product = self.outcome(first).sd[group] * self.outcome(second).sd[group]
+        return self.correlation * product if is_mixed else product
 
     def recruited(self, increment: Increment) -> sp.Expr:
         group, stage = increment
         return self.sizes[group][stage - 1] - (self.sizes[group][stage - 2] if stage > 1 else 0)
 
 
-def any_effects(arms: int) -> tuple[sp.Expr, ...]:
-    return tuple(sp.Symbol(f"delta_{k}", real=True) for k in range(1, arms + 1))
+def any_effects(arms: int, letter: str = "delta") -> tuple[sp.Expr, ...]:
+    return tuple(sp.Symbol(f"{letter}_{k}", real=True) for k in range(1, arms + 1))
 
 
-def least_favourable(arms: int) -> tuple[sp.Expr, ...]:
-    return (sp.Symbol("theta_1", real=True), *[sp.Symbol("theta_0", real=True)] * (arms - 1))
+def least_favourable(arms: int, letter: str = "theta") -> tuple[sp.Expr, ...]:
+    best, rest = sp.symbols(f"{letter}_1 {letter}_0", real=True)
+    return (best, *[rest] * (arms - 1))
 
 
 def proportional(
@@ -92,7 +121,10 @@ def shared(model: Model, first: tuple[int, int], second: tuple[int, int]) -> dic
     for increment in (increment for increment in left if increment in right):
         patients[increment[0]] = patients.get(increment[0], 0) + model.recruited(increment)
     return {
-        group: left[group, 1] * right[group, 1] * count * model.sd[group] ** 2
+        group: left[group, 1]
+        * right[group, 1]
+        * count
+        * model.patient_covariance(group, first[1], second[1])
         for group, count in patients.items()
     }
 
@@ -123,7 +155,8 @@ def mean(model: Model, variable: Variable) -> sp.Expr:
     total = sp.S.Zero
     for sign, statistic in signed_statistics(variable):
         form = difference(model, *statistic).items()
-        expected = sum(c * model.recruited(i) * model.effects[i[0]] for i, c in form)
+        effects = model.outcome(variable.analysis).effects
+        expected = sum(c * model.recruited(i) * effects[i[0]] for i, c in form)
         total += sign * sp.expand(expected) / standard_error(model, *statistic)
     return sp.factor_terms(total)
 

@@ -37,7 +37,9 @@ class Terms:
         self.cases = [case for case in map(self._case, found) if case.boxes]
 
     def _traits(self, arm: int) -> Hashable:
-        return self.model.sizes[arm + 1], self.model.sd[arm + 1], self.model.effects[arm + 1]
+        model, group = self.model, arm + 1
+        early = model.early and model.early.effects[group]
+        return model.sizes[group], model.sd[group], model.effects[group], early
 
     def _case(self, history: DropOrder) -> Case:
         count = count_boxes(history.event, self.expansion)

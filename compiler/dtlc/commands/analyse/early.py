@@ -1,0 +1,75 @@
+"""Data with an early outcome: the interim analyses read it, and the last reads the final one."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from dtlc.errors import DtlcError
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.endpoints.catalogue import read_records
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.records import Records
+from dtlc.trial.spec import Spec
+
+
+def columns_of(spec: Spec) -> Mapping[str, str]:
+    if spec.early is None:
+        return spec.endpoint.columns
+    endpoints = spec.early.endpoint, spec.endpoint
+    if any(endpoint.calendar.counts_events for endpoint in endpoints):
+        raise DtlcError(
+            "analyse cannot yet take an early outcome where either outcome is a time to event."
+        )
+    return {**endpoints[0].columns, **endpoints[1].columns, "early": "earlyoutcome"}
+
+
+def read_both(data: Dataset, spec: Spec) -> Records:
+    assert spec.early is not None
+    sheet, last = data.sheet, spec.rule.analyses - 1
+    is_over = "early" in sheet.columns and data.stage.max() == last
+    if "early" not in sheet.columns or (is_over and "outcome" not in sheet.columns):
+        raise sheet.error(
+            None,
+            "with an early outcome, give a row for each patient, with the columns stage, early "
+            f"and outcome. {sheet.headings.advice(sheet.header, 'early outcome')}",
+        )
+    view = replace(
+        sheet,
+        places=sheet.places | {"outcome": sheet.places["early"]},
+        columns=sheet.columns | {"outcome": sheet.columns["early"]},
+        used=set(sheet.used),
+        left_out=sheet.left_out.copy() if is_over else sheet.left_out,
+    )
+    variances = data.variances * 0 + spec.early.sd**2
+    own = replace(data, sheet=view, variances=variances, shown={} if is_over else data.shown)
+    early = spec.early.endpoint.read(own, "outcome")
+    sheet.used.update(view.used - {"outcome"}, ["early"])
+    if not is_over:
+        sheet.notes.append("This analysis reads the early outcome, and no final one.")
+        return early
+    has_left = data.total(1)[:, last] == 0
+    with np.errstate(invalid="ignore", divide="ignore"):
+        excused = frozenset(np.flatnonzero(has_left).tolist())
+        final = read_records(replace(data, excused=excused), spec.endpoint)
+
+    def contrast(k: int, j: int) -> Contrast:
+        return (final if j == last else early).contrast(k, j)
+
+    def estimate(k: int, j: int) -> Contrast:
+        """An arm that left may have too few final outcomes."""
+        with suppress(DtlcError):
+            if (
+                final.added.n[[k % data.plan.controls, k - spec.arms], : j + 1].sum(axis=1).min()
+                > 1
+            ):
+                return final.contrast(k, j)
+        return Contrast.of_estimate(math.nan, math.nan, spec.endpoint.origin, 1)
+
+    def sizes(is_open: Flags) -> Array:
+        return np.where(has_left[:, None], early.sizes(is_open), final.sizes(is_open))
+
+    return replace(final, contrast=contrast, sizes=sizes, final=estimate)

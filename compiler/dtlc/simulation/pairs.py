@@ -1,0 +1,128 @@
+"""Draw an early and a final outcome for each patient. The interim analyses read the early one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.outcomes import Population, Statistics, score, welch, with_lots
+
+
+class Stage(NamedTuple):
+    """By [group, trial], in sds: the sum of the errors, and their squares about their own mean."""
+
+    total: Array
+    within: Array
+
+
+@dataclass(frozen=True)
+class Normal:
+    """Its test takes the variance as known."""
+
+    groups: Population
+
+    def alone(self, n: Array, trials: int, random: np.random.Generator) -> Stage:
+        shape = (len(n), trials)
+        return Stage(
+            np.sqrt(n) * random.standard_normal(shape), self._squares(n - 1, shape, random)
+        )
+
+    def beside(
+        self, other: "Normal", drawn: Stage, rho: float, n: Array, random: np.random.Generator
+    ) -> Stage:
+        """Each patient's error is rho times the other outcome's, and the rest is normal."""
+        shape, rest = drawn.total.shape, np.sqrt(1 - rho**2)
+        total = rho * drawn.total + rest * np.sqrt(n) * random.standard_normal(shape)
+        along = rho * np.sqrt(drawn.within) + rest * random.standard_normal(shape) * (n > 1)
+        return Stage(total, along**2 + rest**2 * self._squares(n - 2, shape, random))
+
+    @staticmethod
+    def _squares(df: Array, shape: tuple[int, ...], random: np.random.Generator) -> Array:
+        return np.zeros(shape)
+
+    def test(
+        self, total: Array, squares: Array, n: Array, random: np.random.Generator
+    ) -> Statistics:
+        groups, sd = self.groups, self.groups.sd[:, None]
+        arm, control = groups.compare(sd * total / n + groups.means[:, None])
+        return Statistics((arm - control) / np.sqrt(np.add(*groups.compare(sd**2 / n))))
+
+
+@dataclass(frozen=True)
+class Measured(Normal):
+    """Normal, with its variance estimated."""
+
+    by_p_value: bool
+
+    @staticmethod
+    def _squares(df: Array, shape: tuple[int, ...], random: np.random.Generator) -> Array:
+        return 2 * random.standard_gamma(np.maximum(df, 0) / 2, shape)
+
+    def test(
+        self, total: Array, squares: Array, n: Array, random: np.random.Generator
+    ) -> Statistics:
+        sd = self.groups.sd[:, None]
+        return welch(self.groups, sd * total, sd**2 * squares, n, self.by_p_value)
+
+
+@dataclass(frozen=True)
+class Binary(Normal):
+    """The means are the rates of the good outcome."""
+
+    margin: float
+
+    @property
+    def rate(self) -> Array:
+        return self.groups.means[:, None]
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(self.rate * (1 - self.rate))
+
+    def count(self, total: Array, n: Array) -> Array:
+        return np.asarray((total * self.sd + n * self.rate).round())
+
+    def _stage(self, good: Array, n: Array) -> Stage:
+        return Stage((good - n * self.rate) / self.sd, good * (1 - good / n) / self.sd**2)
+
+    def alone(self, n: Array, trials: int, random: np.random.Generator) -> Stage:
+        return self._stage(
+            random.binomial(n.astype(int), self.rate, (len(n), trials)).astype(float), n
+        )
+
+    def beside(
+        self, other: Normal, drawn: Stage, rho: float, n: Array, random: np.random.Generator
+    ) -> Stage:
+        assert isinstance(other, Binary)
+        both, count = self.rate * other.rate + rho * self.sd * other.sd, other.count(drawn.total, n)
+        cases = (count, both / other.rate), (n - count, (self.rate - both) / (1 - other.rate))
+        good = [random.binomial(m.astype(int), chance.clip(0, 1)) for m, chance in cases]
+        return self._stage(1.0 * np.add(*good), n)
+
+    def test(
+        self, total: Array, squares: Array, n: Array, random: np.random.Generator
+    ) -> Statistics:
+        return with_lots(score(self.groups, self.count(total, n), n, self.margin), random)
+
+
+def draw_pairs(
+    groups: Population,
+    present: Flags,
+    random: np.random.Generator,
+    *,
+    outcomes: tuple[Normal, Normal],
+    correlation: float,
+) -> Iterator[Statistics]:
+    """`outcomes` has the early one first. A binary one is drawn before a normal one."""
+    first = int(not isinstance(outcomes[0], Binary))
+    totals, squares = np.zeros((2, 2, len(groups.sd), present.shape[1]))
+    for j, added in enumerate(groups.added.T[..., None]):
+        leading = outcomes[first].alone(added, present.shape[1], random)
+        following = outcomes[1 - first].beside(outcomes[first], leading, correlation, added, random)
+        for place, stage in ((first, leading), (1 - first, following)):
+            totals[place] += stage.total
+            squares[place] += stage.total**2 / added + stage.within
+        read = int(j + 1 == groups.sizes.shape[1])
+        yield outcomes[read].test(totals[read], squares[read], groups.sizes[:, [j]], random)
