@@ -694,7 +694,7 @@ FUTILITY: dict[str, Callable[[float, float, float], float]] = {
 """The futility boundary at t, given the upper boundary there and at the last analysis."""
 
 
-def read_shape(text: str) -> tuple[str, float]:
+def read_shape(text: str, setting: str = "boundary") -> tuple[str, float]:
     name, colon, number = str(text).partition(":")
     if name not in BOUNDARIES:
         raise DtlcError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {text!r}.")
@@ -702,7 +702,7 @@ def read_shape(text: str) -> tuple[str, float]:
         return name, 0.0
     if name not in PARAMETERS:
         if colon:
-            raise DtlcError(f"boundary {name} takes no number: write {name} alone.")
+            raise DtlcError(f"{setting} {name} takes no number: write {name} alone.")
         return name, 0.0
     low, high = PARAMETERS[name]
     try:
@@ -710,7 +710,7 @@ def read_shape(text: str) -> tuple[str, float]:
             return name, float(number)
     except ValueError:
         pass
-    raise DtlcError(f"boundary {name} needs a number from {low:g} to {high:g}, as in {name}:0.25.")
+    raise DtlcError(f"{setting} {name} needs a number from {low:g} to {high:g}, as in {name}:0.25.")
 
 
 def spent_by(boundary: str, alpha: float, analyses: int) -> Numbers:
@@ -740,9 +740,67 @@ def futility_boundary(futility: str | Sequence[float], times: Numbers, upper: Nu
         ]
     else:
         raise DtlcError(
-            f"futility must be numbers or one of {', '.join(FUTILITY)}, not {futility!r}."
+            f"futility must be numbers or one of {', '.join([*FUTILITY, *SPENDING])}, not "
+            f"{futility!r}."
         )
     return (*map(min, values, upper[:-1]), upper[-1])
+
+
+# --------------------------------------------------------------------------------------------------
+# Futility boundaries that spend the type II error.
+
+
+SURE = -12.0
+"""A boundary that an arm with any benefit is sure to cross."""
+
+
+class Beta(NamedTuple):
+    """The error to spend, on an arm with this effect. An early one is in its outcome's sds."""
+
+    error: float
+    effect: float
+    early: float | None
+
+
+def spends_beta(futility: object) -> bool:
+    return isinstance(futility, str) and futility.partition(":")[0] in SPENDING
+
+
+def spend_beta(
+    rule: Compiled, null: Trial, futility: str, beta: Beta, times: Numbers, upper: Sequence[float]
+) -> Numbers:
+    """By each analysis, an arm tested alone has left with the chance spent by then.
+
+    It is the arm with the least information at the first analysis.
+    """
+    (shape, parameter), count = read_shape(futility, "futility"), len(upper)
+    arm = min(range(len(null.n)), key=lambda k: null.information(k)[0])
+    early = None if beta.early is None else (beta.early,)
+    alone = replace(null.with_arms([arm]), effects=(beta.effect,), early=early, correlation=0.0)
+    lower: list[float] = []
+
+    def has_left(z: float) -> float:
+        """All that have not left by then cross a boundary, at the last analysis if no sooner."""
+        done = len(lower) + 1
+        tops = (*upper[:done], *[math.inf] * (count - done - 1), SURE)
+        trial = replace(alone, upper=tops, lower=(*lower, z, *[-math.inf] * (count - done)))
+        return 1 - rule.integrator.chances(("pwer",), trial, 1e-9, False).total
+
+    before = 0.0
+    for j in range(count - 1):
+        spent = SPENDING[shape](times[j], beta.error, parameter)
+        (effect,), (sd,), sd_control = alone.outcome(j)
+        mean = effect / math.sqrt(sd**2 / alone.n[0][j] + sd_control**2 / alone.n_control[j])
+        # Spending the increment on one test is exact at the first analysis, and else too low.
+        z = min(mean + float(ndtri(max(spent - before, 0.0))), upper[j])
+        if j and spent - before > 1e-7 and has_left(z) < spent:
+            top = min(upper[j], mean + 8)
+            if has_left(top) > spent:
+                top = brentq(lambda x, spent=spent: has_left(x) - spent, z, top, xtol=1e-9)
+            z = top
+        lower.append(z)
+        before = spent
+    return (*lower, upper[-1])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -765,6 +823,13 @@ class Control:
     binding: bool = True
     fixed: Sequence[float | None] = ()
     """Boundaries that are given, with None for each that is to be solved for."""
+    beta: Beta | None = None
+    """For futility by a spending function."""
+
+    def lower(self, rule: Compiled, null: Trial, upper: Sequence[float]) -> Numbers:
+        if self.beta is not None and spends_beta(self.futility):
+            return spend_beta(rule, null, str(self.futility), self.beta, null.times, upper)
+        return futility_boundary(self.futility, null.times, tuple(upper))
 
     def counted(self, trial: Trial) -> Trial:
         """The trial as the PWER takes it."""
@@ -848,7 +913,7 @@ class Family:
 
     def trial(self, upper: Sequence[float], last: float | None = None) -> Trial:
         tops = (*upper[:-1], upper[-1] if last is None else last)
-        lower = futility_boundary(self.control.futility, self.times, tops)
+        lower = self.control.lower(self.rule, self.null, tops)
         return replace(self.null, upper=tuple(upper), lower=lower)
 
     def at(self, c: float) -> Trial:
@@ -1121,14 +1186,16 @@ class Designer:
             rule.arms, rule.analyses, arms, control, upper, [0] * rule.arms, goal.sd, None
         )
         if goal.upper is not None:
-            return with_futility(trial, goal.control.futility), None
+            return replace(trial, lower=goal.control.lower(rule, trial, trial.upper)), None
         if goal.early and goal.control.error_rate == "fwer" and not rule.null_is_worst(trial):
             raise DtlcError(
                 "This program cannot solve for the FWER of an early outcome with these arms: "
                 "give upper, from dtlc design."
             )
-        # Boundaries depend on the proportions alone, which rarely change with the size.
-        key = tuple(Fraction(n, first) for row in (control, *arms) for n in row)
+        # Boundaries depend on the proportions alone, which rarely change with the size. Beta
+        # spending depends on the size itself.
+        unit = 1 if spends_beta(goal.control.futility) else first
+        key = tuple(Fraction(n, unit) for row in (control, *arms) for n in row)
         if key not in self.solved:
             self.solved[key] = (first, *find_boundaries(rule, trial, goal.control, self.tolerance))
         solved_at, solved, worst = self.solved[key]
@@ -1271,12 +1338,6 @@ def worst_power(
         trial = scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
         by_arm[arm] = from_arm(rule, trial, arm)
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
-
-
-def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
-    trial = replace(trial, lower=futility_boundary(futility, trial.times, trial.upper))
-    check_futility(trial)
-    return trial
 
 
 def check_futility(trial: Trial) -> None:
@@ -1423,6 +1484,7 @@ def read_goal(
         check_no_early_stop(trial.upper)
         # An arm can do well early and be null in the end, so the error never counts on futility.
         control = replace(control, stop_at=(), binding=control.futility == "none")
+    control = replace(control, beta=Beta(1 - power, effect, early and early.effect))
     sds = (trial.sd_control, *trial.sd)
     return Goal(effect, uninteresting, sds, power, control, allocation, given, early)
 

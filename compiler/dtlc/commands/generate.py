@@ -11,6 +11,7 @@ from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath
 from dtlc.presentation.phrases import z_value
 from dtlc.progress import announce
+from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.gathering import gather, names_under, warn_unused
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import Topic
@@ -140,6 +141,9 @@ def _r_arguments(spec: Spec) -> dict[str, Any]:
     }
     name, _, parameter = spec.boundary.partition(":")
     delta = float(parameter) if name == "wang-tsiatis" else R_SHAPES.get(name)
+    if spends_beta(spec.futility):
+        found = design_trial(spec)
+        return arguments | {"upper": found.upper, "futility": (found.lower or [])[:-1]}
     if spec.upper is not None:
         return arguments
     if delta is None or spec.error_rate == "fwer" or "stop_at" in spec.given or spec.fixed:

@@ -16,6 +16,7 @@ from dtlc.runtime.binary import Binary
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.searches.boundaries import Control
 from dtlc.runtime.searches.designing import Allocation, Design, EarlyTarget, Goal
+from dtlc.runtime.searches.futility import Beta
 from dtlc.runtime.trial import (
     Compiled,
     Numbers,
@@ -158,6 +159,7 @@ def read_goal(
         check_no_early_stop(trial.upper)
         # An arm can do well early and be null in the end, so the error never counts on futility.
         control = replace(control, stop_at=(), binding=control.futility == "none")
+    control = replace(control, beta=Beta(1 - power, effect, early and early.effect))
     sds = (trial.sd_control, *trial.sd)
     return Goal(effect, uninteresting, sds, power, control, allocation, given, early)
 

@@ -9,7 +9,8 @@ from dtlc.compiler.rules.reference import keeps_the_best
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.interface import check_no_early_stop
-from dtlc.runtime.searches.shapes import spent_by
+from dtlc.runtime.searches.futility import spends_beta
+from dtlc.runtime.searches.shapes import read_shape, spent_by
 from dtlc.runtime.trial import Numbers
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.early import read_early
@@ -203,6 +204,8 @@ def _futility(settings: Mapping[str, Any], rule: Rule, upper: Numbers | None) ->
     interims = rule.analyses - 1
     futility: str | Numbers = settings.get("futility", "zero" if rule.futility else "none")
     if isinstance(futility, str):
+        if spends_beta(futility):
+            read_shape(futility, "futility")
         return futility
     if upper is not None and len(futility) == len(upper) and futility[-1] == upper[-1]:
         futility = futility[:-1]

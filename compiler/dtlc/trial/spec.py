@@ -156,9 +156,10 @@ class Spec:
         Topic.ANALYSES,
         "Futility boundary",
         readers.futility,
-        "Arms not above it leave: zero, symmetric, triangular, none, or z values.",
+        "Arms not above it leave: zero, symmetric, triangular, none, z values, or a spending "
+        "function of 1 - power, as spend-hsd:-2.",
         "zero for mams and separate, else none",
-        examples=("zero", "symmetric", "triangular", "none"),
+        examples=("zero", "symmetric", "triangular", "spend-hsd:-2", "none"),
         is_one_or_many=True,
     )
     binding: bool = switch(

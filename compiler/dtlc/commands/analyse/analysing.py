@@ -74,11 +74,12 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         )
     look, done, trial = history.looks[-1], len(history.looks), history.trial
     missing = history.split(records.added.missing)[0]
-    alerts, bound = departures.departures(spec, history)
-    alerts = [*sheet.alerts, *alerts]
+    departed, bound = departures.departures(spec, history)
+    alerts = [*sheet.alerts, *departed]
     alerts += departures.unstaged(spec, sheet, history)
     moved = list(departures.moved_boundaries(spec, history))
     alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
+    departed = [*departed, *(line for line, _ in moved)]
     harmful, harm = verdict.harm(spec, history)
     estimator = Estimator(spec, history)
     figures = estimator.figures()
@@ -130,6 +131,13 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         ],
         _alerts=len(alerts),
         _spec=spec,
+        _went_on=[one.onward.tolist() for one in history.looks],
+        _departures=departed,
+        _curves=[
+            records.survival(group, stay - 1)
+            for group, stay in enumerate(history.is_open.sum(axis=1).tolist())
+            if records.survival
+        ],
     )
 
 

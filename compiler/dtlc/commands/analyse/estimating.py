@@ -11,11 +11,13 @@ from dtlc.commands.analyse.conditional import Outlook, conditional_power
 from dtlc.commands.analyse.history import History
 from dtlc.commands.analyse.pvalues import repeated_p
 from dtlc.commands.analyse.resizing import MOST_GROWTH, Resizer
+from dtlc.commands.analyse.stagewise import final_inference
 from dtlc.commands.analyse.updating import AnyCrossing, with_sizes
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import LimitError
 from dtlc.presentation.phrases import listed
 from dtlc.runtime.arrays import Array
+from dtlc.runtime.searches.boundaries import probit
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.spec import Spec
@@ -56,8 +58,18 @@ class Estimator:
             "simultaneous_interval": [self.interval(contrast, joint[j]) for contrast, j in pairs],
             "repeated_p": [None if closed else self.p_value(worst, j, c.z) for c, j in pairs],
             "confidence": 1 - 2 * scheme.control.alpha,
+            "plain_interval": [self.interval(c, -probit(scheme.control.alpha)) for c in self.lasts],
+            **self.final(),
             **self.unbiased(),
             **(self.resized(closed) if closed else self.conditional_power()),
+        }
+
+    def final(self) -> dict[str, Any]:
+        found = [final_inference(self.spec, self.history, k) for k in range(self.spec.arms)]
+        return {
+            "final_p": [one and one.p for one in found],
+            "median_unbiased": [one and self.natural(one.median_unbiased) for one in found],
+            "final_interval": [one and [*map(self.natural, one.interval)] for one in found],
         }
 
     @property
@@ -149,7 +161,7 @@ class Estimator:
         return None if found is None else sided * found
 
     def interval(self, contrast: Contrast, boundary: float) -> list[float] | None:
-        if boundary == math.inf:
+        if boundary == math.inf or math.isnan(contrast.z):
             return None
         return [self.natural(contrast.reaching(z)) for z in (boundary, -boundary)]
 

@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, canvas
+from dtlc.runtime.arrays import Array
 
 Values = Sequence[float | None]
 Spans = Sequence[Sequence[float] | None]
 COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", GREY)
+DASHES = ("-", "--", "-.", ":")
 
 
 def paths(
@@ -52,46 +54,47 @@ def paths(
     return figure
 
 
+def kaplan_meier(names: Sequence[str], curves: Sequence[tuple[Array, Array]], unit: str) -> Figure:
+    figure, (axes,) = canvas(3.2)
+    for k, (name, (times, free)) in enumerate(zip(names, curves, strict=True)):
+        colour = COLOURS[(k - 1) % 6] if k else "black"
+        axes.step(times, 100 * free, DASHES[k % 4], where="post", label=" " + name[:28], c=colour)
+    axes.set(xlim=(0, None), ylim=(0, 102), xlabel=f"{unit} from entry", ylabel="With no event (%)")
+    for text in figure.legend(frameon=False, loc="outside right upper", fontsize=9).get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
 def forest(
     names: Sequence[str],
-    estimates: tuple[Values, Values],
-    intervals: tuple[Spans, Spans],
+    estimates: Values,
+    intervals: Spans,
     null: float,
     label: str,
-    is_ratio: bool,
+    scale: float | None,
 ) -> Figure:
-    """The estimates are the plain and the unbiased, and the intervals the wide and the narrow."""
-    figure, (axes,) = canvas(1.3 + 0.42 * len(names))
+    """Values are multiplied by `scale`. With none they are ratios, on a log axis."""
+    figure, (axes,) = canvas(0.9 + 0.36 * len(names))
+    is_ratio, factor = scale is None, scale or 1
 
     def drawn(value: float | None) -> float:
         return (
-            value
+            factor * value
             if value is not None and math.isfinite(value) and (value > 0 or not is_ratio)
             else math.nan
         )
 
-    for spans, width in zip(intervals, (1, 3.5), strict=True):
-        for k, ends in enumerate(spans):
-            axes.plot(
-                [*map(drawn, ends or [math.nan] * 2)],
-                [k, k],
-                color=BLUE,
-                linewidth=width,
-                solid_capstyle="butt",
-            )
-    axes.plot([*map(drawn, estimates[0])], range(len(names)), "o", color="black", label="Plain")
-    axes.plot(
-        [*map(drawn, estimates[1])],
-        [k + 0.2 for k in range(len(names))],
-        "^",
-        color=RED,
-        label="Unbiased",
-    )
-    axes.axvline(null, color=GREY, linestyle="--", linewidth=0.9)
+    for k, ends in enumerate(intervals):
+        axes.plot([*map(drawn, ends or [math.nan] * 2)], [k, k], color=BLUE, linewidth=2)
+    axes.plot([*map(drawn, estimates)], range(len(names)), "s", color="black")
+    axes.axvline(factor * null, color=GREY, linestyle="--", linewidth=0.9)
     if is_ratio:
         axes.set_xscale("log", base=2)
+        low, high = axes.get_xlim()
+        if high / low < 12:
+            ticks = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1, 1.25, 1.5, 2, 3, 5)
+            axes.set_xticks([t for t in ticks if low < t < high] or axes.get_xticks())
         axes.xaxis.set_major_formatter("{x:.3g}")
     axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=label)
     axes.set_yticks(range(len(names)), [name[:30] for name in names], parse_math=False)
-    figure.legend(frameon=False, loc="outside upper center", ncols=2)
     return figure

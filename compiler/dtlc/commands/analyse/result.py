@@ -1,23 +1,23 @@
 """The result of an analysis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
+from dtlc.commands.analyse import committee
+from dtlc.commands.analyse.committee import Quote, in_units, span, with_unit
 from dtlc.commands.analyse.pvalues import TAIL
 from dtlc.commands.results.base import Result, envelope
 from dtlc.presentation.blocks import Block, Document, Figure, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import ABSENT, chance, listed, plural, small_chance, z_value
+from dtlc.runtime.arrays import Array
 from dtlc.trial import wording
 from dtlc.trial.datasets.account import describe
 from dtlc.trial.spec import Spec
 from dtlc.trial.wording import in_terms
 from dtlc.version import VERSION
-
-
-def figure(value: float | None) -> str:
-    return ABSENT if value is None else f"{value:.4g}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +57,10 @@ class Analysis(Result):
     interval: list[list[float] | None]
     simultaneous_interval: list[list[float] | None]
     repeated_p: list[float | None]
+    plain_interval: list[list[float] | None]
+    final_p: list[float | None]
+    median_unbiased: list[float | None]
+    final_interval: list[list[float] | None]
     conditional_power: list[dict[str, float] | None]
     conditional_power_error: float
     fingerprint: str
@@ -69,6 +73,9 @@ class Analysis(Result):
     outcome: str | None = None
     _alerts: int = field(repr=False, compare=False)
     _spec: Spec = field(repr=False, compare=False)
+    _went_on: list[list[bool]] = field(repr=False, compare=False)
+    _departures: list[str] = field(repr=False, compare=False)
+    _curves: list[tuple[Array, Array]] = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
@@ -83,54 +90,137 @@ class Analysis(Result):
         spec = self._spec
         title = f"analysis {self.analysis} of {spec.rule.analyses}"
         harm = len(self.harmful or ())
+        paths, forest, curves = self._figures() if plots else ([], [], [])
         blocks: list[Block] = [
-            Heading(2, f"Decision: {self.decision}"),
+            *(Heading(2, line) for line in self.reasons[:harm]),
+            Heading(1, f"Decision: {self.decision}"),
             Notes([*self.notes[: self._alerts], *self.reasons[harm:], *self._needs()]),
+            Heading(1, "Results so far" if self.kept else "Results"),
             self._what_was_read(),
+            *curves,
+            self._headline(),
+            Paragraph(committee.advice(spec, self._quotes())),
+            *forest,
+            *(() if self.kept else (Heading(1, "For a paper"), Paragraph(self._paragraph()))),
+            Heading(1, "For the statistician"),
             Notes(describe(self.read), aside=True),
             self._statistics(),
+            *paths,
             *self._conditional(),
-            self._estimates(),
+            *self._estimates(),
             *self._sets(),
-        ]
-        if plots:
-            paths, forest = self._figures()
-            blocks = [*blocks[:5], paths, *blocks[5:], forest]
-        blocks[:0] = [Heading(2, line) for line in self.reasons[:harm]]
-        blocks += [
             Notes(list(self._guarantees()), aside=True),
             Paragraph(self._origin(), aside=True),
         ]
         return Document(f"{spec.title}: {title}" if spec.title else title.capitalize(), blocks)
 
-    def _figures(self) -> tuple[Figure, Figure]:
+    @property
+    def _level(self) -> str:
+        return f"{100 * self.confidence:.4g}%"
+
+    @property
+    def _better(self) -> str:
+        spec = self._spec
+        endpoint = spec.early.endpoint if spec.early and self.outcome == "early" else spec.endpoint
+        return f"{'higher' if endpoint.direction > 0 else 'lower'} is better"
+
+    def _quotes(self) -> list[Quote]:
+        """For each arm, the figures that go best with the decision."""
+        is_joint = self._spec.error_rate == "fwer" and self._spec.arms > 1
+        kind = "simultaneous" if is_joint else "repeated"
+        adjusted = self.simultaneous_interval if is_joint else self.interval
+        options = [
+            (
+                Quote(self.median_unbiased[k], self.final_interval[k], "final", self.final_p[k]),
+                Quote(estimate, adjusted[k], kind, self.repeated_p[k]),
+                Quote(estimate, self.plain_interval[k], "plain", None),
+            )
+            for k, estimate in enumerate(self.estimate)
+        ]
+        return [next((one for one in row if one.interval), row[-1]) for row in options]
+
+    def _headline(self) -> Table:
+        rows = [
+            [
+                name,
+                in_units(self.measure, one.estimate, 3),
+                span(self.measure, one.interval, 3),
+                one.kind,
+                self._status(k),
+            ]
+            for k, (name, one) in enumerate(zip(self._spec.names, self._quotes(), strict=True))
+        ]
+        early = ", on the early outcome" * (self.outcome == "early")
+        caption = f"The {with_unit(self.measure)} against the control{early}: {self._better}"
+        return Table(
+            caption, ["Arm", "Estimate", f"{self._level} interval", "Kind", "Status"], rows
+        )
+
+    def _paragraph(self) -> str:
+        """What the CONSORT extension for adaptive designs asks of a trial's results."""
+        spec, pairs = self._spec, zip(self.estimate, self.plain_interval, strict=True)
+        plain = [Quote(estimate, ends, "plain", None) for estimate, ends in pairs]
+        counts = [f"{n:,} on {name}" for name, n in zip(self.groups, self.n or (), strict=False)]
+        found = [spec.names[k - 1] for k in self.superior]
+        verdict = f" {'were' if len(found) > 1 else 'was'} found {in_terms(spec, 'superior')}."
+        parts = [
+            committee.design_words(spec),
+            committee.course(spec, self._went_on),
+            *["The rule was followed at every analysis."] * self.followed,
+            *self._departures,
+            f"The {spec.endpoint.unit} analysed were {listed(counts)}." if counts else "",
+            listed(found or ["No arm"]) + verdict,
+            *self.reasons[: len(self.harmful or ())],
+            committee.results(spec, self.measure, self._level, self._quotes(), plain),
+        ]
+        return " ".join(filter(None, parts))
+
+    def _figures(self) -> tuple[list[Figure], list[Figure], list[Figure]]:
         # matplotlib takes long to load, and only the HTML has plots.
-        from dtlc.commands.analyse.plots import forest, paths
+        from dtlc.commands.analyse.plots import forest, kaplan_meier, paths
         from dtlc.presentation.plotting import inline_svg, plain_style
 
         spec, lower = self._spec, (self.lower or [])[: self._spec.rule.analyses - 1]
-        endpoint = spec.early.endpoint if spec.early and self.outcome == "early" else spec.endpoint
-        better = "higher" if endpoint.direction > 0 else "lower"
+        quotes, curves = self._quotes(), []
+        scale = 100 if self.measure == committee.RATES else 1
         with plain_style():
-            first = paths(spec.names, self.z, self.upper + self.upper_ahead, lower)
+            first = paths(
+                spec.names, self.z, self.upper + self.upper_ahead * bool(self.kept), lower
+            )
             second = forest(
                 spec.names,
-                (self.estimate, self.unbiased),
-                (self.simultaneous_interval, self.interval),
+                [one.estimate for one in quotes],
+                [one.interval for one in quotes],
                 self.null_value,
-                f"{self.measure.capitalize()} ({better} is better)",
-                self.measure.endswith("ratio"),
+                f"{with_unit(self.measure).capitalize()}: {self._better}",
+                None if self.measure.endswith("ratio") else scale,
             )
+            if self._curves:
+                unit = "Months" if "most months" in self.read["groups"][0] else "Time"
+                third = inline_svg(kaplan_meier(self.groups, self._curves, unit), "survival")
+                curves = [Figure(third, "Kaplan-Meier curves, each at its group's last analysis.")]
+        ahead = " Those to come assume the planned sizes." * bool(self.kept)
         return (
-            Figure(
-                inline_svg(first, "paths"),
-                "Each arm's z, between the boundaries. Those to come assume the planned sizes.",
-            ),
-            Figure(
-                inline_svg(second, "forest"),
-                "The estimates, with repeated (thick) and simultaneous (thin) intervals.",
-            ),
+            [Figure(inline_svg(first, "paths"), f"Each arm's z, and the boundaries.{ahead}")],
+            [
+                Figure(
+                    inline_svg(second, "forest"), "The estimates and intervals of the table above."
+                )
+            ],
+            curves,
         )
+
+    def _status(self, k: int) -> str:
+        last, spec = sum(z is not None for z in self.z[k]), self._spec
+        if k + 1 in self.kept:
+            status = "goes on"
+        elif k + 1 in self.superior:
+            status = in_terms(spec, "superior")
+        elif last < self.analysis:
+            status = f"left at {last}"
+        else:
+            status = "leaves" if self.kept else in_terms(spec, "not superior")
+        return status + ", worse" * (k + 1 in (self.harmful or ()))
 
     def _needs(self) -> list[str]:
         if self.events_needed is not None:
@@ -168,23 +258,9 @@ class Analysis(Result):
             if n
         ]
         for k, (name, n) in enumerate(zip(spec.names, counts[controls:], strict=True)):
-            last = sum(z is not None for z in self.z[k])
-            status = (
-                "goes on"
-                if k + 1 in self.kept
-                else in_terms(spec, "superior")
-                if k + 1 in self.superior
-                else ""
+            rows.append(
+                [name, n, *("" if z is None else z_value(z) for z in self.z[k]), self._status(k)]
             )
-            status = status or (
-                f"left at {last}"
-                if last < self.analysis
-                else "leaves"
-                if self.kept
-                else in_terms(spec, "not superior")
-            )
-            status += ", worse" * (k + 1 in (self.harmful or ()))
-            rows.append([name, n, *("" if z is None else z_value(z) for z in self.z[k]), status])
         boundaries = {
             "Boundary": self.upper,
             "As planned": self.upper_planned,
@@ -236,40 +312,38 @@ class Analysis(Result):
         caption = in_terms(self._spec, "Conditional power: the chance of being found superior")
         return [Table(caption, ["Arm", *header], rows)] if rows else []
 
-    def _estimates(self) -> Table:
-        def span(ends: list[float] | None) -> str:
-            return ABSENT if ends is None else " to ".join(map(figure, ends))
-
+    def _estimates(self) -> list[Table]:
         def p_value(p: float | None) -> str:
             if p is None:
                 return ABSENT
             return "≥0.5" if p >= 0.5 and self._spec.sided == 1 else small_chance(p)
 
-        rows = [
-            [
-                name,
-                figure(self.estimate[k]),
-                figure(self.unbiased[k]),
-                span(self.interval[k]),
-                span(self.simultaneous_interval[k]),
-                p_value(self.repeated_p[k]),
-            ]
-            for k, name in enumerate(self._spec.names)
+        points, spans = partial(in_units, self.measure), partial(span, self.measure)
+        outcome = f", {self.outcome} outcome" * bool(self.outcome)
+        tables: dict[str, dict[str, Iterable[str]]] = {
+            f"Estimates of the {with_unit(self.measure)}{outcome}": {
+                "Plain": map(points, self.estimate),
+                "Plain interval": map(spans, self.plain_interval),
+                "Unbiased": map(points, self.unbiased),
+            },
+            "Intervals that allow for the analyses": {
+                "Repeated interval": map(spans, self.interval),
+                "Simultaneous interval": map(spans, self.simultaneous_interval),
+                "Repeated p": map(p_value, self.repeated_p),
+            },
+        }
+        if any(self.final_interval):
+            tables["Final inference, by the stagewise ordering"] = {
+                "Median-unbiased": map(points, self.median_unbiased),
+                "Final interval": map(spans, self.final_interval),
+                "Final p": (ABSENT if p is None else small_chance(p) for p in self.final_p),
+            }
+        return [
+            Table(
+                caption, ["Arm", *columns], [*zip(self._spec.names, *columns.values(), strict=True)]
+            )
+            for caption, columns in tables.items()
         ]
-        header = [
-            "Arm",
-            "Plain",
-            "Unbiased",
-            "Repeated interval",
-            "Simultaneous interval",
-            "Repeated p",
-        ]
-        return Table(
-            f"Estimates of the {self.measure}{f' ({self.outcome} outcome)' * bool(self.outcome)}, "
-            "against the control",
-            header,
-            rows,
-        )
 
     def _guarantees(self) -> Iterator[str]:
         spec, is_ratio = self._spec, self.measure.endswith("ratio")
@@ -280,12 +354,21 @@ class Analysis(Result):
                 "at the planned sizes. That is the level held here."
             )
         yield (
-            "Plain: from all of an arm's data. It overstates an arm that was kept for looking good."
+            "Plain: from all of an arm's data, as if there were one arm and one analysis. It "
+            "overstates an arm that was kept for looking good."
         )
+        if any(self.final_interval):
+            yield (
+                "Final: by the stagewise ordering (Tsiatis, Rosner and Mehta, 1984). The interval "
+                f"covers the arm's effect with confidence {level} or more, and the estimate is as "
+                "likely to be too high as too low. A stop for futility that is not binding makes "
+                "both approximate."
+            )
         yield (
-            f"Unbiased: right on average{' on the log scale' * is_ratio}, given which arms left "
-            "when, "
-            "and that the trial went on. An arm with one stage has none"
+            "Unbiased: the UMVCUE (after Cohen and Sackrowitz, 1989). It is right on average"
+            f"{' on the log scale' * is_ratio}, given which arms left when and that the trial "
+            "reached this analysis, but not given that it stopped here. An arm with one stage "
+            "has none"
             + (
                 f". Its numerical error is at most {self.unbiased_error:.0e}."
                 if self.unbiased_error
@@ -293,7 +376,8 @@ class Analysis(Result):
             )
         )
         yield (
-            "Repeated interval: covers a given arm's effect at every analysis, with confidence "
+            "Repeated interval (Jennison and Turnbull, 1989): covers a given arm's effect at "
+            "every analysis, with confidence "
             f"{level}, whatever is dropped."
         )
         if self.intersections is not None:
@@ -317,7 +401,7 @@ class Analysis(Result):
             yield f"The FWER is held at its worst effects for these sizes, which are {how}."
         yield "Error rates and intervals assume that no size was chosen in view of the results."
         if None in self.interval:
-            yield "An analysis with no efficacy boundary gives no interval and no p."
+            yield "An analysis with no efficacy boundary gives only a plain interval, and no p."
         if spec.early:
             yield (
                 "With an early outcome there is no unbiased estimate and no conditional power, as "

@@ -23,6 +23,7 @@ from dtlc.runtime.searches.boundaries import (
     solve_level,
 )
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
+from dtlc.runtime.searches.futility import spend_beta, spends_beta
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Estimate, Integrator, Numbers, Trial
 
@@ -94,7 +95,11 @@ class Scheme:
         return min(1.0, pace * self.plan.times[j])
 
     def trial(self, sized: Trial, upper: Sequence[float]) -> Trial:
-        lower = tuple(map(min, self.plan.lower[:-1], upper))
+        lower, beta = tuple(map(min, self.plan.lower[:-1], upper)), self.control.beta
+        is_planned = set(sized.n) <= set(self.plan.n) and sized.n_control == self.plan.n_control
+        if beta and spends_beta(futility := self.control.futility) and not is_planned:
+            times = tuple(self.time(sized, 0, j) for j in range(len(upper)))
+            lower = spend_beta(self.rule, sized, str(futility), beta, times, upper)[:-1]
         return replace(sized, upper=tuple(upper), lower=(*lower, upper[-1]))
 
     def so_far(self, seen: Array) -> Trial:
@@ -116,6 +121,7 @@ class Scheme:
         if self.error(trial, null) > (1 - CRUMB) * self.control.alpha:
             return trial
         control = replace(self._as_planned, boundary="pocock", fixed=(*trial.upper[:-1], None))
+        control = replace(control, futility=trial.lower[:-1]) if self.rule.futility else control
         try:
             return find_boundaries(self.rule, trial, control, TOLERANCE)[0]
         except NoSolution:

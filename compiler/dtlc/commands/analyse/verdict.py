@@ -154,6 +154,14 @@ def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> I
     if history.closed is not None:
         cause = "the closed test steps down to lower boundaries, and the intervals do not"
     for k, name in enumerate(spec.names):
+        if figures["final_p"][k] is not None:
+            is_small = figures["final_p"][k] <= spec.sided * history.scheme.control.alpha
+            if is_small and not superior[k] and history.contrasts[k][-1].z > 0:
+                yield (
+                    f"{name} is not found {word}, yet its final p is below alpha: its boundaries "
+                    "also allow for the other arms, and the p does not."
+                )
+            continue
         if None in (figures["interval"][k], figures["simultaneous_interval"][k]):
             continue
         alone, jointly = (

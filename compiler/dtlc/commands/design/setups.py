@@ -9,6 +9,7 @@ from dtlc.commands.design.result import Design
 from dtlc.commands.engines.engine import boundary_engine
 from dtlc.commands.engines.goals import control_of, design_job, sketch
 from dtlc.commands.results.trials import trial_of
+from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
 from dtlc.runtime.searches.boundaries import find_boundaries
 from dtlc.runtime.searches.designing import (
@@ -92,7 +93,8 @@ def _with_final_effects(spec: Spec) -> Setup:
 def _with_boundaries(spec: Spec, null: Trial) -> Trial:
     """Those given, or those that hold the error rate at these sizes."""
     if spec.upper is not None:
-        return with_futility(null, spec.futility)
+        rule = load_pairwise(spec.rule)
+        return with_futility(rule, null, control_of(spec, rule))
     job = design_job(spec)._replace(trial=replace(null, effects=sketch(spec).effects))
     engine = boundary_engine(spec, job)
     engine.start("Finding the boundaries")

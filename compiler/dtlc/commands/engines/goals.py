@@ -7,6 +7,7 @@ from dtlc.compiler.rules.reference import waits_at
 from dtlc.runtime.interface import read_allocation, read_control, read_goal
 from dtlc.runtime.searches.boundaries import Control, probit
 from dtlc.runtime.searches.designing import Goal, least_favourable
+from dtlc.runtime.searches.futility import Beta, spends_beta
 from dtlc.runtime.trial import Compiled, Trial
 from dtlc.trial.spec import Spec
 
@@ -44,6 +45,9 @@ def control_of(spec: Spec, rule: Compiled) -> Control:
     control = read_control(
         rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility, spec.binding
     )
+    if spends_beta(spec.futility):
+        early = None if spec.early is None else spec.early.target.effect
+        control = replace(control, beta=Beta(1 - spec.power, spec.endpoint.effect, early))
     return replace(control, fixed=spec.fixed)
 
 

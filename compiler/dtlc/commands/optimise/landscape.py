@@ -16,7 +16,6 @@ from dtlc.runtime.operating import familywise_error, largest_size, pairwise_erro
 from dtlc.runtime.searches.boundaries import Family
 from dtlc.runtime.searches.designing import Allocation, scenario_trials, worst_power
 from dtlc.runtime.searches.familywise import WorstCase
-from dtlc.runtime.searches.shapes import futility_boundary
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.trial.spec import Spec
 
@@ -76,7 +75,7 @@ class Landscape:
         changes = {key: value for key, value in point.settings().items() if key != "control_ratio"}
         form = replace(self.control, **changes)
         if spec.upper is not None:
-            return replace(null, lower=futility_boundary(form.futility, null.times, upper))
+            return replace(null, lower=form.lower(self.rule, null, upper))
         return Family(self.tested, null, form).at(point.critical)
 
     def errors(self, null: Trial) -> list[float]:

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.operating import familywise_error, increments, pairwise_error
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
+from dtlc.runtime.searches.futility import Beta, spend_beta, spends_beta
 from dtlc.runtime.searches.shapes import (
     HAYBITTLE_PETO,
     SHAPES,
@@ -19,7 +20,7 @@ from dtlc.runtime.searches.shapes import (
     read_shape,
     spent_by,
 )
-from dtlc.runtime.trial import Compiled, Trial
+from dtlc.runtime.trial import Compiled, Numbers, Trial
 
 NEGLIGIBLE = 1e-10
 """Less error than this, spent at one analysis, is lost in the rounding of the total."""
@@ -37,6 +38,13 @@ class Control:
     binding: bool = True
     fixed: Sequence[float | None] = ()
     """Boundaries that are given, with None for each that is to be solved for."""
+    beta: Beta | None = None
+    """For futility by a spending function."""
+
+    def lower(self, rule: Compiled, null: Trial, upper: Sequence[float]) -> Numbers:
+        if self.beta is not None and spends_beta(self.futility):
+            return spend_beta(rule, null, str(self.futility), self.beta, null.times, upper)
+        return futility_boundary(self.futility, null.times, tuple(upper))
 
     def counted(self, trial: Trial) -> Trial:
         """The trial as the PWER takes it."""
@@ -120,7 +128,7 @@ class Family:
 
     def trial(self, upper: Sequence[float], last: float | None = None) -> Trial:
         tops = (*upper[:-1], upper[-1] if last is None else last)
-        lower = futility_boundary(self.control.futility, self.times, tops)
+        lower = self.control.lower(self.rule, self.null, tops)
         return replace(self.null, upper=tuple(upper), lower=lower)
 
     def at(self, c: float) -> Trial:

@@ -18,8 +18,8 @@ from dtlc.runtime.operating import (
 )
 from dtlc.runtime.searches.boundaries import Control, find_boundaries, probit
 from dtlc.runtime.searches.familywise import WorstCase, familywise_bound, worst_case
+from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.sample_size import smallest_size
-from dtlc.runtime.searches.shapes import futility_boundary
 from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, read_trial
 
 LONGEST_PERIOD = 6
@@ -130,14 +130,16 @@ class Designer:
             rule.arms, rule.analyses, arms, control, upper, [0] * rule.arms, goal.sd, None
         )
         if goal.upper is not None:
-            return with_futility(trial, goal.control.futility), None
+            return replace(trial, lower=goal.control.lower(rule, trial, trial.upper)), None
         if goal.early and goal.control.error_rate == "fwer" and not rule.null_is_worst(trial):
             raise DtlcError(
                 "This program cannot solve for the FWER of an early outcome with these arms: "
                 "give upper, from dtlc design."
             )
-        # Boundaries depend on the proportions alone, which rarely change with the size.
-        key = tuple(Fraction(n, first) for row in (control, *arms) for n in row)
+        # Boundaries depend on the proportions alone, which rarely change with the size. Beta
+        # spending depends on the size itself.
+        unit = 1 if spends_beta(goal.control.futility) else first
+        key = tuple(Fraction(n, unit) for row in (control, *arms) for n in row)
         if key not in self.solved:
             self.solved[key] = (first, *find_boundaries(rule, trial, goal.control, self.tolerance))
         solved_at, solved, worst = self.solved[key]
@@ -282,8 +284,8 @@ def worst_power(
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
 
 
-def with_futility(trial: Trial, futility: str | Sequence[float]) -> Trial:
-    trial = replace(trial, lower=futility_boundary(futility, trial.times, trial.upper))
+def with_futility(rule: Compiled, trial: Trial, control: Control) -> Trial:
+    trial = replace(trial, lower=control.lower(rule, trial, trial.upper))
     check_futility(trial)
     return trial
 

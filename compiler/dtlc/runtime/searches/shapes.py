@@ -38,7 +38,7 @@ FUTILITY: dict[str, Callable[[float, float, float], float]] = {
 """The futility boundary at t, given the upper boundary there and at the last analysis."""
 
 
-def read_shape(text: str) -> tuple[str, float]:
+def read_shape(text: str, setting: str = "boundary") -> tuple[str, float]:
     name, colon, number = str(text).partition(":")
     if name not in BOUNDARIES:
         raise DtlcError(f"boundary must be one of {', '.join(BOUNDARIES)}, not {text!r}.")
@@ -46,7 +46,7 @@ def read_shape(text: str) -> tuple[str, float]:
         return name, 0.0
     if name not in PARAMETERS:
         if colon:
-            raise DtlcError(f"boundary {name} takes no number: write {name} alone.")
+            raise DtlcError(f"{setting} {name} takes no number: write {name} alone.")
         return name, 0.0
     low, high = PARAMETERS[name]
     try:
@@ -54,7 +54,7 @@ def read_shape(text: str) -> tuple[str, float]:
             return name, float(number)
     except ValueError:
         pass
-    raise DtlcError(f"boundary {name} needs a number from {low:g} to {high:g}, as in {name}:0.25.")
+    raise DtlcError(f"{setting} {name} needs a number from {low:g} to {high:g}, as in {name}:0.25.")
 
 
 def spent_by(boundary: str, alpha: float, analyses: int) -> Numbers:
@@ -84,6 +84,7 @@ def futility_boundary(futility: str | Sequence[float], times: Numbers, upper: Nu
         ]
     else:
         raise DtlcError(
-            f"futility must be numbers or one of {', '.join(FUTILITY)}, not {futility!r}."
+            f"futility must be numbers or one of {', '.join([*FUTILITY, *SPENDING])}, not "
+            f"{futility!r}."
         )
     return (*map(min, values, upper[:-1]), upper[-1])

@@ -38,6 +38,8 @@ class Records:
     """Of one patient, where the contrasts are differences of these means."""
     is_followed_up: bool = False
     """Whether a later analysis has new data even with no new patients."""
+    survival: Callable[[int, int], tuple[Array, Array]] | None = None
+    """For time to event: a group's Kaplan-Meier curve at an analysis."""
     final: Callable[[int, int], Contrast] | None = None
     """Once the final outcome is read after an early one: its contrast, at any analysis."""
 

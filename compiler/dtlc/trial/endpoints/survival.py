@@ -35,6 +35,14 @@ def _risk_sets(seen: Snapshot, stratum: int, pair: list[int]) -> Array:
     return np.array(rows, dtype=float)
 
 
+def _kaplan_meier(seen: Snapshot, group: int) -> tuple[Array, Array]:
+    """The times from 0, and the share with no event from each on."""
+    times, which = np.unique(seen.time[own := seen.group == group], return_inverse=True)
+    at_risk = np.bincount(which)[::-1].cumsum()[::-1]
+    free = np.cumprod(1 - np.bincount(which, seen.event[own]) / at_risk)
+    return np.append(0.0, times), np.append(1.0, free)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SurvivalEndpoint(Endpoint):
     target_value: float | None = ratio_setting(
@@ -118,7 +126,13 @@ class SurvivalEndpoint(Endpoint):
         information = np.maximum.accumulate(pairs * share * (1 - share), axis=1)
         variances = 1 / (information + 1e-3 * np.arange(len(snapshots)) + 1e-300)
         sizes, added = partial(effective_sizes, data, variances), Sizes(recruits, missing, recruits)
-        return Records(contrast, sizes, added, events, self.scale, is_followed_up=True)
+
+        def curve(group: int, j: int) -> tuple[Array, Array]:
+            return _kaplan_meier(snapshots[j], group)
+
+        return Records(
+            contrast, sizes, added, events, self.scale, is_followed_up=True, survival=curve
+        )
 
     def _log_rank(self, risk_sets: Array) -> Contrast:
         """With the usual correction where events tie."""

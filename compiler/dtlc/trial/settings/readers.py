@@ -113,6 +113,10 @@ def upper(value: Any) -> float | str:
 
 
 def futility(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str) and word(value).startswith("spend"):
+        if (found := boundary(value)).startswith("spend:"):
+            raise Unreadable("must name a spending function, as spend-hsd:-2, or give z values.")
+        return found
     if isinstance(value, str) and not re.search(r"[\d,]|inf", value.lower()):
         return choice(value, {name: [] for name in ("zero", "symmetric", "triangular", "none")})
     return each(z(-math.inf))(value)

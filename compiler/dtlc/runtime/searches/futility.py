@@ -1,0 +1,64 @@
+"""Futility boundaries that spend the type II error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from dtlc.runtime.searches.shapes import SPENDING, read_shape
+from dtlc.runtime.trial import Compiled, Numbers, Trial
+
+SURE = -12.0
+"""A boundary that an arm with any benefit is sure to cross."""
+
+
+class Beta(NamedTuple):
+    """The error to spend, on an arm with this effect. An early one is in its outcome's sds."""
+
+    error: float
+    effect: float
+    early: float | None
+
+
+def spends_beta(futility: object) -> bool:
+    return isinstance(futility, str) and futility.partition(":")[0] in SPENDING
+
+
+def spend_beta(
+    rule: Compiled, null: Trial, futility: str, beta: Beta, times: Numbers, upper: Sequence[float]
+) -> Numbers:
+    """By each analysis, an arm tested alone has left with the chance spent by then.
+
+    It is the arm with the least information at the first analysis.
+    """
+    (shape, parameter), count = read_shape(futility, "futility"), len(upper)
+    arm = min(range(len(null.n)), key=lambda k: null.information(k)[0])
+    early = None if beta.early is None else (beta.early,)
+    alone = replace(null.with_arms([arm]), effects=(beta.effect,), early=early, correlation=0.0)
+    lower: list[float] = []
+
+    def has_left(z: float) -> float:
+        """All that have not left by then cross a boundary, at the last analysis if no sooner."""
+        done = len(lower) + 1
+        tops = (*upper[:done], *[math.inf] * (count - done - 1), SURE)
+        trial = replace(alone, upper=tops, lower=(*lower, z, *[-math.inf] * (count - done)))
+        return 1 - rule.integrator.chances(("pwer",), trial, 1e-9, False).total
+
+    before = 0.0
+    for j in range(count - 1):
+        spent = SPENDING[shape](times[j], beta.error, parameter)
+        (effect,), (sd,), sd_control = alone.outcome(j)
+        mean = effect / math.sqrt(sd**2 / alone.n[0][j] + sd_control**2 / alone.n_control[j])
+        # Spending the increment on one test is exact at the first analysis, and else too low.
+        z = min(mean + float(ndtri(max(spent - before, 0.0))), upper[j])
+        if j and spent - before > 1e-7 and has_left(z) < spent:
+            top = min(upper[j], mean + 8)
+            if has_left(top) > spent:
+                top = brentq(lambda x, spent=spent: has_left(x) - spent, z, top, xtol=1e-9)
+            z = top
+        lower.append(z)
+        before = spent
+    return (*lower, upper[-1])
