@@ -1,4 +1,4 @@
-"""The benchmark: python benchmarks/run.py [speed | features | accuracy] [--cases N]."""
+"""The benchmark: python benchmarks/run.py [speed | features | releases | accuracy] [--cases N]."""
 
 import argparse
 import os
@@ -10,6 +10,7 @@ import accuracy
 import features
 import numpy
 import page
+import releases
 import scipy
 import speed
 
@@ -17,7 +18,10 @@ import speed
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "part", nargs="?", choices=["speed", "features", "accuracy"], help="default: all"
+        "part",
+        nargs="?",
+        choices=["speed", "features", "releases", "accuracy"],
+        help="default: all",
     )
     parser.add_argument("--cases", type=int, default=300, help="hard cases to sweep")
     parser.add_argument("--seed", type=int, default=1)
@@ -37,6 +41,7 @@ def main() -> None:
     parts = {
         "speed": speed.run(baselines),
         "features": with_baseline(),
+        "releases": releases.run(),
         "accuracy": accuracy.run(arguments.cases, arguments.seed),
     }
     for name in [arguments.part] if arguments.part else parts:

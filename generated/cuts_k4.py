@@ -40,6 +40,7 @@ from cuts_runtime import (
     evaluate_trial,
     one_sided,
     others,
+    over_effects,
     read_allocation,
     read_control,
     read_early_target,
@@ -66,8 +67,8 @@ def power(
     n: ArrayLike,
     n_control: ArrayLike,
     upper: ArrayLike,
-    effect: float,
-    uninteresting: float,
+    effect: ArrayLike,
+    uninteresting: ArrayLike,
     sd: ArrayLike = 1.0,
     *,
     lower: ArrayLike | None = None,
@@ -76,20 +77,24 @@ def power(
     early_sd: float = 1.0,
     correlation: float | None = None,
     tolerance: float = TOLERANCE,
-) -> float:
+) -> ArrayLike:
     """The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
 
     An ordinary trial takes one pass, on lattices chosen for the tolerance. Others are refined
     until the measured error is within it, as `evaluate` always is.
 
-    With unequal arms, it is that of the worst-placed arm.
+    With unequal arms, it is that of the worst-placed arm. Arrays of effects give an array.
     """
-    trial = rule_trial(rule(), n, n_control, upper, [uninteresting] * 4, sd, lower)
+    trial = rule_trial(rule(), n, n_control, upper, [0] * 4, sd, lower)
     early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, trial.upper)
     accuracy = read_tolerance(tolerance)
-    found, _ = worst_power(rule(), trial, effect, uninteresting, accuracy, False, early)
-    report_error(found.error, tolerance)
-    return found.total
+
+    def at(best: float, rest: float) -> float:
+        found, _ = worst_power(rule(), trial, best, rest, accuracy, False, early)
+        report_error(found.error, tolerance)
+        return found.total
+
+    return over_effects(at, effect, uninteresting)
 
 
 def evaluate(

@@ -12,7 +12,7 @@ from argparse import ArgumentParser
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from inspect import signature
 from itertools import accumulate, pairwise, product
 from math import comb, prod
@@ -20,7 +20,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq, linear_sum_assignment, minimize_scalar
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
@@ -375,6 +374,10 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     """The stages of each arm, if those that stay are the ones that make the trial largest."""
     schedule = schedule or (len(trial.n),) * len(trial.n_control)
     stays = [sum(count > place for count in schedule) for place in range(len(trial.n))]
+    if len(set(trial.n)) == 1:
+        return stays
+    from scipy.optimize import linear_sum_assignment
+
     finals = [[sizes[stages - 1] for stages in stays] for sizes in trial.n]
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 
@@ -646,6 +649,8 @@ class EffectSearch:
                     self.best = WorstCase(value, effects, self.unbounded)
 
     def peaks(self, line: Line, values: list[float]) -> Iterator[float]:
+        from scipy.optimize import minimize_scalar
+
         sizes, peak = self.sizes[line.sign], int(np.argmax(values[:-1]))
         if values[-1] > self.best.fwer - 3 * self.coarse:
             yield self.unbounded
@@ -662,6 +667,33 @@ class EffectSearch:
                 options={"xatol": sizes[peak] * math.sqrt(self.tolerance / self.best.fwer)},
             ).x
         )
+
+
+# --------------------------------------------------------------------------------------------------
+# A root finder, as loading SciPy's takes longer than a small design does.
+
+
+def find_root(f: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
+    """Chandrupatla's (1997) method, after one secant step. f must change sign from a to b.
+
+    `a` is always the latest point, `b` the other end of the bracket, and `c` the end before.
+    """
+    at_a, at_b = f(a), f(b)
+    share = at_a / (at_a - at_b) if at_a else 0.0
+    while at_a and at_b and (width := abs(b - a)) > (close := tolerance + 1e-15 * abs(a)):
+        margin = 0.5 * close / width
+        at_new = f(new := a + min(max(share, margin), 1 - margin) * (b - a))
+        if (at_new > 0) == (at_a > 0):
+            c, at_c = a, at_a
+        else:
+            c, at_c, b, at_b = b, at_b, a, at_a
+        a, at_a, share = new, at_new, 0.5
+        along, up = (a - b) / (c - b), (at_a - at_b) / (at_c - at_b)
+        # The inverse parabola is used only where it is monotone over the bracket.
+        if up**2 < along and (1 - up) ** 2 < 1 - along:
+            share = at_a / (at_b - at_a) * at_c / (at_b - at_c)
+            share += (c - a) / (b - a) * at_a / (at_c - at_a) * at_b / (at_c - at_b)
+    return a if abs(at_a) <= abs(at_b) else b
 
 
 # --------------------------------------------------------------------------------------------------
@@ -786,6 +818,9 @@ def spend_beta(
         trial = replace(alone, upper=tops, lower=(*lower, z, *[-math.inf] * (count - done)))
         return 1 - rule.integrator.chances(("pwer",), trial, 1e-9, False).total
 
+    def excess(spent: float, z: float) -> float:
+        return has_left(z) - spent
+
     before = 0.0
     for j in range(count - 1):
         spent = SPENDING[shape](times[j], beta.error, parameter)
@@ -796,7 +831,7 @@ def spend_beta(
         if j and spent - before > 1e-7 and has_left(z) < spent:
             top = min(upper[j], mean + 8)
             if has_left(top) > spent:
-                top = brentq(lambda x, spent=spent: has_left(x) - spent, z, top, xtol=1e-9)
+                top = find_root(partial(excess, spent), z, top, 1e-9)
             z = top
         lower.append(z)
         before = spent
@@ -870,7 +905,7 @@ def solve_level(
                 "No boundary of this form has an error rate of alpha: futility ends too many "
                 "trials for that error to be spent. Lower futility, or change boundary."
             )
-    return near if excess(near) == 0 else float(brentq(excess, near, near + stride, xtol=tolerance))
+    return near if excess(near) == 0 else find_root(excess, near, near + stride, tolerance)
 
 
 class Family:
@@ -944,7 +979,7 @@ class Family:
         start = -probit(level)
         low = next((x for x in (start - 0.5, start - 2, start - 8) if gap(x) > 0), start)
         high = next((x for x in (start + 0.5, start + 2, start + 40) if gap(x) < 0), start)
-        if gap(low) > 0 > gap(high) and abs(gap(last := brentq(gap, low, high, xtol=1e-9))) < 1e-4:
+        if gap(low) > 0 > gap(high) and abs(gap(last := find_root(gap, low, high, 1e-9))) < 1e-4:
             return self.spend(level, last)
         raise NoSolution(
             "This spending function cannot be met with triangular futility: change one."
@@ -1405,6 +1440,20 @@ def check_no_early_stop(upper: Sequence[Any]) -> None:
             "No trial stops for superiority on an early outcome: give inf for the interim values "
             "of upper."
         )
+
+
+def over_effects(at: Callable[[float, float], float], effect: Any, uninteresting: Any) -> Any:
+    """A number for two numbers, and otherwise an array of the shape that they broadcast to."""
+    try:
+        pairs = np.broadcast(effect, uninteresting)
+    except ValueError:
+        raise DtlcError(
+            "effect and uninteresting must be arrays of one shape, or numbers."
+        ) from None
+    found = [
+        at(*read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite")) for pair in pairs
+    ]
+    return np.reshape(found, pairs.shape) if pairs.shape else found[0]
 
 
 def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: Any) -> Allocation:

@@ -120,3 +120,16 @@ def test_generated_code_uses_the_keyword_that_scipy_now_has_for_sobol_points(mon
     assert module.power([9, 18], [9, 18], [3, 2], 0.5, 0) == pytest.approx(
         dtlc.generate(arms=2).module.power([9, 18], [9, 18], [3, 2], 0.5, 0), abs=2e-5
     )
+
+
+def test_power_takes_arrays_of_effects():
+    power, trial = dtlc.generate(arms=2).module.power, ([30, 60], [30, 60], [2.8, 2.0])
+    found = power(*trial, [[0.3], [0.5]], [0, 0.1])
+    assert found.tolist() == [[power(*trial, a, b) for b in (0, 0.1)] for a in (0.3, 0.5)]
+
+
+def test_a_small_design_does_not_load_scipys_optimisers():
+    code = "import sys, dtlc; dtlc.design(arms=3, rate=0.1, control_rate=0.2); print(*sys.modules)"
+    assert {"scipy.special", "scipy.optimize"} & set(python("-c", code).stdout.split()) == {
+        "scipy.special"
+    }

@@ -141,3 +141,15 @@ def test_lots_do_not_lift_a_z_of_zero_over_a_boundary_of_zero():
     played = dtlc.simulate(**trial, control_rate=0.12, rate=0.07, rates=0.12, outcomes="patients")
     # From a listing of every table of counts.
     assert played.stop[0] == pytest.approx(0.598887, abs=4 * played.error)
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        {"effect": 0.5, "testing": "closed", "trials": 70_000},
+        {"hazard_ratio": 0.7, "outcomes": "patients", "trials": 1500},
+    ],
+)
+def test_the_number_of_threads_changes_nothing(plan):
+    one, two = (dtlc.simulate(arms=3, n=40, **plan, threads=count) for count in (1, 2))
+    assert one == two

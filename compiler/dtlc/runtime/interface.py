@@ -82,6 +82,20 @@ def check_no_early_stop(upper: Sequence[Any]) -> None:
         )
 
 
+def over_effects(at: Callable[[float, float], float], effect: Any, uninteresting: Any) -> Any:
+    """A number for two numbers, and otherwise an array of the shape that they broadcast to."""
+    try:
+        pairs = np.broadcast(effect, uninteresting)
+    except ValueError:
+        raise DtlcError(
+            "effect and uninteresting must be arrays of one shape, or numbers."
+        ) from None
+    found = [
+        at(*read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite")) for pair in pairs
+    ]
+    return np.reshape(found, pairs.shape) if pairs.shape else found[0]
+
+
 def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: Any) -> Allocation:
     analyses = rule.analyses
     times = read_sizes("timing", range(1, analyses + 1) if timing is None else timing, analyses)

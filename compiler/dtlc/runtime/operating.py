@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from scipy.optimize import linear_sum_assignment
-
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.trial import Compiled, Estimate, Trial
 
@@ -112,6 +110,10 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     """The stages of each arm, if those that stay are the ones that make the trial largest."""
     schedule = schedule or (len(trial.n),) * len(trial.n_control)
     stays = [sum(count > place for count in schedule) for place in range(len(trial.n))]
+    if len(set(trial.n)) == 1:
+        return stays
+    from scipy.optimize import linear_sum_assignment
+
     finals = [[sizes[stages - 1] for stages in stays] for sizes in trial.n]
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 

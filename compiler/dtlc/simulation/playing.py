@@ -1,7 +1,11 @@
 """Play trials analysis by analysis, and count what happens."""
 
+import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +14,9 @@ from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.outcomes import Population, Statistics
 
 Draw = Callable[[Population, Flags, np.random.Generator], Iterator[Statistics]]
+Played = TypeVar("Played")
+MOST_THREADS = 8
+"""By default. Past this, the threads mostly wait for one another."""
 BATCH_NUMBERS = 65_536
 COURSES = 200_000
 """The trials whose courses are kept, which bounds the memory used."""
@@ -47,22 +54,64 @@ class Tally:
     """For the same batches, the clock at the end, if the draw keeps one."""
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_batches(
+    job: Callable[[int, np.random.Generator], Played],
+    trials: int,
+    batch: int,
+    seed: int,
+    threads: int | None,
+) -> Iterator[Played]:
+    """Each batch has its own stream and its turn, so the number of threads changes nothing."""
+
+    def one(done: int) -> Played:
+        return job(min(batch, trials - done), np.random.default_rng([seed, done // batch]))
+
+    starts, threads = range(0, trials, batch), min(threads or MOST_THREADS, usable_cores())
+    if min(threads, len(starts)) == 1:
+        yield from map(one, starts)
+        return
+    # Few batches wait at a time, which bounds the memory and lets Ctrl-C end it at once.
+    with ThreadPoolExecutor(threads) as pool:
+        waiting: deque[Future[Played]] = deque()
+        for done in starts:
+            waiting.append(pool.submit(one, done))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
+
+
 def play(
-    decide: Decide,
+    decider: Callable[[], Decide],
     null: Sequence[bool],
     groups: Population,
     draw: Draw,
     trials: int,
     seed: int,
+    threads: int | None = None,
     on_progress: Callable[[float], None] = lambda fraction: None,
 ) -> Tally:
-    shape = (len(null), groups.sizes.shape[1])
-    tally = Tally(trials, np.zeros(shape[1]), np.zeros(shape), np.zeros(shape), np.zeros(shape))
-    random, batch = np.random.default_rng(seed), batch_size(groups)
-    for done in range(0, trials, batch):
-        present = np.ones((len(null), count := min(batch, trials - done)), dtype=bool)
-        _play_batch(decide, list(null), groups, draw(groups, present, random), present, tally)
-        on_progress((done + count) / trials)
+    """`decider` makes what decides one batch, as that may remember its earlier analyses."""
+
+    def empty(count: int) -> Tally:
+        shape = (len(null), groups.sizes.shape[1])
+        return Tally(count, np.zeros(shape[1]), np.zeros(shape), np.zeros(shape), np.zeros(shape))
+
+    def job(count: int, random: np.random.Generator) -> Tally:
+        present, own = np.ones((len(null), count), dtype=bool), empty(count)
+        _play_batch(decider(), list(null), groups, draw(groups, present, random), present, own)
+        return own
+
+    tally = empty(0)
+    for part in in_batches(job, trials, batch_size(groups), seed, threads):
+        if tally.trials + part.trials > COURSES:
+            part.stays, part.clocks = [], []
+        for name, value in vars(part).items():
+            setattr(tally, name, getattr(tally, name) + value)
+        on_progress(tally.trials / trials)
     return tally
 
 
@@ -92,9 +141,8 @@ def _play_batch(
             counts[:, j] += [np.count_nonzero(row) for row in flags]
         superior |= rejected
         present[:] = goes_on
-    if tally.recruit[0, 0] <= COURSES:
-        tally.stays.append(stays)
-        tally.clocks += [] if drawn.clock is None else [drawn.clock]
+    tally.stays.append(stays)
+    tally.clocks += [] if drawn.clock is None else [drawn.clock]
     tally.false_claims += int(np.count_nonzero(superior[null].any(axis=0)))
     working = superior[np.logical_not(null)]
     tally.any_found += int(np.count_nonzero(working.any(axis=0)))

@@ -268,6 +268,15 @@ class Spec:
         default=1,
         commands=_SIMULATING,
     )
+    threads: int | None = setting(
+        Topic.COMPUTATION,
+        "Threads",
+        lambda v: whole(v, 1, 1024),
+        "The most threads that a simulation uses. The result does not depend on it.",
+        "the usable cores, up to 8",
+        commands=_SIMULATING,
+        compare=False,
+    )
 
     @property
     def arms(self) -> int:

@@ -41,7 +41,7 @@ from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.trial_files import open_file
 from dtlc.trial.spec import Spec
 
-OF_THE_DATA = {*names_under(Topic.DATA), "rule_file", "seed", "title", "t_boundaries"}
+OF_THE_DATA = {*names_under(Topic.DATA), "rule_file", "seed", "threads", "title", "t_boundaries"}
 """Settings that leave a saved design's sizes and boundaries as they are."""
 
 

@@ -1,6 +1,7 @@
 """dtlc design: the boundaries and the sample size."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -22,6 +23,8 @@ from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.searches.shapes import read_shape
+from dtlc.runtime.trial import Trial
+from dtlc.simulation.playing import Tally
 from dtlc.trial.calendars.timetable import Scenario
 from dtlc.trial.gathering import gather, names_under, warn_unused
 from dtlc.trial.resolving import resolve
@@ -80,7 +83,8 @@ def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -
         lfc = from_arm(engine.rule, trial_of(result), result.worst_placed_arm - 1)
         kept = chance_kept(engine.rule, lfc, engine.tolerance)
         result = replace(result, best_kept=kept.total, error=max(result.error, kept.error))
-    return _checked(_bounded(result)) if is_checked else result
+    played = getattr(engine.rule.integrator, "tally", None)
+    return _checked(_bounded(result), played) if is_checked else result
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
@@ -129,7 +133,7 @@ def _bounded(design: Design) -> Design:
     return replace(design, fwer_bound=max(bound.total, design.fwer_max), notes=notes, error=error)
 
 
-def _checked(design: Design) -> Design:
+def _checked(design: Design, played: Callable[[Trial], Tally] | None) -> Design:
     spec, held = spec_of(design), held_error(design)
     trial = trial_of(design)
     figures, alerts = on_patients(spec, trial, design.worst_placed_arm - 1, design.power)
@@ -146,7 +150,7 @@ def _checked(design: Design) -> Design:
         name: Scenario(trial, design.stop[name], design.expected_n[name], design.expected_n_error)
         for name, trial in scenarios_of(design).items()
     }
-    calendar, delays = calendar_of(spec, trial, scenarios)
+    calendar, delays = calendar_of(spec, trial, scenarios, played)
     figures, alerts = figures | calendar, alerts + delays
     return replace(
         design, **figures, notes=[*map(caution, alerts), *design.notes], _alerts=len(alerts)

@@ -1,7 +1,8 @@
 """Run the simulator on a trial, and let it serve as an integrator."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 from dtlc.simulation import outcomes
-from dtlc.simulation.playing import Decide, Tally, batch_size, play
+from dtlc.simulation.playing import Decide, Tally, batch_size, in_batches, play
 from dtlc.simulation.protocols import RULES, Protocol, StepDown
 from dtlc.trial.calendars.timetable import Scenario, timetable
 from dtlc.trial.spec import Spec
@@ -59,8 +60,12 @@ def run(
 ) -> Tally:
     rule, (groups, draw) = spec.rule, spec.outcomes.draw(trial, spec.calendar)
     null = [effect <= 0 for effect in trial.effects]
-    decide = decider(rule, trial) if stepdown is None else StepDown(decider(rule, trial), stepdown)
-    arguments = (decide, null, groups, draw, trials, spec.seed)
+
+    def fresh() -> Decide:
+        own = decider(rule, trial)
+        return own if stepdown is None else StepDown(own, stepdown)
+
+    arguments = (fresh, null, groups, draw, trials, spec.seed, spec.threads)
     if is_search:
         # A search takes an unknown number of runs, so one run's progress would mislead.
         return play(*arguments)
@@ -68,9 +73,16 @@ def run(
 
 
 def calendar_of(
-    spec: Spec, trial: Trial, scenarios: Mapping[str, Scenario]
+    spec: Spec,
+    trial: Trial,
+    scenarios: Mapping[str, Scenario],
+    played: Callable[[Trial], Tally] | None = None,
 ) -> tuple[dict[str, Any], list[str]]:
+    """`played` gives the runs that the other figures came from, so that none is played twice."""
+
     def play(trial: Trial, trials: int | None) -> Tally:
+        if played is not None and trials is None:
+            return played(trial)
         return run(spec, trial, trials or trials_of(spec), is_search=True)
 
     has_clock = spec.calendar.counts_events and spec.outcomes.are_patients
@@ -98,15 +110,17 @@ def one_trial(
 
 def crossing(spec: Spec, trial: Trial, trials: int) -> Estimate:
     """The PWER of arm 1. Every arm stays, as the event asks nothing of the others."""
-    (groups, draw), random = (
+    (groups, draw), event = (
         spec.outcomes.draw(trial.with_arms([0]), spec.calendar),
-        np.random.default_rng(spec.seed),
+        spec.rule.pwer(),
     )
-    event, crossed, batch = spec.rule.pwer(), 0, batch_size(groups)
-    for done in range(0, trials, batch):
-        present = np.ones((1, min(batch, trials - done)), dtype=bool)
-        z = np.stack([drawn.z.T for drawn in draw(groups, present, random)], axis=2)
-        crossed += int(holds(event, z, trial.upper, trial.lower).sum())
+
+    def job(count: int, random: np.random.Generator) -> int:
+        drawn = draw(groups, np.ones((1, count), dtype=bool), random)
+        z = np.stack([one.z.T for one in drawn], axis=2)
+        return int(holds(event, z, trial.upper, trial.lower).sum())
+
+    crossed = sum(in_batches(job, trials, batch_size(groups), spec.seed, spec.threads))
     return Estimate({"pwer": crossed / trials}, float(standard_error(crossed / trials, trials)))
 
 
@@ -152,8 +166,14 @@ class Simulated:
         self.spec, self.one_arm, self.trials = spec, one_arm, trials
         self.finest_pairwise = self.finest if one_arm is None else one_arm.finest_pairwise
         self.scan_tolerance = min(10 * self.finest, 0.015 * spec.alpha)
-        self.tally = lru_cache(maxsize=16)(
+        self._tally = lru_cache(maxsize=16)(
             lambda trial, count: run(spec, trial, count, is_search=True)
+        )
+
+    def tally(self, trial: Trial, count: int | None = None) -> Tally:
+        # The last futility boundary decides nothing, and must not tell two trials apart.
+        return self._tally(
+            replace(trial, lower=(*trial.lower[:-1], -math.inf)), count or self.trials
         )
 
     def has(self, event: str) -> bool:

@@ -15,6 +15,7 @@ from dtlc.commands.evaluate.result import Evaluation
 from dtlc.files import FilePath
 from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
 from dtlc.runtime.trial import Trial
+from dtlc.simulation.playing import Tally
 from dtlc.trial.calendars.timetable import BY_SCENARIO, Scenario
 from dtlc.trial.gathering import gather
 from dtlc.trial.resolving import resolve
@@ -110,11 +111,16 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int, command: str = "simula
         "The step-down test was played at its planned boundaries. Where arms have left, analyse "
         "can lower them a little more."
     )
-    return _result(spec, setup, found, [gain] * spec.is_closed, command)
+    return _result(spec, setup, found, [gain] * spec.is_closed, command, tally)
 
 
 def _result(
-    spec: Spec, setup: Setup, found: Mapping[str, Any], notes: list[str], command: str
+    spec: Spec,
+    setup: Setup,
+    found: Mapping[str, Any],
+    notes: list[str],
+    command: str,
+    tally: Tally | None = None,
 ) -> Evaluation:
     trial = setup.trial
     best = trial.effects.index(max(trial.effects))
@@ -125,7 +131,9 @@ def _result(
     elif spec.outcomes.are_patients and spec.endpoint.takes_t_for_z:
         alerts = t_excess(spec, trial)
     known = Scenario(trial, found["stop"], found["expected_n"], found["expected_n_error"])
-    calendar, delays = calendar_of(spec, trial, {"own": known})
+    calendar, delays = calendar_of(
+        spec, trial, {"own": known}, None if tally is None else lambda _: tally
+    )
     found = {**found, **{k: v["own"] if k in BY_SCENARIO else v for k, v in calendar.items()}}
     alerts += delays
     has_futility = spec.rule.futility and spec.rule.analyses > 1

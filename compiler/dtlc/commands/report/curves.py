@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,7 @@ def compute_curves(design: Design) -> Curves:
     errors, smallest, is_whole = [], base.smallest, spec.outcomes.are_patients
     sums = spec.endpoint.exact_sums if is_whole and not spec.early else None
 
+    @cache
     def total(family: str, trial: Trial, arm: int = 0, tolerance: float = 0.0) -> float:
         if is_whole and not _is_possible(spec, trial):
             return math.nan
@@ -107,7 +109,9 @@ def compute_curves(design: Design) -> Curves:
         return total("phi", replace(base, n=sizes[1:], n_control=sizes[0], effects=effects), arm)
 
     def type_i(own: float, second: float, rest: float, tolerance: float = 0.0) -> float:
-        effects = (own, second, *[rest] * arms)[:arms]
+        rivals = (second, *[rest] * arms)[: arms - 1]
+        # Equal arms can change places, so half of a three-arm grid repeats the other.
+        effects = (own, *(sorted(rivals) if base.has_equal_arms else rivals))
         early = base.early and tuple(max(base.early) * effect / target for effect in effects)
         return total("nu", replace(base, effects=effects, early=early), 0, tolerance)
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.operating import familywise_error, increments, pairwise_error
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
 from dtlc.runtime.searches.futility import Beta, spend_beta, spends_beta
+from dtlc.runtime.searches.roots import find_root
 from dtlc.runtime.searches.shapes import (
     HAYBITTLE_PETO,
     SHAPES,
@@ -85,7 +85,7 @@ def solve_level(
                 "No boundary of this form has an error rate of alpha: futility ends too many "
                 "trials for that error to be spent. Lower futility, or change boundary."
             )
-    return near if excess(near) == 0 else float(brentq(excess, near, near + stride, xtol=tolerance))
+    return near if excess(near) == 0 else find_root(excess, near, near + stride, tolerance)
 
 
 class Family:
@@ -159,7 +159,7 @@ class Family:
         start = -probit(level)
         low = next((x for x in (start - 0.5, start - 2, start - 8) if gap(x) > 0), start)
         high = next((x for x in (start + 0.5, start + 2, start + 40) if gap(x) < 0), start)
-        if gap(low) > 0 > gap(high) and abs(gap(last := brentq(gap, low, high, xtol=1e-9))) < 1e-4:
+        if gap(low) > 0 > gap(high) and abs(gap(last := find_root(gap, low, high, 1e-9))) < 1e-4:
             return self.spend(level, last)
         raise NoSolution(
             "This spending function cannot be met with triangular futility: change one."

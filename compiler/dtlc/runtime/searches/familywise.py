@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from dtlc.runtime.operating import distinct_arms, familywise_error, for_each_arm, from_arm
 from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
@@ -176,6 +175,8 @@ class EffectSearch:
                     self.best = WorstCase(value, effects, self.unbounded)
 
     def peaks(self, line: Line, values: list[float]) -> Iterator[float]:
+        from scipy.optimize import minimize_scalar
+
         sizes, peak = self.sizes[line.sign], int(np.argmax(values[:-1]))
         if values[-1] > self.best.fwer - 3 * self.coarse:
             yield self.unbounded

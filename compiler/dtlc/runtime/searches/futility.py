@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
-from scipy.optimize import brentq
 from scipy.special import ndtri
 
+from dtlc.runtime.searches.roots import find_root
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Numbers, Trial
 
@@ -47,6 +48,9 @@ def spend_beta(
         trial = replace(alone, upper=tops, lower=(*lower, z, *[-math.inf] * (count - done)))
         return 1 - rule.integrator.chances(("pwer",), trial, 1e-9, False).total
 
+    def excess(spent: float, z: float) -> float:
+        return has_left(z) - spent
+
     before = 0.0
     for j in range(count - 1):
         spent = SPENDING[shape](times[j], beta.error, parameter)
@@ -57,7 +61,7 @@ def spend_beta(
         if j and spent - before > 1e-7 and has_left(z) < spent:
             top = min(upper[j], mean + 8)
             if has_left(top) > spent:
-                top = brentq(lambda x, spent=spent: has_left(x) - spent, z, top, xtol=1e-9)
+                top = find_root(partial(excess, spent), z, top, 1e-9)
             z = top
         lower.append(z)
         before = spent

@@ -10,7 +10,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array
@@ -150,6 +149,8 @@ def _accrual(calendar: EventDriven, trial: Trial) -> Accrual:
         return float(follow(layout, pace, accrual, hazards, stays).times[0, -1])
 
     def solve(accrual_of: Callable[[float], Accrual], start: float) -> Accrual:
+        from scipy.optimize import brentq
+
         def excess(log: float) -> float:
             accrual = accrual_of(math.exp(log))
             return math.atan(

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from scipy.optimize import brentq
 from scipy.special import ndtri, stdtr
 
 from dtlc.runtime.arrays import Array
@@ -38,6 +37,8 @@ class Contrast:
 
     def reaching(self, z: float) -> float:
         """The value at which the statistic is z: infinite if there is none."""
+        from scipy.optimize import brentq
+
         low, high = self.limits
         if not self.statistic(low) - 1e-3 * (z == 0) > z:
             return -math.inf

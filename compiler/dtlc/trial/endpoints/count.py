@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit
 
 from dtlc.errors import LimitError
@@ -174,6 +173,8 @@ def _common_ratio(
     events: Array, time: Array, squares: Array, dispersion: float
 ) -> tuple[float, float]:
     """The log rate ratio of a Poisson model, and its standard error, from [stratum, group]."""
+    from scipy.optimize import brentq
+
     # With no event in a group there is no log, so half of one is added to each.
     events = events + (events.sum(axis=0).min() == 0) / (2 * len(events))
     both, odds = events.sum(axis=1), np.log(time[:, 0] / time[:, 1])
