@@ -23,10 +23,12 @@ SCHEDULES = [
         (4, 2, 1),
         (6, 3, 2),
         (5, 4),
+        (2, 2, 1, 1),
+        (3, 2, 2, 1),
     ],
     *[(8, 3, 1), (20, 5, 1), (30, 1), (30, 4, 1), (30, 15), (30,)],
 ]
-MAMS = [(1, 4), (2, 2), (2, 5), (3, 3), (4, 4), (8, 2)]
+MAMS = [(1, 4), (2, 2), (2, 4), (2, 5), (3, 3), (4, 4), (8, 2)]
 
 
 @cache
@@ -52,6 +54,7 @@ def hard_case(random: np.random.Generator) -> tuple[dtlc.Rule, dict[str, Any]]:
         rule = dtlc.Mams(*MAMS[random.integers(len(MAMS))])
     # A reference at 1e-10 on two levels is affordable only if few arms reach a third analysis.
     is_small = rule.arms <= 8 and rule.analyses <= 3 and (rule.schedule or (1,))[2:] <= (1,)
+    is_small |= rule.arms <= 2 or rule.schedule == (3, 2, 2, 1)
     if is_small and random.integers(2):
         rule = widened(rule, random)
     times = np.cumsum(np.exp(random.uniform(-1, 1, rule.analyses) * random.integers(2)))
@@ -76,6 +79,9 @@ def hard_case(random: np.random.Generator) -> tuple[dtlc.Rule, dict[str, Any]]:
         case["n"] = [case["n"] * random.choice([0.5, 2]), *[case["n"]] * (rule.arms - 1)]
     if rule.futility:
         case["lower"] = np.minimum(random.choice([-1, 0, 0.7]), upper)
+    if not rule.early_stop and rule.analyses > 1 and random.integers(2):
+        case["early_effects"] = random.choice([-0.3, 0, 0.3], 2)[np.minimum(range(rule.arms), 1)]
+        case["correlation"] = random.choice([-0.9, 0, 0.5, 0.99])
     return rule, case | {"effects": [effect] + [others] * (rule.arms - 1)}
 
 
@@ -95,6 +101,8 @@ def run(cases: int, seed: int = 1) -> Iterator[str]:
             exact = module.evaluate(**case, tolerance=FINE)
         error = np.abs(figures(found) - figures(exact)).max()
         effects = case.pop("effects")
+        if (early := case.pop("early_effects", None)) is not None:
+            case |= {"early_effect": early[0], "early_uninteresting": early[-1]}
         power = partial(module.power, **case, effect=effects[0], uninteresting=effects[-1])
         with warnings.catch_warnings(action="ignore"):
             finer = power(tolerance=FINE) if "sd" in case else sum(exact.recommend[0])

@@ -1,5 +1,6 @@
 """Whole commands, beside an earlier release that is installed from git."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -31,6 +32,8 @@ def run() -> Iterator[str]:
         origin = f"git+{HERE.parent.resolve().as_uri()}@{EARLIER}"
         install = ["-m", "pip", "install", "-q", "--no-deps", "--target", folder, origin]
         subprocess.run([sys.executable, *install], check=True)
+        # pip compiles what it installs, and a checkout must not pay for that at each start.
+        compileall.compile_dir(HERE.parent / "compiler", quiet=1)
         for name, (flags, repeats) in JOBS.items():
             # The machine's speed drifts, so the two take turns.
             pairs = []
