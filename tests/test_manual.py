@@ -1,14 +1,17 @@
 """The examples in the README, the docs and the lesson all run."""
 
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from support import ROOT, cli, python
+from support import ROOT, cli, needs, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -68,3 +71,13 @@ def test_the_lesson_runs():
     ]
     assert any("text/latex" in data for data in shown)
     assert any("1854" in data.get("text/html", "") for data in shown)
+
+
+@needs("Rscript")
+def test_the_example_in_r_runs(tmp_path):
+    (code,) = re.findall(r"(?ms)^```r\n(.*?)^```", (ROOT / "docs/from_r.md").read_text("utf-8"))
+    (script := tmp_path / "example.R").write_text(code)
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    done = subprocess.run(["Rscript", script], capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, done.stderr
+    assert "Power under the LFC" in done.stdout

@@ -1,4 +1,4 @@
-"""A program and saved results from release 0.1.0 (commit ec4e2da) still work."""
+"""Programs and saved results from 0.1.0 (commit ec4e2da) and 0.2.0 (5564b51) still work."""
 
 import json
 
@@ -8,7 +8,16 @@ import dtlc
 from support import ROOT, python
 
 FOLDER = ROOT / "tests" / "reference" / "release_0_1_0"
-MAY_CHANGE = {"dtlc_version", "notes", "error", "expected_n_error", "standard_errors", "method"}
+SECOND = FOLDER.with_name("release_0_2_0")
+MAY_CHANGE = {
+    "dtlc_version",
+    "reasons",
+    "notes",
+    "error",
+    "expected_n_error",
+    "standard_errors",
+    "method",
+}
 
 
 def assert_holds(now, then, tolerance, path=()):
@@ -28,10 +37,20 @@ def assert_holds(now, then, tolerance, path=()):
         assert now == then, path
 
 
-def test_a_program_prints_what_it_printed():
-    done = python(FOLDER / "program.py")
+@pytest.mark.parametrize("folder", [FOLDER, SECOND], ids=["0.1.0", "0.2.0"])
+def test_a_program_prints_what_it_printed(folder):
+    done = python(folder / "program.py")
     assert done.returncode == 0, done.stderr.decode()
-    assert_holds(json.loads(done.stdout), json.loads((FOLDER / "printed.json").read_text()), 1e-6)
+    assert_holds(json.loads(done.stdout), json.loads((folder / "printed.json").read_text()), 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
+@pytest.mark.parametrize("command", ["design", "optimise", "analyse"])
+def test_a_result_of_the_second_release_comes_out_again(command):
+    saved = json.loads((path := SECOND / f"{command}.json").read_text())
+    data = [ROOT / "examples" / "poptarts_made_up.csv"] * (command == "analyse")
+    found = getattr(dtlc, command)(path, *data).to_dict()
+    assert_holds(found, saved, 1e-5)
 
 
 @pytest.mark.parametrize("command", ["design", "evaluate", "simulate", "compare"])

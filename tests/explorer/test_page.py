@@ -47,8 +47,10 @@ def page(address, browser):
 
 def test_a_change_shows_the_new_design_and_a_bad_value_leaves_the_last_one_stale(page):
     expect(page.locator("#true-power")).to_have_text("0.8194")
-    page.select_option("#outcomes", "patients")
+    page.click("#on-patients")
     expect(page.locator("#max-n")).to_have_text("2,349")
+    expect(page.locator("#gap")).to_be_hidden()
+    expect(page.locator("#schema svg")).to_be_visible()
     page.fill("#power", "90")
     expect(page.locator("#power-error")).to_contain_text("write 90% or 0.9")
     expect(page.locator("#design-status")).to_contain_text("Stale")
@@ -65,7 +67,8 @@ def test_only_the_settings_of_the_rule_and_the_endpoint_are_shown(page):
     page.select_option("#endpoint", "time-to-event")
     expect(page.locator("#hazard_ratio")).to_be_visible()
     expect(page.locator("#rate")).to_be_hidden()
-    page.click("summary:text('The trial')")
+    expect(page.locator("#max-label")).to_have_text("Most events")
+    expect(page.locator("#title")).to_have_value("")
     page.select_option("#rule", "mams")
     expect(page.locator("#schedule")).to_be_hidden()
     expect(page.locator("#max-n")).to_have_text(

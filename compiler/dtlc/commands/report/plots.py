@@ -47,6 +47,19 @@ def schema(design: Design) -> Figure:
     return figure
 
 
+def schema_words(design: Design) -> str:
+    spec = spec_of(design)
+    leaving = (
+        "The data decide which arm leaves when."
+        if spec.rule.schedule and not spec.rule.futility
+        else "An arm may leave earlier, at a boundary."
+    )
+    return (
+        f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in each "
+        f"group and stage. {leaving * (len(design.n) > 1)}"
+    )
+
+
 def boundaries(design: Design) -> Figure:
     figure, (axes,) = canvas(3.0)
     sizes = design.events or design.n

@@ -114,23 +114,13 @@ class Report:
     def _blocks(self) -> Iterator[Block]:
         design, curves, spec = self.design, self._curves, spec_of(self.design)
         stopping, figures = design_tables(design)
+        yield self._figure("schema", plots.schema_words(design))
         yield Heading(1, "Sample size")
         yield Paragraph(protocol.sample_size_paragraph(design))
         yield from self._cautions()
         yield Heading(1, "Assumptions")
         yield protocol.assumptions(design)
         yield Heading(1, "The design")
-        leaving = (
-            "The data decide which arm leaves when."
-            if spec.rule.schedule and not spec.rule.futility
-            else "An arm may leave earlier, at a boundary."
-        )
-        yield self._figure(
-            "schema",
-            f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in "
-            "each group and stage. "
-            f"{leaving if len(design.n) > 1 else ''}",
-        )
         yield from analysis_tables(design)
         yield self._figure(
             "boundaries",

@@ -39,6 +39,11 @@ SUFFIXES = {
 
 
 class Result(ABC):
+    def __init_subclass__(cls) -> None:
+        # R and Python's prompt print a result by its repr, which a dataclass would make a dump.
+        super().__init_subclass__()
+        cls.__repr__ = Result.__str__  # type: ignore[assignment, method-assign]
+
     @abstractmethod
     def _document(self) -> Document: ...
 

@@ -190,7 +190,8 @@ def trigger_words(result: TrialResult) -> str:
     spec = result._spec
     words = (
         "An analysis takes place when the groups still in the trial have together reached "
-        "its events."
+        "its events. The events of an arm that has left stop counting, so that number need not "
+        "rise."
     )
     if (
         spec.arms > 1

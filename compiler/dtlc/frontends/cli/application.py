@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -116,8 +117,11 @@ def deliver(
         if output is not None and os.path.realpath(csv) == os.path.realpath(output):
             raise DtlcError("--csv and --output name the same file: give two names.")
         targets[check_output(csv, file)] = "csv"
-    with working():
+    with working() as shown:
         result = compute()
+        # On one screen, a warning that the tables repeat would stand twice.
+        if sys.stdout.isatty() and sys.stderr.isatty() and not as_json:
+            shown += getattr(result, "notes", ())
     for path, format in targets.items():
         result.save(path, format)
     if 1 in map(descriptor_of, targets):

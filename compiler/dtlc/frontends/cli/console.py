@@ -80,21 +80,23 @@ class Progress:
 
 
 @contextmanager
-def working() -> Iterator[None]:
-    """Show progress on the work inside, and then its warnings."""
+def working() -> Iterator[list[str]]:
+    """Show progress on the work inside, and then its warnings, less those put in the list."""
     display = Progress()
+    shown: list[str] = []
     token = progress.listener.set(display.update)
     display.thread.start()
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DtlcWarning)
-            yield
+            yield shown
     finally:
         display.done.set()
         display.thread.join()
         progress.listener.reset(token)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        tell(f"Warning: {message}")
+        if message not in shown:
+            tell(f"Warning: {message}")
 
 
 @contextmanager

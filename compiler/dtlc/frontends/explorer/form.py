@@ -26,7 +26,7 @@ EXAMPLE = {
     "uninteresting_rate": "11%",
 }
 KINDS = {endpoint.kind: endpoint for endpoint in ENDPOINTS}
-FIRST = ["arms", *names_under(Topic.TARGET), "power", "outcomes"]
+FIRST = ["arms", "rule", "schedule", *names_under(Topic.TARGET), "alpha", "power", "outcomes"]
 """The few that matter most."""
 SEARCH = ["minimise", "stages", "max_n", "smallest_stage"]
 NAMES = [name for name, one in SETTINGS.items() if one.is_taken_by("explore")]

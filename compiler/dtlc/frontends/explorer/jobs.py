@@ -12,6 +12,7 @@ from typing import Any
 
 import dtlc
 from dtlc.commands.design.result import Design
+from dtlc.commands.engines.true_power import GAP
 from dtlc.commands.report import plots
 from dtlc.commands.report.curves import compute_curves
 from dtlc.commands.report.protocol import sample_size_paragraph
@@ -54,7 +55,9 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
     is_known = found.outcomes == "patients" or found.power_on_patients is not None
     true_power = chance(found.power_on_patients or found.power) if is_known else "…"
     yield {
+        "falls_short": _falls_short(found, found.power_on_patients),
         "text": {
+            "max-label": f"Most {spec_of(found).endpoint.unit}",
             "max-n": f"{found.max_n:,}",
             "expected-n": f"{found.expected_n['lfc']:,.0f}",
             "shown-power": chance(found.power),
@@ -77,9 +80,10 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
                     inline_svg(plots.timeline(found), "timeline"), "Recruitment and the analyses."
                 )
             )
-    yield {"html": {"plots": html(*figures)}}
+        schema = Figure(inline_svg(plots.schema(found), "schema"), plots.schema_words(found))
+    yield {"html": {"schema": html(schema), "plots": html(*figures)}}
     if not is_known:
-        yield {"text": {"true-power": _true_power(found, settings)}}
+        yield _true_power(found, settings)
     curves = compute_curves(found)
     with plain_style():
         figures += [
@@ -101,13 +105,22 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
     yield {"html": {"plots": html(*figures)}}
 
 
-def _true_power(found: Design, settings: Settings) -> str:
+def _falls_short(found: Design, true_power: float | None) -> bool:
+    is_approximate = found.outcomes != "patients" and true_power is not None
+    return is_approximate and (true_power or 0) < spec_of(found).power - GAP
+
+
+def _true_power(found: Design, settings: Settings) -> Change:
     drawn: Settings = {"outcomes": "patients", "trials": QUICK_TRIALS, "method": None}
     try:
         played = dtlc.simulate(**settings | drawn)
     except DtlcError:
-        return "not available"
-    return f"{sum(played.recommend[found.worst_placed_arm - 1]):.3f} ± {played.error:.3f}"
+        return {"text": {"true-power": "not available"}}
+    power = sum(played.recommend[found.worst_placed_arm - 1])
+    return {
+        "falls_short": _falls_short(found, power + 2 * played.error),
+        "text": {"true-power": f"{power:.3f} ± {played.error:.3f}"},
+    }
 
 
 def _pin(found: Design) -> list[str]:

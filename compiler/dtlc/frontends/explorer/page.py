@@ -39,14 +39,20 @@ def page(values: form.Values, rule_file: str | None) -> Any:
         "form.html", first=form.FIRST, later=later, endpoints=list(form.KINDS), **fields
     )
     tabs = ui.navset_underline(
-        ui.nav_panel("Design", ui.div(id="design", class_="result")),
+        ui.nav_panel(
+            "Design", ui.div(id="schema", class_="result"), ui.div(id="design", class_="result")
+        ),
         ui.nav_panel("Plots", ui.div(id="plots", class_="result")),
         ui.nav_panel("Protocol", ui.div(id="protocol", class_="result")),
         ui.nav_panel("Compare", part("compare.html")),
         ui.nav_panel("Optimise", part("optimise.html", search=form.SEARCH, **fields)),
         ui.nav_panel("Teach", part("teach.html")),
     )
-    start = {"values": values, "examples": {kind: one.example for kind, one in form.KINDS.items()}}
+    start: dict[str, Any] = {
+        "values": values,
+        "examples": {kind: one.example for kind, one in form.KINDS.items()},
+    }
+    start["example_title"] = form.EXAMPLE["title"]
     return ui.page_bootstrap(
         ui.head_content(ui.tags.style(part("page.css")), ui.tags.link(rel="icon", href="data:,")),
         part("header.html"),
