@@ -24,23 +24,36 @@ SEED <- 1
 # ---- The moments of the statistics ---------------------------------------------------------------
 
 # E Z(k,i)
-mean_of_z <- function(delta_ki, n_ki, n_0i, sigma_ki, sigma_0i) {
-  se_ki <- sqrt(sigma_ki^2 / n_ki + sigma_0i^2 / n_0i)
-  delta_ki / se_ki
+mean_of_z <- function(delta_k, n_ki, n_0i, sigma_k, sigma_0) {
+  se_ki <- sqrt(sigma_k^2 / n_ki + sigma_0^2 / n_0i)
+  delta_k / se_ki
 }
 
-# Cov(Z(k,i), Z(k,j)) for i <= j, whose outcomes have the correlation rho
-covariance_same_arm <- function(n_ki, n_0i, sigma_ki, sigma_0i, n_kj, n_0j, sigma_kj, sigma_0j, rho) {
-  se_ki <- sqrt(sigma_ki^2 / n_ki + sigma_0i^2 / n_0i)
-  se_kj <- sqrt(sigma_kj^2 / n_kj + sigma_0j^2 / n_0j)
-  rho * (sigma_ki * sigma_kj / n_kj + sigma_0i * sigma_0j / n_0j) / (se_ki * se_kj)
+# Cov(Z(k,i), Z(k,j)) for i <= j
+covariance_same_arm <- function(n_ki, n_0i, sigma_k, sigma_0, n_kj, n_0j) {
+  se_ki <- sqrt(sigma_k^2 / n_ki + sigma_0^2 / n_0i)
+  sqrt(sigma_k^2 / n_kj + sigma_0^2 / n_0j) / se_ki
 }
 
-# Cov(Z(k,i), Z(m,j)) for i <= j, whose outcomes have the correlation rho
-covariance_two_arms <- function(n_ki, n_0i, sigma_ki, sigma_0i, n_mj, n_0j, sigma_mj, sigma_0j, rho) {
-  se_ki <- sqrt(sigma_ki^2 / n_ki + sigma_0i^2 / n_0i)
-  se_mj <- sqrt(sigma_mj^2 / n_mj + sigma_0j^2 / n_0j)
-  rho * sigma_0i * sigma_0j / (n_0j * se_ki * se_mj)
+# Cov(Z(k,i), Z(m,j)) for i <= j
+covariance_two_arms <- function(n_ki, n_0i, sigma_k, sigma_0, n_mj, n_0j, sigma_m) {
+  se_ki <- sqrt(sigma_k^2 / n_ki + sigma_0^2 / n_0i)
+  se_mj <- sqrt(sigma_m^2 / n_mj + sigma_0^2 / n_0j)
+  sigma_0^2 / (n_0j * se_ki * se_mj)
+}
+
+# Cov(Z(k,i), Z(k,j)) where i reads an early outcome, and j the final
+covariance_early_same_arm <- function(n_ki, n_0i, n_kj, n_0j, sigma_k, sigma_0, rho) {
+  se_ki <- sqrt(1 / n_ki + 1 / n_0i)
+  se_kj <- sqrt(sigma_k^2 / n_kj + sigma_0^2 / n_0j)
+  rho * (sigma_k / n_kj + sigma_0 / n_0j) / (se_ki * se_kj)
+}
+
+# Cov(Z(k,i), Z(m,j)) where i reads an early outcome, and j the final
+covariance_early_two_arms <- function(n_ki, n_0i, n_mj, n_0j, sigma_m, sigma_0, rho) {
+  se_ki <- sqrt(1 / n_ki + 1 / n_0i)
+  se_mj <- sqrt(sigma_m^2 / n_mj + sigma_0^2 / n_0j)
+  rho * sigma_0 / (n_0j * se_ki * se_mj)
 }
 
 # ---- The compiled events -------------------------------------------------------------------------
@@ -409,9 +422,13 @@ moments <- function(trial) with(trial, {
   shared <- ifelse(is_early, 1, sd_0)
   entry <- function(a, b) {
     if (a > b) return(entry(b, a))
-    formula <- if (arm[a] == arm[b]) covariance_same_arm else covariance_two_arms
-    rho <- if (is_early[a] == is_early[b]) 1 else trial$correlation
-    formula(n[a], n_0[look[a]], own[a], shared[a], n[b], n_0[look[b]], own[b], shared[b], rho)
+    i <- look[a]; j <- look[b]; is_same <- arm[a] == arm[b]
+    if (is_early[a] != is_early[b]) {
+      formula <- if (is_same) covariance_early_same_arm else covariance_early_two_arms
+      return(formula(n[a], n_0[i], n[b], n_0[j], own[b], shared[b], trial$correlation))
+    }
+    if (is_same) return(covariance_same_arm(n[a], n_0[i], own[a], shared[a], n[b], n_0[j]))
+    covariance_two_arms(n[a], n_0[i], own[a], shared[a], n[b], n_0[j], own[b])
   }
   list(
     mean = mean_of_z(ifelse(is_early, trial$early[arm], effects[arm]), c(n), n_0[look], own, shared),

@@ -191,24 +191,37 @@ def rule() -> "Compiled":
 
 
 # fmt: off
-def mean_of_z(delta_ki, n_ki, n_0i, sigma_ki, sigma_0i):
+def mean_of_z(delta_k, n_ki, n_0i, sigma_k, sigma_0):
     """E Z(k,i)."""
-    se_ki = sqrt(sigma_ki**2 / n_ki + sigma_0i**2 / n_0i)
-    return delta_ki / se_ki
+    se_ki = sqrt(sigma_k**2 / n_ki + sigma_0**2 / n_0i)
+    return delta_k / se_ki
 
 
-def covariance_same_arm(n_ki, n_0i, sigma_ki, sigma_0i, n_kj, n_0j, sigma_kj, sigma_0j, rho):
-    """Cov(Z(k,i), Z(k,j)) for i <= j, whose outcomes have the correlation rho."""
-    se_ki = sqrt(sigma_ki**2 / n_ki + sigma_0i**2 / n_0i)
-    se_kj = sqrt(sigma_kj**2 / n_kj + sigma_0j**2 / n_0j)
-    return rho * (sigma_ki * sigma_kj / n_kj + sigma_0i * sigma_0j / n_0j) / (se_ki * se_kj)
+def covariance_same_arm(n_ki, n_0i, sigma_k, sigma_0, n_kj, n_0j):
+    """Cov(Z(k,i), Z(k,j)) for i <= j."""
+    se_ki = sqrt(sigma_k**2 / n_ki + sigma_0**2 / n_0i)
+    return sqrt(sigma_k**2 / n_kj + sigma_0**2 / n_0j) / se_ki
 
 
-def covariance_two_arms(n_ki, n_0i, sigma_ki, sigma_0i, n_mj, n_0j, sigma_mj, sigma_0j, rho):
-    """Cov(Z(k,i), Z(m,j)) for i <= j, whose outcomes have the correlation rho."""
-    se_ki = sqrt(sigma_ki**2 / n_ki + sigma_0i**2 / n_0i)
-    se_mj = sqrt(sigma_mj**2 / n_mj + sigma_0j**2 / n_0j)
-    return rho * sigma_0i * sigma_0j / (n_0j * se_ki * se_mj)
+def covariance_two_arms(n_ki, n_0i, sigma_k, sigma_0, n_mj, n_0j, sigma_m):
+    """Cov(Z(k,i), Z(m,j)) for i <= j."""
+    se_ki = sqrt(sigma_k**2 / n_ki + sigma_0**2 / n_0i)
+    se_mj = sqrt(sigma_m**2 / n_mj + sigma_0**2 / n_0j)
+    return sigma_0**2 / (n_0j * se_ki * se_mj)
+
+
+def covariance_early_same_arm(n_ki, n_0i, n_kj, n_0j, sigma_k, sigma_0, rho):
+    """Cov(Z(k,i), Z(k,j)) where i reads an early outcome, and j the final."""
+    se_ki = sqrt(1 / n_ki + 1 / n_0i)
+    se_kj = sqrt(sigma_k**2 / n_kj + sigma_0**2 / n_0j)
+    return rho * (sigma_k / n_kj + sigma_0 / n_0j) / (se_ki * se_kj)
+
+
+def covariance_early_two_arms(n_ki, n_0i, n_mj, n_0j, sigma_m, sigma_0, rho):
+    """Cov(Z(k,i), Z(m,j)) where i reads an early outcome, and j the final."""
+    se_ki = sqrt(1 / n_ki + 1 / n_0i)
+    se_mj = sqrt(sigma_m**2 / n_mj + sigma_0**2 / n_0j)
+    return rho * sigma_0 / (n_0j * se_ki * se_mj)
 
 
 @cache
@@ -589,7 +602,8 @@ def integrator():
                 below(3, 2), above(1, 3), above(2, 3), above(3, 3)], null=(3, 1, 2)),
         ]),
     ]
-    return Rectangles(events, mean_of_z, covariance_same_arm, covariance_two_arms)
+    across = covariance_early_same_arm, covariance_early_two_arms
+    return Rectangles(events, mean_of_z, covariance_same_arm, covariance_two_arms, across)
 # fmt: on
 
 

@@ -1813,7 +1813,10 @@ class Rectangles:
         mean: Callable[..., float],
         same_arm: Callable[..., float],
         two_arms: Callable[..., float],
+        across: tuple[Callable[..., float], Callable[..., float]],
     ) -> None:
+        """`across` has the last two again, between an early outcome and the final one."""
+        self.across = across
         self.events, self.mean, self.same_arm, self.two_arms = events, mean, same_arm, two_arms
 
     def has(self, event: str) -> bool:
@@ -1829,9 +1832,14 @@ class Rectangles:
             first = (n[k][i], n_0[i], sd[k], sd_0)
             mean[k, i] = self.mean(effects[k], *first)
             for m, j in product(range(shape[0]), range(i, shape[1])):
-                _, late, late_0 = trial.outcome(j)
-                second = (n[m][j], n_0[j], late[m], late_0, trial.link(i, j))
-                value = (self.same_arm if k == m else self.two_arms)(*first, *second)
+                late = (n[m][j], n_0[j])
+                if trial.reads_early(i) != trial.reads_early(j):
+                    final = (trial.sd[m], trial.sd_control, trial.correlation)
+                    value = self.across[k != m](*first[:2], *late, *final)
+                elif k == m:
+                    value = self.same_arm(*first, *late)
+                else:
+                    value = self.two_arms(*first, *late, sd[m])
                 covariance[k, i, m, j] = covariance[m, j, k, i] = value
         return mean, covariance
 

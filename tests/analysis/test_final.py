@@ -95,10 +95,11 @@ def test_arms_that_were_ranked_have_plain_intervals_and_no_final_ones():
     assert found.interval[0] is None and found.final_p == [None, None]
 
 
-def test_a_trial_with_no_events_has_no_final_figures():
+def test_a_trial_with_no_events_ends_with_no_evidence():
     data = table([(0, 1, 20, 0), (1, 1, 20, 0)], "arm stage n events")
     found = dtlc.analyse(None, data, arms=1, control_rate=0.5, rate=0.1)
-    assert (found.superior, found.final_p) == ([], [None])
+    assert (found.superior, found.final_p) == ([], [0.5])
+    assert found.final_interval[0] == pytest.approx(found.plain_interval[0])
 
 
 def test_the_report_leads_with_what_a_clinician_needs():

@@ -130,6 +130,6 @@ def test_power_takes_arrays_of_effects():
 
 def test_a_small_design_does_not_load_scipys_optimisers():
     code = "import sys, dtlc; dtlc.design(arms=3, rate=0.1, control_rate=0.2); print(*sys.modules)"
-    assert {"scipy.special", "scipy.optimize"} & set(python("-c", code).stdout.split()) == {
-        "scipy.special"
-    }
+    assert {"scipy.special", "scipy.optimize"} & set(
+        python("-c", code).stdout.decode().split()
+    ) == {"scipy.special"}

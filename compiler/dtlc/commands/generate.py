@@ -125,7 +125,7 @@ def _arguments(spec: Spec) -> dict[str, Any]:
 def _check_counts(spec: Spec, method: str) -> None:
     """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
     if not (spec.outcomes.sums and spec.groups.are_equal):
-        reason = "one binary endpoint and arms of one size"
+        reason = "a binary endpoint, arms of one size and no early outcome"
     elif method != "cuts" or not has_cuts(spec.rule):
         reason = "Python, the method cuts and a rule that has them"
     else:

@@ -24,7 +24,7 @@ COURSES = 200_000
 
 def batch_size(groups: Population) -> int:
     if groups.numbers:
-        return max(1, 2 * BATCH_NUMBERS // groups.numbers)
+        return max(1, 6 * BATCH_NUMBERS // groups.numbers)
     return BATCH_NUMBERS // (len(groups.sd) - groups.controls + 1)
 
 

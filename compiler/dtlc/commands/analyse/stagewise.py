@@ -40,7 +40,7 @@ def final_inference(spec: Spec, history: History, arm: int) -> Final | None:
     has_ended = j + 1 == len(trial.upper) or not trial.lower[j] < z[j] <= trial.upper[j]
     if not (stands_alone(spec) and went_on_rightly and has_ended) or history.looks[j].onward[arm]:
         return None
-    if math.isnan(history.contrasts[arm][j].estimate) or not history.contrasts[arm][j].se > 0:
+    if math.isnan(history.contrasts[arm][j].estimate):
         return None
     lone, root = load_pairwise(SeparateTrials(1, j + 1)), math.sqrt(counted.information(0)[j])
     so_far = replace(

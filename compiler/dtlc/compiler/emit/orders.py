@@ -1,7 +1,7 @@
 """Rectangles, and the moments that they need, as Python or R."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -90,12 +90,9 @@ def _limit(variable: Variable, bounds: Interval) -> str:
 def moment_formulas() -> list[MomentFormula]:
     """The moments of any two statistics. Both languages can read SymPy's plain text of them."""
     model = moments.symbolic_arms(moments.any_effects(2), 2)
-    # The two analyses may read different outcomes. If they read the same, rho is 1.
-    sds = sp.symbols("sigma_0i sigma_ki sigma_mi", positive=True)
-    model = replace(model, early=moments.Outcome(sds, model.effects))
     renamed = {
-        "delta_1": "delta_ki", "sigma_0": "sigma_0j", "sigma_1": "sigma_kj", "sigma_2": "sigma_mj",
-        "n_1_1": "n_ki", "n_1_2": "n_kj", "n_2_2": "n_mj", "n_0_1": "n_0i", "n_0_2": "n_0j",
+        "delta_1": "delta_k", "sigma_1": "sigma_k", "sigma_2": "sigma_m", "n_1_1": "n_ki",
+        "n_1_2": "n_kj", "n_2_2": "n_mj", "n_0_1": "n_0i", "n_0_2": "n_0j",
     }  # fmt: skip
     errors = {"se_ki": (1, 1), "se_kj": (1, 2), "se_mj": (2, 2)}
 
@@ -108,7 +105,9 @@ def moment_formulas() -> list[MomentFormula]:
             .replace("/", " / ")
         )
 
-    def formula(name: str, comment: str, arguments: str, value: sp.Expr) -> MomentFormula:
+    def formula(
+        name: str, comment: str, arguments: str, value: sp.Expr, model: moments.Model = model
+    ) -> MomentFormula:
         steps = []
         for error, statistic in errors.items():
             standard_error = moments.standard_error(model, *statistic)
@@ -117,19 +116,35 @@ def moment_formulas() -> list[MomentFormula]:
                 steps.append((error, text(standard_error)))
         return MomentFormula(name, comment, arguments, steps, text(value))
 
-    early, first = "n_ki, n_0i, sigma_ki, sigma_0i", Variable(1, 1)
+    early, first = "n_ki, n_0i, sigma_k, sigma_0", Variable(1, 1)
+    # The early outcome is in its own sds, so the sigmas are those of the final one.
+    paired, both = model.with_early(model.effects[1:]), "i reads an early outcome, and j the final"
     return [
-        formula("mean_of_z", "E Z(k,i)", f"delta_ki, {early}", moments.mean(model, first)),
+        formula("mean_of_z", "E Z(k,i)", f"delta_k, {early}", moments.mean(model, first)),
         formula(
             "covariance_same_arm",
-            "Cov(Z(k,i), Z(k,j)) for i <= j, whose outcomes have the correlation rho",
-            f"{early}, n_kj, n_0j, sigma_kj, sigma_0j, rho",
+            "Cov(Z(k,i), Z(k,j)) for i <= j",
+            f"{early}, n_kj, n_0j",
             moments.covariance(model, first, Variable(2, 1)),
         ),
         formula(
             "covariance_two_arms",
-            "Cov(Z(k,i), Z(m,j)) for i <= j, whose outcomes have the correlation rho",
-            f"{early}, n_mj, n_0j, sigma_mj, sigma_0j, rho",
+            "Cov(Z(k,i), Z(m,j)) for i <= j",
+            f"{early}, n_mj, n_0j, sigma_m",
             moments.covariance(model, first, Variable(2, 2)),
+        ),
+        formula(
+            "covariance_early_same_arm",
+            f"Cov(Z(k,i), Z(k,j)) where {both}",
+            "n_ki, n_0i, n_kj, n_0j, sigma_k, sigma_0, rho",
+            moments.covariance(paired, first, Variable(2, 1)),
+            paired,
+        ),
+        formula(
+            "covariance_early_two_arms",
+            f"Cov(Z(k,i), Z(m,j)) where {both}",
+            "n_ki, n_0i, n_mj, n_0j, sigma_m, sigma_0, rho",
+            moments.covariance(paired, first, Variable(2, 2)),
+            paired,
         ),
     ]

@@ -44,11 +44,9 @@ class Contrast:
             return -math.inf
         if not self.statistic(high) + 1e-3 * (z == 0) < z:
             return math.inf
-        return float(
-            brentq(
-                lambda value: self.statistic(value) - z, low, high, xtol=1e-14 * (high - low) / 1e4
-            )
-        )
+        # With no events, the statistic is so steep at its root that only halving gets there.
+        close = 1e-14 * (high - low) / 1e4
+        return float(brentq(lambda x: self.statistic(x) - z, low, high, xtol=close, maxiter=1000))
 
     @cached_property
     def z(self) -> float:
