@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import sysconfig
 
 import nbformat
 import pytest
@@ -76,7 +77,9 @@ def test_the_lesson_runs():
 @needs("Rscript")
 def test_the_example_in_r_runs(tmp_path):
     (code,) = re.findall(r"(?ms)^```r\n(.*?)^```", (ROOT / "docs/from_r.md").read_text("utf-8"))
-    (script := tmp_path / "example.R").write_text(code)
+    # Under Debian's Python, reticulate does not follow an editable install by itself.
+    follow = f"reticulate::import('site')$addsitedir({sysconfig.get_path('purelib')!r})\n"
+    (script := tmp_path / "example.R").write_text(follow + code)
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
     done = subprocess.run(["Rscript", script], capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
