@@ -49,10 +49,10 @@ def with_unit(measure: str) -> str:
     return measure + " (percentage points)" * (measure == RATES)
 
 
-def advice(spec: Spec, quotes: Sequence[Quote]) -> str:
+def allowances(spec: Spec, quotes: Sequence[Quote]) -> str:
     kinds = dict.fromkeys(quote.kind for quote in quotes if quote.interval)
     resized = " None allows for a size that was chosen in view of the results." * spec.is_closed
-    return " ".join(["Quote these figures.", *map(WHY.__getitem__, kinds)]) + resized
+    return " ".join(WHY[kind] for kind in kinds) + resized
 
 
 def course(spec: Spec, went_on: Sequence[Sequence[bool]]) -> str:
@@ -87,7 +87,7 @@ def results(
         parts.append(f"{in_units(measure, quote.estimate, 3)} for {name} ({'; '.join(details)})")
     if not parts:
         return ""
-    why = advice(spec, quotes).removeprefix("Quote these figures. ")
+    why = allowances(spec, quotes)
     return f"Against the control, the {with_unit(measure)} was {listed(parts)}. {why}"
 
 

@@ -99,7 +99,7 @@ class Analysis(Result):
             self._what_was_read(),
             *curves,
             self._headline(),
-            Paragraph(committee.advice(spec, self._quotes())),
+            Paragraph(f"Quote these figures. {committee.allowances(spec, self._quotes())}".strip()),
             *forest,
             *(() if self.kept else (Heading(1, "For a paper"), Paragraph(self._paragraph()))),
             Heading(1, "For the statistician"),

@@ -106,7 +106,7 @@ def _closed(design: Design, worst: WorstCase | None) -> Design:
     spec, trial = spec_of(design), trial_of(design)
     assert worst is not None
     boundaries, level = stepdown(spec, trial), max(worst.fwer, design.fwer_max or 0)
-    alone = replace(trial, upper=tuple(boundaries[0]), effects=(0.0,) * spec.arms)
+    alone = replace(trial.null, upper=tuple(boundaries[0]))
     alone = replace(alone, lower=tuple(map(min, trial.lower, alone.upper)))
     alone = alone if spec.binding else alone.ignoring_futility()
     return replace(

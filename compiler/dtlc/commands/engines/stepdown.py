@@ -13,7 +13,7 @@ def stepdown(spec: Spec, trial: Trial) -> list[list[float]]:
     """Every set has the futility boundary of the set of all arms."""
     found = []
     for arms in range(1, spec.arms):
-        null = replace(trial.with_arms(range(arms)), effects=(0.0,) * arms)
+        null = trial.with_arms(range(arms)).null
         engine = boundary_engine(spec, design_job(spec, null), quietly=True)
         futility = trial.lower[:-1] if engine.rule.futility else "none"
         control = replace(control_of(spec, engine.rule), futility=futility)
