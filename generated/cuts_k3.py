@@ -41,6 +41,7 @@ from cuts_runtime import (
     one_sided,
     others,
     over_effects,
+    power_curve,
     read_allocation,
     read_control,
     read_early_target,
@@ -51,7 +52,6 @@ from cuts_runtime import (
     run_as_script,
     term,
     with_early,
-    worst_power,
 )
 
 # ==================================================================================================
@@ -84,15 +84,16 @@ def power(
     until the measured error is within it, as `evaluate` always is.
 
     With unequal arms, it is that of the worst-placed arm. Arrays of effects give an array.
+    A long curve may be interpolated, within the tolerance, from fewer points.
     """
     trial = rule_trial(rule(), n, n_control, upper, [0] * 3, sd, lower)
     early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, trial.upper)
     accuracy = read_tolerance(tolerance)
 
-    def at(best: float, rest: float) -> float:
-        found, _ = worst_power(rule(), trial, best, rest, accuracy, False, early)
-        report_error(found.error, tolerance)
-        return found.total
+    def at(pairs: list[tuple[float, ...]]) -> list[float]:
+        found, error = power_curve(rule(), trial, pairs, accuracy, early)
+        report_error(error, tolerance)
+        return found
 
     return over_effects(at, effect, uninteresting)
 

@@ -11,6 +11,7 @@ import warnings
 from argparse import ArgumentParser
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial
@@ -20,8 +21,8 @@ from math import comb
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 from scipy.special import ndtr, ndtri, roots_legendre, sici
 
 # --------------------------------------------------------------------------------------------------
@@ -53,506 +54,27 @@ def report_error(error: float, tolerance: float) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# The types of arrays.
+# The types of arrays, and two aids for working on batches of trials.
 
 
 Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 
-# --------------------------------------------------------------------------------------------------
-# The vocabulary of a staged plan.
-#
-# At an analysis every arm is a point on one axis, and so are the boundaries, which move with
-# the control. A term says where each arm lies among the boundaries and one further point, the
-# level. Given the control and the level the arms are independent, so a term is a product.
+def rows_at(table: Array, places: Indices) -> Array:
+    """table[place, :]. If the trials of a batch have a table each, each reads its own."""
+    if table.ndim > 2:
+        places = places + table.shape[1] * np.arange(len(table))[:, None]
+    return table.reshape(-1, table.shape[-1]).take(places, axis=0)
 
 
-BOTTOM, LOWER, UPPER, LEVEL, TOP = "bottom", "lower", "upper", "level", "top"
-Window = tuple[str, str]
-ANYWHERE: Window = (BOTTOM, TOP)
-AT_LEVEL: Window = (LEVEL, LEVEL)
-KEPT: Window = ("kept", "kept")
-OTHERS = 0
+def keep_freed_memory() -> None:
+    """Once glibc has freed so large a block, it reuses smaller ones and does not map them anew.
 
-
-def below(point: str) -> Window:
-    return BOTTOM, point
-
-
-def above(point: str) -> Window:
-    return point, TOP
-
-
-def between(low: str, high: str) -> Window:
-    return low, high
-
-
-def is_mixed(window: Window) -> bool:
-    """Whether it runs from a boundary to the level, and so depends on the control too."""
-    return LEVEL in window and (LOWER in window or UPPER in window)
-
-
-class Group(NamedTuple):
-    """One named arm, or any `number` of the OTHERS, in a window or KEPT for the next stage."""
-
-    who: int
-    number: int
-    where: Window
-    null: bool = False
-    effective: bool = False
-
-
-def arm(who: int, where: Window, null: bool = False, effective: bool = False) -> Group:
-    return Group(who, 1, where, null, effective)
-
-
-def others(number: int, where: Window, null: bool = False, effective: bool = False) -> Group:
-    return Group(OTHERS, number, where, null, effective)
-
-
-class SignedProduct(NamedTuple):
-    """A signed product, summed over the ways to deal the other arms into its groups.
-
-    `level` confines the level, and `keep` the KEPT arms. `then` confines the arm at the level at
-    the next analysis. Of the arms in groups marked `null`, one must have an effect of zero or
-    less; in a group marked `effective`, none may.
+    That saves a fifth of a batch's time. The block is never touched, so it costs no memory.
     """
-
-    weight: int
-    groups: tuple[Group, ...]
-    level: Window = ANYWHERE
-    then: Window | None = None
-    keep: Window | None = None
-
-
-def term(
-    weight: int,
-    *groups: Group,
-    level: Window = ANYWHERE,
-    then: Window | None = None,
-    keep: Window | None = None,
-) -> SignedProduct:
-    return SignedProduct(weight, groups, level, then, keep)
-
-
-class Step(NamedTuple):
-    """From one state of the trial to the next state, or to a finished event."""
-
-    source: str
-    target: str
-    terms: list[SignedProduct]
-
-
-class AnalysisSteps(NamedTuple):
-    steps: list[Step]
-
-
-START = "start"
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """Events that one walk computes. They treat the `pool` arms alike, whatever their effects."""
-
-    events: tuple[str, ...]
-    named: tuple[int, ...]
-    pool: tuple[int, ...]
-    analyses: list[AnalysisSteps]
-
-
-# --------------------------------------------------------------------------------------------------
-# Deal exchangeable arms into groups, counting the orders without listing them.
-
-
-Counts = tuple[int, ...]
-
-
-def selections(counts: Counts, size: int) -> Iterator[tuple[Counts, int]]:
-    """Each way to take `size` arms from kinds with these counts, and how often it arises."""
-    if not counts:
-        if size == 0:
-            yield (), 1
-        return
-    first, rest = counts[0], counts[1:]
-    for taken in range(max(0, size - sum(rest)), min(first, size) + 1):
-        for more, ways in selections(rest, size - taken):
-            yield (taken, *more), comb(first, taken) * ways
-
-
-def deals(counts: Counts, sizes: Counts) -> Iterator[tuple[tuple[Counts, ...], int]]:
-    """Each way to fill groups of these sizes, and how often it arises."""
-    if not sizes:
-        yield (), 1
-        return
-    for taken, ways in selections(counts, sizes[0]):
-        left = tuple(count - used for count, used in zip(counts, taken, strict=True))
-        for more, further in deals(left, sizes[1:]):
-            yield (taken, *more), ways * further
-
-
-# --------------------------------------------------------------------------------------------------
-# Specialise a plan to a trial's kinds of arm. Arms of one kind share one density.
-
-
-Factors = tuple[tuple[int, Window, int], ...]
-"""A product of masses, each as (kind of arm, window, power)."""
-Absent = tuple[bool, bool]
-"""Whether an analysis has no lower boundary, and whether it has no upper one."""
-
-
-class State(NamedTuple):
-    """A state of the plan, with the kinds of the arms in it: all of them, and the unnamed."""
-
-    name: str
-    arms: Counts
-    pool: Counts
-
-
-class Link(NamedTuple):
-    """The control's side of a product. Products that share it share one matrix product."""
-
-    source: State
-    factors: Factors
-    level: Window
-    has_arm_at_level: bool
-    then: tuple[int, Window] | None
-    keep: Window | None
-
-
-class Product(NamedTuple):
-    """The level's side. `mixed` windows run from a boundary to the level, so need both."""
-
-    target: State | str
-    factors: Factors
-    mixed: Factors
-
-
-Work = dict[Link, dict[Product, float]]
-
-
-class Stage(NamedTuple):
-    finish: Work
-    carry: Work
-    arms: int
-    balance: float
-    """About twice the smaller side, when a term splits the arms in two."""
-    keeps_mixed: bool = False
-
-
-@lru_cache(maxsize=256)
-def bind(
-    plan: Plan,
-    events: tuple[str, ...],
-    kinds: tuple[int, ...],
-    null: tuple[bool, ...],
-    absent: tuple[Absent, ...],
-) -> tuple[State, list[Stage]]:
-    """`kinds` has the kind of each named arm, then of each pool arm; `null` one flag per kind."""
-    named = dict(zip(plan.named, kinds, strict=False))
-    everyone = tuple(map(kinds.count, range(len(null))))
-    start = State(START, everyone, tuple(map(kinds[len(named) :].count, range(len(null)))))
-    states, stages = [start], []
-    for j, steps in enumerate(steps_towards(plan, events)):
-        if not steps or not states:
-            break
-        finish: Work = defaultdict(lambda: defaultdict(float))
-        carry: Work = defaultdict(lambda: defaultdict(float))
-        for step in steps:
-            work = finish if step.target in events else carry
-            pieces = list(filter(None, (without(absent[j], piece) for piece in step.terms)))
-            for source in (source for source in states if source.name == step.source):
-                for piece in pieces:
-                    for link, product, weight in products(piece, step, source, named, null):
-                        work[link][product] += weight
-        arms = max(sum(state.arms) for state in states)
-        evenest = max(balance(piece) for step in plan.analyses[j].steps for piece in step.terms)
-        is_paired = any(link.keep and is_mixed(link.keep) for link in carry)
-        stages.append(
-            Stage(tidied(finish, states), tidied(carry, states), arms, evenest, is_paired)
-        )
-        targets = (product.target for group in stages[-1].carry.values() for product in group)
-        states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
-    return start, stages
-
-
-def tidied(work: Work, states: list[State]) -> Work:
-    """Without the products that cancelled, and with each state's links together."""
-    places = {state: i for i, state in enumerate(states)}
-    links = sorted(work, key=lambda link: places[link.source])
-    kept = {link: {product: w for product, w in work[link].items() if w} for link in links}
-    return {link: group for link, group in kept.items() if group}
-
-
-def without(absent: Absent, piece: SignedProduct) -> SignedProduct | None:
-    """The term when some boundaries are infinite, or None if that empties one of its windows."""
-    if not any(absent):
-        return piece
-    moved = {LOWER: BOTTOM if absent[0] else LOWER, UPPER: TOP if absent[1] else UPPER}
-
-    def window(old: Window) -> Window:
-        return moved.get(old[0], old[0]), moved.get(old[1], old[1])
-
-    groups = tuple(group._replace(where=window(group.where)) for group in piece.groups)
-    level, keep = window(piece.level), piece.keep and window(piece.keep)
-    windows = [level, *filter(None, [keep]), *(group.where for group in groups)]
-    if any(low == TOP or high == BOTTOM for low, high in windows):
-        return None
-    return piece._replace(groups=groups, level=level, keep=keep)
-
-
-def balance(piece: SignedProduct) -> float:
-    numbers = [group.number for group in piece.groups]
-    return sum(numbers) - sum(number**2 for number in numbers) / sum(numbers)
-
-
-def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
-    needed = set(events)
-    result: list[list[Step]] = []
-    for analysis in reversed(plan.analyses):
-        result.insert(0, [step for step in analysis.steps if step.target in needed])
-        needed.update(step.source for step in result[0])
-    return result
-
-
-def products(
-    piece: SignedProduct, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
-) -> Iterator[tuple[Link, Product, float]]:
-    kinds = range(len(null))
-    sizes = tuple(group.number for group in piece.groups if group.who == OTHERS)
-    for deal, ways in deals(source.pool, sizes):
-        hands = iter(deal)
-        powers: dict[tuple[int, Window], int] = defaultdict(int)
-        kept_pool, has_null = tuple(0 for _ in kinds), not any(g.null for g in piece.groups)
-        is_barred = False
-        for group in piece.groups:
-            if group.who != OTHERS:
-                hand = tuple(int(kind == named[group.who]) for kind in kinds)
-            else:
-                hand = next(hands)
-                kept_pool = hand if group.where == KEPT else kept_pool
-            for kind in (kind for kind in kinds if hand[kind]):
-                powers[kind, group.where] += hand[kind]
-                has_null |= group.null and null[kind]
-                is_barred |= group.effective and null[kind]
-        if is_barred or not has_null:
-            continue
-        kept = tuple(powers.pop((kind, KEPT), 0) for kind in kinds)
-        target = State(step.target, kept, kept_pool) if any(kept) else step.target
-        factors = [(kind, where, power) for (kind, where), power in sorted(powers.items())]
-        at_level = [kind for kind, where, _ in factors if where == AT_LEVEL]
-        mixed = tuple(f for f in factors if is_mixed(f[1]))
-        level_side = tuple(f for f in factors if LEVEL in f[1] and f not in mixed)
-        control_side = tuple(f for f in factors if LEVEL not in f[1])
-        then = None if piece.then is None else (at_level[0], piece.then)
-        link = Link(source, control_side, piece.level, bool(at_level), then, piece.keep)
-        yield link, Product(target, level_side, mixed), float(piece.weight * ways)
-
-
-# --------------------------------------------------------------------------------------------------
-# What a walk needs of one analysis, whatever the scale that the arms are held on.
-
-
-class Axis(Protocol):
-    """An arm's mass lies on points x, the control's on points c, and the level takes values h.
-
-    A place is a level if the window ends at the level, and otherwise a point of the control.
-    """
-
-    values: Array
-    """[kind, x]: each point in the arm's standard deviations."""
-    levels: int
-
-    @property
-    def control_of(self) -> Indices | None:
-        """Where each level is for one point of the control, that point. None if it is for all."""
-
-    def start(self) -> tuple[Array, Array]:
-        """The masses [kind, x] and [c] at the first analysis."""
-
-    def move_from(self, before: Self) -> tuple[Array, Array]:
-        """The kernels [kind, x, x'] and [c, c'] of the stage that leads here."""
-
-    def alias(self, window: Window) -> Window:
-        """A window with the same masses and shares, so that the two are computed once."""
-
-    def mass(self, f: Array, kind: int, window: Window) -> Array:
-        """[node, place]: how much of each density `f[node, x]` lies in the window."""
-
-    def shares(self, window: Window, places: Indices) -> Array:
-        """[kind, child, x], or the last two alone: the share of each point in the window."""
-
-    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
-        """[h, c], or [h] with `control_of`: whether the level is in its window.
-
-        It includes the chance that an arm of some kind, now at the level, is `then` in a window.
-        """
-
-
-class Scale(Protocol):
-    """A trial's analyses, ready to be laid out to any accuracy."""
-
-    is_ordinary: bool
-    """Whether one pass can be trusted, with its error unmeasured."""
-
-    def axes(self, stages: list[Stage], arms: int, aim: float) -> Sequence[Axis]: ...
-
-
-# --------------------------------------------------------------------------------------------------
-# The masses of the arms in windows, and their products, at the nodes of one depth.
-
-
-class Masses:
-    """The arms' sub-densities are `f[kind, node, x]`."""
-
-    def __init__(self, f: Array, axis: Axis) -> None:
-        self.f, self.axis = f, axis
-        self.known: dict[tuple[int, Window], Array] = {}
-
-    def inside(self, kind: int, window: Window) -> Array:
-        """mass[node, place]"""
-        if (key := (kind, self.axis.alias(window))) not in self.known:
-            self.known[key] = self.axis.mass(self.f[kind], *key)
-        return self.known[key]
-
-    def times(self, result: Array, factors: Factors) -> Array:
-        for kind, window, power in factors:
-            result = result * whole_power(self.inside(kind, window), power)
-        return result
-
-    def product(self, factors: Factors) -> Array:
-        kind, window, power = factors[0]
-        return self.times(whole_power(self.inside(kind, window), power), factors[1:])
-
-    def paired(self, result: Array, mixed: Factors, nodes: slice = slice(None)) -> Array:
-        """result[node, level, control], times masses between a boundary and the level."""
-        for kind, window, power in mixed:
-            low, high = (
-                np.expand_dims(self.inside(kind, below(point))[nodes], 2 if point == LEVEL else 1)
-                for point in window
-            )
-            result = result * whole_power(high - low, power)
-        return result
-
-
-def whole_power(base: Array, power: int) -> Array:
-    # Repeated squaring is many times faster than NumPy's general power.
-    if power == 1:
-        return base
-    half = whole_power(base, power // 2)
-    return half * half * base if power % 2 else half * half
-
-
-# --------------------------------------------------------------------------------------------------
-# The children of the nodes that keep their arms in one window: one for each place it can have.
-
-
-class Branch(NamedTuple):
-    """`weights[node, place]`. With no table, the place fixes the control at one point."""
-
-    weights: Array
-    control: Array
-    table: Array | None
-
-
-class Children:
-    def __init__(self, keep: Window, masses: Masses, controls: int) -> None:
-        self.keep, self.masses, self.axis, self.controls = keep, masses, masses.axis, controls
-        self.is_paired = is_mixed(keep) and self.axis.control_of is None
-        """Whether a place is two levels: the level itself, and the control."""
-        self.branches: dict[State, list[Branch]] = {}
-        self.bounds: dict[State, Array] = {}
-
-    def add(
-        self, link: Link, products: dict[Product, float], control: Array, table: Array | None
-    ) -> None:
-        """`control[node, c]` and `table` are the link's, and the products lead to next states."""
-        size: Array | float = 1.0
-        if self.keep == ANYWHERE:
-            table = np.ones((1, self.controls))
-        elif table is not None and self.axis.control_of is not None:
-            control, table = control[:, self.axis.control_of] * table, None
-        elif table is not None and self.is_paired:
-            control, table = control[:, None, :] * table, None
-        if table is not None:
-            size = np.abs(control) @ table.T
-        for (target, factors, _), weight in products.items():
-            assert isinstance(target, State)
-            if not link.has_arm_at_level:
-                weights = weight * (control if table is None else np.ones((len(control), 1)))
-            elif table is not None:
-                weights = weight * self.masses.product(factors)
-            else:
-                level = weight * self.masses.product(factors)
-                weights = control * (level[:, :, None] if self.is_paired else level)
-                weights = weights.reshape(len(control), -1)
-            self._merge(self.branches.setdefault(target, []), Branch(weights, control, table))
-            bound = np.abs(weights) if table is None else np.abs(weights) * size
-            self.bounds[target] = self.bounds[target] + bound if target in self.bounds else bound
-
-    @staticmethod
-    def _merge(branches: list[Branch], new: Branch) -> None:
-        for i, old in enumerate(branches):
-            if old.table is new.table and (new.table is None or old.control is new.control):
-                branches[i] = old._replace(weights=old.weights + new.weights)
-                return
-        branches.append(new)
-
-    def sizes(self) -> Array:
-        """The absolute mass of each [node, place]."""
-        sizes = []
-        for state, bound in self.bounds.items():
-            kept = tuple((kind, self.keep, count) for kind, count in enumerate(state.arms) if count)
-            if self.is_paired:
-                pairs = bound.reshape(len(bound), -1, self.controls)
-                sizes.append(np.abs(self.masses.paired(pairs, kept)).reshape(bound.shape))
-            else:
-                sizes.append(np.abs(self.masses.times(bound, kept))[:, : bound.shape[1]])
-        return sum(sizes[1:], start=sizes[0])
-
-    def arms(self, node: Indices, place: Indices) -> Array:
-        """f[kind, child, x]"""
-        f = self.masses.f.take(node, axis=1)
-        if self.is_paired:
-            level, control = np.divmod(place, self.controls)
-            low, high = (
-                self.axis.shares(below(point), level if point == LEVEL else control)
-                for point in self.keep
-            )
-            f *= high - low
-        elif self.keep != ANYWHERE:
-            f *= self.axis.shares(self.keep, place)
-        return f
-
-    def control(self, state: State, node: Indices, place: Indices, move: Array) -> Array:
-        """g[child, c] for one state, after the control's next stage."""
-        density, points, cell = None, None, node * next(iter(self.bounds.values())).shape[1] + place
-        for weights, control, table in self.branches[state]:
-            if table is None:
-                points = weights.take(cell)
-            else:
-                part = control.take(node, axis=0)
-                part *= table.take(place, axis=0)
-                part *= weights.take(cell)[:, None]
-                density = part if density is None else density + part
-        if density is None:
-            assert points is not None
-            return np.asarray(move.take(self.point(place), axis=0) * points[:, None])
-        if points is not None:
-            density[np.arange(len(node)), self.point(place)] += points
-        return np.asarray(density @ move)
-
-    def point(self, place: Indices) -> Indices:
-        if self.axis.control_of is not None and LEVEL in self.keep:
-            return self.axis.control_of[place]
-        return place % self.controls if self.is_paired else place
-
-
-def heaviest(sizes: Array, budget: float) -> Indices:
-    """The places of all but the smallest sizes, which together stay within the budget."""
-    ordered = np.sort(sizes)
-    dropped = int(ordered.cumsum().searchsorted(budget, side="right"))
-    return (sizes >= (ordered[dropped] if dropped < len(ordered) else np.inf)).nonzero()[0]
+    np.empty(30_000_000, np.uint8)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -662,6 +184,12 @@ class Integrator(Protocol):
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
         """Unless `checked`, the error may be the one aimed at, not a measured one."""
+
+    def chances_of_each(
+        self, events: tuple[str, ...], trials: Sequence[Trial], tolerance: float, checked: bool
+    ) -> list[Estimate]:
+        """What `chances` gives for each. An integrator may share the work between them."""
+        return [self.chances(events, trial, tolerance, checked) for trial in trials]
 
 
 @dataclass(frozen=True)
@@ -776,970 +304,6 @@ def read_trial(
 
 
 # --------------------------------------------------------------------------------------------------
-# One uniform lattice per analysis, and the linear operations on the masses that it holds.
-#
-# The unit is an arm's standard error, and the origin the upper boundary's mean position. Arms,
-# boundary and level share the lattice, so one Toeplitz table cuts them all. Every operation
-# converges exponentially in 1 / step².
-
-
-Runs = tuple[tuple[int, int], ...]
-MAX_POINTS = 4000
-AT_UPPER_OR_LEVEL = {above(UPPER): above(LEVEL), below(UPPER): below(LEVEL)}
-
-
-class Tables(NamedTuple):
-    """The share of the point x in a window, when the control or the level is at p."""
-
-    by_point: Array
-    """[x, p]"""
-    by_place: Array
-    """[p, x]: the same, laid out so that its rows are quick to gather."""
-
-
-class Standardised(NamedTuple):
-    """An analysis in standard errors. `control` is the standard deviation of the boundary."""
-
-    centres: list[float]
-    control: float
-    gaps: dict[str, float]
-    """How far each point lies above the control's place on the lattice."""
-    rho: float
-    rho_control: float
-
-
-def standardise(trial: Trial, is_lone: bool = False) -> list[Standardised]:
-    """For arms of one size and sd. A lone arm is taken less its control."""
-    looks, n, n_0, upper, lower = [], trial.n[0], trial.n_control, trial.upper, trial.lower
-    for j in range(len(n)):
-        effects, (sd, *_), sd_control = trial.outcome(j)
-        own, shared = sd / math.sqrt(n[j]), sd_control / math.sqrt(n_0[j])
-        root, ratio = (1 / math.hypot(own, shared), 0.0) if is_lone else (1 / own, shared / own)
-        spread, rho, rho_control = math.hypot(1, ratio), 0.0, 0.0
-        if j:
-            link = trial.link(j - 1, j)
-            rho, rho_control = (link * math.sqrt(m[j - 1] / m[j]) for m in (n, n_0))
-        if j and is_lone:
-            _, (sd, *_), sd_control = trial.outcome(j - 1)
-            before = sd / math.sqrt(n[j - 1]), sd_control / math.sqrt(n_0[j - 1])
-            rho = (rho * own * before[0] + rho_control * shared * before[1]) * root
-            rho, rho_control = rho / math.hypot(*before), 0.0
-        top = upper[j] * spread
-        origin = top if top < math.inf else min(max(effects) * root, 1e6)
-        gaps = {
-            BOTTOM: -math.inf,
-            LOWER: lower[j] * spread - origin,
-            UPPER: top - origin,
-            LEVEL: 0.0,
-            TOP: math.inf,
-        }
-        looks.append(
-            Standardised(
-                [effect * root - origin for effect in effects], ratio, gaps, rho, rho_control
-            )
-        )
-    return looks
-
-
-def check_points(count: int, most: int = MAX_POINTS) -> None:
-    if count > most:
-        raise DtlcError(
-            "Two analyses are too close, or the groups too unequal, for the lattice. "
-            "Move the analyses apart, or raise the tolerance."
-        )
-
-
-def innovation(rho: float) -> float:
-    return math.sqrt(1 - rho * rho)
-
-
-@lru_cache(maxsize=32)
-def points_of(runs: Runs) -> Array:
-    return np.concatenate([np.arange(*run, dtype=float) for run in runs])
-
-
-@lru_cache(maxsize=256)
-def joined_runs(spans: Runs) -> tuple[Runs, int]:
-    """The spans as disjoint runs that start from 0, and the point at which they did start."""
-    runs: list[tuple[int, int]] = []
-    for first, last in sorted(spans):
-        if runs and first <= runs[-1][1]:
-            runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
-        else:
-            runs.append((first, last))
-    check_points(sum(last - first for first, last in runs))
-    return tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs), runs[0][0]
-
-
-@lru_cache(maxsize=256)
-def stepped(runs: Runs, shift: int, step: float) -> Array:
-    return (points_of(runs) + shift) * step
-
-
-def step_table(runs: Runs, shift: float) -> Array:
-    """table[x, p]: the share of the mass at x that lies below the point p + shift."""
-    index = points_of(runs)
-    if math.isinf(shift):
-        return np.full((len(index), len(index)), float(shift > 0))
-    distance = index[None, :] - index[:, None]
-    table: Array
-    if len(runs) == 1:
-        row = sici(np.pi * (np.arange(1 - len(index), len(index)) + shift))[0]
-        table = row[distance.astype(np.intp) + len(index) - 1]
-    else:
-        table = sici(np.pi * (distance + shift))[0]
-    return 0.5 + table / np.pi
-
-
-@lru_cache(maxsize=32)
-def window_tables(runs: Runs, low: float, high: float) -> Tables:
-    table = step_table(runs, high) - step_table(runs, low)
-    return Tables(table, np.ascontiguousarray(table.T))
-
-
-class Lattice:
-    """The points within `radius` standard deviations of an arm or of the boundary."""
-
-    control_of: Indices | None = None
-
-    def __init__(self, look: Standardised, after: Standardised, step: float, radius: float) -> None:
-        self.look, self.after, self.step = look, after, step
-        if max(map(abs, look.centres)) > 1e12 * step:
-            raise DtlcError("The effects are too many standard errors from zero: check sd and n.")
-        reach, control_reach = math.ceil(radius / step), math.ceil(radius * look.control / step)
-        nearest = [round(centre / step) for centre in look.centres]
-        runs = [(-control_reach, control_reach + 1), *[(i - reach, i + reach + 1) for i in nearest]]
-        self.runs, first = joined_runs(tuple(runs))
-        self.levels = len(points := points_of(self.runs))
-        # Standardised values, a row per kind of arm and a last one for the control. Whole steps
-        # are taken off first, so that a large effect costs no digits. A fixed boundary is a
-        # control so narrow that all its mass falls on one point.
-        self.scale = look.control or step / 64
-        self.values: Array = np.empty((len(nearest) + 1, self.levels))
-        for row, i, centre in zip(self.values, nearest, look.centres, strict=False):
-            np.add(stepped(self.runs, first - i, step), i * step - centre, out=row)
-        np.multiply(points + first, step / self.scale, out=self.values[-1])
-
-    def start(self) -> tuple[Array, Array]:
-        masses: Array = np.exp(-0.5 * np.minimum(self.values**2, 200))
-        masses /= masses.sum(axis=1, keepdims=True)
-        return masses[:-1], masses[-1]
-
-    def move_from(self, before: "Lattice") -> tuple[Array, Array]:
-        look, rows = self.look, []
-        for rho, scale in [(look.rho, 1.0)] * len(look.centres) + [(look.rho_control, self.scale)]:
-            width = math.sqrt(2) * innovation(rho)
-            height = self.step / (scale * width * math.sqrt(math.pi))
-            rows.append((1 / width, rho / width, math.log(height)))
-        new, old, log_height = np.array(rows).T[:, :, None]
-        kernel: Array = (self.values * new)[:, None, :] - (before.values * old)[:, :, None]
-        kernel *= kernel
-        # The cap keeps subnormal numbers, which are slow, out of the matrix products.
-        np.minimum(kernel, 100, out=kernel)
-        np.exp(np.subtract(log_height[:, :, None], kernel, out=kernel), out=kernel)
-        if not look.control:
-            kernel[-1] /= kernel[-1].max()
-        return kernel[:-1], kernel[-1]
-
-    def alias(self, window: Window) -> Window:
-        # The control's place on the lattice is the upper boundary's.
-        return AT_UPPER_OR_LEVEL.get(window, window)
-
-    def mass(self, f: Array, kind: int, window: Window) -> Array:
-        return f if window == AT_LEVEL else f @ self.inside(window).by_point
-
-    def shares(self, window: Window, places: Indices) -> Array:
-        return self.inside(window).by_place.take(places, axis=0)
-
-    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
-        table = self.inside(level).by_point
-        return table if then is None else table * self.passes(*then)
-
-    def inside(self, window: Window) -> Tables:
-        gaps = self.look.gaps
-        return window_tables(self.runs, gaps[window[0]] / self.step, gaps[window[1]] / self.step)
-
-    def passes(self, kind: int, window: Window) -> Array:
-        """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
-        after = self.after
-        spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
-        arm = after.rho / spread * self.values[kind, :, None]
-        control = after.rho_control * after.control / spread * self.values[-1]
-        low, high = [(after.centres[kind] - after.gaps[point]) / spread for point in window]
-        chance: Array = ndtr(arm - (control - low))
-        return chance if high == -math.inf else chance - ndtr(arm - (control - high))
-
-
-# --------------------------------------------------------------------------------------------------
-# Choose each lattice's step and radius for an accuracy.
-#
-# A lattice loses about exp(-(π / step)² / sharpness). The sharpness grows with the number of
-# arms, with a cut through the middle of many, with a short stage before or after the analysis,
-# and with a control larger than the arms. The weights below are an upper envelope, fitted to the
-# steps that random hard cases needed; the accuracy benchmark checks them on fresh cases.
-
-
-Shape = tuple[float, float, float]
-"""A look's control, rho and rho_control."""
-PRUNED_SHARE = 0.4
-COARSEST = 2e-5
-"""Coarser lattices would save little, and their errors are erratic."""
-
-
-@lru_cache(maxsize=256)
-def choose_radius(arms: int, analyses: int, aim: float) -> float:
-    return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
-
-
-def choose_steps(looks: list[Standardised], stages: list[Stage], aim: float) -> list[float]:
-    digits = math.log((len(stages) + 1) / aim)
-    # The first look's rho is 0, which suits "nothing follows".
-    shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
-    return [
-        choose_step(shape, after, stage.arms, stage.balance, digits)
-        for shape, after, stage in zip(shapes, [*shapes[1:], shapes[0]], stages, strict=False)
-    ]
-
-
-@lru_cache(maxsize=1024)
-def choose_step(shape: Shape, after: Shape, arms: int, balance: float, digits: float) -> float:
-    """Trials of the same proportions share their steps, and with them most of their tables."""
-    return math.pi / math.sqrt(squared_frequency(shape, after, arms, balance, digits))
-
-
-def squared_frequency(
-    shape: Shape, after: Shape, arms: int, balance: float, digits: float
-) -> float:
-    """(π / step)² for an error of exp(-digits)."""
-    (control, rho, rho_control), (_, next_rho, next_rho_control) = shape, after
-    last, coming = closeness(rho), closeness(next_rho)
-    if not control:
-        # A lone arm's lattice is cheap, and takes the worst case of the theory.
-        return 2 * digits * (1 + last + coming)
-    narrow = control**-2
-    control_last = narrow * closeness(rho_control)
-    control_coming = narrow * closeness(next_rho_control)
-    # Below this the trapezoid rule would not even keep the mass that it moves.
-    least = 0.5 * (digits + 2) * max(1 + last + coming, narrow + control_last + control_coming)
-    fitted = (
-        0.14 * digits
-        + (0.44 * digits - 1.61) * (rho == 0)
-        + (1.52 * digits - 6.82) * math.log(max(2, arms))
-        + 0.56 * digits * max(0, balance - 3)
-        + (0.63 * digits - 4.35) * last
-        + (0.10 * digits - 0.57) * max(0, last - 3)
-        + (0.39 * digits - 3.15) * coming
-        + (0.37 * digits - 1.90) * max(0, coming - 3)
-        + 0.23 * digits * narrow
-        + 0.21 * digits * max(0, narrow - 1)
-        + (0.23 * digits - 0.92) * control_last
-        + (0.25 * digits - 1.52) * control_coming
-        + 0.05 * digits * max(0, control_coming - 3)
-    )
-    return max(least, fitted)
-
-
-def is_ordinary(looks: list[Standardised]) -> bool:
-    """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
-    return all(
-        not look.control or (0.7 < look.control < 1.42 and max(map(closeness, look[-2:])) < j + 2.5)
-        for j, look in enumerate(looks)
-    )
-
-
-def closeness(rho: float) -> float:
-    """Information so far, over the information that the stage adds."""
-    return rho * rho / (1 - rho * rho)
-
-
-class EqualArms:
-    """The scale on which arms of one size and one sd share a lattice with the boundaries."""
-
-    def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(trial)
-        self.is_ordinary = is_ordinary(self.looks)
-
-    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
-        looks, radius = self.looks, choose_radius(arms, len(stages), aim)
-        return [
-            Lattice(look, after, step, radius)
-            for look, after, step in zip(
-                looks, [*looks[1:], looks[0]], choose_steps(looks, stages, aim), strict=False
-            )
-        ]
-
-
-class LoneArm(EqualArms):
-    """With no rival, an arm less the control is one Markov chain."""
-
-    def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(trial, is_lone=True)
-        self.is_ordinary = True
-
-
-# --------------------------------------------------------------------------------------------------
-# Two levels, for arms that differ in size or variance.
-#
-# A level is a pair: the control's value c, and a height h on the z scale. Arm k is above it if its
-# own standardised mean exceeds spread[k]·h + ratio[k]·c - drift[k], so the arms are independent.
-# Each kind of arm has a lattice of its own, read between its points as a Fourier series. The
-# control takes the trapezoid rule, and h takes Gauss-Legendre points between the boundaries.
-
-
-MAX_TABLE = 10**7
-"""Entries in one table of the points against the levels."""
-
-
-class Gauge(NamedTuple):
-    """An analysis in each kind of arm's standard errors. `ratio` is the control's."""
-
-    drift: Array
-    ratio: Array
-    spread: Array
-    rho: Array
-    rho_control: float
-    heights: dict[str, float]
-
-
-class Grain(NamedTuple):
-    """The steps of an arm's lattice and the control's, and the levels in a unit of z."""
-
-    step: float
-    control_step: float
-    levels: float
-
-
-def choose_grain(gauge: Gauge, after: Gauge, arms: int, digits: float) -> Grain:
-    """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
-    last, coming = (np.array([*map(closeness, g.rho)]) for g in (gauge, after))
-    crowd, own = (
-        1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15),
-        1.3 + 0.4 * (last + coming),
-    )
-    control = 1 + closeness(gauge.rho_control) + closeness(after.rho_control)
-    control += 0.4 * crowd * float((gauge.ratio**2 * (own + 0.9)).max())
-    height = crowd * float((gauge.spread**2 * own).max())
-    return Grain(
-        math.pi / math.sqrt(1.1 * digits * (1.8 + float((last + coming).max()))),
-        math.pi / math.sqrt(0.5 * digits * control),
-        math.sqrt(0.085 * digits * height),
-    )
-
-
-def centred(step: float, radius: float) -> Array:
-    reach = math.ceil(radius / step)
-    check_points(2 * reach)
-    return step * np.arange(-reach, reach + 1.0)
-
-
-def normal_masses(values: Array) -> Array:
-    masses: Array = np.exp(-0.5 * values**2)
-    return masses / float(masses.sum())
-
-
-def normal_kernel(before: Array, after: Array, rho: float) -> Array:
-    width = math.sqrt(2 * (1 - rho * rho))
-    distance = np.subtract.outer(rho * before, after) / width
-    height = float(after[1] - after[0]) / (width * math.sqrt(math.pi))
-    return np.asarray(height * np.exp(-np.minimum(distance**2, 100)))
-
-
-@cache
-def level_rule(count: int) -> tuple[Array, Array]:
-    """Gauss-Legendre points crowd the ends. Kosloff and Tal-Ezer's map spreads them out."""
-    points, weights = roots_legendre(count)
-    bend = 1 / math.cosh(11 / count)
-    scale = math.asin(bend)
-    return np.arcsin(bend * points) / scale, weights * bend / scale / np.sqrt(
-        1 - (bend * points) ** 2
-    )
-
-
-class Grid:
-    def __init__(self, gauge: Gauge, after: Gauge, stage: Stage, grain: Grain, radius: float):
-        self.gauge, self.after, self.step = gauge, after, grain.step
-        self.points, self.controls = (
-            centred(grain.step, radius),
-            centred(grain.control_step, radius),
-        )
-        self.values: Array = np.tile(self.points, (len(gauge.drift), 1))
-        panels = self.panels(stage, radius)
-        rules = [level_rule(math.ceil((b - a) * grain.levels) + 3) for _, a, b in panels]
-        counts = [len(points) for points, _ in rules]
-        self.levels = sum(counts)
-        check_points(self.levels * len(self.points), MAX_TABLE)
-        place, low, high = np.repeat(np.reshape(panels, (-1, 3)), counts, axis=0).T
-        points, weights = np.concatenate([np.empty((2, 0)), *rules], axis=1)
-        self.control_of: Indices = place.astype(np.intp)
-        self.heights = (high + low) / 2 + (high - low) / 2 * points
-        self.weights = (high - low) / 2 * weights
-        self.known: dict[Window, Array] = {}
-
-    def panels(self, stage: Stage, radius: float) -> list[tuple[int, float, float]]:
-        """For each point of the control, the ranges of h in which an arm can be at the level."""
-        gauge = self.gauge
-        wanted = {link.level for link in (*stage.finish, *stage.carry) if link.has_arm_at_level}
-        spans = [(gauge.heights[low], gauge.heights[high]) for low, high in wanted]
-        cells = pairwise(sorted({end for span in spans for end in span}))
-        used = [(a, b) for a, b in cells if any(low <= a and b <= high for low, high in spans)]
-        reach = np.sqrt(np.maximum((radius + 0.4) ** 2 - self.controls**2, 1))[:, None]
-        centres = gauge.drift - np.outer(self.controls, gauge.ratio)
-        ranges = np.stack([centres - reach, centres + reach], axis=2) / gauge.spread[:, None]
-        found = []
-        for place, row in enumerate(ranges.tolist()):
-            runs: list[list[float]] = []
-            for low, high in sorted(row):
-                if runs and low <= runs[-1][1]:
-                    runs[-1][1] = max(high, runs[-1][1])
-                else:
-                    runs.append([low, high])
-            found += [(place, max(a, low), min(b, high)) for low, high in runs for a, b in used]
-        return [panel for panel in found if panel[1] < panel[2]]
-
-    def start(self) -> tuple[Array, Array]:
-        return np.tile(normal_masses(self.points), (len(self.values), 1)), normal_masses(
-            self.controls
-        )
-
-    def move_from(self, before: "Grid") -> tuple[Array, Array]:
-        arms = [normal_kernel(before.points, self.points, rho) for rho in self.gauge.rho]
-        return np.array(arms), normal_kernel(before.controls, self.controls, self.gauge.rho_control)
-
-    def alias(self, window: Window) -> Window:
-        return window
-
-    def mass(self, f: Array, kind: int, window: Window) -> Array:
-        return np.asarray(f @ self.table(window)[kind].T)
-
-    def shares(self, window: Window, places: Indices) -> Array:
-        return self.table(window).take(places, axis=1)
-
-    def thresholds(self, heights: Array | float, controls: Array) -> Array:
-        """[kind, place]: the arm's standardised mean at which its z has the height."""
-        drift, ratio, spread = (column[:, None] for column in self.gauge[:3])
-        return np.asarray(spread * heights + ratio * controls - drift)
-
-    @cached_property
-    def at_levels(self) -> Array:
-        return self.thresholds(self.heights, self.controls[self.control_of])
-
-    @cached_property
-    def level_series(self) -> tuple[Array, Array]:
-        return fourier_series(self.at_levels / self.step, len(self.points))
-
-    def table(self, window: Window) -> Array:
-        """[kind, place, x]: the share of each point in the window."""
-        if window not in self.known:
-            size = len(self.points)
-            if window == AT_LEVEL:
-                scale = self.gauge.spread[:, None] * self.weights / self.step
-                scale *= np.abs(self.at_levels) < size * self.step / 2
-                table = (self.level_series[1] * scale[:, :, None]) @ fourier_basis(size)[1]
-            elif window[0] != BOTTOM:
-                low, high = (self.table((BOTTOM, point)) for point in window)
-                if LEVEL in window:
-                    low, high = (
-                        side if point == LEVEL else side.take(self.control_of, axis=1)
-                        for side, point in zip((low, high), window, strict=True)
-                    )
-                table = high - low
-            elif window[1] == LEVEL:
-                table = share_below(*self.level_series, size)
-            else:
-                places = self.thresholds(self.gauge.heights[window[1]], self.controls)
-                table = share_below(*fourier_series(places / self.step, size), size)
-            self.known[window] = table
-        return self.known[window]
-
-    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
-        low, high = (self.gauge.heights[point] for point in level)
-        inside: Array = ((low < self.heights) & (self.heights < high)).astype(float)
-        if then is None:
-            return inside
-        (kind, window), after = then, self.after
-        rho, ratio = after.rho[kind], after.ratio[kind]
-        mean = after.drift[kind] + rho * self.at_levels[kind]
-        mean -= ratio * after.rho_control * self.controls[self.control_of]
-        sd = math.sqrt(1 - rho**2 + ratio**2 * (1 - after.rho_control**2))
-        low, high = (after.heights[point] * after.spread[kind] for point in window)
-        return np.asarray(inside * (ndtr((mean - low) / sd) - ndtr((mean - high) / sd)))
-
-
-def fourier_series(places: Array, size: int) -> tuple[Array, Array]:
-    """For places in steps from the centre: the share of the period below, and the waves there."""
-    share = np.clip(places / size + 0.5, 0, 1)
-    waves = np.empty((*places.shape, size // 2 + 1), dtype=complex)
-    waves[..., 0], waves[..., 1:] = 1, np.exp(2j * np.pi * share)[..., None]
-    return share, waves.cumprod(axis=-1).view(float)
-
-
-@cache
-def fourier_basis(size: int) -> tuple[Array, Array]:
-    """[wave, x]: the series of the integral of each point's unit mass, and of its density."""
-    order = np.arange(size // 2 + 1)
-    phases = np.exp(2j * np.pi * np.outer((np.arange(size) + 0.5) / size, order))
-    density = phases * np.where(order, 2, 1) / size
-    integral = 1j * phases * np.divide(1, np.pi * order, where=order > 0, out=np.zeros(len(order)))
-    integral[:, 0] = -integral.real.sum(axis=1)
-    return integral.view(float).T, density.view(float).T
-
-
-def share_below(share: Array, waves: Array, size: int) -> Array:
-    return np.asarray(waves @ fourier_basis(size)[0] + share[..., None])
-
-
-class UnequalArms:
-    def __init__(self, trial: Trial, arms: int) -> None:
-        n, n_0 = np.array(trial.n).T, np.array(trial.n_control)
-        effects, sd, sd_control = map(
-            np.array, zip(*map(trial.outcome, range(len(n))), strict=True)
-        )
-        errors, control = sd / np.sqrt(n), sd_control / np.sqrt(n_0)
-        self.gauges = [
-            Gauge(
-                drift=effects[j] / error,
-                ratio=control[j] / error,
-                spread=np.hypot(1, control[j] / error),
-                rho=trial.link(j - 1, j) * np.sqrt(n[j - 1] / n[j]) if j else 0 * error,
-                rho_control=trial.link(j - 1, j) * math.sqrt(n_0[j - 1] / n_0[j]) if j else 0.0,
-                heights={
-                    BOTTOM: -math.inf,
-                    LOWER: trial.lower[j],
-                    UPPER: trial.upper[j],
-                    TOP: math.inf,
-                },
-            )
-            for j, error in enumerate(errors)
-        ]
-        self.is_ordinary = arms <= 5 and all(
-            0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
-            and closeness(max(*np.abs(gauge.rho), abs(gauge.rho_control))) < j + 2.5
-            for j, gauge in enumerate(self.gauges)
-        )
-
-    def grains(self, stages: list[Stage], aim: float) -> list[Grain]:
-        digits, gauges = math.log((len(stages) + 1) / aim), self.gauges
-        return [
-            choose_grain(gauge, after, stage.arms, digits)
-            for gauge, after, stage in zip(gauges, [*gauges[1:], gauges[0]], stages, strict=False)
-        ]
-
-    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Grid]:
-        radius, gauges = choose_radius(arms, len(stages), aim), self.gauges
-        parts = zip(
-            gauges, [*gauges[1:], gauges[0]], stages, self.grains(stages, aim), strict=False
-        )
-        return [Grid(*part, radius) for part in parts]
-
-
-# --------------------------------------------------------------------------------------------------
-# Replace many nodes of the level tree by a few, so that the tree stops growing.
-#
-# All that follows a node is linear in the control's density and in the product of the arms'
-# densities. Old levels leave little trace on the arms, so those products span a small space.
-# Pivoting on random Fourier probes of them picks a skeleton of nodes that spans it, and the
-# other nodes hand their control's density to the skeleton.
-
-
-Nodes = tuple[Array, dict[State, Array]]
-"""The arms' densities f[kind, node, x], and the control's g[state][node, c]."""
-PANEL = 16
-PROBE_SPREAD = (1.5, 5.0)
-"""The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
-NOISE = 2e-14
-ONE_THREAD = 9_999
-"""The most numbers that LAPACK factors on one thread. SciPy's threads would fight with NumPy's."""
-SPARE_PROBES = 10
-"""This many probes in a row must agree that the skeleton is complete."""
-TRIANGLE, IDENTITY = np.tril(np.ones((SPARE_PROBES, SPARE_PROBES))), np.eye(SPARE_PROBES)
-
-
-def typical_rank(accuracy: float) -> float:
-    return 0.5 * math.log(accuracy) ** 2
-
-
-def joined(parts: list[Nodes]) -> Nodes:
-    states = {state: density.shape[1] for _, g in parts for state, density in g.items()}
-    densities = {
-        state: np.concatenate([g.get(state, np.zeros((f.shape[1], size))) for f, g in parts])
-        for state, size in states.items()
-    }
-    return np.concatenate([f for f, _ in parts], axis=1), densities
-
-
-def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
-    """Fewer nodes with the same future, or the same nodes if there is little to gain."""
-    f, g = nodes
-    if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
-        return f, g
-    found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
-    if len(found) == 1:
-        ((state, (chosen, density)),) = found.items()
-        return f.take(chosen, axis=1), {state: density}
-    kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
-    merged = {}
-    for state, (chosen, density) in found.items():
-        merged[state] = np.zeros((len(kept), density.shape[1]))
-        merged[state][kept.searchsorted(chosen)] = density
-    return f[:, kept], merged
-
-
-def skeleton(
-    f: Array, g: Array, state: State, values: Array, accuracy: float
-) -> tuple[Indices, Array]:
-    """Gaussian elimination with pivoting on the probes, with more of them until some are spare."""
-    weights = np.abs(g).sum(axis=1)
-    if len(nodes := np.flatnonzero(weights)) < len(weights):
-        f, g, weights = f[:, nodes], g[nodes], weights[nodes]
-    kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
-    accuracy = max(accuracy, NOISE * float(weights @ np.abs(f.sum(axis=2))[kinds].prod(axis=0)))
-    panels, order = range(math.ceil(0.55 * typical_rank(accuracy) / PANEL)), np.arange(len(nodes))
-    factors = np.empty((0, len(nodes)))
-    while PANEL * panels.stop < min(len(nodes), max(8 * PANEL, len(nodes) / 2) + 1):
-        more = probe(f, kinds, values, panels) * weights
-        done = len(factors)
-        factors = np.concatenate([factors, more.take(order, axis=1)]) if done else more
-        order = order[factorise(factors, done)]
-        if (rank := needed_rank(factors, accuracy)) is not None:
-            # Each other node is a combination of the chosen ones, which take over its density.
-            scaled = g.take(order, axis=0) / weights.take(order)[:, None]
-            handed = inverse_triangle(factors, rank) @ (factors[:rank, rank:] @ scaled[rank:])
-            return nodes[order[:rank]], weights[order[:rank], None] * (scaled[:rank] + handed)
-        panels = range(panels.stop, math.ceil(1.4 * panels.stop))
-    return nodes, g
-
-
-def factorise(rows: Array, done: int = 0) -> Indices:
-    """Replace the rows by their transposed LU factors, and give the nodes' new order.
-
-    The first `done` are factors already. The rest are halved until LAPACK keeps to one thread.
-    """
-    order = np.arange(rows.shape[1])
-    if not done and (rows.size <= ONE_THREAD or len(rows) == 1):
-        factors, swaps, _ = lapack.dgetrf(rows.T)
-        rows[:] = factors.T
-        for i, other in enumerate(swaps.tolist()):
-            order[i], order[other] = order[other], order[i]
-        return order
-    if not done:
-        order = factorise(rows[: (done := len(rows) // 2)])
-        reorder(rows[done:], order)
-    rows[done:, :done] = rows[done:, :done] @ inverse_triangle(rows, done)
-    rows[done:, done:] -= rows[done:, :done] @ rows[:done, done:]
-    reorder(rows[:done, done:], later := factorise(rows[done:, done:]))
-    order[done:] = order[done:][later]
-    return order
-
-
-def reorder(rows: Array, order: Indices) -> None:
-    moved = np.flatnonzero(order != np.arange(len(order)))
-    rows[:, moved] = rows[:, order[moved]]
-
-
-def inverse_triangle(factors: Array, rank: int) -> Array:
-    """The inverse of the first pivots' unit triangle."""
-    triangle = np.triu(factors[:rank, :rank], 1) + np.eye(rank)
-    return np.asarray(
-        np.linalg.inv(triangle) if rank**2 > ONE_THREAD else lapack.dtrtri(triangle)[0]
-    )
-
-
-def needed_rank(factors: Array, accuracy: float) -> int | None:
-    """The fewest pivots that leave next to nothing of the following probes."""
-    large = np.flatnonzero(np.abs(factors.diagonal()) > accuracy / 10)
-    for rank in range(int(large.max(initial=0)) + 1, len(factors) - SPARE_PROBES + 1, 2):
-        right = factors[rank : rank + SPARE_PROBES, rank:].copy()
-        left = right[:, :SPARE_PROBES] * TRIANGLE
-        right[:, :SPARE_PROBES] += IDENTITY - left
-        if np.abs(left @ right).sum(axis=1).max() <= accuracy:
-            return rank
-    return None
-
-
-def probe(f: Array, kinds: list[int], values: Array, panels: range) -> Array:
-    """sketch[probe, node]: a product over the arms of the mean of a random wave."""
-    frequencies, phases = waves(len(kinds), panels)
-    # Any smooth wave will do, and single precision is many times faster.
-    angles = (frequencies * values[kinds, None] + phases).astype(np.float32)
-    shapes = np.cos(angles).astype(float)
-    # A panel at a time keeps BLAS on one thread, which at these sizes is the faster.
-    shapes = shapes.reshape(len(kinds), len(panels), PANEL, -1)
-    densities = {kind: np.ascontiguousarray(f[kind].T) for kind in kinds}
-    sketch: Array = shapes[0] @ densities[kinds[0]]
-    for kind, shape in zip(kinds[1:], shapes[1:], strict=True):
-        sketch *= shape @ densities[kind]
-    return sketch.reshape(-1, f.shape[1])
-
-
-@lru_cache(maxsize=512)
-def waves(arms: int, panels: range) -> tuple[Array, Array]:
-    random, count = np.random.default_rng(panels.start), PANEL * len(panels)
-    frequencies, phases = random.standard_normal((2, arms, count, 1)) / math.sqrt(arms)
-    return frequencies * random.uniform(*PROBE_SPREAD, (count, 1)), phases
-
-
-# --------------------------------------------------------------------------------------------------
-# Merge the many leaves of a two-level analysis that keeps two arms at most.
-#
-# At each point of the control, the two arms' joint density is a small matrix, however many
-# children add to it. Its singular vectors are then all the leaves that are needed.
-
-
-WORTHWHILE = 5_000
-"""With fewer children than this, the decompositions cost more than they save."""
-
-
-def can_pair(family: Children, count: int) -> bool:
-    return count > WORTHWHILE and all(
-        sum(state.arms) <= 2 and all(branch.table is None for branch in branches)
-        for state, branches in family.branches.items()
-    )
-
-
-def paired_leaves(
-    family: Children, node: Indices, place: Indices, moves: tuple[Array, Array], budget: float
-) -> Iterator[Nodes]:
-    """Each state's leaves at the next analysis. Being signed, they cannot be pruned again."""
-    (arms_move, control_move), size = moves, moves[0].shape[1]
-    order = np.argsort(points := family.point(place), kind="stable")
-    ends = points[order].searchsorted(np.arange(family.controls + 1))
-    kinds = {s: np.repeat(range(len(s.arms)), s.arms).tolist() for s in family.branches}
-    joint = {s: np.zeros((family.controls, size, size if kinds[s][1:] else 1)) for s in kinds}
-    for c, (first, last) in enumerate(pairwise(ends)):
-        some = node[order[first:last]], place[order[first:last]]
-        f = family.arms(*some)
-        for state, (branch,) in family.branches.items():
-            weights, (one, *other) = branch.weights[some][:, None], kinds[state]
-            joint[state][c] = f[one].T @ (weights * f[other[0]] if other else weights)
-    for state, (one, *other) in kinds.items():
-        left, values, right = np.linalg.svd(joint[state], False, hermitian=other == [one])
-        sizes = values * np.abs(left).sum(axis=1) * np.abs(right).sum(axis=2)
-        point, rank = np.divmod(heaviest(sizes.ravel(), budget / len(kinds)), sizes.shape[1])
-        left, weights, right = left[point, :, rank], values[point, rank], right[point, rank]
-        f = np.zeros((len(arms_move), len(point), arms_move.shape[2]))
-        f[one] = left @ arms_move[one]
-        if other in ([], [one]):
-            # The right vector is 1 or the left one, but for its sign.
-            weights = weights * ((left * right).sum(axis=1) if other else right[:, 0])
-        else:
-            f[other[0]] = right @ arms_move[other[0]]
-        yield f, {state: weights[:, None] * control_move[point]}
-
-
-# --------------------------------------------------------------------------------------------------
-# Walk the tree of levels. A node is one place of the kept arms' window at each analysis so far.
-
-
-CHUNK = 20_000
-"""Numbers in one array of leaves: few enough to stay in the cache, and BLAS on one thread."""
-FEWEST_NODES = 64
-DEEP_CHUNK = 800_000
-"""The same for nodes that are compressed together, which bounds the memory used."""
-MOST_CHILDREN = 1_000_000
-"""The most that are weighed at once."""
-
-
-class Walk:
-    """Adds up the finished events. At most `budget` of absolute mass is pruned from the tree."""
-
-    def __init__(self, stages: list[Stage], axes: Sequence[Axis], budget: float) -> None:
-        self.stages, self.axes = stages, axes
-        self.budget = budget / max(1, len(stages) - 1)
-        self.moves = [axes[j].move_from(axes[j - 1]) for j in range(1, len(stages))]
-        self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
-        self.totals: dict[State | str, float] = {}
-
-    def run(self, start: State) -> dict[State | str, float]:
-        f, g = self.axes[0].start()
-        self.visit(0, f[:, None, :], {start: g[None, :]}, self.budget)
-        return self.totals
-
-    def visit(self, j: int, f: Array, g: dict[State, Array], budget: float) -> None:
-        """`g[state][node, c]` is the control's sub-density, weighted by the arms that left."""
-        masses = Masses(f, self.axes[j])
-        self.finish(j, masses, g)
-        if j + 1 < len(self.stages):
-            self.carry(j, masses, g, budget)
-
-    def table(self, j: int, link: Link) -> Array:
-        if (key := (j, link.level, link.then)) not in self.tables:
-            self.tables[key] = self.axes[j].coupling(link.level, link.then)
-        return self.tables[key]
-
-    def finish(self, j: int, masses: Masses, g: dict[State, Array]) -> None:
-        # joint[level, control] is summed over the nodes, and serves links that differ only in
-        # their tables, such as stopping now and passing the last test.
-        joint: dict[tuple[Factors, Factors, Factors], Array] = {}
-        source, pinned = None, self.axes[j].control_of
-        for link, products in self.stages[j].finish.items():
-            if link.source not in g:
-                continue
-            if link.source != source or len(joint) > 16:
-                source, joint = link.source, {}
-            control = masses.times(g[link.source], link.factors)
-            if link.has_arm_at_level and pinned is not None:
-                control = control.take(pinned, axis=1)
-            for (target, factors, mixed), weight in products.items():
-                if link.has_arm_at_level:
-                    if (key := (link.factors, factors, mixed)) not in joint:
-                        joint[key] = summed_over_nodes(masses, control, factors, mixed)
-                    value = float(np.vdot(joint[key], self.table(j, link)))
-                else:
-                    value = float(control.sum())
-                self.totals[target] = self.totals.get(target, 0.0) + weight * value
-
-    def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
-        """Give each node a child for each place that matters, and visit them."""
-        ahead = self.axes[j + 1]
-        if j + 2 == len(self.stages):
-            for (f, moved), share in self.children(j, masses, g, budget, CHUNK):
-                self.visit(j + 1, f, moved, share)
-            return
-        parts = [
-            compress(nodes, ahead.values, share)
-            for nodes, share in self.children(j, masses, g, budget, DEEP_CHUNK)
-        ]
-        if len(parts) > 1:
-            parts = [compress(joined(parts), ahead.values, budget)]
-        for f, moved in parts:
-            count, chunk = (
-                f.shape[1],
-                max(FEWEST_NODES, DEEP_CHUNK // max(ahead.levels, f.shape[2])),
-            )
-            for first in range(0, count, chunk):
-                some = slice(first, first + chunk)
-                share = budget * min(chunk, count - first) / count
-                self.visit(j + 1, f[:, some], {s: d[some] for s, d in moved.items()}, share)
-
-    def children(
-        self, j: int, masses: Masses, g: dict[State, Array], budget: float, numbers: int
-    ) -> Iterator[tuple[Nodes, float]]:
-        """The children at the next analysis, in chunks, each with its share of the budget."""
-        count, width = masses.f.shape[1], self.axes[j].levels
-        if count > 1 and self.axes[j].control_of is None and self.stages[j].keeps_mixed:
-            width *= len(self.moves[j][1])
-        if count > 1 and count * width > MOST_CHILDREN:
-            for half in (slice(count // 2), slice(count // 2, count)):
-                some = Masses(masses.f[:, half], masses.axis), {s: d[half] for s, d in g.items()}
-                yield from self.children(j, *some, budget / 2, numbers)
-            return
-        arms_move, control_move = self.moves[j]
-        families: dict[Window, Children] = {}
-        for link, products in self.stages[j].carry.items():
-            if link.source in g:
-                keep = self.axes[j].alias(link.keep or ANYWHERE)
-                if keep not in families:
-                    families[keep] = Children(keep, masses, len(control_move))
-                table = self.table(j, link) if link.has_arm_at_level else None
-                families[keep].add(
-                    link, products, masses.times(g[link.source], link.factors), table
-                )
-        chunk = max(
-            FEWEST_NODES, numbers // max(*arms_move.shape[1:], self.axes[j + 1].levels // 4)
-        )
-        for family in families.values():
-            sizes, allowed = family.sizes(), budget / len(families)
-            nodes, places = np.divmod(heaviest(sizes.ravel(), allowed), sizes.shape[1])
-            if j + 2 == len(self.stages) and can_pair(family, len(nodes)):
-                yield from zip(
-                    paired_leaves(family, nodes, places, self.moves[j], allowed), repeat(0.0)
-                )
-                continue
-            for first in range(0, len(nodes), chunk):
-                node, place = nodes[first : first + chunk], places[first : first + chunk]
-                moved = {s: family.control(s, node, place, control_move) for s in family.branches}
-                yield (
-                    (family.arms(node, place) @ arms_move, moved),
-                    allowed * len(node) / len(nodes),
-                )
-
-
-def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Factors) -> Array:
-    """joint[level, control], or joint[level] where a level fixes the control."""
-    if masses.axis.control_of is not None:
-        return np.asarray(np.einsum("nh,nh->h", masses.product(level + mixed), control))
-    at_level = masses.product(level)
-    if not mixed:
-        return at_level.T @ control
-    joint = np.zeros((at_level.shape[1], control.shape[1]))
-    chunk = max(1, CHUNK // joint.size)
-    for first in range(0, len(control), chunk):
-        some = slice(first, first + chunk)
-        joint += masses.paired(at_level[some, :, None] * control[some, None], mixed, some).sum(
-            axis=0
-        )
-    return joint
-
-
-# --------------------------------------------------------------------------------------------------
-# The cuts integrator: choose axes for a tolerance, walk a plan, and measure the error.
-
-
-ROUNDING = 2e-14
-REFINEMENT = 20
-"""How much tighter each further resolution aims. It also widens the radius and prunes less."""
-
-
-class Cuts:
-    finest = 1e-11
-    finest_pairwise = 1e-12
-
-    def __init__(self, plans: Sequence[Plan]) -> None:
-        self.plans = {event: plan for plan in plans for event in plan.events}
-
-    def has(self, event: str) -> bool:
-        return event in self.plans
-
-    def chances(
-        self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
-    ) -> Estimate:
-        """The events must belong to one plan."""
-        plan, aim = self.plans[events[0]], min(max(tolerance, self.finest_pairwise), COARSEST)
-        arms = [arm - 1 for arm in plan.named + plan.pool]
-        traits = list(map(trial.traits, arms))
-        distinct = list(dict.fromkeys(traits))
-        one_of_each = trial.with_traits(distinct)
-        start, stages = bind(
-            plan,
-            events,
-            tuple(map(distinct.index, traits)),
-            tuple(map(one_of_each.is_null, range(len(distinct)))),
-            tuple(zip(map(math.isinf, trial.lower), map(math.isinf, trial.upper), strict=True)),
-        )
-        scale = self.scale(one_of_each, len(arms))
-
-        def integrate(aim: float) -> dict[str, float]:
-            if not stages:
-                return dict.fromkeys(events, 0.0)
-            totals = Walk(stages, scale.axes(stages, len(arms), aim), PRUNED_SHARE * aim).run(start)
-            if not all(map(math.isfinite, totals.values())):
-                raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
-            return {name: totals.get(name, 0.0) for name in events}
-
-        values, error = integrate(aim), aim
-        for _ in range(5 if checked or not scale.is_ordinary else 0):
-            coarse, aim = values, aim / REFINEMENT
-            values = integrate(aim)
-            change = family_error({name: abs(values[name] - coarse[name]) for name in events})
-            # The finer aim is added in case the two resolutions agree by chance.
-            error = change + aim + ROUNDING
-            if error <= tolerance or aim < ROUNDING:
-                break
-        return Estimate({name: min(1.0, max(0.0, p)) for name, p in values.items()}, error)
-
-    def scale(self, kinds: Trial, arms: int) -> Scale:
-        """The cheapest that serves `arms` arms, of which the trial has one of each kind."""
-        if any(len(set(sizes)) < len(sizes) for sizes in (*kinds.n, kinds.n_control)):
-            raise DtlcError(
-                "Cuts need every group to grow in each stage. Merge analyses of one size in the "
-                "schedule, or use the rectangles method."
-            )
-        if arms == 1:
-            return LoneArm(kinds)
-        return EqualArms(kinds) if kinds.has_equal_arms else UnequalArms(kinds, arms)
-
-
-# --------------------------------------------------------------------------------------------------
 # Operating characteristics, put together from the probabilities of the events.
 
 
@@ -1832,6 +396,22 @@ def familywise_error(
     return Estimate({"fwer": 1 - no_error}, sum(one.error for one in arms))
 
 
+def errors_of_each(
+    rule: Compiled, error_rate: str, trials: Sequence[Trial], tolerance: float
+) -> list[float]:
+    """The PWER or the FWER of each trial, unchecked, with the work shared where it can be."""
+    events: tuple[str, ...]
+    if error_rate == "pwer":
+        events, error_of = ("pwer",), pairwise_error
+        is_one = all(len(set(distinct_arms(trial))) == 1 for trial in trials)
+    else:
+        events, error_of = rule.family("fwer"), familywise_error
+        is_one = all(any(map(trial.is_null, range(len(trial.n)))) for trial in trials)
+    if rule.separate or not is_one:
+        return [error_of(rule, trial, tolerance, False).total for trial in trials]
+    return [one.total for one in rule.integrator.chances_of_each(events, trials, tolerance, False)]
+
+
 def increments(cumulative: Iterable[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
@@ -1873,9 +453,9 @@ def stopping(
     rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False, checked: bool = True
 ) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
-    max_n = largest_size(rule.schedule, rule.controls, trial)
-    psi, present = rule.family("psi"), rule.family("present")
+    psi = rule.family("psi")
     if rule.separate:
+        max_n = largest_size(rule.schedule, rule.controls, trial)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
@@ -1887,7 +467,15 @@ def stopping(
         stays = [still_running(list(one.values.values())) for one in arms]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance, checked)
-    stop, error = list(found.values.values()), found.error
+    return ending_from(rule, trial, found, tolerance, rough_size, checked)
+
+
+def ending_from(
+    rule: Compiled, trial: Trial, psi: Estimate, tolerance: float, rough_size: bool, checked: bool
+) -> Ending:
+    """With one control, from the chances of ending."""
+    max_n, present = largest_size(rule.schedule, rule.controls, trial), rule.family("present")
+    stop, error = list(psi.values.values()), psi.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
             f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "
@@ -2086,12 +674,22 @@ class EffectSearch:
             )
         return self.best
 
-    def fwer(self, effects: Numbers, accuracy: float) -> float:
-        key = accuracy, tuple(sorted(zip(self.kinds, effects, strict=True)))
-        if key not in self.errors:
-            trial = replace(self.null, effects=effects)
-            self.errors[key] = familywise_error(self.rule, trial, accuracy, False).total
-        return self.errors[key]
+    def fwers(self, cases: Iterable[Numbers], accuracy: float) -> list[float]:
+        keys = [((accuracy, tuple(sorted(zip(self.kinds, e, strict=True)))), e) for e in cases]
+        new = {key: effects for key, effects in reversed(keys) if key not in self.errors}
+        trials = [replace(self.null, effects=effects) for effects in new.values()]
+        self.errors |= zip(new, errors_of_each(self.rule, "fwer", trials, accuracy), strict=True)
+        return [self.errors[key] for key, _ in keys]
+
+    def fwer(self, effects: Numbers) -> float:
+        return self.fwers([effects], self.tolerance)[0]
+
+    def scan(self, line: Line) -> list[float]:
+        """The error along a line, coarsely, and 0 where it cannot be the worst."""
+        points = list(map(line.at, [*self.sizes[line.sign], self.unbounded]))
+        likely = list(filter(self.could_be_worst, points))
+        found = dict(zip(likely, self.fwers(likely, self.coarse), strict=True))
+        return [found.get(effects, 0.0) for effects in points]
 
     def could_be_worst(self, effects: Numbers) -> bool:
         """The chances that each null arm crosses are cheap, and their sum bounds the error."""
@@ -2104,18 +702,12 @@ class EffectSearch:
 
     def climb(self, lines: Iterable[Line]) -> None:
         """Scan each line coarsely, and refine the highest peaks."""
-        scans = {
-            line: [
-                self.fwer(effects, self.coarse) if self.could_be_worst(effects) else 0.0
-                for effects in map(line.at, [*self.sizes[line.sign], self.unbounded])
-            ]
-            for line in lines
-        }
+        scans = {line: self.scan(line) for line in lines}
         for line in sorted(scans, key=lambda line: -max(scans[line]))[:MOST_REFINED]:
             if max(scans[line]) < NEAR * self.best.fwer:
                 break
             for effects in map(line.at, self.peaks(line, scans[line])):
-                if (value := self.fwer(effects, self.tolerance)) > self.best.fwer + self.tolerance:
+                if (value := self.fwer(effects)) > self.best.fwer + self.tolerance:
                     self.best = WorstCase(value, effects, self.unbounded)
 
     def peaks(self, line: Line, values: list[float]) -> Iterator[float]:
@@ -2131,7 +723,7 @@ class EffectSearch:
         ends = [sizes[0] / 100, *sizes, 2 * sizes[-1]]
         yield float(
             minimize_scalar(
-                lambda size: -self.fwer(line.at(size), self.tolerance),
+                lambda size: -self.fwer(line.at(size)),
                 bounds=(ends[peak], ends[peak + 2]),
                 method="bounded",
                 options={"xatol": sizes[peak] * math.sqrt(self.tolerance / self.best.fwer)},
@@ -2731,6 +1323,16 @@ class Designer:
 
     def size(self) -> tuple[int, bool]:
         """The first-stage size, and whether it is certainly the smallest."""
+        goal = self.goal
+        is_searched = goal.control.error_rate == "fwer" and not self.rule.worst_at_global_null
+        if is_searched and goal.upper is None and not goal.early and goal.allocation.period() > 1:
+            # Rounding gives each size its own boundaries, and so its own search for the worst
+            # effects. That can only raise them, so it is needed only at a size that has the power.
+            hopeful = copy(self)
+            hopeful.rule, hopeful.solved = replace(self.rule, worst_at_global_null=True), {}
+            first, certain = hopeful.size()
+            if self.null_trial(first)[0] == hopeful.null_trial(first)[0]:
+                return first, certain
         return smallest_size(
             lambda n, accuracy, checked: self.power(self.null_trial(n)[0], accuracy, checked)[0],
             self.goal.power,
@@ -2828,6 +1430,17 @@ def scenario_trials(
     return {name: replace(null, effects=e, early=earlies.get(name)) for name, e in finals.items()}
 
 
+def favouring(
+    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
+) -> Trial:
+    """The trial under this arm's least favourable configuration."""
+    if early is not None:
+        return scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
+    return replace(
+        null, effects=least_favourable(len(null.n), arm, effect, uninteresting), early=None
+    )
+
+
 def worst_power(
     rule: Compiled,
     null: Trial,
@@ -2840,9 +1453,22 @@ def worst_power(
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     by_arm = {}
     for arm in dict.fromkeys(distinct_arms(null)):
-        trial = scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
-        by_arm[arm] = from_arm(rule, trial, arm)
+        by_arm[arm] = from_arm(rule, favouring(null, arm, effect, uninteresting, early), arm)
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
+
+
+def worst_powers(
+    rule: Compiled,
+    cases: Sequence[tuple[Trial, float, float]],
+    tolerance: float,
+    early: EarlyTarget | None = None,
+) -> list[tuple[Estimate, int]]:
+    """`worst_power`, unchecked, of each null trial with its target and uninteresting effect."""
+    if not all(null.has_equal_arms for null, _, _ in cases):
+        return [worst_power(rule, *case, tolerance, False, early) for case in cases]
+    trials = [from_arm(rule, favouring(null, 0, a, b, early), 0) for null, a, b in cases]
+    found = rule.integrator.chances_of_each(rule.family("phi"), trials, tolerance, False)
+    return [(power, 0) for power in found]
 
 
 def check_futility(trial: Trial) -> None:
@@ -2852,6 +1478,1738 @@ def check_futility(trial: Trial) -> None:
                 f"futility at analysis {j + 1} is not below the efficacy boundary there "
                 f"({upper:.3f}), so the trial could never go on. Lower futility."
             )
+
+
+# --------------------------------------------------------------------------------------------------
+# A long curve of power against the effect, from a polynomial through a few of its points.
+#
+# If an arm's mean carries the information I, the k-th derivative of any probability in that mean is
+# E[1(event) · He_k(Z)] · I^(k/2), for a Hermite polynomial He_k. That is at most √(k!) · I^(k/2) / 2
+# by Cauchy-Schwarz, which bounds the error of interpolation at Chebyshev's points.
+
+
+BETWEEN_POINTS = 0.25
+"""The share of the tolerance that interpolation may use."""
+WORTHWHILE_SHARE = 0.7
+"""The most points that are computed, over those asked for. Each needs a finer tolerance."""
+
+
+def points_needed(half_range: float, error: float, most: int) -> int | None:
+    """For a range of effects in standard errors. None if it takes more than `most`."""
+    bound = 1.0
+    for count in range(1, most + 1):
+        if (bound := bound * half_range / (2 * math.sqrt(count))) <= error:
+            return count
+    return None
+
+
+def power_curve(
+    rule: Compiled,
+    null: Trial,
+    pairs: Sequence[Numbers],
+    tolerance: float,
+    early: EarlyTarget | None,
+) -> tuple[list[float], float]:
+    """The power at each target and uninteresting effect, and an error that covers them all."""
+
+    def exactly(pairs: Sequence[Numbers], tolerance: float) -> tuple[list[float], float]:
+        found = worst_powers(rule, [(null, a, b) for a, b in pairs], tolerance, early)
+        return [p.total for p, _ in found], max((p.error for p, _ in found), default=0.0)
+
+    # The lowest of unequal arms' powers has corners, and an early outcome adds information.
+    is_smooth = len(pairs) > 1 and null.has_equal_arms and early is None
+    if (
+        not is_smooth
+        or rule.integrator.finest > tolerance / 100
+        or len({rest for _, rest in pairs}) > 1
+    ):
+        return exactly(pairs, tolerance)
+    effects = np.array([effect for effect, _ in pairs])
+    low, high, between = float(effects.min()), float(effects.max()), BETWEEN_POINTS * tolerance
+    half_range = (high - low) / 2 * math.sqrt(null.n[0][-1]) / null.sd[0]
+    count = points_needed(half_range, between, int(WORTHWHILE_SHARE * len(pairs)))
+    if count is None or low == high:
+        return exactly(pairs, tolerance)
+    # Lebesgue's constant: the most by which the polynomial magnifies the errors at its points.
+    magnified = 1 + 2 / math.pi * math.log(count)
+    places = np.polynomial.chebyshev.chebpts1(count)
+    known, error = exactly(
+        [(low + (high - low) * (1 + x) / 2, pairs[0][1]) for x in places.tolist()],
+        0.999 * (tolerance - between) / magnified,
+    )
+    curve = Chebyshev.fit(places, known, count - 1, domain=(-1, 1))
+    powers = curve(2 * (effects - low) / (high - low) - 1).clip(0, 1)
+    return powers.tolist(), between + magnified * error
+
+
+# --------------------------------------------------------------------------------------------------
+# The vocabulary of a staged plan.
+#
+# At an analysis every arm is a point on one axis, and so are the boundaries, which move with
+# the control. A term says where each arm lies among the boundaries and one further point, the
+# level. Given the control and the level the arms are independent, so a term is a product.
+
+
+BOTTOM, LOWER, UPPER, LEVEL, TOP = "bottom", "lower", "upper", "level", "top"
+Window = tuple[str, str]
+ANYWHERE: Window = (BOTTOM, TOP)
+AT_LEVEL: Window = (LEVEL, LEVEL)
+KEPT: Window = ("kept", "kept")
+OTHERS = 0
+
+
+def below(point: str) -> Window:
+    return BOTTOM, point
+
+
+def above(point: str) -> Window:
+    return point, TOP
+
+
+def between(low: str, high: str) -> Window:
+    return low, high
+
+
+def is_mixed(window: Window) -> bool:
+    """Whether it runs from a boundary to the level, and so depends on the control too."""
+    return LEVEL in window and (LOWER in window or UPPER in window)
+
+
+class Group(NamedTuple):
+    """One named arm, or any `number` of the OTHERS, in a window or KEPT for the next stage."""
+
+    who: int
+    number: int
+    where: Window
+    null: bool = False
+    effective: bool = False
+
+
+def arm(who: int, where: Window, null: bool = False, effective: bool = False) -> Group:
+    return Group(who, 1, where, null, effective)
+
+
+def others(number: int, where: Window, null: bool = False, effective: bool = False) -> Group:
+    return Group(OTHERS, number, where, null, effective)
+
+
+class SignedProduct(NamedTuple):
+    """A signed product, summed over the ways to deal the other arms into its groups.
+
+    `level` confines the level, and `keep` the KEPT arms. `then` confines the arm at the level at
+    the next analysis. Of the arms in groups marked `null`, one must have an effect of zero or
+    less; in a group marked `effective`, none may.
+    """
+
+    weight: int
+    groups: tuple[Group, ...]
+    level: Window = ANYWHERE
+    then: Window | None = None
+    keep: Window | None = None
+
+
+def term(
+    weight: int,
+    *groups: Group,
+    level: Window = ANYWHERE,
+    then: Window | None = None,
+    keep: Window | None = None,
+) -> SignedProduct:
+    return SignedProduct(weight, groups, level, then, keep)
+
+
+class Step(NamedTuple):
+    """From one state of the trial to the next state, or to a finished event."""
+
+    source: str
+    target: str
+    terms: list[SignedProduct]
+
+
+class AnalysisSteps(NamedTuple):
+    steps: list[Step]
+
+
+START = "start"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Events that one walk computes. They treat the `pool` arms alike, whatever their effects."""
+
+    events: tuple[str, ...]
+    named: tuple[int, ...]
+    pool: tuple[int, ...]
+    analyses: list[AnalysisSteps]
+
+
+# --------------------------------------------------------------------------------------------------
+# Deal exchangeable arms into groups, counting the orders without listing them.
+
+
+Counts = tuple[int, ...]
+
+
+def selections(counts: Counts, size: int) -> Iterator[tuple[Counts, int]]:
+    """Each way to take `size` arms from kinds with these counts, and how often it arises."""
+    if not counts:
+        if size == 0:
+            yield (), 1
+        return
+    first, rest = counts[0], counts[1:]
+    for taken in range(max(0, size - sum(rest)), min(first, size) + 1):
+        for more, ways in selections(rest, size - taken):
+            yield (taken, *more), comb(first, taken) * ways
+
+
+def deals(counts: Counts, sizes: Counts) -> Iterator[tuple[tuple[Counts, ...], int]]:
+    """Each way to fill groups of these sizes, and how often it arises."""
+    if not sizes:
+        yield (), 1
+        return
+    for taken, ways in selections(counts, sizes[0]):
+        left = tuple(count - used for count, used in zip(counts, taken, strict=True))
+        for more, further in deals(left, sizes[1:]):
+            yield (taken, *more), ways * further
+
+
+# --------------------------------------------------------------------------------------------------
+# Specialise a plan to a trial's kinds of arm. Arms of one kind share one density.
+
+
+Factors = tuple[tuple[int, Window, int], ...]
+"""A product of masses, each as (kind of arm, window, power)."""
+Absent = tuple[bool, bool]
+"""Whether an analysis has no lower boundary, and whether it has no upper one."""
+
+
+class State(NamedTuple):
+    """A state of the plan, with the kinds of the arms in it: all of them, and the unnamed."""
+
+    name: str
+    arms: Counts
+    pool: Counts
+
+
+class Link(NamedTuple):
+    """The control's side of a product. Products that share it share one matrix product."""
+
+    source: State
+    factors: Factors
+    level: Window
+    has_arm_at_level: bool
+    then: tuple[int, Window] | None
+    keep: Window | None
+
+
+class Product(NamedTuple):
+    """The level's side. `mixed` windows run from a boundary to the level, so need both."""
+
+    target: State | str
+    factors: Factors
+    mixed: Factors
+
+
+Work = dict[Link, dict[Product, float]]
+
+
+class Stage(NamedTuple):
+    finish: Work
+    carry: Work
+    arms: int
+    balance: float
+    """About twice the smaller side, when a term splits the arms in two."""
+    keeps_mixed: bool = False
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether any arm's window runs from a boundary to the level."""
+        works = (*self.finish.values(), *self.carry.values())
+        return self.keeps_mixed or any(product.mixed for work in works for product in work)
+
+
+@lru_cache(maxsize=256)
+def bind(
+    plan: Plan,
+    events: tuple[str, ...],
+    kinds: tuple[int, ...],
+    null: tuple[bool, ...],
+    absent: tuple[Absent, ...],
+) -> tuple[State, list[Stage]]:
+    """`kinds` has the kind of each named arm, then of each pool arm; `null` one flag per kind."""
+    named = dict(zip(plan.named, kinds, strict=False))
+    everyone = tuple(map(kinds.count, range(len(null))))
+    start = State(START, everyone, tuple(map(kinds[len(named) :].count, range(len(null)))))
+    states, stages = [start], []
+    for j, steps in enumerate(steps_towards(plan, events)):
+        if not steps or not states:
+            break
+        finish: Work = defaultdict(lambda: defaultdict(float))
+        carry: Work = defaultdict(lambda: defaultdict(float))
+        for step in steps:
+            work = finish if step.target in events else carry
+            pieces = list(filter(None, (without(absent[j], piece) for piece in step.terms)))
+            for source in (source for source in states if source.name == step.source):
+                for piece in pieces:
+                    for link, product, weight in products(piece, step, source, named, null):
+                        work[link][product] += weight
+        arms = max(sum(state.arms) for state in states)
+        evenest = max(balance(piece) for step in plan.analyses[j].steps for piece in step.terms)
+        is_paired = any(link.keep and is_mixed(link.keep) for link in carry)
+        stages.append(
+            Stage(tidied(finish, states), tidied(carry, states), arms, evenest, is_paired)
+        )
+        targets = (product.target for group in stages[-1].carry.values() for product in group)
+        states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
+    return start, stages
+
+
+def tidied(work: Work, states: list[State]) -> Work:
+    """Without the products that cancelled, and with each state's links together."""
+    places = {state: i for i, state in enumerate(states)}
+    links = sorted(work, key=lambda link: places[link.source])
+    kept = {link: {product: w for product, w in work[link].items() if w} for link in links}
+    return {link: group for link, group in kept.items() if group}
+
+
+def without(absent: Absent, piece: SignedProduct) -> SignedProduct | None:
+    """The term when some boundaries are infinite, or None if that empties one of its windows."""
+    if not any(absent):
+        return piece
+    moved = {LOWER: BOTTOM if absent[0] else LOWER, UPPER: TOP if absent[1] else UPPER}
+
+    def window(old: Window) -> Window:
+        return moved.get(old[0], old[0]), moved.get(old[1], old[1])
+
+    groups = tuple(group._replace(where=window(group.where)) for group in piece.groups)
+    level, keep = window(piece.level), piece.keep and window(piece.keep)
+    windows = [level, *filter(None, [keep]), *(group.where for group in groups)]
+    if any(low == TOP or high == BOTTOM for low, high in windows):
+        return None
+    return piece._replace(groups=groups, level=level, keep=keep)
+
+
+def balance(piece: SignedProduct) -> float:
+    numbers = [group.number for group in piece.groups]
+    return sum(numbers) - sum(number**2 for number in numbers) / sum(numbers)
+
+
+def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
+    needed = set(events)
+    result: list[list[Step]] = []
+    for analysis in reversed(plan.analyses):
+        result.insert(0, [step for step in analysis.steps if step.target in needed])
+        needed.update(step.source for step in result[0])
+    return result
+
+
+def products(
+    piece: SignedProduct, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
+) -> Iterator[tuple[Link, Product, float]]:
+    kinds = range(len(null))
+    sizes = tuple(group.number for group in piece.groups if group.who == OTHERS)
+    for deal, ways in deals(source.pool, sizes):
+        hands = iter(deal)
+        powers: dict[tuple[int, Window], int] = defaultdict(int)
+        kept_pool, has_null = tuple(0 for _ in kinds), not any(g.null for g in piece.groups)
+        is_barred = False
+        for group in piece.groups:
+            if group.who != OTHERS:
+                hand = tuple(int(kind == named[group.who]) for kind in kinds)
+            else:
+                hand = next(hands)
+                kept_pool = hand if group.where == KEPT else kept_pool
+            for kind in (kind for kind in kinds if hand[kind]):
+                powers[kind, group.where] += hand[kind]
+                has_null |= group.null and null[kind]
+                is_barred |= group.effective and null[kind]
+        if is_barred or not has_null:
+            continue
+        kept = tuple(powers.pop((kind, KEPT), 0) for kind in kinds)
+        target = State(step.target, kept, kept_pool) if any(kept) else step.target
+        factors = [(kind, where, power) for (kind, where), power in sorted(powers.items())]
+        at_level = [kind for kind, where, _ in factors if where == AT_LEVEL]
+        mixed = tuple(f for f in factors if is_mixed(f[1]))
+        level_side = tuple(f for f in factors if LEVEL in f[1] and f not in mixed)
+        control_side = tuple(f for f in factors if LEVEL not in f[1])
+        then = None if piece.then is None else (at_level[0], piece.then)
+        link = Link(source, control_side, piece.level, bool(at_level), then, piece.keep)
+        yield link, Product(target, level_side, mixed), float(piece.weight * ways)
+
+
+# --------------------------------------------------------------------------------------------------
+# What a walk needs of one analysis, whatever the scale that the arms are held on.
+
+
+class Axis(Protocol):
+    """An arm's mass lies on points x, the control's on points c, and the level takes values h.
+
+    A place is a level if the window ends at the level, and otherwise a point of the control.
+    """
+
+    values: Array
+    """[kind, x]: each point in the arm's standard deviations."""
+    levels: int
+
+    @property
+    def control_of(self) -> Indices | None:
+        """Where each level is for one point of the control, that point. None if it is for all."""
+
+    def start(self) -> tuple[Array, Array]:
+        """The masses [kind, x] and [c] at the first analysis."""
+
+    def move_from(self, before: Self) -> tuple[Array, Array]:
+        """The kernels [kind, x, x'] and [c, c'] of the stage that leads here."""
+
+    def alias(self, window: Window) -> Window:
+        """A window with the same masses and shares, so that the two are computed once."""
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        """[node, place]: how much of each density `f[node, x]` lies in the window."""
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        """[kind, child, x], or the last two alone: the share of each point in the window."""
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        """[h, c], or [h] with `control_of`: whether the level is in its window.
+
+        It includes the chance that an arm of some kind, now at the level, is `then` in a window.
+        """
+
+
+class Scale(Protocol):
+    """A trial's analyses, ready to be laid out to any accuracy."""
+
+    is_ordinary: bool
+    """Whether one pass can be trusted, with its error unmeasured."""
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> Sequence[Axis]: ...
+
+
+# --------------------------------------------------------------------------------------------------
+# One uniform lattice per analysis, and the linear operations on the masses that it holds.
+#
+# The unit is an arm's standard error, and the origin the upper boundary's mean position. Arms,
+# boundary and level share the lattice, so one Toeplitz table cuts them all. Every operation
+# converges exponentially in 1 / step².
+
+
+Runs = tuple[tuple[int, int], ...]
+MAX_POINTS = 4000
+AT_UPPER_OR_LEVEL = {above(UPPER): above(LEVEL), below(UPPER): below(LEVEL)}
+
+
+class Tables(NamedTuple):
+    """The share of the point x in a window, when the control or the level is at p."""
+
+    by_point: Array
+    """[x, p]"""
+    by_place: Array
+    """[p, x]: the same, laid out so that its rows are quick to gather."""
+
+
+class Standardised(NamedTuple):
+    """An analysis in standard errors. `control` is the standard deviation of the boundary."""
+
+    centres: list[float]
+    control: float
+    gaps: dict[str, float]
+    """How far each point lies above the control's place on the lattice."""
+    rho: float
+    rho_control: float
+
+
+def standardise(trial: Trial, is_lone: bool = False) -> list[Standardised]:
+    """For arms of one size and sd. A lone arm is taken less its control."""
+    looks, n, n_0, upper, lower = [], trial.n[0], trial.n_control, trial.upper, trial.lower
+    for j in range(len(n)):
+        effects, (sd, *_), sd_control = trial.outcome(j)
+        own, shared = sd / math.sqrt(n[j]), sd_control / math.sqrt(n_0[j])
+        root, ratio = (1 / math.hypot(own, shared), 0.0) if is_lone else (1 / own, shared / own)
+        spread, rho, rho_control = math.hypot(1, ratio), 0.0, 0.0
+        if j:
+            link = trial.link(j - 1, j)
+            rho, rho_control = (link * math.sqrt(m[j - 1] / m[j]) for m in (n, n_0))
+        if j and is_lone:
+            _, (sd, *_), sd_control = trial.outcome(j - 1)
+            before = sd / math.sqrt(n[j - 1]), sd_control / math.sqrt(n_0[j - 1])
+            rho = (rho * own * before[0] + rho_control * shared * before[1]) * root
+            rho, rho_control = rho / math.hypot(*before), 0.0
+        top = upper[j] * spread
+        origin = top if top < math.inf else min(max(effects) * root, 1e6)
+        gaps = {
+            BOTTOM: -math.inf,
+            LOWER: lower[j] * spread - origin,
+            UPPER: top - origin,
+            LEVEL: 0.0,
+            TOP: math.inf,
+        }
+        looks.append(
+            Standardised(
+                [effect * root - origin for effect in effects], ratio, gaps, rho, rho_control
+            )
+        )
+    return looks
+
+
+def check_points(count: int, most: int = MAX_POINTS) -> None:
+    if count > most:
+        raise DtlcError(
+            "Two analyses are too close, or the groups too unequal, for the lattice. "
+            "Move the analyses apart, or raise the tolerance."
+        )
+
+
+def innovation(rho: float) -> float:
+    return math.sqrt(1 - rho * rho)
+
+
+@lru_cache(maxsize=32)
+def points_of(runs: Runs) -> Array:
+    return np.concatenate([np.arange(*run, dtype=float) for run in runs])
+
+
+@lru_cache(maxsize=256)
+def joined_runs(spans: Runs) -> tuple[Runs, int]:
+    """The spans as disjoint runs that start from 0, and the point at which they did start."""
+    runs: list[tuple[int, int]] = []
+    for first, last in sorted(spans):
+        if runs and first <= runs[-1][1]:
+            runs[-1] = (runs[-1][0], max(last, runs[-1][1]))
+        else:
+            runs.append((first, last))
+    check_points(sum(last - first for first, last in runs))
+    return tuple((first - runs[0][0], last - runs[0][0]) for first, last in runs), runs[0][0]
+
+
+@lru_cache(maxsize=256)
+def stepped(runs: Runs, shift: int, step: float) -> Array:
+    return (points_of(runs) + shift) * step
+
+
+def step_table(runs: Runs, shift: float) -> Array:
+    """table[x, p]: the share of the mass at x that lies below the point p + shift."""
+    index = points_of(runs)
+    if math.isinf(shift):
+        return np.full((len(index), len(index)), float(shift > 0))
+    distance = index[None, :] - index[:, None]
+    table: Array
+    if len(runs) == 1:
+        row = sici(np.pi * (np.arange(1 - len(index), len(index)) + shift))[0]
+        table = row[distance.astype(np.intp) + len(index) - 1]
+    else:
+        table = sici(np.pi * (distance + shift))[0]
+    return 0.5 + table / np.pi
+
+
+@lru_cache(maxsize=32)
+def window_tables(runs: Runs, low: float, high: float) -> Tables:
+    table = step_table(runs, high) - step_table(runs, low)
+    return Tables(table, np.ascontiguousarray(table.T))
+
+
+def stretches_of(look: Standardised, step: float, scale: float) -> list[tuple[float, float, float]]:
+    """For each kind of arm and the control, the kernel's exp(c - (a·new - b·old)²) as (a, b, c)."""
+    rows = []
+    for rho, unit in (look.rho, 1.0), (look.rho_control, scale):
+        width = math.sqrt(2) * innovation(rho)
+        rows.append((1 / width, rho / width, math.log(step / (unit * width * math.sqrt(math.pi)))))
+    return rows[:1] * len(look.centres) + rows[1:]
+
+
+def outlook_of(after: Standardised, kind: int, window: Window) -> tuple[float, ...]:
+    """What an arm's and the control's values add to the next z, and its means less the ends."""
+    spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
+    low, high = [(after.centres[kind] - after.gaps[point]) / spread for point in window]
+    return after.rho / spread, after.rho_control * after.control / spread, low, high
+
+
+class Lattice:
+    """The points within `radius` standard deviations of an arm or of the boundary."""
+
+    control_of: Indices | None = None
+
+    def __init__(self, look: Standardised, after: Standardised, step: float, radius: float) -> None:
+        self.look, self.after, self.step = look, after, step
+        if max(map(abs, look.centres)) > 1e12 * step:
+            raise DtlcError("The effects are too many standard errors from zero: check sd and n.")
+        reach, control_reach = math.ceil(radius / step), math.ceil(radius * look.control / step)
+        nearest = [round(centre / step) for centre in look.centres]
+        runs = [(-control_reach, control_reach + 1), *[(i - reach, i + reach + 1) for i in nearest]]
+        self.runs, first = joined_runs(tuple(runs))
+        self.levels = len(points := points_of(self.runs))
+        # Standardised values, a row per kind of arm and a last one for the control. Whole steps
+        # are taken off first, so that a large effect costs no digits. A fixed boundary is a
+        # control so narrow that all its mass falls on one point.
+        self.scale = look.control or step / 64
+        self.values: Array = np.empty((len(nearest) + 1, self.levels))
+        for row, i, centre in zip(self.values, nearest, look.centres, strict=False):
+            np.add(stepped(self.runs, first - i, step), i * step - centre, out=row)
+        np.multiply(points + first, step / self.scale, out=self.values[-1])
+
+    def start(self) -> tuple[Array, Array]:
+        masses: Array = np.exp(-0.5 * np.minimum(self.values**2, 200))
+        masses /= masses.sum(axis=-1, keepdims=True)
+        return masses[:-1], masses[-1]
+
+    def move_from(self, before: "Lattice") -> tuple[Array, Array]:
+        new, old, log_height = self.stretches()
+        kernel: Array = (self.values * new)[..., None, :] - (before.values * old)[..., None]
+        kernel *= kernel
+        # The cap keeps subnormal numbers, which are slow, out of the matrix products.
+        np.minimum(kernel, 100, out=kernel)
+        np.exp(np.subtract(log_height[..., None], kernel, out=kernel), out=kernel)
+        if not self.look.control:
+            kernel[-1] /= kernel[-1].max(axis=(-2, -1), keepdims=True)
+        return kernel[:-1], kernel[-1]
+
+    def stretches(self) -> Array:
+        return np.array(stretches_of(self.look, self.step, self.scale)).T[..., None]
+
+    def alias(self, window: Window) -> Window:
+        # The control's place on the lattice is the upper boundary's.
+        return AT_UPPER_OR_LEVEL.get(window, window)
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        return f if window == AT_LEVEL else f @ self.inside(window).by_point
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        return rows_at(self.inside(window).by_place, places)
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        table = self.inside(level).by_point
+        return table if then is None else table * self.passes(*then)
+
+    def inside(self, window: Window) -> Tables:
+        gaps = self.look.gaps
+        return window_tables(self.runs, gaps[window[0]] / self.step, gaps[window[1]] / self.step)
+
+    def passes(self, kind: int, window: Window) -> Array:
+        """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
+        of_arm, of_control, low, high = self.outlook(kind, window)
+        arm = of_arm * self.values[kind, ..., None]
+        control = of_control * self.values[-1, ..., None, :]
+        chance: Array = ndtr(arm - (control - low))
+        return chance - ndtr(arm - (control - high)) if window[1] != TOP else chance
+
+    def outlook(self, kind: int, window: Window) -> Iterable[Array | float]:
+        return outlook_of(self.after, kind, window)
+
+
+# --------------------------------------------------------------------------------------------------
+# Choose each lattice's step and radius for an accuracy.
+#
+# A lattice loses about exp(-(π / step)² / sharpness). The sharpness grows with the number of
+# arms, with a cut through the middle of many, with a short stage before or after the analysis,
+# and with a control larger than the arms. The weights below are an upper envelope, fitted to the
+# steps that random hard cases needed; the accuracy benchmark checks them on fresh cases.
+
+
+Shape = tuple[float, float, float]
+"""A look's control, rho and rho_control."""
+PRUNED_SHARE = 0.4
+COARSEST = 2e-5
+"""Coarser lattices would save little, and their errors are erratic."""
+
+
+@lru_cache(maxsize=256)
+def choose_radius(arms: int, analyses: int, aim: float) -> float:
+    return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
+
+
+def choose_steps(looks: list[Standardised], stages: list[Stage], aim: float) -> list[float]:
+    digits = math.log((len(stages) + 1) / aim)
+    # The first look's rho is 0, which suits "nothing follows".
+    shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
+    return [
+        choose_step(shape, after, stage.arms, stage.balance, digits)
+        for shape, after, stage in zip(shapes, [*shapes[1:], shapes[0]], stages, strict=False)
+    ]
+
+
+@lru_cache(maxsize=1024)
+def choose_step(shape: Shape, after: Shape, arms: int, balance: float, digits: float) -> float:
+    """Trials of the same proportions share their steps, and with them most of their tables."""
+    return math.pi / math.sqrt(squared_frequency(shape, after, arms, balance, digits))
+
+
+def squared_frequency(
+    shape: Shape, after: Shape, arms: int, balance: float, digits: float
+) -> float:
+    """(π / step)² for an error of exp(-digits)."""
+    (control, rho, rho_control), (_, next_rho, next_rho_control) = shape, after
+    last, coming = closeness(rho), closeness(next_rho)
+    if not control:
+        # A lone arm's lattice is cheap, and takes the worst case of the theory.
+        return 2 * digits * (1 + last + coming)
+    narrow = control**-2
+    control_last = narrow * closeness(rho_control)
+    control_coming = narrow * closeness(next_rho_control)
+    # Below this the trapezoid rule would not even keep the mass that it moves.
+    least = 0.5 * (digits + 2) * max(1 + last + coming, narrow + control_last + control_coming)
+    fitted = (
+        0.14 * digits
+        + (0.44 * digits - 1.61) * (rho == 0)
+        + (1.52 * digits - 6.82) * math.log(max(2, arms))
+        + 0.56 * digits * max(0, balance - 3)
+        + (0.63 * digits - 4.35) * last
+        + (0.10 * digits - 0.57) * max(0, last - 3)
+        + (0.39 * digits - 3.15) * coming
+        + (0.37 * digits - 1.90) * max(0, coming - 3)
+        + 0.23 * digits * narrow
+        + 0.21 * digits * max(0, narrow - 1)
+        + (0.23 * digits - 0.92) * control_last
+        + (0.25 * digits - 1.52) * control_coming
+        + 0.05 * digits * max(0, control_coming - 3)
+    )
+    return max(least, fitted)
+
+
+def is_ordinary(looks: list[Standardised]) -> bool:
+    """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
+    return all(
+        not look.control or (0.7 < look.control < 1.42 and max(map(closeness, look[-2:])) < j + 2.5)
+        for j, look in enumerate(looks)
+    )
+
+
+def closeness(rho: float) -> float:
+    """Information so far, over the information that the stage adds."""
+    return rho * rho / (1 - rho * rho)
+
+
+class EqualArms:
+    """The scale on which arms of one size and one sd share a lattice with the boundaries."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.looks = standardise(trial)
+        self.is_ordinary = is_ordinary(self.looks)
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
+        looks, radius = self.looks, choose_radius(arms, len(stages), aim)
+        return [
+            Lattice(look, after, step, radius)
+            for look, after, step in zip(
+                looks, [*looks[1:], looks[0]], choose_steps(looks, stages, aim), strict=False
+            )
+        ]
+
+
+class LoneArm(EqualArms):
+    """With no rival, an arm less the control is one Markov chain."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.looks = standardise(trial, is_lone=True)
+        self.is_ordinary = True
+
+
+# --------------------------------------------------------------------------------------------------
+# The masses of the arms in windows, and their products, at the nodes of one depth.
+
+
+class Masses:
+    """The arms' sub-densities are `f[kind, node, x]`."""
+
+    def __init__(self, f: Array, axis: Axis) -> None:
+        self.f, self.axis = f, axis
+        self.known: dict[tuple[int, Window], Array] = {}
+
+    def inside(self, kind: int, window: Window) -> Array:
+        """mass[node, place]"""
+        if (key := (kind, self.axis.alias(window))) not in self.known:
+            self.known[key] = self.axis.mass(self.f[kind], *key)
+        return self.known[key]
+
+    def times(self, result: Array, factors: Factors) -> Array:
+        for kind, window, power in factors:
+            result = result * whole_power(self.inside(kind, window), power)
+        return result
+
+    def product(self, factors: Factors) -> Array:
+        kind, window, power = factors[0]
+        return self.times(whole_power(self.inside(kind, window), power), factors[1:])
+
+    def paired(self, result: Array, mixed: Factors, nodes: slice = slice(None)) -> Array:
+        """result[node, level, control], times masses between a boundary and the level."""
+        for kind, window, power in mixed:
+            low, high = (
+                np.expand_dims(self.inside(kind, below(point))[nodes], 2 if point == LEVEL else 1)
+                for point in window
+            )
+            result = result * whole_power(high - low, power)
+        return result
+
+
+def whole_power(base: Array, power: int) -> Array:
+    # Repeated squaring is many times faster than NumPy's general power.
+    if power == 1:
+        return base
+    half = whole_power(base, power // 2)
+    return half * half * base if power % 2 else half * half
+
+
+# --------------------------------------------------------------------------------------------------
+# The children of the nodes that keep their arms in one window: one for each place it can have.
+
+
+class Branch(NamedTuple):
+    """`weights[node, place]`. With no table, the place fixes the control at one point."""
+
+    weights: Array
+    control: Array
+    table: Array | None
+
+
+class Children:
+    def __init__(self, keep: Window, masses: Masses, controls: int) -> None:
+        self.keep, self.masses, self.axis, self.controls = keep, masses, masses.axis, controls
+        self.is_paired = is_mixed(keep) and self.axis.control_of is None
+        """Whether a place is two levels: the level itself, and the control."""
+        self.branches: dict[State, list[Branch]] = {}
+        self.bounds: dict[State, Array] = {}
+
+    def add(
+        self, link: Link, products: dict[Product, float], control: Array, table: Array | None
+    ) -> None:
+        """`control[node, c]` and `table` are the link's, and the products lead to next states."""
+        size: Array | float = 1.0
+        if self.keep == ANYWHERE:
+            table = np.ones((1, self.controls))
+        elif table is not None and self.axis.control_of is not None:
+            control, table = control[:, self.axis.control_of] * table, None
+        elif table is not None and self.is_paired:
+            control, table = control[:, None, :] * table, None
+        if table is not None:
+            size = np.abs(control) @ table.swapaxes(-1, -2)
+        for (target, factors, _), weight in products.items():
+            assert isinstance(target, State)
+            if not link.has_arm_at_level:
+                weights = weight * (control if table is None else np.ones_like(control[..., :1]))
+            elif table is not None:
+                weights = weight * self.masses.product(factors)
+            else:
+                level = weight * self.masses.product(factors)
+                weights = control * (level[:, :, None] if self.is_paired else level)
+                weights = weights.reshape(len(control), -1)
+            self._merge(self.branches.setdefault(target, []), Branch(weights, control, table))
+            bound = np.abs(weights) if table is None else np.abs(weights) * size
+            self.bounds[target] = self.bounds[target] + bound if target in self.bounds else bound
+
+    @staticmethod
+    def _merge(branches: list[Branch], new: Branch) -> None:
+        for i, old in enumerate(branches):
+            if old.table is new.table and (new.table is None or old.control is new.control):
+                branches[i] = old._replace(weights=old.weights + new.weights)
+                return
+        branches.append(new)
+
+    def sizes(self) -> Array:
+        """The absolute mass of each [node, place]."""
+        sizes = []
+        for state, bound in self.bounds.items():
+            kept = tuple((kind, self.keep, count) for kind, count in enumerate(state.arms) if count)
+            if self.is_paired:
+                pairs = bound.reshape(len(bound), -1, self.controls)
+                sizes.append(np.abs(self.masses.paired(pairs, kept)).reshape(bound.shape))
+            else:
+                sizes.append(np.abs(self.masses.times(bound, kept))[..., : bound.shape[-1]])
+        return sum(sizes[1:], start=sizes[0])
+
+    def arms(self, node: Indices, place: Indices) -> Array:
+        """f[kind, child, x]"""
+        f = self.masses.f
+        f = f.reshape(len(f), -1, f.shape[-1]).take(node, axis=1)
+        if self.is_paired:
+            level, control = np.divmod(place, self.controls)
+            low, high = (
+                self.axis.shares(below(point), level if point == LEVEL else control)
+                for point in self.keep
+            )
+            f *= high - low
+        elif self.keep != ANYWHERE:
+            f *= self.axis.shares(self.keep, place)
+        return f
+
+    def control(self, state: State, node: Indices, place: Indices, move: Array) -> Array:
+        """g[child, c] for one state, after the control's next stage."""
+        density, points, cell = (
+            None,
+            None,
+            node * next(iter(self.bounds.values())).shape[-1] + place,
+        )
+        for weights, control, table in self.branches[state]:
+            if table is None:
+                points = weights.take(cell)
+            else:
+                part = control.reshape(-1, control.shape[-1]).take(node, axis=0)
+                part *= rows_at(table, place)
+                part *= weights.take(cell)[..., None]
+                density = part if density is None else density + part
+        if density is None:
+            assert points is not None
+            return np.asarray(rows_at(move, self.point(place)) * points[..., None])
+        if points is not None:
+            density[(*np.indices(node.shape, sparse=True), self.point(place))] += points
+        return np.asarray(density @ move)
+
+    def point(self, place: Indices) -> Indices:
+        if self.axis.control_of is not None and LEVEL in self.keep:
+            return self.axis.control_of[place]
+        return place % self.controls if self.is_paired else place
+
+
+def heaviest(sizes: Array, budget: float) -> Indices:
+    """The places of all but the smallest sizes, which together stay within the budget."""
+    ordered = np.sort(sizes)
+    dropped = int(ordered.cumsum().searchsorted(budget, side="right"))
+    return (sizes >= (ordered[dropped] if dropped < len(ordered) else np.inf)).nonzero()[0]
+
+
+def heaviest_of_each(sizes: Array, budget: float) -> tuple[Indices, Flags]:
+    """The same for each row, as places in the flat array, and which of them are not padding."""
+    ordered = np.sort(sizes)
+    least = np.where(ordered.cumsum(axis=1) > budget, ordered, np.inf).min(axis=1)
+    is_light = sizes < least[:, None]
+    counts = sizes.shape[1] - is_light.sum(axis=1, keepdims=True)
+    places = is_light.argsort(kind="stable")[:, : counts.max()]
+    first = sizes.shape[1] * np.arange(len(sizes))[:, None]
+    return first + places, np.arange(places.shape[1]) < counts
+
+
+# --------------------------------------------------------------------------------------------------
+# Replace many nodes of the level tree by a few, so that the tree stops growing.
+#
+# All that follows a node is linear in the control's density and in the product of the arms'
+# densities. Old levels leave little trace on the arms, so those products span a small space.
+# Pivoting on random Fourier probes of them picks a skeleton of nodes that spans it, and the
+# other nodes hand their control's density to the skeleton.
+
+
+Nodes = tuple[Array, dict[State, Array]]
+"""The arms' densities f[kind, node, x], and the control's g[state][node, c]."""
+PANEL = 16
+PROBE_SPREAD = (1.5, 5.0)
+"""The range of a probe's typical frequency, over all its arms. Slow probes alone miss detail."""
+NOISE = 2e-14
+ONE_THREAD = 9_999
+"""The most numbers that LAPACK factors on one thread. SciPy's threads would fight with NumPy's."""
+SPARE_PROBES = 10
+"""This many probes in a row must agree that the skeleton is complete."""
+TRIANGLE, IDENTITY = np.tril(np.ones((SPARE_PROBES, SPARE_PROBES))), np.eye(SPARE_PROBES)
+
+
+def typical_rank(accuracy: float) -> float:
+    return 0.5 * math.log(accuracy) ** 2
+
+
+def joined(parts: list[Nodes]) -> Nodes:
+    states = {state: density.shape[-1] for _, g in parts for state, density in g.items()}
+    densities = {
+        state: np.concatenate(
+            [g.get(state, np.zeros((*f.shape[1:-1], size))) for f, g in parts], -2
+        )
+        for state, size in states.items()
+    }
+    return np.concatenate([f for f, _ in parts], axis=-2), densities
+
+
+def some_of(nodes: Nodes, some: slice) -> Nodes:
+    return nodes[0][..., some, :], {state: g[..., some, :] for state, g in nodes[1].items()}
+
+
+def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
+    """Fewer nodes with the same future, or the same nodes if there is little to gain.
+
+    A batch is left as it is, as its tree is shallow.
+    """
+    f, g = nodes
+    if f.ndim > 3 or f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
+        return f, g
+    found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
+    if len(found) == 1:
+        ((state, (chosen, density)),) = found.items()
+        return f.take(chosen, axis=1), {state: density}
+    kept = np.unique(np.concatenate([chosen for chosen, _ in found.values()]))
+    merged = {}
+    for state, (chosen, density) in found.items():
+        merged[state] = np.zeros((len(kept), density.shape[1]))
+        merged[state][kept.searchsorted(chosen)] = density
+    return f[:, kept], merged
+
+
+def skeleton(
+    f: Array, g: Array, state: State, values: Array, accuracy: float
+) -> tuple[Indices, Array]:
+    """Gaussian elimination with pivoting on the probes, with more of them until some are spare."""
+    weights = np.abs(g).sum(axis=1)
+    if len(nodes := np.flatnonzero(weights)) < len(weights):
+        f, g, weights = f[:, nodes], g[nodes], weights[nodes]
+    kinds = [kind for kind, count in enumerate(state.arms) for _ in range(count)]
+    accuracy = max(accuracy, NOISE * float(weights @ np.abs(f.sum(axis=2))[kinds].prod(axis=0)))
+    panels, order = range(math.ceil(0.55 * typical_rank(accuracy) / PANEL)), np.arange(len(nodes))
+    factors = np.empty((0, len(nodes)))
+    while PANEL * panels.stop < min(len(nodes), max(8 * PANEL, len(nodes) / 2) + 1):
+        more = probe(f, kinds, values, panels) * weights
+        done = len(factors)
+        factors = np.concatenate([factors, more.take(order, axis=1)]) if done else more
+        order = order[factorise(factors, done)]
+        if (rank := needed_rank(factors, accuracy)) is not None:
+            # Each other node is a combination of the chosen ones, which take over its density.
+            scaled = g.take(order, axis=0) / weights.take(order)[:, None]
+            handed = inverse_triangle(factors, rank) @ (factors[:rank, rank:] @ scaled[rank:])
+            return nodes[order[:rank]], weights[order[:rank], None] * (scaled[:rank] + handed)
+        panels = range(panels.stop, math.ceil(1.4 * panels.stop))
+    return nodes, g
+
+
+def factorise(rows: Array, done: int = 0) -> Indices:
+    """Replace the rows by their transposed LU factors, and give the nodes' new order.
+
+    The first `done` are factors already. The rest are halved until LAPACK keeps to one thread.
+    """
+    from scipy.linalg import lapack
+
+    order = np.arange(rows.shape[1])
+    if not done and (rows.size <= ONE_THREAD or len(rows) == 1):
+        factors, swaps, _ = lapack.dgetrf(rows.T)
+        rows[:] = factors.T
+        for i, other in enumerate(swaps.tolist()):
+            order[i], order[other] = order[other], order[i]
+        return order
+    if not done:
+        order = factorise(rows[: (done := len(rows) // 2)])
+        reorder(rows[done:], order)
+    rows[done:, :done] = rows[done:, :done] @ inverse_triangle(rows, done)
+    rows[done:, done:] -= rows[done:, :done] @ rows[:done, done:]
+    reorder(rows[:done, done:], later := factorise(rows[done:, done:]))
+    order[done:] = order[done:][later]
+    return order
+
+
+def reorder(rows: Array, order: Indices) -> None:
+    moved = np.flatnonzero(order != np.arange(len(order)))
+    rows[:, moved] = rows[:, order[moved]]
+
+
+def inverse_triangle(factors: Array, rank: int) -> Array:
+    """The inverse of the first pivots' unit triangle."""
+    from scipy.linalg import lapack
+
+    triangle = np.triu(factors[:rank, :rank], 1) + np.eye(rank)
+    return np.asarray(
+        np.linalg.inv(triangle) if rank**2 > ONE_THREAD else lapack.dtrtri(triangle)[0]
+    )
+
+
+def needed_rank(factors: Array, accuracy: float) -> int | None:
+    """The fewest pivots that leave next to nothing of the following probes."""
+    large = np.flatnonzero(np.abs(factors.diagonal()) > accuracy / 10)
+    for rank in range(int(large.max(initial=0)) + 1, len(factors) - SPARE_PROBES + 1, 2):
+        right = factors[rank : rank + SPARE_PROBES, rank:].copy()
+        left = right[:, :SPARE_PROBES] * TRIANGLE
+        right[:, :SPARE_PROBES] += IDENTITY - left
+        if np.abs(left @ right).sum(axis=1).max() <= accuracy:
+            return rank
+    return None
+
+
+def probe(f: Array, kinds: list[int], values: Array, panels: range) -> Array:
+    """sketch[probe, node]: a product over the arms of the mean of a random wave."""
+    frequencies, phases = waves(len(kinds), panels)
+    # Any smooth wave will do, and single precision is many times faster.
+    angles = (frequencies * values[kinds, None] + phases).astype(np.float32)
+    shapes = np.cos(angles).astype(float)
+    # A panel at a time keeps BLAS on one thread, which at these sizes is the faster.
+    shapes = shapes.reshape(len(kinds), len(panels), PANEL, -1)
+    densities = {kind: np.ascontiguousarray(f[kind].T) for kind in kinds}
+    sketch: Array = shapes[0] @ densities[kinds[0]]
+    for kind, shape in zip(kinds[1:], shapes[1:], strict=True):
+        sketch *= shape @ densities[kind]
+    return sketch.reshape(-1, f.shape[1])
+
+
+@lru_cache(maxsize=512)
+def waves(arms: int, panels: range) -> tuple[Array, Array]:
+    random, count = np.random.default_rng(panels.start), PANEL * len(panels)
+    frequencies, phases = random.standard_normal((2, arms, count, 1)) / math.sqrt(arms)
+    return frequencies * random.uniform(*PROBE_SPREAD, (count, 1)), phases
+
+
+# --------------------------------------------------------------------------------------------------
+# Merge the many leaves of a two-level analysis that keeps two arms at most.
+#
+# At each point of the control, the two arms' joint density is a small matrix, however many
+# children add to it. Its singular vectors are then all the leaves that are needed.
+
+
+WORTHWHILE = 5_000
+"""With fewer children than this, the decompositions cost more than they save."""
+
+
+def can_pair(family: Children, count: int) -> bool:
+    return count > WORTHWHILE and all(
+        sum(state.arms) <= 2 and all(branch.table is None for branch in branches)
+        for state, branches in family.branches.items()
+    )
+
+
+def paired_leaves(
+    family: Children, node: Indices, place: Indices, moves: tuple[Array, Array], budget: float
+) -> Iterator[Nodes]:
+    """Each state's leaves at the next analysis. Being signed, they cannot be pruned again."""
+    (arms_move, control_move), size = moves, moves[0].shape[1]
+    order = np.argsort(points := family.point(place), kind="stable")
+    ends = points[order].searchsorted(np.arange(family.controls + 1))
+    kinds = {s: np.repeat(range(len(s.arms)), s.arms).tolist() for s in family.branches}
+    joint = {s: np.zeros((family.controls, size, size if kinds[s][1:] else 1)) for s in kinds}
+    for c, (first, last) in enumerate(pairwise(ends)):
+        some = node[order[first:last]], place[order[first:last]]
+        f = family.arms(*some)
+        for state, (branch,) in family.branches.items():
+            weights, (one, *other) = branch.weights[some][:, None], kinds[state]
+            joint[state][c] = f[one].T @ (weights * f[other[0]] if other else weights)
+    for state, (one, *other) in kinds.items():
+        left, values, right = np.linalg.svd(joint[state], False, hermitian=other == [one])
+        sizes = values * np.abs(left).sum(axis=1) * np.abs(right).sum(axis=2)
+        point, rank = np.divmod(heaviest(sizes.ravel(), budget / len(kinds)), sizes.shape[1])
+        left, weights, right = left[point, :, rank], values[point, rank], right[point, rank]
+        f = np.zeros((len(arms_move), len(point), arms_move.shape[2]))
+        f[one] = left @ arms_move[one]
+        if other in ([], [one]):
+            # The right vector is 1 or the left one, but for its sign.
+            weights = weights * ((left * right).sum(axis=1) if other else right[:, 0])
+        else:
+            f[other[0]] = right @ arms_move[other[0]]
+        yield f, {state: weights[:, None] * control_move[point]}
+
+
+# --------------------------------------------------------------------------------------------------
+# Walk the tree of levels. A node is one place of the kept arms' window at each analysis so far.
+#
+# In a batch, an axis for the trials comes before that of the nodes, and the totals are arrays.
+
+
+CHUNK = 20_000
+"""Numbers in one array of leaves: few enough to stay in the cache, and BLAS on one thread."""
+FEWEST_NODES = 64
+DEEP_CHUNK = 800_000
+"""The same for nodes that are compressed together, which bounds the memory used."""
+MOST_CHILDREN = 1_000_000
+"""The most that are weighed at once."""
+
+
+class Walk:
+    """Adds up the finished events. At most `budget` of absolute mass is pruned from the tree."""
+
+    def __init__(self, stages: list[Stage], axes: Sequence[Axis], budget: float) -> None:
+        self.stages, self.axes = stages, axes
+        self.budget = budget / max(1, len(stages) - 1)
+        self.moves = [axes[j].move_from(axes[j - 1]) for j in range(1, len(stages))]
+        self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
+        self.totals: dict[State | str, Any] = {}
+
+    def run(self, start: State) -> dict[State | str, Any]:
+        f, g = self.axes[0].start()
+        self.visit(0, f[..., None, :], {start: g[..., None, :]}, self.budget)
+        return self.totals
+
+    def visit(self, j: int, f: Array, g: dict[State, Array], budget: float) -> None:
+        """`g[state][node, c]` is the control's sub-density, weighted by the arms that left."""
+        masses = Masses(f, self.axes[j])
+        self.finish(j, masses, g)
+        if j + 1 < len(self.stages):
+            self.carry(j, masses, g, budget)
+
+    def table(self, j: int, link: Link) -> Array:
+        if (key := (j, link.level, link.then)) not in self.tables:
+            self.tables[key] = self.axes[j].coupling(link.level, link.then)
+        return self.tables[key]
+
+    def finish(self, j: int, masses: Masses, g: dict[State, Array]) -> None:
+        # joint[level, control] is summed over the nodes, and serves links that differ only in
+        # their tables, such as stopping now and passing the last test.
+        joint: dict[tuple[Factors, Factors, Factors], Array] = {}
+        source, pinned = None, self.axes[j].control_of
+        for link, products in self.stages[j].finish.items():
+            if link.source not in g:
+                continue
+            if link.source != source or len(joint) > 16:
+                source, joint = link.source, {}
+            control = masses.times(g[link.source], link.factors)
+            if link.has_arm_at_level and pinned is not None:
+                control = control.take(pinned, axis=1)
+            for (target, factors, mixed), weight in products.items():
+                if link.has_arm_at_level:
+                    if (key := (link.factors, factors, mixed)) not in joint:
+                        joint[key] = summed_over_nodes(masses, control, factors, mixed)
+                    value = summed_product(joint[key], self.table(j, link))
+                else:
+                    value = control.sum(axis=(-2, -1))
+                self.totals[target] = self.totals.get(target, 0.0) + weight * value
+
+    def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
+        """Give each node a child for each place that matters, and visit them."""
+        ahead = self.axes[j + 1]
+        if j + 2 == len(self.stages):
+            for (f, moved), share in self.children(j, masses, g, budget, CHUNK):
+                self.visit(j + 1, f, moved, share)
+            return
+        parts = [
+            compress(nodes, ahead.values, share)
+            for nodes, share in self.children(j, masses, g, budget, DEEP_CHUNK)
+        ]
+        if len(parts) > 1:
+            parts = [compress(joined(parts), ahead.values, budget)]
+        for nodes in parts:
+            count, points = nodes[0].shape[-2:]
+            chunk = max(FEWEST_NODES, DEEP_CHUNK // max(ahead.levels, points))
+            for first in range(0, count, chunk):
+                share = budget * min(chunk, count - first) / count
+                self.visit(j + 1, *some_of(nodes, slice(first, first + chunk)), share)
+
+    def children(
+        self, j: int, masses: Masses, g: dict[State, Array], budget: float, numbers: int
+    ) -> Iterator[tuple[Nodes, float]]:
+        """The children at the next analysis, in chunks, each with its share of the budget."""
+        count, width = masses.f.shape[-2], self.axes[j].levels
+        if count > 1 and self.axes[j].control_of is None and self.stages[j].keeps_mixed:
+            width *= len(self.moves[j][1])
+        if count > 1 and count * width > MOST_CHILDREN:
+            for half in (slice(count // 2), slice(count // 2, count)):
+                f, some = some_of((masses.f, g), half)
+                yield from self.children(j, Masses(f, masses.axis), some, budget / 2, numbers)
+            return
+        arms_move, control_move = self.moves[j]
+        families: dict[Window, Children] = {}
+        for link, products in self.stages[j].carry.items():
+            if link.source in g:
+                keep = self.axes[j].alias(link.keep or ANYWHERE)
+                if keep not in families:
+                    families[keep] = Children(keep, masses, control_move.shape[-2])
+                table = self.table(j, link) if link.has_arm_at_level else None
+                families[keep].add(
+                    link, products, masses.times(g[link.source], link.factors), table
+                )
+        chunk = max(
+            FEWEST_NODES, numbers // max(*arms_move.shape[-2:], self.axes[j + 1].levels // 4)
+        )
+        for family in families.values():
+            sizes, allowed = family.sizes(), budget / len(families)
+            if sizes.ndim > 2:
+                cells, is_real = heaviest_of_each(sizes.reshape(len(sizes), -1), allowed)
+                chunk = FEWEST_NODES if j + 2 == len(self.stages) else chunk
+            else:
+                cells, is_real = heaviest(sizes.ravel(), allowed), None
+            nodes, places = np.divmod(cells, sizes.shape[-1])
+            if is_real is None and j + 2 == len(self.stages) and can_pair(family, len(nodes)):
+                yield from zip(
+                    paired_leaves(family, nodes, places, self.moves[j], allowed), repeat(0.0)
+                )
+                continue
+            count = cells.shape[-1]
+            for first in range(0, count, chunk):
+                node, place = nodes[..., first : first + chunk], places[..., first : first + chunk]
+                moved = {s: family.control(s, node, place, control_move) for s in family.branches}
+                if is_real is not None:
+                    for density in moved.values():
+                        density[~is_real[:, first : first + chunk]] = 0
+                yield (
+                    (family.arms(node, place) @ arms_move, moved),
+                    allowed * node.shape[-1] / count,
+                )
+
+
+def summed_product(joint: Array, table: Array) -> Any:
+    return np.vdot(joint, table) if joint.ndim < 3 else np.einsum("...hc,...hc->...", joint, table)
+
+
+def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Factors) -> Array:
+    """joint[level, control], or joint[level] where a level fixes the control."""
+    if masses.axis.control_of is not None:
+        return np.asarray(np.einsum("nh,nh->h", masses.product(level + mixed), control))
+    at_level = masses.product(level)
+    if not mixed:
+        return at_level.swapaxes(-1, -2) @ control
+    joint = np.zeros((at_level.shape[1], control.shape[1]))
+    chunk = max(1, CHUNK // joint.size)
+    for first in range(0, len(control), chunk):
+        some = slice(first, first + chunk)
+        joint += masses.paired(at_level[some, :, None] * control[some, None], mixed, some).sum(
+            axis=0
+        )
+    return joint
+
+
+# --------------------------------------------------------------------------------------------------
+# Walk many trials at once, where NumPy's overhead would be most of each walk.
+#
+# Each trial keeps its own step, points and pruning, and is padded with zeros to the size of the
+# others. So it gets the figures that it would get alone, but for rounding.
+
+
+MOST_TRIALS = 16
+"""In one walk. With more, its arrays leave the cache."""
+MOST_POINTS = 100
+"""On a wider lattice, the arithmetic outweighs the overhead."""
+MOST_STAGES = 3
+"""A deeper tree needs a skeleton for each trial, and then a batch saves nothing."""
+OUTSIDE = 1e3
+"""A standardised value at which there is no mass."""
+
+
+class Prepared(NamedTuple):
+    """A trial that is ready to be walked, to any accuracy."""
+
+    start: State
+    stages: list[Stage]
+    scale: Scale
+    arms: int
+
+
+class Extent(NamedTuple):
+    """Of each trial's lattice, in its steps. Tables are [kind, trial], with the control last."""
+
+    centres: Array
+    nearest: Array
+    reach: Array
+
+    @classmethod
+    def of(cls, looks: Sequence[Standardised], steps: Array, radius: float) -> "Extent":
+        centres = np.array([[*look.centres, 0.0] for look in looks]).T
+        widths = np.ones_like(centres)
+        widths[-1] = [look.control for look in looks]
+        return cls(centres, np.rint(centres / steps), np.ceil(radius * widths / steps))
+
+    @property
+    def first(self) -> Array:
+        return np.asarray((self.nearest - self.reach).min(axis=0))
+
+    @property
+    def points(self) -> Array:
+        return np.asarray((self.nearest + self.reach - self.first).max(axis=0) + 1)
+
+
+class Lattices(Lattice):
+    """One analysis of many trials: `values[kind, trial, x]`, and so on for the masses."""
+
+    def __init__(
+        self,
+        looks: Sequence[Standardised],
+        afters: Sequence[Standardised],
+        steps: Array,
+        extent: Extent,
+    ) -> None:
+        self.look, self.looks, self.afters, self.steps = looks[0], looks, afters, steps
+        self.levels = int(extent.points.max())
+        self.runs = ((0, self.levels),)
+        self.scales = np.array(
+            [look.control or step / 64 for look, step in zip(looks, steps, strict=True)]
+        )
+        away = np.arange(self.levels) + (extent.first - extent.nearest)[..., None]
+        self.values = away * steps[:, None] + (extent.nearest * steps - extent.centres)[..., None]
+        self.values[-1] /= self.scales[:, None]
+        self.values[:, (np.abs(away) > extent.reach[..., None]).all(axis=0)] = OUTSIDE
+
+    def stretches(self) -> Array:
+        each = zip(self.looks, self.steps.tolist(), self.scales.tolist(), strict=True)
+        return np.array([stretches_of(*one) for one in each]).T[..., None]
+
+    def inside(self, window: Window) -> Tables:
+        each = zip(self.looks, self.steps.tolist(), strict=True)
+        ends = [(look.gaps[window[0]] / step, look.gaps[window[1]] / step) for look, step in each]
+        if len(set(ends)) == 1:
+            return window_tables(self.runs, *ends[0])
+        tables = [window_tables(self.runs, *pair) for pair in ends]
+        return Tables(*map(np.array, zip(*tables, strict=True)))
+
+    def outlook(self, kind: int, window: Window) -> Array:
+        return np.array([outlook_of(after, kind, window) for after in self.afters]).T[
+            ..., None, None
+        ]
+
+
+def walk_each(
+    events: tuple[str, ...], trials: Sequence[Prepared], aim: float
+) -> list[dict[str, float]]:
+    if len(trials) == 1:
+        return [walk_one(events, trials[0], aim)]
+    keep_freed_memory()
+    alike = defaultdict(list)
+    for i, trial in enumerate(trials):
+        alike[id(trial.stages), type(trial.scale)].append(i)
+    found: dict[int, dict[str, float]] = {}
+    for places in alike.values():
+        parts = math.ceil(len(places) / MOST_TRIALS)
+        for part in range(parts):
+            some = places[part * len(places) // parts : (part + 1) * len(places) // parts]
+            totals = walk_alike(events, [trials[i] for i in some], aim)
+            found.update(zip(some, totals, strict=True))
+    return [found[i] for i in range(len(trials))]
+
+
+def walk_one(events: tuple[str, ...], trial: Prepared, aim: float) -> dict[str, float]:
+    if not trial.stages:
+        return dict.fromkeys(events, 0.0)
+    axes = trial.scale.axes(trial.stages, trial.arms, aim)
+    totals = Walk(trial.stages, axes, PRUNED_SHARE * aim).run(trial.start)
+    if not all(map(math.isfinite, totals.values())):
+        raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
+    return {name: float(totals.get(name, 0.0)) for name in events}
+
+
+def walk_alike(
+    events: tuple[str, ...], trials: Sequence[Prepared], aim: float
+) -> list[dict[str, float]]:
+    """Trials of the same stages: together where that is the faster, and otherwise apart."""
+    start, stages, _, arms = trials[0]
+    looks = [trial.scale.looks for trial in trials if isinstance(trial.scale, EqualArms)]
+    is_deep = arms > 1 and len(stages) > MOST_STAGES
+    if len(looks) < 2 or not stages or is_deep or any(stage.is_mixed for stage in stages):
+        return [walk_one(events, trial, aim) for trial in trials]
+    steps = np.array([choose_steps(own, stages, aim) for own in looks]).T
+    by_analysis, radius = list(zip(*looks, strict=True)), choose_radius(arms, len(stages), aim)
+    extents = [Extent.of(*pair, radius) for pair in zip(by_analysis, steps, strict=False)]
+    fits = np.all([extent.points <= MOST_POINTS for extent in extents], axis=0).tolist()
+    if not all(fits):
+        narrow = iter(
+            walk_each(events, [t for t, fit in zip(trials, fits, strict=True) if fit], aim)
+        )
+        return [
+            next(narrow) if is_narrow else walk_one(events, trial, aim)
+            for trial, is_narrow in zip(trials, fits, strict=True)
+        ]
+    afters = [*by_analysis[1:], by_analysis[0]]
+    axes = [Lattices(*parts) for parts in zip(by_analysis, afters, steps, extents, strict=False)]
+    totals = Walk(stages, axes, PRUNED_SHARE * aim).run(start)
+    table = np.array([totals.get(name, np.zeros(len(trials))) for name in events]).T
+    return [dict(zip(events, row, strict=True)) for row in table.tolist()]
+
+
+# --------------------------------------------------------------------------------------------------
+# Two levels, for arms that differ in size or variance.
+#
+# A level is a pair: the control's value c, and a height h on the z scale. Arm k is above it if its
+# own standardised mean exceeds spread[k]·h + ratio[k]·c - drift[k], so the arms are independent.
+# Each kind of arm has a lattice of its own, read between its points as a Fourier series. The
+# control takes the trapezoid rule, and h takes Gauss-Legendre points between the boundaries.
+
+
+MAX_TABLE = 10**7
+"""Entries in one table of the points against the levels."""
+
+
+class Gauge(NamedTuple):
+    """An analysis in each kind of arm's standard errors. `ratio` is the control's."""
+
+    drift: Array
+    ratio: Array
+    spread: Array
+    rho: Array
+    rho_control: float
+    heights: dict[str, float]
+
+
+class Grain(NamedTuple):
+    """The steps of an arm's lattice and the control's, and the levels in a unit of z."""
+
+    step: float
+    control_step: float
+    levels: float
+
+
+def choose_grain(gauge: Gauge, after: Gauge, arms: int, digits: float) -> Grain:
+    """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
+    last, coming = (np.array([*map(closeness, g.rho)]) for g in (gauge, after))
+    crowd, own = (
+        1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15),
+        1.3 + 0.4 * (last + coming),
+    )
+    control = 1 + closeness(gauge.rho_control) + closeness(after.rho_control)
+    control += 0.4 * crowd * float((gauge.ratio**2 * (own + 0.9)).max())
+    height = crowd * float((gauge.spread**2 * own).max())
+    return Grain(
+        math.pi / math.sqrt(1.1 * digits * (1.8 + float((last + coming).max()))),
+        math.pi / math.sqrt(0.5 * digits * control),
+        math.sqrt(0.085 * digits * height),
+    )
+
+
+def centred(step: float, radius: float) -> Array:
+    reach = math.ceil(radius / step)
+    check_points(2 * reach)
+    return step * np.arange(-reach, reach + 1.0)
+
+
+def normal_masses(values: Array) -> Array:
+    masses: Array = np.exp(-0.5 * values**2)
+    return masses / float(masses.sum())
+
+
+def normal_kernel(before: Array, after: Array, rho: float) -> Array:
+    width = math.sqrt(2 * (1 - rho * rho))
+    distance = np.subtract.outer(rho * before, after) / width
+    height = float(after[1] - after[0]) / (width * math.sqrt(math.pi))
+    return np.asarray(height * np.exp(-np.minimum(distance**2, 100)))
+
+
+@cache
+def level_rule(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre points crowd the ends. Kosloff and Tal-Ezer's map spreads them out."""
+    points, weights = roots_legendre(count)
+    bend = 1 / math.cosh(11 / count)
+    scale = math.asin(bend)
+    return np.arcsin(bend * points) / scale, weights * bend / scale / np.sqrt(
+        1 - (bend * points) ** 2
+    )
+
+
+class Grid:
+    def __init__(self, gauge: Gauge, after: Gauge, stage: Stage, grain: Grain, radius: float):
+        self.gauge, self.after, self.step = gauge, after, grain.step
+        self.points, self.controls = (
+            centred(grain.step, radius),
+            centred(grain.control_step, radius),
+        )
+        self.values: Array = np.tile(self.points, (len(gauge.drift), 1))
+        panels = self.panels(stage, radius)
+        rules = [level_rule(math.ceil((b - a) * grain.levels) + 3) for _, a, b in panels]
+        counts = [len(points) for points, _ in rules]
+        self.levels = sum(counts)
+        check_points(self.levels * len(self.points), MAX_TABLE)
+        place, low, high = np.repeat(np.reshape(panels, (-1, 3)), counts, axis=0).T
+        points, weights = np.concatenate([np.empty((2, 0)), *rules], axis=1)
+        self.control_of: Indices = place.astype(np.intp)
+        self.heights = (high + low) / 2 + (high - low) / 2 * points
+        self.weights = (high - low) / 2 * weights
+        self.known: dict[Window, Array] = {}
+
+    def panels(self, stage: Stage, radius: float) -> list[tuple[int, float, float]]:
+        """For each point of the control, the ranges of h in which an arm can be at the level."""
+        gauge = self.gauge
+        wanted = {link.level for link in (*stage.finish, *stage.carry) if link.has_arm_at_level}
+        spans = [(gauge.heights[low], gauge.heights[high]) for low, high in wanted]
+        cells = pairwise(sorted({end for span in spans for end in span}))
+        used = [(a, b) for a, b in cells if any(low <= a and b <= high for low, high in spans)]
+        reach = np.sqrt(np.maximum((radius + 0.4) ** 2 - self.controls**2, 1))[:, None]
+        centres = gauge.drift - np.outer(self.controls, gauge.ratio)
+        ranges = np.stack([centres - reach, centres + reach], axis=2) / gauge.spread[:, None]
+        found = []
+        for place, row in enumerate(ranges.tolist()):
+            runs: list[list[float]] = []
+            for low, high in sorted(row):
+                if runs and low <= runs[-1][1]:
+                    runs[-1][1] = max(high, runs[-1][1])
+                else:
+                    runs.append([low, high])
+            found += [(place, max(a, low), min(b, high)) for low, high in runs for a, b in used]
+        return [panel for panel in found if panel[1] < panel[2]]
+
+    def start(self) -> tuple[Array, Array]:
+        return np.tile(normal_masses(self.points), (len(self.values), 1)), normal_masses(
+            self.controls
+        )
+
+    def move_from(self, before: "Grid") -> tuple[Array, Array]:
+        arms = [normal_kernel(before.points, self.points, rho) for rho in self.gauge.rho]
+        return np.array(arms), normal_kernel(before.controls, self.controls, self.gauge.rho_control)
+
+    def alias(self, window: Window) -> Window:
+        return window
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        return np.asarray(f @ self.table(window)[kind].T)
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        return self.table(window).take(places, axis=1)
+
+    def thresholds(self, heights: Array | float, controls: Array) -> Array:
+        """[kind, place]: the arm's standardised mean at which its z has the height."""
+        drift, ratio, spread = (column[:, None] for column in self.gauge[:3])
+        return np.asarray(spread * heights + ratio * controls - drift)
+
+    @cached_property
+    def at_levels(self) -> Array:
+        return self.thresholds(self.heights, self.controls[self.control_of])
+
+    @cached_property
+    def level_series(self) -> tuple[Array, Array]:
+        return fourier_series(self.at_levels / self.step, len(self.points))
+
+    def table(self, window: Window) -> Array:
+        """[kind, place, x]: the share of each point in the window."""
+        if window not in self.known:
+            size = len(self.points)
+            if window == AT_LEVEL:
+                scale = self.gauge.spread[:, None] * self.weights / self.step
+                scale *= np.abs(self.at_levels) < size * self.step / 2
+                table = (self.level_series[1] * scale[:, :, None]) @ fourier_basis(size)[1]
+            elif window[0] != BOTTOM:
+                low, high = (self.table((BOTTOM, point)) for point in window)
+                if LEVEL in window:
+                    low, high = (
+                        side if point == LEVEL else side.take(self.control_of, axis=1)
+                        for side, point in zip((low, high), window, strict=True)
+                    )
+                table = high - low
+            elif window[1] == LEVEL:
+                table = share_below(*self.level_series, size)
+            else:
+                places = self.thresholds(self.gauge.heights[window[1]], self.controls)
+                table = share_below(*fourier_series(places / self.step, size), size)
+            self.known[window] = table
+        return self.known[window]
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        low, high = (self.gauge.heights[point] for point in level)
+        inside: Array = ((low < self.heights) & (self.heights < high)).astype(float)
+        if then is None:
+            return inside
+        (kind, window), after = then, self.after
+        rho, ratio = after.rho[kind], after.ratio[kind]
+        mean = after.drift[kind] + rho * self.at_levels[kind]
+        mean -= ratio * after.rho_control * self.controls[self.control_of]
+        sd = math.sqrt(1 - rho**2 + ratio**2 * (1 - after.rho_control**2))
+        low, high = (after.heights[point] * after.spread[kind] for point in window)
+        return np.asarray(inside * (ndtr((mean - low) / sd) - ndtr((mean - high) / sd)))
+
+
+def fourier_series(places: Array, size: int) -> tuple[Array, Array]:
+    """For places in steps from the centre: the share of the period below, and the waves there."""
+    share = np.clip(places / size + 0.5, 0, 1)
+    waves = np.empty((*places.shape, size // 2 + 1), dtype=complex)
+    waves[..., 0], waves[..., 1:] = 1, np.exp(2j * np.pi * share)[..., None]
+    return share, waves.cumprod(axis=-1).view(float)
+
+
+@cache
+def fourier_basis(size: int) -> tuple[Array, Array]:
+    """[wave, x]: the series of the integral of each point's unit mass, and of its density."""
+    order = np.arange(size // 2 + 1)
+    phases = np.exp(2j * np.pi * np.outer((np.arange(size) + 0.5) / size, order))
+    density = phases * np.where(order, 2, 1) / size
+    integral = 1j * phases * np.divide(1, np.pi * order, where=order > 0, out=np.zeros(len(order)))
+    integral[:, 0] = -integral.real.sum(axis=1)
+    return integral.view(float).T, density.view(float).T
+
+
+def share_below(share: Array, waves: Array, size: int) -> Array:
+    return np.asarray(waves @ fourier_basis(size)[0] + share[..., None])
+
+
+class UnequalArms:
+    def __init__(self, trial: Trial, arms: int) -> None:
+        n, n_0 = np.array(trial.n).T, np.array(trial.n_control)
+        effects, sd, sd_control = map(
+            np.array, zip(*map(trial.outcome, range(len(n))), strict=True)
+        )
+        errors, control = sd / np.sqrt(n), sd_control / np.sqrt(n_0)
+        self.gauges = [
+            Gauge(
+                drift=effects[j] / error,
+                ratio=control[j] / error,
+                spread=np.hypot(1, control[j] / error),
+                rho=trial.link(j - 1, j) * np.sqrt(n[j - 1] / n[j]) if j else 0 * error,
+                rho_control=trial.link(j - 1, j) * math.sqrt(n_0[j - 1] / n_0[j]) if j else 0.0,
+                heights={
+                    BOTTOM: -math.inf,
+                    LOWER: trial.lower[j],
+                    UPPER: trial.upper[j],
+                    TOP: math.inf,
+                },
+            )
+            for j, error in enumerate(errors)
+        ]
+        self.is_ordinary = arms <= 5 and all(
+            0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
+            and closeness(max(*np.abs(gauge.rho), abs(gauge.rho_control))) < j + 2.5
+            for j, gauge in enumerate(self.gauges)
+        )
+
+    def grains(self, stages: list[Stage], aim: float) -> list[Grain]:
+        digits, gauges = math.log((len(stages) + 1) / aim), self.gauges
+        return [
+            choose_grain(gauge, after, stage.arms, digits)
+            for gauge, after, stage in zip(gauges, [*gauges[1:], gauges[0]], stages, strict=False)
+        ]
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Grid]:
+        radius, gauges = choose_radius(arms, len(stages), aim), self.gauges
+        parts = zip(
+            gauges, [*gauges[1:], gauges[0]], stages, self.grains(stages, aim), strict=False
+        )
+        return [Grid(*part, radius) for part in parts]
+
+
+# --------------------------------------------------------------------------------------------------
+# The cuts integrator: choose axes for a tolerance, walk a plan, and measure the error.
+
+
+ROUNDING = 2e-14
+REFINEMENT = 20
+"""How much tighter each further resolution aims. It also widens the radius and prunes less."""
+
+
+class Cuts:
+    finest = 1e-11
+    finest_pairwise = 1e-12
+
+    def __init__(self, plans: Sequence[Plan]) -> None:
+        self.plans = {event: plan for plan in plans for event in plan.events}
+
+    def has(self, event: str) -> bool:
+        return event in self.plans
+
+    def chances(
+        self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
+    ) -> Estimate:
+        return self.chances_of_each(events, [trial], tolerance, checked)[0]
+
+    def chances_of_each(
+        self, events: tuple[str, ...], trials: Sequence[Trial], tolerance: float, checked: bool
+    ) -> list[Estimate]:
+        """The events must belong to one plan."""
+        aim = min(max(tolerance, self.finest_pairwise), COARSEST)
+        ready = [self.prepared(events, trial) for trial in trials]
+        values, errors = walk_each(events, ready, aim), [aim] * len(ready)
+        unsure = [i for i, one in enumerate(ready) if checked or not one.scale.is_ordinary]
+        for _ in range(5 if unsure else 0):
+            aim /= REFINEMENT
+            finer = walk_each(events, [ready[i] for i in unsure], aim)
+            for i, fine in zip(unsure, finer, strict=True):
+                change = family_error({name: abs(fine[name] - values[i][name]) for name in events})
+                # The finer aim is added in case the two resolutions agree by chance.
+                values[i], errors[i] = fine, change + aim + ROUNDING
+            if not (unsure := [i for i in unsure if errors[i] > tolerance]) or aim < ROUNDING:
+                break
+        return [
+            Estimate({name: min(1.0, max(0.0, p)) for name, p in found.items()}, error)
+            for found, error in zip(values, errors, strict=True)
+        ]
+
+    def prepared(self, events: tuple[str, ...], trial: Trial) -> Prepared:
+        plan = self.plans[events[0]]
+        traits = [trial.traits(arm - 1) for arm in plan.named + plan.pool]
+        distinct = list(dict.fromkeys(traits))
+        one_of_each = trial.with_traits(distinct)
+        start, stages = bind(
+            plan,
+            events,
+            tuple(map(distinct.index, traits)),
+            tuple(map(one_of_each.is_null, range(len(distinct)))),
+            tuple(zip(map(math.isinf, trial.lower), map(math.isinf, trial.upper), strict=True)),
+        )
+        return Prepared(start, stages, self.scale(one_of_each, len(traits)), len(traits))
+
+    def scale(self, kinds: Trial, arms: int) -> Scale:
+        """The cheapest that serves `arms` arms, of which the trial has one of each kind."""
+        if any(len(set(sizes)) < len(sizes) for sizes in (*kinds.n, kinds.n_control)):
+            raise DtlcError(
+                "Cuts need every group to grow in each stage. Merge analyses of one size in the "
+                "schedule, or use the rectangles method."
+            )
+        if arms == 1:
+            return LoneArm(kinds)
+        return EqualArms(kinds) if kinds.has_equal_arms else UnequalArms(kinds, arms)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2912,7 +3270,9 @@ def check_no_early_stop(upper: Sequence[Any]) -> None:
         )
 
 
-def over_effects(at: Callable[[float, float], float], effect: Any, uninteresting: Any) -> Any:
+def over_effects(
+    at: Callable[[list[Numbers]], list[float]], effect: Any, uninteresting: Any
+) -> Any:
     """A number for two numbers, and otherwise an array of the shape that they broadcast to."""
     try:
         pairs = np.broadcast(effect, uninteresting)
@@ -2920,9 +3280,9 @@ def over_effects(at: Callable[[float, float], float], effect: Any, uninteresting
         raise DtlcError(
             "effect and uninteresting must be arrays of one shape, or numbers."
         ) from None
-    found = [
-        at(*read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite")) for pair in pairs
-    ]
+    found = at(
+        [read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite") for pair in pairs]
+    )
     return np.reshape(found, pairs.shape) if pairs.shape else found[0]
 
 

@@ -35,6 +35,7 @@ from rectangles_runtime import (
     evaluate_trial,
     one_sided,
     over_effects,
+    power_curve,
     read_allocation,
     read_control,
     read_early_target,
@@ -44,7 +45,6 @@ from rectangles_runtime import (
     rule_trial,
     run_as_script,
     with_early,
-    worst_power,
 )
 
 # ==================================================================================================
@@ -74,15 +74,16 @@ def power(
     """The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
 
     With unequal arms, it is that of the worst-placed arm. Arrays of effects give an array.
+    A long curve may be interpolated, within the tolerance, from fewer points.
     """
     trial = rule_trial(rule(), n, n_control, upper, [0] * 2, sd, lower)
     early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, trial.upper)
     accuracy = read_tolerance(tolerance)
 
-    def at(best: float, rest: float) -> float:
-        found, _ = worst_power(rule(), trial, best, rest, accuracy, False, early)
-        report_error(found.error, tolerance)
-        return found.total
+    def at(pairs: list[tuple[float, ...]]) -> list[float]:
+        found, error = power_curve(rule(), trial, pairs, accuracy, early)
+        report_error(error, tolerance)
+        return found
 
     return over_effects(at, effect, uninteresting)
 

@@ -10,6 +10,7 @@ import sys
 import warnings
 from argparse import ArgumentParser
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import cache, partial
@@ -19,6 +20,7 @@ from math import comb, prod
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
@@ -52,7 +54,7 @@ def report_error(error: float, tolerance: float) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# The types of arrays.
+# The types of arrays, and two aids for working on batches of trials.
 
 
 Array = NDArray[np.float64]
@@ -165,6 +167,12 @@ class Integrator(Protocol):
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
         """Unless `checked`, the error may be the one aimed at, not a measured one."""
+
+    def chances_of_each(
+        self, events: tuple[str, ...], trials: Sequence[Trial], tolerance: float, checked: bool
+    ) -> list[Estimate]:
+        """What `chances` gives for each. An integrator may share the work between them."""
+        return [self.chances(events, trial, tolerance, checked) for trial in trials]
 
 
 @dataclass(frozen=True)
@@ -362,6 +370,22 @@ def familywise_error(
     return Estimate({"fwer": 1 - no_error}, sum(one.error for one in arms))
 
 
+def errors_of_each(
+    rule: Compiled, error_rate: str, trials: Sequence[Trial], tolerance: float
+) -> list[float]:
+    """The PWER or the FWER of each trial, unchecked, with the work shared where it can be."""
+    events: tuple[str, ...]
+    if error_rate == "pwer":
+        events, error_of = ("pwer",), pairwise_error
+        is_one = all(len(set(distinct_arms(trial))) == 1 for trial in trials)
+    else:
+        events, error_of = rule.family("fwer"), familywise_error
+        is_one = all(any(map(trial.is_null, range(len(trial.n)))) for trial in trials)
+    if rule.separate or not is_one:
+        return [error_of(rule, trial, tolerance, False).total for trial in trials]
+    return [one.total for one in rule.integrator.chances_of_each(events, trials, tolerance, False)]
+
+
 def increments(cumulative: Iterable[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
@@ -403,9 +427,9 @@ def stopping(
     rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False, checked: bool = True
 ) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
-    max_n = largest_size(rule.schedule, rule.controls, trial)
-    psi, present = rule.family("psi"), rule.family("present")
+    psi = rule.family("psi")
     if rule.separate:
+        max_n = largest_size(rule.schedule, rule.controls, trial)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
@@ -417,7 +441,15 @@ def stopping(
         stays = [still_running(list(one.values.values())) for one in arms]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance, checked)
-    stop, error = list(found.values.values()), found.error
+    return ending_from(rule, trial, found, tolerance, rough_size, checked)
+
+
+def ending_from(
+    rule: Compiled, trial: Trial, psi: Estimate, tolerance: float, rough_size: bool, checked: bool
+) -> Ending:
+    """With one control, from the chances of ending."""
+    max_n, present = largest_size(rule.schedule, rule.controls, trial), rule.family("present")
+    stop, error = list(psi.values.values()), psi.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
             f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "
@@ -616,12 +648,22 @@ class EffectSearch:
             )
         return self.best
 
-    def fwer(self, effects: Numbers, accuracy: float) -> float:
-        key = accuracy, tuple(sorted(zip(self.kinds, effects, strict=True)))
-        if key not in self.errors:
-            trial = replace(self.null, effects=effects)
-            self.errors[key] = familywise_error(self.rule, trial, accuracy, False).total
-        return self.errors[key]
+    def fwers(self, cases: Iterable[Numbers], accuracy: float) -> list[float]:
+        keys = [((accuracy, tuple(sorted(zip(self.kinds, e, strict=True)))), e) for e in cases]
+        new = {key: effects for key, effects in reversed(keys) if key not in self.errors}
+        trials = [replace(self.null, effects=effects) for effects in new.values()]
+        self.errors |= zip(new, errors_of_each(self.rule, "fwer", trials, accuracy), strict=True)
+        return [self.errors[key] for key, _ in keys]
+
+    def fwer(self, effects: Numbers) -> float:
+        return self.fwers([effects], self.tolerance)[0]
+
+    def scan(self, line: Line) -> list[float]:
+        """The error along a line, coarsely, and 0 where it cannot be the worst."""
+        points = list(map(line.at, [*self.sizes[line.sign], self.unbounded]))
+        likely = list(filter(self.could_be_worst, points))
+        found = dict(zip(likely, self.fwers(likely, self.coarse), strict=True))
+        return [found.get(effects, 0.0) for effects in points]
 
     def could_be_worst(self, effects: Numbers) -> bool:
         """The chances that each null arm crosses are cheap, and their sum bounds the error."""
@@ -634,18 +676,12 @@ class EffectSearch:
 
     def climb(self, lines: Iterable[Line]) -> None:
         """Scan each line coarsely, and refine the highest peaks."""
-        scans = {
-            line: [
-                self.fwer(effects, self.coarse) if self.could_be_worst(effects) else 0.0
-                for effects in map(line.at, [*self.sizes[line.sign], self.unbounded])
-            ]
-            for line in lines
-        }
+        scans = {line: self.scan(line) for line in lines}
         for line in sorted(scans, key=lambda line: -max(scans[line]))[:MOST_REFINED]:
             if max(scans[line]) < NEAR * self.best.fwer:
                 break
             for effects in map(line.at, self.peaks(line, scans[line])):
-                if (value := self.fwer(effects, self.tolerance)) > self.best.fwer + self.tolerance:
+                if (value := self.fwer(effects)) > self.best.fwer + self.tolerance:
                     self.best = WorstCase(value, effects, self.unbounded)
 
     def peaks(self, line: Line, values: list[float]) -> Iterator[float]:
@@ -661,7 +697,7 @@ class EffectSearch:
         ends = [sizes[0] / 100, *sizes, 2 * sizes[-1]]
         yield float(
             minimize_scalar(
-                lambda size: -self.fwer(line.at(size), self.tolerance),
+                lambda size: -self.fwer(line.at(size)),
                 bounds=(ends[peak], ends[peak + 2]),
                 method="bounded",
                 options={"xatol": sizes[peak] * math.sqrt(self.tolerance / self.best.fwer)},
@@ -1261,6 +1297,16 @@ class Designer:
 
     def size(self) -> tuple[int, bool]:
         """The first-stage size, and whether it is certainly the smallest."""
+        goal = self.goal
+        is_searched = goal.control.error_rate == "fwer" and not self.rule.worst_at_global_null
+        if is_searched and goal.upper is None and not goal.early and goal.allocation.period() > 1:
+            # Rounding gives each size its own boundaries, and so its own search for the worst
+            # effects. That can only raise them, so it is needed only at a size that has the power.
+            hopeful = copy(self)
+            hopeful.rule, hopeful.solved = replace(self.rule, worst_at_global_null=True), {}
+            first, certain = hopeful.size()
+            if self.null_trial(first)[0] == hopeful.null_trial(first)[0]:
+                return first, certain
         return smallest_size(
             lambda n, accuracy, checked: self.power(self.null_trial(n)[0], accuracy, checked)[0],
             self.goal.power,
@@ -1358,6 +1404,17 @@ def scenario_trials(
     return {name: replace(null, effects=e, early=earlies.get(name)) for name, e in finals.items()}
 
 
+def favouring(
+    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
+) -> Trial:
+    """The trial under this arm's least favourable configuration."""
+    if early is not None:
+        return scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
+    return replace(
+        null, effects=least_favourable(len(null.n), arm, effect, uninteresting), early=None
+    )
+
+
 def worst_power(
     rule: Compiled,
     null: Trial,
@@ -1370,9 +1427,22 @@ def worst_power(
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     by_arm = {}
     for arm in dict.fromkeys(distinct_arms(null)):
-        trial = scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
-        by_arm[arm] = from_arm(rule, trial, arm)
+        by_arm[arm] = from_arm(rule, favouring(null, arm, effect, uninteresting, early), arm)
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
+
+
+def worst_powers(
+    rule: Compiled,
+    cases: Sequence[tuple[Trial, float, float]],
+    tolerance: float,
+    early: EarlyTarget | None = None,
+) -> list[tuple[Estimate, int]]:
+    """`worst_power`, unchecked, of each null trial with its target and uninteresting effect."""
+    if not all(null.has_equal_arms for null, _, _ in cases):
+        return [worst_power(rule, *case, tolerance, False, early) for case in cases]
+    trials = [from_arm(rule, favouring(null, 0, a, b, early), 0) for null, a, b in cases]
+    found = rule.integrator.chances_of_each(rule.family("phi"), trials, tolerance, False)
+    return [(power, 0) for power in found]
 
 
 def check_futility(trial: Trial) -> None:
@@ -1382,6 +1452,68 @@ def check_futility(trial: Trial) -> None:
                 f"futility at analysis {j + 1} is not below the efficacy boundary there "
                 f"({upper:.3f}), so the trial could never go on. Lower futility."
             )
+
+
+# --------------------------------------------------------------------------------------------------
+# A long curve of power against the effect, from a polynomial through a few of its points.
+#
+# If an arm's mean carries the information I, the k-th derivative of any probability in that mean is
+# E[1(event) · He_k(Z)] · I^(k/2), for a Hermite polynomial He_k. That is at most √(k!) · I^(k/2) / 2
+# by Cauchy-Schwarz, which bounds the error of interpolation at Chebyshev's points.
+
+
+BETWEEN_POINTS = 0.25
+"""The share of the tolerance that interpolation may use."""
+WORTHWHILE_SHARE = 0.7
+"""The most points that are computed, over those asked for. Each needs a finer tolerance."""
+
+
+def points_needed(half_range: float, error: float, most: int) -> int | None:
+    """For a range of effects in standard errors. None if it takes more than `most`."""
+    bound = 1.0
+    for count in range(1, most + 1):
+        if (bound := bound * half_range / (2 * math.sqrt(count))) <= error:
+            return count
+    return None
+
+
+def power_curve(
+    rule: Compiled,
+    null: Trial,
+    pairs: Sequence[Numbers],
+    tolerance: float,
+    early: EarlyTarget | None,
+) -> tuple[list[float], float]:
+    """The power at each target and uninteresting effect, and an error that covers them all."""
+
+    def exactly(pairs: Sequence[Numbers], tolerance: float) -> tuple[list[float], float]:
+        found = worst_powers(rule, [(null, a, b) for a, b in pairs], tolerance, early)
+        return [p.total for p, _ in found], max((p.error for p, _ in found), default=0.0)
+
+    # The lowest of unequal arms' powers has corners, and an early outcome adds information.
+    is_smooth = len(pairs) > 1 and null.has_equal_arms and early is None
+    if (
+        not is_smooth
+        or rule.integrator.finest > tolerance / 100
+        or len({rest for _, rest in pairs}) > 1
+    ):
+        return exactly(pairs, tolerance)
+    effects = np.array([effect for effect, _ in pairs])
+    low, high, between = float(effects.min()), float(effects.max()), BETWEEN_POINTS * tolerance
+    half_range = (high - low) / 2 * math.sqrt(null.n[0][-1]) / null.sd[0]
+    count = points_needed(half_range, between, int(WORTHWHILE_SHARE * len(pairs)))
+    if count is None or low == high:
+        return exactly(pairs, tolerance)
+    # Lebesgue's constant: the most by which the polynomial magnifies the errors at its points.
+    magnified = 1 + 2 / math.pi * math.log(count)
+    places = np.polynomial.chebyshev.chebpts1(count)
+    known, error = exactly(
+        [(low + (high - low) * (1 + x) / 2, pairs[0][1]) for x in places.tolist()],
+        0.999 * (tolerance - between) / magnified,
+    )
+    curve = Chebyshev.fit(places, known, count - 1, domain=(-1, 1))
+    powers = curve(2 * (effects - low) / (high - low) - 1).clip(0, 1)
+    return powers.tolist(), between + magnified * error
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1442,7 +1574,9 @@ def check_no_early_stop(upper: Sequence[Any]) -> None:
         )
 
 
-def over_effects(at: Callable[[float, float], float], effect: Any, uninteresting: Any) -> Any:
+def over_effects(
+    at: Callable[[list[Numbers]], list[float]], effect: Any, uninteresting: Any
+) -> Any:
     """A number for two numbers, and otherwise an array of the shape that they broadcast to."""
     try:
         pairs = np.broadcast(effect, uninteresting)
@@ -1450,9 +1584,9 @@ def over_effects(at: Callable[[float, float], float], effect: Any, uninteresting
         raise DtlcError(
             "effect and uninteresting must be arrays of one shape, or numbers."
         ) from None
-    found = [
-        at(*read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite")) for pair in pairs
-    ]
+    found = at(
+        [read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite") for pair in pairs]
+    )
     return np.reshape(found, pairs.shape) if pairs.shape else found[0]
 
 
@@ -1803,7 +1937,7 @@ class Order(NamedTuple):
     rectangles: list[Rectangle]
 
 
-class Rectangles:
+class Rectangles(Integrator):
     finest = 5e-6
     finest_pairwise = 2e-7
 

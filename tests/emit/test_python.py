@@ -4,6 +4,7 @@ import json
 import typing
 from inspect import signature
 
+import numpy as np
 import pytest
 
 import dtlc
@@ -125,11 +126,13 @@ def test_generated_code_uses_the_keyword_that_scipy_now_has_for_sobol_points(mon
 def test_power_takes_arrays_of_effects():
     power, trial = dtlc.generate(arms=2).module.power, ([30, 60], [30, 60], [2.8, 2.0])
     found = power(*trial, [[0.3], [0.5]], [0, 0.1])
-    assert found.tolist() == [[power(*trial, a, b) for b in (0, 0.1)] for a in (0.3, 0.5)]
+    each = [[power(*trial, a, b) for b in (0, 0.1)] for a in (0.3, 0.5)]
+    assert found == pytest.approx(np.array(each), abs=1e-13)
+    assert power(*trial, [], 0).shape == (0,)
 
 
 def test_a_small_design_does_not_load_scipys_optimisers():
     code = "import sys, dtlc; dtlc.design(arms=3, rate=0.1, control_rate=0.2); print(*sys.modules)"
-    assert {"scipy.special", "scipy.optimize"} & set(
+    assert {"scipy.special", "scipy.optimize", "scipy.linalg"} & set(
         python("-c", code).stdout.decode().split()
     ) == {"scipy.special"}

@@ -82,7 +82,9 @@ def check_no_early_stop(upper: Sequence[Any]) -> None:
         )
 
 
-def over_effects(at: Callable[[float, float], float], effect: Any, uninteresting: Any) -> Any:
+def over_effects(
+    at: Callable[[list[Numbers]], list[float]], effect: Any, uninteresting: Any
+) -> Any:
     """A number for two numbers, and otherwise an array of the shape that they broadcast to."""
     try:
         pairs = np.broadcast(effect, uninteresting)
@@ -90,9 +92,9 @@ def over_effects(at: Callable[[float, float], float], effect: Any, uninteresting
         raise DtlcError(
             "effect and uninteresting must be arrays of one shape, or numbers."
         ) from None
-    found = [
-        at(*read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite")) for pair in pairs
-    ]
+    found = at(
+        [read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite") for pair in pairs]
+    )
     return np.reshape(found, pairs.shape) if pairs.shape else found[0]
 
 

@@ -1,7 +1,7 @@
 """Operating characteristics, put together from the probabilities of the events."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -98,6 +98,22 @@ def familywise_error(
     return Estimate({"fwer": 1 - no_error}, sum(one.error for one in arms))
 
 
+def errors_of_each(
+    rule: Compiled, error_rate: str, trials: Sequence[Trial], tolerance: float
+) -> list[float]:
+    """The PWER or the FWER of each trial, unchecked, with the work shared where it can be."""
+    events: tuple[str, ...]
+    if error_rate == "pwer":
+        events, error_of = ("pwer",), pairwise_error
+        is_one = all(len(set(distinct_arms(trial))) == 1 for trial in trials)
+    else:
+        events, error_of = rule.family("fwer"), familywise_error
+        is_one = all(any(map(trial.is_null, range(len(trial.n)))) for trial in trials)
+    if rule.separate or not is_one:
+        return [error_of(rule, trial, tolerance, False).total for trial in trials]
+    return [one.total for one in rule.integrator.chances_of_each(events, trials, tolerance, False)]
+
+
 def increments(cumulative: Iterable[float]) -> list[float]:
     return [after - before for before, after in pairwise([0, *cumulative])]
 
@@ -139,9 +155,9 @@ def stopping(
     rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False, checked: bool = True
 ) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
-    max_n = largest_size(rule.schedule, rule.controls, trial)
-    psi, present = rule.family("psi"), rule.family("present")
+    psi = rule.family("psi")
     if rule.separate:
+        max_n = largest_size(rule.schedule, rule.controls, trial)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
@@ -153,7 +169,26 @@ def stopping(
         stays = [still_running(list(one.values.values())) for one in arms]
         return Ending(increments([*map(math.prod, ended)]), error, size, error * max_n, stays)
     found = rule.integrator.chances(psi, trial, tolerance, checked)
-    stop, error = list(found.values.values()), found.error
+    return ending_from(rule, trial, found, tolerance, rough_size, checked)
+
+
+def stopping_of_each(rule: Compiled, trials: Sequence[Trial], tolerance: float) -> list[Ending]:
+    """`stopping`, unchecked, with the work shared."""
+    if rule.separate:
+        return [stopping(rule, trial, tolerance, checked=False) for trial in trials]
+    found = rule.integrator.chances_of_each(rule.family("psi"), trials, tolerance, False)
+    return [
+        ending_from(rule, *pair, tolerance, False, False)
+        for pair in zip(trials, found, strict=True)
+    ]
+
+
+def ending_from(
+    rule: Compiled, trial: Trial, psi: Estimate, tolerance: float, rough_size: bool, checked: bool
+) -> Ending:
+    """With one control, from the chances of ending."""
+    max_n, present = largest_size(rule.schedule, rule.controls, trial), rule.family("present")
+    stop, error = list(psi.values.values()), psi.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
             f"The chances of ending add up to {sum(stop):.4f}. At each interim analysis, exactly "

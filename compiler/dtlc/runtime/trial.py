@@ -112,6 +112,12 @@ class Integrator(Protocol):
     ) -> Estimate:
         """Unless `checked`, the error may be the one aimed at, not a measured one."""
 
+    def chances_of_each(
+        self, events: tuple[str, ...], trials: Sequence[Trial], tolerance: float, checked: bool
+    ) -> list[Estimate]:
+        """What `chances` gives for each. An integrator may share the work between them."""
+        return [self.chances(events, trial, tolerance, checked) for trial in trials]
+
 
 @dataclass(frozen=True)
 class Compiled:

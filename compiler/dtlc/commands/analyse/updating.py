@@ -197,7 +197,7 @@ class Scheme:
         return replace(other, plan=at(c))
 
 
-class AnyCrossing:
+class AnyCrossing(Integrator):
     """In place of a rule's FWER, the chance that any arm ever crosses when none is dropped."""
 
     def __init__(self, arms: int, analyses: int, one_arm: Integrator) -> None:

@@ -157,7 +157,7 @@ def figures(tally: Tally, some_arm_works: bool, ignoring_futility: Tally | None)
     }
 
 
-class Simulated:
+class Simulated(Integrator):
     """An integrator whose errors are standard errors. `one_arm` gives the PWER, if it can."""
 
     finest = 1e-4

@@ -67,6 +67,12 @@ class Stage(NamedTuple):
     """About twice the smaller side, when a term splits the arms in two."""
     keeps_mixed: bool = False
 
+    @property
+    def is_mixed(self) -> bool:
+        """Whether any arm's window runs from a boundary to the level."""
+        works = (*self.finish.values(), *self.carry.values())
+        return self.keeps_mixed or any(product.mixed for work in works for product in work)
+
 
 @lru_cache(maxsize=256)
 def bind(

@@ -11,7 +11,8 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, gammaln, roots_legendre, xlogy
+from numpy.polynomial.legendre import leggauss
+from scipy.special import expit, gammaln, xlogy
 
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.binary import Binary, logit
@@ -61,7 +62,7 @@ class Tallies:
             np.concatenate([likely_counts(self.n, o, tail) for o in scale.odds])
         )
         self.controls = likely_counts(self.n_control, scale.control_odds, tail)
-        points, weights = roots_legendre((arms + 1) // 2)
+        points, weights = leggauss((arms + 1) // 2)
         self.lots, self.weights = (points + 1) / 2, weights / 2
         self.levels = len(self.counts) * len(self.lots)
         rates = expit(scale.odds)[:, None]

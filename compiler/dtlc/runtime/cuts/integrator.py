@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from dtlc.runtime.cuts.axis import Scale
+from dtlc.runtime.cuts.batches import Prepared, walk_each
 from dtlc.runtime.cuts.binding import bind
 from dtlc.runtime.cuts.plan import Plan
-from dtlc.runtime.cuts.resolution import COARSEST, PRUNED_SHARE, EqualArms, LoneArm
+from dtlc.runtime.cuts.resolution import COARSEST, EqualArms, LoneArm
 from dtlc.runtime.cuts.unequal import UnequalArms
-from dtlc.runtime.cuts.walk import Walk
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.trial import Estimate, Trial, family_error
 
@@ -30,10 +30,33 @@ class Cuts:
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
     ) -> Estimate:
+        return self.chances_of_each(events, [trial], tolerance, checked)[0]
+
+    def chances_of_each(
+        self, events: tuple[str, ...], trials: Sequence[Trial], tolerance: float, checked: bool
+    ) -> list[Estimate]:
         """The events must belong to one plan."""
-        plan, aim = self.plans[events[0]], min(max(tolerance, self.finest_pairwise), COARSEST)
-        arms = [arm - 1 for arm in plan.named + plan.pool]
-        traits = list(map(trial.traits, arms))
+        aim = min(max(tolerance, self.finest_pairwise), COARSEST)
+        ready = [self.prepared(events, trial) for trial in trials]
+        values, errors = walk_each(events, ready, aim), [aim] * len(ready)
+        unsure = [i for i, one in enumerate(ready) if checked or not one.scale.is_ordinary]
+        for _ in range(5 if unsure else 0):
+            aim /= REFINEMENT
+            finer = walk_each(events, [ready[i] for i in unsure], aim)
+            for i, fine in zip(unsure, finer, strict=True):
+                change = family_error({name: abs(fine[name] - values[i][name]) for name in events})
+                # The finer aim is added in case the two resolutions agree by chance.
+                values[i], errors[i] = fine, change + aim + ROUNDING
+            if not (unsure := [i for i in unsure if errors[i] > tolerance]) or aim < ROUNDING:
+                break
+        return [
+            Estimate({name: min(1.0, max(0.0, p)) for name, p in found.items()}, error)
+            for found, error in zip(values, errors, strict=True)
+        ]
+
+    def prepared(self, events: tuple[str, ...], trial: Trial) -> Prepared:
+        plan = self.plans[events[0]]
+        traits = [trial.traits(arm - 1) for arm in plan.named + plan.pool]
         distinct = list(dict.fromkeys(traits))
         one_of_each = trial.with_traits(distinct)
         start, stages = bind(
@@ -43,26 +66,7 @@ class Cuts:
             tuple(map(one_of_each.is_null, range(len(distinct)))),
             tuple(zip(map(math.isinf, trial.lower), map(math.isinf, trial.upper), strict=True)),
         )
-        scale = self.scale(one_of_each, len(arms))
-
-        def integrate(aim: float) -> dict[str, float]:
-            if not stages:
-                return dict.fromkeys(events, 0.0)
-            totals = Walk(stages, scale.axes(stages, len(arms), aim), PRUNED_SHARE * aim).run(start)
-            if not all(map(math.isfinite, totals.values())):
-                raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
-            return {name: totals.get(name, 0.0) for name in events}
-
-        values, error = integrate(aim), aim
-        for _ in range(5 if checked or not scale.is_ordinary else 0):
-            coarse, aim = values, aim / REFINEMENT
-            values = integrate(aim)
-            change = family_error({name: abs(values[name] - coarse[name]) for name in events})
-            # The finer aim is added in case the two resolutions agree by chance.
-            error = change + aim + ROUNDING
-            if error <= tolerance or aim < ROUNDING:
-                break
-        return Estimate({name: min(1.0, max(0.0, p)) for name, p in values.items()}, error)
+        return Prepared(start, stages, self.scale(one_of_each, len(traits)), len(traits))
 
     def scale(self, kinds: Trial, arms: int) -> Scale:
         """The cheapest that serves `arms` arms, of which the trial has one of each kind."""

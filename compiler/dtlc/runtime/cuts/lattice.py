@@ -6,13 +6,14 @@ converges exponentially in 1 / step².
 """
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, sici
 
-from dtlc.runtime.arrays import Array, Indices
+from dtlc.runtime.arrays import Array, Indices, rows_at
 from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window, above, below
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.trial import Trial
@@ -131,6 +132,22 @@ def window_tables(runs: Runs, low: float, high: float) -> Tables:
     return Tables(table, np.ascontiguousarray(table.T))
 
 
+def stretches_of(look: Standardised, step: float, scale: float) -> list[tuple[float, float, float]]:
+    """For each kind of arm and the control, the kernel's exp(c - (a·new - b·old)²) as (a, b, c)."""
+    rows = []
+    for rho, unit in (look.rho, 1.0), (look.rho_control, scale):
+        width = math.sqrt(2) * innovation(rho)
+        rows.append((1 / width, rho / width, math.log(step / (unit * width * math.sqrt(math.pi)))))
+    return rows[:1] * len(look.centres) + rows[1:]
+
+
+def outlook_of(after: Standardised, kind: int, window: Window) -> tuple[float, ...]:
+    """What an arm's and the control's values add to the next z, and its means less the ends."""
+    spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
+    low, high = [(after.centres[kind] - after.gaps[point]) / spread for point in window]
+    return after.rho / spread, after.rho_control * after.control / spread, low, high
+
+
 class Lattice:
     """The points within `radius` standard deviations of an arm or of the boundary."""
 
@@ -156,24 +173,22 @@ class Lattice:
 
     def start(self) -> tuple[Array, Array]:
         masses: Array = np.exp(-0.5 * np.minimum(self.values**2, 200))
-        masses /= masses.sum(axis=1, keepdims=True)
+        masses /= masses.sum(axis=-1, keepdims=True)
         return masses[:-1], masses[-1]
 
     def move_from(self, before: "Lattice") -> tuple[Array, Array]:
-        look, rows = self.look, []
-        for rho, scale in [(look.rho, 1.0)] * len(look.centres) + [(look.rho_control, self.scale)]:
-            width = math.sqrt(2) * innovation(rho)
-            height = self.step / (scale * width * math.sqrt(math.pi))
-            rows.append((1 / width, rho / width, math.log(height)))
-        new, old, log_height = np.array(rows).T[:, :, None]
-        kernel: Array = (self.values * new)[:, None, :] - (before.values * old)[:, :, None]
+        new, old, log_height = self.stretches()
+        kernel: Array = (self.values * new)[..., None, :] - (before.values * old)[..., None]
         kernel *= kernel
         # The cap keeps subnormal numbers, which are slow, out of the matrix products.
         np.minimum(kernel, 100, out=kernel)
-        np.exp(np.subtract(log_height[:, :, None], kernel, out=kernel), out=kernel)
-        if not look.control:
-            kernel[-1] /= kernel[-1].max()
+        np.exp(np.subtract(log_height[..., None], kernel, out=kernel), out=kernel)
+        if not self.look.control:
+            kernel[-1] /= kernel[-1].max(axis=(-2, -1), keepdims=True)
         return kernel[:-1], kernel[-1]
+
+    def stretches(self) -> Array:
+        return np.array(stretches_of(self.look, self.step, self.scale)).T[..., None]
 
     def alias(self, window: Window) -> Window:
         # The control's place on the lattice is the upper boundary's.
@@ -183,7 +198,7 @@ class Lattice:
         return f if window == AT_LEVEL else f @ self.inside(window).by_point
 
     def shares(self, window: Window, places: Indices) -> Array:
-        return self.inside(window).by_place.take(places, axis=0)
+        return rows_at(self.inside(window).by_place, places)
 
     def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
         table = self.inside(level).by_point
@@ -195,10 +210,11 @@ class Lattice:
 
     def passes(self, kind: int, window: Window) -> Array:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
-        after = self.after
-        spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
-        arm = after.rho / spread * self.values[kind, :, None]
-        control = after.rho_control * after.control / spread * self.values[-1]
-        low, high = [(after.centres[kind] - after.gaps[point]) / spread for point in window]
+        of_arm, of_control, low, high = self.outlook(kind, window)
+        arm = of_arm * self.values[kind, ..., None]
+        control = of_control * self.values[-1, ..., None, :]
         chance: Array = ndtr(arm - (control - low))
-        return chance if high == -math.inf else chance - ndtr(arm - (control - high))
+        return chance - ndtr(arm - (control - high)) if window[1] != TOP else chance
+
+    def outlook(self, kind: int, window: Window) -> Iterable[Array | float]:
+        return outlook_of(self.after, kind, window)

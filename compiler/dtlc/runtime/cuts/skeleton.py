@@ -10,7 +10,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.binding import State
@@ -33,18 +32,27 @@ def typical_rank(accuracy: float) -> float:
 
 
 def joined(parts: list[Nodes]) -> Nodes:
-    states = {state: density.shape[1] for _, g in parts for state, density in g.items()}
+    states = {state: density.shape[-1] for _, g in parts for state, density in g.items()}
     densities = {
-        state: np.concatenate([g.get(state, np.zeros((f.shape[1], size))) for f, g in parts])
+        state: np.concatenate(
+            [g.get(state, np.zeros((*f.shape[1:-1], size))) for f, g in parts], -2
+        )
         for state, size in states.items()
     }
-    return np.concatenate([f for f, _ in parts], axis=1), densities
+    return np.concatenate([f for f, _ in parts], axis=-2), densities
+
+
+def some_of(nodes: Nodes, some: slice) -> Nodes:
+    return nodes[0][..., some, :], {state: g[..., some, :] for state, g in nodes[1].items()}
 
 
 def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
-    """Fewer nodes with the same future, or the same nodes if there is little to gain."""
+    """Fewer nodes with the same future, or the same nodes if there is little to gain.
+
+    A batch is left as it is, as its tree is shallow.
+    """
     f, g = nodes
-    if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
+    if f.ndim > 3 or f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
         return f, g
     found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
     if len(found) == 1:
@@ -88,6 +96,8 @@ def factorise(rows: Array, done: int = 0) -> Indices:
 
     The first `done` are factors already. The rest are halved until LAPACK keeps to one thread.
     """
+    from scipy.linalg import lapack
+
     order = np.arange(rows.shape[1])
     if not done and (rows.size <= ONE_THREAD or len(rows) == 1):
         factors, swaps, _ = lapack.dgetrf(rows.T)
@@ -112,6 +122,8 @@ def reorder(rows: Array, order: Indices) -> None:
 
 def inverse_triangle(factors: Array, rank: int) -> Array:
     """The inverse of the first pivots' unit triangle."""
+    from scipy.linalg import lapack
+
     triangle = np.triu(factors[:rank, :rank], 1) + np.eye(rank)
     return np.asarray(
         np.linalg.inv(triangle) if rank**2 > ONE_THREAD else lapack.dtrtri(triangle)[0]

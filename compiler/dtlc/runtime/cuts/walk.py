@@ -1,18 +1,22 @@
-"""Walk the tree of levels. A node is one place of the kept arms' window at each analysis so far."""
+"""Walk the tree of levels. A node is one place of the kept arms' window at each analysis so far.
+
+In a batch, an axis for the trials comes before that of the nodes, and the totals are arrays.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.cuts.axis import Axis
 from dtlc.runtime.cuts.binding import Factors, Link, Stage, State
-from dtlc.runtime.cuts.children import Children, heaviest
+from dtlc.runtime.cuts.children import Children, heaviest, heaviest_of_each
 from dtlc.runtime.cuts.masses import Masses
 from dtlc.runtime.cuts.pairs import can_pair, paired_leaves
 from dtlc.runtime.cuts.plan import ANYWHERE, Window
-from dtlc.runtime.cuts.skeleton import Nodes, compress, joined
+from dtlc.runtime.cuts.skeleton import Nodes, compress, joined, some_of
 
 CHUNK = 20_000
 """Numbers in one array of leaves: few enough to stay in the cache, and BLAS on one thread."""
@@ -31,11 +35,11 @@ class Walk:
         self.budget = budget / max(1, len(stages) - 1)
         self.moves = [axes[j].move_from(axes[j - 1]) for j in range(1, len(stages))]
         self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
-        self.totals: dict[State | str, float] = {}
+        self.totals: dict[State | str, Any] = {}
 
-    def run(self, start: State) -> dict[State | str, float]:
+    def run(self, start: State) -> dict[State | str, Any]:
         f, g = self.axes[0].start()
-        self.visit(0, f[:, None, :], {start: g[None, :]}, self.budget)
+        self.visit(0, f[..., None, :], {start: g[..., None, :]}, self.budget)
         return self.totals
 
     def visit(self, j: int, f: Array, g: dict[State, Array], budget: float) -> None:
@@ -67,9 +71,9 @@ class Walk:
                 if link.has_arm_at_level:
                     if (key := (link.factors, factors, mixed)) not in joint:
                         joint[key] = summed_over_nodes(masses, control, factors, mixed)
-                    value = float(np.vdot(joint[key], self.table(j, link)))
+                    value = summed_product(joint[key], self.table(j, link))
                 else:
-                    value = float(control.sum())
+                    value = control.sum(axis=(-2, -1))
                 self.totals[target] = self.totals.get(target, 0.0) + weight * value
 
     def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
@@ -85,27 +89,24 @@ class Walk:
         ]
         if len(parts) > 1:
             parts = [compress(joined(parts), ahead.values, budget)]
-        for f, moved in parts:
-            count, chunk = (
-                f.shape[1],
-                max(FEWEST_NODES, DEEP_CHUNK // max(ahead.levels, f.shape[2])),
-            )
+        for nodes in parts:
+            count, points = nodes[0].shape[-2:]
+            chunk = max(FEWEST_NODES, DEEP_CHUNK // max(ahead.levels, points))
             for first in range(0, count, chunk):
-                some = slice(first, first + chunk)
                 share = budget * min(chunk, count - first) / count
-                self.visit(j + 1, f[:, some], {s: d[some] for s, d in moved.items()}, share)
+                self.visit(j + 1, *some_of(nodes, slice(first, first + chunk)), share)
 
     def children(
         self, j: int, masses: Masses, g: dict[State, Array], budget: float, numbers: int
     ) -> Iterator[tuple[Nodes, float]]:
         """The children at the next analysis, in chunks, each with its share of the budget."""
-        count, width = masses.f.shape[1], self.axes[j].levels
+        count, width = masses.f.shape[-2], self.axes[j].levels
         if count > 1 and self.axes[j].control_of is None and self.stages[j].keeps_mixed:
             width *= len(self.moves[j][1])
         if count > 1 and count * width > MOST_CHILDREN:
             for half in (slice(count // 2), slice(count // 2, count)):
-                some = Masses(masses.f[:, half], masses.axis), {s: d[half] for s, d in g.items()}
-                yield from self.children(j, *some, budget / 2, numbers)
+                f, some = some_of((masses.f, g), half)
+                yield from self.children(j, Masses(f, masses.axis), some, budget / 2, numbers)
             return
         arms_move, control_move = self.moves[j]
         families: dict[Window, Children] = {}
@@ -113,29 +114,42 @@ class Walk:
             if link.source in g:
                 keep = self.axes[j].alias(link.keep or ANYWHERE)
                 if keep not in families:
-                    families[keep] = Children(keep, masses, len(control_move))
+                    families[keep] = Children(keep, masses, control_move.shape[-2])
                 table = self.table(j, link) if link.has_arm_at_level else None
                 families[keep].add(
                     link, products, masses.times(g[link.source], link.factors), table
                 )
         chunk = max(
-            FEWEST_NODES, numbers // max(*arms_move.shape[1:], self.axes[j + 1].levels // 4)
+            FEWEST_NODES, numbers // max(*arms_move.shape[-2:], self.axes[j + 1].levels // 4)
         )
         for family in families.values():
             sizes, allowed = family.sizes(), budget / len(families)
-            nodes, places = np.divmod(heaviest(sizes.ravel(), allowed), sizes.shape[1])
-            if j + 2 == len(self.stages) and can_pair(family, len(nodes)):
+            if sizes.ndim > 2:
+                cells, is_real = heaviest_of_each(sizes.reshape(len(sizes), -1), allowed)
+                chunk = FEWEST_NODES if j + 2 == len(self.stages) else chunk
+            else:
+                cells, is_real = heaviest(sizes.ravel(), allowed), None
+            nodes, places = np.divmod(cells, sizes.shape[-1])
+            if is_real is None and j + 2 == len(self.stages) and can_pair(family, len(nodes)):
                 yield from zip(
                     paired_leaves(family, nodes, places, self.moves[j], allowed), repeat(0.0)
                 )
                 continue
-            for first in range(0, len(nodes), chunk):
-                node, place = nodes[first : first + chunk], places[first : first + chunk]
+            count = cells.shape[-1]
+            for first in range(0, count, chunk):
+                node, place = nodes[..., first : first + chunk], places[..., first : first + chunk]
                 moved = {s: family.control(s, node, place, control_move) for s in family.branches}
+                if is_real is not None:
+                    for density in moved.values():
+                        density[~is_real[:, first : first + chunk]] = 0
                 yield (
                     (family.arms(node, place) @ arms_move, moved),
-                    allowed * len(node) / len(nodes),
+                    allowed * node.shape[-1] / count,
                 )
+
+
+def summed_product(joint: Array, table: Array) -> Any:
+    return np.vdot(joint, table) if joint.ndim < 3 else np.einsum("...hc,...hc->...", joint, table)
 
 
 def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Factors) -> Array:
@@ -144,7 +158,7 @@ def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Fac
         return np.asarray(np.einsum("nh,nh->h", masses.product(level + mixed), control))
     at_level = masses.product(level)
     if not mixed:
-        return at_level.T @ control
+        return at_level.swapaxes(-1, -2) @ control
     joint = np.zeros((at_level.shape[1], control.shape[1]))
     chunk = max(1, CHUNK // joint.size)
     for first in range(0, len(control), chunk):

@@ -10,7 +10,7 @@ import numpy as np
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.rectangles.labellings import labellings
 from dtlc.runtime.rectangles.normal import BoxIntegral, refine
-from dtlc.runtime.trial import Estimate, Trial, split_name
+from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 
 POINT_BUDGET = 2**22
 """Points in each copy for one family of events. Past it, the error reached is reported."""
@@ -60,7 +60,7 @@ class Order(NamedTuple):
     rectangles: list[Rectangle]
 
 
-class Rectangles:
+class Rectangles(Integrator):
     finest = 5e-6
     finest_pairwise = 2e-7
 

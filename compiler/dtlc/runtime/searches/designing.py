@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -170,6 +171,16 @@ class Designer:
 
     def size(self) -> tuple[int, bool]:
         """The first-stage size, and whether it is certainly the smallest."""
+        goal = self.goal
+        is_searched = goal.control.error_rate == "fwer" and not self.rule.worst_at_global_null
+        if is_searched and goal.upper is None and not goal.early and goal.allocation.period() > 1:
+            # Rounding gives each size its own boundaries, and so its own search for the worst
+            # effects. That can only raise them, so it is needed only at a size that has the power.
+            hopeful = copy(self)
+            hopeful.rule, hopeful.solved = replace(self.rule, worst_at_global_null=True), {}
+            first, certain = hopeful.size()
+            if self.null_trial(first)[0] == hopeful.null_trial(first)[0]:
+                return first, certain
         return smallest_size(
             lambda n, accuracy, checked: self.power(self.null_trial(n)[0], accuracy, checked)[0],
             self.goal.power,
@@ -267,6 +278,17 @@ def scenario_trials(
     return {name: replace(null, effects=e, early=earlies.get(name)) for name, e in finals.items()}
 
 
+def favouring(
+    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
+) -> Trial:
+    """The trial under this arm's least favourable configuration."""
+    if early is not None:
+        return scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
+    return replace(
+        null, effects=least_favourable(len(null.n), arm, effect, uninteresting), early=None
+    )
+
+
 def worst_power(
     rule: Compiled,
     null: Trial,
@@ -279,9 +301,22 @@ def worst_power(
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
     by_arm = {}
     for arm in dict.fromkeys(distinct_arms(null)):
-        trial = scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
-        by_arm[arm] = from_arm(rule, trial, arm)
+        by_arm[arm] = from_arm(rule, favouring(null, arm, effect, uninteresting, early), arm)
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
+
+
+def worst_powers(
+    rule: Compiled,
+    cases: Sequence[tuple[Trial, float, float]],
+    tolerance: float,
+    early: EarlyTarget | None = None,
+) -> list[tuple[Estimate, int]]:
+    """`worst_power`, unchecked, of each null trial with its target and uninteresting effect."""
+    if not all(null.has_equal_arms for null, _, _ in cases):
+        return [worst_power(rule, *case, tolerance, False, early) for case in cases]
+    trials = [from_arm(rule, favouring(null, 0, a, b, early), 0) for null, a, b in cases]
+    found = rule.integrator.chances_of_each(rule.family("phi"), trials, tolerance, False)
+    return [(power, 0) for power in found]
 
 
 def with_futility(rule: Compiled, trial: Trial, control: Control) -> Trial:

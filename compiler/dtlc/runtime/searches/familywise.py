@@ -12,7 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.runtime.operating import distinct_arms, familywise_error, for_each_arm, from_arm
+from dtlc.runtime.operating import (
+    distinct_arms,
+    errors_of_each,
+    familywise_error,
+    for_each_arm,
+    from_arm,
+)
 from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
 
 SCAN_RATIO = 1.6
@@ -142,12 +148,22 @@ class EffectSearch:
             )
         return self.best
 
-    def fwer(self, effects: Numbers, accuracy: float) -> float:
-        key = accuracy, tuple(sorted(zip(self.kinds, effects, strict=True)))
-        if key not in self.errors:
-            trial = replace(self.null, effects=effects)
-            self.errors[key] = familywise_error(self.rule, trial, accuracy, False).total
-        return self.errors[key]
+    def fwers(self, cases: Iterable[Numbers], accuracy: float) -> list[float]:
+        keys = [((accuracy, tuple(sorted(zip(self.kinds, e, strict=True)))), e) for e in cases]
+        new = {key: effects for key, effects in reversed(keys) if key not in self.errors}
+        trials = [replace(self.null, effects=effects) for effects in new.values()]
+        self.errors |= zip(new, errors_of_each(self.rule, "fwer", trials, accuracy), strict=True)
+        return [self.errors[key] for key, _ in keys]
+
+    def fwer(self, effects: Numbers) -> float:
+        return self.fwers([effects], self.tolerance)[0]
+
+    def scan(self, line: Line) -> list[float]:
+        """The error along a line, coarsely, and 0 where it cannot be the worst."""
+        points = list(map(line.at, [*self.sizes[line.sign], self.unbounded]))
+        likely = list(filter(self.could_be_worst, points))
+        found = dict(zip(likely, self.fwers(likely, self.coarse), strict=True))
+        return [found.get(effects, 0.0) for effects in points]
 
     def could_be_worst(self, effects: Numbers) -> bool:
         """The chances that each null arm crosses are cheap, and their sum bounds the error."""
@@ -160,18 +176,12 @@ class EffectSearch:
 
     def climb(self, lines: Iterable[Line]) -> None:
         """Scan each line coarsely, and refine the highest peaks."""
-        scans = {
-            line: [
-                self.fwer(effects, self.coarse) if self.could_be_worst(effects) else 0.0
-                for effects in map(line.at, [*self.sizes[line.sign], self.unbounded])
-            ]
-            for line in lines
-        }
+        scans = {line: self.scan(line) for line in lines}
         for line in sorted(scans, key=lambda line: -max(scans[line]))[:MOST_REFINED]:
             if max(scans[line]) < NEAR * self.best.fwer:
                 break
             for effects in map(line.at, self.peaks(line, scans[line])):
-                if (value := self.fwer(effects, self.tolerance)) > self.best.fwer + self.tolerance:
+                if (value := self.fwer(effects)) > self.best.fwer + self.tolerance:
                     self.best = WorstCase(value, effects, self.unbounded)
 
     def peaks(self, line: Line, values: list[float]) -> Iterator[float]:
@@ -187,7 +197,7 @@ class EffectSearch:
         ends = [sizes[0] / 100, *sizes, 2 * sizes[-1]]
         yield float(
             minimize_scalar(
-                lambda size: -self.fwer(line.at(size), self.tolerance),
+                lambda size: -self.fwer(line.at(size)),
                 bounds=(ends[peak], ends[peak + 2]),
                 method="bounded",
                 options={"xatol": sizes[peak] * math.sqrt(self.tolerance / self.best.fwer)},
