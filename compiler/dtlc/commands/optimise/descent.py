@@ -62,7 +62,8 @@ class Descent:
             control = np.multiply(point.sizes, ratios)
             found += (np.diff(control) / control[-1] - LEAST_CONTROL_SHARE).tolist()
         if self.limits.max_n < math.inf:
-            found.append(math.log(self.limits.max_n / self.landscape.size(null, "max-n", arm)))
+            (largest,) = self.landscape.sizes([null], "max-n", [arm])
+            found.append(math.log(self.limits.max_n / largest))
         if point.futility is not None:
             found += [
                 min(u, 9) - low - LEAST_GAP
@@ -96,7 +97,7 @@ class Descent:
         return found
 
     def _smooth(self, start: Point, steps: int) -> Found | None:
-        land, spec = self.landscape, self.spec
+        land = self.landscape
         added = np.diff(start.sizes, prepend=0)
         scales = len(added) if self.limits.free_timing else 1
         first, bounds = [0.0] * scales, [(-4.0, 3.0)] * scales
@@ -123,26 +124,19 @@ class Descent:
                 next(rest),
             )
 
-        @cache
-        def figures(x: tuple[float, ...]) -> Array:
-            """The log of the cost, and then all that must not fall below zero."""
-            null = land.trial(point := point_at(x))
-            power, arm = land.power(null)
-            errors = (
-                [] if spec.upper else [probit(spec.alpha) - probit(e) for e in land.errors(null)]
-            )
-            cost = math.log(land.cost(null, self.weights, arm))
-            return np.array(
-                [cost, probit(power) - probit(spec.power), *errors, *self.margins(point, null, arm)]
-            )
+        known: dict[tuple[float, ...], Array] = {}
+
+        def at_each(places: Array) -> Array:
+            keys = list(map(tuple, places.tolist()))
+            if new := [key for key in keys if key not in known]:
+                known.update(zip(new, self._figures(list(map(point_at, new))), strict=True))
+            return np.array([known[key] for key in keys])
 
         def at(x: Array) -> Array:
-            return figures(tuple(x.tolist()))
+            return np.asarray(at_each(x[None])[0])
 
         def slopes(x: Array) -> Array:
-            return np.array(
-                [(at(x + h) - at(x)) / land.step for h in land.step * np.eye(len(x))]
-            ).T.copy()
+            return ((at_each(x + land.step * np.eye(len(x))) - at(x)) / land.step).T.copy()
 
         try:
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -166,6 +160,24 @@ class Descent:
             return None
         # Power that is still missing, or to spare, is worth about this much of the size.
         return Found(math.exp(cost - 0.6 * power), point_at(tuple(found.x.tolist())))
+
+    def _figures(self, points: list[Point]) -> list[Array]:
+        """For each, the log of the cost, and then all that must not fall below zero."""
+        land, spec = self.landscape, self.spec
+        nulls = list(map(land.trial, points))
+        powers, arms = zip(*land.powers(nulls), strict=True)
+        errors = [()] * len(nulls) if spec.upper else land.errors(nulls)
+        return [
+            np.array(
+                [
+                    math.log(cost),
+                    probit(powers[i]) - probit(spec.power),
+                    *(probit(spec.alpha) - probit(error) for error in errors[i]),
+                    *self.margins(points[i], nulls[i], arms[i]),
+                ]
+            )
+            for i, cost in enumerate(land.costs(nulls, self.weights, arms))
+        ]
 
     def whole(self, point: Point, rounds: int) -> Found | None:
         """Round the point, and then move one of its numbers at a time while that helps."""
@@ -216,13 +228,13 @@ class Descent:
             if spec.upper is None:
 
                 def error_at(c: float) -> float:
-                    return max(land.errors(land.trial(own._replace(critical=c), True)))
+                    return max(land.errors([land.trial(own._replace(critical=c), True)])[0])
 
                 own = own._replace(
                     critical=solve_level(error_at, spec.alpha, spec.alpha * 2e-5, point.critical)
                 )
             null = land.trial(own, True)
-            return own, null, *land.power(null)
+            return own, null, *land.powers([null])[0]
 
         n = round(point.sizes[-1 if is_free else 0])
         least = round(point.sizes[-2]) + 1 if is_free and len(point.sizes) > 1 else 1
@@ -251,4 +263,4 @@ class Descent:
             return None
         if min(self.margins(own, null, arm), default=0) < -1e-9:
             return None
-        return Found(land.cost(null, self.weights, arm), own)
+        return Found(land.costs([null], self.weights, [arm])[0], own)

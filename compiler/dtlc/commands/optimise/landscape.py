@@ -12,9 +12,9 @@ import numpy as np
 from dtlc.commands.engines.engine import Engine, boundary_engine
 from dtlc.commands.engines.goals import control_of, sketch
 from dtlc.commands.engines.reach import Job
-from dtlc.runtime.operating import familywise_error, largest_size, pairwise_error, stopping
+from dtlc.runtime.operating import errors_of_each, largest_size, stopping_of_each
 from dtlc.runtime.searches.boundaries import Family
-from dtlc.runtime.searches.designing import Allocation, scenario_trials, worst_power
+from dtlc.runtime.searches.designing import Allocation, scenario_trials, worst_powers
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.trial.spec import Spec
@@ -40,6 +40,8 @@ class Point(NamedTuple):
 
 
 class Landscape:
+    """Designs are asked about in lists, so that those of a slope share one walk."""
+
     def __init__(self, spec: Spec, engine: Engine) -> None:
         self.spec, self.rule, self.evaluations = spec, engine.rule, 0
         self.tolerance, self.step = engine.method.search_tolerance, engine.method.step
@@ -78,57 +80,64 @@ class Landscape:
             return replace(null, lower=form.lower(self.rule, null, upper))
         return Family(self.tested, null, form).at(point.critical)
 
-    def errors(self, null: Trial) -> list[float]:
-        """Each error rate that must be held."""
+    def errors(self, nulls: Sequence[Trial]) -> list[Numbers]:
+        """Of each design, each error rate that must be held."""
         if self.spec.error_rate == "pwer":
+            counted = list(map(self.control.counted, nulls))
             return [
-                pairwise_error(
-                    self.rule, self.control.counted(null), self.spec.alpha * 1e-6, False
-                ).total
+                (e,) for e in errors_of_each(self.rule, "pwer", counted, self.spec.alpha * 1e-6)
             ]
         accuracy = max(self.rule.integrator.finest, self.tolerance * self.spec.alpha * 10)
-        cases = (case.of(null) for case in self.hard_cases)
-        return [familywise_error(self.tested, trial, accuracy, False).total for trial in cases]
-
-    def power(self, null: Trial) -> tuple[float, int]:
-        """With the worst-placed arm."""
-        self.evaluations += 1
-        spec = self.spec
-        effects = spec.endpoint.effect, spec.endpoint.uninteresting
-        found, arm = worst_power(
-            self.rule, null, *effects, self.tolerance, False, spec.early_target
+        by_case = (
+            errors_of_each(self.tested, "fwer", list(map(case.of, nulls)), accuracy)
+            for case in self.hard_cases
         )
-        return found.total, arm
+        return list(zip(*by_case, strict=True))
 
-    def size(self, null: Trial, name: str, arm: int) -> float:
-        """The maximum, or an expected size. With months in the plan, it counts those recruited."""
+    def powers(self, nulls: Sequence[Trial]) -> list[tuple[float, int]]:
+        """Each with its worst-placed arm."""
+        self.evaluations += len(nulls)
+        endpoint = self.spec.endpoint
+        cases = [(null, endpoint.effect, endpoint.uninteresting) for null in nulls]
+        found = worst_powers(self.rule, cases, self.tolerance, self.spec.early_target)
+        return [(power.total, arm) for power, arm in found]
+
+    def costs(
+        self, nulls: Sequence[Trial], weights: Mapping[str, float], arms: Sequence[int]
+    ) -> list[float]:
+        sizes = [np.multiply(w, self.sizes(nulls, name, arms)) for name, w in weights.items() if w]
+        return list(map(float, sum(sizes[1:], start=sizes[0])))
+
+    def sizes(self, nulls: Sequence[Trial], name: str, arms: Sequence[int]) -> list[float]:
+        """The maximum of each, or an expected size."""
+        spec, rule = self.spec, self.rule
+        effects = spec.endpoint.effect, spec.endpoint.uninteresting
+        trials = [
+            scenario_trials(null, arm, *effects, spec.early_target)[
+                "lfc" if name == "max-n" else name
+            ]
+            for null, arm in zip(nulls, arms, strict=True)
+        ]
+        if name == "max-n":
+            to_the_end = [0.0] * (rule.analyses - 1) + [1.0]
+            ends = [(largest_size(rule.schedule, rule.controls, t), to_the_end) for t in trials]
+        else:
+            ends = [(e.size, e.stop) for e in stopping_of_each(rule, trials, self.tolerance)]
+        return [self._recruited(trial, *end) for trial, end in zip(trials, ends, strict=True)]
+
+    def _recruited(self, trial: Trial, analysed: float, stop: list[float]) -> float:
         spec, rule, pace = self.spec, self.rule, self.spec.pace
-        analysed, stop = (
-            largest_size(rule.schedule, rule.controls, null),
-            [0.0] * (rule.analyses - 1) + [1.0],
-        )
-        effects = spec.endpoint.effect, spec.endpoint.uninteresting
-        trials = scenario_trials(null, arm, *effects, spec.early_target)
-        trial = trials["lfc" if name == "max-n" else name]
-        if name != "max-n":
-            ending = stopping(rule, trial, self.tolerance, checked=False)
-            analysed, stop = ending.size, ending.stop
         if pace is None or not pace.has_months:
             return analysed / (1 - (pace.dropout if pace else 0))
         # Each way to end is taken with all the arms that it may have, and scaled to the arms
         # expected.
         stays = np.minimum(
-            spec.calendar.full_course(null), np.arange(1, rule.analyses + 1)[:, None]
+            spec.calendar.full_course(trial), np.arange(1, rule.analyses + 1)[:, None]
         )
         recruited = spec.calendar.courses(trial, stays).recruited[:, -1].sum(axis=1)
         full = [
-            rule.controls * null.n_control[j]
-            + sum(n[stay - 1] for n, stay in zip(null.n, row, strict=True))
+            rule.controls * trial.n_control[j]
+            + sum(n[stay - 1] for n, stay in zip(trial.n, row, strict=True))
             for j, row in enumerate(stays)
         ]
         return float(analysed * (recruited @ stop) / np.dot(full, stop))
-
-    def cost(self, null: Trial, weights: Mapping[str, float], arm: int) -> float:
-        return sum(
-            weight * self.size(null, name, arm) for name, weight in weights.items() if weight
-        )
