@@ -141,6 +141,7 @@ def test_the_log_rank_statistic_is_scipys():
     samples = []
     for cohort in cohorts:
         cohort.recruit(np.zeros(1), np.array([5.0]), 12, random)
+        cohort.expected += 5 * 9
         entered = cohort.entry[0] < 9
         seen = np.minimum(cohort.lasts[0], 9 - cohort.entry[0])[entered]
         samples.append(

@@ -115,14 +115,20 @@ def ordinal(
     """The rank test. `shares` are the control's, best first, and `means` are log odds ratios."""
     cumulative = expit(logit(shares.cumsum()[:-1].clip(0, 1)) + groups.means[:, None])
     chances = np.diff(cumulative, prepend=0, append=1)
-    counts = np.zeros((len(shares), len(chances), present.shape[1]))
+    counts = np.zeros((len(chances), present.shape[1], len(shares)))
     for added in groups.added.T:
-        for group, (size, row) in enumerate(zip(added, chances, strict=True)):
-            counts[:, group] += random.multinomial(int(size), row, present.shape[1]).T
-        score, variance = rank_score(
-            counts[:, groups.controls :], counts[:, : groups.controls], margin
-        )
-        yield with_lots(score / np.sqrt(np.maximum(variance, 1e-300)), random)
+        is_open, z = groups.is_open(present.T).T, np.zeros(present.shape)
+        for group, trials in enumerate(map(np.flatnonzero, is_open)):
+            drawn = random.multinomial(int(added[group]), chances[group], len(trials))
+            counts[group, trials] += drawn
+        for k, trials in enumerate(map(np.flatnonzero, present)):
+            arm, control = (
+                counts[group].take(trials, axis=0).T.copy()
+                for group in (groups.controls + k, k % groups.controls)
+            )
+            score, variance = rank_score(arm, control, margin)
+            z[k, trials] = score / np.sqrt(np.maximum(variance, 1e-300))
+        yield with_lots(z, random)
 
 
 def with_lots(z: Array, random: np.random.Generator) -> Statistics:

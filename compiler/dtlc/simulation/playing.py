@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.arrays import Array, Flags, keep_freed_memory
 from dtlc.simulation.outcomes import Population, Statistics
 
 Draw = Callable[[Population, Flags, np.random.Generator], Iterator[Statistics]]
@@ -70,6 +70,7 @@ def in_batches(
     def one(done: int) -> Played:
         return job(min(batch, trials - done), np.random.default_rng([seed, done // batch]))
 
+    keep_freed_memory()
     starts, threads = range(0, trials, batch), min(threads or MOST_THREADS, usable_cores())
     if min(threads, len(starts)) == 1:
         yield from map(one, starts)

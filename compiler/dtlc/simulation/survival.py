@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.simulation.outcomes import Population, Statistics, with_lots
 
 
@@ -38,38 +38,67 @@ class Cohort:
                 )
             fresh = (place, np.full(shape, np.inf, np.float32), lasts, event)
             old = (self.place, self.entry, self.lasts, self.event)
-            self.place, self.entry, self.lasts, self.event = map(
-                np.hstack, zip(old, fresh, strict=True)
+            self.place, self.entry, self.lasts, self.event = (
+                map(np.hstack, zip(old, fresh, strict=True)) if known else fresh
             )
         start, so_far, gap = (
             column.astype(np.float32)[:, None]
             for column in (now, self.expected, 1 / np.maximum(inflow, 1e-20))
         )
-        dates = start + (self.place - so_far) * gap
-        dates[dates > end] = np.inf
-        np.copyto(self.entry, dates, where=self.place >= so_far)
+        waiting = np.s_[:, max(0, math.floor(self.expected.min()) - 1) :]
+        dates = self.place[waiting] - so_far
+        is_due = dates >= 0
+        dates *= gap
+        dates += start
+        np.putmask(dates, dates > end, np.inf)
+        np.copyto(self.entry[waiting], dates, where=is_due)
+
+    def event_dates(self, rows: Indices, is_open: Flags) -> NDArray[np.float32]:
+        """A closed group's events never come."""
+        dates = self.entry[rows] + self.event[rows]
+        dates[~is_open] = np.inf
+        return np.asarray(dates)
 
     def keys(self, rows: Flags, now: Array, is_arm: bool) -> NDArray[np.int32]:
         """Follow-up times as sortable integers, with the event and the group in the last bits."""
-        entry, month = self.entry[rows], now[rows, None].astype(np.float32)
-        keys = np.minimum(self.lasts[rows], month - entry).view(np.int32) & ~3
-        keys |= (entry + self.event[rows] <= month).view(np.int8) * np.int8(2) + np.int8(is_arm)
+        entered = np.s_[rows, : math.ceil(self.expected[rows].max(initial=0)) + 1]
+        entry, month = self.entry[entered], now[rows, None].astype(np.float32)
+        keys = np.minimum(self.lasts[entered], month - entry).view(np.int32) & ~3
+        keys |= (entry + self.event[entered] <= month).view(np.int8) * np.int8(2) + np.int8(is_arm)
         return np.asarray(keys)
+
+
+def month_of_event(cohorts: Sequence[Cohort], is_open: Flags, wanted: Array) -> Array:
+    """When each trial's open groups have `wanted` events, or their last if they have too few."""
+    months = np.zeros(len(wanted))
+    for number in np.unique(wanted[wanted >= 1]):
+        rows = np.flatnonzero(wanted == number)
+        dates = np.hstack(
+            [c.event_dates(rows, flags[rows]) for c, flags in zip(cohorts, is_open, strict=True)]
+        )
+        if (place := min(int(number), dates.shape[1]) - 1) < 0:
+            continue
+        dates.partition(place)
+        months[rows] = dates[:, place]
+        short = dates[is_short := dates[:, place] == np.inf]
+        months[rows[is_short]] = short.max(axis=1, where=short < np.inf, initial=0)
+    return months
 
 
 def log_rank(arm: NDArray[np.int32], control: NDArray[np.int32], ratio: float) -> Array:
     """The score statistic for the hazard ratio `ratio`: above zero if the arm has more events."""
-    keys = np.hstack([arm, control])
+    # Inverted, the longest follow-up sorts first.
+    keys = ~np.hstack([arm, control])
     keys.sort(axis=1)
-    keys = keys[:, ::-1]
-    in_arm, events = keys & 1, (keys & 2).astype(np.float32)
-    at_risk = in_arm.cumsum(axis=1, dtype=np.int32).astype(np.float32)
+    bits = ~keys.astype(np.int8)
+    events = (bits & 2).astype(np.float32)
+    at_risk = (bits & 1).astype(np.int32).cumsum(axis=1, dtype=np.int32).astype(np.float32)
     everyone = np.arange(1, keys.shape[1] + 1, dtype=np.float32)
     share = (
         at_risk * ratio / (everyone + at_risk * (ratio - 1)) if ratio != 1 else at_risk / everyone
     )
     expected = np.einsum("tp,tp->t", events, share)
-    seen = np.count_nonzero(arm & 2, axis=1)
+    seen = (arm & 2).sum(axis=1, dtype=np.int32) // 2
     share *= 1 - share
     variance = np.einsum("tp,tp->t", events, share) / 2
     return np.asarray((seen - expected / 2) / np.sqrt(np.maximum(variance, 1e-6)), dtype=float)
@@ -98,28 +127,17 @@ def survival(
         inflows = rate * weights / np.maximum(weights.sum(axis=0), 1e-300)
         for cohort, inflow in zip(cohorts, inflows, strict=True):
             cohort.recruit(now, inflow, end, random)
-        dates = np.hstack(
-            [
-                np.where(row[:, None], c.entry + c.event, np.inf)
-                for c, row in zip(cohorts, is_open, strict=True)
-            ]
-        )
-        dates.sort(axis=1)
-        needed = np.minimum(sizes @ is_open, np.count_nonzero(dates < np.inf, axis=1)).astype(
-            np.intp
-        )
-        before, now = (
-            now,
-            np.maximum(now, np.where(needed, dates[np.arange(trials), needed - 1], 0)),
-        )
+        before, now = now, np.maximum(now, month_of_event(cohorts, is_open, sizes @ is_open))
         for cohort, inflow in zip(cohorts, inflows, strict=True):
             cohort.expected += inflow * (np.minimum(now, end) - np.minimum(before, end))
         z = np.zeros(present.shape)
+        controls = [
+            c.keys(is_open[i], now, False) for i, c in enumerate(cohorts[: groups.controls])
+        ]
         for k, rows in enumerate(present):
-            arm, control = cohorts[groups.controls + k], cohorts[k % groups.controls]
-            z[k, rows] = log_rank(
-                arm.keys(rows, now, True), control.keys(rows, now, False), null_ratio
-            )
+            own = k % groups.controls
+            arm = cohorts[groups.controls + k].keys(rows, now, True)
+            z[k, rows] = log_rank(arm, controls[own][rows[is_open[own]]], null_ratio)
         recruited = sum(cohort.expected for cohort in cohorts)
         # Single precision must not part two statistics that are equal.
         yield with_lots(direction * z.round(5), random)._replace(clock=np.stack([now, recruited]))
