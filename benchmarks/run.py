@@ -24,6 +24,7 @@ def main() -> None:
         help="default: all",
     )
     parser.add_argument("--cases", type=int, default=300, help="hard cases to sweep")
+    parser.add_argument("--repeats", type=int, default=5, help="runs behind each median")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     print(
@@ -34,14 +35,14 @@ def main() -> None:
 
     def with_baseline() -> Iterator[str]:
         if 5 not in baselines:
-            speed.power_row(5, baselines)
+            speed.power_row(5, baselines, 1)
         yield from features.run(baselines[5])
         yield from page.run()
 
     parts = {
-        "speed": speed.run(baselines),
+        "speed": speed.run(baselines, arguments.repeats),
         "features": with_baseline(),
-        "releases": releases.run(),
+        "releases": releases.run(arguments.repeats),
         "accuracy": accuracy.run(arguments.cases, arguments.seed),
     }
     for name in [arguments.part] if arguments.part else parts:

@@ -50,7 +50,7 @@ def baseline(rule: dtlc.Rule, sizes: list[int], upper: list[float], repeats: int
         return rscript(HERE / "baseline.R", path, repeats)
 
 
-def power_row(arms: int, baselines: dict[int, float]) -> str:
+def power_row(arms: int, baselines: dict[int, float], runs: int) -> str:
     n, reference, repeats = CASES[arms]
     rule = dtlc.SuperiorityDropTheLoser(range(arms, 0, -1))
     upper = dtlc.evaluate(arms=arms, n=n, effects=[0] * arms, tolerance=1e-3).upper
@@ -70,26 +70,32 @@ def power_row(arms: int, baselines: dict[int, float]) -> str:
             spent.append(seconds(lambda: power(next(fresh))))
         return spent
 
-    # A shared machine's speed drifts, so our calls are timed on both sides of the baseline.
     timings, compared = calls(), ["", ""]
     if repeats:
-        whole = [n * j for j in range(1, arms + 1)]
-        theirs, estimate, integrals = baseline(rule, whole, upper, repeats)
-        baselines[arms], timings = theirs, timings + calls()
+        whole, before, theirs, ratios = [n * j for j in range(1, arms + 1)], timings, [], []
+        for _ in range(runs):
+            # A shared machine's speed drifts, so our calls are timed on both sides of each run.
+            spent, estimate, integrals = baseline(rule, whole, upper, repeats)
+            after = calls()
+            theirs.append(spent)
+            ratios.append(spent / statistics.median(before + after))
+            before, timings = after, timings + after
+        baselines[arms] = statistics.median(theirs)
         compared = [
-            f"{theirs:.3g} s, {integrals:.0f} integrals, error {abs(estimate - value):.0e}",
-            f"{theirs / statistics.median(timings):,.0f}",
+            f"{baselines[arms]:.3g} s, {integrals:.0f} integrals, "
+            f"error {abs(estimate - value):.0e}",
+            f"{statistics.median(ratios):,.0f} ({min(ratios):,.0f} to {max(ratios):,.0f})",
         ]
     errors = [f"{abs(value - other):.0e}" for other in (power(n, 1e-10), reference)]
     cells = [str(arms), f"{value:.8f}", *errors, f"{statistics.median(timings) * 1e3:.2f} ms"]
     return "| " + " | ".join(cells + compared) + " |"
 
 
-def run(baselines: dict[int, float]) -> Iterator[str]:
+def run(baselines: dict[int, float], runs: int) -> Iterator[str]:
     """It fills `baselines` with the seconds of the paper's method, by the number of arms."""
     yield ("| K | Power | Off a finer grid | Off the reference | One call | Baseline | Ratio |")
     yield "|---" * 7 + "|"
-    yield from (power_row(arms, baselines) for arms in CASES)
+    yield from (power_row(arms, baselines, runs) for arms in CASES)
 
     yield "\n| Work | Time | Memory | Held against | Ratio |\n" + "|---" * 5 + "|"
     imports = ("-c", "import sympy, networkx, jinja2, scipy.optimize")
