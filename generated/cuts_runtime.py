@@ -1483,9 +1483,9 @@ def check_futility(trial: Trial) -> None:
 # --------------------------------------------------------------------------------------------------
 # A long curve of power against the effect, from a polynomial through a few of its points.
 #
-# If an arm's mean carries the information I, the k-th derivative of any probability in that mean is
-# E[1(event) · He_k(Z)] · I^(k/2), for a Hermite polynomial He_k. That is at most √(k!) · I^(k/2) / 2
-# by Cauchy-Schwarz, which bounds the error of interpolation at Chebyshev's points.
+# If an arm's mean carries the information I, the k-th derivative of any probability in that mean
+# is E[1(event) · He_k(Z)] · I^(k/2), for a Hermite polynomial He_k. By Cauchy-Schwarz that is at
+# most √(k!) · I^(k/2) / 2, which bounds the error of interpolation at Chebyshev's points.
 
 
 BETWEEN_POINTS = 0.25
@@ -2088,7 +2088,8 @@ class Lattice:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
         of_arm, of_control, low, high = self.outlook(kind, window)
         arm = of_arm * self.values[kind, ..., None]
-        control = of_control * self.values[-1, ..., None, :]
+        # A lone arm has no control, and so needs one column.
+        control = of_control * self.values[-1, ..., None, :] if self.look.control else 0.0
         chance: Array = ndtr(arm - (control - low))
         return chance - ndtr(arm - (control - high)) if window[1] != TOP else chance
 

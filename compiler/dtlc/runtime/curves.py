@@ -1,8 +1,8 @@
 """A long curve of power against the effect, from a polynomial through a few of its points.
 
-If an arm's mean carries the information I, the k-th derivative of any probability in that mean is
-E[1(event) · He_k(Z)] · I^(k/2), for a Hermite polynomial He_k. That is at most √(k!) · I^(k/2) / 2
-by Cauchy-Schwarz, which bounds the error of interpolation at Chebyshev's points.
+If an arm's mean carries the information I, the k-th derivative of any probability in that mean
+is E[1(event) · He_k(Z)] · I^(k/2), for a Hermite polynomial He_k. By Cauchy-Schwarz that is at
+most √(k!) · I^(k/2) / 2, which bounds the error of interpolation at Chebyshev's points.
 """
 
 import math

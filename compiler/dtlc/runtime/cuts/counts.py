@@ -8,7 +8,7 @@ Gauss-Legendre points are exact, and the only error is the mass that is left out
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -33,6 +33,7 @@ def binomial(counts: Indices, n: int, odds: float) -> Array:
     return np.where((x == counts) & (logs > -100), np.exp(np.maximum(logs, -100)), 0.0)
 
 
+@lru_cache(maxsize=256)
 def likely_counts(n: int, odds: float, tail: float) -> Indices:
     """All but a mass of `tail` on each side. Bernstein's inequality bounds the search."""
     mean, digits = n * expit(odds), -math.log(tail / 100)
@@ -45,9 +46,21 @@ def likely_counts(n: int, odds: float, tail: float) -> Indices:
 
 
 def binomial_kernel(before: Indices, after: Indices, added: int, odds: float) -> Array:
-    steps = after - before[:, None]
-    least = int(steps.min())
-    return binomial(np.arange(least, steps.max() + 1), added, odds)[steps - least]
+    least = int(after[0] - before[-1])
+    chances = binomial_between(least, int(after[-1] - before[0]), added, odds)
+    return chances.take(after - (before + least)[:, None])
+
+
+@lru_cache(maxsize=256)
+def binomial_between(least: int, most: int, n: int, odds: float) -> Array:
+    return binomial(np.arange(least, most + 1), n, odds)
+
+
+@cache
+def tie_breaks(arms: int) -> tuple[Array, Array]:
+    """Gauss-Legendre points from 0 to 1 and their weights: exact for a tie of this many arms."""
+    points, weights = leggauss((arms + 1) // 2)
+    return (points + 1) / 2, weights / 2
 
 
 class Tallies:
@@ -62,8 +75,7 @@ class Tallies:
             np.concatenate([likely_counts(self.n, o, tail) for o in scale.odds])
         )
         self.controls = likely_counts(self.n_control, scale.control_odds, tail)
-        points, weights = leggauss((arms + 1) // 2)
-        self.lots, self.weights = (points + 1) / 2, weights / 2
+        self.lots, self.weights = tie_breaks(arms)
         self.levels = len(self.counts) * len(self.lots)
         rates = expit(scale.odds)[:, None]
         sd = np.sqrt(self.n * rates * (1 - rates))
@@ -102,8 +114,8 @@ class Tallies:
                 TOP: math.inf,
             }
             if LEVEL in window:
-                below = np.add.outer(-np.subtract.outer(self.counts, self.counts), self.lots)
-                below = below.clip(0, 1).reshape(len(self.counts), -1)
+                levels = np.add.outer(self.counts, self.lots).ravel()
+                below = (levels - self.counts[:, None]).clip(0, 1)
                 self.known[window] = below if window[1] == LEVEL else 1 - below
             else:
                 inside = (self.z > ends[window[0]]) & (self.z <= ends[window[1]])
@@ -115,7 +127,7 @@ class Tallies:
 
     def mass(self, f: Array, kind: int, window: Window) -> Array:
         if window == AT_LEVEL:
-            return np.asarray(f[:, :, None] * self.weights).reshape(len(f), -1)
+            return np.stack([f * weight for weight in self.weights], axis=-1).reshape(len(f), -1)
         return np.asarray(f @ self.table(window))
 
     def shares(self, window: Window, places: Indices) -> Array:

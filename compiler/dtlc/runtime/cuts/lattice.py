@@ -212,7 +212,8 @@ class Lattice:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
         of_arm, of_control, low, high = self.outlook(kind, window)
         arm = of_arm * self.values[kind, ..., None]
-        control = of_control * self.values[-1, ..., None, :]
+        # A lone arm has no control, and so needs one column.
+        control = of_control * self.values[-1, ..., None, :] if self.look.control else 0.0
         chance: Array = ndtr(arm - (control - low))
         return chance - ndtr(arm - (control - high)) if window[1] != TOP else chance
 
