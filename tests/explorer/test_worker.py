@@ -1,7 +1,12 @@
+import io
 import json
 import subprocess
 import sys
 
+import pytest
+
+from dtlc.frontends.explorer import jobs
+from dtlc.frontends.explorer.worker import Superseded, Worker
 from support import ROOT, python
 
 DROPPED_IN_A_FINALISER = """
@@ -30,6 +35,22 @@ except Superseded:
 def test_a_job_gives_way_though_the_request_came_during_a_finaliser():
     done = python("-c", DROPPED_IN_A_FINALISER)
     assert (done.stdout.strip(), done.stderr) == (b"dropped", b"")
+
+
+def test_a_drop_that_a_library_turns_into_an_error_is_still_a_drop(monkeypatch, capsys):
+    worker = Worker(replies := io.StringIO())
+
+    def job(settings, details):
+        worker.requests.put({})
+        try:
+            worker.interrupted()
+        except Superseded:
+            raise ValueError("Invalid affine transformation matrix") from None
+
+    monkeypatch.setitem(jobs.JOBS, "plot", job)
+    with pytest.raises(Superseded):
+        worker.run({"number": 1, "job": "plot", "values": {}, "details": {}, "rule_file": None})
+    assert (replies.getvalue(), capsys.readouterr().err) == ("", "")
 
 
 def test_a_rule_file_that_writes_to_descriptor_1_spoils_no_reply(tmp_path):

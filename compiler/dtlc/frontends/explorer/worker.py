@@ -79,6 +79,9 @@ class Worker:
         except DtlcError as error:
             ending = {"error": str(error), "field": form.field_of(str(error), shown)}
         except Exception as error:
+            # Compiled code, such as matplotlib's, can turn the drop into an error of its own.
+            if not self.may_drop and not self.requests.empty():
+                raise Superseded from None
             traceback.print_exc()
             ending = {
                 "error": (
