@@ -1107,11 +1107,11 @@ def judge(power_at: PowerAt, n: int, target: float, finest: float) -> tuple[floa
 
 
 def smallest_size(
-    power_at: PowerAt, target: float, guess: float, finest: float, teeth: Callable[[int], int]
+    power_at: PowerAt, target: float, guess: float, finest: float, longest_dip: Callable[[int], int]
 ) -> tuple[int, bool]:
     """The size, and whether the powers at it and just below it are certainly on their sides.
 
-    Power can be a sawtooth in n, so `teeth(n)` smaller sizes in a row must fail.
+    Power can dip as n grows, so `longest_dip(n)` smaller sizes in a row must fail.
     """
     fails, passes = 0, MAX_FIRST_SIZE + 1
     certain = {fails: True}
@@ -1127,7 +1127,7 @@ def smallest_size(
             f"No sample size up to {MAX_FIRST_SIZE:,} per arm reaches a power of {target:g}. "
             "Lower power, or move the target effect further from the uninteresting one."
         )
-    while (n := fails - 1) >= max(1, passes - teeth(passes)):
+    while (n := fails - 1) >= max(1, passes - longest_dip(passes)):
         power, certain[n] = judge(power_at, n, target, finest)
         fails, passes = n, n if power >= target else passes
     return passes, all(certain[n] for n in range(fails, passes + 1))
@@ -1292,7 +1292,7 @@ class Designer:
         last = variance * min(1e30, drift * max(goal.sd) / goal.effect) ** 2
         return last * allocation.timing[0] / allocation.timing[-1]
 
-    def teeth(self, first: int) -> int:
+    def longest_dip(self, first: int) -> int:
         return self.goal.allocation.period()
 
     def size(self) -> tuple[int, bool]:
@@ -1312,7 +1312,7 @@ class Designer:
             self.goal.power,
             self.first_guess(),
             self.outcomes.integrator.finest,
-            self.teeth,
+            self.longest_dip,
         )
 
     def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:

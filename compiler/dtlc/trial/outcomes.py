@@ -68,10 +68,12 @@ class SimulatedPatients(NormalTheory):
         return self.endpoint.draw(trial, calendar)
 
     def basis(self, calendar: Calendar) -> list[str]:
-        lots = " Ties for rank go by lot." * (calendar.rule.arms > 1 and self.endpoint.has_ties)
+        ties = " Ties for rank are broken at random." * (
+            calendar.rule.arms > 1 and self.endpoint.has_ties
+        )
         test = self.endpoint.test_words()
         return [
-            f"These figures are for the patients' own outcomes, and {test}.{lots}{calendar.guess}"
+            f"These figures are for the patients' own outcomes, and {test}.{ties}{calendar.guess}"
         ]
 
 

@@ -58,8 +58,8 @@ def model_of(
     values = np.array([means[cell] for cell in cells])
     estimates = {(arms[g - 1], j): unit[g, j] - unit[0, j] for g, j in cells if g}
 
-    def new(now: Array, before: Array, worth: Sequence[float]) -> Array:
-        return (worth[1] * now - worth[0] * before) / (worth[1] - worth[0])
+    def new(now: Array, before: Array, sizes: Sequence[float]) -> Array:
+        return (sizes[1] * now - sizes[0] * before) / (sizes[1] - sizes[0])
 
     if sees_control:
         alone = {

@@ -134,7 +134,11 @@ def needs(spec: Spec, history: History) -> Iterator[str]:
 def ties(spec: Spec, history: History) -> Iterator[str]:
     for j, look in enumerate(history.looks, start=1):
         if look.tied.any():
-            how = f"a lot (seed {spec.seed})" if look.went_on is None else "which of them went on"
+            how = (
+                f"a random draw (seed {spec.seed})"
+                if look.went_on is None
+                else "which of them went on"
+            )
             yield (
                 f"At analysis {j}, {named(spec, look.tied)} tie for rank. That was settled by "
                 f"{how}."

@@ -109,7 +109,7 @@ def _numbers(subjects: list[Subject]) -> Iterator[Block]:
             values += [
                 join(eta, f" = {e:.4g}") for eta, e in zip(ETAS, spec.early.target, strict=False)
             ]
-    for name in [name for name in trials if not name.startswith(("phi", "nu", "pwer"))][:1]:
+    if name := next((name for name in trials if not name.startswith(("phi", "nu", "pwer"))), None):
         values.append(
             join(
                 Math("δ", r"\delta"), f" = ({', '.join(f'{e:.4g}' for e in trials[name].effects)})"

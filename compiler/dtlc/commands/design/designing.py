@@ -162,7 +162,7 @@ def _noise(design: Design) -> float:
 
 
 def _remedy(design: Design) -> str:
-    """A lower alpha changes the size, and so the teeth: each candidate is designed afresh."""
+    """A lower alpha changes the size, and so the true error: each candidate is designed afresh."""
     spec, held, level = spec_of(design), held_error(design), spec_of(design).alpha
     if spec.endpoint.takes_t_for_z:
         return "Set t_boundaries = true, which allows for the estimated variance."

@@ -7,9 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 from dtlc.compiler.rules.catalogue import BUILT_IN, load_rules
+from dtlc.compiler.rules.drop_the_loser import DropTheLoser
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.trial.early import BORROWED, with_usual_rule
+from dtlc.trial.early import names_early
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named
 from dtlc.trial.gathering import SETTINGS, names_under, read_settings
 from dtlc.trial.settings.declaring import Topic, declared
@@ -71,10 +72,8 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
     unused |= set(chosen.calendar.not_taken)
     with suppress(DtlcError):
         named = with_rule(read_settings([("rule", values.get("rule") or None)]), rule_file)
-        named = with_usual_rule(
-            {key: v for key, v in values.items() if v and key in BORROWED} | named
-        )
-        named = {key: value for key, value in named.items() if key not in BORROWED}
+        if names_early({key: value for key, value in values.items() if value}):
+            named.setdefault("rule", DropTheLoser.name)
         rule, _ = with_layout(named | _some_arms(named))
         unused |= set(BY_RULE) - rule.settings
         if values.get("arms") == "1" and "schedule" in rule.settings:

@@ -166,7 +166,7 @@ class Designer:
         last = variance * min(1e30, drift * max(goal.sd) / goal.effect) ** 2
         return last * allocation.timing[0] / allocation.timing[-1]
 
-    def teeth(self, first: int) -> int:
+    def longest_dip(self, first: int) -> int:
         return self.goal.allocation.period()
 
     def size(self) -> tuple[int, bool]:
@@ -186,7 +186,7 @@ class Designer:
             self.goal.power,
             self.first_guess(),
             self.outcomes.integrator.finest,
-            self.teeth,
+            self.longest_dip,
         )
 
     def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:

@@ -1,4 +1,4 @@
-"""Design a binary trial on its own counts, where power is a sawtooth in n."""
+"""Design a binary trial on its own counts, where power zigzags as n grows."""
 
 import math
 
@@ -25,8 +25,8 @@ class CountsDesigner(Designer):
         distance = 2 * abs(math.asin(math.sqrt(rates[0])) - math.asin(math.sqrt(rates[1])))
         return super().first_guess() * (self.goal.effect / self.binary.sd / distance) ** 2
 
-    def teeth(self, first: int) -> int:
-        """A tooth moves the test by one count at most. This many sizes add that much drift."""
+    def longest_dip(self, first: int) -> int:
+        """A dip in power is worth one count at most. This many sizes add that much drift."""
         allocation, goal = self.goal.allocation, self.goal
         n = (sizes := allocation.sizes(first))[-1]
         arm, control = min(row[-1] for row in allocation.arms(sizes)), allocation.control(sizes)[-1]
