@@ -55,12 +55,14 @@ def test_it_costs_no_patients_where_any_crossing_stops():
     assert dtlc.design(**SELECT).n == planned.n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_committee_cannot_push_the_error_past_alpha(name):
     error, wrong = challenge(CASES[name], "closed", 60 if name == "3:1" else 20)
     assert error.holds and error.value > 0 and not wrong
 
 
+@pytest.mark.slow
 def test_the_same_committee_breaks_the_planned_test():
     error, wrong = challenge(CASES["3:1"], "planned", 60)
     assert not error.holds and not wrong

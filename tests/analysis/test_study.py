@@ -7,6 +7,7 @@ import dtlc
 from analysis_study import ALPHA, CASES, THREE, Case, Opponent, biases, challenge
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_opponent_breaks_no_guarantee(name):
     figures = challenge(CASES[name], 150_000, 2)
@@ -15,6 +16,7 @@ def test_the_opponent_breaks_no_guarantee(name):
     assert figures["error"].value > 0.7 * ALPHA
 
 
+@pytest.mark.slow
 def test_only_the_unbiased_estimate_has_no_bias():
     (plain, noise), (unbiased, own_noise) = biases(150)
     assert plain > 3 * noise and abs(unbiased) < 3 * own_noise

@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -109,3 +110,19 @@ def test_a_saved_simulation_names_its_numpy_and_another_is_pointed_out(tmp_path)
     (path := tmp_path / "old.json").write_text(json.dumps(saved | {"numpy_version": "1.0"}))
     with pytest.warns(dtlc.DtlcWarning, match="simulated with NumPy 1.0"):
         dtlc.simulate(path)
+
+
+@posix
+def test_a_terminal_shows_a_warning_once():
+    import pty
+
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "dtlc", "design", POPTARTS]
+    with subprocess.Popen(command, stdout=terminal, stderr=terminal):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):
+            while more := os.read(screen, 4096):
+                shown += more
+    os.close(screen)
+    assert shown.count(b"0.819,") == 1

@@ -91,6 +91,7 @@ def save(path, rows, delimiter, quoting, encoding):
     path.write_bytes(text.getvalue().encode(encoding))
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     form=st.sampled_from([*PLANS]),

@@ -127,6 +127,7 @@ def test_designs_are_pinned_optimised_and_stepped_through(page):
     page.click("#pin")
     expect(page.locator("#pins tbody tr")).to_have_count(2)
     page.click("a:text-is('Teach')")
+    expect(page.locator("#step h3")).to_have_text("Analysis 1")
     page.click("#new-trial")
     expect(page.locator("#step")).to_contain_text("the trial reaches analysis 2")
     page.click("#next")

@@ -39,6 +39,7 @@ def test_reading_one_analysis_leaves_an_event_with_the_same_truth_value(event):
     assert (covered == 1).all()
 
 
+@pytest.mark.slow
 @given(events)
 @settings(max_examples=120)
 def test_both_back_ends_agree_on_any_event_and_with_its_plain_meaning(event):

@@ -86,6 +86,7 @@ def small_trials(draw):
     }
 
 
+@pytest.mark.slow
 @given(small_trials())
 @settings(max_examples=80)
 def test_exact_results_on_counts_lie_within_simulation_error(trial):
