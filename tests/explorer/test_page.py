@@ -77,6 +77,17 @@ def test_only_the_settings_of_the_rule_and_the_endpoint_are_shown(page):
     expect(page.locator("#true-power")).to_contain_text("±")
 
 
+def test_an_early_outcome_changes_the_default_rule_and_hides_its_other_kinds(page):
+    expect(page.locator("#rule-usual")).to_contain_text("or stop early")
+    page.click("summary:has-text('An early outcome')")
+    page.fill("#early_effect", "0.6")
+    page.fill("#correlation", "0.3")
+    expect(page.locator("#rule-usual")).to_contain_text("never stop early")
+    expect(page.locator("#early_hazard_ratio")).to_be_hidden()
+    expected = dtlc.design(POPTARTS, early_effect=0.6, correlation=0.3).max_n
+    expect(page.locator("#max-n")).to_have_text(f"{expected:,}")
+
+
 def test_long_work_shows_progress_and_gives_way(page):
     page.select_option("#endpoint", "normal")
     page.fill("#arms", "14")

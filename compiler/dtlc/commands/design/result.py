@@ -89,7 +89,7 @@ def design_tables(design: Design) -> list[Table]:
         else f" (worst-placed: {spec_of(design).names[design.worst_placed_arm - 1]})"
     )
     figures = [
-        ["Max N", str(design.max_n)],
+        ["Max N" + " (events)" * bool(design.events), str(design.max_n)],
         [f"Power under the LFC{weakest}", chance(design.power)],
         *true_power_rows(design),
         *(

@@ -75,7 +75,7 @@ class Evaluation(TrialResult):
             *ignoring_futility_rows(self),
             ["E(N)", f"{self.expected_n:.1f}"],
             *map(list, expectations(self).items()),
-            ["Max N", str(self.max_n)],
+            ["Max N" + " (events)" * bool(self.events), str(self.max_n)],
         ]
         figures = [[wording.in_terms(spec, label), value] for label, value in figures]
         tables = [

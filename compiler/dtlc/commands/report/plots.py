@@ -17,7 +17,7 @@ def schema(design: Design) -> Figure:
     """A bar for each group, as long as it can stay in the trial."""
     spec, ends = spec_of(design), design.n
     schedule = spec.rule.schedule or (spec.arms,) * len(ends)
-    figure, (axes,) = canvas(1.3 + min(0.34 * (spec.arms + 1), 6))
+    figure, (axes,) = canvas(1.6 + min(0.34 * (spec.arms + 1), 6))
     labels = ["Control (one for each arm)" if spec.groups.each else "Control"]
     ranked = spec.rule.schedule is not None and len(ends) > 1
     labels += ["An active arm" if ranked else name[:30] for name in spec.names]
@@ -35,16 +35,35 @@ def schema(design: Design) -> Figure:
                 axes.text(
                     j + 0.5, row, f"+{added}", ha="center", va="center", color="white", size=9
                 )
+    for j in range(1, len(ends) + 1):
+        axes.axvline(j, color="black", linestyle=":", linewidth=0.9, clip_on=False)
+        if len(ends) <= 5:
+            axes.text(j, -0.6, _at_analysis(design, j), ha="right", va="bottom", size=8)
     axes.set(
         xlim=(0, len(ends)),
         ylim=(spec.arms + 0.5, -0.5),
-        xlabel="Stage (each ends with an analysis)",
+        xlabel="Stage (a dotted line is an analysis)",
     )
     axes.set_xticks([j + 0.5 for j in range(len(ends))], [str(j + 1) for j in range(len(ends))])
     axes.set_yticks(range(spec.arms + 1), labels, parse_math=False)
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.tick_params(length=0)
     return figure
+
+
+def _at_analysis(design: Design, j: int) -> str:
+    """Who may leave there."""
+    rule = spec_of(design).rule
+    if j == rule.analyses:
+        return "Final analysis"
+    lines = [f"Analysis {j}"]
+    if rule.schedule and rule.schedule[j] < rule.schedule[j - 1]:
+        lines.append(f"keep the best {rule.schedule[j]}")
+    if design.lower and math.isfinite(design.lower[j - 1]):
+        lines.append("futile arms leave")
+    if math.isfinite(design.upper[j - 1]):
+        lines.append("may stop for benefit")
+    return "\n".join(lines)
 
 
 def schema_words(design: Design) -> str:

@@ -10,7 +10,7 @@ from dtlc.compiler.rules.catalogue import BUILT_IN, load_rules
 from dtlc.compiler.rules.drop_the_loser import DropTheLoser
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.trial.early import names_early
+from dtlc.trial.early import BORROWED, PREFIX, names_early
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named
 from dtlc.trial.gathering import SETTINGS, names_under, read_settings
 from dtlc.trial.settings.declaring import Topic, declared
@@ -31,6 +31,25 @@ FIRST = ["arms", "rule", "schedule", *names_under(Topic.TARGET), "alpha", "power
 """The few that matter most."""
 SEARCH = ["minimise", "stages", "max_n", "smallest_stage"]
 NAMES = [name for name, one in SETTINGS.items() if one.is_taken_by("explore")]
+WORDS = {
+    "superiority-dtl": "Drop the worst, or stop early",
+    "dtl": "Drop the worst, never stop early",
+    "multi-arm": "One stage",
+    "mams": "Drop only futile arms (MAMS)",
+    "separate": "A separate trial for each arm",
+    "all": "All kept arms cross",
+    "any": "Any arm crosses",
+    "each": "Each arm stops for itself",
+    "approximate": "The normal approximation",
+    "patients": "The real test and data",
+    "pwer": "For each arm (pairwise)",
+    "fwer": "Over all arms (family-wise)",
+    "planned": "As planned",
+    "closed": "A closed test, for changes of plan",
+    "true": "Yes",
+    "false": "No",
+}
+"""For the choices that a clinician would not know by their names."""
 
 
 def rule_names(rule_file: FilePath | None) -> list[str]:
@@ -65,15 +84,32 @@ def as_values(given: Mapping[str, Any]) -> Values:
     return values | {"endpoint": next(iter(endpoints_named(given)), ENDPOINTS[0]).kind}
 
 
+def _rule_named(values: Values, rule_file: FilePath | None) -> dict[str, Any]:
+    named = with_rule(read_settings([("rule", values.get("rule") or None)]), rule_file)
+    if names_early({key: value for key, value in values.items() if value}):
+        named.setdefault("rule", DropTheLoser.name)
+    return named
+
+
+def usual_rule(values: Values, rule_file: FilePath | None) -> str:
+    """The words of the default rule, which an early outcome or a file of rules changes."""
+    try:
+        name = rule_class(_rule_named(values | {"rule": ""}, rule_file)).name
+    except DtlcError:
+        return "Choose one"
+    return f"{WORDS.get(name, name)} (default)"
+
+
 def used(values: Values, rule_file: FilePath | None) -> list[str]:
     """The settings that this rule and this endpoint take."""
     chosen = KINDS.get(values.get("endpoint", ""), ENDPOINTS[0])
     unused = {key for other in ENDPOINTS if other is not chosen for key in declared(other)}
     unused |= set(chosen.calendar.not_taken)
+    early = [{PREFIX + key for key in declared(one)} & BORROWED.keys() for one in ENDPOINTS]
+    if any(map(values.get, BORROWED)):
+        unused.update(*(keys for keys in early if not any(map(values.get, keys))))
     with suppress(DtlcError):
-        named = with_rule(read_settings([("rule", values.get("rule") or None)]), rule_file)
-        if names_early({key: value for key, value in values.items() if value}):
-            named.setdefault("rule", DropTheLoser.name)
+        named = _rule_named(values, rule_file)
         rule, _ = with_layout(named | _some_arms(named))
         unused |= set(BY_RULE) - rule.settings
         if values.get("arms") == "1" and "schedule" in rule.settings:

@@ -34,7 +34,8 @@ def page(values: form.Values, rule_file: str | None) -> Any:
         if (names := [n for n in names_under(topic) if n in form.NAMES and n not in form.FIRST])
     }
     choices = {name: one.choices for name, one in SETTINGS.items()}
-    fields = {"fields": SETTINGS, "choices": choices | {"rule": form.rule_names(rule_file)}}
+    choices["rule"] = tuple(form.rule_names(rule_file))
+    fields = {"fields": SETTINGS, "choices": choices, "words": form.WORDS}
     settings = part(
         "form.html", first=form.FIRST, later=later, endpoints=list(form.KINDS), **fields
     )

@@ -70,7 +70,9 @@ class Worker:
             self.may_drop = True
             self.interrupted()
             if request["job"] == "design":
-                self.send({"shown": (shown := form.used(request["values"], rule_file))})
+                shown = form.used(request["values"], rule_file)
+                usual = {"rule-usual": form.usual_rule(request["values"], rule_file)}
+                self.send({"shown": shown, "text": usual})
             for change in jobs.JOBS[request["job"]](
                 form.settings_of(request["values"], rule_file), request["details"]
             ):
