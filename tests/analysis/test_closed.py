@@ -98,8 +98,8 @@ def test_a_second_arm_is_found_and_the_others_are_told_what_they_needed():
 
 def test_a_change_of_ratio_is_said_to_limit_the_proof():
     same, other = (analyse([*FIRST, (0, 2, n, 0.0), (1, 2, 50, 0.4)]) for n in (50, 80))
-    assert "ratio to the control changed" in said(other)
-    assert "ratio to the control changed" not in said(same)
+    assert "ratio to the control is not the same" in said(other)
+    assert "ratio to the control is not the same" not in said(same)
 
 
 def test_eight_arms_are_analysed():

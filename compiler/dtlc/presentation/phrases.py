@@ -25,6 +25,13 @@ def nominal_p(z: float, sided: int = 1) -> str:
     return small_chance(sided * math.erfc((z if sided == 1 else abs(z)) / math.sqrt(2)) / 2)
 
 
+def figure(value: float, digits: int = 4) -> str:
+    """To so many significant digits, with an exponent only where it is tiny."""
+    if 1e-3 < abs(value) < math.inf:
+        return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    return f"{value:.{digits}g}"
+
+
 def percent(rate: float) -> str:
     return f"{100 * rate:.3g}%"
 

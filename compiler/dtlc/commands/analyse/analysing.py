@@ -13,6 +13,7 @@ from dtlc.commands.analyse.early import columns_of, read_both
 from dtlc.commands.analyse.estimating import Estimator
 from dtlc.commands.analyse.history import History, replay
 from dtlc.commands.analyse.naming import with_names_in
+from dtlc.commands.analyse.paper import Conduct
 from dtlc.commands.analyse.prospects import TRIALS
 from dtlc.commands.analyse.result import Analysis
 from dtlc.commands.analyse.updating import Scheme
@@ -34,7 +35,7 @@ from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.sheets import read_sheet
 from dtlc.trial.endpoints.catalogue import read_records
-from dtlc.trial.endpoints.records import while_open
+from dtlc.trial.endpoints.records import Records, while_open
 from dtlc.trial.gathering import gather, names_under
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import Topic
@@ -83,6 +84,8 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     harmful, harm = verdict.harm(spec, history)
     estimator = Estimator(spec, history)
     figures = estimator.figures()
+    disagreements = dict(verdict.disagreements(spec, history, figures))
+    lasts = list(enumerate((history.is_open.sum(axis=1) - 1).tolist()))
     is_fwer = spec.error_rate == "fwer" and closed is None
     lower = list(trial.lower[:done]) if spec.rule.futility and spec.rule.analyses > 1 else None
     return Analysis(
@@ -96,7 +99,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
             *verdict.ties(spec, history),
             *departures.pipelines(spec, history),
             *(line for line, turns in moved if not turns),
-            *verdict.disagreements(spec, history, figures),
+            *disagreements.values(),
         ],
         upper=list(trial.upper[:done]),
         upper_planned=list(plan.upper[:done]),
@@ -131,17 +134,25 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         ],
         _alerts=len(alerts),
         _spec=spec,
-        _went_on=[one.onward.tolist() for one in history.looks],
-        _departures=departed,
-        _curves=[
-            records.survival(group, stay - 1)
-            for group, stay in enumerate(history.is_open.sum(axis=1).tolist())
-            if records.survival
-        ],
+        _conduct=Conduct(
+            [one.onward.tolist() for one in history.looks],
+            departed,
+            records.test or spec.endpoint.test_words(),
+            [_summary(records, *last) for last in lasts],
+            disagreements,
+            estimator.caveats,
+        ),
+        _curves=[records.survival(*last) for last in lasts if records.survival],
     )
 
 
 analyze = analyse
+
+
+def _summary(records: Records, group: int, j: int) -> str:
+    """An arm that was dropped on an early outcome may have no final one."""
+    has_patients = records.added.n[group, : j + 1].any()
+    return records.summary(group, j) if records.summary and has_patients else ""
 
 
 def _trials(history: History) -> int | None:

@@ -71,8 +71,10 @@ def is_proved(spec: Spec, history: History) -> bool:
 
 def _departure(spec: Spec, look: Look, j: int) -> str:
     said = f"keep {named(spec, look.kept)}" if look.kept.any() else "stop"
-    did = "the data go on" if j > len(spec.data.went_on) else "the committee went on"
+    did = "the trial went on" if j > len(spec.data.went_on) else "the committee went on"
     did = f"{did} with {named(spec, look.onward)}" if look.onward.any() else "the committee stopped"
+    if spec.is_closed:
+        return f"The plan changed at analysis {j}: the rule said to {said}, and {did}."
     return f"The rule was not followed at analysis {j}: it said to {said}, and {did}."
 
 
@@ -94,7 +96,7 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
             f"as {shown[1]}."
         )
         if history.closed is not None:
-            kept_error = "That keeps the closed test's error, for the arms and sizes as they were."
+            kept_error = "It moved to hold the error rate for the arms kept, at their sizes."
             yield f"{line} {kept_error}" + " The decision turns on it." * turns, turns
             continue
         other = f"go on with {named(spec, kept)}" if kept.any() else "stop"

@@ -29,6 +29,7 @@ class Estimator:
         self.records, self.natural = history.records, history.records.scale.natural
         self.notes: list[str] = []
         self.advice: list[str] = []
+        self.caveats: list[str] = []
         self.lasts = [row[-1] for row in history.contrasts]
         if (final := self.records.final) is not None:
             self.lasts = [final(k, len(row) - 1) for k, row in enumerate(history.contrasts)]
@@ -90,20 +91,19 @@ class Estimator:
         is_lowered = any(
             u < p - 5e-3 for u, p in zip(self.history.trial.upper, plan.upper, strict=True)
         )
-        if (
-            is_lowered
-            or max(closed.lower[:-1], default=-math.inf) > -math.inf
-            or not all(look.was_followed for look in self.history.looks)
-        ):
-            notes.append(
-                "The simultaneous intervals' boundaries count on futility, or on changes to the "
-                "plan, so their confidence is not guaranteed."
+        has_futility = max(closed.lower[:-1], default=-math.inf) > -math.inf
+        if is_lowered or has_futility or not all(look.was_followed for look in self.history.looks):
+            cause = "futility" if has_futility else "a plan that has changed"
+            self.caveats.append(
+                f"The simultaneous intervals' boundaries count on {cause}, so their confidence is "
+                "not guaranteed."
             )
+            notes += self.caveats
         if closed.has_new_ratios:
             notes.append(
-                "An arm's ratio to the control changed between stages. The FWER holds if that was "
-                "planned or came by chance. If it was chosen in view of the results, the proof "
-                "needs each set's test to have seen all that the choice used, and so there is none."
+                "An arm's ratio to the control is not the same in every stage, past or to come. "
+                "The FWER holds if that is planned or comes by chance. It is not guaranteed if the "
+                "ratio is chosen in view of the results."
             )
         return notes
 
@@ -142,7 +142,8 @@ class Estimator:
             elif needed:
                 unit = self.spec.endpoint.unit
                 self.advice.append(
-                    f"It takes {needed:,} more {unit} on each arm, by the end, to give {aim}."
+                    f"It takes {needed:,} more {unit} on each arm, by the end, to give {aim}. The "
+                    "committee may choose that size in place of the plan's."
                 )
         return figures | {"upper_ahead": list(ahead)}
 

@@ -33,7 +33,7 @@ def guarantees(found: Findings, spec: Spec) -> Iterator[str]:
         "Unbiased: the UMVCUE (after Cohen and Sackrowitz, 1989). It is right on average"
         f"{' on the log scale' * is_ratio}, given which arms left when and that the trial "
         "reached this analysis, but not given that it stopped here. An arm with one stage "
-        "has none"
+        "has none, nor has any after a departure from the rule"
         + (
             f". Its numerical error is at most {found.unbiased_error:.0e}."
             if found.unbiased_error
@@ -90,7 +90,7 @@ def guarantees(found: Findings, spec: Spec) -> Iterator[str]:
     else:
         yield (
             "All of these, and the boundaries, rest on a normal approximation. The "
-            "intervals invert the test itfound."
+            "intervals invert the test itself."
         )
 
 
@@ -108,7 +108,8 @@ def closed_guarantees(found: Findings, spec: Spec, level: str) -> Iterator[str]:
         sizes = "the sizes to come that were given" if spec.data.n_to_come else "the planned sizes"
         yield (
             f"Conditional power is at {sizes}, and the highest boundaries of the sets that "
-            "hold the arm, so it is cautious where several arms go on. Those of all the arms are "
+            "hold the arm, so it is cautious where several arms go on. For the set of all arms, "
+            "the boundaries to come are "
             f"{listed([z_value(z) for z in found.upper_ahead])}."
         )
     if found.trials:

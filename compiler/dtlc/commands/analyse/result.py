@@ -4,9 +4,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from dtlc.commands.analyse import committee, tables
-from dtlc.commands.analyse.committee import Quote, with_unit
+from dtlc.commands.analyse.committee import with_unit
 from dtlc.commands.analyse.findings import Findings
 from dtlc.commands.analyse.guarantees import guarantees
+from dtlc.commands.analyse.paper import Conduct, paragraphs
 from dtlc.commands.results.base import Result, envelope
 from dtlc.presentation.blocks import Block, Document, Figure, Heading, Notes, Paragraph
 from dtlc.presentation.phrases import listed, plural
@@ -14,7 +15,6 @@ from dtlc.runtime.arrays import Array
 from dtlc.trial import wording
 from dtlc.trial.datasets.account import describe
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import in_terms
 from dtlc.version import VERSION
 
 
@@ -27,8 +27,7 @@ class Analysis(Findings, Result):
 
     _alerts: int = field(repr=False, compare=False)
     _spec: Spec = field(repr=False, compare=False)
-    _went_on: list[list[bool]] = field(repr=False, compare=False)
-    _departures: list[str] = field(repr=False, compare=False)
+    _conduct: Conduct = field(repr=False, compare=False)
     _curves: list[tuple[Array, Array]] = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -45,50 +44,38 @@ class Analysis(Findings, Result):
         title = f"analysis {self.analysis} of {spec.rule.analyses}"
         harm = len(self.harmful or ())
         paths, forest, curves = self._figures() if plots else ([], [], [])
-        allowances = committee.allowances(spec, tables.quotes_of(self, spec))
+        allowances = committee.allowances(spec, tables.quotes_of(self, spec), self._conduct.caveats)
+        paper = [] if self.kept else paragraphs(self, spec, self._conduct)
         blocks: list[Block] = [
             *(Heading(2, line) for line in self.reasons[:harm]),
             Heading(1, f"Decision: {self.decision}"),
-            Notes([*self.notes[: self._alerts], *self.reasons[harm:], *self._needs()]),
+            Notes(
+                [
+                    *self.notes[: self._alerts],
+                    *self.reasons[harm:],
+                    *self._needs(),
+                    self._direction(),
+                ]
+            ),
             Heading(1, "Results so far" if self.kept else "Results"),
             tables.what_was_read(self),
             *curves,
             tables.headline(self, spec),
             Paragraph(f"Quote these figures. {allowances}".strip()),
             *forest,
-            *(() if self.kept else (Heading(1, "For a paper"), Paragraph(self._paragraph()))),
+            *[Heading(1, "For a paper")] * bool(paper),
+            *map(Paragraph, paper),
             Heading(1, "For the statistician"),
             Notes(describe(self.read), aside=True),
             tables.statistics(self, spec),
             *paths,
             *tables.conditional(self, spec),
             *tables.estimates(self, spec),
-            *tables.sets(self),
+            *tables.sets(self, spec),
             Notes([*guarantees(self, spec), *self.notes[self._alerts :]], aside=True),
             Paragraph(self._origin(), aside=True),
         ]
         return Document(f"{spec.title}: {title}" if spec.title else title.capitalize(), blocks)
-
-    def _paragraph(self) -> str:
-        """What the CONSORT extension for adaptive designs asks of a trial's results."""
-        spec, pairs = self._spec, zip(self.estimate, self.plain_interval, strict=True)
-        plain = [Quote(estimate, ends, "plain", None) for estimate, ends in pairs]
-        counts = [f"{n:,} on {name}" for name, n in zip(self.groups, self.n or (), strict=False)]
-        found = [spec.names[k - 1] for k in self.superior]
-        verdict = f" {'were' if len(found) > 1 else 'was'} found {in_terms(spec, 'superior')}."
-        parts = [
-            committee.design_words(spec),
-            committee.course(spec, self._went_on),
-            *["The rule was followed at every analysis."] * self.followed,
-            *self._departures,
-            f"The {spec.endpoint.unit} analysed were {listed(counts)}." if counts else "",
-            listed(found or ["No arm"]) + verdict,
-            *self.reasons[: len(self.harmful or ())],
-            committee.results(
-                spec, self.measure, tables.level_of(self), tables.quotes_of(self, spec), plain
-            ),
-        ]
-        return " ".join(filter(None, parts))
 
     def _figures(self) -> tuple[list[Figure], list[Figure], list[Figure]]:
         # matplotlib takes long to load, and only the HTML has plots.
@@ -125,20 +112,32 @@ class Analysis(Findings, Result):
             curves,
         )
 
+    def _direction(self) -> str:
+        """A target with the wrong sign would keep the worst arm, so the committee is told."""
+        endpoint = tables.endpoint_read(self, self._spec)
+        cause = ""
+        if endpoint.target is not None and not endpoint.origin:
+            target = wording.an_effect(endpoint, endpoint.target) + endpoint.control_words()
+            cause = f", as the design seeks {target}"
+        return f"{tables.better(self, self._spec).capitalize()}{cause}."
+
     def _needs(self) -> list[str]:
         if self.events_needed is not None:
             return [
                 f"The next analysis needs {self.events_needed:,} more events, in the open "
                 "groups together."
             ]
-        more = [
-            f"{n:,} on {name}" for name, n in zip(self.groups, self.needed or (), strict=False) if n
+        rows = [
+            row for row in zip(self.groups, self.n or (), self.needed or (), strict=False) if row[2]
         ]
-        return (
-            [f"The next analysis needs more patients with an outcome: {listed(more)}."]
-            if more
-            else []
-        )
+        if not rows:
+            return []
+        if self._spec.early and self.analysis + 1 == self._spec.rule.analyses:
+            # How many of today's patients will give a final outcome is not yet known.
+            totals = listed([f"{n + more:,} on {name}" for name, n, more in rows])
+            return [f"The last analysis needs final outcomes, from all stages together: {totals}."]
+        counts = listed([f"{more:,} on {name}" for name, _, more in rows])
+        return [f"The next analysis needs more patients with an outcome: {counts}."]
 
     def _origin(self) -> str:
         return (

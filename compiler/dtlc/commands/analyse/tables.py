@@ -9,6 +9,7 @@ from dtlc.commands.analyse.committee import Quote, in_units, span, with_unit
 from dtlc.commands.analyse.findings import Findings
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import ABSENT, chance, small_chance, z_value
+from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.spec import Spec
 from dtlc.trial.wording import in_terms
 
@@ -17,9 +18,12 @@ def level_of(found: Findings) -> str:
     return f"{100 * found.confidence:.4g}%"
 
 
+def endpoint_read(found: Findings, spec: Spec) -> Endpoint:
+    return spec.early.endpoint if spec.early and found.outcome == "early" else spec.endpoint
+
+
 def better(found: Findings, spec: Spec) -> str:
-    endpoint = spec.early.endpoint if spec.early and found.outcome == "early" else spec.endpoint
-    return f"{'higher' if endpoint.direction > 0 else 'lower'} is better"
+    return f"{'higher' if endpoint_read(found, spec).direction > 0 else 'lower'} is better"
 
 
 def quotes_of(found: Findings, spec: Spec) -> list[Quote]:
@@ -80,7 +84,7 @@ def what_was_read(found: Findings) -> Table:
 
 
 def statistics(found: Findings, spec: Spec) -> Table:
-    analyses = range(found.analysis)
+    analyses, early = range(found.analysis), (spec.rule.analyses - 1) * bool(spec.early)
     counts = [str(n) for n in found.n or []] or [""] * len(found.groups)
     controls = len(found.groups) - spec.arms
     rows = [
@@ -109,7 +113,7 @@ def statistics(found: Findings, spec: Spec) -> Table:
     header = [
         "Group",
         spec.endpoint.unit.capitalize() if found.n else "",
-        *(f"z at {j + 1}" for j in analyses),
+        *(f"{'Early z' if j < early else 'z'} at {j + 1}" for j in analyses),
         "Status",
     ]
     if found.pipeline and any(found.pipeline):
@@ -119,13 +123,14 @@ def statistics(found: Findings, spec: Spec) -> Table:
     return Table("The statistics, and the boundaries at the sizes observed", header, rows)
 
 
-def sets(found: Findings) -> list[Table]:
+def sets(found: Findings, spec: Spec) -> list[Table]:
     if found.intersections is None:
         return []
+    is_named = spec.has_names and len(", ".join(spec.names)) <= 40
     header = ["Arms", *(f"Boundary at {j + 1}" for j in range(found.analysis))]
     rows = [
         [
-            ", ".join(map(str, one["arms"])),
+            ", ".join(spec.names[k - 1] if is_named else str(k) for k in one["arms"]),
             *("" if u is None else z_value(u) for u in one["upper"]),
             "" if one["conditional_error"] is None else small_chance(one["conditional_error"]),
             "yes" if one["rejected"] else "no",

@@ -145,8 +145,10 @@ def ties(spec: Spec, history: History) -> Iterator[str]:
             )
 
 
-def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> Iterator[str]:
-    """Why an interval and a decision point different ways."""
+def disagreements(
+    spec: Spec, history: History, figures: Mapping[str, Any]
+) -> Iterator[tuple[int, str]]:
+    """Each arm whose interval and decision point different ways, and why."""
     null, superior = figures["null_value"], claims(spec, history, "superior")
     word, is_fwer = in_terms(spec, "superior"), spec.error_rate == "fwer"
     helps = ["binding futility"] * (spec.binding and spec.rule.futile_arms_leave)
@@ -161,10 +163,8 @@ def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> I
         if figures["final_p"][k] is not None:
             is_small = figures["final_p"][k] <= spec.sided * history.scheme.control.alpha
             if is_small and not superior[k] and history.contrasts[k][-1].z > 0:
-                yield (
-                    f"{name} is not found {word}, yet its final p is below alpha: its boundaries "
-                    "also allow for the other arms, and the p does not."
-                )
+                why = "its boundaries also allow for the other arms, and the p does not"
+                yield k, f"{name} is not found {word}, yet its final p is below alpha: {why}."
             continue
         if None in (figures["interval"][k], figures["simultaneous_interval"][k]):
             continue
@@ -174,10 +174,10 @@ def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> I
         )
         row = history.contrasts[k]
         if superior[k] and not alone:
-            yield f"{name} is {word}, yet its interval covers {null:g}: {cause}."
+            yield k, f"{name} is {word}, yet its interval covers {null:g}: {cause}."
         elif superior[k] and not jointly:
             why = cause if is_fwer else "that allows for every arm, and the PWER for one at a time"
-            yield f"{name} is {word}, yet its simultaneous interval covers {null:g}: {why}."
+            yield k, f"{name} is {word}, yet its simultaneous interval covers {null:g}: {why}."
         elif alone and not superior[k]:
             why = "the boundary allows for every arm, and the repeated interval for one"
             if history.closed is not None:
@@ -186,4 +186,4 @@ def disagreements(spec: Spec, history: History, figures: Mapping[str, Any]) -> I
                 why = "it crossed the boundary, but the trial did not end there"
             elif not is_fwer:
                 why = cause
-            yield f"{name} is not found {word}, yet its interval excludes {null:g}: {why}."
+            yield k, f"{name} is not found {word}, yet its interval excludes {null:g}: {why}."

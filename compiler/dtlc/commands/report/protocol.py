@@ -29,9 +29,10 @@ def _layout(design: Design) -> str:
     if len(schedule) > 1 and spec.arms > 1:
         stages = f" The stages have {most}{_numbers(schedule)} active arms."
     rule = f" {wording.in_terms(spec, spec.rule.words)}" if len(design.n) > 1 else ""
+    control = f" ({spec.data.control})" * ("control" in spec.given)
     return (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with "
-        f"{spec.groups.described}, in "
+        f"{spec.groups.described}{control}, in "
         f"{plural(len(design.n), 'stage')}.{wording.describe_margin(spec.endpoint)}{rule}{stages}"
     )
 
@@ -104,16 +105,18 @@ def _power(design: Design) -> str:
         )
     return (
         f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
+        + f" {'Higher' if endpoint.direction > 0 else 'Lower'} is better."
         + (f" {wording.basis(spec)[0]}" if spec.outcomes.are_patients else "")
     )
 
 
 def _sizes(design: Design) -> str:
     sizes, unit = design.expected_n, spec_of(design).endpoint.unit
+    trial = "If it keeps to its plan, the trial" if spec_of(design).is_closed else "The trial"
     if min(sizes.values()) > design.max_n - 0.5:
-        return f"The trial needs {design.max_n} {unit}."
+        return f"{trial} needs {design.max_n} {unit}."
     return (
-        f"The trial needs at most {design.max_n} {unit}. It is expected to need "
+        f"{trial} needs at most {design.max_n} {unit}. It is expected to need "
         f"{sizes['null']:.0f} if no treatment works, {sizes['lfc']:.0f} if one has the target "
         f"effect, and {sizes['all']:.0f} if all do."
     )
@@ -149,11 +152,18 @@ def assumptions(design: Design) -> Table:
         statistics.append(endpoint.variance_words)
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
     control = "Each comparison's error is held on its own."
+    needs_equal_arms = len(set(spec.rule.schedule or ())) > 1 and spec.groups.are_equal
     if spec.error_rate == "fwer":
         largest, bound = (f"{100 * (p or 0):.3g}%" for p in (design.fwer_max, design.fwer_bound))
         control = f"At any effects, the chance of any false claim is proved to be at most {bound}."
         if not design.fwer_max_is_proved:
             control += f" The largest found by search is {largest}."
+        if needs_equal_arms and not spec.is_closed:
+            control += (
+                " The proof is for arms of one size. If they come to differ, as they do when "
+                "outcomes are missing, the analysis holds the level at the worst effects that it "
+                "finds, and only a higher bound is proved."
+            )
     elif spec.arms > 1:
         control += " The chance of any false claim is the family-wise error, which can be higher."
     rows = [

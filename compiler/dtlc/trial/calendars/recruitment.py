@@ -48,7 +48,7 @@ class FixedDelay(Calendar):
             entry += (
                 f"For an interim analysis, on the early outcome, that is {pace.early_delay:g}. "
             )
-        lost = f"{100 * pace.dropout:g}% of patients have no outcome."
+        lost = f"{100 * pace.dropout:g}% of patients are assumed to give no outcome."
         return (entry * bool(pace.accrual) + lost * (pace.dropout > 0)).strip()
 
 

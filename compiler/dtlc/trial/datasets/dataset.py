@@ -31,7 +31,9 @@ class Sizes(NamedTuple):
 
 
 def stage_number(cell: Any) -> int | None:
-    found = re.fullmatch(r"(?i)(?:stage|analysis|look)?\s*\+?(\d{1,9})", plain_code(cell))
+    found = re.fullmatch(
+        r"(?i)(?:stage|analysis|look|cohort|part)?\s*\+?(\d{1,9})", plain_code(cell)
+    )
     return None if found is None else int(found[1])
 
 
@@ -91,13 +93,14 @@ class Dataset:
     def is_stratified(self) -> bool:
         return bool(self.sheet.format.strata)
 
-    def stratified(self, test: str) -> None:
-        """Name the test, if there are strata."""
-        if self.is_stratified:
-            by = listed(self.sheet.format.strata)
-            self.notes.append(
-                f"The test is {test}, stratified by {by} ({self.stratum.max() + 1} strata)."
-            )
+    def stratified(self, test: str) -> str:
+        """Note and return the test's full name, if there are strata."""
+        if not self.is_stratified:
+            return ""
+        by = listed(self.sheet.format.strata)
+        named = f"{test}, stratified by {by} ({self.stratum.max() + 1} strata)"
+        self.notes.append(f"The test is {named}.")
+        return named
 
     def shared_strata(self, n: Array, pair: list[int]) -> Flags:
         """Given patients by [stratum, group], the strata that hold both groups of a pair."""
@@ -114,7 +117,7 @@ class Dataset:
 
         def read(cell: Any) -> float:
             if not (stage := stage_number(cell)):
-                raise Unreadable("must be a whole number, 1 or more.")
+                raise Unreadable("must be a whole number, 1 or more: the number of its stage.")
             if stage > self.analyses:
                 raise Unreadable(
                     f"is past the design's last analysis, {self.analyses}: check the design."

@@ -32,6 +32,7 @@ BY_PATIENT = {"outcome": "response aval avalc", "change": "chg"}
 BY_GROUP = {"n": "nnew count size"}
 _LIKELY = {
     "arm": ("rx", "trt", "treat", "arm", "group", "alloc"),
+    "outcome": ("outc", "chg", "change", "resp"),
     "event": ("stat", "death", "die"),
 }
 """Beginnings from which a mapping is suggested."""
@@ -112,7 +113,7 @@ class Headings:
             if found.keys().isdisjoint(options):
                 starts = _LIKELY.get(options[0], options[0][:4])
                 likely = (str(cell) for cell in header if word(cell).startswith(starts))
-                pairs.append(f"{options[0]}={next(likely, 'NAME')}")
+                pairs.append(f"{options[0]}={min(likely, key=len, default='NAME')}")
         example = f", as in columns = {','.join(pairs)}" * bool(pairs)
         return f"{columns_found(header)} Say which plays which part{example}."
 

@@ -165,11 +165,12 @@ class BinaryEndpoint(Endpoint):
             limits, null = (-1 + 1e-6, 1 - 1e-6), self.exact_sums.margin
             return Contrast(statistic, limits, null, self.direction, estimate)
 
-        data.stratified("Mantel and Haenszel's")
-        records, rates = (
-            of_groups(data, added, test, self._on_rates),
-            (events[0] + 0.5) / (n[0] + 1),
-        )
+        def summary(group: int, j: int) -> str:
+            count = events[:, group, j].sum()
+            return f"{count:,.0f} with the event, {count / n[:, group, j].sum():.1%}"
+
+        named, rates = data.stratified("Mantel and Haenszel's"), (events[0] + 0.5) / (n[0] + 1)
+        records = replace(of_groups(data, added, test, self._on_rates), test=named, summary=summary)
         if data.is_stratified:
             return records
         return replace(records, means=events[0] / n[0], variances=rates * (1 - rates))

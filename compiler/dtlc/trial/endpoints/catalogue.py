@@ -61,7 +61,8 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
     found = list(filter(fits, options))
     found = [f for f in found if sheet.headings.named.keys() & set(re.split("[ |]", f))] or found
     if len(found) != 1:
-        described = "; ".join(f.replace(" ", ", ").replace("|", " or ") for f in found or options)
+        sets = [f"({f.replace(' ', ', ').replace('|', ' or ')})" for f in found or options]
+        described = ", or ".join(sets)
         raise sheet.error(
             None,
             f"for a {endpoint.kind} endpoint, give {'only ' * bool(found)}one of these sets of "

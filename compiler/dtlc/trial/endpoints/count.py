@@ -148,8 +148,15 @@ class CountEndpoint(Endpoint):
             estimate, se = _common_ratio(own[0], own[1], own[2], dispersion)
             return Contrast.of_estimate(estimate, se, self.origin, self.direction, df)
 
-        data.stratified("that of a Poisson model, allowing for the dispersion")
-        records, (time, n) = of_groups(data, added, test, self.scale), sums[1::2].sum(axis=1)
+        def summary(group: int, j: int) -> str:
+            count, exposure = sums[:2, :, group, j].sum(axis=1)
+            return f"{count:,.0f} events in an exposure of {exposure:,.6g}"
+
+        named = data.stratified("that of a Poisson model, allowing for the dispersion")
+        if moments is None:
+            named = f"{named or 'a Wald test of the log rate ratio'}, with the planned dispersion"
+        records = replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
+        time, n = sums[1::2].sum(axis=1)
         # A patient who was followed for less than the plan's exposure adds less information.
         poisson = self.sd[0] ** 2 - self.dispersion
         sizes = (

@@ -73,7 +73,8 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
     data.notes.append(f"The estimates were taken as {units}, each of an arm against the control.")
     variances = sized[controls:] ** 2
     added = Sizes(_added_by(data, variances), 0 * rows, rows)
-    return Records(contrast, partial(effective_sizes, data, variances), added, None, scale)
+    sizes = partial(effective_sizes, data, variances)
+    return Records(contrast, sizes, added, None, scale, test="that of the trial's own model")
 
 
 def _degrees_of_freedom(sheet: Sheet) -> Array:

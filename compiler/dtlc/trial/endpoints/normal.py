@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from dtlc.errors import DtlcError
-from dtlc.presentation.phrases import listed
+from dtlc.presentation.phrases import figure, listed
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.simulation import outcomes, pairs
@@ -38,7 +38,7 @@ class NormalEndpoint(Endpoint):
         Topic.TARGET,
         "Difference to detect",
         readers.effect,
-        "Normal: the difference in means to detect.",
+        "Normal: the difference in means to detect. Negative if lower is better.",
         name="effect",
         slider=(0.05, 1.5, 0.01, 0.5),
         percent_hint="For a binary endpoint, use rate.",
@@ -108,6 +108,10 @@ class NormalEndpoint(Endpoint):
         sd = listed([f"{value:g}" for value in self.sd])
         return f"Normal endpoint with sd {sd}" + " (control first)" * (len(self.sd) > 1)
 
+    def control_words(self) -> str:
+        sd = listed([f"{value:g}" for value in self.sd]) + ", control first" * (len(self.sd) > 1)
+        return f" (SD {sd})"
+
     def test_words(self) -> str:
         how = "carried to z by its p-value" if self.t_boundaries else "taken as z"
         return f"Welch's statistic, {how}"
@@ -172,8 +176,14 @@ class NormalEndpoint(Endpoint):
             se = math.sqrt(variance)
             return Contrast.of_estimate(float(estimate), se, self.origin, self.direction, df)
 
-        data.stratified("that of a linear model with one variance")
-        records = of_groups(data, added, test, self.scale)
+        def summary(group: int, j: int) -> str:
+            spread = "" if within is None else f", SD {figure(math.sqrt(variances[group, j]))}"
+            return f"mean {figure(overall[group, j])}{spread}"
+
+        named = data.stratified("that of a linear model with one variance")
+        if within is None:
+            named = f"{named or 'a z test'}, with the planned sd"
+        records = replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
         return (
             records if data.is_stratified else replace(records, means=overall, variances=variances)
         )

@@ -1,13 +1,14 @@
 """Ordered categories, under proportional odds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dtlc.errors import DtlcError
+from dtlc.presentation.phrases import listed
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.simulation import outcomes
@@ -86,8 +87,12 @@ class OrdinalEndpoint(Endpoint):
 
             return Contrast(statistic, (-LOG_LIMIT / 2, LOG_LIMIT / 2), self.origin, self.direction)
 
-        data.stratified("van Elteren's")
-        return of_groups(data, added, test, self.scale)
+        def summary(group: int, j: int) -> str:
+            each = counts[:, :, group, j].sum(axis=1)
+            return f"{listed([f'{count:.0f}' for count in each])}, by category"
+
+        named = data.stratified("van Elteren's")
+        return replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
 
     def _by_number(self, sheet: Sheet) -> Array:
         last = len(self.categories)

@@ -42,6 +42,10 @@ class Records:
     """For time to event: a group's Kaplan-Meier curve at an analysis."""
     final: Callable[[int, int], Contrast] | None = None
     """Once the final outcome is read after an early one: its contrast, at any analysis."""
+    test: str = ""
+    """Its name, where it is not the endpoint's usual one."""
+    summary: Callable[[int, int], str] | None = None
+    """A group's outcomes by an analysis, in words."""
 
 
 def while_open(table: Array, is_open: Flags) -> Array:

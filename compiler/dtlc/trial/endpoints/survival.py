@@ -1,7 +1,7 @@
 """The time to an event, under proportional hazards. Sizes count events."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -120,7 +120,7 @@ class SurvivalEndpoint(Endpoint):
             strata = np.flatnonzero(data.shared_strata(n, pair)).tolist()
             return self._log_rank(np.hstack([_risk_sets(seen, s, pair) for s in strata]))
 
-        data.stratified("the log-rank test")
+        named = data.stratified("the log-rank test")
         arm, control = plan.compare(plan.sizes[:, : len(snapshots)])
         share = arm / (arm + control)
         information = np.maximum.accumulate(pairs * share * (1 - share), axis=1)
@@ -130,9 +130,11 @@ class SurvivalEndpoint(Endpoint):
         def curve(group: int, j: int) -> tuple[Array, Array]:
             return _kaplan_meier(snapshots[j], group)
 
-        return Records(
-            contrast, sizes, added, events, self.scale, is_followed_up=True, survival=curve
-        )
+        def summary(group: int, j: int) -> str:
+            return f"in {np.count_nonzero(snapshots[j].group == group):,} patients"
+
+        records = Records(contrast, sizes, added, events, self.scale, is_followed_up=True)
+        return replace(records, survival=curve, test=named, summary=summary)
 
     def _log_rank(self, risk_sets: Array) -> Contrast:
         """With the usual correction where events tie."""
