@@ -33,6 +33,14 @@ def rules_in(module: ModuleType) -> dict[str, type[Rule]]:
 
 
 BUILT_IN = rules_in(drop_the_loser) | rules_in(keep_promising)
+IN_BRIEF = {
+    "superiority-dtl": "Drop the worst, or stop early",
+    "dtl": "Drop the worst, never stop early",
+    "multi-arm": "One stage",
+    "mams": "Drop only futile arms (MAMS)",
+    "separate": "A separate trial for each arm",
+}
+"""For a menu, where a rule's label would be too long."""
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from dtlc.compiler.rules.catalogue import BUILT_IN, load_rules
+from dtlc.compiler.rules.catalogue import BUILT_IN, IN_BRIEF, load_rules
 from dtlc.compiler.rules.drop_the_loser import DropTheLoser
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
@@ -31,12 +31,7 @@ FIRST = ["arms", "rule", "schedule", *names_under(Topic.TARGET), "alpha", "power
 """The few that matter most."""
 SEARCH = ["minimise", "stages", "max_n", "smallest_stage"]
 NAMES = [name for name, one in SETTINGS.items() if one.is_taken_by("explore")]
-WORDS = {
-    "superiority-dtl": "Drop the worst, or stop early",
-    "dtl": "Drop the worst, never stop early",
-    "multi-arm": "One stage",
-    "mams": "Drop only futile arms (MAMS)",
-    "separate": "A separate trial for each arm",
+WORDS = IN_BRIEF | {
     "all": "All kept arms cross",
     "any": "Any arm crosses",
     "each": "Each arm stops for itself",
