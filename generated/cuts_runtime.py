@@ -3276,15 +3276,18 @@ def over_effects(
 ) -> Any:
     """A number for two numbers, and otherwise an array of the shape that they broadcast to."""
     try:
-        pairs = np.broadcast(effect, uninteresting)
-    except ValueError:
+        pairs = np.stack(np.broadcast_arrays(effect, uninteresting), axis=-1).astype(float)
+    except (TypeError, ValueError, OverflowError):
         raise DtlcError(
-            "effect and uninteresting must be arrays of one shape, or numbers."
+            "effect and uninteresting must be numbers, or arrays of numbers of one shape."
         ) from None
     found = at(
-        [read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite") for pair in pairs]
+        [
+            read_numbers("effects", pair, 2, lambda x: abs(x) < 1e100, "finite")
+            for pair in pairs.reshape(-1, 2).tolist()
+        ]
     )
-    return np.reshape(found, pairs.shape) if pairs.shape else found[0]
+    return np.reshape(found, pairs.shape[:-1]) if pairs.ndim > 1 else found[0]
 
 
 def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: Any) -> Allocation:

@@ -129,6 +129,11 @@ def test_power_takes_arrays_of_effects():
     each = [[power(*trial, a, b) for b in (0, 0.1)] for a in (0.3, 0.5)]
     assert found == pytest.approx(np.array(each), abs=1e-13)
     assert power(*trial, [], 0).shape == (0,)
+    with pytest.raises(ValueError, match=r"finite, not \[nan, 0.0\]"):
+        power(*trial, [0.5, np.nan], 0)
+    for effect in (["large"], [0.3, 0.4, 0.5]):
+        with pytest.raises(ValueError, match="effect and uninteresting must be numbers"):
+            power(*trial, effect, [0, 0.1])
 
 
 def test_a_small_design_does_not_load_scipys_optimisers():
