@@ -68,6 +68,7 @@ def test_final_inference_matches_a_quadrature(case):
         assert getattr(found, key)[0] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_final_interval_covers_and_the_estimate_is_median_unbiased():
     *_, plan = CASES.values()
     for covered, too_high, reached, stopped in study(plan, (0.1, 0.4), 200_000, 45):

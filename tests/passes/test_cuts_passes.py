@@ -67,7 +67,7 @@ def test_arm_2_is_dropped_first_and_the_trial_stops_at_analysis_2(style):
     assert value == pytest.approx(holds(event, SAMPLE, TRIAL["upper"]).mean(), abs=0.003)
 
 
-@pytest.mark.parametrize("schedule", [[3, 2, 1], [5, 2, 1]])
+@pytest.mark.parametrize("schedule", [[3, 2, 1], pytest.param([5, 2, 1], marks=pytest.mark.slow)])
 def test_the_rule_in_which_the_dropped_arm_must_be_above_too(schedule):
     rule, trial = DroppedArmToo(schedule), TRIAL | {"effects": [0.4, 0.1, 0.3, 0, 0][: schedule[0]]}
     assert dtlc.compile_rule(rule).method == "cuts"

@@ -121,6 +121,7 @@ def test_thirty_arms_in_one_stage_match_a_plain_integral():
     assert found == pytest.approx(quad(integrand, -8, 14, epsabs=1e-12)[0], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_six_distinct_effects_over_six_analyses():
     trial = {
         "n": 40,

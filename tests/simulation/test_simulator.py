@@ -80,6 +80,7 @@ def test_theorem_1_an_arms_type_i_error_never_exceeds_the_pwer(trial):
     assert sum(found.reject[0]) <= trial["alpha"] + found.error
 
 
+@pytest.mark.slow
 def test_the_papers_study_of_the_type_i_error():
     target = np.log(0.12 / 0.88) - np.log(0.07 / 0.93)
     grid = list(itertools.product([0, -target], *[[-2 * target, 0, 2 * target]] * 2))

@@ -25,7 +25,7 @@ def verified(folder, name, source):
 
 
 @pytest.mark.parametrize(
-    "name", [*list(KINDS)[:3], pytest.param("paper.R", marks=needs("Rscript"))]
+    "name", [*list(KINDS)[:3], pytest.param("paper.R", marks=[needs("Rscript"), pytest.mark.slow])]
 )
 def test_a_generated_program_agrees_with_the_paper(name, tmp_path):
     result = verified(tmp_path, name, source_of(name))
