@@ -1,4 +1,4 @@
-"""Write a file whole, or not at all."""
+"""Write a file whole, or not at all, and never over an input."""
 
 import os
 import re
@@ -6,14 +6,50 @@ import secrets
 import shutil
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
+from typing import Any, ParamSpec, Self, TypeVar
 
 from dtlc.errors import DtlcError
 
 FilePath = str | os.PathLike[str]
 MAX_LINKS = 40
+Arguments = ParamSpec("Arguments")
+Made = TypeVar("Made")
+_INPUTS: ContextVar[tuple[str, ...]] = ContextVar("inputs", default=())
+
+
+def keeps_inputs(command: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
+    """Nothing that the command makes can be saved over the files that it was given."""
+
+    @wraps(command)
+    def run(*arguments: Arguments.args, **settings: Arguments.kwargs) -> Made:
+        given = (*arguments, settings.get("rule_file"))
+        paths = (os.path.abspath(one) for one in given if isinstance(one, str | os.PathLike))
+        token = _INPUTS.set(tuple(paths))
+        try:
+            return command(*arguments, **settings)
+        finally:
+            _INPUTS.reset(token)
+
+    return run
+
+
+class Output:
+    """What a command makes, or any part of that which can be saved on its own."""
+
+    _inputs: tuple[str, ...]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        made = super().__new__(cls)
+        vars(made)["_inputs"] = _INPUTS.get()
+        return made
+
+    def _write(self, path: FilePath, content: str | bytes) -> None:
+        write_file(check_output(path, *self._inputs), content)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from dtlc.commands.design.designing import check_reachable, design_trial
 from dtlc.compiler.driver import Program, check_choice, compile_program, compile_seconds, has_cuts
 from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
-from dtlc.files import FilePath
+from dtlc.files import FilePath, keeps_inputs
 from dtlc.presentation.phrases import z_value
 from dtlc.progress import announce
 from dtlc.runtime.searches.futility import spends_beta
@@ -27,6 +27,7 @@ DESIGN_ARGUMENTS = (
 R_SHAPES = {"obf": 0.0, "pocock": 0.5}
 
 
+@keeps_inputs
 def generate(
     file: FilePath | None = None,
     /,
@@ -48,6 +49,11 @@ def generate(
         method = "rectangles" if needs_rectangles else "cuts"
     if on_patients:
         _check_counts(spec, method)
+    warn_unused(
+        spec.given,
+        names_under(Topic.GIVEN, "generate"),
+        "a program finds its own sizes (its function evaluate takes yours)",
+    )
     warn_unused(
         spec.given,
         names_under(Topic.CALENDAR),

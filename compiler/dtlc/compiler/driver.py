@@ -19,7 +19,7 @@ from dtlc.compiler.passes.cuts.orderings import CannotLower
 from dtlc.compiler.rules.reference import reference_trial, waits_at
 from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
-from dtlc.files import FilePath, write_file
+from dtlc.files import FilePath, Output
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.trial import Compiled
@@ -39,7 +39,7 @@ class Probability(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Program:
+class Program(Output):
     """A standalone program. `method` is the back end that was used."""
 
     source: str = field(repr=False)
@@ -47,7 +47,7 @@ class Program:
     language: str = "python"
 
     def save(self, path: FilePath) -> None:
-        write_file(path, self.source)
+        self._write(path, self.source)
 
     @property
     def module(self) -> ModuleType:

@@ -8,6 +8,7 @@ from dtlc.presentation.blocks import (
     Formula,
     Heading,
     Inline,
+    Listing,
     Matrix,
     Notes,
     Paragraph,
@@ -65,6 +66,9 @@ def _block(block: Block) -> str:
         case Notes():
             items = "".join(f"\\item{{}} {_inline(note)}\n" for note in block.lines)
             return f"\\begin{{itemize}}\n{items}\\end{{itemize}}"
+        case Listing(text):
+            # Not verbatim, which a title could end.
+            return "\n\n".join(rf"\texttt{{{_escape(line)}}}" for line in text.splitlines())
         case Formula(lines):
             return "\n".join(
                 rf"\mathline{{{min(indent, 8)}}}{{{math.latex}}}" for indent, math in lines

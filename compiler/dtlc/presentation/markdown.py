@@ -1,6 +1,7 @@
 """A document as Markdown, with mathematics between dollar signs."""
 
 import re
+import textwrap
 
 from dtlc.presentation.blocks import (
     Block,
@@ -8,6 +9,7 @@ from dtlc.presentation.blocks import (
     Formula,
     Heading,
     Inline,
+    Listing,
     Matrix,
     Notes,
     Paragraph,
@@ -39,6 +41,8 @@ def _block(block: Block) -> str:
             return _inline(content)
         case Notes():
             return "\n".join(f"- {_inline(note)}" for note in block.lines)
+        case Listing(text):
+            return textwrap.indent(text, "    ")
         case Formula(lines):
             rows = ("& " + r"\quad " * min(indent, 8) + math.latex for indent, math in lines)
             return "$$\n\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}\n$$"

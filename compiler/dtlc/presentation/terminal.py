@@ -16,6 +16,7 @@ from dtlc.presentation.blocks import (
     Formula,
     Heading,
     Inline,
+    Listing,
     Matrix,
     Notes,
     Paragraph,
@@ -95,6 +96,9 @@ def show(document: Document, console: Console, is_window: bool) -> None:
                     parts = Text(text(note)).wrap(console, min(console.width, PIPE_WIDTH) - 2)
                     for number, part in enumerate(parts):
                         line(("  " if number else "- ") + part.plain.rstrip())
+            case Listing():
+                for typed in block.text.splitlines():
+                    line(f"    {text(typed)}")
             case Formula(lines):
                 for indent, math in lines:
                     line("  " * (1 + min(indent, 12)) + text(math))

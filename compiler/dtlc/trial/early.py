@@ -127,7 +127,11 @@ def names_early(given: Mapping[str, Any]) -> bool:
 
 
 def with_usual_rule(given: dict[str, Any]) -> dict[str, Any]:
-    return {"rule": DropTheLoser.name} | given if names_early(given) else given
+    if not names_early(given):
+        return given
+    if given.keys().isdisjoint((*BORROWED, "early_effects")):
+        raise DtlcError("correlation is for an early outcome: set early_effect, or remove it.")
+    return {"rule": DropTheLoser.name} | given
 
 
 def read_early(given: Mapping[str, Any], final: Endpoint, rule: Rule) -> EarlyOutcome | None:
@@ -143,8 +147,6 @@ def read_early(given: Mapping[str, Any], final: Endpoint, rule: Rule) -> EarlyOu
         raise DtlcError(
             f"For the early outcome, whose settings begin with early_: {error}"
         ) from None
-    if not own and effects is None:
-        raise DtlcError("correlation is for an early outcome: set early_effect, or remove it.")
     if "correlation" not in given:
         raise DtlcError(
             "An early outcome needs correlation, between a patient's early and final outcome: add "

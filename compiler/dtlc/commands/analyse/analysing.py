@@ -23,7 +23,7 @@ from dtlc.commands.engines.goals import control_of, design_job
 from dtlc.commands.engines.stepdown import stepdown
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
-from dtlc.files import FilePath
+from dtlc.files import FilePath, keeps_inputs
 from dtlc.presentation.phrases import listed
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Flags
@@ -46,6 +46,7 @@ OF_THE_DATA = {*names_under(Topic.DATA), "rule_file", "seed", "threads", "title"
 """Settings that leave a saved design's sizes and boundaries as they are."""
 
 
+@keeps_inputs
 def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     """Apply the design in a trial file or a saved result to the data so far.
 

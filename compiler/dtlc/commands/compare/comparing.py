@@ -9,7 +9,7 @@ from dtlc.commands.compare.result import LABELS, LATE, OWN, TABLE_ONE, Compariso
 from dtlc.commands.design.designing import design_settings, design_trial
 from dtlc.commands.design.result import Design
 from dtlc.errors import DtlcError
-from dtlc.files import FilePath
+from dtlc.files import FilePath, keeps_inputs
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import Topic
@@ -20,6 +20,7 @@ from dtlc.trial.spec import Spec
 EARLY = (*names_under(Topic.EARLY), "early_delay", "early_effects", "early_rates")
 
 
+@keeps_inputs
 def compare(file: FilePath | None = None, /, **settings: Any) -> Comparison:
     """The paper's Table 1 for this trial, with its own design if that is none of the eight."""
     return compare_designs(design_settings(file, settings, "compare"))

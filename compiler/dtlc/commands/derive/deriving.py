@@ -17,7 +17,7 @@ from dtlc.compiler.driver import check_choice, check_event
 from dtlc.compiler.passes.rectangles import moments
 from dtlc.compiler.passes.rectangles.terms import Terms
 from dtlc.errors import DtlcError, LimitError
-from dtlc.files import FilePath
+from dtlc.files import FilePath, keeps_inputs
 from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
 from dtlc.runtime.searches.designing import scenario_trials
@@ -96,6 +96,7 @@ class Derivation(Result):
         return f"<Derivation of {', '.join(subject.name for subject in self._subjects)}>"
 
 
+@keeps_inputs
 def derive(
     file: FilePath | None = None,
     /,

@@ -17,7 +17,7 @@ from dtlc.commands.engines.true_power import on_patients
 from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
-from dtlc.files import FilePath
+from dtlc.files import FilePath, keeps_inputs
 from dtlc.runtime.operating import chance_kept, from_arm, pairwise_error
 from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
@@ -38,6 +38,7 @@ EXCESS = 1.05
 MOST_LEVELS = 8
 
 
+@keeps_inputs
 def design(file: FilePath | None = None, /, **settings: Any) -> Design:
     """Find the boundaries and the smallest sample size, from a trial file and keywords."""
     return design_trial(resolve(design_settings(file, settings, "design")))

@@ -12,7 +12,7 @@ from dtlc.commands.engines.simulated import calendar_of
 from dtlc.commands.engines.stepdown import stepdown
 from dtlc.commands.engines.true_power import on_patients, t_excess
 from dtlc.commands.evaluate.result import Evaluation
-from dtlc.files import FilePath
+from dtlc.files import FilePath, keeps_inputs
 from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Tally
@@ -26,12 +26,14 @@ from dtlc.trial.wording import basis
 SIMULATED_TRIALS = 1_000_000
 
 
+@keeps_inputs
 def evaluate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
     """Operating characteristics. By default, of the design under the least favourable effects."""
     spec = resolve(gather(file, settings, "evaluate"))
     return evaluate_setup(spec, set_up(spec))
 
 
+@keeps_inputs
 def simulate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
     """The same as `evaluate`, by playing `trials` trials from a `seed`.
 

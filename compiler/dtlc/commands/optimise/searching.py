@@ -20,7 +20,7 @@ from dtlc.commands.optimise.landscape import Landscape, Point
 from dtlc.commands.optimise.result import Coverage, Optimum, cost_of
 from dtlc.commands.results.trials import alerts_of
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
-from dtlc.files import FilePath
+from dtlc.files import FilePath, keeps_inputs
 from dtlc.progress import announce
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.trial.gathering import names_under, read_settings
@@ -42,6 +42,7 @@ FRONT = (0.0, 0.2, 0.4, 0.65, 1.0)
 PASSES = 60
 
 
+@keeps_inputs
 def optimise(file: FilePath | None = None, /, **settings: Any) -> Optimum:
     """Search what the settings leave free for the smallest trial of their error rate and power.
 

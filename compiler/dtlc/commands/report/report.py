@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,11 @@ from dtlc.commands.evaluate.evaluating import simulate_setup
 from dtlc.commands.evaluate.result import Evaluation
 from dtlc.commands.report import plots, protocol
 from dtlc.commands.report.curves import Curves, compute_curves
-from dtlc.commands.results.base import document_of
+from dtlc.commands.results.base import LAYOUTS, SUFFIXES, document_of
 from dtlc.commands.results.trials import accuracy_words, alerts_of, analysis_tables, spec_of
 from dtlc.compiler.driver import check_choice
 from dtlc.errors import DtlcError
-from dtlc.files import FilePath, write_file
+from dtlc.files import FilePath, Output, keeps_inputs
 from dtlc.presentation import plotting
 from dtlc.presentation.blocks import (
     Block,
@@ -49,8 +49,13 @@ Checks = dict[str, list[Evaluation]]
 """For each way of simulating: the trial under the LFC, and under the global null."""
 
 
+class Plot(NamedTuple):
+    name: str
+    caption: str
+
+
 @dataclass(frozen=True)
-class Report:
+class Report(Output):
     design: Design
     comparison: Comparison | None
     _curves: Curves = field(repr=False)
@@ -83,7 +88,12 @@ class Report:
         return to_html(self._document())
 
     def save(self, path: FilePath) -> None:
-        write_file(path, self.html)
+        """As HTML, unless the file's suffix names a format of text. Those hold no plots."""
+        if (format := report_format(path)) == "html":
+            self._write(path, self.html)
+        else:
+            self._write(path, LAYOUTS[format](self._document(has_plots=False)))
+            caution(f"{path} has no plots, as only HTML holds them. Use --plots, or save_plots.")
 
     def save_plots(self, folder: FilePath, format: str = "svg") -> list[Path]:
         """Write each plot into the folder, as svg or png."""
@@ -99,22 +109,26 @@ class Report:
                 f"Cannot create {folder}: {error.strerror}. Choose another folder."
             ) from None
         for path, data in images.items():
-            write_file(path, data)
+            self._write(path, data)
         return list(images)
 
     def _repr_html_(self) -> str:
         return to_html(self._document(), fragment=True)
 
-    def _figure(self, name: str, caption: str) -> Figure:
-        return Figure(inline_svg(self.plots[name], name), in_terms(spec_of(self.design), caption))
+    def _document(self, has_plots: bool = True) -> Document:
+        spec, blocks = spec_of(self.design), list[Block]()
+        for part in self._blocks():
+            if not isinstance(part, Plot):
+                blocks.append(part)
+            elif has_plots:
+                svg = inline_svg(self.plots[part.name], part.name)
+                blocks.append(Figure(svg, in_terms(spec, part.caption)))
+        return Document(spec.title or "Trial design", blocks)
 
-    def _document(self) -> Document:
-        return Document(spec_of(self.design).title or "Trial design", list(self._blocks()))
-
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[Block | Plot]:
         design, curves, spec = self.design, self._curves, spec_of(self.design)
         stopping, figures = design_tables(design)
-        yield self._figure("schema", plots.schema_words(design))
+        yield Plot("schema", plots.schema_words(design))
         yield Heading(1, "Sample size")
         yield Paragraph(protocol.sample_size_paragraph(design))
         yield from self._cautions()
@@ -122,43 +136,41 @@ class Report:
         yield protocol.assumptions(design)
         yield Heading(1, "The design")
         yield from analysis_tables(design)
-        yield self._figure(
+        yield Plot(
             "boundaries",
             "The boundaries. An arm above the efficacy boundary "
             f"{'' if spec.rule.superior_arms_leave else 'when the trial ends '}is declared "
             "superior.",
         )
         if design.times is not None:
-            yield self._figure(
-                "timeline", "Recruitment and the analyses, if the trial runs to its end."
-            )
+            yield Plot("timeline", "Recruitment and the analyses, if the trial runs to its end.")
         yield Heading(1, "How the design performs")
         yield from (figures, stopping)
         yield Notes(design_legend(design), aside=True)
-        yield self._figure("stopping", "When the trial ends.")
-        yield self._figure(
+        yield Plot("stopping", "When the trial ends.")
+        yield Plot(
             "power_by_effect",
             "Power against the best arm's effect. The other arms keep the uninteresting effect.",
         )
-        yield self._figure(
+        yield Plot(
             "power_by_n",
             "Power against sample size, with the boundaries and the stages' proportions fixed.",
         )
         for name in curves.by_assumption:
-            yield self._figure(f"power_by_early_{name}", plots.ASSUMPTIONS[name])
-        yield self._figure(
+            yield Plot(f"power_by_early_{name}", plots.ASSUMPTIONS[name])
+        yield Plot(
             "type_i_error",
             f"The chance of declaring arm 1 superior when it has no benefit. {self._bound()}",
         )
         if curves.error_by_control_rate is not None:
-            yield self._figure(
+            yield Plot(
                 "error_by_control_rate",
                 "The error rate of the test on the patients' outcomes, if the control's rate "
                 "is not "
                 "the one planned.",
             )
         yield Heading(1, "Alternative designs")
-        yield self._figure(
+        yield Plot(
             "sizes",
             "Maximum and expected size. This design is shaded blue; the others have a "
             f"{describe_level(spec)} and a power of {spec.power:g}.",
@@ -250,12 +262,22 @@ class Report:
         )
 
 
+def report_format(path: FilePath) -> str:
+    if (format := SUFFIXES.get(Path(path).suffix.lower(), "html")) not in LAYOUTS:
+        raise DtlcError(
+            f"A report is not written as {format}: end its name with .html, .md, .tex, .txt or "
+            f".csv. For the design as {format}, run dtlc design."
+        )
+    return format
+
+
 def check_plot_target(folder: FilePath, format: str) -> None:
     check_choice("The plot format", format.lower(), ("svg", "png"))
     if Path(folder).exists() and not Path(folder).is_dir():
         raise DtlcError(f"{folder} is a file, and the plots need a folder: choose another name.")
 
 
+@keeps_inputs
 def report(file: FilePath | None = None, /, **settings: Any) -> Report:
     """Design the trial, compare it, check it by simulation, and draw it."""
     given = design_settings(file, settings, "report")

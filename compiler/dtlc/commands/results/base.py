@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dtlc.errors import DtlcError
-from dtlc.files import FilePath, write_file
+from dtlc.files import FilePath, Output
 from dtlc.presentation.blocks import Document
 from dtlc.presentation.html import to_html
 from dtlc.presentation.latex import to_latex
@@ -38,7 +38,7 @@ SUFFIXES = {
 }
 
 
-class Result(ABC):
+class Result(Output, ABC):
     def __init_subclass__(cls) -> None:
         # R and Python's prompt print a result by its repr, which a dataclass would make a dump.
         super().__init_subclass__()
@@ -72,7 +72,7 @@ class Result(ABC):
 
     def save(self, path: FilePath, format: str | None = None) -> None:
         """Write the result, by default in the format that the file's suffix names."""
-        write_file(path, self.render(format or format_of(path)))
+        self._write(path, self.render(format or format_of(path)))
 
     def __str__(self) -> str:
         return self.render()

@@ -12,7 +12,7 @@ from dtlc.commands.verify.general import check_general_tables
 from dtlc.commands.verify.matrices import check_matrices, compiled_terms
 from dtlc.commands.verify.programs import fresh_program, open_program
 from dtlc.commands.verify.table_one import check_table_one
-from dtlc.files import FilePath
+from dtlc.files import FilePath, keeps_inputs
 from dtlc.presentation.blocks import Document, Paragraph, Table
 
 
@@ -53,6 +53,7 @@ def load_paper() -> dict[str, Any]:
     return paper
 
 
+@keeps_inputs
 def verify(program: FilePath | None = None, /) -> Verification:
     """Compare every term, table and figure with the printed one, or those of a generated program.
 

@@ -201,7 +201,9 @@ def verify(
 @command("dtlc report --arms 3 --effect 0.5 --title 'Three doses' -o report.html")
 def report(
     file: File = None,
-    output: Annotated[Path, output_option("The HTML file to write.")] = Path("report.html"),
+    output: Annotated[
+        Path, output_option("The file: .html, or with no plots .md, .tex, .txt or .csv.")
+    ] = Path("report.html"),
     plots: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Also save each plot here.")
     ] = None,
@@ -211,9 +213,9 @@ def report(
     **settings: Any,
 ) -> None:
     """Write one HTML file for a protocol or a grant application."""
-    from dtlc.commands.report.report import check_plot_target
+    from dtlc.commands.report.report import check_plot_target, report_format
 
-    check_output(output, file)
+    report_format(check_output(output, file))
     if plots is not None:
         check_plot_target(plots, plot_format)
     with working():
