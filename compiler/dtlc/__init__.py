@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from dtlc.commands.compare.comparing import compare
     from dtlc.commands.compare.result import Comparison
     from dtlc.commands.derive.deriving import Derivation, derive
-    from dtlc.commands.design.designing import design
+    from dtlc.commands.design.entry import design
     from dtlc.commands.design.result import Design
     from dtlc.commands.evaluate.evaluating import evaluate, simulate
     from dtlc.commands.evaluate.result import Evaluation
@@ -43,7 +43,7 @@ _HOMES = {
     "commands.optimise.result": ("Optimum",),
     "commands.optimise.searching": ("optimise", "optimize"),
     "commands.compare.comparing": ("compare",),
-    "commands.design.designing": ("design",),
+    "commands.design.entry": ("design",),
     "commands.evaluate.evaluating": ("evaluate", "simulate"),
     "commands.generate": ("generate",),
     "commands.report.report": ("Report", "report"),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from dtlc.commands.design.designing import check_reachable, design_trial
+from dtlc.commands.design.saved import open_trial
 from dtlc.compiler.driver import Program, check_choice, compile_program, compile_seconds, has_cuts
 from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
@@ -12,8 +13,7 @@ from dtlc.files import FilePath, keeps_inputs
 from dtlc.presentation.phrases import z_value
 from dtlc.progress import announce
 from dtlc.runtime.searches.futility import spends_beta
-from dtlc.trial.gathering import gather, names_under, warn_unused
-from dtlc.trial.resolving import resolve
+from dtlc.trial.gathering import names_under, warn_unused
 from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.values import word
 from dtlc.trial.spec import Spec
@@ -39,7 +39,7 @@ def generate(
     """A standalone program. As a script it designs this trial or, given no target, POPTARTS."""
     language = word(language)
     check_choice("language", language, ("python", "r"))
-    spec = resolve(gather(file, settings, "generate"))
+    spec = open_trial(file, settings, "generate").spec()
     method, on_patients = spec.method, spec.outcomes.are_patients
     check_choice("method", method, ("auto", "cuts", "rectangles"))
     needs_rectangles = language == "r" or expansion is not None

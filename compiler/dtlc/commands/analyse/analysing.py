@@ -1,7 +1,5 @@
 """dtlc analyse."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,10 +15,10 @@ from dtlc.commands.analyse.paper import Conduct
 from dtlc.commands.analyse.prospects import TRIALS
 from dtlc.commands.analyse.result import Analysis
 from dtlc.commands.analyse.updating import Scheme
+from dtlc.commands.design.saved import open_trial
 from dtlc.commands.design.setups import set_up
 from dtlc.commands.engines.engine import boundary_engine, caution
 from dtlc.commands.engines.goals import control_of, design_job
-from dtlc.commands.engines.stepdown import stepdown
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
@@ -28,7 +26,7 @@ from dtlc.presentation.phrases import listed
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Flags
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
-from dtlc.runtime.trial import Compiled, Trial, read_boundary, read_trial
+from dtlc.runtime.trial import Compiled, Trial
 from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.account import account
 from dtlc.trial.datasets.dataset import Dataset
@@ -36,14 +34,7 @@ from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.sheets import read_sheet
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.records import Records, while_open
-from dtlc.trial.gathering import gather, names_under
-from dtlc.trial.resolving import resolve
-from dtlc.trial.settings.declaring import Topic
-from dtlc.trial.settings.trial_files import open_file
 from dtlc.trial.spec import Spec
-
-OF_THE_DATA = {*names_under(Topic.DATA), "rule_file", "seed", "threads", "title", "t_boundaries"}
-"""Settings that leave a saved design's sizes and boundaries as they are."""
 
 
 @keeps_inputs
@@ -52,14 +43,13 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
 
     `data` is the path of a CSV, TSV or .xlsx file, or a data frame. With no file, give None.
     """
-    opened = open_file(file)
-    spec = resolve(gather(opened, settings, "analyse"))
+    spec = (opened := open_trial(file, settings, "analyse")).spec()
     announce("Reading the data")
     headings = Headings(columns_of(spec), spec.data)
     sheet = read_sheet(data, spec.groups.names, headings, spec.endpoint.forms[0])
     spec = with_names_in(sheet, spec)
-    saved = opened.figures if settings.keys() <= OF_THE_DATA else {}
-    plan = _plan(spec, saved := saved.get("best", saved))
+    setup = set_up(replace(spec, effects=(0.0,) * spec.arms), opened.saved)
+    plan = setup.trial.null
     layout = spec.groups.layout(plan)
     dataset = Dataset(sheet, spec.groups, layout, layout.by_group(*spec.sd) ** 2)
     records = (
@@ -67,7 +57,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     )
     announce("Analysing")
     scheme = _scheme(spec, plan)
-    closed = ClosedTest(spec, scheme, _stepdown(spec, plan, saved)) if spec.is_closed else None
+    closed = None if setup.stepdown is None else ClosedTest(spec, scheme, setup.stepdown)
     history = replay(spec, scheme, records, closed)
     if spec.data.n_to_come and not (closed and history.looks[-1].onward.any()):
         raise DtlcError(
@@ -81,7 +71,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     alerts += departures.unstaged(spec, sheet, history)
     moved = list(departures.moved_boundaries(spec, history))
     alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
-    departed = [*departed, *(line for line, _ in moved)]
+    departed = [*opened.alerts, *departed, *(line for line, _ in moved)]
     harmful, harm = verdict.harm(spec, history)
     estimator = Estimator(spec, history)
     figures = estimator.figures()
@@ -127,13 +117,14 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         ),
         trials=_trials(history) if spec.error_rate == "fwer" else None,
         notes=[
+            *opened.alerts,
             *map(caution, alerts),
             *dataset.notes,
             *sheet.notes,
             *estimator.notes,
             *_missing(spec, list(missing)),
         ],
-        _alerts=len(alerts),
+        _alerts=len(opened.alerts) + len(alerts),
         _spec=spec,
         _conduct=Conduct(
             [one.onward.tolist() for one in history.looks],
@@ -167,36 +158,6 @@ def _numbers(flags: Flags) -> list[int]:
     return [int(k) + 1 for k in np.flatnonzero(flags)]
 
 
-def _plan(spec: Spec, saved: Mapping[str, Any]) -> Trial:
-    """A saved design stands as it was saved, and is not sought again."""
-    nulls = (0.0,) * spec.arms
-    if not saved.keys() >= {"n_arms", "n_control", "upper"}:
-        return set_up(replace(spec, effects=nulls)).trial.null
-    try:
-        sizes = saved["n_arms"], saved["n_control"]
-        plan = read_trial(
-            spec.arms,
-            spec.rule.analyses,
-            *sizes,
-            saved["upper"],
-            nulls,
-            spec.sd,
-            saved.get("lower"),
-        )
-    except DtlcError as error:
-        raise DtlcError(
-            f"The saved design does not fit its own settings: save it again. {error}"
-        ) from None
-    return plan
-
-
-def _stepdown(spec: Spec, plan: Trial, saved: Mapping[str, Any]) -> list[list[float]]:
-    rows = saved.get("stepdown") or ()
-    if len(rows) != spec.arms:
-        return stepdown(spec, plan)
-    return [list(read_boundary("stepdown", row, len(plan.upper), math.inf)) for row in rows]
-
-
 def _scheme(spec: Spec, plan: Trial) -> Scheme:
     """Boundaries that were given hold whatever error they had at the planned sizes."""
     free, pairwise = (
@@ -209,7 +170,7 @@ def _scheme(spec: Spec, plan: Trial) -> Scheme:
 
     spends = read_shape(spec.boundary)[0] in SPENDING and spec.upper is None and not spec.fixed
     scheme = Scheme(pairwise, control_of(free, pairwise), plan, spends, engine)
-    if spec.upper is None:
+    if spec.upper is None or spec.is_closed:
         return scheme
     as_planned = scheme.fitted(plan)
     level = as_planned.error(plan, as_planned.worst(plan))

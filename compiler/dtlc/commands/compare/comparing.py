@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from dtlc.commands.compare.result import LABELS, LATE, OWN, TABLE_ONE, Comparison, Row
-from dtlc.commands.design.designing import design_settings, design_trial
+from dtlc.commands.design.designing import design_trial
+from dtlc.commands.design.entry import design_opened, open_design
 from dtlc.commands.design.result import Design
+from dtlc.commands.design.saved import Opened
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.trial.gathering import names_under
@@ -23,11 +25,12 @@ EARLY = (*names_under(Topic.EARLY), "early_delay", "early_effects", "early_rates
 @keeps_inputs
 def compare(file: FilePath | None = None, /, **settings: Any) -> Comparison:
     """The paper's Table 1 for this trial, with its own design if that is none of the eight."""
-    return compare_designs(design_settings(file, settings, "compare"))
+    return compare_designs(open_design(file, settings, "compare"))
 
 
-def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Comparison:
+def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
     """`known` is the trial's own design, if that has been found already."""
+    given = opened.given
     # Here `stages` may accompany a schedule: it sets the analyses of the other designs.
     has_stages = "stages" in rule_class(given).parameters() or _is_lone(given)
     own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
@@ -41,15 +44,13 @@ def compare_designs(given: Mapping[str, Any], known: Design | None = None) -> Co
     if not same:
         specs = {OWN: own} | specs
     own_name = same[0] if same else OWN
-    designs = {own_name: known} if known else {}
-    for name, spec in specs.items():
-        with warnings.catch_warnings():
-            # The table shows what each approximation costs, and one warning is enough.
-            if name != own_name:
-                warnings.filterwarnings(
-                    "ignore", "On the patients' own outcomes|Recruitment is over|Under some"
-                )
-            designs[name] = designs.get(name) or _design(name, spec, name == own_name)
+    task = f"Designing: {LABELS[own_name]}"
+    designs = {own_name: known or design_opened(specs[own_name], opened, task)}
+    with warnings.catch_warnings():
+        # The table shows what each approximation costs, and one warning is enough.
+        quiet = "On the patients' own outcomes|Recruitment is over|Under some"
+        warnings.filterwarnings("ignore", quiet)
+        designs |= {name: _design(name, spec) for name, spec in specs.items() if name != own_name}
     return Comparison({name: designs[name] for name in specs}, given, own_name)
 
 
@@ -65,12 +66,12 @@ def _is_lone(given: Mapping[str, Any]) -> bool:
     return given.keys() >= {"arms", "stages"} and "schedule" not in given and count_arms(given) == 1
 
 
-def _design(name: str, spec: Spec, is_own: bool) -> Design:
+def _design(name: str, spec: Spec) -> Design:
     """Another design may need more events than the trial's own patients can give."""
     try:
         return design_trial(spec, f"Designing: {LABELS[name]}")
     except DtlcError:
-        if is_own or spec.pace is None:
+        if spec.pace is None:
             raise
         return design_trial(replace(spec, pace=None), f"Designing: {LABELS[name]}")
 

@@ -8,6 +8,7 @@ from dtlc.commands.derive import as_cuts, integrals, steps
 from dtlc.commands.derive.introduction import introduction
 from dtlc.commands.derive.notation import event_name
 from dtlc.commands.derive.subject import Subject, symbolic_model
+from dtlc.commands.design.saved import open_trial
 from dtlc.commands.design.setups import set_up
 from dtlc.commands.engines.engine import caution
 from dtlc.commands.results.base import Result, envelope
@@ -22,7 +23,6 @@ from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
 from dtlc.runtime.searches.designing import scenario_trials
 from dtlc.runtime.trial import Trial, split_name
-from dtlc.trial.gathering import gather
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.settings.values import word
@@ -110,7 +110,7 @@ def derive(
     """Derive one event ("phi2", or your own), or all. With no arms given, K is the paper's 3."""
     check_choice("expansion", expansion := word(expansion), ("paper", "compact"))
     check_choice("sizes", sizes := word(sizes), ("trial", "stages", "arms"))
-    given = gather(file, settings, "derive")
+    given = (opened := open_trial(file, settings, "derive")).given
     is_sized = given.keys() & {"arms", "schedule", "effects"}
     if not is_sized and rule_class(given).parameters().keys() & {"arms", "schedule"}:
         given["arms"] = max([3, *event.arms]) if isinstance(event, Event) else 3
@@ -127,7 +127,7 @@ def derive(
         raise DtlcError(f"term must be a whole number from 1 to {count:,}, not {term!r}.")
     has_numbers = spec.endpoint.target is not None or None not in (spec.n, spec.effects)
     if has_numbers and not spec.endpoint.needs_patients:
-        trial = set_up(spec).trial
+        trial = set_up(spec, opened.saved).trial
         subjects = [
             _subject(name, tree, spec, trial, expansion, sizes) for name, tree in events.items()
         ]

@@ -1,9 +1,9 @@
-"""dtlc design: the boundaries and the sample size."""
+"""Find a trial's boundaries and its sample size."""
 
 import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any
+from typing import NamedTuple
 
 from dtlc.commands.design.result import Design, held_error, scenarios_of
 from dtlc.commands.engines.bounding import proved_bound
@@ -17,7 +17,6 @@ from dtlc.commands.engines.true_power import on_patients
 from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
-from dtlc.files import FilePath, keeps_inputs
 from dtlc.runtime.operating import chance_kept, from_arm, pairwise_error
 from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
@@ -26,10 +25,6 @@ from dtlc.runtime.searches.shapes import read_shape
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Tally
 from dtlc.trial.calendars.timetable import Scenario
-from dtlc.trial.gathering import gather, names_under, warn_unused
-from dtlc.trial.resolving import resolve
-from dtlc.trial.settings.declaring import Topic
-from dtlc.trial.settings.trial_files import TrialFile
 from dtlc.trial.spec import Spec
 from dtlc.trial.wording import basis
 
@@ -38,35 +33,29 @@ EXCESS = 1.05
 MOST_LEVELS = 8
 
 
-@keeps_inputs
-def design(file: FilePath | None = None, /, **settings: Any) -> Design:
-    """Find the boundaries and the smallest sample size, from a trial file and keywords."""
-    return design_trial(resolve(design_settings(file, settings, "design")))
+class Kept(NamedTuple):
+    """A first-stage size that an earlier simulation found, and its standard error."""
+
+    first: int
+    error: float | None = None
 
 
-def design_settings(
-    file: FilePath | TrialFile | None, settings: Any, command: str
-) -> dict[str, Any]:
-    given, reason = gather(file, settings, command), "a design finds its own sizes"
-    warn_unused(
-        given, names_under(Topic.GIVEN, command), f"{reason} (evaluate and simulate take them)"
-    )
-    return given
-
-
-def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -> Design:
+def design_trial(
+    spec: Spec, task: str = "Designing", is_checked: bool = True, kept: Kept | None = None
+) -> Design:
     """Unless `is_checked`, it has no calendar, and no word of what its approximation costs."""
     check_reachable(spec)
     job = design_job(spec)
     engine = engine_for(spec, job)
     designer = designer_for(spec, engine, job)
     engine.start(task)
-    found = asdict(designer.design())
+    found = asdict(designer.design() if kept is None else designer.described(kept.first, False))
     notes = basis(spec) + engine.shortfall(found["error"])
-    if isinstance(designer, SampledDesigner):
-        found["n_standard_error"] = designer.size_error
-        notes.append(f"The first-stage size has a standard error of {designer.size_error:.2g}.")
-    elif engine.trials:
+    size_error = designer.size_error if isinstance(designer, SampledDesigner) else None
+    if (size_error := size_error if kept is None else kept.error) is not None:
+        found["n_standard_error"] = size_error
+        notes.append(f"The first-stage size has a standard error of {size_error:.2g}.")
+    elif engine.trials or kept:
         notes.append("A simulated design's sample size is an estimate, and may be a little off.")
     elif not found["n_is_certain"]:
         notes.append(
@@ -82,8 +71,8 @@ def design_trial(spec: Spec, task: str = "Designing", is_checked: bool = True) -
         result = _closed(result, designer.null_trial(result.n[0])[1])
     if spec.early is not None and spec.rule.arms > 1:
         lfc = from_arm(engine.rule, trial_of(result), result.worst_placed_arm - 1)
-        kept = chance_kept(engine.rule, lfc, engine.tolerance)
-        result = replace(result, best_kept=kept.total, error=max(result.error, kept.error))
+        best = chance_kept(engine.rule, lfc, engine.tolerance)
+        result = replace(result, best_kept=best.total, error=max(result.error, best.error))
     played = getattr(engine.rule.integrator, "tally", None)
     return _checked(_bounded(result), played) if is_checked else result
 

@@ -8,6 +8,7 @@ from dtlc.commands.design.designing import design_trial
 from dtlc.commands.design.result import Design
 from dtlc.commands.engines.engine import boundary_engine
 from dtlc.commands.engines.goals import control_of, design_job, sketch
+from dtlc.commands.engines.stepdown import stepdown
 from dtlc.commands.results.trials import trial_of
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
@@ -30,18 +31,26 @@ class Setup(NamedTuple):
     trial: Trial
     n: list[int]
     notes: list[str]
+    stepdown: list[list[float]] | None = None
+    size_noise: float = 0.0
+    """How far another seed could move the first-stage size."""
 
 
 def from_design(design: Design, effects: tuple[float, ...] | None = None) -> Setup:
     trial = trial_of(design, effects)
-    simulated_size = design.method == "simulation"
-    return Setup(
-        trial, design.n, ["The sample size is a simulation estimate."] if simulated_size else []
-    )
+    if design.method != "simulation":
+        return Setup(trial, design.n, [], design.stepdown)
+    # Two searches each have the error, and each stops within two of them of the target.
+    noise = 1 + 8 * (design.n_standard_error or 4 * design.error * design.n[0])
+    note = "The sample size is a simulation estimate."
+    return Setup(trial, design.n, [note], design.stepdown, noise)
 
 
-def set_up(spec: Spec) -> Setup:
-    setup = _with_final_effects(spec)
+def set_up(spec: Spec, saved: Setup | None = None) -> Setup:
+    if (setup := saved) is None:
+        setup = on_final_outcome(spec)
+    elif spec.effects is not None:
+        setup = setup._replace(trial=replace(setup.trial, effects=spec.effects))
     if (early := spec.early) is None:
         return setup
     if spec.effects is not None and any(spec.effects) and early.effects is None:
@@ -54,7 +63,7 @@ def set_up(spec: Spec) -> Setup:
     return setup._replace(trial=replace(setup.trial, early=own, correlation=early.correlation))
 
 
-def _with_final_effects(spec: Spec) -> Setup:
+def on_final_outcome(spec: Spec) -> Setup:
     if spec.n and spec.effects is None and spec.endpoint.target is None and spec.fixed:
         spec = replace(spec, effects=(0.0,) * spec.arms)
     if spec.n is None:
@@ -87,7 +96,8 @@ def _with_final_effects(spec: Spec) -> Setup:
         arms = [list(row) if len(row) > 1 else allocation.sizes(row[0]) for row in spec.n_arms]
     upper = spec.upper or (math.inf,) * len(n)
     null = read_trial(spec.arms, len(n), arms, control, upper, [0] * spec.arms, spec.sd, None)
-    return Setup(replace(_with_boundaries(spec, null), effects=effects), n, [])
+    trial = replace(_with_boundaries(spec, null), effects=effects)
+    return Setup(trial, n, [], stepdown(spec, trial) if spec.is_closed else None)
 
 
 def _with_boundaries(spec: Spec, null: Trial) -> Trial:

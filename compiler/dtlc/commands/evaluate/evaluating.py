@@ -4,21 +4,20 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
+from dtlc.commands.design.saved import open_trial
 from dtlc.commands.design.setups import Setup, set_up
 from dtlc.commands.engines import simulated
 from dtlc.commands.engines.engine import caution, engine_for
 from dtlc.commands.engines.reach import Job
 from dtlc.commands.engines.simulated import calendar_of
-from dtlc.commands.engines.stepdown import stepdown
 from dtlc.commands.engines.true_power import on_patients, t_excess
 from dtlc.commands.evaluate.result import Evaluation
+from dtlc.commands.results.trials import with_alerts
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.runtime.operating import evaluate_trial, familywise_error, largest_size
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Tally
 from dtlc.trial.calendars.timetable import BY_SCENARIO, Scenario
-from dtlc.trial.gathering import gather
-from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.trial_files import open_file
 from dtlc.trial.spec import Spec
 from dtlc.trial.wording import basis
@@ -29,8 +28,8 @@ SIMULATED_TRIALS = 1_000_000
 @keeps_inputs
 def evaluate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
     """Operating characteristics. By default, of the design under the least favourable effects."""
-    spec = resolve(gather(file, settings, "evaluate"))
-    return evaluate_setup(spec, set_up(spec))
+    spec = (opened := open_trial(file, settings, "evaluate")).spec()
+    return with_alerts(evaluate_setup(spec, set_up(spec, opened.saved)), opened.alerts)
 
 
 @keeps_inputs
@@ -39,24 +38,25 @@ def simulate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
 
     `outcomes` in a trial file is part of its design. Given here, it says only what is drawn.
     """
-    spec = resolve(gather(opened := open_file(file), settings, "simulate"))
-    is_designed = (
-        file is not None
-        and "outcomes" not in settings
-        and opened.figures.get("command") != "simulate"
-    )
+    opened = open_trial(source := open_file(file), settings, "simulate")
+    spec, pinned = opened.spec(), {}
     if not spec.outcomes.are_patients or spec.n is not None:
-        return simulate_setup(spec, set_up(spec), simulated.trials_of(spec, SIMULATED_TRIALS))
-    is_approximate = not (is_designed or spec.endpoint.needs_patients)
-    setup = set_up(spec.approximate if is_approximate else spec)
-    # Once saved as the other kind of file, it would be read with the other sizes.
-    pinned = _pinned(spec, setup)
-    if is_approximate:
-        setup.notes.append("The sizes are those of the approximate design.")
+        setup = set_up(spec, opened.saved)
     else:
-        spec = replace(spec, given={**spec.given, **pinned})
+        was_designed = dict(source.settings).get("outcomes") == "patients" and opened.saved
+        is_designed = source.figures.get("command") != "simulate" and (
+            was_designed or (file is not None and "outcomes" not in settings)
+        )
+        is_approximate = not (is_designed or spec.endpoint.needs_patients)
+        setup = set_up(spec.approximate if is_approximate else spec, opened.saved)
+        # Once saved as the other kind of file, it would be read with the other sizes.
+        pinned = _pinned(spec, setup)
+        if is_approximate:
+            setup.notes.append("The sizes are those of the approximate design.")
+        else:
+            spec = replace(spec, given={**spec.given, **pinned})
     found = simulate_setup(spec, setup, simulated.trials_of(spec, SIMULATED_TRIALS))
-    return replace(found, _pinned=pinned)
+    return with_alerts(replace(found, _pinned=pinned), opened.alerts)
 
 
 def _pinned(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
@@ -87,7 +87,7 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
         }
     notes = engine.shortfall(found["error"])
     if spec.is_closed:
-        found["stepdown"] = stepdown(spec, setup.trial)
+        found["stepdown"] = setup.stepdown
         notes.append(
             "The chances of finding arms superior, rightly or not, count only the boundaries for "
             "all the arms, and so are lower bounds. simulate plays the step-down test."
@@ -97,7 +97,7 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
 
 
 def simulate_setup(spec: Spec, setup: Setup, trials: int, command: str = "simulate") -> Evaluation:
-    steps = stepdown(spec, setup.trial) if spec.is_closed else None
+    steps = setup.stepdown
     tally = simulated.run(spec, setup.trial, trials, stepdown=steps)
     ignored = None
     if not spec.binding:

@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.commands.design.designing import design_settings, design_trial
+from dtlc.commands.design.designing import design_trial
+from dtlc.commands.design.entry import open_design
 from dtlc.commands.design.result import Design
+from dtlc.commands.design.saved import open_trial
 from dtlc.commands.engines.engine import caution, engine_for
 from dtlc.commands.engines.goals import sketch
 from dtlc.commands.engines.reach import Job
@@ -54,8 +56,9 @@ def optimise(file: FilePath | None = None, /, **settings: Any) -> Optimum:
     if isinstance(saved := opened.figures.get("search"), dict):
         seeks_futility |= saved.get("futility") == "auto" and "futility" not in typed
         saved = saved | ({"futility": "zero"} if saved.get("futility") == "auto" else {})
+        open_trial(opened, {"rule_file": settings.get("rule_file")}, "optimise")
         opened, typed = open_file(None), read_settings(list(saved.items())) | typed
-    given = design_settings(opened, typed, "optimise")
+    given = open_design(opened, typed, "optimise").given
     search = Search(given, seeks_futility)
     return search.run(given | ({"futility": "auto"} if seeks_futility else {}))
 

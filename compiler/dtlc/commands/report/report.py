@@ -11,7 +11,7 @@ import numpy as np
 
 from dtlc.commands.compare.comparing import compare_designs
 from dtlc.commands.compare.result import Comparison
-from dtlc.commands.design.designing import design_settings, design_trial
+from dtlc.commands.design.entry import design_opened, open_design
 from dtlc.commands.design.result import Design, design_legend, design_tables
 from dtlc.commands.design.setups import from_design
 from dtlc.commands.engines.engine import caution
@@ -39,7 +39,6 @@ from dtlc.presentation.blocks import (
 from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import listed
 from dtlc.presentation.plotting import image, inline_svg, plain_style
-from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.trial_files import as_toml
 from dtlc.trial.wording import basis, describe_level, in_terms
 from dtlc.version import VERSION
@@ -280,11 +279,10 @@ def check_plot_target(folder: FilePath, format: str) -> None:
 @keeps_inputs
 def report(file: FilePath | None = None, /, **settings: Any) -> Report:
     """Design the trial, compare it, check it by simulation, and draw it."""
-    given = design_settings(file, settings, "report")
-    spec = resolve(given)
-    design = design_trial(spec)
+    spec = (opened := open_design(file, settings, "report")).spec()
+    design = design_opened(spec, opened)
     try:
-        comparison = compare_designs(given, design)
+        comparison = compare_designs(opened, design)
     except DtlcError as error:
         comparison = None
         caution(f"The alternative designs are left out. {error}")

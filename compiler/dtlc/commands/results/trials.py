@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -104,12 +104,20 @@ class TrialResult(CalendarFigures, Result):
         return Document(spec.title, blocks)
 
 
+Told = TypeVar("Told", bound=TrialResult)
+
+
 def spec_of(result: TrialResult) -> Spec:
     return result._spec
 
 
 def alerts_of(result: TrialResult) -> list[str]:
     return result.notes[: result._alerts]
+
+
+def with_alerts(result: Told, alerts: Sequence[str]) -> Told:
+    """With these warnings before its own."""
+    return replace(result, notes=[*alerts, *result.notes], _alerts=len(alerts) + result._alerts)
 
 
 def trial_of(result: TrialResult, effects: Sequence[float] | None = None) -> Trial:

@@ -12,6 +12,7 @@ from typing import Any
 
 import dtlc
 from dtlc.commands.design.result import Design
+from dtlc.commands.design.saved import open_trial
 from dtlc.commands.engines.true_power import GAP
 from dtlc.commands.report import plots
 from dtlc.commands.report.curves import compute_curves
@@ -24,7 +25,6 @@ from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, 
 from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import chance, small_chance
 from dtlc.presentation.plotting import inline_svg, plain_style
-from dtlc.trial.gathering import gather
 from dtlc.trial.settings.trial_files import MAX_BYTES
 from dtlc.trial.wording import SCENARIOS, describe_boundary
 
@@ -187,13 +187,15 @@ def load(settings: Settings, request: Change) -> Iterator[Change]:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "trial")).write_bytes(content)
         try:
-            given = gather(path, {key: settings[key] for key in settings.keys() & {"rule_file"}})
+            typed = {key: settings[key] for key in settings.keys() & {"rule_file"}}
+            opened = open_trial(path, typed, "")
         except DtlcError as error:
             raise DtlcError(str(error).replace(str(path), "the file")) from None
-    left_out = ", ".join(name for name in given if name not in form.NAMES)
+    left_out = ", ".join(name for name in opened.given if name not in form.NAMES)
+    notes = [*opened.alerts, *[f"A design does not use {left_out}."] * bool(left_out)]
     yield {
-        "fill": form.as_values(given),
-        "text": {"loaded": f"A design does not use {left_out}." * bool(left_out)},
+        "fill": form.as_values(opened.given),
+        "text": {"loaded": " ".join(notes)},
     }
 
 

@@ -11,11 +11,12 @@ from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
+from dtlc.commands.design.saved import open_trial
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.frontends.explorer import form
 from dtlc.frontends.explorer.lanes import Spare
-from dtlc.trial.gathering import SETTINGS, gather, warn_unused
+from dtlc.trial.gathering import SETTINGS, warn_unused
 from dtlc.trial.settings.rule_choice import OwnRule
 from dtlc.trial.settings.trial_files import MAX_BYTES
 
@@ -45,7 +46,7 @@ def explore(
     from dtlc.frontends.explorer.guarding import Guard
     from dtlc.frontends.explorer.page import application
 
-    given, rule_file = gather(file, settings), settings.get("rule_file")
+    given, rule_file = open_trial(file, settings, "").given, settings.get("rule_file")
     if isinstance(given.get("rule"), OwnRule) and rule_file is None:
         raise DtlcError("The explorer runs a rule of your own from its file: give rule_file.")
     warn_unused(

@@ -1,0 +1,140 @@
+"""Open a trial. A saved design stands as it was saved, and is held against its settings."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dtlc.commands.design.designing import Kept, design_trial
+from dtlc.commands.design.setups import Setup, from_design, on_final_outcome
+from dtlc.commands.engines.engine import caution
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath
+from dtlc.presentation.phrases import listed
+from dtlc.runtime.trial import read_boundary, read_trial
+from dtlc.trial.gathering import gather, names_under, read_settings
+from dtlc.trial.resolving import resolve
+from dtlc.trial.settings.declaring import EVALUATING, Topic
+from dtlc.trial.settings.trial_files import TrialFile, open_file
+from dtlc.trial.spec import Spec
+
+NEUTRAL = frozenset(
+    {
+        *(name for t in (Topic.DATA, Topic.SEARCH, Topic.COMPUTATION) for name in names_under(t)),
+        *("title", "effects", "rates", "early_effects", "early_rates"),
+    }
+)
+"""Settings that say how to compute, or what to ask of a design, and not what the design is."""
+NEUTRAL_IN = {
+    "simulate": {"outcomes"},
+    "analyse": {"t_boundaries"},
+    "compare": {"stages"},
+    "optimise": {"stages"},
+}
+ROUNDING, NOISE = 1e-3, 0.05
+"""By so much a saved z may differ from the one found again, if exact and if simulated."""
+
+
+@dataclass(frozen=True)
+class Opened:
+    given: dict[str, Any]
+    saved: Setup | None = None
+    """The saved sizes and boundaries, where they are to be used."""
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    """The whole of a saved design that fits its settings."""
+    alerts: list[str] = field(default_factory=list)
+    has_edited_boundaries: bool = False
+
+    def spec(self) -> Spec:
+        """Boundaries that were edited have lost their shape's name and their level."""
+        spec = resolve(self.given)
+        if self.saved is None or not self.has_edited_boundaries:
+            return spec
+        return replace(spec, upper=self.saved.trial.upper, fixed=())
+
+
+def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:
+    opened = file if isinstance(file, TrialFile) else open_file(file)
+    given, figures = gather(opened, typed, command), opened.figures.get("best", opened.figures)
+    if not (isinstance(figures, dict) and figures.keys() >= {"n_arms", "n_control", "upper"}):
+        return Opened(given)
+    with warnings.catch_warnings(action="ignore"):
+        own = read_settings(opened.settings)
+        neutral = NEUTRAL | NEUTRAL_IN.get(command, set())
+        stated = read_settings([pair for pair in typed.items() if pair[0] != "rule_file"])
+        changed = [key for key in stated if key not in neutral and given[key] != own.get(key)]
+        settings = {key: value for key, value in given.items() if key not in neutral}
+        spec = resolve(settings | {key: own[key] for key in own.keys() & neutral})
+        saved, misfits = _held_against(spec, figures, may_stray=not changed)
+    if not misfits:
+        return Opened(given, saved, figures)
+    if changed:
+        cause = f"With {listed(changed)} as given here, the saved {listed(misfits)} no longer fit"
+        return Opened(given, alerts=[caution(f"{cause} the settings, and were not used.")])
+    cause = f"The saved {listed(misfits)} do not fit the saved settings, as after an edit"
+    if saved is None and command == "analyse":
+        raise DtlcError(f"{cause}: save the design again.")
+    if saved is None or command not in (*EVALUATING, "analyse"):
+        remedy = "To keep boundaries of your own, give them as upper."
+        return Opened(given, alerts=[caution(f"{cause}, and were not used. {remedy}")])
+    alert = (
+        f"{cause}. They were used as they stand, so the settings' error rate and power may fail."
+    )
+    return Opened(given, saved, {}, [caution(alert)], "boundaries" in misfits)
+
+
+def _held_against(
+    spec: Spec, figures: Mapping[str, Any], may_stray: bool
+) -> tuple[Setup | None, list[str]]:
+    """The saved trial, if it has the settings' shape, and the figures that they do not give."""
+    if figures.get("command") == "simulate" and not spec.endpoint.needs_patients:
+        spec = spec.approximate
+    if spec.endpoint.target is None:
+        spec = replace(spec, effects=(0.0,) * spec.arms)
+    fresh = on_final_outcome(spec)
+    try:
+        saved = _read(spec, figures, fresh)
+    except (DtlcError, TypeError, ValueError):
+        return None, ["sizes", "boundaries"]
+    # Another seed, or another NumPy, may have given a simulated design another size.
+    if may_stray and 0 < abs(saved.n[0] - fresh.n[0]) <= fresh.size_noise:
+        fresh = from_design(design_trial(spec, is_checked=False, kept=Kept(saved.n[0])))
+    is_noisy = fresh.size_noise and spec.error_rate == "fwer" and not spec.outcomes.are_patients
+    sizes, boundaries = (
+        [(one.trial.n, one.trial.n_control) for one in (saved, fresh)],
+        [[one.trial.upper, *(one.stepdown or ())] for one in (saved, fresh)],
+    )
+    close = NOISE if is_noisy else ROUNDING
+    fits = {
+        "sizes": sizes[0] == sizes[1],
+        "boundaries": np.allclose(boundaries[0], boundaries[1], 0, close)
+        and np.allclose(saved.trial.lower[:-1], fresh.trial.lower[:-1], 0, close),
+    }
+    return saved, [name for name, is_so in fits.items() if not is_so]
+
+
+def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:
+    analyses, numbers = spec.rule.analyses, map(figures.get, ("n_arms", "n_control", "upper"))
+    n_arms, n_control, upper = numbers
+    trial = read_trial(
+        spec.arms,
+        analyses,
+        n_arms,
+        n_control,
+        upper,
+        like.trial.effects,
+        spec.sd,
+        figures.get("lower"),
+    )
+    rows = like.stepdown
+    if rows is not None and len(figures.get("stepdown") or ()) == len(rows):
+        rows = [list(read_boundary("stepdown", r, analyses, math.inf)) for r in figures["stepdown"]]
+    sizes = [round(size) for size in figures.get("n", trial.n[0])]
+    return like._replace(
+        trial=trial,
+        n=sizes if len(sizes) == analyses else like.n,
+        stepdown=rows and [*rows[:-1], list(trial.upper)],
+    )

@@ -1,0 +1,84 @@
+"""A saved design stands, and one that no longer fits its settings says so."""
+
+import json
+
+import pytest
+from scipy.stats import multivariate_normal
+
+import dtlc
+from support import cli, said, table
+
+SEEDED = {"arms": 1, "control_count": 2, "count_ratio": 0.8, "outcomes": "patients"}
+PLAN = {"arms": ["Low", "High"], "effect": 2.5, "sd": 5}
+ROWS = table([("control", 44, 0, 5), ("Low", 44, 0, 5), ("High", 44, 2.4, 5)], "arm n mean sd")
+
+
+def saved(path, settings=PLAN, **edits):
+    figures = dtlc.design(**settings).to_dict()
+    figures["settings"] |= edits.pop("inside", {})
+    (path := path / "design.json").write_text(json.dumps(figures | edits))
+    return path
+
+
+def test_a_saved_design_keeps_its_sizes_whatever_the_seed(tmp_path):
+    path = saved(tmp_path, SEEDED | {"trials": 20_000})
+    n, again = json.loads(path.read_text())["n"], {"seed": 3, "trials": 2000}
+    assert dtlc.design(**SEEDED, **again).n != n
+    for command in (dtlc.simulate, dtlc.evaluate, dtlc.design):
+        assert command(path, **again).n == n
+    assert dtlc.simulate(path, **again, outcomes="patients").n == n
+    dtlc.design(path, **again).save(second := tmp_path / "again.json")
+    assert dtlc.evaluate(second).n == n
+    rows = table([("control", n[0], 2 * n[0]), (1, n[0], n[0])], "arm n events")
+    assert dtlc.analyse(path, rows, **again).upper_planned == [pytest.approx(1.96, abs=1e-3)]
+
+
+def test_boundaries_that_were_edited_lose_their_name_and_their_level(tmp_path):
+    path = saved(tmp_path, upper=[2.0, 1.98])
+    with pytest.warns(dtlc.DtlcWarning, match="saved boundaries do not fit"):
+        found, played = dtlc.analyse(path, ROWS), dtlc.evaluate(path)
+    assert (found.upper, found.superior, played.upper) == ([2.0], [2], [2.0, 1.98])
+    level = 1 - multivariate_normal.cdf([2.0, 1.98], cov=[[1, 0.5**0.5], [0.5**0.5, 1]])
+    assert "O'Brien" not in said(found) and f"PWER of {level:.3g}" in said(found)
+    assert "do not fit the saved settings" in said(found).split("For a paper")[1]
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["design", "evaluate", "simulate", "compare", "optimise", "report", "generate", "derive"],
+)
+def test_every_command_warns_of_an_edit(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = cli(command, saved(tmp_path, upper=[2.0, 1.98]))
+    assert run.exit_code == 0 and "do not fit the saved settings" in " ".join(run.stderr.split())
+
+
+@pytest.mark.parametrize(
+    ("more", "edits"),
+    [
+        ({}, {"n_arms": [[40, 80]] * 2, "n_control": [40, 80]}),
+        ({}, {"n_control": [50, 100]}),
+        ({}, {"n_arms": "many"}),
+        ({}, {"inside": {"alpha": 0.01}}),
+        ({}, {"inside": {"power": 0.8}}),
+        ({}, {"inside": {"arms": 3}}),
+        ({"futility": 0}, {"lower": [0.5, 1.9]}),
+        ({"testing": "closed"}, {"stepdown": [[2.5, 1.7], [3.0, 2.2]]}),
+    ],
+)
+def test_any_edit_is_seen(more, edits, tmp_path):
+    path = saved(tmp_path, PLAN | more, **edits)
+    for command in (dtlc.design, dtlc.evaluate):
+        with pytest.warns(dtlc.DtlcWarning, match="do not fit the saved settings"):
+            assert "do not fit" in said(command(path))
+
+
+@pytest.mark.parametrize(
+    "command", [dtlc.design, dtlc.evaluate, lambda *a, **k: dtlc.analyse(*a, ROWS, **k)]
+)
+def test_an_override_is_pointed_out_only_if_it_changes_the_design(command, tmp_path):
+    path = saved(tmp_path)
+    usual = command(path).upper
+    assert command(path, alpha=0.025, arms="Low,High", title="New", seed=7).upper == usual
+    with pytest.warns(dtlc.DtlcWarning, match="With alpha as given here, the saved sizes and b"):
+        assert command(path, alpha=0.01).upper[0] > usual[0] + 0.3
