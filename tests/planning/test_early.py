@@ -180,8 +180,12 @@ def test_analyse_selects_on_the_early_outcome_and_tests_the_final_one():
     final = dtlc.analyse(None, rows := rows + patients(2, (0, 2)), **plan)
     arm, control = ([row["outcome"] for row in rows if row["arm"] == k] for k in (2, 0))
     assert final.z[1] == pytest.approx([interim.z[1][0], ttest_ind(arm, control).statistic])
-    assert final.upper[1] == pytest.approx(dtlc.evaluate(**plan).upper[1])
-    assert (final.superior, final.unbiased, final.fwer_is_proved) == ([2], [None] * 3, True)
+    sd = [np.std([r["outcome"] for r in rows if r["arm"] == k], ddof=1) for k in range(3)]
+    as_seen = dtlc.evaluate(
+        schedule=[3, 1], rule="dtl", error_rate="fwer", effect=1, n=40, sd=[*sd, np.mean(sd[1:])]
+    ).upper[1]
+    assert final.upper[1] == pytest.approx(as_seen, abs=1e-5)
+    assert (final.superior, final.unbiased, final.fwer_is_proved) == ([2], [None] * 3, False)
     assert final.estimate[0] > 0.5 and final.estimate[2] is None
     uneven = dtlc.analyse(None, first[:-5] + patients(2, (0, 2)), **plan)
     assert not uneven.fwer_is_proved and "has no proof" in said(uneven)

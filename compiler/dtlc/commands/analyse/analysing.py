@@ -56,7 +56,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         read_records(dataset, spec.endpoint) if spec.early is None else read_both(dataset, spec)
     )
     announce("Analysing")
-    scheme = _scheme(spec, plan)
+    scheme = replace(_scheme(spec, plan), spreads=records.spreads)
     closed = None if setup.stepdown is None else ClosedTest(spec, scheme, setup.stepdown)
     history = replay(spec, scheme, records, closed)
     if spec.data.n_to_come and not (closed and history.looks[-1].onward.any()):

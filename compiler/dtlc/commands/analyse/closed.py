@@ -14,7 +14,7 @@ import numpy as np
 
 from dtlc.commands.analyse.conditional import Outlook
 from dtlc.commands.analyse.prospects import Budget, Prospect
-from dtlc.commands.analyse.updating import Scheme, with_sizes
+from dtlc.commands.analyse.updating import Scheme
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.searches.shapes import spent_by
@@ -70,7 +70,12 @@ class ClosedTest:
 
     def advance(self, z: Array, present: Flags, seen: Array) -> Trial:
         """Take one more analysis. The trial's course is read at the boundaries of all its arms."""
-        j, sized = z.shape[1] - 1, with_sizes(self.plan, seen)
+        j, sized = z.shape[1] - 1, self.scheme.sized(seen)
+        if j == 0:
+            self.sd = np.array([sized.sd_control, *sized.sd])
+        else:
+            # A conditional error is kept only within one model, so the first sds stand.
+            sized = replace(sized, sd=tuple(self.sd[1:].tolist()))
         sizes, course = np.array([sized.n_control, *sized.n]), self.plan.upper[j:]
         for count, one in enumerate(self.sets):
             announce(f"Testing the sets of arms at analysis {j + 1}", count / len(self.sets))
@@ -97,7 +102,7 @@ class ClosedTest:
 
     def _first(self, arms: tuple[int, ...], sized: Trial, seen: Array) -> Numbers:
         """As in a planned test: interim boundaries stand or are spent, and the last is solved."""
-        planned, key = self.stepdown[len(arms) - 1], tuple(sorted(sized.n[arm] for arm in arms))
+        planned, key = self.stepdown[len(arms) - 1], tuple(sorted(map(sized.traits, arms)))
         if sized is self.plan:
             return tuple(planned)
         if key not in self._firsts:
@@ -105,8 +110,10 @@ class ClosedTest:
             control, upper = self.scheme.control, planned[:-1]
             if self.scheme.spends:
                 one_arm = replace(self.scheme.rule, arms=len(arms))
-                scheme = replace(self.scheme, rule=one_arm, plan=own)
-                upper = list(scheme.so_far(seen[[0, *(arm + 1 for arm in arms)]]).upper[:-1])
+                rows, spreads = [0, *(arm + 1 for arm in arms)], self.scheme.spreads
+                spreads = None if spreads is None else spreads[rows]
+                scheme = replace(self.scheme, rule=one_arm, plan=own, spreads=spreads)
+                upper = list(scheme.so_far(seen[rows]).upper[:-1])
             prospect = self._prospect(arms, arms, np.array([sized.n_control, *sized.n]))
             spent = spent_by(control.boundary, control.alpha, len(planned))
             upper = [] if spent else upper

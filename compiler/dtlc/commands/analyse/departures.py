@@ -80,6 +80,7 @@ def _departure(spec: Spec, look: Look, j: int) -> str:
 
 def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]:
     """A line for each boundary that is not the planned one, and whether a decision turns on it."""
+    observed = "sizes" if history.trial.sd == history.scheme.plan.sd else "sizes and sds"
     pairs = zip(history.looks, history.trial.upper, history.scheme.plan.upper, strict=False)
     for j, (look, used, planned) in enumerate(pairs, start=1):
         kept, superior, _ = look.as_planned
@@ -92,8 +93,8 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
                 continue
             shown = [f"{used:.7g}", f"{planned:.7g}"]
         line = (
-            f"The boundary at analysis {j} is {shown[0]} at the sizes observed, and was planned "
-            f"as {shown[1]}."
+            f"The boundary at analysis {j} is {shown[0]} at the {observed} observed, and was "
+            f"planned as {shown[1]}."
         )
         if history.closed is not None:
             kept_error = "It moved to hold the error rate for the arms kept, at their sizes."
@@ -108,7 +109,11 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
 
 
 def shortfalls(history: History) -> Iterator[str]:
-    plan, trial, done = history.scheme.plan, history.trial, len(history.looks)
+    plan, trial, done = (
+        history.scheme.plan,
+        history.scheme.by_size(history.trial),
+        len(history.looks),
+    )
     if trial.upper[-1] == math.inf > plan.upper[-1]:
         yield "At these sizes the interim analyses spend all of alpha: the last can claim nothing."
         return
@@ -131,7 +136,8 @@ def shortfalls(history: History) -> Iterator[str]:
 def unstaged(spec: Spec, sheet: Sheet, history: History) -> Iterator[str]:
     """Data that name no analysis are taken as the first, which a whole trial's data are not."""
     if spec.rule.analyses > 1 and sheet.used.isdisjoint(("stage", "analysis_date")):
-        seen, planned = history.trial.information(0)[0], history.scheme.plan.information(0)
+        scheme = history.scheme
+        seen, planned = scheme.by_size(history.trial).information(0)[0], scheme.plan.information(0)
         if not spec.data.dates and seen > (planned[0] + planned[1]) / 2:
             yield (
                 "The data name no stage or date of analysis, so they were taken as analysis 1, but "

@@ -50,7 +50,7 @@ def read_both(data: Dataset, spec: Spec) -> Records:
     sheet.used.update(view.used - {"outcome"}, ["early"])
     if not is_over:
         sheet.notes.append("This analysis reads the early outcome, and no final one.")
-        return early
+        return replace(early, spreads=None)
     has_left = data.total(1)[:, last] == 0
     with np.errstate(invalid="ignore", divide="ignore"):
         excused = frozenset(np.flatnonzero(has_left).tolist())

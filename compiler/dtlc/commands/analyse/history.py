@@ -8,7 +8,7 @@ import numpy as np
 
 from dtlc.commands.analyse.closed import ClosedTest
 from dtlc.commands.analyse.continuing import Later, read_went_on
-from dtlc.commands.analyse.updating import Scheme, with_sizes
+from dtlc.commands.analyse.updating import Scheme
 from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
@@ -105,7 +105,7 @@ def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | No
             # An interim boundary does not depend on the last one, which is costly to solve for.
             trial = scheme.so_far(sizes)
         else:
-            scheme = scheme.fitted(with_sizes(scheme.plan, sizes))
+            scheme = scheme.fitted(scheme.sized(sizes))
             trial = scheme.update(sizes)
         decide = partial(_decide, as_it_stands(spec.rule, presence), z[:, : j + 1], present)
         later = Later.of(spec, records, layout, j, present)
@@ -126,7 +126,7 @@ def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | No
             "remove the later entries."
         )
     if closed is None and len(looks) < spec.rule.analyses:
-        scheme = scheme.fitted(with_sizes(scheme.plan, sizes))
+        scheme = scheme.fitted(scheme.sized(sizes))
         trial = scheme.update(sizes)
     rule = as_it_stands(spec.rule, presence)
     return History(looks, rule, records, contrasts, is_open, sizes, trial, scheme, closed)

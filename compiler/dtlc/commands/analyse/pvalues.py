@@ -5,7 +5,7 @@ import math
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from dtlc.commands.analyse.updating import Scheme, with_sizes
+from dtlc.commands.analyse.updating import Scheme
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.runtime.searches.familywise import WorstCase
@@ -43,7 +43,7 @@ def repeated_p(
 def _spending_bound(scheme: Scheme, seen: Array, j: int, z: float) -> float:
     """The level at which a single test could spend this analysis's share on z."""
     shape, parameter = read_shape(scheme.control.boundary)
-    sized, plan = with_sizes(scheme.plan, seen), scheme.plan
+    sized, plan = scheme.sized(seen), scheme.plan
     earlier = [i for i in range(j) if plan.upper[i] < math.inf]
 
     def share(level: float, arm: int) -> float:
@@ -65,7 +65,7 @@ def _spending_p(scheme: Scheme, seen: Array, j: int, z: float) -> float:
         upper = scheme.spend(seen, float(ndtr(-c)))
         if j < len(upper):
             return min(upper[j], 50.0) - z
-        trial = scheme.trial(with_sizes(scheme.plan, seen), [*upper, z])
+        trial = scheme.trial(scheme.sized(seen), [*upper, z])
         return probit(scheme.error(trial, None)) + c
 
     low, high = 0.0, 6.0

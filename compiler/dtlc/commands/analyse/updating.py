@@ -1,4 +1,4 @@
-"""Boundaries at the sizes observed. Each depends only on the sizes seen by its analysis."""
+"""Boundaries at the sizes and sds observed. Each depends only on those seen by its analysis."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -32,7 +32,10 @@ CRUMB = 1e-5
 """With less than this share of alpha left, a boundary would be set by the searches' rounding."""
 
 
-def with_sizes(plan: Trial, seen: Array) -> Trial:
+MOST_SD_RATIO = 30
+
+
+def with_sizes(plan: Trial, seen: Array, spreads: Array | None = None) -> Trial:
     """`seen[group, analysis]` has the controls first, and NaN once a group has left.
 
     The error is a sum over whichever arms might have gone on. So a group that left has the size
@@ -53,15 +56,31 @@ def with_sizes(plan: Trial, seen: Array) -> Trial:
             sizes[part, j] = before[part] + np.where(stayed, added, pace * steps[part, j])
     # Arms of one size must come out as that, to the last bit.
     sizes = sizes.round(9)
-    if np.array_equal(sizes, planned):
+    usual = np.array([plan.sd_control] * controls + list(plan.sd))
+    sd = usual if spreads is None else _latest_sd(usual, spreads, seen, controls)
+    if np.array_equal(sizes, planned) and sd is usual:
         return plan
     if controls > 1:
         # Only each trial's information matters, so its arm can carry all the variance.
-        sd = np.array(plan.sd)[:, None]
-        arms = sd**2 / (sd**2 / sizes[controls:] + plan.sd_control**2 / sizes[:controls])
-        sizes = np.vstack([1e9 * arms.max(axis=0), arms])
+        as_planned, as_seen = (np.add(*np.split(s[:, None] ** 2 / sizes, 2)) for s in (usual, sd))
+        level = (as_planned / as_seen)[:, [seen.shape[1] - 1]]
+        arms = usual[controls:, None] ** 2 / (as_seen * level)
+        sizes, sd = np.vstack([1e9 * arms.max(axis=0), arms]), usual
     control, *rows = map(tuple, sizes.tolist())
-    return replace(plan, n=tuple(rows), n_control=control)
+    return replace(plan, n=tuple(rows), n_control=control, sd=tuple(sd[controls:].tolist()))
+
+
+def _latest_sd(usual: Array, spreads: Array, seen: Array, controls: int) -> Array:
+    """Only the ratios of the sds move a boundary, so each control keeps its planned one."""
+    latest = spreads[np.arange(len(seen)), np.count_nonzero(~np.isnan(seen), axis=1) - 1]
+    with np.errstate(all="ignore"):
+        ratios = (latest[controls:] / latest[:controls]).clip(1 / MOST_SD_RATIO, MOST_SD_RATIO)
+    if not (is_known := np.isfinite(ratios)).any():
+        return usual
+    arms = usual[0] * np.where(is_known, ratios, ratios[is_known].mean()).round(7)
+    return (
+        usual if np.allclose(arms, usual[controls:], 1e-5, 0) else np.append(usual[:controls], arms)
+    )
 
 
 @dataclass(frozen=True)
@@ -74,6 +93,15 @@ class Scheme:
     spends: bool
     engine: Callable[[Trial], Compiled] | None = None
     """What can integrate the whole rule for a trial, where `rule` has only one arm's events."""
+    spreads: Array | None = None
+    """[group, analysis]: the sds that z uses, where they are not the planned ones."""
+
+    def sized(self, seen: Array) -> Trial:
+        return with_sizes(self.plan, seen, self.spreads)
+
+    def by_size(self, sized: Trial) -> Trial:
+        """With the planned sds, as an analysis is timed by its patients."""
+        return sized if self.spreads is None else replace(sized, sd=self.plan.sd[: len(sized.n)])
 
     @property
     def is_listed(self) -> bool:
@@ -91,7 +119,7 @@ class Scheme:
 
     def time(self, sized: Trial, arm: int, j: int) -> float:
         """The plan has one clock for all arms, which each runs ahead of or behind."""
-        pace = sized.information(arm)[j] / self.plan.information(arm)[j]
+        pace = self.by_size(sized).information(arm)[j] / self.plan.information(arm)[j]
         return min(1.0, pace * self.plan.times[j])
 
     def trial(self, sized: Trial, upper: Sequence[float]) -> Trial:
@@ -99,12 +127,14 @@ class Scheme:
         is_planned = set(sized.n) <= set(self.plan.n) and sized.n_control == self.plan.n_control
         if beta and spends_beta(futility := self.control.futility) and not is_planned:
             times = tuple(self.time(sized, 0, j) for j in range(len(upper)))
-            lower = spend_beta(self.rule, sized, str(futility), beta, times, upper)[:-1]
+            lower = spend_beta(self.rule, self.by_size(sized), str(futility), beta, times, upper)[
+                :-1
+            ]
         return replace(sized, upper=tuple(upper), lower=(*lower, upper[-1]))
 
     def so_far(self, seen: Array) -> Trial:
         """With the interim boundaries, and none yet at the last analysis."""
-        sized, upper = with_sizes(self.plan, seen), list(self.plan.upper[:-1])
+        sized, upper = self.sized(seen), list(self.plan.upper[:-1])
         if self.spends and sized is not self.plan:
             level = pairwise_error(self.rule, self.control.counted(self.plan), NEGLIGIBLE).total
             upper = self.spend(seen, level)
@@ -114,7 +144,7 @@ class Scheme:
 
     def update(self, seen: Array) -> Trial:
         """The last analysis takes what is left of alpha, if the sizes to come go as planned."""
-        if with_sizes(self.plan, seen) is self.plan:
+        if self.sized(seen) is self.plan:
             return self.plan
         trial = self.so_far(seen)
         null = None if self.control.error_rate == "pwer" else WorstCase(0.0, self.plan.effects)
@@ -135,7 +165,7 @@ class Scheme:
             if planned == math.inf:
                 upper.append(planned)
                 continue
-            sized, found = with_sizes(self.plan, seen[:, : j + 1]), []
+            sized, found = self.sized(seen[:, : j + 1]), []
             for arm in range(len(sized.n)):
                 allowed = SPENDING[shape](self.time(sized, arm, j), level, parameter)
                 found.append(self._spending(from_arm(self.rule, sized, arm), upper, allowed))
@@ -179,9 +209,8 @@ class Scheme:
         control = replace(
             self.control, error_rate=error_rate, futility="none", binding=True, fixed=()
         )
-        other = Scheme(
-            replace(rule, futility=False), control, self.plan.ignoring_futility(), self.spends
-        )
+        plan, rule = self.plan.ignoring_futility(), replace(rule, futility=False)
+        other = replace(self, rule=rule, control=control, plan=plan, engine=None)
         if self.spends or self.is_listed:
             return replace(
                 other, plan=find_boundaries(other.rule, other.plan, control, TOLERANCE)[0]

@@ -18,7 +18,7 @@ from dtlc.trial.datasets.numerals import wholes
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
-from dtlc.trial.endpoints.records import Records, Scale, of_groups
+from dtlc.trial.endpoints.records import Records, Scale, at_the_margin, of_groups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import each
@@ -171,6 +171,12 @@ class BinaryEndpoint(Endpoint):
 
         named, rates = data.stratified("Mantel and Haenszel's"), (events[0] + 0.5) / (n[0] + 1)
         records = replace(of_groups(data, added, test, self._on_rates), test=named, summary=summary)
+        if margin := self.exact_sums.margin:
+            seen, treated = (data.plan.compare(t.sum(axis=0))[1] for t in (events, n))
+            control = (seen + 0.5) / (treated + 1)
+            arm = (control + margin).clip(0.5 / (treated + 1), 1 - 0.5 / (treated + 1))
+            spreads = at_the_margin(data, control * (1 - control), arm * (1 - arm))
+            records = replace(records, spreads=spreads)
         if data.is_stratified:
             return records
         return replace(records, means=events[0] / n[0], variances=rates * (1 - rates))

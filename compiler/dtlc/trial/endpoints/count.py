@@ -21,7 +21,7 @@ from dtlc.trial.datasets.numerals import numbers, warn_of_codes, wholes
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
-from dtlc.trial.endpoints.records import Records, of_groups, while_open
+from dtlc.trial.endpoints.records import Records, at_the_margin, of_groups, while_open
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import within
@@ -162,6 +162,10 @@ class CountEndpoint(Endpoint):
         sizes = (
             n * (poisson + self.dispersion) / (poisson * self.exposure * n / time + self.dispersion)
         )
+        if self.origin:
+            inverse = data.plan.compare(n / (sums[0].sum(axis=0) + 0.5))[1]
+            both = (inverse / ratio + self.dispersion for ratio in (1, math.exp(self.origin)))
+            records = replace(records, spreads=at_the_margin(data, *both))
         return replace(records, sizes=partial(while_open, sizes))
 
     def _exposure(self, data: Dataset, patients: Array) -> Array:

@@ -184,6 +184,10 @@ class NormalEndpoint(Endpoint):
         if within is None:
             named = f"{named or 'a z test'}, with the planned sd"
         records = replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
+        if within is not None:
+            free = (n - 1).clip(0).sum(axis=0)
+            with np.errstate(invalid="ignore"):
+                records = replace(records, spreads=np.sqrt(within.sum(axis=0).clip(0) / free))
         return (
             records if data.is_stratified else replace(records, means=overall, variances=variances)
         )

@@ -36,6 +36,8 @@ class Records:
     means: Array | None = None
     variances: Array | None = None
     """Of one patient, where the contrasts are differences of these means."""
+    spreads: Array | None = None
+    """The sd of one patient as z takes it, where its ratio between groups is not the plan's."""
     is_followed_up: bool = False
     """Whether a later analysis has new data even with no new patients."""
     survival: Callable[[int, int], tuple[Array, Array]] | None = None
@@ -46,6 +48,13 @@ class Records:
     """Its name, where it is not the endpoint's usual one."""
     summary: Callable[[int, int], str] | None = None
     """A group's outcomes by an analysis, in words."""
+
+
+def at_the_margin(data: Dataset, control: Array, arm: Array) -> Array:
+    """`spreads`, from one patient's variance on each control, and on an arm at the margin."""
+    arms = len(data.variances) - data.plan.controls
+    variances = np.vstack([control, np.broadcast_to(arm, (arms, control.shape[1]))])
+    return np.asarray(np.sqrt(variances))
 
 
 def while_open(table: Array, is_open: Flags) -> Array:

@@ -18,7 +18,7 @@ from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.survival import Snapshot, read_survival
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
-from dtlc.trial.endpoints.records import Records, effective_sizes
+from dtlc.trial.endpoints.records import Records, at_the_margin, effective_sizes
 
 MOST_PATIENTS, MOST_EVENTS_REPORTED = 200_000, 5_000
 TIMES_CHECKED = 4_000_000
@@ -134,6 +134,10 @@ class SurvivalEndpoint(Endpoint):
             return f"in {np.count_nonzero(snapshots[j].group == group):,} patients"
 
         records = Records(contrast, sizes, added, events, self.scale, is_followed_up=True)
+        if self.origin:
+            ones = np.ones((plan.controls, len(snapshots)))
+            spreads = at_the_margin(data, ones, ones / math.exp(self.origin))
+            records = replace(records, spreads=spreads)
         return replace(records, survival=curve, test=named, summary=summary)
 
     def _log_rank(self, risk_sets: Array) -> Contrast:
