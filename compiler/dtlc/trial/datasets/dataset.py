@@ -47,6 +47,8 @@ class Dataset:
     shown: Columns = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     """What was read, and how it was taken. Both grow as an endpoint reads it."""
+    flaws: dict[str, str] = field(default_factory=dict)
+    """What the data show to be wrong with the comparison itself, by what it concerns."""
     excused: frozenset[int] = frozenset()
     """Groups that need have no outcomes, as they enter no test."""
 

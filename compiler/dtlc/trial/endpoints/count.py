@@ -19,7 +19,7 @@ from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, warn_of_codes, wholes
 from dtlc.trial.datasets.summaries import Summaries
-from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, at_the_margin, of_groups, while_open
 from dtlc.trial.settings import readers
@@ -28,6 +28,10 @@ from dtlc.trial.settings.values import within
 
 MOST_VALUES = 20_000
 """That one patient's count may take in a simulation."""
+LARGE_CELL = 50
+"""With fewer of a group's patients in a stratum, on average, Wald's test crosses too often."""
+LOPSIDED, NARROW_MARGIN = 1.4, 0.1
+"""Past this ratio of sizes, or this log margin, the score test's skew shows in its level."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,10 +142,17 @@ class CountEndpoint(Endpoint):
             )
         sums = np.cumsum([events, times, squares, added.by_stratum], axis=3)
         data.shown.update(zip(("events", "exposure"), sums[:2, ..., -1].sum(axis=1), strict=True))
+        # The first stage settles the test, so that later data cannot change an earlier z.
+        first = sums[3, ..., 0]
+        strata = np.count_nonzero(first.any(axis=1))
+        has_small_strata = strata > 1 and first.sum(axis=0).min() < LARGE_CELL * strata
 
         def test(pair: list[int], j: int) -> Contrast:
             shared = data.shared_strata(sums[3, ..., j], pair)
             own, dispersion, df = sums[..., j][:, shared][..., pair], self.dispersion, math.inf
+            if moments is not None and has_small_strata:
+                second = moments[0, ..., j][shared][:, pair]
+                return _within_strata(own[0], second, own[1], own[2], self.origin, self.direction)
             if moments is not None:
                 dispersion = _dispersion(*moments[..., j][:, shared][..., pair], *own)
                 df = max(1, own[3].sum() - 2 * shared.sum())
@@ -152,7 +163,17 @@ class CountEndpoint(Endpoint):
             count, exposure = sums[:2, :, group, j].sum(axis=1)
             return f"{count:,.0f} events in an exposure of {exposure:,.6g}"
 
+        is_score = has_small_strata and moments is not None
         named = data.stratified("that of a Poisson model, allowing for the dispersion")
+        if is_score:
+            named += ", in its score form"
+            data.notes.append("The strata are small, so the score test stands in for Wald's.")
+            more, fewer = data.plan.compare(first.sum(axis=0))[:: -self.direction]
+            if (more > LOPSIDED * fewer).any() or self.shift < -NARROW_MARGIN:
+                data.flaws["test"] = (
+                    "With this allocation or margin the count test is skewed, and in small strata "
+                    "it can cross a third more often than it should."
+                )
         if moments is None:
             named = f"{named or 'a Wald test of the log rate ratio'}, with the planned dispersion"
         records = replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
@@ -196,6 +217,30 @@ def _common_ratio(
     information, rates = both @ shares.prod(axis=1), both[:, None] * shares / time
     extra = dispersion * ((shares[:, ::-1] * rates) ** 2 * squares).sum()
     return float(estimate), math.sqrt(information + extra) / information
+
+
+def _within_strata(
+    events: Array, second: Array, time: Array, squares: Array, null: float, direction: int
+) -> Contrast:
+    """The score test, from [stratum, group]. `second` sums the counts squared.
+
+    A small stratum's fitted rate, squared, is far too high. Products of different patients' counts
+    have no such bias: at a ratio of 1 and equal exposures, they give the permutation variance.
+    """
+    total, own = events.sum(axis=1), second.sum(axis=1)
+
+    def statistic(value: float) -> float:
+        ratios = np.exp([value, 0])
+        expected, spread = time * ratios, squares * ratios**2
+        shares = expected / expected.sum(axis=1, keepdims=True)
+        pairs = 2 * expected.prod(axis=1) + (expected**2 - spread).clip(0).sum(axis=1)
+        excess = (own - total) / spread.sum(axis=1) - (total**2 - own) / pairs
+        extra = (shares[:, ::-1] ** 2 * spread).sum(axis=1) @ excess
+        variance = total @ shares.prod(axis=1) + max(0.0, extra)
+        score = events[:, 0] @ shares[:, 1] - events[:, 1] @ shares[:, 0]
+        return float(score / math.sqrt(variance)) if variance > 0 else 0.0
+
+    return Contrast(statistic, (-LOG_LIMIT / 2, LOG_LIMIT / 2), null, direction)
 
 
 def _dispersion(
