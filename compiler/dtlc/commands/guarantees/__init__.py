@@ -1,0 +1,1 @@
+"""What is claimed of a trial, on what basis, and under which conditions."""

@@ -1,0 +1,33 @@
+"""What a guarantee needs of a trial, where neither its plan nor its data can show it."""
+
+from enum import StrEnum
+
+
+class Condition(StrEnum):
+    """In words that follow "if". docs/guarantees.md says how to check each."""
+
+    CONCURRENT = "each arm is compared with controls who were randomised at the same time"
+    MISSING = "whether an outcome is missing has nothing to do with what it would have been"
+    KNOWN_SD = "the standard deviations are known, and are the planned ones"
+    OWN_MODEL = (
+        "the standard errors given are right, and the groups' variances are in the planned "
+        "proportions"
+    )
+    CONTROL_RATE = "the control's rate is the planned one"
+    AS_ASSUMED = "the outcomes have the distribution that the plan assumes"
+    SIZES = "no size, and no date of an analysis, is chosen in view of the results"
+    FUTILITY = "an arm that is not above the binding futility boundary is dropped"
+    ALWAYS_OR_NEVER = "futility is either always obeyed or always ignored"
+    RULE = "arms are dropped, and the trial is stopped, as the rule says"
+    SCHEDULE = "no more arms go on than the schedule allows"
+    PACE = "the arms recruit at the same pace, whichever are kept"
+    FORESIGHT = (
+        "choices rest only on the outcomes analysed, and on nothing that foretells those still "
+        "to come, as progression foretells death"
+    )
+    RATIO = "each arm's ratio to the control stays the same from stage to stage"
+    UPDATED = "after any change, the boundaries are those that dtlc analyse gives"
+    EARLY_SHARE = (
+        "the patients seen at an interim analysis give no more of the final information than "
+        "its share of the last size"
+    )
