@@ -35,11 +35,15 @@ def test_a_saved_design_keeps_its_sizes_whatever_the_seed(tmp_path):
 
 def test_boundaries_that_were_edited_lose_their_name_and_their_level(tmp_path):
     path = saved(tmp_path, upper=[2.0, 1.98])
-    with pytest.warns(dtlc.DtlcWarning, match="saved boundaries do not fit"):
+    with pytest.warns(
+        dtlc.DtlcWarning, match="saved boundaries do not fit|PWER is not guaranteed at 0.025"
+    ):
         found, played = dtlc.analyse(path, ROWS), dtlc.evaluate(path)
     assert (found.upper, found.superior, played.upper) == ([2.0], [2], [2.0, 1.98])
     level = 1 - multivariate_normal.cdf([2.0, 1.98], cov=[[1, 0.5**0.5], [0.5**0.5, 1]])
     assert "O'Brien" not in said(found) and f"PWER of {level:.3g}" in said(found)
+    held = found.guarantees[0]
+    assert (held["basis"], held["bound"]["level"]) == ("none", pytest.approx(level, abs=1e-6))
     assert "do not fit the saved settings" in said(found).split("For a paper")[1]
 
 

@@ -84,7 +84,7 @@ def test_a_non_binding_fwer_holds_both_obeyed_and_ignored():
         for found in [dtlc.evaluate(**trial, n=design.n, upper=design.upper, effects=effects)]
     ]
     assert np.max(errors) == pytest.approx(0.025, abs=2e-7)
-    assert "a mix of the two is not covered" in " ".join(str(design).split())
+    assert "futility is either always obeyed or always ignored" in " ".join(str(design).split())
 
 
 @pytest.mark.parametrize(

@@ -150,7 +150,7 @@ def read_early(given: Mapping[str, Any], final: Endpoint, rule: Rule) -> EarlyOu
     if "correlation" not in given:
         raise DtlcError(
             "An early outcome needs correlation, between a patient's early and final outcome: add "
-            "it. The error rate holds even if it is wrong."
+            "it. Only the power rests on it."
         )
     check_length("early_sd", endpoint.sd, (1,), "one for all the groups")
     for key in given.keys() & {"early_effects", "early_rates"}:

@@ -89,7 +89,7 @@ class Spec:
     testing: str = one_of(
         Topic.ERRORS,
         "Testing",
-        "planned, or closed: a closed test, which holds the FWER however a committee changes the "
+        "planned, or closed: a closed test of the FWER, under which a committee may change the "
         "arms and the sizes.",
         ("planned", "closed"),
         default="planned",
@@ -294,6 +294,11 @@ class Spec:
     @property
     def early_target(self) -> EarlyTarget | None:
         return None if self.early is None else self.early.target
+
+    @property
+    def has_one_unit(self) -> bool:
+        """Whether every analysis counts patients, or every one events, so that sizes add up."""
+        return self.early is None or self.early.endpoint.unit == self.endpoint.unit
 
     @property
     def has_names(self) -> bool:

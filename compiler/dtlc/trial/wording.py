@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Sequence
 
-from dtlc.presentation.phrases import ABSENT, plural
+from dtlc.presentation.phrases import ABSENT, listed, plural
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.spec import Spec
 
@@ -18,11 +19,7 @@ BOUNDARY_NAMES = {
     "spend-hsd": "Hwang-Shih-DeCani spending",
     "spend-power": "power-family spending",
 }
-CLOSED = (
-    "The test is closed: an arm is superior once every set of arms that holds it is rejected. The "
-    "FWER is proved, whichever arms a committee keeps and whatever sizes it chooses, if each arm's "
-    "ratio to the control does not change in view of the results."
-)
+CLOSED = "The test is closed: an arm is superior once every set of arms that holds it is rejected."
 SCENARIOS = {"null": "global null", "lfc": "LFC", "all": "all effective"}
 
 
@@ -37,14 +34,57 @@ def an_effect(endpoint: Endpoint, effect: float) -> str:
     return f"{article} {endpoint.measure} of {on_scale(endpoint, effect)}"
 
 
+def has_futility(lower: Sequence[float] | None) -> bool:
+    """The last analysis's entry is no futility boundary."""
+    return max((lower or ())[:-1], default=-math.inf) > -math.inf
+
+
 def describe_rule(spec: Spec) -> str:
     rule = spec.rule
-    text = f"{rule.label}, {plural(spec.arms, 'active arm')}, {plural(rule.analyses, 'analysis')}"
+    may_stop = min(spec.upper[:-1], default=math.inf) < math.inf if spec.upper else spec.stop_at
+    label = rule.label if may_stop else rule.label.replace("superiority stopping", "no early stop")
+    text = f"{label}, {plural(spec.arms, 'active arm')}, {plural(rule.analyses, 'analysis')}"
     if rule.schedule is not None and rule.analyses > 1 and rule.arms > 1:
         text += f" ({':'.join(map(str, rule.schedule))})"
-    if spec.rule.options.get("stop_when") == "any":
+    if rule.options.get("stop_when") == "any" and may_stop:
         text += ", stopping when any arm crosses"
     return in_terms(spec, text[0].upper() + text[1:] + ".")
+
+
+def describe_course(spec: Spec, upper: Sequence[float], lower: Sequence[float] | None) -> str:
+    """What happens at an interim analysis, with no word of a boundary that the trial lacks."""
+    rule, interims = spec.rule, range(1, spec.rule.analyses)
+    places = {
+        "an efficacy": [j for j in interims if upper[j - 1] < math.inf],
+        "a futility": [j for j in interims if lower and lower[j - 1] > -math.inf],
+    }
+    stops, drops = map(bool, places.values())
+    words = rule.words
+    if rule.is_built_in and (stops, drops) != (rule.early_stop, rule.futility):
+        words = _course(spec, stops, drops)
+    for kind, looks in places.items():
+        if 0 < len(looks) < len(interims):
+            which = "analysis {} has" if len(looks) == 1 else "analyses {} have"
+            words += f" Of the interim analyses, only {which} {kind} boundary.".format(
+                listed([*map(str, looks)])
+            )
+    return in_terms(spec, words)
+
+
+def _course(spec: Spec, stops: bool, drops: bool) -> str:
+    rule, steps = spec.rule, []
+    if drops:
+        steps.append("an arm that is not above the futility boundary is dropped")
+    if len(set(rule.schedule or ())) > 1:
+        steps.append("only the arms with the highest test statistics go on, up to the schedule")
+    if stops and (rule.superior_arms_leave or rule.trials > 1):
+        steps.append("an arm above the efficacy boundary leaves as superior")
+    elif stops:
+        needs_all = rule.schedule and rule.arms > 1 and "stop_when" not in rule.options
+        which = "every arm that is kept" if needs_all else "any arm"
+        steps.append(f"the trial stops for superiority if {which} lies above the boundary")
+    last = "" if stops else " Only the last analysis tests for superiority."
+    return f"At each interim analysis {', and '.join(steps or ['every arm goes on'])}.{last}"
 
 
 def describe_boundary(spec: Spec) -> str:
@@ -60,19 +100,10 @@ def describe_boundary(spec: Spec) -> str:
     return f"{BOUNDARY_NAMES[name]}{f' ({float(parameter):g})' if parameter else ''} boundaries"
 
 
-def describe_binding(spec: Spec, is_proved: bool | None) -> str:
-    """`is_proved`: whether the global null is known to be the worst case for the FWER."""
-    if spec.binding:
-        return ""
-    held = "The PWER holds whether or not it is obeyed."
-    if spec.error_rate == "fwer" and spec.upper is None:
-        held = "The FWER is held whether or not it is obeyed."
-        if not (is_proved or spec.tests_a_reference):
-            held = (
-                "The FWER is held if it is always obeyed, and if it is always ignored; a mix of "
-                "the two is not covered, though the PWER holds for any."
-            )
-    return f"Futility is not binding. {held} Power and sizes assume that it is obeyed."
+def describe_binding(spec: Spec) -> str:
+    return (
+        "" if spec.binding else "Futility is not binding. Power and sizes assume that it is obeyed."
+    )
 
 
 def describe_level(spec: Spec) -> str:
@@ -125,14 +156,12 @@ def basis(spec: Spec) -> list[str]:
     found = spec.outcomes.basis(spec.calendar)
     if spec.early is None:
         return found
-    units = spec.early.endpoint.unit, spec.endpoint.unit
     if (scale := spec.early.endpoint.log_scale) and not spec.outcomes.are_patients:
         found.append(f"The interim analyses rest on a normal approximation to the early {scale}.")
-    if units != ("patients", "patients"):
+    if not spec.has_one_unit:
         found.append(
-            f"The interim sizes count {units[0]} of the early outcome, and the last size "
-            f"{units[1]} of the final one. The FWER holds only if the patients seen at an interim "
-            "analysis give no more of the final information than its share of the last size."
+            f"The interim sizes count {spec.early.endpoint.unit} of the early outcome, and the "
+            f"last size {spec.endpoint.unit} of the final one."
         )
     return found
 

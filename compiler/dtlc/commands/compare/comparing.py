@@ -68,12 +68,13 @@ def _is_lone(given: Mapping[str, Any]) -> bool:
 
 def _design(name: str, spec: Spec) -> Design:
     """Another design may need more events than the trial's own patients can give."""
+    task = f"Designing: {LABELS[name]}"
     try:
-        return design_trial(spec, f"Designing: {LABELS[name]}")
+        return design_trial(spec, task, is_alternative=True)
     except DtlcError:
         if spec.pace is None:
             raise
-        return design_trial(replace(spec, pace=None), f"Designing: {LABELS[name]}")
+        return design_trial(replace(spec, pace=None), task, is_alternative=True)
 
 
 def _row(row: Row, own: Spec, stages: int) -> Spec:

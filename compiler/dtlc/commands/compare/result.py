@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from dtlc.commands.design.result import Design
+from dtlc.commands.design.result import Design, guarantees_of, size_cells
+from dtlc.commands.guarantees.words import in_full
 from dtlc.commands.results.base import Result, envelope
-from dtlc.commands.results.trials import alerts_of, spec_of
+from dtlc.commands.results.trials import alerts_of, open_totals, spec_of, units_of
 from dtlc.presentation.blocks import Document, Notes, Paragraph, Table
 from dtlc.presentation.phrases import chance, plural, small_chance
 from dtlc.trial import wording
@@ -76,15 +77,12 @@ class Comparison(Result, Mapping[str, Design]):
                 str(len(design.n)),
                 chance(design.power),
                 *map(small_chance, (design.type_i_error, design.pwer, design.fwer_global_null)),
-                str(design.max_n),
-                *(f"{design.expected_n[scenario]:.1f}" for scenario in SCENARIOS),
+                *size_cells(design),
             ]
             for name, design in self.items()
         ]
-        if (
-            self[self._own].outcomes == "approximate"
-            and self[self._own].power_on_patients is not None
-        ):
+        is_known = all(design.power_on_patients is not None for design in self.values())
+        if is_known and self[self._own].outcomes == "approximate":
             header.insert(3, "On patients")
             for row, design in zip(rows, self.values(), strict=True):
                 row.insert(3, chance(design.power_on_patients or 0))
@@ -132,7 +130,8 @@ class Comparison(Result, Mapping[str, Design]):
             "separate trial is powered on its own."
         )
         key = "* This design. " * (self._own != OWN) + key
-        return [*self._saving(), *notes, key, *worst]
+        claim = f"For this design: {in_full(guarantees_of(own)[0])}"
+        return [*self._saving(), *notes, claim, key, *worst]
 
     def _saving(self) -> list[str]:
         if LATE not in self:
@@ -142,6 +141,12 @@ class Comparison(Result, Mapping[str, Design]):
             "Every other design selects on the final outcome. Against the same rule, this one "
             f"has a Max N of {own.max_n} and not {late.max_n}"
         )
+        if not spec_of(own).has_one_unit:
+            words = (
+                "Every other design selects on the final outcome. This one's Max N counts only the "
+                f"{units_of(own)[-1]} of its last analysis: its first also needs "
+                f"{open_totals(own)[0]} {units_of(own)[0]} of the early outcome"
+            )
         if own.times and late.times and own.recruited and late.recruited:
             words += (
                 f", recruits {people(own.recruited[-1])} and not {people(late.recruited[-1])}, "

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from dtlc.commands.design.guaranteeing import error_guarantee, power_guarantee
 from dtlc.commands.design.result import Design, held_error, scenarios_of
 from dtlc.commands.engines.bounding import proved_bound
 from dtlc.commands.engines.engine import Engine, boundary_engine, caution, engine_for
@@ -13,11 +14,13 @@ from dtlc.commands.engines.reach import Job
 from dtlc.commands.engines.sampled import SampledDesigner
 from dtlc.commands.engines.simulated import calendar_of
 from dtlc.commands.engines.stepdown import stepdown
-from dtlc.commands.engines.true_power import on_patients
+from dtlc.commands.engines.true_power import alerts_in, check_error, check_power, power_figures
+from dtlc.commands.guarantees.values import Basis
+from dtlc.commands.guarantees.words import statement
 from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
-from dtlc.runtime.operating import chance_kept, from_arm, pairwise_error
+from dtlc.runtime.operating import chance_kept, familywise_error, from_arm, pairwise_error
 from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
 from dtlc.runtime.searches.familywise import WorstCase
@@ -41,9 +44,16 @@ class Kept(NamedTuple):
 
 
 def design_trial(
-    spec: Spec, task: str = "Designing", is_checked: bool = True, kept: Kept | None = None
+    spec: Spec,
+    task: str = "Designing",
+    is_checked: bool = True,
+    kept: Kept | None = None,
+    is_alternative: bool = False,
 ) -> Design:
-    """Unless `is_checked`, it has no calendar, and no word of what its approximation costs."""
+    """Unless `is_checked`, it has no calendar, no guarantees, and no check on patients.
+
+    One that `is_alternative` to another is checked on patients only where that can be exact.
+    """
     check_reachable(spec)
     job = design_job(spec)
     engine = engine_for(spec, job)
@@ -73,8 +83,12 @@ def design_trial(
         lfc = from_arm(engine.rule, trial_of(result), result.worst_placed_arm - 1)
         best = chance_kept(engine.rule, lfc, engine.tolerance)
         result = replace(result, best_kept=best.total, error=max(result.error, best.error))
+    if not is_checked:
+        return result
     played = getattr(engine.rule.integrator, "tally", None)
-    return _checked(_bounded(result), played) if is_checked else result
+    # Under the PWER, the boundaries need only one arm's integral, which is never simulated.
+    trials = getattr(designer.rule.integrator, "trials", None) if result.fwer_max else None
+    return _checked(result, played, trials, is_alternative)
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
@@ -110,23 +124,33 @@ def _closed(design: Design, worst: WorstCase | None) -> Design:
     )
 
 
-def _bounded(design: Design) -> Design:
-    """With the reference trial's error, which the rule's own program does not hold."""
+def _bounded(design: Design) -> tuple[Design, int | None]:
+    """With the reference trial's error, which the rule's own program does not hold.
+
+    With it, the number of trials if that was simulated.
+    """
     spec = spec_of(design)
     if design.fwer_max is None or design.fwer_max_is_proved:
-        return design
+        return design, None
     bound, trials = proved_bound(spec, trial_of(design))
-    notes = design.notes
-    if trials:
-        notes = [*notes, f"The bound was simulated, with a standard error of {bound.error:.1e}."]
     error = design.error if trials else max(design.error, bound.error)
-    return replace(design, fwer_bound=max(bound.total, design.fwer_max), notes=notes, error=error)
+    return replace(design, fwer_bound=max(bound.total, design.fwer_max), error=error), trials
 
 
-def _checked(design: Design, played: Callable[[Trial], Tally] | None) -> Design:
-    spec, held = spec_of(design), held_error(design)
-    trial = trial_of(design)
-    figures, alerts = on_patients(spec, trial, design.worst_placed_arm - 1, design.power)
+def _checked(
+    design: Design,
+    played: Callable[[Trial], Tally] | None,
+    trials: int | None,
+    is_alternative: bool,
+) -> Design:
+    (design, bound_trials), spec = _bounded(design), spec_of(design)
+    trial, held, power, error = trial_of(design), held_error(design), None, None
+    if not is_alternative or spec.endpoint.exact_sums:
+        power = check_power(spec, trial, design.worst_placed_arm - 1, design.power)
+    if not is_alternative or spec.endpoint.takes_t_for_z:
+        error = check_error(spec, trial, _approximate_fwer(design))
+    figures: dict[str, Any] = power_figures(power)
+    alerts = alerts_in(power, error)
     excess = f"{spec.error_rate.upper()} of {held:.4g}, above alpha = {spec.alpha:g}"
     if spec.sided == 2:
         excess = f"one-sided {excess.replace('alpha', 'alpha / 2')}"
@@ -142,9 +166,25 @@ def _checked(design: Design, played: Callable[[Trial], Tally] | None) -> Design:
     }
     calendar, delays = calendar_of(spec, trial, scenarios, played)
     figures, alerts = figures | calendar, alerts + delays
+    guarantee = error_guarantee(design, trials, bound_trials, error)
+    figures["_guarantees"] = guarantee, power_guarantee(design, power)
+    if design.fwer_max_is_proved:
+        figures["fwer_max_is_proved"] = guarantee.has_proof
+    alerts += [statement(guarantee)] if guarantee.basis == Basis.NONE else []
     return replace(
         design, **figures, notes=[*map(caution, alerts), *design.notes], _alerts=len(alerts)
     )
+
+
+def _approximate_fwer(design: Design) -> float:
+    """Of the rule itself under the global null, with futility obeyed only if it is binding."""
+    spec, null = spec_of(design), trial_of(design).null
+    if not spec.tests_a_reference or spec.outcomes.are_patients:
+        return design.fwer_futility_ignored or design.fwer_global_null
+    # The design's own figure is that of the closed test, or is at the planned correlation.
+    null = null if spec.binding else null.ignoring_futility()
+    engine = engine_for(replace(spec, upper=null.upper), Job(1, null), quietly=True)
+    return familywise_error(engine.rule, null, 1e-5, False).total
 
 
 def _noise(design: Design) -> float:

@@ -2,13 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from dtlc.commands.guarantees import words
+from dtlc.commands.guarantees.values import Guarantee
 from dtlc.commands.results.base import envelope
 from dtlc.commands.results.trials import (
     TrialResult,
+    headline_size,
     ignoring_futility_rows,
+    size_rows,
     spec_of,
     trial_of,
     true_power_rows,
@@ -40,6 +44,12 @@ class Design(TrialResult):
     fwer_bound: float | None = None
     fwer_max_is_proved: bool | None = None
     best_kept: float | None = None
+    _guarantees: tuple[Guarantee, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def guarantees(self) -> list[dict[str, Any]]:
+        """Of the error rate that is held, and of the power."""
+        return [*map(words.figures, self._guarantees)]
 
     def _usual_effects(self) -> Sequence[float]:
         spec, arm = self._spec, self.worst_placed_arm - 1
@@ -51,18 +61,34 @@ class Design(TrialResult):
         return least_favourable(self._spec.arms, self.worst_placed_arm - 1, *target[:2])
 
     def to_dict(self) -> dict[str, Any]:
-        return envelope("design", self._spec.given, self._figures())
+        return envelope(
+            "design", self._spec.given, self._figures() | {"guarantees": self.guarantees}
+        )
 
     def _document(self) -> Document:
         spec = self._spec
         boundary = wording.describe_boundary(spec)
         level = "" if spec.upper is not None else f", {wording.describe_level(spec)}"
         opening = f"{boundary[0].upper()}{boundary[1:]}{level}, target power {spec.power:g}."
-        return self._framed(opening, design_tables(self), design_legend(self))
+        return self._framed(
+            opening, design_tables(self), design_legend(self), words.describe(self._guarantees)
+        )
+
+
+def guarantees_of(design: Design) -> tuple[Guarantee, ...]:
+    """That of the error rate comes first."""
+    return design._guarantees
 
 
 def held_error(design: Design) -> float:
     return design.pwer if design.fwer_max is None else design.fwer_max
+
+
+def size_cells(design: Design) -> list[str]:
+    """The largest size, and the expected ones where there is one unit to expect them in."""
+    has_total = spec_of(design).has_one_unit
+    expected = (f"{design.expected_n[name]:.1f}" if has_total else "" for name in SCENARIOS)
+    return [str(headline_size(design)), *expected]
 
 
 def scenarios_of(design: Design) -> dict[str, Trial]:
@@ -72,13 +98,15 @@ def scenarios_of(design: Design) -> dict[str, Trial]:
 
 
 def design_tables(design: Design) -> list[Table]:
-    header = ["Effects", *(f"Stop at {j + 1}" for j in range(len(design.n))), "E(N)"]
+    header = ["Effects", *(f"Stop at {j + 1}" for j in range(len(design.n)))]
+    has_total = spec_of(design).has_one_unit
+    header += ["E(N)"] if has_total else []
     header += expectations(design, "lfc")
     rows = [
         [
             label[0].upper() + label[1:],
             *map(chance, design.stop[name]),
-            f"{design.expected_n[name]:.1f}",
+            *([f"{design.expected_n[name]:.1f}"] if has_total else []),
             *expectations(design, name).values(),
         ]
         for name, label in SCENARIOS.items()
@@ -89,7 +117,7 @@ def design_tables(design: Design) -> list[Table]:
         else f" (worst-placed: {spec_of(design).names[design.worst_placed_arm - 1]})"
     )
     figures = [
-        ["Max N" + " (events)" * bool(design.events), str(design.max_n)],
+        *size_rows(design),
         [f"Power under the LFC{weakest}", chance(design.power)],
         *true_power_rows(design),
         *(
@@ -103,9 +131,11 @@ def design_tables(design: Design) -> list[Table]:
         *ignoring_futility_rows(design),
     ]
     if design.fwer_max is not None and design.fwer_bound is not None:
-        how = "proved" if design.fwer_max_is_proved else "found by search"
+        held = guarantees_of(design)[0]
+        how, bound = (words.LABELS[one.basis] for one in (held, held.bound or held))
+        bound = "proved bound" if bound == "proved" else f"bound ({bound})"
         figures.append([f"Family-wise error, largest ({how})", small_chance(design.fwer_max)])
-        figures.append(["Family-wise error, proved bound", small_chance(design.fwer_bound)])
+        figures.append([f"Family-wise error, {bound}", small_chance(design.fwer_bound)])
     return [
         Table("Chance of stopping, and expected size", header, rows),
         Table("Operating characteristics", ["", ""], figures),
@@ -116,17 +146,14 @@ def _worst_case(design: Design) -> str:
     if design.stepdown is not None:
         return (
             "The power and one arm's type I error count only the boundaries for all the arms, and "
-            "so are lower bounds. The chances of stopping are exact."
+            "so do the chances of stopping. The closed test can find more arms superior, and so "
+            "stop sooner: simulate plays it whole."
         )
     if design.fwer_max_effects is None:
         return ""
     if spec_of(design).early is not None:
-        return (
-            "The largest family-wise error is proved to hold at any correlation and any early "
-            "effects, whichever arms are kept within the schedule. That under the global null is "
-            "at the correlation given, with no early effect."
-        )
-    spec, endpoint = spec_of(design), spec_of(design).endpoint
+        return "The FWER under the global null is at the correlation given, with no early effect."
+    endpoint = spec_of(design).endpoint
     counts = Counter(e - endpoint.shift for e in design.fwer_max_effects if e != endpoint.shift)
     arms = [
         f"{plural(count, 'arm')} at {wording.an_effect(endpoint, effect)}"
@@ -134,15 +161,7 @@ def _worst_case(design: Design) -> str:
     ]
     rest = f"the rest at {'the margin' if endpoint.shift else 'no effect'}"
     where = f"with {listed([*arms, rest])}" if arms else "under the global null"
-    words = f"The family-wise error is largest {where}"
-    words += ": that is proved." if design.fwer_max_is_proved else ", as found by search."
-    words += " The bound holds at any effects, whichever arms a committee keeps"
-    words += " within the schedule" * bool(spec.rule.schedule and len(design.n) > 1)
-    words += ", if futility is obeyed" * (design.lower is not None and spec.binding)
-    words += ". The proof is for normal statistics" * (
-        spec.outcomes.are_patients and bool(design.trials)
-    )
-    return words + "."
+    return f"The family-wise error is largest {where}."
 
 
 def design_legend(design: Design) -> list[str]:

@@ -1,73 +1,119 @@
-"""A cheap check of an approximate trial on its patients' own outcomes."""
+"""A quick check of an approximate trial, as a whole, on its patients' own outcomes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 from dtlc.commands.engines.engine import engine_for
 from dtlc.commands.engines.reach import Job
-from dtlc.commands.engines.simulated import crossing
 from dtlc.compiler.driver import load_pairwise
-from dtlc.runtime.operating import from_arm, pairwise_error
-from dtlc.runtime.trial import Trial
+from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
+from dtlc.runtime.trial import Compiled, Estimate, Trial
 from dtlc.trial.endpoints.contrast import t_to_z
 from dtlc.trial.spec import Spec
 
 GAP = 0.01
 """A difference in power that is worth a warning."""
-T_EXCESS = 1.1
-FEW_PATIENTS = 30
+EXCESS = 1.1
+"""So is an error rate this many times the approximation's."""
+FIRST_TRIALS, POWER_TRIALS, FEWEST_ERRORS = 2_500, 10_000, 150
 QUICK_SECONDS = 1.0
 TOLERANCE = 1e-6
 
 
-def on_patients(
-    spec: Spec, trial: Trial, arm: int, power: float
-) -> tuple[dict[str, Any], list[str]]:
-    """Figures to show beside the approximate power of an arm, and warnings."""
-    endpoint = spec.endpoint
-    if spec.outcomes.are_patients:
-        return {}, []
-    if endpoint.takes_t_for_z:
-        return {}, t_excess(spec, trial)
-    trials = endpoint.checking_trials(trial, spec.calendar)
-    if not trials or (spec.early and not spec.early.can_draw_with(endpoint)):
-        return {}, []
-    real = replace(spec, basis="patients", method="auto", tolerance=None, trials=trials)
-    engine = engine_for(real, Job(1, trial, patience=QUICK_SECONDS), quietly=True)
-    rule, is_exact = engine.rule, engine.trials is None
-    found = rule.integrator.chances(
-        rule.family("phi"), from_arm(rule, trial, arm), TOLERANCE, False
+class Check(NamedTuple):
+    """A figure on the patients' outcomes, and a warning if it is far from the approximate one."""
+
+    value: float
+    error: float
+    alert: str = ""
+
+
+def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> Check | None:
+    """None if there is nothing to check, or if it cannot be done quickly."""
+    if spec.endpoint.takes_t_for_z:
+        return None
+
+    def chance(rule: Compiled) -> Estimate:
+        own = from_arm(rule, trial, arm)
+        return rule.integrator.chances(rule.family("phi"), own, TOLERANCE, False)
+
+    most = POWER_TRIALS * (10 if spec.endpoint.exact_sums else 1)
+    first = most if spec.endpoint.exact_sums else FIRST_TRIALS
+    if (found := _played(spec, trial, chance, (power - GAP, power + GAP), first, most)) is None:
+        return None
+    if not _is_past(abs(found.value - power), GAP, found.error):
+        return found
+    shown = f"{found.value:.3f}" if found.error < 5e-5 else f"about {found.value:.2f}"
+    return found._replace(
+        alert=f"On the patients' own outcomes the power is {shown}, not {power:.3f}. Set outcomes "
+        "= patients to size the trial on them."
     )
-    figures = {"power_on_patients": found.total, "power_on_patients_error": found.error}
-    alerts = []
-    if abs(found.total - power) > GAP + (0 if endpoint.exact_sums else 2 * found.error):
-        shown = f"{found.total:.3f}" if is_exact else f"about {found.total:.2f}"
-        alerts.append(
-            f"On the patients' own outcomes the power is {shown}, not {power:.3f}. Set outcomes = "
-            "patients to size the trial on them."
-        )
-    if not endpoint.exact_sums and trial.smallest < FEW_PATIENTS:
-        alerts += _simulated_excess(real, trial, 4 * trials // real.outcomes.trial_cost)
-    return figures if endpoint.exact_sums else {}, alerts
 
 
-def _simulated_excess(spec: Spec, trial: Trial, trials: int) -> list[str]:
-    null = trial.null
-    null = null if spec.binding else null.ignoring_futility()
-    known = pairwise_error(load_pairwise(spec.rule), null, 1e-9, False).total
-    if (found := crossing(spec, null, trials)).total <= T_EXCESS * known + 2 * found.error:
-        return []
-    return [
-        f"On the patients' own outcomes the PWER is about {found.total:.2g} and not {known:.2g}. "
-        "Set outcomes = patients, which says what alpha would hold it."
-    ]
+def check_error(spec: Spec, trial: Trial, fwer: float) -> Check | None:
+    """Of the error rate that is held. `fwer` is the approximate one, under the global null."""
+    null = trial.null if spec.binding else trial.null.ignoring_futility()
+    if spec.outcomes.are_patients:
+        return None
+    if spec.endpoint.takes_t_for_z:
+        return t_excess(spec, trial)
+    is_pairwise = spec.error_rate == "pwer"
+    known = (
+        pairwise_error(load_pairwise(spec.rule), null, 1e-9, False).total if is_pairwise else fwer
+    )
+
+    def chance(rule: Compiled) -> Estimate:
+        return (pairwise_error if is_pairwise else familywise_error)(rule, null, TOLERANCE, False)
+
+    first, slack = math.ceil(FEWEST_ERRORS / max(known, 1e-9)), (EXCESS - 1) * known
+    found = _played(spec, null, chance, (-1, known + slack), first, 8 * first, first)
+    if found is None or not _is_past(found.value - known, slack, found.error):
+        return found
+    rate = "PWER" if is_pairwise else "FWER under the global null"
+    return found._replace(
+        alert=f"On the patients' own outcomes the {rate} is about {found.value:.2g} and not "
+        f"{known:.2g}. Set outcomes = patients, which says what alpha would hold it."
+    )
 
 
-def t_excess(spec: Spec, trial: Trial) -> list[str]:
+def _is_past(gap: float, allowed: float, error: float) -> bool:
+    return gap > max(allowed, 3 * error)
+
+
+def _played(
+    spec: Spec,
+    trial: Trial,
+    chance: Callable[[Compiled], Estimate],
+    allowed: tuple[float, float],
+    trials: int,
+    most: int,
+    fewest: int = 1_000,
+) -> Check | None:
+    """Exactly if that is quick. Otherwise with more trials, until it is clearly as allowed."""
+    endpoint = spec.endpoint
+    if spec.outcomes.are_patients or (spec.early and not spec.early.can_draw_with(endpoint)):
+        return None
+    most = min(most, affordable := endpoint.checking_trials(trial, spec.calendar))
+    real = replace(spec, basis="patients", method="auto", tolerance=None)
+    while affordable:
+        played = replace(real, trials=(trials := min(trials, most)))
+        engine = engine_for(played, Job(1, trial, patience=QUICK_SECONDS), quietly=True)
+        if engine.trials and trials < fewest:
+            break
+        found = chance(engine.rule)
+        is_clear = allowed[0] < found.total - 2 * found.error < allowed[1] - 4 * found.error
+        if is_clear or not engine.trials or trials == most:
+            return Check(found.total, found.error)
+        trials *= 4
+    return None
+
+
+def t_excess(spec: Spec, trial: Trial) -> Check | None:
     """A t statistic held against z boundaries crosses as often as z would cross lower ones."""
     df = [max(1.0, min(n) + n0 - 2) for *n, n0 in zip(*trial.n, trial.n_control, strict=True)]
-    null = trial.null
+    null = replace(trial.null, lower=(*trial.lower[:-1], -math.inf))
     null = null if spec.binding else null.ignoring_futility()
     lowered = tuple(
         max(low, t_to_z(u, free)) if 0 < u < math.inf else u
@@ -78,9 +124,21 @@ def t_excess(spec: Spec, trial: Trial) -> list[str]:
         pairwise_error(rule, replace(null, upper=upper), 1e-9, False).total
         for upper in (null.upper, lowered)
     )
-    if estimated <= T_EXCESS * known + 1e-8:
-        return []
-    return [
+    if estimated <= EXCESS * known + 1e-8:
+        return None
+    return Check(
+        estimated,
+        0.0,
         f"On the patients' own outcomes, with the variance estimated, the PWER is about "
-        f"{estimated:.2g} and not {known:.2g}. Set t_boundaries = true, and outcomes = patients."
-    ]
+        f"{estimated:.2g} and not {known:.2g}. Set t_boundaries = true, and outcomes = patients.",
+    )
+
+
+def alerts_in(*checks: Check | None) -> list[str]:
+    return [check.alert for check in checks if check is not None and check.alert]
+
+
+def power_figures(check: Check | None) -> dict[str, float]:
+    if check is None:
+        return {}
+    return {"power_on_patients": check.value, "power_on_patients_error": check.error}

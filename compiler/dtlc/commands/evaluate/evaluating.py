@@ -10,7 +10,13 @@ from dtlc.commands.engines import simulated
 from dtlc.commands.engines.engine import caution, engine_for
 from dtlc.commands.engines.reach import Job
 from dtlc.commands.engines.simulated import calendar_of
-from dtlc.commands.engines.true_power import on_patients, t_excess
+from dtlc.commands.engines.true_power import (
+    alerts_in,
+    check_error,
+    check_power,
+    power_figures,
+    t_excess,
+)
 from dtlc.commands.evaluate.result import Evaluation
 from dtlc.commands.results.trials import with_alerts
 from dtlc.files import FilePath, keeps_inputs
@@ -90,7 +96,7 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
         found["stepdown"] = setup.stepdown
         notes.append(
             "The chances of finding arms superior, rightly or not, count only the boundaries for "
-            "all the arms, and so are lower bounds. simulate plays the step-down test."
+            "all the arms, and so do the chances of stopping. simulate plays the step-down test."
         )
     found |= {"method": engine.method.name, "trials": None, "standard_errors": None}
     return _result(spec, setup, found, notes, "evaluate")
@@ -126,12 +132,14 @@ def _result(
 ) -> Evaluation:
     trial = setup.trial
     best = trial.effects.index(max(trial.effects))
-    alerts: list[str] = []
+    power = error = None
     if command == "evaluate" and trial.effects[best] > 0:
-        figures, alerts = on_patients(spec, trial, best, sum(found["recommend"][best]))
-        found = {**found, **figures}
-    elif spec.outcomes.are_patients and spec.endpoint.takes_t_for_z:
-        alerts = t_excess(spec, trial)
+        power = check_power(spec, trial, best, sum(found["recommend"][best]))
+    if spec.endpoint.takes_t_for_z and (command == "evaluate" or spec.outcomes.are_patients):
+        error = t_excess(spec, trial)
+    elif command == "evaluate" and not any(trial.effects):
+        error = check_error(spec, trial, found.get("fwer_futility_ignored", found["fwer"]))
+    found, alerts = {**found, **power_figures(power)}, alerts_in(power, error)
     known = Scenario(trial, found["stop"], found["expected_n"], found["expected_n_error"])
     calendar, delays = calendar_of(
         spec, trial, {"own": known}, None if tally is None else lambda _: tally

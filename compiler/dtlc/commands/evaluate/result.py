@@ -5,7 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dtlc.commands.results.base import envelope
-from dtlc.commands.results.trials import TrialResult, ignoring_futility_rows, true_power_rows
+from dtlc.commands.results.trials import (
+    TrialResult,
+    ignoring_futility_rows,
+    size_rows,
+    true_power_rows,
+)
 from dtlc.presentation.blocks import Document, Table
 from dtlc.presentation.phrases import chance, small_chance
 from dtlc.runtime.interface import plain
@@ -73,9 +78,9 @@ class Evaluation(TrialResult):
         figures += [
             [f"Family-wise error{no_null}", small_chance(self.fwer)],
             *ignoring_futility_rows(self),
-            ["E(N)", f"{self.expected_n:.1f}"],
+            *([["E(N)", f"{self.expected_n:.1f}"]] if spec.has_one_unit else []),
             *map(list, expectations(self).items()),
-            ["Max N" + " (events)" * bool(self.events), str(self.max_n)],
+            *size_rows(self),
         ]
         figures = [[wording.in_terms(spec, label), value] for label, value in figures]
         tables = [

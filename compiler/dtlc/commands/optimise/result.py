@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from dtlc.commands.design.result import Design, held_error
+from dtlc.commands.design.result import Design, guarantees_of, held_error
+from dtlc.commands.guarantees.words import in_full
 from dtlc.commands.results.base import Result, envelope
-from dtlc.commands.results.trials import accuracy_words, alerts_of, spec_of
+from dtlc.commands.results.trials import accuracy_words, alerts_of, spec_of, units_of
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, Table
 from dtlc.presentation.phrases import chance, listed, plural, small_chance, z_value
 from dtlc.trial import wording
@@ -111,18 +112,25 @@ class Optimum(Result):
             spec.title,
             [
                 *blocks,
-                Notes([*alerts_of(best), self._covered(), accuracy_words(best)], aside=True),
+                Notes([*self._notes(), self._covered(), accuracy_words(best)], aside=True),
             ],
         )
+
+    def _notes(self) -> list[str]:
+        notes = [*alerts_of(self.best), in_full(guarantees_of(self.best)[0])]
+        if not spec_of(self.best).has_one_unit:
+            notes.append(
+                "N is a score here, in no one unit: it weighs a patient of one outcome as an "
+                "event of the other. dtlc design gives each in its own unit."
+            )
+        return notes
 
     def _beside(self) -> Table:
         def column(design: Design) -> dict[str, str]:
             spec = spec_of(design)
             return {
                 "Schedule": ":".join(map(str, spec.rule.schedule or ())),
-                "Events" if design.events else "n per arm": ", ".join(
-                    map(str, design.events or design.n)
-                ),
+                self._unit(): ", ".join(map(str, design.events or design.n)),
                 "n control": "" if design.events else ", ".join(map(str, design.n_control)),
                 "Control ratio": f"{spec.control_ratio[-1]:g}",
                 "Boundary": wording.describe_boundary(spec).removesuffix(" boundaries"),
@@ -141,12 +149,18 @@ class Optimum(Result):
             [[key, start[key], best[key]] for key in best if best[key]],
         )
 
+    def _unit(self) -> str:
+        if spec_of(self.best).has_one_unit:
+            return "Events" if self.best.events else "n per arm"
+        units = ", then ".join(dict.fromkeys(units_of(self.best))).capitalize()
+        return units if self.best.events else f"{units}, per arm"
+
     def _front(self) -> Table:
         header = [
             self._name({"max-n": 1}),
             self._name(self._expected),
             "Schedule",
-            "Events" if self.best.events else "n per arm",
+            self._unit(),
             "Control ratio",
             "Boundary",
         ]

@@ -9,8 +9,7 @@ import numpy as np
 
 from dtlc.commands.results.base import Result
 from dtlc.commands.results.counts import boundary_events, events_table
-from dtlc.compiler.driver import load_pairwise
-from dtlc.presentation.blocks import Block, Document, Notes, Paragraph, Table
+from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import chance, listed, nominal_p, small_chance, z_value
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.trial import wording
@@ -79,7 +78,13 @@ class TrialResult(CalendarFigures, Result):
         effects = (statistic * np.sqrt(parts.sum(axis=0))).tolist()
         return [wording.on_scale(spec.endpoint, effect) for effect in effects], note
 
-    def _framed(self, opening: str, tables: list[Table], closing: Sequence[str] = ()) -> Document:
+    def _framed(
+        self,
+        opening: str,
+        tables: list[Table],
+        closing: Sequence[str] = (),
+        claims: Sequence[str] = (),
+    ) -> Document:
         spec = self._spec
         first = " ".join(
             filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)])
@@ -87,7 +92,7 @@ class TrialResult(CalendarFigures, Result):
         notes = [
             trigger_words(self),
             self._on_scale(self.upper, 0)[1],
-            binding_words(self),
+            wording.describe_binding(spec),
             CLOSED * spec.is_closed,
             *self.notes[self._alerts :],
             calendar_words(self, spec.calendar),
@@ -99,8 +104,10 @@ class TrialResult(CalendarFigures, Result):
             *map(Paragraph, self.notes[: self._alerts]),
             *analysis_tables(self),
             *tables,
-            Notes(list(filter(None, last)), aside=True),
         ]
+        if claims:
+            blocks += [Heading(2, "What is guaranteed"), Notes(claims), Heading(2, "Notes")]
+        blocks.append(Notes(list(filter(None, last)), aside=True))
         return Document(spec.title, blocks)
 
 
@@ -153,13 +160,16 @@ def analysis_tables(result: TrialResult) -> list[Table]:
     }
     if spec.early is not None:
         columns["Outcome"] = [*["early"] * (len(analyses) - 1), "final"]
+    if not spec.has_one_unit:
+        columns["Unit"] = units_of(result)
     if result.events is not None:
-        columns["Events, all open groups"] = result.events
+        columns[f"{'Events' if spec.has_one_unit else 'Size'}, all open groups"] = result.events
     else:
         if spec.groups.are_equal:
             columns["n per arm"] = result.n_arms[0]
         columns["n per control" if spec.groups.each else "n control"] = result.n_control
-    for name, boundary in (("Boundary", result.upper), ("Futility", result.lower)):
+    lower = result.lower if wording.has_futility(result.lower) else None
+    for name, boundary in (("Boundary", result.upper), ("Futility", lower)):
         if boundary is not None:
             sided = spec.sided if name == "Boundary" else 1
             label = "Futility p" if name == "Futility" else "Nominal p"
@@ -170,7 +180,8 @@ def analysis_tables(result: TrialResult) -> list[Table]:
             if spec.groups.are_equal and events is None and not is_early:
                 columns[f"{name} {spec.endpoint.measure}"] = result._on_scale(boundary, 0)[0]
     rows = [[str(column[j]) for column in columns.values()] for j in analyses]
-    tables = [Table(f"Analyses (cumulative {spec.endpoint.unit})", list(columns), rows)]
+    unit = spec.endpoint.unit if spec.has_one_unit else "sizes"
+    tables = [Table(f"Analyses (cumulative {unit})", list(columns), rows)]
     if not spec.groups.are_equal:
         header = ["Arm", *(f"n at {j + 1}" for j in analyses)]
         header += [f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses if not events]
@@ -193,7 +204,7 @@ def analysis_tables(result: TrialResult) -> list[Table]:
 
 def trigger_words(result: TrialResult) -> str:
     """A good arm has fewer events than its share, so no group's own count can be waited for."""
-    if result.events is None:
+    if result.events is None or not result._spec.has_one_unit:
         return ""
     spec = result._spec
     words = (
@@ -217,9 +228,33 @@ def trigger_words(result: TrialResult) -> str:
     return words
 
 
-def binding_words(result: TrialResult) -> str:
-    is_proved = load_pairwise(result._spec.rule).null_is_worst(trial_of(result))
-    return wording.describe_binding(result._spec, is_proved)
+def units_of(result: TrialResult) -> list[str]:
+    """What each analysis counts."""
+    spec = result._spec
+    interim = (spec.endpoint if spec.early is None else spec.early.endpoint).unit
+    return [*[interim] * (len(result.n) - 1), spec.endpoint.unit]
+
+
+def open_totals(result: TrialResult) -> list[int]:
+    """At each analysis, over the groups still in the trial, if the largest arms go on."""
+    rule = result._spec.rule
+    counts = rule.schedule if rule.schedule and rule.trials == 1 else (None,) * len(result.n)
+    return [
+        rule.trials * control + sum(sorted(arms, reverse=True)[:count])
+        for count, control, *arms in zip(counts, result.n_control, *result.n_arms, strict=True)
+    ]
+
+
+def headline_size(result: TrialResult) -> int:
+    """In the final outcome's unit. Patients and events are never added."""
+    return result.max_n if result._spec.has_one_unit else open_totals(result)[-1]
+
+
+def size_rows(result: TrialResult) -> list[list[str]]:
+    if result._spec.has_one_unit:
+        return [["Max N" + " (events)" * bool(result.events), str(result.max_n)]]
+    pairs = enumerate(zip(units_of(result), open_totals(result), strict=True), 1)
+    return [[f"{unit.capitalize()} at analysis {j}", str(total)] for j, (unit, total) in pairs]
 
 
 def accuracy_words(result: TrialResult) -> str:

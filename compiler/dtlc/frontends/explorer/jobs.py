@@ -11,19 +11,19 @@ from pathlib import Path
 from typing import Any
 
 import dtlc
-from dtlc.commands.design.result import Design
+from dtlc.commands.design.result import Design, size_cells
 from dtlc.commands.design.saved import open_trial
 from dtlc.commands.engines.true_power import GAP
 from dtlc.commands.report import plots
 from dtlc.commands.report.curves import compute_curves
 from dtlc.commands.report.protocol import sample_size_paragraph
 from dtlc.commands.results.base import document_of
-from dtlc.commands.results.trials import spec_of
+from dtlc.commands.results.trials import headline_size, spec_of
 from dtlc.errors import DtlcError
 from dtlc.frontends.explorer import form, lesson
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, Table
 from dtlc.presentation.html import to_html
-from dtlc.presentation.phrases import chance, small_chance
+from dtlc.presentation.phrases import ABSENT, chance, small_chance
 from dtlc.presentation.plotting import inline_svg, plain_style
 from dtlc.trial.settings.trial_files import MAX_BYTES
 from dtlc.trial.wording import SCENARIOS, describe_boundary
@@ -52,14 +52,15 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
     others = list(
         dict.fromkeys(str(w.message) for w in caught or () if str(w.message) not in found.notes)
     )
-    is_known = found.outcomes == "patients" or found.power_on_patients is not None
+    is_known = found.outcomes == "patients" or (found.power_on_patients_error or 1) < 1e-3
     true_power = chance(found.power_on_patients or found.power) if is_known else "…"
+    has_total = spec_of(found).has_one_unit
     yield {
-        "falls_short": _falls_short(found, found.power_on_patients),
+        "falls_short": _falls_short(found, found.power_on_patients if is_known else None),
         "text": {
             "max-label": f"Most {spec_of(found).endpoint.unit}",
-            "max-n": f"{found.max_n:,}",
-            "expected-n": f"{found.expected_n['lfc']:,.0f}",
+            "max-n": f"{headline_size(found):,}",
+            "expected-n": f"{found.expected_n['lfc']:,.0f}" if has_total else ABSENT,
             "shown-power": chance(found.power),
             "true-power": true_power,
         },
@@ -128,11 +129,9 @@ def _pin(found: Design) -> list[str]:
     label = (
         f"{spec.title} {spec.rule}; {describe_boundary(spec)}; n = {', '.join(map(str, found.n))}"
     )
-    sizes = [f"{found.expected_n[name]:.1f}" for name in SCENARIOS]
     return [
         label.strip(),
-        str(found.max_n),
-        *sizes,
+        *size_cells(found),
         chance(found.power),
         *map(small_chance, (found.pwer, found.fwer_global_null)),
     ]

@@ -233,8 +233,8 @@ class Endpoint(ABC):
         return False
 
     def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
-        """How many are worth simulating as a quick check of the approximation."""
-        return 10_000
+        """The most that a quick check of the approximation can afford to simulate."""
+        return 50_000
 
     def can_report_on(self, smallest: float, max_n: int) -> bool:
         """Whether a report can afford to simulate its patients."""
