@@ -33,6 +33,10 @@ class Snapshot:
     event: NDArray[np.bool_]
     is_new: NDArray[np.bool_]
     stratum: Indices
+    entry: Array
+
+    def without(self, rows: NDArray[np.bool_]) -> "Snapshot":
+        return Snapshot(*(values[~rows] for values in vars(self).values()))
 
 
 def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
@@ -63,6 +67,7 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
                 seen,
                 is_new,
                 data.stratum[rows],
+                entry[rows],
             )
         )
     data.notes.append(f"The value {spelling} in {sheet.heading(part)} was taken as the event.")

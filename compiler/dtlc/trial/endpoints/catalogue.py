@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from dtlc.errors import DtlcError
@@ -78,7 +79,7 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
         )
     records = read_estimates(data, endpoint) if is_total else endpoint.read(data, found[0])
     _point_out_unused(data)
-    return records
+    return replace(records, flaws=data.flaws)
 
 
 def _point_out_unused(data: Dataset) -> None:

@@ -28,6 +28,8 @@ from dtlc.trial.settings.values import within
 
 MOST_VALUES = 20_000
 """That one patient's count may take in a simulation."""
+VALUES_CHECKED = 6_000_000
+"""The counts whose chances a quick check may draw, for each group and stage."""
 LARGE_CELL = 50
 """With fewer of a group's patients in a stratum, on average, Wald's test crosses too often."""
 LOPSIDED, NARROW_MARGIN = 1.4, 0.1
@@ -95,13 +97,19 @@ class CountEndpoint(Endpoint):
         return "Wald's t test of the log rate ratio, with the dispersion estimated"
 
     def control_words(self) -> str:
-        return f" against {self.control_count:g} events in a unit of time on control"
+        law = f"a dispersion of {self.dispersion:g}" if self.dispersion else "Poisson counts"
+        return (
+            f" against {self.control_count:g} events in a unit of time on control (with an "
+            f"exposure of {self.exposure:g} for each patient, and {law})"
+        )
 
     def _values(self, trial: Trial) -> int:
         return counts.values_needed(max(map(self.mean, (None, *trial.effects))), self.dispersion)
 
     def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
-        return 10_000 * (trial.smallest >= self.fewest_patients and self._values(trial) < 1_000)
+        if trial.smallest < self.fewest_patients or (values := self._values(trial)) > 2_000:
+            return 0
+        return min(50_000, VALUES_CHECKED // values)
 
     def can_report_on(self, smallest: float, max_n: int) -> bool:
         largest = max(self.mean(None), self.mean(self.effect), self.mean(0.0))

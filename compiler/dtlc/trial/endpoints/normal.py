@@ -121,7 +121,7 @@ class NormalEndpoint(Endpoint):
         return not self.t_boundaries
 
     def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
-        return 10_000 * (2 <= trial.smallest < MANY_PATIENTS)
+        return 50_000 * (2 <= trial.smallest < MANY_PATIENTS)
 
     def at_boundary(self, z: Sequence[float], variances: Array, sizes: Array) -> tuple[Any, str]:
         if not self.t_boundaries:
@@ -165,6 +165,12 @@ class NormalEndpoint(Endpoint):
                 data.shared_strata(n[..., j], pair)
                 own = None if within is None else within[:, pair, j]
                 found = _linear_model(n[:, pair, j], means[:, pair, j], own, variances[pair, j])
+                if own is not None and _misleads_pooling(n[:, pair, j], own):
+                    name = data.groups.names[pair[0]]
+                    data.flaws[name] = (
+                        f"The stratified test has one variance, but of {name} and its control the "
+                        "smaller group varies more, so z is too large."
+                    )
             else:
                 parts, (arm, control) = variances[pair, j] / everyone[pair, j], overall[pair, j]
                 found = arm - control, parts.sum(), float(welch_df(parts, everyone[pair, j]))
@@ -223,6 +229,16 @@ def _linear_model(
         return estimate, weights**2 @ (planned / n.clip(1)).sum(axis=1) / total**2, math.inf
     df = max(1, n.sum() - np.count_nonzero(n.any(axis=1)) - 1)
     return estimate, (within.sum() + weights @ (differences - estimate) ** 2) / df / total, df
+
+
+def _misleads_pooling(n: Array, within: Array) -> bool:
+    """From [stratum, group]: whether the variances differ beyond chance, in the way that harms."""
+    free, squares, sizes = (n - 1).clip(0).sum(axis=0), within.sum(axis=0), n.sum(axis=0)
+    if free.min() < 2 or squares.min() <= 0:
+        return False
+    own = squares / free
+    is_clear = abs(math.log(own[0] / own[1])) > 3 * math.sqrt((2 / free).sum())
+    return is_clear and (own / sizes).sum() > 1.1 * squares.sum() / free.sum() * (1 / sizes).sum()
 
 
 def _patients(data: Dataset) -> tuple[Sizes, Array, Array | None]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dtlc.errors import DtlcError
-from dtlc.presentation.phrases import listed
+from dtlc.presentation.phrases import listed, percent
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.simulation import outcomes
@@ -54,7 +54,13 @@ class OrdinalEndpoint(Endpoint):
         return (math.sqrt(3 / (1 - sum((share / total) ** 3 for share in shares))),)
 
     def describe(self) -> str:
-        return "Ordinal endpoint with proportional odds"
+        return f"Ordinal endpoint with proportional odds, and {self._shares()} on control"
+
+    def control_words(self) -> str:
+        return f" against {self._shares()} on control (with proportional odds)"
+
+    def _shares(self) -> str:
+        return f"category shares of {listed([*map(percent, self.categories)])}"
 
     def test_words(self) -> str:
         return "a rank test at the margin" if self.origin else "the rank test with ties"

@@ -1,7 +1,7 @@
 """What every form of data comes to: a contrast for each arm at each analysis, and the sizes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -38,6 +38,8 @@ class Records:
     """Of one patient, where the contrasts are differences of these means."""
     spreads: Array | None = None
     """The sd of one patient as z takes it, where its ratio between groups is not the plan's."""
+    flaws: Mapping[str, str] = field(default_factory=dict)
+    """Why no error rate holds on these data. It grows as the contrasts are taken."""
     is_followed_up: bool = False
     """Whether a later analysis has new data even with no new patients."""
     survival: Callable[[int, int], tuple[Array, Array]] | None = None

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from dtlc.errors import LimitError
-from dtlc.runtime.arrays import Array
+from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Numbers, Trial
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
@@ -21,8 +21,9 @@ from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, at_the_margin, effective_sizes
 
 MOST_PATIENTS, MOST_EVENTS_REPORTED = 200_000, 5_000
-TIMES_CHECKED = 4_000_000
+TIMES_CHECKED = 16_000_000
 """The patients that a quick check may follow at all analyses. Larger trials have small effects."""
+RARE = 1e-5
 
 
 def _risk_sets(seen: Snapshot, stratum: int, pair: list[int]) -> Array:
@@ -33,6 +34,20 @@ def _risk_sets(seen: Snapshot, stratum: int, pair: list[int]) -> Array:
         rows.append(own.sum() - np.sort(seen.time[own]).searchsorted(times))
         rows.append(np.bincount(times.searchsorted(seen.time[own & seen.event]), None, len(times)))
     return np.array(rows, dtype=float)
+
+
+def _unmatched_controls(seen: Snapshot, pair: list[int], planned: float) -> Flags:
+    """The controls who entered while the arm took none, for longer than chance explains.
+
+    `planned` is the control's share of the two groups.
+    """
+    entries, is_control = np.unique(seen.entry[seen.group == pair[0]]), seen.group == pair[1]
+    gap = entries.searchsorted(seen.entry)
+    is_between = is_control & ~np.isin(seen.entry, entries)
+    runs = np.bincount(gap[is_between], minlength=len(entries) + 1)
+    others = np.count_nonzero(is_control) - runs.max()
+    share = max(planned, others / (others + np.count_nonzero(seen.group == pair[0])))
+    return np.asarray(is_between & (len(runs) * share ** runs[gap] < RARE))
 
 
 def _kaplan_meier(seen: Snapshot, group: int) -> tuple[Array, Array]:
@@ -72,6 +87,9 @@ class SurvivalEndpoint(Endpoint):
     def describe(self) -> str:
         return "Time-to-event endpoint with proportional hazards, in which sizes count events"
 
+    def control_words(self) -> str:
+        return " (with proportional hazards)"
+
     def test_words(self) -> str:
         return "the log-rank test"
 
@@ -79,7 +97,7 @@ class SurvivalEndpoint(Endpoint):
         assert isinstance(calendar, EventDriven)
         rates, end = calendar.accrual(trial)
         trials = math.floor(TIMES_CHECKED / (sum(rates) * end))
-        return min(trials, 10_000) * (trials >= 1_000)
+        return trials if trials >= 1_000 else 0
 
     def can_report_on(self, smallest: float, max_n: int) -> bool:
         return max_n <= MOST_EVENTS_REPORTED
@@ -118,7 +136,18 @@ class SurvivalEndpoint(Endpoint):
             n = np.zeros((seen.stratum.max() + 1, len(names)))
             np.add.at(n, (seen.stratum, seen.group), 1)
             strata = np.flatnonzero(data.shared_strata(n, pair)).tolist()
-            return self._log_rank(np.hstack([_risk_sets(seen, s, pair) for s in strata]))
+
+            def test(patients: Snapshot) -> Contrast:
+                return self._log_rank(np.hstack([_risk_sets(patients, s, pair) for s in strata]))
+
+            planned = (plan.added[pair[1]] / plan.added[pair].sum(axis=0)).max()
+            if (apart := _unmatched_controls(seen, pair, planned)).any():
+                ratio = math.exp(test(seen.without(apart)).estimate)
+                data.flaws[names[arm]] = (
+                    f"{names[arm]} is compared with controls who are not concurrent: "
+                    f"{apart.sum():,} of them entered while it took no patient."
+                ) + (f" Against the rest, its hazard ratio is {ratio:.3g}." if ratio > 0 else "")
+            return test(seen)
 
         named = data.stratified("the log-rank test")
         arm, control = plan.compare(plan.sizes[:, : len(snapshots)])
