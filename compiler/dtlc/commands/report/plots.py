@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 from dtlc.commands.compare.result import LABELS
 from dtlc.commands.design.result import Design, held_error
+from dtlc.commands.guarantees.claims import counts_on_schedule
 from dtlc.commands.report.curves import Curves
-from dtlc.commands.results.trials import spec_of
+from dtlc.commands.results.trials import headline_size, spec_of, units_of
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, Rectangle, canvas
-from dtlc.trial.wording import SCENARIOS
+from dtlc.trial.wording import SCENARIOS, has_futility
 
 SCENARIO_COLOURS = dict(zip(SCENARIOS, (ORANGE, BLUE, GREEN), strict=True))
 
@@ -31,10 +32,10 @@ def schema(design: Design) -> Figure:
                 and spec.arms <= 18
                 and (row == 0 or spec.groups.are_equal or not ranked)
             ):
-                added = sizes[j] - (sizes[j - 1] if j else 0)
-                axes.text(
-                    j + 0.5, row, f"+{added}", ha="center", va="center", color="white", size=9
-                )
+                added = f"+{sizes[j] - (sizes[j - 1] if j else 0)}"
+                if not spec.has_one_unit:
+                    added = f"{sizes[j] if j + 1 == len(ends) else added} {units_of(design)[j]}"
+                axes.text(j + 0.5, row, added, ha="center", va="center", color="white", size=9)
     for j in range(1, len(ends) + 1):
         axes.axvline(j, color="black", linestyle=":", linewidth=0.9, clip_on=False)
         if len(ends) <= 5:
@@ -73,6 +74,18 @@ def schema_words(design: Design) -> str:
         if spec.rule.schedule and not spec.rule.futility
         else "An arm may leave earlier, at a boundary."
     )
+    if not (
+        counts_on_schedule(spec)
+        or has_futility(design.lower)
+        or min(design.upper[:-1], default=0) < math.inf
+    ):
+        leaving = ""
+    if not spec.has_one_unit:
+        first, *_, last = units_of(design)
+        return (
+            f"Each group's new {first} of the early outcome in each stage; in the last, all its "
+            f"{last} of the final one. {leaving}"
+        )
     return (
         f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in each "
         f"group and stage. {leaving * (len(design.n) > 1)}"
@@ -84,7 +97,7 @@ def boundaries(design: Design) -> Figure:
     sizes = design.events or design.n
     for label, values, colour, rise in (
         ("Efficacy", design.upper, BLUE, 7),
-        ("Futility", design.lower or [], RED, -15),
+        ("Futility", design.lower if design.lower and has_futility(design.lower) else [], RED, -15),
     ):
         points = [(n, z) for n, z in zip(sizes, values, strict=False) if math.isfinite(z)]
         if points:
@@ -120,7 +133,8 @@ def power_by_effect(design: Design, curves: Curves) -> Figure:
 
 def power_by_n(design: Design, curves: Curves) -> Figure:
     (sizes, powers), first = curves.power_by_n, (design.events or design.n)[0]
-    label = f"{_counted(design).capitalize()} in the first stage"
+    groups = "of all open groups" if design.events else "per arm"
+    label = f"{units_of(design)[0].capitalize()} {groups} in the first stage"
     return _power(design, [n * first / design.n[0] for n in sizes], powers, first, label)
 
 
@@ -140,13 +154,14 @@ def power_by_assumption(design: Design, curves: Curves, name: str) -> Figure:
 
 
 ASSUMPTIONS = {
-    "correlation": "Power if the correlation is not the one assumed. The error rate holds at any.",
+    "correlation": "Power if the correlation is not the one assumed.",
     "effect": "Power if the best arm's early effect is not the one assumed, but its final one is.",
 }
 
 
 def _counted(design: Design) -> str:
-    return "events of all open groups" if design.events else "patients per arm"
+    units = ", then ".join(dict.fromkeys(units_of(design)))
+    return f"{units} of all open groups" if design.events else f"{units} per arm"
 
 
 def _power(
@@ -188,11 +203,14 @@ def sizes(design: Design, alternatives: Mapping[str, Design]) -> Figure:
         rows = {"This design": design, **rows}
     shades = ["#b9d7ea" if other == design else "#e1e4e8" for other in rows.values()]
     bars = axes.barh(
-        list(rows), [other.max_n for other in rows.values()], color=shades, label="Maximum"
+        list(rows), [*map(headline_size, rows.values())], color=shades, label="Maximum"
     )
     axes.bar_label(bars, padding=7, size=9, fmt="%d")
     for (name, label), marker in zip(SCENARIOS.items(), "osD", strict=True):
-        expected = [other.expected_n[name] for other in rows.values()]
+        expected = [
+            other.expected_n[name] if spec_of(other).has_one_unit else math.nan
+            for other in rows.values()
+        ]
         offset = [row + 0.22 * ("osD".index(marker) - 1) for row in range(len(rows))]
         axes.plot(
             expected,

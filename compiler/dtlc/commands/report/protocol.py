@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from dtlc.commands.design.result import Design
-from dtlc.commands.results.trials import binding_words, spec_of, trigger_words
+from dtlc.commands.design.result import Design, guarantees_of
+from dtlc.commands.guarantees.claims import counts_on_schedule
+from dtlc.commands.guarantees.words import in_full
+from dtlc.commands.results.trials import open_totals, spec_of, trigger_words, units_of
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import listed, plural, z_value
 from dtlc.trial import wording
@@ -24,11 +26,13 @@ def _numbers(values: Sequence[int]) -> str:
 def _layout(design: Design) -> str:
     spec, schedule = spec_of(design), spec_of(design).rule.schedule or ()
     names = f" ({listed(spec.names)})" if spec.has_names else ""
-    most = "at most " * spec.rule.futility
+    most = "at most " * wording.has_futility(design.lower)
     stages = ""
     if len(schedule) > 1 and spec.arms > 1:
         stages = f" The stages have {most}{_numbers(schedule)} active arms."
-    rule = f" {wording.in_terms(spec, spec.rule.words)}" if len(design.n) > 1 else ""
+    rule = (
+        f" {wording.describe_course(spec, design.upper, design.lower)}" if len(design.n) > 1 else ""
+    )
     control = f" ({spec.data.control})" * ("control" in spec.given)
     return (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with "
@@ -45,53 +49,63 @@ def _tests(design: Design) -> str:
     futility = (
         f" The {'' if spec_of(design).binding else 'non-'}binding futility boundary is "
         f"{by_analysis(design.lower[:-1])}."
-        if design.lower
+        if design.lower and wording.has_futility(design.lower)
         else ""
     )
-    rate = "pairwise" if design.fwer_max is None else "family-wise"
-    error = 100 * (design.fwer_max or design.pwer)
-    both = f", which is a two-sided level of {2 * error:.3g}%" * (spec_of(design).sided == 2)
-    searched = ""
-    if design.fwer_bound is not None and not design.fwer_max_is_proved:
-        searched = (
-            " That is the largest found by search over the arms' effects; it is proved to be at "
-            f"most {100 * design.fwer_bound:.3g}%."
-        )
+    held, closed = guarantees_of(design)[0], ""
+    rate = "PWER is the pairwise" if held.about == "pwer" else "FWER is the family-wise"
+    both = f" The two-sided level is {200 * held.level:.3g}%." if spec_of(design).sided == 2 else ""
     if design.stepdown is not None:
         sets = [
             f"for {plural(m, 'arm')}, {by_analysis(row)}"
             for m, row in enumerate(design.stepdown[:-1], 1)
         ]
-        searched = (
-            f" {wording.CLOSED}"
-            + f" Smaller sets have the critical z: {'; '.join(sets[::-1])}." * bool(sets)
-        )
+        closed = f" {wording.CLOSED}"
+        closed += f" Smaller sets have the critical z: {'; '.join(sets[::-1])}." if sets else ""
     return (
         f"With {wording.describe_boundary(spec_of(design))}, the critical z is "
-        f"{by_analysis(design.upper)}.{futility} The one-sided {rate} error rate is then "
-        f"{error:.3g}%{both}.{searched}"
+        f"{by_analysis(design.upper)}.{futility}{closed} {in_full(held)} (The {rate} error "
+        f"rate.){both}"
+    )
+
+
+def _allocation(design: Design) -> str:
+    spec = spec_of(design)
+    arms = f"{_numbers(design.n_arms[0])} per active arm"
+    if not spec.groups.are_equal:
+        rows = zip(spec.names, design.n_arms, strict=True)
+        arms = "; ".join(f"{_numbers(row)} on {name}" for name, row in rows)
+    control = f"{_numbers(design.n_control)} on {spec.groups.each}control"
+    if not spec.has_one_unit:
+        steps = [
+            f"analysis {j + 1} needs {total} {unit} of the "
+            f"{'early' if j + 1 < len(design.n) else 'final'} outcome"
+            for j, (total, unit) in enumerate(
+                zip(open_totals(design), units_of(design), strict=True)
+            )
+        ]
+        return (
+            f"In the groups still in the trial, {listed(steps)}. In those units, the planned "
+            f"shares are {arms}, and {control}."
+        )
+    if design.events is None:
+        return f"The cumulative numbers of patients are {arms}, and {control}."
+    return (
+        f"{trigger_words(design)} The cumulative numbers of events are {_numbers(design.events)}. "
+        f"Patients are allocated in proportion to {arms}, and {control}."
     )
 
 
 def _power(design: Design) -> str:
     spec, endpoint = spec_of(design), spec_of(design).endpoint
-    arms = f"{_numbers(design.n_arms[0])} per active arm"
-    if not spec.groups.are_equal:
-        arms = "as tabled below for each active arm"
     target = wording.an_effect(endpoint, endpoint.effect) + endpoint.control_words()
     if spec.rule.arms > 1:
         target += (
             f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
         )
-    sizes = (
-        f"The cumulative numbers of patients are {arms}, and {_numbers(design.n_control)} on "
-        "control."
-    )
-    if design.events is not None:
-        sizes = (
-            f"{trigger_words(design)} The cumulative numbers of events are "
-            f"{_numbers(design.events)}."
-        )
+    sizes = _allocation(design)
+    if not spec.groups.are_equal:
+        target += f". That is for {spec.names[design.worst_placed_arm - 1]}, the worst-placed arm"
     if spec.early is not None:
         early = spec.early.endpoint
         sizes += (
@@ -100,17 +114,19 @@ def _power(design: Design) -> str:
             f"{wording.an_effect(early, early.effect)}"
             f"{early.control_words()} on the early outcome, the others "
             f"{wording.an_effect(early, early.uninteresting)}, and the two "
-            f"outcomes a correlation of {spec.early.correlation:g}. The error rate does not rest "
-            "on that."
+            f"outcomes a correlation of {spec.early.correlation:g}."
         )
     return (
-        f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
-        + f" {'Higher' if endpoint.direction > 0 else 'Lower'} is better."
+        f"{sizes} {'Higher' if endpoint.direction > 0 else 'Lower'} is better. This gives "
+        f"{design.power:.1%} power to recommend a treatment with {target}."
+        + "".join(f" {weakness.reason}" for weakness in guarantees_of(design)[1].weaknesses)
         + (f" {wording.basis(spec)[0]}" if spec.outcomes.are_patients else "")
     )
 
 
 def _sizes(design: Design) -> str:
+    if not spec_of(design).has_one_unit:
+        return ""
     sizes, unit = design.expected_n, spec_of(design).endpoint.unit
     trial = "If it keeps to its plan, the trial" if spec_of(design).is_closed else "The trial"
     if min(sizes.values()) > design.max_n - 0.5:
@@ -151,21 +167,15 @@ def assumptions(design: Design) -> Table:
     if endpoint.variance_words and not spec.outcomes.are_patients:
         statistics.append(endpoint.variance_words)
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
-    control = "Each comparison's error is held on its own."
-    needs_equal_arms = len(set(spec.rule.schedule or ())) > 1 and spec.groups.are_equal
-    if spec.error_rate == "fwer":
-        largest, bound = (f"{100 * (p or 0):.3g}%" for p in (design.fwer_max, design.fwer_bound))
-        control = f"At any effects, the chance of any false claim is proved to be at most {bound}."
-        if not design.fwer_max_is_proved:
-            control += f" The largest found by search is {largest}."
-        if needs_equal_arms and not spec.is_closed:
-            control += (
-                " The proof is for arms of one size. If they come to differ, as they do when "
-                "outcomes are missing, the analysis holds the level at the worst effects that it "
-                "finds, and only a higher bound is proved."
-            )
-    elif spec.arms > 1:
+    held, power = guarantees_of(design)
+    control = in_full(held)
+    if held.about == "pwer" and spec.arms > 1:
         control += " The chance of any false claim is the family-wise error, which can be higher."
+    elif counts_on_schedule(spec) and spec.groups.are_equal and not spec.is_closed:
+        control += (
+            " That is for arms of one size. If they come to differ, as they do when outcomes are "
+            "missing, the analysis holds the level at the worst effects that it finds."
+        )
     rows = [
         ["Endpoint", wording.describe_endpoint(spec)],
         [
@@ -174,11 +184,12 @@ def assumptions(design: Design) -> Table:
             f"{endpoint.uninteresting:.4g}, sd {sd}.",
         ],
         ["Statistics", " ".join(statistics)],
-        ["Error rate", f"{control} {binding_words(design)}".strip()],
+        ["Error rate", f"{control} {wording.describe_binding(spec)}".strip()],
         [
             "Power",
             "The one arm with the target effect must cross the boundary"
-            + ("." if spec.rule.superior_arms_leave else " and be the best arm left in its trial."),
+            + ("." if spec.rule.superior_arms_leave else " and be the best arm left in its trial.")
+            + f" {in_full(power)}",
         ],
         [
             "Conduct",

@@ -12,12 +12,13 @@ import numpy as np
 from dtlc.commands.compare.comparing import compare_designs
 from dtlc.commands.compare.result import Comparison
 from dtlc.commands.design.entry import design_opened, open_design
-from dtlc.commands.design.result import Design, design_legend, design_tables
+from dtlc.commands.design.result import Design, design_legend, design_tables, guarantees_of
 from dtlc.commands.design.setups import from_design
 from dtlc.commands.engines.engine import caution
 from dtlc.commands.engines.simulated import trials_of
 from dtlc.commands.evaluate.evaluating import simulate_setup
 from dtlc.commands.evaluate.result import Evaluation
+from dtlc.commands.guarantees.words import claim
 from dtlc.commands.report import plots, protocol
 from dtlc.commands.report.curves import Curves, compute_curves
 from dtlc.commands.results.base import LAYOUTS, SUFFIXES, document_of
@@ -199,16 +200,10 @@ class Report(Output):
         )
 
     def _bound(self) -> str:
-        largest, pwer = self._curves.largest_type_i, self.design.pwer
-        if self._curves.method == "simulation":
-            return (
-                f"It cannot exceed the PWER of about {pwer:.3f}, whatever the other arms do; a "
-                "simulated value can, by chance."
-            )
-        return (
-            f"The largest value shown is {largest:.6f}, and it cannot exceed the PWER of "
-            f"{pwer:.6f}, whatever the other arms do."
-        )
+        held, curves = guarantees_of(self.design)[0], self._curves
+        if curves.method == "simulation":
+            return f"{claim(held)} A simulated value can pass that, by chance."
+        return f"The largest value shown is {curves.largest_type_i:.6f}. {claim(held)}"
 
     def _power_in(self, run: Evaluation) -> float:
         return sum(run.recommend[self.design.worst_placed_arm - 1])
@@ -234,7 +229,7 @@ class Report(Output):
             ["Family-wise error, global null", f"{design.fwer_global_null:.4f}"],
             ["E(N), LFC", f"{design.expected_n['lfc']:.1f}"],
             ["E(N), global null", f"{design.expected_n['null']:.1f}"],
-        ]
+        ][: None if spec_of(design).has_one_unit else 2]
         counts = [lfc.trials or CHECK_TRIALS for lfc, _ in self._checks.values()]
         for trials, (lfc, null) in zip(counts, self._checks.values(), strict=True):
             cells = [
@@ -242,7 +237,7 @@ class Report(Output):
                 for p in (self._power_in(lfc), null.fwer)
             ]
             cells += [f"{run.expected_n:.1f} ± {run.expected_n_error:.1f}" for run in (lfc, null)]
-            rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+            rows = [[*row, cell] for row, cell in zip(rows, cells, strict=False)]
         yield Table(
             "The design beside a simulation of its rule", ["", "Design", *self._checks], rows
         )
