@@ -13,10 +13,15 @@ RULES = ("superiority-dtl", "dtl", "multi-arm", "mams", "separate")
 
 
 class StepDown:
-    """A closed test at its planned boundaries, on a trial whose course another rule decides."""
+    """A closed test at its planned boundaries, on a trial whose course another rule decides.
 
-    def __init__(self, course: Decide, boundaries: Sequence[Sequence[float]]) -> None:
-        self.course, self.boundaries = course, boundaries
+    To that rule, the arms above the boundary are those that have been found superior.
+    """
+
+    def __init__(
+        self, course: Decide, boundaries: Sequence[Sequence[float]], lower: Sequence[float]
+    ) -> None:
+        self.course, self.boundaries, self.lower = course, boundaries, lower
 
     def __call__(self, j: int, drawn: Statistics, present: Flags) -> tuple[Flags, Flags, Flags]:
         """A set is a number, with a bit for each of its arms."""
@@ -33,6 +38,10 @@ class StepDown:
             self.standing[one] &= highest[one] <= self.boundaries[one.bit_count() - 1][j]
         found = ~np.array([self.standing[sets >> k & 1 > 0].any(axis=0) for k in range(len(z))])
         new, self.found = found & ~self.found, found
+        if (top := self.boundaries[-1][j]) < np.inf:
+            is_lifted = found & present & ((z > self.lower[j]) | (j + 1 == len(self.lower)))
+            lift = top + 1 - drawn.z[is_lifted].min(initial=top)
+            drawn = drawn._replace(z=np.where(is_lifted, z + lift, np.minimum(drawn.z, top - 1e-6)))
         kept, _, recommended = self.course(j, drawn, present)
         return kept, new, recommended
 

@@ -61,6 +61,10 @@ class ClosedTest:
         self.budget = Budget(PATIENCE / len(self.sets), spec.seed, spec.arms, len(self.most))
         self.z, self.sizes = np.zeros((spec.arms, 0)), np.zeros(0)
         self.is_simulated = self.has_new_ratios = False
+        self.deciding: list[Array] = []
+        """At each analysis: the z above which each arm was superior, given the others' z."""
+        self.found_at = np.zeros(spec.arms, dtype=np.intp)
+        """The analysis, from 1, at which each arm was found superior."""
         self._firsts: dict[tuple[Any, ...], Numbers] = {}
 
     @property
@@ -69,7 +73,7 @@ class ClosedTest:
         return ~np.isin(range(len(self.z)), list(standing))
 
     def advance(self, z: Array, present: Flags, seen: Array) -> Trial:
-        """Take one more analysis. The trial's course is read at the boundaries of all its arms."""
+        """Take one more analysis. The trial returned has the boundaries of the set of all arms."""
         j, sized = z.shape[1] - 1, self.scheme.sized(seen)
         if j == 0:
             self.sd = np.array([sized.sd_control, *sized.sd])
@@ -77,6 +81,7 @@ class ClosedTest:
             # A conditional error is kept only within one model, so the first sds stand.
             sized = replace(sized, sd=tuple(self.sd[1:].tolist()))
         sizes, course = np.array([sized.n_control, *sized.n]), self.plan.upper[j:]
+        standing = [one for one in self.sets if not one.is_rejected]
         for count, one in enumerate(self.sets):
             announce(f"Testing the sets of arms at analysis {j + 1}", count / len(self.sets))
             arms = [arm for arm in one.arms if present[arm]]
@@ -92,6 +97,8 @@ class ClosedTest:
             one.upper.append(upper[0])
             one.ahead, one.is_rejected = upper[1:], bool(z[arms, j].max() > upper[0])
         self.z, self.sizes = z, sizes
+        self.deciding.append(np.array([self._deciding(k, standing) for k in range(len(z))]))
+        self.found_at[self.superior & (self.found_at == 0)] = j + 1
         for one in self.sets:
             if one.upper[-1] is not None and one.ahead:
                 self._take_error(one)
@@ -99,6 +106,15 @@ class ClosedTest:
             p if u is None else u for u, p in zip(self.sets[0].upper, self.plan.upper, strict=False)
         ]
         return self.scheme.trial(sized, [*used, *course[1:]])
+
+    def _deciding(self, arm: int, standing: list[Intersection]) -> float:
+        """The highest boundary of the arm's sets that no other arm has just rejected."""
+        highest = -math.inf
+        for one in (one for one in standing if arm in one.arms):
+            upper = math.inf if one.upper[-1] is None else one.upper[-1]
+            if all(self.z[k, -1] <= upper for k in one.arms if k != arm):
+                highest = max(highest, upper)
+        return highest
 
     def _first(self, arms: tuple[int, ...], sized: Trial, seen: Array) -> Numbers:
         """As in a planned test: interim boundaries stand or are spent, and the last is solved."""

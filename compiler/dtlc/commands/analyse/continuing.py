@@ -61,7 +61,7 @@ class Later:
     j: int
     present: Flags
     shares: Array
-    """Each arm's later patients, over a planned stage at the trial's pace so far."""
+    """Each arm's later patients, over a planned stage at the pace so far, or a larger stage."""
     expected: float
     """The same for a pipeline, by the calendar."""
 
@@ -70,12 +70,15 @@ class Later:
         planned, added = layout.added, records.added.n
         arms, stages = slice(layout.controls, None), added.shape[1]
         pace = added[arms][present, : j + 1].sum() / layout.sizes[arms][present, j].sum()
-        shares = (added / (pace * planned[:, :stages]))[arms, j + 1 :].max(axis=1, initial=0)
+        by_stage = (added / (pace * planned[:, :stages]))[arms, j + 1 :] * present[:, None]
+        # A stage that was enlarged must not make the others' patients look like a pipeline.
+        growth = by_stage.max(axis=0, initial=1.0)
+        shares = (by_stage / growth).max(axis=1, initial=0)
         expected, calendar = 0.0, spec.pace
         if calendar is not None and calendar.accrual and j + 1 < stages:
             waiting = calendar.accrual[j] * calendar.wait(False) * (1 - calendar.dropout)
-            expected = waiting / float(layout.is_open(present) @ planned[:, j + 1])
-        return cls(spec, records, j, present, shares * present, expected)
+            expected = waiting / float(layout.is_open(present) @ planned[:, j + 1] * growth[0])
+        return cls(spec, records, j, present, shares, expected)
 
     def went_on(self, kept: Flags) -> Flags | None:
         """Given the arms that the rule kept. None if the data end at this analysis."""

@@ -48,5 +48,7 @@ class Findings:
     trials: int | None
     notes: list[str]
     intersections: list[dict[str, Any]] | None = None
+    upper_by_arm: list[list[float | None]] | None = None
+    """Closed test: the boundary that decided, by [arm][analysis]."""
     n_for_power: int | None = None
     outcome: str | None = None

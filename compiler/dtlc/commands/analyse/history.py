@@ -1,7 +1,7 @@
 """What the rule said at each analysis so far, and what the committee did."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -33,7 +33,7 @@ class Look:
     tied: Flags
     """The arms whose fate a tie settled."""
     as_planned: Decisions
-    """At the planned boundaries."""
+    """At the planned boundaries, unless the test is closed."""
 
     @property
     def onward(self) -> Flags:
@@ -86,6 +86,15 @@ def _decide(rule: Rule, z: Array, present: Flags, trial: Trial, lots: Array) -> 
     return decide_analysis(rule, z.shape[1], z, present, trial.upper, trial.lower, lots)
 
 
+def _as_found(z: Array, superior: Flags, trial: Trial) -> tuple[Array, Trial]:
+    """For a closed test: statistics and a boundary that only the arms found superior lie above."""
+    j, now = z.shape[1] - 1, z[:, -1]
+    is_lifted = superior & (now > (trial.lower[j] if j + 1 < len(trial.upper) else -np.inf))
+    top = 1 + max(0.0, trial.lower[j], np.abs(now[np.isfinite(now)]).max())
+    lifted = np.column_stack([z[:, :j], now + 2 * top * is_lifted])
+    return lifted, replace(trial, upper=(*trial.upper[:j], top, *trial.upper[j + 1 :]))
+
+
 def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | None) -> History:
     layout, stated = spec.groups.layout(scheme.plan), read_went_on(spec)
     lots = np.random.default_rng(spec.seed).random((spec.rule.analyses, spec.arms))
@@ -107,14 +116,18 @@ def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | No
         else:
             scheme = scheme.fitted(scheme.sized(sizes))
             trial = scheme.update(sizes)
-        decide = partial(_decide, as_it_stands(spec.rule, presence), z[:, : j + 1], present)
+        rule, shown, judged = as_it_stands(spec.rule, presence), z[:, : j + 1], trial
+        if closed is not None and scheme.plan.upper[j] < np.inf:
+            shown, judged = _as_found(shown, closed.superior, trial)
+        decide = partial(_decide, rule, shown, present)
         later = Later.of(spec, records, layout, j, present)
         ranks = (stated[j] if j < len(stated) else later.shares) + 1e-9 * lots[j]
-        decided = decide(trial, ranks)
+        decided = decide(judged, ranks)
         went_on = stated[j] if j < len(stated) else later.went_on(decided.kept)
-        tied = np.not_equal(decide(trial, lots[j]), decide(trial, -lots[j])).any(axis=0)
+        tied = np.not_equal(decide(judged, lots[j]), decide(judged, -lots[j])).any(axis=0)
         tied = present & np.isin(z[:, j], z[tied, j])
-        looks.append(Look(present, z[:, j], *decided, went_on, tied, decide(scheme.plan, ranks)))
+        as_planned = decided if closed else decide(scheme.plan, ranks)
+        looks.append(Look(present, z[:, j], *decided, went_on, tied, as_planned))
         presence.append(looks[-1].onward)
         if not presence[-1].any() or not (
             records.is_followed_up or records.added.n[:, j + 1 :].any()

@@ -1,7 +1,7 @@
 """The plots of a committee's report."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, canvas
 from dtlc.runtime.arrays import Array
@@ -17,7 +17,9 @@ def paths(
     z: Sequence[Values],
     upper: Sequence[float],
     lower: Sequence[float],
+    own: Mapping[tuple[int, int], float] = {},
 ) -> Figure:
+    """`own` has the boundaries that hold for one arm alone, by (arm, analysis)."""
     figure, (axes,) = canvas(3.4)
     for label, boundary, colour in (
         ("Efficacy boundary", upper, "black"),
@@ -43,6 +45,10 @@ def paths(
             color=COLOURS[k % 6],
             label=" " + names[k][:28],
         )
+    for (k, j), top in own.items():
+        axes.plot(j + 1, top, "_", color=COLOURS[k % 6], markersize=16, markeredgewidth=2)
+    if own:
+        axes.plot([], [], "_", color=GREY, markersize=16, markeredgewidth=2, label="An arm's own")
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.set(
         xticks=range(1, len(upper) + 1), xlim=(0, len(upper) + 0.2), xlabel="Analysis", ylabel="z"

@@ -1,5 +1,6 @@
 """The tables of an analysis."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 from itertools import zip_longest
@@ -40,6 +41,16 @@ def quotes_of(found: Findings, spec: Spec) -> list[Quote]:
         for k, estimate in enumerate(found.estimate)
     ]
     return [next((one for one in row if one.interval), row[-1]) for row in options]
+
+
+def own_boundaries(found: Findings) -> dict[tuple[int, int], float]:
+    """By (arm, analysis), from 0: where a closed test's boundary for an arm is not that of all."""
+    return {
+        (k, j): own
+        for k, row in enumerate(found.upper_by_arm or ())
+        for j, own in enumerate(row)
+        if own is not None and z_value(own) != z_value(found.upper[j])
+    }
 
 
 def headline(found: Findings, spec: Spec) -> Table:
@@ -101,15 +112,19 @@ def statistics(found: Findings, spec: Spec) -> Table:
                 status_of(found, spec, k),
             ]
         )
+    interim_lower = (found.lower or [])[: spec.rule.analyses - 1]
     boundaries = {
-        "Boundary": found.upper,
+        "Boundary" + ", all arms" * bool(own_boundaries(found)): found.upper,
         "As planned": found.upper_planned,
-        "Futility": found.lower,
+        "Futility": found.lower if any(map(math.isfinite, interim_lower)) else None,
     }
     if [*map(z_value, found.upper)] == [*map(z_value, found.upper_planned)]:
         del boundaries["As planned"]
     for label, boundary in boundaries.items():
         rows += [[label, "", *map(z_value, boundary), ""]] if boundary else []
+    for k in sorted({k for k, _ in own_boundaries(found)}):
+        own = ("" if z is None else z_value(z) for z in (found.upper_by_arm or [])[k])
+        rows.append([f"Boundary for {spec.names[k]}", "", *own, ""])
     header = [
         "Group",
         spec.endpoint.unit.capitalize() if found.n else "",

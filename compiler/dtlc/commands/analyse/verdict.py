@@ -116,6 +116,31 @@ def decision(spec: Spec, history: History) -> list[str]:
     return lines
 
 
+def deciding_boundaries(history: History) -> list[list[float | None]] | None:
+    """Under a closed test. There is none once an arm has left, or is superior already."""
+    if (closed := history.closed) is None:
+        return None
+    return [
+        [
+            float(tops[k]) if j < len(row) and math.isfinite(tops[k]) else None
+            for j, tops in enumerate(closed.deciding)
+        ]
+        for k, row in enumerate(history.contrasts)
+    ]
+
+
+def found_later(spec: Spec, history: History) -> Iterator[str]:
+    """An arm can owe its claim to an earlier z, once other arms have rejected its larger sets."""
+    if (closed := history.closed) is None:
+        return
+    for k, at in enumerate(closed.found_at.tolist()):
+        if at and closed.deciding[at - 1][k] == -math.inf:
+            yield (
+                f"{spec.names[k]} was found {in_terms(spec, 'superior')} at analysis {at} on its "
+                "earlier z, once the other arms had rejected the last of the sets that hold it."
+            )
+
+
 def needs(spec: Spec, history: History) -> Iterator[str]:
     """Under a closed test, what each arm that is not superior lacked at its last analysis."""
     if (closed := history.closed) is None:

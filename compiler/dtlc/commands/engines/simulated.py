@@ -63,7 +63,7 @@ def run(
 
     def fresh() -> Decide:
         own = decider(rule, trial)
-        return own if stepdown is None else StepDown(own, stepdown)
+        return own if stepdown is None else StepDown(own, stepdown, trial.lower)
 
     arguments = (fresh, null, groups, draw, trials, spec.seed, spec.threads)
     if is_search:

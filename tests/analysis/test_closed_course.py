@@ -1,0 +1,77 @@
+"""A closed test stops on what it has found, and says which boundary decided."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import dtlc
+from support import said, table
+
+pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
+
+
+def analyse(rows, **plan):
+    data = table(rows, "arm stage n_new mean")
+    return dtlc.analyse(None, data, effect=0.5, testing="closed", **plan)
+
+
+def test_it_does_not_stop_for_superiority_with_no_arm_superior():
+    rows = [(0, 1, 34, 0), (0, 2, 34, 0), (1, 1, 34, 0.65), (2, 1, 34, 0.4), (2, 2, 34, 0.35)]
+    found = analyse(rows, schedule=[2, 1, 1], stop_when="any")
+    assert found.intersections[0]["rejected"] and found.z[1][1] > found.upper[1]
+    assert (found.decision, found.superior, found.kept) == ("continue", [], [2])
+
+
+@pytest.mark.parametrize(
+    ("plan", "kept"),
+    [
+        ({"schedule": [3, 2, 1]}, []),
+        ({"rule": "mams", "arms": 3, "stop_when": "each", "futility": "none"}, [3]),
+    ],
+)
+def test_an_arm_that_is_superior_by_stepping_down_counts_as_above_the_boundary(plan, kept):
+    plan = plan | {"n": 50, "boundary": "pocock"}
+    steps = dtlc.evaluate(**plan, effect=0.5, testing="closed").stepdown
+    second = (steps[1][0] + steps[2][0]) / 2 / 5
+    found = analyse([(0, 1, 50, 0), (1, 1, 50, 0.9), (2, 1, 50, second), (3, 1, 50, 0)], **plan)
+    assert found.z[1][0] < found.upper[0] and (found.superior, found.kept) == ([1, 2], kept)
+    assert found.upper_by_arm[1] == [steps[1][0]]
+
+
+def test_simulate_stops_as_analyse_does():
+    plan = {"schedule": [3, 2, 1], "n": 50, "boundary": "pocock", "effects": [0.6, 0.5, 0.2]}
+    played = dtlc.simulate(**plan, testing="closed", trials=400_000)
+    noise = np.random.default_rng(2).standard_normal((400_000, 4))
+    z = np.sort((noise[:, 1:] - noise[:, :1]) / 2**0.5 + 5 * np.array(plan["effects"]), axis=1)
+    stops = (z[:, 2] > played.stepdown[2][0]) & (z[:, 1] > played.stepdown[1][0])
+    assert played.stop[0] == pytest.approx(stops.mean(), abs=4e-3)
+
+
+@pytest.mark.parametrize("more", [52, 104, 312])
+def test_the_interval_does_not_depend_on_how_good_the_first_stage_was(more):
+    def width(first):
+        rows = [(0, 1, 52, 0), (0, 2, more, 0), (1, 1, 52, first), (1, 2, more, 0.9)]
+        found = analyse([*rows, (2, 1, 52, 0), (3, 1, 52, -0.1)], schedule=[3, 1], rule="dtl")
+        assert np.ptp(found.simultaneous_interval[0]) > np.ptp(found.plain_interval[0])
+        return np.ptp(found.simultaneous_interval[0]) / 2 / np.sqrt(2 / (52 + more))
+
+    # Dunnett's value for three arms.
+    assert [width(1.15), width(0.1)] == pytest.approx([2.348976] * 2, abs=1e-5)
+    assert norm.isf(0.025 / 3) > width(1.15)
+
+
+def test_the_paragraph_quotes_the_boundary_that_decided():
+    rows = [(0, 1, 30, 0), (1, 1, 30, 1.0), (2, 1, 30, 0.59), (3, 1, 30, 0.24)]
+    rows += [(0, 2, 210, 0), (2, 2, 210, 0.131)]
+    found = analyse(rows, schedule=[3, 1], rule="dtl", n=[30, 240])
+    decided = max(one["upper"][1] for one in found.intersections if 2 in one["arms"])
+    assert found.upper[1] < found.z[1][1] < decided and not found.superior
+    assert f"for Arm 2, against an efficacy boundary of {decided:.3f}" in said(found)
+    assert found.upper_by_arm == [[None, None], [None, decided], [None, None]]
+
+
+def test_an_arm_that_left_is_told_why_it_is_superior_later():
+    rows = [(0, 1, 50, 0), (1, 1, 50, 0.46), (2, 1, 50, 0.47), (0, 2, 50, 0), (2, 2, 50, 0.6)]
+    found = analyse(rows, schedule=[2, 1], boundary="pocock", n=50)
+    assert found.superior == [1, 2]
+    assert "Arm 1 was found superior at analysis 2 on its earlier z" in said(found)
