@@ -70,16 +70,21 @@ def test_a_tie_is_settled_by_lot_or_by_the_later_data():
 @pytest.mark.parametrize(
     ("stages", "settings", "kept", "words"),
     [
-        ([(0, 0.3, 0.2, 0.1), (0, 0.3, None, 0.1)], {}, [1], "The PWER still holds"),
+        ([(0, 0.3, 0.2, 0.1), (0, 0.3, None, 0.1)], {}, [1], "PWER is proved to be at most 0.0250"),
         ([(0, 0.3, 0.2, 0.1), (0, 0.1, 0.3, 0.1)], {}, [2], "went on with Arm 1, Arm 2 and Arm 3"),
         ([(0, 0.3, 0.2, 0.1), (0, 0.1, None, None)], {}, [1], "went on with Arm 1."),
         ([(0, 0.9, 0.8, 0.1), (0, -0.5, -0.5, None)], {}, [1], "it said to stop"),
-        ([(0, 0.3, -0.1, -0.2), (0, 0.3, 0.2, None)], {"futility": 0}, [1], "neither the PWER nor"),
+        (
+            [(0, 0.3, -0.1, -0.2), (0, 0.3, 0.2, None)],
+            {"futility": 0},
+            [1],
+            "PWER is not guaranteed",
+        ),
         (
             [(0, 0.3, -0.1, -0.2), (0, 0.3, 0.2, None)],
             {"futility": 0, "binding": False},
             [1],
-            "still holds",
+            "PWER is proved to be at most 0.0250",
         ),
     ],
 )

@@ -187,8 +187,8 @@ def test_went_on_is_saved_and_read_again(tmp_path):
 @pytest.mark.parametrize(
     ("stop_when", "went_on", "words"),
     [
-        ("any", "1,3", "and so does the FWER: it is proved to be at most 0.0250"),
-        ("all", "1,3", "not guaranteed at 0.025. It is proved to be at most 0.0353, whichever"),
+        ("any", "1,3", "FWER is proved to be at most 0.0250, whichever arms are kept within"),
+        ("all", "1,3", "not followed. The one-sided FWER is proved to be at most 0.0353"),
         ("any", "1,2,3", "not guaranteed at 0.025"),
     ],
 )
@@ -221,7 +221,7 @@ def test_a_decision_that_turns_on_a_moved_boundary_says_so():
         "1.965 at the sizes observed, and was planned as 1.977. The decision turns"
         in found.notes[0]
     )
-    assert "with confidence 95%" in said(found)
+    assert "confidence is proved to be at least 95%" in said(found)
     assert "the same under either" in said(analysed([*rows, (1, 2, 40, 0.9)], plan))
 
 

@@ -93,7 +93,7 @@ def test_the_size_for_power_is_the_least_that_restores_it():
 def test_a_second_arm_is_found_and_the_others_are_told_what_they_needed():
     found = analyse([*FIRST, (0, 2, 90, 0.0), (1, 2, 90, 0.6), (2, 2, 90, 0.3)])
     assert (found.superior, found.recommended, found.followed) == ([1, 2], [1], False)
-    assert "Arm 3 needed" in said(found) and "no interval does" in said(found)
+    assert "Arm 3 needed" in said(found) and "no interval allows for that" in said(found)
 
 
 def test_a_change_of_ratio_is_said_to_limit_the_proof():

@@ -34,7 +34,10 @@ def test_a_departure_promises_only_what_the_design_held():
     rows = [(0, 1, 30, 0), (1, 1, 30, 0.3), (2, 1, 30, -0.3)]
     rows += [(group, 2, 30, 0.1) for group in range(3)]
     plan = {"arms": 2, "stages": 2, "rule": "mams", "futility": 0, "binding": False}
-    for rate, words in (("pwer", "the FWER is not guaranteed"), ("fwer", "so does the FWER")):
+    for rate, words in (
+        ("pwer", "FWER is not guaranteed"),
+        ("fwer", "FWER is proved to be at most 0.0250"),
+    ):
         with pytest.warns(UserWarning, match="not followed|goes on from"):
             assert words in analysed(rows, error_rate=rate, **plan).notes[1]
 

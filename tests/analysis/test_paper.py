@@ -113,13 +113,13 @@ def test_an_interval_that_contradicts_the_decision_is_explained():
         assert ("yet its simultaneous interval covers 0" in paper(found)) == covers == (gap < 1)
 
 
-@pytest.mark.parametrize("kept", [[1], [1, 2]])
-def test_a_closed_tests_caveat_reaches_the_paper(kept):
+@pytest.mark.parametrize("more", [50, 100])
+def test_a_closed_tests_caveat_reaches_the_paper(more):
     rows = [(k, 1, 50, mean) for k, mean in enumerate([0, 0.3, 0.2])]
-    rows += [(0, 2, 50, 0), *((k, 2, 50, 0.5) for k in kept)]
+    rows += [(k, 2, more, 0.5 * bool(k)) for k in range(3)]
     plan = {"schedule": "2:1", "stop_when": "any", "testing": "closed", "n": 50, "effect": 0.5}
     words = paper(dtlc.analyse(None, table(rows, MEANS), **plan))
-    assert ("confidence is not guaranteed" in words) == (len(kept) > 1)
+    assert ("confidence of 95% is not guaranteed" in words) == (more > 50)
     assert "a z test, with the planned sd" in words and "gives no p-value" in words
 
 
@@ -138,5 +138,5 @@ def test_the_protocol_gives_what_the_size_and_the_proof_rest_on():
     plan = {"schedule": "3:1", "rule": "dtl", "effect": -0.4, "sd": 1.1, "error_rate": "fwer"}
     words = said(dtlc.report(**plan, control="Placebo").html)
     assert "a difference of -0.4 (SD 1.1)" in words and "Lower is better." in words
-    assert "control (Placebo)" in words and "The proof is for arms of one size" in words
+    assert "control (Placebo)" in words and "That is for arms of one size" in words
     assert "arms of one size" not in said(dtlc.report(**plan, testing="closed").html)

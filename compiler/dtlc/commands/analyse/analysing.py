@@ -9,10 +9,10 @@ from dtlc.commands.analyse import departures, verdict
 from dtlc.commands.analyse.closed import ClosedTest
 from dtlc.commands.analyse.early import columns_of, read_both
 from dtlc.commands.analyse.estimating import Estimator
+from dtlc.commands.analyse.guaranteeing import guarantees, simulated_trials
 from dtlc.commands.analyse.history import History, replay
 from dtlc.commands.analyse.naming import with_names_in
 from dtlc.commands.analyse.paper import Conduct
-from dtlc.commands.analyse.prospects import TRIALS
 from dtlc.commands.analyse.result import Analysis
 from dtlc.commands.analyse.updating import Scheme
 from dtlc.commands.design.saved import open_trial
@@ -35,6 +35,7 @@ from dtlc.trial.datasets.sheets import read_sheet
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.records import Records, while_open
 from dtlc.trial.spec import Spec
+from dtlc.trial.wording import describe_course, has_futility
 
 
 @keeps_inputs
@@ -66,15 +67,17 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         )
     look, done, trial = history.looks[-1], len(history.looks), history.trial
     missing = history.split(records.added.missing)[0]
-    departed, bound = departures.departures(spec, history)
-    alerts = [*sheet.alerts, *departed]
-    alerts += departures.unstaged(spec, sheet, history)
-    moved = list(departures.moved_boundaries(spec, history))
-    alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
-    departed = [*opened.alerts, *departed, *(line for line, _ in moved)]
     harmful, harm = verdict.harm(spec, history)
     estimator = Estimator(spec, history)
     figures = estimator.figures()
+    claims = guarantees(spec, history, opened.has_edited_boundaries, any(figures["final_interval"]))
+    departed, resized = departures.departures(spec, history), [*departures.resized(spec, history)]
+    moved = list(departures.moved_boundaries(spec, history))
+    alerts = [*sheet.alerts, *departed, *departures.consequences(spec, history, claims)]
+    alerts += departures.unstaged(spec, sheet, history)
+    alerts += [*departures.shortfalls(history), *(line for line, turns in moved if turns)]
+    departed = [*opened.alerts, *departed, *resized, *(line for line, _ in moved)]
+    bounds = [one.bound.level for one in claims if one.bound and not opened.has_edited_boundaries]
     disagreements = dict(verdict.disagreements(spec, history, figures))
     lasts = list(enumerate((history.is_open.sum(axis=1) - 1).tolist()))
     is_fwer = spec.error_rate == "fwer" and closed is None
@@ -85,10 +88,12 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         reasons=[
             *harm,
             *verdict.decision(spec, history),
+            *verdict.found_later(spec, history),
             *verdict.needs(spec, history),
             *estimator.advice,
             *verdict.ties(spec, history),
             *departures.pipelines(spec, history),
+            *resized,
             *(line for line, turns in moved if not turns),
             *disagreements.values(),
         ],
@@ -96,6 +101,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         upper_planned=list(plan.upper[:done]),
         lower=lower,
         intersections=None if closed is None else [one.figures() for one in closed.sets],
+        upper_by_arm=verdict.deciding_boundaries(history),
         z=[[row[j].z if j < len(row) else None for j in range(done)] for row in history.contrasts],
         kept=_numbers(look.onward),
         harmful=_numbers(harmful) if spec.sided == 2 else None,
@@ -105,8 +111,8 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         groups=spec.groups.names,
         missing=[int(count) for count in missing],
         pipeline=None if records.counted is None else [int(n) for n in history.pipeline],
-        fwer_bound=bound,
-        fwer_is_proved=departures.is_proved(spec, history) if is_fwer else None,
+        fwer_bound=max(bounds, default=None),
+        fwer_is_proved=claims[0].has_proof if is_fwer else None,
         outcome=None if spec.early is None else "early" if records.final is None else "final",
         **_sizes(spec, layout, history),
         **figures,
@@ -115,7 +121,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         read=account(
             sheet, spec.groups.names, dataset.shown, int(history.split(records.added.rows)[1].sum())
         ),
-        trials=_trials(history) if spec.error_rate == "fwer" else None,
+        trials=simulated_trials(spec, history),
         notes=[
             *opened.alerts,
             *map(caution, alerts),
@@ -126,13 +132,16 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         ],
         _alerts=len(opened.alerts) + len(alerts),
         _spec=spec,
+        _guarantees=claims,
         _conduct=Conduct(
             [one.onward.tolist() for one in history.looks],
             departed,
             records.test or spec.endpoint.test_words(),
             [_summary(records, *last) for last in lasts],
             disagreements,
-            estimator.caveats,
+            list(verdict.found_later(spec, history)),
+            describe_course(spec, plan.upper, plan.lower),
+            has_futility(plan.lower),
         ),
         _curves=[records.survival(*last) for last in lasts if records.survival],
     )
@@ -145,13 +154,6 @@ def _summary(records: Records, group: int, j: int) -> str:
     """An arm that was dropped on an early outcome may have no final one."""
     has_patients = records.added.n[group, : j + 1].any()
     return records.summary(group, j) if records.summary and has_patients else ""
-
-
-def _trials(history: History) -> int | None:
-    """How many were simulated for the boundaries, if any."""
-    if history.closed is not None:
-        return TRIALS if history.closed.is_simulated else None
-    return getattr(history.scheme.rule.integrator, "trials", None)
 
 
 def _numbers(flags: Flags) -> list[int]:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from dtlc.commands.guarantees.values import Basis, Guarantee
+from dtlc.commands.guarantees.words import claim
 from dtlc.presentation.phrases import ABSENT, figure
 from dtlc.trial.spec import Spec
 
@@ -43,8 +45,7 @@ def with_unit(measure: str) -> str:
     return measure + " (percentage points)" * (measure == RATES)
 
 
-def allowances(spec: Spec, quotes: Sequence[Quote], caveats: Sequence[str]) -> str:
-    """`caveats` say what this trial's course has taken from the intervals' guarantees."""
+def allowances(spec: Spec, quotes: Sequence[Quote], intervals: Guarantee) -> str:
     kinds = {quote.kind for quote in quotes if quote.interval}
     lines = [why for kind, why in WHY.items() if kind in kinds]
     if kinds - {"final"}:
@@ -52,6 +53,8 @@ def allowances(spec: Spec, quotes: Sequence[Quote], caveats: Sequence[str]) -> s
             f"The estimate before each {'other ' * ('final' in kinds)}interval is unadjusted, and "
             "tends to overstate the effect of an arm that was selected or that stopped the trial."
         )
-    if spec.is_closed:
+    if intervals.basis == Basis.NONE:
+        lines.append(claim(intervals))
+    elif spec.is_closed:
         lines.append("No interval allows for a size that was chosen in view of the results.")
-    return " ".join([*lines, *caveats])
+    return " ".join(lines)

@@ -1,72 +1,77 @@
-"""Where a trial left its plan, and what then still holds."""
+"""Where a trial left its plan, in words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dtlc.commands.analyse import evidence
 from dtlc.commands.analyse.continuing import TRICKLE
 from dtlc.commands.analyse.history import History, Look
 from dtlc.commands.analyse.verdict import named
-from dtlc.commands.engines.bounding import proved_bound
-from dtlc.presentation.phrases import listed, small_chance, z_value
+from dtlc.commands.guarantees.conditions import Condition
+from dtlc.commands.guarantees.values import Basis, Guarantee
+from dtlc.commands.guarantees.words import claim, statement
+from dtlc.presentation.phrases import listed, z_value
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.spec import Spec
 from dtlc.trial.wording import in_terms
 
 
-def departures(spec: Spec, history: History) -> tuple[list[str], float | None]:
-    """Where the rule was not followed and which guarantees are left, and the FWER's bound."""
-    looks, trial, schedule = history.looks, history.trial, spec.rule.schedule
-    lines = [_departure(spec, look, j) for j, look in enumerate(looks, 1) if not look.was_followed]
-    if not lines and spec.early and spec.error_rate == "fwer" and not is_proved(spec, history):
-        limit = proved_bound(spec.approximate, trial)[0].total
-        return [
-            "The arms' sizes differ. The FWER is then held if the early outcome ranks them as the "
-            "final one would; that this is the worst case has no proof. At any early effects, it "
-            f"is proved to be at most {small_chance(limit)}."
-        ], limit
-    if not lines:
-        return [], None
-    if history.closed is not None:
-        return [*lines, "The closed test allows for that, so the FWER still holds."], None
-    is_within = schedule is None or all(
-        look.onward.sum() <= most for look, most in zip(looks, schedule[1:], strict=False)
-    )
-    obeys = not any(
-        (look.z[look.onward] <= low).any() for look, low in zip(looks, trial.lower, strict=False)
-    )
-    bound, trials = proved_bound(spec.approximate, trial, is_within, obeys)
-    scheme, is_fwer = history.scheme, spec.error_rate == "fwer"
-    scope = "whichever arms are kept" + " within the schedule" * bool(
-        is_within and schedule and trial.has_equal_arms and spec.arms > 1
-    )
-    noise = f" (simulated, with a standard error of {bound.error:.1e})" * bool(trials)
-    most = f"proved to be at most {small_chance(bound.total)}{noise}, {scope}"
-    level = f" of {small_chance(scheme.error(trial, None))}" if is_fwer else ""
-    held = f"The PWER{level} still holds (Theorem 1 of Greenstreet et al.)"
-    if not obeys and spec.binding and spec.rule.futile_arms_leave:
-        held = (
-            "Binding futility was overruled, so neither the PWER nor the FWER is guaranteed at "
-            f"its planned level. Each is {most}"
+def departures(spec: Spec, history: History) -> list[str]:
+    """Where the rule was not followed."""
+    looks = enumerate(history.looks, 1)
+    return [_departure(spec, look, j) for j, look in looks if not look.was_followed]
+
+
+def consequences(spec: Spec, history: History, guarantees: Sequence[Guarantee]) -> list[str]:
+    """What a reader must not miss: a claim that is void, and those left after a departure."""
+    is_changed = not evidence.was_followed(history)
+    void = [one for one in guarantees if one.basis == Basis.NONE]
+    if len(void) > 1 and not any(one.bound for one in void):
+        reasons = (w.reason for one in void for w in one.weaknesses if w.basis == Basis.NONE)
+        return [" ".join([*dict.fromkeys(reasons), *map(claim, void)])]
+    lines = [statement(one) for one in void if one.about != "interval"]
+    if is_changed:
+        standing = [claim(one) for one in guarantees[:-1] if one not in void]
+        where = " in that trial" if spec.groups.each else ""
+        rest = f"Each claim has its conditions, and no later estimate{where} is unbiased."
+        lines = [" ".join(["This analysis goes on from what happened.", *standing, *lines, rest])]
+    is_changed |= history.closed is not None and evidence.is_resized(spec, history)
+    held = guarantees[0].bound if guarantees[0] in void else guarantees[0]
+    if (
+        is_changed
+        and history.records.is_followed_up
+        and held
+        and Condition.FORESIGHT in held.conditions
+    ):
+        lines.append(
+            "Patients already in the trial had events still to come. If the change rested on "
+            "anything that foretells those, such as progression, the FWER is not guaranteed."
         )
-    elif is_fwer and bound.total <= scheme.control.alpha + (0 if trials else bound.error):
-        held += f", and so does the FWER: it is {most}"
-    elif spec.arms > 1:
-        held += f", but the FWER is not guaranteed at {scheme.control.alpha:.3g}. It is {most}"
-    where = " in that trial" * bool(spec.groups.each)
-    lines.append(
-        f"This analysis goes on from what happened. {held}. The intervals still hold; no later "
-        f"estimate{where} is unbiased."
-    )
-    return lines, bound.total
+    return lines
 
 
-def is_proved(spec: Spec, history: History) -> bool:
-    """Whether the effects at which the FWER is held are proved to be the worst."""
-    if spec.early is not None and spec.rule.schedule and spec.groups.are_equal:
-        return history.trial.has_equal_arms
-    return history.scheme.rule.null_is_worst(history.trial)
+def resized(spec: Spec, history: History) -> Iterator[str]:
+    """Each stage that is far from its planned size."""
+    planned = spec.groups.layout(history.scheme.plan).added
+    is_counted = history.records.counted is not None and not spec.calendar.counts_events
+    for j, shares in enumerate(evidence.shares_of_plan(spec, history).T):
+        groups = np.flatnonzero(history.is_open[:, j])
+        seen, plan = (shares * planned[:, j])[groups], planned[groups, j]
+        if not is_counted or not np.allclose(seen, seen.round(), 0, 1e-6):
+            if abs((share := seen.sum() / plan.sum()) - 1) > evidence.RESIZED:
+                yield f"Stage {j + 1} added {share:.0%} of its planned information."
+        elif np.abs(shares[groups] - 1).max() > evidence.RESIZED:
+            counts = [
+                f"{n:,.0f} on {spec.groups.names[g]}" for g, n in zip(groups, seen, strict=True)
+            ]
+            against = [f"{n:,.0f}" for n in plan[: 1 if len(set(plan)) == 1 else None]]
+            yield (
+                f"Stage {j + 1} had {listed(counts)}, where the plan had {listed(against)}"
+                f"{' on each' if len(against) == 1 else ''}: {seen.sum() / plan.sum():.0%} of its "
+                "planned patients."
+            )
 
 
 def _departure(spec: Spec, look: Look, j: int) -> str:
@@ -85,6 +90,8 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
     for j, (look, used, planned) in enumerate(pairs, start=1):
         kept, superior, _ = look.as_planned
         turns = bool((kept != look.kept).any() or (superior != look.superior).any())
+        top = float(look.z.max())
+        turns |= history.closed is not None and (top > used) != (top > planned)
         harmed, as_planned = (look.present & (look.z < -abs(u)) for u in (used, planned))
         turns |= spec.sided == 2 and bool((harmed != as_planned).any())
         shown = [z_value(used), z_value(planned)]
@@ -97,8 +104,9 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
             f"planned as {shown[1]}."
         )
         if history.closed is not None:
-            kept_error = "It moved to hold the error rate for the arms kept, at their sizes."
-            yield f"{line} {kept_error}" + " The decision turns on it." * turns, turns
+            line = line.replace("boundary", "boundary of the set of all arms")
+            line += " It moved to hold the error rate for the arms kept, at their sizes."
+            yield line + " Whether that set is rejected turns on it." * turns, turns
             continue
         other = f"go on with {named(spec, kept)}" if kept.any() else "stop"
         other += f", and find {named(spec, superior)} {in_terms(spec, 'superior')}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from dtlc.commands.analyse.closed import ClosedTest
 from dtlc.commands.analyse.conditional import Outlook, conditional_power
+from dtlc.commands.analyse.evidence import is_resized
 from dtlc.commands.analyse.history import History
 from dtlc.commands.analyse.pvalues import repeated_p
 from dtlc.commands.analyse.resizing import MOST_GROWTH, Resizer
@@ -29,7 +30,6 @@ class Estimator:
         self.records, self.natural = history.records, history.records.scale.natural
         self.notes: list[str] = []
         self.advice: list[str] = []
-        self.caveats: list[str] = []
         self.lasts = [row[-1] for row in history.contrasts]
         if (final := self.records.final) is not None:
             self.lasts = [final(k, len(row) - 1) for k, row in enumerate(history.contrasts)]
@@ -42,10 +42,7 @@ class Estimator:
         together = replace(pairwise, integrator=crossing, worst_at_global_null=True)
         repeated = scheme.without_futility(pairwise, "pwer").update(sizes).upper
         joint = repeated
-        if closed is not None:
-            joint = tuple(max(u, 0.0) for u in trial.upper)
-            self.notes += self.closed_notes(closed)
-        elif self.spec.arms > 1:
+        if self.spec.arms > 1:
             joint = scheme.without_futility(together, "fwer").update(sizes).upper
         places = [len(row) - 1 for row in self.history.contrasts]
         pairs = list(zip(self.lasts, places, strict=True))
@@ -75,37 +72,7 @@ class Estimator:
 
     @property
     def is_resized(self) -> bool:
-        """Whether a later stage is so far from its plan that its size may have been chosen."""
-        seen = np.diff(self.history.sizes)
-        planned = self.spec.groups.layout(self.scheme.plan).added[:, 1 : seen.shape[1] + 1]
-        return self.history.closed is not None and bool((np.abs(seen / planned - 1) > 0.1).any())
-
-    def closed_notes(self, closed: ClosedTest) -> list[str]:
-        notes, plan = [], self.scheme.plan
-        if self.is_resized:
-            notes.append(
-                "The sizes differ from the plan. If they were chosen in view of the results, only "
-                "the closed test's decisions keep their guarantee: no interval does, and no "
-                "estimate is unbiased."
-            )
-        is_lowered = any(
-            u < p - 5e-3 for u, p in zip(self.history.trial.upper, plan.upper, strict=True)
-        )
-        has_futility = max(closed.lower[:-1], default=-math.inf) > -math.inf
-        if is_lowered or has_futility or not all(look.was_followed for look in self.history.looks):
-            cause = "futility" if has_futility else "a plan that has changed"
-            self.caveats.append(
-                f"The simultaneous intervals' boundaries count on {cause}, so their confidence is "
-                "not guaranteed."
-            )
-            notes += self.caveats
-        if closed.has_new_ratios:
-            notes.append(
-                "An arm's ratio to the control is not the same in every stage, past or to come. "
-                "The FWER holds if that is planned or comes by chance. It is not guaranteed if the "
-                "ratio is chosen in view of the results."
-            )
-        return notes
+        return self.history.closed is not None and is_resized(self.spec, self.history)
 
     def resized(self, closed: ClosedTest) -> dict[str, Any]:
         """The conditional power at the sizes to come, and the size that restores the power."""
@@ -137,6 +104,8 @@ class Estimator:
             arm, needed = resizer.for_power(target)
             figures["n_for_power"] = needed
             aim = f"{self.spec.names[arm]} a conditional power of {self.spec.power:g} at the target"
+            if len(arms) > 1:
+                aim += ", if the other arms have only the uninteresting effect"
             if needed is None:
                 self.advice.append(f"No size up to {MOST_GROWTH} times the plan gives {aim}.")
             elif needed:

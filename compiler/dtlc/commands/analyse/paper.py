@@ -1,12 +1,14 @@
 """A finished trial's conduct and results, in the words of a paper."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from dtlc.commands.analyse import tables
 from dtlc.commands.analyse.committee import Quote, allowances, in_units, span, with_unit
 from dtlc.commands.analyse.findings import Findings
+from dtlc.commands.guarantees.values import Guarantee
+from dtlc.commands.guarantees.words import describe
 from dtlc.presentation.phrases import listed, small_chance, z_value
 from dtlc.trial import wording
 from dtlc.trial.spec import Spec
@@ -26,23 +28,28 @@ class Conduct:
     """Each group's outcomes by its last analysis, or nothing."""
     disagreements: Mapping[int, str]
     """By arm, from 0: why an interval and the decision point different ways."""
-    caveats: list[str]
+    late_claims: list[str]
+    course: str
+    """What the plan does at an interim analysis."""
+    has_futility: bool
 
 
-def paragraphs(found: Findings, spec: Spec, conduct: Conduct) -> list[str]:
+def paragraphs(
+    found: Findings, spec: Spec, conduct: Conduct, guarantees: Sequence[Guarantee]
+) -> list[str]:
     methods = [*_design(found, spec, conduct), *_course(found, spec, conduct)]
-    results = [*_groups(found, spec, conduct), *_effects(found, spec, conduct)]
-    return [" ".join(filter(None, lines)) for lines in (methods, results)]
+    results = [*_groups(found, spec, conduct), *_effects(found, spec, conduct, guarantees[-1])]
+    return [" ".join(filter(None, lines)) for lines in (methods, results, describe(guarantees))]
 
 
 def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     yield f"Design: {wording.describe_rule(spec)}"
     if spec.rule.analyses > 1:
-        yield wording.in_terms(spec, spec.rule.words)
+        yield conduct.course
     rate = spec.error_rate.upper()
     level = wording.describe_level(spec).replace(rate, f"{ERROR_RATES[rate]} ({rate})")
     yield f"The plan had {wording.describe_boundary(spec)}{f', at a {level}' * (not spec.upper)}."
-    if spec.futility != "none":
+    if conduct.has_futility:
         yield f"Futility was {'not ' * (not spec.binding)}binding."
     columns = found.read["columns"]
     if spec.early:
@@ -57,29 +64,33 @@ def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
 
 
 def _course(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
-    for j, onward in enumerate(conduct.went_on, 1):
-        seen = [
-            f"{z_value(z)} for {name}"
-            for name, row in zip(spec.names, found.z, strict=True)
-            if (z := row[j - 1]) is not None
-        ]
-        lower = found.lower[j - 1] if found.lower and j < spec.rule.analyses else -math.inf
-        boundaries = [
-            f"{which} boundary of {z_value(z)}"
-            for which, z in (("an efficacy", found.upper[j - 1]), ("a futility", lower))
-            if math.isfinite(z)
-        ]
-        against = f", against {listed(boundaries)}" if boundaries else ""
-        yield f"At analysis {j}, z was {listed(seen)}{against}."
+    for j, onward in enumerate(conduct.went_on):
+        yield _look(found, spec, j)
         if kept := [name for name, flag in zip(spec.names, onward, strict=True) if flag]:
-            yield f"After analysis {j}, {listed(kept)} went on."
+            yield f"After analysis {j + 1}, {listed(kept)} went on."
     if spec.is_closed and spec.arms > 1:
-        yield "Those boundaries are for the set of all arms, and smaller sets had their own."
+        yield "An arm's efficacy boundary is the highest of the sets that it had still to reject."
     yield f"The trial ended at analysis {found.analysis} of {spec.rule.analyses}."
     yield "The rule was followed at every analysis." * found.followed
     yield from conduct.departures
-    if found.fwer_is_proved is False and found.fwer_bound is None and spec.arms > 1:
-        yield "The FWER is held at the worst effects that a search found, which is not a proof."
+
+
+def _look(found: Findings, spec: Spec, j: int) -> str:
+    """Each z, and the boundary that decided."""
+    z = {k: value for k, row in enumerate(found.z) if (value := row[j]) is not None}
+    tops = {k: found.upper_by_arm[k][j] if found.upper_by_arm else found.upper[j] for k in z}
+    shown = {k: z_value(top) for k, top in tops.items() if top is not None and top < math.inf}
+    is_shared = len(shown) == len(z) and len(set(shown.values())) == 1
+    seen = [
+        f"{z_value(value)} for {spec.names[k]}"
+        + (f" (against an efficacy boundary of {shown[k]})" if k in shown and not is_shared else "")
+        for k, value in z.items()
+    ]
+    boundaries = [f"an efficacy boundary of {shown[min(z)]}"] if is_shared else []
+    if found.lower and j + 1 < spec.rule.analyses and math.isfinite(found.lower[j]):
+        boundaries.append(f"a futility boundary of {z_value(found.lower[j])}")
+    against = f", against {listed(boundaries)}" if boundaries else ""
+    return f"At analysis {j + 1}, z was {listed(seen)}{against}."
 
 
 def _groups(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
@@ -98,10 +109,11 @@ def _groups(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
         yield f"Patients who entered after a group's last analysis were left out: {listed(later)}."
 
 
-def _effects(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
+def _effects(found: Findings, spec: Spec, conduct: Conduct, intervals: Guarantee) -> Iterator[str]:
     quotes, superior = tables.quotes_of(found, spec), [spec.names[k - 1] for k in found.superior]
     verb = "were" if len(superior) > 1 else "was"
     yield f"{listed(superior or ['No arm'])} {verb} found {wording.in_terms(spec, 'superior')}."
+    yield from conduct.late_claims
     yield from found.reasons[: len(found.harmful or ())]
     if not (
         parts := [_effect(found, spec, k, one) for k, one in enumerate(quotes) if one.interval]
@@ -111,7 +123,7 @@ def _effects(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     yield f"Against the control{early}, the {with_unit(found.measure)} was {listed(parts)}."
     if any(row[-1] is None for row in found.z) and not spec.groups.each:
         yield "An arm that left is compared with the control's patients up to its last analysis."
-    yield allowances(spec, quotes, conduct.caveats)
+    yield allowances(spec, quotes, intervals)
     for k, line in conduct.disagreements.items():
         yield line * (_shows_benefit(found, spec, quotes[k]) != (k + 1 in found.superior))
     yield "The closed test gives no p-value." * spec.is_closed

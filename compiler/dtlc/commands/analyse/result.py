@@ -6,8 +6,10 @@ from typing import Any
 from dtlc.commands.analyse import committee, tables
 from dtlc.commands.analyse.committee import with_unit
 from dtlc.commands.analyse.findings import Findings
-from dtlc.commands.analyse.guarantees import guarantees
+from dtlc.commands.analyse.legend import legend
 from dtlc.commands.analyse.paper import Conduct, paragraphs
+from dtlc.commands.guarantees import words
+from dtlc.commands.guarantees.values import Guarantee
 from dtlc.commands.results.base import Result, envelope
 from dtlc.presentation.blocks import Block, Document, Figure, Heading, Notes, Paragraph
 from dtlc.presentation.phrases import listed, plural
@@ -30,8 +32,16 @@ class Analysis(Findings, Result):
     _conduct: Conduct = field(repr=False, compare=False)
     _curves: list[tuple[Array, Array]] = field(repr=False, compare=False)
 
+    _guarantees: list[Guarantee] = field(repr=False, compare=False)
+
+    @property
+    def guarantees(self) -> list[dict[str, Any]]:
+        """Of the error rate that is held, of the other after a departure, and of the intervals."""
+        return [*map(words.figures, self._guarantees)]
+
     def to_dict(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        values["guarantees"] = self.guarantees
         return envelope(
             "analyse", self._spec.given, {k: v for k, v in values.items() if v is not None}
         )
@@ -44,8 +54,8 @@ class Analysis(Findings, Result):
         title = f"analysis {self.analysis} of {spec.rule.analyses}"
         harm = len(self.harmful or ())
         paths, forest, curves = self._figures() if plots else ([], [], [])
-        allowances = committee.allowances(spec, tables.quotes_of(self, spec), self._conduct.caveats)
-        paper = [] if self.kept else paragraphs(self, spec, self._conduct)
+        allowances = committee.allowances(spec, tables.quotes_of(self, spec), self._guarantees[-1])
+        paper = [] if self.kept else paragraphs(self, spec, self._conduct, self._guarantees)
         blocks: list[Block] = [
             *(Heading(2, line) for line in self.reasons[:harm]),
             Heading(1, f"Decision: {self.decision}"),
@@ -63,6 +73,8 @@ class Analysis(Findings, Result):
             tables.headline(self, spec),
             Paragraph(f"Quote these figures. {allowances}".strip()),
             *forest,
+            Heading(1, "What is guaranteed"),
+            Notes(words.describe(self._guarantees)),
             *[Heading(1, "For a paper")] * bool(paper),
             *map(Paragraph, paper),
             Heading(1, "For the statistician"),
@@ -72,7 +84,7 @@ class Analysis(Findings, Result):
             *tables.conditional(self, spec),
             *tables.estimates(self, spec),
             *tables.sets(self, spec),
-            Notes([*guarantees(self, spec), *self.notes[self._alerts :]], aside=True),
+            Notes([*legend(self, spec), *self.notes[self._alerts :]], aside=True),
             Paragraph(self._origin(), aside=True),
         ]
         return Document(f"{spec.title}: {title}" if spec.title else title.capitalize(), blocks)
@@ -87,7 +99,11 @@ class Analysis(Findings, Result):
         scale = 100 if self.measure == committee.RATES else 1
         with plain_style():
             first = paths(
-                spec.names, self.z, self.upper + self.upper_ahead * bool(self.kept), lower
+                spec.names,
+                self.z,
+                self.upper + self.upper_ahead * bool(self.kept),
+                lower,
+                tables.own_boundaries(self),
             )
             second = forest(
                 spec.names,
