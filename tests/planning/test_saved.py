@@ -63,6 +63,7 @@ def test_every_command_warns_of_an_edit(command, tmp_path, monkeypatch):
         ({}, {"n_arms": [[40, 80]] * 2, "n_control": [40, 80]}),
         ({}, {"n_control": [50, 100]}),
         ({}, {"n_arms": "many"}),
+        ({}, {"n": [100, 200]}),
         ({}, {"inside": {"alpha": 0.01}}),
         ({}, {"inside": {"power": 0.8}}),
         ({}, {"inside": {"arms": 3}}),
@@ -86,3 +87,25 @@ def test_an_override_is_pointed_out_only_if_it_changes_the_design(command, tmp_p
     assert command(path, alpha=0.025, arms="Low,High", title="New", seed=7).upper == usual
     with pytest.warns(dtlc.DtlcWarning, match="With alpha as given here, the saved sizes and b"):
         assert command(path, alpha=0.01).upper[0] > usual[0] + 0.3
+
+
+def test_a_saved_analysis_keeps_the_design_that_it_used(tmp_path):
+    path = saved(tmp_path, PLAN | {"futility": 0}, upper=[2.8, 1.7])
+    with pytest.warns(dtlc.DtlcWarning, match="do not fit|not guaranteed"):
+        dtlc.analyse(path, ROWS).save(analysis := tmp_path / "analysis.json")
+        again = dtlc.analyse(analysis, ROWS)
+    assert again.plan["upper"] == [2.8, 1.7] and again.guarantees[0]["basis"] == "none"
+
+
+def test_a_simulated_design_stands_through_each_result_that_is_saved(tmp_path):
+    path = saved(tmp_path, PLAN | {"method": "simulation", "error_rate": "fwer", "trials": 20_000})
+    first = dtlc.evaluate(path)
+    dtlc.simulate(path, trials=500, seed=2).save(played := tmp_path / "played.json")
+    dtlc.analyse(path, ROWS).save(analysis := tmp_path / "analysis.json")
+    for again in (dtlc.simulate(played), dtlc.evaluate(analysis, seed=11)):
+        assert (again.n, again.upper) == (first.n, first.upper)
+    edited = json.loads(path.read_text())
+    edited["upper"][1] -= 0.03
+    path.write_text(json.dumps(edited))
+    with pytest.warns(dtlc.DtlcWarning, match="saved boundaries do not fit"):
+        dtlc.evaluate(path)

@@ -15,7 +15,7 @@ from dtlc.commands.analyse.naming import with_names_in
 from dtlc.commands.analyse.paper import Conduct
 from dtlc.commands.analyse.result import Analysis
 from dtlc.commands.analyse.updating import Scheme
-from dtlc.commands.design.saved import open_trial
+from dtlc.commands.design.saved import open_trial, plan_figures
 from dtlc.commands.design.setups import set_up
 from dtlc.commands.engines.engine import boundary_engine, caution
 from dtlc.commands.engines.goals import control_of, design_job
@@ -116,6 +116,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         outcome=None if spec.early is None else "early" if records.final is None else "final",
         **_sizes(spec, layout, history),
         **figures,
+        plan=plan_figures(spec, setup),
         fingerprint=sheet.fingerprint,
         rows=len(sheet.rows),
         read=account(

@@ -42,6 +42,8 @@ class Findings:
     final_interval: list[list[float] | None]
     conditional_power: list[dict[str, float] | None]
     conditional_power_error: float
+    plan: dict[str, Any]
+    """The design's sizes and boundaries."""
     fingerprint: str
     rows: int
     read: dict[str, Any]

@@ -33,8 +33,8 @@ def open_design(
 def design_opened(spec: Spec, opened: Opened, task: str = "Designing") -> Design:
     """A size that was found by simulation is kept, whatever the seed."""
     figures = opened.figures
-    is_kept = figures.get("command") == "design" and figures.get("trials") and spec.n is None
-    if opened.saved is None or not is_kept:
+    is_same_design = figures.get("command") != "simulate" or not spec.outcomes.are_patients
+    if not (opened.saved and opened.saved.size_noise and is_same_design):
         return with_alerts(design_trial(spec, task), opened.alerts)
     error = figures.get("n_standard_error")
     kept = Kept(opened.saved.n[0], error if isinstance(error, float) else None)

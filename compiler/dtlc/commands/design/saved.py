@@ -58,7 +58,8 @@ class Opened:
 
 def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:
     opened = file if isinstance(file, TrialFile) else open_file(file)
-    given, figures = gather(opened, typed, command), opened.figures.get("best", opened.figures)
+    given = gather(opened, typed, command)
+    figures = opened.figures.get("best", opened.figures.get("plan", opened.figures))
     if not (isinstance(figures, dict) and figures.keys() >= {"n_arms", "n_control", "upper"}):
         return Opened(given)
     with warnings.catch_warnings(action="ignore"):
@@ -86,6 +87,20 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
     return Opened(given, saved, {}, [caution(alert)], "boundaries" in misfits)
 
 
+def plan_figures(spec: Spec, setup: Setup) -> dict[str, Any]:
+    """What a result must hold of its design, for that to stand when the result is opened."""
+    trial = setup.trial
+    found = {
+        "n": setup.n,
+        "n_arms": [[*map(round, row)] for row in trial.n],
+        "n_control": [*map(round, trial.n_control)],
+        "upper": list(trial.upper),
+        "lower": list(trial.lower) if spec.rule.futility and spec.rule.analyses > 1 else None,
+        "stepdown": setup.stepdown,
+    }
+    return {key: value for key, value in found.items() if value is not None}
+
+
 def _held_against(
     spec: Spec, figures: Mapping[str, Any], may_stray: bool
 ) -> tuple[Setup | None, list[str]]:
@@ -94,10 +109,14 @@ def _held_against(
         spec = spec.approximate
     if spec.endpoint.target is None:
         spec = replace(spec, effects=(0.0,) * spec.arms)
-    fresh = on_final_outcome(spec)
+    try:
+        fresh = on_final_outcome(spec)
+    except DtlcError:
+        # A later command may have saved fewer trials than the design took.
+        fresh = on_final_outcome(spec := replace(spec, trials=None))
     try:
         saved = _read(spec, figures, fresh)
-    except (DtlcError, TypeError, ValueError):
+    except (DtlcError, TypeError, ValueError, KeyError, OverflowError):
         return None, ["sizes", "boundaries"]
     # Another seed, or another NumPy, may have given a simulated design another size.
     if may_stray and 0 < abs(saved.n[0] - fresh.n[0]) <= fresh.size_noise:
@@ -107,7 +126,12 @@ def _held_against(
         [(one.trial.n, one.trial.n_control) for one in (saved, fresh)],
         [[one.trial.upper, *(one.stepdown or ())] for one in (saved, fresh)],
     )
-    close = NOISE if is_noisy else ROUNDING
+    is_own_run = (
+        figures.get("command") == "design" and figures.get("numpy_version") == np.__version__
+    )
+    close = NOISE if is_noisy and not is_own_run else ROUNDING
+    if sizes[0] == sizes[1] and saved.n != fresh.n:
+        return None, ["sizes"]
     fits = {
         "sizes": sizes[0] == sizes[1],
         "boundaries": np.allclose(boundaries[0], boundaries[1], 0, close)
@@ -118,7 +142,7 @@ def _held_against(
 
 def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:
     analyses, numbers = spec.rule.analyses, map(figures.get, ("n_arms", "n_control", "upper"))
-    n_arms, n_control, upper = numbers
+    (n_arms, n_control, upper), lower = numbers, figures.get("lower")
     trial = read_trial(
         spec.arms,
         analyses,
@@ -127,8 +151,9 @@ def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:
         upper,
         like.trial.effects,
         spec.sd,
-        figures.get("lower"),
+        lower and lower[:-1],
     )
+    trial = replace(trial, lower=(*trial.lower[:-1], trial.upper[-1])) if lower else trial
     rows = like.stepdown
     if rows is not None and len(figures.get("stepdown") or ()) == len(rows):
         rows = [list(read_boundary("stepdown", r, analyses, math.inf)) for r in figures["stepdown"]]
