@@ -75,3 +75,16 @@ def test_an_arm_that_left_is_told_why_it_is_superior_later():
     found = analyse(rows, schedule=[2, 1], boundary="pocock", n=50)
     assert found.superior == [1, 2]
     assert "Arm 1 was found superior at analysis 2 on its earlier z" in said(found)
+
+
+def test_an_arm_that_crosses_a_set_with_another_is_given_that_boundary():
+    rows = [(0, 1, 50, 0), (1, 1, 50, 0.55), (2, 1, 50, 0.1), (0, 2, 50, 0)]
+    found = analyse([*rows, (1, 2, 50, 0.9), (2, 2, 50, 0.9)], schedule=[2, 2], n=50)
+    assert found.superior == [1, 2] and "on its earlier z" not in said(found)
+    assert [row[1] for row in found.upper_by_arm] == [found.upper[1]] * 2
+
+
+def test_an_arm_that_went_on_after_it_was_superior_is_said_to_have_fallen():
+    rows = [(0, 1, 50, 0), (1, 1, 50, 0.9), (2, 1, 50, 0), (0, 2, 50, 0), (1, 2, 50, -0.5)]
+    words = said(analyse(rows, schedule=[2, 1], n=50)).split("For a paper")[1]
+    assert "superior at analysis 1, and went on" in words and "its z has fallen since" in words

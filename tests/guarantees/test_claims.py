@@ -150,3 +150,12 @@ def test_a_stratified_test_says_when_it_cannot_hold_its_level(plan, sizes, basis
     ]
     found = dtlc.analyse(None, table(rows, "arm site outcome"), arms=1, strata="site", **plan)
     assert bases(found)["pwer"] == basis
+
+
+@pytest.mark.parametrize(("exposure", "basis"), [(2, "none"), (0.5, "approximate")])
+def test_unequal_exposures_skew_the_stratified_count_test_one_way(exposure, basis):
+    random = np.random.default_rng(1)
+    rows = [(k % 2, k // 6, random.poisson(2), exposure ** (k % 2)) for k in range(180)]
+    plan = {"arms": 1, "control_count": 2, "count_ratio": 0.6, "strata": "site"}
+    found = dtlc.analyse(None, table(rows, "arm site outcome exposure"), **plan)
+    assert bases(found)["pwer"] == basis

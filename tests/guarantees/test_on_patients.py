@@ -64,3 +64,19 @@ def test_an_estimated_variance_counts_at_the_last_analysis_too(futility):
         dtlc.DtlcWarning, match="with the variance estimated, the PWER is about 0.03"
     ):
         dtlc.evaluate(arms=1, stages=2, n=8, effect=1, futility=futility)
+
+
+def test_a_gap_in_a_large_trial_is_followed_up():
+    calendar = {"control_median": 60, "accrual_time": 24, "follow_up": 12}
+    with pytest.warns(dtlc.DtlcWarning, match="own outcomes the power is about 0.8"):
+        dtlc.design(arms=3, hazard_ratio=0.75, control_ratio=3, **calendar)
+
+
+def test_the_power_of_a_closed_test_allows_for_its_earlier_stops():
+    plan = {"schedule": "3:3", "boundary": "pocock", "effect": 0.5, "uninteresting": 0.35}
+    plan |= {"power": 0.8, "testing": "closed"}
+    with pytest.warns(dtlc.DtlcWarning, match="whole step-down test the power is about 0.79"):
+        found = dtlc.design(**plan)
+    played = dtlc.simulate(**plan, trials=200_000)
+    assert found.guarantees[1]["basis"] == "approximate"
+    assert sum(played.recommend[0]) < found.power - 0.01 < sum(played.reject[0])

@@ -61,6 +61,15 @@ def has_a_larger_sd_than_planned():
     return found.guarantees[0], (1.2 * noise() > found.upper[0]).mean()
 
 
+@breaks(Condition.STEADY_SD)
+def has_a_second_stage_that_varies_more():
+    rows = table([(k, 1, 400, 0, 1) for k in (0, 1)], f"{MEANS} sd")
+    found = dtlc.analyse(None, rows, **ONE, stages=2, n=400, boundary="pocock")
+    first, second = noise(2).T
+    crosses = (first > found.upper[0]) | ((first + 2 * second) / 5**0.5 > found.upper_ahead[0])
+    return found.guarantees[0], crosses.mean()
+
+
 @breaks(Condition.OWN_MODEL)
 def gives_estimates_whose_variance_is_all_the_arms():
     rows = table([(k, 0, 0.14) for k in range(1, 6)], "arm estimate se")

@@ -108,11 +108,11 @@ class ClosedTest:
         return self.scheme.trial(sized, [*used, *course[1:]])
 
     def _deciding(self, arm: int, standing: list[Intersection]) -> float:
-        """The highest boundary of the arm's sets that no other arm has just rejected."""
+        """The highest boundary of the arm's sets, but for those that only other arms rejected."""
         highest = -math.inf
         for one in (one for one in standing if arm in one.arms):
             upper = math.inf if one.upper[-1] is None else one.upper[-1]
-            if all(self.z[k, -1] <= upper for k in one.arms if k != arm):
+            if self.z[arm, -1] > upper or not one.is_rejected:
                 highest = max(highest, upper)
         return highest
 

@@ -182,6 +182,7 @@ def _on_these_data(spec: Spec, history: History, found: Guarantee) -> Guarantee:
         conditions.append(Condition.OWN_MODEL)
     if not weaknesses and (records.counted is None or records.spreads is not None):
         weaknesses.append(claims.ESTIMATED_SD)
+        conditions += claims.steady(spec)
     if not weaknesses:
         conditions.append(Condition.KNOWN_SD)
     weaknesses += [Weakness(Basis.NONE, flaw) for flaw in records.flaws.values()]

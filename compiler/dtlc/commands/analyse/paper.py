@@ -53,11 +53,14 @@ def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
         yield f"Futility was {'not ' * (not spec.binding)}binding."
     columns = found.read["columns"]
     if spec.early:
-        yield f"The interim analyses read an early outcome, {columns['early']}."
+        named = "" if columns["early"].casefold() == "early" else f", {columns['early']}"
+        yield f"The interim analyses read an early outcome{named}."
     if found.outcome != "early":
         if (heading := columns.get("outcome", "outcome")).casefold() != "outcome":
             yield f"The {'final ' * bool(spec.early)}outcome was {heading}."
         yield f"The test was {conduct.test}."
+    if spec.early:
+        yield f"On the early outcome, the test was {spec.early.endpoint.test_words()}."
     side = "higher" if tables.endpoint_read(found, spec).direction > 0 else "lower"
     yield f"A {side} {found.measure} is better, and gives a higher z."
     yield wording.describe_margin(spec.endpoint).strip()

@@ -99,7 +99,7 @@ def decision(spec: Spec, history: History) -> list[str]:
                 f"{name} leaves: its z of {z} is not above the futility boundary of "
                 f"{z_value(trial.lower[j - 1])}."
             )
-        elif look.kept.any():
+        elif look.kept.any() and look.onward.any():
             place = PLACES[int(np.sign(look.z[k] - look.z[look.kept].min()))]
             lines.append(f"{name} leaves: its z of {z} {place}.")
     if (
@@ -130,7 +130,7 @@ def deciding_boundaries(history: History) -> list[list[float | None]] | None:
 
 
 def found_later(spec: Spec, history: History) -> Iterator[str]:
-    """An arm can owe its claim to an earlier z, once other arms have rejected its larger sets."""
+    """Under a closed test, the arms whose last z is not what made them superior."""
     if (closed := history.closed) is None:
         return
     for k, at in enumerate(closed.found_at.tolist()):
@@ -139,6 +139,9 @@ def found_later(spec: Spec, history: History) -> Iterator[str]:
                 f"{spec.names[k]} was found {in_terms(spec, 'superior')} at analysis {at} on its "
                 "earlier z, once the other arms had rejected the last of the sets that hold it."
             )
+        elif 0 < at < len(history.contrasts[k]):
+            word = in_terms(spec, "superior")
+            yield f"{spec.names[k]} was found {word} at analysis {at}, and went on."
 
 
 def needs(spec: Spec, history: History) -> Iterator[str]:
@@ -198,7 +201,10 @@ def disagreements(
             for low, high in (figures[key][k] for key in ("interval", "simultaneous_interval"))
         )
         row = history.contrasts[k]
-        if superior[k] and not alone:
+        if history.closed and 0 < history.closed.found_at[k] < len(row) and not jointly:
+            why = "that was found at an earlier analysis, and its z has fallen since"
+            yield k, f"{name} is {word}, yet its simultaneous interval covers {null:g}: {why}."
+        elif superior[k] and not alone:
             yield k, f"{name} is {word}, yet its interval covers {null:g}: {cause}."
         elif superior[k] and not jointly:
             why = cause if is_fwer else "that allows for every arm, and the PWER for one at a time"

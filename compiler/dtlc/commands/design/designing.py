@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
-from dtlc.commands.design.guaranteeing import error_guarantee, power_guarantee
+from dtlc.commands.design.guaranteeing import error_guarantee, may_stop_sooner, power_guarantee
 from dtlc.commands.design.result import Design, held_error, scenarios_of
 from dtlc.commands.engines.bounding import proved_bound
 from dtlc.commands.engines.engine import Engine, boundary_engine, caution, engine_for
@@ -14,7 +14,13 @@ from dtlc.commands.engines.reach import Job
 from dtlc.commands.engines.sampled import SampledDesigner
 from dtlc.commands.engines.simulated import calendar_of
 from dtlc.commands.engines.stepdown import stepdown
-from dtlc.commands.engines.true_power import alerts_in, check_error, check_power, power_figures
+from dtlc.commands.engines.true_power import (
+    alerts_in,
+    check_error,
+    check_power,
+    check_step_down,
+    power_figures,
+)
 from dtlc.commands.guarantees.values import Basis
 from dtlc.commands.guarantees.words import statement
 from dtlc.commands.results.trials import spec_of, trial_of
@@ -150,7 +156,12 @@ def _checked(
     if not is_alternative or spec.endpoint.takes_t_for_z:
         error = check_error(spec, trial, _approximate_fwer(design))
     figures: dict[str, Any] = power_figures(power)
-    alerts = alerts_in(power, error)
+    stepped = None
+    if design.stepdown is not None and may_stop_sooner(spec) and not is_alternative:
+        stepped = check_step_down(
+            spec, trial, design.worst_placed_arm - 1, design.power, design.stepdown
+        )
+    alerts = alerts_in(power, error, stepped)
     excess = f"{spec.error_rate.upper()} of {held:.4g}, above alpha = {spec.alpha:g}"
     if spec.sided == 2:
         excess = f"one-sided {excess.replace('alpha', 'alpha / 2')}"
@@ -167,7 +178,7 @@ def _checked(
     calendar, delays = calendar_of(spec, trial, scenarios, played)
     figures, alerts = figures | calendar, alerts + delays
     guarantee = error_guarantee(design, trials, bound_trials, error)
-    figures["_guarantees"] = guarantee, power_guarantee(design, power)
+    figures["_guarantees"] = guarantee, power_guarantee(design, power, stepped)
     if design.fwer_max_is_proved:
         figures["fwer_max_is_proved"] = guarantee.has_proof
     alerts += [statement(guarantee)] if guarantee.basis == Basis.NONE else []

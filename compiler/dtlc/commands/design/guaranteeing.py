@@ -8,6 +8,7 @@ from dtlc.commands.guarantees import claims
 from dtlc.commands.guarantees.conditions import Condition
 from dtlc.commands.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.commands.results.trials import spec_of, trial_of
+from dtlc.compiler.rules.reference import waits_at
 from dtlc.trial.spec import Spec
 
 
@@ -36,7 +37,16 @@ def error_guarantee(
     return replace(found.weakened(*claims.simulated(trials, level)), bound=bound)
 
 
-def power_guarantee(design: Design, check: Check | None) -> Guarantee:
+def may_stop_sooner(spec: Spec) -> bool:
+    """Whether a closed test can end the trial with an arm below the boundary of all arms."""
+    if not spec.is_closed or spec.rule.superior_arms_leave or spec.rule.schedule is None:
+        return False
+    waits = waits_at(spec.rule)
+    return bool(spec.stop_at if waits is None else set(waits) & set(spec.stop_at))
+
+
+def power_guarantee(design: Design, check: Check | None, stepped: Check | None) -> Guarantee:
+    """`check` is on the patients' outcomes, and `stepped` with the whole step-down test."""
     spec = spec_of(design)
     scope = "for an arm with the target effect" + (
         " when the others have the uninteresting one" if spec.rule.arms > 1 else ""
@@ -45,6 +55,11 @@ def power_guarantee(design: Design, check: Check | None) -> Guarantee:
     conditions = (*claims.ANY_TRIAL, Condition.AS_ASSUMED, *rule)
     found = Guarantee("power", design.power, scope, conditions)
     found = found.weakened(*claims.simulated(design.trials, design.power))
+    if may_stop_sooner(spec):
+        reason = "It leaves out the stops that stepping down brings, at which another arm may lead."
+        if stepped is not None:
+            reason += f" With them it is {stepped.value:.3f} ± {stepped.error:.1g}."
+        found = found.weakened(Weakness(Basis.APPROXIMATE, reason))
     if spec.outcomes.are_patients:
         return found
     if spec.early is not None and (scale := spec.early.endpoint.log_scale):
@@ -56,8 +71,9 @@ def power_guarantee(design: Design, check: Check | None) -> Guarantee:
 def _on_normal_theory(spec: Spec, found: Guarantee, check: Check | None, tells: bool) -> Guarantee:
     """If it `tells`, it says what a check on the patients found, or that there was none."""
     weaknesses = claims.normal_theory(spec)
-    if not weaknesses and (spec.outcomes.are_patients or (check and check.alert)):
-        weaknesses = [claims.ESTIMATED_SD]
+    is_estimated = spec.outcomes.are_patients or not spec.endpoint.takes_t_for_z
+    if not weaknesses and (is_estimated or (check and check.alert)):
+        weaknesses, found = [claims.ESTIMATED_SD], found.provided(*claims.steady(spec))
     if not weaknesses:
         return found.provided(Condition.KNOWN_SD)
     if check is not None and not (spec.endpoint.takes_t_for_z and found.about == "fwer"):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from dtlc.commands.engines.engine import engine_for
 from dtlc.commands.engines.reach import Job
+from dtlc.commands.engines.simulated import run, standard_error
 from dtlc.compiler.driver import load_pairwise
 from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
 from dtlc.runtime.trial import Compiled, Estimate, Trial
@@ -18,6 +19,7 @@ GAP = 0.01
 EXCESS = 1.1
 """So is an error rate this many times the approximation's."""
 FIRST_TRIALS, POWER_TRIALS, FEWEST_ERRORS = 2_500, 10_000, 150
+DECISIVE_TRIALS = 4_000
 QUICK_SECONDS = 1.0
 TOLERANCE = 1e-6
 
@@ -103,7 +105,14 @@ def _played(
         if engine.trials and trials < fewest:
             break
         found = chance(engine.rule)
+        if engine.trials:
+            # The integrator's error covers each analysis's part too, and may be twice the total's.
+            found = found._replace(error=float(standard_error(found.total, trials)))
         is_clear = allowed[0] < found.total - 2 * found.error < allowed[1] - 4 * found.error
+        is_suspect = not allowed[0] - found.error / 2 < found.total < allowed[1] + found.error / 2
+        if is_suspect and trials == affordable < DECISIVE_TRIALS:
+            # A gap that may be real is worth a few more seconds.
+            most = DECISIVE_TRIALS
         if is_clear or not engine.trials or trials == most:
             return Check(found.total, found.error)
         trials *= 4
@@ -131,6 +140,24 @@ def t_excess(spec: Spec, trial: Trial) -> Check | None:
         0.0,
         f"On the patients' own outcomes, with the variance estimated, the PWER is about "
         f"{estimated:.2g} and not {known:.2g}. Set t_boundaries = true, and outcomes = patients.",
+    )
+
+
+def check_step_down(
+    spec: Spec, trial: Trial, arm: int, power: float, stepdown: list[list[float]]
+) -> Check:
+    """A closed test that stops on every arm kept can stop sooner, while another arm leads."""
+    trials = 2 * POWER_TRIALS if spec.outcomes.are_patients else 6 * POWER_TRIALS
+    tally = run(spec, trial, trials // spec.outcomes.trial_cost, True, stepdown)
+    found = float(tally.recommend[arm].sum()) / tally.trials
+    error = float(standard_error(found, tally.trials))
+    if not _is_past(power - found, GAP, error):
+        return Check(found, error)
+    return Check(
+        found,
+        error,
+        f"With the whole step-down test the power is about {found:.2f}, not {power:.3f}: the arm "
+        "is found superior no less often, but another may lead when the trial stops.",
     )
 
 

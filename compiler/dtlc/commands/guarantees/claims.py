@@ -33,6 +33,11 @@ def normal_theory(spec: Spec) -> list[Weakness]:
     return [Weakness(Basis.APPROXIMATE, f"It rests on a normal approximation to the {scale}.")]
 
 
+def steady(spec: Spec) -> list[Condition]:
+    """What an estimated sd needs, for the analyses to be correlated as their sizes say."""
+    return [Condition.STEADY_SD] if spec.rule.analyses > 1 else []
+
+
 def has_binding_futility(spec: Spec, trial: Trial) -> bool:
     return spec.binding and spec.rule.futile_arms_leave and has_futility(trial.lower)
 

@@ -9,6 +9,7 @@ class Condition(StrEnum):
     CONCURRENT = "each arm is compared with controls who were randomised at the same time"
     MISSING = "whether an outcome is missing has nothing to do with what it would have been"
     KNOWN_SD = "the standard deviations are known, and are the planned ones"
+    STEADY_SD = "a group's outcomes vary as much in one stage as in another"
     OWN_MODEL = (
         "the standard errors given are right, and the groups' variances are in the planned "
         "proportions"

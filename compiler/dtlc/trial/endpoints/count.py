@@ -32,8 +32,8 @@ VALUES_CHECKED = 6_000_000
 """The counts whose chances a quick check may draw, for each group and stage."""
 LARGE_CELL = 50
 """With fewer of a group's patients in a stratum, on average, Wald's test crosses too often."""
-LOPSIDED, NARROW_MARGIN = 1.4, 0.1
-"""Past this ratio of sizes, or this log margin, the score test's skew shows in its level."""
+LOPSIDED, SLIGHT_TILT = 1.4, 0.15
+"""Past this ratio of sizes, or this log ratio of patients' means, the score test is skewed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,11 +176,16 @@ class CountEndpoint(Endpoint):
         if is_score:
             named += ", in its score form"
             data.notes.append("The strata are small, so the score test stands in for Wald's.")
-            more, fewer = data.plan.compare(first.sum(axis=0))[:: -self.direction]
-            if (more > LOPSIDED * fewer).any() or self.shift < -NARROW_MARGIN:
+            time, n = sums[1::2, ..., -1].sum(axis=1)
+            (more, fewer), (longer, shorter) = (
+                data.plan.compare(each)[:: -self.direction]
+                for each in (first.sum(axis=0), time / n)
+            )
+            tilt = np.log(longer / shorter).max() - self.shift
+            if (more > LOPSIDED * fewer).any() or tilt > SLIGHT_TILT:
                 data.flaws["test"] = (
-                    "With this allocation or margin the count test is skewed, and in small strata "
-                    "it can cross a third more often than it should."
+                    "With this allocation, exposure or margin the count test is skewed, and in "
+                    "small strata it can cross twice as often as it should."
                 )
         if moments is None:
             named = f"{named or 'a Wald test of the log rate ratio'}, with the planned dispersion"
