@@ -70,6 +70,10 @@ class Groups:
         numbered |= {} if _is_number(self.control) else self._numbered_controls()
         return typed, numbered | loose
 
+    def is_name(self, cell: object) -> bool:
+        """Whether it is a group's own name, and not only its number."""
+        return plain_code(cell).casefold() in self._spellings[0]
+
     def knows(self, cell: object) -> bool:
         try:
             self.find(cell)
@@ -85,7 +89,8 @@ class Groups:
             raise Unreadable(
                 f"is an unknown arm.{suggestion(text, self.names)} The groups are "
                 f"{', '.join(self.names)}; an arm may also go by its number. If this is the "
-                "control, set control to its name; if it is an arm, list the names in arms."
+                "control, set control to its name; if it is an arm, list the names in arms. Or say "
+                "which group each value is, in arm_codes."
             )
         return found
 

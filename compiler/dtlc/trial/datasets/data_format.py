@@ -20,15 +20,24 @@ class DataFormat:
         DATA,
         "Columns",
         readers.pairs,
-        "Which column plays which part, as arm=rx,time_days=time,event=status.",
+        "Which column plays which part, as arm=rx,time_days=time,event=status. An id may be "
+        "several columns, as id=site+number, or id=none.",
         "by name",
+        default={},
+    )
+    arm_codes: Mapping[str, str] = setting(
+        DATA,
+        "Arms' codes",
+        readers.pairs,
+        "The group that each code or label in the data stands for, as 0=control,1=High,2=Low.",
+        "by label, name or number",
         default={},
     )
     where: Mapping[str, str] = setting(
         DATA,
         "Rows",
-        readers.pairs,
-        "The rows to use, as PARAMCD=OS,ITTFL=Y. A|B takes either.",
+        lambda value: readers.pairs(value, readers.BLANK),
+        "The rows to use, as PARAMCD=OS,ITTFL=Y. A|B takes either, and blank takes empty cells.",
         "all",
         default={},
     )
@@ -38,6 +47,14 @@ class DataFormat:
         readers.codes,
         "The values that mean an event.",
         "1, yes or TRUE",
+        default=(),
+    )
+    no_event_values: tuple[str, ...] = setting(
+        DATA,
+        "No-event values",
+        readers.codes_or_blank,
+        "The values that mean no event; blank for an empty cell.",
+        "0, no or FALSE; or all but event_values",
         default=(),
     )
     levels: tuple[str, ...] = setting(

@@ -1,5 +1,6 @@
 """The parts that a column can play, and the headings that name them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,9 @@ PARTS = {
     "arm": "group treatment treatmentarm treatmentgroup trtp trt01p",
     "stage": "analysis look",
     "analysis_date": "dateofanalysis cutoff cutoffdate",
-    "id": "patientid patient subjectid subject usubjid participant participantid",
+    "id": "patientid patient subjectid subject usubjid participant participantid recordid subjid "
+    "ptid patid patientnumber patientno subjectnumber subjectno participantnumber participantno "
+    "studyid",
     "estimate": "logratio coef",
     "ratio": "hazardratio oddsratio countratio rateratio",
     "se": "standarderror stderr std.error secoef sem",
@@ -22,14 +25,21 @@ PARTS = {
     "upper": "conf.high ciupper uppercl ucl",
     "z": "",
     "df": "",
-    "events": "sum",
+    "events": "sum eventsn",
     "parameter": "paramcd",
-    "visit": "avisit avisitn",
+    "visit": "avisit avisitn redcapeventname eventname",
+    "analysis_flag": "anl01fl anl02fl anl03fl",
+    "derivation": "dtype",
+    "site": "siteid centre center",
     "population": "ittfl fasfl",
 }
 """Those of every endpoint, each with its other names. Letter case and separators are set aside."""
+ANALYSIS_COLUMNS = ("trtp", "trt01p", "usubjid", "avisit", "avisitn")
+"""In ADaM these outrank the raw columns beside them, such as ARM and VISIT."""
+HINTS = ("analysis_flag", "derivation", "site")
+"""Parts that only help to read the others."""
 BY_PATIENT = {"outcome": "response aval avalc", "change": "chg"}
-BY_GROUP = {"n": "nnew count size"}
+BY_GROUP = {"n": "nnew count size ncumulative"}
 _LIKELY = {
     "arm": ("rx", "trt", "treat", "arm", "group", "alloc"),
     "outcome": ("outc", "chg", "change", "resp"),
@@ -52,7 +62,18 @@ class Headings:
 
     @cached_property
     def spellings(self) -> dict[str, tuple[str, ...]]:
-        return {p: (word(p), *others.split()) for p, others in {**PARTS, **self.own}.items()}
+        return {
+            part: tuple(
+                sorted((word(part), *others.split()), key=lambda s: s not in ANALYSIS_COLUMNS)
+            )
+            for part, others in {**PARTS, **self.own}.items()
+        }
+
+    @property
+    def has_no_id(self) -> bool:
+        """Whether the user says that no column identifies a patient."""
+        pairs = ((word(key), word(heading)) for key, heading in self.format.columns.items())
+        return any(key in self.spellings["id"] and heading == "none" for key, heading in pairs)
 
     @cached_property
     def named(self) -> dict[str, tuple[str, str, str]]:
@@ -67,32 +88,37 @@ class Headings:
                 )
             if (part := parts[word(key)]) in found:
                 raise DtlcError(f"columns gives two columns for {part}: keep one.")
-            found[part] = heading, word(key), "columns"
+            if part != "id":
+                found[part] = heading, word(key), "columns"
+            elif not self.has_no_id:
+                for i, one in enumerate(re.split("[+|]", heading), 1):
+                    found["id" if i == 1 else f"id {i}"] = one.strip(), word(key), "columns"
         for setting, headings in (("strata", self.format.strata), ("where", self.format.where)):
             found |= {f"{setting} {i}": (h, "", setting) for i, h in enumerate(headings, 1)}
         return found
 
     def matches(self, row: Row) -> dict[str, list[Place]]:
-        """A part's own name comes before its others, and a mapping before both."""
+        """A mapping comes first; then ADaM's name for a part, its own, and its others."""
         words = [word(cell) if isinstance(cell, str) and cell else "" for cell in row]
         found, taken = {}, set()
         for part, (heading, spelling, setting) in self.named.items():
             exact = [i for i, cell in enumerate(row) if str(cell).strip() == heading]
             places = exact or [i for i, cell in enumerate(words) if cell and cell == word(heading)]
             found[part] = [Place(i, spelling) for i in places]
-            taken |= set(places) if setting == "columns" else set()
+            taken |= set(places) if setting == "columns" and part.split()[0] != "id" else set()
         words = ["" if i in taken else cell for i, cell in enumerate(words)]
         for part, spellings in self.spellings.items():
             spelling = next((s for s in spellings if s in words), "")
-            if spelling and part not in found:
-                found[part] = [Place(i, spelling) for i, w in enumerate(words) if w == spelling]
+            if spelling and part not in found and not (part == "id" and self.has_no_id):
+                places = [i for i, cell in enumerate(words) if cell == spelling]
+                found[part] = [Place(i, spelling) for i in places[: 1 if part in HINTS else None]]
         return {part: places for part, places in found.items() if places}
 
     def is_known(self, heading: Any) -> bool:
         return bool(self.matches([heading]))
 
     def is_header(self, row: Row) -> bool:
-        return "arm" in (found := self.matches(row)) and len(found) > 1
+        return "arm" in (found := self.matches(row)) and len(found.keys() - HINTS) > 1
 
     def places(self, header: Row, name: str) -> dict[str, Place]:
         found = self.matches(header)
@@ -116,6 +142,11 @@ class Headings:
                 pairs.append(f"{options[0]}={min(likely, key=len, default='NAME')}")
         example = f", as in columns = {','.join(pairs)}" * bool(pairs)
         return f"{columns_found(header)} Say which plays which part{example}."
+
+
+def with_pair(setting: str, given: Mapping[str, str], key: str, value: str) -> str:
+    """A setting with one more pair, as it would be typed."""
+    return f"{setting} = {','.join(f'{k}={v}' for k, v in {**given, key: value}.items())}"
 
 
 def columns_found(header: Row) -> str:

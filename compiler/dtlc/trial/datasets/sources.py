@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from dtlc.errors import LimitError
 
 MAX_ROWS = 2_000_000
 HEADER_WITHIN = 50
 Row = Sequence[Any]
+Line = tuple[int, Row]
+"""A row, with the number by which a reader would find it."""
 
 
 @dataclass(frozen=True)
@@ -22,15 +24,23 @@ class Damaged:
         return self.text
 
 
+class Merge(NamedTuple):
+    """Cells that share one value. Rows go by their numbers, and columns from 0."""
+
+    rows: range
+    columns: range
+
+
 @dataclass(frozen=True)
 class Source:
-    """The rows come with the numbers by which a reader would find them."""
-
-    rows: Iterable[tuple[int, Row]]
+    rows: Iterable[Line]
     sheet: str | None = None
     delimiter: str = ""
     labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
     """For the columns that have them, by place: the label of each code."""
+    formats: Mapping[int, str] = field(default_factory=dict)
+    """By place: a SAS format whose labels are not in the file."""
+    merged: Sequence[Merge] = ()
     hidden_rows: frozenset[int] = frozenset()
     blanks_may_be_errors: bool = False
     notes: list[str] = field(default_factory=list)

@@ -205,6 +205,10 @@ def dates(value: Any) -> tuple[str, ...]:
     return tuple(values.tidy(str(item)) for item in found)
 
 
+BLANK = "blank"
+"""How a setting names a cell with nothing in it."""
+
+
 def codes(value: Any) -> tuple[str, ...]:
     """Values as a data file might hold them."""
     found = re.split("[,;]", value.strip("[] ")) if isinstance(value, str) else values.items(value)
@@ -217,20 +221,35 @@ def codes(value: Any) -> tuple[str, ...]:
     return result
 
 
-def pairs(value: Any) -> dict[str, str]:
-    """ "a=x, b=y", a list of such, or a table. In a table, a list of values is x|y."""
+def codes_or_blank(value: Any) -> tuple[str, ...]:
+    """An empty text stands for a blank cell."""
+    items = [value] if isinstance(value, str) else values.items(value)
+    blanks = [item for item in items if isinstance(item, str) and not values.tidy(item)]
+    return codes(value) if not blanks else codes([*items, BLANK])
+
+
+def pairs(value: Any, empty: str = "") -> dict[str, str]:
+    """ "a=x, b=y", a list of such, or a table. In a table, a list of values is x|y.
+
+    `empty` is what a pair with nothing after its sign stands for.
+    """
     if isinstance(value, Mapping):
         found = [
-            (key, (item,) if isinstance(item, str) else codes(item)) for key, item in value.items()
+            (
+                str(key),
+                (item,) if isinstance(item, str) else (codes_or_blank if empty else codes)(item),
+            )
+            for key, item in value.items()
         ]
     else:
         # A comma separates pairs only where another pair follows, as a value may hold one.
         parts = (
             re.split("[,;](?=[^=,;]*=)", value) if isinstance(value, str) else values.items(value)
         )
-        found = [(key, (item,)) for key, _, item in (str(part).partition("=") for part in parts)]
+        halves = (str(part).partition("=") for part in parts)
+        found = [(key if sign else "", (item,)) for key, sign, item in halves]
     result = {
-        values.tidy(values.text(k)): values.tidy(values.text("|".join(v)).lstrip("="))
+        values.tidy(values.text(k)): values.tidy(values.text("|".join(v)).lstrip("=")) or empty
         for k, v in found
     }
     if not result or len(result) < len(found) or not all(map(all, result.items())):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.trial.settings.values import shown, word
 
-TABLES = ("columns", "where")
+TABLES = ("columns", "where", "armcodes")
 """The settings that may be tables, inline or as sections."""
 FREE_TEXT = ("title", "arms")
 """Settings whose unquoted value may hold a # of its own."""

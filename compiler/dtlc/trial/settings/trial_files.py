@@ -26,6 +26,7 @@ _WHOLE_NUMBERS = (
     "wenton",
     "missing",
     "eventvalues",
+    "noeventvalues",
     "levels",
     "arms",
 )
