@@ -34,6 +34,12 @@ def read_text(
         lines = [line.strip() + "\n" for line in lines]
     notes: list[str] = []
     rows = _records(lines, delimiter, len(header(delimiter)), name, notes)
+    if (
+        '"' not in text
+        and "\0" not in text
+        and max(map(len, lines), default=0) < csv.field_size_limit()
+    ):
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     return Source(enumerate(_past_row_names(rows, delimiter), 1), delimiter=delimiter, notes=notes)
 
 

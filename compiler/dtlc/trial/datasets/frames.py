@@ -27,8 +27,10 @@ def frame_columns(data: Any, is_known: Callable[[Any], bool]) -> Columns:
         raise too_many_rows(NAME)
 
     for key, cells in columns:
-        if is_known(key) and not all(issubclass(kind, Hashable) for kind in set(map(type, cells))):
-            raise DtlcError(f"{NAME}: {key} holds lists: give each cell one value.")
+        if not all(issubclass(kind, Hashable) for kind in set(map(type, cells))):
+            if is_known(key):
+                raise DtlcError(f"{NAME}: {key} holds lists: give each cell one value.")
+            cells[:] = map(str, cells)
 
     def heading(key: Any) -> Any:
         """Of a heading with levels, as ("outcome", "mean"), the last that is filled in."""
