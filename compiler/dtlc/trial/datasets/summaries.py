@@ -1,5 +1,6 @@
 """Rows that each sum up a group: of one stage's patients, or of all so far."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.numerals import wholes
+from dtlc.trial.settings.values import shown, tidy
 
 CLOSE = 0.25
 """A stage within this share of its plan is close to it."""
@@ -15,6 +17,9 @@ LOPSIDED = 10
 """Randomisation cannot give an arm this many times the control's share of a stage."""
 ROUNDING = 0.1
 """The share of a sum of squares that the rounding of means and sds may lose."""
+_WITH_SHARE = re.compile(
+    r"(?P<events>\d{1,9}) *(/ *(?P<n>\d{1,9}))? *([(\[] *(?P<share>\d+([.,]\d+)?) *%? *[)\]])?"
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,24 @@ class Summaries:
     def of(cls, data: Dataset) -> "Summaries":
         data.check_one_row_each("group and stage")
         return cls(data, wholes(data.sheet, "n", 0))
+
+    def events(self) -> Array:
+        """Patients with the event, perhaps as a paper gives them: "21 (42%)", or "21/50"."""
+        sheet = self.data.sheet
+        for row, cell in enumerate(cells := sheet.cells("events")):
+            found = _WITH_SHARE.fullmatch(tidy(cell)) if isinstance(cell, str) else None
+            if found is None or not (found["n"] or found["share"]):
+                continue
+            share, n = (found["share"] or "").replace(",", "."), self.n[row]
+            # A percentage may have been cut short, and not rounded.
+            step = 10.0 ** -len(share.partition(".")[2])
+            gap = 100 * int(found["events"]) / max(n, 1) - float(share or "nan")
+            if int(found["n"] or n) != n or gap >= step or gap < -step / 2 - 1e-9:
+                cause = f"{sheet.heading('events')} = {shown(cell)} does not fit n = {n:.0f}"
+                raise sheet.error(row, f"{cause}: n must count the patients with an outcome.")
+            cells[row] = found["events"]
+            sheet.distinct.clear()
+        return wholes(sheet, "events", 0)
 
     def before(self, values: Array) -> Array:
         """For each row, the value in its group's last earlier row that has patients."""
@@ -79,6 +102,11 @@ class Summaries:
             self.data.sheet.format.cumulative,
             self.data.sheet.places["n"].spelling == "nnew",
         )
+        if self.data.sheet.places["n"].spelling == "ncumulative":
+            if stated is False:
+                cause = "the data's sizes are named as totals so far, but cumulative is false"
+                raise self.data.sheet.error(None, f"{cause}: change one.")
+            return True
         if stated and is_new:
             raise self.data.sheet.error(
                 None, "n_new counts one stage's patients, but cumulative is true: change one."

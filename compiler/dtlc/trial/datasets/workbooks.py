@@ -9,13 +9,14 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from itertools import islice
 from posixpath import join, normpath
 from typing import Any
 from xml.etree import ElementTree
 
 from dtlc.errors import DtlcError, LimitError
-from dtlc.trial.datasets.sources import HEADER_WITHIN, Damaged, Row, Source
+from dtlc.trial.datasets.sources import HEADER_WITHIN, Damaged, Merge, Row, Source
 from dtlc.trial.settings.values import word
 
 MAX_UNPACKED = 2_000_000_000
@@ -25,6 +26,7 @@ _FORMULA = re.compile(rb"[<:]f[ />]")
 _NOT_PLAIN = re.compile(rb""" (?:t=["']e["']|r=["'][A-Z]{2})""")
 """An error; or a cell so far to the right that calamine, which fills the gap, could abort."""
 _HIDDEN_ROW = re.compile(rb"""row ([^>]*hidden=["'](?:1|true)[^>]*)""")
+_MERGE = re.compile(rb"""mergeCell [^>]*ref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)""")
 IsHeader = Callable[[Row], bool]
 
 
@@ -55,9 +57,13 @@ def read_workbook(content: bytes, name: str, sheet: str | None, is_header: IsHea
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         shown = {s.name: s.visible == SheetVisibleEnum.Visible for s in book.sheets_metadata}
         chosen = _choose(name, shown, sheet, lambda s: _by_calamine(content, s), is_header)
-        return Source(
-            enumerate(_by_calamine(content, chosen), 1), chosen, blanks_may_be_errors=True
-        )
+        merged = [
+            Merge(range(top + 1, bottom + 2), range(left, right + 1))
+            for (top, left), (bottom, right) in book.get_sheet_by_name(chosen).merged_cell_ranges
+            or ()
+        ]
+        rows = enumerate(_by_calamine(content, chosen), 1)
+        return Source(rows, chosen, merged=merged, blanks_may_be_errors=True)
 
 
 def _choose(
@@ -127,7 +133,19 @@ def _xlsx(
     else:
         rows = _by_calamine(content, title)
     numbers = frozenset(int(found[1]) for found in hidden if found)
-    return Source(enumerate(list(rows), 1), title, hidden_rows=numbers)
+    return Source(enumerate(list(rows), 1), title, hidden_rows=numbers, merged=_merges(markup))
+
+
+def _merges(markup: bytes) -> list[Merge]:
+    def place(letters: bytes) -> int:
+        return reduce(lambda total, letter: 26 * total + letter - ord("@"), letters, 0) - 1
+
+    # They are listed after the cells, which may be many.
+    found = _MERGE.findall(markup, max(0, markup.rfind(b"sheetData>")))
+    return [
+        Merge(range(int(top), int(bottom) + 1), range(place(left), place(right) + 1))
+        for left, top, right, bottom in found
+    ]
 
 
 def _cells(content: bytes, title: str, data_only: bool) -> Any:
