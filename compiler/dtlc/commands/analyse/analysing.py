@@ -28,10 +28,10 @@ from dtlc.runtime.arrays import Flags
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Trial
 from dtlc.simulation.layout import Layout
-from dtlc.trial.datasets.account import account
+from dtlc.trial.datasets.account import account, imputations
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import Headings
-from dtlc.trial.datasets.sheets import read_sheet
+from dtlc.trial.datasets.reading import read_sheet
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.records import Records, while_open
 from dtlc.trial.spec import Spec
@@ -82,6 +82,8 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     lasts = list(enumerate((history.is_open.sum(axis=1) - 1).tolist()))
     is_fwer = spec.error_rate == "fwer" and closed is None
     lower = list(trial.lower[:done]) if spec.rule.futility and spec.rule.analyses > 1 else None
+    in_pipeline = int(history.split(records.added.rows)[1].sum())
+    read = account(sheet, spec.groups.names, dataset.shown, in_pipeline)
     return Analysis(
         analysis=done,
         decision="continue" if look.onward.any() else "stop",
@@ -94,6 +96,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
             *verdict.ties(spec, history),
             *departures.pipelines(spec, history),
             *resized,
+            *imputations(read),
             *(line for line, turns in moved if not turns),
             *disagreements.values(),
         ],
@@ -119,9 +122,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         plan=plan_figures(spec, setup),
         fingerprint=sheet.fingerprint,
         rows=len(sheet.rows),
-        read=account(
-            sheet, spec.groups.names, dataset.shown, int(history.split(records.added.rows)[1].sum())
-        ),
+        read=read,
         trials=simulated_trials(spec, history),
         notes=[
             *opened.alerts,

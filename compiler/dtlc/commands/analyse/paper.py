@@ -11,6 +11,7 @@ from dtlc.commands.guarantees.values import Guarantee
 from dtlc.commands.guarantees.words import describe
 from dtlc.presentation.phrases import listed, small_chance, z_value
 from dtlc.trial import wording
+from dtlc.trial.datasets.account import imputations
 from dtlc.trial.spec import Spec
 
 ERROR_RATES = {"FWER": "family-wise error rate", "PWER": "pairwise error rate"}
@@ -106,6 +107,7 @@ def _groups(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
             for name, n, summary in zip(found.groups, found.n, conduct.summaries, strict=True)
         ]
         yield f"The {spec.endpoint.unit} analysed were {listed(counts)}."
+    yield from imputations(found.read)
     if missing := by_group(found.missing):
         yield f"Patients with no outcome were left out: {listed(missing)}."
     if later := by_group(found.pipeline):

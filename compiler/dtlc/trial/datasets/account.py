@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dtlc.presentation.phrases import listed, plural
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.trial.datasets.sheets import Sheet
 
@@ -39,6 +40,8 @@ def account(sheet: Sheet, groups: Sequence[str], table: Columns, pipeline: int) 
     left_out = sheet.left_out + Counter({"in a pipeline": pipeline})
     places = sorted(sheet.places.items(), key=lambda pair: (" " in pair[0], pair[1].column))
     used = {part: place.column for part, place in places if part in sheet.used}
+    # A group's code and label stand next to its name.
+    table = {key: table[key] for key in sorted(table, key=lambda key: key not in ("code", "label"))}
     return {
         "source": sheet.name,
         "sheet": sheet.source.sheet,
@@ -47,6 +50,7 @@ def account(sheet: Sheet, groups: Sequence[str], table: Columns, pipeline: int) 
         "rows": sheet.total,
         "used": sheet.total - left_out.total(),
         "left_out": dict(left_out),
+        **({"imputed": dict(sheet.imputed)} if sheet.imputed else {}),
         "groups": [
             {"group": name} | {key: _plain(values[g]) for key, values in table.items()}
             for g, name in enumerate(groups)
@@ -54,7 +58,21 @@ def account(sheet: Sheet, groups: Sequence[str], table: Columns, pipeline: int) 
     }
 
 
-def _plain(value: float) -> float | None:
+def imputations(read: Mapping[str, Any]) -> list[str]:
+    if "imputed" not in read:
+        return []
+    kinds = listed([f"{count:,} by {kind}" for kind, count in read["imputed"].items()])
+    groups = listed([f"{g['imputed']:,} on {g['group']}" for g in read["groups"] if g["imputed"]])
+    total = sum(read["imputed"].values())
+    return [
+        f"{plural(total, 'value')} {'was' if total == 1 else 'were'} imputed or derived ({kinds}), "
+        f"and taken as observed: {groups}."
+    ]
+
+
+def _plain(value: float | str) -> float | str | None:
+    if isinstance(value, str):
+        return value or None
     return None if np.isnan(value) else int(value) if value % 1 == 0 else float(value)
 
 

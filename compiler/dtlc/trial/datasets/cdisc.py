@@ -1,13 +1,19 @@
 """What the columns of a CDISC ADaM data set say about which rows belong together."""
 
 from dtlc.trial.datasets.cells import distinct
+from dtlc.trial.datasets.headings import Place, with_pair
 from dtlc.trial.datasets.sheets import Sheet, is_missing
-from dtlc.trial.settings.values import plain_code
+from dtlc.trial.settings.readers import BLANK
+from dtlc.trial.settings.values import plain_code, word
 
 
 def _values(sheet: Sheet, part: str) -> list[str]:
     cells = distinct(sheet, part) if part in sheet.columns else []
     return [plain_code(cell) for cell in cells if not is_missing(cell)]
+
+
+def _picked(sheet: Sheet) -> list[Place]:
+    return [place for part, place in sheet.places.items() if part.startswith("where")]
 
 
 def check_one_analysis_set(sheet: Sheet) -> None:
@@ -20,14 +26,27 @@ def check_one_analysis_set(sheet: Sheet) -> None:
             raise sheet.error(
                 None,
                 f"{heading} has several values ({', '.join(found[:8])}): set where to pick one, "
-                f"as in where = {heading}={found[0]}.",
+                f"as in {with_pair('where', sheet.format.where, heading, found[0])}.",
             )
-    if {"N", "0"} & set(_values(sheet, "population")):
-        heading = sheet.heading("population")
-        sheet.alerts.append(
-            f"Rows whose {heading} is N were analysed too. To leave them out, set where = "
-            f"{heading}=Y."
-        )
+    # Repeated patients are refused later, with the flag as the remedy where it is one.
+    for part in ("population", "analysis_flag") if has_one_row_each or not ids else ("population",):
+        flags = {
+            BLANK if is_missing(c) else plain_code(c) for c in set(sheet.columns.get(part, ()))
+        }
+        unflagged = sorted(flags & {"N", "0", BLANK}) if flags != {BLANK} else []
+        if unflagged and sheet.places[part].column not in [p.column for p in _picked(sheet)]:
+            heading = sheet.heading(part)
+            sheet.alerts.append(
+                f"Rows whose {heading} is {' or '.join(unflagged)} were analysed too. To leave "
+                f"them out, set {with_pair('where', sheet.format.where, heading, 'Y')}."
+            )
+    if "visit" in sheet.places and sheet.places["visit"].spelling.startswith("avisit"):
+        picked = {word(sheet.header[place.column]) for place in _picked(sheet)}
+        if picked & {"visit", "visitnum"} and not picked & {"avisit", "avisitn"}:
+            sheet.alerts.append(
+                f"where picks the visit as it was recorded, and not {sheet.heading('visit')}, the "
+                "analysis visit. That can lose records that were windowed or carried forward."
+            )
     outcome = sheet.places.get("outcome")
     if "change" in sheet.columns and outcome and outcome.spelling == "aval":
         sheet.alerts.append(
