@@ -1,7 +1,10 @@
 """Names of groups that the data give, where the settings give none and no doubt is left."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
+from dtlc.trial.datasets.arms import is_number, name_of
 from dtlc.trial.datasets.cells import distinct
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.settings.values import plain_code, word
@@ -10,18 +13,26 @@ from dtlc.trial.spec import Spec
 
 def with_names_in(sheet: Sheet, spec: Spec) -> Spec:
     cells = [cell for cell in distinct(sheet, "arm") if not is_missing(cell)]
-    names = sorted({sheet.label("arm", cell) or plain_code(cell) for cell in cells})
-    unknown = [name for name in names if not spec.groups.knows(name)]
-    has_control = any(spec.groups.find(name) == 0 for name in names if name not in unknown)
-    if "control" not in spec.given and not has_control:
-        placebo = [name for name in unknown if word(name) == "placebo"]
-        if len(placebo) == 1:
-            spec, has_control = replace(spec, data=replace(spec.data, control=placebo[0])), True
-            sheet.notes.append(f"{placebo[0]} was taken as the control.")
-            unknown.remove(placebo[0])
-    # In an ADaM file the names are those of the protocol, and equal arms may come in any order.
-    is_free = not spec.has_names and spec.groups.are_equal and not spec.data.went_on
+    named = {name_of(sheet, spec.groups, cell): cell for cell in sorted(cells, key=_by_code)}
+    unknown = [name for name in named if not spec.groups.knows(name)]
+    has_control = any(spec.groups.find(name) == 0 for name in named if name not in unknown)
+    placebo = [name for name in unknown if word(name) == "placebo" and "control" not in spec.given]
+    if len(placebo) == 1 and not has_control:
+        spec, has_control = replace(spec, data=replace(spec.data, control=placebo[0])), True
+        sheet.notes.append(f"{placebo[0]} was taken as the control.")
+        unknown.remove(placebo.pop())
+    # Labels, like ADaM's names, are those of the protocol, and equal arms may come in any order.
+    codes = [plain_code(named[name]) for name in unknown]
+    is_labelled = all(name != code for name, code in zip(unknown, codes, strict=True))
     is_adam = sheet.places["arm"].spelling in ("trtp", "trt01p")
-    if is_adam and is_free and has_control and len(unknown) == len(names) - 1 == spec.arms:
+    is_by_number = any(spec.groups.knows(name) for names in spec.data.went_on for name in names)
+    is_in_place = codes == [str(k + 1) for k in range(spec.arms)]
+    is_free = not spec.has_names and spec.groups.are_equal and (is_in_place or not is_by_number)
+    is_whole = has_control and len(unknown) == len(named) - 1 == spec.arms
+    if is_free and is_whole and (is_adam or (is_labelled and not placebo)):
         return replace(spec, names=tuple(unknown))
     return spec
+
+
+def _by_code(cell: Any) -> tuple[float, str]:
+    return float(code) if is_number(code := plain_code(cell)) else math.inf, code

@@ -12,10 +12,12 @@ from dtlc.presentation.phrases import listed
 from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.account import Columns, per_group
+from dtlc.trial.datasets.arms import codes_and_labels, groups_of
 from dtlc.trial.datasets.cells import column, distinct
+from dtlc.trial.datasets.patients import check_patients, first_repeat
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.groups import Groups
-from dtlc.trial.settings.values import Unreadable, plain_code, shown
+from dtlc.trial.settings.values import Unreadable, plain_code
 
 MOST_STRATA = 10_000
 
@@ -63,15 +65,10 @@ class Dataset:
         for cell in distinct(self.sheet, "arm"):
             if isinstance(cell, str) and is_missing(cell) and cell.casefold() in names:
                 cells[:] = [f'"{c}"' if c is not None and str(c) == cell else c for c in cells]
-        labels = {cell: self.sheet.label("arm", cell) for cell in distinct(self.sheet, "arm")}
-        known = [self.groups.knows(label) for label in labels.values() if label]
-        # Labels and codes are never mixed, as one arm's code could be another's number.
-        is_by_label = all(known) or (any(known) and not all(map(self.groups.knows, labels)))
-
-        def read(cell: Any) -> int:
-            return self.groups.find(labels[cell] or cell if is_by_label else cell)
-
-        return column(self.sheet, "arm", read).astype(np.intp)
+                self.sheet.distinct.clear()
+        found = groups_of(self.sheet, self.groups)
+        self.shown.update(codes_and_labels(self.sheet, self.groups, found))
+        return column(self.sheet, "arm", found.__getitem__).astype(np.intp)
 
     @cached_property
     def stratum(self) -> Indices:
@@ -118,11 +115,12 @@ class Dataset:
         """Counted from 0."""
 
         def read(cell: Any) -> float:
-            if not (stage := stage_number(cell)):
+            if not (stage := stage_number(self.sheet.label("stage", cell)) or stage_number(cell)):
                 raise Unreadable("must be a whole number, 1 or more: the number of its stage.")
             if stage > self.analyses:
                 raise Unreadable(
-                    f"is past the design's last analysis, {self.analyses}: check the design."
+                    f"is past the design's last analysis, {self.analyses}: check the design, and "
+                    "its stages or schedule."
                 )
             return stage
 
@@ -132,12 +130,16 @@ class Dataset:
             raise self.sheet.error(None, "there are several analyses, but no column stage: add it.")
         return np.zeros(len(self.sheet.rows), np.intp)
 
+    @cached_property
+    def _cell(self) -> tuple[Indices, tuple[int, int, int]]:
+        """Each row's place in a flat table by [stratum, group, stage], and that table's shape."""
+        shape = (int(self.stratum.max()) + 1, len(self.variances), int(self.stage.max()) + 1)
+        return (self.stratum * shape[1] + self.group) * shape[2] + self.stage, shape
+
     def by_stratum(self, values: Any) -> Array:
         """Totals by [stratum, group, stage]. What is NaN adds nothing."""
-        cells = (self.stratum, self.group, self.stage)
-        shape = (self.stratum.max() + 1, len(self.variances), self.stage.max() + 1)
-        weights = np.broadcast_to(np.nan_to_num(values), len(self.group))
-        found = np.bincount(np.ravel_multi_index(cells, shape), weights, np.prod(shape))
+        (places, shape), weights = self._cell, np.where(np.isnan(values), 0.0, values)
+        found = np.bincount(places, np.broadcast_to(weights, len(places)), np.prod(shape))
         return found.astype(float).reshape(shape)
 
     def total(self, values: Any) -> Array:
@@ -150,43 +152,29 @@ class Dataset:
     def patients(self, outcome: Array, *figures: str) -> Sizes:
         """Where each row is a patient. The figures are shown for each group."""
         n, missing = self.total(~np.isnan(outcome)), self.total(np.isnan(outcome))
-        self.check_patients()
+        check_patients(self.sheet)
         self.sheet.leave_out("with no outcome", missing.sum())
         self.show(outcome, "patients", "missing", *figures)
+        self.count_imputed(~np.isnan(outcome))
         return Sizes(n, missing, n, self.by_stratum(~np.isnan(outcome)))
 
-    def check_patients(self, within: Indices | None = None) -> None:
-        """Each patient appears once, or once within each analysis."""
-        if "id" not in self.sheet.columns:
+    def count_imputed(self, is_known: Flags) -> None:
+        """ADaM marks a record that was not observed, but derived, by its DTYPE."""
+        if "derivation" not in self.sheet.columns:
             return
-        keys: list[Any] = [str(cell).strip().casefold() for cell in self.sheet.cells("id")]
-        if totals := (ids := set(keys)) & {"total", "totals", "grand total"}:
-            raise self.sheet.error(keys.index(totals.pop()), "it is a row of totals: remove it.")
-        if len(ids) < len(keys):
-            keys = [None if is_missing(key) else key for key in keys]
-            if within is not None:
-                keys = [key and (key, j) for key, j in zip(keys, within.tolist(), strict=True)]
-            self._check_once(
-                keys, "", "give each patient one row and an id of their own, or set where"
-            )
+        cells = self.sheet.cells("derivation")
+        kinds = {cell: plain_code(cell) for cell in set(cells) if not is_missing(cell)}
+        is_imputed = is_known & np.fromiter(map(kinds.__contains__, cells), bool, len(cells))
+        self.shown["imputed"] = np.bincount(self.group, is_imputed, len(self.variances))
+        self.sheet.imputed.clear()
+        self.sheet.imputed.update(kinds[cells[row]] for row in np.flatnonzero(is_imputed))
 
     def check_one_row_each(self, what: str) -> None:
-        self._check_once(
-            list(zip(self.stratum, self.group, self.stage, strict=True)),
-            what,
-            self._remedy("give each one row"),
-        )
-
-    def _remedy(self, remedy: str) -> str:
-        return remedy + ", or add a column stage" * ("stage" not in self.sheet.columns)
-
-    def _check_once(self, keys: Sequence[Any], what: str, remedy: str) -> None:
-        first: dict[Any, int] = {}
-        for row, key in enumerate(keys):
-            if key is not None and first.setdefault(key, row) != row:
-                what = what or f"patient id {shown(self.sheet.columns['id'][row])}"
-                earlier = self.sheet.rows[first[key]]
-                raise self.sheet.error(row, f"the {what} is repeated from row {earlier}: {remedy}.")
+        keys = list(zip(self.stratum, self.group, self.stage, strict=True))
+        if (pair := first_repeat(keys)) is not None:
+            cause = f"the {what} is repeated from row {self.sheet.rows[pair[0]]}"
+            stage = "" if "stage" in self.sheet.columns else ", or add a column stage"
+            raise self.sheet.error(pair[1], f"{cause}: give each one row{stage}.")
 
     def check_present(self, table: Array, groups: Sequence[int], j: int) -> None:
         for group in groups:
