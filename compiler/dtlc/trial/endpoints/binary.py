@@ -11,10 +11,10 @@ from dtlc.runtime.trial import Numbers, Trial
 from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
-from dtlc.trial.datasets.cells import answers, check
+from dtlc.trial.datasets.answers import answers
+from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
-from dtlc.trial.datasets.numerals import wholes
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
@@ -133,7 +133,7 @@ class BinaryEndpoint(Endpoint):
             added, totals = data.patients(outcome), data.by_stratum(outcome)
             data.notes.append(f"The outcome {spelling} was taken as the event, {side}.")
         else:
-            rows, seen = Summaries.of(data), wholes(sheet, "events", 0)
+            seen = (rows := Summaries.of(data)).events()
             check(
                 sheet,
                 seen > rows.n,

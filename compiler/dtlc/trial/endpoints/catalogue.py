@@ -88,9 +88,9 @@ def _point_out_unused(data: Dataset) -> None:
     idle = [
         f"the column {sheet.heading(p)}"
         for p in dict.fromkeys(parts)
-        if p in sheet.columns.keys() - sheet.used - {"id"}
+        if p in sheet.columns.keys() - sheet.used and p.split()[0] != "id"
     ]
-    for name in ("event_values", "levels", "dates", "confidence", "z_sign"):
+    for name in ("event_values", "no_event_values", "levels", "dates", "confidence", "z_sign"):
         if name not in sheet.used and getattr(sheet.format, name) != getattr(usual, name):
             idle.append(f"the setting {name}")
     if idle:

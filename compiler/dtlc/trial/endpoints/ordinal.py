@@ -75,6 +75,11 @@ class OrdinalEndpoint(Endpoint):
         last, names = len(self.categories), data.sheet.setting("levels")
         outcome = self._by_label(data.sheet, names) if names else self._by_number(data.sheet)
         best = (names or range(1, last + 1))[0 if self.direction > 0 else -1]
+        if (label := data.sheet.label("outcome", best)) and not names:
+            data.sheet.alerts.append(
+                f"{label} was taken as the best category, as its code is {best}. To confirm or "
+                "change that, set levels to the labels, in the order of categories."
+            )
         data.notes.append(f"Category {best} was taken as the best.")
         added = data.patients(outcome)
         counts = np.array([data.by_stratum(outcome == c + 1) for c in range(last)]).cumsum(axis=3)
@@ -102,6 +107,11 @@ class OrdinalEndpoint(Endpoint):
 
     def _by_number(self, sheet: Sheet) -> Array:
         last = len(self.categories)
+        if name := sheet.lost_format("outcome"):
+            cause = f"{sheet.heading('outcome')} has the SAS format {name}, whose labels are in no"
+            raise sheet.error(
+                None, f"{cause} data file: set levels to its codes, in the order of categories."
+            )
 
         def read(cell: Any) -> float:
             if (code := plain_code(cell)) not in map(str, range(1, last + 1)):
