@@ -12,8 +12,8 @@ import numpy as np
 
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.cells import check, column, distinct, refusal
-from dtlc.trial.datasets.sheets import Sheet, is_missing
-from dtlc.trial.settings.values import Unreadable, shown, tidy
+from dtlc.trial.datasets.sheets import R_MISSING, Sheet, is_missing
+from dtlc.trial.settings.values import Unreadable, tidy
 
 LARGEST = 1e100
 MEASURED = (
@@ -32,9 +32,6 @@ MEASURED = (
     "exposure",
 )
 """The columns that can show a file's decimal mark."""
-LIKELY_CODES = [
-    sign * code for sign in (-1, 1) for code in (9, 88, 99, 777, 888, 997, 998, 999, 9999, 99999)
-]
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -126,6 +123,8 @@ def numbers(sheet: Sheet, part: str, required: bool = True, is_whole: bool = Fal
     is_code: Any = np.isclose(found[:, None], [c for c in codes if c is not None], 1e-7, 0).any(
         axis=1
     )
+    if np.fmin.reduce(found) <= R_MISSING[0]:
+        is_code |= np.isin(found, R_MISSING)
     check(sheet, is_code & required, lambda _: f"{sheet.heading(part)} is missing: fill it in.")
     return np.where(is_code, np.nan, found)
 
@@ -170,21 +169,3 @@ def wholes(sheet: Sheet, part: str, least: int) -> Array:
         lambda row: f"{part} = {found[row]:g} must be a whole number, {least} or more.",
     )
     return found
-
-
-def warn_of_codes(sheet: Sheet, part: str, values: Array) -> None:
-    """A usual code for no value, which lies well apart from the rest or piles up at their edge."""
-    is_likely = np.isin(values, LIKELY_CODES)
-    for code in np.unique(values[is_likely]).tolist():
-        rest = values[~np.isnan(values) & ~(is_likely & (np.abs(values) >= abs(code)))]
-        if len(rest) < 2 or (gap := max(code - rest.max(), rest.min() - code)) <= 0:
-            continue
-        count = np.count_nonzero(values == code)
-        is_piled = count > 2 and len(np.unique(rest)) > len(rest) / 2
-        is_apart = gap > np.ptp(rest) and len(rest) > 10
-        if is_apart or (abs(code) > 9 and (is_piled or gap > np.ptp(rest) / 4)):
-            sheet.alerts.append(
-                f"{shown(sheet.heading(part))} = {code:g} looks like a code for no value, but was "
-                f"analysed as a value (rows with it: {count:,}). If it is one, set "
-                f"missing = {code:g}."
-            )

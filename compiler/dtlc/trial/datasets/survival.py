@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,16 @@ from numpy.typing import NDArray
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.trial.datasets.account import per_group
-from dtlc.trial.datasets.cells import answers, check, column, distinct, refusal
+from dtlc.trial.datasets.answers import answers
+from dtlc.trial.datasets.cells import check, column, distinct, refusal
+from dtlc.trial.datasets.codes import warn_of_codes, warn_of_dates
 from dtlc.trial.datasets.dataset import Dataset, stage_number
 from dtlc.trial.datasets.dates import MONTH, BadDate, date_readers, is_date
-from dtlc.trial.datasets.numerals import numbers, warn_of_codes
+from dtlc.trial.datasets.headings import with_pair
+from dtlc.trial.datasets.numerals import numbers
+from dtlc.trial.datasets.patients import check_patients
 from dtlc.trial.datasets.sheets import Sheet, is_missing
-from dtlc.trial.settings.values import Unreadable, number, shown
+from dtlc.trial.settings.values import Unreadable, number, shown, word
 
 UNITS = {"timedays": 1 / MONTH, "timeweeks": 7 / MONTH, "timeyears": 12.0}
 MOST_MONTHS = 10_000
@@ -45,6 +50,8 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
     part, group = sheet.choose("event", "censored"), data.group
     event, spelling = answers(sheet, part, is_reversed=part == "censored")
     entry, time, dates, own = _calendar(sheet, data.analyses)
+    # AVAL in months or years is rounded, and must still fall on its own day.
+    slack = 0.5 / MONTH if _is_aval(sheet) else 1e-9
     check(
         sheet,
         time < 0,
@@ -54,16 +61,16 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
     # Where earlier patients appear again under later dates, each date has a table of its own.
     which = np.zeros(len(entry), np.intp) if own is None else dates.searchsorted(own)
     is_stacked = own is not None and _is_stacked(sheet, which, dates.searchsorted(entry))
-    data.check_patients(which if is_stacked else None)
+    check_patients(sheet, which if is_stacked else None)
     snapshots = []
     for j, date in enumerate(dates):
         rows = is_known & (entry <= date) & ((which == j) | (not is_stacked))
-        seen = (event[rows] == 1) & (entry[rows] + time[rows] <= date + 1e-9)
+        seen = (event[rows] == 1) & (entry[rows] + time[rows] <= date + slack)
         is_new = entry[rows] > (dates[j - 1] if j else -np.inf)
         snapshots.append(
             Snapshot(
                 group[rows],
-                np.minimum(time, date - entry)[rows].round(8),
+                np.where(seen, time[rows], np.minimum(time, date - entry)[rows]).round(8),
                 seen,
                 is_new,
                 data.stratum[rows],
@@ -90,6 +97,7 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
             for name, values in lengths.items()
         }
     )
+    data.count_imputed(is_known & last)
     return snapshots, missing
 
 
@@ -120,12 +128,17 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
     is_plain = "time" in sheet.columns and (not is_cut or sheet.places["time"].spelling != "aval")
     part = "time" if is_plain or "end" not in sheet.columns else "end"
     first = next((cell for cell in sheet.cells(part) if not is_missing(cell)), 0)
-    if not (is_cut or is_date(first)):
-        return np.zeros(len(sheet.rows)), _lengths(sheet, part, False), np.array([np.inf]), None
+    if not (is_cut or is_date(first) or part == "end"):
+        return _entries_if_any(sheet), _lengths(sheet, part, False), np.array([np.inf]), None
     if "entry" not in sheet.columns:
-        raise sheet.error(
-            None, "there is no column entry, which dates need: add it, or set columns."
-        )
+        cause = "there is no column entry, which dates need: add it, or set columns."
+        if not (is_cut or is_date(first)):
+            example = with_pair("columns", sheet.format.columns, "time", sheet.heading(part))
+            cause = (
+                f"there is no column entry to take from {sheet.heading(part)}: add it. If that "
+                f"holds the time from entry, set {example}."
+            )
+        raise sheet.error(None, cause)
     readers = _date_readers(sheet, given, ["entry", part, *([] if cutoff is None else [cutoff])])
 
     def months(part: str) -> Array:
@@ -134,7 +147,7 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
     entry, own = months("entry"), None if cutoff is None else months(cutoff)
     check(
         sheet,
-        (entry > MOST_MONTHS) & (not readers),
+        (entry > MOST_MONTHS) & (is_cut and not readers),
         lambda row: (
             f"entry = {entry[row]:g} looks like a count of days. Give months from the "
             "start, or write dates as 2026-03-31."
@@ -151,6 +164,8 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
     _check_dates(sheet, analyses, dates, entry, own)
     if part in readers or part == "end":
         ends = column(sheet, part, readers[part], False) if readers else numbers(sheet, part, False)
+        if not readers:
+            warn_of_codes(sheet, part, ends)
         return entry, ends - entry, dates, own
     time = _lengths(sheet, part, True)
     # Times in days, read as months, would hide nearly every event.
@@ -164,7 +179,24 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
             "time_days, time_weeks or time_months, or map it so with columns."
         ),
     )
+    if readers and _is_aval(sheet) and np.fmin.reduce(time) > 0.5 / MONTH:
+        sheet.notes.append("AVAL was taken to count the day of entry, as ADaM has it.")
+        time = (time - 1 / MONTH).clip(0)
     return entry, time, dates, own
+
+
+def _is_aval(sheet: Sheet) -> bool:
+    return "time" in sheet.used and word(sheet.heading("time")) == "aval"
+
+
+def _entries_if_any(sheet: Sheet) -> Array:
+    """With no date of analysis they show only who entered when, so no fault in them is fatal."""
+    if "entry" in sheet.columns:
+        with suppress(DtlcError):
+            readers = _date_readers(sheet, (), ["entry"])
+            return column(sheet, "entry", readers["entry"]) if readers else numbers(sheet, "entry")
+        sheet.used.discard("entry")
+    return np.zeros(len(sheet.rows))
 
 
 def _cutoff_column(sheet: Sheet, analyses: int) -> str | None:
@@ -200,7 +232,13 @@ def _date_readers(sheet: Sheet, given: tuple[str, ...], parts: list[str]) -> Rea
         return refusal(sheet, part, reason.cell, reason)
 
     columns = {part: found for part, found in cells.items() if part in dated or part != "time"}
-    return date_readers(columns | {"dates": [*given]}, sheet.format.date_order, refuse)
+    readers = date_readers(columns | {"dates": [*given]}, sheet.format.date_order, refuse)
+    warn_of_dates(
+        sheet,
+        {part: columns[part] for part in ("entry", "time", "end") if part in columns},
+        readers,
+    )
+    return readers
 
 
 def _lengths(sheet: Sheet, part: str, in_months: bool) -> Array:
