@@ -13,7 +13,8 @@ from dtlc.trial.spec import Spec
 
 def with_names_in(sheet: Sheet, spec: Spec) -> Spec:
     cells = [cell for cell in distinct(sheet, "arm") if not is_missing(cell)]
-    named = {name_of(sheet, spec.groups, cell): cell for cell in sorted(cells, key=_by_code)}
+    spelled = {name_of(sheet, spec.groups, cell): cell for cell in sorted(cells, key=_by_code)}
+    named = dict({name.casefold(): (name, cell) for name, cell in spelled.items()}.values())
     unknown = [name for name in named if not spec.groups.knows(name)]
     has_control = any(spec.groups.find(name) == 0 for name in named if name not in unknown)
     placebo = [name for name in unknown if word(name) == "placebo" and "control" not in spec.given]

@@ -137,7 +137,7 @@ def design_tables(design: Design) -> list[Table]:
         figures.append([f"Family-wise error, largest ({how})", small_chance(design.fwer_max)])
         figures.append([f"Family-wise error, {bound}", small_chance(design.fwer_bound)])
     return [
-        Table("Chance of stopping, and expected size", header, rows),
+        Table(f"Chance of stopping{', and expected size' if has_total else ''}", header, rows),
         Table("Operating characteristics", ["", ""], figures),
     ]
 

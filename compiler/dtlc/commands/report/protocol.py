@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from dtlc.commands.design.result import Design, guarantees_of
 from dtlc.commands.guarantees.claims import counts_on_schedule
-from dtlc.commands.guarantees.words import in_full
+from dtlc.commands.guarantees.words import conditions_of, in_full, provided, statement
 from dtlc.commands.results.trials import open_totals, spec_of, trigger_words, units_of
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import listed, plural, z_value
@@ -15,7 +15,10 @@ from dtlc.trial.calendars.figures import calendar_words, month, people
 
 def sample_size_paragraph(design: Design) -> str:
     return " ".join(
-        filter(None, (part(design) for part in (_layout, _tests, _power, _sizes, _calendar)))
+        filter(
+            None,
+            (part(design) for part in (_layout, _tests, _power, _sizes, _calendar, _conditions)),
+        )
     )
 
 
@@ -64,7 +67,7 @@ def _tests(design: Design) -> str:
         closed += f" Smaller sets have the critical z: {'; '.join(sets[::-1])}." if sets else ""
     return (
         f"With {wording.describe_boundary(spec_of(design))}, the critical z is "
-        f"{by_analysis(design.upper)}.{futility}{closed} {in_full(held)} (The {rate} error "
+        f"{by_analysis(design.upper)}.{futility}{closed} {statement(held)} (The {rate} error "
         f"rate.){both}"
     )
 
@@ -117,9 +120,9 @@ def _power(design: Design) -> str:
             f"outcomes a correlation of {spec.early.correlation:g}."
         )
     return (
-        f"{sizes} {'Higher' if endpoint.direction > 0 else 'Lower'} is better. This gives "
-        f"{design.power:.1%} power to recommend a treatment with {target}."
+        f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
         + "".join(f" {weakness.reason}" for weakness in guarantees_of(design)[1].weaknesses)
+        + f" {'Higher' if endpoint.direction > 0 else 'Lower'} is better."
         + (f" {wording.basis(spec)[0]}" if spec.outcomes.are_patients else "")
     )
 
@@ -159,6 +162,10 @@ def _calendar(design: Design) -> str:
         f"{design.expected_recruited['lfc']:.0f} and to last "
         f"{month(design.expected_time['lfc'])} months."
     )
+
+
+def _conditions(design: Design) -> str:
+    return provided("The error rate holds only", conditions_of(guarantees_of(design)[0]))
 
 
 def assumptions(design: Design) -> Table:
