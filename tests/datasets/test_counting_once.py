@@ -103,7 +103,7 @@ def test_the_analysis_flag_is_suggested_and_imputed_values_are_counted():
 @pytest.mark.parametrize(
     "where",
     ["AVISIT=Week 12,ANL01FL=Y,DTYPE=blank", "DTYPE=,AVISIT=Week 12,ANL01FL=Y"]
-    + [{"AVISIT": "Week 12", "ANL01FL": "Y", "DTYPE": blank} for blank in ("", ["", "WOCF"])],
+    + [{"AVISIT": "Week 12", "ANL01FL": "Y", "DTYPE": blank} for blank in ("", ["", "blank"])],
 )
 def test_where_picks_blanks(where, tmp_path):
     found = dtlc.analyse(None, write(tmp_path / "a.xpt", adam()), **PLAN, where=where)
@@ -115,3 +115,8 @@ def test_the_raw_visit_and_an_unused_flag_are_pointed_out():
         dtlc.analyse(None, adam(), **PLAN, where="VISIT=WEEK 12")
     with pytest.warns(dtlc.DtlcWarning, match="Rows whose ANL01FL is blank were analysed too"):
         dtlc.analyse(None, adam()[:60].assign(ANL01FL=["", "Y", "Y"] * 20), **PLAN)
+
+
+def test_a_value_in_where_that_no_row_has_is_pointed_out():
+    with pytest.warns(dtlc.DtlcWarning, match="DTYPE = lofc, which no row has"):
+        dtlc.analyse(None, adam()[:60], **PLAN, where="DTYPE=blank|LOFC")

@@ -126,9 +126,10 @@ def test_a_label_that_is_no_answer_is_pointed_out(tmp_path):
         events(data)
 
 
-def test_a_stage_goes_by_its_label(tmp_path):
+@pytest.mark.parametrize("label", ["Stage 1", "Part I", "First"])
+def test_a_stage_goes_by_its_label(label, tmp_path):
     columns = {"arm": CODES, "outcome": EVENTS, "stage": CODES * 0 + 2}
-    data = write(tmp_path / "data.dta", columns, {"stage": {2: "Stage 1"}})
+    data = write(tmp_path / "data.dta", columns, {"stage": {2: label}})
     assert dtlc.analyse(None, data, arms=2, **RATES).analysis == 1
 
 
@@ -151,3 +152,45 @@ def test_latin_1_in_a_transport_file_is_read(tmp_path):
     data = write(tmp_path / "a.xpt", {"arm": names, "outcome": EVENTS})
     data.write_bytes(data.read_bytes().replace(b"Ble", "Blé".encode("latin-1")))
     assert events(data, arms="Blé,Riz") == {"control": 21, "Blé": 10, "Riz": 24}
+
+
+@pytest.mark.parametrize("suffix", [".sav", ".dta"])
+def test_labels_that_are_numbers_are_the_values(suffix, tmp_path):
+    """As R's haven writes a factor of numbers."""
+    columns = {"arm": CODES + 1, "outcome": EVENTS + 1, "ITT": 1 + (np.arange(141) % 47 < 46)}
+    labels = {name: {1: "0", 2: "1", 3: "2"} for name in columns}
+    data = write(tmp_path / f"data{suffix}", columns, labels)
+    found = dtlc.analyse(None, data, arms=2, **RATES, event_values=1, where="ITT=1")
+    assert [(g["patients"], g["events"]) for g in found.read["groups"]] == [
+        (46, 21),
+        (46, 10),
+        (46, 24),
+    ]
+
+
+@pytest.mark.parametrize("labels", [{0: "Yes"}, {1: "No"}])
+def test_one_label_against_its_code_puts_the_other_code_in_doubt(labels, tmp_path):
+    data = write(tmp_path / "data.sav", {"arm": CODES, "outcome": EVENTS}, {"outcome": labels})
+    with pytest.raises(dtlc.DtlcError, match="at odds"):
+        events(data)
+
+
+def test_not_done_may_be_an_answer(tmp_path):
+    labels = {"outcome": {0: "Not done", 1: "Done"}}
+    data = write(tmp_path / "data.sav", {"arm": CODES, "outcome": EVENTS}, labels)
+    with pytest.raises(dtlc.DtlcError, match="may mean no event"):
+        events(data, event_values=1)
+    assert (
+        dtlc.analyse(None, data, arms=2, **RATES, event_values=1, no_event_values=0).n == [47] * 3
+    )
+
+
+def test_another_columns_labels_may_say_what_the_codes_mean(tmp_path):
+    columns, labels = (
+        {"arm": CODES, "rx": CODES, "outcome": EVENTS},
+        {0: "Placebo", 1: "High", 2: "Low"},
+    )
+    data = write(tmp_path / "data.sav", columns, {"rx": labels})
+    with pytest.raises(dtlc.DtlcError, match="rx calls it High"):
+        events(data, arms="Low,High")
+    assert events(data, arms="Low,High", columns="arm=rx")["High"] == 10

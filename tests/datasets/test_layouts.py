@@ -89,6 +89,7 @@ def test_a_row_of_units_gives_the_unit_of_time(tmp_path):
         [["N", "", "", 60], ["Average", "", "", 20.9], ["SD", "", "", 4.8]],
         [["", "Mean", "", 20.9], ["", "Std dev", "", 4.8]],
         [[name, arm, 1, 20.9] for arm in ("Control", "Low", "High") for name in ("Mean", "SD")],
+        [[f"{name} {arm}", arm, 1, 20.9] for arm in ("Low", "High") for name in ("Mean", "SD")],
     ],
 )
 @pytest.mark.parametrize("first", ["id", "Nr."])
@@ -199,3 +200,22 @@ def test_a_patient_with_two_arms_is_refused(tmp_path):
         dtlc.DtlcError, match="one patient has rand_group = Control in row 2, and Low"
     ):
         z_of(tmp_path, [*redcap(), [1001, "month_6", "Low", "", "", ""]], **MAPPED)
+
+
+def test_a_record_that_was_never_randomised_is_left_out(tmp_path, plain):
+    assert z_of(tmp_path, [*redcap(), [2000, "baseline", "", "", "0", ""]], **MAPPED) == plain
+
+
+def test_last_rows_with_no_id_are_pointed_out(tmp_path):
+    with pytest.warns(dtlc.DtlcWarning, match="have no id, and were taken as patients"):
+        z_of(tmp_path, [HEADER, *ROWS, ["", "Low", 1, 20.9]])
+
+
+def test_rpacts_long_table_is_read_once_its_groups_are_named(tmp_path):
+    rows = [
+        "stages,groups,sampleSizes,means,stDevs",
+        *(row.replace(",0,", ",3,") for row in SUMS[1:]),
+    ]
+    with pytest.raises(dtlc.DtlcError, match="in arm_codes"):
+        z_of(tmp_path, rows)
+    assert z_of(tmp_path, rows, arm_codes="3=control") == z_of(tmp_path, SUMS)

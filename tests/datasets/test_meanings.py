@@ -96,7 +96,7 @@ def with_codes(codes, values=SCORES):
 
 
 @pytest.mark.parametrize(
-    "codes", [[98, 99], [96, 97, 98], [-99, 999], [-9, -8, -7], [777, 888, 999], [-1, -2]]
+    "codes", [[98, 99], [96, 97, 98], [-99, 999], [-9, -8, -7], [777, 888, 999], [-1, -2], [999.9]]
 )
 def test_codes_that_stand_apart_together_draw_a_warning(codes):
     listed = ", ".join(map(str, sorted(codes)))
@@ -113,6 +113,13 @@ def test_codes_that_stand_apart_together_draw_a_warning(codes):
         lambda random: random.normal(0, 4, 200).round(),
         lambda random: random.integers(0, 101, 200),
         lambda random: random.integers(0, 10, 200),
+        lambda random: random.integers(1, 6, 200),
+        lambda random: random.integers(-3, 4, 200),
+        lambda random: random.integers(0, 2, 200),
+        lambda random: 10 * random.integers(0, 11, 200),
+        lambda random: random.poisson(0.3, 200),
+        lambda random: random.poisson(1.5, 200),
+        lambda random: random.poisson(8, 200) * (random.random(200) < 0.3),
         lambda random: random.negative_binomial(1, 0.2, 200),
     ],
 )
@@ -198,3 +205,41 @@ def test_from_r_an_integer_na_is_missing_and_a_logical_is_pointed_out(tmp_path):
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
     done = subprocess.run(["Rscript", script], capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
+
+
+def test_censored_patients_with_no_end_are_not_left_out():
+    data = {
+        "arm": ARM,
+        "entry": ENTRY,
+        "end": np.where(EVENT, ENTRY + DAYS, np.nan),
+        "event": EVENT,
+    }
+    with pytest.raises(dtlc.DtlcError, match="most patients with no event have no time or end"):
+        dtlc.analyse(None, data, **SURVIVAL)
+
+
+def test_a_code_may_be_for_one_column():
+    data = {"arm": [*ARM, 0, 1], "time": [*DAYS + 10, 9, 50], "status": [*EVENT, 1, 9]}
+    with pytest.warns(dtlc.DtlcWarning, match="as missing = status=9"):
+        assert dtlc.analyse(None, data, **SURVIVAL, missing=9).missing == [1, 1]
+    assert dtlc.analyse(None, data, **SURVIVAL, missing="status=9").missing == [0, 1]
+    with pytest.warns(dtlc.DtlcWarning, match="no use for missing = state=8"):
+        dtlc.analyse(None, data, **SURVIVAL, missing="status=9, state=8")
+
+
+def test_a_columns_name_may_deny_that_it_holds_months():
+    data = {"arm": ARM, "entry": dated(ENTRY), "os_years": DAYS / 365.25, "event": EVENT}
+    with pytest.raises(dtlc.DtlcError, match="give time_years=os_years"):
+        dtlc.analyse(None, data, **SURVIVAL, columns="time=os_years", dates="2026-03-31")
+
+
+def test_dates_written_as_six_digits_are_not_subtracted():
+    entry, end = ([int(f"{day:%y%m%d}") for day in dated(days)] for days in (ENTRY, ENTRY + DAYS))
+    with pytest.raises(dtlc.DtlcError, match="may be a date: write dates as"):
+        dtlc.analyse(None, {"arm": ARM, "entry": entry, "end": end, "event": EVENT}, **SURVIVAL)
+
+
+def test_a_table_of_frequencies_is_not_taken_for_patients():
+    data = {"arm": [0, 0, 1, 1], "outcome": [0, 1, 0, 1], "count": [80, 20, 55, 45]}
+    with pytest.raises(dtlc.DtlcError, match="count seems to count the patients"):
+        dtlc.analyse(None, data, **RATES)

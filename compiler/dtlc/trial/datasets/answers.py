@@ -176,10 +176,10 @@ class Answers:
         is_survival = self.part in ("event", "censored")
         fates = {cell: _fate(labels[cell]) if is_survival else None for cell in by_code}
         for cell in by_code:
-            if (is_turned and labels[cell] and not self.is_reversed) or fates[cell] == 1 - known[
-                cell
-            ]:
-                raise self._refusal(cell, f"has a label that is at odds with the codes: {ask}")
+            if is_turned or fates[cell] == 1 - known[cell]:
+                raise self._refusal(
+                    cell, f"is in a column whose labels are at odds with its codes: {ask}"
+                )
         is_clear = any(cell not in by_code or fates[cell] is not None for cell in cells)
         doubtful = [cell for cell in by_code if labels[cell] and known[cell] == 1]
         if doubtful and not is_clear:

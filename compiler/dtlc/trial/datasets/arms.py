@@ -142,7 +142,9 @@ def _check_other_columns(sheet: Sheet, groups: Groups, found: dict[Any, int]) ->
     }
     rows = [row for row in sheet.samples if row[arm] in found] if bare else []
     for column, heading in enumerate(sheet.header):
-        pairs = dict.fromkeys((row[arm], str(row[column])) for row in rows)
+        labels = sheet.source.labels.get(column, {})
+        texts = (labels.get(plain_code(row[column])) or str(row[column]) for row in rows)
+        pairs = dict.fromkeys(zip((row[arm] for row in rows), texts, strict=True))
         if not len(pairs) == len(dict(pairs.keys())) == len({text for _, text in pairs}) > 1:
             continue
         for cell, text in pairs:

@@ -1,5 +1,8 @@
 """What the columns of a CDISC ADaM data set say about which rows belong together."""
 
+from collections import Counter
+from itertools import islice
+
 from dtlc.trial.datasets.cells import distinct
 from dtlc.trial.datasets.headings import Place, with_pair
 from dtlc.trial.datasets.sheets import Sheet, is_missing
@@ -10,6 +13,13 @@ from dtlc.trial.settings.values import plain_code, word
 def _values(sheet: Sheet, part: str) -> list[str]:
     cells = distinct(sheet, part) if part in sheet.columns else []
     return [plain_code(cell) for cell in cells if not is_missing(cell)]
+
+
+def _fullest(sheet: Sheet, part: str, values: list[str]) -> str:
+    """The value whose rows have most outcomes, as an example that can be analysed."""
+    rows = zip(sheet.columns[part], sheet.columns.get("outcome", ()), strict=False)
+    counts = Counter(plain_code(cell) for cell, y in islice(rows, 10_000) if not is_missing(y))
+    return max(values, key=counts.__getitem__)
 
 
 def _picked(sheet: Sheet) -> list[Place]:
@@ -23,10 +33,11 @@ def check_one_analysis_set(sheet: Sheet) -> None:
     for part in ("parameter",) if has_one_row_each else ("parameter", "visit"):
         if len(found := _values(sheet, part)) > 1:
             heading = sheet.heading(part)
+            example = with_pair("where", sheet.format.where, heading, _fullest(sheet, part, found))
             raise sheet.error(
                 None,
                 f"{heading} has several values ({', '.join(found[:8])}): set where to pick one, "
-                f"as in {with_pair('where', sheet.format.where, heading, found[0])}.",
+                f"as in {example}.",
             )
     # Repeated patients are refused later, with the flag as the remedy where it is one.
     for part in ("population", "analysis_flag") if has_one_row_each or not ids else ("population",):

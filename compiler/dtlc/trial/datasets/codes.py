@@ -33,7 +33,8 @@ _SIZES = (
     9999,
     99999,
 )
-LIKELY_CODES = frozenset(sign * size for sign in (-1, 1) for size in _SIZES)
+_DECIMALS = (99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
+LIKELY_CODES = frozenset(sign * size for sign in (-1, 1) for size in (*_SIZES, *_DECIMALS))
 MOST_CODES = 6
 """That may stand together at one end of a column."""
 FIRST_YEAR, LAST_YEAR, YEARS_APART = 1902, 2098, 20
@@ -93,7 +94,9 @@ def _apart(values: Array, side: int) -> list[float]:
             break
         rest = rest[rest > rest.min()]
     total = len(rest)
-    while len(outer) < MOST_CODES and len(rest) and (code := float(rest.max())) % 1 == 0:
+    while len(outer) < MOST_CODES and len(rest):
+        if (code := float(rest.max())) % 1 and code not in LIKELY_CODES:
+            break
         outer.append(code)
         if len(rest := rest[rest < code]) > 1 and _stand_apart(
             outer, total - len(rest), rest, side
@@ -106,15 +109,29 @@ def _stand_apart(codes: list[float], count: int, rest: Array, side: int) -> bool
     """The codes fall to the one that is nearest the rest."""
     gap, spread = codes[-1] - rest.max(), np.ptp(rest)
     is_likely = [code in LIKELY_CODES for code in codes]
+    # The next steps of a short scale, or most of a column, are its ordinary values.
+    if not all(is_likely) and (gap <= 2 or count > len(rest)):
+        return False
     is_run = len(codes) > 1 and codes[0] - codes[-1] < len(codes) + 2
     if gap > spread and len(rest) > 10:
-        return all(is_likely) or (is_run and (any(is_likely) or gap > 2 * spread))
+        return all(is_likely) or (is_run and (any(is_likely) or gap > 2 * spread + 5))
     if side < 0 and rest.max() <= 0 < codes[-1] and codes[0] < 10:
         return bool(len(rest) > 10 and gap > max(1, spread / 4))
     if not (all(is_likely) or (is_run and is_likely[0])) or abs(codes[-1]) <= 9:
         return False
     is_piled = all(is_likely) and count > 2 * len(codes) and len(np.unique(rest)) > len(rest) / 2
     return bool(is_piled or gap > spread / 4)
+
+
+def warn_of_shared_codes(sheet: Sheet) -> None:
+    """A 9 that is no value for an event may be a real time."""
+    for code, parts in sheet.coded.items():
+        if len(parts) > 1 and code.isdecimal() and int(code) < 100:
+            headings = [*map(sheet.heading, parts)]
+            sheet.alerts.append(
+                f"{code} was taken as no value in {listed(headings)}. If it is a real value in "
+                f"one, name the columns that it is for, as missing = {headings[0]}={code}."
+            )
 
 
 def warn_of_dates(
@@ -129,9 +146,10 @@ def warn_of_dates(
         date = datetime.date.fromordinal(day)
         if not (FIRST_YEAR <= date.year <= LAST_YEAR and main[0] <= day <= main[-1]):
             typed = cell if isinstance(cell, str) else date.isoformat()
+            remedy = "remove the row" if part == "entry" else f"set missing = {typed}"
             sheet.alerts.append(
                 f"{shown(sheet.heading(part))} = {typed} looks like a stand-in for no date, but "
-                f"was taken as a date. If it is one, correct it, or set missing = {typed}."
+                f"was taken as a date. If it is one, correct it, or {remedy}."
             )
             if len(sheet.alerts) > 2 * MOST_CODES:
                 return

@@ -112,7 +112,7 @@ class DataFormat:
         DATA,
         "Missing",
         readers.codes,
-        "Codes for no value, as -99, besides blanks and NA.",
+        "Codes for no value, as -99, besides blanks and NA; status=9 for one column.",
         default=(),
     )
     decimal: str | None = setting(

@@ -17,9 +17,10 @@ from dtlc.trial.datasets.cells import column, distinct
 from dtlc.trial.datasets.patients import check_patients, first_repeat
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.groups import Groups
-from dtlc.trial.settings.values import Unreadable, plain_code
+from dtlc.trial.settings.values import Unreadable, plain_code, word
 
 MOST_STRATA = 10_000
+_ORDINALS = ("first one i", "second two ii", "third three iii", "fourth four iv", "fifth five v")
 
 
 class Sizes(NamedTuple):
@@ -37,6 +38,13 @@ def stage_number(cell: Any) -> int | None:
         r"(?i)(?:stage|analysis|look|cohort|part)?\s*\+?(\d{1,9})", plain_code(cell)
     )
     return None if found is None else int(found[1])
+
+
+def _labelled_stage(label: str | None) -> int | None:
+    """As in "Stage 2", "Part II" or "Second"."""
+    rest = re.sub("stage|analysis|look|cohort|part", "", word(label or ""))
+    found = (n for n, names in enumerate(_ORDINALS, 1) if rest in names.split())
+    return stage_number(label) or next(found, None)
 
 
 @dataclass(frozen=True)
@@ -115,7 +123,9 @@ class Dataset:
         """Counted from 0."""
 
         def read(cell: Any) -> float:
-            if not (stage := stage_number(self.sheet.label("stage", cell)) or stage_number(cell)):
+            if not (
+                stage := _labelled_stage(self.sheet.label("stage", cell)) or stage_number(cell)
+            ):
                 raise Unreadable("must be a whole number, 1 or more: the number of its stage.")
             if stage > self.analyses:
                 raise Unreadable(
@@ -156,7 +166,19 @@ class Dataset:
         self.sheet.leave_out("with no outcome", missing.sum())
         self.show(outcome, "patients", "missing", *figures)
         self.count_imputed(~np.isnan(outcome))
+        self._check_not_tallied(outcome)
         return Sizes(n, missing, n, self.by_stratum(~np.isnan(outcome)))
+
+    def _check_not_tallied(self, outcome: Array) -> None:
+        """A table of frequencies has every outcome once in each group."""
+        if "n" not in self.sheet.columns:
+            return
+        rows = set(zip(self._cell[0].tolist(), outcome.tolist(), strict=True))
+        if len(rows) == len(outcome) >= 2 * len({value for _, value in rows}):
+            cause = f"{self.sheet.heading('n')} seems to count the patients with each outcome"
+            raise self.sheet.error(
+                None, f"{cause}: give a row for each patient, or each group's n and events."
+            )
 
     def count_imputed(self, is_known: Flags) -> None:
         """ADaM marks a record that was not observed, but derived, by its DTYPE."""

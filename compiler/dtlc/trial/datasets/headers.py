@@ -21,8 +21,8 @@ def find_header(
     for i, row in enumerate(rows[:HEADER_WITHIN]):
         lower = rows[i + 1] if i + 1 < len(rows) else ()
         if (
-            _is_text(row)
-            and _is_text(lower)
+            is_text(row)
+            and is_text(lower)
             and headings.is_header(both := _one_of(row, lower, headings))
         ):
             if headings.is_header(row):
@@ -76,7 +76,7 @@ def _is_figure(cell: Any) -> bool:
     return isinstance(cell, Real | datetime.date) and not is_missing(cell)
 
 
-def _is_text(row: Row) -> bool:
+def is_text(row: Row) -> bool:
     filled = [cell for cell in row if not is_missing(cell)]
     return bool(filled) and all(isinstance(cell, str) and not _is_figure(cell) for cell in filled)
 

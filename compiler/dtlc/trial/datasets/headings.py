@@ -12,8 +12,8 @@ from dtlc.trial.datasets.sources import Row
 from dtlc.trial.settings.values import shown, suggestion, word
 
 PARTS = {
-    "arm": "group treatment treatmentarm treatmentgroup trtp trt01p",
-    "stage": "analysis look",
+    "arm": "group treatment treatmentarm treatmentgroup trtp trt01p groups",
+    "stage": "analysis look stages",
     "analysis_date": "dateofanalysis cutoff cutoffdate",
     "id": "patientid patient subjectid subject usubjid participant participantid recordid subjid "
     "ptid patid patientnumber patientno subjectnumber subjectno participantnumber participantno "
@@ -39,7 +39,7 @@ ANALYSIS_COLUMNS = ("trtp", "trt01p", "usubjid", "avisit", "avisitn")
 HINTS = ("analysis_flag", "derivation", "site")
 """Parts that only help to read the others."""
 BY_PATIENT = {"outcome": "response aval avalc", "change": "chg"}
-BY_GROUP = {"n": "nnew count size ncumulative"}
+BY_GROUP = {"n": "nnew count size ncumulative samplesizes"}
 _LIKELY = {
     "arm": ("rx", "trt", "treat", "arm", "group", "alloc"),
     "outcome": ("outc", "chg", "change", "resp"),

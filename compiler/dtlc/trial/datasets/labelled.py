@@ -44,7 +44,13 @@ def read_labelled(content: bytes, name: str, package: str) -> Source:
     for place, (heading, cells) in enumerate(columns.items()):
         format = about.original_variable_types.get(heading) or ""
         if named := about.variable_value_labels.get(heading):
-            labels[place] = {plain_code(code): str(label) for code, label in named.items()}
+            own = {plain_code(code): str(label) for code, label in named.items()}
+            if any(_is_other_number(code, label) for code, label in own.items()):
+                # As R writes a factor of numbers: the labels are the values, and codes only ranks.
+                values = {cell: own.get(plain_code(cell), cell) for cell in set(cells)}
+                columns[heading] = list(map(values.get, cells, cells))
+            else:
+                labels[place] = own
         elif is_users_format(package, format):
             formats[place] = format
         if convert := date_converter(package, format):
@@ -53,6 +59,11 @@ def read_labelled(content: bytes, name: str, package: str) -> Source:
             columns[heading] = list(map(dates.get, cells, cells))
     rows = chain([list(columns)], zip(*columns.values(), strict=True))
     return Source(enumerate(rows), labels=labels, formats=formats)
+
+
+def _is_other_number(code: str, label: str) -> bool:
+    is_number = re.fullmatch(r"[+-]?\d*[.,]?\d+", label.strip())
+    return bool(is_number) and plain_code(label) != code
 
 
 def _read(content: bytes, name: str, package: str) -> tuple[dict[str, Any], Any]:

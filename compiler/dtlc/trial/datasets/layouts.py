@@ -79,7 +79,11 @@ def by_patient(sheet: Sheet, lines: list[Line], sorter: Sorter) -> Iterable[Line
             is_fixed, source = place in fixed, own if part in BY_EVENT else rows
             joined[place] = fixed[place] if is_fixed else _one_value(sheet, part, source)
         sheet.leave_out("joined to the patient's first row", len(rows) - 1)
-        found.append((rows[0][0], joined))
+        needed = [place for part, place in sorter.places.items() if part in ("arm", *BY_EVENT)]
+        if all(is_missing(joined[place]) for place in needed):
+            sheet.leave_out("with no arm and no outcome", 1)
+        else:
+            found.append((rows[0][0], joined))
     return sorted(found, key=itemgetter(0))
 
 

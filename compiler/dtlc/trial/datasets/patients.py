@@ -74,6 +74,11 @@ def check_patients(sheet: Sheet, within: Indices | None = None) -> None:
     keys: list[Any] = list(map(str.casefold, map(str.strip, map(str, sheet.cells("id")))))
     if totals := (ids := set(keys)) & {"total", "totals", "grand total"}:
         raise sheet.error(keys.index(totals.pop()), "it is a row of totals: remove it.")
+    if keys and is_missing(keys[-1]) and not any(map(is_missing, keys[: len(keys) // 2])):
+        sheet.alerts.append(
+            f"The last rows, to row {sheet.rows[-1]}, have no id, and were taken as patients. If "
+            "they are means or totals, remove them."
+        )
     if len(ids) == len(keys):
         return
     keys = [None if is_missing(key) else key for key in keys]

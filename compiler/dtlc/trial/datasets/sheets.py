@@ -22,7 +22,7 @@ LABELS = ("arm", "stage", "id", "where")
 COUNTS = ("n", "events")
 """Neither these nor the labels can be missing, so a code for no value is a value in them."""
 NO_VALUE = re.compile(
-    r"(data|value|system)?(missing|unknown)(data|value)?|unk|refused|declined|skipped|pending|na|nd"
+    r"(data|value|system)?(missing|unknown)(data|value)?|unk|refused|skipped|pending|na|nd"
     r"|(dont|donot)know|no(answer|data|value)|notyetknown"
     r"|not(known|done|applicable|available|assessed|asked|answered|measured|recorded|collected)"
 )
@@ -51,11 +51,13 @@ class Sheet:
     distinct: dict[str, tuple[list[Any], list[Any]]] = field(default_factory=dict)
     """For each part asked about: its cells, and each of their values once."""
     left_out: Counter[str] = field(default_factory=Counter)
+    coded: dict[str, dict[str, None]] = field(default_factory=dict)
+    """For each code in missing: the parts in which it was met."""
     imputed: Counter[str] = field(default_factory=Counter)
     used: set[str] = field(default_factory=set)
     alerts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """These five grow as the columns are read. `used` has parts, and settings."""
+    """These grow as the columns are read. `used` has parts, and settings."""
 
     def error(self, row: int | None, cause: str) -> DtlcError:
         return DtlcError(f"{self.name}{'' if row is None else f', row {self.rows[row]}'}: {cause}")
@@ -103,7 +105,12 @@ class Sheet:
         return self.source.formats.get(self.places[part].column)
 
     def codes(self, part: str) -> tuple[str, ...]:
-        return () if part.split()[0] in (*LABELS, *COUNTS) else self.format.missing
+        """A code may be for one column alone, as in status=9."""
+        if part.split()[0] in (*LABELS, *COUNTS):
+            return ()
+        own, entries = {"", word(part), word(self.heading(part))}, self.format.missing
+        pairs = (entry.rpartition("=") for entry in entries)
+        return tuple(code for column, _, code in pairs if word(column) in own)
 
     def cells(self, part: str) -> list[Any]:
         """With "missing" for each code for no value: the user's, and those labelled so."""
@@ -135,7 +142,12 @@ class Sheet:
         if isinstance(cell, datetime.date):
             names.add(cell.isoformat()[:10])
         if not codes.isdisjoint(names):
+            if (code := plain_code(cell)) in self.format.missing:
+                self.coded.setdefault(code, {})[part] = None
             return True
+        if plain_code(cell) in ("0", "1"):
+            # These are the usual answers, and "Not done" can be one.
+            return False
         meant = (*self.format.event_values, *self.format.no_event_values, *self.format.levels)
         if part.split()[0] in (*LABELS, *COUNTS, "strata") or names & {v.casefold() for v in meant}:
             return False

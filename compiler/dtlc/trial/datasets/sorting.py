@@ -43,6 +43,7 @@ class Sorter:
             for i, values in enumerate(sheet.format.where.values(), 1)
         }
         self.seen: dict[str, dict[str, None]] = {part: {} for part in self.wanted}
+        self.unmet = {part: values - {BLANK} for part, values in self.wanted.items()}
         sheet.used.update(self.wanted)
         deciding = ("arm", "stage", *self.wanted)
         self.key = itemgetter(*(self.places[part] for part in deciding if part in self.places))
@@ -56,7 +57,9 @@ class Sorter:
         names = [plain_code(cell), self.sheet.label(part, cell) or plain_code(cell)]
         names += [BLANK] if is_blank(cell) else []
         self.seen[part][names[-1] if is_blank(cell) else names[0]] = None
-        return any(name.casefold() in self.wanted[part] for name in names)
+        met = self.wanted[part].intersection(name.casefold() for name in names)
+        self.unmet[part] -= met
+        return bool(met)
 
     def none_wanted(self) -> DtlcError:
         seen = [
@@ -113,7 +116,20 @@ def footers_of_arms(sheet: Sheet) -> set[int]:
                 while 0 <= near < len(cells) and _STATISTIC.fullmatch(word(cells[near])):
                     found.add(near)
                     near += step
-    return found
+    return found | _named_footers(sheet)
+
+
+def _named_footers(sheet: Sheet) -> set[int]:
+    """The last rows, while they have such as "Mean, Low" or "Group SD" for an id."""
+    cells = sheet.columns.get("id") or sheet.asides.get(0) or []
+    rows: list[int] = []
+    for row in range(len(cells) - 1, max(len(cells) // 2, len(cells) - MOST_KINDS), -1):
+        words = re.findall(r"\w+", str(cells[row]).casefold())
+        if not any(w in _CENTRES or _STATISTIC.fullmatch(w) for w in words):
+            break
+        rows.append(row)
+    has_mean = any(re.search(r"(?i)\b(mean|average|median)\b", str(cells[row])) for row in rows)
+    return set(rows) if has_mean and not sheet.columns.keys().isdisjoint(PATIENTS) else set()
 
 
 def without_figures(sheet: Sheet) -> set[int]:

@@ -100,7 +100,7 @@ class Summaries:
     def _is_cumulative(self, is_possible: bool) -> bool:
         stated, is_new = (
             self.data.sheet.format.cumulative,
-            self.data.sheet.places["n"].spelling == "nnew",
+            self.data.sheet.places["n"].spelling in ("nnew", "samplesizes"),
         )
         if self.data.sheet.places["n"].spelling == "ncumulative":
             if stated is False:

@@ -1,9 +1,11 @@
 """Read times to event, and cut them off at each analysis."""
 
 import datetime
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,13 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
         lambda _: "time comes before entry: check both. If it stands for no value, set missing.",
     )
     is_known = ~np.isnan(time + event)
+    is_open = (event == 0) & np.isnan(time)
+    if is_open.sum() > max(1, np.count_nonzero(event == 0) / 2):
+        cause = "most patients with no event have no time or end, and leaving them out would bias"
+        raise sheet.error(
+            int(is_open.argmax()),
+            f"{cause} the test: give the last that each was known to be well.",
+        )
     # Where earlier patients appear again under later dates, each date has a table of its own.
     which = np.zeros(len(entry), np.intp) if own is None else dates.searchsorted(own)
     is_stacked = own is not None and _is_stacked(sheet, which, dates.searchsorted(entry))
@@ -147,6 +156,11 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
     entry, own = months("entry"), None if cutoff is None else months(cutoff)
     check(
         sheet,
+        (entry >= 100_000) & (not is_cut and not readers),
+        lambda row: f"entry = {entry[row]:.0f} may be a date: write dates as 2026-03-31.",
+    )
+    check(
+        sheet,
         (entry > MOST_MONTHS) & (is_cut and not readers),
         lambda row: (
             f"entry = {entry[row]:g} looks like a count of days. Give months from the "
@@ -168,6 +182,14 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
             warn_of_codes(sheet, part, ends)
         return entry, ends - entry, dates, own
     time = _lengths(sheet, part, True)
+    unit = re.search("day|week|year", word(heading := sheet.heading(part)))
+    is_duration = not isinstance(first, str | Real)
+    if readers and unit and sheet.places[part].spelling == "time" and not is_duration:
+        raise sheet.error(
+            None,
+            f"time is taken in months, but its column is called {heading}: in columns, give "
+            f"time_{unit[0]}s={heading}, or time_months={heading}.",
+        )
     # Times in days, read as months, would hide nearly every event.
     is_late = time > 3 * np.maximum(dates[-1] - entry, 0) + 36
     check(
@@ -250,7 +272,7 @@ def _lengths(sheet: Sheet, part: str, in_months: bool) -> Array:
         raise sheet.error(
             None,
             "the unit of AVAL is not known, and there is no ADT: set columns = time_days=AVAL, "
-            "or time_months=AVAL.",
+            "or time_weeks, time_months or time_years.",
         )
     return time * (UNITS.get(spelling, 1.0) if in_months else 1.0)
 

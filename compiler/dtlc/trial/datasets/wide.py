@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dtlc.trial.datasets.headers import stacked
+from dtlc.trial.datasets.headers import is_text, stacked
 from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.sheets import is_missing
 from dtlc.trial.datasets.sources import HEADER_WITHIN, Line, Row, Source
@@ -25,7 +25,7 @@ def lengthened(
     for i, (number, row) in enumerate(lines[:HEADER_WITHIN]):
         both = [f"{top} {own}" for top, own, _ in stacked(lines[i - 1][1] if i else (), row)]
         names = [*groups, "control", "placebo", *headings.format.arm_codes]
-        for header in (row, both):
+        for header in (row, both) if is_text(row) else ():
             words = [word(cell) for cell in header]
             columns, is_rpact = _numbered(words)
             if len(columns := columns or _named(words, names)) < 2:

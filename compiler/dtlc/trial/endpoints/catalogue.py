@@ -8,6 +8,7 @@ from typing import Any
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import listed
 from dtlc.trial.datasets.cdisc import check_one_analysis_set
+from dtlc.trial.datasets.codes import warn_of_shared_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.endpoints.binary import BinaryEndpoint
@@ -19,6 +20,7 @@ from dtlc.trial.endpoints.ordinal import OrdinalEndpoint
 from dtlc.trial.endpoints.records import Records
 from dtlc.trial.endpoints.survival import SurvivalEndpoint
 from dtlc.trial.settings.declaring import declared, values_for
+from dtlc.trial.settings.values import word
 
 ENDPOINTS: tuple[type[Endpoint], ...] = (
     NormalEndpoint,
@@ -79,6 +81,7 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
         )
     records = read_estimates(data, endpoint) if is_total else endpoint.read(data, found[0])
     _point_out_unused(data)
+    warn_of_shared_codes(sheet)
     return replace(records, flaws=data.flaws)
 
 
@@ -93,6 +96,10 @@ def _point_out_unused(data: Dataset) -> None:
     for name in ("event_values", "no_event_values", "levels", "dates", "confidence", "z_sign"):
         if name not in sheet.used and getattr(sheet.format, name) != getattr(usual, name):
             idle.append(f"the setting {name}")
+    headings = set(map(word, (*sheet.header, *sheet.columns)))
+    for entry in sheet.format.missing:
+        if "=" in entry and word(entry.rpartition("=")[0]) not in {"", *headings}:
+            idle.append(f"missing = {entry}")
     if idle:
         sheet.alerts.append(
             f"These data have no use for {listed(idle)}: check that they are the right ones."

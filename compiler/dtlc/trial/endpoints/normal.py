@@ -84,7 +84,7 @@ class NormalEndpoint(Endpoint):
     columns = (
         BY_PATIENT
         | BY_GROUP
-        | {"mean": "", "sd": "std stdev stddev standarddeviation", "variance": "var"}
+        | {"mean": "means", "sd": "std stdevs stdev stddev standarddeviation", "variance": "var"}
     )
     fewest_patients, has_ties = 2, False
 
