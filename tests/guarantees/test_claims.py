@@ -36,7 +36,7 @@ class Lenient(dtlc.DropTheLoser):
         ({"method": "simulation"}, {"fwer": "simulated", "power": "simulated"}),
         ({"outcomes": "patients"}, {"fwer": "simulated", "power": "simulated"}),
         ({"arm_ratio": [1, 1, 2]}, {"fwer": "searched", "power": "proved"}),
-        ({"effect": 1.5}, {"fwer": "approximate", "power": "proved"}),
+        ({"t_boundaries": True}, {"fwer": "approximate", "power": "approximate"}),
         (RATES, {"fwer": "approximate", "power": "approximate"}),
         (RATES | {"outcomes": "patients"}, {"fwer": "proved", "power": "proved"}),
         ({"testing": "closed"}, {"fwer": "proved", "power": "proved"}),

@@ -72,16 +72,16 @@ def _on_normal_theory(spec: Spec, found: Guarantee, check: Check | None, tells: 
     """If it `tells`, it says what a check on the patients found, or that there was none."""
     weaknesses = claims.normal_theory(spec)
     is_estimated = spec.outcomes.are_patients or not spec.endpoint.takes_t_for_z
-    if not weaknesses and (is_estimated or (check and check.alert)):
+    if not weaknesses and is_estimated:
         weaknesses, found = [claims.ESTIMATED_SD], found.provided(*claims.steady(spec))
     if not weaknesses:
         return found.provided(Condition.KNOWN_SD)
-    if check is not None and not (spec.endpoint.takes_t_for_z and found.about == "fwer"):
+    if check is not None:
         error = f", with a standard error of {check.error:.1g}" if check.error > 5e-5 else ""
         where = " under the global null," if found.about == "fwer" else ""
         told = f"On the patients' own outcomes,{where} it is {check.value:.3g}{error}."
         weaknesses.append(Weakness(Basis.APPROXIMATE, told))
-    elif tells and check is None:
+    elif tells:
         told = "It was not checked on patients' outcomes."
         weaknesses.append(Weakness(Basis.APPROXIMATE, told))
     return found.weakened(*weaknesses)
