@@ -36,6 +36,8 @@ def column(sheet: Sheet, part: str, read: Callable[[Any], float], required: bool
                 raise Unreadable("is missing: fill it in, or remove the row.")
         except Unreadable as reason:
             raise refusal(sheet, part, cell, reason) from None
+    if len(known) == 1:
+        return np.full(len(sheet.rows), float(known.popitem()[1]))
     return np.fromiter(map(known.__getitem__, sheet.cells(part)), float, len(sheet.rows))
 
 

@@ -161,13 +161,14 @@ class Dataset:
 
     def patients(self, outcome: Array, *figures: str) -> Sizes:
         """Where each row is a patient. The figures are shown for each group."""
-        n, missing = self.total(~np.isnan(outcome)), self.total(np.isnan(outcome))
+        by_stratum = self.by_stratum(~np.isnan(outcome))
+        n, missing = by_stratum.sum(axis=0), self.total(np.isnan(outcome))
         check_patients(self.sheet)
         self.sheet.leave_out("with no outcome", missing.sum())
         self.show(outcome, "patients", "missing", *figures)
         self.count_imputed(~np.isnan(outcome))
         self._check_not_tallied(outcome)
-        return Sizes(n, missing, n, self.by_stratum(~np.isnan(outcome)))
+        return Sizes(n, missing, n, by_stratum)
 
     def _check_not_tallied(self, outcome: Array) -> None:
         """A table of frequencies has every outcome once in each group."""

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 
 from dtlc.errors import DtlcError
@@ -15,6 +16,7 @@ CODE_PAGES = (
     *("cp932", "gbk", "big5", "cp949", "mac_roman", "cp850"),
 )
 DELIMITERS = ",;\t| "
+BATCH = 1_000
 
 
 def read_text(
@@ -33,13 +35,7 @@ def read_text(
     if delimiter == " ":
         lines = [line.strip() + "\n" for line in lines]
     notes: list[str] = []
-    rows = _records(lines, delimiter, len(header(delimiter)), name, notes)
-    if (
-        '"' not in text
-        and "\0" not in text
-        and max(map(len, lines), default=0) < csv.field_size_limit()
-    ):
-        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows = chain.from_iterable(_batches(lines, delimiter, len(header(delimiter)), name, notes))
     return Source(enumerate(_past_row_names(rows, delimiter), 1), delimiter=delimiter, notes=notes)
 
 
@@ -78,11 +74,25 @@ def _alone(line: str, delimiter: str) -> list[str]:
     return [a.replace('""', '"') + b for a, b in re.findall(cell, line.rstrip("\n"))]
 
 
-def _records(
+def _batches(
     lines: list[str], delimiter: str, width: int, name: str, notes: list[str]
+) -> Iterator[Iterable[Row]]:
+    """While each line is one row, no row needs a look of its own."""
+    for at in range(0, len(lines), BATCH):
+        batch, rows = lines[at : at + BATCH], []
+        with suppress(csv.Error):
+            rows = list(csv.reader(batch, delimiter=delimiter, skipinitialspace=True, strict=True))
+        if len(rows) != len(batch):
+            yield _records(lines, at, delimiter, width, name, notes)
+            return
+        yield rows
+
+
+def _records(
+    lines: list[str], at: int, delimiter: str, width: int, name: str, notes: list[str]
 ) -> Iterator[Row]:
-    """A quoted cell may run over several lines, unless those lines are rows."""
-    at = count = 0
+    """From the line `at`. A quoted cell may run over several lines, unless those are rows."""
+    count = at
     strays: list[int] = []
     while at < len(lines):
         first, rest = at, map(lines.__getitem__, range(at, len(lines)))

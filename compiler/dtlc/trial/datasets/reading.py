@@ -98,12 +98,12 @@ def _batches(
 ) -> Iterator[tuple[Iterable[int], Sequence[Row]]]:
     """The rows of data, with their numbers. Most batches need no look at each row."""
     while batch := list(islice(lines, BATCH)):
-        numbers, rows = zip(*batch, strict=True)
+        numbers, rows = map(itemgetter(0), batch), list(map(itemgetter(1), batch))
         if set(map(len, rows)) != {len(sheet.header)}:
-            rows = tuple(_fitted(sheet, number, row) for number, row in batch)
+            rows = [_fitted(sheet, number, row) for number, row in batch]
         reasons = list(map(sorter.known.get, map(sorter.key, rows), repeat(UNSEEN)))
         if UNSEEN in reasons:
-            reasons = list(map(sorter.sort, numbers, rows))
+            reasons = list(map(sorter.sort, map(itemgetter(0), batch), rows))
         if any(reasons):
             sheet.left_out.update(filter(None, reasons))
             is_kept = list(map(not_, reasons))
