@@ -292,6 +292,11 @@ class Spec:
         return self.is_closed or (self.early is not None and self.error_rate == "fwer")
 
     @property
+    def drops_by_schedule(self) -> bool:
+        """Whether some stage has places for fewer arms than the one before."""
+        return len(set(self.rule.schedule or ())) > 1
+
+    @property
     def early_target(self) -> EarlyTarget | None:
         return None if self.early is None else self.early.target
 

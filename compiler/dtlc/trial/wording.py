@@ -75,7 +75,7 @@ def _course(spec: Spec, stops: bool, drops: bool) -> str:
     rule, steps = spec.rule, []
     if drops:
         steps.append("an arm that is not above the futility boundary is dropped")
-    if len(set(rule.schedule or ())) > 1:
+    if spec.drops_by_schedule:
         steps.append("only the arms with the highest test statistics go on, up to the schedule")
     if stops and (rule.superior_arms_leave or rule.trials > 1):
         steps.append("an arm above the efficacy boundary leaves as superior")

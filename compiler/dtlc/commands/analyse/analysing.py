@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.commands.analyse import departures, verdict
+from dtlc.commands.analyse import departures, evidence, verdict
 from dtlc.commands.analyse.closed import ClosedTest
 from dtlc.commands.analyse.early import columns_of, read_both
 from dtlc.commands.analyse.estimating import Estimator
@@ -70,7 +70,9 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     harmful, harm = verdict.harm(spec, history)
     estimator = Estimator(spec, history)
     figures = estimator.figures()
-    claims = guarantees(spec, history, opened.has_edited_boundaries, any(figures["final_interval"]))
+    trials, is_final = simulated_trials(spec, history), any(figures["final_interval"])
+    claims = guarantees(spec, history, trials, opened.has_edited_boundaries, is_final)
+    found_later = list(verdict.found_later(spec, history))
     departed, resized = departures.departures(spec, history), [*departures.resized(spec, history)]
     moved = list(departures.moved_boundaries(spec, history))
     alerts = [*sheet.alerts, *departed, *departures.consequences(spec, history, claims)]
@@ -90,7 +92,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         reasons=[
             *harm,
             *verdict.decision(spec, history),
-            *verdict.found_later(spec, history),
+            *found_later,
             *verdict.needs(spec, history),
             *estimator.advice,
             *verdict.ties(spec, history),
@@ -110,7 +112,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         harmful=_numbers(harmful) if spec.sided == 2 else None,
         superior=_numbers(verdict.claims(spec, history, "superior")),
         recommended=_numbers(verdict.claims(spec, history, "recommended")),
-        followed=all(one.was_followed for one in history.looks),
+        followed=evidence.was_followed(history),
         groups=spec.groups.names,
         missing=[int(count) for count in missing],
         pipeline=None if records.counted is None else [int(n) for n in history.pipeline],
@@ -123,7 +125,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         fingerprint=sheet.fingerprint,
         rows=len(sheet.rows),
         read=read,
-        trials=simulated_trials(spec, history),
+        trials=trials,
         notes=[
             *opened.alerts,
             *map(caution, alerts),
@@ -141,7 +143,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
             records.test or spec.endpoint.test_words(),
             [_summary(records, *last) for last in lasts],
             disagreements,
-            list(verdict.found_later(spec, history)),
+            found_later,
             describe_course(spec, plan.upper, plan.lower),
             has_futility(plan.lower),
         ),

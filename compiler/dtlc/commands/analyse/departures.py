@@ -37,7 +37,7 @@ def consequences(spec: Spec, history: History, guarantees: Sequence[Guarantee]) 
         where = " in that trial" if spec.groups.each else ""
         rest = f"Each claim has its conditions, and no later estimate{where} is unbiased."
         lines = [" ".join(["This analysis goes on from what happened.", *standing, *lines, rest])]
-    is_changed |= history.closed is not None and evidence.is_resized(spec, history)
+    is_changed |= evidence.is_resized(spec, history)
     held = guarantees[0].bound if guarantees[0] in void else guarantees[0]
     if (
         is_changed

@@ -72,7 +72,7 @@ class Estimator:
 
     @property
     def is_resized(self) -> bool:
-        return self.history.closed is not None and is_resized(self.spec, self.history)
+        return is_resized(self.spec, self.history)
 
     def resized(self, closed: ClosedTest) -> dict[str, Any]:
         """The conditional power at the sizes to come, and the size that restores the power."""

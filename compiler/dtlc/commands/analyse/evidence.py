@@ -20,7 +20,9 @@ def shares_of_plan(spec: Spec, history: History) -> Array:
 
 
 def is_resized(spec: Spec, history: History) -> bool:
-    """Whether a later stage is so far from its plan that its size may have been chosen."""
+    """Whether a closed test's later stage is so far off plan that its size may be a choice."""
+    if history.closed is None:
+        return False
     return bool((np.abs(shares_of_plan(spec, history)[:, 1:] - 1) > RESIZED).any())
 
 

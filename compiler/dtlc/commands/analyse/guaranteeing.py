@@ -48,15 +48,20 @@ RESIZED = Weakness(
 )
 
 
-def guarantees(spec: Spec, history: History, is_edited: bool, is_final: bool) -> list[Guarantee]:
+def guarantees(
+    spec: Spec, history: History, trials: int | None, is_edited: bool, is_final: bool
+) -> list[Guarantee]:
     """That of the error rate held is first, and that of the intervals last.
 
+    `trials` is from `simulated_trials`.
     `is_final`: whether any interval is by the stagewise ordering.
     """
     if history.closed is not None:
-        found = [_closed(spec, history)]
+        found = [_closed(spec, history, trials)]
+    elif spec.error_rate == "fwer":
+        found = _familywise(spec, history, trials)
     else:
-        found = (_familywise if spec.error_rate == "fwer" else _pairwise)(spec, history)
+        found = _pairwise(spec, history)
     found = [
         _on_these_data(spec, history, one) for one in (*found, _intervals(spec, history, is_final))
     ]
@@ -90,20 +95,15 @@ def _pairwise(spec: Spec, history: History) -> list[Guarantee]:
     return [found, void] if spec.arms > 1 else [found]
 
 
-def _familywise(spec: Spec, history: History) -> list[Guarantee]:
+def _familywise(spec: Spec, history: History, trials: int | None) -> list[Guarantee]:
     trial, scheme, alpha = history.trial, history.scheme, history.scheme.control.alpha
     is_proved = scheme.rule.null_is_worst(trial)
     found = claims.familywise(spec, trial, alpha, is_proved)
-    found = found.weakened(*claims.simulated(simulated_trials(spec, history), alpha))
+    found = found.weakened(*claims.simulated(trials, alpha))
     if evidence.was_followed(history):
-        is_ranked = spec.early and claims.counts_on_schedule(spec) and spec.groups.are_equal
+        is_ranked = spec.early and spec.drops_by_schedule and spec.groups.are_equal
         if is_ranked and not trial.has_equal_arms:
-            return [
-                replace(
-                    _paced(spec, history, found.weakened(UNEQUAL_EARLY)),
-                    bound=_bound(spec, history),
-                )
-            ]
+            found = replace(found.weakened(UNEQUAL_EARLY), bound=_bound(spec, history))
         return [_paced(spec, history, found)]
     bound, alone = _bound(spec, history), claims.pairwise(spec, trial, scheme.error(trial, None))
     if _overruled(spec, history):
@@ -115,12 +115,12 @@ def _familywise(spec: Spec, history: History) -> list[Guarantee]:
     return [replace(bound, level=alpha, bound=bound), alone]
 
 
-def _closed(spec: Spec, history: History) -> Guarantee:
+def _closed(spec: Spec, history: History, trials: int | None) -> Guarantee:
     assert history.closed is not None
     alpha = history.scheme.control.alpha
     found = claims.familywise(spec, history.trial, alpha, True)
     found = replace(found, conditions=tuple(c for c in found.conditions if c != Condition.UPDATED))
-    found = found.weakened(*claims.simulated(simulated_trials(spec, history), alpha))
+    found = found.weakened(*claims.simulated(trials, alpha))
     if _overruled(spec, history):
         found = found.weakened(OVERRULED)
     if not claims.has_one_ratio(spec):
@@ -142,7 +142,7 @@ def _intervals(spec: Spec, history: History, is_final: bool) -> Guarantee:
             found = replace(found, scope="", conditions=(*conditions, Condition.FUTILITY))
         else:
             found = found.weakened(Weakness(Basis.APPROXIMATE, reason))
-    if history.closed is not None and evidence.is_resized(spec, history):
+    if evidence.is_resized(spec, history):
         found = found.weakened(RESIZED)
     if spec.error_rate == "fwer" and claims.selects(spec):
         return _paced(spec, history, found.provided(Condition.PACE))

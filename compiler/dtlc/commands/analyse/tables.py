@@ -113,8 +113,9 @@ def statistics(found: Findings, spec: Spec) -> Table:
             ]
         )
     interim_lower = (found.lower or [])[: spec.rule.analyses - 1]
+    arms_with_own = sorted({k for k, _ in own_boundaries(found)})
     boundaries = {
-        "Boundary" + ", all arms" * bool(own_boundaries(found)): found.upper,
+        "Boundary" + ", all arms" * bool(arms_with_own): found.upper,
         "As planned": found.upper_planned,
         "Futility": found.lower if any(map(math.isfinite, interim_lower)) else None,
     }
@@ -122,7 +123,7 @@ def statistics(found: Findings, spec: Spec) -> Table:
         del boundaries["As planned"]
     for label, boundary in boundaries.items():
         rows += [[label, "", *map(z_value, boundary), ""]] if boundary else []
-    for k in sorted({k for k, _ in own_boundaries(found)}):
+    for k in arms_with_own:
         own = ("" if z is None else z_value(z) for z in (found.upper_by_arm or [])[k])
         rows.append([f"Boundary for {spec.names[k]}", "", *own, ""])
     header = [

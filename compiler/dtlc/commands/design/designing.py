@@ -154,7 +154,7 @@ def _checked(
     if not is_alternative or spec.endpoint.exact_sums:
         power = check_power(spec, trial, design.worst_placed_arm - 1, design.power)
     if not is_alternative or spec.endpoint.takes_t_for_z:
-        error = check_error(spec, trial, _approximate_fwer(design))
+        error = check_error(spec, trial, lambda: _approximate_fwer(design))
     figures: dict[str, Any] = power_figures(power)
     stepped = None
     if design.stepdown is not None and may_stop_sooner(spec) and not is_alternative:
@@ -190,7 +190,7 @@ def _checked(
 def _approximate_fwer(design: Design) -> float:
     """Of the rule itself under the global null, with futility obeyed only if it is binding."""
     spec, null = spec_of(design), trial_of(design).null
-    if not spec.tests_a_reference or spec.outcomes.are_patients:
+    if not spec.tests_a_reference:
         return design.fwer_futility_ignored or design.fwer_global_null
     # The design's own figure is that of the closed test, or is at the planned correlation.
     null = null if spec.binding else null.ignoring_futility()

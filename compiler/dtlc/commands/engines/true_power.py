@@ -54,8 +54,8 @@ def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> Check | Non
     )
 
 
-def check_error(spec: Spec, trial: Trial, fwer: float) -> Check | None:
-    """Of the error rate that is held. `fwer` is the approximate one, under the global null."""
+def check_error(spec: Spec, trial: Trial, fwer: Callable[[], float]) -> Check | None:
+    """Of the error rate that is held. `fwer` gives the approximate one, under the global null."""
     null = trial.null if spec.binding else trial.null.ignoring_futility()
     if spec.outcomes.are_patients:
         return None
@@ -63,7 +63,7 @@ def check_error(spec: Spec, trial: Trial, fwer: float) -> Check | None:
         return t_excess(spec, trial)
     is_pairwise = spec.error_rate == "pwer"
     known = (
-        pairwise_error(load_pairwise(spec.rule), null, 1e-9, False).total if is_pairwise else fwer
+        pairwise_error(load_pairwise(spec.rule), null, 1e-9, False).total if is_pairwise else fwer()
     )
 
     def chance(rule: Compiled) -> Estimate:

@@ -138,7 +138,7 @@ def _result(
     if spec.endpoint.takes_t_for_z and (command == "evaluate" or spec.outcomes.are_patients):
         error = t_excess(spec, trial)
     elif command == "evaluate" and not any(trial.effects):
-        error = check_error(spec, trial, found.get("fwer_futility_ignored", found["fwer"]))
+        error = check_error(spec, trial, lambda: found.get("fwer_futility_ignored", found["fwer"]))
     found, alerts = {**found, **power_figures(power)}, alerts_in(power, error)
     known = Scenario(trial, found["stop"], found["expected_n"], found["expected_n_error"])
     calendar, delays = calendar_of(

@@ -47,10 +47,6 @@ def selects(spec: Spec) -> bool:
     return spec.rule.arms > 1 and spec.rule.analyses > 1
 
 
-def counts_on_schedule(spec: Spec) -> bool:
-    return len(set(spec.rule.schedule or ())) > 1
-
-
 def pairwise(spec: Spec, trial: Trial, level: float) -> Guarantee:
     """Theorem 1 of Greenstreet et al.: an arm is never superior without crossing."""
     scope = "whichever arms are kept" if selects(spec) else ""
@@ -64,7 +60,7 @@ def reference_bound(spec: Spec, trial: Trial, level: float, keeps_schedule: bool
     conditions = list(found.conditions)
     if selects(spec):
         conditions.append(Condition.PACE)
-    if keeps_schedule and counts_on_schedule(spec):
+    if keeps_schedule and spec.drops_by_schedule:
         conditions += [Condition.SCHEDULE, Condition.FORESIGHT]
         found = replace(found, scope=f"{found.scope} within the schedule")
         if spec.early is not None and {spec.early.endpoint.unit, spec.endpoint.unit} != {

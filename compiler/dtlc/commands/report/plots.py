@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 from dtlc.commands.compare.result import LABELS
 from dtlc.commands.design.result import Design, held_error
-from dtlc.commands.guarantees.claims import counts_on_schedule
 from dtlc.commands.report.curves import Curves
 from dtlc.commands.results.trials import headline_size, spec_of, units_of
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, Rectangle, canvas
@@ -75,7 +74,7 @@ def schema_words(design: Design) -> str:
         else "An arm may leave earlier, at a boundary."
     )
     if not (
-        counts_on_schedule(spec)
+        spec.drops_by_schedule
         or has_futility(design.lower)
         or min(design.upper[:-1], default=0) < math.inf
     ):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from dtlc.commands.design.result import Design, guarantees_of
-from dtlc.commands.guarantees.claims import counts_on_schedule
 from dtlc.commands.guarantees.words import conditions_of, in_full, provided, statement
 from dtlc.commands.results.trials import open_totals, spec_of, trigger_words, units_of
 from dtlc.presentation.blocks import Table
@@ -178,7 +177,7 @@ def assumptions(design: Design) -> Table:
     control = in_full(held)
     if held.about == "pwer" and spec.arms > 1:
         control += " The chance of any false claim is the family-wise error, which can be higher."
-    elif counts_on_schedule(spec) and spec.groups.are_equal and not spec.is_closed:
+    elif spec.drops_by_schedule and spec.groups.are_equal and not spec.is_closed:
         control += (
             " That is for arms of one size. If they come to differ, as they do when outcomes are "
             "missing, the analysis holds the level at the worst effects that it finds."

@@ -10,7 +10,7 @@ from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.cells import distinct, names_of, refusal
 from dtlc.trial.datasets.codes import LIKELY_CODES
-from dtlc.trial.datasets.sheets import NO_VALUE, Sheet, is_blank, is_missing
+from dtlc.trial.datasets.sheets import Sheet, is_blank, is_missing, means_no_value
 from dtlc.trial.settings.readers import BLANK
 from dtlc.trial.settings.values import plain_code, word
 
@@ -96,7 +96,7 @@ class Answers:
 
     def _check_is_none(self, cell: Any) -> None:
         """Of a value that is not among the events."""
-        is_doubtful = NO_VALUE.fullmatch(word(self.name(cell)).replace(".", ""))
+        is_doubtful = means_no_value(self.name(cell))
         # A blank that means no event leaves the other values to be read as usual.
         is_unlisted = self.others - {BLANK} and self._meaning(self.name(cell)) != 0
         if is_doubtful or is_unlisted:

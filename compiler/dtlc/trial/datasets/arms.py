@@ -34,6 +34,7 @@ def name_of(sheet: Sheet, groups: Groups, cell: Any) -> str:
 def groups_of(sheet: Sheet, groups: Groups) -> dict[Any, int]:
     """For each cell that is filled in."""
     cells, found = [cell for cell in distinct(sheet, "arm") if not is_missing(cell)], {}
+    needs_labels = sheet.lost_format("arm") and not _are_only_numbered(groups)
     for cell in cells:
         name, label = name_of(sheet, groups, cell), sheet.label("arm", cell)
         if stated(sheet, cell) and not groups.knows(name):
@@ -43,7 +44,7 @@ def groups_of(sheet: Sheet, groups: Groups) -> dict[Any, int]:
             )
         if label and not groups.knows(name):
             raise _which(sheet, groups, cells, f"the label {shown(label)} is no group of the plan")
-        if sheet.lost_format("arm") and _is_bare(sheet, groups, cell):
+        if needs_labels and _is_bare(sheet, groups, cell):
             cause = f"the labels of its SAS format, {sheet.lost_format('arm')}, are in no data file"
             raise _which(sheet, groups, cells, cause)
         try:
@@ -72,13 +73,19 @@ def codes_and_labels(sheet: Sheet, groups: Groups, found: dict[Any, int]) -> dic
     }
 
 
+def _is_described(sheet: Sheet, cell: Any) -> bool:
+    return bool(stated(sheet, cell) or sheet.label("arm", cell))
+
+
 def _is_bare(sheet: Sheet, groups: Groups, cell: Any) -> bool:
-    """Whether only its number would place it. Unnamed equal arms have nothing else to be."""
+    """Whether only its number would place it."""
     code = plain_code(cell)
-    if stated(sheet, cell) or sheet.label("arm", cell) or groups.is_name(code):
-        return False
-    is_free = groups.are_equal and groups.arms[0] == "Arm 1" and is_number(groups.control)
-    return is_number(code) and not is_free
+    return is_number(code) and not (groups.is_name(code) or _is_described(sheet, cell))
+
+
+def _are_only_numbered(groups: Groups) -> bool:
+    """Unnamed equal arms have nothing else to be."""
+    return groups.are_equal and groups.arms[0] == "Arm 1" and is_number(groups.control)
 
 
 def _named_in(text: str, groups: Groups) -> int | None:
@@ -116,17 +123,9 @@ def _check_one_each(sheet: Sheet, groups: Groups, found: dict[Any, int]) -> None
     owners: dict[int, Any] = {}
     for cell, group in found.items():
         pair = (owners.setdefault(group, cell), cell)
-        said = [(stated(sheet, one), sheet.label("arm", one)) for one in pair]
-        is_same = (
-            len(
-                {word(label or plain_code(one)) for one, (_, label) in zip(pair, said, strict=True)}
-            )
-            == 1
-        )
-        is_meant = all(
-            name or groups.is_name(one) for one, (name, _) in zip(pair, said, strict=True)
-        )
-        if any(map(any, said)) and not (is_same or is_meant):
+        is_same = len({word(sheet.label("arm", one) or plain_code(one)) for one in pair}) == 1
+        is_meant = all(stated(sheet, one) or groups.is_name(one) for one in pair)
+        if any(_is_described(sheet, one) for one in pair) and not (is_same or is_meant):
             both = " and ".join(map(plain_code, pair))
             raise _which(sheet, groups, list(found), f"{both} would both be {groups.names[group]}")
 
@@ -134,12 +133,7 @@ def _check_one_each(sheet: Sheet, groups: Groups, found: dict[Any, int]) -> None
 def _check_other_columns(sheet: Sheet, groups: Groups, found: dict[Any, int]) -> None:
     """A column that goes with the codes, one to one, is as good as their labels."""
     arm = sheet.places["arm"].column
-    bare = {
-        cell
-        for cell in found
-        if is_number(code := plain_code(cell))
-        and not (groups.is_name(code) or stated(sheet, cell) or sheet.label("arm", cell))
-    }
+    bare = {cell for cell in found if _is_bare(sheet, groups, cell)}
     rows = [row for row in sheet.samples if row[arm] in found] if bare else []
     for column, heading in enumerate(sheet.header):
         labels = sheet.source.labels.get(column, {})

@@ -161,12 +161,13 @@ class Dataset:
 
     def patients(self, outcome: Array, *figures: str) -> Sizes:
         """Where each row is a patient. The figures are shown for each group."""
-        by_stratum = self.by_stratum(~np.isnan(outcome))
-        n, missing = by_stratum.sum(axis=0), self.total(np.isnan(outcome))
+        is_known = ~np.isnan(outcome)
+        by_stratum = self.by_stratum(is_known)
+        n, missing = by_stratum.sum(axis=0), self.total(~is_known)
         check_patients(self.sheet)
         self.sheet.leave_out("with no outcome", missing.sum())
         self.show(outcome, "patients", "missing", *figures)
-        self.count_imputed(~np.isnan(outcome))
+        self.count_imputed(is_known)
         self._check_not_tallied(outcome)
         return Sizes(n, missing, n, by_stratum)
 

@@ -23,11 +23,12 @@ def unmerged(sheet: Sheet, lines: Iterable[Line]) -> Iterable[Line]:
     if not merges:
         return lines
     rows = {number: [*row, *[""] * (len(sheet.header) - len(row))] for number, row in lines}
+    last = max(rows, default=0)
     for merge in (merge for merge in merges if merge.rows[0] in rows):
         value = rows[merge.rows[0]][column := merge.columns[0]]
         if parts[column] not in SHARED and not is_missing(value):
             value = Damaged(str(value), "is merged over several rows: give each row its own.")
-        for number in range(merge.rows[1], min(merge.rows[-1], max(rows)) + 1):
+        for number in range(merge.rows[1], min(merge.rows[-1], last) + 1):
             # A merge may run on over rows that hold nothing else.
             if not all(map(is_missing, rows[number])):
                 rows[number][column] = value
@@ -73,13 +74,13 @@ def by_patient(sheet: Sheet, lines: list[Line], sorter: Sorter) -> Iterable[Line
     # A patient who lacks the event has a missing outcome, and is not left out.
     fixed = {sorter.places["visit"]: ""} if "visit" in sorter.places else {}
     fixed |= {place: min(sorter.wanted[part]) for part, place in picks.items()}
+    needed = [place for part, place in sorter.places.items() if part in ("arm", *BY_EVENT)]
     for rows in patients.values():
         joined, own = list(rows[0][1]), [line for line in rows if line[0] in picked]
         for part, place in sorter.places.items():
             is_fixed, source = place in fixed, own if part in BY_EVENT else rows
             joined[place] = fixed[place] if is_fixed else _one_value(sheet, part, source)
         sheet.leave_out("joined to the patient's first row", len(rows) - 1)
-        needed = [place for part, place in sorter.places.items() if part in ("arm", *BY_EVENT)]
         if all(is_missing(joined[place]) for place in needed):
             sheet.leave_out("with no arm and no outcome", 1)
         else:

@@ -138,13 +138,9 @@ def _check_rows(sheet: Sheet, sorter: Sorter) -> None:
 
 
 def _fitted(sheet: Sheet, number: int, row: Row) -> Row:
-    width, delimiter, place = (
-        len(sheet.header),
-        sheet.source.delimiter,
-        f"{sheet.name}, row {number}",
-    )
-    if len(row) == width:
+    if len(row) == (width := len(sheet.header)):
         return row
+    delimiter, place = sheet.source.delimiter, f"{sheet.name}, row {number}"
     if delimiter == " " and any(row):
         raise DtlcError(
             f"{place}: it has {len(row)} cells, and the header {width}. Where spaces separate "

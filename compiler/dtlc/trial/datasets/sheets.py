@@ -21,7 +21,7 @@ MISSING = BLANKS | {"n/a", "#n/a", "null", "missing", "-", "–", "—", "?"}
 LABELS = ("arm", "stage", "id", "where")
 COUNTS = ("n", "events")
 """Neither these nor the labels can be missing, so a code for no value is a value in them."""
-NO_VALUE = re.compile(
+_NO_VALUE = re.compile(
     r"(data|value|system)?(missing|unknown)(data|value)?|unk|refused|skipped|pending|na|nd"
     r"|(dont|donot)know|no(answer|data|value)|notyetknown"
     r"|not(known|done|applicable|available|assessed|asked|answered|measured|recorded|collected)"
@@ -151,12 +151,16 @@ class Sheet:
         meant = (*self.format.event_values, *self.format.no_event_values, *self.format.levels)
         if part.split()[0] in (*LABELS, *COUNTS, "strata") or names & {v.casefold() for v in meant}:
             return False
-        if is_absent := bool(NO_VALUE.fullmatch(word(label).replace(".", ""))):
+        if is_absent := means_no_value(label):
             self.notes.append(
                 f"{self.heading(part)} = {plain_code(cell)} is labelled {label}, so it was taken "
                 "as no value."
             )
         return is_absent
+
+
+def means_no_value(text: str) -> bool:
+    return bool(_NO_VALUE.fullmatch(word(text).replace(".", "")))
 
 
 def is_missing(cell: Any) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from dtlc.trial.datasets.arms import CONTROLS
 from dtlc.trial.datasets.headers import is_text, stacked
 from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.sheets import is_missing
@@ -22,9 +23,9 @@ def lengthened(
     source: Source, lines: Sequence[Line], headings: Headings, groups: Sequence[str]
 ) -> Source | None:
     """The same table with a row for each group and stage, if it is of this kind."""
+    names = [*groups, *CONTROLS, *headings.format.arm_codes]
     for i, (number, row) in enumerate(lines[:HEADER_WITHIN]):
         both = [f"{top} {own}" for top, own, _ in stacked(lines[i - 1][1] if i else (), row)]
-        names = [*groups, "control", "placebo", *headings.format.arm_codes]
         for header in (row, both) if is_text(row) else ():
             words = [word(cell) for cell in header]
             columns, is_rpact = _numbered(words)

@@ -57,12 +57,12 @@ def read_workbook(content: bytes, name: str, sheet: str | None, is_header: IsHea
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         shown = {s.name: s.visible == SheetVisibleEnum.Visible for s in book.sheets_metadata}
         chosen = _choose(name, shown, sheet, lambda s: _by_calamine(content, s), is_header)
+        table = book.get_sheet_by_name(chosen)
         merged = [
             Merge(range(top + 1, bottom + 2), range(left, right + 1))
-            for (top, left), (bottom, right) in book.get_sheet_by_name(chosen).merged_cell_ranges
-            or ()
+            for (top, left), (bottom, right) in table.merged_cell_ranges or ()
         ]
-        rows = enumerate(_by_calamine(content, chosen), 1)
+        rows = enumerate(table.to_python(skip_empty_area=False), 1)
         return Source(rows, chosen, merged=merged, blanks_may_be_errors=True)
 
 
