@@ -206,6 +206,8 @@ class Compiled:
     worst_at_global_null: bool
     waits_at: tuple[int, ...] | None = None
     """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
+    claims_need_crossing: bool = True
+    """Otherwise neither the PWER nor the reference trial bounds its errors."""
 
     def null_is_worst(self, trial: Trial) -> bool:
         """Whether the family-wise error is proved to be largest under the global null."""
@@ -588,6 +590,8 @@ def familywise_bound(rule: Compiled, null: Trial, tolerance: float) -> Estimate:
     """The error of the reference trial, or of the loosest one that the integrator holds."""
     if rule.null_is_worst(null):
         return familywise_error(rule, null, tolerance)
+    if not rule.claims_need_crossing:
+        return Estimate({"fwer": 1.0}, 0.0)
     for family in ("reference", "undropped") if null.has_equal_arms else ("undropped",):
         if rule.integrator.has(f"{family}1"):
             return rule.integrator.chances(rule.family(family), null, tolerance)
@@ -693,6 +697,8 @@ class EffectSearch:
 
     def could_be_worst(self, effects: Numbers) -> bool:
         """The chances that each null arm crosses are cheap, and their sum bounds the error."""
+        if not self.rule.claims_need_crossing:
+            return True
         pairs = [pair for pair in zip(self.kinds, effects, strict=True) if pair[1] <= 0]
         for arm, effect in set(pairs) - self.crossings.keys():
             trial = from_arm(self.rule, replace(self.null, effects=(effect,) * len(effects)), arm)

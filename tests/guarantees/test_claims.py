@@ -24,7 +24,7 @@ def analyse(rows, **settings):
 
 class Lenient(dtlc.DropTheLoser):
     def rejects(self, present, j):
-        return super().rejects(present, j)
+        return self.ends(present, j) & dtlc.union(present, lambda k: dtlc.A(k, j))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,12 @@ from dtlc.compiler.emit.programs import PythonProgram, python_rule, r_rule
 from dtlc.compiler.interpreting.checking import check_rule
 from dtlc.compiler.passes.cuts.lower import lower, lowering_seconds
 from dtlc.compiler.passes.cuts.orderings import CannotLower
-from dtlc.compiler.rules.reference import reference_trial, waits_at
+from dtlc.compiler.rules.reference import (
+    claims_need_crossing,
+    null_is_worst,
+    reference_trial,
+    waits_at,
+)
 from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.files import FilePath, Output
@@ -118,7 +123,7 @@ def compile_program(
 def further_events(rule: Rule, with_every: bool, with_bounds: bool) -> Groups:
     """The chance of finding every arm, and the FWER's bounds. A program can do without them."""
     groups = {"every_arm": family_of(rule, "every")} if with_every else {}
-    if with_bounds and not rule.worst_at_global_null and rule.trials == 1:
+    if with_bounds and rule.trials == 1 and claims_need_crossing(rule) and not null_is_worst(rule):
         for name in ("undropped",) if waits_at(rule) == () else ("reference", "undropped"):
             reference = reference_trial(rule, keeps_schedule=name == "reference")
             if compile_seconds(reference) < BOUND_SECONDS:

@@ -133,6 +133,8 @@ class Compiled:
     worst_at_global_null: bool
     waits_at: tuple[int, ...] | None = None
     """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
+    claims_need_crossing: bool = True
+    """Otherwise neither the PWER nor the reference trial bounds its errors."""
 
     def null_is_worst(self, trial: Trial) -> bool:
         """Whether the family-wise error is proved to be largest under the global null."""

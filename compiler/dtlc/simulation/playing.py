@@ -135,7 +135,7 @@ def _play_batch(
         goes_on, rejected, best = decide(j, drawn, present)
         tally.stop[j] += np.count_nonzero(running & ~goes_on.any(axis=0))
         for counts, flags in (
-            (tally.reject, rejected),
+            (tally.reject, rejected & ~superior),
             (tally.recommend, best),
             (tally.recruit, present),
         ):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
-from dtlc.compiler.rules.reference import keeps_the_best
+from dtlc.compiler.rules.reference import has_usual_claims, keeps_the_best
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.interface import check_no_early_stop
@@ -136,6 +136,9 @@ def _check_closed(spec: Spec) -> None:
         "needs arms of one planned size and sd: even them out": not spec.groups.are_equal,
         "needs a rule that is known to keep the best arms: use a built-in one": (
             not keeps_the_best(spec.rule)
+        ),
+        "says itself which arms are superior: use a rule without its own rejects": (
+            not has_usual_claims(spec.rule)
         ),
     }
     if found := [reason for reason, is_so in faults.items() if is_so]:

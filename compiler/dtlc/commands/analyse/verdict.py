@@ -41,7 +41,10 @@ def claims(spec: Spec, history: History, what: str) -> Flags:
         found &= last.present & (np.arange(spec.arms) == best.argmax()) & ~last.onward.any()
         return found
     for look in history.looks:
-        found |= getattr(look, what) & ~(look.onward if one_by_one(spec) else look.onward.any())
+        is_overruled = look.onward & ~look.kept
+        if not one_by_one(spec):
+            is_overruled[:] = look.onward.any() and not look.kept.any()
+        found |= getattr(look, what) & ~is_overruled
     return found
 
 

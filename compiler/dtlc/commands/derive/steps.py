@@ -6,7 +6,7 @@ from itertools import islice
 from dtlc.commands.derive import notation
 from dtlc.commands.derive.notation import event_math, event_name
 from dtlc.commands.derive.subject import Subject
-from dtlc.compiler.algebra.nodes import And, Or
+from dtlc.compiler.algebra.nodes import Or, conjuncts
 from dtlc.compiler.passes.rectangles.disjoint import count_boxes, pieces
 from dtlc.compiler.passes.rectangles.terms import Case
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Table, prose
@@ -126,11 +126,7 @@ def _order_rows(subject: Subject, case: Case) -> Iterator[list[str]]:
 def disjoint_regions(subject: Subject) -> Iterator[Block]:
     yield Heading(2, "3. Disjoint regions")
     event = subject.terms.cases[0].history.event
-    unions = [
-        part
-        for part in (event.parts if isinstance(event, And) else [event])
-        if isinstance(part, Or)
-    ]
+    unions = [part for part in conjuncts(event) if isinstance(part, Or)]
     expansion = subject.terms.expansion
     where = " In the first drop order:" if subject.terms.cases[0].history.picks else ""
     if unions:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dtlc.commands.engines.engine import engine_for
 from dtlc.commands.engines.reach import Job
-from dtlc.compiler.rules.reference import reference_trial
+from dtlc.compiler.rules.reference import claims_need_crossing, reference_trial
 from dtlc.runtime.operating import familywise_error
 from dtlc.runtime.trial import Estimate, Trial
 from dtlc.trial.spec import Spec
@@ -17,6 +17,8 @@ def proved_bound(
     spec: Spec, trial: Trial, keeps_schedule: bool = True, obeys_futility: bool = True
 ) -> tuple[Estimate, int | None]:
     """It holds whichever arms are kept. With it, the number of trials if it was simulated."""
+    if not claims_need_crossing(spec.rule):
+        return Estimate({"fwer": 1.0}, 0.0), None
     reference = reference_trial(spec.rule, keeps_schedule and trial.has_equal_arms)
     null = trial.null
     if not (obeys_futility and spec.binding and spec.rule.futile_arms_leave):

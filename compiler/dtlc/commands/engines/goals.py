@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from dtlc.commands.engines.reach import Job
-from dtlc.compiler.rules.reference import waits_at
+from dtlc.compiler.rules.reference import null_is_worst, waits_at
 from dtlc.runtime.interface import read_allocation, read_control, read_goal
 from dtlc.runtime.searches.boundaries import Control, probit
 from dtlc.runtime.searches.designing import Goal, least_favourable
@@ -22,7 +22,7 @@ def design_job(spec: Spec, sized: Trial | None = None) -> Job:
         waits = waits_at(spec.rule) if distinct == 1 else None
         is_proved = (
             spec.tests_a_reference
-            or spec.rule.worst_at_global_null
+            or null_is_worst(spec.rule)
             or (waits is not None and not set(waits) & set(spec.stop_at))
         )
         passes += 10 + (0 if is_proved else 4 * sets * (2 - spec.binding))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dtlc.commands.guarantees.conditions import Condition
 from dtlc.commands.guarantees.values import Basis, Guarantee, Weakness
+from dtlc.compiler.rules.reference import claims_need_crossing
 from dtlc.compiler.rules.rule import Rule
 from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
@@ -116,10 +117,9 @@ def _futility(spec: Spec, trial: Trial) -> list[Condition]:
 
 
 def _own_claims(rule: Rule) -> Iterator[Weakness]:
-    """The error rates' events are built apart from `rejects`, and would not see a change to it."""
-    if type(rule).rejects is not Rule.rejects:
+    if not claims_need_crossing(rule):
         reason = (
-            f"The rule {rule.name} has its own rejects, which the events behind the error rates "
-            "do not read: check it with dtlc simulate."
+            f"The rule {rule.name} has its own rejects, which may find an arm superior that is "
+            "not above the boundary. The proofs do not cover that."
         )
         yield Weakness(Basis.NONE, reason)

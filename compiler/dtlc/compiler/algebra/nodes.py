@@ -302,6 +302,11 @@ def _join(kind: type[Junction], unit: Event, zero: Event, events: Iterable[Event
     return next(iter(parts), unit)
 
 
+def conjuncts(event: Event) -> tuple[Event, ...]:
+    """The events whose intersection it is."""
+    return event.parts if isinstance(event, And) else (event,)
+
+
 def all_of(events: Iterable[Event]) -> Event:
     """The intersection of some events."""
     return _join(And, ALWAYS, NEVER, events)

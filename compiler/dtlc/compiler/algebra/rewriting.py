@@ -99,6 +99,24 @@ def _substitute_set(arms: ArmSet, values: Mapping[Arm, Value]) -> ArmSet:
     return result
 
 
+def for_arm(event: Event, arm: Arm, arms: int) -> Event:
+    """An event about arm 1 of so many, as it reads for another arm, or for an index."""
+    everyone = frozenset(range(1, arms + 1))
+    sets = {
+        frozenset({1}): _substitute_set(ArmSet(frozenset({1})), {1: arm}),
+        everyone - {1}: ArmSet(everyone) - arm,
+        everyone: ArmSet(everyone),
+    }
+    if isinstance(event, Indexed):
+        over = sets.get(event.over.base, ArmSet(event.over.base))  # type: ignore[arg-type]
+        for other in event.over.without:
+            over -= arm if other == 1 else other
+        return indexed(type(event), event.index, over, for_arm(event.body, arm, arms), event.size)
+    if event.children:
+        return map_children(event, lambda child: for_arm(child, arm, arms))
+    return substitute(event, {1: arm})
+
+
 def earlier(event: Event, by: int) -> Event:
     """The same event of a trial that has lost its first analyses."""
     match event:

@@ -9,7 +9,7 @@ from typing import Any
 
 from dtlc.compiler.emit.embedding import PACKAGE, Import, Section, embed, import_lines, imports_used
 from dtlc.compiler.emit.listing import Script
-from dtlc.compiler.rules.reference import waits_at
+from dtlc.compiler.rules.reference import claims_need_crossing, null_is_worst, waits_at
 from dtlc.compiler.rules.rule import Rule
 from dtlc.rendering import render
 
@@ -64,6 +64,8 @@ def python_rule(
         "arms": rule.arms * rule.trials,
         "separate": rule.trials > 1,
         "waits_at": waits_at(rule),
+        "null_is_worst": null_is_worst(rule),
+        "claims_need_crossing": claims_need_crossing(rule),
         "futility": _python("zero" if rule.futility else "none"),
         "tolerance": _python(tolerance),
         "script": script,

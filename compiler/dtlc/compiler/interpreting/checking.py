@@ -9,11 +9,12 @@ import numpy as np
 
 from dtlc.compiler.algebra.indexing import arm_set
 from dtlc.compiler.algebra.interpreter import holds
-from dtlc.compiler.algebra.nodes import Event
+from dtlc.compiler.algebra.nodes import A, Event
+from dtlc.compiler.algebra.rewriting import for_arm
 from dtlc.compiler.interpreting.deciding import Batch, batch_of, going_on, kept_sets
 from dtlc.compiler.passes.symmetry import is_symmetric, relabel
 from dtlc.compiler.rules.catalogue import users_code
-from dtlc.compiler.rules.rule import Rule
+from dtlc.compiler.rules.rule import Rule, everyone
 from dtlc.errors import DtlcError, DtlcWarning
 
 PASTS = 40
@@ -30,6 +31,8 @@ def check_rule(rule: Rule) -> None:
         counts = {rule.arms}
         for j in range(1, rule.analyses):
             counts = set().union(*(_check_analysis(rule, arms, j) for arms in counts))
+        for j in range(1, rule.analyses + 1):
+            _check_claim(rule, j)
         for family in (rule.phi, rule.psi, rule.nu):
             family(rule.analyses)
 
@@ -104,6 +107,20 @@ def _check_event(rule: Rule, event: object, batch: Batch, where: str) -> None:
             f"treats arms unalike {where}. Name no arm by its number: take unions and "
             "intersections over the arms present.",
         )
+
+
+def _check_claim(rule: Rule, j: int) -> None:
+    """The error rates ask `rejects` of each arm in turn, which must be what simulation does."""
+    claim = rule.rejects(everyone(rule), j)
+    if not isinstance(claim, Event) or max(claim.analyses, default=0) > j:
+        raise _broken(rule, f"must return from rejects an event of analyses 1 to {j}: mend it.")
+    if claim == A(1, j) & Rule.judges(rule, everyone(rule), j):
+        return
+    if not is_symmetric(claim, range(2, rule.arms + 1)) or any(
+        for_arm(claim, k, rule.arms) != relabel(claim, [1, k], [k, 1])
+        for k in range(2, rule.arms + 1)
+    ):
+        raise _broken(rule, "names an arm other than 1 in rejects: use present - 1 for those.")
 
 
 def _acts_alike(event: Event, arms: list[int], batch: Batch) -> bool:

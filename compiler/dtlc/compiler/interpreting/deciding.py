@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dtlc.compiler.algebra.indexing import arm_set, intersection, left_out
 from dtlc.compiler.algebra.interpreter import holds
-from dtlc.compiler.algebra.nodes import NEVER, And, ArmSet, Event, H, all_of
+from dtlc.compiler.algebra.nodes import NEVER, ArmSet, Event, H, all_of, conjuncts
 from dtlc.compiler.algebra.rewriting import flatten
 from dtlc.compiler.passes.cuts.automaton import decide
 from dtlc.compiler.passes.cuts.orderings import Orderings, orderings
@@ -98,7 +98,7 @@ def kept_sets(batch: Batch, event: Event) -> tuple[Flags, NDArray[np.intp]]:
     trials, arms = batch.z.shape[:2]
     kept, ways = np.zeros((trials, arms), dtype=bool), np.zeros(trials, dtype=np.intp)
     for rest, where in batch.cases(event):
-        parts = rest.parts if isinstance(rest, And) else (rest,)
+        parts = conjuncts(rest)
         marks = [part for part in parts if isinstance(part, H)]
         sets = [[mark.arms[0] for mark in marks if mark.true]]
         if len(marks) < arms:

@@ -7,7 +7,7 @@ from numbers import Integral
 from dtlc.compiler.algebra.indexing import intersection, union, union_of_all_but, union_of_sets
 from dtlc.compiler.algebra.nodes import NEVER, A, ArmSet, C, Event, Every, Index, Some
 from dtlc.compiler.rules.futility import all_futile, futile_leave
-from dtlc.compiler.rules.rule import Rule, Then, check_stop_when
+from dtlc.compiler.rules.rule import Rule, Then, check_stop_when, everyone
 from dtlc.errors import DtlcError
 
 
@@ -65,8 +65,8 @@ class SuperiorityDropTheLoser(Rule):
     def early_stop(self) -> bool:
         if not self._drops_futile:
             return super().early_stop
-        everyone = ArmSet(frozenset(range(1, self.arms + 1)))
-        return any(self.success(everyone, everyone, j) != NEVER for j in range(1, self.analyses))
+        arms = everyone(self)
+        return any(self.success(arms, arms, j) != NEVER for j in range(1, self.analyses))
 
     def success(self, present: ArmSet, kept: ArmSet, j: int) -> Event:
         """What ends the trial at the interim analysis j. Override it to change the rule."""

@@ -3,9 +3,10 @@
 It keeps the best arms that it may, and stops at the first crossing. docs/method.md has the proof.
 """
 
+from dtlc.compiler.algebra.nodes import NEVER, A, conjuncts
 from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.compiler.rules.keep_promising import SeparateTrials
-from dtlc.compiler.rules.rule import Rule
+from dtlc.compiler.rules.rule import Rule, everyone
 
 
 def reference_trial(rule: Rule, keeps_schedule: bool, arms: int | None = None) -> Rule:
@@ -39,3 +40,23 @@ def waits_at(rule: Rule) -> tuple[int, ...] | None:
         return None
     needs_all = rule.early_stop and "stop_when" not in rule.options
     return tuple(j for j in range(1, rule.analyses) if needs_all and rule.schedule[j] > 1)
+
+
+def claims_need_crossing(rule: Rule) -> bool:
+    """Whether only an arm above the boundary is found superior, as the PWER and the bounds need."""
+    claims = {j: rule.rejects(everyone(rule), j) for j in range(1, rule.analyses + 1)}
+    return all(claim == NEVER or A(1, j) in conjuncts(claim) for j, claim in claims.items())
+
+
+def has_usual_claims(rule: Rule) -> bool:
+    """Whether every arm above the boundary is found superior, as it leaves or the trial ends."""
+    present = everyone(rule)
+    return all(
+        rule.rejects(present, j) == A(1, j) & Rule.judges(rule, present, j)
+        for j in range(1, rule.analyses + 1)
+    )
+
+
+def null_is_worst(rule: Rule) -> bool:
+    """What is proved of a rule need not hold for a subclass that claims in another way."""
+    return rule.worst_at_global_null and has_usual_claims(rule)

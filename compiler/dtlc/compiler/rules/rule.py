@@ -4,15 +4,47 @@ import inspect
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from dtlc.compiler.algebra.indexing import arm_set, intersection, left_out, union
-from dtlc.compiler.algebra.nodes import ALWAYS, NEVER, A, ArmSet, B, C, Event, H, Index, all_of
+from dtlc.compiler.algebra.nodes import (
+    ALWAYS,
+    NEVER,
+    A,
+    Arm,
+    ArmSet,
+    C,
+    Event,
+    H,
+    Index,
+    all_of,
+    any_of,
+    conjuncts,
+)
+from dtlc.compiler.algebra.rewriting import for_arm
 from dtlc.errors import DtlcError, LimitError
 
 Then = Callable[[ArmSet], Event]
 Leaving = Callable[[Index, int], Event]
+Course = tuple[ArmSet, ...]
+"""The arms present at each analysis so far."""
 MAX_ARMS = 30
 MAX_ANALYSES = 30
+
+
+class Claim(NamedTuple):
+    """What `rejects` says at one analysis, taken apart so that it can be asked of any arm."""
+
+    ending: Event
+    """The part that says that the trial ends."""
+    own: Callable[[Arm], Event]
+    """The rest."""
+    ends_trial: bool
+    may_stay: bool
+    """Whether an arm can be found superior, and go on."""
+
+    def of_arm(self, k: Arm) -> Event:
+        return self.own(k) & self.ending
 
 
 class Rule(ABC):
@@ -94,8 +126,7 @@ class Rule(ABC):
 
     @property
     def early_stop(self) -> bool:
-        everyone = arm_set(range(1, self.arms + 1))
-        return any(self.stops(everyone, j) != NEVER for j in range(1, self.analyses))
+        return any(self.stops(everyone(self), j) != NEVER for j in range(1, self.analyses))
 
     def recommends(self, present: ArmSet, j: int) -> Event:
         """The trial ends at analysis j with arm 1 above the boundary and above every other arm.
@@ -107,7 +138,7 @@ class Rule(ABC):
         return A(1, j) & intersection(present - 1, lambda k: C(1, k, j)) & self.ends(present, j)
 
     def rejects(self, present: ArmSet, j: int) -> Event:
-        """Arm 1 is found superior at analysis j."""
+        """Arm 1 is found superior at analysis j. Every error rate is derived from this."""
         return A(1, j) & self.judges(present, j)
 
     def judges(self, present: ArmSet, j: int) -> Event:
@@ -130,24 +161,51 @@ class Rule(ABC):
         `leaving(k, i)` must hold of each arm k that leaves at an earlier analysis i. `start` is
         the analysis to begin from and the number of arms there, if not the first and all.
         """
+
+        def passing(course: Course, kept: ArmSet) -> Event:
+            if leaving is None:
+                return ALWAYS
+            return _each(left_out(course[-1], kept), lambda k: leaving(k, len(course)))
+
+        return self._follow(j, lambda course: then(course[-1]), passing, keeping, start)
+
+    def _follow(
+        self,
+        j: int,
+        then: Callable[[Course], Event],
+        passing: Callable[[Course, ArmSet], Event],
+        keeping: int | None = None,
+        start: tuple[int, int] | None = None,
+    ) -> Event:
+        """As `reaches`, with `passing(course, kept)` at each earlier analysis."""
         if j not in range(1, self.analyses + 1):
             raise DtlcError(f"This rule has analyses 1 to {self.analyses}, and no analysis {j}.")
 
-        def from_analysis(i: int, present: ArmSet) -> Event:
-            def afterwards(kept: ArmSet) -> Event:
-                if leaving is None:
-                    return from_analysis(i + 1, kept)
-                gone = (intersection(d, lambda k: leaving(k, i)) for d in left_out(present, kept))
-                return all_of(gone) & from_analysis(i + 1, kept)
-
-            if i == j:
-                return then(present)
+        def onward(course: Course) -> Event:
+            if len(course) == j:
+                return then(course)
+            present = course[-1]
+            droppable = present if keeping is None else present - keeping
             return self.goes_on(
-                present, present if keeping is None else present - keeping, i, afterwards
+                present,
+                droppable,
+                len(course),
+                lambda kept: passing(course, kept) & onward((*course, kept)),
             )
 
         first, arms = start or (1, self.arms)
-        return from_analysis(first, arm_set(range(1, arms + 1)))
+        return onward((arm_set(range(1, arms + 1)),) * first)
+
+    def _claim(self, course: Course) -> Claim:
+        present, j = course[-1], len(course)
+        rejects, ends = self.rejects(present, j), self.ends(present, j)
+        ending = all_of(part for part in conjuncts(rejects) if part in conjuncts(ends))
+        own = all_of(part for part in conjuncts(rejects) if part not in conjuncts(ends))
+        ends_trial = rejects == NEVER or ending == ends
+        leaves = self.superior_arms_leave and A(1, j) in conjuncts(rejects)
+        return Claim(
+            ending, lambda k: for_arm(own, k, self.arms), ends_trial, not (ends_trial or leaves)
+        )
 
     def phi(self, j: int) -> Event:
         """Φ_j: the trial ends at analysis j and recommends arm 1."""
@@ -158,8 +216,13 @@ class Rule(ABC):
         return self.reaches(j, lambda present: self.ends(present, j))
 
     def nu(self, j: int) -> Event:
-        """ν_j: the trial ends at analysis j with arm 1 above the boundary, best or not."""
-        return self.reaches(j, lambda present: self.rejects(present, j), keeping=1)
+        """ν_j: analysis j is the first at which arm 1 is found superior, best or not."""
+
+        def not_yet(course: Course, kept: ArmSet) -> Event:
+            claim = self._claim(course)
+            return ~claim.of_arm(1) if claim.may_stay else ALWAYS
+
+        return self._follow(j, lambda course: self.rejects(course[-1], j), not_yet, keeping=1)
 
     def present(self, j: int) -> Event:
         """Arm 1 recruits in stage j."""
@@ -167,23 +230,36 @@ class Rule(ABC):
 
     def fwer(self, j: int) -> Event:
         """Analysis j is the first at which a null arm is found superior."""
-        return self.reaches(
-            j,
-            lambda present: self.judges(present, j) & union(present, lambda k: H(k) & A(k, j)),
-            leaving=(lambda k, i: ~H(k) | B(k, i)) if self.superior_arms_leave else None,
-        )
+
+        def false_claim(course: Course) -> Event:
+            claim = self._claim(course)
+            return claim.ending & union(course[-1], lambda k: H(k) & claim.own(k))
+
+        def none_yet(course: Course, kept: ArmSet) -> Event:
+            if (claim := self._claim(course)).ends_trial:
+                return ALWAYS
+            among = [course[-1]] if claim.may_stay else left_out(course[-1], kept)
+            return _each(among, lambda k: ~H(k) | ~claim.of_arm(k))
+
+        return self._follow(j, false_claim, none_yet)
 
     def every(self, j: int) -> Event:
         """The trial ends at analysis j, and every null arm has been found superior.
 
         With the hypotheses swapped, this and `fwer` concern the arms that work.
         """
-        return self.reaches(
+
+        def all_found(arms: list[ArmSet], course: Course, is_end: bool) -> Event:
+            *earlier, last = (self._claim(course[: i + 1]) for i in range(len(course)))
+            claims = [claim for claim in earlier if claim.may_stay]
+            if is_end or not last.ends_trial:
+                claims.append(last._replace(ending=ALWAYS) if is_end else last)
+            return _each(arms, lambda k: ~H(k) | any_of(claim.of_arm(k) for claim in claims))
+
+        return self._follow(
             j,
-            lambda present: (
-                self.ends(present, j) & intersection(present, lambda k: ~H(k) | A(k, j))
-            ),
-            leaving=lambda k, i: ~H(k) | (A(k, i) if self.superior_arms_leave else NEVER),
+            lambda course: self.ends(course[-1], j) & all_found([course[-1]], course, True),
+            lambda course, kept: all_found(left_out(course[-1], kept), course, False),
         )
 
     def pwer(self) -> Event:
@@ -212,6 +288,14 @@ class Rule(ABC):
         if self.schedule is not None:
             layout = f"schedule {':'.join(map(str, self.schedule))}"
         return ", ".join([self.name, layout, *(f"{k} {v}" for k, v in self.options.items())])
+
+
+def everyone(rule: Rule) -> ArmSet:
+    return arm_set(range(1, rule.arms + 1))
+
+
+def _each(sets: list[ArmSet], body: Callable[[Index], Event]) -> Event:
+    return all_of(intersection(arms, body) for arms in sets)
 
 
 def check_stop_when(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -62,6 +62,8 @@ def familywise_bound(rule: Compiled, null: Trial, tolerance: float) -> Estimate:
     """The error of the reference trial, or of the loosest one that the integrator holds."""
     if rule.null_is_worst(null):
         return familywise_error(rule, null, tolerance)
+    if not rule.claims_need_crossing:
+        return Estimate({"fwer": 1.0}, 0.0)
     for family in ("reference", "undropped") if null.has_equal_arms else ("undropped",):
         if rule.integrator.has(f"{family}1"):
             return rule.integrator.chances(rule.family(family), null, tolerance)
@@ -167,6 +169,8 @@ class EffectSearch:
 
     def could_be_worst(self, effects: Numbers) -> bool:
         """The chances that each null arm crosses are cheap, and their sum bounds the error."""
+        if not self.rule.claims_need_crossing:
+            return True
         pairs = [pair for pair in zip(self.kinds, effects, strict=True) if pair[1] <= 0]
         for arm, effect in set(pairs) - self.crossings.keys():
             trial = from_arm(self.rule, replace(self.null, effects=(effect,) * len(effects)), arm)

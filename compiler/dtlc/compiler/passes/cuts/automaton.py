@@ -27,6 +27,7 @@ from dtlc.compiler.algebra.nodes import (
     Some,
     all_of,
     any_of,
+    conjuncts,
 )
 from dtlc.compiler.algebra.rewriting import choose, flatten, unroll
 from dtlc.compiler.passes.cuts.carrying import Passage
@@ -90,9 +91,9 @@ class Automaton:
 
 def _without_effective(event: Event) -> tuple[Event, Arms]:
     """Take out the demands that arms which no longer matter are not null."""
-    parts = event.parts if isinstance(event, And) else (event,)
+    parts = conjuncts(event)
     event = all_of(part if part.analyses else flatten(part) for part in parts)
-    parts = event.parts if isinstance(event, And) else (event,)
+    parts = conjuncts(event)
     demands = [part for part in parts if isinstance(part, H) and not part.true]
     needed = all_of(part for part in parts if part not in demands).mentions
     settled = [demand for demand in demands if demand.arm not in needed]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import prod
 from typing import Literal
 
-from dtlc.compiler.algebra.nodes import ALWAYS, NEVER, And, Event, Junction, Or, all_of
+from dtlc.compiler.algebra.nodes import ALWAYS, NEVER, And, Event, Junction, Or, all_of, conjuncts
 from dtlc.compiler.algebra.rewriting import map_children, negate
 from dtlc.compiler.passes.rectangles.graph import Atoms, is_empty
 
@@ -70,7 +70,7 @@ def boxes(event: Event, expansion: Expansion) -> list[Box]:
             for sign, piece in pieces(event, expansion)
             for box in boxes(piece, expansion)
         ]
-    parts = event.parts if isinstance(event, And) else (event,)
+    parts = conjuncts(event)
     result = [Box(1, tuple(part for part in parts if not isinstance(part, Or)))]
     for union in (part for part in parts if isinstance(part, Or)):
         factors = boxes(union, expansion)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
-from dtlc.compiler.algebra.nodes import A, And, B, C, Event, H, Or, all_of
+from dtlc.compiler.algebra.nodes import A, B, C, Event, H, Or, all_of, conjuncts
 from dtlc.compiler.passes.rectangles.disjoint import Box, Expansion, assume, boxes, count_boxes
 from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
 from dtlc.compiler.passes.rectangles.histories import DropOrder, histories
@@ -110,7 +110,7 @@ def _merged(first: DropOrder, second: DropOrder) -> DropOrder | None:
         second.picks[:-1],
     ):
         return None
-    parts = [h.event.parts if isinstance(h.event, And) else (h.event,) for h in (first, second)]
+    parts = [conjuncts(h.event) for h in (first, second)]
     common = [part for part in parts[0] if part in parts[1]]
     shared = tuple(part for part in common if not isinstance(part, Or))
     own = []

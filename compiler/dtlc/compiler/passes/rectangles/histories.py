@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from dtlc.compiler.algebra.nodes import NEVER, And, Event, Indexed, Some
+from dtlc.compiler.algebra.nodes import NEVER, Event, Indexed, Some, conjuncts
 from dtlc.compiler.algebra.rewriting import choose, flatten, map_children, sizes
 from dtlc.compiler.passes.ranking import Ranking, ranking
 from dtlc.compiler.passes.symmetry import Classes
@@ -53,7 +53,7 @@ def _first_ranked(event: Event, blocks: Classes) -> tuple[Some, Ranking] | None:
 def _cases(history: DropOrder, node: Some, rank: Ranking) -> Iterator[DropOrder]:
     among = node.over.members
     counts = tuple(len(block) if block[0] in among else 0 for block in history.blocks)
-    is_needed = node in (history.event.parts if isinstance(history.event, And) else [history.event])
+    is_needed = node in conjuncts(history.event)
     for size in sizes(node):
         for taken, ways in selections(counts, size):
             cuts = [

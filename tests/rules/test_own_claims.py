@@ -1,0 +1,86 @@
+"""A rule with its own `rejects`: every error rate follows it."""
+
+import numpy as np
+import pytest
+
+import dtlc
+from dtlc import A, C, intersection
+from support import table
+
+pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
+TRIAL = {"n": 30, "upper": [2.4, 2.1], "effects": [0.5, 0.3, 0.0], "tolerance": 2e-4}
+
+
+class Promising(dtlc.Mams):
+    """An arm that is not futile is superior, when the trial ends."""
+
+    def rejects(self, present, j):
+        return A(1, j, "lower") & self.ends(present, j)
+
+
+class AtOnce(dtlc.Mams):
+    """The same at once, though the trial goes on."""
+
+    def rejects(self, present, j):
+        return A(1, j, "lower")
+
+
+class BestOnly(dtlc.Mams):
+    def rejects(self, present, j):
+        return A(1, j) & intersection(present - 1, lambda k: C(1, k, j))
+
+
+def by_hand(rule, trials=200_000):
+    """[arm, trial]: whether it is found superior."""
+    noise = np.random.default_rng(5).standard_normal((2, 4, trials)).cumsum(axis=0)
+    n = np.array([30, 60])[:, None, None]
+    effects = np.array(TRIAL["effects"])[:, None]
+    first, last = (effects + (noise[:, 1:] - noise[:, :1]) * 30**0.5 / n) * np.sqrt(n / 2)
+    stops = (first > 2.4).any(axis=0) | (first <= 0).all(axis=0)
+    last = np.where((first > 0) & ~stops, last, -np.inf)
+    if rule is BestOnly:
+        return np.any([(z > u) & (z == z.max(axis=0)) for z, u in ((first, 2.4), (last, 2.1))], 0)
+    return ((first > 0) & (stops | (rule is AtOnce))) | (last > 2.1)
+
+
+@pytest.mark.parametrize("command", [dtlc.evaluate, dtlc.simulate])
+@pytest.mark.parametrize("rule", [Promising, AtOnce, BestOnly])
+def test_the_error_rates_count_what_the_rule_claims(rule, command):
+    found, truth = command(rule=rule, stages=2, trials=50_000, **TRIAL), by_hand(rule)
+    close = 0.009 if found.trials else 0.004
+    assert np.sum(found.reject, axis=1) == pytest.approx(truth.mean(axis=1), abs=close)
+    assert found.fwer == pytest.approx(sum(found.reject[2]), abs=5e-4)
+    assert found.any_found == pytest.approx(truth[:2].any(axis=0).mean(), abs=close)
+    if found.all_found is not None or rule is not AtOnce:
+        assert found.all_found == pytest.approx(truth[:2].all(axis=0).mean(), abs=close)
+
+
+def test_a_claim_below_the_boundary_has_no_guarantee_and_a_stricter_one_has():
+    trial = {"arms": 2, "stages": 2, "effect": 0.5}
+    assert dtlc.design(rule=Promising, **trial).guarantees[0]["basis"] == "none"
+    assert dtlc.design(rule=BestOnly, **trial).guarantees[0]["basis"] == "proved"
+    strict = dtlc.design(rule=BestOnly, error_rate="fwer", **trial)
+    assert (strict.guarantees[0]["basis"], strict.fwer_max_is_proved) == ("searched", False)
+    given = dtlc.design(rule=Promising, error_rate="fwer", upper=[2.4, 2.1], **trial)
+    assert given.fwer_max == pytest.approx(0.5, abs=1e-3) and given.fwer_bound == 1
+
+
+def test_an_analysis_counts_a_claim_that_the_trial_outlives():
+    rows = [("control", 1, 30, 0.0), ("1", 1, 30, 0.2), ("2", 1, 30, -0.2)]
+    data = table(rows, "arm stage n_new mean")
+    found = dtlc.analyse(None, data, rule=AtOnce, arms=2, stages=2, n=30, effect=0.5)
+    assert (found.kept, found.superior) == ([1], [1])
+
+
+def test_what_cannot_follow_a_rules_own_claims_is_refused():
+    class Stricter(dtlc.DropTheLoser):
+        rejects = BestOnly.rejects
+
+    class Rivals(dtlc.Mams):
+        def rejects(self, present, j):
+            return A(1, j) & C(1, 3, j) & A(2, j)
+
+    with pytest.raises(dtlc.DtlcError, match="closed says itself which arms are superior"):
+        dtlc.design(rule=Stricter, schedule="2:2", effect=0.5, testing="closed")
+    with pytest.raises(dtlc.DtlcError, match="names an arm other than 1 in rejects"):
+        dtlc.evaluate(rule=Rivals, stages=2, **TRIAL)
