@@ -33,6 +33,7 @@ from cuts_runtime import (
     Evaluation,
     Plan,
     Step,
+    Target,
     above,
     arm,
     below,
@@ -91,7 +92,8 @@ def power(
     accuracy = read_tolerance(tolerance)
 
     def at(pairs: list[tuple[float, ...]]) -> list[float]:
-        found, error = power_curve(rule(), trial, pairs, accuracy, early)
+        targets = [Target(*pair, early) for pair in pairs]
+        found, error = power_curve(rule(), trial, targets, accuracy)
         report_error(error, tolerance)
         return found
 
@@ -152,7 +154,8 @@ def design(
     level = one_sided(alpha, sided)
     control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
     early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, None)
-    goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper, early)
+    target = Target(effect, uninteresting, early)
+    goal = read_goal(rule(), target, sd, power, control, allocation, upper)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
     return result
@@ -167,7 +170,7 @@ def rule() -> "Compiled":
         schedule=(4, 3, 2, 1),
         early_stop=True,
         futility=False,
-        separate=False,
+        controls=1,
         worst_at_global_null=False,
         waits_at=(1, 2),
     )

@@ -26,9 +26,11 @@ from rectangles_runtime import (
     Design,
     Designer,
     Evaluation,
+    Formulas,
     Order,
     Rectangle,
     Rectangles,
+    Target,
     above,
     beats,
     below,
@@ -81,7 +83,8 @@ def power(
     accuracy = read_tolerance(tolerance)
 
     def at(pairs: list[tuple[float, ...]]) -> list[float]:
-        found, error = power_curve(rule(), trial, pairs, accuracy, early)
+        targets = [Target(*pair, early) for pair in pairs]
+        found, error = power_curve(rule(), trial, targets, accuracy)
         report_error(error, tolerance)
         return found
 
@@ -142,7 +145,8 @@ def design(
     level = one_sided(alpha, sided)
     control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
     early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, None)
-    goal = read_goal(rule(), effect, uninteresting, sd, power, control, allocation, upper, early)
+    target = Target(effect, uninteresting, early)
+    goal = read_goal(rule(), target, sd, power, control, allocation, upper)
     result = Designer(rule(), goal, read_tolerance(tolerance)).design()
     report_error(result.error, tolerance)
     return result
@@ -164,7 +168,7 @@ def integrals(
     """An event's integrals, as (weight, mean, covariance, lower limits, upper limits)."""
     trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower)
     trial = with_early(trial, early_effects, early_sd, correlation)
-    return list(integrator().boxes(event, trial))
+    return list(integrator().boxes(event, trial.from_arm(0)))
 
 
 @cache
@@ -176,7 +180,7 @@ def rule() -> "Compiled":
         schedule=(4, 3, 2, 1),
         early_stop=True,
         futility=False,
-        separate=False,
+        controls=1,
         worst_at_global_null=False,
         waits_at=(1, 2),
     )
@@ -1046,8 +1050,9 @@ def integrator():
                 null=(4, 1, 2, 3)),
         ]),
     ]
+    within = covariance_same_arm, covariance_two_arms
     across = covariance_early_same_arm, covariance_early_two_arms
-    return Rectangles(events, mean_of_z, covariance_same_arm, covariance_two_arms, across)
+    return Rectangles(events, Formulas(mean_of_z, within, across))
 # fmt: on
 
 

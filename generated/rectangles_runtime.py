@@ -13,11 +13,11 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 from copy import copy
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from inspect import signature
 from itertools import accumulate, pairwise, product
 from math import comb, prod
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -61,81 +61,384 @@ Array = NDArray[np.float64]
 
 
 # --------------------------------------------------------------------------------------------------
-# The numbers that describe a trial, and what an integrator does with them.
+# Statistics, as linear forms in the groups' mean outcomes. The model gives their moments.
+
+
+CONTROL = 0
+
+
+class Mean(NamedTuple):
+    """`weight` times the mean outcome of a group's patients, from the stage `first` to `last`.
+
+    Arms count from 1. Stage 0 holds the patients on whom a model is conditioned, if there are any.
+    """
+
+    weight: float
+    group: int
+    last: int
+    first: int = 0
+
+
+class Statistic(NamedTuple):
+    """A sum of means over its standard error. It reads the outcome of its analysis."""
+
+    name: str
+    analysis: int
+    means: tuple[Mean, ...]
+
+    @property
+    def arms(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(mean.group for mean in self.means if mean.group != CONTROL))
+
+    @property
+    def parts(self) -> "list[tuple[int, Statistic]]":
+        return [(1, self)]
+
+    def relabelled(self, labels: Mapping[int, int]) -> "Statistic":
+        means = (mean._replace(group=labels.get(mean.group, mean.group)) for mean in self.means)
+        return self._replace(means=tuple(means))
+
+    def __str__(self) -> str:
+        return self.name + ",".join(map(str, (*self.arms, self.analysis)))
+
+
+def z_statistic(arm: int, analysis: int) -> Statistic:
+    """The paper's: an arm's mean so far, less its control's."""
+    return Statistic("Z", analysis, (Mean(1, arm, analysis), Mean(-1, CONTROL, analysis)))
+
+
+class Z(NamedTuple):
+    """The paper's variables: Z(arm, analysis), less Z(rival, analysis) if there is a rival."""
+
+    analysis: int
+    arm: int
+    rival: int | None = None
+
+    @property
+    def arms(self) -> tuple[int, ...]:
+        return (self.arm,) if self.rival is None else (self.arm, self.rival)
+
+    @property
+    def parts(self) -> list[tuple[int, Statistic]]:
+        """Each with its sign."""
+        signed = zip((1, -1), self.arms, strict=False)
+        return [(sign, z_statistic(arm, self.analysis)) for sign, arm in signed]
+
+    def relabelled(self, labels: Mapping[int, int]) -> "Z":
+        return Z(self.analysis, *(labels.get(arm, arm) for arm in self.arms))
+
+    def __str__(self) -> str:
+        return "-".join(str(statistic) for _, statistic in self.parts)
+
+
+Variable = Z | Statistic
+
+
+# --------------------------------------------------------------------------------------------------
+# The distribution of a trial's data, and the only source of means and covariances.
+#
+# A group's patients of one stage add up to one normal increment, independent of all the others.
+# Means covary through the increments that they share. The arithmetic serves floats and SymPy alike.
 
 
 Numbers = tuple[float, ...]
-Traits = tuple[Numbers, float, float, float | None]
-"""An arm's sizes, effect, sd, and any early effect."""
 
 
-@dataclass(frozen=True)
-class Trial:
-    """Sizes are cumulative. `n`, `sd` and `effects` have an entry for each active arm."""
+class Outcome(NamedTuple):
+    """What an analysis reads of each patient. `effects` and `sd` are by arm."""
 
-    n: tuple[Numbers, ...]
-    n_control: Numbers
-    upper: Numbers
-    lower: Numbers
     effects: Numbers
     sd: Numbers
     sd_control: float
-    swapped: bool = False
-    """Whether H marks the arms that work, and not the null ones."""
+
+
+class Past(NamedTuple):
+    """The data on which a model is conditioned: the sizes so far, and each arm's estimate."""
+
+    n: Numbers
+    n_control: float
+    estimates: Numbers
+    control_mean: float = 0.0
+    control_sd: float = 0.0
+    """Of the error in the control's mean so far, which the estimates do not settle."""
+
+
+class Estimates(NamedTuple):
+    """The arms' estimated effects at one analysis, as a step of a Markov chain.
+
+    Each is its `mean`, plus the arm's noise, less the control's. Those have the sds `own` and
+    `shared`, and the correlations `rho` and `rho_control` with the step before. z divides by `se`.
+    """
+
+    mean: list[float]
+    own: list[float]
+    shared: list[float]
+    se: list[float]
+    rho: list[float]
+    rho_control: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """Sizes are cumulative. `n`, `sd` and `effects` have an entry for each active arm."""
+
+    n: tuple[Numbers, ...]
+    controls: tuple[Numbers, ...]
+    """The sizes of the one control that the arms share, or of each arm's own."""
+    effects: Numbers
+    sd: Numbers
+    sd_control: float
     early: Numbers | None = None
     """If the interim analyses read an early outcome: each arm's effect on it, in its sds."""
     correlation: float = 1.0
     """Between a patient's early and final outcome."""
+    past: Past | None = None
 
-    def reads_early(self, j: int) -> bool:
-        return self.early is not None and j + 1 < len(self.n_control)
+    @property
+    def n_control(self) -> Numbers:
+        return self.controls[0]
 
-    def outcome(self, j: int) -> tuple[Numbers, Numbers, float]:
-        """What the analysis j, from 0, reads: the arms' effects and sds, and the control's sd."""
-        if self.early is not None and self.reads_early(j):
-            return self.early, (1.0,) * len(self.n), 1.0
-        return self.effects, self.sd, self.sd_control
+    @property
+    def is_separate(self) -> bool:
+        return len(self.controls) > 1
+
+    def control_of(self, arm: int) -> Numbers:
+        return self.controls[arm if self.is_separate else 0]
+
+    def reads(self, j: int) -> int:
+        """Which of a patient's outcomes the analysis j, from 0, reads. The final one is 0."""
+        return int(self.early is not None and j + 1 < len(self.n_control))
+
+    def outcome(self, j: int) -> Outcome:
+        if self.early is not None and self.reads(j):
+            return Outcome(self.early, (1,) * len(self.n), 1)
+        return Outcome(self.effects, self.sd, self.sd_control)
 
     def link(self, i: int, j: int) -> float:
         """The correlation between what two analyses read of one patient."""
-        return 1.0 if self.reads_early(i) == self.reads_early(j) else self.correlation
+        return 1 if self.reads(i) == self.reads(j) else self.correlation
 
     @property
-    def null(self) -> "Trial":
+    def null(self) -> Self:
         """No arm works, and the interim analyses see all that there is to see of that."""
         return replace(self, effects=(0.0,) * len(self.n), early=None)
+
+    def with_effects(self, effects: Sequence[float], early: Sequence[float] = ()) -> Self:
+        """Any early effects are zero, unless they are given."""
+        own = self.early and (tuple(early) or (0.0,) * len(self.n))
+        return replace(self, effects=tuple(effects), early=own)
+
+    def with_arms(self, arms: Sequence[int]) -> Self:
+        """The same with only these arms (counted from 0), in this order."""
+
+        def chosen(values: Numbers) -> Numbers:
+            return tuple([values[arm] for arm in arms])
+
+        past = self.past
+        return replace(
+            self,
+            n=tuple([self.n[arm] for arm in arms]),
+            controls=tuple(map(self.control_of, arms)) if self.is_separate else self.controls,
+            effects=chosen(self.effects),
+            sd=chosen(self.sd),
+            early=self.early and chosen(self.early),
+            past=past and past._replace(n=chosen(past.n), estimates=chosen(past.estimates)),
+        )
+
+    def from_arm(self, arm: int) -> Self:
+        """The arms that share this one's control, with this one as arm 1."""
+        if self.is_separate:
+            return self.with_arms([arm])
+        return self.with_arms([arm, *range(arm), *range(arm + 1, len(self.n))]) if arm else self
+
+    def traits(self, arm: int) -> Hashable:
+        """Arms with the same traits are exchangeable."""
+        early = self.early and self.early[arm]
+        past = self.past and (self.past.n[arm], self.past.estimates[arm])
+        return self.n[arm], self.control_of(arm), self.effects[arm], self.sd[arm], early, past
+
+    @property
+    def has_equal_arms(self) -> bool:
+        started_alike = self.past is None or len(set(self.past.n)) == 1
+        return started_alike and len(set(self.n)) == len(set(self.sd)) == 1
+
+    def information(self, arm: int) -> Numbers:
+        """One over the variance of the arm's estimated final effect, at each analysis."""
+        pairs = zip(self.n[arm], self.control_of(arm), strict=True)
+        return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
+
+    def given(self, z: Array, control_mean: float = 0.0, control_sd: float = 0.0) -> Self:
+        """The analyses still to come, after those of `z[arm, analysis]`."""
+        done = z.shape[1]
+        if not done:
+            return self
+        estimates = tuple((z[:, -1] * self.chain()[done - 1].se).tolist())
+        sizes = tuple(row[done - 1] for row in self.n)
+        return replace(
+            self,
+            n=tuple(row[done:] for row in self.n),
+            controls=(self.n_control[done:],),
+            past=Past(sizes, self.n_control[done - 1], estimates, control_mean, control_sd),
+        )
+
+    def chain(self) -> list[Estimates]:
+        """The structure that cuts use, for arms with one control.
+
+        It is exact, but where the control's past is in doubt and an arm's ratio to it changes.
+        That doubt is then counted as more of the control's noise.
+        """
+        zeros = (0.0,) * len(self.n)
+        past, steps = self.past or Past(zeros, 0.0, zeros), []
+        for j, n_0 in enumerate(self.n_control):
+            effects, sds, sd_0 = self.outcome(j)
+            link, new_0 = self.link(j - 1, j) if j else 0, n_0 - past.n_control
+            rho_0 = link * math.sqrt((self.n_control[j - 1] - past.n_control) / new_0)
+            error_0 = sd_0 / math.sqrt(n_0)
+            noise = error_0 * math.sqrt(new_0 / n_0)
+            step = Estimates([], [], [], [], [], rho_0)
+            arms = zip(self.n, past.n, past.estimates, effects, sds, strict=True)
+            for sizes, old, seen, effect, sd in arms:
+                n, error = sizes[j], sd / math.sqrt(sizes[j])
+                change = old / n - past.n_control / n_0
+                step.mean.append(effect + old / n * (seen - effect) + change * past.control_mean)
+                step.own.append(error * math.sqrt(1 - old / n))
+                step.shared.append(math.hypot(noise, change * past.control_sd))
+                step.se.append(math.hypot(error, error_0))
+                step.rho.append(link * math.sqrt((sizes[j - 1] - old) / (n - old)))
+            steps.append(step)
+        return steps
+
+    def _sizes(self, statistic: Statistic, group: int) -> Numbers:
+        """The group's cumulative sizes, from stage 0 on."""
+        if group != CONTROL:
+            return (self.past.n[group - 1] if self.past else 0, *self.n[group - 1])
+        sizes = self.control_of(statistic.arms[0] - 1) if self.is_separate else self.n_control
+        return (self.past.n_control if self.past else 0, *sizes)
+
+    def _count(self, statistic: Statistic, group: int, first: int, last: int) -> float:
+        sizes = self._sizes(statistic, group)
+        return sizes[last] - (sizes[first - 1] if first else 0)
+
+    def _weight(self, statistic: Statistic, mean: Mean) -> float:
+        """Of one patient."""
+        return mean.weight / self._count(statistic, mean.group, mean.first, mean.last)
+
+    def shared(self, a: Statistic, b: Statistic, since: int = 1) -> dict[int, float]:
+        """What each group's patients from a stage on add to the covariance of the two sums."""
+        i, j = a.analysis - 1, b.analysis - 1
+        sd_a, sd_b = ((read.sd_control, *read.sd) for read in map(self.outcome, (i, j)))
+        found: dict[int, float] = {}
+        has_one_control = not self.is_separate or a.arms[0] == b.arms[0]
+        for x, y in product(a.means, b.means):
+            group, first, last = x.group, max(x.first, y.first, since), min(x.last, y.last)
+            if group == y.group and first <= last and (group != CONTROL or has_one_control):
+                patients = self._count(a, group, first, last)
+                each = self.link(i, j) * sd_a[group] * sd_b[group]
+                share = self._weight(a, x) * self._weight(b, y) * patients * each
+                found[group] = found.get(group, 0) + share
+        return found
+
+    def _past_shares(self, statistic: Statistic) -> list[tuple[int, float]]:
+        """The weight in the sum of each group's mean so far."""
+        return [
+            (mean.group, self._weight(statistic, mean) * self._sizes(statistic, mean.group)[0])
+            for mean in statistic.means
+            if self.past and not mean.first
+        ]
+
+    def standard_error(self, statistic: Statistic) -> float:
+        return self._root(sum(self.shared(statistic, statistic, since=0).values()))
+
+    def mean(self, variable: Variable) -> float:
+        return self._tidy(sum(sign * self._mean(part) for sign, part in variable.parts))
+
+    def _mean(self, statistic: Statistic) -> float:
+        effects = (0, *self.outcome(statistic.analysis - 1).effects)
+        total = sum(mean.weight * effects[mean.group] for mean in statistic.means)
+        if past := self.past:
+            seen = (0, *past.estimates)
+            for group, share in self._past_shares(statistic):
+                total += share * (past.control_mean + seen[group] - effects[group])
+        return total / self.standard_error(statistic)
+
+    def covariance(self, first: Variable, second: Variable) -> float:
+        pairs = ((a, b) for a in first.parts for b in second.parts)
+        return sum(sign * other * self._covariance(a, b) for (sign, a), (other, b) in pairs)
+
+    @cached_property
+    def _known(self) -> dict[tuple[Statistic, Statistic], float]:
+        return {}
+
+    def _covariance(self, a: Statistic, b: Statistic) -> float:
+        if a == b and not self.past:
+            return 1
+        if (a, b) not in self._known:
+            total = sum(self.shared(a, b).values())
+            if self.past:
+                left, right = (sum(share for _, share in self._past_shares(s)) for s in (a, b))
+                total += left * right * self.past.control_sd**2
+            found = self._tidy(total) / (self.standard_error(a) * self.standard_error(b))
+            self._known[a, b] = self._known[b, a] = found
+        return self._known[a, b]
+
+    def moments(self, variables: Sequence[Variable]) -> tuple[Array, Array]:
+        """Their mean vector and their covariance matrix."""
+        entries = [[self.covariance(a, b) for b in variables] for a in variables]
+        means = np.array([*map(self.mean, variables)], dtype=float)
+        return means, np.array(entries, dtype=float).reshape(len(means), len(means))
+
+    def conditional(self, sought: Statistic, seen: Mapping[Variable, float]) -> tuple[float, float]:
+        """The mean and the sd of a statistic's sum, given the values of some variables."""
+        mean, covariance = self.moments([sought, *seen])
+        weights = np.linalg.solve(covariance[1:, 1:], covariance[1:, 0])
+        centre = mean[0] + weights @ (np.array([*seen.values()]) - mean[1:])
+        variance = max(0.0, covariance[0, 0] - weights @ covariance[1:, 0])
+        error = self.standard_error(sought)
+        return float(centre * error), math.sqrt(variance) * error
+
+    def sample(self, variables: Sequence[Variable], normals: Array) -> Array:
+        """[variable, trial], from as many rows of independent standard normals."""
+        mean, covariance = self.moments(variables)
+        return np.asarray(mean[:, None] + np.linalg.cholesky(covariance) @ normals)
+
+    def _root(self, value: float) -> float:
+        return math.sqrt(value)
+
+    def _tidy(self, value: float) -> float:
+        return value
+
+
+# --------------------------------------------------------------------------------------------------
+# The numbers that describe a trial, and what an integrator does with them.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial(Model):
+    """A model, and the boundaries against which its statistics are held."""
+
+    upper: Numbers
+    lower: Numbers
+    swapped: bool = False
+    """Whether H marks the arms that work, and not the null ones."""
 
     def is_null(self, arm: int) -> bool:
         return (self.effects[arm] <= 0) != self.swapped
 
     @property
-    def has_equal_arms(self) -> bool:
-        return len(set(self.n)) == len(set(self.sd)) == 1
+    def smallest(self) -> float:
+        return min(row[0] for row in (*self.controls, *self.n))
 
     @property
-    def smallest(self) -> float:
-        return min(row[0] for row in (self.n_control, *self.n))
+    def has_futility(self) -> bool:
+        """The last analysis's entry is no futility boundary."""
+        return max(self.lower[:-1], default=-math.inf) > -math.inf
 
     def ignoring_futility(self) -> "Trial":
         return replace(self, lower=(-math.inf,) * len(self.lower))
 
-    def with_arms(self, arms: Sequence[int]) -> "Trial":
-        """The same trial with only these arms (counted from 0), in this order."""
-        return self.with_traits(map(self.traits, arms))
-
-    def with_traits(self, traits: Iterable[Traits]) -> "Trial":
-        n, effects, sd, early = zip(*traits, strict=True)
-        return replace(self, n=n, effects=effects, sd=sd, early=self.early and early)
-
-    def traits(self, arm: int) -> Traits:
-        """Arms with the same traits are exchangeable."""
-        early = None if self.early is None else self.early[arm]
-        return self.n[arm], self.effects[arm], self.sd[arm], early
-
-    def information(self, arm: int) -> Numbers:
-        """One over the variance of the arm's estimated effect, at each analysis."""
-        pairs = zip(self.n[arm], self.n_control, strict=True)
-        return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
+    def given(self, z: Array, control_mean: float = 0.0, control_sd: float = 0.0) -> "Trial":
+        rest, done = super().given(z, control_mean, control_sd), z.shape[1]
+        return replace(rest, upper=self.upper[done:], lower=self.lower[done:])
 
     @property
     def times(self) -> Numbers:
@@ -185,7 +488,8 @@ class Compiled:
     schedule: tuple[int, ...] | None
     early_stop: bool
     futility: bool
-    separate: bool
+    controls: int
+    """1, or as many as the arms if each has a trial of its own."""
     worst_at_global_null: bool
     waits_at: tuple[int, ...] | None = None
     """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
@@ -197,10 +501,6 @@ class Compiled:
         if self.worst_at_global_null or self.waits_at is None:
             return self.worst_at_global_null
         return trial.has_equal_arms and all(trial.upper[j - 1] == math.inf for j in self.waits_at)
-
-    @property
-    def controls(self) -> int:
-        return self.arms if self.separate else 1
 
     def family(self, name: str) -> tuple[str, ...]:
         return numbered(name, self.analyses)
@@ -250,7 +550,15 @@ def read_boundary(name: str, values: Any, count: int, absent: float) -> Numbers:
 
 
 def read_trial(
-    arms: int, analyses: int, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
+    arms: int,
+    analyses: int,
+    n: Any,
+    n_control: Any,
+    upper: Any,
+    effects: Any,
+    sd: Any,
+    lower: Any,
+    controls: int = 1,
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
     if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
@@ -270,7 +578,7 @@ def read_trial(
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
         n=sizes,
-        n_control=read_sizes("n_control", n_control, analyses),
+        controls=(read_sizes("n_control", n_control, analyses),) * controls,
         upper=tops,
         lower=bottoms,
         effects=read_numbers("effects", effects, arms, lambda x: abs(x) < 1e100, "finite"),
@@ -310,20 +618,12 @@ def distinct_arms(trial: Trial) -> list[int]:
     return list(map(traits.index, traits))
 
 
-def from_arm(rule: Compiled, trial: Trial, arm: int) -> Trial:
-    """The trial in which this arm plays arm 1."""
-    if arm == 0 and not rule.separate:
-        return trial
-    rivals = [] if rule.separate else [k for k in range(rule.arms) if k != arm]
-    return trial.with_arms([arm, *rivals])
-
-
 def for_each_arm(
     rule: Compiled, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
 ) -> list[Estimate]:
     firsts = distinct_arms(trial)
     found = {
-        arm: rule.integrator.chances(events, from_arm(rule, trial, arm), tolerance, checked)
+        arm: rule.integrator.chances(events, trial.from_arm(arm), tolerance, checked)
         for arm in dict.fromkeys(firsts)
     }
     return [found[arm] for arm in firsts]
@@ -365,7 +665,7 @@ def familywise_error(
 ) -> Estimate:
     if not any(map(trial.is_null, range(len(trial.n)))):
         return Estimate({"fwer": 0.0}, 0.0)
-    if not rule.separate:
+    if not trial.is_separate:
         return rule.integrator.chances(rule.family("fwer"), trial, tolerance, checked)
     arms = for_each_arm(rule, rule.family("fwer"), trial, tolerance / rule.arms, checked)
     no_error = math.prod(1 - one.total for one in arms)
@@ -383,7 +683,7 @@ def errors_of_each(
     else:
         events, error_of = rule.family("fwer"), familywise_error
         is_one = all(any(map(trial.is_null, range(len(trial.n)))) for trial in trials)
-    if rule.separate or not is_one:
+    if rule.controls > 1 or not is_one:
         return [error_of(rule, trial, tolerance, False).total for trial in trials]
     return [one.total for one in rule.integrator.chances_of_each(events, trials, tolerance, False)]
 
@@ -408,9 +708,10 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 
 
-def largest_size(schedule: tuple[int, ...] | None, controls: int, trial: Trial) -> float:
+def largest_size(schedule: tuple[int, ...] | None, trial: Trial) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
-    total = trial.n_control[-1] * controls + math.fsum(sizes[stages - 1] for sizes, stages in arms)
+    total = sum(sizes[-1] for sizes in trial.controls)
+    total += math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
 
@@ -430,14 +731,14 @@ def stopping(
 ) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
     psi = rule.family("psi")
-    if rule.separate:
-        max_n = largest_size(rule.schedule, rule.controls, trial)
+    if trial.is_separate:
+        max_n = largest_size(rule.schedule, trial)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
             chance * (n + n0)
-            for one, sizes in zip(arms, trial.n, strict=True)
-            for chance, n, n0 in zip(one.values.values(), sizes, trial.n_control, strict=True)
+            for one, *sizes in zip(arms, trial.n, trial.controls, strict=True)
+            for chance, n, n0 in zip(one.values.values(), *sizes, strict=True)
         )
         error = sum(one.error for one in arms)
         stays = [still_running(list(one.values.values())) for one in arms]
@@ -450,7 +751,7 @@ def ending_from(
     rule: Compiled, trial: Trial, psi: Estimate, tolerance: float, rough_size: bool, checked: bool
 ) -> Ending:
     """With one control, from the chances of ending."""
-    max_n, present = largest_size(rule.schedule, rule.controls, trial), rule.family("present")
+    max_n, present = largest_size(rule.schedule, trial), rule.family("present")
     stop, error = list(psi.values.values()), psi.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
@@ -484,7 +785,7 @@ def arms_found(
     working = [p for p, effect in zip(rejections, trial.effects, strict=True) if effect > 0]
     if not working:
         return None, None, 0.0
-    if rule.separate or len(working) == 1:
+    if trial.is_separate or len(working) == 1:
         return 1 - math.prod(1 - p for p in working), math.prod(working), 0.0
     swapped = replace(trial, swapped=True)
     some = familywise_error(rule, swapped, tolerance)
@@ -501,7 +802,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation
     ending = stopping(rule, trial, tolerance)
     fwer = familywise_error(rule, trial, tolerance)
     any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
-    max_n = largest_size(rule.schedule, rule.controls, trial)
+    max_n = largest_size(rule.schedule, trial)
     return Evaluation(
         stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],
@@ -675,7 +976,7 @@ class EffectSearch:
             return True
         pairs = [pair for pair in zip(self.kinds, effects, strict=True) if pair[1] <= 0]
         for arm, effect in set(pairs) - self.crossings.keys():
-            trial = from_arm(self.rule, replace(self.null, effects=(effect,) * len(effects)), arm)
+            trial = replace(self.null, effects=(effect,) * len(effects)).from_arm(arm)
             found = self.rule.integrator.chances(("pwer",), trial, self.tolerance, False)
             self.crossings[arm, effect] = found.total + found.error
         return sum(self.crossings[pair] for pair in pairs) > self.best.fwer
@@ -821,6 +1122,97 @@ def futility_boundary(futility: str | Sequence[float], times: Numbers, upper: Nu
 
 
 # --------------------------------------------------------------------------------------------------
+# The effects that a trial is designed for, on its final outcome and on any early one.
+
+
+class EarlyTarget(NamedTuple):
+    """The target and the uninteresting effect on an early outcome, in its sds."""
+
+    effect: float
+    uninteresting: float
+    correlation: float
+
+
+class Target(NamedTuple):
+    """In every scenario, an arm's early effect goes with its final one."""
+
+    effect: float
+    uninteresting: float
+    early: EarlyTarget | None = None
+
+    def scenario(self, null: Trial, name: str, arm: int = 0) -> Trial:
+        """Under the global "null", this arm's "lfc", or with "all" the arms at the target."""
+
+        def effects(effect: float, uninteresting: float) -> Numbers:
+            if name == "lfc":
+                return least_favourable(len(null.n), arm, effect, uninteresting)
+            return (effect if name == "all" else 0.0,) * len(null.n)
+
+        finals = effects(self.effect, self.uninteresting)
+        if (early := self.early) is None:
+            return replace(null, effects=finals, early=None)
+        own = effects(early.effect, early.uninteresting)
+        return replace(null, effects=finals, early=own, correlation=early.correlation)
+
+    def scenarios(self, null: Trial, arm: int) -> dict[str, Trial]:
+        return {name: self.scenario(null, name, arm) for name in ("null", "lfc", "all")}
+
+    @property
+    def selects_blindly(self) -> bool:
+        """Whether an arm can do well at the interim analyses and be null in the end.
+
+        No error rate may then count on futility, or on which arms are kept.
+        """
+        return self.early is not None
+
+
+def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -> Numbers:
+    return tuple(effect if k == arm else uninteresting for k in range(arms))
+
+
+def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers | None:
+    """Effects on an early outcome, in its sds."""
+    if (effects is None) != (correlation is None):
+        raise DtlcError("An early outcome needs both its effects and correlation: give both.")
+    if effects is None:
+        return None
+    read_numbers("correlation", [correlation], 1, lambda rho: abs(rho) <= 1, "from -1 to 1")
+    (unit,) = read_numbers("early_sd", [sd], 1, is_positive, "above 0")
+    found = read_numbers("The early effects", effects, count, math.isfinite, "finite")
+    return tuple(effect / unit for effect in found)
+
+
+def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
+    if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
+        return trial
+    check_no_early_stop(trial.upper)
+    return replace(trial, early=early, correlation=float(correlation))
+
+
+def read_early_target(
+    effect: Any, uninteresting: Any, sd: Any, correlation: Any, upper: Any
+) -> EarlyTarget | None:
+    pair = read_early(None if effect is None else (effect, uninteresting), 2, sd, correlation)
+    if pair is None:
+        return None
+    if upper is not None:
+        check_no_early_stop(upper)
+    return EarlyTarget(pair[0], pair[1], float(correlation))
+
+
+def check_no_early_stop(upper: Sequence[Any]) -> None:
+    if len(upper) < 2:
+        raise DtlcError(
+            "An early outcome is read at interim analyses, and there are none: add one."
+        )
+    if set(upper[:-1]) - {math.inf, None}:
+        raise DtlcError(
+            "No trial stops for superiority on an early outcome: give inf for the interim values "
+            "of upper."
+        )
+
+
+# --------------------------------------------------------------------------------------------------
 # Futility boundaries that spend the type II error.
 
 
@@ -829,11 +1221,10 @@ SURE = -12.0
 
 
 class Beta(NamedTuple):
-    """The error to spend, on an arm with this effect. An early one is in its outcome's sds."""
+    """The error to spend, on an arm with the target effect."""
 
     error: float
-    effect: float
-    early: float | None
+    target: Target
 
 
 def spends_beta(futility: object) -> bool:
@@ -849,8 +1240,8 @@ def spend_beta(
     """
     (shape, parameter), count = read_shape(futility, "futility"), len(upper)
     arm = min(range(len(null.n)), key=lambda k: null.information(k)[0])
-    early = None if beta.early is None else (beta.early,)
-    alone = replace(null.with_arms([arm]), effects=(beta.effect,), early=early, correlation=0.0)
+    # Only the interim analyses matter, and a correlation of 0 is the quickest to integrate.
+    alone = replace(beta.target.scenario(null.with_arms([arm]), "all"), correlation=0.0)
     lower: list[float] = []
 
     def has_left(z: float) -> float:
@@ -866,8 +1257,7 @@ def spend_beta(
     before = 0.0
     for j in range(count - 1):
         spent = SPENDING[shape](times[j], beta.error, parameter)
-        (effect,), (sd,), sd_control = alone.outcome(j)
-        mean = effect / math.sqrt(sd**2 / alone.n[0][j] + sd_control**2 / alone.n_control[j])
+        mean = alone.mean(Z(j + 1, 1))
         # Spending the increment on one test is exact at the first analysis, and else too low.
         z = min(mean + float(ndtri(max(spent - before, 0.0))), upper[j])
         if j and spent - before > 1e-7 and has_left(z) < spent:
@@ -902,6 +1292,8 @@ class Control:
     """Boundaries that are given, with None for each that is to be solved for."""
     beta: Beta | None = None
     """For futility by a spending function."""
+    holds_the_bound: bool = False
+    """Whether the FWER that is held is the proved bound, and not the rule's own."""
 
     def lower(self, rule: Compiled, null: Trial, upper: Sequence[float]) -> Numbers:
         if self.beta is not None and spends_beta(self.futility):
@@ -1196,25 +1588,15 @@ def whole(sizes: Sequence[float]) -> list[int]:
     return result[1:]
 
 
-class EarlyTarget(NamedTuple):
-    """The target and the uninteresting effect on an early outcome, in its sds."""
-
-    effect: float
-    uninteresting: float
-    correlation: float
-
-
 @dataclass(frozen=True)
 class Goal:
-    effect: float
-    uninteresting: float
+    target: Target
     sd: Numbers
     power: float
     control: Control
     allocation: Allocation
     upper: Numbers | None
     """Boundaries to use as they are."""
-    early: EarlyTarget | None = None
 
 
 @dataclass(frozen=True)
@@ -1259,12 +1641,13 @@ class Designer:
         sizes = goal.allocation.sizes(first)
         arms, control = goal.allocation.arms(sizes), goal.allocation.control(sizes)
         upper = goal.upper or [math.inf] * rule.analyses
+        zeros = [0] * rule.arms
         trial = read_trial(
-            rule.arms, rule.analyses, arms, control, upper, [0] * rule.arms, goal.sd, None
+            rule.arms, rule.analyses, arms, control, upper, zeros, goal.sd, None, rule.controls
         )
         if goal.upper is not None:
             return replace(trial, lower=goal.control.lower(rule, trial, trial.upper)), None
-        if goal.early and goal.control.error_rate == "fwer" and not rule.null_is_worst(trial):
+        if goal.control.holds_the_bound and not rule.null_is_worst(trial):
             raise DtlcError(
                 "This program cannot solve for the FWER of an early outcome with these arms: "
                 "give upper, from dtlc design."
@@ -1283,10 +1666,7 @@ class Designer:
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
-        goal = self.goal
-        return worst_power(
-            self.outcomes, null, goal.effect, goal.uninteresting, tolerance, checked, goal.early
-        )
+        return worst_power(self.outcomes, null, self.goal.target, tolerance, checked)
 
     def first_guess(self) -> float:
         """The size that a single test would need at the last analysis."""
@@ -1295,7 +1675,7 @@ class Designer:
         drift = max(
             0.1, probit(goal.power) - probit(goal.control.alpha) + 0.05 * math.log(rule.arms)
         )
-        last = variance * min(1e30, drift * max(goal.sd) / goal.effect) ** 2
+        last = variance * min(1e30, drift * max(goal.sd) / goal.target.effect) ** 2
         return last * allocation.timing[0] / allocation.timing[-1]
 
     def longest_dip(self, first: int) -> int:
@@ -1305,7 +1685,8 @@ class Designer:
         """The first-stage size, and whether it is certainly the smallest."""
         goal = self.goal
         is_searched = goal.control.error_rate == "fwer" and not self.rule.worst_at_global_null
-        if is_searched and goal.upper is None and not goal.early and goal.allocation.period() > 1:
+        is_searched &= goal.upper is None and not goal.control.holds_the_bound
+        if is_searched and goal.allocation.period() > 1:
             # Rounding gives each size its own boundaries, and so its own search for the worst
             # effects. That can only raise them, so it is needed only at a size that has the power.
             hopeful = copy(self)
@@ -1336,7 +1717,7 @@ class Designer:
         null, worst = self.null_trial(first)
         check_futility(null)
         counted, bound = goal.control.counted(null), None
-        if goal.control.error_rate == "fwer" and goal.early:
+        if goal.control.holds_the_bound:
             bound = familywise_bound(self.rule, counted, tolerance).total
             worst = WorstCase(bound, null.effects)
         elif goal.control.error_rate == "fwer":
@@ -1344,8 +1725,8 @@ class Designer:
             # Where the two are one, rounding must not put the bound below what it bounds.
             bound = max(worst.fwer, familywise_bound(rule, counted, tolerance).total)
         power, arm = self.power(null, tolerance)
-        scenarios = scenario_trials(null, arm, goal.effect, goal.uninteresting, goal.early)
-        own = {k: from_arm(rule, scenarios["null"], k) for k in dict.fromkeys(distinct_arms(null))}
+        scenarios = goal.target.scenarios(null, arm)
+        own = {k: scenarios["null"].from_arm(k) for k in dict.fromkeys(distinct_arms(null))}
         type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)
         pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = ignored = familywise_error(rule, scenarios["null"], tolerance)
@@ -1358,7 +1739,7 @@ class Designer:
         stop_error = max(end.error for end in ends.values())
         sizes, max_n = (
             goal.allocation.sizes(first),
-            round(largest_size(rule.schedule, rule.controls, null)),
+            round(largest_size(rule.schedule, null)),
         )
         return Design(
             upper=list(null.upper),
@@ -1381,72 +1762,26 @@ class Designer:
             expected_n_error=max(end.size_error for end in ends.values()),
             n_is_certain=certain,
             fwer_bound=bound,
-            fwer_max_is_proved=worst and (goal.early is not None or rule.null_is_worst(null)),
+            fwer_max_is_proved=worst and (goal.control.holds_the_bound or rule.null_is_worst(null)),
         )
 
 
-def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -> Numbers:
-    return tuple(effect if k == arm else uninteresting for k in range(arms))
-
-
-def scenario_effects(
-    arms: int, arm: int, effect: float, uninteresting: float
-) -> dict[str, Numbers]:
-    """Under the global null, the least favourable configuration for this arm, and all effective."""
-    return {
-        "null": (0.0,) * arms,
-        "lfc": least_favourable(arms, arm, effect, uninteresting),
-        "all": (effect,) * arms,
-    }
-
-
-def scenario_trials(
-    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
-) -> dict[str, Trial]:
-    """In each, an arm's early effect goes with its final one."""
-    finals = scenario_effects(len(null.n), arm, effect, uninteresting)
-    earlies = scenario_effects(len(null.n), arm, *early[:2]) if early else {}
-    null = replace(null, correlation=early.correlation) if early else null
-    return {name: replace(null, effects=e, early=earlies.get(name)) for name, e in finals.items()}
-
-
-def favouring(
-    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
-) -> Trial:
-    """The trial under this arm's least favourable configuration."""
-    if early is not None:
-        return scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
-    return replace(
-        null, effects=least_favourable(len(null.n), arm, effect, uninteresting), early=None
-    )
-
-
 def worst_power(
-    rule: Compiled,
-    null: Trial,
-    effect: float,
-    uninteresting: float,
-    tolerance: float,
-    checked: bool,
-    early: EarlyTarget | None = None,
+    rule: Compiled, null: Trial, target: Target, tolerance: float, checked: bool
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
-    by_arm = {}
-    for arm in dict.fromkeys(distinct_arms(null)):
-        by_arm[arm] = from_arm(rule, favouring(null, arm, effect, uninteresting, early), arm)
+    arms = dict.fromkeys(distinct_arms(null))
+    by_arm = {arm: target.scenario(null, "lfc", arm).from_arm(arm) for arm in arms}
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
 
 
 def worst_powers(
-    rule: Compiled,
-    cases: Sequence[tuple[Trial, float, float]],
-    tolerance: float,
-    early: EarlyTarget | None = None,
+    rule: Compiled, cases: Sequence[tuple[Trial, Target]], tolerance: float
 ) -> list[tuple[Estimate, int]]:
-    """`worst_power`, unchecked, of each null trial with its target and uninteresting effect."""
-    if not all(null.has_equal_arms for null, _, _ in cases):
-        return [worst_power(rule, *case, tolerance, False, early) for case in cases]
-    trials = [from_arm(rule, favouring(null, 0, a, b, early), 0) for null, a, b in cases]
+    """`worst_power`, unchecked, of each null trial with its target."""
+    if not all(null.has_equal_arms for null, _ in cases):
+        return [worst_power(rule, *case, tolerance, False) for case in cases]
+    trials = [target.scenario(null, "lfc").from_arm(0) for null, target in cases]
     found = rule.integrator.chances_of_each(rule.family("phi"), trials, tolerance, False)
     return [(power, 0) for power in found]
 
@@ -1484,37 +1819,30 @@ def points_needed(half_range: float, error: float, most: int) -> int | None:
 
 
 def power_curve(
-    rule: Compiled,
-    null: Trial,
-    pairs: Sequence[Numbers],
-    tolerance: float,
-    early: EarlyTarget | None,
+    rule: Compiled, null: Trial, targets: Sequence[Target], tolerance: float
 ) -> tuple[list[float], float]:
-    """The power at each target and uninteresting effect, and an error that covers them all."""
+    """The power at each target, and an error that covers them all."""
 
-    def exactly(pairs: Sequence[Numbers], tolerance: float) -> tuple[list[float], float]:
-        found = worst_powers(rule, [(null, a, b) for a, b in pairs], tolerance, early)
+    def exactly(targets: Sequence[Target], tolerance: float) -> tuple[list[float], float]:
+        found = worst_powers(rule, [(null, target) for target in targets], tolerance)
         return [p.total for p, _ in found], max((p.error for p, _ in found), default=0.0)
 
-    # The lowest of unequal arms' powers has corners, and an early outcome adds information.
-    is_smooth = len(pairs) > 1 and null.has_equal_arms and early is None
-    if (
-        not is_smooth
-        or rule.integrator.finest > tolerance / 100
-        or len({rest for _, rest in pairs}) > 1
-    ):
-        return exactly(pairs, tolerance)
-    effects = np.array([effect for effect, _ in pairs])
+    # The lowest of unequal arms' powers has corners, and a second outcome adds information.
+    is_smooth = len(targets) > 1 and null.has_equal_arms and not targets[0].selects_blindly
+    has_one_rest = len({target.uninteresting for target in targets}) == 1
+    if not (is_smooth and has_one_rest) or rule.integrator.finest > tolerance / 100:
+        return exactly(targets, tolerance)
+    effects = np.array([target.effect for target in targets])
     low, high, between = float(effects.min()), float(effects.max()), BETWEEN_POINTS * tolerance
     half_range = (high - low) / 2 * math.sqrt(null.n[0][-1]) / null.sd[0]
-    count = points_needed(half_range, between, int(WORTHWHILE_SHARE * len(pairs)))
+    count = points_needed(half_range, between, int(WORTHWHILE_SHARE * len(targets)))
     if count is None or low == high:
-        return exactly(pairs, tolerance)
+        return exactly(targets, tolerance)
     # Lebesgue's constant: the most by which the polynomial magnifies the errors at its points.
     magnified = 1 + 2 / math.pi * math.log(count)
     places = np.polynomial.chebyshev.chebpts1(count)
     known, error = exactly(
-        [(low + (high - low) * (1 + x) / 2, pairs[0][1]) for x in places.tolist()],
+        [targets[0]._replace(effect=low + (high - low) * (1 + x) / 2) for x in places.tolist()],
         0.999 * (tolerance - between) / magnified,
     )
     curve = Chebyshev.fit(places, known, count - 1, domain=(-1, 1))
@@ -1534,50 +1862,12 @@ def rule_trial(
 ) -> Trial:
     if lower is not None and not rule.futility:
         raise DtlcError("This rule has no futility boundary: leave lower out.")
-    trial = read_trial(rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower)
+    trial = read_trial(
+        rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower, rule.controls
+    )
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
         raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
     return trial
-
-
-def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers | None:
-    """Effects on an early outcome, in its sds."""
-    if (effects is None) != (correlation is None):
-        raise DtlcError("An early outcome needs both its effects and correlation: give both.")
-    if effects is None:
-        return None
-    read_numbers("correlation", [correlation], 1, lambda rho: abs(rho) <= 1, "from -1 to 1")
-    (unit,) = read_numbers("early_sd", [sd], 1, is_positive, "above 0")
-    found = read_numbers("The early effects", effects, count, math.isfinite, "finite")
-    return tuple(effect / unit for effect in found)
-
-
-def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
-    if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
-        return trial
-    check_no_early_stop(trial.upper)
-    return replace(trial, early=early, correlation=float(correlation))
-
-
-def read_early_target(
-    effect: Any, uninteresting: Any, sd: Any, correlation: Any, upper: Any
-) -> EarlyTarget | None:
-    pair = read_early(None if effect is None else (effect, uninteresting), 2, sd, correlation)
-    if pair is not None and upper is not None:
-        check_no_early_stop(upper)
-    return None if pair is None else EarlyTarget(pair[0], pair[1], float(correlation))
-
-
-def check_no_early_stop(upper: Sequence[Any]) -> None:
-    if len(upper) < 2:
-        raise DtlcError(
-            "An early outcome is read at interim analyses, and there are none: add one."
-        )
-    if set(upper[:-1]) - {math.inf, None}:
-        raise DtlcError(
-            "No trial stops for superiority on an early outcome: give inf for the interim values "
-            "of upper."
-        )
 
 
 def over_effects(
@@ -1648,15 +1938,14 @@ def read_control(
 
 def read_goal(
     rule: Compiled,
-    effect: float,
-    uninteresting: float,
+    target: Target,
     sd: Any,
     power: float,
     control: Control,
     allocation: Allocation,
     upper: Any,
-    early: EarlyTarget | None = None,
 ) -> Goal:
+    effect, uninteresting, _ = target
     if not max(0.0, uninteresting) < effect < math.inf or not math.isfinite(uninteresting):
         raise DtlcError("effect must be above zero, and above uninteresting.")
     if not control.alpha < power < 1:
@@ -1672,13 +1961,13 @@ def read_goal(
             raise DtlcError("This rule never stops early: only the last of upper can be auto.")
         fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
         control = replace(control, fixed=tuple(fixed))
-    if early is not None:
+    if target.selects_blindly:
         check_no_early_stop(trial.upper)
-        # An arm can do well early and be null in the end, so the error never counts on futility.
         control = replace(control, stop_at=(), binding=control.futility == "none")
-    control = replace(control, beta=Beta(1 - power, effect, early and early.effect))
+        control = replace(control, holds_the_bound=control.error_rate == "fwer")
+    control = replace(control, beta=Beta(1 - power, target))
     sds = (trial.sd_control, *trial.sd)
-    return Goal(effect, uninteresting, sds, power, control, allocation, given, early)
+    return Goal(target, sds, power, control, allocation, given)
 
 
 def plain(value: Any) -> Any:
@@ -1909,25 +2198,23 @@ Box = tuple[float, Array, Array, Array, Array]
 
 
 class Limit(NamedTuple):
-    """low < Z(arm, analysis) - Z(rival, analysis) ≤ high. A boundary is named; 0 is no rival."""
+    """low < variable ≤ high. A boundary is named, and is that of the variable's analysis."""
 
-    arm: int
-    rival: int
-    analysis: int
+    variable: Variable
     low: str | float
     high: str | float
 
 
 def above(arm: int, analysis: int, boundary: str = "upper") -> Limit:
-    return Limit(arm, 0, analysis, boundary, math.inf)
+    return Limit(Z(analysis, arm), boundary, math.inf)
 
 
 def below(arm: int, analysis: int, boundary: str = "upper") -> Limit:
-    return Limit(arm, 0, analysis, -math.inf, boundary)
+    return Limit(Z(analysis, arm), -math.inf, boundary)
 
 
 def beats(arm: int, rival: int, analysis: int) -> Limit:
-    return Limit(arm, rival, analysis, 0.0, math.inf)
+    return Limit(Z(analysis, arm, rival), 0.0, math.inf)
 
 
 class Rectangle(NamedTuple):
@@ -1946,45 +2233,45 @@ class Order(NamedTuple):
     rectangles: list[Rectangle]
 
 
+class Formulas(NamedTuple):
+    """The moments of the paper's Z, as the compiler derived them from the model.
+
+    Each pair is for one arm, and for two. `across` is between analyses that read two outcomes.
+    """
+
+    mean: Callable[..., float]
+    within: tuple[Callable[..., float], Callable[..., float]]
+    across: tuple[Callable[..., float], Callable[..., float]]
+
+    def moments(self, model: Model, cells: Sequence[Z]) -> tuple[Array, Array]:
+        def mean(i: int, k: int) -> float:
+            effects, sd, sd_0 = model.outcome(i)
+            return self.mean(effects[k], model.n[k][i], model.n_control[i], sd[k], sd_0)
+
+        def covariance(i: int, k: int, j: int, m: int) -> float:
+            _, sd, sd_0 = model.outcome(i)
+            first, second = (model.n[k][i], model.n_control[i]), (model.n[m][j], model.n_control[j])
+            if model.reads(i) != model.reads(j):
+                final = model.sd[m], model.sd_control, model.correlation
+                return self.across[k != m](*first, *second, *final)
+            if k == m:
+                return self.within[0](*first, sd[k], sd_0, *second)
+            return self.within[1](*first, sd[k], sd_0, *second, sd[m])
+
+        places = [(cell.analysis - 1, cell.arm - 1) for cell in cells]
+        matrix = [[covariance(*min(a, b), *max(a, b)) for b in places] for a in places]
+        return np.array([mean(*place) for place in places]), np.array(matrix)
+
+
 class Rectangles(Integrator):
     finest = 5e-6
     finest_pairwise = 2e-7
 
-    def __init__(
-        self,
-        events: Mapping[str, Sequence[Order]],
-        mean: Callable[..., float],
-        same_arm: Callable[..., float],
-        two_arms: Callable[..., float],
-        across: tuple[Callable[..., float], Callable[..., float]],
-    ) -> None:
-        """`across` has the last two again, between an early outcome and the final one."""
-        self.across = across
-        self.events, self.mean, self.same_arm, self.two_arms = events, mean, same_arm, two_arms
+    def __init__(self, events: Mapping[str, Sequence[Order]], formulas: Formulas) -> None:
+        self.events, self.formulas = events, formulas
 
     def has(self, event: str) -> bool:
         return event in self.events
-
-    def moments(self, trial: Trial) -> tuple[Array, Array]:
-        """mean[k, i] and covariance[k, i, m, j] of the statistics Z."""
-        shape = (len(trial.n), len(trial.n_control))
-        mean, covariance = np.empty(shape), np.empty(shape + shape)
-        n, n_0 = trial.n, trial.n_control
-        for k, i in np.ndindex(shape):
-            effects, sd, sd_0 = trial.outcome(i)
-            first = (n[k][i], n_0[i], sd[k], sd_0)
-            mean[k, i] = self.mean(effects[k], *first)
-            for m, j in product(range(shape[0]), range(i, shape[1])):
-                late = (n[m][j], n_0[j])
-                if trial.reads_early(i) != trial.reads_early(j):
-                    final = (trial.sd[m], trial.sd_control, trial.correlation)
-                    value = self.across[k != m](*first[:2], *late, *final)
-                elif k == m:
-                    value = self.same_arm(*first, *late)
-                else:
-                    value = self.two_arms(*first, *late, sd[m])
-                covariance[k, i, m, j] = covariance[m, j, k, i] = value
-        return mean, covariance
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
@@ -2003,27 +2290,32 @@ class Rectangles(Integrator):
         return Estimate({name: min(1.0, max(0.0, p)) for name, p in values.items()}, error + 1e-14)
 
     def boxes(self, event: str, trial: Trial) -> Iterator[Box]:
-        mean, covariance = self.moments(trial)
+        shape = len(trial.n), len(trial.upper)
+        table = self.formulas.moments(trial, [Z(j + 1, k + 1) for k, j in np.ndindex(shape)])
         boundaries = {"upper": trial.upper, "lower": trial.lower}
 
-        def value(limit: str | float, analysis: int) -> float:
-            return boundaries[limit][analysis - 1] if isinstance(limit, str) else limit
+        def value(limit: str | float, variable: Variable) -> float:
+            return boundaries[limit][variable.analysis - 1] if isinstance(limit, str) else limit
+
+        def moments(variables: list[Variable]) -> tuple[Array, Array]:
+            if trial.past or not all(isinstance(variable, Z) for variable in variables):
+                return trial.moments(variables)
+            signs = np.zeros((len(variables), *shape))
+            for row, variable in zip(signs, variables, strict=True):
+                for sign, arm in zip((1, -1), variable.arms, strict=False):
+                    row[arm - 1, variable.analysis - 1] = sign
+            matrix = signs.reshape(len(variables), math.prod(shape))
+            return matrix @ table[0], matrix @ table[1] @ matrix.T
 
         for order in self.events[event]:
-            for (label, ways), box in product(
-                labellings(order.classes, trial.traits), order.rectangles
-            ):
+            casts = labellings(order.classes, trial.traits)
+            for (label, ways), box in product(casts, order.rectangles):
                 is_null = {arm: trial.is_null(label[arm]) for arm in box.null + box.effective}
                 if not all(map(is_null.get, box.null)) or any(map(is_null.get, box.effective)):
                     continue
-                contrasts = np.zeros((len(box.limits), *mean.shape))
-                for row, limit in zip(contrasts, box.limits, strict=True):
-                    row[label[limit.arm], limit.analysis - 1] = 1
-                    if limit.rival:
-                        row[label[limit.rival], limit.analysis - 1] = -1
-                matrix = contrasts.reshape(len(box.limits), mean.size)
-                low = np.array([value(limit.low, limit.analysis) for limit in box.limits])
-                high = np.array([value(limit.high, limit.analysis) for limit in box.limits])
+                low = np.array([value(limit.low, limit.variable) for limit in box.limits])
+                high = np.array([value(limit.high, limit.variable) for limit in box.limits])
                 if (low < high).all():
-                    joint = matrix @ covariance.reshape(mean.size, mean.size) @ matrix.T
-                    yield box.sign * ways, matrix @ mean.ravel(), joint, low, high
+                    arms = {role: arm + 1 for role, arm in label.items()}
+                    variables = [limit.variable.relabelled(arms) for limit in box.limits]
+                    yield box.sign * ways, *moments(variables), low, high

@@ -8,12 +8,7 @@ import dtlc
 from dtlc import A, B, C, all_of
 from dtlc.compiler.passes.rectangles import moments
 from dtlc.compiler.passes.rectangles.disjoint import assume, box_at, boxes, count_boxes
-from dtlc.compiler.passes.rectangles.expand import (
-    Variable,
-    count_integrals,
-    expand,
-    merge_opposites,
-)
+from dtlc.compiler.passes.rectangles.expand import count_integrals, expand, merge_opposites
 from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
 from dtlc.compiler.passes.rectangles.histories import histories
 from dtlc.compiler.passes.rectangles.terms import Terms
@@ -118,7 +113,7 @@ def test_symbolic_moments_of_unequal_arms_match_sampled_ones():
     model = moments.symbolic_arms(moments.any_effects(2), 2)
     values = dict(
         zip(
-            [*sum(model.sizes, ()), *model.sd, *model.effects[1:]],
+            [*sum(model.n, model.n_control), model.sd_control, *model.sd, *model.effects],
             [*sizes.ravel(), *sd, *effects],
             strict=True,
         )
@@ -130,13 +125,11 @@ def test_symbolic_moments_of_unequal_arms_match_sampled_ones():
         variances[1:] + variances[0]
     )
     samples = {
-        Variable(1, 1): z[:, 0, 0],
-        Variable(2, 2): z[:, 1, 1],
-        Variable(2, 1, 2): z[:, 0, 1] - z[:, 1, 1],
+        Z(1, 1): z[:, 0, 0],
+        Z(2, 2): z[:, 1, 1],
+        Z(2, 1, 2): z[:, 0, 1] - z[:, 1, 1],
     }
-    derived = [[moments.covariance(model, a, b).subs(values) for b in samples] for a in samples]
+    derived = [[model.covariance(a, b).subs(values) for b in samples] for a in samples]
     assert np.abs(np.cov(list(samples.values())) - np.array(derived, dtype=float)).max() < 0.006
     for variable, sample in samples.items():
-        assert float(moments.mean(model, variable).subs(values)) == pytest.approx(
-            sample.mean(), abs=0.005
-        )
+        assert float(model.mean(variable).subs(values)) == pytest.approx(sample.mean(), abs=0.005)

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from dtlc.runtime.searches.designing import EarlyTarget, worst_powers
-from dtlc.runtime.trial import Compiled, Numbers, Trial
+from dtlc.runtime.searches.designing import worst_powers
+from dtlc.runtime.targets import Target
+from dtlc.runtime.trial import Compiled, Trial
 
 BETWEEN_POINTS = 0.25
 """The share of the tolerance that interpolation may use."""
@@ -30,37 +31,30 @@ def points_needed(half_range: float, error: float, most: int) -> int | None:
 
 
 def power_curve(
-    rule: Compiled,
-    null: Trial,
-    pairs: Sequence[Numbers],
-    tolerance: float,
-    early: EarlyTarget | None,
+    rule: Compiled, null: Trial, targets: Sequence[Target], tolerance: float
 ) -> tuple[list[float], float]:
-    """The power at each target and uninteresting effect, and an error that covers them all."""
+    """The power at each target, and an error that covers them all."""
 
-    def exactly(pairs: Sequence[Numbers], tolerance: float) -> tuple[list[float], float]:
-        found = worst_powers(rule, [(null, a, b) for a, b in pairs], tolerance, early)
+    def exactly(targets: Sequence[Target], tolerance: float) -> tuple[list[float], float]:
+        found = worst_powers(rule, [(null, target) for target in targets], tolerance)
         return [p.total for p, _ in found], max((p.error for p, _ in found), default=0.0)
 
-    # The lowest of unequal arms' powers has corners, and an early outcome adds information.
-    is_smooth = len(pairs) > 1 and null.has_equal_arms and early is None
-    if (
-        not is_smooth
-        or rule.integrator.finest > tolerance / 100
-        or len({rest for _, rest in pairs}) > 1
-    ):
-        return exactly(pairs, tolerance)
-    effects = np.array([effect for effect, _ in pairs])
+    # The lowest of unequal arms' powers has corners, and a second outcome adds information.
+    is_smooth = len(targets) > 1 and null.has_equal_arms and not targets[0].selects_blindly
+    has_one_rest = len({target.uninteresting for target in targets}) == 1
+    if not (is_smooth and has_one_rest) or rule.integrator.finest > tolerance / 100:
+        return exactly(targets, tolerance)
+    effects = np.array([target.effect for target in targets])
     low, high, between = float(effects.min()), float(effects.max()), BETWEEN_POINTS * tolerance
     half_range = (high - low) / 2 * math.sqrt(null.n[0][-1]) / null.sd[0]
-    count = points_needed(half_range, between, int(WORTHWHILE_SHARE * len(pairs)))
+    count = points_needed(half_range, between, int(WORTHWHILE_SHARE * len(targets)))
     if count is None or low == high:
-        return exactly(pairs, tolerance)
+        return exactly(targets, tolerance)
     # Lebesgue's constant: the most by which the polynomial magnifies the errors at its points.
     magnified = 1 + 2 / math.pi * math.log(count)
     places = np.polynomial.chebyshev.chebpts1(count)
     known, error = exactly(
-        [(low + (high - low) * (1 + x) / 2, pairs[0][1]) for x in places.tolist()],
+        [targets[0]._replace(effect=low + (high - low) * (1 + x) / 2) for x in places.tolist()],
         0.999 * (tolerance - between) / magnified,
     )
     curve = Chebyshev.fit(places, known, count - 1, domain=(-1, 1))

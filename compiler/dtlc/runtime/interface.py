@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from argparse import ArgumentParser
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from inspect import signature
 from itertools import pairwise
@@ -14,12 +14,13 @@ import numpy as np
 
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.boundaries import Control
-from dtlc.runtime.searches.designing import Allocation, Design, EarlyTarget, Goal
+from dtlc.runtime.searches.designing import Allocation, Design, Goal
 from dtlc.runtime.searches.futility import Beta
+from dtlc.runtime.targets import Target, check_no_early_stop
 from dtlc.runtime.trial import (
     Compiled,
-    Numbers,
     Trial,
     is_positive,
     read_boundary,
@@ -36,50 +37,12 @@ def rule_trial(
 ) -> Trial:
     if lower is not None and not rule.futility:
         raise DtlcError("This rule has no futility boundary: leave lower out.")
-    trial = read_trial(rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower)
+    trial = read_trial(
+        rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower, rule.controls
+    )
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
         raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
     return trial
-
-
-def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers | None:
-    """Effects on an early outcome, in its sds."""
-    if (effects is None) != (correlation is None):
-        raise DtlcError("An early outcome needs both its effects and correlation: give both.")
-    if effects is None:
-        return None
-    read_numbers("correlation", [correlation], 1, lambda rho: abs(rho) <= 1, "from -1 to 1")
-    (unit,) = read_numbers("early_sd", [sd], 1, is_positive, "above 0")
-    found = read_numbers("The early effects", effects, count, math.isfinite, "finite")
-    return tuple(effect / unit for effect in found)
-
-
-def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
-    if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
-        return trial
-    check_no_early_stop(trial.upper)
-    return replace(trial, early=early, correlation=float(correlation))
-
-
-def read_early_target(
-    effect: Any, uninteresting: Any, sd: Any, correlation: Any, upper: Any
-) -> EarlyTarget | None:
-    pair = read_early(None if effect is None else (effect, uninteresting), 2, sd, correlation)
-    if pair is not None and upper is not None:
-        check_no_early_stop(upper)
-    return None if pair is None else EarlyTarget(pair[0], pair[1], float(correlation))
-
-
-def check_no_early_stop(upper: Sequence[Any]) -> None:
-    if len(upper) < 2:
-        raise DtlcError(
-            "An early outcome is read at interim analyses, and there are none: add one."
-        )
-    if set(upper[:-1]) - {math.inf, None}:
-        raise DtlcError(
-            "No trial stops for superiority on an early outcome: give inf for the interim values "
-            "of upper."
-        )
 
 
 def over_effects(
@@ -150,15 +113,14 @@ def read_control(
 
 def read_goal(
     rule: Compiled,
-    effect: float,
-    uninteresting: float,
+    target: Target,
     sd: Any,
     power: float,
     control: Control,
     allocation: Allocation,
     upper: Any,
-    early: EarlyTarget | None = None,
 ) -> Goal:
+    effect, uninteresting, _ = target
     if not max(0.0, uninteresting) < effect < math.inf or not math.isfinite(uninteresting):
         raise DtlcError("effect must be above zero, and above uninteresting.")
     if not control.alpha < power < 1:
@@ -174,13 +136,13 @@ def read_goal(
             raise DtlcError("This rule never stops early: only the last of upper can be auto.")
         fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
         control = replace(control, fixed=tuple(fixed))
-    if early is not None:
+    if target.selects_blindly:
         check_no_early_stop(trial.upper)
-        # An arm can do well early and be null in the end, so the error never counts on futility.
         control = replace(control, stop_at=(), binding=control.futility == "none")
-    control = replace(control, beta=Beta(1 - power, effect, early and early.effect))
+        control = replace(control, holds_the_bound=control.error_rate == "fwer")
+    control = replace(control, beta=Beta(1 - power, target))
     sds = (trial.sd_control, *trial.sd)
-    return Goal(effect, uninteresting, sds, power, control, allocation, given, early)
+    return Goal(target, sds, power, control, allocation, given)
 
 
 def read_binary(
@@ -194,14 +156,13 @@ def read_binary(
 
 def read_target(
     control_rate: float, rate: float, uninteresting_rate: float | None, null_rate: float | None
-) -> tuple[Binary, float, float]:
-    """The endpoint, the target effect and the uninteresting one."""
+) -> tuple[Binary, Target]:
     binary = read_binary(control_rate, null_rate, 1, rate)
     uninteresting = binary.null_rate if uninteresting_rate is None else uninteresting_rate
     binary = read_binary(
         control_rate, null_rate, 1 if rate > binary.null_rate else -1, uninteresting
     )
-    return binary, binary.effect(rate), binary.effect(uninteresting)
+    return binary, Target(binary.effect(rate), binary.effect(uninteresting))
 
 
 def plain(value: Any) -> Any:

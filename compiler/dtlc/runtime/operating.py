@@ -36,20 +36,12 @@ def distinct_arms(trial: Trial) -> list[int]:
     return list(map(traits.index, traits))
 
 
-def from_arm(rule: Compiled, trial: Trial, arm: int) -> Trial:
-    """The trial in which this arm plays arm 1."""
-    if arm == 0 and not rule.separate:
-        return trial
-    rivals = [] if rule.separate else [k for k in range(rule.arms) if k != arm]
-    return trial.with_arms([arm, *rivals])
-
-
 def for_each_arm(
     rule: Compiled, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
 ) -> list[Estimate]:
     firsts = distinct_arms(trial)
     found = {
-        arm: rule.integrator.chances(events, from_arm(rule, trial, arm), tolerance, checked)
+        arm: rule.integrator.chances(events, trial.from_arm(arm), tolerance, checked)
         for arm in dict.fromkeys(firsts)
     }
     return [found[arm] for arm in firsts]
@@ -91,7 +83,7 @@ def familywise_error(
 ) -> Estimate:
     if not any(map(trial.is_null, range(len(trial.n)))):
         return Estimate({"fwer": 0.0}, 0.0)
-    if not rule.separate:
+    if not trial.is_separate:
         return rule.integrator.chances(rule.family("fwer"), trial, tolerance, checked)
     arms = for_each_arm(rule, rule.family("fwer"), trial, tolerance / rule.arms, checked)
     no_error = math.prod(1 - one.total for one in arms)
@@ -109,7 +101,7 @@ def errors_of_each(
     else:
         events, error_of = rule.family("fwer"), familywise_error
         is_one = all(any(map(trial.is_null, range(len(trial.n)))) for trial in trials)
-    if rule.separate or not is_one:
+    if rule.controls > 1 or not is_one:
         return [error_of(rule, trial, tolerance, False).total for trial in trials]
     return [one.total for one in rule.integrator.chances_of_each(events, trials, tolerance, False)]
 
@@ -134,9 +126,10 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 
 
-def largest_size(schedule: tuple[int, ...] | None, controls: int, trial: Trial) -> float:
+def largest_size(schedule: tuple[int, ...] | None, trial: Trial) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
-    total = trial.n_control[-1] * controls + math.fsum(sizes[stages - 1] for sizes, stages in arms)
+    total = sum(sizes[-1] for sizes in trial.controls)
+    total += math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
 
@@ -156,14 +149,14 @@ def stopping(
 ) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
     psi = rule.family("psi")
-    if rule.separate:
-        max_n = largest_size(rule.schedule, rule.controls, trial)
+    if trial.is_separate:
+        max_n = largest_size(rule.schedule, trial)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
             chance * (n + n0)
-            for one, sizes in zip(arms, trial.n, strict=True)
-            for chance, n, n0 in zip(one.values.values(), sizes, trial.n_control, strict=True)
+            for one, *sizes in zip(arms, trial.n, trial.controls, strict=True)
+            for chance, n, n0 in zip(one.values.values(), *sizes, strict=True)
         )
         error = sum(one.error for one in arms)
         stays = [still_running(list(one.values.values())) for one in arms]
@@ -174,7 +167,7 @@ def stopping(
 
 def stopping_of_each(rule: Compiled, trials: Sequence[Trial], tolerance: float) -> list[Ending]:
     """`stopping`, unchecked, with the work shared."""
-    if rule.separate:
+    if rule.controls > 1:
         return [stopping(rule, trial, tolerance, checked=False) for trial in trials]
     found = rule.integrator.chances_of_each(rule.family("psi"), trials, tolerance, False)
     return [
@@ -187,7 +180,7 @@ def ending_from(
     rule: Compiled, trial: Trial, psi: Estimate, tolerance: float, rough_size: bool, checked: bool
 ) -> Ending:
     """With one control, from the chances of ending."""
-    max_n, present = largest_size(rule.schedule, rule.controls, trial), rule.family("present")
+    max_n, present = largest_size(rule.schedule, trial), rule.family("present")
     stop, error = list(psi.values.values()), psi.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
@@ -215,14 +208,8 @@ def ending_from(
 
 
 def chance_kept(rule: Compiled, trial: Trial, tolerance: float) -> Estimate:
-    """That arm 1 reaches the last analysis, which is to cross a boundary far below any z there."""
-    low = replace(
-        trial,
-        upper=(*trial.upper[:-1], -12.0),
-        lower=(*trial.lower[:-1], -math.inf),
-        effects=(0.0,) * len(trial.n),
-    )
-    return rule.integrator.chances(rule.family("nu"), low, tolerance)
+    """That arm 1 reaches the last analysis."""
+    return rule.integrator.chances(rule.family("present")[-1:], trial, tolerance)
 
 
 def arms_found(
@@ -232,7 +219,7 @@ def arms_found(
     working = [p for p, effect in zip(rejections, trial.effects, strict=True) if effect > 0]
     if not working:
         return None, None, 0.0
-    if rule.separate or len(working) == 1:
+    if trial.is_separate or len(working) == 1:
         return 1 - math.prod(1 - p for p in working), math.prod(working), 0.0
     swapped = replace(trial, swapped=True)
     some = familywise_error(rule, swapped, tolerance)
@@ -249,7 +236,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation
     ending = stopping(rule, trial, tolerance)
     fwer = familywise_error(rule, trial, tolerance)
     any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
-    max_n = largest_size(rule.schedule, rule.controls, trial)
+    max_n = largest_size(rule.schedule, trial)
     return Evaluation(
         stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],

@@ -6,80 +6,38 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple, Protocol
 
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.errors import DtlcError
-
-Numbers = tuple[float, ...]
-Traits = tuple[Numbers, float, float, float | None]
-"""An arm's sizes, effect, sd, and any early effect."""
+from dtlc.runtime.model import Model, Numbers
 
 
-@dataclass(frozen=True)
-class Trial:
-    """Sizes are cumulative. `n`, `sd` and `effects` have an entry for each active arm."""
+@dataclass(frozen=True, kw_only=True)
+class Trial(Model):
+    """A model, and the boundaries against which its statistics are held."""
 
-    n: tuple[Numbers, ...]
-    n_control: Numbers
     upper: Numbers
     lower: Numbers
-    effects: Numbers
-    sd: Numbers
-    sd_control: float
     swapped: bool = False
     """Whether H marks the arms that work, and not the null ones."""
-    early: Numbers | None = None
-    """If the interim analyses read an early outcome: each arm's effect on it, in its sds."""
-    correlation: float = 1.0
-    """Between a patient's early and final outcome."""
-
-    def reads_early(self, j: int) -> bool:
-        return self.early is not None and j + 1 < len(self.n_control)
-
-    def outcome(self, j: int) -> tuple[Numbers, Numbers, float]:
-        """What the analysis j, from 0, reads: the arms' effects and sds, and the control's sd."""
-        if self.early is not None and self.reads_early(j):
-            return self.early, (1.0,) * len(self.n), 1.0
-        return self.effects, self.sd, self.sd_control
-
-    def link(self, i: int, j: int) -> float:
-        """The correlation between what two analyses read of one patient."""
-        return 1.0 if self.reads_early(i) == self.reads_early(j) else self.correlation
-
-    @property
-    def null(self) -> "Trial":
-        """No arm works, and the interim analyses see all that there is to see of that."""
-        return replace(self, effects=(0.0,) * len(self.n), early=None)
 
     def is_null(self, arm: int) -> bool:
         return (self.effects[arm] <= 0) != self.swapped
 
     @property
-    def has_equal_arms(self) -> bool:
-        return len(set(self.n)) == len(set(self.sd)) == 1
+    def smallest(self) -> float:
+        return min(row[0] for row in (*self.controls, *self.n))
 
     @property
-    def smallest(self) -> float:
-        return min(row[0] for row in (self.n_control, *self.n))
+    def has_futility(self) -> bool:
+        """The last analysis's entry is no futility boundary."""
+        return max(self.lower[:-1], default=-math.inf) > -math.inf
 
     def ignoring_futility(self) -> "Trial":
         return replace(self, lower=(-math.inf,) * len(self.lower))
 
-    def with_arms(self, arms: Sequence[int]) -> "Trial":
-        """The same trial with only these arms (counted from 0), in this order."""
-        return self.with_traits(map(self.traits, arms))
-
-    def with_traits(self, traits: Iterable[Traits]) -> "Trial":
-        n, effects, sd, early = zip(*traits, strict=True)
-        return replace(self, n=n, effects=effects, sd=sd, early=self.early and early)
-
-    def traits(self, arm: int) -> Traits:
-        """Arms with the same traits are exchangeable."""
-        early = None if self.early is None else self.early[arm]
-        return self.n[arm], self.effects[arm], self.sd[arm], early
-
-    def information(self, arm: int) -> Numbers:
-        """One over the variance of the arm's estimated effect, at each analysis."""
-        pairs = zip(self.n[arm], self.n_control, strict=True)
-        return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
+    def given(self, z: Array, control_mean: float = 0.0, control_sd: float = 0.0) -> "Trial":
+        rest, done = super().given(z, control_mean, control_sd), z.shape[1]
+        return replace(rest, upper=self.upper[done:], lower=self.lower[done:])
 
     @property
     def times(self) -> Numbers:
@@ -129,7 +87,8 @@ class Compiled:
     schedule: tuple[int, ...] | None
     early_stop: bool
     futility: bool
-    separate: bool
+    controls: int
+    """1, or as many as the arms if each has a trial of its own."""
     worst_at_global_null: bool
     waits_at: tuple[int, ...] | None = None
     """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
@@ -141,10 +100,6 @@ class Compiled:
         if self.worst_at_global_null or self.waits_at is None:
             return self.worst_at_global_null
         return trial.has_equal_arms and all(trial.upper[j - 1] == math.inf for j in self.waits_at)
-
-    @property
-    def controls(self) -> int:
-        return self.arms if self.separate else 1
 
     def family(self, name: str) -> tuple[str, ...]:
         return numbered(name, self.analyses)
@@ -203,7 +158,15 @@ def read_boundary(name: str, values: Any, count: int, absent: float) -> Numbers:
 
 
 def read_trial(
-    arms: int, analyses: int, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
+    arms: int,
+    analyses: int,
+    n: Any,
+    n_control: Any,
+    upper: Any,
+    effects: Any,
+    sd: Any,
+    lower: Any,
+    controls: int = 1,
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
     if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
@@ -223,7 +186,7 @@ def read_trial(
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
         n=sizes,
-        n_control=read_sizes("n_control", n_control, analyses),
+        controls=(read_sizes("n_control", n_control, analyses),) * controls,
         upper=tops,
         lower=bottoms,
         effects=read_numbers("effects", effects, arms, lambda x: abs(x) < 1e100, "finite"),

@@ -9,8 +9,9 @@ from typing import Any
 from dtlc.compiler.rules.drop_the_loser import DropTheLoser
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
-from dtlc.runtime.searches.designing import EarlyTarget, least_favourable
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.targets import EarlyTarget, least_favourable
+from dtlc.runtime.trial import Trial
 from dtlc.simulation import pairs
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw

@@ -42,8 +42,7 @@ class Groups:
         return [list(range(len(self.arms)))]
 
     def layout(self, trial: Trial) -> Layout:
-        controls = min(len(self.controls), len(trial.n))
-        return Layout(np.array([trial.n_control] * controls + list(trial.n), float), controls)
+        return Layout(np.array([*trial.controls, *trial.n], float), len(trial.controls))
 
     def population(self, trial: Trial, *means: float) -> Population:
         """`means` has the control's first."""

@@ -8,10 +8,10 @@ from typing import Any
 from dtlc.compiler.rules.reference import has_usual_claims, keeps_the_best
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, LimitError
-from dtlc.runtime.interface import check_no_early_stop
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.shapes import read_shape, spent_by
-from dtlc.runtime.trial import Numbers
+from dtlc.runtime.targets import check_no_early_stop
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.early import read_early
 from dtlc.trial.endpoints.catalogue import read_endpoint

@@ -7,8 +7,9 @@ from typing import Any
 
 from dtlc.compiler.rules.catalogue import BUILT_IN, DEFAULT
 from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
-from dtlc.runtime.searches.designing import EarlyTarget
-from dtlc.runtime.trial import Numbers
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.targets import Target
+from dtlc.runtime.trial import Trial, read_trial
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
@@ -297,8 +298,22 @@ class Spec:
         return len(set(self.rule.schedule or ())) > 1
 
     @property
-    def early_target(self) -> EarlyTarget | None:
-        return None if self.early is None else self.early.target
+    def target(self) -> Target:
+        return Target(
+            self.endpoint.effect,
+            self.endpoint.uninteresting,
+            self.early.target if self.early else None,
+        )
+
+    def null_trial(
+        self, n: object, n_control: object, upper: object, lower: object = None
+    ) -> Trial:
+        """With these sizes and boundaries, which are checked."""
+        arms, analyses = self.arms, self.rule.analyses
+        zeros = [0] * arms
+        return read_trial(
+            arms, analyses, n, n_control, upper, zeros, self.sd, lower, self.rule.trials
+        )
 
     @property
     def has_one_unit(self) -> bool:

@@ -35,7 +35,7 @@ from dtlc.trial.datasets.reading import read_sheet
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.records import Records, while_open
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import describe_course, has_futility
+from dtlc.trial.wording import describe_course
 
 
 @keeps_inputs
@@ -145,7 +145,7 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
             disagreements,
             found_later,
             describe_course(spec, plan.upper, plan.lower),
-            has_futility(plan.lower),
+            plan.has_futility,
         ),
         _curves=[records.survival(*last) for last in lasts if records.survival],
     )

@@ -5,7 +5,8 @@ to come are scaled so that its conditional error stays as it was.
 """
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any
@@ -17,8 +18,9 @@ from dtlc.commands.analyse.prospects import Budget, Prospect
 from dtlc.commands.analyse.updating import Scheme
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.shapes import spent_by
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
 PATIENCE = 40.0
@@ -65,7 +67,7 @@ class ClosedTest:
         """At each analysis: the z above which each arm was superior, given the others' z."""
         self.found_at = np.zeros(spec.arms, dtype=np.intp)
         """The analysis, from 1, at which each arm was found superior."""
-        self._firsts: dict[tuple[Any, ...], Numbers] = {}
+        self._firsts: dict[Hashable, Numbers] = {}
 
     @property
     def superior(self) -> Flags:
@@ -118,7 +120,10 @@ class ClosedTest:
 
     def _first(self, arms: tuple[int, ...], sized: Trial, seen: Array) -> Numbers:
         """As in a planned test: interim boundaries stand or are spent, and the last is solved."""
-        planned, key = self.stepdown[len(arms) - 1], tuple(sorted(map(sized.traits, arms)))
+        planned, key = (
+            self.stepdown[len(arms) - 1],
+            frozenset(Counter(map(sized.traits, arms)).items()),
+        )
         if sized is self.plan:
             return tuple(planned)
         if key not in self._firsts:

@@ -71,7 +71,15 @@ class Outlook(NamedTuple):
         sd = tuple(sd * (1 + 1e-12 * k) for k, sd in enumerate(self.sd[1:].tolist()))
         upper, lower = tuple(self.upper[self.done :]), tuple(self.lower[self.done :])
         places = tuple(-float(k) for k in range(len(new)))
-        return Trial(tuple(new), control, upper, lower, places, sd, float(self.sd[0]))
+        return Trial(
+            n=tuple(new),
+            controls=(control,),
+            upper=upper,
+            lower=lower,
+            effects=places,
+            sd=sd,
+            sd_control=float(self.sd[0]),
+        )
 
 
 class Conditioned(Cuts):

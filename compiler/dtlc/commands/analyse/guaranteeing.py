@@ -10,7 +10,6 @@ from dtlc.commands.guarantees import claims
 from dtlc.commands.guarantees.conditions import Condition
 from dtlc.commands.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import has_futility
 
 OVERRULED = Weakness(Basis.NONE, "Binding futility was overruled.")
 DEPARTED = Weakness(Basis.NONE, "Its boundaries count on the rule, which was not followed.")
@@ -136,7 +135,7 @@ def _intervals(spec: Spec, history: History, is_final: bool) -> Guarantee:
     scope = "whichever arms are kept" if claims.selects(spec) else ""
     conditions = (*claims.ANY_TRIAL, Condition.SIZES)
     found = Guarantee("interval", 1 - 2 * history.scheme.control.alpha, scope, conditions)
-    if is_final and has_futility(history.trial.lower):
+    if is_final and history.trial.has_futility:
         reason = "A final interval takes no account of a stop for futility that is not binding."
         if spec.binding:
             found = replace(found, scope="", conditions=(*conditions, Condition.FUTILITY))

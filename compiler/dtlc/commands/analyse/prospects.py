@@ -13,8 +13,9 @@ from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.cuts.cost import cuts_seconds
 from dtlc.runtime.cuts.integrator import Cuts
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.boundaries import NoSolution, solve_level
-from dtlc.runtime.trial import Numbers, Trial, numbered
+from dtlc.runtime.trial import Trial, numbered
 from dtlc.runtime.workload import Workload
 from dtlc.simulation.outcomes import Statistics
 from dtlc.simulation.protocols import Protocol

@@ -12,7 +12,6 @@ from scipy.optimize import brentq
 from dtlc.commands.analyse.history import History
 from dtlc.compiler.driver import load_pairwise
 from dtlc.compiler.rules.keep_promising import SeparateTrials
-from dtlc.runtime.operating import from_arm
 from dtlc.trial.spec import Spec
 
 ACCURACY = 1e-10
@@ -46,7 +45,7 @@ def final_inference(spec: Spec, history: History, arm: int) -> Final | None:
     so_far = replace(
         counted,
         n=(counted.n[0][: j + 1],),
-        n_control=counted.n_control[: j + 1],
+        controls=(counted.n_control[: j + 1],),
         upper=(*counted.upper[:j], z[j]),
         lower=(*counted.lower[:j], -math.inf),
     )
@@ -66,7 +65,7 @@ def final_inference(spec: Spec, history: History, arm: int) -> Final | None:
 
     # Shared boundaries can leave an arm less than alpha. Its interval then keeps to the decision.
     rule = load_pairwise(spec.rule)
-    own = from_arm(rule, history.scheme.control.counted(trial), arm)
+    own = history.scheme.control.counted(trial).from_arm(arm)
     level = min(
         rule.integrator.chances(("pwer",), own, ACCURACY).total, history.scheme.control.alpha
     )

@@ -21,7 +21,7 @@ from dtlc.compiler.algebra.nodes import H, all_of
 from dtlc.compiler.algebra.rewriting import flatten
 from dtlc.compiler.interpreting.deciding import passing
 from dtlc.compiler.passes.rectangles.disjoint import Box, assume, boxes
-from dtlc.compiler.passes.rectangles.expand import limits
+from dtlc.compiler.passes.rectangles.expand import box_ends, limits
 from dtlc.compiler.passes.rectangles.graph import drop_implied
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.rectangles.normal import STANDARD_ERRORS, STREAM, BoxIntegral
@@ -132,14 +132,14 @@ def unbiased(
     sd = np.sqrt(np.einsum("ai,ij,aj->a", fresh, spread, fresh))
     parts = []
     for box in found:
-        rows, ends = np.zeros((len(bounds := limits(box)), len(mean))), np.empty((2, len(bounds)))
-        for i, ((j, arm, rival), (low, high)) in enumerate(bounds.items()):
-            for sign, k in ((1, arm), (-1, rival)):
-                rows[i] += (
-                    0 if k is None else sign * model.estimates[k - 1, j - 1] / se[k - 1, j - 1]
-                )
-            named = {"upper": upper[j - 1], "lower": lower[j - 1], "zero": 0.0}
-            ends[:, i] = named.get(low or "", -math.inf), named.get(high or "", math.inf)
+        rows, ends = (
+            np.zeros((len(bounds := limits(box)), len(mean))),
+            box_ends(bounds, upper, lower),
+        )
+        for row, variable in zip(rows, bounds, strict=True):
+            for sign, statistic in variable.parts:
+                cell = statistic.arms[0] - 1, statistic.analysis - 1
+                row += sign * model.estimates[cell] / se[cell]
         if (ends[0] < ends[1]).all():
             rows, ends = rows[is_bound := np.isfinite(ends).any(axis=0)], ends[:, is_bound]
             integral = BoxIntegral(

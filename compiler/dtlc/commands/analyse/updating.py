@@ -11,7 +11,8 @@ from dtlc.compiler.algebra.indexing import intersection
 from dtlc.compiler.algebra.nodes import B, all_of
 from dtlc.compiler.driver import load_events
 from dtlc.runtime.arrays import Array
-from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.searches.boundaries import (
     NEGLIGIBLE,
     Control,
@@ -25,7 +26,7 @@ from dtlc.runtime.searches.boundaries import (
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
 from dtlc.runtime.searches.futility import spend_beta, spends_beta
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
-from dtlc.runtime.trial import Compiled, Estimate, Integrator, Numbers, Trial
+from dtlc.runtime.trial import Compiled, Estimate, Integrator, Trial
 
 TOLERANCE = 1e-7
 CRUMB = 1e-5
@@ -42,8 +43,7 @@ def with_sizes(plan: Trial, seen: Array, spreads: Array | None = None) -> Trial:
     that it would have had: its planned stage, at the pace of those that stayed. Stages to come
     take their planned sizes.
     """
-    controls = len(seen) - len(plan.n)
-    planned = np.array([plan.n_control] * controls + list(plan.n), dtype=float)
+    controls, planned = len(plan.controls), np.array([*plan.controls, *plan.n], dtype=float)
     sizes, steps = planned.copy(), np.diff(planned, prepend=0)
     for j in range(sizes.shape[1]):
         before = sizes[:, j - 1] if j else np.zeros(len(sizes))
@@ -60,14 +60,10 @@ def with_sizes(plan: Trial, seen: Array, spreads: Array | None = None) -> Trial:
     sd = usual if spreads is None else _latest_sd(usual, spreads, seen, controls)
     if np.array_equal(sizes, planned) and sd is usual:
         return plan
-    if controls > 1:
-        # Only each trial's information matters, so its arm can carry all the variance.
-        as_planned, as_seen = (np.add(*np.split(s[:, None] ** 2 / sizes, 2)) for s in (usual, sd))
-        level = (as_planned / as_seen)[:, [seen.shape[1] - 1]]
-        arms = usual[controls:, None] ** 2 / (as_seen * level)
-        sizes, sd = np.vstack([1e9 * arms.max(axis=0), arms]), usual
-    control, *rows = map(tuple, sizes.tolist())
-    return replace(plan, n=tuple(rows), n_control=control, sd=tuple(sd[controls:].tolist()))
+    rows = tuple(map(tuple, sizes.tolist()))
+    return replace(
+        plan, n=rows[controls:], controls=rows[:controls], sd=tuple(sd[controls:].tolist())
+    )
 
 
 def _latest_sd(usual: Array, spreads: Array, seen: Array, controls: int) -> Array:
@@ -124,7 +120,9 @@ class Scheme:
 
     def trial(self, sized: Trial, upper: Sequence[float]) -> Trial:
         lower, beta = tuple(map(min, self.plan.lower[:-1], upper)), self.control.beta
-        is_planned = set(sized.n) <= set(self.plan.n) and sized.n_control == self.plan.n_control
+        is_planned = set(sized.n) <= set(self.plan.n) and set(sized.controls) <= set(
+            self.plan.controls
+        )
         if beta and spends_beta(futility := self.control.futility) and not is_planned:
             times = tuple(self.time(sized, 0, j) for j in range(len(upper)))
             lower = spend_beta(self.rule, self.by_size(sized), str(futility), beta, times, upper)[
@@ -168,7 +166,7 @@ class Scheme:
             sized, found = self.sized(seen[:, : j + 1]), []
             for arm in range(len(sized.n)):
                 allowed = SPENDING[shape](self.time(sized, arm, j), level, parameter)
-                found.append(self._spending(from_arm(self.rule, sized, arm), upper, allowed))
+                found.append(self._spending(sized.from_arm(arm), upper, allowed))
             upper.append(max(found))
         return upper
 

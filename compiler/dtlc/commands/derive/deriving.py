@@ -21,7 +21,6 @@ from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
-from dtlc.runtime.searches.designing import scenario_trials
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.rule_choice import rule_class
@@ -173,16 +172,12 @@ def _subject(
     symbols: tuple[Any, ...] = moments.any_effects(spec.arms)
     early: tuple[Any, ...] = moments.any_effects(spec.arms, "gamma")
     if family == "phi":
-        symbols, early = (moments.least_favourable(spec.arms, name) for name in ("theta", "eta"))
+        symbols, early = (moments.favouring_first(spec.arms, name) for name in ("theta", "eta"))
         has_targets = None not in (endpoint.target, spec.early.endpoint.target if spec.early else 0)
-        if trial is not None and has_targets:
-            effects = endpoint.effect, endpoint.uninteresting
-            trial = scenario_trials(trial, 0, *effects, spec.early_target)["lfc"]
-        else:
-            trial = None
+        trial = spec.target.scenario(trial, "lfc") if trial and has_targets else None
     elif family in ("nu", "pwer"):
         symbols = early = zeros = (0,) * spec.arms
-        trial = trial and replace(trial, effects=zeros, early=trial.early and zeros)
+        trial = trial and trial.with_effects(zeros)
         if trial is not None and family == "pwer" and not spec.binding:
             trial = trial.ignoring_futility()
     model = symbolic_model(spec, trial, symbols, sizes)

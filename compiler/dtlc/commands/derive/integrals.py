@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import combinations
 
 import sympy as sp
@@ -9,9 +10,7 @@ import sympy as sp
 from dtlc.commands.derive import notation
 from dtlc.commands.derive.notation import expression, interval, join, subscripted, variable
 from dtlc.commands.derive.subject import Subject
-from dtlc.compiler.passes.rectangles import moments
-from dtlc.compiler.passes.rectangles.expand import Variable
-from dtlc.compiler.passes.rectangles.moments import Integral, Model
+from dtlc.compiler.passes.rectangles.moments import Integral
 from dtlc.presentation.blocks import (
     Block,
     Formula,
@@ -23,6 +22,8 @@ from dtlc.presentation.blocks import (
     Table,
     prose,
 )
+from dtlc.runtime.forms import Variable
+from dtlc.runtime.model import Model
 
 MAX_MATRIX = 16
 MAX_SIGNS = 8
@@ -115,7 +116,7 @@ def _matrix(term: Integral, names: Names) -> Iterator[Block]:
 def _worked_entry(model: Model, variables: tuple[Variable, ...]) -> Iterator[Block]:
     def interest(pair: tuple[Variable, Variable]) -> tuple[bool, bool]:
         left, right = pair
-        return left.rival is None and right.rival is None, left.arm == right.arm
+        return len(left.parts) == len(right.parts) == 1, left.arms[0] == right.arms[0]
 
     if len(variables) < 2:
         return
@@ -126,27 +127,27 @@ def _worked_entry(model: Model, variables: tuple[Variable, ...]) -> Iterator[Blo
         "variance over its size at the later analysis. Dividing by the two standard errors gives:"
     )
     rows = []
-    for _, a in moments.signed_statistics(left):
-        for _, b in moments.signed_statistics(right):
+    for _, a in left.parts:
+        for _, b in right.parts:
             shares = [
                 Math(
                     f"{expression(share).text} [{who}]",
                     rf"{expression(share).latex}\ \text{{({who})}}",
                 )
-                for group, share in moments.shared(model, a, b).items()
+                for group, share in model.shared(a, b).items()
                 for who in [f"arm {group}" if group else "control"]
             ]
-            top = join(shares[0], " + ", shares[1]) if len(shares) > 1 else shares[0]
-            errors = [expression(moments.standard_error(model, *z)) for z in (a, b)]
-            value = moments.covariance(model, Variable(*a[::-1]), Variable(*b[::-1]))
-            name = notation.covariance_of(notation.statistic(*a), notation.statistic(*b))
+            top = reduce(lambda total, share: join(total, " + ", share), shares or [join("0")])
+            errors = [expression(model.standard_error(z)) for z in (a, b)]
+            value = model.covariance(a, b)
+            name = notation.covariance_of(notation.statistic(a), notation.statistic(b))
             bottom = join(errors[0], Math(" × ", r" \times "), errors[1])
             rows.append(
                 (0, join(name, " = ", notation.fraction(top, bottom), " = ", expression(value)))
             )
     if len(rows) > 1:
         name = notation.covariance_of(variable(left), variable(right))
-        rows.append((0, join(name, " = ", expression(moments.covariance(model, left, right)))))
+        rows.append((0, join(name, " = ", expression(model.covariance(left, right)))))
     yield Formula(rows)
 
 

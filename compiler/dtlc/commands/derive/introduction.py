@@ -65,7 +65,9 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     header = ["Group", "sd", *(f"Size at {j + 1}" for j in range(spec.rule.analyses))]
     rows: list[list[Span]] = [
         [name, *map(expression, (sd, *sizes))]
-        for name, sd, sizes in zip(names, model.sd, model.sizes, strict=True)
+        for name, sd, sizes in zip(
+            names, (model.sd_control, *model.sd), (model.n_control, *model.n), strict=True
+        )
     ]
     yield Table("Cumulative sizes, while a group is in the trial", header, rows)
     yield from _numbers(subjects)

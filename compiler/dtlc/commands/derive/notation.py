@@ -8,8 +8,8 @@ import sympy as sp
 
 from dtlc.compiler.algebra.nodes import Event
 from dtlc.compiler.algebra.printing import LATEX, TEXT, formula, lines
-from dtlc.compiler.passes.rectangles.expand import Variable
 from dtlc.presentation.blocks import Formula, Math
+from dtlc.runtime.forms import Statistic, Variable
 from dtlc.runtime.trial import split_name
 
 _FAMILIES = {"phi": ("Φ", r"\Phi"), "psi": ("Ψ", r"\Psi"), "nu": ("ν", r"\nu")}
@@ -63,15 +63,13 @@ def expression(value: sp.Expr) -> Math:
     return Math(text, sp.latex(value, symbol_names=names).replace("eta_{1}", "eta'"))
 
 
-def statistic(arm: int, analysis: int) -> Math:
-    return Math(f"Z{arm},{analysis}", f"Z_{{{arm},{analysis}}}")
+def statistic(value: Statistic) -> Math:
+    return Math(str(value), f"{value.name}_{{{str(value).removeprefix(value.name)}}}")
 
 
 def variable(value: Variable) -> Math:
-    first = statistic(value.arm, value.analysis)
-    return (
-        first if value.rival is None else join(first, " - ", statistic(value.rival, value.analysis))
-    )
+    first, *rival = (statistic(part) for _, part in value.parts)
+    return join(first, " - ", *rival) if rival else first
 
 
 def interval(low: sp.Expr, high: sp.Expr) -> Math:

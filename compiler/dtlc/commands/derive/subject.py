@@ -10,11 +10,12 @@ import numpy as np
 import sympy as sp
 
 from dtlc.compiler.algebra.nodes import Event
-from dtlc.compiler.driver import Probability, compile_event, default_tolerance
+from dtlc.compiler.driver import Probability, default_tolerance, load_events
 from dtlc.compiler.passes.cuts.lower import lower
 from dtlc.compiler.passes.cuts.orderings import CannotLower
 from dtlc.compiler.passes.rectangles import moments
-from dtlc.compiler.passes.rectangles.moments import Integral, Model
+from dtlc.compiler.passes.rectangles.expand import box_ends
+from dtlc.compiler.passes.rectangles.moments import Integral
 from dtlc.compiler.passes.rectangles.terms import Terms
 from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.rectangles.integrator import POINT_BUDGET
@@ -54,33 +55,14 @@ class Subject:
         """Each shown term's value, with its weight."""
         if (trial := self.trial) is None:
             return {}
-        sd, effects = (trial.sd_control, *trial.sd), (0.0, *trial.effects)
-        sizes = tuple(tuple(map(sp.Float, row)) for row in (trial.n_control, *trial.n))
-        model = Model(sizes, tuple(map(sp.Float, sd)), tuple(map(sp.Float, effects)))
-        if trial.early is not None:
-            model = model.with_early(trial.early, trial.correlation)
-        known = {
-            f"{x}_{j + 1}": z
-            for x, row in (("u", trial.upper), ("l", trial.lower))
-            for j, z in enumerate(row)
-        }
         boxes = []
         for number in self.shown:
-            term = self.terms.integral(number, model)
-            mean, size = np.array(term.mean, dtype=float), len(term.mean)
-            low, high = (
-                np.array([known[x.name] if x.is_Symbol else float(x) for x in side])
-                for side in (term.lower, term.upper)
-            )
-            covariance = np.array(term.covariance, dtype=float).reshape(size, size)
-            possible = bool((low < high).all())
-            low, high = (low, high) if possible else (np.full(size, -np.inf), np.full(size, np.inf))
-            boxes.append(
-                (
-                    float(term.weight * possible),
-                    BoxIntegral(covariance, low - mean, high - mean, number),
-                )
-            )
+            weight, box = self.terms.box(number)
+            mean, covariance = trial.moments(list(box))
+            low, high = box_ends(box, trial.upper, trial.lower)
+            if not (low < high).all():
+                weight, low, high = 0, np.full(len(box), -np.inf), np.full(len(box), np.inf)
+            boxes.append((float(weight), BoxIntegral(covariance, low - mean, high - mean, number)))
         refine(
             boxes,
             self.spec.tolerance or default_tolerance("rectangles", 1),
@@ -117,20 +99,17 @@ class Subject:
             return None
         if len(set(map(trial.traits, range(len(trial.n))))) > (6 if trial.has_equal_arms else 4):
             return None
-        sd = (trial.sd_control, *trial.sd)
-        early = trial.early and {"early_effects": trial.early, "correlation": trial.correlation}
-        return compile_event(self.event).probability(
-            trial.n,
-            trial.n_control,
-            trial.upper,
-            trial.effects,
-            sd,
-            lower=trial.lower,
-            **early or {},
+        cuts, tolerance = (
+            load_events({self.name: self.event}),
+            default_tolerance("cuts", max(self.event.analyses, default=1)),
         )
+        found = cuts.chances((self.name,), trial, tolerance)
+        return Probability(found.total, found.error)
 
 
-def symbolic_model(spec: Spec, trial: Trial | None, effects: tuple[Any, ...], sizes: str) -> Model:
+def symbolic_model(
+    spec: Spec, trial: Trial | None, effects: tuple[Any, ...], sizes: str
+) -> moments.SymbolicModel:
     analyses = spec.rule.analyses
     if sizes != "trial":
         return (moments.symbolic_arms if sizes == "arms" else moments.symbolic_stages)(

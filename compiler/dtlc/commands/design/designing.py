@@ -26,7 +26,7 @@ from dtlc.commands.guarantees.words import statement
 from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
-from dtlc.runtime.operating import chance_kept, familywise_error, from_arm, pairwise_error
+from dtlc.runtime.operating import chance_kept, familywise_error, pairwise_error
 from dtlc.runtime.searches.designing import Designer
 from dtlc.runtime.searches.discrete import CountsDesigner
 from dtlc.runtime.searches.familywise import WorstCase
@@ -86,7 +86,7 @@ def design_trial(
     if spec.is_closed:
         result = _closed(result, designer.null_trial(result.n[0])[1])
     if spec.early is not None and spec.rule.arms > 1:
-        lfc = from_arm(engine.rule, trial_of(result), result.worst_placed_arm - 1)
+        lfc = trial_of(result).from_arm(result.worst_placed_arm - 1)
         best = chance_kept(engine.rule, lfc, engine.tolerance)
         result = replace(result, best_kept=best.total, error=max(result.error, best.error))
     if not is_checked:

@@ -19,7 +19,7 @@ from dtlc.commands.results.trials import (
 )
 from dtlc.presentation.blocks import Document, Table
 from dtlc.presentation.phrases import chance, listed, plural, small_chance
-from dtlc.runtime.searches.designing import least_favourable, scenario_trials
+from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Trial
 from dtlc.trial import wording
 from dtlc.trial.calendars.figures import expectations
@@ -56,7 +56,7 @@ class Design(TrialResult):
         return least_favourable(spec.arms, arm, spec.endpoint.effect, spec.endpoint.uninteresting)
 
     def _usual_early(self) -> Sequence[float]:
-        target = self._spec.early_target
+        target = self._spec.target.early
         assert target is not None
         return least_favourable(self._spec.arms, self.worst_placed_arm - 1, *target[:2])
 
@@ -93,8 +93,7 @@ def size_cells(design: Design) -> list[str]:
 
 def scenarios_of(design: Design) -> dict[str, Trial]:
     spec, arm = spec_of(design), design.worst_placed_arm - 1
-    effects = spec.endpoint.effect, spec.endpoint.uninteresting
-    return scenario_trials(trial_of(design, (0.0,) * spec.arms), arm, *effects, spec.early_target)
+    return spec.target.scenarios(trial_of(design), arm)
 
 
 def design_tables(design: Design) -> list[Table]:

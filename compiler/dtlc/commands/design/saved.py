@@ -14,7 +14,7 @@ from dtlc.commands.engines.engine import caution
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.presentation.phrases import listed
-from dtlc.runtime.trial import read_boundary, read_trial
+from dtlc.runtime.trial import read_boundary
 from dtlc.trial.gathering import gather, names_under, read_settings
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import EVALUATING, Topic
@@ -141,18 +141,11 @@ def _held_against(
 
 
 def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:
-    analyses, numbers = spec.rule.analyses, map(figures.get, ("n_arms", "n_control", "upper"))
-    (n_arms, n_control, upper), lower = numbers, figures.get("lower")
-    trial = read_trial(
-        spec.arms,
-        analyses,
-        n_arms,
-        n_control,
-        upper,
-        like.trial.effects,
-        spec.sd,
-        lower and lower[:-1],
+    analyses, lower = spec.rule.analyses, figures.get("lower")
+    null = spec.null_trial(
+        figures["n_arms"], figures["n_control"], figures["upper"], lower and lower[:-1]
     )
+    trial = null.with_effects(like.trial.effects)
     trial = replace(trial, lower=(*trial.lower[:-1], trial.upper[-1])) if lower else trial
     rows = like.stepdown
     if rows is not None and len(figures.get("stepdown") or ()) == len(rows):

@@ -13,14 +13,9 @@ from dtlc.commands.results.trials import trial_of
 from dtlc.compiler.driver import load_pairwise
 from dtlc.errors import DtlcError
 from dtlc.runtime.searches.boundaries import find_boundaries
-from dtlc.runtime.searches.designing import (
-    Allocation,
-    check_futility,
-    least_favourable,
-    whole,
-    with_futility,
-)
-from dtlc.runtime.trial import Trial, read_trial
+from dtlc.runtime.searches.designing import Allocation, check_futility, whole, with_futility
+from dtlc.runtime.targets import least_favourable
+from dtlc.runtime.trial import Trial
 from dtlc.trial.gathering import warn_unused
 from dtlc.trial.spec import Spec
 
@@ -94,8 +89,7 @@ def on_final_outcome(spec: Spec) -> Setup:
     if spec.n_arms is not None:
         warn_unused(spec.given, ("arm_ratio",), "n gives each arm's sizes")
         arms = [list(row) if len(row) > 1 else allocation.sizes(row[0]) for row in spec.n_arms]
-    upper = spec.upper or (math.inf,) * len(n)
-    null = read_trial(spec.arms, len(n), arms, control, upper, [0] * spec.arms, spec.sd, None)
+    null = spec.null_trial(arms, control, spec.upper or (math.inf,) * len(n))
     trial = replace(_with_boundaries(spec, null), effects=effects)
     return Setup(trial, n, [], stepdown(spec, trial) if spec.is_closed else None)
 

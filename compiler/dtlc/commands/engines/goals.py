@@ -6,8 +6,9 @@ from dtlc.commands.engines.reach import Job
 from dtlc.compiler.rules.reference import null_is_worst, waits_at
 from dtlc.runtime.interface import read_allocation, read_control, read_goal
 from dtlc.runtime.searches.boundaries import Control, probit
-from dtlc.runtime.searches.designing import Goal, least_favourable
+from dtlc.runtime.searches.designing import Goal
 from dtlc.runtime.searches.futility import Beta, spends_beta
+from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Compiled, Trial
 from dtlc.trial.spec import Spec
 
@@ -38,7 +39,7 @@ def sketch(spec: Spec) -> Trial:
     control = tuple(t * ratio for t, ratio in zip(times, spec.control_ratio, strict=True))
     sizes = tuple(tuple(t * ratio for t in times) for ratio in spec.arm_ratio)
     zeros, effects = (0.0,) * len(control), least_favourable(spec.arms, 0, effect, 0.0)
-    return Trial(sizes, control, zeros, zeros, effects, spec.sd[1:], spec.sd[0])
+    return replace(spec.null_trial(sizes, control, zeros, zeros), effects=effects)
 
 
 def control_of(spec: Spec, rule: Compiled) -> Control:
@@ -46,8 +47,7 @@ def control_of(spec: Spec, rule: Compiled) -> Control:
         rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility, spec.binding
     )
     if spends_beta(spec.futility):
-        early = None if spec.early is None else spec.early.target.effect
-        control = replace(control, beta=Beta(1 - spec.power, spec.endpoint.effect, early))
+        control = replace(control, beta=Beta(1 - spec.power, spec.target))
     return replace(control, fixed=spec.fixed)
 
 
@@ -55,12 +55,10 @@ def goal_of(spec: Spec, rule: Compiled) -> Goal:
     """As a generated program's `design` would set it up."""
     return read_goal(
         rule,
-        spec.endpoint.effect,
-        spec.endpoint.uninteresting,
+        spec.target,
         spec.sd,
         spec.power,
         control_of(spec, rule),
         read_allocation(rule, spec.timing, spec.control_ratio, spec.arm_ratio),
         spec.asked_upper,
-        spec.early_target,
     )

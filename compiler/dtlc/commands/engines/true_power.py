@@ -9,7 +9,7 @@ from dtlc.commands.engines.engine import engine_for
 from dtlc.commands.engines.reach import Job
 from dtlc.commands.engines.simulated import run, standard_error
 from dtlc.compiler.driver import load_pairwise
-from dtlc.runtime.operating import familywise_error, from_arm, pairwise_error
+from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.trial import Compiled, Estimate, Trial
 from dtlc.trial.endpoints.contrast import t_to_z
 from dtlc.trial.spec import Spec
@@ -38,7 +38,7 @@ def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> Check | Non
         return None
 
     def chance(rule: Compiled) -> Estimate:
-        own = from_arm(rule, trial, arm)
+        own = trial.from_arm(arm)
         return rule.integrator.chances(rule.family("phi"), own, TOLERANCE, False)
 
     most = POWER_TRIALS * (10 if spec.endpoint.exact_sums else 1)

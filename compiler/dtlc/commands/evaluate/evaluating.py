@@ -113,7 +113,7 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int, command: str = "simula
         "method": "simulation",
         "trials": trials,
         "stepdown": steps,
-        "max_n": largest_size(spec.rule.schedule, spec.rule.trials, setup.trial),
+        "max_n": largest_size(spec.rule.schedule, setup.trial),
     }
     gain = (
         "The step-down test was played at its planned boundaries. Where arms have left, analyse "

@@ -9,7 +9,6 @@ from dtlc.compiler.rules.reference import claims_need_crossing
 from dtlc.compiler.rules.rule import Rule
 from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import has_futility
 
 ANY_TRIAL = (Condition.CONCURRENT, Condition.MISSING)
 SEARCHED = Weakness(
@@ -40,7 +39,7 @@ def steady(spec: Spec) -> list[Condition]:
 
 
 def has_binding_futility(spec: Spec, trial: Trial) -> bool:
-    return spec.binding and spec.rule.futile_arms_leave and has_futility(trial.lower)
+    return spec.binding and spec.rule.futile_arms_leave and trial.has_futility
 
 
 def selects(spec: Spec) -> bool:
@@ -82,7 +81,7 @@ def familywise(spec: Spec, trial: Trial, level: float, null_is_worst: bool) -> G
         return found
     conditions = [c for c in found.conditions if c != Condition.SCHEDULE]
     conditions.append(Condition.RULE)
-    if has_futility(trial.lower) and not spec.binding:
+    if trial.has_futility and not spec.binding:
         conditions.append(Condition.ALWAYS_OR_NEVER)
     return replace(found, scope="", conditions=tuple(conditions)).weakened(SEARCHED)
 

@@ -12,11 +12,12 @@ import numpy as np
 from dtlc.commands.engines.engine import Engine, boundary_engine
 from dtlc.commands.engines.goals import control_of, sketch
 from dtlc.commands.engines.reach import Job
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import errors_of_each, largest_size, stopping_of_each
 from dtlc.runtime.searches.boundaries import Family
-from dtlc.runtime.searches.designing import Allocation, scenario_trials, worst_powers
+from dtlc.runtime.searches.designing import Allocation, worst_powers
 from dtlc.runtime.searches.familywise import WorstCase
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
 
@@ -46,6 +47,7 @@ class Landscape:
         self.spec, self.rule, self.evaluations = spec, engine.rule, 0
         self.tolerance, self.step = engine.method.search_tolerance, engine.method.step
         self.control = control_of(spec, engine.rule)
+        self.sketch = sketch(spec).null.ignoring_futility()
         self.tested = engine.rule
         """The rule whose error is held."""
         if spec.tests_a_reference:
@@ -64,15 +66,12 @@ class Landscape:
             control, arms = allocation.control(sizes), allocation.arms(sizes)
         # A control ratio that falls must not shrink the control.
         control = list(accumulate(control, lambda before, size: max(size, 1.01 * before)))
-        upper, absent = spec.upper or (math.inf,) * len(sizes), (-math.inf,) * len(sizes)
-        null = Trial(
-            tuple(map(tuple, arms)),
-            tuple(control),
-            upper,
-            absent,
-            (0.0,) * spec.arms,
-            spec.sd[1:],
-            spec.sd[0],
+        upper = spec.upper or (math.inf,) * len(sizes)
+        null = replace(
+            self.sketch,
+            n=tuple(map(tuple, arms)),
+            upper=upper,
+            controls=(tuple(control),) * self.rule.controls,
         )
         changes = {key: value for key, value in point.settings().items() if key != "control_ratio"}
         form = replace(self.control, **changes)
@@ -97,9 +96,9 @@ class Landscape:
     def powers(self, nulls: Sequence[Trial]) -> list[tuple[float, int]]:
         """Each with its worst-placed arm."""
         self.evaluations += len(nulls)
-        endpoint = self.spec.endpoint
-        cases = [(null, endpoint.effect, endpoint.uninteresting) for null in nulls]
-        found = worst_powers(self.rule, cases, self.tolerance, self.spec.early_target)
+        found = worst_powers(
+            self.rule, [(null, self.spec.target) for null in nulls], self.tolerance
+        )
         return [(power.total, arm) for power, arm in found]
 
     def costs(
@@ -110,17 +109,13 @@ class Landscape:
 
     def sizes(self, nulls: Sequence[Trial], name: str, arms: Sequence[int]) -> list[float]:
         """The maximum of each, or an expected size."""
-        spec, rule = self.spec, self.rule
-        effects = spec.endpoint.effect, spec.endpoint.uninteresting
+        rule, target, scenario = self.rule, self.spec.target, "lfc" if name == "max-n" else name
         trials = [
-            scenario_trials(null, arm, *effects, spec.early_target)[
-                "lfc" if name == "max-n" else name
-            ]
-            for null, arm in zip(nulls, arms, strict=True)
+            target.scenario(null, scenario, arm) for null, arm in zip(nulls, arms, strict=True)
         ]
         if name == "max-n":
             to_the_end = [0.0] * (rule.analyses - 1) + [1.0]
-            ends = [(largest_size(rule.schedule, rule.controls, t), to_the_end) for t in trials]
+            ends = [(largest_size(rule.schedule, t), to_the_end) for t in trials]
         else:
             ends = [(e.size, e.stop) for e in stopping_of_each(rule, trials, self.tolerance)]
         return [self._recruited(trial, *end) for trial, end in zip(trials, ends, strict=True)]

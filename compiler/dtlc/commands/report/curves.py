@@ -15,8 +15,9 @@ from dtlc.commands.engines.reach import Job
 from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.progress import announce
 from dtlc.runtime.binary import Binary, logit
-from dtlc.runtime.operating import chance_kept, familywise_error, from_arm, pairwise_error
-from dtlc.runtime.searches.designing import least_favourable, whole
+from dtlc.runtime.operating import chance_kept, familywise_error, pairwise_error
+from dtlc.runtime.searches.designing import whole
+from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
@@ -92,7 +93,7 @@ def compute_curves(design: Design) -> Curves:
     def total(family: str, trial: Trial, arm: int = 0, tolerance: float = 0.0) -> float:
         if is_whole and not _is_possible(spec, trial):
             return math.nan
-        own = from_arm(rule, trial, arm)
+        own = trial.from_arm(arm)
         found = rule.integrator.chances(
             rule.family(family), own, tolerance or engine.method.plot_tolerance, bool(tolerance)
         )
@@ -106,7 +107,11 @@ def compute_curves(design: Design) -> Curves:
             for row in (base.n_control, *base.n)
         )
         effects = least_favourable(arms, arm, effect, uninteresting)
-        return total("phi", replace(base, n=sizes[1:], n_control=sizes[0], effects=effects), arm)
+        return total(
+            "phi",
+            replace(base, n=sizes[1:], controls=sizes[:1] * len(base.controls), effects=effects),
+            arm,
+        )
 
     def type_i(own: float, second: float, rest: float, tolerance: float = 0.0) -> float:
         rivals = (second, *[rest] * arms)[: arms - 1]
@@ -131,7 +136,7 @@ def compute_curves(design: Design) -> Curves:
         for name, pairs in trials.items():
             pairs = [(x, trial) for x, trial in pairs if not is_whole or _is_possible(spec, trial)]
             own, tolerance = (
-                [from_arm(rule, t, arm) for _, t in pairs],
+                [t.from_arm(arm) for _, t in pairs],
                 engine.method.plot_tolerance,
             )
             x = [value * (unit if name == "effect" else 1) for value, _ in pairs]

@@ -11,7 +11,7 @@ from dtlc.commands.results.base import Result
 from dtlc.commands.results.counts import boundary_events, events_table
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import chance, listed, nominal_p, small_chance, z_value
-from dtlc.runtime.trial import Trial, read_trial
+from dtlc.runtime.trial import Trial
 from dtlc.trial import wording
 from dtlc.trial.calendars.figures import (
     CalendarFigures,
@@ -130,16 +130,8 @@ def with_alerts(result: Told, alerts: Sequence[str]) -> Told:
 def trial_of(result: TrialResult, effects: Sequence[float] | None = None) -> Trial:
     """Under its usual effects. With others given, no arm has an early effect."""
     spec = result._spec
-    trial = read_trial(
-        spec.arms,
-        len(result.n),
-        result.n_arms,
-        result.n_control,
-        result.upper,
-        result._usual_effects() if effects is None else effects,
-        spec.sd,
-        result.lower,
-    )
+    trial = spec.null_trial(result.n_arms, result.n_control, result.upper, result.lower)
+    trial = trial.with_effects(result._usual_effects() if effects is None else effects)
     if spec.early is None:
         return trial
     early = result._usual_early() if effects is None else (0.0,) * spec.arms

@@ -10,7 +10,7 @@ import sympy as sp
 
 from dtlc.commands.verify.checks import Check, check
 from dtlc.compiler.passes.rectangles import moments
-from dtlc.compiler.passes.rectangles.expand import Variable
+from dtlc.runtime.forms import Z
 
 HALF = sp.Rational(1, 2)
 Arms = tuple[int, ...]
@@ -41,12 +41,12 @@ TABLES: dict[str, tuple[int, int, Callable[[Arms, Arms], sp.Expr]]] = {
 
 def check_general_tables() -> Iterator[Check]:
     sizes = sp.symbols("n_1:3", positive=True)
-    model = moments.Model((sizes,) * 5, (moments.SIGMA,) * 5, (0, *moments.any_effects(4)))
+    model = moments.SymbolicModel.of([sizes] * 5, [moments.SIGMA] * 5, moments.any_effects(4))
     for name, (first, second, table) in TABLES.items():
         lefts, rights = (permutations(range(1, 5), count) for count in (first, second))
         cases = list(product(lefts, rights, (1, 2), (1, 2)))
         wrong = sum(
-            moments.covariance(model, Variable(i, *left), Variable(j, *right))
+            model.covariance(Z(i, *left), Z(j, *right))
             != table(left, right) * sp.sqrt(sizes[min(i, j) - 1] / sizes[max(i, j) - 1])
             for left, right, i, j in cases
         )

@@ -10,15 +10,15 @@ import sympy as sp
 from dtlc.commands.verify.checks import Check, check
 from dtlc.commands.verify.programs import PAPERS_RULE
 from dtlc.compiler.passes.rectangles import moments
-from dtlc.compiler.passes.rectangles.expand import Variable
 from dtlc.compiler.passes.rectangles.moments import Integral
 from dtlc.compiler.passes.rectangles.terms import Terms
+from dtlc.runtime.forms import Z
 
 ARMS = (1, 2, 3)
 _SYMBOLS = {
     str(symbol): symbol
     for symbol in (
-        *(moments.N, moments.SIGMA, *moments.any_effects(3), *moments.least_favourable(3)),
+        *(moments.N, moments.SIGMA, *moments.any_effects(3), *moments.favouring_first(3)),
         *sp.symbols("u_1:4", real=True),
     )
 }
@@ -35,7 +35,7 @@ class Canonical(NamedTuple):
 
 def compiled_terms() -> dict[str, list[Integral]]:
     rule = PAPERS_RULE
-    effects = {"phi": moments.least_favourable(3), "psi": moments.any_effects(3), "nu": (0, 0, 0)}
+    effects = {"phi": moments.favouring_first(3), "psi": moments.any_effects(3), "nu": (0, 0, 0)}
     events = {"pwer": (~rule.pwer(), effects["nu"])}
     events |= {
         f"{name}{j}": (getattr(rule, name)(j), effects[name]) for name in effects for j in ARMS
@@ -51,12 +51,9 @@ def canonical(term: Integral, arms: Sequence[int] = ARMS) -> Canonical:
     deltas = moments.any_effects(3)
     renamed = {delta: deltas[arm - 1] for delta, arm in zip(deltas, arms, strict=True)}
     signed = []
-    for j, arm, rival in term.variables:
-        first, second = arms[arm - 1], None if rival is None else arms[rival - 1]
-        flip = second is not None and second < first
-        signed.append(
-            (Variable(j, second, first), -1) if second and flip else (Variable(j, first, second), 1)
-        )
+    for variable in term.variables:
+        own = [arms[arm - 1] for arm in variable.arms]
+        signed.append((Z(variable.analysis, *sorted(own)), 1 if own == sorted(own) else -1))
     limits = zip(signed, term.lower, term.upper, strict=True)
     return Canonical(
         frozenset(
@@ -80,7 +77,7 @@ def printed_terms(entry: Mapping[str, Any]) -> Iterator[Integral]:
         return sp.sympify(text, locals=_SYMBOLS)
 
     found = [re.findall(r"Z(\d),(\d)", name) for name in entry["variables"]]
-    variables = tuple(Variable(int(z[0][1]), *(int(arm) for arm, _ in z)) for z in found)
+    variables = tuple(Z(int(z[0][1]), *(int(arm) for arm, _ in z)) for z in found)
     mean = tuple(map(parse, entry["mean"]))
     covariance = tuple(tuple(map(parse, row)) for row in entry["covariance"])
     for region in entry["regions"]:

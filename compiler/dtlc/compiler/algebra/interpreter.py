@@ -1,12 +1,13 @@
 """The plain meaning of a tree, slow on purpose: every pass is tested against it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.compiler.algebra.nodes import A, And, B, C, Event, H, Indexed, Not, Or
+from dtlc.compiler.algebra.nodes import A, And, B, C, Event, Exceeds, H, Indexed, Not, Or
 from dtlc.compiler.algebra.rewriting import unroll
+from dtlc.runtime.forms import Statistic
 
 
 def holds(
@@ -15,8 +16,12 @@ def holds(
     upper: Sequence[float],
     lower: Sequence[float] = (),
     null: Collection[int] = (),
+    others: Mapping[Statistic, NDArray[np.float64]] | None = None,
 ) -> NDArray[np.bool_]:
-    """Whether the event holds in each trial of `z[trial, arm - 1, analysis - 1]`."""
+    """Whether the event holds in each trial of `z[trial, arm - 1, analysis - 1]`.
+
+    `others` has the values of any statistics but Z.
+    """
     boundaries = {"upper": upper, "lower": lower}
     everywhere = np.ones(len(z), dtype=bool)
 
@@ -28,6 +33,9 @@ def holds(
                 return ~visit(~node)
             case C(int(arm), int(rival), analysis):
                 return z[:, arm - 1, analysis - 1] > z[:, rival - 1, analysis - 1]
+            case Exceeds(_, _, analysis, boundary, true) if others:
+                is_above = others[node.statistic] > boundaries[boundary][analysis - 1]
+                return is_above if true else ~is_above
             case H(arm, true):
                 return everywhere if (arm in null) == true else ~everywhere
             case Not(inner):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Literal
 
 from dtlc.errors import DtlcError
+from dtlc.runtime.forms import Statistic
 
 Boundary = Literal["upper", "lower"]
 
@@ -188,6 +189,34 @@ class C(Event):
     def __invert__(self) -> Event:
         # Ties have probability zero.
         return C(self.rival, self.arm, self.analysis)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Exceeds(Event):
+    """The statistic `form(*subjects, analysis)` is above a boundary, or (unless `true`) is not.
+
+    A and B say this of the paper's Z, and have nodes of their own because cuts know them.
+    """
+
+    form: Callable[..., Statistic]
+    subjects: tuple[Arm, ...]
+    analysis: int
+    boundary: Boundary = "upper"
+    true: bool = True
+
+    def __post_init__(self) -> None:
+        tests = frozenset({(self.analysis, self.boundary)})
+        vars(self).update(mentions=frozenset(map(as_arm, self.subjects)), tests=tests)
+
+    @property
+    def statistic(self) -> Statistic:
+        return self.form(*self.subjects, self.analysis)
+
+    def _identity(self) -> Hashable:
+        return self.form, self.subjects, self.analysis, self.boundary, self.true
+
+    def __invert__(self) -> Event:
+        return replace(self, true=not self.true)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

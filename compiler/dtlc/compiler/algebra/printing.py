@@ -14,6 +14,7 @@ from dtlc.compiler.algebra.nodes import (
     C,
     Event,
     Every,
+    Exceeds,
     H,
     Index,
     Indexed,
@@ -41,6 +42,7 @@ class Notation:
     minus: str
     dots: str
     brackets: str
+    at_most: str
     complement: str
     always: str
     never: str
@@ -62,6 +64,7 @@ TEXT = Notation(
     minus=" ∖ ",
     dots="…",
     brackets="({})",
+    at_most=" ≤ ",
     complement="¬({})",
     always="Ω",
     never="∅",
@@ -82,6 +85,7 @@ LATEX = Notation(
     minus=r" \setminus ",
     dots=r"\ldots",
     brackets="({})",
+    at_most=r" \le ",
     complement=r"\neg({})",
     always=r"\Omega",
     never=r"\emptyset",
@@ -98,6 +102,13 @@ def formula(event: Event, style: Notation) -> str:
             return style.atom.format(letter, f"{_arm(arm, style)},{analysis}")
         case C(arm, rival, analysis):
             return style.atom.format("C", f"{_arm(arm, style)},{_arm(rival, style)},{analysis}")
+        case Exceeds(_, arms, analysis, boundary, true):
+            place = ",".join([*(_arm(arm, style) for arm in arms), str(analysis)])
+            sides = (
+                style.atom.format(event.statistic.name, place),
+                style.name.format(boundary[0], analysis),
+            )
+            return style.brackets.format((" > " if true else style.at_most).join(sides))
         case H(arm, true):
             text = style.atom.format("H", _arm(arm, style))
             return text if true else style.complement.format(text)

@@ -1,6 +1,7 @@
 """Rewrite a tree: give an index its value, rename arms, write an indexed node out."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import combinations
 from math import comb
 
@@ -16,6 +17,7 @@ from dtlc.compiler.algebra.nodes import (
     C,
     Event,
     Every,
+    Exceeds,
     H,
     Index,
     Indexed,
@@ -45,7 +47,7 @@ def indexed(kind: type[Indexed], index: Index, over: ArmSet, body: Event, size: 
 
 def map_children(event: Event, change: Callable[[Event], Event]) -> Event:
     match event:
-        case A() | B() | C() | H():
+        case A() | B() | C() | Exceeds() | H():
             return event
         case And(parts):
             return all_of(map(change, parts))
@@ -72,6 +74,8 @@ def substitute(event: Event, values: Mapping[Arm, Value]) -> Event:
             return type(event)(one(arm), analysis, boundary)
         case C(arm, rival, analysis):
             return C(one(arm), one(rival), analysis)
+        case Exceeds():
+            return replace(event, subjects=tuple(map(one, event.subjects)))
         case H(arm, true):
             return H(one(arm), true)
         case Indexed(index, over, body, size):
@@ -124,6 +128,8 @@ def earlier(event: Event, by: int) -> Event:
             return type(event)(arm, analysis - by, boundary)
         case C(arm, rival, analysis):
             return C(arm, rival, analysis - by)
+        case Exceeds():
+            return replace(event, analysis=event.analysis - by)
     return map_children(event, lambda child: earlier(child, by))
 
 

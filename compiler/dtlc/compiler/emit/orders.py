@@ -9,8 +9,10 @@ from dtlc.compiler.algebra.nodes import Event
 from dtlc.compiler.emit.listing import fill, formula_comment
 from dtlc.compiler.passes.rectangles import moments
 from dtlc.compiler.passes.rectangles.disjoint import Box
-from dtlc.compiler.passes.rectangles.expand import Expanded, Interval, Variable, hypotheses, limits
+from dtlc.compiler.passes.rectangles.expand import Expanded, Interval, hypotheses, limits
 from dtlc.compiler.passes.rectangles.histories import DropOrder
+from dtlc.runtime.forms import Statistic, Variable, Z, z_statistic
+from dtlc.runtime.model import Model
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,9 @@ def _box(box: Box, language: Language) -> list[str]:
 
 
 def _limit(variable: Variable, bounds: Interval) -> str:
+    if isinstance(variable, Statistic):
+        low = repr(bounds.low) if bounds.low else "-math.inf"
+        return f"Limit({variable!r}, {low}, {repr(bounds.high) if bounds.high else 'math.inf'})"
     j, arm, rival = variable
     if rival is not None:
         return f"beats({arm}, {rival}, {j})"
@@ -106,45 +111,45 @@ def moment_formulas() -> list[MomentFormula]:
         )
 
     def formula(
-        name: str, comment: str, arguments: str, value: sp.Expr, model: moments.Model = model
+        name: str, comment: str, arguments: str, value: sp.Expr, model: Model = model
     ) -> MomentFormula:
         steps = []
         for error, statistic in errors.items():
-            standard_error = moments.standard_error(model, *statistic)
+            standard_error = model.standard_error(z_statistic(*statistic))
             if value.has(1 / standard_error):
                 value = value.xreplace({1 / standard_error: 1 / sp.Symbol(error)})
                 steps.append((error, text(standard_error)))
         return MomentFormula(name, comment, arguments, steps, text(value))
 
-    early, first = "n_ki, n_0i, sigma_k, sigma_0", Variable(1, 1)
+    early, first = "n_ki, n_0i, sigma_k, sigma_0", Z(1, 1)
     # The early outcome is in its own sds, so the sigmas are those of the final one.
-    paired, both = model.with_early(model.effects[1:]), "i reads an early outcome, and j the final"
+    paired, both = model.with_early(model.effects), "i reads an early outcome, and j the final"
     return [
-        formula("mean_of_z", "E Z(k,i)", f"delta_k, {early}", moments.mean(model, first)),
+        formula("mean_of_z", "E Z(k,i)", f"delta_k, {early}", model.mean(first)),
         formula(
             "covariance_same_arm",
             "Cov(Z(k,i), Z(k,j)) for i <= j",
             f"{early}, n_kj, n_0j",
-            moments.covariance(model, first, Variable(2, 1)),
+            model.covariance(first, Z(2, 1)),
         ),
         formula(
             "covariance_two_arms",
             "Cov(Z(k,i), Z(m,j)) for i <= j",
             f"{early}, n_mj, n_0j, sigma_m",
-            moments.covariance(model, first, Variable(2, 2)),
+            model.covariance(first, Z(2, 2)),
         ),
         formula(
             "covariance_early_same_arm",
             f"Cov(Z(k,i), Z(k,j)) where {both}",
             "n_ki, n_0i, n_kj, n_0j, sigma_k, sigma_0, rho",
-            moments.covariance(paired, first, Variable(2, 1)),
+            paired.covariance(first, Z(2, 1)),
             paired,
         ),
         formula(
             "covariance_early_two_arms",
             f"Cov(Z(k,i), Z(m,j)) where {both}",
             "n_ki, n_0i, n_mj, n_0j, sigma_m, sigma_0, rho",
-            moments.covariance(paired, first, Variable(2, 2)),
+            paired.covariance(first, Z(2, 2)),
             paired,
         ),
     ]

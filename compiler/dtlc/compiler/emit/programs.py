@@ -62,7 +62,6 @@ def python_rule(
         "method": method,
         "rule": rule,
         "arms": rule.arms * rule.trials,
-        "separate": rule.trials > 1,
         "waits_at": waits_at(rule),
         "null_is_worst": null_is_worst(rule),
         "claims_need_crossing": claims_need_crossing(rule),

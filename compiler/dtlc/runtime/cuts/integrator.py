@@ -58,7 +58,8 @@ class Cuts:
         plan = self.plans[events[0]]
         traits = [trial.traits(arm - 1) for arm in plan.named + plan.pool]
         distinct = list(dict.fromkeys(traits))
-        one_of_each = trial.with_traits(distinct)
+        arms = plan.named + plan.pool
+        one_of_each = trial.with_arms([arms[traits.index(kind)] - 1 for kind in distinct])
         start, stages = bind(
             plan,
             events,

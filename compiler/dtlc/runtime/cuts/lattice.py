@@ -45,22 +45,17 @@ class Standardised(NamedTuple):
 
 def standardise(trial: Trial, is_lone: bool = False) -> list[Standardised]:
     """For arms of one size and sd. A lone arm is taken less its control."""
-    looks, n, n_0, upper, lower = [], trial.n[0], trial.n_control, trial.upper, trial.lower
-    for j in range(len(n)):
-        effects, (sd, *_), sd_control = trial.outcome(j)
-        own, shared = sd / math.sqrt(n[j]), sd_control / math.sqrt(n_0[j])
+    looks, upper, lower, steps = [], trial.upper, trial.lower, trial.chain()
+    for j, step in enumerate(steps):
+        own, shared, rho, rho_control = step.own[0], step.shared[0], step.rho[0], step.rho_control
         root, ratio = (1 / math.hypot(own, shared), 0.0) if is_lone else (1 / own, shared / own)
-        spread, rho, rho_control = math.hypot(1, ratio), 0.0, 0.0
-        if j:
-            link = trial.link(j - 1, j)
-            rho, rho_control = (link * math.sqrt(m[j - 1] / m[j]) for m in (n, n_0))
+        spread = math.hypot(1, ratio) * (step.se[0] / math.hypot(own, shared))
         if j and is_lone:
-            _, (sd, *_), sd_control = trial.outcome(j - 1)
-            before = sd / math.sqrt(n[j - 1]), sd_control / math.sqrt(n_0[j - 1])
+            before = steps[j - 1].own[0], steps[j - 1].shared[0]
             rho = (rho * own * before[0] + rho_control * shared * before[1]) * root
             rho, rho_control = rho / math.hypot(*before), 0.0
         top = upper[j] * spread
-        origin = top if top < math.inf else min(max(effects) * root, 1e6)
+        origin = top if top < math.inf else min(max(step.mean) * root, 1e6)
         gaps = {
             BOTTOM: -math.inf,
             LOWER: lower[j] * spread - origin,
@@ -68,11 +63,8 @@ def standardise(trial: Trial, is_lone: bool = False) -> list[Standardised]:
             LEVEL: 0.0,
             TOP: math.inf,
         }
-        looks.append(
-            Standardised(
-                [effect * root - origin for effect in effects], ratio, gaps, rho, rho_control
-            )
-        )
+        centres = [mean * root - origin for mean in step.mean]
+        looks.append(Standardised(centres, ratio, gaps, rho, rho_control))
     return looks
 
 

@@ -93,7 +93,7 @@ class EqualArms:
 
     def __init__(self, trial: Trial) -> None:
         self.looks = standardise(trial)
-        self.is_ordinary = is_ordinary(self.looks)
+        self.is_ordinary = trial.past is None and is_ordinary(self.looks)
 
     def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
         looks, radius = self.looks, choose_radius(arms, len(stages), aim)
@@ -110,4 +110,4 @@ class LoneArm(EqualArms):
 
     def __init__(self, trial: Trial) -> None:
         self.looks = standardise(trial, is_lone=True)
-        self.is_ordinary = True
+        self.is_ordinary = trial.past is None

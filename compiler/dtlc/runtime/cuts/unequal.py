@@ -225,31 +225,25 @@ def share_below(share: Array, waves: Array, size: int) -> Array:
 
 class UnequalArms:
     def __init__(self, trial: Trial, arms: int) -> None:
-        n, n_0 = np.array(trial.n).T, np.array(trial.n_control)
-        effects, sd, sd_control = map(
-            np.array, zip(*map(trial.outcome, range(len(n))), strict=True)
-        )
-        errors, control = sd / np.sqrt(n), sd_control / np.sqrt(n_0)
         self.gauges = [
             Gauge(
-                drift=effects[j] / error,
-                ratio=control[j] / error,
-                spread=np.hypot(1, control[j] / error),
-                rho=trial.link(j - 1, j) * np.sqrt(n[j - 1] / n[j]) if j else 0 * error,
-                rho_control=trial.link(j - 1, j) * math.sqrt(n_0[j - 1] / n_0[j]) if j else 0.0,
-                heights={
-                    BOTTOM: -math.inf,
-                    LOWER: trial.lower[j],
-                    UPPER: trial.upper[j],
-                    TOP: math.inf,
-                },
+                drift=np.divide(step.mean, step.own),
+                ratio=np.divide(step.shared, step.own),
+                spread=np.divide(step.se, step.own),
+                rho=np.array(step.rho),
+                rho_control=step.rho_control,
+                heights={BOTTOM: -math.inf, LOWER: lower, UPPER: upper, TOP: math.inf},
             )
-            for j, error in enumerate(errors)
+            for step, lower, upper in zip(trial.chain(), trial.lower, trial.upper, strict=True)
         ]
-        self.is_ordinary = arms <= 5 and all(
-            0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
-            and closeness(max(*np.abs(gauge.rho), abs(gauge.rho_control))) < j + 2.5
-            for j, gauge in enumerate(self.gauges)
+        self.is_ordinary = (
+            trial.past is None
+            and arms <= 5
+            and all(
+                0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
+                and closeness(max(*np.abs(gauge.rho), abs(gauge.rho_control))) < j + 2.5
+                for j, gauge in enumerate(self.gauges)
+            )
         )
 
     def grains(self, stages: list[Stage], aim: float) -> list[Grain]:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dtlc.runtime.arrays import Array
+from dtlc.runtime.forms import Variable, Z
+from dtlc.runtime.model import Model
 from dtlc.runtime.rectangles.labellings import labellings
 from dtlc.runtime.rectangles.normal import BoxIntegral, refine
 from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
@@ -19,29 +21,27 @@ Box = tuple[float, Array, Array, Array, Array]
 
 
 class Limit(NamedTuple):
-    """low < Z(arm, analysis) - Z(rival, analysis) ≤ high. A boundary is named; 0 is no rival."""
+    """low < variable ≤ high. A boundary is named, and is that of the variable's analysis."""
 
-    arm: int
-    rival: int
-    analysis: int
+    variable: Variable
     low: str | float
     high: str | float
 
 
 def above(arm: int, analysis: int, boundary: str = "upper") -> Limit:
-    return Limit(arm, 0, analysis, boundary, math.inf)
+    return Limit(Z(analysis, arm), boundary, math.inf)
 
 
 def below(arm: int, analysis: int, boundary: str = "upper") -> Limit:
-    return Limit(arm, 0, analysis, -math.inf, boundary)
+    return Limit(Z(analysis, arm), -math.inf, boundary)
 
 
 def between(arm: int, analysis: int) -> Limit:
-    return Limit(arm, 0, analysis, "lower", "upper")
+    return Limit(Z(analysis, arm), "lower", "upper")
 
 
 def beats(arm: int, rival: int, analysis: int) -> Limit:
-    return Limit(arm, rival, analysis, 0.0, math.inf)
+    return Limit(Z(analysis, arm, rival), 0.0, math.inf)
 
 
 class Rectangle(NamedTuple):
@@ -60,45 +60,45 @@ class Order(NamedTuple):
     rectangles: list[Rectangle]
 
 
+class Formulas(NamedTuple):
+    """The moments of the paper's Z, as the compiler derived them from the model.
+
+    Each pair is for one arm, and for two. `across` is between analyses that read two outcomes.
+    """
+
+    mean: Callable[..., float]
+    within: tuple[Callable[..., float], Callable[..., float]]
+    across: tuple[Callable[..., float], Callable[..., float]]
+
+    def moments(self, model: Model, cells: Sequence[Z]) -> tuple[Array, Array]:
+        def mean(i: int, k: int) -> float:
+            effects, sd, sd_0 = model.outcome(i)
+            return self.mean(effects[k], model.n[k][i], model.n_control[i], sd[k], sd_0)
+
+        def covariance(i: int, k: int, j: int, m: int) -> float:
+            _, sd, sd_0 = model.outcome(i)
+            first, second = (model.n[k][i], model.n_control[i]), (model.n[m][j], model.n_control[j])
+            if model.reads(i) != model.reads(j):
+                final = model.sd[m], model.sd_control, model.correlation
+                return self.across[k != m](*first, *second, *final)
+            if k == m:
+                return self.within[0](*first, sd[k], sd_0, *second)
+            return self.within[1](*first, sd[k], sd_0, *second, sd[m])
+
+        places = [(cell.analysis - 1, cell.arm - 1) for cell in cells]
+        matrix = [[covariance(*min(a, b), *max(a, b)) for b in places] for a in places]
+        return np.array([mean(*place) for place in places]), np.array(matrix)
+
+
 class Rectangles(Integrator):
     finest = 5e-6
     finest_pairwise = 2e-7
 
-    def __init__(
-        self,
-        events: Mapping[str, Sequence[Order]],
-        mean: Callable[..., float],
-        same_arm: Callable[..., float],
-        two_arms: Callable[..., float],
-        across: tuple[Callable[..., float], Callable[..., float]],
-    ) -> None:
-        """`across` has the last two again, between an early outcome and the final one."""
-        self.across = across
-        self.events, self.mean, self.same_arm, self.two_arms = events, mean, same_arm, two_arms
+    def __init__(self, events: Mapping[str, Sequence[Order]], formulas: Formulas) -> None:
+        self.events, self.formulas = events, formulas
 
     def has(self, event: str) -> bool:
         return event in self.events
-
-    def moments(self, trial: Trial) -> tuple[Array, Array]:
-        """mean[k, i] and covariance[k, i, m, j] of the statistics Z."""
-        shape = (len(trial.n), len(trial.n_control))
-        mean, covariance = np.empty(shape), np.empty(shape + shape)
-        n, n_0 = trial.n, trial.n_control
-        for k, i in np.ndindex(shape):
-            effects, sd, sd_0 = trial.outcome(i)
-            first = (n[k][i], n_0[i], sd[k], sd_0)
-            mean[k, i] = self.mean(effects[k], *first)
-            for m, j in product(range(shape[0]), range(i, shape[1])):
-                late = (n[m][j], n_0[j])
-                if trial.reads_early(i) != trial.reads_early(j):
-                    final = (trial.sd[m], trial.sd_control, trial.correlation)
-                    value = self.across[k != m](*first[:2], *late, *final)
-                elif k == m:
-                    value = self.same_arm(*first, *late)
-                else:
-                    value = self.two_arms(*first, *late, sd[m])
-                covariance[k, i, m, j] = covariance[m, j, k, i] = value
-        return mean, covariance
 
     def chances(
         self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
@@ -117,27 +117,32 @@ class Rectangles(Integrator):
         return Estimate({name: min(1.0, max(0.0, p)) for name, p in values.items()}, error + 1e-14)
 
     def boxes(self, event: str, trial: Trial) -> Iterator[Box]:
-        mean, covariance = self.moments(trial)
+        shape = len(trial.n), len(trial.upper)
+        table = self.formulas.moments(trial, [Z(j + 1, k + 1) for k, j in np.ndindex(shape)])
         boundaries = {"upper": trial.upper, "lower": trial.lower}
 
-        def value(limit: str | float, analysis: int) -> float:
-            return boundaries[limit][analysis - 1] if isinstance(limit, str) else limit
+        def value(limit: str | float, variable: Variable) -> float:
+            return boundaries[limit][variable.analysis - 1] if isinstance(limit, str) else limit
+
+        def moments(variables: list[Variable]) -> tuple[Array, Array]:
+            if trial.past or not all(isinstance(variable, Z) for variable in variables):
+                return trial.moments(variables)
+            signs = np.zeros((len(variables), *shape))
+            for row, variable in zip(signs, variables, strict=True):
+                for sign, arm in zip((1, -1), variable.arms, strict=False):
+                    row[arm - 1, variable.analysis - 1] = sign
+            matrix = signs.reshape(len(variables), math.prod(shape))
+            return matrix @ table[0], matrix @ table[1] @ matrix.T
 
         for order in self.events[event]:
-            for (label, ways), box in product(
-                labellings(order.classes, trial.traits), order.rectangles
-            ):
+            casts = labellings(order.classes, trial.traits)
+            for (label, ways), box in product(casts, order.rectangles):
                 is_null = {arm: trial.is_null(label[arm]) for arm in box.null + box.effective}
                 if not all(map(is_null.get, box.null)) or any(map(is_null.get, box.effective)):
                     continue
-                contrasts = np.zeros((len(box.limits), *mean.shape))
-                for row, limit in zip(contrasts, box.limits, strict=True):
-                    row[label[limit.arm], limit.analysis - 1] = 1
-                    if limit.rival:
-                        row[label[limit.rival], limit.analysis - 1] = -1
-                matrix = contrasts.reshape(len(box.limits), mean.size)
-                low = np.array([value(limit.low, limit.analysis) for limit in box.limits])
-                high = np.array([value(limit.high, limit.analysis) for limit in box.limits])
+                low = np.array([value(limit.low, limit.variable) for limit in box.limits])
+                high = np.array([value(limit.high, limit.variable) for limit in box.limits])
                 if (low < high).all():
-                    joint = matrix @ covariance.reshape(mean.size, mean.size) @ matrix.T
-                    yield box.sign * ways, matrix @ mean.ravel(), joint, low, high
+                    arms = {role: arm + 1 for role, arm in label.items()}
+                    variables = [limit.variable.relabelled(arms) for limit in box.limits]
+                    yield box.sign * ways, *moments(variables), low, high

@@ -8,6 +8,7 @@ from functools import cache
 from scipy.special import ndtr, ndtri
 
 from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import familywise_error, increments, pairwise_error
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
 from dtlc.runtime.searches.futility import Beta, spend_beta, spends_beta
@@ -20,7 +21,7 @@ from dtlc.runtime.searches.shapes import (
     read_shape,
     spent_by,
 )
-from dtlc.runtime.trial import Compiled, Numbers, Trial
+from dtlc.runtime.trial import Compiled, Trial
 
 NEGLIGIBLE = 1e-10
 """Less error than this, spent at one analysis, is lost in the rounding of the total."""
@@ -40,6 +41,8 @@ class Control:
     """Boundaries that are given, with None for each that is to be solved for."""
     beta: Beta | None = None
     """For futility by a spending function."""
+    holds_the_bound: bool = False
+    """Whether the FWER that is held is the proved bound, and not the rule's own."""
 
     def lower(self, rule: Compiled, null: Trial, upper: Sequence[float]) -> Numbers:
         if self.beta is not None and spends_beta(self.futility):

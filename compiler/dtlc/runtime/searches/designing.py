@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
 
 from dtlc.runtime.errors import DtlcError
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import (
     distinct_arms,
     extreme,
     familywise_error,
-    from_arm,
     largest_size,
     pairwise_error,
     stopping,
@@ -21,7 +20,8 @@ from dtlc.runtime.searches.boundaries import Control, find_boundaries, probit
 from dtlc.runtime.searches.familywise import WorstCase, familywise_bound, worst_case
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.sample_size import smallest_size
-from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial, read_trial
+from dtlc.runtime.targets import Target
+from dtlc.runtime.trial import Compiled, Estimate, Trial, read_trial
 
 LONGEST_PERIOD = 6
 
@@ -64,25 +64,15 @@ def whole(sizes: Sequence[float]) -> list[int]:
     return result[1:]
 
 
-class EarlyTarget(NamedTuple):
-    """The target and the uninteresting effect on an early outcome, in its sds."""
-
-    effect: float
-    uninteresting: float
-    correlation: float
-
-
 @dataclass(frozen=True)
 class Goal:
-    effect: float
-    uninteresting: float
+    target: Target
     sd: Numbers
     power: float
     control: Control
     allocation: Allocation
     upper: Numbers | None
     """Boundaries to use as they are."""
-    early: EarlyTarget | None = None
 
 
 @dataclass(frozen=True)
@@ -127,12 +117,13 @@ class Designer:
         sizes = goal.allocation.sizes(first)
         arms, control = goal.allocation.arms(sizes), goal.allocation.control(sizes)
         upper = goal.upper or [math.inf] * rule.analyses
+        zeros = [0] * rule.arms
         trial = read_trial(
-            rule.arms, rule.analyses, arms, control, upper, [0] * rule.arms, goal.sd, None
+            rule.arms, rule.analyses, arms, control, upper, zeros, goal.sd, None, rule.controls
         )
         if goal.upper is not None:
             return replace(trial, lower=goal.control.lower(rule, trial, trial.upper)), None
-        if goal.early and goal.control.error_rate == "fwer" and not rule.null_is_worst(trial):
+        if goal.control.holds_the_bound and not rule.null_is_worst(trial):
             raise DtlcError(
                 "This program cannot solve for the FWER of an early outcome with these arms: "
                 "give upper, from dtlc design."
@@ -151,10 +142,7 @@ class Designer:
         return replace(trial, upper=solved.upper, lower=solved.lower), worst
 
     def power(self, null: Trial, tolerance: float, checked: bool = True) -> tuple[Estimate, int]:
-        goal = self.goal
-        return worst_power(
-            self.outcomes, null, goal.effect, goal.uninteresting, tolerance, checked, goal.early
-        )
+        return worst_power(self.outcomes, null, self.goal.target, tolerance, checked)
 
     def first_guess(self) -> float:
         """The size that a single test would need at the last analysis."""
@@ -163,7 +151,7 @@ class Designer:
         drift = max(
             0.1, probit(goal.power) - probit(goal.control.alpha) + 0.05 * math.log(rule.arms)
         )
-        last = variance * min(1e30, drift * max(goal.sd) / goal.effect) ** 2
+        last = variance * min(1e30, drift * max(goal.sd) / goal.target.effect) ** 2
         return last * allocation.timing[0] / allocation.timing[-1]
 
     def longest_dip(self, first: int) -> int:
@@ -173,7 +161,8 @@ class Designer:
         """The first-stage size, and whether it is certainly the smallest."""
         goal = self.goal
         is_searched = goal.control.error_rate == "fwer" and not self.rule.worst_at_global_null
-        if is_searched and goal.upper is None and not goal.early and goal.allocation.period() > 1:
+        is_searched &= goal.upper is None and not goal.control.holds_the_bound
+        if is_searched and goal.allocation.period() > 1:
             # Rounding gives each size its own boundaries, and so its own search for the worst
             # effects. That can only raise them, so it is needed only at a size that has the power.
             hopeful = copy(self)
@@ -204,7 +193,7 @@ class Designer:
         null, worst = self.null_trial(first)
         check_futility(null)
         counted, bound = goal.control.counted(null), None
-        if goal.control.error_rate == "fwer" and goal.early:
+        if goal.control.holds_the_bound:
             bound = familywise_bound(self.rule, counted, tolerance).total
             worst = WorstCase(bound, null.effects)
         elif goal.control.error_rate == "fwer":
@@ -212,8 +201,8 @@ class Designer:
             # Where the two are one, rounding must not put the bound below what it bounds.
             bound = max(worst.fwer, familywise_bound(rule, counted, tolerance).total)
         power, arm = self.power(null, tolerance)
-        scenarios = scenario_trials(null, arm, goal.effect, goal.uninteresting, goal.early)
-        own = {k: from_arm(rule, scenarios["null"], k) for k in dict.fromkeys(distinct_arms(null))}
+        scenarios = goal.target.scenarios(null, arm)
+        own = {k: scenarios["null"].from_arm(k) for k in dict.fromkeys(distinct_arms(null))}
         type_i, _ = extreme(rule, rule.family("nu"), own, 1, tolerance, True)
         pwer = pairwise_error(rule, counted, min(tolerance, 10 * rule.integrator.finest_pairwise))
         fwer = ignored = familywise_error(rule, scenarios["null"], tolerance)
@@ -226,7 +215,7 @@ class Designer:
         stop_error = max(end.error for end in ends.values())
         sizes, max_n = (
             goal.allocation.sizes(first),
-            round(largest_size(rule.schedule, rule.controls, null)),
+            round(largest_size(rule.schedule, null)),
         )
         return Design(
             upper=list(null.upper),
@@ -249,72 +238,26 @@ class Designer:
             expected_n_error=max(end.size_error for end in ends.values()),
             n_is_certain=certain,
             fwer_bound=bound,
-            fwer_max_is_proved=worst and (goal.early is not None or rule.null_is_worst(null)),
+            fwer_max_is_proved=worst and (goal.control.holds_the_bound or rule.null_is_worst(null)),
         )
 
 
-def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -> Numbers:
-    return tuple(effect if k == arm else uninteresting for k in range(arms))
-
-
-def scenario_effects(
-    arms: int, arm: int, effect: float, uninteresting: float
-) -> dict[str, Numbers]:
-    """Under the global null, the least favourable configuration for this arm, and all effective."""
-    return {
-        "null": (0.0,) * arms,
-        "lfc": least_favourable(arms, arm, effect, uninteresting),
-        "all": (effect,) * arms,
-    }
-
-
-def scenario_trials(
-    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
-) -> dict[str, Trial]:
-    """In each, an arm's early effect goes with its final one."""
-    finals = scenario_effects(len(null.n), arm, effect, uninteresting)
-    earlies = scenario_effects(len(null.n), arm, *early[:2]) if early else {}
-    null = replace(null, correlation=early.correlation) if early else null
-    return {name: replace(null, effects=e, early=earlies.get(name)) for name, e in finals.items()}
-
-
-def favouring(
-    null: Trial, arm: int, effect: float, uninteresting: float, early: EarlyTarget | None
-) -> Trial:
-    """The trial under this arm's least favourable configuration."""
-    if early is not None:
-        return scenario_trials(null, arm, effect, uninteresting, early)["lfc"]
-    return replace(
-        null, effects=least_favourable(len(null.n), arm, effect, uninteresting), early=None
-    )
-
-
 def worst_power(
-    rule: Compiled,
-    null: Trial,
-    effect: float,
-    uninteresting: float,
-    tolerance: float,
-    checked: bool,
-    early: EarlyTarget | None = None,
+    rule: Compiled, null: Trial, target: Target, tolerance: float, checked: bool
 ) -> tuple[Estimate, int]:
     """The power of the worst-placed arm when it alone has the effect, and that arm."""
-    by_arm = {}
-    for arm in dict.fromkeys(distinct_arms(null)):
-        by_arm[arm] = from_arm(rule, favouring(null, arm, effect, uninteresting, early), arm)
+    arms = dict.fromkeys(distinct_arms(null))
+    by_arm = {arm: target.scenario(null, "lfc", arm).from_arm(arm) for arm in arms}
     return extreme(rule, rule.family("phi"), by_arm, -1, tolerance, checked)
 
 
 def worst_powers(
-    rule: Compiled,
-    cases: Sequence[tuple[Trial, float, float]],
-    tolerance: float,
-    early: EarlyTarget | None = None,
+    rule: Compiled, cases: Sequence[tuple[Trial, Target]], tolerance: float
 ) -> list[tuple[Estimate, int]]:
-    """`worst_power`, unchecked, of each null trial with its target and uninteresting effect."""
-    if not all(null.has_equal_arms for null, _, _ in cases):
-        return [worst_power(rule, *case, tolerance, False, early) for case in cases]
-    trials = [from_arm(rule, favouring(null, 0, a, b, early), 0) for null, a, b in cases]
+    """`worst_power`, unchecked, of each null trial with its target."""
+    if not all(null.has_equal_arms for null, _ in cases):
+        return [worst_power(rule, *case, tolerance, False) for case in cases]
+    trials = [target.scenario(null, "lfc").from_arm(0) for null, target in cases]
     found = rule.integrator.chances_of_each(rule.family("phi"), trials, tolerance, False)
     return [(power, 0) for power in found]
 

@@ -21,16 +21,16 @@ class CountsDesigner(Designer):
 
     def first_guess(self) -> float:
         """On the arcsine scale, every group has the same variance."""
-        rates = (self.binary.rate(self.goal.effect), self.binary.null_rate)
+        rates = (self.binary.rate(self.goal.target.effect), self.binary.null_rate)
         distance = 2 * abs(math.asin(math.sqrt(rates[0])) - math.asin(math.sqrt(rates[1])))
-        return super().first_guess() * (self.goal.effect / self.binary.sd / distance) ** 2
+        return super().first_guess() * (self.goal.target.effect / self.binary.sd / distance) ** 2
 
     def longest_dip(self, first: int) -> int:
         """A dip in power is worth one count at most. This many sizes add that much drift."""
         allocation, goal = self.goal.allocation, self.goal
         n = (sizes := allocation.sizes(first))[-1]
         arm, control = min(row[-1] for row in allocation.arms(sizes)), allocation.control(sizes)[-1]
-        rate, control_rate = self.binary.rate(goal.effect), self.binary.control_rate
+        rate, control_rate = self.binary.rate(goal.target.effect), self.binary.control_rate
         error = math.sqrt(rate * (1 - rate) / arm + control_rate * (1 - control_rate) / control)
         drift = max(1.0, probit(goal.power) - probit(goal.control.alpha))
         share = 2 * SAFETY / (min(arm, control, n) * error * drift)

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import (
     distinct_arms,
     errors_of_each,
     familywise_error,
     for_each_arm,
-    from_arm,
 )
-from dtlc.runtime.trial import Compiled, Estimate, Numbers, Trial
+from dtlc.runtime.trial import Compiled, Estimate, Trial
 
 SCAN_RATIO = 1.6
 MOST_KINDS = 5
@@ -173,7 +173,7 @@ class EffectSearch:
             return True
         pairs = [pair for pair in zip(self.kinds, effects, strict=True) if pair[1] <= 0]
         for arm, effect in set(pairs) - self.crossings.keys():
-            trial = from_arm(self.rule, replace(self.null, effects=(effect,) * len(effects)), arm)
+            trial = replace(self.null, effects=(effect,) * len(effects)).from_arm(arm)
             found = self.rule.integrator.chances(("pwer",), trial, self.tolerance, False)
             self.crossings[arm, effect] = found.total + found.error
         return sum(self.crossings[pair] for pair in pairs) > self.best.fwer

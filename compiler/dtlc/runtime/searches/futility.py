@@ -8,20 +8,22 @@ from typing import NamedTuple
 
 from scipy.special import ndtri
 
+from dtlc.runtime.forms import Z
+from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.roots import find_root
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
-from dtlc.runtime.trial import Compiled, Numbers, Trial
+from dtlc.runtime.targets import Target
+from dtlc.runtime.trial import Compiled, Trial
 
 SURE = -12.0
 """A boundary that an arm with any benefit is sure to cross."""
 
 
 class Beta(NamedTuple):
-    """The error to spend, on an arm with this effect. An early one is in its outcome's sds."""
+    """The error to spend, on an arm with the target effect."""
 
     error: float
-    effect: float
-    early: float | None
+    target: Target
 
 
 def spends_beta(futility: object) -> bool:
@@ -37,8 +39,8 @@ def spend_beta(
     """
     (shape, parameter), count = read_shape(futility, "futility"), len(upper)
     arm = min(range(len(null.n)), key=lambda k: null.information(k)[0])
-    early = None if beta.early is None else (beta.early,)
-    alone = replace(null.with_arms([arm]), effects=(beta.effect,), early=early, correlation=0.0)
+    # Only the interim analyses matter, and a correlation of 0 is the quickest to integrate.
+    alone = replace(beta.target.scenario(null.with_arms([arm]), "all"), correlation=0.0)
     lower: list[float] = []
 
     def has_left(z: float) -> float:
@@ -54,8 +56,7 @@ def spend_beta(
     before = 0.0
     for j in range(count - 1):
         spent = SPENDING[shape](times[j], beta.error, parameter)
-        (effect,), (sd,), sd_control = alone.outcome(j)
-        mean = effect / math.sqrt(sd**2 / alone.n[0][j] + sd_control**2 / alone.n_control[j])
+        mean = alone.mean(Z(j + 1, 1))
         # Spending the increment on one test is exact at the first analysis, and else too low.
         z = min(mean + float(ndtri(max(spent - before, 0.0))), upper[j])
         if j and spent - before > 1e-7 and has_left(z) < spent:

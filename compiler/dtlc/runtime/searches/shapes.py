@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from scipy.special import ndtr, ndtri
 
 from dtlc.runtime.errors import DtlcError
-from dtlc.runtime.trial import Numbers
+from dtlc.runtime.model import Numbers
 
 HAYBITTLE_PETO = 3.0
 

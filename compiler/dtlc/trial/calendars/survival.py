@@ -13,8 +13,9 @@ import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array
-from dtlc.runtime.searches.designing import least_favourable
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.targets import least_favourable
+from dtlc.runtime.trial import Trial
 from dtlc.simulation.layout import Layout
 from dtlc.trial.calendars.calendar import Calendar, Courses, Stays
 from dtlc.trial.calendars.pace import Pace

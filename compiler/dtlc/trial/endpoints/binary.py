@@ -7,7 +7,8 @@ from functools import partial
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import percent
 from dtlc.runtime.binary import Binary, logit, score_variance
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Trial
 from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar

@@ -9,7 +9,8 @@ from scipy.special import expit
 
 from dtlc.errors import LimitError
 from dtlc.runtime.arrays import Array
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Trial
 from dtlc.simulation import counts
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw

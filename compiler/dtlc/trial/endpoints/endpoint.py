@@ -12,7 +12,8 @@ from typing import Any, ClassVar
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.binary import Binary
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Trial
 from dtlc.simulation import pairs
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw

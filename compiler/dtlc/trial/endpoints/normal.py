@@ -12,7 +12,8 @@ from scipy.special import ndtr, stdtrit
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import figure, listed
 from dtlc.runtime.arrays import Array
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Trial
 from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar

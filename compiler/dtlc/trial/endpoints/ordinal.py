@@ -10,7 +10,8 @@ import numpy as np
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import listed, percent
 from dtlc.runtime.arrays import Array
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Trial
 from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Draw
 from dtlc.simulation.ranks import rank_score

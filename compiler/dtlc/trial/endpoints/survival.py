@@ -8,7 +8,8 @@ import numpy as np
 
 from dtlc.errors import LimitError
 from dtlc.runtime.arrays import Array, Flags
-from dtlc.runtime.trial import Numbers, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Trial
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.simulation.survival import survival

@@ -18,6 +18,7 @@ from dtlc.compiler.algebra.nodes import (
     B,
     C,
     Event,
+    Exceeds,
     H,
     Indexed,
     Junction,
@@ -119,6 +120,8 @@ def decide(event: Event, j: int, at: Orderings, mask: int) -> Outcomes:
             return _split(mask, at.above(boundary, arm))
         case C(int(arm), int(rival)):
             return _split(mask, at.above(arm, rival))
+        case Exceeds():
+            raise CannotLower("it has a statistic other than Z")
         case Not(inner):
             return {~rest: part for rest, part in decide(inner, j, at, mask).items()}
         case Junction():

@@ -5,27 +5,19 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
-from dtlc.compiler.algebra.nodes import A, B, C, Event, H, Or, all_of, conjuncts
+import numpy as np
+
+from dtlc.compiler.algebra.nodes import A, B, C, Event, Exceeds, H, Or, all_of, conjuncts
 from dtlc.compiler.passes.rectangles.disjoint import Box, Expansion, assume, boxes, count_boxes
 from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
 from dtlc.compiler.passes.rectangles.histories import DropOrder, histories
 from dtlc.compiler.passes.symmetry import Classes, exchangeable
 from dtlc.errors import LimitError
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.forms import Variable, Z
 
 MAX_HISTORIES = 2_000
 MAX_INTEGRALS = 20_000
-
-
-class Variable(NamedTuple):
-    """Z(arm, analysis), less Z(rival, analysis) if there is a rival."""
-
-    analysis: int
-    arm: int
-    rival: int | None = None
-
-    def __str__(self) -> str:
-        first = f"Z{self.arm},{self.analysis}"
-        return first if self.rival is None else f"{first}-Z{self.rival},{self.analysis}"
 
 
 class Interval(NamedTuple):
@@ -127,17 +119,36 @@ def _merged(first: DropOrder, second: DropOrder) -> DropOrder | None:
 def limits(box: Box) -> dict[Variable, Interval]:
     """A box's variables, by analysis and then by arm, with their limits."""
     result: dict[Variable, Interval] = {}
+
+    def limit(variable: Variable, boundary: str, is_above: bool) -> None:
+        """Of two boundaries on one side, the stricter counts."""
+        low, high = result.get(variable, Interval())
+        if is_above:
+            result[variable] = Interval("upper" if low else boundary, high)
+        else:
+            result[variable] = Interval(low, "lower" if high else boundary)
+
     for atom in box.atoms:
         match atom:
-            case A(int(arm), j, boundary):
-                low, high = result.get(Variable(j, arm), Interval())
-                result[Variable(j, arm)] = Interval("upper" if low else boundary, high)
-            case B(int(arm), j, boundary):
-                low, high = result.get(Variable(j, arm), Interval())
-                result[Variable(j, arm)] = Interval(low, "lower" if high else boundary)
+            case A(int(arm), j, boundary) | B(int(arm), j, boundary):
+                limit(Z(j, arm), boundary, isinstance(atom, A))
             case C(int(arm), int(rival), j):
-                result[Variable(j, arm, rival)] = Interval("zero")
-    return dict(sorted(result.items(), key=lambda item: (*item[0][:2], item[0].rival or 0)))
+                limit(Z(j, arm, rival), "zero", True)
+            case Exceeds():
+                limit(atom.statistic, atom.boundary, atom.true)
+    return dict(sorted(result.items(), key=lambda item: (item[0].analysis, item[0].arms)))
+
+
+def box_ends(
+    box: dict[Variable, Interval], upper: Sequence[float], lower: Sequence[float]
+) -> Array:
+    """[side, variable]: the limits as numbers."""
+    found = np.empty((2, len(box)))
+    for i, (variable, (low, high)) in enumerate(box.items()):
+        j = variable.analysis - 1
+        named: dict[str | None, float] = {"upper": upper[j], "lower": lower[j], "zero": 0.0}
+        found[:, i] = named.get(low, -np.inf), named.get(high, np.inf)
+    return found
 
 
 def hypotheses(box: Box) -> list[H]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import networkx as nx
 
-from dtlc.compiler.algebra.nodes import A, B, C, Event, H
+from dtlc.compiler.algebra.nodes import A, B, C, Event, Exceeds, H
 
 Atoms = tuple[Event, ...]
 Edge = tuple[Hashable, Hashable]
@@ -19,6 +19,9 @@ def _edge(atom: Event) -> Edge:
             return (boundary, j), (arm, j)
         case C(arm, rival, j):
             return (arm, j), (rival, j)
+        case Exceeds(_, _, j, boundary, true):
+            pair = atom.statistic, (boundary, j)
+            return pair if true else pair[::-1]
         case H(arm, true):
             return (arm, str(true)), (arm, str(not true))
     raise TypeError(f"{atom!r} is not a primitive")

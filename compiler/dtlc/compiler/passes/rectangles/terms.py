@@ -1,16 +1,18 @@
 """An event's integrals for one model, numbered so that any one is found without the rest."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 from dtlc.compiler.algebra.nodes import Event
 from dtlc.compiler.passes.rectangles.disjoint import Box, Expansion, box_at, count_boxes
-from dtlc.compiler.passes.rectangles.expand import Variable, history_boxes, limits, representatives
+from dtlc.compiler.passes.rectangles.expand import Interval, history_boxes, limits, representatives
 from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
 from dtlc.compiler.passes.rectangles.histories import DropOrder
-from dtlc.compiler.passes.rectangles.moments import Integral, Model, integral
+from dtlc.compiler.passes.rectangles.moments import Integral, integral
 from dtlc.errors import LimitError
+from dtlc.runtime.forms import Variable
+from dtlc.runtime.model import Model
 from dtlc.runtime.rectangles.labellings import labellings
 
 MAX_LISTED = 500
@@ -36,23 +38,19 @@ class Terms:
         self._casts: dict[DropOrder, list[Cast]] = {}
         self.cases = [case for case in map(self._case, found) if case.boxes]
 
-    def _traits(self, arm: int) -> Hashable:
-        model, group = self.model, arm + 1
-        early = model.early and model.early.effects[group]
-        return model.sizes[group], model.sd[group], model.effects[group], early
-
     def _case(self, history: DropOrder) -> Case:
         count = count_boxes(history.event, self.expansion)
         listed = history_boxes(history, self.expansion) if count <= MAX_LISTED else None
         arms = [arm for members in self.classes for arm in members]
-        all_differ = len({self._traits(arm - 1) for arm in arms}) == len(arms)
+        all_differ = len({self.model.traits(arm - 1) for arm in arms}) == len(arms)
         casts = history.weight if all_differ else len(self.casts(history))
         return Case(history, listed, count if listed is None else len(listed), casts)
 
     def casts(self, history: DropOrder) -> list[Cast]:
         if history not in self._casts:
             kinds = max(
-                (len({self._traits(a - 1) for a in members}) for members in self.classes), default=1
+                (len({self.model.traits(a - 1) for a in members}) for members in self.classes),
+                default=1,
             )
             if kinds > 2 and history.weight > MAX_LABELLINGS:
                 raise LimitError(
@@ -60,7 +58,7 @@ class Terms:
                     f"and the limit is {MAX_LABELLINGS:,}. Use fewer arms, or ask for a phi or nu "
                     "event."
                 )
-            found = labellings(history.blocks_by_class(self.classes), self._traits)
+            found = labellings(history.blocks_by_class(self.classes), self.model.traits)
             casts = [
                 ({role: arm + 1 for role, arm in sorted(c.items())}, ways) for c, ways in found
             ]
@@ -71,7 +69,10 @@ class Terms:
     def count(self) -> int:
         return sum(case.boxes * case.casts for case in self.cases)
 
-    def integral(self, number: int, model: Model | None = None) -> Integral:
+    def integral(self, number: int) -> Integral:
+        return integral(self.model, *self.box(number))
+
+    def box(self, number: int) -> tuple[int, dict[Variable, Interval]]:
         """Terms count from 1. A term past the listed ones may prove empty, and has weight 0."""
         case, (cast, ways), place = self._locate(number)
         if case.listed is not None:
@@ -81,11 +82,7 @@ class Terms:
         elif self.expansion != "paper":
             box = Box(box.sign, drop_implied(box.atoms))
         # The variables keep their roles' order, so that the labellings share one matrix.
-        relabelled = {
-            Variable(j, cast.get(arm, arm), rival and cast.get(rival, rival)): bounds
-            for (j, arm, rival), bounds in limits(box).items()
-        }
-        return integral(model or self.model, box.sign * ways, relabelled)
+        return box.sign * ways, {v.relabelled(cast): ends for v, ends in limits(box).items()}
 
     def _locate(self, number: int) -> tuple[Case, Cast, int]:
         place = number - 1

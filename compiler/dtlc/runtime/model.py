@@ -1,0 +1,283 @@
+"""The distribution of a trial's data, and the only source of means and covariances.
+
+A group's patients of one stage add up to one normal increment, independent of all the others.
+Means covary through the increments that they share. The arithmetic serves floats and SymPy alike.
+"""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.forms import CONTROL, Mean, Statistic, Variable
+
+Numbers = tuple[float, ...]
+
+
+class Outcome(NamedTuple):
+    """What an analysis reads of each patient. `effects` and `sd` are by arm."""
+
+    effects: Numbers
+    sd: Numbers
+    sd_control: float
+
+
+class Past(NamedTuple):
+    """The data on which a model is conditioned: the sizes so far, and each arm's estimate."""
+
+    n: Numbers
+    n_control: float
+    estimates: Numbers
+    control_mean: float = 0.0
+    control_sd: float = 0.0
+    """Of the error in the control's mean so far, which the estimates do not settle."""
+
+
+class Estimates(NamedTuple):
+    """The arms' estimated effects at one analysis, as a step of a Markov chain.
+
+    Each is its `mean`, plus the arm's noise, less the control's. Those have the sds `own` and
+    `shared`, and the correlations `rho` and `rho_control` with the step before. z divides by `se`.
+    """
+
+    mean: list[float]
+    own: list[float]
+    shared: list[float]
+    se: list[float]
+    rho: list[float]
+    rho_control: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """Sizes are cumulative. `n`, `sd` and `effects` have an entry for each active arm."""
+
+    n: tuple[Numbers, ...]
+    controls: tuple[Numbers, ...]
+    """The sizes of the one control that the arms share, or of each arm's own."""
+    effects: Numbers
+    sd: Numbers
+    sd_control: float
+    early: Numbers | None = None
+    """If the interim analyses read an early outcome: each arm's effect on it, in its sds."""
+    correlation: float = 1.0
+    """Between a patient's early and final outcome."""
+    past: Past | None = None
+
+    @property
+    def n_control(self) -> Numbers:
+        return self.controls[0]
+
+    @property
+    def is_separate(self) -> bool:
+        return len(self.controls) > 1
+
+    def control_of(self, arm: int) -> Numbers:
+        return self.controls[arm if self.is_separate else 0]
+
+    def reads(self, j: int) -> int:
+        """Which of a patient's outcomes the analysis j, from 0, reads. The final one is 0."""
+        return int(self.early is not None and j + 1 < len(self.n_control))
+
+    def outcome(self, j: int) -> Outcome:
+        if self.early is not None and self.reads(j):
+            return Outcome(self.early, (1,) * len(self.n), 1)
+        return Outcome(self.effects, self.sd, self.sd_control)
+
+    def link(self, i: int, j: int) -> float:
+        """The correlation between what two analyses read of one patient."""
+        return 1 if self.reads(i) == self.reads(j) else self.correlation
+
+    @property
+    def null(self) -> Self:
+        """No arm works, and the interim analyses see all that there is to see of that."""
+        return replace(self, effects=(0.0,) * len(self.n), early=None)
+
+    def with_effects(self, effects: Sequence[float], early: Sequence[float] = ()) -> Self:
+        """Any early effects are zero, unless they are given."""
+        own = self.early and (tuple(early) or (0.0,) * len(self.n))
+        return replace(self, effects=tuple(effects), early=own)
+
+    def with_arms(self, arms: Sequence[int]) -> Self:
+        """The same with only these arms (counted from 0), in this order."""
+
+        def chosen(values: Numbers) -> Numbers:
+            return tuple([values[arm] for arm in arms])
+
+        past = self.past
+        return replace(
+            self,
+            n=tuple([self.n[arm] for arm in arms]),
+            controls=tuple(map(self.control_of, arms)) if self.is_separate else self.controls,
+            effects=chosen(self.effects),
+            sd=chosen(self.sd),
+            early=self.early and chosen(self.early),
+            past=past and past._replace(n=chosen(past.n), estimates=chosen(past.estimates)),
+        )
+
+    def from_arm(self, arm: int) -> Self:
+        """The arms that share this one's control, with this one as arm 1."""
+        if self.is_separate:
+            return self.with_arms([arm])
+        return self.with_arms([arm, *range(arm), *range(arm + 1, len(self.n))]) if arm else self
+
+    def traits(self, arm: int) -> Hashable:
+        """Arms with the same traits are exchangeable."""
+        early = self.early and self.early[arm]
+        past = self.past and (self.past.n[arm], self.past.estimates[arm])
+        return self.n[arm], self.control_of(arm), self.effects[arm], self.sd[arm], early, past
+
+    @property
+    def has_equal_arms(self) -> bool:
+        started_alike = self.past is None or len(set(self.past.n)) == 1
+        return started_alike and len(set(self.n)) == len(set(self.sd)) == 1
+
+    def information(self, arm: int) -> Numbers:
+        """One over the variance of the arm's estimated final effect, at each analysis."""
+        pairs = zip(self.n[arm], self.control_of(arm), strict=True)
+        return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
+
+    def given(self, z: Array, control_mean: float = 0.0, control_sd: float = 0.0) -> Self:
+        """The analyses still to come, after those of `z[arm, analysis]`."""
+        done = z.shape[1]
+        if not done:
+            return self
+        estimates = tuple((z[:, -1] * self.chain()[done - 1].se).tolist())
+        sizes = tuple(row[done - 1] for row in self.n)
+        return replace(
+            self,
+            n=tuple(row[done:] for row in self.n),
+            controls=(self.n_control[done:],),
+            past=Past(sizes, self.n_control[done - 1], estimates, control_mean, control_sd),
+        )
+
+    def chain(self) -> list[Estimates]:
+        """The structure that cuts use, for arms with one control.
+
+        It is exact, but where the control's past is in doubt and an arm's ratio to it changes.
+        That doubt is then counted as more of the control's noise.
+        """
+        zeros = (0.0,) * len(self.n)
+        past, steps = self.past or Past(zeros, 0.0, zeros), []
+        for j, n_0 in enumerate(self.n_control):
+            effects, sds, sd_0 = self.outcome(j)
+            link, new_0 = self.link(j - 1, j) if j else 0, n_0 - past.n_control
+            rho_0 = link * math.sqrt((self.n_control[j - 1] - past.n_control) / new_0)
+            error_0 = sd_0 / math.sqrt(n_0)
+            noise = error_0 * math.sqrt(new_0 / n_0)
+            step = Estimates([], [], [], [], [], rho_0)
+            arms = zip(self.n, past.n, past.estimates, effects, sds, strict=True)
+            for sizes, old, seen, effect, sd in arms:
+                n, error = sizes[j], sd / math.sqrt(sizes[j])
+                change = old / n - past.n_control / n_0
+                step.mean.append(effect + old / n * (seen - effect) + change * past.control_mean)
+                step.own.append(error * math.sqrt(1 - old / n))
+                step.shared.append(math.hypot(noise, change * past.control_sd))
+                step.se.append(math.hypot(error, error_0))
+                step.rho.append(link * math.sqrt((sizes[j - 1] - old) / (n - old)))
+            steps.append(step)
+        return steps
+
+    def _sizes(self, statistic: Statistic, group: int) -> Numbers:
+        """The group's cumulative sizes, from stage 0 on."""
+        if group != CONTROL:
+            return (self.past.n[group - 1] if self.past else 0, *self.n[group - 1])
+        sizes = self.control_of(statistic.arms[0] - 1) if self.is_separate else self.n_control
+        return (self.past.n_control if self.past else 0, *sizes)
+
+    def _count(self, statistic: Statistic, group: int, first: int, last: int) -> float:
+        sizes = self._sizes(statistic, group)
+        return sizes[last] - (sizes[first - 1] if first else 0)
+
+    def _weight(self, statistic: Statistic, mean: Mean) -> float:
+        """Of one patient."""
+        return mean.weight / self._count(statistic, mean.group, mean.first, mean.last)
+
+    def shared(self, a: Statistic, b: Statistic, since: int = 1) -> dict[int, float]:
+        """What each group's patients from a stage on add to the covariance of the two sums."""
+        i, j = a.analysis - 1, b.analysis - 1
+        sd_a, sd_b = ((read.sd_control, *read.sd) for read in map(self.outcome, (i, j)))
+        found: dict[int, float] = {}
+        has_one_control = not self.is_separate or a.arms[0] == b.arms[0]
+        for x, y in product(a.means, b.means):
+            group, first, last = x.group, max(x.first, y.first, since), min(x.last, y.last)
+            if group == y.group and first <= last and (group != CONTROL or has_one_control):
+                patients = self._count(a, group, first, last)
+                each = self.link(i, j) * sd_a[group] * sd_b[group]
+                share = self._weight(a, x) * self._weight(b, y) * patients * each
+                found[group] = found.get(group, 0) + share
+        return found
+
+    def _past_shares(self, statistic: Statistic) -> list[tuple[int, float]]:
+        """The weight in the sum of each group's mean so far."""
+        return [
+            (mean.group, self._weight(statistic, mean) * self._sizes(statistic, mean.group)[0])
+            for mean in statistic.means
+            if self.past and not mean.first
+        ]
+
+    def standard_error(self, statistic: Statistic) -> float:
+        return self._root(sum(self.shared(statistic, statistic, since=0).values()))
+
+    def mean(self, variable: Variable) -> float:
+        return self._tidy(sum(sign * self._mean(part) for sign, part in variable.parts))
+
+    def _mean(self, statistic: Statistic) -> float:
+        effects = (0, *self.outcome(statistic.analysis - 1).effects)
+        total = sum(mean.weight * effects[mean.group] for mean in statistic.means)
+        if past := self.past:
+            seen = (0, *past.estimates)
+            for group, share in self._past_shares(statistic):
+                total += share * (past.control_mean + seen[group] - effects[group])
+        return total / self.standard_error(statistic)
+
+    def covariance(self, first: Variable, second: Variable) -> float:
+        pairs = ((a, b) for a in first.parts for b in second.parts)
+        return sum(sign * other * self._covariance(a, b) for (sign, a), (other, b) in pairs)
+
+    @cached_property
+    def _known(self) -> dict[tuple[Statistic, Statistic], float]:
+        return {}
+
+    def _covariance(self, a: Statistic, b: Statistic) -> float:
+        if a == b and not self.past:
+            return 1
+        if (a, b) not in self._known:
+            total = sum(self.shared(a, b).values())
+            if self.past:
+                left, right = (sum(share for _, share in self._past_shares(s)) for s in (a, b))
+                total += left * right * self.past.control_sd**2
+            found = self._tidy(total) / (self.standard_error(a) * self.standard_error(b))
+            self._known[a, b] = self._known[b, a] = found
+        return self._known[a, b]
+
+    def moments(self, variables: Sequence[Variable]) -> tuple[Array, Array]:
+        """Their mean vector and their covariance matrix."""
+        entries = [[self.covariance(a, b) for b in variables] for a in variables]
+        means = np.array([*map(self.mean, variables)], dtype=float)
+        return means, np.array(entries, dtype=float).reshape(len(means), len(means))
+
+    def conditional(self, sought: Statistic, seen: Mapping[Variable, float]) -> tuple[float, float]:
+        """The mean and the sd of a statistic's sum, given the values of some variables."""
+        mean, covariance = self.moments([sought, *seen])
+        weights = np.linalg.solve(covariance[1:, 1:], covariance[1:, 0])
+        centre = mean[0] + weights @ (np.array([*seen.values()]) - mean[1:])
+        variance = max(0.0, covariance[0, 0] - weights @ covariance[1:, 0])
+        error = self.standard_error(sought)
+        return float(centre * error), math.sqrt(variance) * error
+
+    def sample(self, variables: Sequence[Variable], normals: Array) -> Array:
+        """[variable, trial], from as many rows of independent standard normals."""
+        mean, covariance = self.moments(variables)
+        return np.asarray(mean[:, None] + np.linalg.cholesky(covariance) @ normals)
+
+    def _root(self, value: float) -> float:
+        return math.sqrt(value)
+
+    def _tidy(self, value: float) -> float:
+        return value
