@@ -16,7 +16,7 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial
 from inspect import signature
-from itertools import accumulate, pairwise, product, repeat
+from itertools import accumulate, pairwise, repeat
 from math import comb
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -346,7 +346,7 @@ class Model:
         sd_a, sd_b = ((read.sd_control, *read.sd) for read in map(self.outcome, (i, j)))
         found: dict[int, float] = {}
         has_one_control = not self.is_separate or a.arms[0] == b.arms[0]
-        for x, y in product(a.means, b.means):
+        for x, y in itertools.product(a.means, b.means):
             group, first, last = x.group, max(x.first, y.first, since), min(x.last, y.last)
             if group == y.group and first <= last and (group != CONTROL or has_one_control):
                 patients = self._count(a, group, first, last)

@@ -10,19 +10,14 @@ from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from dtlc.commands.analyse.analysing import analyse, analyze
-    from dtlc.commands.analyse.result import Analysis
-    from dtlc.commands.compare.comparing import compare
-    from dtlc.commands.compare.result import Comparison
+    from dtlc.commands.analyse import analyse, analyze
+    from dtlc.commands.compare import compare
     from dtlc.commands.derive.deriving import Derivation, derive
-    from dtlc.commands.design.entry import design
-    from dtlc.commands.design.result import Design
-    from dtlc.commands.evaluate.evaluating import evaluate, simulate
-    from dtlc.commands.evaluate.result import Evaluation
+    from dtlc.commands.design import design
+    from dtlc.commands.evaluate import evaluate, simulate
     from dtlc.commands.generate import generate
-    from dtlc.commands.optimise.result import Optimum
-    from dtlc.commands.optimise.searching import optimise, optimize
-    from dtlc.commands.report.report import Report, report
+    from dtlc.commands.optimise import optimise, optimize
+    from dtlc.commands.report import Report, report
     from dtlc.commands.verify.verifying import Verification, verify
     from dtlc.compiler.algebra.indexing import arm_set, intersection, union, union_of_sets
     from dtlc.compiler.algebra.nodes import A, B, C, Event, all_of, any_of
@@ -31,25 +26,30 @@ if TYPE_CHECKING:
     from dtlc.compiler.rules.keep_promising import Mams, SeparateTrials
     from dtlc.compiler.rules.rule import Rule
     from dtlc.frontends.explorer.serving import explore
+    from dtlc.reporting.analysis.result import Analysis
+    from dtlc.reporting.comparison import Comparison
+    from dtlc.reporting.design import Design
+    from dtlc.reporting.evaluation import Evaluation
+    from dtlc.reporting.optimum import Optimum
 
 _HOMES = {
     "compiler.algebra.indexing": ("arm_set", "intersection", "union", "union_of_sets"),
     "compiler.algebra.nodes": ("A", "B", "C", "Event", "all_of", "any_of"),
-    "commands.analyse.analysing": ("analyse", "analyze"),
-    "commands.analyse.result": ("Analysis",),
+    "commands.analyse": ("analyse", "analyze"),
+    "reporting.analysis.result": ("Analysis",),
     "commands.derive.deriving": ("Derivation", "derive"),
     "compiler.driver": ("Program", "compile_event", "compile_rule"),
     "frontends.explorer.serving": ("explore",),
-    "commands.optimise.result": ("Optimum",),
-    "commands.optimise.searching": ("optimise", "optimize"),
-    "commands.compare.comparing": ("compare",),
-    "commands.design.entry": ("design",),
-    "commands.evaluate.evaluating": ("evaluate", "simulate"),
+    "reporting.optimum": ("Optimum",),
+    "commands.optimise": ("optimise", "optimize"),
+    "commands.compare": ("compare",),
+    "commands.design": ("design",),
+    "commands.evaluate": ("evaluate", "simulate"),
     "commands.generate": ("generate",),
-    "commands.report.report": ("Report", "report"),
-    "commands.compare.result": ("Comparison",),
-    "commands.design.result": ("Design",),
-    "commands.evaluate.result": ("Evaluation",),
+    "commands.report": ("Report", "report"),
+    "reporting.comparison": ("Comparison",),
+    "reporting.design": ("Design",),
+    "reporting.evaluation": ("Evaluation",),
     "compiler.rules.drop_the_loser": ("DropTheLoser", "SuperiorityDropTheLoser"),
     "compiler.rules.keep_promising": ("Mams", "SeparateTrials"),
     "compiler.rules.rule": ("Rule",),

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import CensoredData, logrank, mannwhitneyu, norm, ttest_ind
 
 import dtlc
-from dtlc.commands.analyse import conditional
+from dtlc.engines import conditional
 from support import ANALYSIS, POPTARTS, ROOT, DroppedArmToo, cli, said, table
 
 MADE_UP = ROOT / "examples" / "poptarts_made_up.csv"

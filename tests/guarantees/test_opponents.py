@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import binom
 
 import dtlc
-from dtlc.commands.guarantees.conditions import Condition
+from dtlc.guarantees.conditions import Condition
 from support import ROOT, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")

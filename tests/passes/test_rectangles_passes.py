@@ -12,6 +12,7 @@ from dtlc.compiler.passes.rectangles.expand import count_integrals, expand, merg
 from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
 from dtlc.compiler.passes.rectangles.histories import histories
 from dtlc.compiler.passes.rectangles.terms import Terms
+from dtlc.runtime import forms
 from random_events import LOWER, RULES, UPPER, Z, events, truth
 
 expansions = st.sampled_from(["paper", "compact", "first"])
@@ -125,9 +126,9 @@ def test_symbolic_moments_of_unequal_arms_match_sampled_ones():
         variances[1:] + variances[0]
     )
     samples = {
-        Z(1, 1): z[:, 0, 0],
-        Z(2, 2): z[:, 1, 1],
-        Z(2, 1, 2): z[:, 0, 1] - z[:, 1, 1],
+        forms.Z(1, 1): z[:, 0, 0],
+        forms.Z(2, 2): z[:, 1, 1],
+        forms.Z(2, 1, 2): z[:, 0, 1] - z[:, 1, 1],
     }
     derived = [[model.covariance(a, b).subs(values) for b in samples] for a in samples]
     assert np.abs(np.cov(list(samples.values())) - np.array(derived, dtype=float)).max() < 0.006

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import CensoredData, logrank
 
 import dtlc
-from dtlc.commands.engines import simulated
-from dtlc.commands.results.trials import spec_of, trial_of
+from dtlc.engines import simulated
+from dtlc.reporting.trials import spec_of, trial_of
 from dtlc.simulation.survival import Cohort, log_rank
 from support import NORMAL, ROSSINI, cli
 

@@ -8,10 +8,10 @@ import pytest
 
 import dtlc
 from dtlc import A, B, C, intersection, union
-from dtlc.commands.engines import simulated
-from dtlc.commands.results.trials import spec_of
 from dtlc.compiler.interpreting.checking import check_rule
 from dtlc.compiler.rules.catalogue import BUILT_IN
+from dtlc.engines import simulated
+from dtlc.reporting.trials import spec_of
 from support import ROOT, DroppedArmToo, cli, largest_gap, python
 
 EXAMPLE = ROOT / "examples" / "all_above.py"

@@ -4,20 +4,20 @@ import textwrap
 from dataclasses import replace
 from typing import Any
 
-from dtlc.commands.design.designing import check_reachable, design_trial
-from dtlc.commands.design.saved import open_trial
+from dtlc.commands.opening import open_trial
 from dtlc.compiler.driver import Program, check_choice, compile_program, compile_seconds, has_cuts
 from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath, keeps_inputs
+from dtlc.planning.designing import check_reachable, design_trial
 from dtlc.presentation.phrases import z_value
 from dtlc.progress import announce
+from dtlc.reporting.wording import describe_endpoint
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.gathering import names_under, warn_unused
 from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.values import word
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import describe_endpoint
 
 MAX_COMPILE_SECONDS = 600
 DESIGN_ARGUMENTS = (

@@ -4,11 +4,11 @@ A group's patients of one stage add up to one normal increment, independent of a
 Means covary through the increments that they share. The arithmetic serves floats and SymPy alike.
 """
 
+import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -204,7 +204,7 @@ class Model:
         sd_a, sd_b = ((read.sd_control, *read.sd) for read in map(self.outcome, (i, j)))
         found: dict[int, float] = {}
         has_one_control = not self.is_separate or a.arms[0] == b.arms[0]
-        for x, y in product(a.means, b.means):
+        for x, y in itertools.product(a.means, b.means):
             group, first, last = x.group, max(x.first, y.first, since), min(x.last, y.last)
             if group == y.group and first <= last and (group != CONTROL or has_one_control):
                 patients = self._count(a, group, first, last)

@@ -8,25 +8,25 @@ from dtlc.commands.derive import as_cuts, integrals, steps
 from dtlc.commands.derive.introduction import introduction
 from dtlc.commands.derive.notation import event_name
 from dtlc.commands.derive.subject import Subject, symbolic_model
-from dtlc.commands.design.saved import open_trial
-from dtlc.commands.design.setups import set_up
-from dtlc.commands.engines.engine import caution
-from dtlc.commands.results.base import Result, envelope
+from dtlc.commands.opening import open_trial
 from dtlc.compiler.algebra.nodes import Event, H
 from dtlc.compiler.algebra.printing import TEXT, formula
 from dtlc.compiler.driver import check_choice, check_event
 from dtlc.compiler.passes.rectangles import moments
 from dtlc.compiler.passes.rectangles.terms import Terms
+from dtlc.engines.door import caution
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath, keeps_inputs
+from dtlc.planning.setups import set_up
 from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
+from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.wording import describe_rule
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.settings.values import word
 from dtlc.trial.spec import Spec
-from dtlc.trial.wording import describe_rule
 
 MAX_TERMS = 10**9
 MAX_VARIABLES = 250

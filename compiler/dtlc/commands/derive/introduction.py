@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dtlc.commands.derive.notation import expression, join
 from dtlc.commands.derive.subject import Subject
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Span, Table, prose
-from dtlc.trial import wording
+from dtlc.reporting import wording
 
 K, J = Math("k", "k"), Math("j", "j")
 PRIMITIVES = [

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from dtlc.commands.compare.comparing import compare
-from dtlc.commands.design.result import Design
+from dtlc.commands.compare import compare
 from dtlc.commands.verify.checks import KNOWN, Check, check
+from dtlc.reporting.design import Design
 
 SIZE_NOISE = 0.6
 """The paper's expected sizes differ from the exact ones by up to this."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
-from dtlc.commands.results.base import Result, envelope
 from dtlc.commands.verify.checks import KNOWN, MISMATCH, OK, Check
 from dtlc.commands.verify.emitted import check_program, check_terms
 from dtlc.commands.verify.general import check_general_tables
@@ -14,6 +13,7 @@ from dtlc.commands.verify.programs import fresh_program, open_program
 from dtlc.commands.verify.table_one import check_table_one
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.presentation.blocks import Document, Paragraph, Table
+from dtlc.reporting.base import Result, envelope
 
 
 @dataclass(frozen=True)

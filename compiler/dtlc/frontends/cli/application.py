@@ -16,7 +16,7 @@ from dtlc.files import check_output, descriptor_of
 from dtlc.frontends.cli.console import print_document, print_source, tidy_exit, working
 
 if TYPE_CHECKING:
-    from dtlc.commands.results.base import Result
+    from dtlc.reporting.base import Result
 
 File = Annotated[
     Path | None,
@@ -108,7 +108,7 @@ def deliver(
     output: Path | None,
     csv: Path | None,
 ) -> "Result":
-    from dtlc.commands.results.base import document_of, format_of
+    from dtlc.reporting.base import document_of, format_of
 
     targets = {}
     if output is not None:

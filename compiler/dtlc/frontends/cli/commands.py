@@ -130,8 +130,8 @@ def derive(
     **settings: Any,
 ) -> None:
     """Show how an event becomes integrals, step by step."""
-    from dtlc.commands.results.base import SUFFIXES, document_of
     from dtlc.compiler.driver import check_choice
+    from dtlc.reporting.base import SUFFIXES, document_of
 
     suffix = "" if output is None else check_output(output, file).suffix.lower()
     chosen = word(format or ("json" if as_json else SUFFIXES.get(suffix, "text")))
@@ -213,7 +213,7 @@ def report(
     **settings: Any,
 ) -> None:
     """Write one HTML file for a protocol or a grant application."""
-    from dtlc.commands.report.report import check_plot_target, report_format
+    from dtlc.commands.report import check_plot_target, report_format
 
     report_format(check_output(output, file))
     if plots is not None:

@@ -11,22 +11,22 @@ from pathlib import Path
 from typing import Any
 
 import dtlc
-from dtlc.commands.design.result import Design, size_cells
-from dtlc.commands.design.saved import open_trial
-from dtlc.commands.engines.true_power import GAP
-from dtlc.commands.report import plots
-from dtlc.commands.report.curves import compute_curves
-from dtlc.commands.report.protocol import sample_size_paragraph
-from dtlc.commands.results.base import document_of
-from dtlc.commands.results.trials import headline_size, spec_of
+from dtlc.commands.opening import open_trial
 from dtlc.errors import DtlcError
 from dtlc.frontends.explorer import form, lesson
+from dtlc.planning.curves import compute_curves
+from dtlc.planning.true_power import GAP
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, Table
 from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import ABSENT, chance, small_chance
 from dtlc.presentation.plotting import inline_svg, plain_style
+from dtlc.reporting import plots
+from dtlc.reporting.base import document_of
+from dtlc.reporting.design import Design, size_cells
+from dtlc.reporting.protocol import sample_size_paragraph
+from dtlc.reporting.trials import headline_size, spec_of
+from dtlc.reporting.wording import SCENARIOS, describe_boundary
 from dtlc.trial.settings.trial_files import MAX_BYTES
-from dtlc.trial.wording import SCENARIOS, describe_boundary
 
 Change = dict[str, Any]
 Settings = dict[str, Any]

@@ -4,18 +4,18 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import dtlc
-from dtlc.commands.analyse.plots import paths
-from dtlc.commands.analyse.verdict import named
-from dtlc.commands.design.result import scenarios_of
-from dtlc.commands.engines.simulated import one_trial
-from dtlc.commands.results.base import document_of
-from dtlc.commands.results.trials import spec_of, trial_of
 from dtlc.compiler.algebra.nodes import ALWAYS, Event
+from dtlc.engines.simulated import one_trial
 from dtlc.errors import LimitError
 from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Paragraph
 from dtlc.presentation.phrases import z_value
 from dtlc.presentation.plotting import inline_svg, plain_style
-from dtlc.trial.wording import in_terms
+from dtlc.reporting.analysis.plots import paths
+from dtlc.reporting.analysis.verdict import named
+from dtlc.reporting.base import document_of
+from dtlc.reporting.design import scenarios_of
+from dtlc.reporting.trials import spec_of, trial_of
+from dtlc.reporting.wording import in_terms
 
 LAYOUT = (
     "arms",

@@ -11,7 +11,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
-from dtlc.commands.design.saved import open_trial
+from dtlc.commands.opening import open_trial
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.frontends.explorer import form

@@ -106,9 +106,9 @@ def main() -> None:
     for module in (
         "frontends.explorer.jobs",
         "commands.derive.deriving",
-        "commands.optimise.searching",
-        "commands.optimise.plots",
-        "commands.report.report",
+        "commands.optimise",
+        "reporting.front_plot",
+        "commands.report",
         "commands.generate",
         "compiler.emit.orders",
     ):

@@ -1,0 +1,113 @@
+"""dtlc compare: the same question put to each of the paper's eight designs."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from dtlc.commands.design import design_opened, open_design
+from dtlc.commands.opening import Opened
+from dtlc.errors import DtlcError
+from dtlc.files import FilePath, keeps_inputs
+from dtlc.planning.designing import design_trial
+from dtlc.reporting.comparison import LABELS, LATE, OWN, TABLE_ONE, Comparison, Row
+from dtlc.reporting.design import Design
+from dtlc.trial.gathering import names_under
+from dtlc.trial.resolving import resolve
+from dtlc.trial.settings.declaring import Topic
+from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
+from dtlc.trial.settings.rule_choice import rule_class
+from dtlc.trial.spec import Spec
+
+EARLY = (*names_under(Topic.EARLY), "early_delay", "early_effects", "early_rates")
+
+
+@keeps_inputs
+def compare(file: FilePath | None = None, /, **settings: Any) -> Comparison:
+    """The paper's Table 1 for this trial, with its own design if that is none of the eight."""
+    return compare_designs(open_design(file, settings, "compare"))
+
+
+def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
+    """`known` is the trial's own design, if that has been found already."""
+    given = opened.given
+    # Here `stages` may accompany a schedule: it sets the analyses of the other designs.
+    has_stages = "stages" in rule_class(given).parameters() or _is_lone(given)
+    own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
+    stages = given.get("stages", own.rule.analyses)
+    specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
+    same = [name for name, spec in specs.items() if spec == own]
+    if own.early is not None:
+        specs = {
+            LATE: resolve({k: v for k, v in own.given.items() if k not in EARLY} | _as_run(own))
+        } | specs
+    if not same:
+        specs = {OWN: own} | specs
+    own_name = same[0] if same else OWN
+    task = f"Designing: {LABELS[own_name]}"
+    designs = {own_name: known or design_opened(specs[own_name], opened, task)}
+    with warnings.catch_warnings():
+        # The table shows what each approximation costs, and one warning is enough.
+        quiet = "On the patients' own outcomes|Recruitment is over|Under some"
+        warnings.filterwarnings("ignore", quiet)
+        designs |= {name: _design(name, spec) for name, spec in specs.items() if name != own_name}
+    return Comparison({name: designs[name] for name in specs}, given, own_name)
+
+
+def _as_run(spec: Spec) -> dict[str, Any]:
+    """What an early outcome implies, as settings."""
+    implied = {"stop_at": (), "binding": spec.binding}
+    keys = ["stop_at"] * spec.rule.early_stop + ["binding"] * (not spec.binding)
+    return {key: implied[key] for key in keys}
+
+
+def _is_lone(given: Mapping[str, Any]) -> bool:
+    """One arm takes `stages` in place of a schedule."""
+    return given.keys() >= {"arms", "stages"} and "schedule" not in given and count_arms(given) == 1
+
+
+def _design(name: str, spec: Spec) -> Design:
+    """Another design may need more events than the trial's own patients can give."""
+    task = f"Designing: {LABELS[name]}"
+    try:
+        return design_trial(spec, task, is_alternative=True)
+    except DtlcError:
+        if spec.pace is None:
+            raise
+        return design_trial(replace(spec, pace=None), task, is_alternative=True)
+
+
+def _row(row: Row, own: Spec, stages: int) -> Spec:
+    """The trial's settings, as far as they make sense for this design."""
+    has_schedule = "schedule" in own.rule.settings and own.rule.schedule and not _is_lone(own.given)
+    layout = {
+        "schedule": own.rule.schedule if has_schedule else tuple(range(own.arms, 0, -1)),
+        "stages": stages if row.futility else 1,
+    }
+    parameters = rule_class({"rule": row.rule}).parameters()
+    left_out = (*names_under(Topic.GIVEN), *BY_RULE, "timing", "control_ratio", "accrual")
+    left_out += EARLY
+    settings = {key: value for key, value in own.given.items() if key not in left_out}
+    settings |= {"rule": row.rule, "arms": own.given.get("arms", own.arms)}
+    settings |= {key: value for key, value in layout.items() if key in parameters}
+    settings |= {"futility": row.futility} if row.futility else {}
+    rule, _ = with_layout(settings)
+    if own.is_closed and rule.trials > 1:
+        settings |= {"testing": "planned", "error_rate": "fwer"}
+    same_looks = rule.analyses == own.rule.analyses
+    # A list of errors to spend fits only the same analyses.
+    boundary = "spend-obf" if own.boundary.startswith("spend:") and not same_looks else own.boundary
+    settings |= {"alpha": own.sided * own.alpha} if own.boundary.startswith("spend:") else {}
+    carried = {"boundary": boundary, "control_ratio": own.control_ratio[-1:]}
+    rates = own.given.get("accrual", ())
+    carried["accrual"] = rates if same_looks else rates[-1:]
+    if same_looks:
+        carried |= {
+            "timing": own.timing,
+            "control_ratio": own.control_ratio,
+            "stop_at": own.stop_at,
+        }
+    for key, value in carried.items():
+        if key in own.given and (key in rule.settings or key not in BY_RULE):
+            settings[key] = value
+    return resolve(settings)

@@ -1,1 +1,0 @@
-"""What answers for a trial: its generated module, or the simulator."""

@@ -1,1 +1,0 @@
-"""dtlc evaluate and dtlc simulate."""

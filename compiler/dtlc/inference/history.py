@@ -1,0 +1,145 @@
+"""What the rule said at each analysis so far, and what the committee did."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
+from dtlc.compiler.rules.rule import Rule
+from dtlc.errors import DtlcError
+from dtlc.inference.continuing import Later, read_went_on
+from dtlc.inference.procedures.conditional_error import ClosedTest
+from dtlc.inference.updating import Scheme
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.trial import Trial
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.records import Records
+from dtlc.trial.spec import Spec
+
+
+@dataclass(frozen=True)
+class Look:
+    """One analysis, with a flag or a number for each arm."""
+
+    present: Flags
+    z: Array
+    kept: Flags
+    superior: Flags
+    recommended: Flags
+    went_on: Flags | None
+    """By the setting or the later data, if either tells."""
+    tied: Flags
+    """The arms whose fate a tie settled."""
+    as_planned: Decisions
+    """At the planned boundaries, unless the test is closed."""
+
+    @property
+    def onward(self) -> Flags:
+        return self.kept if self.went_on is None else self.went_on
+
+    @property
+    def was_followed(self) -> bool:
+        return bool((self.onward == self.kept).all())
+
+
+@dataclass(frozen=True)
+class History:
+    looks: list[Look]
+    rule: Rule
+    """With the schedule that was in fact followed."""
+    records: Records
+    contrasts: list[list[Contrast]]
+    """For each arm, up to its last analysis."""
+    is_open: Flags
+    sizes: Array
+    """Both by [group, analysis so far]. A size is NaN once its group has left."""
+    trial: Trial
+    scheme: Scheme
+    closed: ClosedTest | None
+
+    def split(self, by_stage: Array) -> tuple[Array, Array]:
+        """Each group's total up to its last analysis, and after it."""
+        inside = (by_stage[:, : len(self.looks)] * self.is_open).sum(axis=1)
+        return inside, by_stage.sum(axis=1) - inside
+
+    @property
+    def pipeline(self) -> Array:
+        return self.split(self.records.added.n + self.records.added.missing)[1]
+
+
+def as_it_stands(rule: Rule, presence: list[Flags]) -> Rule:
+    """A schedule says how many arms are kept, however many were in fact present."""
+    schedule, counts = rule.schedule, [int(flags.sum()) for flags in presence if flags.any()]
+    if schedule is None or rule.trials > 1:
+        return rule
+    planned = schedule[len(counts) - 1]
+    if counts[-1] == planned or (counts[-1] < planned and rule.futility):
+        return rule
+    changed = copy.copy(rule)
+    changed.schedule = (*counts, *(min(later, counts[-1]) for later in schedule[len(counts) :]))
+    return changed
+
+
+def _decide(rule: Rule, z: Array, present: Flags, trial: Trial, lots: Array) -> Decisions:
+    return decide_analysis(rule, z.shape[1], z, present, trial.upper, trial.lower, lots)
+
+
+def _as_found(z: Array, superior: Flags, trial: Trial) -> tuple[Array, Trial]:
+    """For a closed test: statistics and a boundary that only the arms found superior lie above."""
+    j, now = z.shape[1] - 1, z[:, -1]
+    is_lifted = superior & (now > (trial.lower[j] if j + 1 < len(trial.upper) else -np.inf))
+    top = 1 + max(0.0, trial.lower[j], np.abs(now[np.isfinite(now)]).max())
+    lifted = np.column_stack([z[:, :j], now + 2 * top * is_lifted])
+    return lifted, replace(trial, upper=(*trial.upper[:j], top, *trial.upper[j + 1 :]))
+
+
+def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | None) -> History:
+    layout, stated = spec.groups.layout(scheme.plan), read_went_on(spec)
+    lots = np.random.default_rng(spec.seed).random((spec.rule.analyses, spec.arms))
+    z = np.full(lots.T.shape, -np.inf)
+    contrasts: list[list[Contrast]] = [[] for _ in spec.names]
+    looks, presence = [], [np.ones(spec.arms, dtype=bool)]
+    for j in range(records.added.n.shape[1]):
+        present = presence[j]
+        for k in np.flatnonzero(present).tolist():
+            contrasts[k].append(records.contrast(k, j))
+            z[k, j] = contrasts[k][j].z
+        is_open = layout.is_open(np.array(presence)).T
+        sizes = records.sizes(is_open)
+        if closed is not None:
+            trial = closed.advance(z[:, : j + 1].copy(), present, sizes)
+        elif j + 1 < spec.rule.analyses:
+            # An interim boundary does not depend on the last one, which is costly to solve for.
+            trial = scheme.so_far(sizes)
+        else:
+            scheme = scheme.fitted(scheme.sized(sizes))
+            trial = scheme.update(sizes)
+        rule, shown, judged = as_it_stands(spec.rule, presence), z[:, : j + 1], trial
+        if closed is not None and scheme.plan.upper[j] < np.inf:
+            shown, judged = _as_found(shown, closed.superior, trial)
+        decide = partial(_decide, rule, shown, present)
+        later = Later.of(spec, records, layout, j, present)
+        ranks = (stated[j] if j < len(stated) else later.shares) + 1e-9 * lots[j]
+        decided = decide(judged, ranks)
+        went_on = stated[j] if j < len(stated) else later.went_on(decided.kept)
+        tied = np.not_equal(decide(judged, lots[j]), decide(judged, -lots[j])).any(axis=0)
+        tied = present & np.isin(z[:, j], z[tied, j])
+        as_planned = decided if closed else decide(scheme.plan, ranks)
+        looks.append(Look(present, z[:, j], *decided, went_on, tied, as_planned))
+        presence.append(looks[-1].onward)
+        if not presence[-1].any() or not (
+            records.is_followed_up or records.added.n[:, j + 1 :].any()
+        ):
+            break
+    if len(stated) > len(looks):
+        raise DtlcError(
+            f"went_on has {len(stated)} analyses, but the data end at analysis {len(looks)}: "
+            "remove the later entries."
+        )
+    if closed is None and len(looks) < spec.rule.analyses:
+        scheme = scheme.fitted(scheme.sized(sizes))
+        trial = scheme.update(sizes)
+    rule = as_it_stands(spec.rule, presence)
+    return History(looks, rule, records, contrasts, is_open, sizes, trial, scheme, closed)

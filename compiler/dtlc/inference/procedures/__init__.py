@@ -1,0 +1,1 @@
+"""What is rejected, given the statistics. The rule says who goes on."""

@@ -1,0 +1,171 @@
+"""A quick check of an approximate trial, as a whole, on its patients' own outcomes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from dtlc.compiler.driver import load_pairwise
+from dtlc.engines.door import engine_for
+from dtlc.engines.policy import Job
+from dtlc.engines.simulated import run, standard_error
+from dtlc.runtime.operating import familywise_error, pairwise_error
+from dtlc.runtime.trial import Compiled, Estimate, Trial
+from dtlc.trial.endpoints.contrast import t_to_z
+from dtlc.trial.spec import Spec
+
+GAP = 0.01
+"""A difference in power that is worth a warning."""
+EXCESS = 1.1
+"""So is an error rate this many times the approximation's."""
+FIRST_TRIALS, POWER_TRIALS, FEWEST_ERRORS = 2_500, 10_000, 150
+DECISIVE_TRIALS = 4_000
+QUICK_SECONDS = 1.0
+TOLERANCE = 1e-6
+
+
+class Check(NamedTuple):
+    """A figure on the patients' outcomes, and a warning if it is far from the approximate one."""
+
+    value: float
+    error: float
+    alert: str = ""
+
+
+def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> Check | None:
+    """None if there is nothing to check, or if it cannot be done quickly."""
+    if spec.endpoint.takes_t_for_z:
+        return None
+
+    def chance(rule: Compiled) -> Estimate:
+        own = trial.from_arm(arm)
+        return rule.integrator.chances(rule.family("phi"), own, TOLERANCE, False)
+
+    most = POWER_TRIALS * (10 if spec.endpoint.exact_sums else 1)
+    first = most if spec.endpoint.exact_sums else FIRST_TRIALS
+    if (found := _played(spec, trial, chance, (power - GAP, power + GAP), first, most)) is None:
+        return None
+    if not _is_past(abs(found.value - power), GAP, found.error):
+        return found
+    shown = f"{found.value:.3f}" if found.error < 5e-5 else f"about {found.value:.2f}"
+    return found._replace(
+        alert=f"On the patients' own outcomes the power is {shown}, not {power:.3f}. Set outcomes "
+        "= patients to size the trial on them."
+    )
+
+
+def check_error(spec: Spec, trial: Trial, fwer: Callable[[], float]) -> Check | None:
+    """Of the error rate that is held. `fwer` gives the approximate one, under the global null."""
+    null = trial.null if spec.binding else trial.null.ignoring_futility()
+    if spec.outcomes.are_patients:
+        return None
+    if spec.endpoint.takes_t_for_z:
+        return t_excess(spec, trial)
+    is_pairwise = spec.error_rate == "pwer"
+    known = (
+        pairwise_error(load_pairwise(spec.rule), null, 1e-9, False).total if is_pairwise else fwer()
+    )
+
+    def chance(rule: Compiled) -> Estimate:
+        return (pairwise_error if is_pairwise else familywise_error)(rule, null, TOLERANCE, False)
+
+    first, slack = math.ceil(FEWEST_ERRORS / max(known, 1e-9)), (EXCESS - 1) * known
+    found = _played(spec, null, chance, (-1, known + slack), first, 8 * first, first)
+    if found is None or not _is_past(found.value - known, slack, found.error):
+        return found
+    rate = "PWER" if is_pairwise else "FWER under the global null"
+    return found._replace(
+        alert=f"On the patients' own outcomes the {rate} is about {found.value:.2g} and not "
+        f"{known:.2g}. Set outcomes = patients, which says what alpha would hold it."
+    )
+
+
+def _is_past(gap: float, allowed: float, error: float) -> bool:
+    return gap > max(allowed, 3 * error)
+
+
+def _played(
+    spec: Spec,
+    trial: Trial,
+    chance: Callable[[Compiled], Estimate],
+    allowed: tuple[float, float],
+    trials: int,
+    most: int,
+    fewest: int = 1_000,
+) -> Check | None:
+    """Exactly if that is quick. Otherwise with more trials, until it is clearly as allowed."""
+    endpoint = spec.endpoint
+    if spec.outcomes.are_patients or (spec.early and not spec.early.can_draw_with(endpoint)):
+        return None
+    most = min(most, affordable := endpoint.checking_trials(trial, spec.calendar))
+    real = replace(spec, basis="patients", method="auto", tolerance=None)
+    while affordable:
+        played = replace(real, trials=(trials := min(trials, most)))
+        engine = engine_for(played, Job(1, trial, patience=QUICK_SECONDS), quietly=True)
+        if engine.trials and trials < fewest:
+            break
+        found = chance(engine.rule)
+        if engine.trials:
+            # The integrator's error covers each analysis's part too, and may be twice the total's.
+            found = found._replace(error=float(standard_error(found.total, trials)))
+        is_clear = allowed[0] < found.total - 2 * found.error < allowed[1] - 4 * found.error
+        is_suspect = not allowed[0] - found.error / 2 < found.total < allowed[1] + found.error / 2
+        if is_suspect and trials == affordable < DECISIVE_TRIALS:
+            # A gap that may be real is worth a few more seconds.
+            most = DECISIVE_TRIALS
+        if is_clear or not engine.trials or trials == most:
+            return Check(found.total, found.error)
+        trials *= 4
+    return None
+
+
+def t_excess(spec: Spec, trial: Trial) -> Check | None:
+    """A t statistic held against z boundaries crosses as often as z would cross lower ones."""
+    df = [max(1.0, min(n) + n0 - 2) for *n, n0 in zip(*trial.n, trial.n_control, strict=True)]
+    null = replace(trial.null, lower=(*trial.lower[:-1], -math.inf))
+    null = null if spec.binding else null.ignoring_futility()
+    lowered = tuple(
+        max(low, t_to_z(u, free)) if 0 < u < math.inf else u
+        for free, low, u in zip(df, null.lower, null.upper, strict=True)
+    )
+    rule = load_pairwise(spec.rule)
+    known, estimated = (
+        pairwise_error(rule, replace(null, upper=upper), 1e-9, False).total
+        for upper in (null.upper, lowered)
+    )
+    if estimated <= EXCESS * known + 1e-8:
+        return None
+    return Check(
+        estimated,
+        0.0,
+        f"On the patients' own outcomes, with the variance estimated, the PWER is about "
+        f"{estimated:.2g} and not {known:.2g}. Set t_boundaries = true, and outcomes = patients.",
+    )
+
+
+def check_step_down(
+    spec: Spec, trial: Trial, arm: int, power: float, stepdown: list[list[float]]
+) -> Check:
+    """A closed test that stops on every arm kept can stop sooner, while another arm leads."""
+    trials = 2 * POWER_TRIALS if spec.outcomes.are_patients else 6 * POWER_TRIALS
+    tally = run(spec, trial, trials // spec.outcomes.trial_cost, True, stepdown)
+    found = float(tally.recommend[arm].sum()) / tally.trials
+    error = float(standard_error(found, tally.trials))
+    if not _is_past(power - found, GAP, error):
+        return Check(found, error)
+    return Check(
+        found,
+        error,
+        f"With the whole step-down test the power is about {found:.2f}, not {power:.3f}: the arm "
+        "is found superior no less often, but another may lead when the trial stops.",
+    )
+
+
+def alerts_in(*checks: Check | None) -> list[str]:
+    return [check.alert for check in checks if check is not None and check.alert]
+
+
+def power_figures(check: Check | None) -> dict[str, float]:
+    if check is None:
+        return {}
+    return {"power_on_patients": check.value, "power_on_patients_error": check.error}

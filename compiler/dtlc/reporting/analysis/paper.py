@@ -1,0 +1,154 @@
+"""A finished trial's conduct and results, in the words of a paper."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from dtlc.guarantees.values import Guarantee
+from dtlc.presentation.phrases import listed, small_chance, z_value
+from dtlc.reporting import wording
+from dtlc.reporting.analysis import tables
+from dtlc.reporting.analysis.committee import Quote, allowances, in_units, span, with_unit
+from dtlc.reporting.analysis.findings import Findings
+from dtlc.reporting.guarantees import describe
+from dtlc.trial.datasets.account import imputations
+from dtlc.trial.spec import Spec
+
+ERROR_RATES = {"FWER": "family-wise error rate", "PWER": "pairwise error rate"}
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """What a paper needs that the figures do not hold."""
+
+    went_on: list[list[bool]]
+    """By [analysis, arm]."""
+    departures: list[str]
+    test: str
+    summaries: list[str]
+    """Each group's outcomes by its last analysis, or nothing."""
+    disagreements: Mapping[int, str]
+    """By arm, from 0: why an interval and the decision point different ways."""
+    late_claims: list[str]
+    course: str
+    """What the plan does at an interim analysis."""
+    has_futility: bool
+
+
+def paragraphs(
+    found: Findings, spec: Spec, conduct: Conduct, guarantees: Sequence[Guarantee]
+) -> list[str]:
+    methods = [*_design(found, spec, conduct), *_course(found, spec, conduct)]
+    results = [*_groups(found, spec, conduct), *_effects(found, spec, conduct, guarantees[-1])]
+    return [" ".join(filter(None, lines)) for lines in (methods, results, describe(guarantees))]
+
+
+def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
+    yield f"Design: {wording.describe_rule(spec)}"
+    if spec.rule.analyses > 1:
+        yield conduct.course
+    rate = spec.error_rate.upper()
+    level = wording.describe_level(spec).replace(rate, f"{ERROR_RATES[rate]} ({rate})")
+    yield f"The plan had {wording.describe_boundary(spec)}{f', at a {level}' * (not spec.upper)}."
+    if conduct.has_futility:
+        yield f"Futility was {'not ' * (not spec.binding)}binding."
+    columns = found.read["columns"]
+    if spec.early:
+        named = "" if columns["early"].casefold() == "early" else f", {columns['early']}"
+        yield f"The interim analyses read an early outcome{named}."
+    if found.outcome != "early":
+        if (heading := columns.get("outcome", "outcome")).casefold() != "outcome":
+            yield f"The {'final ' * bool(spec.early)}outcome was {heading}."
+        yield f"The test was {conduct.test}."
+    if spec.early:
+        yield f"On the early outcome, the test was {spec.early.endpoint.test_words()}."
+    side = "higher" if tables.endpoint_read(found, spec).direction > 0 else "lower"
+    yield f"A {side} {found.measure} is better, and gives a higher z."
+    yield wording.describe_margin(spec.endpoint).strip()
+
+
+def _course(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
+    for j, onward in enumerate(conduct.went_on):
+        yield _look(found, spec, j)
+        if kept := [name for name, flag in zip(spec.names, onward, strict=True) if flag]:
+            yield f"After analysis {j + 1}, {listed(kept)} went on."
+    if spec.is_closed and spec.arms > 1:
+        yield "An arm's efficacy boundary is the highest of the sets that it had still to reject."
+    yield f"The trial ended at analysis {found.analysis} of {spec.rule.analyses}."
+    yield "The rule was followed at every analysis." * found.followed
+    yield from conduct.departures
+
+
+def _look(found: Findings, spec: Spec, j: int) -> str:
+    """Each z, and the boundary that decided."""
+    z = {k: value for k, row in enumerate(found.z) if (value := row[j]) is not None}
+    tops = {k: found.upper_by_arm[k][j] if found.upper_by_arm else found.upper[j] for k in z}
+    shown = {k: z_value(top) for k, top in tops.items() if top is not None and top < math.inf}
+    is_shared = len(shown) == len(z) and len(set(shown.values())) == 1
+    seen = [
+        f"{z_value(value)} for {spec.names[k]}"
+        + (f" (against an efficacy boundary of {shown[k]})" if k in shown and not is_shared else "")
+        for k, value in z.items()
+    ]
+    boundaries = [f"an efficacy boundary of {shown[min(z)]}"] if is_shared else []
+    if found.lower and j + 1 < spec.rule.analyses and math.isfinite(found.lower[j]):
+        boundaries.append(f"a futility boundary of {z_value(found.lower[j])}")
+    against = f", against {listed(boundaries)}" if boundaries else ""
+    return f"At analysis {j + 1}, z was {listed(seen)}{against}."
+
+
+def _groups(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
+    def by_group(counts: list[int] | None) -> list[str]:
+        return [f"{n:,} on {g}" for g, n in zip(found.groups, counts or (), strict=False) if n]
+
+    if found.n:
+        counts = [
+            f"{n:,} on {name}" + f" ({summary})" * bool(summary)
+            for name, n, summary in zip(found.groups, found.n, conduct.summaries, strict=True)
+        ]
+        yield f"The {spec.endpoint.unit} analysed were {listed(counts)}."
+    yield from imputations(found.read)
+    if missing := by_group(found.missing):
+        yield f"Patients with no outcome were left out: {listed(missing)}."
+    if later := by_group(found.pipeline):
+        yield f"Patients who entered after a group's last analysis were left out: {listed(later)}."
+
+
+def _effects(found: Findings, spec: Spec, conduct: Conduct, intervals: Guarantee) -> Iterator[str]:
+    quotes, superior = tables.quotes_of(found, spec), [spec.names[k - 1] for k in found.superior]
+    verb = "were" if len(superior) > 1 else "was"
+    yield f"{listed(superior or ['No arm'])} {verb} found {wording.in_terms(spec, 'superior')}."
+    yield from conduct.late_claims
+    yield from found.reasons[: len(found.harmful or ())]
+    if not (
+        parts := [_effect(found, spec, k, one) for k, one in enumerate(quotes) if one.interval]
+    ):
+        return
+    early = ", on the early outcome" * (found.outcome == "early")
+    yield f"Against the control{early}, the {with_unit(found.measure)} was {listed(parts)}."
+    if any(row[-1] is None for row in found.z) and not spec.groups.each:
+        yield "An arm that left is compared with the control's patients up to its last analysis."
+    yield allowances(spec, quotes, intervals)
+    for k, line in conduct.disagreements.items():
+        yield line * (_shows_benefit(found, spec, quotes[k]) != (k + 1 in found.superior))
+    yield "The closed test gives no p-value." * spec.is_closed
+
+
+def _shows_benefit(found: Findings, spec: Spec, quote: Quote) -> bool:
+    ends = quote.interval or [found.null_value]
+    return all(spec.endpoint.direction * (end - found.null_value) > 0 for end in ends)
+
+
+def _effect(found: Findings, spec: Spec, k: int, quote: Quote) -> str:
+    """The adjusted figures, with the plain ones that a journal asks for beside them."""
+    measure, is_final = found.measure, quote.kind == "final"
+    details = [f"{tables.level_of(found)} {quote.kind} interval {span(measure, quote.interval, 3)}"]
+    if quote.p is not None and (quote.p < 0.5 or is_final or spec.sided == 2):
+        sided, order = "one" if spec.sided == 1 else "two", "stagewise" if is_final else "repeated"
+        details.append(f"{sided}-sided {order} p = {small_chance(quote.p)}")
+    if quote.kind != "plain":
+        own = f"{in_units(measure, found.estimate[k], 3)}," if is_final else "interval"
+        details.append(f"unadjusted {own} {span(measure, found.plain_interval[k], 3)}")
+    if found.unbiased[k] is not None and not is_final:
+        details.append(f"conditionally unbiased estimate {in_units(measure, found.unbiased[k], 3)}")
+    return f"{in_units(measure, quote.estimate, 3)} for {spec.names[k]} ({'; '.join(details)})"

@@ -1,0 +1,163 @@
+"""The result of an analysis."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from dtlc.guarantees.values import Guarantee
+from dtlc.presentation.blocks import Block, Document, Figure, Heading, Notes, Paragraph
+from dtlc.presentation.phrases import listed, plural
+from dtlc.reporting import guarantees as words
+from dtlc.reporting import wording
+from dtlc.reporting.analysis import committee, tables
+from dtlc.reporting.analysis.committee import with_unit
+from dtlc.reporting.analysis.findings import Findings
+from dtlc.reporting.analysis.legend import legend
+from dtlc.reporting.analysis.paper import Conduct, paragraphs
+from dtlc.reporting.base import Result, envelope
+from dtlc.runtime.arrays import Array
+from dtlc.trial.datasets.account import describe
+from dtlc.trial.spec import Spec
+from dtlc.version import VERSION
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Findings, Result):
+    """Lists are by arm, or by analysis so far. `kept`, `superior` and `recommended` count from 1.
+
+    `n`, `needed`, `missing` and `pipeline` go with `groups`, which has the control first.
+    """
+
+    _alerts: int = field(repr=False, compare=False)
+    _spec: Spec = field(repr=False, compare=False)
+    _conduct: Conduct = field(repr=False, compare=False)
+    _curves: list[tuple[Array, Array]] = field(repr=False, compare=False)
+
+    _guarantees: list[Guarantee] = field(repr=False, compare=False)
+
+    @property
+    def guarantees(self) -> list[dict[str, Any]]:
+        """Of the error rate that is held, of the other after a departure, and of the intervals."""
+        return [*map(words.figures, self._guarantees)]
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        values["guarantees"] = self.guarantees
+        return envelope(
+            "analyse", self._spec.given, {k: v for k, v in values.items() if v is not None}
+        )
+
+    def _illustrated(self) -> Document:
+        return self._document(plots=True)
+
+    def _document(self, plots: bool = False) -> Document:
+        spec = self._spec
+        title = f"analysis {self.analysis} of {spec.rule.analyses}"
+        harm = len(self.harmful or ())
+        paths, forest, curves = self._figures() if plots else ([], [], [])
+        allowances = committee.allowances(spec, tables.quotes_of(self, spec), self._guarantees[-1])
+        paper = [] if self.kept else paragraphs(self, spec, self._conduct, self._guarantees)
+        blocks: list[Block] = [
+            *(Heading(2, line) for line in self.reasons[:harm]),
+            Heading(1, f"Decision: {self.decision}"),
+            Notes(
+                [
+                    *self.notes[: self._alerts],
+                    *self.reasons[harm:],
+                    *self._needs(),
+                    self._direction(),
+                ]
+            ),
+            Heading(1, "Results so far" if self.kept else "Results"),
+            tables.what_was_read(self),
+            *curves,
+            tables.headline(self, spec),
+            Paragraph(f"Quote these figures. {allowances}".strip()),
+            *forest,
+            Heading(1, "What is guaranteed"),
+            Notes(words.describe(self._guarantees)),
+            *[Heading(1, "For a paper")] * bool(paper),
+            *map(Paragraph, paper),
+            Heading(1, "For the statistician"),
+            Notes(describe(self.read), aside=True),
+            tables.statistics(self, spec),
+            *paths,
+            *tables.conditional(self, spec),
+            *tables.estimates(self, spec),
+            *tables.sets(self, spec),
+            Notes([*legend(self, spec), *self.notes[self._alerts :]], aside=True),
+            Paragraph(self._origin(), aside=True),
+        ]
+        return Document(f"{spec.title}: {title}" if spec.title else title.capitalize(), blocks)
+
+    def _figures(self) -> tuple[list[Figure], list[Figure], list[Figure]]:
+        # matplotlib takes long to load, and only the HTML has plots.
+        from dtlc.presentation.plotting import inline_svg, plain_style
+        from dtlc.reporting.analysis.plots import forest, kaplan_meier, paths
+
+        spec, lower = self._spec, (self.lower or [])[: self._spec.rule.analyses - 1]
+        quotes, curves = tables.quotes_of(self, spec), []
+        scale = 100 if self.measure == committee.RATES else 1
+        with plain_style():
+            first = paths(
+                spec.names,
+                self.z,
+                self.upper + self.upper_ahead * bool(self.kept),
+                lower,
+                tables.own_boundaries(self),
+            )
+            second = forest(
+                spec.names,
+                [one.estimate for one in quotes],
+                [one.interval for one in quotes],
+                self.null_value,
+                f"{with_unit(self.measure).capitalize()}: {tables.better(self, spec)}",
+                None if self.measure.endswith("ratio") else scale,
+            )
+            if self._curves:
+                unit = "Months" if "most months" in self.read["groups"][0] else "Time"
+                third = inline_svg(kaplan_meier(self.groups, self._curves, unit), "survival")
+                curves = [Figure(third, "Kaplan-Meier curves, each at its group's last analysis.")]
+        ahead = " Those to come assume the planned sizes." * bool(self.kept)
+        return (
+            [Figure(inline_svg(first, "paths"), f"Each arm's z, and the boundaries.{ahead}")],
+            [
+                Figure(
+                    inline_svg(second, "forest"), "The estimates and intervals of the table above."
+                )
+            ],
+            curves,
+        )
+
+    def _direction(self) -> str:
+        """A target with the wrong sign would keep the worst arm, so the committee is told."""
+        endpoint = tables.endpoint_read(self, self._spec)
+        cause = ""
+        if endpoint.target is not None and not endpoint.origin:
+            target = wording.an_effect(endpoint, endpoint.target) + endpoint.control_words()
+            cause = f", as the design seeks {target}"
+        return f"{tables.better(self, self._spec).capitalize()}{cause}."
+
+    def _needs(self) -> list[str]:
+        if self.events_needed is not None:
+            return [
+                f"The next analysis needs {self.events_needed:,} more events, in the open "
+                "groups together."
+            ]
+        rows = [
+            row for row in zip(self.groups, self.n or (), self.needed or (), strict=False) if row[2]
+        ]
+        if not rows:
+            return []
+        if self._spec.early and self.analysis + 1 == self._spec.rule.analyses:
+            # How many of today's patients will give a final outcome is not yet known.
+            totals = listed([f"{n + more:,} on {name}" for name, n, more in rows])
+            return [f"The last analysis needs final outcomes, from all stages together: {totals}."]
+        counts = listed([f"{more:,} on {name}" for name, _, more in rows])
+        return [f"The next analysis needs more patients with an outcome: {counts}."]
+
+    def _origin(self) -> str:
+        return (
+            f"{wording.describe_rule(self._spec)} Analysed by dtlc {VERSION}, from "
+            f"{plural(self.rows, 'row')} "
+            f"of {self.read['source']}, with the SHA-256 fingerprint {self.fingerprint}."
+        )

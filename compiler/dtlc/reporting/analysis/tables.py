@@ -1,0 +1,204 @@
+"""The tables of an analysis."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from itertools import zip_longest
+from typing import Any
+
+from dtlc.presentation.blocks import Table
+from dtlc.presentation.phrases import ABSENT, chance, small_chance, z_value
+from dtlc.reporting.analysis.committee import Quote, in_units, span, with_unit
+from dtlc.reporting.analysis.findings import Findings
+from dtlc.reporting.wording import in_terms
+from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.spec import Spec
+
+
+def level_of(found: Findings) -> str:
+    return f"{100 * found.confidence:.4g}%"
+
+
+def endpoint_read(found: Findings, spec: Spec) -> Endpoint:
+    return spec.early.endpoint if spec.early and found.outcome == "early" else spec.endpoint
+
+
+def better(found: Findings, spec: Spec) -> str:
+    return f"{'higher' if endpoint_read(found, spec).direction > 0 else 'lower'} is better"
+
+
+def quotes_of(found: Findings, spec: Spec) -> list[Quote]:
+    """For each arm, the figures that go best with the decision."""
+    is_joint = spec.error_rate == "fwer" and spec.arms > 1
+    kind = "simultaneous" if is_joint else "repeated"
+    adjusted = found.simultaneous_interval if is_joint else found.interval
+    options = [
+        (
+            Quote(found.median_unbiased[k], found.final_interval[k], "final", found.final_p[k]),
+            Quote(estimate, adjusted[k], kind, found.repeated_p[k]),
+            Quote(estimate, found.plain_interval[k], "plain", None),
+        )
+        for k, estimate in enumerate(found.estimate)
+    ]
+    return [next((one for one in row if one.interval), row[-1]) for row in options]
+
+
+def own_boundaries(found: Findings) -> dict[tuple[int, int], float]:
+    """By (arm, analysis), from 0: where a closed test's boundary for an arm is not that of all."""
+    return {
+        (k, j): own
+        for k, row in enumerate(found.upper_by_arm or ())
+        for j, own in enumerate(row)
+        if own is not None and z_value(own) != z_value(found.upper[j])
+    }
+
+
+def headline(found: Findings, spec: Spec) -> Table:
+    rows = [
+        [
+            name,
+            in_units(found.measure, one.estimate, 3),
+            span(found.measure, one.interval, 3),
+            one.kind,
+            status_of(found, spec, k),
+        ]
+        for k, (name, one) in enumerate(zip(spec.names, quotes_of(found, spec), strict=True))
+    ]
+    early = ", on the early outcome" * (found.outcome == "early")
+    caption = f"The {with_unit(found.measure)} against the control{early}: {better(found, spec)}"
+    return Table(
+        caption, ["Arm", "Estimate", f"{level_of(found)} interval", "Kind", "Status"], rows
+    )
+
+
+def status_of(found: Findings, spec: Spec, k: int) -> str:
+    last = sum(z is not None for z in found.z[k])
+    if k + 1 in found.kept:
+        status = "goes on"
+    elif k + 1 in found.superior:
+        status = in_terms(spec, "superior")
+    elif last < found.analysis:
+        status = f"left at {last}"
+    else:
+        status = "leaves" if found.kept else in_terms(spec, "not superior")
+    return status + ", worse" * (k + 1 in (found.harmful or ()))
+
+
+def what_was_read(found: Findings) -> Table:
+    def cell(value: Any) -> str:
+        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    groups = found.read["groups"]
+    rows = [cells for group in groups if any((cells := [*map(cell, group.values())])[1:])]
+    header = [key.upper() if key[:2] in ("sd", "se") else key.capitalize() for key in groups[0]]
+    return Table("What was read", header, rows)
+
+
+def statistics(found: Findings, spec: Spec) -> Table:
+    analyses, early = range(found.analysis), (spec.rule.analyses - 1) * bool(spec.early)
+    counts = [str(n) for n in found.n or []] or [""] * len(found.groups)
+    controls = len(found.groups) - spec.arms
+    rows = [
+        [name, n, *[""] * (found.analysis + 1)]
+        for name, n in zip(found.groups[:controls], counts, strict=False)
+        if n
+    ]
+    for k, (name, n) in enumerate(zip(spec.names, counts[controls:], strict=True)):
+        rows.append(
+            [
+                name,
+                n,
+                *("" if z is None else z_value(z) for z in found.z[k]),
+                status_of(found, spec, k),
+            ]
+        )
+    interim_lower = (found.lower or [])[: spec.rule.analyses - 1]
+    arms_with_own = sorted({k for k, _ in own_boundaries(found)})
+    boundaries = {
+        "Boundary" + ", all arms" * bool(arms_with_own): found.upper,
+        "As planned": found.upper_planned,
+        "Futility": found.lower if any(map(math.isfinite, interim_lower)) else None,
+    }
+    if [*map(z_value, found.upper)] == [*map(z_value, found.upper_planned)]:
+        del boundaries["As planned"]
+    for label, boundary in boundaries.items():
+        rows += [[label, "", *map(z_value, boundary), ""]] if boundary else []
+    for k in arms_with_own:
+        own = ("" if z is None else z_value(z) for z in (found.upper_by_arm or [])[k])
+        rows.append([f"Boundary for {spec.names[k]}", "", *own, ""])
+    header = [
+        "Group",
+        spec.endpoint.unit.capitalize() if found.n else "",
+        *(f"{'Early z' if j < early else 'z'} at {j + 1}" for j in analyses),
+        "Status",
+    ]
+    if found.pipeline and any(found.pipeline):
+        header.insert(2, "Pipeline")
+        for row, count in zip_longest(rows, found.pipeline):
+            row.insert(2, str(count or ""))
+    return Table("The statistics, and the boundaries at the sizes observed", header, rows)
+
+
+def sets(found: Findings, spec: Spec) -> list[Table]:
+    if found.intersections is None:
+        return []
+    is_named = spec.has_names and len(", ".join(spec.names)) <= 40
+    header = ["Arms", *(f"Boundary at {j + 1}" for j in range(found.analysis))]
+    rows = [
+        [
+            ", ".join(spec.names[k - 1] if is_named else str(k) for k in one["arms"]),
+            *("" if u is None else z_value(u) for u in one["upper"]),
+            "" if one["conditional_error"] is None else small_chance(one["conditional_error"]),
+            "yes" if one["rejected"] else "no",
+        ]
+        for one in found.intersections
+    ]
+    return [Table("The closed test's sets", [*header, "Conditional error", "Rejected"], rows)]
+
+
+def conditional(found: Findings, spec: Spec) -> list[Table]:
+    rows = [
+        [name, *map(chance, powers.values())]
+        for name, powers in zip(spec.names, found.conditional_power, strict=True)
+        if powers
+    ]
+    labels = {
+        "target": "All at the target",
+        "observed": "As observed",
+        "null": "At the margin" if spec.endpoint.origin else "No effect",
+    }
+    header = [labels[key] for key in next(filter(None, found.conditional_power), {})]
+    caption = in_terms(spec, "Conditional power: the chance of being found superior")
+    return [Table(caption, ["Arm", *header], rows)] if rows else []
+
+
+def estimates(found: Findings, spec: Spec) -> list[Table]:
+    def p_value(p: float | None) -> str:
+        if p is None:
+            return ABSENT
+        return "≥0.5" if p >= 0.5 and spec.sided == 1 else small_chance(p)
+
+    points, spans = partial(in_units, found.measure), partial(span, found.measure)
+    outcome = f", {found.outcome} outcome" * bool(found.outcome)
+    tables: dict[str, dict[str, Iterable[str]]] = {
+        f"Estimates of the {with_unit(found.measure)}{outcome}": {
+            "Plain": map(points, found.estimate),
+            "Plain interval": map(spans, found.plain_interval),
+            "Unbiased": map(points, found.unbiased),
+        },
+        "Intervals that allow for the analyses": {
+            "Repeated interval": map(spans, found.interval),
+            "Simultaneous interval": map(spans, found.simultaneous_interval),
+            "Repeated p": map(p_value, found.repeated_p),
+        },
+    }
+    if any(found.final_interval):
+        tables["Final inference, by the stagewise ordering"] = {
+            "Median-unbiased": map(points, found.median_unbiased),
+            "Final interval": map(spans, found.final_interval),
+            "Final p": (ABSENT if p is None else small_chance(p) for p in found.final_p),
+        }
+    return [
+        Table(caption, ["Arm", *columns], [*zip(spec.names, *columns.values(), strict=True)])
+        for caption, columns in tables.items()
+    ]

@@ -1,0 +1,165 @@
+"""The paper's Table 1, for any trial."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from dtlc.presentation.blocks import Document, Notes, Paragraph, Table
+from dtlc.presentation.phrases import chance, plural, small_chance
+from dtlc.reporting import wording
+from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.design import Design, guarantees_of, size_cells
+from dtlc.reporting.guarantees import in_full
+from dtlc.reporting.trials import alerts_of, open_totals, spec_of, units_of
+from dtlc.reporting.wording import SCENARIOS
+from dtlc.trial.calendars.figures import expectations, month, people
+
+
+class Row(NamedTuple):
+    label: str
+    rule: str
+    futility: str | None = None
+
+
+TABLE_ONE = {
+    "superiority-dtl": Row("Superiority drop-the-loser", "superiority-dtl"),
+    "dtl": Row("Drop-the-loser", "dtl"),
+    "multi-arm": Row("Multi-arm", "multi-arm"),
+    "mams-symmetric": Row("MAMS, symmetric futility", "mams", "symmetric"),
+    "mams-zero": Row("MAMS, zero futility", "mams", "zero"),
+    "separate": Row("Separate trials", "separate"),
+    "separate-symmetric": Row("Separate, symmetric futility", "separate", "symmetric"),
+    "separate-zero": Row("Separate, zero futility", "separate", "zero"),
+}
+OWN, LATE = "own", "final-outcome"
+LABELS = {OWN: "This design", LATE: "The same, on the final outcome"}
+LABELS |= {name: row.label for name, row in TABLE_ONE.items()}
+
+
+@dataclass(frozen=True)
+class Comparison(Result, Mapping[str, Design]):
+    """A design under each name: `comparison["mams-zero"].max_n`."""
+
+    _designs: dict[str, Design]
+    _settings: Mapping[str, Any] = field(repr=False, compare=False)
+    _own: str = field(default=OWN, repr=False, compare=False)
+
+    def __getitem__(self, name: str) -> Design:
+        return self._designs[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._designs)
+
+    def __len__(self) -> int:
+        return len(self._designs)
+
+    def to_dict(self) -> dict[str, Any]:
+        return envelope("compare", self._settings, {name: d.to_dict() for name, d in self.items()})
+
+    def _table(self) -> Table:
+        header = [
+            "Design",
+            "Looks",
+            "Power",
+            "Type I",
+            "PWER",
+            "FWER",
+            "Max N",
+            "E(N) null",
+            "E(N) LFC",
+            "E(N) all",
+        ]
+        rows = [
+            [
+                LABELS[name]
+                + " *" * (name == self._own != OWN)
+                + (" (simulated)" if design.method == "simulation" else ""),
+                str(len(design.n)),
+                chance(design.power),
+                *map(small_chance, (design.type_i_error, design.pwer, design.fwer_global_null)),
+                *size_cells(design),
+            ]
+            for name, design in self.items()
+        ]
+        is_known = all(design.power_on_patients is not None for design in self.values())
+        if is_known and self[self._own].outcomes == "approximate":
+            header.insert(3, "On patients")
+            for row, design in zip(rows, self.values(), strict=True):
+                row.insert(3, chance(design.power_on_patients or 0))
+        return Table("Designs compared", header, rows)
+
+    def _tables(self) -> list[Table]:
+        own = self[self._own]
+        if own.recruited is None:
+            return [self._table()]
+        header = ["Design", "Recruited", *["Months"] * bool(own.times)]
+        header += [
+            f"{label} {name}"
+            for label in expectations(own, "lfc")
+            for name in ("null", "LFC", "all")
+        ]
+        rows = []
+        for name, design in self.items():
+            cells = [people(design.recruited[-1])] if design.recruited else []
+            cells += [month(design.times[-1])] if design.times else []
+            by_scenario = [expectations(design, scenario) for scenario in SCENARIOS]
+            cells += [found[label] for label in by_scenario[0] for found in by_scenario]
+            rows.append([LABELS[name], *(cells or ["too few patients"] + [""] * (len(header) - 2))])
+        return [self._table(), Table("Patients and months", header, rows)]
+
+    def _legend(self) -> list[str]:
+        worst = []
+        for method in dict.fromkeys(design.method for design in self.values()):
+            rows = [design for design in self.values() if design.method == method]
+            errors = max(d.error for d in rows), max(d.expected_n_error for d in rows)
+            worst.append(wording.accuracy(method, *errors, rows[0].trials, spec_of(rows[0])))
+        own = self[self._own]
+        owners: dict[str, list[str]] = {}
+        for name, design in self.items():
+            for note in design.notes[len(alerts_of(design)) :]:
+                if note not in wording.basis(spec_of(design)):
+                    owners.setdefault(note, []).append(LABELS[name])
+        notes = alerts_of(own) + wording.basis(spec_of(own))
+        notes += [
+            note if len(labels) == len(self) else f"{'; '.join(labels)}: {note}"
+            for note, labels in owners.items()
+        ]
+        key = (
+            "Type I error (one arm's) and FWER are under the global null. E(N) is under the global "
+            "null, the least favourable configuration (LFC), and with all arms effective. Each "
+            "separate trial is powered on its own."
+        )
+        key = "* This design. " * (self._own != OWN) + key
+        claim = f"For this design: {in_full(guarantees_of(own)[0])}"
+        return [*self._saving(), *notes, claim, key, *worst]
+
+    def _saving(self) -> list[str]:
+        if LATE not in self:
+            return []
+        own, late = self[self._own], self[LATE]
+        words = (
+            "Every other design selects on the final outcome. Against the same rule, this one "
+            f"has a Max N of {own.max_n} and not {late.max_n}"
+        )
+        if not spec_of(own).has_one_unit:
+            words = (
+                "Every other design selects on the final outcome. This one's Max N counts only the "
+                f"{units_of(own)[-1]} of its last analysis: its first also needs "
+                f"{open_totals(own)[0]} {units_of(own)[0]} of the early outcome"
+            )
+        if own.times and late.times and own.recruited and late.recruited:
+            words += (
+                f", recruits {people(own.recruited[-1])} and not {people(late.recruited[-1])}, "
+                f"and ends in month {month(own.times[-1])} and not {month(late.times[-1])}"
+            )
+        return [words + "."]
+
+    def _document(self) -> Document:
+        spec = spec_of(self[self._own])
+        opening = (
+            f"{plural(spec.arms, 'active arm')}, {wording.describe_level(spec)}, "
+            f"target power {spec.power:g}. {wording.describe_endpoint(spec)}"
+        )
+        return Document(
+            spec.title, [Paragraph(opening), *self._tables(), Notes(self._legend(), aside=True)]
+        )

@@ -1,0 +1,174 @@
+"""The result of design."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from dtlc.guarantees.values import Guarantee
+from dtlc.presentation.blocks import Document, Table
+from dtlc.presentation.phrases import chance, listed, plural, small_chance
+from dtlc.reporting import guarantees as words
+from dtlc.reporting import wording
+from dtlc.reporting.base import envelope
+from dtlc.reporting.trials import (
+    TrialResult,
+    headline_size,
+    ignoring_futility_rows,
+    size_rows,
+    spec_of,
+    trial_of,
+    true_power_rows,
+)
+from dtlc.reporting.wording import SCENARIOS
+from dtlc.runtime.targets import least_favourable
+from dtlc.runtime.trial import Trial
+from dtlc.trial.calendars.figures import expectations
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design(TrialResult):
+    """`expected_n` and `stop` are under "null", "lfc" and "all" (all at the target effect)."""
+
+    power: float
+    pwer: float
+    type_i_error: float
+    fwer_global_null: float
+    fwer_max: float | None
+    fwer_max_effects: list[float] | None
+    expected_n: dict[str, float]
+    stop: dict[str, list[float]]
+    worst_placed_arm: int
+    n_is_certain: bool
+    n_standard_error: float | None = None
+    fwer_bound: float | None = None
+    fwer_max_is_proved: bool | None = None
+    best_kept: float | None = None
+    _guarantees: tuple[Guarantee, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def guarantees(self) -> list[dict[str, Any]]:
+        """Of the error rate that is held, and of the power."""
+        return [*map(words.figures, self._guarantees)]
+
+    def _usual_effects(self) -> Sequence[float]:
+        spec, arm = self._spec, self.worst_placed_arm - 1
+        return least_favourable(spec.arms, arm, spec.endpoint.effect, spec.endpoint.uninteresting)
+
+    def _usual_early(self) -> Sequence[float]:
+        target = self._spec.target.early
+        assert target is not None
+        return least_favourable(self._spec.arms, self.worst_placed_arm - 1, *target[:2])
+
+    def to_dict(self) -> dict[str, Any]:
+        return envelope(
+            "design", self._spec.given, self._figures() | {"guarantees": self.guarantees}
+        )
+
+    def _document(self) -> Document:
+        spec = self._spec
+        boundary = wording.describe_boundary(spec)
+        level = "" if spec.upper is not None else f", {wording.describe_level(spec)}"
+        opening = f"{boundary[0].upper()}{boundary[1:]}{level}, target power {spec.power:g}."
+        return self._framed(
+            opening, design_tables(self), design_legend(self), words.describe(self._guarantees)
+        )
+
+
+def guarantees_of(design: Design) -> tuple[Guarantee, ...]:
+    """That of the error rate comes first."""
+    return design._guarantees
+
+
+def held_error(design: Design) -> float:
+    return design.pwer if design.fwer_max is None else design.fwer_max
+
+
+def size_cells(design: Design) -> list[str]:
+    """The largest size, and the expected ones where there is one unit to expect them in."""
+    has_total = spec_of(design).has_one_unit
+    expected = (f"{design.expected_n[name]:.1f}" if has_total else "" for name in SCENARIOS)
+    return [str(headline_size(design)), *expected]
+
+
+def scenarios_of(design: Design) -> dict[str, Trial]:
+    spec, arm = spec_of(design), design.worst_placed_arm - 1
+    return spec.target.scenarios(trial_of(design), arm)
+
+
+def design_tables(design: Design) -> list[Table]:
+    header = ["Effects", *(f"Stop at {j + 1}" for j in range(len(design.n)))]
+    has_total = spec_of(design).has_one_unit
+    header += ["E(N)"] if has_total else []
+    header += expectations(design, "lfc")
+    rows = [
+        [
+            label[0].upper() + label[1:],
+            *map(chance, design.stop[name]),
+            *([f"{design.expected_n[name]:.1f}"] if has_total else []),
+            *expectations(design, name).values(),
+        ]
+        for name, label in SCENARIOS.items()
+    ]
+    weakest = (
+        ""
+        if spec_of(design).groups.are_equal
+        else f" (worst-placed: {spec_of(design).names[design.worst_placed_arm - 1]})"
+    )
+    figures = [
+        *size_rows(design),
+        [f"Power under the LFC{weakest}", chance(design.power)],
+        *true_power_rows(design),
+        *(
+            [["The best arm reaches the last analysis, LFC", chance(design.best_kept)]]
+            if design.best_kept is not None
+            else []
+        ),
+        ["Pairwise error rate (PWER)", small_chance(design.pwer)],
+        ["Type I error of one arm, global null", small_chance(design.type_i_error)],
+        ["Family-wise error, global null", small_chance(design.fwer_global_null)],
+        *ignoring_futility_rows(design),
+    ]
+    if design.fwer_max is not None and design.fwer_bound is not None:
+        held = guarantees_of(design)[0]
+        how, bound = (words.LABELS[one.basis] for one in (held, held.bound or held))
+        bound = "proved bound" if bound == "proved" else f"bound ({bound})"
+        figures.append([f"Family-wise error, largest ({how})", small_chance(design.fwer_max)])
+        figures.append([f"Family-wise error, {bound}", small_chance(design.fwer_bound)])
+    return [
+        Table(f"Chance of stopping{', and expected size' if has_total else ''}", header, rows),
+        Table("Operating characteristics", ["", ""], figures),
+    ]
+
+
+def _worst_case(design: Design) -> str:
+    if design.stepdown is not None:
+        return (
+            "The power and one arm's type I error count only the boundaries for all the arms, and "
+            "so do the chances of stopping. The closed test can find more arms superior, and so "
+            "stop sooner: simulate plays it whole."
+        )
+    if design.fwer_max_effects is None:
+        return ""
+    if spec_of(design).early is not None:
+        return "The FWER under the global null is at the correlation given, with no early effect."
+    endpoint = spec_of(design).endpoint
+    counts = Counter(e - endpoint.shift for e in design.fwer_max_effects if e != endpoint.shift)
+    arms = [
+        f"{plural(count, 'arm')} at {wording.an_effect(endpoint, effect)}"
+        for effect, count in counts.items()
+    ]
+    rest = f"the rest at {'the margin' if endpoint.shift else 'no effect'}"
+    where = f"with {listed([*arms, rest])}" if arms else "under the global null"
+    return f"The family-wise error is largest {where}."
+
+
+def design_legend(design: Design) -> list[str]:
+    lfc = (
+        "LFC, the least favourable configuration: one arm has the target effect, the rest "
+        "the uninteresting one."
+    )
+    if spec_of(design).endpoint.origin:
+        lfc += " Under the global null, every arm is at the margin."
+    side = "The error rates count false claims of benefit only." * (spec_of(design).sided == 2)
+    return list(filter(None, [_worst_case(design), side, lfc]))

@@ -1,0 +1,93 @@
+"""The result of evaluate and simulate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from dtlc.presentation.blocks import Document, Table
+from dtlc.presentation.phrases import chance, small_chance
+from dtlc.reporting import wording
+from dtlc.reporting.base import envelope
+from dtlc.reporting.trials import (
+    TrialResult,
+    ignoring_futility_rows,
+    size_rows,
+    true_power_rows,
+)
+from dtlc.runtime.interface import plain
+from dtlc.trial.calendars.figures import expectations
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation(TrialResult):
+    """`stop[j]`, `recommend[k][j]` and `reject[k][j]` count arms and analyses from 0."""
+
+    effects: list[float]
+    stop: list[float]
+    recommend: list[list[float]]
+    reject: list[list[float]]
+    fwer: float
+    expected_n: float
+    early_effects: list[float] | None = None
+    any_found: float | None = None
+    all_found: float | None = None
+    standard_errors: dict[str, Any] | None
+    _command: str = field(repr=False, compare=False)
+    _pinned: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """What a trial file must add to the settings, to play the same trial."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return envelope(self._command, self._spec.given, self._figures())
+
+    def _trial_file(self) -> Mapping[str, Any]:
+        return {**super()._trial_file(), **plain(self._pinned)}
+
+    def _usual_effects(self) -> Sequence[float]:
+        return [effect - self._spec.endpoint.shift for effect in self.effects]
+
+    def _usual_early(self) -> Sequence[float]:
+        assert self._spec.early is not None
+        return [effect / self._spec.early.sd for effect in self.early_effects or ()]
+
+    def _document(self) -> Document:
+        spec, effects = self._spec, self._usual_effects()
+        stages = [f"At {j + 1}" for j in range(len(self.n))]
+
+        def by_arm(caption: str, chances: list[list[float]]) -> Table:
+            rows = [
+                [name, wording.on_scale(spec.endpoint, effect), *map(chance, [*row, sum(row)])]
+                for name, effect, row in zip(spec.names, effects, chances, strict=True)
+            ]
+            header = ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"]
+            if spec.early is not None:
+                header.insert(1, f"Early {spec.early.endpoint.measure}")
+                for row, effect in zip(rows, self.early_effects or (), strict=True):
+                    row.insert(1, wording.on_scale(spec.early.endpoint, effect))
+            return Table(wording.in_terms(spec, caption), header, rows)
+
+        figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
+        best = effects.index(top := max(effects))
+        if top > 0 and effects.count(top) == 1:
+            outcome = "found superior" if spec.rule.superior_arms_leave else "recommended"
+            figures.append([f"Power: the best arm is {outcome}", chance(sum(self.recommend[best]))])
+            figures += true_power_rows(self)
+        for which, found in (("Any", self.any_found), ("Every", self.all_found)):
+            if found is not None and spec.arms > 1:
+                figures.append([f"{which} arm that works is found superior", chance(found)])
+        no_null = " (no arm is null)" if min(effects) > 0 else ""
+        figures += [
+            [f"Family-wise error{no_null}", small_chance(self.fwer)],
+            *ignoring_futility_rows(self),
+            *([["E(N)", f"{self.expected_n:.1f}"]] if spec.has_one_unit else []),
+            *map(list, expectations(self).items()),
+            *size_rows(self),
+        ]
+        figures = [[wording.in_terms(spec, label), value] for label, value in figures]
+        tables = [
+            by_arm("Chance of being recommended (best, and above the boundary)", self.recommend),
+            by_arm("Chance of being found superior (above the boundary at the end)", self.reject),
+            Table("Operating characteristics", ["", ""], figures),
+        ]
+        if spec.rule.superior_arms_leave:
+            tables[:2] = [by_arm("Chance of being found superior", self.reject)]
+        return self._framed("", tables)

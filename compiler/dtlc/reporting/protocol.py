@@ -1,0 +1,213 @@
+"""The report's words: the sample-size paragraph, the assumptions, and the settings."""
+
+import math
+from collections.abc import Sequence
+
+from dtlc.presentation.blocks import Table
+from dtlc.presentation.phrases import listed, plural, z_value
+from dtlc.reporting import wording
+from dtlc.reporting.design import Design, guarantees_of
+from dtlc.reporting.guarantees import conditions_of, in_full, provided, statement
+from dtlc.reporting.trials import open_totals, spec_of, trigger_words, units_of
+from dtlc.trial.calendars.figures import calendar_words, month, people
+
+
+def sample_size_paragraph(design: Design) -> str:
+    return " ".join(
+        filter(
+            None,
+            (part(design) for part in (_layout, _tests, _power, _sizes, _calendar, _conditions)),
+        )
+    )
+
+
+def _numbers(values: Sequence[int]) -> str:
+    return listed([str(value) for value in values])
+
+
+def _layout(design: Design) -> str:
+    spec, schedule = spec_of(design), spec_of(design).rule.schedule or ()
+    names = f" ({listed(spec.names)})" if spec.has_names else ""
+    most = "at most " * wording.has_futility(design.lower)
+    stages = ""
+    if len(schedule) > 1 and spec.arms > 1:
+        stages = f" The stages have {most}{_numbers(schedule)} active arms."
+    rule = (
+        f" {wording.describe_course(spec, design.upper, design.lower)}" if len(design.n) > 1 else ""
+    )
+    control = f" ({spec.data.control})" * ("control" in spec.given)
+    return (
+        f"The trial compares {plural(spec.arms, 'treatment')}{names} with "
+        f"{spec.groups.described}{control}, in "
+        f"{plural(len(design.n), 'stage')}.{wording.describe_margin(spec.endpoint)}{rule}{stages}"
+    )
+
+
+def _tests(design: Design) -> str:
+    def by_analysis(boundary: Sequence[float]) -> str:
+        finite = [(j, z) for j, z in enumerate(boundary, 1) if math.isfinite(z)]
+        return listed([f"{z_value(z)} at analysis {j}" for j, z in finite] or ["absent"])
+
+    futility = (
+        f" The {'' if spec_of(design).binding else 'non-'}binding futility boundary is "
+        f"{by_analysis(design.lower[:-1])}."
+        if design.lower and wording.has_futility(design.lower)
+        else ""
+    )
+    held, closed = guarantees_of(design)[0], ""
+    rate = "PWER is the pairwise" if held.about == "pwer" else "FWER is the family-wise"
+    both = f" The two-sided level is {200 * held.level:.3g}%." if spec_of(design).sided == 2 else ""
+    if design.stepdown is not None:
+        sets = [
+            f"for {plural(m, 'arm')}, {by_analysis(row)}"
+            for m, row in enumerate(design.stepdown[:-1], 1)
+        ]
+        closed = f" {wording.CLOSED}"
+        closed += f" Smaller sets have the critical z: {'; '.join(sets[::-1])}." if sets else ""
+    return (
+        f"With {wording.describe_boundary(spec_of(design))}, the critical z is "
+        f"{by_analysis(design.upper)}.{futility}{closed} {statement(held)} (The {rate} error "
+        f"rate.){both}"
+    )
+
+
+def _allocation(design: Design) -> str:
+    spec = spec_of(design)
+    arms = f"{_numbers(design.n_arms[0])} per active arm"
+    if not spec.groups.are_equal:
+        rows = zip(spec.names, design.n_arms, strict=True)
+        arms = "; ".join(f"{_numbers(row)} on {name}" for name, row in rows)
+    control = f"{_numbers(design.n_control)} on {spec.groups.each}control"
+    if not spec.has_one_unit:
+        steps = [
+            f"analysis {j + 1} needs {total} {unit} of the "
+            f"{'early' if j + 1 < len(design.n) else 'final'} outcome"
+            for j, (total, unit) in enumerate(
+                zip(open_totals(design), units_of(design), strict=True)
+            )
+        ]
+        return (
+            f"In the groups still in the trial, {listed(steps)}. In those units, the planned "
+            f"shares are {arms}, and {control}."
+        )
+    if design.events is None:
+        return f"The cumulative numbers of patients are {arms}, and {control}."
+    return (
+        f"{trigger_words(design)} The cumulative numbers of events are {_numbers(design.events)}. "
+        f"Patients are allocated in proportion to {arms}, and {control}."
+    )
+
+
+def _power(design: Design) -> str:
+    spec, endpoint = spec_of(design), spec_of(design).endpoint
+    target = wording.an_effect(endpoint, endpoint.effect) + endpoint.control_words()
+    if spec.rule.arms > 1:
+        target += (
+            f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
+        )
+    sizes = _allocation(design)
+    if not spec.groups.are_equal:
+        target += f". That is for {spec.names[design.worst_placed_arm - 1]}, the worst-placed arm"
+    if spec.early is not None:
+        early = spec.early.endpoint
+        sizes += (
+            " The interim analyses read an early outcome, and the last reads the final outcome of "
+            "all the patients. The best arm is assumed to have "
+            f"{wording.an_effect(early, early.effect)}"
+            f"{early.control_words()} on the early outcome, the others "
+            f"{wording.an_effect(early, early.uninteresting)}, and the two "
+            f"outcomes a correlation of {spec.early.correlation:g}."
+        )
+    return (
+        f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
+        + "".join(f" {weakness.reason}" for weakness in guarantees_of(design)[1].weaknesses)
+        + f" {'Higher' if endpoint.direction > 0 else 'Lower'} is better."
+        + (f" {wording.basis(spec)[0]}" if spec.outcomes.are_patients else "")
+    )
+
+
+def _sizes(design: Design) -> str:
+    if not spec_of(design).has_one_unit:
+        return ""
+    sizes, unit = design.expected_n, spec_of(design).endpoint.unit
+    trial = "If it keeps to its plan, the trial" if spec_of(design).is_closed else "The trial"
+    if min(sizes.values()) > design.max_n - 0.5:
+        return f"{trial} needs {design.max_n} {unit}."
+    return (
+        f"{trial} needs at most {design.max_n} {unit}. It is expected to need "
+        f"{sizes['null']:.0f} if no treatment works, {sizes['lfc']:.0f} if one has the target "
+        f"effect, and {sizes['all']:.0f} if all do."
+    )
+
+
+def _calendar(design: Design) -> str:
+    if design.recruited is None:
+        return ""
+    words = (
+        f"{calendar_words(design, spec_of(design).calendar)} At most "
+        f"{people(design.recruited[-1])} "
+        "patients are recruited"
+    )
+    if design.times is None:
+        return f"{words}.".strip()
+    words += (
+        f", and the analyses are in month{'s' * (len(design.times) > 1)} "
+        f"{listed([*map(month, design.times)])}."
+    )
+    if len(design.times) == 1:
+        return words
+    return (
+        f"{words} If one treatment has the target effect, the trial is expected to recruit "
+        f"{design.expected_recruited['lfc']:.0f} and to last "
+        f"{month(design.expected_time['lfc'])} months."
+    )
+
+
+def _conditions(design: Design) -> str:
+    return provided("The error rate holds only", conditions_of(guarantees_of(design)[0]))
+
+
+def assumptions(design: Design) -> Table:
+    spec, endpoint = spec_of(design), spec_of(design).endpoint
+    statistics = wording.basis(spec) or ["The standard deviations are taken as known."]
+    if endpoint.variance_words and not spec.outcomes.are_patients:
+        statistics.append(endpoint.variance_words)
+    sd = listed([f"{value:.4g}" for value in endpoint.sd])
+    held, power = guarantees_of(design)
+    control = in_full(held)
+    if held.about == "pwer" and spec.arms > 1:
+        control += " The chance of any false claim is the family-wise error, which can be higher."
+    elif spec.drops_by_schedule and spec.groups.are_equal and not spec.is_closed:
+        control += (
+            " That is for arms of one size. If they come to differ, as they do when outcomes are "
+            "missing, the analysis holds the level at the worst effects that it finds."
+        )
+    rows = [
+        ["Endpoint", wording.describe_endpoint(spec)],
+        [
+            "Analysis scale",
+            f"Target effect {endpoint.effect:.4g}, uninteresting effect "
+            f"{endpoint.uninteresting:.4g}, sd {sd}.",
+        ],
+        ["Statistics", " ".join(statistics)],
+        ["Error rate", f"{control} {wording.describe_binding(spec)}".strip()],
+        [
+            "Power",
+            "The one arm with the target effect must cross the boundary"
+            + ("." if spec.rule.superior_arms_leave else " and be the best arm left in its trial.")
+            + f" {in_full(power)}",
+        ],
+        [
+            "Conduct",
+            (
+                "The power assumes that the rule is followed. "
+                if spec.is_closed
+                else "The rule is followed as written. "
+            )
+            + (
+                calendar_words(design, spec.calendar)
+                or "Outcomes are known at each analysis, and none is lost."
+            ),
+        ],
+    ]
+    return Table("", ["", ""], rows, is_numeric=False)

@@ -1,0 +1,269 @@
+"""What the results of design, evaluate and simulate share: a trial, and its analyses."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dtlc.planning.counts import boundary_events, events_table
+from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
+from dtlc.presentation.phrases import chance, listed, nominal_p, small_chance, z_value
+from dtlc.reporting import wording
+from dtlc.reporting.base import Result
+from dtlc.reporting.wording import CLOSED
+from dtlc.runtime.trial import Trial
+from dtlc.trial.calendars.figures import (
+    CalendarFigures,
+    calendar_accuracy,
+    calendar_tables,
+    calendar_words,
+)
+from dtlc.trial.spec import Spec
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialResult(CalendarFigures, Result):
+    """Sizes are cumulative; `n_arms` has a row for each arm. An absent boundary is infinite."""
+
+    upper: list[float]
+    lower: list[float] | None
+    n: list[int]
+    n_control: list[int]
+    n_arms: list[list[int]]
+    max_n: int
+    error: float
+    expected_n_error: float
+    method: str
+    trials: int | None
+    notes: list[str]
+    stepdown: list[list[float]] | None = None
+    fwer_futility_ignored: float | None = None
+    power_on_patients: float | None = None
+    power_on_patients_error: float | None = None
+    _spec: Spec = field(repr=False, compare=False)
+    _alerts: int = field(default=0, repr=False, compare=False)
+    """How many of the notes, from the first, are warnings that a reader must not miss."""
+
+    @property
+    def outcomes(self) -> str:
+        return self._spec.outcomes.name
+
+    @property
+    def boundary_events(self) -> dict[str, Any] | None:
+        """On binary outcomes: the counts at which each arm just crosses, or leaves."""
+        sums = self._spec.endpoint.exact_sums
+        if sums is None or not self._spec.outcomes.are_patients or self._spec.early:
+            return None
+        return boundary_events(sums, self.n_arms, self.n_control, self.upper, self.lower)
+
+    @abstractmethod
+    def _usual_effects(self) -> Sequence[float]: ...
+
+    @abstractmethod
+    def _usual_early(self) -> Sequence[float]:
+        """In the early outcome's sds."""
+
+    def _figures(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        values |= {"outcomes": self.outcomes, "boundary_events": self.boundary_events}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _on_scale(self, boundary: list[float], arm: int) -> tuple[list[str], str]:
+        """The estimates that would just reach it, and a note on them."""
+        spec, sizes = self._spec, np.array([self.n_arms[arm], self.n_control])
+        parts = np.square([[spec.sd[arm + 1]], [spec.sd[0]]]) / sizes
+        statistic, note = spec.endpoint.at_boundary(boundary, parts, sizes)
+        effects = (statistic * np.sqrt(parts.sum(axis=0))).tolist()
+        return [wording.on_scale(spec.endpoint, effect) for effect in effects], note
+
+    def _framed(
+        self,
+        opening: str,
+        tables: list[Table],
+        closing: Sequence[str] = (),
+        claims: Sequence[str] = (),
+    ) -> Document:
+        spec = self._spec
+        first = " ".join(
+            filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)])
+        )
+        notes = [
+            trigger_words(self),
+            self._on_scale(self.upper, 0)[1],
+            wording.describe_binding(spec),
+            CLOSED * spec.is_closed,
+            *self.notes[self._alerts :],
+            calendar_words(self, spec.calendar),
+            *closing,
+        ]
+        last = [*notes, f"{accuracy_words(self)} {calendar_accuracy(self)}".strip()]
+        blocks: list[Block] = [
+            Paragraph(first),
+            *map(Paragraph, self.notes[: self._alerts]),
+            *analysis_tables(self),
+            *tables,
+        ]
+        if claims:
+            blocks += [Heading(2, "What is guaranteed"), Notes(claims), Heading(2, "Notes")]
+        blocks.append(Notes(list(filter(None, last)), aside=True))
+        return Document(spec.title, blocks)
+
+
+Told = TypeVar("Told", bound=TrialResult)
+
+
+def spec_of(result: TrialResult) -> Spec:
+    return result._spec
+
+
+def alerts_of(result: TrialResult) -> list[str]:
+    return result.notes[: result._alerts]
+
+
+def with_alerts(result: Told, alerts: Sequence[str]) -> Told:
+    """With these warnings before its own."""
+    return replace(result, notes=[*alerts, *result.notes], _alerts=len(alerts) + result._alerts)
+
+
+def trial_of(result: TrialResult, effects: Sequence[float] | None = None) -> Trial:
+    """Under its usual effects. With others given, no arm has an early effect."""
+    spec = result._spec
+    trial = spec.null_trial(result.n_arms, result.n_control, result.upper, result.lower)
+    trial = trial.with_effects(result._usual_effects() if effects is None else effects)
+    if spec.early is None:
+        return trial
+    early = result._usual_early() if effects is None else (0.0,) * spec.arms
+    return replace(trial, early=tuple(early), correlation=spec.early.correlation)
+
+
+def analysis_tables(result: TrialResult) -> list[Table]:
+    spec, analyses = result._spec, range(len(result.n))
+    events = result.boundary_events
+    is_fixed = spec.rule.schedule is not None and not spec.rule.futility
+    counts = [
+        f"≤{count}" if j and count > 1 and not is_fixed else count
+        for j, count in enumerate(spec.rule.schedule or [spec.arms] * len(result.n))
+    ]
+    columns: dict[str, Sequence[object]] = {
+        "Analysis": [j + 1 for j in analyses],
+        "Arms": counts,
+    }
+    if spec.early is not None:
+        columns["Outcome"] = [*["early"] * (len(analyses) - 1), "final"]
+    if not spec.has_one_unit:
+        columns["Unit"] = units_of(result)
+    if result.events is not None:
+        columns[f"{'Events' if spec.has_one_unit else 'Size'}, all open groups"] = result.events
+    else:
+        if spec.groups.are_equal:
+            columns["n per arm"] = result.n_arms[0]
+        columns["n per control" if spec.groups.each else "n control"] = result.n_control
+    lower = result.lower if wording.has_futility(result.lower) else None
+    for name, boundary in (("Boundary", result.upper), ("Futility", lower)):
+        if boundary is not None:
+            sided = spec.sided if name == "Boundary" else 1
+            label = "Futility p" if name == "Futility" else "Nominal p"
+            label += f" ({sided}-sided)" * (spec.sided == 2)
+            columns[f"{name} z"] = [z_value(z) for z in boundary]
+            columns[label] = [nominal_p(z, sided) for z in boundary]
+            is_early = spec.early is not None and name == "Futility"
+            if spec.groups.are_equal and events is None and not is_early:
+                columns[f"{name} {spec.endpoint.measure}"] = result._on_scale(boundary, 0)[0]
+    rows = [[str(column[j]) for column in columns.values()] for j in analyses]
+    unit = spec.endpoint.unit if spec.has_one_unit else "sizes"
+    tables = [Table(f"Analyses (cumulative {unit})", list(columns), rows)]
+    if not spec.groups.are_equal:
+        header = ["Arm", *(f"n at {j + 1}" for j in analyses)]
+        header += [f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses if not events]
+        rows = [
+            [
+                name,
+                *map(str, result.n_arms[k]),
+                *([] if events else result._on_scale(result.upper, k)[0]),
+            ]
+            for k, name in enumerate(spec.names)
+        ]
+        tables.append(Table("Arms", header, rows))
+    if result.stepdown is not None and spec.arms > 1:
+        rows = [[str(m), *map(z_value, row)] for m, row in enumerate(result.stepdown, 1)][::-1]
+        header = ["Arms in the set", *(f"z at {j + 1}" for j in analyses)]
+        tables.append(Table("The closed test's step-down boundaries", header, rows))
+    tables += [] if events is None else [events_table(spec, events)]
+    return tables + calendar_tables(result, spec.calendar)
+
+
+def trigger_words(result: TrialResult) -> str:
+    """A good arm has fewer events than its share, so no group's own count can be waited for."""
+    if result.events is None or not result._spec.has_one_unit:
+        return ""
+    spec = result._spec
+    words = (
+        "An analysis takes place when the groups still in the trial have together reached "
+        "its events. The events of an arm that has left stop counting, so that number need not "
+        "rise."
+    )
+    if (
+        spec.arms > 1
+        and len(result.n) > 1
+        and (spec.rule.futility or not spec.groups.are_equal or spec.rule.schedule is None)
+    ):
+        own = np.add(result.n_arms[0], np.multiply(result.n_control, bool(spec.groups.each)))
+        shares = listed([str(share) for share in own[1:]])
+        words += (
+            f" Each arm fewer than shown lowers that number by {shares} at the later analyses."
+            if spec.groups.are_equal
+            else " Those shown are for the largest arms going on: take off the n of each of "
+            "those that has left, and add that of any other that stays."
+        )
+    return words
+
+
+def units_of(result: TrialResult) -> list[str]:
+    """What each analysis counts."""
+    spec = result._spec
+    interim = (spec.endpoint if spec.early is None else spec.early.endpoint).unit
+    return [*[interim] * (len(result.n) - 1), spec.endpoint.unit]
+
+
+def open_totals(result: TrialResult) -> list[int]:
+    """At each analysis, over the groups still in the trial, if the largest arms go on."""
+    rule = result._spec.rule
+    counts = rule.schedule if rule.schedule and rule.trials == 1 else (None,) * len(result.n)
+    return [
+        rule.trials * control + sum(sorted(arms, reverse=True)[:count])
+        for count, control, *arms in zip(counts, result.n_control, *result.n_arms, strict=True)
+    ]
+
+
+def headline_size(result: TrialResult) -> int:
+    """In the final outcome's unit. Patients and events are never added."""
+    return result.max_n if result._spec.has_one_unit else open_totals(result)[-1]
+
+
+def size_rows(result: TrialResult) -> list[list[str]]:
+    if result._spec.has_one_unit:
+        return [["Max N" + " (events)" * bool(result.events), str(result.max_n)]]
+    pairs = enumerate(zip(units_of(result), open_totals(result), strict=True), 1)
+    return [[f"{unit.capitalize()} at analysis {j}", str(total)] for j, (unit, total) in pairs]
+
+
+def accuracy_words(result: TrialResult) -> str:
+    return wording.accuracy(
+        result.method, result.error, result.expected_n_error, result.trials, result._spec
+    )
+
+
+def true_power_rows(result: TrialResult) -> list[list[str]]:
+    if result.power_on_patients is None or result._spec.outcomes.are_patients:
+        return []
+    error = result.power_on_patients_error or 0
+    sampled = f" ± {error:.4f}" if error > 5e-5 else ""
+    return [["The same, on the patients' outcomes", chance(result.power_on_patients) + sampled]]
+
+
+def ignoring_futility_rows(result: TrialResult) -> list[list[str]]:
+    if result.fwer_futility_ignored is None:
+        return []
+    return [["The same, with futility ignored", small_chance(result.fwer_futility_ignored)]]
