@@ -26,11 +26,11 @@ from cuts_runtime import (
     LEVEL,
     UPPER,
     AnalysisSteps,
+    Characteristics,
     Compiled,
     Cuts,
-    Design,
+    DesignFigures,
     Designer,
-    Evaluation,
     Plan,
     Step,
     Target,
@@ -112,7 +112,7 @@ def evaluate(
     early_sd: float = 1.0,
     correlation: float | None = None,
     tolerance: float = TOLERANCE,
-) -> "Evaluation":
+) -> "Characteristics":
     """The operating characteristics when the arms have these effects."""
     trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower)
     trial = with_early(trial, early_effects, early_sd, correlation)
@@ -143,7 +143,7 @@ def design(
     early_sd: float = 1.0,
     correlation: float | None = None,
     tolerance: float = TOLERANCE,
-) -> "Design":
+) -> "DesignFigures":
     """The boundaries that hold the error rate, and the smallest size that gives the power.
 
     Unless it is given, alpha is 0.025 for each side. An entry of `upper` may be "auto". With
@@ -534,6 +534,8 @@ def integrator():
     ])
 # fmt: on
 
+
+Design, Evaluation = DesignFigures, Characteristics
 
 if __name__ == "__main__":
     # The endpoint of the paper's POPTARTS trial, on the log-odds scale.

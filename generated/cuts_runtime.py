@@ -185,14 +185,17 @@ class Estimates(NamedTuple):
 
     Each is its `mean`, plus the arm's noise, less the control's. Those have the sds `own` and
     `shared`, and the correlations `rho` and `rho_control` with the step before. z divides by `se`.
+    `shared` has two parts: `control` from its new patients, and `doubt` from its past.
     """
 
     mean: list[float]
     own: list[float]
     shared: list[float]
     se: list[float]
+    doubt: list[float]
     rho: list[float]
     rho_control: float
+    control: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -312,14 +315,15 @@ class Model:
             rho_0 = link * math.sqrt((self.n_control[j - 1] - past.n_control) / new_0)
             error_0 = sd_0 / math.sqrt(n_0)
             noise = error_0 * math.sqrt(new_0 / n_0)
-            step = Estimates([], [], [], [], [], rho_0)
+            step = Estimates([], [], [], [], [], [], rho_0, noise)
             arms = zip(self.n, past.n, past.estimates, effects, sds, strict=True)
             for sizes, old, seen, effect, sd in arms:
                 n, error = sizes[j], sd / math.sqrt(sizes[j])
                 change = old / n - past.n_control / n_0
                 step.mean.append(effect + old / n * (seen - effect) + change * past.control_mean)
                 step.own.append(error * math.sqrt(1 - old / n))
-                step.shared.append(math.hypot(noise, change * past.control_sd))
+                step.doubt.append(change * past.control_sd)
+                step.shared.append(math.hypot(noise, step.doubt[-1]))
                 step.se.append(math.hypot(error, error_0))
                 step.rho.append(link * math.sqrt((sizes[j - 1] - old) / (n - old)))
             steps.append(step)
@@ -413,10 +417,18 @@ class Model:
         error = self.standard_error(sought)
         return float(centre * error), math.sqrt(variance) * error
 
-    def sample(self, variables: Sequence[Variable], normals: Array) -> Array:
-        """[variable, trial], from as many rows of independent standard normals."""
-        mean, covariance = self.moments(variables)
-        return np.asarray(mean[:, None] + np.linalg.cholesky(covariance) @ normals)
+    def sample(self, normals: Array, past: Array | float = 0.0) -> Array:
+        """z[arm, analysis, trial], from a standard normal for each increment [stage, group, trial].
+
+        `past` is one more for each trial, for the control's mean so far.
+        """
+        noise, z = np.zeros(normals.shape[1:]), []
+        for step, fresh in zip(self.chain(), normals, strict=True):
+            mean, own, _, se, doubt, rho = np.array(step[:6])[..., None]
+            rho = np.vstack([[step.rho_control], rho])
+            noise = rho * noise + np.sqrt(1 - rho**2) * fresh
+            z.append((mean + doubt * past + own * noise[1:] - step.control * noise[0]) / se)
+        return np.stack(z, axis=1)
 
     def _root(self, value: float) -> float:
         return math.sqrt(value)
@@ -622,7 +634,7 @@ SCREENING = 1e-5
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Characteristics:
     """`stop[j]`, `recommend[k][j]` and `reject[k][j]` count arms and analyses from 0."""
 
     stop: list[float]
@@ -821,7 +833,7 @@ def arms_found(
     return some.total, every.total, max(some.error, every.error)
 
 
-def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation:
+def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Characteristics:
     phi, nu = rule.family("phi"), rule.family("nu")
     arms = for_each_arm(rule, phi + nu, trial, tolerance / rule.controls)
     reject = [[arm.values[name] for name in nu] for arm in arms]
@@ -829,7 +841,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation
     fwer = familywise_error(rule, trial, tolerance)
     any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
     max_n = largest_size(rule.schedule, trial)
-    return Evaluation(
+    return Characteristics(
         stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],
         reject=reject,
@@ -1305,7 +1317,7 @@ NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
-class Control:
+class ErrorControl:
     """What the boundaries must achieve, and their form."""
 
     alpha: float
@@ -1371,7 +1383,7 @@ def solve_level(
 class Family:
     """Boundaries of one form, from a single number c that acts like a critical value."""
 
-    def __init__(self, rule: Compiled, null: Trial, control: Control) -> None:
+    def __init__(self, rule: Compiled, null: Trial, control: ErrorControl) -> None:
         self.rule, self.null, self.control = rule, null, control
         self.shape, self.parameter = read_shape(control.boundary)
         self.times = null.times
@@ -1469,7 +1481,7 @@ def pwer_tolerance(rule: Compiled, alpha: float) -> float:
 
 
 def find_boundaries(
-    rule: Compiled, null: Trial, control: Control, tolerance: float
+    rule: Compiled, null: Trial, control: ErrorControl, tolerance: float
 ) -> tuple[Trial, WorstCase | None]:
     """The trial with its boundaries and, if it is the one controlled, its largest FWER."""
     family, alpha = Family(rule, null, control), control.alpha
@@ -1619,14 +1631,14 @@ class Goal:
     target: Target
     sd: Numbers
     power: float
-    control: Control
+    control: ErrorControl
     allocation: Allocation
     upper: Numbers | None
     """Boundaries to use as they are."""
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignFigures:
     """Sizes are cumulative. `stop` and `expected_n` are under "null", "lfc" and "all"."""
 
     upper: list[float]
@@ -1735,10 +1747,10 @@ class Designer:
         fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
         return worst_case(self.outcomes, null, fine, self.goal.control.binding)
 
-    def design(self) -> Design:
+    def design(self) -> DesignFigures:
         return self.described(*self.size())
 
-    def described(self, first: int, certain: bool) -> Design:
+    def described(self, first: int, certain: bool) -> DesignFigures:
         rule, goal, tolerance = self.outcomes, self.goal, self.tolerance
         null, worst = self.null_trial(first)
         check_futility(null)
@@ -1767,7 +1779,7 @@ class Designer:
             goal.allocation.sizes(first),
             round(largest_size(rule.schedule, null)),
         )
-        return Design(
+        return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
             n=sizes,
@@ -2211,7 +2223,7 @@ class Axis(Protocol):
         """
 
 
-class Scale(Protocol):
+class Discretisation(Protocol):
     """A trial's analyses, ready to be laid out to any accuracy."""
 
     is_ordinary: bool
@@ -2343,7 +2355,7 @@ def stretches_of(look: Standardised, step: float, scale: float) -> list[tuple[fl
     return rows[:1] * len(look.centres) + rows[1:]
 
 
-def outlook_of(after: Standardised, kind: int, window: Window) -> tuple[float, ...]:
+def next_z_of(after: Standardised, kind: int, window: Window) -> tuple[float, ...]:
     """What an arm's and the control's values add to the next z, and its means less the ends."""
     spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
     low, high = [(after.centres[kind] - after.gaps[point]) / spread for point in window]
@@ -2412,15 +2424,15 @@ class Lattice:
 
     def passes(self, kind: int, window: Window) -> Array:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
-        of_arm, of_control, low, high = self.outlook(kind, window)
+        of_arm, of_control, low, high = self.next_z(kind, window)
         arm = of_arm * self.values[kind, ..., None]
         # A lone arm has no control, and so needs one column.
         control = of_control * self.values[-1, ..., None, :] if self.look.control else 0.0
         chance: Array = ndtr(arm - (control - low))
         return chance - ndtr(arm - (control - high)) if window[1] != TOP else chance
 
-    def outlook(self, kind: int, window: Window) -> Iterable[Array | float]:
-        return outlook_of(self.after, kind, window)
+    def next_z(self, kind: int, window: Window) -> Iterable[Array | float]:
+        return next_z_of(self.after, kind, window)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -3089,7 +3101,7 @@ class Prepared(NamedTuple):
 
     start: State
     stages: list[Stage]
-    scale: Scale
+    scale: Discretisation
     arms: int
 
 
@@ -3149,8 +3161,8 @@ class Lattices(Lattice):
         tables = [window_tables(self.runs, *pair) for pair in ends]
         return Tables(*map(np.array, zip(*tables, strict=True)))
 
-    def outlook(self, kind: int, window: Window) -> Array:
-        return np.array([outlook_of(after, kind, window) for after in self.afters]).T[
+    def next_z(self, kind: int, window: Window) -> Array:
+        return np.array([next_z_of(after, kind, window) for after in self.afters]).T[
             ..., None, None
         ]
 
@@ -3225,7 +3237,7 @@ MAX_TABLE = 10**7
 """Entries in one table of the points against the levels."""
 
 
-class Gauge(NamedTuple):
+class StandardisedArms(NamedTuple):
     """An analysis in each kind of arm's standard errors. `ratio` is the control's."""
 
     drift: Array
@@ -3236,7 +3248,7 @@ class Gauge(NamedTuple):
     heights: dict[str, float]
 
 
-class Grain(NamedTuple):
+class Resolution(NamedTuple):
     """The steps of an arm's lattice and the control's, and the levels in a unit of z."""
 
     step: float
@@ -3244,17 +3256,19 @@ class Grain(NamedTuple):
     levels: float
 
 
-def choose_grain(gauge: Gauge, after: Gauge, arms: int, digits: float) -> Grain:
+def choose_resolution(
+    look: StandardisedArms, after: StandardisedArms, arms: int, digits: float
+) -> Resolution:
     """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
-    last, coming = (np.array([*map(closeness, g.rho)]) for g in (gauge, after))
+    last, coming = (np.array([*map(closeness, g.rho)]) for g in (look, after))
     crowd, own = (
         1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15),
         1.3 + 0.4 * (last + coming),
     )
-    control = 1 + closeness(gauge.rho_control) + closeness(after.rho_control)
-    control += 0.4 * crowd * float((gauge.ratio**2 * (own + 0.9)).max())
-    height = crowd * float((gauge.spread**2 * own).max())
-    return Grain(
+    control = 1 + closeness(look.rho_control) + closeness(after.rho_control)
+    control += 0.4 * crowd * float((look.ratio**2 * (own + 0.9)).max())
+    height = crowd * float((look.spread**2 * own).max())
+    return Resolution(
         math.pi / math.sqrt(1.1 * digits * (1.8 + float((last + coming).max()))),
         math.pi / math.sqrt(0.5 * digits * control),
         math.sqrt(0.085 * digits * height),
@@ -3291,15 +3305,22 @@ def level_rule(count: int) -> tuple[Array, Array]:
 
 
 class Grid:
-    def __init__(self, gauge: Gauge, after: Gauge, stage: Stage, grain: Grain, radius: float):
-        self.gauge, self.after, self.step = gauge, after, grain.step
+    def __init__(
+        self,
+        look: StandardisedArms,
+        after: StandardisedArms,
+        stage: Stage,
+        resolution: Resolution,
+        radius: float,
+    ):
+        self.look, self.after, self.step = look, after, resolution.step
         self.points, self.controls = (
-            centred(grain.step, radius),
-            centred(grain.control_step, radius),
+            centred(resolution.step, radius),
+            centred(resolution.control_step, radius),
         )
-        self.values: Array = np.tile(self.points, (len(gauge.drift), 1))
+        self.values: Array = np.tile(self.points, (len(look.drift), 1))
         panels = self.panels(stage, radius)
-        rules = [level_rule(math.ceil((b - a) * grain.levels) + 3) for _, a, b in panels]
+        rules = [level_rule(math.ceil((b - a) * resolution.levels) + 3) for _, a, b in panels]
         counts = [len(points) for points, _ in rules]
         self.levels = sum(counts)
         check_points(self.levels * len(self.points), MAX_TABLE)
@@ -3312,14 +3333,14 @@ class Grid:
 
     def panels(self, stage: Stage, radius: float) -> list[tuple[int, float, float]]:
         """For each point of the control, the ranges of h in which an arm can be at the level."""
-        gauge = self.gauge
+        look = self.look
         wanted = {link.level for link in (*stage.finish, *stage.carry) if link.has_arm_at_level}
-        spans = [(gauge.heights[low], gauge.heights[high]) for low, high in wanted]
+        spans = [(look.heights[low], look.heights[high]) for low, high in wanted]
         cells = pairwise(sorted({end for span in spans for end in span}))
         used = [(a, b) for a, b in cells if any(low <= a and b <= high for low, high in spans)]
         reach = np.sqrt(np.maximum((radius + 0.4) ** 2 - self.controls**2, 1))[:, None]
-        centres = gauge.drift - np.outer(self.controls, gauge.ratio)
-        ranges = np.stack([centres - reach, centres + reach], axis=2) / gauge.spread[:, None]
+        centres = look.drift - np.outer(self.controls, look.ratio)
+        ranges = np.stack([centres - reach, centres + reach], axis=2) / look.spread[:, None]
         found = []
         for place, row in enumerate(ranges.tolist()):
             runs: list[list[float]] = []
@@ -3337,8 +3358,8 @@ class Grid:
         )
 
     def move_from(self, before: "Grid") -> tuple[Array, Array]:
-        arms = [normal_kernel(before.points, self.points, rho) for rho in self.gauge.rho]
-        return np.array(arms), normal_kernel(before.controls, self.controls, self.gauge.rho_control)
+        arms = [normal_kernel(before.points, self.points, rho) for rho in self.look.rho]
+        return np.array(arms), normal_kernel(before.controls, self.controls, self.look.rho_control)
 
     def alias(self, window: Window) -> Window:
         return window
@@ -3351,7 +3372,7 @@ class Grid:
 
     def thresholds(self, heights: Array | float, controls: Array) -> Array:
         """[kind, place]: the arm's standardised mean at which its z has the height."""
-        drift, ratio, spread = (column[:, None] for column in self.gauge[:3])
+        drift, ratio, spread = (column[:, None] for column in self.look[:3])
         return np.asarray(spread * heights + ratio * controls - drift)
 
     @cached_property
@@ -3367,7 +3388,7 @@ class Grid:
         if window not in self.known:
             size = len(self.points)
             if window == AT_LEVEL:
-                scale = self.gauge.spread[:, None] * self.weights / self.step
+                scale = self.look.spread[:, None] * self.weights / self.step
                 scale *= np.abs(self.at_levels) < size * self.step / 2
                 table = (self.level_series[1] * scale[:, :, None]) @ fourier_basis(size)[1]
             elif window[0] != BOTTOM:
@@ -3381,13 +3402,13 @@ class Grid:
             elif window[1] == LEVEL:
                 table = share_below(*self.level_series, size)
             else:
-                places = self.thresholds(self.gauge.heights[window[1]], self.controls)
+                places = self.thresholds(self.look.heights[window[1]], self.controls)
                 table = share_below(*fourier_series(places / self.step, size), size)
             self.known[window] = table
         return self.known[window]
 
     def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
-        low, high = (self.gauge.heights[point] for point in level)
+        low, high = (self.look.heights[point] for point in level)
         inside: Array = ((low < self.heights) & (self.heights < high)).astype(float)
         if then is None:
             return inside
@@ -3425,8 +3446,8 @@ def share_below(share: Array, waves: Array, size: int) -> Array:
 
 class UnequalArms:
     def __init__(self, trial: Trial, arms: int) -> None:
-        self.gauges = [
-            Gauge(
+        self.looks = [
+            StandardisedArms(
                 drift=np.divide(step.mean, step.own),
                 ratio=np.divide(step.shared, step.own),
                 spread=np.divide(step.se, step.own),
@@ -3440,23 +3461,23 @@ class UnequalArms:
             trial.past is None
             and arms <= 5
             and all(
-                0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
-                and closeness(max(*np.abs(gauge.rho), abs(gauge.rho_control))) < j + 2.5
-                for j, gauge in enumerate(self.gauges)
+                0.4 < look.ratio.min() <= look.ratio.max() < 2.5
+                and closeness(max(*np.abs(look.rho), abs(look.rho_control))) < j + 2.5
+                for j, look in enumerate(self.looks)
             )
         )
 
-    def grains(self, stages: list[Stage], aim: float) -> list[Grain]:
-        digits, gauges = math.log((len(stages) + 1) / aim), self.gauges
+    def resolutions(self, stages: list[Stage], aim: float) -> list[Resolution]:
+        digits, looks = math.log((len(stages) + 1) / aim), self.looks
         return [
-            choose_grain(gauge, after, stage.arms, digits)
-            for gauge, after, stage in zip(gauges, [*gauges[1:], gauges[0]], stages, strict=False)
+            choose_resolution(look, after, stage.arms, digits)
+            for look, after, stage in zip(looks, [*looks[1:], looks[0]], stages, strict=False)
         ]
 
     def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Grid]:
-        radius, gauges = choose_radius(arms, len(stages), aim), self.gauges
+        radius, looks = choose_radius(arms, len(stages), aim), self.looks
         parts = zip(
-            gauges, [*gauges[1:], gauges[0]], stages, self.grains(stages, aim), strict=False
+            looks, [*looks[1:], looks[0]], stages, self.resolutions(stages, aim), strict=False
         )
         return [Grid(*part, radius) for part in parts]
 
@@ -3522,7 +3543,7 @@ class Cuts:
         )
         return Prepared(start, stages, self.scale(one_of_each, len(traits)), len(traits))
 
-    def scale(self, kinds: Trial, arms: int) -> Scale:
+    def scale(self, kinds: Trial, arms: int) -> Discretisation:
         """The cheapest that serves `arms` arms, of which the trial has one of each kind."""
         if any(len(set(sizes)) < len(sizes) for sizes in (*kinds.n, kinds.n_control)):
             raise DtlcError(
@@ -3602,7 +3623,7 @@ def read_control(
     stop_at: Any,
     futility: Any,
     binding: bool,
-) -> Control:
+) -> ErrorControl:
     if binding not in (True, False):
         raise DtlcError(f"binding must be True or False, not {binding!r}.")
     if not 0 < alpha < 0.5:
@@ -3617,7 +3638,9 @@ def read_control(
         futility = read_boundary("futility", np.ravel(futility), rule.analyses - 1, -math.inf)
     if not rule.futility and futility != "none":
         raise DtlcError("This rule has no futility boundary: leave futility out.")
-    return Control(alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility)
+    return ErrorControl(
+        alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility
+    )
 
 
 def read_goal(
@@ -3625,7 +3648,7 @@ def read_goal(
     target: Target,
     sd: Any,
     power: float,
-    control: Control,
+    control: ErrorControl,
     allocation: Allocation,
     upper: Any,
 ) -> Goal:
@@ -3663,7 +3686,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and math.isinf(value) else value
 
 
-def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) -> None:
+def run_as_script(design: Callable[..., DesignFigures], title: str, **defaults: Any) -> None:
     """Print a design. Any of its arguments can be given as a flag, with lists as 1,2,3."""
 
     def parse(text: str) -> Any:

@@ -22,10 +22,10 @@ sys.path.insert(0, str(Path(__file__).parent))
 
 from rectangles_runtime import (
     Box,
+    Characteristics,
     Compiled,
-    Design,
+    DesignFigures,
     Designer,
-    Evaluation,
     Formulas,
     Order,
     Rectangle,
@@ -103,7 +103,7 @@ def evaluate(
     early_sd: float = 1.0,
     correlation: float | None = None,
     tolerance: float = TOLERANCE,
-) -> "Evaluation":
+) -> "Characteristics":
     """The operating characteristics when the arms have these effects."""
     trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower)
     trial = with_early(trial, early_effects, early_sd, correlation)
@@ -134,7 +134,7 @@ def design(
     early_sd: float = 1.0,
     correlation: float | None = None,
     tolerance: float = TOLERANCE,
-) -> "Design":
+) -> "DesignFigures":
     """The boundaries that hold the error rate, and the smallest size that gives the power.
 
     Unless it is given, alpha is 0.025 for each side. An entry of `upper` may be "auto". With
@@ -381,6 +381,8 @@ def integrator():
     return Rectangles(events, Formulas(mean_of_z, within, across))
 # fmt: on
 
+
+Design, Evaluation = DesignFigures, Characteristics
 
 if __name__ == "__main__":
     # The endpoint of the paper's POPTARTS trial, on the log-odds scale.

@@ -168,14 +168,17 @@ class Estimates(NamedTuple):
 
     Each is its `mean`, plus the arm's noise, less the control's. Those have the sds `own` and
     `shared`, and the correlations `rho` and `rho_control` with the step before. z divides by `se`.
+    `shared` has two parts: `control` from its new patients, and `doubt` from its past.
     """
 
     mean: list[float]
     own: list[float]
     shared: list[float]
     se: list[float]
+    doubt: list[float]
     rho: list[float]
     rho_control: float
+    control: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -295,14 +298,15 @@ class Model:
             rho_0 = link * math.sqrt((self.n_control[j - 1] - past.n_control) / new_0)
             error_0 = sd_0 / math.sqrt(n_0)
             noise = error_0 * math.sqrt(new_0 / n_0)
-            step = Estimates([], [], [], [], [], rho_0)
+            step = Estimates([], [], [], [], [], [], rho_0, noise)
             arms = zip(self.n, past.n, past.estimates, effects, sds, strict=True)
             for sizes, old, seen, effect, sd in arms:
                 n, error = sizes[j], sd / math.sqrt(sizes[j])
                 change = old / n - past.n_control / n_0
                 step.mean.append(effect + old / n * (seen - effect) + change * past.control_mean)
                 step.own.append(error * math.sqrt(1 - old / n))
-                step.shared.append(math.hypot(noise, change * past.control_sd))
+                step.doubt.append(change * past.control_sd)
+                step.shared.append(math.hypot(noise, step.doubt[-1]))
                 step.se.append(math.hypot(error, error_0))
                 step.rho.append(link * math.sqrt((sizes[j - 1] - old) / (n - old)))
             steps.append(step)
@@ -396,10 +400,18 @@ class Model:
         error = self.standard_error(sought)
         return float(centre * error), math.sqrt(variance) * error
 
-    def sample(self, variables: Sequence[Variable], normals: Array) -> Array:
-        """[variable, trial], from as many rows of independent standard normals."""
-        mean, covariance = self.moments(variables)
-        return np.asarray(mean[:, None] + np.linalg.cholesky(covariance) @ normals)
+    def sample(self, normals: Array, past: Array | float = 0.0) -> Array:
+        """z[arm, analysis, trial], from a standard normal for each increment [stage, group, trial].
+
+        `past` is one more for each trial, for the control's mean so far.
+        """
+        noise, z = np.zeros(normals.shape[1:]), []
+        for step, fresh in zip(self.chain(), normals, strict=True):
+            mean, own, _, se, doubt, rho = np.array(step[:6])[..., None]
+            rho = np.vstack([[step.rho_control], rho])
+            noise = rho * noise + np.sqrt(1 - rho**2) * fresh
+            z.append((mean + doubt * past + own * noise[1:] - step.control * noise[0]) / se)
+        return np.stack(z, axis=1)
 
     def _root(self, value: float) -> float:
         return math.sqrt(value)
@@ -596,7 +608,7 @@ SCREENING = 1e-5
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Characteristics:
     """`stop[j]`, `recommend[k][j]` and `reject[k][j]` count arms and analyses from 0."""
 
     stop: list[float]
@@ -795,7 +807,7 @@ def arms_found(
     return some.total, every.total, max(some.error, every.error)
 
 
-def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation:
+def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Characteristics:
     phi, nu = rule.family("phi"), rule.family("nu")
     arms = for_each_arm(rule, phi + nu, trial, tolerance / rule.controls)
     reject = [[arm.values[name] for name in nu] for arm in arms]
@@ -803,7 +815,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation
     fwer = familywise_error(rule, trial, tolerance)
     any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
     max_n = largest_size(rule.schedule, trial)
-    return Evaluation(
+    return Characteristics(
         stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],
         reject=reject,
@@ -1279,7 +1291,7 @@ NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
-class Control:
+class ErrorControl:
     """What the boundaries must achieve, and their form."""
 
     alpha: float
@@ -1345,7 +1357,7 @@ def solve_level(
 class Family:
     """Boundaries of one form, from a single number c that acts like a critical value."""
 
-    def __init__(self, rule: Compiled, null: Trial, control: Control) -> None:
+    def __init__(self, rule: Compiled, null: Trial, control: ErrorControl) -> None:
         self.rule, self.null, self.control = rule, null, control
         self.shape, self.parameter = read_shape(control.boundary)
         self.times = null.times
@@ -1443,7 +1455,7 @@ def pwer_tolerance(rule: Compiled, alpha: float) -> float:
 
 
 def find_boundaries(
-    rule: Compiled, null: Trial, control: Control, tolerance: float
+    rule: Compiled, null: Trial, control: ErrorControl, tolerance: float
 ) -> tuple[Trial, WorstCase | None]:
     """The trial with its boundaries and, if it is the one controlled, its largest FWER."""
     family, alpha = Family(rule, null, control), control.alpha
@@ -1593,14 +1605,14 @@ class Goal:
     target: Target
     sd: Numbers
     power: float
-    control: Control
+    control: ErrorControl
     allocation: Allocation
     upper: Numbers | None
     """Boundaries to use as they are."""
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignFigures:
     """Sizes are cumulative. `stop` and `expected_n` are under "null", "lfc" and "all"."""
 
     upper: list[float]
@@ -1709,10 +1721,10 @@ class Designer:
         fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
         return worst_case(self.outcomes, null, fine, self.goal.control.binding)
 
-    def design(self) -> Design:
+    def design(self) -> DesignFigures:
         return self.described(*self.size())
 
-    def described(self, first: int, certain: bool) -> Design:
+    def described(self, first: int, certain: bool) -> DesignFigures:
         rule, goal, tolerance = self.outcomes, self.goal, self.tolerance
         null, worst = self.null_trial(first)
         check_futility(null)
@@ -1741,7 +1753,7 @@ class Designer:
             goal.allocation.sizes(first),
             round(largest_size(rule.schedule, null)),
         )
-        return Design(
+        return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
             n=sizes,
@@ -1918,7 +1930,7 @@ def read_control(
     stop_at: Any,
     futility: Any,
     binding: bool,
-) -> Control:
+) -> ErrorControl:
     if binding not in (True, False):
         raise DtlcError(f"binding must be True or False, not {binding!r}.")
     if not 0 < alpha < 0.5:
@@ -1933,7 +1945,9 @@ def read_control(
         futility = read_boundary("futility", np.ravel(futility), rule.analyses - 1, -math.inf)
     if not rule.futility and futility != "none":
         raise DtlcError("This rule has no futility boundary: leave futility out.")
-    return Control(alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility)
+    return ErrorControl(
+        alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility
+    )
 
 
 def read_goal(
@@ -1941,7 +1955,7 @@ def read_goal(
     target: Target,
     sd: Any,
     power: float,
-    control: Control,
+    control: ErrorControl,
     allocation: Allocation,
     upper: Any,
 ) -> Goal:
@@ -1979,7 +1993,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and math.isinf(value) else value
 
 
-def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) -> None:
+def run_as_script(design: Callable[..., DesignFigures], title: str, **defaults: Any) -> None:
     """Print a design. Any of its arguments can be given as a flag, with lists as 1,2,3."""
 
     def parse(text: str) -> Any:
@@ -2243,7 +2257,7 @@ class Formulas(NamedTuple):
     within: tuple[Callable[..., float], Callable[..., float]]
     across: tuple[Callable[..., float], Callable[..., float]]
 
-    def moments(self, model: Model, cells: Sequence[Z]) -> tuple[Array, Array]:
+    def moments(self, model: Model) -> tuple[Array, Array]:
         def mean(i: int, k: int) -> float:
             effects, sd, sd_0 = model.outcome(i)
             return self.mean(effects[k], model.n[k][i], model.n_control[i], sd[k], sd_0)
@@ -2258,7 +2272,7 @@ class Formulas(NamedTuple):
                 return self.within[0](*first, sd[k], sd_0, *second)
             return self.within[1](*first, sd[k], sd_0, *second, sd[m])
 
-        places = [(cell.analysis - 1, cell.arm - 1) for cell in cells]
+        places = [(j, k) for k, j in np.ndindex(len(model.n), len(model.n_control))]
         matrix = [[covariance(*min(a, b), *max(a, b)) for b in places] for a in places]
         return np.array([mean(*place) for place in places]), np.array(matrix)
 
@@ -2291,7 +2305,7 @@ class Rectangles(Integrator):
 
     def boxes(self, event: str, trial: Trial) -> Iterator[Box]:
         shape = len(trial.n), len(trial.upper)
-        table = self.formulas.moments(trial, [Z(j + 1, k + 1) for k, j in np.ndindex(shape)])
+        table = self.formulas.moments(trial)
         boundaries = {"upper": trial.upper, "lower": trial.lower}
 
         def value(limit: str | float, variable: Variable) -> float:

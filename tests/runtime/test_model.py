@@ -9,7 +9,7 @@ import dtlc
 from dtlc.compiler.algebra.interpreter import holds
 from dtlc.compiler.algebra.nodes import Exceeds
 from dtlc.compiler.driver import load_events
-from dtlc.runtime.forms import CONTROL, Mean, Statistic, Z
+from dtlc.runtime.forms import CONTROL, Mean, Statistic, Z, mean_so_far
 from dtlc.runtime.trial import read_trial
 
 N, N_CONTROL, SD = [[20, 50], [30, 45], [25, 60]], [35, 55], [1.0, 1.2, 0.8, 1.1]
@@ -85,7 +85,7 @@ def test_the_symbols_know_that_a_late_arm_shares_none_of_the_controls_first_stag
 
 def test_a_conditioned_model_is_the_general_normal_one_given_the_data():
     seen = {Z(1, 1): 0.7, Z(1, 2): -0.4, Z(1, 3): 1.3}
-    control = TRIAL.conditional(Statistic("X", 1, (Mean(1, CONTROL, 1),)), seen)
+    control = TRIAL.conditional(mean_so_far(CONTROL, 1), seen)
     rest = TRIAL.given(np.array([[*seen.values()]]).T, *control)
     mean, covariance = TRIAL.moments([*seen, Z(2, 1), Z(2, 2), Z(2, 3)])
     weights = np.linalg.solve(covariance[:3, :3], covariance[:3, 3:]).T
@@ -102,9 +102,8 @@ def test_cuts_rectangles_and_draws_agree_on_a_conditioned_model(n):
     exact = load_events({"event": event}).chances(("event",), rest, 1e-7).total
     boxes = dtlc.compile_event(event, "rectangles").module.integrator()
     assert boxes.chances(("event",), rest, 2e-5).total == pytest.approx(exact, abs=3e-5)
-    normals = np.random.default_rng(1).standard_normal((3, TRIALS))
-    lead, first, last = rest.sample([Z(1, 1, 2), Z(1, 1), Z(2, 1)], normals)
-    assert ((lead > 0) & (first <= 1.4) & (last > 1.1)).mean() == pytest.approx(exact, abs=0.004)
+    z = rest.sample(np.random.default_rng(1).standard_normal((2, 3, TRIALS))).transpose(2, 0, 1)
+    assert holds(event, z, rest.upper).mean() == pytest.approx(exact, abs=0.004)
 
 
 def test_arms_with_a_control_each_are_independent():

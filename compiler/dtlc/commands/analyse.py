@@ -16,7 +16,7 @@ from dtlc.inference.estimating import Estimator
 from dtlc.inference.guaranteeing import guarantees, simulated_trials
 from dtlc.inference.history import History, replay
 from dtlc.inference.procedures.conditional_error import ClosedTest
-from dtlc.inference.updating import Scheme
+from dtlc.inference.updating import Updater
 from dtlc.planning.setups import set_up
 from dtlc.presentation.phrases import listed
 from dtlc.progress import announce
@@ -58,9 +58,9 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         read_records(dataset, spec.endpoint) if spec.early is None else read_both(dataset, spec)
     )
     announce("Analysing")
-    scheme = replace(_scheme(spec, plan), spreads=records.spreads)
-    closed = None if setup.stepdown is None else ClosedTest(spec, scheme, setup.stepdown)
-    history = replay(spec, scheme, records, closed)
+    updater = replace(_updater(spec, plan), spreads=records.spreads)
+    closed = None if setup.stepdown is None else ClosedTest(spec, updater, setup.stepdown)
+    history = replay(spec, updater, records, closed)
     if spec.data.n_to_come and not (closed and history.looks[-1].onward.any()):
         raise DtlcError(
             "n_to_come is for a trial that goes on under testing = closed, as only that keeps the "
@@ -165,27 +165,27 @@ def _numbers(flags: Flags) -> list[int]:
     return [int(k) + 1 for k in np.flatnonzero(flags)]
 
 
-def _scheme(spec: Spec, plan: Trial) -> Scheme:
+def _updater(spec: Spec, plan: Trial) -> Updater:
     """Boundaries that were given hold whatever error they had at the planned sizes."""
-    free, pairwise = (
-        replace(spec, upper=None, fixed=(), boundary="obf" if spec.asked_upper else spec.boundary),
-        load_pairwise(spec.rule),
-    )
+    pairwise = load_pairwise(spec.rule)
+    control = control_of(spec, pairwise)
+    if spec.asked_upper:
+        control = replace(control, boundary="obf", fixed=())
 
     def engine(sized: Trial) -> Compiled:
-        return boundary_engine(free, design_job(free, sized)).rule
+        return boundary_engine(spec, design_job(spec, sized, updates=True)).rule
 
-    spends = read_shape(spec.boundary)[0] in SPENDING and spec.upper is None and not spec.fixed
-    scheme = Scheme(pairwise, control_of(free, pairwise), plan, spends, engine)
+    spends = read_shape(control.boundary)[0] in SPENDING
+    updater = Updater(pairwise, control, plan, spends, engine)
     if spec.upper is None or spec.is_closed:
-        return scheme
-    as_planned = scheme.fitted(plan)
+        return updater
+    as_planned = updater.fitted(plan)
     level = as_planned.error(plan, as_planned.worst(plan))
     if not 1e-9 < level < 0.5:
         raise DtlcError(
             f"upper has an error rate of {level:.2g}, which no analysis can keep: change it."
         )
-    return replace(scheme, control=replace(scheme.control, alpha=level))
+    return replace(updater, control=replace(updater.control, alpha=level))
 
 
 def _sizes(spec: Spec, layout: Layout, history: History) -> dict[str, Any]:

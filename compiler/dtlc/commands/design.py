@@ -5,7 +5,7 @@ from typing import Any
 
 from dtlc.commands.opening import Opened, open_trial
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.planning.designing import Kept, design_trial
+from dtlc.planning.designing import SavedSize, design_trial
 from dtlc.reporting.design import Design
 from dtlc.reporting.trials import with_alerts
 from dtlc.trial.gathering import names_under, warn_unused
@@ -37,5 +37,5 @@ def design_opened(spec: Spec, opened: Opened, task: str = "Designing") -> Design
     if not (opened.saved and opened.saved.size_noise and is_same_design):
         return with_alerts(design_trial(spec, task), opened.alerts)
     error = figures.get("n_standard_error")
-    kept = Kept(opened.saved.n[0], error if isinstance(error, float) else None)
+    kept = SavedSize(opened.saved.n[0], error if isinstance(error, float) else None)
     return design_trial(spec, task, kept=kept)

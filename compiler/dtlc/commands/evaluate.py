@@ -7,9 +7,9 @@ from typing import Any
 from dtlc.commands.opening import open_trial
 from dtlc.engines import simulated
 from dtlc.engines.door import caution, engine_for
-from dtlc.engines.policy import Job
-from dtlc.engines.simulated import calendar_of
+from dtlc.engines.problem import Job, Problem
 from dtlc.files import FilePath, keeps_inputs
+from dtlc.planning.calendar import calendar_of
 from dtlc.planning.setups import Setup, set_up
 from dtlc.planning.true_power import (
     alerts_in,
@@ -61,7 +61,7 @@ def simulate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
             setup.notes.append("The sizes are those of the approximate design.")
         else:
             spec = replace(spec, given={**spec.given, **pinned})
-    found = simulate_setup(spec, setup, simulated.trials_of(spec, SIMULATED_TRIALS))
+    found = simulate_setup(spec, setup, simulated.trials_of(Problem.of(spec), SIMULATED_TRIALS))
     return with_alerts(replace(found, _pinned=pinned), opened.alerts)
 
 
@@ -80,7 +80,7 @@ def evaluation_job(trial: Trial) -> Job:
 
 
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
-    engine = engine_for(spec, evaluation_job(setup.trial))
+    engine = engine_for(Problem.of(spec), evaluation_job(setup.trial))
     if engine.trials is not None:
         return simulate_setup(spec, setup, engine.trials, "evaluate")
     engine.start("Evaluating")
@@ -104,10 +104,12 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluation:
 
 def simulate_setup(spec: Spec, setup: Setup, trials: int, command: str = "simulate") -> Evaluation:
     steps = setup.stepdown
-    tally = simulated.run(spec, setup.trial, trials, stepdown=steps)
+    tally = simulated.run(Problem.of(spec), setup.trial, trials, stepdown=steps)
     ignored = None
     if not spec.binding:
-        ignored = simulated.run(spec, setup.trial.ignoring_futility(), trials, stepdown=steps)
+        ignored = simulated.run(
+            Problem.of(spec), setup.trial.ignoring_futility(), trials, stepdown=steps
+        )
     found = simulated.figures(tally, max(setup.trial.effects) > 0, ignored)
     found |= {
         "method": "simulation",

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from dtlc.commands.opening import open_trial
-from dtlc.compiler.driver import Program, check_choice, compile_program, compile_seconds, has_cuts
+from dtlc.compiler.driver import Program, check_choice, compile_program, compile_seconds, plans_of
 from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath, keeps_inputs
@@ -132,7 +132,7 @@ def _check_counts(spec: Spec, method: str) -> None:
     """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
     if not (spec.outcomes.sums and spec.groups.are_equal):
         reason = "a binary endpoint, arms of one size and no early outcome"
-    elif method != "cuts" or not has_cuts(spec.rule):
+    elif method != "cuts" or plans_of(spec.rule) is None:
         reason = "Python, the method cuts and a rule that has them"
     else:
         return

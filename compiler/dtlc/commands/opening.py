@@ -11,7 +11,7 @@ import numpy as np
 from dtlc.engines.door import caution
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.planning.designing import Kept, design_trial
+from dtlc.planning.designing import SavedSize, design_trial
 from dtlc.planning.setups import Setup, from_design, on_final_outcome
 from dtlc.presentation.phrases import listed
 from dtlc.runtime.trial import read_boundary
@@ -120,7 +120,7 @@ def _held_against(
         return None, ["sizes", "boundaries"]
     # Another seed, or another NumPy, may have given a simulated design another size.
     if may_stray and 0 < abs(saved.n[0] - fresh.n[0]) <= fresh.size_noise:
-        fresh = from_design(design_trial(spec, is_checked=False, kept=Kept(saved.n[0])))
+        fresh = from_design(design_trial(spec, is_checked=False, kept=SavedSize(saved.n[0])))
     is_noisy = fresh.size_noise and spec.error_rate == "fwer" and not spec.outcomes.are_patients
     sizes, boundaries = (
         [(one.trial.n, one.trial.n_control) for one in (saved, fresh)],

@@ -14,12 +14,12 @@ from dtlc.commands.design import open_design
 from dtlc.commands.opening import open_trial
 from dtlc.engines.door import caution, engine_for
 from dtlc.engines.goals import sketch
-from dtlc.engines.policy import Job
+from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.descent import COST, Descent, Found, Limits
 from dtlc.planning.designing import design_trial
-from dtlc.planning.landscape import Landscape, Point
+from dtlc.planning.space import DesignSpace, Point
 from dtlc.progress import announce
 from dtlc.reporting.design import Design
 from dtlc.reporting.optimum import Coverage, Optimum, cost_of
@@ -106,9 +106,9 @@ class Search:
         # size.
         self.inflation = 1.0
         if spec.outcomes.are_patients:
-            rough = design_trial(replace(spec.approximate, pace=None), is_checked=False)
+            rough = design_trial(spec.approximate, is_checked=False)
             self.inflation = math.sqrt(self.start.n[-1] / rough.n[-1])
-        self.landscapes: dict[Schedule | None, Landscape] = {}
+        self.spaces: dict[Schedule | None, DesignSpace] = {}
 
     def settings_for(self, schedule: Schedule | None) -> dict[str, Any]:
         return self.given | ({} if schedule is None else {"schedule": schedule})
@@ -116,22 +116,21 @@ class Search:
     def descent(
         self, schedule: Schedule | None, weights: Mapping[str, float], limits: Limits | None = None
     ) -> Descent:
-        if schedule not in self.landscapes:
+        if schedule not in self.spaces:
             spec = resolve(self.settings_for(schedule)).approximate
-            spec = replace(spec, sd=tuple(sd * self.inflation for sd in spec.sd))
-            engine = engine_for(
-                replace(spec, tolerance=1e-5),
-                Job(PASSES, sketch(spec)),
-                quietly=True,
-            )
+            like = sketch(spec)
+            sds = [sd * self.inflation for sd in spec.sd]
+            like = replace(like, sd_control=sds[0], sd=tuple(sds[1:]))
+            problem = replace(Problem.of(spec), tolerance=1e-5)
+            engine = engine_for(problem, Job(PASSES, like), quietly=True)
             if engine.trials:
                 raise LimitError(
                     f"optimise needs exact integration, and {spec.rule} is past its limit or "
                     "set to "
                     "be simulated: use fewer stages or arms, and leave method out."
                 )
-            self.landscapes[schedule] = Landscape(spec, engine)
-        return Descent(self.landscapes[schedule], limits or self.limits, weights)
+            self.spaces[schedule] = DesignSpace(spec, engine, like)
+        return Descent(self.spaces[schedule], limits or self.limits, weights)
 
     def screen(self) -> dict[Schedule | None, Found]:
         """A few steps of descent on each schedule that is worth a look."""
@@ -231,8 +230,8 @@ class Search:
         }
         coverage = Coverage(
             [name for name, is_free in free.items() if is_free],
-            [list(schedule) for schedule in self.landscapes if schedule],
-            sum(landscape.evaluations for landscape in self.landscapes.values()),
+            [list(schedule) for schedule in self.spaces if schedule],
+            sum(space.evaluations for space in self.spaces.values()),
         )
         return Optimum(
             best, self.start, _front(allowed, expected), self.weights, coverage, expected, asked

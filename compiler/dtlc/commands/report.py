@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from dtlc.commands.design import design_opened, open_design
 from dtlc.commands.evaluate import simulate_setup
 from dtlc.compiler.driver import check_choice
 from dtlc.engines.door import caution
+from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import trials_of
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, Output, keeps_inputs
@@ -285,11 +286,14 @@ def report(file: FilePath | None = None, /, **settings: Any) -> Report:
     ways = {f"Simulated {spec.outcomes.drawn}": spec}
     can_draw = spec.early is None or spec.early.can_draw_with(spec.endpoint)
     if can_draw and spec.endpoint.can_report_on(setups[0].trial.smallest, design.max_n):
-        ways["Simulated patients"] = replace(spec, basis="patients")
+        ways["Simulated patients"] = spec.on_patients
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")
         checks = {
-            label: [simulate_setup(way, setup, trials_of(way, CHECK_TRIALS)) for setup in setups]
+            label: [
+                simulate_setup(way, setup, trials_of(Problem.of(way), CHECK_TRIALS))
+                for setup in setups
+            ]
             for label, way in ways.items()
         }
     return Report(design, comparison, compute_curves(design), checks)

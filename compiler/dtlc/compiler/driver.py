@@ -137,7 +137,7 @@ def compile_python(
     rule: Rule, method: str, expansion: str, script: Script, further: Groups | None = None
 ) -> PythonProgram:
     further = further_events(rule, True, True) if further is None else further
-    if method != "cuts" or not has_cuts(rule):
+    if method != "cuts" or plans_of(rule) is None:
         method, parts = "rectangles", _boxes(rule, expansion, "python", further)
     else:
         parts = {"plans": list(_rule_plans(rule)["plans"])}
@@ -184,13 +184,10 @@ def load_events(events: Mapping[str, Event]) -> Cuts:
     return link(program.linked(), "integrator", Cuts)
 
 
-def has_cuts(rule: Rule) -> bool:
-    """It warns if not."""
-    return _cuts(partial(_rule_plans, rule)) is not None
-
-
-def plans_of(rule: Rule) -> list[Plan]:
-    return [listing.plan for listing in _rule_plans(rule)["plans"]]
+def plans_of(rule: Rule) -> list[Plan] | None:
+    """None, with a warning, if it has no cuts."""
+    parts = _cuts(partial(_rule_plans, rule))
+    return None if parts is None else [listing.plan for listing in parts["plans"]]
 
 
 @lru_cache(maxsize=64)

@@ -1,4 +1,4 @@
-"""What answers for a trial: its generated module, or the simulator behind the same searches."""
+"""The door: what answers for a rule is its generated module, or else the simulator."""
 
 import math
 import warnings
@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from dtlc.compiler.driver import default_tolerance, load_pairwise, load_rule
-from dtlc.compiler.rules.reference import reference_trial
-from dtlc.engines.policy import Job, choose_method
+from dtlc.compiler.rules.reference import claims_need_crossing, reference_trial
+from dtlc.engines.policy import method_for_rule
+from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import Simulated, trials_of
 from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.progress import announce
 from dtlc.runtime.cuts.counts import on_counts
-from dtlc.runtime.trial import Compiled, Trial
+from dtlc.runtime.operating import familywise_error
+from dtlc.runtime.trial import Compiled, Estimate, Trial
 from dtlc.trial.spec import Spec
 
 FEWEST_ERRORS = 200
 """A simulated error rate rests on at least this many expected false claims."""
+BOUND_PASSES = 8
+"""The proved bound is a small part of a command, and may take only a part of its patience."""
 MOST_COUNTED = 2_500
 """The largest variance of a count for which one arm's counts are still listed."""
 
@@ -63,54 +67,65 @@ def caution(message: str) -> str:
     return message
 
 
-def engine_for(spec: Spec, job: Job, quietly: bool = False) -> Engine:
-    rule, outcomes = spec.rule, spec.outcomes
+def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
+    """Unless `quietly`, it warns if it must simulate what could have been exact."""
+    rule, outcomes = problem.rule, problem.outcomes
     announce("Compiling")
-    if (chosen := choose_method(spec, job)) is not None:
-        name, seconds = chosen
-        compiled = load_rule(rule, name, job.with_every)
+    if (choice := method_for_rule(problem, job)) is not None:
+        compiled = load_rule(rule, choice.method, job.with_every)
         return Engine(
             compiled if outcomes.sums is None else on_counts(compiled, outcomes.sums),
-            CUTS if name == CUTS.name else RECTANGLES,
-            spec.tolerance or default_tolerance(name, rule.analyses),
+            CUTS if choice.method == CUTS.name else RECTANGLES,
+            problem.tolerance or default_tolerance(choice.method, rule.analyses),
             None,
-            seconds,
+            choice.seconds,
         )
-    engine = simulating_engine(spec, job.trial)
-    needed = math.ceil(FEWEST_ERRORS / spec.alpha)
-    solves_fwer = spec.error_rate == "fwer" and spec.upper is None and not outcomes.are_patients
-    if solves_fwer and (engine.trials or 0) < needed:
+    needed = math.ceil(FEWEST_ERRORS / problem.alpha)
+    if job.solves_fwer and not outcomes.are_patients and trials_of(problem) < needed:
         raise DtlcError(
-            f"This trial is simulated, and holding the FWER at {spec.alpha:g} that way needs "
+            f"This trial is simulated, and holding the FWER at {problem.alpha:g} that way needs "
             f"{needed:,} trials: set trials, or use fewer arms or analyses."
         )
-    could_be_exact = not outcomes.are_patients or (spec.endpoint.exact_sums and not spec.early)
-    if could_be_exact and not quietly and spec.method == "auto":
+    if outcomes.when_simulated and not quietly and problem.method == "auto":
         caution(outcomes.when_simulated.format(rule=rule))
-    return engine
+    return simulating_engine(problem, job.trial)
 
 
-def simulating_engine(spec: Spec, like: Trial) -> Engine:
+def simulating_engine(problem: Problem, like: Trial) -> Engine:
     """The simulator, with one arm's PWER still exact where it can be for trials `like` this."""
-    trials = trials_of(spec)
-    pairwise = load_pairwise(spec.rule)
-    one_arm, sums = None, spec.endpoint.exact_sums
-    if not spec.outcomes.are_patients:
+    trials, pairwise = trials_of(problem), load_pairwise(problem.rule)
+    one_arm, sums = None, problem.outcomes.endpoint.exact_sums
+    if not problem.outcomes.are_patients:
         one_arm = pairwise.integrator
     elif sums and max(row[-1] for row in (like.n_control, *like.n)) < MOST_COUNTED * sums.sd**2:
         one_arm = on_counts(pairwise, sums).integrator
-    rule = replace(pairwise, integrator=Simulated(spec, trials, one_arm))
+    rule = replace(pairwise, integrator=Simulated(problem, trials, one_arm))
     return Engine(rule, SIMULATION, Simulated.finest, trials, 0.0)
 
 
 def boundary_engine(spec: Spec, job: Job, quietly: bool = False) -> Engine:
     """Boundaries are those of normal theory. The PWER concerns one arm, and needs no more."""
-    spec = spec.approximate
-    if not spec.tests_a_reference:
-        if spec.error_rate == "pwer" or spec.upper is not None:
-            return simulating_engine(spec, job.trial)
-        return engine_for(spec, job, quietly)
-    rule = reference_trial(spec.rule, spec.groups.are_equal, arms=len(job.trial.n))
-    spec = replace(spec, rule=rule, names=spec.names[: rule.arms * rule.trials])
-    engine = engine_for(spec, job._replace(trial=replace(job.trial, early=None)), quietly)
-    return replace(engine, rule=replace(engine.rule, worst_at_global_null=True))
+    problem = Problem.of(spec.approximate)
+    if spec.tests_a_reference:
+        rule = reference_trial(spec.rule, spec.groups.are_equal, arms=len(job.trial.n))
+        job = job._replace(trial=job.trial.null.with_effects(job.trial.effects))
+        engine = engine_for(problem.about(rule), job, quietly)
+        return replace(engine, rule=replace(engine.rule, worst_at_global_null=True))
+    if job.solves_fwer:
+        return engine_for(problem, job, quietly)
+    return simulating_engine(problem, job.trial)
+
+
+def proved_bound(
+    spec: Spec, trial: Trial, keeps_schedule: bool = True, obeys_futility: bool = True
+) -> tuple[Estimate, int | None]:
+    """Of the FWER, whichever arms are kept. With it, the number of trials if it was simulated."""
+    if not claims_need_crossing(spec.rule):
+        return Estimate({"fwer": 1.0}, 0.0), None
+    reference = reference_trial(spec.rule, keeps_schedule and trial.has_equal_arms)
+    null = trial.null
+    if not (obeys_futility and spec.binding and spec.rule.futile_arms_leave):
+        null = null.ignoring_futility()
+    problem = replace(Problem.of(spec).about(reference), method="auto")
+    engine = engine_for(problem, Job(BOUND_PASSES, null), quietly=True)
+    return familywise_error(engine.rule, null, engine.tolerance), engine.trials

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from dtlc.compiler.rules.reference import null_is_worst, waits_at
-from dtlc.engines.policy import Job
+from dtlc.engines.problem import Job
 from dtlc.runtime.interface import read_allocation, read_control, read_goal
-from dtlc.runtime.searches.boundaries import Control, probit
+from dtlc.runtime.searches.boundaries import ErrorControl, probit
 from dtlc.runtime.searches.designing import Goal
 from dtlc.runtime.searches.futility import Beta, spends_beta
 from dtlc.runtime.targets import least_favourable
@@ -13,12 +13,15 @@ from dtlc.runtime.trial import Compiled, Trial
 from dtlc.trial.spec import Spec
 
 
-def design_job(spec: Spec, sized: Trial | None = None) -> Job:
-    """At the sizes of a trial as run, or else at about the design's."""
+def design_job(spec: Spec, sized: Trial | None = None, updates: bool = False) -> Job:
+    """At the sizes of a trial as run, or else at about the design's.
+
+    An analysis `updates` even the boundaries that were given.
+    """
     trial = sized or sketch(spec)
     distinct = len(set(zip(trial.n, trial.sd, strict=True)))
     passes = 14.0 + 6 * distinct
-    if spec.error_rate == "fwer" and spec.upper is None:
+    if solves_fwer := spec.error_rate == "fwer" and (updates or spec.upper is None):
         sets = spec.arms - 1 if distinct == 1 else 2.0**spec.arms
         waits = waits_at(spec.rule) if distinct == 1 else None
         is_proved = (
@@ -27,7 +30,7 @@ def design_job(spec: Spec, sized: Trial | None = None) -> Job:
             or (waits is not None and not set(waits) & set(spec.stop_at))
         )
         passes += 10 + (0 if is_proved else 4 * sets * (2 - spec.binding))
-    return Job(passes + 10 * spec.outcomes.are_patients, trial)
+    return Job(passes + 10 * spec.outcomes.are_patients, trial, solves_fwer=solves_fwer)
 
 
 def sketch(spec: Spec) -> Trial:
@@ -42,7 +45,7 @@ def sketch(spec: Spec) -> Trial:
     return replace(spec.null_trial(sizes, control, zeros, zeros), effects=effects)
 
 
-def control_of(spec: Spec, rule: Compiled) -> Control:
+def control_of(spec: Spec, rule: Compiled) -> ErrorControl:
     control = read_control(
         rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility, spec.binding
     )

@@ -1,83 +1,130 @@
-"""Choose the method, from each back end's estimate of its cost."""
+"""The one choice between cuts, rectangles and simulation, from their estimated costs."""
 
 import math
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from typing import NamedTuple
 
-from dtlc.compiler.driver import compile_seconds, default_tolerance, has_cuts, plans_of
+import numpy as np
+
+from dtlc.compiler.algebra.nodes import Event
+from dtlc.compiler.driver import compile_seconds, default_tolerance, load_events, plans_of
+from dtlc.compiler.passes.cuts.orderings import CannotLower
+from dtlc.compiler.rules.rule import Rule
+from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError, LimitError
+from dtlc.runtime.binary import Binary
 from dtlc.runtime.cuts.cost import count_levels, cuts_seconds
+from dtlc.runtime.cuts.integrator import Cuts
+from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.rectangles.cost import rectangles_seconds
 from dtlc.runtime.trial import Trial
 from dtlc.runtime.workload import Workload
-from dtlc.trial.spec import Spec
 
 PATIENCE = 45.0
 """Seconds of estimated work past which `auto` simulates."""
 PATIENCE_WHEN_SMALL = 900.0
 REFUSAL = 3600.0
+ROUGHNESS = 2e-3
+"""The share of a variance by which cuts may miss a covariance."""
 
 
-class Job(NamedTuple):
-    """Roughly `passes` evaluations of trials like this one."""
-
-    passes: float
-    trial: Trial
-    with_every: bool = False
-    """Whether the chance of finding all the arms that work is wanted."""
-    patience: float = 180.0
-    """On counts, the seconds past which the patients are simulated."""
+class Choice(NamedTuple):
+    method: str
+    seconds: float
 
 
-def choose_method(spec: Spec, job: Job) -> tuple[str, float] | None:
-    """The exact method and the seconds that it would take, or None to simulate."""
-    rule, asked, sums = spec.rule, spec.method, spec.outcomes.sums
-    if asked == "simulation":
-        return None
-    if not spec.outcomes.has_integrals:
-        if asked != "auto":
-            raise DtlcError(
-                f"method {asked} cannot work on these patients' outcomes, which are exact only if "
-                "binary, with arms of one size: leave method out."
-            )
-        return None
-    is_small = spec.arms <= 4 or (spec.arms == 5 and rule.analyses <= 3)
-    patience = PATIENCE_WHEN_SMALL if is_small else PATIENCE
-    if sums:
-        patience = min(patience, job.patience)
-    limit = patience if asked == "auto" else REFUSAL
-    tolerance = spec.tolerance or default_tolerance("cuts", rule.analyses)
-    trial = job.trial.with_arms(range(rule.arms))
-    work = Workload(
-        job.passes,
-        trial,
-        tolerance,
-        rule.schedule,
-        rule.early_stop,
-        rule.futility,
-        rule.superior_arms_leave,
-        sums,
-    )
+def choose_method(
+    work: Workload,
+    asked: str,
+    limit: float,
+    compiling: float,
+    lower: Callable[[], list[Plan] | None],
+) -> Choice | None:
+    """The exact method that can do the work within the limit, or None to simulate.
+
+    `lower` takes `compiling` seconds, and is called only if the cheapest cuts would be in reach.
+    """
     method = "cuts" if asked == "auto" else asked
-    # The rule is lowered only if the cheapest form of cuts would be within reach.
-    seconds = compile_seconds(rule) + cuts_seconds(work)
+    seconds = compiling + cuts_seconds(work) if _suits_cuts(work.trial) else math.inf
     if method == "cuts" and seconds <= limit:
-        if has_cuts(rule):
-            seconds = compile_seconds(rule) + cuts_seconds(work, count_levels(plans_of(rule)))
-        else:
+        if (plans := lower()) is None:
             method = "rectangles"
-    if asked == "auto" and seconds > limit and not trial.has_equal_arms:
+        else:
+            seconds = compiling + cuts_seconds(work, count_levels(plans))
+    if asked == "auto" and seconds > limit and not work.trial.has_equal_arms:
         method = "rectangles"
-    if method == asked == "rectangles" and sums:
+    if method == "rectangles":
+        seconds = math.inf if work.binary else rectangles_seconds(work)
+    return Choice(method, seconds) if seconds <= limit else None
+
+
+def _suits_cuts(trial: Trial) -> bool:
+    """They hold one variable for the control, so its doubtful past must hardly tell arms apart."""
+    if trial.past is None:
+        return True
+    steps = trial.chain()
+    doubt = np.array([step.doubt for step in steps])
+    variance = np.array([np.hypot(step.own, step.control) for step in steps]) ** 2
+    off = doubt if len(steps) > 1 else doubt - doubt.mean()
+    return bool((off**2 / variance).max() <= ROUGHNESS)
+
+
+def workload(rule: Rule, job: Job, tolerance: float, sums: Binary | None = None) -> Workload:
+    """The job's trial may be only the rule's last analyses, with the arms that are left."""
+    trial = job.trial.with_arms(range(min(rule.arms, len(job.trial.n))))
+    later = (rule.schedule or ())[-len(trial.upper) :]
+    schedule = tuple(min(len(trial.n), count) for count in later) or None
+    traits = rule.early_stop, rule.futility, rule.superior_arms_leave
+    return Workload(job.passes, trial, tolerance, schedule, *traits, sums)
+
+
+def method_for_rule(problem: Problem, job: Job) -> Choice | None:
+    """For all of a rule's events. A method that the user asked for is taken, or refused."""
+    rule, asked, sums = problem.rule, problem.method, problem.outcomes.sums
+    if asked == "simulation" or (asked == "auto" and not problem.outcomes.has_integrals):
+        return None
+    if not problem.outcomes.has_integrals:
+        raise DtlcError(
+            f"method {asked} cannot work on these patients' outcomes, which are exact only if "
+            "binary, with arms of one size: leave method out."
+        )
+    if asked == "rectangles" and sums:
         raise DtlcError(
             "method rectangles cannot work on the patients' outcomes: leave method out."
         )
-    if method == "rectangles":
-        seconds = math.inf if sums else rectangles_seconds(work)
-    if seconds <= limit:
-        return method, seconds
-    if asked == "auto":
+    arms = rule.arms * rule.trials
+    patience = PATIENCE_WHEN_SMALL if arms <= 4 or (arms == 5 and rule.analyses <= 3) else PATIENCE
+    if sums:
+        patience = min(patience, job.patience)
+    work = workload(rule, job, problem.tolerance or default_tolerance("cuts", rule.analyses), sums)
+    limit = patience if asked == "auto" else REFUSAL
+    choice = choose_method(work, asked, limit, compile_seconds(rule), partial(plans_of, rule))
+    if choice is None and asked != "auto":
+        raise LimitError(
+            f"method {asked} would take more than the limit of an hour on this trial: leave "
+            "method out."
+        )
+    return choice
+
+
+def cuts_for(
+    events: Mapping[str, Event], rule: Rule, job: Job, tolerance: float, compiling: float = 0.0
+) -> Cuts | None:
+    """For some events of a rule, at a tolerance too fine for rectangles. None to simulate."""
+    named = tuple(events.items())
+
+    def lower() -> list[Plan] | None:
+        cuts = _lowered(named)
+        return None if cuts is None else [*cuts.plans.values()]
+
+    choice = choose_method(workload(rule, job, tolerance), "cuts", job.patience, compiling, lower)
+    return _lowered(named) if choice and choice.method == "cuts" else None
+
+
+@lru_cache(maxsize=64)
+def _lowered(events: tuple[tuple[str, Event], ...]) -> Cuts | None:
+    try:
+        return load_events(dict(events))
+    except CannotLower:
         return None
-    raise LimitError(
-        f"method {method} would take more than the limit of an hour on this trial: leave "
-        "method out."
-    )

@@ -1,7 +1,6 @@
 """Run the simulator on a trial, and let it serve as an integrator."""
 
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -11,14 +10,13 @@ import numpy as np
 from dtlc.compiler.algebra.interpreter import holds
 from dtlc.compiler.interpreting.deciding import decide_analysis
 from dtlc.compiler.rules.rule import Rule
+from dtlc.engines.problem import Problem
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
 from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Decide, Tally, batch_size, in_batches, play
 from dtlc.simulation.protocols import RULES, Protocol, StepDown
-from dtlc.trial.calendars.timetable import Scenario, timetable
-from dtlc.trial.spec import Spec
 
 USUAL_TRIALS = 200_000
 
@@ -47,54 +45,37 @@ def decider(rule: Rule, trial: Trial) -> Decide:
     return Interpreted(rule, trial)
 
 
-def trials_of(spec: Spec, usual: int = USUAL_TRIALS) -> int:
-    return spec.trials or usual // spec.outcomes.trial_cost
+def trials_of(problem: Problem, usual: int = USUAL_TRIALS) -> int:
+    return problem.trials or usual // problem.outcomes.trial_cost
 
 
 def run(
-    spec: Spec,
+    problem: Problem,
     trial: Trial,
     trials: int,
     is_search: bool = False,
     stepdown: list[list[float]] | None = None,
 ) -> Tally:
-    rule, (groups, draw) = spec.rule, spec.outcomes.draw(trial, spec.calendar)
+    rule, (groups, draw) = problem.rule, problem.outcomes.draw(trial)
     null = [effect <= 0 for effect in trial.effects]
 
     def fresh() -> Decide:
         own = decider(rule, trial)
         return own if stepdown is None else StepDown(own, stepdown, trial.lower)
 
-    arguments = (fresh, null, groups, draw, trials, spec.seed, spec.threads)
+    arguments = (fresh, null, groups, draw, trials, problem.seed, problem.threads)
     if is_search:
         # A search takes an unknown number of runs, so one run's progress would mislead.
         return play(*arguments)
     return play(*arguments, partial(announce, "Simulating"))
 
 
-def calendar_of(
-    spec: Spec,
-    trial: Trial,
-    scenarios: Mapping[str, Scenario],
-    played: Callable[[Trial], Tally] | None = None,
-) -> tuple[dict[str, Any], list[str]]:
-    """`played` gives the runs that the other figures came from, so that none is played twice."""
-
-    def play(trial: Trial, trials: int | None) -> Tally:
-        if played is not None and trials is None:
-            return played(trial)
-        return run(spec, trial, trials or trials_of(spec), is_search=True)
-
-    has_clock = spec.calendar.counts_events and spec.outcomes.are_patients
-    return timetable(spec.calendar, trial, scenarios, play, has_clock)
-
-
 def one_trial(
-    spec: Spec, trial: Trial, seed: int
+    problem: Problem, trial: Trial, seed: int
 ) -> list[tuple[list[float | None], Flags, Flags, Flags]]:
     """At each analysis of one trial: z, and the arms that go on, are superior, and are
     recommended."""
-    (groups, draw), decide = spec.outcomes.draw(trial, spec.calendar), Interpreted(spec.rule, trial)
+    (groups, draw), decide = problem.outcomes.draw(trial), Interpreted(problem.rule, trial)
     present, steps = np.ones((len(trial.n), 1), dtype=bool), []
     for j, drawn in enumerate(draw(groups, present, np.random.default_rng(seed))):
         z = [
@@ -108,11 +89,11 @@ def one_trial(
     return steps
 
 
-def crossing(spec: Spec, trial: Trial, trials: int) -> Estimate:
+def crossing(problem: Problem, trial: Trial, trials: int) -> Estimate:
     """The PWER of arm 1. Every arm stays, as the event asks nothing of the others."""
     (groups, draw), event = (
-        spec.outcomes.draw(trial.with_arms([0]), spec.calendar),
-        spec.rule.pwer(),
+        problem.outcomes.draw(trial.with_arms([0])),
+        problem.rule.pwer(),
     )
 
     def job(count: int, random: np.random.Generator) -> int:
@@ -120,7 +101,7 @@ def crossing(spec: Spec, trial: Trial, trials: int) -> Estimate:
         z = np.stack([one.z.T for one in drawn], axis=2)
         return int(holds(event, z, trial.upper, trial.lower).sum())
 
-    crossed = sum(in_batches(job, trials, batch_size(groups), spec.seed, spec.threads))
+    crossed = sum(in_batches(job, trials, batch_size(groups), problem.seed, problem.threads))
     return Estimate({"pwer": crossed / trials}, float(standard_error(crossed / trials, trials)))
 
 
@@ -162,12 +143,12 @@ class Simulated(Integrator):
 
     finest = 1e-4
 
-    def __init__(self, spec: Spec, trials: int, one_arm: Integrator | None) -> None:
-        self.spec, self.one_arm, self.trials = spec, one_arm, trials
+    def __init__(self, problem: Problem, trials: int, one_arm: Integrator | None) -> None:
+        self.problem, self.one_arm, self.trials = problem, one_arm, trials
         self.finest_pairwise = self.finest if one_arm is None else one_arm.finest_pairwise
-        self.scan_tolerance = min(10 * self.finest, 0.015 * spec.alpha)
+        self.scan_tolerance = min(10 * self.finest, 0.015 * problem.alpha)
         self._tally = lru_cache(maxsize=16)(
-            lambda trial, count: run(spec, trial, count, is_search=True)
+            lambda trial, count: run(problem, trial, count, is_search=True)
         )
 
     def tally(self, trial: Trial, count: int | None = None) -> Tally:
@@ -184,7 +165,7 @@ class Simulated(Integrator):
     ) -> Estimate:
         if events == ("pwer",):
             if self.one_arm is None:
-                return crossing(self.spec, trial, self.trials)
+                return crossing(self.problem, trial, self.trials)
             return self.one_arm.chances(events, trial, tolerance, checked)
         is_scan = tolerance >= self.scan_tolerance and not checked
         tally = self.tally(trial, max(100, self.trials // 10) if is_scan else self.trials)

@@ -17,7 +17,7 @@ from dtlc.trial.spec import Spec
 
 FEW, MOST = 0.4, 0.75
 """Of the fullest arm's stage: up to the first is a pipeline, and from the second a stage."""
-TRICKLE, REAL_STAGE = 0.2, 0.5
+ENDED, REAL_STAGE = 0.2, 0.5
 """Of the planned stage: up to the first, recruitment has ended. From the second, it has gone on."""
 CALENDAR_SLACK = 1.25
 
@@ -53,7 +53,7 @@ def read_went_on(spec: Spec) -> list[Flags]:
 
 
 @dataclass(frozen=True)
-class Later:
+class LaterData:
     """What the data hold after the analysis j, from 0."""
 
     spec: Spec
@@ -66,7 +66,9 @@ class Later:
     """The same for a pipeline, by the calendar."""
 
     @classmethod
-    def of(cls, spec: Spec, records: Records, layout: Layout, j: int, present: Flags) -> "Later":
+    def of(
+        cls, spec: Spec, records: Records, layout: Layout, j: int, present: Flags
+    ) -> "LaterData":
         planned, added = layout.added, records.added.n
         arms, stages = slice(layout.controls, None), added.shape[1]
         pace = added[arms][present, : j + 1].sum() / layout.sizes[arms][present, j].sum()
@@ -85,7 +87,7 @@ class Later:
         shares, lead = self.shares, float(self.shares.max())
         if self.j + 1 == self.records.added.n.shape[1]:
             return None
-        if self.records.is_followed_up and lead <= TRICKLE:
+        if self.records.is_followed_up and lead <= ENDED:
             # The later analysis is by date, and recruitment cannot show who stayed for it.
             if not kept.any() and not lead:
                 raise self.doubt("the rule said to stop, and there is a later date")

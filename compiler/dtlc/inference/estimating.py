@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from dtlc.compiler.driver import load_pairwise
-from dtlc.engines.conditional import Outlook, conditional_power
+from dtlc.engines.conditional import conditional_power
+from dtlc.engines.crossing import AnyCrossing
 from dtlc.errors import LimitError
 from dtlc.inference.evidence import is_resized
 from dtlc.inference.history import History
@@ -15,7 +16,7 @@ from dtlc.inference.procedures.conditional_error import ClosedTest
 from dtlc.inference.procedures.resizing import MOST_GROWTH, Resizer
 from dtlc.inference.pvalues import repeated_p
 from dtlc.inference.stagewise import final_inference
-from dtlc.inference.updating import AnyCrossing, with_sizes
+from dtlc.inference.updating import with_sizes
 from dtlc.presentation.phrases import listed
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.boundaries import probit
@@ -26,7 +27,7 @@ from dtlc.trial.spec import Spec
 
 class Estimator:
     def __init__(self, spec: Spec, history: History) -> None:
-        self.spec, self.scheme, self.history = spec, history.scheme, history
+        self.spec, self.updater, self.history = spec, history.updater, history
         self.records, self.natural = history.records, history.records.scale.natural
         self.notes: list[str] = []
         self.advice: list[str] = []
@@ -35,15 +36,15 @@ class Estimator:
             self.lasts = [final(k, len(row) - 1) for k, row in enumerate(history.contrasts)]
 
     def figures(self) -> dict[str, Any]:
-        scheme, sizes, trial = self.scheme, self.history.sizes, self.history.trial
+        updater, sizes, trial = self.updater, self.history.sizes, self.history.trial
         pairwise, closed = load_pairwise(self.spec.rule), self.history.closed
-        worst = None if closed else scheme.worst(trial)
+        worst = None if closed else updater.worst(trial)
         crossing = AnyCrossing(self.spec.rule.arms, self.spec.rule.analyses, pairwise.integrator)
         together = replace(pairwise, integrator=crossing, worst_at_global_null=True)
-        repeated = scheme.without_futility(pairwise, "pwer").update(sizes).upper
+        repeated = updater.without_futility(pairwise, "pwer").update(sizes).upper
         joint = repeated
         if self.spec.arms > 1:
-            joint = scheme.without_futility(together, "fwer").update(sizes).upper
+            joint = updater.without_futility(together, "fwer").update(sizes).upper
         places = [len(row) - 1 for row in self.history.contrasts]
         pairs = list(zip(self.lasts, places, strict=True))
         return {
@@ -55,8 +56,10 @@ class Estimator:
             "interval": [self.interval(contrast, repeated[j]) for contrast, j in pairs],
             "simultaneous_interval": [self.interval(contrast, joint[j]) for contrast, j in pairs],
             "repeated_p": [None if closed else self.p_value(worst, j, c.z) for c, j in pairs],
-            "confidence": 1 - 2 * scheme.control.alpha,
-            "plain_interval": [self.interval(c, -probit(scheme.control.alpha)) for c in self.lasts],
+            "confidence": 1 - 2 * updater.control.alpha,
+            "plain_interval": [
+                self.interval(c, -probit(updater.control.alpha)) for c in self.lasts
+            ],
             **self.final(),
             **self.unbiased(),
             **(self.resized(closed) if closed else self.conditional_power()),
@@ -94,7 +97,7 @@ class Estimator:
             chances, error = resizer.powers(k, more, lambda seen: [*self.scenarios(seen).values()])
             found[k] = dict(zip(self.scenarios(np.zeros(1)), chances.tolist(), strict=True))
             figures["conditional_power_error"] = max(error, figures["conditional_power_error"])
-        everyone, ahead = closed.sets[0], self.scheme.plan.upper[resizer.done :]
+        everyone, ahead = closed.sets[0], self.updater.plan.upper[resizer.done :]
         ahead = (
             ahead
             if everyone.is_rejected
@@ -127,7 +130,7 @@ class Estimator:
         """Two-sided, it is twice that of the side on which z lies."""
         sided, trial = self.spec.sided, self.history.trial
         z = abs(z) if sided == 2 else z
-        found = repeated_p(self.scheme, trial, worst, self.history.sizes, j, z)
+        found = repeated_p(self.updater, trial, worst, self.history.sizes, j, z)
         return None if found is None else sided * found
 
     def interval(self, contrast: Contrast, boundary: float) -> list[float] | None:
@@ -201,7 +204,7 @@ class Estimator:
         return {}
 
     def conditional_power(self) -> dict[str, Any]:
-        looks, trial, plan = self.history.looks, self.history.trial, self.scheme.plan
+        looks, trial, plan = self.history.looks, self.history.trial, self.updater.plan
         found: list[dict[str, float] | None] = [None] * self.spec.arms
         error, controls = 0.0, len(self.history.sizes) - self.spec.arms
         for control, everyone in enumerate(self.spec.groups.by_control()):
@@ -209,16 +212,15 @@ class Estimator:
                 continue
             groups = [control, *(controls + k for k in arms)]
             sized = with_sizes(plan.with_arms(arms), self.history.sizes[groups])
-            sizes, z = (
-                np.array([sized.n_control, *sized.n]),
-                np.array([look.z[arms] for look in looks]).T,
+            z = np.array([look.z[arms] for look in looks]).T
+            sd = self.group_sd(groups, np.array([sized.n_control, *sized.n]), arms).tolist()
+            whole = replace(
+                sized, sd_control=sd[0], sd=tuple(sd[1:]), upper=trial.upper, lower=trial.lower
             )
-            outlook = Outlook(
-                z, sizes, self.group_sd(groups, sizes, arms), trial.upper, trial.lower
-            )
-            effects = self.scenarios(outlook.estimates)
+            effects = self.scenarios(z[:, -1] * whole.chain()[len(looks) - 1].se)
+            trials = [whole.with_effects(one.tolist()) for one in effects.values()]
             chances, own_error = conditional_power(
-                self.history.rule, outlook, list(effects.values()), self.spec.seed, range(len(arms))
+                self.history.rule, trials, z, self.spec.seed, range(len(arms))
             )
             error = max(error, own_error)
             for k, column in zip(arms, chances.T.tolist(), strict=True):

@@ -16,7 +16,7 @@ RARE, UNEVEN = 1e-3, 1.25
 def shares_of_plan(spec: Spec, history: History) -> Array:
     """[group, stage so far]: what each stage added, over its plan. NaN once a group has left."""
     seen = np.diff(history.sizes, prepend=0)
-    return np.asarray(seen / spec.groups.layout(history.scheme.plan).added[:, : seen.shape[1]])
+    return np.asarray(seen / spec.groups.layout(history.updater.plan).added[:, : seen.shape[1]])
 
 
 def is_resized(spec: Spec, history: History) -> bool:
@@ -68,7 +68,7 @@ def has_changed_ratio(spec: Spec, history: History) -> bool:
 def _recruits(spec: Spec, history: History) -> tuple[Array, Array]:
     """With those planned. Estimates count no patients, and their effective sizes stand in."""
     added, done = history.records.added, len(history.looks)
-    planned = spec.groups.layout(history.scheme.plan).added
+    planned = spec.groups.layout(history.updater.plan).added
     return (added.n + added.missing)[:, :done], planned[:, :done]
 
 

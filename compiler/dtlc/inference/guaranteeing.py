@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from dtlc.engines.bounding import proved_bound
 from dtlc.engines.crossing import TRIALS
+from dtlc.engines.door import proved_bound
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
@@ -74,16 +74,16 @@ def simulated_trials(spec: Spec, history: History) -> int | None:
     """How many lie behind the boundaries, if any."""
     if spec.error_rate != "fwer":
         return None
-    scheme = history.scheme
+    updater = history.updater
     if history.closed is not None:
         if history.closed.is_simulated:
             return TRIALS
-        scheme = scheme.fitted(scheme.plan)
-    return getattr(scheme.rule.integrator, "trials", None)
+        updater = updater.fitted(updater.plan)
+    return getattr(updater.rule.integrator, "trials", None)
 
 
 def _pairwise(spec: Spec, history: History) -> list[Guarantee]:
-    alpha = history.scheme.control.alpha
+    alpha = history.updater.control.alpha
     found = claims.pairwise(spec, history.trial, alpha)
     if evidence.was_followed(history):
         return [found]
@@ -95,8 +95,8 @@ def _pairwise(spec: Spec, history: History) -> list[Guarantee]:
 
 
 def _familywise(spec: Spec, history: History, trials: int | None) -> list[Guarantee]:
-    trial, scheme, alpha = history.trial, history.scheme, history.scheme.control.alpha
-    is_proved = scheme.rule.null_is_worst(trial)
+    trial, updater, alpha = history.trial, history.updater, history.updater.control.alpha
+    is_proved = updater.rule.null_is_worst(trial)
     found = claims.familywise(spec, trial, alpha, is_proved)
     found = found.weakened(*claims.simulated(trials, alpha))
     if evidence.was_followed(history):
@@ -104,7 +104,7 @@ def _familywise(spec: Spec, history: History, trials: int | None) -> list[Guaran
         if is_ranked and not trial.has_equal_arms:
             found = replace(found.weakened(UNEQUAL_EARLY), bound=_bound(spec, history))
         return [_paced(spec, history, found)]
-    bound, alone = _bound(spec, history), claims.pairwise(spec, trial, scheme.error(trial, None))
+    bound, alone = _bound(spec, history), claims.pairwise(spec, trial, updater.error(trial, None))
     if _overruled(spec, history):
         alone = replace(alone.weakened(OVERRULED), bound=replace(bound, about="pwer"))
         return [replace(found.weakened(OVERRULED), bound=bound), alone]
@@ -116,7 +116,7 @@ def _familywise(spec: Spec, history: History, trials: int | None) -> list[Guaran
 
 def _closed(spec: Spec, history: History, trials: int | None) -> Guarantee:
     assert history.closed is not None
-    alpha = history.scheme.control.alpha
+    alpha = history.updater.control.alpha
     found = claims.familywise(spec, history.trial, alpha, True)
     found = replace(found, conditions=tuple(c for c in found.conditions if c != Condition.UPDATED))
     found = found.weakened(*claims.simulated(trials, alpha))
@@ -134,7 +134,7 @@ def _intervals(spec: Spec, history: History, is_final: bool) -> Guarantee:
     """Repeated and simultaneous intervals count on no rule. A final one counts on futility."""
     scope = "whichever arms are kept" if claims.selects(spec) else ""
     conditions = (*claims.ANY_TRIAL, Condition.SIZES)
-    found = Guarantee("interval", 1 - 2 * history.scheme.control.alpha, scope, conditions)
+    found = Guarantee("interval", 1 - 2 * history.updater.control.alpha, scope, conditions)
     if is_final and history.trial.has_futility:
         reason = "A final interval takes no account of a stop for futility that is not binding."
         if spec.binding:

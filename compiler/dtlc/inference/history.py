@@ -9,9 +9,9 @@ import numpy as np
 from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
-from dtlc.inference.continuing import Later, read_went_on
+from dtlc.inference.continuing import LaterData, read_went_on
 from dtlc.inference.procedures.conditional_error import ClosedTest
-from dtlc.inference.updating import Scheme
+from dtlc.inference.updating import Updater
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Trial
 from dtlc.trial.endpoints.contrast import Contrast
@@ -56,7 +56,7 @@ class History:
     sizes: Array
     """Both by [group, analysis so far]. A size is NaN once its group has left."""
     trial: Trial
-    scheme: Scheme
+    updater: Updater
     closed: ClosedTest | None
 
     def split(self, by_stage: Array) -> tuple[Array, Array]:
@@ -95,8 +95,8 @@ def _as_found(z: Array, superior: Flags, trial: Trial) -> tuple[Array, Trial]:
     return lifted, replace(trial, upper=(*trial.upper[:j], top, *trial.upper[j + 1 :]))
 
 
-def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | None) -> History:
-    layout, stated = spec.groups.layout(scheme.plan), read_went_on(spec)
+def replay(spec: Spec, updater: Updater, records: Records, closed: ClosedTest | None) -> History:
+    layout, stated = spec.groups.layout(updater.plan), read_went_on(spec)
     lots = np.random.default_rng(spec.seed).random((spec.rule.analyses, spec.arms))
     z = np.full(lots.T.shape, -np.inf)
     contrasts: list[list[Contrast]] = [[] for _ in spec.names]
@@ -112,21 +112,21 @@ def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | No
             trial = closed.advance(z[:, : j + 1].copy(), present, sizes)
         elif j + 1 < spec.rule.analyses:
             # An interim boundary does not depend on the last one, which is costly to solve for.
-            trial = scheme.so_far(sizes)
+            trial = updater.so_far(sizes)
         else:
-            scheme = scheme.fitted(scheme.sized(sizes))
-            trial = scheme.update(sizes)
+            updater = updater.fitted(updater.sized(sizes))
+            trial = updater.update(sizes)
         rule, shown, judged = as_it_stands(spec.rule, presence), z[:, : j + 1], trial
-        if closed is not None and scheme.plan.upper[j] < np.inf:
+        if closed is not None and updater.plan.upper[j] < np.inf:
             shown, judged = _as_found(shown, closed.superior, trial)
         decide = partial(_decide, rule, shown, present)
-        later = Later.of(spec, records, layout, j, present)
+        later = LaterData.of(spec, records, layout, j, present)
         ranks = (stated[j] if j < len(stated) else later.shares) + 1e-9 * lots[j]
         decided = decide(judged, ranks)
         went_on = stated[j] if j < len(stated) else later.went_on(decided.kept)
         tied = np.not_equal(decide(judged, lots[j]), decide(judged, -lots[j])).any(axis=0)
         tied = present & np.isin(z[:, j], z[tied, j])
-        as_planned = decided if closed else decide(scheme.plan, ranks)
+        as_planned = decided if closed else decide(updater.plan, ranks)
         looks.append(Look(present, z[:, j], *decided, went_on, tied, as_planned))
         presence.append(looks[-1].onward)
         if not presence[-1].any() or not (
@@ -139,7 +139,7 @@ def replay(spec: Spec, scheme: Scheme, records: Records, closed: ClosedTest | No
             "remove the later entries."
         )
     if closed is None and len(looks) < spec.rule.analyses:
-        scheme = scheme.fitted(scheme.sized(sizes))
-        trial = scheme.update(sizes)
+        updater = updater.fitted(updater.sized(sizes))
+        trial = updater.update(sizes)
     rule = as_it_stands(spec.rule, presence)
-    return History(looks, rule, records, contrasts, is_open, sizes, trial, scheme, closed)
+    return History(looks, rule, records, contrasts, is_open, sizes, trial, updater, closed)

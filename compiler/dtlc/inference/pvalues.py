@@ -5,7 +5,7 @@ import math
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from dtlc.inference.updating import Scheme
+from dtlc.inference.updating import Updater
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.runtime.searches.familywise import WorstCase
@@ -18,37 +18,37 @@ TAIL = 1e-6
 
 
 def repeated_p(
-    scheme: Scheme, used: Trial, worst: WorstCase | None, seen: Array, j: int, z: float
+    updater: Updater, used: Trial, worst: WorstCase | None, seen: Array, j: int, z: float
 ) -> float | None:
     """One-sided, for the analysis j from 0."""
     if not 0 < used.upper[j] < math.inf:
         return None
     if z <= 0:
         return LARGEST_P
-    if scheme.spends and worst is None:
-        found = _spending_bound(scheme, seen, j, z)
-        found = found if found < TAIL else _spending_p(scheme, seen, j, z)
+    if updater.spends and worst is None:
+        found = _spending_bound(updater, seen, j, z)
+        found = found if found < TAIL else _spending_p(updater, seen, j, z)
     else:
         upper = [u * z / used.upper[j] for u in used.upper]
         found = float(sum(ndtr(-u) for u in upper)) * (1 if worst is None else len(used.n))
         if found >= TAIL:
-            found = scheme.error(scheme.trial(used, upper), worst) or TAIL
+            found = updater.error(updater.trial(used, upper), worst) or TAIL
     # Rounding in the searches must not put it on the wrong side of the decision.
-    alpha = scheme.control.alpha
+    alpha = updater.control.alpha
     if z > used.upper[j]:
         return min(max(found, SMALLEST_P), alpha)
     return min(max(found, alpha * (1 + 1e-9)), LARGEST_P)
 
 
-def _spending_bound(scheme: Scheme, seen: Array, j: int, z: float) -> float:
+def _spending_bound(updater: Updater, seen: Array, j: int, z: float) -> float:
     """The level at which a single test could spend this analysis's share on z."""
-    shape, parameter = read_shape(scheme.control.boundary)
-    sized, plan = scheme.sized(seen), scheme.plan
+    shape, parameter = read_shape(updater.control.boundary)
+    sized, plan = updater.sized(seen), updater.plan
     earlier = [i for i in range(j) if plan.upper[i] < math.inf]
 
     def share(level: float, arm: int) -> float:
-        times = [0.0, *(scheme.time(sized, arm, i) for i in earlier)][-1:]
-        times.append(1.0 if j + 1 == len(plan.upper) else scheme.time(sized, arm, j))
+        times = [0.0, *(updater.time(sized, arm, i) for i in earlier)][-1:]
+        times.append(1.0 if j + 1 == len(plan.upper) else updater.time(sized, arm, j))
         before, now = (SPENDING[shape](t, level, parameter) if t else 0.0 for t in times)
         return now - before
 
@@ -60,13 +60,13 @@ def _spending_bound(scheme: Scheme, seen: Array, j: int, z: float) -> float:
     return TAIL if excess(high) <= 0 else math.exp(brentq(excess, low, high, xtol=1e-9))
 
 
-def _spending_p(scheme: Scheme, seen: Array, j: int, z: float) -> float:
+def _spending_p(updater: Updater, seen: Array, j: int, z: float) -> float:
     def excess(c: float) -> float:
-        upper = scheme.spend(seen, float(ndtr(-c)))
+        upper = updater.spend(seen, float(ndtr(-c)))
         if j < len(upper):
             return min(upper[j], 50.0) - z
-        trial = scheme.trial(scheme.sized(seen), [*upper, z])
-        return probit(scheme.error(trial, None)) + c
+        trial = updater.trial(updater.sized(seen), [*upper, z])
+        return probit(updater.error(trial, None)) + c
 
     low, high = 0.0, 6.0
     if excess(low) > 0:

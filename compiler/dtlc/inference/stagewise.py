@@ -34,7 +34,7 @@ def stands_alone(spec: Spec) -> bool:
 def final_inference(spec: Spec, history: History, arm: int) -> Final | None:
     """None while the arm goes on, and if it did not end as its boundaries said."""
     trial, z = history.trial, [contrast.z for contrast in history.contrasts[arm]]
-    j, counted = len(z) - 1, history.scheme.control.counted(trial).with_arms([arm])
+    j, counted = len(z) - 1, history.updater.control.counted(trial).with_arms([arm])
     went_on_rightly = all(counted.lower[i] < z[i] <= trial.upper[i] for i in range(j))
     has_ended = j + 1 == len(trial.upper) or not trial.lower[j] < z[j] <= trial.upper[j]
     if not (stands_alone(spec) and went_on_rightly and has_ended) or history.looks[j].onward[arm]:
@@ -65,9 +65,9 @@ def final_inference(spec: Spec, history: History, arm: int) -> Final | None:
 
     # Shared boundaries can leave an arm less than alpha. Its interval then keeps to the decision.
     rule = load_pairwise(spec.rule)
-    own = history.scheme.control.counted(trial).from_arm(arm)
+    own = history.updater.control.counted(trial).from_arm(arm)
     level = min(
-        rule.integrator.chances(("pwer",), own, ACCURACY).total, history.scheme.control.alpha
+        rule.integrator.chances(("pwer",), own, ACCURACY).total, history.updater.control.alpha
     )
     p = max(chance(0.0), ACCURACY) if j else max(math.erfc(z[0] / math.sqrt(2)) / 2, 1e-300)
     if z[j] > trial.upper[j]:

@@ -24,6 +24,8 @@ from dtlc.compiler.passes.rectangles.expand import box_ends, limits
 from dtlc.compiler.passes.rectangles.graph import drop_implied
 from dtlc.inference.history import History
 from dtlc.runtime.arrays import Array
+from dtlc.runtime.forms import mean_so_far
+from dtlc.runtime.model import Model
 from dtlc.runtime.rectangles.normal import STANDARD_ERRORS, STREAM, BoxIntegral
 
 MOST_BOXES, COPIES, FIRST_POINTS, MOST_POINTS = 60, 8, 2**10, 2**20
@@ -51,9 +53,14 @@ def model_of(
     """Tables are [group, analysis], with the control first and NaN after a group has left."""
     cells = [(int(g), int(j)) for g, j in np.argwhere(~np.isnan(sizes))]
     unit, last = dict(zip(cells, np.eye(len(cells)), strict=True)), sizes.shape[1] - 1
-    covariance = np.array(
-        [[sd[g] ** 2 / sizes[g, max(i, j)] if g == h else 0.0 for h, i in cells] for g, j in cells]
+    control, *rows = map(tuple, sizes.tolist())
+    zeros = (0.0,) * len(rows)
+    model = Model(
+        n=tuple(rows), controls=(control,), effects=zeros, sd=tuple(sd[1:]), sd_control=sd[0]
     )
+    observed = [mean_so_far(g, j + 1) for g, j in cells]
+    errors = [*map(model.standard_error, observed)]
+    covariance = model.moments(observed)[1] * np.outer(errors, errors)
     design = np.array([np.eye(len(sizes))[g] for g, _ in cells])
     values = np.array([means[cell] for cell in cells])
     estimates = {(arms[g - 1], j): unit[g, j] - unit[0, j] for g, j in cells if g}

@@ -3,19 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from dtlc.compiler.algebra.indexing import intersection
-from dtlc.compiler.algebra.nodes import B, all_of
-from dtlc.compiler.driver import load_events
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.searches.boundaries import (
     NEGLIGIBLE,
-    Control,
+    ErrorControl,
     Family,
     NoSolution,
     find_boundaries,
@@ -26,10 +22,10 @@ from dtlc.runtime.searches.boundaries import (
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
 from dtlc.runtime.searches.futility import spend_beta, spends_beta
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
-from dtlc.runtime.trial import Compiled, Estimate, Integrator, Trial
+from dtlc.runtime.trial import Compiled, Trial
 
 TOLERANCE = 1e-7
-CRUMB = 1e-5
+LEAST_SHARE = 1e-5
 """With less than this share of alpha left, a boundary would be set by the searches' rounding."""
 
 
@@ -80,11 +76,11 @@ def _latest_sd(usual: Array, spreads: Array, seen: Array, controls: int) -> Arra
 
 
 @dataclass(frozen=True)
-class Scheme:
+class Updater:
     """An error rate, and the planned boundaries that hold it. The plan's effects are zero."""
 
     rule: Compiled
-    control: Control
+    control: ErrorControl
     plan: Trial
     spends: bool
     engine: Callable[[Trial], Compiled] | None = None
@@ -105,12 +101,12 @@ class Scheme:
         return self.control.boundary.startswith("spend:")
 
     @property
-    def _as_planned(self) -> Control:
+    def _as_planned(self) -> ErrorControl:
         return replace(
             self.control, futility=self.plan.lower[:-1] if self.rule.futility else "none"
         )
 
-    def fitted(self, sized: Trial) -> "Scheme":
+    def fitted(self, sized: Trial) -> "Updater":
         return self if self.engine is None else replace(self, rule=self.engine(sized))
 
     def time(self, sized: Trial, arm: int, j: int) -> float:
@@ -146,7 +142,7 @@ class Scheme:
             return self.plan
         trial = self.so_far(seen)
         null = None if self.control.error_rate == "pwer" else WorstCase(0.0, self.plan.effects)
-        if self.error(trial, null) > (1 - CRUMB) * self.control.alpha:
+        if self.error(trial, null) > (1 - LEAST_SHARE) * self.control.alpha:
             return trial
         control = replace(self._as_planned, boundary="pocock", fixed=(*trial.upper[:-1], None))
         control = replace(control, futility=trial.lower[:-1]) if self.rule.futility else control
@@ -177,7 +173,7 @@ class Scheme:
             return self.rule.integrator.chances(("pwer",), trial, NEGLIGIBLE / 100, False).total
 
         left = allowed - spent(math.inf)
-        if left <= CRUMB * allowed:
+        if left <= LEAST_SHARE * allowed:
             return math.inf
         if not upper or left < NEGLIGIBLE:
             return -probit(left)
@@ -202,7 +198,7 @@ class Scheme:
             self.rule, trial, max(TOLERANCE, self.rule.integrator.finest), self.control.binding
         )
 
-    def without_futility(self, rule: Compiled, error_rate: str) -> "Scheme":
+    def without_futility(self, rule: Compiled, error_rate: str) -> "Updater":
         """Boundaries of the same form that hold another error rate, whichever arms are dropped."""
         control = replace(
             self.control, error_rate=error_rate, futility="none", binding=True, fixed=()
@@ -222,25 +218,3 @@ class Scheme:
         worst = None if error_rate == "pwer" else WorstCase(0.0, self.plan.effects)
         c = solve_level(lambda c: other.error(at(c), worst), control.alpha, 1e-9, last)
         return replace(other, plan=at(c))
-
-
-class AnyCrossing(Integrator):
-    """In place of a rule's FWER, the chance that any arm ever crosses when none is dropped."""
-
-    def __init__(self, arms: int, analyses: int, one_arm: Integrator) -> None:
-        below = (
-            intersection(range(1, arms + 1), partial(B, analysis=j + 1)) for j in range(analyses)
-        )
-        self.never, self.one_arm = load_events({"never": all_of(below)}), one_arm
-        self.finest, self.finest_pairwise = 1e-8, one_arm.finest_pairwise
-
-    def has(self, event: str) -> bool:
-        return event.startswith(("pwer", "fwer"))
-
-    def chances(
-        self, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
-    ) -> Estimate:
-        if events == ("pwer",):
-            return self.one_arm.chances(events, trial, tolerance, checked)
-        found = self.never.chances(("never",), trial, tolerance, checked)
-        return Estimate({"fwer": 1 - found.total}, found.error)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from dtlc.engines.door import engine_for
-from dtlc.engines.policy import Job
+from dtlc.engines.problem import Job, Problem
 from dtlc.planning.setups import from_design
 from dtlc.progress import announce
 from dtlc.reporting.design import Design
@@ -64,7 +64,8 @@ def error_by_control_rate(design: Design, sums: Binary) -> Curve:
         target = sums._replace(null_rate=rate + margin).rate(endpoint.effect)
         changes: dict[str, Any] = {"control_rate": rate, "margin_value": rate + margin}
         moved = replace(endpoint, target_value=target, **changes)
-        rule = engine_for(replace(spec, endpoint=moved), Job(len(rates), null), quietly=True).rule
+        problem = replace(Problem.of(spec), outcomes=replace(spec.outcomes, endpoint=moved))
+        rule = engine_for(problem, Job(len(rates), null), quietly=True).rule
         errors.append(max(error_of(rule, trial, 1e-6, False).total for trial in cases))
     return rates, errors
 
@@ -82,7 +83,9 @@ def compute_curves(design: Design) -> Curves:
     spec, base = spec_of(design), from_design(design).trial
     target, uninteresting, arms = spec.endpoint.effect, spec.endpoint.uninteresting, spec.arms
     engine = engine_for(
-        spec, Job(20, replace(base, effects=(0.0, 1.0, *[2.0] * arms)[:arms])), quietly=True
+        Problem.of(spec),
+        Job(20, replace(base, effects=(0.0, 1.0, *[2.0] * arms)[:arms])),
+        quietly=True,
     )
     rule = engine.rule
     quick = not engine.trials and engine.seconds * 18 < PLOT_SECONDS

@@ -1,4 +1,4 @@
-"""Descend to the best point of one landscape: smoothly first, and then in whole patients."""
+"""Descend to the best point of one space: smoothly first, and then in whole patients."""
 
 import math
 import warnings
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from dtlc.errors import DtlcError
-from dtlc.planning.landscape import Landscape, Point
+from dtlc.planning.space import DesignSpace, Point
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.boundaries import probit, solve_level
 from dtlc.runtime.searches.designing import Allocation
@@ -48,9 +48,9 @@ class Found(NamedTuple):
 
 
 class Descent:
-    def __init__(self, landscape: Landscape, limits: Limits, weights: Mapping[str, float]) -> None:
-        self.landscape, self.limits, self.weights = landscape, limits, weights
-        self.spec = landscape.spec
+    def __init__(self, space: DesignSpace, limits: Limits, weights: Mapping[str, float]) -> None:
+        self.space, self.limits, self.weights = space, limits, weights
+        self.spec = space.spec
 
     def margins(self, point: Point, null: Trial, arm: int) -> list[float]:
         """How far the point is within each limit."""
@@ -62,7 +62,7 @@ class Descent:
             control = np.multiply(point.sizes, ratios)
             found += (np.diff(control) / control[-1] - LEAST_CONTROL_SHARE).tolist()
         if self.limits.max_n < math.inf:
-            (largest,) = self.landscape.sizes([null], "max-n", [arm])
+            (largest,) = self.space.sizes([null], "max-n", [arm])
             found.append(math.log(self.limits.max_n / largest))
         if point.futility is not None:
             found += [
@@ -78,7 +78,7 @@ class Descent:
         """
         found = self._smooth(start, steps)
         land, is_searched = (
-            self.landscape,
+            self.space,
             self.spec.error_rate == "fwer" and self.spec.upper is None,
         )
         for _ in range(3 if is_searched and steps > 10 else 0):
@@ -97,7 +97,7 @@ class Descent:
         return found
 
     def _smooth(self, start: Point, steps: int) -> Found | None:
-        land = self.landscape
+        land = self.space
         added = np.diff(start.sizes, prepend=0)
         scales = len(added) if self.limits.free_timing else 1
         first, bounds = [0.0] * scales, [(-4.0, 3.0)] * scales
@@ -163,7 +163,7 @@ class Descent:
 
     def _figures(self, points: list[Point]) -> list[Array]:
         """For each, the log of the cost, and then all that must not fall below zero."""
-        land, spec = self.landscape, self.spec
+        land, spec = self.space, self.spec
         nulls = list(map(land.trial, points))
         powers, arms = zip(*land.powers(nulls), strict=True)
         errors = [()] * len(nulls) if spec.upper else land.errors(nulls)
@@ -218,7 +218,7 @@ class Descent:
 
     def _settled(self, point: Point) -> Found | None:
         """The point with the smallest last size that has the power, and its own boundaries."""
-        land, spec, allocation = self.landscape, self.spec, Allocation(self.spec.timing, (), ())
+        land, spec, allocation = self.space, self.spec, Allocation(self.spec.timing, (), ())
         is_free = self.limits.free_timing
 
         @cache

@@ -6,14 +6,13 @@ from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from dtlc.compiler.driver import load_pairwise
-from dtlc.engines.bounding import proved_bound
-from dtlc.engines.door import Engine, boundary_engine, caution, engine_for
+from dtlc.engines.door import Engine, boundary_engine, caution, engine_for, proved_bound
 from dtlc.engines.goals import design_job, goal_of
-from dtlc.engines.policy import Job
-from dtlc.engines.simulated import calendar_of
+from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.guarantees.values import Basis
 from dtlc.inference.procedures.closed import stepdown
+from dtlc.planning.calendar import calendar_of
 from dtlc.planning.guaranteeing import error_guarantee, may_stop_sooner, power_guarantee
 from dtlc.planning.sampled import SampledDesigner
 from dtlc.planning.true_power import (
@@ -42,7 +41,7 @@ EXCESS = 1.05
 MOST_LEVELS = 8
 
 
-class Kept(NamedTuple):
+class SavedSize(NamedTuple):
     """A first-stage size that an earlier simulation found, and its standard error."""
 
     first: int
@@ -53,7 +52,7 @@ def design_trial(
     spec: Spec,
     task: str = "Designing",
     is_checked: bool = True,
-    kept: Kept | None = None,
+    kept: SavedSize | None = None,
     is_alternative: bool = False,
 ) -> Design:
     """Unless `is_checked`, it has no calendar, no guarantees, and no check on patients.
@@ -62,7 +61,7 @@ def design_trial(
     """
     check_reachable(spec)
     job = design_job(spec)
-    engine = engine_for(spec, job)
+    engine = engine_for(Problem.of(spec), job)
     designer = designer_for(spec, engine, job)
     engine.start(task)
     found = asdict(designer.design() if kept is None else designer.described(kept.first, False))
@@ -194,7 +193,7 @@ def _approximate_fwer(design: Design) -> float:
         return design.fwer_futility_ignored or design.fwer_global_null
     # The design's own figure is that of the closed test, or is at the planned correlation.
     null = null if spec.binding else null.ignoring_futility()
-    engine = engine_for(replace(spec, upper=null.upper), Job(1, null), quietly=True)
+    engine = engine_for(Problem.of(spec), Job(1, null), quietly=True)
     return familywise_error(engine.rule, null, 1e-5, False).total
 
 

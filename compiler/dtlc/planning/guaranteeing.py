@@ -6,14 +6,14 @@ from dtlc.compiler.rules.reference import waits_at
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
-from dtlc.planning.true_power import Check
+from dtlc.planning.true_power import PatientCheck
 from dtlc.reporting.design import Design, held_error
 from dtlc.reporting.trials import spec_of, trial_of
 from dtlc.trial.spec import Spec
 
 
 def error_guarantee(
-    design: Design, trials: int | None, bound_trials: int | None, check: Check | None
+    design: Design, trials: int | None, bound_trials: int | None, check: PatientCheck | None
 ) -> Guarantee:
     """`trials` were simulated for the boundaries, and `bound_trials` for the bound."""
     spec, trial, level = spec_of(design), trial_of(design), held_error(design)
@@ -45,7 +45,9 @@ def may_stop_sooner(spec: Spec) -> bool:
     return bool(spec.stop_at if waits is None else set(waits) & set(spec.stop_at))
 
 
-def power_guarantee(design: Design, check: Check | None, stepped: Check | None) -> Guarantee:
+def power_guarantee(
+    design: Design, check: PatientCheck | None, stepped: PatientCheck | None
+) -> Guarantee:
     """`check` is on the patients' outcomes, and `stepped` with the whole step-down test."""
     spec = spec_of(design)
     scope = "for an arm with the target effect" + (
@@ -68,7 +70,9 @@ def power_guarantee(design: Design, check: Check | None, stepped: Check | None) 
     return _on_normal_theory(spec, found, check, True)
 
 
-def _on_normal_theory(spec: Spec, found: Guarantee, check: Check | None, tells: bool) -> Guarantee:
+def _on_normal_theory(
+    spec: Spec, found: Guarantee, check: PatientCheck | None, tells: bool
+) -> Guarantee:
     """If it `tells`, it says what a check on the patients found, or that there was none."""
     weaknesses = claims.normal_theory(spec)
     is_estimated = spec.outcomes.are_patients or not spec.endpoint.takes_t_for_z

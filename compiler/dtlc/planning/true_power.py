@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dtlc.compiler.driver import load_pairwise
 from dtlc.engines.door import engine_for
-from dtlc.engines.policy import Job
+from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import run, standard_error
 from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.trial import Compiled, Estimate, Trial
@@ -24,7 +24,7 @@ QUICK_SECONDS = 1.0
 TOLERANCE = 1e-6
 
 
-class Check(NamedTuple):
+class PatientCheck(NamedTuple):
     """A figure on the patients' outcomes, and a warning if it is far from the approximate one."""
 
     value: float
@@ -32,7 +32,7 @@ class Check(NamedTuple):
     alert: str = ""
 
 
-def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> Check | None:
+def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> PatientCheck | None:
     """None if there is nothing to check, or if it cannot be done quickly."""
     if spec.endpoint.takes_t_for_z:
         return None
@@ -54,7 +54,7 @@ def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> Check | Non
     )
 
 
-def check_error(spec: Spec, trial: Trial, fwer: Callable[[], float]) -> Check | None:
+def check_error(spec: Spec, trial: Trial, fwer: Callable[[], float]) -> PatientCheck | None:
     """Of the error rate that is held. `fwer` gives the approximate one, under the global null."""
     null = trial.null if spec.binding else trial.null.ignoring_futility()
     if spec.outcomes.are_patients:
@@ -92,13 +92,13 @@ def _played(
     trials: int,
     most: int,
     fewest: int = 1_000,
-) -> Check | None:
+) -> PatientCheck | None:
     """Exactly if that is quick. Otherwise with more trials, until it is clearly as allowed."""
     endpoint = spec.endpoint
     if spec.outcomes.are_patients or (spec.early and not spec.early.can_draw_with(endpoint)):
         return None
     most = min(most, affordable := endpoint.checking_trials(trial, spec.calendar))
-    real = replace(spec, basis="patients", method="auto", tolerance=None)
+    real = replace(Problem.of(spec.on_patients), method="auto", tolerance=None)
     while affordable:
         played = replace(real, trials=(trials := min(trials, most)))
         engine = engine_for(played, Job(1, trial, patience=QUICK_SECONDS), quietly=True)
@@ -114,12 +114,12 @@ def _played(
             # A gap that may be real is worth a few more seconds.
             most = DECISIVE_TRIALS
         if is_clear or not engine.trials or trials == most:
-            return Check(found.total, found.error)
+            return PatientCheck(found.total, found.error)
         trials *= 4
     return None
 
 
-def t_excess(spec: Spec, trial: Trial) -> Check | None:
+def t_excess(spec: Spec, trial: Trial) -> PatientCheck | None:
     """A t statistic held against z boundaries crosses as often as z would cross lower ones."""
     df = [max(1.0, min(n) + n0 - 2) for *n, n0 in zip(*trial.n, trial.n_control, strict=True)]
     null = replace(trial.null, lower=(*trial.lower[:-1], -math.inf))
@@ -135,7 +135,7 @@ def t_excess(spec: Spec, trial: Trial) -> Check | None:
     )
     if estimated <= EXCESS * known + 1e-8:
         return None
-    return Check(
+    return PatientCheck(
         estimated,
         0.0,
         f"On the patients' own outcomes, with the variance estimated, the PWER is about "
@@ -145,15 +145,15 @@ def t_excess(spec: Spec, trial: Trial) -> Check | None:
 
 def check_step_down(
     spec: Spec, trial: Trial, arm: int, power: float, stepdown: list[list[float]]
-) -> Check:
+) -> PatientCheck:
     """A closed test that stops on every arm kept can stop sooner, while another arm leads."""
     trials = 2 * POWER_TRIALS if spec.outcomes.are_patients else 6 * POWER_TRIALS
-    tally = run(spec, trial, trials // spec.outcomes.trial_cost, True, stepdown)
+    tally = run(Problem.of(spec), trial, trials // spec.outcomes.trial_cost, True, stepdown)
     found = float(tally.recommend[arm].sum()) / tally.trials
     error = float(standard_error(found, tally.trials))
     if not _is_past(power - found, GAP, error):
-        return Check(found, error)
-    return Check(
+        return PatientCheck(found, error)
+    return PatientCheck(
         found,
         error,
         f"With the whole step-down test the power is about {found:.2f}, not {power:.3f}: the arm "
@@ -161,11 +161,11 @@ def check_step_down(
     )
 
 
-def alerts_in(*checks: Check | None) -> list[str]:
+def alerts_in(*checks: PatientCheck | None) -> list[str]:
     return [check.alert for check in checks if check is not None and check.alert]
 
 
-def power_figures(check: Check | None) -> dict[str, float]:
+def power_figures(check: PatientCheck | None) -> dict[str, float]:
     if check is None:
         return {}
     return {"power_on_patients": check.value, "power_on_patients_error": check.error}

@@ -46,6 +46,10 @@ def z_statistic(arm: int, analysis: int) -> Statistic:
     return Statistic("Z", analysis, (Mean(1, arm, analysis), Mean(-1, CONTROL, analysis)))
 
 
+def mean_so_far(group: int, analysis: int) -> Statistic:
+    return Statistic("X", analysis, (Mean(1, group, analysis),))
+
+
 class Z(NamedTuple):
     """The paper's variables: Z(arm, analysis), less Z(rival, analysis) if there is a rival."""
 

@@ -15,8 +15,8 @@ import numpy as np
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.model import Numbers
-from dtlc.runtime.searches.boundaries import Control
-from dtlc.runtime.searches.designing import Allocation, Design, Goal
+from dtlc.runtime.searches.boundaries import ErrorControl
+from dtlc.runtime.searches.designing import Allocation, DesignFigures, Goal
 from dtlc.runtime.searches.futility import Beta
 from dtlc.runtime.targets import Target, check_no_early_stop
 from dtlc.runtime.trial import (
@@ -93,7 +93,7 @@ def read_control(
     stop_at: Any,
     futility: Any,
     binding: bool,
-) -> Control:
+) -> ErrorControl:
     if binding not in (True, False):
         raise DtlcError(f"binding must be True or False, not {binding!r}.")
     if not 0 < alpha < 0.5:
@@ -108,7 +108,9 @@ def read_control(
         futility = read_boundary("futility", np.ravel(futility), rule.analyses - 1, -math.inf)
     if not rule.futility and futility != "none":
         raise DtlcError("This rule has no futility boundary: leave futility out.")
-    return Control(alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility)
+    return ErrorControl(
+        alpha, error_rate, boundary, looks, futility, bool(binding) or not rule.futility
+    )
 
 
 def read_goal(
@@ -116,7 +118,7 @@ def read_goal(
     target: Target,
     sd: Any,
     power: float,
-    control: Control,
+    control: ErrorControl,
     allocation: Allocation,
     upper: Any,
 ) -> Goal:
@@ -174,7 +176,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and math.isinf(value) else value
 
 
-def run_as_script(design: Callable[..., Design], title: str, **defaults: Any) -> None:
+def run_as_script(design: Callable[..., DesignFigures], title: str, **defaults: Any) -> None:
     """Print a design. Any of its arguments can be given as a flag, with lists as 1,2,3."""
 
     def parse(text: str) -> Any:

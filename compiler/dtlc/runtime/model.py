@@ -43,14 +43,17 @@ class Estimates(NamedTuple):
 
     Each is its `mean`, plus the arm's noise, less the control's. Those have the sds `own` and
     `shared`, and the correlations `rho` and `rho_control` with the step before. z divides by `se`.
+    `shared` has two parts: `control` from its new patients, and `doubt` from its past.
     """
 
     mean: list[float]
     own: list[float]
     shared: list[float]
     se: list[float]
+    doubt: list[float]
     rho: list[float]
     rho_control: float
+    control: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,14 +173,15 @@ class Model:
             rho_0 = link * math.sqrt((self.n_control[j - 1] - past.n_control) / new_0)
             error_0 = sd_0 / math.sqrt(n_0)
             noise = error_0 * math.sqrt(new_0 / n_0)
-            step = Estimates([], [], [], [], [], rho_0)
+            step = Estimates([], [], [], [], [], [], rho_0, noise)
             arms = zip(self.n, past.n, past.estimates, effects, sds, strict=True)
             for sizes, old, seen, effect, sd in arms:
                 n, error = sizes[j], sd / math.sqrt(sizes[j])
                 change = old / n - past.n_control / n_0
                 step.mean.append(effect + old / n * (seen - effect) + change * past.control_mean)
                 step.own.append(error * math.sqrt(1 - old / n))
-                step.shared.append(math.hypot(noise, change * past.control_sd))
+                step.doubt.append(change * past.control_sd)
+                step.shared.append(math.hypot(noise, step.doubt[-1]))
                 step.se.append(math.hypot(error, error_0))
                 step.rho.append(link * math.sqrt((sizes[j - 1] - old) / (n - old)))
             steps.append(step)
@@ -271,10 +275,18 @@ class Model:
         error = self.standard_error(sought)
         return float(centre * error), math.sqrt(variance) * error
 
-    def sample(self, variables: Sequence[Variable], normals: Array) -> Array:
-        """[variable, trial], from as many rows of independent standard normals."""
-        mean, covariance = self.moments(variables)
-        return np.asarray(mean[:, None] + np.linalg.cholesky(covariance) @ normals)
+    def sample(self, normals: Array, past: Array | float = 0.0) -> Array:
+        """z[arm, analysis, trial], from a standard normal for each increment [stage, group, trial].
+
+        `past` is one more for each trial, for the control's mean so far.
+        """
+        noise, z = np.zeros(normals.shape[1:]), []
+        for step, fresh in zip(self.chain(), normals, strict=True):
+            mean, own, _, se, doubt, rho = np.array(step[:6])[..., None]
+            rho = np.vstack([[step.rho_control], rho])
+            noise = rho * noise + np.sqrt(1 - rho**2) * fresh
+            z.append((mean + doubt * past + own * noise[1:] - step.control * noise[0]) / se)
+        return np.stack(z, axis=1)
 
     def _root(self, value: float) -> float:
         return math.sqrt(value)

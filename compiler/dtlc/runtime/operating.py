@@ -14,7 +14,7 @@ SCREENING = 1e-5
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Characteristics:
     """`stop[j]`, `recommend[k][j]` and `reject[k][j]` count arms and analyses from 0."""
 
     stop: list[float]
@@ -229,7 +229,7 @@ def arms_found(
     return some.total, every.total, max(some.error, every.error)
 
 
-def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation:
+def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Characteristics:
     phi, nu = rule.family("phi"), rule.family("nu")
     arms = for_each_arm(rule, phi + nu, trial, tolerance / rule.controls)
     reject = [[arm.values[name] for name in nu] for arm in arms]
@@ -237,7 +237,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Evaluation
     fwer = familywise_error(rule, trial, tolerance)
     any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
     max_n = largest_size(rule.schedule, trial)
-    return Evaluation(
+    return Characteristics(
         stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],
         reject=reject,

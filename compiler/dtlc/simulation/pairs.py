@@ -10,7 +10,7 @@ from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.outcomes import Population, Statistics, score, welch, with_lots
 
 
-class Stage(NamedTuple):
+class StageSums(NamedTuple):
     """By [group, trial], in sds: the sum of the errors, and their squares about their own mean."""
 
     total: Array
@@ -23,20 +23,20 @@ class Normal:
 
     groups: Population
 
-    def alone(self, n: Array, trials: int, random: np.random.Generator) -> Stage:
+    def alone(self, n: Array, trials: int, random: np.random.Generator) -> StageSums:
         shape = (len(n), trials)
-        return Stage(
+        return StageSums(
             np.sqrt(n) * random.standard_normal(shape), self._squares(n - 1, shape, random)
         )
 
     def beside(
-        self, other: "Normal", drawn: Stage, rho: float, n: Array, random: np.random.Generator
-    ) -> Stage:
+        self, other: "Normal", drawn: StageSums, rho: float, n: Array, random: np.random.Generator
+    ) -> StageSums:
         """Each patient's error is rho times the other outcome's, and the rest is normal."""
         shape, rest = drawn.total.shape, np.sqrt(1 - rho**2)
         total = rho * drawn.total + rest * np.sqrt(n) * random.standard_normal(shape)
         along = rho * np.sqrt(drawn.within) + rest * random.standard_normal(shape) * (n > 1)
-        return Stage(total, along**2 + rest**2 * self._squares(n - 2, shape, random))
+        return StageSums(total, along**2 + rest**2 * self._squares(n - 2, shape, random))
 
     @staticmethod
     def _squares(df: Array, shape: tuple[int, ...], random: np.random.Generator) -> Array:
@@ -68,7 +68,7 @@ class Measured(Normal):
 
 
 @dataclass(frozen=True)
-class Binary(Normal):
+class Dichotomous(Normal):
     """The means are the rates of the good outcome."""
 
     margin: float
@@ -84,18 +84,18 @@ class Binary(Normal):
     def count(self, total: Array, n: Array) -> Array:
         return np.asarray((total * self.sd + n * self.rate).round())
 
-    def _stage(self, good: Array, n: Array) -> Stage:
-        return Stage((good - n * self.rate) / self.sd, good * (1 - good / n) / self.sd**2)
+    def _stage(self, good: Array, n: Array) -> StageSums:
+        return StageSums((good - n * self.rate) / self.sd, good * (1 - good / n) / self.sd**2)
 
-    def alone(self, n: Array, trials: int, random: np.random.Generator) -> Stage:
+    def alone(self, n: Array, trials: int, random: np.random.Generator) -> StageSums:
         return self._stage(
             random.binomial(n.astype(int), self.rate, (len(n), trials)).astype(float), n
         )
 
     def beside(
-        self, other: Normal, drawn: Stage, rho: float, n: Array, random: np.random.Generator
-    ) -> Stage:
-        assert isinstance(other, Binary)
+        self, other: Normal, drawn: StageSums, rho: float, n: Array, random: np.random.Generator
+    ) -> StageSums:
+        assert isinstance(other, Dichotomous)
         both, count = self.rate * other.rate + rho * self.sd * other.sd, other.count(drawn.total, n)
         cases = (count, both / other.rate), (n - count, (self.rate - both) / (1 - other.rate))
         good = [random.binomial(m.astype(int), chance.clip(0, 1)) for m, chance in cases]
@@ -116,7 +116,7 @@ def draw_pairs(
     correlation: float,
 ) -> Iterator[Statistics]:
     """`outcomes` has the early one first. A binary one is drawn before a normal one."""
-    first = int(not isinstance(outcomes[0], Binary))
+    first = int(not isinstance(outcomes[0], Dichotomous))
     totals, squares = np.zeros((2, 2, len(groups.sd), present.shape[1]))
     for j, added in enumerate(groups.added.T[..., None]):
         leading = outcomes[first].alone(added, present.shape[1], random)

@@ -16,14 +16,17 @@ from dtlc.trial.endpoints.endpoint import Endpoint
 class NormalTheory:
     endpoint: Endpoint
     early: EarlyOutcome | None
+    calendar: Calendar
     name: ClassVar[str] = "approximate"
     are_patients: ClassVar[bool] = False
     has_integrals: ClassVar[bool] = True
     drawn: ClassVar[str] = "statistics"
     exactly: ClassVar[str] = "numerical integration"
-    when_simulated: ClassVar[str] = (
-        "Exact integration is out of reach for {rule}, so its figures come from simulation."
-    )
+
+    @property
+    def when_simulated(self) -> str:
+        """The warning, if the figures could have been exact."""
+        return "Exact integration is out of reach for {rule}, so its figures come from simulation."
 
     @property
     def sums(self) -> Binary | None:
@@ -34,10 +37,10 @@ class NormalTheory:
     def trial_cost(self) -> int:
         return 1
 
-    def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
+    def draw(self, trial: Trial) -> tuple[Population, Draw]:
         if self.early is not None and trial.early is not None:
-            return self.early.draw(trial, self.endpoint, calendar, self.are_patients)
-        return self._draw_one(trial, calendar)
+            return self.early.draw(trial, self.endpoint, self.calendar, self.are_patients)
+        return self._draw_one(trial, self.calendar)
 
     def _draw_one(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
         return calendar.groups.population(trial, 0.0, *trial.effects), known_variance
@@ -56,9 +59,13 @@ class SimulatedPatients(NormalTheory):
     name = drawn = "patients"
     are_patients, has_integrals = True, False
     exactly = "exact sums"
-    when_simulated = (
-        "Exact binomial figures need arms of one size for {rule}, so its patients are simulated."
-    )
+
+    @property
+    def when_simulated(self) -> str:
+        if not self.endpoint.exact_sums or self.early:
+            return ""
+        cause = "are out of reach" if self.has_integrals else "need arms of one size"
+        return f"Exact binomial figures {cause} for {{rule}}, so its patients are simulated."
 
     @property
     def trial_cost(self) -> int:
@@ -79,9 +86,6 @@ class SimulatedPatients(NormalTheory):
 
 class ExactSums(SimulatedPatients):
     has_integrals = True
-    when_simulated = (
-        "Exact binomial figures are out of reach for {rule}, so its patients are simulated."
-    )
 
     @property
     def sums(self) -> Binary | None:
@@ -89,9 +93,13 @@ class ExactSums(SimulatedPatients):
 
 
 def choose_outcomes(
-    asked: str | None, endpoint: Endpoint, has_one_size: bool, early: EarlyOutcome | None
+    asked: str | None,
+    endpoint: Endpoint,
+    has_one_size: bool,
+    early: EarlyOutcome | None,
+    calendar: Calendar,
 ) -> NormalTheory:
     if asked == "approximate" or not (asked or endpoint.needs_patients):
-        return NormalTheory(endpoint, early)
+        return NormalTheory(endpoint, early, calendar)
     is_exact = endpoint.exact_sums and has_one_size and early is None
-    return (ExactSums if is_exact else SimulatedPatients)(endpoint, early)
+    return (ExactSums if is_exact else SimulatedPatients)(endpoint, early, calendar)

@@ -337,7 +337,7 @@ class Spec:
     @cached_property
     def outcomes(self) -> NormalTheory:
         has_one_size = self.groups.are_equal or self.rule.arms == 1
-        return choose_outcomes(self.basis, self.endpoint, has_one_size, self.early)
+        return choose_outcomes(self.basis, self.endpoint, has_one_size, self.early, self.calendar)
 
     @property
     def approximate(self) -> "Spec":
@@ -347,6 +347,10 @@ class Spec:
             if self.outcomes.are_patients
             else self
         )
+
+    @property
+    def on_patients(self) -> "Spec":
+        return replace(self, basis="patients")
 
     @property
     def asked_upper(self) -> tuple[float | str, ...] | None:

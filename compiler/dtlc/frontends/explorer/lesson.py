@@ -5,6 +5,7 @@ from typing import Any
 
 import dtlc
 from dtlc.compiler.algebra.nodes import ALWAYS, Event
+from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import one_trial
 from dtlc.errors import LimitError
 from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Paragraph
@@ -42,7 +43,9 @@ def step_through(
     design = dtlc.design(**settings)
     spec = spec_of(design)
     trial = scenarios_of(design).get(str(request.get("scenario"))) or trial_of(design)
-    steps = one_trial(spec, trial, _count(request.get("seed")))[: _count(request.get("step"))]
+    steps = one_trial(Problem.of(spec), trial, _count(request.get("seed")))[
+        : _count(request.get("step"))
+    ]
     j, (z, kept, superior, recommended) = len(steps), steps[-1]
     lines = [
         f"{name}: z = {z_value(value)}."

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.engines.conditional import Outlook
-from dtlc.engines.crossing import Budget, Prospect
-from dtlc.inference.updating import Scheme
+from dtlc.engines.crossing import BestCrossing, Budget
+from dtlc.inference.updating import Updater
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.forms import CONTROL, Variable, Z, mean_so_far
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.shapes import spent_by
 from dtlc.runtime.trial import Trial
@@ -51,17 +51,18 @@ class Intersection:
 
 
 class ClosedTest:
-    def __init__(self, spec: Spec, scheme: Scheme, stepdown: list[list[float]]) -> None:
-        self.scheme, self.stepdown, self.plan = scheme, stepdown, scheme.plan
+    def __init__(self, spec: Spec, updater: Updater, stepdown: list[list[float]]) -> None:
+        self.updater, self.stepdown, self.plan = updater, stepdown, updater.plan
         self.sets = [
             Intersection(arms)
             for size in range(spec.arms, 0, -1)
             for arms in combinations(range(spec.arms), size)
         ]
         self.most = spec.rule.schedule or (spec.arms,) * spec.rule.analyses
-        self.lower, self.sd = scheme.control.counted(self.plan).lower, np.array(spec.sd)
+        self.lower, self.sd = updater.control.counted(self.plan).lower, np.array(spec.sd)
         self.budget = Budget(PATIENCE / len(self.sets), spec.seed, spec.arms, len(self.most))
         self.z, self.sizes = np.zeros((spec.arms, 0)), np.zeros(0)
+        self.model = self.plan
         self.is_simulated = self.has_new_ratios = False
         self.deciding: list[Array] = []
         """At each analysis: the z above which each arm was superior, given the others' z."""
@@ -76,7 +77,7 @@ class ClosedTest:
 
     def advance(self, z: Array, present: Flags, seen: Array) -> Trial:
         """Take one more analysis. The trial returned has the boundaries of the set of all arms."""
-        j, sized = z.shape[1] - 1, self.scheme.sized(seen)
+        j, sized = z.shape[1] - 1, self.updater.sized(seen)
         if j == 0:
             self.sd = np.array([sized.sd_control, *sized.sd])
         else:
@@ -98,7 +99,7 @@ class ClosedTest:
             course = upper if one is self.sets[0] else course
             one.upper.append(upper[0])
             one.ahead, one.is_rejected = upper[1:], bool(z[arms, j].max() > upper[0])
-        self.z, self.sizes = z, sizes
+        self.z, self.sizes, self.model = z, sizes, sized
         self.deciding.append(np.array([self._deciding(k, standing) for k in range(len(z))]))
         self.found_at[self.superior & (self.found_at == 0)] = j + 1
         for one in self.sets:
@@ -107,7 +108,7 @@ class ClosedTest:
         used = [
             p if u is None else u for u, p in zip(self.sets[0].upper, self.plan.upper, strict=False)
         ]
-        return self.scheme.trial(sized, [*used, *course[1:]])
+        return self.updater.trial(sized, [*used, *course[1:]])
 
     def _deciding(self, arm: int, standing: list[Intersection]) -> float:
         """The highest boundary of the arm's sets, but for those that only other arms rejected."""
@@ -127,15 +128,15 @@ class ClosedTest:
         if sized is self.plan:
             return tuple(planned)
         if key not in self._firsts:
-            own = self.scheme.trial(self.plan.with_arms(arms), planned)
-            control, upper = self.scheme.control, planned[:-1]
-            if self.scheme.spends:
-                one_arm = replace(self.scheme.rule, arms=len(arms))
-                rows, spreads = [0, *(arm + 1 for arm in arms)], self.scheme.spreads
+            own = self.updater.trial(self.plan.with_arms(arms), planned)
+            control, upper = self.updater.control, planned[:-1]
+            if self.updater.spends:
+                one_arm = replace(self.updater.rule, arms=len(arms))
+                rows, spreads = [0, *(arm + 1 for arm in arms)], self.updater.spreads
                 spreads = None if spreads is None else spreads[rows]
-                scheme = replace(self.scheme, rule=one_arm, plan=own, spreads=spreads)
-                upper = list(scheme.so_far(seen[rows]).upper[:-1])
-            prospect = self._prospect(arms, arms, np.array([sized.n_control, *sized.n]))
+                updater = replace(self.updater, rule=one_arm, plan=own, spreads=spreads)
+                upper = list(updater.so_far(seen[rows]).upper[:-1])
+            crossing = self._crossing(arms, arms, np.array([sized.n_control, *sized.n]))
             spent = spent_by(control.boundary, control.alpha, len(planned))
             upper = [] if spent else upper
             for j in range(len(upper), len(planned)):
@@ -144,7 +145,7 @@ class ClosedTest:
                     upper.append(math.inf)
                     continue
                 level = spent[j] if spent else control.alpha
-                found = prospect.solve(lambda c, rest=rest: (*upper, c, *rest), level, planned[j])  # type: ignore[misc]
+                found = crossing.solve(lambda c, rest=rest: (*upper, c, *rest), level, planned[j])  # type: ignore[misc]
                 upper.append(found[j])
             self._firsts[key] = tuple(upper)
         return self._firsts[key]
@@ -158,7 +159,7 @@ class ClosedTest:
         if one.is_rejected or not kept:
             one.error = float(one.is_rejected)
         else:
-            one.error = self._prospect(one.arms, kept, self.sizes).chance(one.ahead)
+            one.error = self._crossing(one.arms, kept, self.sizes).chance(one.ahead)
 
     def boundaries(self, one: Intersection, arms: list[int], sizes: Array) -> Numbers:
         """From the next analysis on, if these of its arms go on to these sizes."""
@@ -170,35 +171,30 @@ class ClosedTest:
         def scaled(c: float) -> Numbers:
             return tuple(u * c / finite[-1] if u < math.inf else u for u in form)
 
-        return self._prospect(one.arms, arms, sizes).solve(scaled, one.error or 0.0, finite[-1])
+        return self._crossing(one.arms, arms, sizes).solve(scaled, one.error or 0.0, finite[-1])
 
     @staticmethod
     def _key(arms: list[int], sizes: Array) -> tuple[Any, ...]:
         return *arms, sizes[[0, *(arm + 1 for arm in arms)]].tobytes()
 
-    def _prospect(self, known: Sequence[int], arms: Sequence[int], sizes: Array) -> Prospect:
+    def _crossing(self, known: Sequence[int], arms: Sequence[int], sizes: Array) -> BestCrossing:
         """`known` are the arms of the set, on whose statistics it is conditioned."""
-        rows, done = [0, *(arm + 1 for arm in arms)], self.z.shape[1]
-        outlook = Outlook(
-            self.z[list(arms)], sizes[rows], self.sd[rows], self.plan.upper, self.lower
-        )
-        found = Prospect(outlook, self.most[done:], self._control(known, sizes), self.budget)
-        self.is_simulated |= found.is_simulated
-        self.has_new_ratios |= bool(np.abs(found.moments[1]).max() > 1e-9)
+        null, done = replace(self.at(sizes), lower=self.lower), self.z.shape[1]
+        seen: dict[Variable, float] = {
+            Z(j + 1, k + 1): z for k in known for j, z in enumerate(self.z[k]) if z > -np.inf
+        }
+        doubt = self.model.conditional(mean_so_far(CONTROL, done), seen) if done else ()
+        rest = null.with_arms(arms).given(self.z[list(arms)], *doubt)
+        found = BestCrossing(rest, self.most[done + 1 :], self.budget)
+        self.is_simulated |= found.cuts is None
+        self.has_new_ratios |= any(abs(x) > 1e-9 for step in rest.chain() for x in step.doubt)
         return found
 
-    def _control(self, arms: Sequence[int], sizes: Array) -> tuple[float, float]:
-        """The mean and the sd of the error in the control's mean so far, given these arms' z."""
-        variances, done = self.sd[:, None] ** 2 / sizes, self.z.shape[1]
-        if not done:
-            return 0.0, 0.0
-        places, looks = np.nonzero(np.isfinite(self.z[list(arms)]))
-        groups, later = np.array(arms)[places] + 1, np.maximum.outer(looks, looks)
-        covariance = variances[0, later] + (groups[:, None] == groups) * variances[groups, later]
-        own = variances[0, done - 1]
-        weights = np.linalg.solve(covariance, np.full(len(looks), -own))
-        estimates = self.z[groups - 1, looks] * np.sqrt(covariance.diagonal())
-        return float(weights @ estimates), math.sqrt(max(0.0, own * (1 + weights.sum())))
+    def at(self, sizes: Array) -> Trial:
+        control, *arms = map(tuple, sizes.tolist())
+        return replace(
+            self.plan, n=tuple(arms), controls=(control,), sd=tuple(self.sd[1:].tolist())
+        )
 
     def needed(self, arm: int, j: int) -> float:
         """The z above which the arm would have been superior at the analysis j, from 0."""

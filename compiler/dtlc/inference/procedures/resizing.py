@@ -1,11 +1,12 @@
 """Under a closed test: the conditional power at sizes that a committee may choose."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from dtlc.engines.conditional import Outlook, conditional_power
+from dtlc.engines.conditional import conditional_power
 from dtlc.inference.history import History
 from dtlc.inference.procedures.conditional_error import ClosedTest
 from dtlc.runtime.arrays import Array
@@ -37,17 +38,16 @@ class Resizer:
     ) -> tuple[Array, float]:
         """In each scenario, which `effects` makes from the arms' estimates; and the error."""
         sizes, trial = self.sizes(more), self.history.trial
-        own = sizes[[0, *(k + 1 for k in self.arms)]]
-        outlook = Outlook(self.closed.z[self.arms], own, self.sd, trial.upper, trial.lower)
-        scenarios = effects(outlook.estimates)
+        z, whole = self.closed.z[self.arms], self.closed.at(sizes).with_arms(self.arms)
+        whole = replace(whole, sd_control=self.sd[0], sd=tuple(self.sd[1:].tolist()))
+        scenarios = effects(z[:, -1] * whole.chain()[self.done - 1].se)
         if self.closed.superior[arm]:
             return np.ones(len(scenarios)), 0.0
         upper = (*trial.upper[: self.done], *self.closed.to_beat(arm, self.onward, sizes))
-        outlook = outlook._replace(upper=upper, lower=tuple(map(min, trial.lower, upper)))
+        whole = replace(whole, upper=upper, lower=tuple(map(min, trial.lower, upper)))
+        trials = [whole.with_effects(one.tolist()) for one in scenarios]
         place = self.arms.index(arm)
-        found, error = conditional_power(
-            self.history.rule, outlook, scenarios, self.spec.seed, [place]
-        )
+        found, error = conditional_power(self.history.rule, trials, z, self.spec.seed, [place])
         return found[:, 0], error
 
     def for_power(self, target: float) -> tuple[int, int | None]:

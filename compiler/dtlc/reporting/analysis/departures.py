@@ -8,7 +8,7 @@ import numpy as np
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee
 from dtlc.inference import evidence
-from dtlc.inference.continuing import TRICKLE
+from dtlc.inference.continuing import ENDED
 from dtlc.inference.history import History, Look
 from dtlc.presentation.phrases import listed, z_value
 from dtlc.reporting.analysis.verdict import named
@@ -54,7 +54,7 @@ def consequences(spec: Spec, history: History, guarantees: Sequence[Guarantee]) 
 
 def resized(spec: Spec, history: History) -> Iterator[str]:
     """Each stage that is far from its planned size."""
-    planned = spec.groups.layout(history.scheme.plan).added
+    planned = spec.groups.layout(history.updater.plan).added
     is_counted = history.records.counted is not None and not spec.calendar.counts_events
     for j, shares in enumerate(evidence.shares_of_plan(spec, history).T):
         groups = np.flatnonzero(history.is_open[:, j])
@@ -85,8 +85,8 @@ def _departure(spec: Spec, look: Look, j: int) -> str:
 
 def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]:
     """A line for each boundary that is not the planned one, and whether a decision turns on it."""
-    observed = "sizes" if history.trial.sd == history.scheme.plan.sd else "sizes and sds"
-    pairs = zip(history.looks, history.trial.upper, history.scheme.plan.upper, strict=False)
+    observed = "sizes" if history.trial.sd == history.updater.plan.sd else "sizes and sds"
+    pairs = zip(history.looks, history.trial.upper, history.updater.plan.upper, strict=False)
     for j, (look, used, planned) in enumerate(pairs, start=1):
         kept, superior, _ = look.as_planned
         turns = bool((kept != look.kept).any() or (superior != look.superior).any())
@@ -118,8 +118,8 @@ def moved_boundaries(spec: Spec, history: History) -> Iterator[tuple[str, bool]]
 
 def shortfalls(history: History) -> Iterator[str]:
     plan, trial, done = (
-        history.scheme.plan,
-        history.scheme.by_size(history.trial),
+        history.updater.plan,
+        history.updater.by_size(history.trial),
         len(history.looks),
     )
     if trial.upper[-1] == math.inf > plan.upper[-1]:
@@ -134,7 +134,7 @@ def shortfalls(history: History) -> Iterator[str]:
             f"Analysis {done} has {share:.0%} of its planned information: check that these are "
             "the right data."
         )
-    elif done > 1 and (share := (np.diff(seen) / np.diff(planned))[:, -1].max()) <= TRICKLE:
+    elif done > 1 and (share := (np.diff(seen) / np.diff(planned))[:, -1].max()) <= ENDED:
         yield (
             f"Stage {done} adds only {share:.0%} of its planned information. If analysis {done} "
             "is not yet due, leave its data out."
@@ -144,8 +144,11 @@ def shortfalls(history: History) -> Iterator[str]:
 def unstaged(spec: Spec, sheet: Sheet, history: History) -> Iterator[str]:
     """Data that name no analysis are taken as the first, which a whole trial's data are not."""
     if spec.rule.analyses > 1 and sheet.used.isdisjoint(("stage", "analysis_date")):
-        scheme = history.scheme
-        seen, planned = scheme.by_size(history.trial).information(0)[0], scheme.plan.information(0)
+        updater = history.updater
+        seen, planned = (
+            updater.by_size(history.trial).information(0)[0],
+            updater.plan.information(0),
+        )
         if not spec.data.dates and seen > (planned[0] + planned[1]) / 2:
             yield (
                 "The data name no stage or date of analysis, so they were taken as analysis 1, but "

@@ -156,7 +156,7 @@ def needs(spec: Spec, history: History) -> Iterator[str]:
         if (needed := closed.needed(k, j)) < math.inf:
             z = z_value(history.contrasts[k][j].z)
             yield f"{name} needed a z above {z_value(needed)} at analysis {j + 1}, and had {z}."
-        elif history.scheme.plan.upper[j] < math.inf:
+        elif history.updater.plan.upper[j] < math.inf:
             yield (
                 f"No z would have done for {name} at analysis {j + 1}: its test had no error left."
             )
@@ -192,7 +192,7 @@ def disagreements(
         cause = "the closed test steps down to lower boundaries, and the intervals do not"
     for k, name in enumerate(spec.names):
         if figures["final_p"][k] is not None:
-            is_small = figures["final_p"][k] <= spec.sided * history.scheme.control.alpha
+            is_small = figures["final_p"][k] <= spec.sided * history.updater.control.alpha
             if is_small and not superior[k] and history.contrasts[k][-1].z > 0:
                 why = "its boundaries also allow for the other arms, and the p does not"
                 yield k, f"{name} is not found {word}, yet its final p is below alpha: {why}."

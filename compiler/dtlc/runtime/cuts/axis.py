@@ -44,7 +44,7 @@ class Axis(Protocol):
         """
 
 
-class Scale(Protocol):
+class Discretisation(Protocol):
     """A trial's analyses, ready to be laid out to any accuracy."""
 
     is_ordinary: bool

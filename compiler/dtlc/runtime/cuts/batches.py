@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dtlc.runtime.arrays import Array, keep_freed_memory
-from dtlc.runtime.cuts.axis import Scale
+from dtlc.runtime.cuts.axis import Discretisation
 from dtlc.runtime.cuts.binding import Stage, State
 from dtlc.runtime.cuts.lattice import (
     Lattice,
     Standardised,
     Tables,
-    outlook_of,
+    next_z_of,
     stretches_of,
     window_tables,
 )
@@ -42,7 +42,7 @@ class Prepared(NamedTuple):
 
     start: State
     stages: list[Stage]
-    scale: Scale
+    scale: Discretisation
     arms: int
 
 
@@ -102,8 +102,8 @@ class Lattices(Lattice):
         tables = [window_tables(self.runs, *pair) for pair in ends]
         return Tables(*map(np.array, zip(*tables, strict=True)))
 
-    def outlook(self, kind: int, window: Window) -> Array:
-        return np.array([outlook_of(after, kind, window) for after in self.afters]).T[
+    def next_z(self, kind: int, window: Window) -> Array:
+        return np.array([next_z_of(after, kind, window) for after in self.afters]).T[
             ..., None, None
         ]
 

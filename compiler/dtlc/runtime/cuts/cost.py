@@ -101,11 +101,14 @@ def _extents(
     """At each analysis: the points of an arm, the levels, and the children of a node."""
     width, analyses = 2 * choose_radius(len(trial.n), len(stages), aim), len(trial.n_control)
     if not trial.has_equal_arms:
-        grains = UnequalArms(trial, len(trial.n)).grains(stages, aim)
-        levels = [0.6 * width**2 * grain.levels / grain.control_step for grain in grains]
+        resolutions = UnequalArms(trial, len(trial.n)).resolutions(stages, aim)
+        levels = [
+            0.6 * width**2 * resolution.levels / resolution.control_step
+            for resolution in resolutions
+        ]
         return [
             (width / g.step, count, 0.3 * count if levels_kept else 0.7 * width / g.control_step)
-            for g, count in zip(grains, levels, strict=True)
+            for g, count in zip(resolutions, levels, strict=True)
         ]
     zeros = (0.0,) * analyses
     looks = EqualArms(replace(trial.with_arms([0]), effects=(0.0,), upper=zeros, lower=zeros)).looks

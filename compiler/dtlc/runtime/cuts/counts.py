@@ -16,7 +16,7 @@ from scipy.special import expit, gammaln, xlogy
 
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.binary import Binary, logit
-from dtlc.runtime.cuts.axis import Scale
+from dtlc.runtime.cuts.axis import Discretisation
 from dtlc.runtime.cuts.binding import Stage
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.lattice import MAX_POINTS
@@ -166,7 +166,7 @@ class OnCounts(Cuts):
         super().__init__(plans)
         self.binary = binary
 
-    def scale(self, kinds: Trial, arms: int) -> Scale:
+    def scale(self, kinds: Trial, arms: int) -> Discretisation:
         if len(set(kinds.n)) > 1:
             raise DtlcError("Counts need arms of one size: give n as one list.")
         if any(size != round(size) for size in (*kinds.n[0], *kinds.n_control)):

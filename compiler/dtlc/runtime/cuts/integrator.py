@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from dtlc.runtime.cuts.axis import Scale
+from dtlc.runtime.cuts.axis import Discretisation
 from dtlc.runtime.cuts.batches import Prepared, walk_each
 from dtlc.runtime.cuts.binding import bind
 from dtlc.runtime.cuts.plan import Plan
@@ -69,7 +69,7 @@ class Cuts:
         )
         return Prepared(start, stages, self.scale(one_of_each, len(traits)), len(traits))
 
-    def scale(self, kinds: Trial, arms: int) -> Scale:
+    def scale(self, kinds: Trial, arms: int) -> Discretisation:
         """The cheapest that serves `arms` arms, of which the trial has one of each kind."""
         if any(len(set(sizes)) < len(sizes) for sizes in (*kinds.n, kinds.n_control)):
             raise DtlcError(

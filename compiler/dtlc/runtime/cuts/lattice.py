@@ -133,7 +133,7 @@ def stretches_of(look: Standardised, step: float, scale: float) -> list[tuple[fl
     return rows[:1] * len(look.centres) + rows[1:]
 
 
-def outlook_of(after: Standardised, kind: int, window: Window) -> tuple[float, ...]:
+def next_z_of(after: Standardised, kind: int, window: Window) -> tuple[float, ...]:
     """What an arm's and the control's values add to the next z, and its means less the ends."""
     spread = math.hypot(innovation(after.rho), after.control * innovation(after.rho_control))
     low, high = [(after.centres[kind] - after.gaps[point]) / spread for point in window]
@@ -202,12 +202,12 @@ class Lattice:
 
     def passes(self, kind: int, window: Window) -> Array:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
-        of_arm, of_control, low, high = self.outlook(kind, window)
+        of_arm, of_control, low, high = self.next_z(kind, window)
         arm = of_arm * self.values[kind, ..., None]
         # A lone arm has no control, and so needs one column.
         control = of_control * self.values[-1, ..., None, :] if self.look.control else 0.0
         chance: Array = ndtr(arm - (control - low))
         return chance - ndtr(arm - (control - high)) if window[1] != TOP else chance
 
-    def outlook(self, kind: int, window: Window) -> Iterable[Array | float]:
-        return outlook_of(self.after, kind, window)
+    def next_z(self, kind: int, window: Window) -> Iterable[Array | float]:
+        return next_z_of(self.after, kind, window)

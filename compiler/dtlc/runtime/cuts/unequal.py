@@ -25,7 +25,7 @@ MAX_TABLE = 10**7
 """Entries in one table of the points against the levels."""
 
 
-class Gauge(NamedTuple):
+class StandardisedArms(NamedTuple):
     """An analysis in each kind of arm's standard errors. `ratio` is the control's."""
 
     drift: Array
@@ -36,7 +36,7 @@ class Gauge(NamedTuple):
     heights: dict[str, float]
 
 
-class Grain(NamedTuple):
+class Resolution(NamedTuple):
     """The steps of an arm's lattice and the control's, and the levels in a unit of z."""
 
     step: float
@@ -44,17 +44,19 @@ class Grain(NamedTuple):
     levels: float
 
 
-def choose_grain(gauge: Gauge, after: Gauge, arms: int, digits: float) -> Grain:
+def choose_resolution(
+    look: StandardisedArms, after: StandardisedArms, arms: int, digits: float
+) -> Resolution:
     """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
-    last, coming = (np.array([*map(closeness, g.rho)]) for g in (gauge, after))
+    last, coming = (np.array([*map(closeness, g.rho)]) for g in (look, after))
     crowd, own = (
         1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15),
         1.3 + 0.4 * (last + coming),
     )
-    control = 1 + closeness(gauge.rho_control) + closeness(after.rho_control)
-    control += 0.4 * crowd * float((gauge.ratio**2 * (own + 0.9)).max())
-    height = crowd * float((gauge.spread**2 * own).max())
-    return Grain(
+    control = 1 + closeness(look.rho_control) + closeness(after.rho_control)
+    control += 0.4 * crowd * float((look.ratio**2 * (own + 0.9)).max())
+    height = crowd * float((look.spread**2 * own).max())
+    return Resolution(
         math.pi / math.sqrt(1.1 * digits * (1.8 + float((last + coming).max()))),
         math.pi / math.sqrt(0.5 * digits * control),
         math.sqrt(0.085 * digits * height),
@@ -91,15 +93,22 @@ def level_rule(count: int) -> tuple[Array, Array]:
 
 
 class Grid:
-    def __init__(self, gauge: Gauge, after: Gauge, stage: Stage, grain: Grain, radius: float):
-        self.gauge, self.after, self.step = gauge, after, grain.step
+    def __init__(
+        self,
+        look: StandardisedArms,
+        after: StandardisedArms,
+        stage: Stage,
+        resolution: Resolution,
+        radius: float,
+    ):
+        self.look, self.after, self.step = look, after, resolution.step
         self.points, self.controls = (
-            centred(grain.step, radius),
-            centred(grain.control_step, radius),
+            centred(resolution.step, radius),
+            centred(resolution.control_step, radius),
         )
-        self.values: Array = np.tile(self.points, (len(gauge.drift), 1))
+        self.values: Array = np.tile(self.points, (len(look.drift), 1))
         panels = self.panels(stage, radius)
-        rules = [level_rule(math.ceil((b - a) * grain.levels) + 3) for _, a, b in panels]
+        rules = [level_rule(math.ceil((b - a) * resolution.levels) + 3) for _, a, b in panels]
         counts = [len(points) for points, _ in rules]
         self.levels = sum(counts)
         check_points(self.levels * len(self.points), MAX_TABLE)
@@ -112,14 +121,14 @@ class Grid:
 
     def panels(self, stage: Stage, radius: float) -> list[tuple[int, float, float]]:
         """For each point of the control, the ranges of h in which an arm can be at the level."""
-        gauge = self.gauge
+        look = self.look
         wanted = {link.level for link in (*stage.finish, *stage.carry) if link.has_arm_at_level}
-        spans = [(gauge.heights[low], gauge.heights[high]) for low, high in wanted]
+        spans = [(look.heights[low], look.heights[high]) for low, high in wanted]
         cells = pairwise(sorted({end for span in spans for end in span}))
         used = [(a, b) for a, b in cells if any(low <= a and b <= high for low, high in spans)]
         reach = np.sqrt(np.maximum((radius + 0.4) ** 2 - self.controls**2, 1))[:, None]
-        centres = gauge.drift - np.outer(self.controls, gauge.ratio)
-        ranges = np.stack([centres - reach, centres + reach], axis=2) / gauge.spread[:, None]
+        centres = look.drift - np.outer(self.controls, look.ratio)
+        ranges = np.stack([centres - reach, centres + reach], axis=2) / look.spread[:, None]
         found = []
         for place, row in enumerate(ranges.tolist()):
             runs: list[list[float]] = []
@@ -137,8 +146,8 @@ class Grid:
         )
 
     def move_from(self, before: "Grid") -> tuple[Array, Array]:
-        arms = [normal_kernel(before.points, self.points, rho) for rho in self.gauge.rho]
-        return np.array(arms), normal_kernel(before.controls, self.controls, self.gauge.rho_control)
+        arms = [normal_kernel(before.points, self.points, rho) for rho in self.look.rho]
+        return np.array(arms), normal_kernel(before.controls, self.controls, self.look.rho_control)
 
     def alias(self, window: Window) -> Window:
         return window
@@ -151,7 +160,7 @@ class Grid:
 
     def thresholds(self, heights: Array | float, controls: Array) -> Array:
         """[kind, place]: the arm's standardised mean at which its z has the height."""
-        drift, ratio, spread = (column[:, None] for column in self.gauge[:3])
+        drift, ratio, spread = (column[:, None] for column in self.look[:3])
         return np.asarray(spread * heights + ratio * controls - drift)
 
     @cached_property
@@ -167,7 +176,7 @@ class Grid:
         if window not in self.known:
             size = len(self.points)
             if window == AT_LEVEL:
-                scale = self.gauge.spread[:, None] * self.weights / self.step
+                scale = self.look.spread[:, None] * self.weights / self.step
                 scale *= np.abs(self.at_levels) < size * self.step / 2
                 table = (self.level_series[1] * scale[:, :, None]) @ fourier_basis(size)[1]
             elif window[0] != BOTTOM:
@@ -181,13 +190,13 @@ class Grid:
             elif window[1] == LEVEL:
                 table = share_below(*self.level_series, size)
             else:
-                places = self.thresholds(self.gauge.heights[window[1]], self.controls)
+                places = self.thresholds(self.look.heights[window[1]], self.controls)
                 table = share_below(*fourier_series(places / self.step, size), size)
             self.known[window] = table
         return self.known[window]
 
     def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
-        low, high = (self.gauge.heights[point] for point in level)
+        low, high = (self.look.heights[point] for point in level)
         inside: Array = ((low < self.heights) & (self.heights < high)).astype(float)
         if then is None:
             return inside
@@ -225,8 +234,8 @@ def share_below(share: Array, waves: Array, size: int) -> Array:
 
 class UnequalArms:
     def __init__(self, trial: Trial, arms: int) -> None:
-        self.gauges = [
-            Gauge(
+        self.looks = [
+            StandardisedArms(
                 drift=np.divide(step.mean, step.own),
                 ratio=np.divide(step.shared, step.own),
                 spread=np.divide(step.se, step.own),
@@ -240,22 +249,22 @@ class UnequalArms:
             trial.past is None
             and arms <= 5
             and all(
-                0.4 < gauge.ratio.min() <= gauge.ratio.max() < 2.5
-                and closeness(max(*np.abs(gauge.rho), abs(gauge.rho_control))) < j + 2.5
-                for j, gauge in enumerate(self.gauges)
+                0.4 < look.ratio.min() <= look.ratio.max() < 2.5
+                and closeness(max(*np.abs(look.rho), abs(look.rho_control))) < j + 2.5
+                for j, look in enumerate(self.looks)
             )
         )
 
-    def grains(self, stages: list[Stage], aim: float) -> list[Grain]:
-        digits, gauges = math.log((len(stages) + 1) / aim), self.gauges
+    def resolutions(self, stages: list[Stage], aim: float) -> list[Resolution]:
+        digits, looks = math.log((len(stages) + 1) / aim), self.looks
         return [
-            choose_grain(gauge, after, stage.arms, digits)
-            for gauge, after, stage in zip(gauges, [*gauges[1:], gauges[0]], stages, strict=False)
+            choose_resolution(look, after, stage.arms, digits)
+            for look, after, stage in zip(looks, [*looks[1:], looks[0]], stages, strict=False)
         ]
 
     def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Grid]:
-        radius, gauges = choose_radius(arms, len(stages), aim), self.gauges
+        radius, looks = choose_radius(arms, len(stages), aim), self.looks
         parts = zip(
-            gauges, [*gauges[1:], gauges[0]], stages, self.grains(stages, aim), strict=False
+            looks, [*looks[1:], looks[0]], stages, self.resolutions(stages, aim), strict=False
         )
         return [Grid(*part, radius) for part in parts]

@@ -70,7 +70,7 @@ class Formulas(NamedTuple):
     within: tuple[Callable[..., float], Callable[..., float]]
     across: tuple[Callable[..., float], Callable[..., float]]
 
-    def moments(self, model: Model, cells: Sequence[Z]) -> tuple[Array, Array]:
+    def moments(self, model: Model) -> tuple[Array, Array]:
         def mean(i: int, k: int) -> float:
             effects, sd, sd_0 = model.outcome(i)
             return self.mean(effects[k], model.n[k][i], model.n_control[i], sd[k], sd_0)
@@ -85,7 +85,7 @@ class Formulas(NamedTuple):
                 return self.within[0](*first, sd[k], sd_0, *second)
             return self.within[1](*first, sd[k], sd_0, *second, sd[m])
 
-        places = [(cell.analysis - 1, cell.arm - 1) for cell in cells]
+        places = [(j, k) for k, j in np.ndindex(len(model.n), len(model.n_control))]
         matrix = [[covariance(*min(a, b), *max(a, b)) for b in places] for a in places]
         return np.array([mean(*place) for place in places]), np.array(matrix)
 
@@ -118,7 +118,7 @@ class Rectangles(Integrator):
 
     def boxes(self, event: str, trial: Trial) -> Iterator[Box]:
         shape = len(trial.n), len(trial.upper)
-        table = self.formulas.moments(trial, [Z(j + 1, k + 1) for k, j in np.ndindex(shape)])
+        table = self.formulas.moments(trial)
         boundaries = {"upper": trial.upper, "lower": trial.lower}
 
         def value(limit: str | float, variable: Variable) -> float:

@@ -28,7 +28,7 @@ NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
-class Control:
+class ErrorControl:
     """What the boundaries must achieve, and their form."""
 
     alpha: float
@@ -94,7 +94,7 @@ def solve_level(
 class Family:
     """Boundaries of one form, from a single number c that acts like a critical value."""
 
-    def __init__(self, rule: Compiled, null: Trial, control: Control) -> None:
+    def __init__(self, rule: Compiled, null: Trial, control: ErrorControl) -> None:
         self.rule, self.null, self.control = rule, null, control
         self.shape, self.parameter = read_shape(control.boundary)
         self.times = null.times
@@ -192,7 +192,7 @@ def pwer_tolerance(rule: Compiled, alpha: float) -> float:
 
 
 def find_boundaries(
-    rule: Compiled, null: Trial, control: Control, tolerance: float
+    rule: Compiled, null: Trial, control: ErrorControl, tolerance: float
 ) -> tuple[Trial, WorstCase | None]:
     """The trial with its boundaries and, if it is the one controlled, its largest FWER."""
     family, alpha = Family(rule, null, control), control.alpha

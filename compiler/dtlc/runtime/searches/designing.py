@@ -16,7 +16,7 @@ from dtlc.runtime.operating import (
     pairwise_error,
     stopping,
 )
-from dtlc.runtime.searches.boundaries import Control, find_boundaries, probit
+from dtlc.runtime.searches.boundaries import ErrorControl, find_boundaries, probit
 from dtlc.runtime.searches.familywise import WorstCase, familywise_bound, worst_case
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.sample_size import smallest_size
@@ -69,14 +69,14 @@ class Goal:
     target: Target
     sd: Numbers
     power: float
-    control: Control
+    control: ErrorControl
     allocation: Allocation
     upper: Numbers | None
     """Boundaries to use as they are."""
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignFigures:
     """Sizes are cumulative. `stop` and `expected_n` are under "null", "lfc" and "all"."""
 
     upper: list[float]
@@ -185,10 +185,10 @@ class Designer:
         fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
         return worst_case(self.outcomes, null, fine, self.goal.control.binding)
 
-    def design(self) -> Design:
+    def design(self) -> DesignFigures:
         return self.described(*self.size())
 
-    def described(self, first: int, certain: bool) -> Design:
+    def described(self, first: int, certain: bool) -> DesignFigures:
         rule, goal, tolerance = self.outcomes, self.goal, self.tolerance
         null, worst = self.null_trial(first)
         check_futility(null)
@@ -217,7 +217,7 @@ class Designer:
             goal.allocation.sizes(first),
             round(largest_size(rule.schedule, null)),
         )
-        return Design(
+        return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
             n=sizes,
@@ -262,7 +262,7 @@ def worst_powers(
     return [(power, 0) for power in found]
 
 
-def with_futility(rule: Compiled, trial: Trial, control: Control) -> Trial:
+def with_futility(rule: Compiled, trial: Trial, control: ErrorControl) -> Trial:
     trial = replace(trial, lower=control.lower(rule, trial, trial.upper))
     check_futility(trial)
     return trial

@@ -115,7 +115,9 @@ class BinaryEndpoint(Endpoint):
         return calendar.groups.population(trial, *good), draw
 
     def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:
-        return pairs.Binary(self.draw(trial, calendar)[0], self.direction * self.exact_sums.margin)
+        return pairs.Dichotomous(
+            self.draw(trial, calendar)[0], self.direction * self.exact_sums.margin
+        )
 
     @property
     def _on_rates(self) -> Scale:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtlc.engines.door import Engine, boundary_engine
-from dtlc.engines.goals import control_of, sketch
-from dtlc.engines.policy import Job
+from dtlc.engines.goals import control_of
+from dtlc.engines.problem import Job
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import errors_of_each, largest_size, stopping_of_each
 from dtlc.runtime.searches.boundaries import Family
@@ -40,18 +40,21 @@ class Point(NamedTuple):
         return {key: value for key, value in found.items() if value is not None}
 
 
-class Landscape:
+class DesignSpace:
     """Designs are asked about in lists, so that those of a slope share one walk."""
 
-    def __init__(self, spec: Spec, engine: Engine) -> None:
+    def __init__(self, spec: Spec, engine: Engine, like: Trial) -> None:
+        """Its designs have the sds of the trial `like`."""
         self.spec, self.rule, self.evaluations = spec, engine.rule, 0
         self.tolerance, self.step = engine.method.search_tolerance, engine.method.step
         self.control = control_of(spec, engine.rule)
-        self.sketch = sketch(spec).null.ignoring_futility()
+        self.sketch = like.null.ignoring_futility()
         self.tested = engine.rule
         """The rule whose error is held."""
         if spec.tests_a_reference:
-            self.tested = boundary_engine(spec, Job(1, sketch(spec)), quietly=True).rule
+            self.tested = boundary_engine(
+                spec, Job(1, like, solves_fwer=spec.upper is None), quietly=True
+            ).rule
         self.hard_cases = [WorstCase(0.0, (0.0,) * spec.arms, ignores_futility=not spec.binding)]
         """The effects at which the FWER is held."""
         self.trial = lru_cache(maxsize=64)(self._trial)
