@@ -180,7 +180,7 @@ class Past(NamedTuple):
     """Of the error in the control's mean so far, which the estimates do not settle."""
 
 
-class Estimates(NamedTuple):
+class ChainStep(NamedTuple):
     """The arms' estimated effects at one analysis, as a step of a Markov chain.
 
     Each is its `mean`, plus the arm's noise, less the control's. Those have the sds `own` and
@@ -301,7 +301,7 @@ class Model:
             past=Past(sizes, self.n_control[done - 1], estimates, control_mean, control_sd),
         )
 
-    def chain(self) -> list[Estimates]:
+    def chain(self) -> list[ChainStep]:
         """The structure that cuts use, for arms with one control.
 
         It is exact, but where the control's past is in doubt and an arm's ratio to it changes.
@@ -315,7 +315,7 @@ class Model:
             rho_0 = link * math.sqrt((self.n_control[j - 1] - past.n_control) / new_0)
             error_0 = sd_0 / math.sqrt(n_0)
             noise = error_0 * math.sqrt(new_0 / n_0)
-            step = Estimates([], [], [], [], [], [], rho_0, noise)
+            step = ChainStep([], [], [], [], [], [], rho_0, noise)
             arms = zip(self.n, past.n, past.estimates, effects, sds, strict=True)
             for sizes, old, seen, effect, sd in arms:
                 n, error = sizes[j], sd / math.sqrt(sizes[j])
@@ -645,9 +645,9 @@ class Characteristics:
     max_n: float
     error: float
     expected_n_error: float
-    any_found: float | None
+    any_found: float | None = None
     """The chance that some arm that works is found superior. None if no arm works."""
-    all_found: float | None
+    all_found: float | None = None
 
 
 def distinct_arms(trial: Trial) -> list[int]:
@@ -1195,13 +1195,9 @@ class Target(NamedTuple):
     def scenarios(self, null: Trial, arm: int) -> dict[str, Trial]:
         return {name: self.scenario(null, name, arm) for name in ("null", "lfc", "all")}
 
-    @property
-    def selects_blindly(self) -> bool:
-        """Whether an arm can do well at the interim analyses and be null in the end.
-
-        No error rate may then count on futility, or on which arms are kept.
-        """
-        return self.early is not None
+    def information(self, null: Trial) -> float:
+        """The most that an arm's data tell of its effect. No bound is known for two outcomes."""
+        return null.n[0][-1] / null.sd[0] ** 2 if self.early is None else math.inf
 
 
 def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -> Numbers:
@@ -1663,6 +1659,10 @@ class DesignFigures:
     fwer_bound: float | None = None
     fwer_max_is_proved: bool | None = None
 
+    @property
+    def held_error(self) -> float:
+        return self.pwer if self.fwer_max is None else self.fwer_max
+
 
 class Designer:
     def __init__(
@@ -1746,6 +1746,13 @@ class Designer:
             return found
         fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
         return worst_case(self.outcomes, null, fine, self.goal.control.binding)
+
+    def held_error(self, first: int) -> float:
+        """At this size, without the rest of a design's figures."""
+        (null, worst), control = self.null_trial(first), self.goal.control
+        if control.error_rate == "fwer":
+            return self.largest_error(null, worst).fwer
+        return pairwise_error(self.outcomes, control.counted(null), self.tolerance / 100).total
 
     def design(self) -> DesignFigures:
         return self.described(*self.size())
@@ -1865,14 +1872,14 @@ def power_curve(
         found = worst_powers(rule, [(null, target) for target in targets], tolerance)
         return [p.total for p, _ in found], max((p.error for p, _ in found), default=0.0)
 
-    # The lowest of unequal arms' powers has corners, and a second outcome adds information.
-    is_smooth = len(targets) > 1 and null.has_equal_arms and not targets[0].selects_blindly
+    # The lowest of unequal arms' powers has corners.
+    is_smooth = len(targets) > 1 and null.has_equal_arms
     has_one_rest = len({target.uninteresting for target in targets}) == 1
     if not (is_smooth and has_one_rest) or rule.integrator.finest > tolerance / 100:
         return exactly(targets, tolerance)
     effects = np.array([target.effect for target in targets])
     low, high, between = float(effects.min()), float(effects.max()), BETWEEN_POINTS * tolerance
-    half_range = (high - low) / 2 * math.sqrt(null.n[0][-1]) / null.sd[0]
+    half_range = (high - low) / 2 * math.sqrt(targets[0].information(null))
     count = points_needed(half_range, between, int(WORTHWHILE_SHARE * len(targets)))
     if count is None or low == high:
         return exactly(targets, tolerance)
@@ -3652,7 +3659,7 @@ def read_goal(
     allocation: Allocation,
     upper: Any,
 ) -> Goal:
-    effect, uninteresting, _ = target
+    effect, uninteresting, early = target
     if not max(0.0, uninteresting) < effect < math.inf or not math.isfinite(uninteresting):
         raise DtlcError("effect must be above zero, and above uninteresting.")
     if not control.alpha < power < 1:
@@ -3668,8 +3675,9 @@ def read_goal(
             raise DtlcError("This rule never stops early: only the last of upper can be auto.")
         fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
         control = replace(control, fixed=tuple(fixed))
-    if target.selects_blindly:
+    if early is not None:
         check_no_early_stop(trial.upper)
+        # An arm can do well early and be null in the end, so no error rate counts on who is kept.
         control = replace(control, stop_at=(), binding=control.futility == "none")
         control = replace(control, holds_the_bound=control.error_rate == "fwer")
     control = replace(control, beta=Beta(1 - power, target))

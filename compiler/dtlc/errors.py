@@ -1,5 +1,7 @@
 """The errors and the warning that dtlc raises."""
 
+import warnings
+
 from dtlc.runtime.errors import DtlcError as DtlcError
 
 
@@ -9,3 +11,9 @@ class LimitError(DtlcError):
 
 class DtlcWarning(UserWarning):
     """A result that was not reached in the way, or to the accuracy, that was asked for."""
+
+
+def caution(message: str) -> str:
+    """Warn of it, and hand it back for a result's notes."""
+    warnings.warn(message, DtlcWarning, stacklevel=3)
+    return message

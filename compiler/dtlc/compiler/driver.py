@@ -1,6 +1,5 @@
 """The compiler: events, through the passes of one back end, to a program."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -23,7 +22,7 @@ from dtlc.compiler.rules.reference import (
     waits_at,
 )
 from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
-from dtlc.errors import DtlcError, DtlcWarning, LimitError
+from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath, Output
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
@@ -243,7 +242,7 @@ def _cuts(plans: Callable[[], dict[str, Any]]) -> dict[str, Any] | None:
         message = (
             f"The event has no cuts, as {reason}. It uses rectangles: slower, and less precise."
         )
-        warnings.warn(message, DtlcWarning, stacklevel=3)
+        caution(message)
         return None
 
 

@@ -1,7 +1,6 @@
 """The door: what answers for a rule is its generated module, or else the simulator."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from dtlc.compiler.rules.reference import claims_need_crossing, reference_trial
 from dtlc.engines.policy import method_for_rule
 from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import Simulated, trials_of
-from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.errors import DtlcError, caution
 from dtlc.progress import announce
 from dtlc.runtime.cuts.counts import on_counts
 from dtlc.runtime.operating import familywise_error
@@ -51,21 +50,6 @@ class Engine:
     def start(self, task: str) -> None:
         announce(task + (f" (estimated at {self.seconds:.0f} s)" if self.seconds > 5 else ""))
 
-    def shortfall(self, error: float) -> list[str]:
-        """A note, also raised as a warning, if the result is not as exact as was asked."""
-        if self.trials or error <= self.tolerance:
-            return []
-        return [
-            caution(
-                f"The error reached, {error:.1e}, is above the tolerance of {self.tolerance:.1e}."
-            )
-        ]
-
-
-def caution(message: str) -> str:
-    warnings.warn(message, DtlcWarning, stacklevel=2)
-    return message
-
 
 def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
     """Unless `quietly`, it warns if it must simulate what could have been exact."""
@@ -86,15 +70,21 @@ def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
             f"This trial is simulated, and holding the FWER at {problem.alpha:g} that way needs "
             f"{needed:,} trials: set trials, or use fewer arms or analyses."
         )
-    if outcomes.when_simulated and not quietly and problem.method == "auto":
-        caution(outcomes.when_simulated.format(rule=rule))
+    warns = problem.method == "auto" and not quietly
+    if warns and not outcomes.are_patients:
+        caution(
+            f"Exact integration is out of reach for {rule}, so its figures come from simulation."
+        )
+    elif warns and outcomes.reads.exact_sums:
+        cause = "are out of reach" if outcomes.has_integrals else "need arms of one size"
+        caution(f"Exact binomial figures {cause} for {rule}, so its patients are simulated.")
     return simulating_engine(problem, job.trial)
 
 
 def simulating_engine(problem: Problem, like: Trial) -> Engine:
     """The simulator, with one arm's PWER still exact where it can be for trials `like` this."""
     trials, pairwise = trials_of(problem), load_pairwise(problem.rule)
-    one_arm, sums = None, problem.outcomes.endpoint.exact_sums
+    one_arm, sums = None, problem.outcomes.reads.final.exact_sums
     if not problem.outcomes.are_patients:
         one_arm = pairwise.integrator
     elif sums and max(row[-1] for row in (like.n_control, *like.n)) < MOST_COUNTED * sums.sd**2:

@@ -1,6 +1,7 @@
 """Run the simulator on a trial, and let it serve as an integrator."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -13,10 +14,10 @@ from dtlc.compiler.rules.rule import Rule
 from dtlc.engines.problem import Problem
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
-from dtlc.runtime.trial import Estimate, Integrator, Trial, split_name
+from dtlc.runtime.trial import Compiled, Estimate, Integrator, Trial, split_name
 from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Decide, Tally, batch_size, in_batches, play
-from dtlc.simulation.protocols import RULES, Protocol, StepDown
+from dtlc.simulation.protocols import RULES, Protocol
 
 USUAL_TRIALS = 200_000
 
@@ -34,11 +35,15 @@ class Interpreted:
         self.seen[j:] = [drawn.z]
         z, trial = np.stack([seen.T for seen in self.seen], axis=2), self.trial
         lots = None if drawn.lots is None else drawn.lots.T
-        found = decide_analysis(self.rule, j + 1, z, present.T, trial.upper, trial.lower, lots)
+        crossed = None if drawn.crossed is None else drawn.crossed.T
+        found = decide_analysis(
+            self.rule, j + 1, z, present.T, trial.upper, trial.lower, lots, crossed
+        )
         return found.kept.T, found.superior.T, found.recommended.T
 
 
 def decider(rule: Rule, trial: Trial) -> Decide:
+    """The hand-written rules are three to five times faster than their trees."""
     if rule.is_built_in and rule.name in RULES:
         stop_when = rule.options.get("stop_when")
         return Protocol(rule.name, rule.schedule, stop_when, trial.upper, trial.lower)
@@ -54,14 +59,14 @@ def run(
     trial: Trial,
     trials: int,
     is_search: bool = False,
-    stepdown: list[list[float]] | None = None,
+    tested: Callable[[Decide], Decide] = lambda course: course,
 ) -> Tally:
+    """`tested` puts a procedure around the rule's own decisions."""
     rule, (groups, draw) = problem.rule, problem.outcomes.draw(trial)
     null = [effect <= 0 for effect in trial.effects]
 
     def fresh() -> Decide:
-        own = decider(rule, trial)
-        return own if stepdown is None else StepDown(own, stepdown, trial.lower)
+        return tested(decider(rule, trial))
 
     arguments = (fresh, null, groups, draw, trials, problem.seed, problem.threads)
     if is_search:
@@ -110,34 +115,6 @@ def standard_error(chance: Any, trials: int) -> Any:
     return np.sqrt(np.maximum(chance * (1 - chance), 1 / trials) / trials)
 
 
-def figures(tally: Tally, some_arm_works: bool, ignoring_futility: Tally | None) -> dict[str, Any]:
-    """The fields of an Evaluation."""
-    trials = tally.trials
-    counts: dict[str, Any] = {
-        name: getattr(tally, name) for name in ("stop", "recommend", "reject")
-    }
-    counts["fwer"] = tally.false_claims
-    if some_arm_works:
-        counts |= {"any_found": tally.any_found, "all_found": tally.all_found}
-    if ignoring_futility is not None:
-        counts["fwer_futility_ignored"] = ignoring_futility.false_claims
-    chances = {name: np.asarray(count) / trials for name, count in counts.items()}
-    errors = {name: standard_error(chance, trials) for name, chance in chances.items()}
-    totals = [standard_error(chances[name].sum(axis=1), trials) for name in ("recommend", "reject")]
-    expected_n = tally.size / trials
-    size_error = math.sqrt(max(0.0, tally.size_squared / trials - expected_n**2) / trials)
-    return {
-        **{name: chance.tolist() for name, chance in chances.items()},
-        "expected_n": expected_n,
-        "error": max(float(error.max()) for error in (*errors.values(), *totals)),
-        "expected_n_error": size_error,
-        "standard_errors": {
-            **{name: e.tolist() for name, e in errors.items()},
-            "expected_n": size_error,
-        },
-    }
-
-
 class Simulated(Integrator):
     """An integrator whose errors are standard errors. `one_arm` gives the PWER, if it can."""
 
@@ -182,3 +159,7 @@ class Simulated(Integrator):
             values[name] = float(counts[family][int(analysis) - 1]) / tally.trials
         chances = np.array([*values.values(), min(1.0, sum(values.values()))])
         return Estimate(values, float(standard_error(chances, tally.trials).max()))
+
+
+def trials_behind(rule: Compiled) -> int | None:
+    return rule.integrator.trials if isinstance(rule.integrator, Simulated) else None

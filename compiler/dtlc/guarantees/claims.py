@@ -1,28 +1,23 @@
 """What each theorem gives, and what it needs. docs/method.md has the proofs."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from dtlc.compiler.rules.reference import claims_need_crossing
-from dtlc.compiler.rules.rule import Rule
 from dtlc.guarantees.conditions import Condition
-from dtlc.guarantees.values import Basis, Guarantee, Weakness
+from dtlc.guarantees.values import Basis, Guarantee, Scope, Weakness
 from dtlc.runtime.trial import Trial
+from dtlc.trial.early import EarlyOutcome
 from dtlc.trial.spec import Spec
 
 ANY_TRIAL = (Condition.CONCURRENT, Condition.MISSING)
-SEARCHED = Weakness(
-    Basis.SEARCHED, "That is at the worst effects that a search found, which is not a proof."
-)
-ESTIMATED_SD = Weakness(Basis.APPROXIMATE, "It rests on normal theory, and the sds are estimated.")
+ESTIMATED_SD = Weakness(Basis.APPROXIMATE, "estimated sd")
 
 
 def simulated(trials: int | None, chance: float) -> list[Weakness]:
     if not trials:
         return []
     error = (chance * (1 - chance) / trials) ** 0.5
-    reason = f"It comes from {trials:,} simulated trials, with a standard error of {error:.1e}."
-    return [Weakness(Basis.SIMULATED, reason)]
+    return [Weakness(Basis.SIMULATED, "simulated", (trials, error))]
 
 
 def normal_theory(spec: Spec) -> list[Weakness]:
@@ -30,7 +25,14 @@ def normal_theory(spec: Spec) -> list[Weakness]:
     if not (scale := spec.endpoint.log_scale):
         return []
     scale = "difference in rates" if spec.endpoint.needs_patients else scale
-    return [Weakness(Basis.APPROXIMATE, f"It rests on a normal approximation to the {scale}.")]
+    return [Weakness(Basis.APPROXIMATE, "log scale", (scale,))]
+
+
+def selection_theory(spec: Spec) -> list[Weakness]:
+    """Where arms are chosen on another outcome, whose z is not exactly normal."""
+    if isinstance(spec.reads, EarlyOutcome) and (scale := spec.reads.endpoint.log_scale):
+        return [Weakness(Basis.APPROXIMATE, "early scale", (scale,))]
+    return []
 
 
 def steady(spec: Spec) -> list[Condition]:
@@ -38,44 +40,41 @@ def steady(spec: Spec) -> list[Condition]:
     return [Condition.STEADY_SD] if spec.rule.analyses > 1 else []
 
 
-def has_binding_futility(spec: Spec, trial: Trial) -> bool:
-    return spec.binding and spec.rule.futile_arms_leave and trial.has_futility
-
-
 def selects(spec: Spec) -> bool:
     """Whether arms that share a control can leave before others."""
     return spec.rule.arms > 1 and spec.rule.analyses > 1
 
 
+def any_selection(spec: Spec) -> tuple[Scope, ...]:
+    return ("arms kept",) if selects(spec) else ()
+
+
 def pairwise(spec: Spec, trial: Trial, level: float) -> Guarantee:
     """Theorem 1 of Greenstreet et al.: an arm is never superior without crossing."""
-    scope = "whichever arms are kept" if selects(spec) else ""
-    conditions = (*ANY_TRIAL, Condition.SIZES, *_futility(spec, trial))
-    return Guarantee("pwer", level, scope, conditions, tuple(_own_claims(spec.rule)))
+    conditions = (*ANY_TRIAL, Condition.SIZES, *futility(spec, trial))
+    found = Guarantee("pwer", level, any_selection(spec), conditions)
+    if claims_need_crossing(spec.rule):
+        return found
+    return found.weakened(Weakness(Basis.NONE, "own claims", (spec.rule.name,)))
 
 
 def reference_bound(spec: Spec, trial: Trial, level: float, keeps_schedule: bool) -> Guarantee:
     """The FWER is at most that of a trial that keeps its best arms, and stops at any crossing."""
     found = replace(pairwise(spec, trial, level), about="fwer")
-    conditions = list(found.conditions)
+    is_early = isinstance(spec.reads, EarlyOutcome)
     if selects(spec):
-        conditions.append(Condition.PACE)
+        found = found.provided(Condition.PACE)
     if keeps_schedule and spec.drops_by_schedule:
-        conditions += [Condition.SCHEDULE, Condition.FORESIGHT]
-        found = replace(found, scope=f"{found.scope} within the schedule")
-        if spec.early is not None and {spec.early.endpoint.unit, spec.endpoint.unit} != {
-            "patients"
-        }:
-            conditions.append(Condition.EARLY_SHARE)
-    if spec.early is not None:
-        scope = ["at any correlation and any early effects", found.scope]
-        found = replace(found, scope=", ".join(filter(None, scope)))
-    return replace(found, conditions=tuple(conditions))
+        found = replace(found, scope=("schedule",)).provided(
+            Condition.SCHEDULE, Condition.FORESIGHT
+        )
+        if is_early and set(spec.units) != {"patients"}:
+            found = found.provided(Condition.EARLY_SHARE)
+    return replace(found, scope=("early effects", *found.scope)) if is_early else found
 
 
 def familywise(spec: Spec, trial: Trial, level: float, null_is_worst: bool) -> Guarantee:
-    if spec.is_closed:
-        return _closed(spec, trial, level)
+    """Of the planned test."""
     found = reference_bound(spec, trial, level, spec.groups.are_equal)
     if null_is_worst:
         return found
@@ -83,23 +82,19 @@ def familywise(spec: Spec, trial: Trial, level: float, null_is_worst: bool) -> G
     conditions.append(Condition.RULE)
     if trial.has_futility and not spec.binding:
         conditions.append(Condition.ALWAYS_OR_NEVER)
-    return replace(found, scope="", conditions=tuple(conditions)).weakened(SEARCHED)
+    found = replace(found, scope=(), conditions=tuple(conditions))
+    return found.weakened(Weakness(Basis.SEARCHED, "searched"))
 
 
-def _closed(spec: Spec, trial: Trial, level: float) -> Guarantee:
+def conditional_error(spec: Spec, trial: Trial, level: float) -> Guarantee:
     """Each set keeps its conditional error, which must not depend on the control's own mean."""
     if spec.rule.analyses == 1:
         return reference_bound(spec, trial, level, False)
-    conditions = (*ANY_TRIAL, *_futility(spec, trial), Condition.FORESIGHT, Condition.UPDATED)
+    conditions = (*ANY_TRIAL, *futility(spec, trial), Condition.FORESIGHT, Condition.UPDATED)
     if has_one_ratio(spec):
-        scope = "whichever arms are kept and whatever sizes are chosen"
-        return Guarantee("fwer", level, scope, (*conditions, Condition.RATIO))
-    reason = (
-        "The planned ratio to the control differs between stages, so a change of arms or sizes "
-        "has no proof, and can raise the error a little."
-    )
-    conditions += (Condition.SIZES, Condition.RULE)
-    return Guarantee("fwer", level, "", conditions, (Weakness(Basis.APPROXIMATE, reason),))
+        return Guarantee("fwer", level, ("sizes",), (*conditions, Condition.RATIO))
+    found = Guarantee("fwer", level, (), (*conditions, Condition.SIZES, Condition.RULE))
+    return found.weakened(Weakness(Basis.APPROXIMATE, "planned ratios"))
 
 
 def has_one_ratio(spec: Spec) -> bool:
@@ -111,14 +106,7 @@ def has_one_ratio(spec: Spec) -> bool:
     return max(ratios) < 1.02 * min(ratios)
 
 
-def _futility(spec: Spec, trial: Trial) -> list[Condition]:
-    return [Condition.FUTILITY] if has_binding_futility(spec, trial) else []
-
-
-def _own_claims(rule: Rule) -> Iterator[Weakness]:
-    if not claims_need_crossing(rule):
-        reason = (
-            f"The rule {rule.name} has its own rejects, which may find an arm superior that is "
-            "not above the boundary. The proofs do not cover that."
-        )
-        yield Weakness(Basis.NONE, reason)
+def futility(spec: Spec, trial: Trial) -> list[Condition]:
+    """The condition, if the error rate counts on futility."""
+    is_binding = spec.binding and spec.rule.futile_arms_leave and trial.has_futility
+    return [Condition.FUTILITY] if is_binding else []

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from dtlc.guarantees.conditions import Condition
 
@@ -17,21 +17,30 @@ class Basis(IntEnum):
     PROVED = 4
 
 
+Reason = Literal[
+    "searched", "simulated", "estimated sd", "log scale", "early scale", "own claims", "flaw",
+    "planned ratios", "stepping down", "on patients", "unchecked", "overruled",
+    "departed", "not held", "edited", "uneven paces", "strayed", "unequal early", "new ratios",
+    "changed ratio", "resized", "unbound futility",
+]  # fmt: skip
+Scope = Literal["early effects", "arms kept", "schedule", "sizes", "target", "lfc"]
+
+
 class Weakness(NamedTuple):
-    """Why a claim is not proved, in a sentence, and the best basis that this leaves it."""
+    """Why a claim is not proved, with any figures, and the best basis that this leaves it."""
 
     basis: Basis
-    reason: str
+    reason: Reason
+    figures: tuple[float | str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Guarantee:
-    about: str
-    """One of pwer, fwer, power and interval."""
+    about: Literal["pwer", "fwer", "power", "interval"]
     level: float
     """The error rate, the power or the confidence."""
-    scope: str = ""
-    """What may vary without harm, as "whichever arms are kept"."""
+    scope: tuple[Scope, ...] = ()
+    """What may vary without harm."""
     conditions: tuple[Condition, ...] = ()
     weaknesses: tuple[Weakness, ...] = ()
     bound: "Guarantee | None" = None

@@ -19,10 +19,8 @@ def shares_of_plan(spec: Spec, history: History) -> Array:
     return np.asarray(seen / spec.groups.layout(history.updater.plan).added[:, : seen.shape[1]])
 
 
-def is_resized(spec: Spec, history: History) -> bool:
-    """Whether a closed test's later stage is so far off plan that its size may be a choice."""
-    if history.closed is None:
-        return False
+def is_off_plan(spec: Spec, history: History) -> bool:
+    """Whether a later stage is so far from its plan that its size may have been a choice."""
     return bool((np.abs(shares_of_plan(spec, history)[:, 1:] - 1) > RESIZED).any())
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from dtlc.engines.crossing import TRIALS
 from dtlc.engines.door import proved_bound
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
@@ -11,75 +10,14 @@ from dtlc.inference import evidence
 from dtlc.inference.history import History
 from dtlc.trial.spec import Spec
 
-OVERRULED = Weakness(Basis.NONE, "Binding futility was overruled.")
-DEPARTED = Weakness(Basis.NONE, "Its boundaries count on the rule, which was not followed.")
-NOT_HELD = Weakness(Basis.NONE, "The design holds the PWER.")
-EDITED = Weakness(Basis.NONE, "The boundaries are not those of the saved settings.")
-UNEVEN_PACES = Weakness(
-    Basis.NONE,
-    "The groups recruited at different paces, beyond chance, so the size of a stage depends on "
-    "which arms are kept. The boundaries do not allow for that.",
-)
-STRAYED = Weakness(
-    Basis.APPROXIMATE,
-    "The sizes are not those planned, and an arm that leaves is taken to have the pace of those "
-    "that stay.",
-)
-UNEQUAL_EARLY = Weakness(
-    Basis.SEARCHED,
-    "The arms' sizes or sds differ. It is then taken where the early outcome ranks them as the "
-    "final one would; that this is the worst case has no proof.",
-)
-NEW_RATIOS = Weakness(
-    Basis.APPROXIMATE,
-    "An arm's ratio to the control is not the same in every stage, past or to come, which the "
-    "proof needs.",
-)
-CHANGED_RATIO = Weakness(
-    Basis.NONE,
-    "An arm's ratio to the control is not the same in every stage, and the plan has changed. A "
-    "set's conditional error then depends on the control's own mean, and can be too high.",
-)
-RESIZED = Weakness(
-    Basis.NONE,
-    "The sizes differ from the plan. If they were chosen in view of the results, no interval "
-    "allows for that, and no estimate is unbiased.",
-)
+OVERRULED = Weakness(Basis.NONE, "overruled")
 
 
-def guarantees(
-    spec: Spec, history: History, trials: int | None, is_edited: bool, is_final: bool
-) -> list[Guarantee]:
-    """That of the error rate held is first, and that of the intervals last.
-
-    `trials` is from `simulated_trials`.
-    `is_final`: whether any interval is by the stagewise ordering.
-    """
-    if history.closed is not None:
-        found = [_closed(spec, history, trials)]
-    elif spec.error_rate == "fwer":
-        found = _familywise(spec, history, trials)
-    else:
-        found = _pairwise(spec, history)
-    found = [
-        _on_these_data(spec, history, one) for one in (*found, _intervals(spec, history, is_final))
-    ]
-    if is_edited:
-        given = None if history.closed else found[0]
-        found[0] = replace(found[0], level=spec.alpha, weaknesses=(EDITED,), bound=given)
-    return found
-
-
-def simulated_trials(spec: Spec, history: History) -> int | None:
-    """How many lie behind the boundaries, if any."""
-    if spec.error_rate != "fwer":
-        return None
-    updater = history.updater
-    if history.closed is not None:
-        if history.closed.is_simulated:
-            return TRIALS
-        updater = updater.fitted(updater.plan)
-    return getattr(updater.rule.integrator, "trials", None)
+def planned_errors(spec: Spec, history: History, trials: int | None) -> list[Guarantee]:
+    """Of the planned test. That of the error rate held is first."""
+    if spec.error_rate == "fwer":
+        return _familywise(spec, history, trials)
+    return _pairwise(spec, history)
 
 
 def _pairwise(spec: Spec, history: History) -> list[Guarantee]:
@@ -88,9 +26,9 @@ def _pairwise(spec: Spec, history: History) -> list[Guarantee]:
     if evidence.was_followed(history):
         return [found]
     bound = _bound(spec, history)
-    if _overruled(spec, history):
+    if is_overruled(spec, history):
         found = replace(found.weakened(OVERRULED), bound=replace(bound, about="pwer"))
-    void = Guarantee("fwer", alpha, weaknesses=(NOT_HELD,), bound=bound)
+    void = Guarantee("fwer", alpha, weaknesses=(Weakness(Basis.NONE, "not held"),), bound=bound)
     return [found, void] if spec.arms > 1 else [found]
 
 
@@ -100,58 +38,39 @@ def _familywise(spec: Spec, history: History, trials: int | None) -> list[Guaran
     found = claims.familywise(spec, trial, alpha, is_proved)
     found = found.weakened(*claims.simulated(trials, alpha))
     if evidence.was_followed(history):
-        is_ranked = spec.early and spec.drops_by_schedule and spec.groups.are_equal
+        is_ranked = spec.tests_a_reference and spec.drops_by_schedule and spec.groups.are_equal
         if is_ranked and not trial.has_equal_arms:
-            found = replace(found.weakened(UNEQUAL_EARLY), bound=_bound(spec, history))
+            found = found.weakened(Weakness(Basis.SEARCHED, "unequal early"))
+            found = replace(found, bound=_bound(spec, history))
         return [_paced(spec, history, found)]
     bound, alone = _bound(spec, history), claims.pairwise(spec, trial, updater.error(trial, None))
-    if _overruled(spec, history):
+    if is_overruled(spec, history):
         alone = replace(alone.weakened(OVERRULED), bound=replace(bound, about="pwer"))
         return [replace(found.weakened(OVERRULED), bound=bound), alone]
     # The boundaries were solved to this, and a simulated bound is given no benefit of the doubt.
     if bound.level > alpha + (0 if bound.basis == Basis.SIMULATED else 1e-5 * alpha + 2e-7):
-        return [replace(found.weakened(DEPARTED), bound=bound), alone]
+        return [replace(found.weakened(Weakness(Basis.NONE, "departed")), bound=bound), alone]
     return [replace(bound, level=alpha, bound=bound), alone]
 
 
-def _closed(spec: Spec, history: History, trials: int | None) -> Guarantee:
-    assert history.closed is not None
-    alpha = history.updater.control.alpha
-    found = claims.familywise(spec, history.trial, alpha, True)
-    found = replace(found, conditions=tuple(c for c in found.conditions if c != Condition.UPDATED))
-    found = found.weakened(*claims.simulated(trials, alpha))
-    if _overruled(spec, history):
-        found = found.weakened(OVERRULED)
-    if not claims.has_one_ratio(spec):
-        has_changed = evidence.is_resized(spec, history) or not evidence.was_followed(history)
-        return found.weakened(CHANGED_RATIO) if has_changed or spec.data.n_to_come else found
-    if evidence.has_changed_ratio(spec, history):
-        return found.weakened(CHANGED_RATIO)
-    return found.weakened(NEW_RATIOS) if history.closed.has_new_ratios else found
-
-
-def _intervals(spec: Spec, history: History, is_final: bool) -> Guarantee:
+def intervals(spec: Spec, history: History, is_final: bool, is_resized: bool) -> Guarantee:
     """Repeated and simultaneous intervals count on no rule. A final one counts on futility."""
-    scope = "whichever arms are kept" if claims.selects(spec) else ""
-    conditions = (*claims.ANY_TRIAL, Condition.SIZES)
+    scope, conditions = claims.any_selection(spec), (*claims.ANY_TRIAL, Condition.SIZES)
     found = Guarantee("interval", 1 - 2 * history.updater.control.alpha, scope, conditions)
     if is_final and history.trial.has_futility:
-        reason = "A final interval takes no account of a stop for futility that is not binding."
         if spec.binding:
-            found = replace(found, scope="", conditions=(*conditions, Condition.FUTILITY))
+            found = replace(found, scope=(), conditions=(*conditions, Condition.FUTILITY))
         else:
-            found = found.weakened(Weakness(Basis.APPROXIMATE, reason))
-    if evidence.is_resized(spec, history):
-        found = found.weakened(RESIZED)
+            found = found.weakened(Weakness(Basis.APPROXIMATE, "unbound futility"))
+    if is_resized:
+        found = found.weakened(Weakness(Basis.NONE, "resized"))
     if spec.error_rate == "fwer" and claims.selects(spec):
         return _paced(spec, history, found.provided(Condition.PACE))
     return found
 
 
-def _overruled(spec: Spec, history: History) -> bool:
-    return claims.has_binding_futility(spec, history.trial) and not evidence.obeyed_futility(
-        history
-    )
+def is_overruled(spec: Spec, history: History) -> bool:
+    return bool(claims.futility(spec, history.trial)) and not evidence.obeyed_futility(history)
 
 
 def _bound(spec: Spec, history: History) -> Guarantee:
@@ -169,12 +88,12 @@ def _paced(spec: Spec, history: History, found: Guarantee) -> Guarantee:
     if not claims.selects(spec):
         return found
     if history.records.counted is not None and evidence.has_uneven_paces(spec, history):
-        return found.weakened(UNEVEN_PACES)
+        return found.weakened(Weakness(Basis.NONE, "uneven paces"))
     is_new = found.basis == Basis.PROVED and evidence.has_strayed(spec, history)
-    return found.weakened(STRAYED) if is_new else found
+    return found.weakened(Weakness(Basis.APPROXIMATE, "strayed")) if is_new else found
 
 
-def _on_these_data(spec: Spec, history: History, found: Guarantee) -> Guarantee:
+def on_these_data(spec: Spec, history: History, found: Guarantee) -> Guarantee:
     records, conditions = history.records, list[Condition]()
     weaknesses = claims.normal_theory(spec)
     if records.counted is None:
@@ -184,5 +103,5 @@ def _on_these_data(spec: Spec, history: History, found: Guarantee) -> Guarantee:
         conditions += claims.steady(spec)
     if not weaknesses:
         conditions.append(Condition.KNOWN_SD)
-    weaknesses += [Weakness(Basis.NONE, flaw) for flaw in records.flaws.values()]
+    weaknesses += [Weakness(Basis.NONE, "flaw", (flaw,)) for flaw in records.flaws.values()]
     return found.weakened(*weaknesses).provided(*conditions)

@@ -1,8 +1,9 @@
 """What the rule said at each analysis so far, and what the committee did."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
 from dtlc.inference.continuing import LaterData, read_went_on
-from dtlc.inference.procedures.conditional_error import ClosedTest
 from dtlc.inference.updating import Updater
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Trial
@@ -25,6 +25,8 @@ class Look:
 
     present: Flags
     z: Array
+    crossed: Flags
+    """The arms that the procedure holds to be above the boundary."""
     kept: Flags
     superior: Flags
     recommended: Flags
@@ -33,7 +35,7 @@ class Look:
     tied: Flags
     """The arms whose fate a tie settled."""
     as_planned: Decisions
-    """At the planned boundaries, unless the test is closed."""
+    """Had z been held against the planned boundaries."""
 
     @property
     def onward(self) -> Flags:
@@ -57,7 +59,6 @@ class History:
     """Both by [group, analysis so far]. A size is NaN once its group has left."""
     trial: Trial
     updater: Updater
-    closed: ClosedTest | None
 
     def split(self, by_stage: Array) -> tuple[Array, Array]:
         """Each group's total up to its last analysis, and after it."""
@@ -82,21 +83,21 @@ def as_it_stands(rule: Rule, presence: list[Flags]) -> Rule:
     return changed
 
 
-def _decide(rule: Rule, z: Array, present: Flags, trial: Trial, lots: Array) -> Decisions:
-    return decide_analysis(rule, z.shape[1], z, present, trial.upper, trial.lower, lots)
+class Tester(Protocol):
+    """What a replay asks of a procedure."""
+
+    updater: Updater
+
+    def advance(self, z: Array, present: Flags, sizes: Array) -> tuple[Trial, Flags]:
+        """Take one more analysis, with these z. Returns its boundaries, and the arms that cross."""
+
+    def finish(self, trial: Trial, sizes: Array) -> Trial:
+        """With the boundaries still to come."""
 
 
-def _as_found(z: Array, superior: Flags, trial: Trial) -> tuple[Array, Trial]:
-    """For a closed test: statistics and a boundary that only the arms found superior lie above."""
-    j, now = z.shape[1] - 1, z[:, -1]
-    is_lifted = superior & (now > (trial.lower[j] if j + 1 < len(trial.upper) else -np.inf))
-    top = 1 + max(0.0, trial.lower[j], np.abs(now[np.isfinite(now)]).max())
-    lifted = np.column_stack([z[:, :j], now + 2 * top * is_lifted])
-    return lifted, replace(trial, upper=(*trial.upper[:j], top, *trial.upper[j + 1 :]))
-
-
-def replay(spec: Spec, updater: Updater, records: Records, closed: ClosedTest | None) -> History:
-    layout, stated = spec.groups.layout(updater.plan), read_went_on(spec)
+def replay(spec: Spec, records: Records, tester: Tester) -> History:
+    plan = tester.updater.plan
+    layout, stated = spec.groups.layout(plan), read_went_on(spec)
     lots = np.random.default_rng(spec.seed).random((spec.rule.analyses, spec.arms))
     z = np.full(lots.T.shape, -np.inf)
     contrasts: list[list[Contrast]] = [[] for _ in spec.names]
@@ -108,26 +109,19 @@ def replay(spec: Spec, updater: Updater, records: Records, closed: ClosedTest | 
             z[k, j] = contrasts[k][j].z
         is_open = layout.is_open(np.array(presence)).T
         sizes = records.sizes(is_open)
-        if closed is not None:
-            trial = closed.advance(z[:, : j + 1].copy(), present, sizes)
-        elif j + 1 < spec.rule.analyses:
-            # An interim boundary does not depend on the last one, which is costly to solve for.
-            trial = updater.so_far(sizes)
-        else:
-            updater = updater.fitted(updater.sized(sizes))
-            trial = updater.update(sizes)
-        rule, shown, judged = as_it_stands(spec.rule, presence), z[:, : j + 1], trial
-        if closed is not None and updater.plan.upper[j] < np.inf:
-            shown, judged = _as_found(shown, closed.superior, trial)
-        decide = partial(_decide, rule, shown, present)
+        trial, crossed = tester.advance(z[:, j], present, sizes)
+        decide = partial(
+            decide_analysis, as_it_stands(spec.rule, presence), j + 1, z[:, : j + 1], present
+        )
+        judge = partial(decide, trial.upper, trial.lower, crossed=crossed)
         later = LaterData.of(spec, records, layout, j, present)
         ranks = (stated[j] if j < len(stated) else later.shares) + 1e-9 * lots[j]
-        decided = decide(judged, ranks)
+        decided = judge(ranks)
         went_on = stated[j] if j < len(stated) else later.went_on(decided.kept)
-        tied = np.not_equal(decide(judged, lots[j]), decide(judged, -lots[j])).any(axis=0)
+        tied = np.not_equal(judge(lots[j]), judge(-lots[j])).any(axis=0)
         tied = present & np.isin(z[:, j], z[tied, j])
-        as_planned = decided if closed else decide(updater.plan, ranks)
-        looks.append(Look(present, z[:, j], *decided, went_on, tied, as_planned))
+        as_planned = decide(plan.upper, plan.lower, ranks)
+        looks.append(Look(present, z[:, j], crossed, *decided, went_on, tied, as_planned))
         presence.append(looks[-1].onward)
         if not presence[-1].any() or not (
             records.is_followed_up or records.added.n[:, j + 1 :].any()
@@ -138,8 +132,5 @@ def replay(spec: Spec, updater: Updater, records: Records, closed: ClosedTest | 
             f"went_on has {len(stated)} analyses, but the data end at analysis {len(looks)}: "
             "remove the later entries."
         )
-    if closed is None and len(looks) < spec.rule.analyses:
-        updater = updater.fitted(updater.sized(sizes))
-        trial = updater.update(sizes)
-    rule = as_it_stands(spec.rule, presence)
-    return History(looks, rule, records, contrasts, is_open, sizes, trial, updater, closed)
+    rule, trial = as_it_stands(spec.rule, presence), tester.finish(trial, sizes)
+    return History(looks, rule, records, contrasts, is_open, sizes, trial, tester.updater)

@@ -28,7 +28,7 @@ class Final(NamedTuple):
 def stands_alone(spec: Spec) -> bool:
     rule = spec.rule
     is_alone = rule.arms == 1 or (rule.superior_arms_leave and spec.error_rate == "pwer")
-    return rule.is_built_in and is_alone and not (spec.early or spec.is_closed)
+    return rule.is_built_in and is_alone
 
 
 def final_inference(spec: Spec, history: History, arm: int) -> Final | None:

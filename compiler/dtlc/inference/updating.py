@@ -6,6 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dtlc.compiler.driver import load_pairwise
+from dtlc.engines.door import boundary_engine
+from dtlc.engines.goals import control_of, design_job
+from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import familywise_error, pairwise_error
@@ -23,6 +27,7 @@ from dtlc.runtime.searches.familywise import WorstCase, worst_case
 from dtlc.runtime.searches.futility import spend_beta, spends_beta
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Trial
+from dtlc.trial.spec import Spec
 
 TOLERANCE = 1e-7
 LEAST_SHARE = 1e-5
@@ -87,6 +92,29 @@ class Updater:
     """What can integrate the whole rule for a trial, where `rule` has only one arm's events."""
     spreads: Array | None = None
     """[group, analysis]: the sds that z uses, where they are not the planned ones."""
+
+    @classmethod
+    def of(cls, spec: Spec, plan: Trial, spreads: Array | None) -> "Updater":
+        pairwise = load_pairwise(spec.rule)
+        control = control_of(spec, pairwise)
+        if spec.asked_upper:
+            control = replace(control, boundary="obf", fixed=())
+
+        def engine(sized: Trial) -> Compiled:
+            return boundary_engine(spec, design_job(spec, sized, updates=True)).rule
+
+        spends = read_shape(control.boundary)[0] in SPENDING
+        return cls(pairwise, control, plan, spends, engine, spreads)
+
+    def at_own_level(self) -> "Updater":
+        """Boundaries that were given hold whatever error they had at the planned sizes."""
+        as_planned = self.fitted(self.plan)
+        level = as_planned.error(self.plan, as_planned.worst(self.plan))
+        if not 1e-9 < level < 0.5:
+            raise DtlcError(
+                f"upper has an error rate of {level:.2g}, which no analysis can keep: change it."
+            )
+        return replace(self, control=replace(self.control, alpha=level))
 
     def sized(self, seen: Array) -> Trial:
         return with_sizes(self.plan, seen, self.spreads)

@@ -39,14 +39,14 @@ def power_curve(
         found = worst_powers(rule, [(null, target) for target in targets], tolerance)
         return [p.total for p, _ in found], max((p.error for p, _ in found), default=0.0)
 
-    # The lowest of unequal arms' powers has corners, and a second outcome adds information.
-    is_smooth = len(targets) > 1 and null.has_equal_arms and not targets[0].selects_blindly
+    # The lowest of unequal arms' powers has corners.
+    is_smooth = len(targets) > 1 and null.has_equal_arms
     has_one_rest = len({target.uninteresting for target in targets}) == 1
     if not (is_smooth and has_one_rest) or rule.integrator.finest > tolerance / 100:
         return exactly(targets, tolerance)
     effects = np.array([target.effect for target in targets])
     low, high, between = float(effects.min()), float(effects.max()), BETWEEN_POINTS * tolerance
-    half_range = (high - low) / 2 * math.sqrt(null.n[0][-1]) / null.sd[0]
+    half_range = (high - low) / 2 * math.sqrt(targets[0].information(null))
     count = points_needed(half_range, between, int(WORTHWHILE_SHARE * len(targets)))
     if count is None or low == high:
         return exactly(targets, tolerance)

@@ -122,7 +122,7 @@ def read_goal(
     allocation: Allocation,
     upper: Any,
 ) -> Goal:
-    effect, uninteresting, _ = target
+    effect, uninteresting, early = target
     if not max(0.0, uninteresting) < effect < math.inf or not math.isfinite(uninteresting):
         raise DtlcError("effect must be above zero, and above uninteresting.")
     if not control.alpha < power < 1:
@@ -138,8 +138,9 @@ def read_goal(
             raise DtlcError("This rule never stops early: only the last of upper can be auto.")
         fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
         control = replace(control, fixed=tuple(fixed))
-    if target.selects_blindly:
+    if early is not None:
         check_no_early_stop(trial.upper)
+        # An arm can do well early and be null in the end, so no error rate counts on who is kept.
         control = replace(control, stop_at=(), binding=control.futility == "none")
         control = replace(control, holds_the_bound=control.error_rate == "fwer")
     control = replace(control, beta=Beta(1 - power, target))

@@ -38,7 +38,7 @@ class Past(NamedTuple):
     """Of the error in the control's mean so far, which the estimates do not settle."""
 
 
-class Estimates(NamedTuple):
+class ChainStep(NamedTuple):
     """The arms' estimated effects at one analysis, as a step of a Markov chain.
 
     Each is its `mean`, plus the arm's noise, less the control's. Those have the sds `own` and
@@ -159,7 +159,7 @@ class Model:
             past=Past(sizes, self.n_control[done - 1], estimates, control_mean, control_sd),
         )
 
-    def chain(self) -> list[Estimates]:
+    def chain(self) -> list[ChainStep]:
         """The structure that cuts use, for arms with one control.
 
         It is exact, but where the control's past is in doubt and an arm's ratio to it changes.
@@ -173,7 +173,7 @@ class Model:
             rho_0 = link * math.sqrt((self.n_control[j - 1] - past.n_control) / new_0)
             error_0 = sd_0 / math.sqrt(n_0)
             noise = error_0 * math.sqrt(new_0 / n_0)
-            step = Estimates([], [], [], [], [], [], rho_0, noise)
+            step = ChainStep([], [], [], [], [], [], rho_0, noise)
             arms = zip(self.n, past.n, past.estimates, effects, sds, strict=True)
             for sizes, old, seen, effect, sd in arms:
                 n, error = sizes[j], sd / math.sqrt(sizes[j])

@@ -25,9 +25,9 @@ class Characteristics:
     max_n: float
     error: float
     expected_n_error: float
-    any_found: float | None
+    any_found: float | None = None
     """The chance that some arm that works is found superior. None if no arm works."""
-    all_found: float | None
+    all_found: float | None = None
 
 
 def distinct_arms(trial: Trial) -> list[int]:

@@ -42,13 +42,9 @@ class Target(NamedTuple):
     def scenarios(self, null: Trial, arm: int) -> dict[str, Trial]:
         return {name: self.scenario(null, name, arm) for name in ("null", "lfc", "all")}
 
-    @property
-    def selects_blindly(self) -> bool:
-        """Whether an arm can do well at the interim analyses and be null in the end.
-
-        No error rate may then count on futility, or on which arms are kept.
-        """
-        return self.early is not None
+    def information(self, null: Trial) -> float:
+        """The most that an arm's data tell of its effect. No bound is known for two outcomes."""
+        return null.n[0][-1] / null.sd[0] ** 2 if self.early is None else math.inf
 
 
 def least_favourable(arms: int, arm: int, effect: float, uninteresting: float) -> Numbers:

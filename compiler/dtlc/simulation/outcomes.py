@@ -22,6 +22,8 @@ class Statistics(NamedTuple):
     lots: Array | None = None
     clock: Array | None = None
     """Where the draw keeps time: the month in each trial, and its patients so far."""
+    crossed: Flags | None = None
+    """The arms that a procedure holds to be above the boundary, where z alone does not say."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Check that a user's rule is one: the compiler's results are wrong for any that is not."""
 
-import warnings
 from functools import lru_cache
 from itertools import combinations_with_replacement
 from numbers import Integral
@@ -15,7 +14,7 @@ from dtlc.compiler.interpreting.deciding import Batch, batch_of, going_on, kept_
 from dtlc.compiler.passes.symmetry import is_symmetric, relabel
 from dtlc.compiler.rules.catalogue import users_code
 from dtlc.compiler.rules.rule import Rule, everyone
-from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.errors import DtlcError, caution
 
 PASTS = 40
 """Random earlier analyses tried with each order of the arms, for rules that look back."""
@@ -57,7 +56,7 @@ def _every_order(arms: int, j: int) -> Batch:
     now = np.repeat(sides + np.arange(1, arms + 1) / (arms + 1), PASTS, axis=0)
     z = np.random.default_rng(0).uniform(-1, 2, (*now.shape, j))
     z[:, :, -1] = now
-    return batch_of(z, [1.0] * j, [0.0] * j, j)
+    return batch_of(z, [1.0] * j, [0.0] * j, j, now > 1)
 
 
 def _check_analysis(rule: Rule, arms: int, j: int) -> set[int]:
@@ -97,7 +96,7 @@ def _check_event(rule: Rule, event: object, batch: Batch, where: str) -> None:
         raise _broken(rule, f"looks at a later analysis {where}: use the data so far only.")
     if not rule.futility and any(boundary == "lower" for _, boundary in event.tests):
         message = f"The rule {rule.name} has no lower boundary until it sets futility to True."
-        warnings.warn(message, DtlcWarning, stacklevel=2)
+        caution(message)
     arms = list(range(1, batch.z.shape[1] + 1))
     if max(event.arms, default=0) > len(arms) or not (
         is_symmetric(event, arms) or _acts_alike(event, arms, batch)

@@ -69,12 +69,14 @@ def _read(event: Event, j: int, arms: int) -> list[tuple[Event, Flags]]:
     return [(rest, inside) for rest, inside in found if rest != NEVER]
 
 
-def batch_of(z: Array, upper: Sequence[float], lower: Sequence[float], j: int) -> Batch:
+def batch_of(
+    z: Array, upper: Sequence[float], lower: Sequence[float], j: int, crossed: Flags
+) -> Batch:
     arms, now = z.shape[1], z[:, :, j - 1]
     at = _orderings(arms)
     places = np.zeros((arms + 1, arms + 1), dtype=np.intp)
     places[at.rank["lower"], at.rank["upper"] - 1] = np.arange(at.count)
-    low, high = ((now <= bound).sum(axis=1) for bound in (lower[j - 1], upper[j - 1]))
+    low, high = (now <= lower[j - 1]).sum(axis=1), arms - crossed.sum(axis=1)
     return Batch(z, upper, lower, j, places[np.minimum(low, high), high])
 
 
@@ -127,19 +129,25 @@ def decide_analysis(
     upper: Sequence[float],
     lower: Sequence[float],
     lots: Array | None = None,
+    crossed: Flags | None = None,
 ) -> Decisions:
-    """`z[..., arm, analysis]` holds analyses 1 to j. The higher lot wins a tie."""
+    """`z[..., arm, analysis]` holds analyses 1 to j. The higher lot wins a tie.
+
+    The arms that have `crossed` rank first. By default, they are those above the boundary.
+    """
     # Separate trials become rows of their own.
     shape, width = present.shape, min(rule.arms, present.shape[-1])
     z, present = z.reshape(-1, width, j), present.reshape(-1, width)
     result = Decisions(*(np.zeros(present.shape, dtype=bool) for _ in Decisions._fields))
     now = np.where(present, z[:, :, j - 1], -np.inf)
-    rising = np.lexsort((now,) if lots is None else (lots.reshape(now.shape), now), axis=1)
+    above = now > upper[j - 1] if crossed is None else crossed.reshape(now.shape)
+    keys = [key.reshape(now.shape) for key in (lots, now, crossed) if key is not None]
+    rising = np.lexsort(keys, axis=1)
     counts = present.sum(axis=1)
     for count in np.unique(counts[counts > 0]).tolist():
         rows = np.flatnonzero(counts == count)[:, None]
         arms = rising[rows[:, 0], -count:]
-        batch = batch_of(z[rows, arms], upper, lower, j)
+        batch = batch_of(z[rows, arms], upper, lower, j, above[rows, arms])
         if j < rule.analyses:
             result.kept[rows, arms], ways = kept_sets(batch, going_on(rule, count, j))
             if (ways > 1).any():

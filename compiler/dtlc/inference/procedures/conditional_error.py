@@ -1,4 +1,4 @@
-"""The closed test of Magirr, Stallard and Jaki (2014), for any schedule.
+"""The local tests of Magirr, Stallard and Jaki (2014), for any schedule.
 
 Each set of arms has a test of its own. When the trial departs from that test's plan, its boundaries
 to come are scaled so that its conditional error stays as it was.
@@ -8,12 +8,12 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from dtlc.engines.crossing import BestCrossing, Budget
+from dtlc.inference.findings import SetFigures
+from dtlc.inference.procedures.closure import Stepdown, sets_of
 from dtlc.inference.updating import Updater
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
@@ -35,13 +35,13 @@ class Intersection:
     form: Numbers = ()
     ahead: Numbers = ()
     """Its boundaries from the next analysis on, as last planned."""
-    planned: tuple[Any, ...] = ()
+    planned: Hashable = None
     """The arms and the sizes that those assume."""
     upper: list[float | None] = field(default_factory=list)
     error: float | None = None
     is_rejected: bool = False
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> SetFigures:
         return {
             "arms": [arm + 1 for arm in self.arms],
             "rejected": self.is_rejected,
@@ -50,41 +50,25 @@ class Intersection:
         }
 
 
-class ClosedTest:
-    def __init__(self, spec: Spec, updater: Updater, stepdown: list[list[float]]) -> None:
+class ConditionalError:
+    """The local test of one real trial. It must `observe` each analysis before it `rejects`."""
+
+    def __init__(self, spec: Spec, updater: Updater, stepdown: Stepdown) -> None:
         self.updater, self.stepdown, self.plan = updater, stepdown, updater.plan
-        self.sets = [
-            Intersection(arms)
-            for size in range(spec.arms, 0, -1)
-            for arms in combinations(range(spec.arms), size)
-        ]
+        self.sets = [*map(Intersection, sets_of(spec.arms))]
         self.most = spec.rule.schedule or (spec.arms,) * spec.rule.analyses
-        self.lower, self.sd = updater.control.counted(self.plan).lower, np.array(spec.sd)
+        self.lower = updater.control.counted(self.plan).lower
         self.budget = Budget(PATIENCE / len(self.sets), spec.seed, spec.arms, len(self.most))
-        self.z, self.sizes = np.zeros((spec.arms, 0)), np.zeros(0)
-        self.model = self.plan
+        self.z, self.sized = np.zeros((spec.arms, 0)), self.plan
         self.is_simulated = self.has_new_ratios = False
-        self.deciding: list[Array] = []
-        """At each analysis: the z above which each arm was superior, given the others' z."""
-        self.found_at = np.zeros(spec.arms, dtype=np.intp)
-        """The analysis, from 1, at which each arm was found superior."""
         self._firsts: dict[Hashable, Numbers] = {}
 
-    @property
-    def superior(self) -> Flags:
-        standing = {arm for one in self.sets if not one.is_rejected for arm in one.arms}
-        return ~np.isin(range(len(self.z)), list(standing))
-
-    def advance(self, z: Array, present: Flags, seen: Array) -> Trial:
-        """Take one more analysis. The trial returned has the boundaries of the set of all arms."""
-        j, sized = z.shape[1] - 1, self.updater.sized(seen)
-        if j == 0:
-            self.sd = np.array([sized.sd_control, *sized.sd])
-        else:
-            # A conditional error is kept only within one model, so the first sds stand.
-            sized = replace(sized, sd=tuple(self.sd[1:].tolist()))
-        sizes, course = np.array([sized.n_control, *sized.n]), self.plan.upper[j:]
-        standing = [one for one in self.sets if not one.is_rejected]
+    def observe(self, present: Flags, seen: Array) -> Trial:
+        """Find each set's boundary. The trial returned has those of the set of all arms."""
+        j, sized = self.z.shape[1], self.updater.sized(seen)
+        # A conditional error is kept only within one model, so the first sds stand.
+        sized = replace(sized, sd=self.sized.sd) if j else sized
+        course = self.plan.upper[j:]
         for count, one in enumerate(self.sets):
             announce(f"Testing the sets of arms at analysis {j + 1}", count / len(self.sets))
             arms = [arm for arm in one.arms if present[arm]]
@@ -95,29 +79,22 @@ class ClosedTest:
             if j == 0:
                 one.form = upper = self._first(one.arms, sized, seen)
             else:
-                upper = self.boundaries(one, arms, sizes)
+                upper = self.boundaries(one, arms, sized)
             course = upper if one is self.sets[0] else course
             one.upper.append(upper[0])
-            one.ahead, one.is_rejected = upper[1:], bool(z[arms, j].max() > upper[0])
-        self.z, self.sizes, self.model = z, sizes, sized
-        self.deciding.append(np.array([self._deciding(k, standing) for k in range(len(z))]))
-        self.found_at[self.superior & (self.found_at == 0)] = j + 1
-        for one in self.sets:
-            if one.upper[-1] is not None and one.ahead:
-                self._take_error(one)
-        used = [
-            p if u is None else u for u, p in zip(self.sets[0].upper, self.plan.upper, strict=False)
-        ]
+            one.ahead = upper[1:]
+        self.sized, pairs = sized, zip(self.sets[0].upper, self.plan.upper, strict=False)
+        used = [planned if own is None else own for own, planned in pairs]
         return self.updater.trial(sized, [*used, *course[1:]])
 
-    def _deciding(self, arm: int, standing: list[Intersection]) -> float:
-        """The highest boundary of the arm's sets, but for those that only other arms rejected."""
-        highest = -math.inf
-        for one in (one for one in standing if arm in one.arms):
-            upper = math.inf if one.upper[-1] is None else one.upper[-1]
-            if self.z[arm, -1] > upper or not one.is_rejected:
-                highest = max(highest, upper)
-        return highest
+    def rejects(self, j: int, z: Array) -> Flags:
+        self.z = np.column_stack([self.z, z])
+        for one in self.sets:
+            if (upper := one.upper[j]) is not None:
+                one.is_rejected = bool(z[list(one.arms)].max() > upper)
+                if one.ahead:
+                    self._take_error(one)
+        return np.array([[one.is_rejected] for one in self.sets])
 
     def _first(self, arms: tuple[int, ...], sized: Trial, seen: Array) -> Numbers:
         """As in a planned test: interim boundaries stand or are spent, and the last is solved."""
@@ -136,7 +113,7 @@ class ClosedTest:
                 spreads = None if spreads is None else spreads[rows]
                 updater = replace(self.updater, rule=one_arm, plan=own, spreads=spreads)
                 upper = list(updater.so_far(seen[rows]).upper[:-1])
-            crossing = self._crossing(arms, arms, np.array([sized.n_control, *sized.n]))
+            crossing = self._crossing(arms, arms, sized)
             spent = spent_by(control.boundary, control.alpha, len(planned))
             upper = [] if spent else upper
             for j in range(len(upper), len(planned)):
@@ -155,53 +132,47 @@ class ClosedTest:
         j = self.z.shape[1] - 1
         promising = [arm for arm in one.arms if self.z[arm, j] > self.lower[j]]
         kept = sorted(sorted(promising, key=lambda arm: -self.z[arm, j])[: self.most[j + 1]])
-        one.planned = self._key(kept, self.sizes)
+        one.planned = self._key(kept, self.sized)
         if one.is_rejected or not kept:
             one.error = float(one.is_rejected)
         else:
-            one.error = self._crossing(one.arms, kept, self.sizes).chance(one.ahead)
+            one.error = self._crossing(one.arms, kept, self.sized).chance(one.ahead)
 
-    def boundaries(self, one: Intersection, arms: list[int], sizes: Array) -> Numbers:
+    def boundaries(self, one: Intersection, arms: list[int], sized: Trial) -> Numbers:
         """From the next analysis on, if these of its arms go on to these sizes."""
         form = [max(u, 0.1) for u in one.form[self.z.shape[1] :]]
         finite = [u for u in form if u < math.inf]
-        if not finite or self._key(arms, sizes) == one.planned:
+        if not finite or self._key(arms, sized) == one.planned:
             return one.ahead
 
         def scaled(c: float) -> Numbers:
             return tuple(u * c / finite[-1] if u < math.inf else u for u in form)
 
-        return self._crossing(one.arms, arms, sizes).solve(scaled, one.error or 0.0, finite[-1])
+        return self._crossing(one.arms, arms, sized).solve(scaled, one.error or 0.0, finite[-1])
 
     @staticmethod
-    def _key(arms: list[int], sizes: Array) -> tuple[Any, ...]:
-        return *arms, sizes[[0, *(arm + 1 for arm in arms)]].tobytes()
+    def _key(arms: list[int], sized: Trial) -> Hashable:
+        return sized.n_control, *((arm, sized.n[arm]) for arm in arms)
 
-    def _crossing(self, known: Sequence[int], arms: Sequence[int], sizes: Array) -> BestCrossing:
+    def _crossing(self, known: Sequence[int], arms: Sequence[int], sized: Trial) -> BestCrossing:
         """`known` are the arms of the set, on whose statistics it is conditioned."""
-        null, done = replace(self.at(sizes), lower=self.lower), self.z.shape[1]
+        null, done = replace(sized, lower=self.lower), self.z.shape[1]
         seen: dict[Variable, float] = {
             Z(j + 1, k + 1): z for k in known for j, z in enumerate(self.z[k]) if z > -np.inf
         }
-        doubt = self.model.conditional(mean_so_far(CONTROL, done), seen) if done else ()
+        doubt = self.sized.conditional(mean_so_far(CONTROL, done), seen) if done else ()
         rest = null.with_arms(arms).given(self.z[list(arms)], *doubt)
         found = BestCrossing(rest, self.most[done + 1 :], self.budget)
         self.is_simulated |= found.cuts is None
         self.has_new_ratios |= any(abs(x) > 1e-9 for step in rest.chain() for x in step.doubt)
         return found
 
-    def at(self, sizes: Array) -> Trial:
-        control, *arms = map(tuple, sizes.tolist())
-        return replace(
-            self.plan, n=tuple(arms), controls=(control,), sd=tuple(self.sd[1:].tolist())
-        )
-
     def needed(self, arm: int, j: int) -> float:
         """The z above which the arm would have been superior at the analysis j, from 0."""
         standing = (one.upper[j] for one in self.sets if arm in one.arms and not one.is_rejected)
         return max((math.inf if u is None else u for u in standing), default=-math.inf)
 
-    def to_beat(self, arm: int, onward: Flags, sizes: Array) -> Numbers:
+    def to_beat(self, arm: int, onward: Flags, sized: Trial) -> Numbers:
         """The highest boundaries to come of the sets that stand between an arm and superiority."""
         hardest: dict[tuple[int, ...], Intersection] = {}
         for one in self.sets:
@@ -209,5 +180,5 @@ class ClosedTest:
                 # Of the sets that have the same arms left, that with the least error to spend.
                 rival = hardest.setdefault(left := tuple(k for k in one.arms if onward[k]), one)
                 hardest[left] = min(rival, one, key=lambda other: other.error or 0)
-        found = [self.boundaries(one, list(left), sizes) for left, one in hardest.items()]
+        found = [self.boundaries(one, list(left), sized) for left, one in hardest.items()]
         return tuple(np.max(found, axis=0).tolist())

@@ -101,6 +101,10 @@ class DesignFigures:
     fwer_bound: float | None = None
     fwer_max_is_proved: bool | None = None
 
+    @property
+    def held_error(self) -> float:
+        return self.pwer if self.fwer_max is None else self.fwer_max
+
 
 class Designer:
     def __init__(
@@ -184,6 +188,13 @@ class Designer:
             return found
         fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
         return worst_case(self.outcomes, null, fine, self.goal.control.binding)
+
+    def held_error(self, first: int) -> float:
+        """At this size, without the rest of a design's figures."""
+        (null, worst), control = self.null_trial(first), self.goal.control
+        if control.error_rate == "fwer":
+            return self.largest_error(null, worst).fwer
+        return pairwise_error(self.outcomes, control.counted(null), self.tolerance / 100).total
 
     def design(self) -> DesignFigures:
         return self.described(*self.size())

@@ -28,8 +28,8 @@ class SymbolicModel(Model):
             sd_control=sd[0],
         )
 
-    def with_early(self, effects: Symbols) -> "SymbolicModel":
-        return replace(self, early=tuple(effects), correlation=RHO)
+    def with_early(self, effects: tuple[sp.Expr, ...] | None) -> "SymbolicModel":
+        return replace(self, early=effects, correlation=RHO)
 
     def _root(self, value: sp.Expr) -> sp.Expr:
         return sp.sqrt(self._tidy(value))

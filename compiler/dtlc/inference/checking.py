@@ -1,0 +1,101 @@
+"""Hold a trial as it ran against its plan, and its intervals against its decisions."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dtlc.inference import evidence
+from dtlc.inference.continuing import ENDED
+from dtlc.inference.findings import Bounds, Disagreement, Findings, Moved, Resized, Shortfall
+from dtlc.inference.history import History
+from dtlc.inference.procedures.planned import Monitor
+from dtlc.runtime.arrays import Flags
+from dtlc.trial.spec import Spec
+
+
+def harmful(history: History) -> Flags:
+    """For a two-sided test: the arms below minus the boundary at their last analysis."""
+    below = [row[-1].z < -abs(history.trial.upper[len(row) - 1]) for row in history.contrasts]
+    return np.array(below)
+
+
+def resized(spec: Spec, history: History) -> Iterator[Resized]:
+    planned = spec.groups.layout(history.updater.plan).added
+    is_counted = history.records.counted is not None and not spec.calendar.counts_events
+    for j, shares in enumerate(evidence.shares_of_plan(spec, history).T):
+        groups = np.flatnonzero(history.is_open[:, j])
+        seen, plan = (shares * planned[:, j])[groups], planned[groups, j]
+        share = float(seen.sum() / plan.sum())
+        if not is_counted or not np.allclose(seen, seen.round(), 0, 1e-6):
+            if abs(share - 1) > evidence.RESIZED:
+                yield Resized(j + 1, share, [])
+        elif np.abs(shares[groups] - 1).max() > evidence.RESIZED:
+            yield Resized(j + 1, share, [*zip(groups.tolist(), seen, plan, strict=True)])
+
+
+def moved(spec: Spec, history: History, monitor: Monitor) -> Iterator[Moved]:
+    pairs = zip(history.looks, history.trial.upper, history.updater.plan.upper, strict=False)
+    for j, (look, used, planned) in enumerate(pairs, start=1):
+        harmed, as_planned = (look.present & (look.z < -abs(u)) for u in (used, planned))
+        turns = monitor.turns(look, used, planned)
+        turns |= spec.sided == 2 and bool((harmed != as_planned).any())
+        if used != planned or turns:
+            yield Moved(j, used, planned, turns, as_planned)
+
+
+def shortfalls(
+    spec: Spec, history: History, monitor: Monitor, is_staged: bool
+) -> Iterator[Shortfall]:
+    """Data that name no analysis are taken as the first, which a whole trial's data are not."""
+    plan, done = history.updater.plan, len(history.looks)
+    trial = history.updater.by_size(history.trial)
+    if spec.rule.analyses > 1 and not is_staged:
+        first, (one, two, *_) = trial.information(0)[0], plan.information(0)
+        if first > (one + two) / 2:
+            yield Shortfall("unstaged", first / one)
+    if trial.upper[-1] == math.inf > plan.upper[-1]:
+        yield Shortfall("alpha spent")
+        return
+    arms = np.flatnonzero(history.looks[-1].present).tolist()
+    seen, planned = (np.array([one.information(k)[:done] for k in arms]) for one in (trial, plan))
+    shares = (seen / planned)[:, -1]
+    if shares.min() < 0.5:
+        yield Shortfall("analysis", shares.min())
+    elif shares.max() > 2 and (done == 1 or not monitor.allows_resizing):
+        yield Shortfall("analysis", shares.max())
+    elif done > 1 and (share := (np.diff(seen) / np.diff(planned))[:, -1].max()) <= ENDED:
+        yield Shortfall("stage", share)
+
+
+def disagreements(
+    spec: Spec, history: History, monitor: Monitor, found: Findings
+) -> Iterator[Disagreement]:
+    late = monitor.late_claims(history)
+    went_on = [one.arm for one in late if one.analysis < len(history.contrasts[one.arm])]
+    for k, row in enumerate(history.contrasts):
+        is_superior = k + 1 in found.superior
+        if (p := found.final_p[k]) is not None:
+            if (
+                p <= spec.sided * history.updater.control.alpha
+                and not is_superior
+                and row[-1].z > 0
+            ):
+                yield Disagreement(k, "final p", "other arms")
+            continue
+        if None in (intervals := (found.interval[k], found.simultaneous_interval[k])):
+            continue
+        alone, jointly = (shows_benefit(spec, found, ends) for ends in intervals)
+        cause = monitor.cause(history, k, is_superior)
+        if k in went_on and not jointly:
+            yield Disagreement(k, "simultaneous interval", "found earlier")
+        elif is_superior != alone:
+            yield Disagreement(k, "interval", cause)
+        elif is_superior and not jointly:
+            cause = cause if spec.error_rate == "fwer" else "one at a time"
+            yield Disagreement(k, "simultaneous interval", cause)
+
+
+def shows_benefit(spec: Spec, found: Findings, interval: Bounds) -> bool:
+    ends = interval or [found.null_value]
+    return all(spec.endpoint.direction * (end - found.null_value) > 0 for end in ends)

@@ -1,0 +1,121 @@
+"""From a plan and its data to the findings, the guarantees and the caveats."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dtlc.errors import DtlcError
+from dtlc.guarantees.values import Basis, Guarantee, Weakness
+from dtlc.inference import checking
+from dtlc.inference.estimating import Estimator
+from dtlc.inference.evidence import was_followed
+from dtlc.inference.findings import Caveats, Findings
+from dtlc.inference.guaranteeing import intervals, on_these_data
+from dtlc.inference.history import History, replay
+from dtlc.inference.procedures.catalogue import procedure_of
+from dtlc.inference.procedures.closure import Stepdown
+from dtlc.inference.updating import Updater
+from dtlc.runtime.arrays import Flags
+from dtlc.runtime.trial import Trial
+from dtlc.trial.endpoints.records import Records, while_open
+from dtlc.trial.spec import Spec
+
+
+class Inference(NamedTuple):
+    findings: Findings
+    history: History
+    guarantees: list[Guarantee]
+    """That of the error rate held is first, and that of the intervals last."""
+    caveats: Caveats
+
+
+def infer(
+    spec: Spec, plan: Trial, stepdown: Stepdown, records: Records, is_staged: bool, is_edited: bool
+) -> Inference:
+    """`is_staged`: the data name their analyses. `is_edited`: the saved boundaries were changed."""
+    monitor = procedure_of(spec).monitor(Updater.of(spec, plan, records.spreads), stepdown)
+    history = replay(spec, records, monitor)
+    look, done, trial = history.looks[-1], len(history.looks), history.trial
+    if spec.data.n_to_come and not (monitor.allows_resizing and look.onward.any()):
+        raise DtlcError(
+            "n_to_come is for a trial that goes on under testing = closed, as only that keeps the "
+            "error when a size is chosen from the results: remove it."
+        )
+    estimator = Estimator(spec, history, monitor)
+    estimates, (prospects, resizing_for) = estimator.estimates(), estimator.prospects()
+    interval = intervals(spec, history, any(estimates.final_interval), estimator.is_resized)
+    claims = [on_these_data(spec, history, one) for one in (*monitor.guarantees(history), interval)]
+    bounds = [one.bound.level for one in claims if one.bound and not is_edited]
+    if is_edited:
+        given, edited = (
+            claims[0] if monitor.has_one_boundary else None,
+            Weakness(Basis.NONE, "edited"),
+        )
+        claims[0] = replace(claims[0], level=spec.alpha, weaknesses=(edited,), bound=given)
+    superior, recommended = monitor.claims(history)
+    n, needed, events_needed = _sizes(spec, history)
+    is_fwer = spec.error_rate == "fwer" and monitor.has_one_boundary
+    findings = Findings(
+        **vars(estimates),
+        **vars(prospects),
+        analysis=done,
+        decision="continue" if look.onward.any() else "stop",
+        upper=list(trial.upper[:done]),
+        upper_planned=list(plan.upper[:done]),
+        lower=list(trial.lower[:done]) if spec.has_lower else None,
+        intersections=monitor.intersections(),
+        upper_by_arm=monitor.upper_by_arm(history),
+        z=[[row[j].z if j < len(row) else None for j in range(done)] for row in history.contrasts],
+        kept=_numbers(look.onward),
+        harmful=_numbers(checking.harmful(history)) if spec.sided == 2 else None,
+        superior=_numbers(superior),
+        recommended=_numbers(recommended),
+        followed=was_followed(history),
+        groups=spec.groups.names,
+        n=n,
+        needed=needed,
+        events_needed=events_needed,
+        missing=[int(count) for count in history.split(records.added.missing)[0]],
+        pipeline=None if records.counted is None else [int(count) for count in history.pipeline],
+        fwer_bound=max(bounds, default=None),
+        fwer_is_proved=claims[0].has_proof if is_fwer else None,
+        trials=monitor.trials(),
+        outcome=spec.readings[0 if records.final is None else -1].name or None,
+    )
+    caveats = Caveats(
+        is_resized=estimator.is_resized,
+        resized=[*checking.resized(spec, history)],
+        moved=[*checking.moved(spec, history, monitor)],
+        shortfalls=[*checking.shortfalls(spec, history, monitor, is_staged)],
+        disagreements=[*checking.disagreements(spec, history, monitor, findings)],
+        no_unbiased=estimator.no_unbiased,
+        late_claims=monitor.late_claims(history),
+        lacked=monitor.lacked(history),
+        resizing_for=resizing_for,
+    )
+    return Inference(findings, history, claims, caveats)
+
+
+def _numbers(flags: Flags) -> list[int]:
+    return [int(k) + 1 for k in np.flatnonzero(flags)]
+
+
+def _sizes(spec: Spec, history: History) -> tuple[list[int] | None, list[int] | None, int | None]:
+    """What each group has, and the patients or the events that the next analysis needs."""
+    if (counted := history.records.counted) is None:
+        return None, None, None
+    layout, done = spec.groups.layout(history.updater.plan), len(history.looks)
+    n = [int(np.nanmax(row)) for row in while_open(counted, history.is_open)]
+    if not (is_open := layout.is_open(history.looks[-1].onward)).any():
+        return n, None, None
+    short = layout.sizes[:, done] - n
+    if spec.data.n_to_come:
+        short = layout.added[:, done] * spec.data.n_to_come / layout.added[1, done:].sum()
+    if spec.calendar.counts_events:
+        return n, None, max(1, round(short[is_open].sum()))
+    return (
+        n,
+        [max(1, round(more)) if flag else 0 for flag, more in zip(is_open, short, strict=True)],
+        None,
+    )

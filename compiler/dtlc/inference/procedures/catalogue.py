@@ -1,0 +1,11 @@
+"""Each procedure, by its value of the setting `testing`."""
+
+from dtlc.inference.procedures.closed import ClosedProcedure
+from dtlc.inference.procedures.planned import Procedure
+from dtlc.trial.spec import Spec
+
+PROCEDURES = {"planned": Procedure, "closed": ClosedProcedure}
+
+
+def procedure_of(spec: Spec) -> Procedure:
+    return PROCEDURES[spec.testing](spec)

@@ -1,0 +1,131 @@
+"""The planned test, in which an arm crosses if its z is above the trial's one boundary.
+
+Another procedure subclasses both classes, and overrides what it does in another way.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from dtlc.engines.simulated import trials_behind
+from dtlc.guarantees import claims
+from dtlc.guarantees.values import Guarantee
+from dtlc.inference.findings import Cause, LateClaim, Prospects, SetFigures
+from dtlc.inference.guaranteeing import planned_errors
+from dtlc.inference.history import History, Look
+from dtlc.inference.procedures.closure import Stepdown
+from dtlc.inference.prospects import planned_prospects
+from dtlc.inference.updating import Updater
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.searches.designing import Designer, DesignFigures
+from dtlc.runtime.trial import Trial
+from dtlc.simulation.playing import Decide
+from dtlc.trial.spec import Spec
+
+
+class Monitor:
+    """A procedure at work on one real trial. After the replay, it says what its tests show."""
+
+    allows_resizing = False
+    """Whether a size may be chosen in view of the results."""
+    has_one_boundary = True
+    """Whether one boundary serves every arm, and so has a level and p-values of its own."""
+
+    def __init__(self, spec: Spec, updater: Updater) -> None:
+        self.spec, self.updater = spec, updater
+
+    def advance(self, z: Array, present: Flags, sizes: Array) -> tuple[Trial, Flags]:
+        # An interim boundary does not depend on the last one, which is costly to solve for.
+        trial, j = self.updater.so_far(sizes), sizes.shape[1] - 1
+        if j + 1 == self.spec.rule.analyses:
+            trial = self._solved(sizes)
+        return trial, z > trial.upper[j]
+
+    def finish(self, trial: Trial, sizes: Array) -> Trial:
+        return self._solved(sizes) if sizes.shape[1] < self.spec.rule.analyses else trial
+
+    def _solved(self, sizes: Array) -> Trial:
+        self.updater = self.updater.fitted(self.updater.sized(sizes))
+        return self.updater.update(sizes)
+
+    def claims(self, history: History) -> tuple[Flags, Flags]:
+        """The arms that are superior, and recommended. A stop that was overruled claims nothing."""
+        found = np.zeros((2, self.spec.arms), dtype=bool)
+        for look in history.looks:
+            is_overruled = look.onward & ~look.kept
+            if not self.spec.ends_arm_by_arm:
+                is_overruled[:] = look.onward.any() and not look.kept.any()
+            found |= [look.superior, look.recommended] & ~is_overruled
+        return found[0], found[1]
+
+    def trials(self) -> int | None:
+        """The simulated ones that lie behind the boundaries, if any."""
+        is_needed = self.spec.error_rate == "fwer"
+        return trials_behind(self.updater.rule) if is_needed else None
+
+    def guarantees(self, history: History) -> list[Guarantee]:
+        """Of the error rates. The one that is held is first."""
+        return planned_errors(self.spec, history, self.trials())
+
+    def prospects(self, history: History) -> tuple[Prospects, int | None]:
+        """With the arm for which a size was sought, if one was."""
+        return planned_prospects(self.spec, history), None
+
+    def turns(self, look: Look, used: float, planned: float) -> bool:
+        """Whether the planned boundary would have given another decision."""
+        kept, superior, _ = look.as_planned
+        return bool((kept != look.kept).any() or (superior != look.superior).any())
+
+    def cause(self, history: History, arm: int, is_superior: bool) -> Cause:
+        """Why the arm's repeated interval can disagree with its decision."""
+        z, j = history.contrasts[arm][-1].z, len(history.contrasts[arm]) - 1
+        if not is_superior and z > history.trial.upper[j]:
+            return "went on"
+        if not is_superior and self.spec.error_rate == "fwer":
+            return "for every arm"
+        return "own boundaries"
+
+    def intersections(self) -> list[SetFigures] | None:
+        return None
+
+    def upper_by_arm(self, history: History) -> list[list[float | None]] | None:
+        return None
+
+    def late_claims(self, history: History) -> list[LateClaim]:
+        return []
+
+    def lacked(self, history: History) -> dict[int, float]:
+        return {}
+
+
+@dataclass(frozen=True)
+class Procedure:
+    spec: Spec
+    is_compiled: ClassVar[bool] = True
+    """Whether a generated program can solve for its boundaries."""
+
+    def stepdown(self, trial: Trial) -> Stepdown:
+        """Any boundaries that it needs beside the trial's own."""
+        return []
+
+    def described(
+        self, designer: Designer, first: int, certain: bool
+    ) -> tuple[DesignFigures, Stepdown]:
+        """The design with this first-stage size."""
+        return designer.described(first, certain), []
+
+    def tested(self, trial: Trial, stepdown: Stepdown, course: Decide) -> Decide:
+        """What decides a batch of simulated trials, given the rule's own decisions."""
+        return course
+
+    @property
+    def may_stop_sooner(self) -> bool:
+        """Whether it can end the trial where the rule's own events would not."""
+        return False
+
+    def familywise(self, trial: Trial, level: float, null_is_worst: bool) -> Guarantee:
+        return claims.familywise(self.spec, trial, level, null_is_worst)
+
+    def monitor(self, updater: Updater, stepdown: Stepdown) -> Monitor:
+        return Monitor(self.spec, updater.at_own_level() if self.spec.upper else updater)
