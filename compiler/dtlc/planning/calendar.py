@@ -5,6 +5,7 @@ from typing import Any
 
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import run, trials_of
+from dtlc.planning.caveats import Caveat
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Tally
 from dtlc.trial.calendars.timetable import Scenario, timetable
@@ -16,7 +17,7 @@ def calendar_of(
     trial: Trial,
     scenarios: Mapping[str, Scenario],
     played: Callable[[Trial], Tally] | None = None,
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Caveat]]:
     """`played` gives the runs that the other figures came from, so that none is played twice."""
     problem = Problem.of(spec)
 
@@ -26,4 +27,5 @@ def calendar_of(
         return run(problem, trial, trials or trials_of(problem), is_search=True)
 
     has_clock = spec.calendar.counts_events and spec.outcomes.are_patients
-    return timetable(spec.calendar, trial, scenarios, play, has_clock)
+    figures, delays = timetable(spec.calendar, trial, scenarios, play, has_clock)
+    return figures, [Caveat(delay, figures["times"][0]) for delay in delays]

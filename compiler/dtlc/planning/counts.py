@@ -1,13 +1,10 @@
 """A binary trial's boundaries as numbers of events."""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from dtlc.presentation.blocks import Table
-from dtlc.presentation.phrases import ABSENT
 from dtlc.runtime.binary import Binary
-from dtlc.trial.spec import Spec
 
 
 def boundary_events(
@@ -39,16 +36,3 @@ def boundary_events(
 
     found = {"control": control, "upper": rows(upper, True)}
     return found if lower is None else found | {"lower": rows(lower, False)}
-
-
-def events_table(spec: Spec, events: Mapping[str, Any]) -> Table:
-    better, worse = ("or more", "or fewer")[:: spec.endpoint.direction]
-    names = ["An arm"] if spec.groups.are_equal else spec.names
-    rows = [["The control has", *map(str, events["control"])]]
-    for key, verb, side in (("upper", "crosses", better), ("lower", "is futile", worse)):
-        rows += [
-            [f"{name} {verb} with", *(ABSENT if x is None else f"{x} {side}" for x in row)]
-            for name, row in zip(names, events.get(key, ()), strict=False)
-        ]
-    header = ["Analysis", *(str(j + 1) for j in range(len(events["control"])))]
-    return Table("The boundaries as events, if the control has the number expected", header, rows)

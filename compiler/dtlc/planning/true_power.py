@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from dtlc.compiler.driver import load_pairwise
 from dtlc.engines.door import engine_for
 from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import run, standard_error
+from dtlc.inference.procedures.catalogue import procedure_of
+from dtlc.planning.caveats import Caveat
+from dtlc.planning.setup import Setup
 from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.trial import Compiled, Estimate, Trial
 from dtlc.trial.endpoints.contrast import t_to_z
@@ -25,11 +29,11 @@ TOLERANCE = 1e-6
 
 
 class PatientCheck(NamedTuple):
-    """A figure on the patients' outcomes, and a warning if it is far from the approximate one."""
+    """A figure on the patients' outcomes, and a caveat if it is far from the approximate one."""
 
     value: float
     error: float
-    alert: str = ""
+    caveat: Caveat | None = None
 
 
 def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> PatientCheck | None:
@@ -47,11 +51,7 @@ def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> PatientChec
         return None
     if not _is_past(abs(found.value - power), GAP, found.error):
         return found
-    shown = f"{found.value:.3f}" if found.error < 5e-5 else f"about {found.value:.2f}"
-    return found._replace(
-        alert=f"On the patients' own outcomes the power is {shown}, not {power:.3f}. Set outcomes "
-        "= patients to size the trial on them."
-    )
+    return found._replace(caveat=Caveat("power on patients", found.value, found.error, power))
 
 
 def check_error(spec: Spec, trial: Trial, fwer: Callable[[], float]) -> PatientCheck | None:
@@ -73,11 +73,7 @@ def check_error(spec: Spec, trial: Trial, fwer: Callable[[], float]) -> PatientC
     found = _played(spec, null, chance, (-1, known + slack), first, 8 * first, first)
     if found is None or not _is_past(found.value - known, slack, found.error):
         return found
-    rate = "PWER" if is_pairwise else "FWER under the global null"
-    return found._replace(
-        alert=f"On the patients' own outcomes the {rate} is about {found.value:.2g} and not "
-        f"{known:.2g}. Set outcomes = patients, which says what alpha would hold it."
-    )
+    return found._replace(caveat=Caveat("error on patients", found.value, found.error, known))
 
 
 def _is_past(gap: float, allowed: float, error: float) -> bool:
@@ -95,7 +91,7 @@ def _played(
 ) -> PatientCheck | None:
     """Exactly if that is quick. Otherwise with more trials, until it is clearly as allowed."""
     endpoint = spec.endpoint
-    if spec.outcomes.are_patients or (spec.early and not spec.early.can_draw_with(endpoint)):
+    if spec.outcomes.are_patients or not spec.reads.can_draw_patients:
         return None
     most = min(most, affordable := endpoint.checking_trials(trial, spec.calendar))
     real = replace(Problem.of(spec.on_patients), method="auto", tolerance=None)
@@ -135,37 +131,20 @@ def t_excess(spec: Spec, trial: Trial) -> PatientCheck | None:
     )
     if estimated <= EXCESS * known + 1e-8:
         return None
-    return PatientCheck(
-        estimated,
-        0.0,
-        f"On the patients' own outcomes, with the variance estimated, the PWER is about "
-        f"{estimated:.2g} and not {known:.2g}. Set t_boundaries = true, and outcomes = patients.",
-    )
+    return PatientCheck(estimated, 0.0, Caveat("t for z", estimated, expected=known))
 
 
-def check_step_down(
-    spec: Spec, trial: Trial, arm: int, power: float, stepdown: list[list[float]]
-) -> PatientCheck:
-    """A closed test that stops on every arm kept can stop sooner, while another arm leads."""
-    trials = 2 * POWER_TRIALS if spec.outcomes.are_patients else 6 * POWER_TRIALS
-    tally = run(Problem.of(spec), trial, trials // spec.outcomes.trial_cost, True, stepdown)
-    found = float(tally.recommend[arm].sum()) / tally.trials
-    error = float(standard_error(found, tally.trials))
+def check_stopping_sooner(spec: Spec, setup: Setup, arm: int, power: float) -> PatientCheck:
+    """A procedure that stops sooner than the rule's events may do so while another arm leads."""
+    trials = (2 if spec.outcomes.are_patients else 6) * POWER_TRIALS // spec.outcomes.trial_cost
+    tested = partial(procedure_of(spec).tested, setup.trial, setup.stepdown)
+    tally = run(Problem.of(spec), setup.trial, trials, True, tested)
+    found = float(tally.recommend[arm].sum()) / trials
+    error = float(standard_error(found, trials))
     if not _is_past(power - found, GAP, error):
         return PatientCheck(found, error)
-    return PatientCheck(
-        found,
-        error,
-        f"With the whole step-down test the power is about {found:.2f}, not {power:.3f}: the arm "
-        "is found superior no less often, but another may lead when the trial stops.",
-    )
+    return PatientCheck(found, error, Caveat("power by step-down", found, error, power))
 
 
-def alerts_in(*checks: PatientCheck | None) -> list[str]:
-    return [check.alert for check in checks if check is not None and check.alert]
-
-
-def power_figures(check: PatientCheck | None) -> dict[str, float]:
-    if check is None:
-        return {}
-    return {"power_on_patients": check.value, "power_on_patients_error": check.error}
+def caveats_in(*checks: PatientCheck | None) -> list[Caveat]:
+    return [check.caveat for check in checks if check and check.caveat]

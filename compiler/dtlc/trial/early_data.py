@@ -1,7 +1,6 @@
 """Data with an early outcome: the interim analyses read it, and the last reads the final one."""
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,24 +11,12 @@ from dtlc.runtime.arrays import Array, Flags
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records
-from dtlc.trial.spec import Spec
 
 
-def columns_of(spec: Spec) -> Mapping[str, str]:
-    if spec.early is None:
-        return spec.endpoint.columns
-    endpoints = spec.early.endpoint, spec.endpoint
-    if any(endpoint.calendar.counts_events for endpoint in endpoints):
-        raise DtlcError(
-            "analyse cannot yet take an early outcome where either outcome is a time to event."
-        )
-    return {**endpoints[0].columns, **endpoints[1].columns, "early": "earlyoutcome"}
-
-
-def read_both(data: Dataset, spec: Spec) -> Records:
-    assert spec.early is not None
-    sheet, last = data.sheet, spec.rule.analyses - 1
+def read_both(data: Dataset, interim: Endpoint, endpoint: Endpoint) -> Records:
+    sheet, last, controls = data.sheet, data.plan.sizes.shape[1] - 1, data.plan.controls
     is_over = "early" in sheet.columns and data.stage.max() == last
     if "early" not in sheet.columns or (is_over and "outcome" not in sheet.columns):
         raise sheet.error(
@@ -44,9 +31,9 @@ def read_both(data: Dataset, spec: Spec) -> Records:
         used=set(sheet.used),
         left_out=sheet.left_out.copy() if is_over else sheet.left_out,
     )
-    variances = data.variances * 0 + spec.early.sd**2
+    variances = data.variances * 0 + interim.sd[0] ** 2
     own = replace(data, sheet=view, variances=variances, shown={} if is_over else data.shown)
-    early = spec.early.endpoint.read(own, "outcome")
+    early = interim.read(own, "outcome")
     sheet.used.update(view.used - {"outcome"}, ["early"])
     if not is_over:
         sheet.notes.append("This analysis reads the early outcome, and no final one.")
@@ -54,7 +41,7 @@ def read_both(data: Dataset, spec: Spec) -> Records:
     has_left = data.total(1)[:, last] == 0
     with np.errstate(invalid="ignore", divide="ignore"):
         excused = frozenset(np.flatnonzero(has_left).tolist())
-        final = read_records(replace(data, excused=excused), spec.endpoint)
+        final = read_records(replace(data, excused=excused), endpoint)
 
     def contrast(k: int, j: int) -> Contrast:
         return (final if j == last else early).contrast(k, j)
@@ -62,12 +49,9 @@ def read_both(data: Dataset, spec: Spec) -> Records:
     def estimate(k: int, j: int) -> Contrast:
         """An arm that left may have too few final outcomes."""
         with suppress(DtlcError):
-            if (
-                final.added.n[[k % data.plan.controls, k - spec.arms], : j + 1].sum(axis=1).min()
-                > 1
-            ):
+            if final.added.n[[k % controls, controls + k], : j + 1].sum(axis=1).min() > 1:
                 return final.contrast(k, j)
-        return Contrast.of_estimate(math.nan, math.nan, spec.endpoint.origin, 1)
+        return Contrast.of_estimate(math.nan, math.nan, endpoint.origin, 1)
 
     def sizes(is_open: Flags) -> Array:
         return np.where(has_left[:, None], early.sizes(is_open), final.sizes(is_open))

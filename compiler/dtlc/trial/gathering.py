@@ -4,15 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dtlc.errors import DtlcError, LimitError
+from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath
-from dtlc.presentation.phrases import listed
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.early import BORROWED, EarlyOutcome, with_usual_rule
 from dtlc.trial.endpoints.catalogue import ENDPOINTS
-from dtlc.trial.settings import readers, values
-from dtlc.trial.settings.declaring import Topic, declared
+from dtlc.trial.settings import values
+from dtlc.trial.settings.declaring import Topic, declared, warn_unused
 from dtlc.trial.settings.rule_choice import with_rule
 from dtlc.trial.settings.trial_files import TrialFile, open_file
 from dtlc.trial.settings.values import Unreadable, shown, word
@@ -29,13 +28,6 @@ _OTHER_NAMES = {"samplesize": "n", "delta": "effect", "beta": "power", "sigma": 
 def names_under(topic: Topic, but_for: str = "") -> tuple[str, ...]:
     """The topic's settings, less those that the command `but_for` takes."""
     return tuple(n for n, s in SETTINGS.items() if s.topic == topic and not s.is_taken_by(but_for))
-
-
-def warn_unused(given: Mapping[str, Any], keys: Sequence[str], reason: str) -> None:
-    if unused := [key for key in keys if key in given]:
-        readers.warn(
-            f"{listed(unused)} {'is' if len(unused) == 1 else 'are'} not used, as {reason}."
-        )
 
 
 def gather(
@@ -78,7 +70,5 @@ def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
             and re.fullmatch(r"-?\d+,\d+", value)
         ):
             decimal = value.replace(",", ".")
-            readers.warn(
-                f"{name} = {value} is read as a list of two. For one number, write {decimal}."
-            )
+            caution(f"{name} = {value} is read as a list of two. For one number, write {decimal}.")
     return result

@@ -1,24 +1,23 @@
 """From the settings given to a Spec: fill in the defaults, and check that they fit together."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
 from dtlc.compiler.rules.reference import has_usual_claims, keeps_the_best
 from dtlc.compiler.rules.rule import Rule
-from dtlc.errors import DtlcError, LimitError
+from dtlc.errors import DtlcError, DtlcWarning, LimitError, caution
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.shapes import read_shape, spent_by
-from dtlc.runtime.targets import check_no_early_stop
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.early import read_early
+from dtlc.trial.early import read_outcomes
 from dtlc.trial.endpoints.catalogue import read_endpoint
-from dtlc.trial.gathering import warn_unused
-from dtlc.trial.settings.declaring import values_for
+from dtlc.trial.settings.declaring import values_for, warn_unused
 from dtlc.trial.settings.layout import check_length, with_layout
-from dtlc.trial.settings.readers import LIKE_A_SCHEDULE, Codes, Ratio, warn
+from dtlc.trial.settings.readers import LIKE_A_SCHEDULE, Codes, Ratio
 from dtlc.trial.spec import Spec
 
 MOST_CLOSED = 8
@@ -36,7 +35,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     rule, settings = with_layout(given)
     arms, analyses = rule.arms * rule.trials, rule.analyses
     endpoint = read_endpoint(settings)
-    early = read_early(settings, endpoint, rule)
+    reads = read_outcomes(settings, endpoint, rule)
     check_length("sd", endpoint.sd, (arms + 1, 1), "the control's then each arm's, or a single one")
     for key in ("arm_ratio", "effects", "rates"):
         check_length(key, settings.get(key, (0,) * arms), (arms,), "one for each active arm")
@@ -92,18 +91,14 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         "upper": upper,
         "effects": endpoint.true_effects(settings.get("effects")),
     }
-    if early is not None:
-        filled |= {"stop_at": (), "binding": futility == "none"}
-        warn_unused(settings, ("boundary",), "only the last analysis tests for superiority")
-        filled["boundary"] = Spec.boundary
-        check_no_early_stop(tops or (math.inf,) * analyses)
+    filled |= reads.implied(settings, futility, tops or (math.inf,) * analyses)
     if filled.get("testing") == "closed":
-        filled["error_rate"] = "fwer"
+        filled |= {"error_rate": "fwer", "tests_a_reference": True}
     spec = Spec(
         **filled,
         given=given,
         endpoint=endpoint,
-        early=early,
+        reads=reads,
         pace=endpoint.calendar.read(settings, analyses),
         data=DataFormat(**values_for(DataFormat, settings)),
         sd=endpoint.sd * ((arms + 1) // len(endpoint.sd)),
@@ -111,9 +106,16 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         fixed=tops if None in tops else (),
     )
     spent_by(spec.boundary, alpha, analyses)
-    if spec.is_closed:
+    if spec.testing == "closed":
         _check_closed(spec)
     return spec
+
+
+def varied(spec: Spec, **changes: object) -> Spec:
+    """Another trial, from this one's settings. None takes a setting out."""
+    given = {key: value for key, value in {**spec.given, **changes}.items() if value is not None}
+    with warnings.catch_warnings(action="ignore", category=DtlcWarning):
+        return resolve(given)
 
 
 def _alpha(settings: Mapping[str, Any], sided: int) -> float:
@@ -160,7 +162,7 @@ def _name_the_ratio(ratio: float, timing: Numbers) -> None:
                 "for each patient on an arm. For a ratio at each analysis, write "
                 f"[{first:g}, {second:g}]."
             )
-            warn(message)
+            caution(message)
 
 
 def _check_growth(subject: str, sizes: Any) -> None:

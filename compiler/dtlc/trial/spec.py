@@ -13,7 +13,7 @@ from dtlc.runtime.trial import Trial, read_trial
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.early import EarlyOutcome
+from dtlc.trial.early import OneOutcome, Reading
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.groups import Groups, SeparateControls
 from dtlc.trial.outcomes import NormalTheory, choose_outcomes
@@ -32,7 +32,9 @@ class Spec:
     given: Mapping[str, Any] = field(compare=False)
     """The settings as they came: to be saved, or to make another trial from."""
     endpoint: Endpoint
-    early: EarlyOutcome | None
+    reads: OneOutcome
+    tests_a_reference: bool = False
+    """Whether its boundaries are those of the reference trial, and not of its own rule."""
     pace: Pace | None
     data: DataFormat
     sd: Numbers
@@ -284,13 +286,13 @@ class Spec:
         return len(self.names)
 
     @property
-    def is_closed(self) -> bool:
-        return self.testing == "closed"
+    def has_lower(self) -> bool:
+        """Whether its results have a futility boundary to give."""
+        return self.rule.futility and self.rule.analyses > 1
 
     @property
-    def tests_a_reference(self) -> bool:
-        """Whether its boundaries are those of the reference trial, and not of its own rule."""
-        return self.is_closed or (self.early is not None and self.error_rate == "fwer")
+    def ends_arm_by_arm(self) -> bool:
+        return self.rule.superior_arms_leave or self.rule.trials > 1
 
     @property
     def drops_by_schedule(self) -> bool:
@@ -299,11 +301,16 @@ class Spec:
 
     @property
     def target(self) -> Target:
-        return Target(
-            self.endpoint.effect,
-            self.endpoint.uninteresting,
-            self.early.target if self.early else None,
-        )
+        return self.reads.target
+
+    @property
+    def readings(self) -> list[Reading]:
+        return self.reads.readings(self.rule.analyses)
+
+    @property
+    def units(self) -> list[str]:
+        """What each analysis counts."""
+        return [reading.endpoint.unit for reading in self.readings]
 
     def null_trial(
         self, n: object, n_control: object, upper: object, lower: object = None
@@ -318,7 +325,7 @@ class Spec:
     @property
     def has_one_unit(self) -> bool:
         """Whether every analysis counts patients, or every one events, so that sizes add up."""
-        return self.early is None or self.early.endpoint.unit == self.endpoint.unit
+        return len(set(self.units)) == 1
 
     @property
     def has_names(self) -> bool:
@@ -336,17 +343,14 @@ class Spec:
 
     @cached_property
     def outcomes(self) -> NormalTheory:
-        has_one_size = self.groups.are_equal or self.rule.arms == 1
-        return choose_outcomes(self.basis, self.endpoint, has_one_size, self.early, self.calendar)
+        return choose_outcomes(self.basis, self.reads, self.calendar)
 
     @property
     def approximate(self) -> "Spec":
         """The same trial under normal theory. A method that was forced does not carry over."""
-        return (
-            replace(self, basis="approximate", method="auto")
-            if self.outcomes.are_patients
-            else self
-        )
+        if not self.outcomes.are_patients:
+            return self
+        return replace(self, basis="approximate", method="auto")
 
     @property
     def on_patients(self) -> "Spec":

@@ -1,8 +1,8 @@
 """The calendar's figures for a result: along the full course, and on average."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 
 COURSE_TRIALS = 50_000
+Delay = Literal["recruited early", "too few events"]
 BY_SCENARIO = ("expected_recruited", "expected_time")
 
 
@@ -36,8 +37,8 @@ Play = Callable[[Trial, int | None], Tally]
 
 def timetable(
     calendar: Calendar, trial: Trial, scenarios: Mapping[str, Scenario], play: Play, has_clock: bool
-) -> tuple[dict[str, Any], list[str]]:
-    """The fields of a result, and warnings. Each expectation is a mapping by scenario."""
+) -> tuple[dict[str, Any], list[Delay]]:
+    """The fields of a result, and what is amiss. Each expectation is a mapping by scenario."""
     pace, stays, layout = calendar.pace, calendar.full_course(trial), calendar.groups.layout(trial)
     needs = layout.is_open(stays > np.arange(len(trial.upper))[:, None]) * layout.sizes.T
     figures: dict[str, Any] = {}
@@ -60,24 +61,15 @@ def timetable(
     for i, key in enumerate(BY_SCENARIO[: 1 + pace.has_months]):
         figures[key] = {name: pair[i].value for name, pair in means.items()}
         figures[f"{key}_error"] = max(pair[i].error for pair in means.values())
-    return figures, _alerts(figures)
+    return figures, [*_delays(figures)]
 
 
-def _alerts(figures: Mapping[str, Any]) -> list[str]:
-    alerts, times = [], figures.get("times", [])
+def _delays(figures: Mapping[str, Any]) -> Iterator[Delay]:
     groups = [figures["recruited_control"], *figures["recruited_arms"]]
-    if len(times) > 1 and all(row[0] >= row[-1] - 1e-6 for row in groups):
-        alerts.append(
-            f"Recruitment is over before an interim decision can save anything but time: every "
-            f"patient has entered by the first analysis, in month {times[0]:.1f}. Analyse earlier, "
-            "or recruit more slowly."
-        )
+    if len(figures.get("times", [])) > 1 and all(row[0] >= row[-1] - 1e-6 for row in groups):
+        yield "recruited early"
     if math.inf in figures.get("expected_time", {}).values():
-        alerts.append(
-            "Under some effects there are too few patients for the events, so that an analysis "
-            "would never come. Recruit more patients, with a shorter follow_up."
-        )
-    return alerts
+        yield "too few events"
 
 
 def _expected(

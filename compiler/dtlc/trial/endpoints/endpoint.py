@@ -2,14 +2,13 @@
 
 import inspect
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
-from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.errors import DtlcError, caution
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.model import Numbers
@@ -186,7 +185,7 @@ class Endpoint(ABC):
                 "effects are read as log ratios, with 0 for no effect and benefit above 0. If they "
                 f"are {self.measure}s, {remedy}."
             )
-            warnings.warn(message, DtlcWarning, stacklevel=2)
+            caution(message)
         # An effect typed to match a ratio's margin must not miss it by a rounding.
         effects = (self.typed_sign * effect - self.shift for effect in typed or ())
         return tuple(e + 0.0 if abs(e) >= 1e-9 * abs(self.shift) else 0.0 for e in effects) or None

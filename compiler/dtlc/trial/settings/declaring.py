@@ -3,11 +3,13 @@
 The flags, the explorer's form and the checks on what people type all come from that declaration.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from dtlc.errors import caution
+from dtlc.presentation.phrases import listed
 from dtlc.trial.settings import readers
 
 
@@ -100,3 +102,8 @@ def values_for(owner: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments that build it from the settings given."""
     keys = {name: one.name or name for name, one in _fields(owner).items()}
     return {name: given[key] for name, key in keys.items() if key in given}
+
+
+def warn_unused(given: Mapping[str, Any], keys: Sequence[str], reason: str) -> None:
+    if unused := [key for key in keys if key in given]:
+        caution(f"{listed(unused)} {'is' if len(unused) == 1 else 'are'} not used, as {reason}.")

@@ -1,6 +1,5 @@
 """The shape of a trial: its rule, its arms and its analyses."""
 
-import warnings
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from dtlc.compiler.interpreting.checking import check_rule
 from dtlc.compiler.rules.catalogue import BUILT_IN, users_code
 from dtlc.compiler.rules.rule import Rule
-from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.errors import DtlcError, caution
 from dtlc.trial.settings.rule_choice import rule_source
 from dtlc.trial.settings.values import DECIMAL_COMMA
 
@@ -165,5 +164,5 @@ def _merge_repeats(given: dict[str, Any]) -> dict[str, Any]:
         f"{key} repeats a size, so the schedule is read as "
         f"{':'.join(map(str, merged['schedule']))}."
     )
-    warnings.warn(message, DtlcWarning, stacklevel=2)
+    caution(message)
     return merged

@@ -2,14 +2,13 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from numbers import Real
 from typing import Any
 
 from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS
-from dtlc.errors import DtlcWarning
+from dtlc.errors import caution
 from dtlc.trial.settings import values
 from dtlc.trial.settings.values import (
     Unreadable,
@@ -37,10 +36,6 @@ BOUNDARIES = {
     "spend-power": [],
     "spend": [],
 }
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, DtlcWarning, stacklevel=3)
 
 
 class Codes(tuple[str, ...]):
@@ -79,7 +74,7 @@ def arms(value: Any) -> int | tuple[str, ...]:
     if not names or not all(names) or len(set(names)) < len(names):
         raise Unreadable("must give each arm a name of its own.")
     if controls := [name for name in names if word(name) in ("control", "placebo")]:
-        warn(
+        caution(
             f"arms lists the active arms only, so {controls[0]} counts as one, beside the control."
         )
     is_quoted = not is_text and all(isinstance(name, str) for name in listed_names)

@@ -2,11 +2,10 @@
 
 import re
 import tomllib
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.errors import DtlcError, caution
 from dtlc.trial.settings.values import shown, word
 
 TABLES = ("columns", "where", "armcodes")
@@ -164,7 +163,7 @@ class Scanner:
             )
         if lists_more or is_joined or after.strip()[:1].isdigit():
             message = f"The # on {self.place} is taken to start a comment. {remedy}"
-            warnings.warn(message, DtlcWarning, stacklevel=2)
+            caution(message)
         return True
 
     def loosely(self, key: str, tokens: Tokens) -> Any:

@@ -4,12 +4,11 @@ import codecs
 import datetime
 import json
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dtlc.errors import DtlcError, DtlcWarning, LimitError
+from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath
 from dtlc.trial.settings.scanning import statements
 from dtlc.trial.settings.values import DECIMAL_COMMA, comma_pairs, shown, word
@@ -98,7 +97,7 @@ def _decode(data: bytes, path: FilePath) -> str:
         f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as "
         "UTF-8."
     )
-    warnings.warn(message, DtlcWarning, stacklevel=2)
+    caution(message)
     return text
 
 
@@ -127,7 +126,7 @@ def _check_stream(saved_with: object, path: FilePath) -> None:
             f"{path} was simulated with NumPy {shown(saved_with)}, and this is "
             f"{numpy.__version__}: simulated figures may differ, within their standard errors."
         )
-        warnings.warn(message, DtlcWarning, stacklevel=2)
+        caution(message)
 
 
 def _toml(text: str, path: FilePath) -> Pairs:
@@ -153,7 +152,7 @@ def _check_commas(key: str, source: str, path: FilePath) -> None:
         raise DtlcError(f"{key} in {path} seems to have decimal commas. {DECIMAL_COMMA}")
     if below_one or (len(pairs) > 1 and word(key) != "timing"):
         message = f"{key} in {path} is read as {inner.count(',') + 1} numbers. {DECIMAL_COMMA}"
-        warnings.warn(message, DtlcWarning, stacklevel=2)
+        caution(message)
 
 
 def as_toml(settings: Mapping[str, Any]) -> str:

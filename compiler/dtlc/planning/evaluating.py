@@ -1,0 +1,100 @@
+"""What a trial does under given effects, by integration or by simulation."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dtlc.engines.door import engine_for
+from dtlc.engines.problem import Job, Problem
+from dtlc.engines.simulated import run, standard_error
+from dtlc.inference.procedures.catalogue import procedure_of
+from dtlc.planning.calendar import calendar_of
+from dtlc.planning.caveats import Caveat, shortfall
+from dtlc.planning.setup import Setup
+from dtlc.planning.true_power import PatientCheck, caveats_in, check_error, check_power, t_excess
+from dtlc.runtime.arrays import Array
+from dtlc.runtime.operating import (
+    Characteristics,
+    distinct_arms,
+    evaluate_trial,
+    familywise_error,
+    largest_size,
+)
+from dtlc.runtime.trial import Trial
+from dtlc.simulation.playing import Tally
+from dtlc.trial.calendars.timetable import BY_SCENARIO, Scenario
+from dtlc.trial.spec import Spec
+
+
+class Evaluated(NamedTuple):
+    figures: Characteristics
+    fwer_futility_ignored: float | None
+    method: str
+    caveats: list[Caveat]
+    tally: Tally | None = None
+    standard_errors: dict[str, Any] | None = None
+
+
+def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
+    trial = setup.trial
+    kinds, working = len(set(distinct_arms(trial))), sum(effect > 0 for effect in trial.effects)
+    engine = engine_for(Problem.of(spec), Job(4.0 + 2 * kinds, trial, working > 1))
+    if engine.trials is not None:
+        return simulate_setup(spec, setup, engine.trials)
+    engine.start("Evaluating")
+    found, ignored = evaluate_trial(engine.rule, trial, engine.tolerance), None
+    if not spec.binding:
+        fwer = familywise_error(engine.rule, trial.ignoring_futility(), engine.tolerance)
+        found, ignored = replace(found, error=max(found.error, fwer.error)), fwer.total
+    return Evaluated(found, ignored, engine.method.name, shortfall(engine, found.error))
+
+
+def simulate_setup(spec: Spec, setup: Setup, trials: int) -> Evaluated:
+    def played(trial: Trial) -> Tally:
+        tested = partial(procedure_of(spec).tested, trial, setup.stepdown)
+        return run(Problem.of(spec), trial, trials, tested=tested)
+
+    tally = played(setup.trial)
+    counts: dict[str, Array | int] = {"stop": tally.stop, "recommend": tally.recommend}
+    counts |= {"reject": tally.reject, "fwer": tally.false_claims}
+    if max(setup.trial.effects) > 0:
+        counts |= {"any_found": tally.any_found, "all_found": tally.all_found}
+    if not spec.binding:
+        counts["fwer_futility_ignored"] = played(setup.trial.ignoring_futility()).false_claims
+    chances = {name: np.asarray(count) / trials for name, count in counts.items()}
+    errors = {name: standard_error(chance, trials) for name, chance in chances.items()}
+    by_arm = [standard_error(chances[name].sum(axis=1), trials) for name in ("recommend", "reject")]
+    size = tally.size / trials
+    size_error = math.sqrt(max(0.0, tally.size_squared / trials - size**2) / trials)
+    found = {name: chance.tolist() for name, chance in chances.items()}
+    ignored = found.pop("fwer_futility_ignored", None)
+    figures = Characteristics(
+        **found,
+        expected_n=size,
+        max_n=largest_size(spec.rule.schedule, setup.trial),
+        error=max(float(error.max()) for error in (*errors.values(), *by_arm)),
+        expected_n_error=size_error,
+    )
+    listed = {name: error.tolist() for name, error in errors.items()} | {"expected_n": size_error}
+    return Evaluated(figures, ignored, "simulation", [], tally, listed)
+
+
+def assess_evaluation(
+    spec: Spec, trial: Trial, found: Evaluated, checks_patients: bool
+) -> tuple[PatientCheck | None, dict[str, Any], list[Caveat]]:
+    """The power on the patients' outcomes, the calendar, and what a reader must not miss."""
+    figures, tally, best = found.figures, found.tally, trial.effects.index(max(trial.effects))
+    power = error = None
+    if checks_patients and trial.effects[best] > 0:
+        power = check_power(spec, trial, best, sum(figures.recommend[best]))
+    if spec.endpoint.takes_t_for_z and (checks_patients or spec.outcomes.are_patients):
+        error = t_excess(spec, trial)
+    elif checks_patients and not any(trial.effects):
+        error = check_error(spec, trial, lambda: found.fwer_futility_ignored or figures.fwer)
+    known = {"own": Scenario(trial, figures.stop, figures.expected_n, figures.expected_n_error)}
+    calendar, delays = calendar_of(spec, trial, known, None if tally is None else lambda _: tally)
+    calendar = {k: v["own"] if k in BY_SCENARIO else v for k, v in calendar.items()}
+    return power, calendar, caveats_in(power, error) + delays

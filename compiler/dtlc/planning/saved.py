@@ -1,0 +1,75 @@
+"""Hold a saved design against the one that its settings give."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dtlc.errors import DtlcError
+from dtlc.planning.completing import on_final_outcome
+from dtlc.planning.designing import SavedSize, find_design
+from dtlc.planning.setup import Setup
+from dtlc.runtime.trial import read_boundary
+from dtlc.trial.resolving import varied
+from dtlc.trial.spec import Spec
+
+ROUNDING, NOISE = 1e-3, 0.05
+"""By so much a saved z may differ from the one found again, if exact and if simulated."""
+
+
+def held_against(
+    spec: Spec, figures: Mapping[str, Any], may_stray: bool
+) -> tuple[Setup | None, list[str]]:
+    """The saved trial, if it has the settings' shape, and the figures that they do not give."""
+    if figures.get("command") == "simulate" and not spec.endpoint.needs_patients:
+        spec = spec.approximate
+    effects = spec.effects if spec.endpoint.target is not None else (0.0,) * spec.arms
+    try:
+        fresh = on_final_outcome(spec, effects)
+    except DtlcError:
+        # A later command may have saved fewer trials than the design took.
+        fresh = on_final_outcome(spec := varied(spec, trials=None, outcomes=spec.basis), effects)
+    try:
+        saved = _read(spec, figures, fresh)
+    except (DtlcError, TypeError, ValueError, KeyError, OverflowError):
+        return None, ["sizes", "boundaries"]
+    # Another seed, or another NumPy, may have given a simulated design another size.
+    if may_stray and 0 < abs(saved.n[0] - fresh.n[0]) <= fresh.size_noise:
+        fresh = find_design(spec, kept=SavedSize(saved.n[0])).setup
+    is_noisy = fresh.size_noise and spec.error_rate == "fwer" and not spec.outcomes.are_patients
+    sizes, boundaries = (
+        [(one.trial.n, one.trial.n_control) for one in (saved, fresh)],
+        [[one.trial.upper, *one.stepdown] for one in (saved, fresh)],
+    )
+    is_own_run = (
+        figures.get("command") == "design" and figures.get("numpy_version") == np.__version__
+    )
+    close = NOISE if is_noisy and not is_own_run else ROUNDING
+    if sizes[0] == sizes[1] and saved.n != fresh.n:
+        return None, ["sizes"]
+    fits = {
+        "sizes": sizes[0] == sizes[1],
+        "boundaries": np.allclose(boundaries[0], boundaries[1], 0, close)
+        and np.allclose(saved.trial.lower[:-1], fresh.trial.lower[:-1], 0, close),
+    }
+    return saved, [name for name, is_so in fits.items() if not is_so]
+
+
+def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:
+    analyses, lower = spec.rule.analyses, figures.get("lower")
+    null = spec.null_trial(
+        figures["n_arms"], figures["n_control"], figures["upper"], lower and lower[:-1]
+    )
+    trial = null.with_effects(like.trial.effects)
+    trial = replace(trial, lower=(*trial.lower[:-1], trial.upper[-1])) if lower else trial
+    rows = like.stepdown
+    if len(stored := figures.get("stepdown") or ()) == len(rows):
+        rows = [list(read_boundary("stepdown", r, analyses, math.inf)) for r in stored]
+    sizes = [round(size) for size in figures.get("n", trial.n[0])]
+    return like._replace(
+        trial=trial,
+        n=sizes if len(sizes) == analyses else like.n,
+        stepdown=rows and [*rows[:-1], list(trial.upper)],
+    )

@@ -1,0 +1,33 @@
+"""A trial with all its numbers."""
+
+from typing import Any, NamedTuple
+
+from dtlc.inference.procedures.closure import Stepdown
+from dtlc.planning.caveats import Caveat
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Trial
+from dtlc.trial.spec import Spec
+
+
+class Setup(NamedTuple):
+    trial: Trial
+    n: list[int]
+    """The sizes from which the arms' sizes were scaled."""
+    stepdown: Stepdown
+    caveats: tuple[Caveat, ...] = ()
+    size_noise: float = 0.0
+    """How far another seed could move the first-stage size."""
+
+    def with_effects(self, effects: Numbers | None) -> "Setup":
+        return self if effects is None else self._replace(trial=self.trial.with_effects(effects))
+
+    def figures(self, spec: Spec) -> dict[str, Any]:
+        """What a result must hold of its design, for that to stand when the result is opened."""
+        return {
+            "n": self.n,
+            "n_arms": [[*map(round, row)] for row in self.trial.n],
+            "n_control": [*map(round, self.trial.n_control)],
+            "upper": list(self.trial.upper),
+            "lower": list(self.trial.lower) if spec.has_lower else None,
+            "stepdown": self.stepdown or None,
+        }
