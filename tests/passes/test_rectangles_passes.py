@@ -130,7 +130,7 @@ def test_symbolic_moments_of_unequal_arms_match_sampled_ones():
         forms.Z(2, 2): z[:, 1, 1],
         forms.Z(2, 1, 2): z[:, 0, 1] - z[:, 1, 1],
     }
-    derived = [[model.covariance(a, b).subs(values) for b in samples] for a in samples]
+    derived = [[sp.sympify(model.covariance(a, b)).subs(values) for b in samples] for a in samples]
     assert np.abs(np.cov(list(samples.values())) - np.array(derived, dtype=float)).max() < 0.006
     for variable, sample in samples.items():
         assert float(model.mean(variable).subs(values)) == pytest.approx(sample.mean(), abs=0.005)

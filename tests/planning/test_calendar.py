@@ -9,7 +9,8 @@ from scipy.stats import CensoredData, logrank
 
 import dtlc
 from dtlc.engines import simulated
-from dtlc.reporting.trials import spec_of, trial_of
+from dtlc.engines.problem import Problem
+from dtlc.reporting.trials import setup_of, spec_of
 from dtlc.simulation.survival import Cohort, log_rank
 from support import NORMAL, ROSSINI, cli
 
@@ -93,7 +94,7 @@ def test_the_formulas_match_trials_recruited_patient_by_patient(rule, ratio, rat
     n, effects = [200, 400, 600], [0.15, 0.05, 0]
     trial = {**rule, "n": n, "control_ratio": ratio, "effects": effects, "boundary": "pocock"}
     found = dtlc.evaluate(**trial, accrual=rates, delay=delay, dropout=dropout)
-    tally = simulated.run(spec_of(found), trial_of(found), 20_000)
+    tally = simulated.run(Problem.of(spec_of(found)), setup_of(found).trial, 20_000)
     courses, which = np.unique(np.hstack(tally.stays).T, axis=0, return_inverse=True)
     played = np.array([one_course(n, ratio, list(c), rates, delay, dropout) for c in courses])[
         which.ravel()

@@ -164,7 +164,12 @@ def test_any_rule_is_simulated_from_its_tree(rule):
 
 
 def test_only_the_rules_the_papers_table_and_the_simulator_name_a_rule():
-    allowed = ("compiler/rules/", "commands/compare/result.py", "simulation/", "commands/verify/")
+    allowed = (
+        "compiler/rules/",
+        "reporting/comparisonresult.py",
+        "simulation/",
+        "commands/verify/",
+    )
     source = ROOT / "compiler" / "dtlc"
     naming = [
         path.relative_to(source).as_posix()

@@ -2,24 +2,21 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from dtlc.commands.design import design_opened, open_design
+from dtlc.commands.design import design_opened, design_trial, open_design
 from dtlc.commands.opening import Opened
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.planning.designing import design_trial
+from dtlc.planning.early import EARLY, on_final_alone
 from dtlc.reporting.comparison import LABELS, LATE, OWN, TABLE_ONE, Comparison, Row
 from dtlc.reporting.design import Design
 from dtlc.trial.gathering import names_under
-from dtlc.trial.resolving import resolve
+from dtlc.trial.resolving import resolve, varied
 from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.spec import Spec
-
-EARLY = (*names_under(Topic.EARLY), "early_delay", "early_effects", "early_rates")
 
 
 @keeps_inputs
@@ -37,10 +34,8 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
     stages = given.get("stages", own.rule.analyses)
     specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
     same = [name for name, spec in specs.items() if spec == own]
-    if own.early is not None:
-        specs = {
-            LATE: resolve({k: v for k, v in own.given.items() if k not in EARLY} | _as_run(own))
-        } | specs
+    if late := on_final_alone(own):
+        specs = {LATE: late} | specs
     if not same:
         specs = {OWN: own} | specs
     own_name = same[0] if same else OWN
@@ -52,13 +47,6 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
         warnings.filterwarnings("ignore", quiet)
         designs |= {name: _design(name, spec) for name, spec in specs.items() if name != own_name}
     return Comparison({name: designs[name] for name in specs}, given, own_name)
-
-
-def _as_run(spec: Spec) -> dict[str, Any]:
-    """What an early outcome implies, as settings."""
-    implied = {"stop_at": (), "binding": spec.binding}
-    keys = ["stop_at"] * spec.rule.early_stop + ["binding"] * (not spec.binding)
-    return {key: implied[key] for key in keys}
 
 
 def _is_lone(given: Mapping[str, Any]) -> bool:
@@ -74,7 +62,8 @@ def _design(name: str, spec: Spec) -> Design:
     except DtlcError:
         if spec.pace is None:
             raise
-        return design_trial(replace(spec, pace=None), task, is_alternative=True)
+        uncalendared = varied(spec, **dict.fromkeys(names_under(Topic.CALENDAR)))
+        return design_trial(uncalendared, task, is_alternative=True)
 
 
 def _row(row: Row, own: Spec, stages: int) -> Spec:
@@ -92,7 +81,7 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
     settings |= {key: value for key, value in layout.items() if key in parameters}
     settings |= {"futility": row.futility} if row.futility else {}
     rule, _ = with_layout(settings)
-    if own.is_closed and rule.trials > 1:
+    if rule.trials > 1 and "testing" in settings and own.error_rate == "fwer":
         settings |= {"testing": "planned", "error_rate": "fwer"}
     same_looks = rule.analyses == own.rule.analyses
     # A list of errors to spend fits only the same analyses.

@@ -1,15 +1,21 @@
 """dtlc design, and what the commands that start from a design share with it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from dtlc.commands.opening import Opened, open_trial
+from dtlc.errors import caution
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.planning.designing import SavedSize, design_trial
+from dtlc.guarantees.values import Basis
+from dtlc.planning.assessing import assess
+from dtlc.planning.designing import SavedSize, find_design
+from dtlc.reporting.caveats import told
 from dtlc.reporting.design import Design
-from dtlc.reporting.trials import with_alerts
-from dtlc.trial.gathering import names_under, warn_unused
-from dtlc.trial.settings.declaring import Topic
+from dtlc.reporting.guarantees import statement
+from dtlc.reporting.outcomes import basis
+from dtlc.trial.gathering import names_under
+from dtlc.trial.settings.declaring import Topic, warn_unused
 from dtlc.trial.settings.trial_files import TrialFile
 from dtlc.trial.spec import Spec
 
@@ -35,7 +41,47 @@ def design_opened(spec: Spec, opened: Opened, task: str = "Designing") -> Design
     figures = opened.figures
     is_same_design = figures.get("command") != "simulate" or not spec.outcomes.are_patients
     if not (opened.saved and opened.saved.size_noise and is_same_design):
-        return with_alerts(design_trial(spec, task), opened.alerts)
+        return design_trial(spec, task, opened=opened.alerts)
     error = figures.get("n_standard_error")
     kept = SavedSize(opened.saved.n[0], error if isinstance(error, float) else None)
     return design_trial(spec, task, kept=kept)
+
+
+def design_trial(
+    spec: Spec,
+    task: str = "Designing",
+    kept: SavedSize | None = None,
+    is_alternative: bool = False,
+    opened: Sequence[str] = (),
+) -> Design:
+    """`opened` are the warnings that were given as the settings were read."""
+    designed = find_design(spec, task, kept)
+    notes, found = basis(spec) + told(spec, designed.caveats), designed.figures
+    more = assess(spec, designed, is_alternative)
+    held, alerts = more.guarantees[0], [*opened, *told(spec, more.alerts)]
+    if held.basis == Basis.NONE:
+        alerts.append(caution(statement(held)))
+    worst = found.fwer_max_effects
+    figures = replace(
+        found,
+        error=more.error,
+        fwer_bound=more.fwer_bound,
+        fwer_max_effects=worst and [effect + spec.endpoint.shift for effect in worst],
+        fwer_max_is_proved=found.fwer_max_is_proved and held.has_proof,
+    )
+    return Design(
+        **vars(figures),
+        **more.calendar,
+        stepdown=designed.setup.stepdown or None,
+        n_standard_error=designed.size_error,
+        best_kept=more.best_kept,
+        power_on_patients=more.power.value if more.power else None,
+        power_on_patients_error=more.power.error if more.power else None,
+        method=designed.engine.method.name,
+        trials=designed.engine.trials,
+        notes=alerts + notes,
+        _alerts=len(alerts),
+        _spec=spec,
+        _setup=designed.setup,
+        _guarantees=more.guarantees,
+    )

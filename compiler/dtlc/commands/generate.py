@@ -1,7 +1,6 @@
 """dtlc generate: the program that the other commands run, as a file."""
 
 import textwrap
-from dataclasses import replace
 from typing import Any
 
 from dtlc.commands.opening import open_trial
@@ -9,13 +8,18 @@ from dtlc.compiler.driver import Program, check_choice, compile_program, compile
 from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.planning.designing import check_reachable, design_trial
+from dtlc.inference.procedures.catalogue import procedure_of
+from dtlc.planning.designing import check_reachable, find_design
+from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import z_value
 from dtlc.progress import announce
-from dtlc.reporting.wording import describe_endpoint
+from dtlc.reporting.caveats import told_of
+from dtlc.reporting.outcomes import describe_endpoint, scales_in_a_program
+from dtlc.reporting.procedures import words_for
 from dtlc.runtime.searches.futility import spends_beta
-from dtlc.trial.gathering import names_under, warn_unused
-from dtlc.trial.settings.declaring import Topic
+from dtlc.trial.gathering import names_under
+from dtlc.trial.resolving import varied
+from dtlc.trial.settings.declaring import Topic, warn_unused
 from dtlc.trial.settings.values import word
 from dtlc.trial.spec import Spec
 
@@ -65,43 +69,32 @@ def generate(
         )
     endpoint = Script().endpoint
     if spec.endpoint.target is not None:
-        scale = ["Effects below are log ratios, with benefit above 0."] * bool(
-            spec.endpoint.log_scale
-        )
-        scale += ["Early effects below are in that outcome's sds."] * bool(spec.early)
-        scale += ["Effects below are measured from the margin."] * bool(spec.endpoint.origin)
-        endpoint = [*textwrap.wrap(describe_endpoint(spec), 90), *scale * (not on_patients)]
+        endpoint = textwrap.wrap(describe_endpoint(spec), 90)
+        endpoint += [] if on_patients else scales_in_a_program(spec)
     else:
-        sd = spec.sd if "sd" in spec.given else (POPTARTS["sd"],) * len(spec.sd)
-        example = replace(
-            spec.endpoint,
-            target_value=POPTARTS["effect"],
-            uninteresting_value=POPTARTS["uninteresting"],
-        )
-        spec = replace(spec, endpoint=example, sd=sd)
+        example = {key: value for key, value in POPTARTS.items() if key != "sd"}
+        sd = spec.given.get("sd", (POPTARTS["sd"],))
+        spec = varied(spec, **example, sd=sd)
     check_reachable(spec)
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
     is_own_reference = spec.rule.is_built_in and spec.groups.are_equal
-    if spec.early and spec.tests_a_reference and language == "python" and not is_own_reference:
-        arguments["upper"] = design_trial(spec, is_checked=False).upper
-    if spec.is_closed:
-        closed = design_trial(spec, is_checked=False)
-        arguments = {
-            k: v for k, v in arguments.items() if k not in ("boundary", "stop_at", "error_rate")
-        }
-        arguments["upper"] = closed.upper
-        rows = [
-            f"{m}: {', '.join(map(z_value, row))}" for m, row in enumerate(closed.stepdown or (), 1)
-        ]
-        endpoint = [
-            *endpoint,
-            "A closed test: upper is for all the arms. By the arms in a set, z is",
-            *rows,
-        ]
+    if not procedure_of(spec).is_compiled:
+        solved = ("boundary", "stop_at", "error_rate")
+        setup = _designed(spec)
+        arguments = {k: v for k, v in arguments.items() if k not in solved}
+        arguments["upper"] = setup.trial.upper
+        rows = [f"{m}: {', '.join(map(z_value, row))}" for m, row in enumerate(setup.stepdown, 1)]
+        endpoint = [*endpoint, words_for(spec).in_a_program, *rows]
+    elif spec.tests_a_reference and language == "python" and not is_own_reference:
+        arguments["upper"] = _designed(spec).trial.upper
     announce("Compiling")
     names = spec.names if spec.has_names else ()
     script = Script(arguments, spec.title, names, endpoint, spec.endpoint.direction * on_patients)
     return compile_program(spec.rule, method, word(expansion or "compact"), language, script)
+
+
+def _designed(spec: Spec) -> Setup:
+    return told_of(spec, find_design(spec).setup)
 
 
 def _arguments(spec: Spec) -> dict[str, Any]:
@@ -113,10 +106,7 @@ def _arguments(spec: Spec) -> dict[str, Any]:
         "sd": spec.sd,
     }
     arguments |= {key: getattr(spec, key) for key in DESIGN_ARGUMENTS if key in spec.given}
-    if spec.early is not None:
-        effect, uninteresting, correlation = spec.early.target
-        arguments |= {"early_effect": effect, "early_uninteresting": uninteresting}
-        arguments |= {"correlation": correlation}
+    arguments |= spec.reads.arguments
     arguments |= {"upper": spec.asked_upper} if spec.asked_upper else {}
     if spec.sided == 2:
         arguments |= {"alpha": 2 * spec.alpha, "sided": 2}
@@ -148,10 +138,10 @@ def _r_arguments(spec: Spec) -> dict[str, Any]:
     name, _, parameter = spec.boundary.partition(":")
     delta = float(parameter) if name == "wang-tsiatis" else R_SHAPES.get(name)
     if spends_beta(spec.futility):
-        found = design_trial(spec)
-        return arguments | {"upper": found.upper, "futility": (found.lower or [])[:-1]}
+        found = _designed(spec).trial
+        return arguments | {"upper": found.upper, "futility": found.lower[:-1]}
     if spec.upper is not None:
         return arguments
     if delta is None or spec.error_rate == "fwer" or "stop_at" in spec.given or spec.fixed:
-        return arguments | {"upper": design_trial(spec).upper}
+        return arguments | {"upper": _designed(spec).trial.upper}
     return arguments | ({"wang_tsiatis": delta} if delta else {})

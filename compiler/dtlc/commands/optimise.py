@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.commands.design import open_design
+from dtlc.commands.design import design_trial, open_design
 from dtlc.commands.opening import open_trial
-from dtlc.engines.door import caution, engine_for
+from dtlc.engines.door import engine_for
 from dtlc.engines.goals import sketch
 from dtlc.engines.problem import Job, Problem
-from dtlc.errors import DtlcError, DtlcWarning, LimitError
+from dtlc.errors import DtlcError, DtlcWarning, LimitError, caution
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.descent import COST, Descent, Found, Limits
-from dtlc.planning.designing import design_trial
+from dtlc.planning.designing import find_design
 from dtlc.planning.space import DesignSpace, Point
 from dtlc.progress import announce
 from dtlc.reporting.design import Design
@@ -106,7 +106,7 @@ class Search:
         # size.
         self.inflation = 1.0
         if spec.outcomes.are_patients:
-            rough = design_trial(spec.approximate, is_checked=False)
+            rough = find_design(spec.approximate).figures
             self.inflation = math.sqrt(self.start.n[-1] / rough.n[-1])
         self.spaces: dict[Schedule | None, DesignSpace] = {}
 

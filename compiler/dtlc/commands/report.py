@@ -11,15 +11,15 @@ import numpy as np
 
 from dtlc.commands.compare import compare_designs
 from dtlc.commands.design import design_opened, open_design
-from dtlc.commands.evaluate import simulate_setup
+from dtlc.commands.evaluate import evaluation
 from dtlc.compiler.driver import check_choice
-from dtlc.engines.door import caution
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import trials_of
-from dtlc.errors import DtlcError
+from dtlc.errors import DtlcError, caution
 from dtlc.files import FilePath, Output, keeps_inputs
 from dtlc.planning.curves import Curves, compute_curves
-from dtlc.planning.setups import from_design
+from dtlc.planning.evaluating import simulate_setup
+from dtlc.planning.setup import Setup
 from dtlc.presentation import plotting
 from dtlc.presentation.blocks import (
     Block,
@@ -40,9 +40,11 @@ from dtlc.reporting.comparison import Comparison
 from dtlc.reporting.design import Design, design_legend, design_tables, guarantees_of
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.guarantees import claim
-from dtlc.reporting.trials import accuracy_words, alerts_of, analysis_tables, spec_of
-from dtlc.reporting.wording import basis, describe_level, in_terms
+from dtlc.reporting.outcomes import basis, drawn
+from dtlc.reporting.trials import accuracy_words, alerts_of, analysis_tables, setup_of, spec_of
+from dtlc.reporting.wording import describe_level, in_terms
 from dtlc.trial.settings.trial_files import as_toml
+from dtlc.trial.spec import Spec
 from dtlc.version import VERSION
 
 CHECK_TRIALS = 200_000
@@ -250,7 +252,7 @@ class Report(Output):
         yield Paragraph(
             f"{listed([f'{count:,}' for count in dict.fromkeys(counts)])} trials, seed "
             f"{spec_of(design).seed}, with standard errors. Simulated "
-            f"{spec_of(design).outcomes.drawn} check the "
+            f"{drawn(spec_of(design))} check the "
             f"computation{'; simulated patients also check the approximation' * bool(method)}. "
             f"{method}",
             aside=True,
@@ -282,18 +284,21 @@ def report(file: FilePath | None = None, /, **settings: Any) -> Report:
     except DtlcError as error:
         comparison = None
         caution(f"The alternative designs are left out. {error}")
-    setups = from_design(design), from_design(design, (0.0,) * spec.arms)
-    ways = {f"Simulated {spec.outcomes.drawn}": spec}
-    can_draw = spec.early is None or spec.early.can_draw_with(spec.endpoint)
-    if can_draw and spec.endpoint.can_report_on(setups[0].trial.smallest, design.max_n):
+    setups = setup_of(design), setup_of(design).with_effects((0.0,) * spec.arms)
+    ways = {f"Simulated {drawn(spec)}": spec}
+    is_affordable = spec.endpoint.can_report_on(setups[0].trial.smallest, design.max_n)
+    if is_affordable and spec.reads.can_draw_patients:
         ways["Simulated patients"] = spec.on_patients
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")
-        checks = {
-            label: [
-                simulate_setup(way, setup, trials_of(Problem.of(way), CHECK_TRIALS))
-                for setup in setups
-            ]
-            for label, way in ways.items()
-        }
-    return Report(design, comparison, compute_curves(design), checks)
+        checks = {label: [_simulated(way, s) for s in setups] for label, way in ways.items()}
+    return Report(design, comparison, curves_of(design), checks)
+
+
+def _simulated(spec: Spec, setup: Setup) -> Evaluation:
+    found = simulate_setup(spec, setup, trials_of(Problem.of(spec), CHECK_TRIALS))
+    return evaluation(spec, setup, found, "simulate")
+
+
+def curves_of(design: Design) -> Curves:
+    return compute_curves(spec_of(design), setup_of(design), design.fwer_max_effects or ())

@@ -10,7 +10,8 @@ from dtlc.reporting import wording
 from dtlc.reporting.base import Result, envelope
 from dtlc.reporting.design import Design, guarantees_of, size_cells
 from dtlc.reporting.guarantees import in_full
-from dtlc.reporting.trials import alerts_of, open_totals, spec_of, units_of
+from dtlc.reporting.outcomes import basis, describe_endpoint
+from dtlc.reporting.trials import alerts_of, open_totals, spec_of
 from dtlc.reporting.wording import SCENARIOS
 from dtlc.trial.calendars.figures import expectations, month, people
 
@@ -117,9 +118,9 @@ class Comparison(Result, Mapping[str, Design]):
         owners: dict[str, list[str]] = {}
         for name, design in self.items():
             for note in design.notes[len(alerts_of(design)) :]:
-                if note not in wording.basis(spec_of(design)):
+                if note not in basis(spec_of(design)):
                     owners.setdefault(note, []).append(LABELS[name])
-        notes = alerts_of(own) + wording.basis(spec_of(own))
+        notes = alerts_of(own) + basis(spec_of(own))
         notes += [
             note if len(labels) == len(self) else f"{'; '.join(labels)}: {note}"
             for note, labels in owners.items()
@@ -144,8 +145,8 @@ class Comparison(Result, Mapping[str, Design]):
         if not spec_of(own).has_one_unit:
             words = (
                 "Every other design selects on the final outcome. This one's Max N counts only the "
-                f"{units_of(own)[-1]} of its last analysis: its first also needs "
-                f"{open_totals(own)[0]} {units_of(own)[0]} of the early outcome"
+                f"{spec_of(own).units[-1]} of its last analysis: its first also needs "
+                f"{open_totals(own)[0]} {spec_of(own).units[0]} of the early outcome"
             )
         if own.times and late.times and own.recruited and late.recruited:
             words += (
@@ -158,7 +159,7 @@ class Comparison(Result, Mapping[str, Design]):
         spec = spec_of(self[self._own])
         opening = (
             f"{plural(spec.arms, 'active arm')}, {wording.describe_level(spec)}, "
-            f"target power {spec.power:g}. {wording.describe_endpoint(spec)}"
+            f"target power {spec.power:g}. {describe_endpoint(spec)}"
         )
         return Document(
             spec.title, [Paragraph(opening), *self._tables(), Notes(self._legend(), aside=True)]

@@ -1,7 +1,6 @@
 """The result of design."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,17 +10,18 @@ from dtlc.presentation.phrases import chance, listed, plural, small_chance
 from dtlc.reporting import guarantees as words
 from dtlc.reporting import wording
 from dtlc.reporting.base import envelope
+from dtlc.reporting.outcomes import early_null
+from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import (
     TrialResult,
     headline_size,
     ignoring_futility_rows,
+    setup_of,
     size_rows,
     spec_of,
-    trial_of,
     true_power_rows,
 )
 from dtlc.reporting.wording import SCENARIOS
-from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Trial
 from dtlc.trial.calendars.figures import expectations
 
@@ -44,21 +44,12 @@ class Design(TrialResult):
     fwer_bound: float | None = None
     fwer_max_is_proved: bool | None = None
     best_kept: float | None = None
-    _guarantees: tuple[Guarantee, ...] = field(default=(), repr=False, compare=False)
+    _guarantees: tuple[Guarantee, ...] = field(repr=False, compare=False)
 
     @property
     def guarantees(self) -> list[dict[str, Any]]:
         """Of the error rate that is held, and of the power."""
         return [*map(words.figures, self._guarantees)]
-
-    def _usual_effects(self) -> Sequence[float]:
-        spec, arm = self._spec, self.worst_placed_arm - 1
-        return least_favourable(spec.arms, arm, spec.endpoint.effect, spec.endpoint.uninteresting)
-
-    def _usual_early(self) -> Sequence[float]:
-        target = self._spec.target.early
-        assert target is not None
-        return least_favourable(self._spec.arms, self.worst_placed_arm - 1, *target[:2])
 
     def to_dict(self) -> dict[str, Any]:
         return envelope(
@@ -81,7 +72,7 @@ def guarantees_of(design: Design) -> tuple[Guarantee, ...]:
 
 
 def held_error(design: Design) -> float:
-    return design.pwer if design.fwer_max is None else design.fwer_max
+    return guarantees_of(design)[0].level
 
 
 def size_cells(design: Design) -> list[str]:
@@ -93,7 +84,7 @@ def size_cells(design: Design) -> list[str]:
 
 def scenarios_of(design: Design) -> dict[str, Trial]:
     spec, arm = spec_of(design), design.worst_placed_arm - 1
-    return spec.target.scenarios(trial_of(design), arm)
+    return spec.target.scenarios(setup_of(design).trial, arm)
 
 
 def design_tables(design: Design) -> list[Table]:
@@ -142,16 +133,12 @@ def design_tables(design: Design) -> list[Table]:
 
 
 def _worst_case(design: Design) -> str:
-    if design.stepdown is not None:
-        return (
-            "The power and one arm's type I error count only the boundaries for all the arms, and "
-            "so do the chances of stopping. The closed test can find more arms superior, and so "
-            "stop sooner: simulate plays it whole."
-        )
+    if own := words_for(spec_of(design)).designed:
+        return own
     if design.fwer_max_effects is None:
         return ""
-    if spec_of(design).early is not None:
-        return "The FWER under the global null is at the correlation given, with no early effect."
+    if early := early_null(spec_of(design)):
+        return early
     endpoint = spec_of(design).endpoint
     counts = Counter(e - endpoint.shift for e in design.fwer_max_effects if e != endpoint.shift)
     arms = [

@@ -1,6 +1,6 @@
 """The result of evaluate and simulate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,7 @@ from dtlc.presentation.blocks import Document, Table
 from dtlc.presentation.phrases import chance, small_chance
 from dtlc.reporting import wording
 from dtlc.reporting.base import envelope
+from dtlc.reporting.outcomes import early_column
 from dtlc.reporting.trials import (
     TrialResult,
     ignoring_futility_rows,
@@ -33,36 +34,30 @@ class Evaluation(TrialResult):
     all_found: float | None = None
     standard_errors: dict[str, Any] | None
     _command: str = field(repr=False, compare=False)
-    _pinned: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    _settings: Mapping[str, Any] = field(repr=False, compare=False)
+    _pinned: Mapping[str, Any] = field(repr=False, compare=False)
     """What a trial file must add to the settings, to play the same trial."""
 
     def to_dict(self) -> dict[str, Any]:
-        return envelope(self._command, self._spec.given, self._figures())
+        return envelope(self._command, self._settings, self._figures())
 
     def _trial_file(self) -> Mapping[str, Any]:
         return {**super()._trial_file(), **plain(self._pinned)}
 
-    def _usual_effects(self) -> Sequence[float]:
-        return [effect - self._spec.endpoint.shift for effect in self.effects]
-
-    def _usual_early(self) -> Sequence[float]:
-        assert self._spec.early is not None
-        return [effect / self._spec.early.sd for effect in self.early_effects or ()]
-
     def _document(self) -> Document:
-        spec, effects = self._spec, self._usual_effects()
+        spec, effects = self._spec, self._setup.trial.effects
         stages = [f"At {j + 1}" for j in range(len(self.n))]
 
         def by_arm(caption: str, chances: list[list[float]]) -> Table:
-            rows = [
-                [name, wording.on_scale(spec.endpoint, effect), *map(chance, [*row, sum(row)])]
-                for name, effect, row in zip(spec.names, effects, chances, strict=True)
+            columns = {"Arm": spec.names, **early_column(spec, self.early_effects)}
+            columns[f"True {spec.endpoint.measure}"] = [
+                wording.on_scale(spec.endpoint, e) for e in effects
             ]
-            header = ["Arm", f"True {spec.endpoint.measure}", *stages, "Total"]
-            if spec.early is not None:
-                header.insert(1, f"Early {spec.early.endpoint.measure}")
-                for row, effect in zip(rows, self.early_effects or (), strict=True):
-                    row.insert(1, wording.on_scale(spec.early.endpoint, effect))
+            rows = [
+                [*cells, *map(chance, [*row, sum(row)])]
+                for row, *cells in zip(chances, *columns.values(), strict=True)
+            ]
+            header = [*columns, *stages, "Total"]
             return Table(wording.in_terms(spec, caption), header, rows)
 
         figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dtlc.guarantees.conditions import Condition
-from dtlc.guarantees.values import Basis, Guarantee, Weakness
+from dtlc.guarantees.values import Basis, Guarantee, Reason, Scope, Weakness
 from dtlc.presentation.phrases import chance, small_chance
 
 LABELS = {basis: basis.name.lower() for basis in Basis} | {
@@ -12,12 +12,54 @@ LABELS = {basis: basis.name.lower() for basis in Basis} | {
     Basis.NONE: "not guaranteed",
 }
 """For a table's row."""
+SCOPES: dict[Scope, str] = {
+    "early effects": "at any correlation and any early effects",
+    "arms kept": "whichever arms are kept",
+    "schedule": "whichever arms are kept within the schedule",
+    "sizes": "whichever arms are kept and whatever sizes are chosen",
+    "target": "for an arm with the target effect",
+    "lfc": "for an arm with the target effect when the others have the uninteresting one",
+}
+REASONS: dict[Reason, str] = {
+    "searched": "That is at the worst effects that a search found, which is not a proof.",
+    "simulated": "It comes from {:,} simulated trials, with a standard error of {:.1e}.",
+    "estimated sd": "It rests on normal theory, and the sds are estimated.",
+    "log scale": "It rests on a normal approximation to the {}.",
+    "early scale": "The choice of arms rests on a normal approximation to the early {}.",
+    "own claims": "The rule {} has its own rejects, which may find an arm superior that is not "
+    "above the boundary. The proofs do not cover that.",
+    "flaw": "{}",
+    "planned ratios": "The planned ratio to the control differs between stages, so a change of "
+    "arms or sizes has no proof, and can raise the error a little.",
+    "stepping down": "It leaves out the stops that stepping down brings, at which another arm may "
+    "lead.",
+    "unchecked": "It was not checked on patients' outcomes.",
+    "overruled": "Binding futility was overruled.",
+    "departed": "Its boundaries count on the rule, which was not followed.",
+    "not held": "The design holds the PWER.",
+    "edited": "The boundaries are not those of the saved settings.",
+    "uneven paces": "The groups recruited at different paces, beyond chance, so the size of a "
+    "stage depends on which arms are kept. The boundaries do not allow for that.",
+    "strayed": "The sizes are not those planned, and an arm that leaves is taken to have the pace "
+    "of those that stay.",
+    "unequal early": "The arms' sizes or sds differ. It is then taken where the early outcome "
+    "ranks them as the final one would; that this is the worst case has no proof.",
+    "new ratios": "An arm's ratio to the control is not the same in every stage, past or to come, "
+    "which the proof needs.",
+    "changed ratio": "An arm's ratio to the control is not the same in every stage, and the plan "
+    "has changed. A set's conditional error then depends on the control's own mean, and can be "
+    "too high.",
+    "resized": "The sizes differ from the plan. If they were chosen in view of the results, no "
+    "interval allows for that, and no estimate is unbiased.",
+    "unbound futility": "A final interval takes no account of a stop for futility that is not "
+    "binding.",
+}
 _OPENINGS = {Basis.APPROXIMATE: "By approximation, the", Basis.SIMULATED: "By simulation, the"}
 
 
 def claim(one: Guarantee) -> str:
     """One sentence, with no reasons and no conditions."""
-    the, scope = _OPENINGS.get(one.basis, "The"), f", {one.scope}" if one.scope else ""
+    the, scope = _OPENINGS.get(one.basis, "The"), "".join(f", {SCOPES[s]}" for s in one.scope)
     if one.about == "power":
         return f"{the} power is {chance(one.level)}{scope}."
     verb = "is proved to be" if one.basis == Basis.PROVED else "is"
@@ -33,17 +75,29 @@ def claim(one: Guarantee) -> str:
 
 def statement(one: Guarantee, before: Guarantee | None = None) -> str:
     """The claim, why it is no stronger, and any bound."""
-    lines = [claim(one), *(weakness.reason for weakness in _that_matter(one))]
-    if before is not None and len(lines) > 1 and _that_matter(one) == _that_matter(before):
+    lines = [claim(one), *reasons(one)]
+    if before is not None and len(lines) > 1 and reasons(one) == reasons(before):
         lines[1:] = ["The reason is the same."]
     if one.bound is not None and one.bound.basis != Basis.NONE:
-        lines += [claim(one.bound), *(weakness.reason for weakness in one.bound.weaknesses)]
+        lines += [claim(one.bound), *reasons(one.bound)]
     return " ".join(dict.fromkeys(lines))
 
 
-def _that_matter(one: Guarantee) -> list[Weakness]:
+def reasons(one: Guarantee) -> list[str]:
     """Beside what voids a claim, its smaller faults are of no interest."""
-    return [w for w in one.weaknesses if (w.basis == Basis.NONE) == (one.basis == Basis.NONE)]
+    is_void = one.basis == Basis.NONE
+    return [_reason(one, w) for w in one.weaknesses if (w.basis == Basis.NONE) == is_void]
+
+
+def _reason(one: Guarantee, weakness: Weakness) -> str:
+    match weakness:
+        case Weakness(_, "on patients", (value, float(error))):
+            where = " under the global null," if one.about == "fwer" else ""
+            noise = f", with a standard error of {error:.1g}" if error > 5e-5 else ""
+            return f"On the patients' own outcomes,{where} it is {value:.3g}{noise}."
+        case Weakness(_, "stepping down", (value, error)):
+            return f"{REASONS[weakness.reason]} With them it is {value:.3f} ± {error:.1g}."
+    return REASONS[weakness.reason].format(*weakness.figures)
 
 
 def conditions_of(one: Guarantee) -> tuple[Condition, ...]:
@@ -82,7 +136,7 @@ def figures(one: Guarantee) -> dict[str, Any]:
         "basis": one.basis.name.lower(),
         "level": one.level,
         "claim": claim(one),
-        "reasons": [weakness.reason for weakness in _that_matter(one)],
+        "reasons": reasons(one),
         "conditions": [str(condition) for condition in one.conditions],
     }
     return found if one.bound is None else found | {"bound": figures(one.bound)}

@@ -10,7 +10,7 @@ from dtlc.reporting import wording
 from dtlc.reporting.base import Result, envelope
 from dtlc.reporting.design import Design, guarantees_of, held_error
 from dtlc.reporting.guarantees import in_full
-from dtlc.reporting.trials import accuracy_words, alerts_of, spec_of, units_of
+from dtlc.reporting.trials import accuracy_words, alerts_of, spec_of
 from dtlc.reporting.wording import SCENARIOS
 from dtlc.trial.calendars.figures import people
 
@@ -152,7 +152,7 @@ class Optimum(Result):
     def _unit(self) -> str:
         if spec_of(self.best).has_one_unit:
             return "Events" if self.best.events else "n per arm"
-        units = ", then ".join(dict.fromkeys(units_of(self.best))).capitalize()
+        units = ", then ".join(dict.fromkeys(spec_of(self.best).units)).capitalize()
         return units if self.best.events else f"{units}, per arm"
 
     def _front(self) -> Table:

@@ -7,7 +7,7 @@ from dtlc.planning.curves import Curves
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, Rectangle, canvas
 from dtlc.reporting.comparison import LABELS
 from dtlc.reporting.design import Design, held_error
-from dtlc.reporting.trials import headline_size, spec_of, units_of
+from dtlc.reporting.trials import headline_size, spec_of
 from dtlc.reporting.wording import SCENARIOS, has_futility
 
 SCENARIO_COLOURS = dict(zip(SCENARIOS, (ORANGE, BLUE, GREEN), strict=True))
@@ -33,7 +33,9 @@ def schema(design: Design) -> Figure:
             ):
                 added = f"+{sizes[j] - (sizes[j - 1] if j else 0)}"
                 if not spec.has_one_unit:
-                    added = f"{sizes[j] if j + 1 == len(ends) else added} {units_of(design)[j]}"
+                    added = (
+                        f"{sizes[j] if j + 1 == len(ends) else added} {spec_of(design).units[j]}"
+                    )
                 axes.text(j + 0.5, row, added, ha="center", va="center", color="white", size=9)
     for j in range(1, len(ends) + 1):
         axes.axvline(j, color="black", linestyle=":", linewidth=0.9, clip_on=False)
@@ -80,7 +82,7 @@ def schema_words(design: Design) -> str:
     ):
         leaving = ""
     if not spec.has_one_unit:
-        first, *_, last = units_of(design)
+        first, *_, last = spec_of(design).units
         return (
             f"Each group's new {first} of the early outcome in each stage; in the last, all its "
             f"{last} of the final one. {leaving}"
@@ -133,18 +135,18 @@ def power_by_effect(design: Design, curves: Curves) -> Figure:
 def power_by_n(design: Design, curves: Curves) -> Figure:
     (sizes, powers), first = curves.power_by_n, (design.events or design.n)[0]
     groups = "of all open groups" if design.events else "per arm"
-    label = f"{units_of(design)[0].capitalize()} {groups} in the first stage"
+    label = f"{spec_of(design).units[0].capitalize()} {groups} in the first stage"
     return _power(design, [n * first / design.n[0] for n in sizes], powers, first, label)
 
 
 def power_by_assumption(design: Design, curves: Curves, name: str) -> Figure:
     """`name` is "correlation" or "effect"."""
-    early, ((x, powers), kept) = spec_of(design).early, curves.by_assumption[name]
-    assert early is not None
-    chosen, label = early.correlation, "Correlation between the early and the final outcome"
+    chosen, x, powers, kept = curves.by_assumption[name]
+    label = "Correlation between the early and the final outcome"
     if name == "effect":
-        endpoint, scale = early.endpoint, early.endpoint.factor
-        chosen, *x = (scale * endpoint.natural(effect) for effect in (endpoint.effect, *x))
+        endpoint = spec_of(design).readings[0].endpoint
+        scale = endpoint.factor
+        chosen, *x = (scale * endpoint.natural(effect) for effect in (chosen, *x))
         label = f"True early {endpoint.measure} of the best arm{' (%)' * (scale > 1)}"
     figure = _power(design, x, powers, chosen, label)
     figure.axes[0].plot(x, kept, ":", color=GREEN, label="The best arm is kept")
@@ -159,7 +161,7 @@ ASSUMPTIONS = {
 
 
 def _counted(design: Design) -> str:
-    units = ", then ".join(dict.fromkeys(units_of(design)))
+    units = ", then ".join(dict.fromkeys(spec_of(design).units))
     return f"{units} of all open groups" if design.events else f"{units} per arm"
 
 

@@ -7,8 +7,10 @@ from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import listed, plural, z_value
 from dtlc.reporting import wording
 from dtlc.reporting.design import Design, guarantees_of
-from dtlc.reporting.guarantees import conditions_of, in_full, provided, statement
-from dtlc.reporting.trials import open_totals, spec_of, trigger_words, units_of
+from dtlc.reporting.guarantees import conditions_of, in_full, provided, reasons, statement
+from dtlc.reporting.outcomes import basis, describe_endpoint, early_assumptions
+from dtlc.reporting.procedures import words_for
+from dtlc.reporting.trials import open_totals, setup_of, spec_of, trigger_words
 from dtlc.trial.calendars.figures import calendar_words, month, people
 
 
@@ -54,16 +56,13 @@ def _tests(design: Design) -> str:
         if design.lower and wording.has_futility(design.lower)
         else ""
     )
-    held, closed = guarantees_of(design)[0], ""
+    held = guarantees_of(design)[0]
     rate = "PWER is the pairwise" if held.about == "pwer" else "FWER is the family-wise"
     both = f" The two-sided level is {200 * held.level:.3g}%." if spec_of(design).sided == 2 else ""
-    if design.stepdown is not None:
-        sets = [
-            f"for {plural(m, 'arm')}, {by_analysis(row)}"
-            for m, row in enumerate(design.stepdown[:-1], 1)
-        ]
-        closed = f" {wording.CLOSED}"
-        closed += f" Smaller sets have the critical z: {'; '.join(sets[::-1])}." if sets else ""
+    closed = f" {words_for(spec_of(design)).definition}".rstrip()
+    smaller = enumerate(setup_of(design).stepdown[:-1], 1)
+    if sets := [f"for {plural(m, 'arm')}, {by_analysis(row)}" for m, row in smaller]:
+        closed += f" Smaller sets have the critical z: {'; '.join(sets[::-1])}."
     return (
         f"With {wording.describe_boundary(spec_of(design))}, the critical z is "
         f"{by_analysis(design.upper)}.{futility}{closed} {statement(held)} (The {rate} error "
@@ -83,7 +82,7 @@ def _allocation(design: Design) -> str:
             f"analysis {j + 1} needs {total} {unit} of the "
             f"{'early' if j + 1 < len(design.n) else 'final'} outcome"
             for j, (total, unit) in enumerate(
-                zip(open_totals(design), units_of(design), strict=True)
+                zip(open_totals(design), spec_of(design).units, strict=True)
             )
         ]
         return (
@@ -105,24 +104,14 @@ def _power(design: Design) -> str:
         target += (
             f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
         )
-    sizes = _allocation(design)
+    sizes = _allocation(design) + early_assumptions(spec)
     if not spec.groups.are_equal:
         target += f". That is for {spec.names[design.worst_placed_arm - 1]}, the worst-placed arm"
-    if spec.early is not None:
-        early = spec.early.endpoint
-        sizes += (
-            " The interim analyses read an early outcome, and the last reads the final outcome of "
-            "all the patients. The best arm is assumed to have "
-            f"{wording.an_effect(early, early.effect)}"
-            f"{early.control_words()} on the early outcome, the others "
-            f"{wording.an_effect(early, early.uninteresting)}, and the two "
-            f"outcomes a correlation of {spec.early.correlation:g}."
-        )
     return (
         f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
-        + "".join(f" {weakness.reason}" for weakness in guarantees_of(design)[1].weaknesses)
+        + "".join(f" {reason}" for reason in reasons(guarantees_of(design)[1]))
         + f" {'Higher' if endpoint.direction > 0 else 'Lower'} is better."
-        + (f" {wording.basis(spec)[0]}" if spec.outcomes.are_patients else "")
+        + (f" {basis(spec)[0]}" if spec.outcomes.are_patients else "")
     )
 
 
@@ -130,7 +119,7 @@ def _sizes(design: Design) -> str:
     if not spec_of(design).has_one_unit:
         return ""
     sizes, unit = design.expected_n, spec_of(design).endpoint.unit
-    trial = "If it keeps to its plan, the trial" if spec_of(design).is_closed else "The trial"
+    trial = words_for(spec_of(design)).the_trial
     if min(sizes.values()) > design.max_n - 0.5:
         return f"{trial} needs {design.max_n} {unit}."
     return (
@@ -169,7 +158,7 @@ def _conditions(design: Design) -> str:
 
 def assumptions(design: Design) -> Table:
     spec, endpoint = spec_of(design), spec_of(design).endpoint
-    statistics = wording.basis(spec) or ["The standard deviations are taken as known."]
+    statistics = basis(spec) or ["The standard deviations are taken as known."]
     if endpoint.variance_words and not spec.outcomes.are_patients:
         statistics.append(endpoint.variance_words)
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
@@ -177,13 +166,12 @@ def assumptions(design: Design) -> Table:
     control = in_full(held)
     if held.about == "pwer" and spec.arms > 1:
         control += " The chance of any false claim is the family-wise error, which can be higher."
-    elif spec.drops_by_schedule and spec.groups.are_equal and not spec.is_closed:
-        control += (
-            " That is for arms of one size. If they come to differ, as they do when outcomes are "
-            "missing, the analysis holds the level at the worst effects that it finds."
-        )
+    elif spec.drops_by_schedule and spec.groups.are_equal:
+        control += words_for(spec).unequal_arms
+    calendar = calendar_words(design, spec.calendar)
+    calendar = calendar or "Outcomes are known at each analysis, and none is lost."
     rows = [
-        ["Endpoint", wording.describe_endpoint(spec)],
+        ["Endpoint", describe_endpoint(spec)],
         [
             "Analysis scale",
             f"Target effect {endpoint.effect:.4g}, uninteresting effect "
@@ -197,17 +185,6 @@ def assumptions(design: Design) -> Table:
             + ("." if spec.rule.superior_arms_leave else " and be the best arm left in its trial.")
             + f" {in_full(power)}",
         ],
-        [
-            "Conduct",
-            (
-                "The power assumes that the rule is followed. "
-                if spec.is_closed
-                else "The rule is followed as written. "
-            )
-            + (
-                calendar_words(design, spec.calendar)
-                or "Outcomes are known at each analysis, and none is lost."
-            ),
-        ],
+        ["Conduct", f"{words_for(spec).conduct} {calendar}"],
     ]
     return Table("", ["", ""], rows, is_numeric=False)

@@ -1,19 +1,19 @@
 """What the results of design, evaluate and simulate share: a trial, and its analyses."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
-from dtlc.planning.counts import boundary_events, events_table
+from dtlc.planning.counts import boundary_events
+from dtlc.planning.setup import Setup
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
-from dtlc.presentation.phrases import chance, listed, nominal_p, small_chance, z_value
+from dtlc.presentation.phrases import ABSENT, chance, listed, nominal_p, small_chance, z_value
 from dtlc.reporting import wording
 from dtlc.reporting.base import Result
-from dtlc.reporting.wording import CLOSED
-from dtlc.runtime.trial import Trial
+from dtlc.reporting.outcomes import describe_endpoint, reading_columns
+from dtlc.reporting.procedures import words_for
 from dtlc.trial.calendars.figures import (
     CalendarFigures,
     calendar_accuracy,
@@ -43,6 +43,7 @@ class TrialResult(CalendarFigures, Result):
     power_on_patients: float | None = None
     power_on_patients_error: float | None = None
     _spec: Spec = field(repr=False, compare=False)
+    _setup: Setup = field(repr=False, compare=False)
     _alerts: int = field(default=0, repr=False, compare=False)
     """How many of the notes, from the first, are warnings that a reader must not miss."""
 
@@ -53,17 +54,10 @@ class TrialResult(CalendarFigures, Result):
     @property
     def boundary_events(self) -> dict[str, Any] | None:
         """On binary outcomes: the counts at which each arm just crosses, or leaves."""
-        sums = self._spec.endpoint.exact_sums
-        if sums is None or not self._spec.outcomes.are_patients or self._spec.early:
+        sums = self._spec.reads.exact_sums
+        if sums is None or not self._spec.outcomes.are_patients:
             return None
         return boundary_events(sums, self.n_arms, self.n_control, self.upper, self.lower)
-
-    @abstractmethod
-    def _usual_effects(self) -> Sequence[float]: ...
-
-    @abstractmethod
-    def _usual_early(self) -> Sequence[float]:
-        """In the early outcome's sds."""
 
     def _figures(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
@@ -73,7 +67,8 @@ class TrialResult(CalendarFigures, Result):
     def _on_scale(self, boundary: list[float], arm: int) -> tuple[list[str], str]:
         """The estimates that would just reach it, and a note on them."""
         spec, sizes = self._spec, np.array([self.n_arms[arm], self.n_control])
-        parts = np.square([[spec.sd[arm + 1]], [spec.sd[0]]]) / sizes
+        steps = self._setup.trial.null.with_arms([arm]).chain()
+        parts = np.square([[step.own[0], step.control] for step in steps]).T
         statistic, note = spec.endpoint.at_boundary(boundary, parts, sizes)
         effects = (statistic * np.sqrt(parts.sum(axis=0))).tolist()
         return [wording.on_scale(spec.endpoint, effect) for effect in effects], note
@@ -87,13 +82,13 @@ class TrialResult(CalendarFigures, Result):
     ) -> Document:
         spec = self._spec
         first = " ".join(
-            filter(None, [wording.describe_rule(spec), opening, wording.describe_endpoint(spec)])
+            filter(None, [wording.describe_rule(spec), opening, describe_endpoint(spec)])
         )
         notes = [
             trigger_words(self),
             self._on_scale(self.upper, 0)[1],
             wording.describe_binding(spec),
-            CLOSED * spec.is_closed,
+            words_for(spec).definition,
             *self.notes[self._alerts :],
             calendar_words(self, spec.calendar),
             *closing,
@@ -111,9 +106,6 @@ class TrialResult(CalendarFigures, Result):
         return Document(spec.title, blocks)
 
 
-Told = TypeVar("Told", bound=TrialResult)
-
-
 def spec_of(result: TrialResult) -> Spec:
     return result._spec
 
@@ -122,20 +114,9 @@ def alerts_of(result: TrialResult) -> list[str]:
     return result.notes[: result._alerts]
 
 
-def with_alerts(result: Told, alerts: Sequence[str]) -> Told:
-    """With these warnings before its own."""
-    return replace(result, notes=[*alerts, *result.notes], _alerts=len(alerts) + result._alerts)
-
-
-def trial_of(result: TrialResult, effects: Sequence[float] | None = None) -> Trial:
-    """Under its usual effects. With others given, no arm has an early effect."""
-    spec = result._spec
-    trial = spec.null_trial(result.n_arms, result.n_control, result.upper, result.lower)
-    trial = trial.with_effects(result._usual_effects() if effects is None else effects)
-    if spec.early is None:
-        return trial
-    early = result._usual_early() if effects is None else (0.0,) * spec.arms
-    return replace(trial, early=tuple(early), correlation=spec.early.correlation)
+def setup_of(result: TrialResult) -> Setup:
+    """Under the effects that it was evaluated at, or a design's least favourable ones."""
+    return result._setup
 
 
 def analysis_tables(result: TrialResult) -> list[Table]:
@@ -149,11 +130,8 @@ def analysis_tables(result: TrialResult) -> list[Table]:
     columns: dict[str, Sequence[object]] = {
         "Analysis": [j + 1 for j in analyses],
         "Arms": counts,
+        **reading_columns(spec),
     }
-    if spec.early is not None:
-        columns["Outcome"] = [*["early"] * (len(analyses) - 1), "final"]
-    if not spec.has_one_unit:
-        columns["Unit"] = units_of(result)
     if result.events is not None:
         columns[f"{'Events' if spec.has_one_unit else 'Size'}, all open groups"] = result.events
     else:
@@ -168,8 +146,8 @@ def analysis_tables(result: TrialResult) -> list[Table]:
             label += f" ({sided}-sided)" * (spec.sided == 2)
             columns[f"{name} z"] = [z_value(z) for z in boundary]
             columns[label] = [nominal_p(z, sided) for z in boundary]
-            is_early = spec.early is not None and name == "Futility"
-            if spec.groups.are_equal and events is None and not is_early:
+            is_on_scale = name == "Boundary" or len(set(spec.readings)) == 1
+            if spec.groups.are_equal and events is None and is_on_scale:
                 columns[f"{name} {spec.endpoint.measure}"] = result._on_scale(boundary, 0)[0]
     rows = [[str(column[j]) for column in columns.values()] for j in analyses]
     unit = spec.endpoint.unit if spec.has_one_unit else "sizes"
@@ -186,8 +164,8 @@ def analysis_tables(result: TrialResult) -> list[Table]:
             for k, name in enumerate(spec.names)
         ]
         tables.append(Table("Arms", header, rows))
-    if result.stepdown is not None and spec.arms > 1:
-        rows = [[str(m), *map(z_value, row)] for m, row in enumerate(result.stepdown, 1)][::-1]
+    if len(steps := result._setup.stepdown) > 1:
+        rows = [[str(m), *map(z_value, row)] for m, row in enumerate(steps, 1)][::-1]
         header = ["Arms in the set", *(f"z at {j + 1}" for j in analyses)]
         tables.append(Table("The closed test's step-down boundaries", header, rows))
     tables += [] if events is None else [events_table(spec, events)]
@@ -220,13 +198,6 @@ def trigger_words(result: TrialResult) -> str:
     return words
 
 
-def units_of(result: TrialResult) -> list[str]:
-    """What each analysis counts."""
-    spec = result._spec
-    interim = (spec.endpoint if spec.early is None else spec.early.endpoint).unit
-    return [*[interim] * (len(result.n) - 1), spec.endpoint.unit]
-
-
 def open_totals(result: TrialResult) -> list[int]:
     """At each analysis, over the groups still in the trial, if the largest arms go on."""
     rule = result._spec.rule
@@ -245,7 +216,7 @@ def headline_size(result: TrialResult) -> int:
 def size_rows(result: TrialResult) -> list[list[str]]:
     if result._spec.has_one_unit:
         return [["Max N" + " (events)" * bool(result.events), str(result.max_n)]]
-    pairs = enumerate(zip(units_of(result), open_totals(result), strict=True), 1)
+    pairs = enumerate(zip(spec_of(result).units, open_totals(result), strict=True), 1)
     return [[f"{unit.capitalize()} at analysis {j}", str(total)] for j, (unit, total) in pairs]
 
 
@@ -267,3 +238,16 @@ def ignoring_futility_rows(result: TrialResult) -> list[list[str]]:
     if result.fwer_futility_ignored is None:
         return []
     return [["The same, with futility ignored", small_chance(result.fwer_futility_ignored)]]
+
+
+def events_table(spec: Spec, events: Mapping[str, Any]) -> Table:
+    better, worse = ("or more", "or fewer")[:: spec.endpoint.direction]
+    names = ["An arm"] if spec.groups.are_equal else spec.names
+    rows = [["The control has", *map(str, events["control"])]]
+    for key, verb, side in (("upper", "crosses", better), ("lower", "is futile", worse)):
+        rows += [
+            [f"{name} {verb} with", *(ABSENT if x is None else f"{x} {side}" for x in row)]
+            for name, row in zip(names, events.get(key, ()), strict=False)
+        ]
+    header = ["Analysis", *(str(j + 1) for j in range(len(events["control"])))]
+    return Table("The boundaries as events, if the control has the number expected", header, rows)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from dtlc.presentation.phrases import ABSENT, listed, plural
+from dtlc.reporting.procedures import words_for
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.spec import Spec
 
@@ -19,7 +20,6 @@ BOUNDARY_NAMES = {
     "spend-hsd": "Hwang-Shih-DeCani spending",
     "spend-power": "power-family spending",
 }
-CLOSED = "The test is closed: an arm is superior once every set of arms that holds it is rejected."
 SCENARIOS = {"null": "global null", "lfc": "LFC", "all": "all effective"}
 
 
@@ -77,7 +77,7 @@ def _course(spec: Spec, stops: bool, drops: bool) -> str:
         steps.append("an arm that is not above the futility boundary is dropped")
     if spec.drops_by_schedule:
         steps.append("only the arms with the highest test statistics go on, up to the schedule")
-    if stops and (rule.superior_arms_leave or rule.trials > 1):
+    if stops and spec.ends_arm_by_arm:
         steps.append("an arm above the efficacy boundary leaves as superior")
     elif stops:
         needs_all = rule.schedule and rule.arms > 1 and "stop_when" not in rule.options
@@ -107,23 +107,13 @@ def describe_binding(spec: Spec) -> str:
 
 
 def describe_level(spec: Spec) -> str:
-    rate = "closed-test " * spec.is_closed + spec.error_rate.upper()
+    rate = words_for(spec).level + spec.error_rate.upper()
     if spec.sided == 1:
         return f"one-sided {rate} of {spec.alpha:g}"
     return f"two-sided {rate} of {2 * spec.alpha:g} ({spec.alpha:g} for benefit)"
 
 
-def describe_endpoint(spec: Spec) -> str:
-    if spec.early is None:
-        return _endpoint(spec.endpoint)
-    return (
-        f"{_endpoint(spec.endpoint)} The interim analyses read an early outcome, with a "
-        "correlation "
-        f"of {spec.early.correlation:g}. {_endpoint(spec.early.endpoint)}"
-    )
-
-
-def _endpoint(endpoint: Endpoint) -> str:
+def describe_one(endpoint: Endpoint) -> str:
     if endpoint.target is None:
         return endpoint.describe() + "."
     return (
@@ -152,28 +142,14 @@ def describe_margin(endpoint: Endpoint) -> str:
     )
 
 
-def basis(spec: Spec) -> list[str]:
-    found = spec.outcomes.basis(spec.calendar)
-    if spec.early is None:
-        return found
-    if (scale := spec.early.endpoint.log_scale) and not spec.outcomes.are_patients:
-        found.append(f"The interim analyses rest on a normal approximation to the early {scale}.")
-    if not spec.has_one_unit:
-        found.append(
-            f"The interim sizes count {spec.early.endpoint.unit} of the early outcome, and the "
-            f"last size {spec.endpoint.unit} of the final one."
-        )
-    return found
-
-
 def accuracy(method: str, error: float, size_error: float, trials: int | None, spec: Spec) -> str:
     if method == "simulation":
         return (
             f"By simulation ({trials:,} trials, seed {spec.seed}): the standard error is at most "
             f"{error:.1e} in a probability and {size_error:.2g} in E(N)."
         )
+    how = "exact sums" if spec.outcomes.are_patients else "numerical integration"
     return (
-        f"By {spec.outcomes.exactly} ({method}): the error is "
-        f"at most {error:.1e} in a probability "
+        f"By {how} ({method}): the error is at most {error:.1e} in a probability "
         f"and {size_error:.1e} in E(N)."
     )

@@ -14,13 +14,13 @@ from dtlc.compiler.algebra.printing import TEXT, formula
 from dtlc.compiler.driver import check_choice, check_event
 from dtlc.compiler.passes.rectangles import moments
 from dtlc.compiler.passes.rectangles.terms import Terms
-from dtlc.engines.door import caution
-from dtlc.errors import DtlcError, LimitError
+from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.planning.setups import set_up
+from dtlc.planning.completing import set_up
 from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
 from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.caveats import told_of
 from dtlc.reporting.wording import describe_rule
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.resolving import resolve
@@ -126,7 +126,7 @@ def derive(
         raise DtlcError(f"term must be a whole number from 1 to {count:,}, not {term!r}.")
     has_numbers = spec.endpoint.target is not None or None not in (spec.n, spec.effects)
     if has_numbers and not spec.endpoint.needs_patients:
-        trial = set_up(spec, opened.saved).trial
+        trial = told_of(spec, set_up(spec, opened.saved)).trial
         subjects = [
             _subject(name, tree, spec, trial, expansion, sizes) for name, tree in events.items()
         ]
@@ -168,21 +168,19 @@ def _has_hypotheses(event: Event) -> bool:
 def _subject(
     name: str, event: Event, spec: Spec, trial: Trial | None, expansion: Any, sizes: str
 ) -> Subject:
-    family, endpoint = split_name(name)[0], spec.endpoint
+    family = split_name(name)[0]
     symbols: tuple[Any, ...] = moments.any_effects(spec.arms)
     early: tuple[Any, ...] = moments.any_effects(spec.arms, "gamma")
     if family == "phi":
         symbols, early = (moments.favouring_first(spec.arms, name) for name in ("theta", "eta"))
-        has_targets = None not in (endpoint.target, spec.early.endpoint.target if spec.early else 0)
+        has_targets = all(reading.endpoint.target is not None for reading in spec.readings)
         trial = spec.target.scenario(trial, "lfc") if trial and has_targets else None
     elif family in ("nu", "pwer"):
         symbols = early = zeros = (0,) * spec.arms
         trial = trial and trial.with_effects(zeros)
         if trial is not None and family == "pwer" and not spec.binding:
             trial = trial.ignoring_futility()
-    model = symbolic_model(spec, trial, symbols, sizes)
-    if spec.early is not None:
-        model = model.with_early(early)
+    model = symbolic_model(spec, trial, symbols, sizes).with_early(spec.reads.on_early(early))
     terms = Terms(event, model, "first" if name == "pwer" else expansion)
     return Subject(name, event, terms, None, spec, trial)
 

@@ -6,6 +6,7 @@ from dtlc.commands.derive.notation import expression, join
 from dtlc.commands.derive.subject import Subject
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Span, Table, prose
 from dtlc.reporting import wording
+from dtlc.reporting.outcomes import basis, early_symbols, early_true_values, early_values
 
 K, J = Math("k", "k"), Math("j", "j")
 PRIMITIVES = [
@@ -48,16 +49,7 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     if spec.rule.futility:
         letters = Math("Aˡ", r"A^{\ell}"), Math("Bˡ", r"B^{\ell}"), Math("lj", "l_j")
         yield Paragraph(prose("{} and {} say the same of the futility boundary {}.", *letters))
-    if spec.early is not None:
-        yield Paragraph(
-            prose(
-                "The interim analyses read an early outcome, which is measured in its sds. Its "
-                "effects are {} and {}, or {} for arm k. A patient's two outcomes have the "
-                "correlation {}, so a group shared with the last analysis adds {} times the two "
-                "sds in place of its variance.",
-                *ETAS, Math("γk", r"\gamma_k"), RHO, RHO,
-            )
-        )  # fmt: skip
+    yield from early_symbols(spec)
     names = [
         "Control",
         *(f"{k}: {name}" if name != f"Arm {k}" else name for k, name in enumerate(spec.names, 1)),
@@ -81,9 +73,6 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     )
 
 
-ETAS, RHO = (Math("η'", r"\eta'"), Math("η0", r"\eta_0")), Math("ρ", r"\rho")
-
-
 def _numbers(subjects: list[Subject]) -> Iterator[Block]:
     trials = {subject.name: subject.trial for subject in subjects if subject.trial is not None}
     if not trials:
@@ -105,21 +94,12 @@ def _numbers(subjects: list[Subject]) -> Iterator[Block]:
     if spec.endpoint.target is not None:
         values.append(join(Math("θ'", r"\theta'"), f" = {spec.endpoint.target:.4g}"))
         values.append(join(Math("θ0", r"\theta_0"), f" = {spec.endpoint.uninteresting:.4g}"))
-    if spec.early is not None:
-        values.append(join(RHO, f" = {spec.early.correlation:g}"))
-        if spec.early.endpoint.target is not None:
-            values += [
-                join(eta, f" = {e:.4g}") for eta, e in zip(ETAS, spec.early.target, strict=False)
-            ]
-    if name := next((name for name in trials if not name.startswith(("phi", "nu", "pwer"))), None):
+    own = [one for name, one in trials.items() if not name.startswith(("phi", "nu", "pwer"))]
+    values += early_values(spec)
+    for one in own[:1]:
         values.append(
-            join(
-                Math("δ", r"\delta"), f" = ({', '.join(f'{e:.4g}' for e in trials[name].effects)})"
-            )
+            join(Math("δ", r"\delta"), f" = ({', '.join(f'{e:.4g}' for e in one.effects)})")
         )
-        if early := trials[name].early:
-            values.append(
-                join(Math("γ", r"\gamma"), f" = ({', '.join(f'{e:.4g}' for e in early)})")
-            )
+        values += early_true_values(one)
     yield Paragraph(prose(f"Values are given for {', '.join(['{}'] * len(values))}.", *values))
-    yield from (Paragraph(note, aside=True) for note in wording.basis(spec.approximate))
+    yield from (Paragraph(note, aside=True) for note in basis(spec.approximate))

@@ -10,7 +10,7 @@ from dtlc.compiler.rules.catalogue import BUILT_IN, IN_BRIEF, load_rules
 from dtlc.compiler.rules.drop_the_loser import DropTheLoser
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.trial.early import BORROWED, PREFIX, names_early
+from dtlc.trial.early import names_early, other_endpoints
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named
 from dtlc.trial.gathering import SETTINGS, names_under, read_settings
 from dtlc.trial.settings.declaring import Topic, declared
@@ -100,9 +100,7 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
     chosen = KINDS.get(values.get("endpoint", ""), ENDPOINTS[0])
     unused = {key for other in ENDPOINTS if other is not chosen for key in declared(other)}
     unused |= set(chosen.calendar.not_taken)
-    early = [{PREFIX + key for key in declared(one)} & BORROWED.keys() for one in ENDPOINTS]
-    if any(map(values.get, BORROWED)):
-        unused.update(*(keys for keys in early if not any(map(values.get, keys))))
+    unused |= other_endpoints(values)
     with suppress(DtlcError):
         named = _rule_named(values, rule_file)
         rule, _ = with_layout(named | _some_arms(named))

@@ -12,9 +12,9 @@ from typing import Any
 
 import dtlc
 from dtlc.commands.opening import open_trial
+from dtlc.commands.report import curves_of
 from dtlc.errors import DtlcError
 from dtlc.frontends.explorer import form, lesson
-from dtlc.planning.curves import compute_curves
 from dtlc.planning.true_power import GAP
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, Table
 from dtlc.presentation.html import to_html
@@ -85,7 +85,7 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
     yield {"html": {"schema": html(schema), "plots": html(*figures)}}
     if not is_known:
         yield _true_power(found, settings)
-    curves = compute_curves(found)
+    curves = curves_of(found)
     with plain_style():
         figures += [
             Figure(

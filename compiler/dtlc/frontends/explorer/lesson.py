@@ -15,7 +15,7 @@ from dtlc.reporting.analysis.plots import paths
 from dtlc.reporting.analysis.verdict import named
 from dtlc.reporting.base import document_of
 from dtlc.reporting.design import scenarios_of
-from dtlc.reporting.trials import spec_of, trial_of
+from dtlc.reporting.trials import setup_of, spec_of
 from dtlc.reporting.wording import in_terms
 
 LAYOUT = (
@@ -42,7 +42,7 @@ def step_through(
     """Each part of the page, with its blocks, and whether the trial is over."""
     design = dtlc.design(**settings)
     spec = spec_of(design)
-    trial = scenarios_of(design).get(str(request.get("scenario"))) or trial_of(design)
+    trial = scenarios_of(design).get(str(request.get("scenario"))) or setup_of(design).trial
     steps = one_trial(Problem.of(spec), trial, _count(request.get("seed")))[
         : _count(request.get("step"))
     ]

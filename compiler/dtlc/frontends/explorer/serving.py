@@ -16,7 +16,8 @@ from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.frontends.explorer import form
 from dtlc.frontends.explorer.lanes import Spare
-from dtlc.trial.gathering import SETTINGS, warn_unused
+from dtlc.trial.gathering import SETTINGS
+from dtlc.trial.settings.declaring import warn_unused
 from dtlc.trial.settings.rule_choice import OwnRule
 from dtlc.trial.settings.trial_files import MAX_BYTES
 

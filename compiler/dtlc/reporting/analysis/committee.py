@@ -6,6 +6,7 @@ from typing import NamedTuple
 from dtlc.guarantees.values import Basis, Guarantee
 from dtlc.presentation.phrases import ABSENT, figure
 from dtlc.reporting.guarantees import claim
+from dtlc.reporting.procedures import words_for
 from dtlc.trial.spec import Spec
 
 RATES = "difference in rates"
@@ -53,8 +54,5 @@ def allowances(spec: Spec, quotes: Sequence[Quote], intervals: Guarantee) -> str
             f"The estimate before each {'other ' * ('final' in kinds)}interval is unadjusted, and "
             "tends to overstate the effect of an arm that was selected or that stopped the trial."
         )
-    if intervals.basis == Basis.NONE:
-        lines.append(claim(intervals))
-    elif spec.is_closed:
-        lines.append("No interval allows for a size that was chosen in view of the results.")
-    return " ".join(lines)
+    lines.append(claim(intervals) if intervals.basis == Basis.NONE else words_for(spec).intervals)
+    return " ".join(lines).strip()

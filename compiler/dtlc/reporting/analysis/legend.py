@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from dtlc.inference.findings import Findings
 from dtlc.inference.pvalues import TAIL
 from dtlc.presentation.phrases import listed, z_value
-from dtlc.reporting import wording
-from dtlc.reporting.analysis.findings import Findings
+from dtlc.reporting.outcomes import early_estimates
+from dtlc.reporting.procedures import words_for
 from dtlc.trial.spec import Spec
 
 
@@ -42,32 +43,18 @@ def legend(found: Findings, spec: Spec) -> Iterator[str]:
         "at every analysis at once."
     )
     yield "Simultaneous interval: its confidence is for all arms at once, and so for the winner."
-    if found.intersections is not None:
-        yield from _closed(found, spec)
-        return
-    side = "one" if spec.sided == 1 else "two"
-    yield (
-        f"Repeated p: the {side}-sided {rate} at which the arm would just have crossed at its "
-        "last analysis."
-        + " The boundaries were solved for benefit, and harm is judged at their mirror image."
-        * (spec.sided == 2)
-        + f" Below {spec.sided * TAIL:g} it is an upper bound."
-        * any(p is not None and p <= spec.sided * TAIL for p in found.repeated_p)
-    )
-    if None in found.interval:
-        yield "An analysis with no efficacy boundary gives only a plain interval, and no p."
-    if spec.early:
-        yield (
-            "With an early outcome there is no unbiased estimate and no conditional power, as "
-            "both would rest on the correlation."
+    words = words_for(spec)
+    yield from words.legend or _p_values(found, spec)
+    yield from filter(None, [early_estimates(spec)])
+    if any(found.conditional_power):
+        yield words.conditional_power.format(
+            sizes="the sizes to come that were given"
+            if spec.data.n_to_come
+            else "the planned sizes",
+            ahead=listed([z_value(z) for z in found.upper_ahead]),
+            error=max(found.conditional_power_error, 1e-9),
         )
-    elif found.kept:
-        ahead = listed([z_value(z) for z in found.upper_ahead])
-        yield (
-            "Conditional power is at the planned sizes, with boundaries to come of "
-            f"{ahead}. Its error is about {max(found.conditional_power_error, 1e-9):.0e}."
-        )
-    if found.trials:
+    if found.trials and not words.no_p:
         yield (
             f"The FWER behind the last boundary and the p-values comes from {found.trials:,} "
             "simulated trials."
@@ -76,14 +63,14 @@ def legend(found: Findings, spec: Spec) -> Iterator[str]:
         yield "The intervals invert the test itself."
 
 
-def _closed(found: Findings, spec: Spec) -> Iterator[str]:
-    yield f"{wording.CLOSED} It gives no p-value."
-    yield ("The unbiased estimate is so only if no size was chosen in view of the results.")
-    if found.kept:
-        sizes = "the sizes to come that were given" if spec.data.n_to_come else "the planned sizes"
-        yield (
-            f"Conditional power is at {sizes}, and the highest boundaries of the sets that "
-            "hold the arm, so it is cautious where several arms go on. For the set of all arms, "
-            "the boundaries to come are "
-            f"{listed([z_value(z) for z in found.upper_ahead])}."
-        )
+def _p_values(found: Findings, spec: Spec) -> Iterator[str]:
+    side, rate = "one" if spec.sided == 1 else "two", spec.error_rate.upper()
+    line = f"Repeated p: the {side}-sided {rate} at which the arm would just have crossed"
+    line += " at its last analysis."
+    if spec.sided == 2:
+        line += " The boundaries were solved for benefit, and harm is judged at their mirror image."
+    if any(p is not None and p <= spec.sided * TAIL for p in found.repeated_p):
+        line += f" Below {spec.sided * TAIL:g} it is an upper bound."
+    yield line
+    if None in found.interval:
+        yield "An analysis with no efficacy boundary gives only a plain interval, and no p."

@@ -5,13 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from dtlc.guarantees.values import Guarantee
+from dtlc.inference.checking import shows_benefit
+from dtlc.inference.findings import Findings
 from dtlc.presentation.phrases import listed, small_chance, z_value
 from dtlc.reporting import wording
 from dtlc.reporting.analysis import tables
 from dtlc.reporting.analysis.committee import Quote, allowances, in_units, span, with_unit
-from dtlc.reporting.analysis.findings import Findings
+from dtlc.reporting.analysis.verdict import by_group
 from dtlc.reporting.guarantees import describe
-from dtlc.trial.datasets.account import imputations
+from dtlc.reporting.outcomes import on_outcome, outcomes_tested
+from dtlc.reporting.procedures import words_for
 from dtlc.trial.spec import Spec
 
 ERROR_RATES = {"FWER": "family-wise error rate", "PWER": "pairwise error rate"}
@@ -29,10 +32,13 @@ class Conduct:
     """Each group's outcomes by its last analysis, or nothing."""
     disagreements: Mapping[int, str]
     """By arm, from 0: why an interval and the decision point different ways."""
-    late_claims: list[str]
+    claims: list[str]
+    """Those made late, and those of harm."""
     course: str
     """What the plan does at an interim analysis."""
     has_futility: bool
+    columns: Mapping[str, str]
+    imputations: list[str]
 
 
 def paragraphs(
@@ -52,16 +58,7 @@ def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     yield f"The plan had {wording.describe_boundary(spec)}{f', at a {level}' * (not spec.upper)}."
     if conduct.has_futility:
         yield f"Futility was {'not ' * (not spec.binding)}binding."
-    columns = found.read["columns"]
-    if spec.early:
-        named = "" if columns["early"].casefold() == "early" else f", {columns['early']}"
-        yield f"The interim analyses read an early outcome{named}."
-    if found.outcome != "early":
-        if (heading := columns.get("outcome", "outcome")).casefold() != "outcome":
-            yield f"The {'final ' * bool(spec.early)}outcome was {heading}."
-        yield f"The test was {conduct.test}."
-    if spec.early:
-        yield f"On the early outcome, the test was {spec.early.endpoint.test_words()}."
+    yield from outcomes_tested(spec, found.outcome, conduct.columns, conduct.test)
     side = "higher" if tables.endpoint_read(found, spec).direction > 0 else "lower"
     yield f"A {side} {found.measure} is better, and gives a higher z."
     yield wording.describe_margin(spec.endpoint).strip()
@@ -72,8 +69,8 @@ def _course(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
         yield _look(found, spec, j)
         if kept := [name for name, flag in zip(spec.names, onward, strict=True) if flag]:
             yield f"After analysis {j + 1}, {listed(kept)} went on."
-    if spec.is_closed and spec.arms > 1:
-        yield "An arm's efficacy boundary is the highest of the sets that it had still to reject."
+    if spec.arms > 1:
+        yield words_for(spec).arms_boundary
     yield f"The trial ended at analysis {found.analysis} of {spec.rule.analyses}."
     yield "The rule was followed at every analysis." * found.followed
     yield from conduct.departures
@@ -98,19 +95,16 @@ def _look(found: Findings, spec: Spec, j: int) -> str:
 
 
 def _groups(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
-    def by_group(counts: list[int] | None) -> list[str]:
-        return [f"{n:,} on {g}" for g, n in zip(found.groups, counts or (), strict=False) if n]
-
     if found.n:
         counts = [
             f"{n:,} on {name}" + f" ({summary})" * bool(summary)
             for name, n, summary in zip(found.groups, found.n, conduct.summaries, strict=True)
         ]
         yield f"The {spec.endpoint.unit} analysed were {listed(counts)}."
-    yield from imputations(found.read)
-    if missing := by_group(found.missing):
+    yield from conduct.imputations
+    if missing := by_group(found, found.missing):
         yield f"Patients with no outcome were left out: {listed(missing)}."
-    if later := by_group(found.pipeline):
+    if later := by_group(found, found.pipeline):
         yield f"Patients who entered after a group's last analysis were left out: {listed(later)}."
 
 
@@ -118,25 +112,20 @@ def _effects(found: Findings, spec: Spec, conduct: Conduct, intervals: Guarantee
     quotes, superior = tables.quotes_of(found, spec), [spec.names[k - 1] for k in found.superior]
     verb = "were" if len(superior) > 1 else "was"
     yield f"{listed(superior or ['No arm'])} {verb} found {wording.in_terms(spec, 'superior')}."
-    yield from conduct.late_claims
-    yield from found.reasons[: len(found.harmful or ())]
+    yield from conduct.claims
     if not (
         parts := [_effect(found, spec, k, one) for k, one in enumerate(quotes) if one.interval]
     ):
         return
-    early = ", on the early outcome" * (found.outcome == "early")
+    early = on_outcome(found.outcome)
     yield f"Against the control{early}, the {with_unit(found.measure)} was {listed(parts)}."
     if any(row[-1] is None for row in found.z) and not spec.groups.each:
         yield "An arm that left is compared with the control's patients up to its last analysis."
     yield allowances(spec, quotes, intervals)
     for k, line in conduct.disagreements.items():
-        yield line * (_shows_benefit(found, spec, quotes[k]) != (k + 1 in found.superior))
-    yield "The closed test gives no p-value." * spec.is_closed
-
-
-def _shows_benefit(found: Findings, spec: Spec, quote: Quote) -> bool:
-    ends = quote.interval or [found.null_value]
-    return all(spec.endpoint.direction * (end - found.null_value) > 0 for end in ends)
+        if shows_benefit(spec, found, quotes[k].interval) != (k + 1 in found.superior):
+            yield line
+    yield words_for(spec).no_p
 
 
 def _effect(found: Findings, spec: Spec, k: int, quote: Quote) -> str:

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from dtlc.guarantees.values import Guarantee
+from dtlc.inference.findings import Findings
 from dtlc.presentation.blocks import Block, Document, Figure, Heading, Notes, Paragraph
 from dtlc.presentation.phrases import listed, plural
 from dtlc.reporting import guarantees as words
 from dtlc.reporting import wording
 from dtlc.reporting.analysis import committee, tables
 from dtlc.reporting.analysis.committee import with_unit
-from dtlc.reporting.analysis.findings import Findings
 from dtlc.reporting.analysis.legend import legend
 from dtlc.reporting.analysis.paper import Conduct, paragraphs
 from dtlc.reporting.base import Result, envelope
@@ -27,6 +27,13 @@ class Analysis(Findings, Result):
     `n`, `needed`, `missing` and `pipeline` go with `groups`, which has the control first.
     """
 
+    reasons: list[str]
+    notes: list[str]
+    plan: dict[str, Any]
+    """The design's sizes and boundaries."""
+    fingerprint: str
+    rows: int
+    read: dict[str, Any]
     _alerts: int = field(repr=False, compare=False)
     _spec: Spec = field(repr=False, compare=False)
     _conduct: Conduct = field(repr=False, compare=False)
@@ -68,7 +75,7 @@ class Analysis(Findings, Result):
                 ]
             ),
             Heading(1, "Results so far" if self.kept else "Results"),
-            tables.what_was_read(self),
+            tables.what_was_read(self.read["groups"]),
             *curves,
             tables.headline(self, spec),
             Paragraph(f"Quote these figures. {allowances}".strip()),
@@ -148,7 +155,7 @@ class Analysis(Findings, Result):
         ]
         if not rows:
             return []
-        if self._spec.early and self.analysis + 1 == self._spec.rule.analyses:
+        if self._spec.readings[self.analysis] != self._spec.readings[self.analysis - 1]:
             # How many of today's patients will give a final outcome is not yet known.
             totals = listed([f"{n + more:,} on {name}" for name, n, more in rows])
             return [f"The last analysis needs final outcomes, from all stages together: {totals}."]

@@ -6,10 +6,11 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
+from dtlc.inference.findings import Findings
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import ABSENT, chance, small_chance, z_value
 from dtlc.reporting.analysis.committee import Quote, in_units, span, with_unit
-from dtlc.reporting.analysis.findings import Findings
+from dtlc.reporting.outcomes import on_outcome, z_name
 from dtlc.reporting.wording import in_terms
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.spec import Spec
@@ -20,7 +21,7 @@ def level_of(found: Findings) -> str:
 
 
 def endpoint_read(found: Findings, spec: Spec) -> Endpoint:
-    return spec.early.endpoint if spec.early and found.outcome == "early" else spec.endpoint
+    return next(one.endpoint for one in spec.readings if one.name == (found.outcome or ""))
 
 
 def better(found: Findings, spec: Spec) -> str:
@@ -64,7 +65,7 @@ def headline(found: Findings, spec: Spec) -> Table:
         ]
         for k, (name, one) in enumerate(zip(spec.names, quotes_of(found, spec), strict=True))
     ]
-    early = ", on the early outcome" * (found.outcome == "early")
+    early = on_outcome(found.outcome)
     caption = f"The {with_unit(found.measure)} against the control{early}: {better(found, spec)}"
     return Table(
         caption, ["Arm", "Estimate", f"{level_of(found)} interval", "Kind", "Status"], rows
@@ -84,18 +85,16 @@ def status_of(found: Findings, spec: Spec, k: int) -> str:
     return status + ", worse" * (k + 1 in (found.harmful or ()))
 
 
-def what_was_read(found: Findings) -> Table:
+def what_was_read(groups: list[dict[str, Any]]) -> Table:
     def cell(value: Any) -> str:
         return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
-    groups = found.read["groups"]
     rows = [cells for group in groups if any((cells := [*map(cell, group.values())])[1:])]
     header = [key.upper() if key[:2] in ("sd", "se") else key.capitalize() for key in groups[0]]
     return Table("What was read", header, rows)
 
 
 def statistics(found: Findings, spec: Spec) -> Table:
-    analyses, early = range(found.analysis), (spec.rule.analyses - 1) * bool(spec.early)
     counts = [str(n) for n in found.n or []] or [""] * len(found.groups)
     controls = len(found.groups) - spec.arms
     rows = [
@@ -129,7 +128,7 @@ def statistics(found: Findings, spec: Spec) -> Table:
     header = [
         "Group",
         spec.endpoint.unit.capitalize() if found.n else "",
-        *(f"{'Early z' if j < early else 'z'} at {j + 1}" for j in analyses),
+        *(f"{z_name(one.name)} at {j}" for j, one in enumerate(spec.readings[: found.analysis], 1)),
         "Status",
     ]
     if found.pipeline and any(found.pipeline):

@@ -1,12 +1,14 @@
 """A decision, and what became of the rule on the way to it, in plain words."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
+from dtlc.inference.findings import Cause, Disagreement, Findings, Obstacle
 from dtlc.inference.history import History
+from dtlc.inference.inferring import Inference
+from dtlc.inference.procedures.resizing import MOST_GROWTH
 from dtlc.presentation.phrases import listed, z_value
 from dtlc.reporting.wording import in_terms
 from dtlc.runtime.arrays import Flags
@@ -18,6 +20,21 @@ PLACES = {
     1: "does not meet the rule",
 }
 """Why an arm leaves, by where its z lies against the lowest that is kept."""
+CAUSES: dict[Cause, str] = {
+    "own boundaries": "the interval's boundaries are solved afresh, and differ a little",
+    "other arms": "its boundaries also allow for the other arms, and the p does not",
+    "steps down": "the closed test steps down to lower boundaries, and the intervals do not",
+    "one at a time": "that allows for every arm, and the PWER for one at a time",
+    "for every arm": "the boundary allows for every arm, and the repeated interval for one",
+    "set stands": "a set of arms that holds it is not rejected",
+    "went on": "it crossed the boundary, but the trial did not end there",
+    "found earlier": "that was found at an earlier analysis, and its z has fallen since",
+}
+OBSTACLES: dict[Obstacle, str] = {
+    "not finite": "an estimate on which it rests is not finite",
+    "too many cases": "the trial's history has too many cases",
+    "unlikely": "the trial's history is too unlikely, given its totals",
+}
 
 
 def named(spec: Spec, flags: Flags) -> str:
@@ -26,46 +43,22 @@ def named(spec: Spec, flags: Flags) -> str:
     )
 
 
-def one_by_one(spec: Spec) -> bool:
-    return spec.rule.superior_arms_leave or spec.rule.trials > 1
-
-
-def claims(spec: Spec, history: History, what: str) -> Flags:
-    """The arms that are `superior`, or `recommended`. A stop that was overruled claims nothing."""
-    found, last = np.zeros(spec.arms, dtype=bool), history.looks[-1]
-    if history.closed is not None:
-        found = history.closed.superior
-        if what == "superior" or one_by_one(spec):
-            return found
-        best = np.where(found & last.present, last.z, -np.inf)
-        found &= last.present & (np.arange(spec.arms) == best.argmax()) & ~last.onward.any()
-        return found
-    for look in history.looks:
-        is_overruled = look.onward & ~look.kept
-        if not one_by_one(spec):
-            is_overruled[:] = look.onward.any() and not look.kept.any()
-        found |= getattr(look, what) & ~is_overruled
-    return found
-
-
-def harm(spec: Spec, history: History) -> tuple[Flags, list[str]]:
-    """Under a two-sided test, the arms below minus the boundary at their last analysis."""
-    flags, lines = np.zeros(spec.arms, dtype=bool), []
+def harm(spec: Spec, found: Inference) -> Iterator[str]:
     than = "the margin" if spec.endpoint.origin else "the control"
-    for k, row in enumerate(history.contrasts):
-        z, boundary = row[-1].z, history.trial.upper[len(row) - 1]
-        if spec.sided == 2 and z < -abs(boundary):
-            flags[k] = True
-            lines.append(
-                f"{spec.names[k]} is significantly worse than {than}: its z of {z_value(z)} at "
-                f"analysis {len(row)} is below {z_value(-abs(boundary))}."
-            )
-    return flags, lines
+    for arm in found.findings.harmful or ():
+        row = found.history.contrasts[arm - 1]
+        boundary = z_value(-abs(found.history.trial.upper[len(row) - 1]))
+        yield (
+            f"{spec.names[arm - 1]} is significantly worse than {than}: its z of "
+            f"{z_value(row[-1].z)} at analysis {len(row)} is below {boundary}."
+        )
 
 
-def decision(spec: Spec, history: History) -> list[str]:
+def decision(spec: Spec, found: Inference) -> list[str]:
+    history, numbers = found.history, range(1, spec.arms + 1)
     look, j, trial = history.looks[-1], len(history.looks), history.trial
-    superior, best = claims(spec, history, "superior"), claims(spec, history, "recommended")
+    superior = np.isin(numbers, found.findings.superior)
+    best = np.isin(numbers, found.findings.recommended)
     word = in_terms(spec, "superior")
     if look.onward.any():
         lines = [f"Continue to stage {j + 1}, with {named(spec, look.onward)}."]
@@ -75,10 +68,8 @@ def decision(spec: Spec, history: History) -> list[str]:
         lines = ["Stop: this is the last analysis."]
     else:
         reason = in_terms(spec, "for superiority") if look.superior.any() else "by the rule"
-        lines = [
-            "Stop "
-            f"{'for futility' if (look.z[look.present] <= trial.lower[j - 1]).all() else reason}."
-        ]
+        is_futile = (look.z[look.present] <= trial.lower[j - 1]).all()
+        lines = [f"Stop {'for futility' if is_futile else reason}."]
     if superior.any() or not look.onward.any():
         verb = "are" if superior.sum() > 1 else "is"
         lines.append(f"{named(spec, superior) if superior.any() else 'No arm'} {verb} {word}.")
@@ -87,15 +78,8 @@ def decision(spec: Spec, history: History) -> list[str]:
             lines.append(f"{named(spec, crossed)} crossed the boundary at analysis {i}, and left.")
     if superior.sum() > 1 and best.sum() == 1:
         lines.append(f"{named(spec, best)} is recommended, as it has the highest z.")
-    leaves = (
-        look.present
-        & ~look.kept
-        & ~look.onward
-        & ~look.superior
-        & ~superior
-        & (j < spec.rule.analyses)
-    )
-    for k in np.flatnonzero(leaves):
+    unclaimed = look.present & ~look.superior & ~superior
+    for k in np.flatnonzero(unclaimed & ~look.kept & ~look.onward & (j < spec.rule.analyses)):
         z, name = z_value(look.z[k]), spec.names[k]
         if look.z[k] <= trial.lower[j - 1]:
             lines.append(
@@ -105,13 +89,7 @@ def decision(spec: Spec, history: History) -> list[str]:
         elif look.kept.any() and look.onward.any():
             place = PLACES[int(np.sign(look.z[k] - look.z[look.kept].min()))]
             lines.append(f"{name} leaves: its z of {z} {place}.")
-    if (
-        above := look.present
-        & ~look.superior
-        & ~superior
-        & (look.z > trial.upper[j - 1])
-        & (history.closed is None)
-    ).any():
+    if (above := unclaimed & look.crossed).any():
         lines.append(
             f"The boundary is crossed by {named(spec, above)}, but the rule needs more than "
             "that to stop."
@@ -119,105 +97,78 @@ def decision(spec: Spec, history: History) -> list[str]:
     return lines
 
 
-def deciding_boundaries(history: History) -> list[list[float | None]] | None:
-    """Under a closed test. There is none once an arm has left, or is superior already."""
-    if (closed := history.closed) is None:
-        return None
-    return [
-        [
-            float(tops[k]) if j < len(row) and math.isfinite(tops[k]) else None
-            for j, tops in enumerate(closed.deciding)
-        ]
-        for k, row in enumerate(history.contrasts)
-    ]
-
-
-def found_later(spec: Spec, history: History) -> Iterator[str]:
-    """Under a closed test, the arms whose last z is not what made them superior."""
-    if (closed := history.closed) is None:
-        return
-    for k, at in enumerate(closed.found_at.tolist()):
-        if at and closed.deciding[at - 1][k] == -math.inf:
-            yield (
-                f"{spec.names[k]} was found {in_terms(spec, 'superior')} at analysis {at} on its "
-                "earlier z, once the other arms had rejected the last of the sets that hold it."
+def late_claims(spec: Spec, found: Inference) -> Iterator[str]:
+    for arm, analysis, on_earlier_z in found.caveats.late_claims:
+        how = ", and went on"
+        if on_earlier_z:
+            how = (
+                " on its earlier z, once the other arms had rejected the last of the sets that "
+                "hold it"
             )
-        elif 0 < at < len(history.contrasts[k]):
-            word = in_terms(spec, "superior")
-            yield f"{spec.names[k]} was found {word} at analysis {at}, and went on."
+        word = in_terms(spec, "superior")
+        yield f"{spec.names[arm]} was found {word} at analysis {analysis}{how}."
 
 
-def needs(spec: Spec, history: History) -> Iterator[str]:
-    """Under a closed test, what each arm that is not superior lacked at its last analysis."""
-    if (closed := history.closed) is None:
+def needs(spec: Spec, found: Inference) -> Iterator[str]:
+    """What the arms that are not superior lacked, and the size that would restore the power."""
+    for arm, needed in found.caveats.lacked.items():
+        name, row = spec.names[arm], found.history.contrasts[arm]
+        if needed < math.inf:
+            at, had = len(row), z_value(row[-1].z)
+            yield f"{name} needed a z above {z_value(needed)} at analysis {at}, and had {had}."
+        else:
+            why = "its test had no error left"
+            yield f"No z would have done for {name} at analysis {len(row)}: {why}."
+    if (leader := found.caveats.resizing_for) is None:
         return
-    for k in np.flatnonzero(~closed.superior).tolist():
-        j, name = len(history.contrasts[k]) - 1, spec.names[k]
-        if (needed := closed.needed(k, j)) < math.inf:
-            z = z_value(history.contrasts[k][j].z)
-            yield f"{name} needed a z above {z_value(needed)} at analysis {j + 1}, and had {z}."
-        elif history.updater.plan.upper[j] < math.inf:
-            yield (
-                f"No z would have done for {name} at analysis {j + 1}: its test had no error left."
-            )
+    aim = f"{spec.names[leader]} a conditional power of {spec.power:g} at the target"
+    if len(found.findings.kept) > 1:
+        aim += ", if the other arms have only the uninteresting effect"
+    if (more := found.findings.n_for_power) is None:
+        yield f"No size up to {MOST_GROWTH} times the plan gives {aim}."
+    elif more:
+        yield (
+            f"It takes {more:,} more {spec.endpoint.unit} on each arm, by the end, to give {aim}. "
+            "The committee may choose that size in place of the plan's."
+        )
 
 
 def ties(spec: Spec, history: History) -> Iterator[str]:
     for j, look in enumerate(history.looks, start=1):
         if look.tied.any():
-            how = (
-                f"a random draw (seed {spec.seed})"
-                if look.went_on is None
-                else "which of them went on"
-            )
+            drawn = f"a random draw (seed {spec.seed})"
+            how = drawn if look.went_on is None else "which of them went on"
             yield (
                 f"At analysis {j}, {named(spec, look.tied)} tie for rank. That was settled by "
                 f"{how}."
             )
 
 
-def disagreements(
-    spec: Spec, history: History, figures: Mapping[str, Any]
-) -> Iterator[tuple[int, str]]:
-    """Each arm whose interval and decision point different ways, and why."""
-    null, superior = figures["null_value"], claims(spec, history, "superior")
-    word, is_fwer = in_terms(spec, "superior"), spec.error_rate == "fwer"
-    helps = ["binding futility"] * (spec.binding and spec.rule.futile_arms_leave)
-    if is_fwer and spec.rule.schedule and len(history.trial.upper) > 1 and spec.arms > 1:
+def disagreement(spec: Spec, found: Findings, one: Disagreement) -> str:
+    name, word, why = spec.names[one.arm], in_terms(spec, "superior"), CAUSES[one.cause]
+    helps = ["binding futility"] if spec.binding and spec.rule.futile_arms_leave else []
+    if (
+        spec.error_rate == "fwer"
+        and spec.rule.schedule
+        and spec.rule.analyses > 1
+        and spec.arms > 1
+    ):
         helps.append("the rule for dropping arms and stopping")
-    cause = "the interval's boundaries are solved afresh, and differ a little"
-    if helps:
-        cause = f"the boundary counts on {listed(helps)}, and the interval does not"
-    if history.closed is not None:
-        cause = "the closed test steps down to lower boundaries, and the intervals do not"
-    for k, name in enumerate(spec.names):
-        if figures["final_p"][k] is not None:
-            is_small = figures["final_p"][k] <= spec.sided * history.updater.control.alpha
-            if is_small and not superior[k] and history.contrasts[k][-1].z > 0:
-                why = "its boundaries also allow for the other arms, and the p does not"
-                yield k, f"{name} is not found {word}, yet its final p is below alpha: {why}."
-            continue
-        if None in (figures["interval"][k], figures["simultaneous_interval"][k]):
-            continue
-        alone, jointly = (
-            low > null if spec.endpoint.direction > 0 else high < null
-            for low, high in (figures[key][k] for key in ("interval", "simultaneous_interval"))
-        )
-        row = history.contrasts[k]
-        if history.closed and 0 < history.closed.found_at[k] < len(row) and not jointly:
-            why = "that was found at an earlier analysis, and its z has fallen since"
-            yield k, f"{name} is {word}, yet its simultaneous interval covers {null:g}: {why}."
-        elif superior[k] and not alone:
-            yield k, f"{name} is {word}, yet its interval covers {null:g}: {cause}."
-        elif superior[k] and not jointly:
-            why = cause if is_fwer else "that allows for every arm, and the PWER for one at a time"
-            yield k, f"{name} is {word}, yet its simultaneous interval covers {null:g}: {why}."
-        elif alone and not superior[k]:
-            why = "the boundary allows for every arm, and the repeated interval for one"
-            if history.closed is not None:
-                why = "a set of arms that holds it is not rejected"
-            elif row[-1].z > history.trial.upper[len(row) - 1]:
-                why = "it crossed the boundary, but the trial did not end there"
-            elif not is_fwer:
-                why = cause
-            yield k, f"{name} is not found {word}, yet its interval excludes {null:g}: {why}."
+    if one.cause == "own boundaries" and helps:
+        why = f"the boundary counts on {listed(helps)}, and the interval does not"
+    if one.arm + 1 in found.superior:
+        return f"{name} is {word}, yet its {one.figure} covers {found.null_value:g}: {why}."
+    fact = "is below alpha" if one.figure == "final p" else f"excludes {found.null_value:g}"
+    return f"{name} is not found {word}, yet its {one.figure} {fact}: {why}."
+
+
+def left_out(spec: Spec, found: Inference) -> Iterator[str]:
+    for arms, cause in found.caveats.no_unbiased:
+        names = listed([spec.names[k] for k in arms])
+        yield f"There is no unbiased estimate for {names}, as {OBSTACLES[cause]}."
+    if counts := by_group(found.findings, found.findings.missing):
+        yield f"Missing outcomes were left out: {listed(counts)}."
+
+
+def by_group(found: Findings, counts: list[int] | None) -> list[str]:
+    return [f"{n:,} on {name}" for name, n in zip(found.groups, counts or (), strict=False) if n]

@@ -1,0 +1,85 @@
+"""From what was inferred to the result, with all its sentences."""
+
+from dtlc.errors import caution
+from dtlc.inference.inferring import Inference
+from dtlc.planning.setup import Setup
+from dtlc.reporting.analysis import departures, verdict
+from dtlc.reporting.analysis.paper import Conduct
+from dtlc.reporting.analysis.result import Analysis
+from dtlc.reporting.wording import describe_course
+from dtlc.trial.datasets.account import account, imputations
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.endpoints.records import Records
+from dtlc.trial.spec import Spec
+
+
+def analysis_of(
+    spec: Spec, setup: Setup, data: Dataset, found: Inference, opened: list[str]
+) -> Analysis:
+    """`opened` are the warnings that were given as the design was opened."""
+    findings, history, guarantees, caveats = found
+    records, sheet, plan = history.records, data.sheet, history.updater.plan
+    read = account(
+        sheet, spec.groups.names, data.shown, int(history.split(records.added.rows)[1].sum())
+    )
+    harm, late = [*verdict.harm(spec, found)], [*verdict.late_claims(spec, found)]
+    departed, imputed = [*departures.departures(spec, history)], [*imputations(read)]
+    resized = [departures.resized(spec, one) for one in caveats.resized]
+    moved = {
+        line: one.turns for one in caveats.moved if (line := departures.moved(spec, history, one))
+    }
+    disagreements = {
+        one.arm: verdict.disagreement(spec, findings, one) for one in caveats.disagreements
+    }
+    alerts = [*sheet.alerts, *departed, *departures.consequences(spec, found)]
+    alerts += [departures.short_of_plan(history, one) for one in caveats.shortfalls]
+    alerts += [line for line, turns in moved.items() if turns]
+    lasts = list(enumerate((history.is_open.sum(axis=1) - 1).tolist()))
+    return Analysis(
+        **vars(findings),
+        reasons=[
+            *harm,
+            *verdict.decision(spec, found),
+            *late,
+            *verdict.needs(spec, found),
+            *verdict.ties(spec, history),
+            *departures.pipelines(spec, history),
+            *resized,
+            *imputed,
+            *(line for line, turns in moved.items() if not turns),
+            *disagreements.values(),
+        ],
+        notes=[
+            *opened,
+            *map(caution, alerts),
+            *data.notes,
+            *sheet.notes,
+            *verdict.left_out(spec, found),
+        ],
+        plan={key: value for key, value in setup.figures(spec).items() if value is not None},
+        fingerprint=sheet.fingerprint,
+        rows=len(sheet.rows),
+        read=read,
+        _alerts=len(opened) + len(alerts),
+        _spec=spec,
+        _guarantees=guarantees,
+        _conduct=Conduct(
+            went_on=[look.onward.tolist() for look in history.looks],
+            departures=[*opened, *departed, *resized, *moved],
+            test=records.test or spec.endpoint.test_words(),
+            summaries=[_summary(records, *last) for last in lasts],
+            disagreements=disagreements,
+            claims=[*late, *harm],
+            course=describe_course(spec, plan.upper, plan.lower),
+            has_futility=plan.has_futility,
+            columns=read["columns"],
+            imputations=imputed,
+        ),
+        _curves=[records.survival(*last) for last in lasts if records.survival],
+    )
+
+
+def _summary(records: Records, group: int, j: int) -> str:
+    """An arm that was dropped on an early outcome may have no final one."""
+    has_patients = records.added.n[group, : j + 1].any()
+    return records.summary(group, j) if records.summary and has_patients else ""

@@ -1,0 +1,79 @@
+"""Each procedure's own sentences."""
+
+from typing import NamedTuple
+
+from dtlc.trial.spec import Spec
+
+
+class ProcedureWords(NamedTuple):
+    """The defaults are those of the planned test."""
+
+    level: str = ""
+    """What goes before the name of the error rate."""
+    definition: str = ""
+    designed: str = ""
+    """What a design's figures leave out. The next two say that of evaluate and simulate."""
+    evaluated: str = ""
+    simulated: str = ""
+    in_a_program: str = ""
+    the_trial: str = "The trial"
+    conduct: str = "The rule is followed as written."
+    unequal_arms: str = (
+        " That is for arms of one size. If they come to differ, as they do when outcomes are "
+        "missing, the analysis holds the level at the worst effects that it finds."
+    )
+    departure: str = "The rule was not followed at analysis {j}: it said to {said}, and {did}."
+    boundary: str = "boundary"
+    moved: tuple[str, str] = (
+        "The decision is the same under either.",
+        "The decision turns on it: at the planned boundary, the trial would {other}.",
+    )
+    arms_boundary: str = ""
+    intervals: str = ""
+    no_p: str = ""
+    legend: tuple[str, ...] = ()
+    """In place of that of the p-values."""
+    conditional_power: str = (
+        "Conditional power is at {sizes}, with boundaries to come of {ahead}. Its error is about "
+        "{error:.0e}."
+    )
+
+
+_CLOSURE = (
+    "The test is closed: an arm is superior once every set of arms that holds it is rejected."
+)
+_MOVED = "It moved to hold the error rate for the arms kept, at their sizes."
+CLOSED = ProcedureWords(
+    level="closed-test ",
+    definition=_CLOSURE,
+    designed="The power and one arm's type I error count only the boundaries for all the arms, and "
+    "so do the chances of stopping. The closed test can find more arms superior, and so stop "
+    "sooner: simulate plays it whole.",
+    evaluated="The chances of finding arms superior, rightly or not, count only the boundaries for "
+    "all the arms, and so do the chances of stopping. simulate plays the step-down test.",
+    simulated="The step-down test was played at its planned boundaries. Where arms have left, "
+    "analyse can lower them a little more.",
+    in_a_program="A closed test: upper is for all the arms. By the arms in a set, z is",
+    the_trial="If it keeps to its plan, the trial",
+    conduct="The power assumes that the rule is followed.",
+    unequal_arms="",
+    departure="The plan changed at analysis {j}: the rule said to {said}, and {did}.",
+    boundary="boundary of the set of all arms",
+    moved=(_MOVED, f"{_MOVED} Whether that set is rejected turns on it."),
+    arms_boundary="An arm's efficacy boundary is the highest of the sets that it had still to "
+    "reject.",
+    intervals="No interval allows for a size that was chosen in view of the results.",
+    no_p="The closed test gives no p-value.",
+    legend=(
+        f"{_CLOSURE} It gives no p-value.",
+        "The unbiased estimate is so only if no size was chosen in view of the results.",
+    ),
+    conditional_power="Conditional power is at {sizes}, and the highest boundaries of the sets "
+    "that hold the arm, so it is cautious where several arms go on. For the set of all arms, the "
+    "boundaries to come are {ahead}.",
+)
+WORDS = {"planned": ProcedureWords(), "closed": CLOSED}
+
+
+def words_for(spec: Spec) -> ProcedureWords:
+    return WORDS[spec.testing]
