@@ -29,8 +29,8 @@ from cuts_runtime import (
     Characteristics,
     Compiled,
     Cuts,
-    Designer,
     DesignFigures,
+    Designer,
     Plan,
     Step,
     Target,
@@ -173,6 +173,7 @@ def rule() -> "Compiled":
         controls=1,
         worst_at_global_null=False,
         waits_at=(1, 2),
+        claims_need_crossing=True,
     )
 
 

@@ -1782,10 +1782,8 @@ class Designer:
             for name, trial in scenarios.items()
         }
         stop_error = max(end.error for end in ends.values())
-        sizes, max_n = (
-            goal.allocation.sizes(first),
-            round(largest_size(rule.schedule, null)),
-        )
+        sizes = goal.allocation.sizes(first)
+        max_n = round(largest_size(rule.schedule, null))
         return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
@@ -2678,11 +2676,9 @@ class Children:
 
     def control(self, state: State, node: Indices, place: Indices, move: Array) -> Array:
         """g[child, c] for one state, after the control's next stage."""
-        density, points, cell = (
-            None,
-            None,
-            node * next(iter(self.bounds.values())).shape[-1] + place,
-        )
+        density = None
+        points = None
+        cell = node * next(iter(self.bounds.values())).shape[-1] + place
         for weights, control, table in self.branches[state]:
             if table is None:
                 points = weights.take(cell)
@@ -3268,10 +3264,8 @@ def choose_resolution(
 ) -> Resolution:
     """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
     last, coming = (np.array([*map(closeness, g.rho)]) for g in (look, after))
-    crowd, own = (
-        1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15),
-        1.3 + 0.4 * (last + coming),
-    )
+    crowd = 1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15)
+    own = 1.3 + 0.4 * (last + coming)
     control = 1 + closeness(look.rho_control) + closeness(after.rho_control)
     control += 0.4 * crowd * float((look.ratio**2 * (own + 0.9)).max())
     height = crowd * float((look.spread**2 * own).max())
@@ -3321,10 +3315,8 @@ class Grid:
         radius: float,
     ):
         self.look, self.after, self.step = look, after, resolution.step
-        self.points, self.controls = (
-            centred(resolution.step, radius),
-            centred(resolution.control_step, radius),
-        )
+        self.points = centred(resolution.step, radius)
+        self.controls = centred(resolution.control_step, radius)
         self.values: Array = np.tile(self.points, (len(look.drift), 1))
         panels = self.panels(stage, radius)
         rules = [level_rule(math.ceil((b - a) * resolution.levels) + 3) for _, a, b in panels]

@@ -24,8 +24,8 @@ from rectangles_runtime import (
     Box,
     Characteristics,
     Compiled,
-    Designer,
     DesignFigures,
+    Designer,
     Formulas,
     Order,
     Rectangle,
@@ -183,6 +183,7 @@ def rule() -> "Compiled":
         controls=1,
         worst_at_global_null=False,
         waits_at=(),
+        claims_need_crossing=True,
     )
 
 

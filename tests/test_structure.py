@@ -40,3 +40,22 @@ def test_no_imports_go_in_a_circle():
         if target in SOURCES
     )
     assert imports.size() > 500 and list(nx.simple_cycles(imports, 6)) == []
+
+
+def matching(pattern):
+    return {
+        name.removeprefix("dtlc.") for name, text in SOURCES.items() if re.search(pattern, text)
+    }
+
+
+def test_few_files_ask_about_the_early_outcome_or_the_kind_of_test():
+    early = matching(r"isinstance\(.*EarlyOutcome\)|\w\.early\b(?! import)|early is (not )?None")
+    assert "trial.early" in early and len(early) <= 8, early
+    kinds = matching(r'\.testing\b|"testing"|isinstance\(.*(Procedure|Monitor)\)')
+    assert "inference.procedures.catalogue" in kinds and len(kinds) <= 5, kinds
+
+
+def test_only_a_spec_makes_another_and_each_class_has_one_name():
+    assert matching(r"replace\(\s*(self\.)?spec,") == set()
+    names = [name for text in SOURCES.values() for name in re.findall(r"(?m)^class (\w+)", text)]
+    assert len(names) > 200 and [name for name in names if names.count(name) > 1] == []

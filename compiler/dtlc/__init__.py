@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from dtlc.commands.evaluate import evaluate, simulate
     from dtlc.commands.generate import generate
     from dtlc.commands.optimise import optimise, optimize
-    from dtlc.commands.report import Report, report
+    from dtlc.commands.report import report
     from dtlc.commands.verify.verifying import Verification, verify
     from dtlc.compiler.algebra.indexing import arm_set, intersection, union, union_of_sets
     from dtlc.compiler.algebra.nodes import A, B, C, Event, all_of, any_of
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from dtlc.reporting.design import Design
     from dtlc.reporting.evaluation import Evaluation
     from dtlc.reporting.optimum import Optimum
+    from dtlc.reporting.report import Report
 
 _HOMES = {
     "compiler.algebra.indexing": ("arm_set", "intersection", "union", "union_of_sets"),
@@ -46,7 +47,8 @@ _HOMES = {
     "commands.design": ("design",),
     "commands.evaluate": ("evaluate", "simulate"),
     "commands.generate": ("generate",),
-    "commands.report": ("Report", "report"),
+    "commands.report": ("report",),
+    "reporting.report": ("Report",),
     "reporting.comparison": ("Comparison",),
     "reporting.design": ("Design",),
     "reporting.evaluation": ("Evaluation",),

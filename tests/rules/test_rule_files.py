@@ -165,6 +165,7 @@ def test_any_rule_is_simulated_from_its_tree(rule):
 
 def test_only_the_rules_the_papers_table_and_the_simulator_name_a_rule():
     allowed = (
+        "reporting/comparison",
         "compiler/rules/",
         "reporting/comparisonresult.py",
         "simulation/",

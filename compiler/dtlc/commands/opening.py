@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from dtlc.errors import DtlcError, caution
@@ -42,11 +42,10 @@ class Opened:
     has_edited_boundaries: bool = False
 
     def spec(self) -> Spec:
-        """Boundaries that were edited have lost their shape's name and their level."""
         spec = resolve(self.given)
         if self.saved is None or not self.has_edited_boundaries:
             return spec
-        return replace(spec, upper=self.saved.trial.upper, fixed=())
+        return spec.with_upper(self.saved.trial.upper)
 
 
 def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:

@@ -26,7 +26,7 @@ from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath, Output
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
-from dtlc.runtime.trial import Compiled
+from dtlc.runtime.trial import Compiled, Integrator
 
 Method = Literal["cuts", "rectangles"]
 Groups = Mapping[str, Mapping[str, Event]]
@@ -139,11 +139,33 @@ def compile_python(
     if method != "cuts" or plans_of(rule) is None:
         method, parts = "rectangles", _boxes(rule, expansion, "python", further)
     else:
-        parts = {"plans": list(_rule_plans(rule)["plans"])}
-        for name, events in further.items():
-            with suppress(CannotLower):
-                parts["plans"] += _plans({name: events})["plans"]
-    return python_rule(rule, method, parts, default_tolerance(method, rule.analyses), script)
+        parts = _listed(_lowered(rule, further), {**rule_events(rule), **further})
+    tolerance = default_tolerance(method, rule.analyses)
+    return python_rule(rule, compiled(rule, Cuts([])), method, parts, tolerance, script)
+
+
+def compiled(rule: Rule, integrator: Integrator) -> Compiled:
+    return Compiled(
+        integrator,
+        arms=rule.arms * rule.trials,
+        analyses=rule.analyses,
+        schedule=rule.schedule,
+        early_stop=rule.early_stop,
+        futility=rule.futility,
+        controls=rule.trials,
+        worst_at_global_null=null_is_worst(rule),
+        waits_at=waits_at(rule),
+        claims_need_crossing=claims_need_crossing(rule),
+    )
+
+
+def _lowered(rule: Rule, further: Groups) -> dict[str, Plan]:
+    """A further group that has no cuts is left out."""
+    plans = dict(_rule_plans(rule))
+    for name, events in further.items():
+        with suppress(CannotLower):
+            plans[name] = lower(events)
+    return plans
 
 
 def _boxes(rule: Rule, expansion: str, language: str, further: Groups) -> dict[str, Any]:
@@ -158,39 +180,33 @@ def _boxes(rule: Rule, expansion: str, language: str, further: Groups) -> dict[s
 
 @lru_cache(maxsize=64)
 def load_rule(rule: Rule, method: str, with_every: bool = False) -> Compiled:
-    """The rule's generated program, running on this package's own runtime."""
+    """What the rule's generated program holds, on this package's own runtime."""
     further = further_events(rule, with_every, False)
-    return link(
-        compile_python(rule, method, "compact", Script(), further).linked(), "rule", Compiled
-    )
+    if method == "cuts":
+        return compiled(rule, Cuts([*_lowered(rule, further).values()]))
+    program = compile_python(rule, method, "compact", Script(), further)
+    return link(program.linked(), "rule", Compiled)
 
 
 @lru_cache(maxsize=64)
 def load_pairwise(rule: Rule) -> Compiled:
     """The same with its PWER alone, which has cuts however large the rule is."""
-    parts = _plans({"pairwise": {"pwer": rule.pwer()}})
-    return link(
-        python_rule(rule, "cuts", parts, default_tolerance("cuts", 1), Script()).linked(),
-        "rule",
-        Compiled,
-    )
+    return compiled(rule, load_events({"pwer": rule.pwer()}))
 
 
 def load_events(events: Mapping[str, Event]) -> Cuts:
-    """The generated integrator of some events. Raises CannotLower if they have no cuts."""
-    values = {"method": "cuts", "arms": 1, "analyses": 1, "tolerance": 1e-7}
-    program = PythonProgram("event", values | _plans({"own_events": events}))
-    return link(program.linked(), "integrator", Cuts)
+    """Raises CannotLower if they have no cuts."""
+    return Cuts([lower(events)])
 
 
 def plans_of(rule: Rule) -> list[Plan] | None:
     """None, with a warning, if it has no cuts."""
-    parts = _cuts(partial(_rule_plans, rule))
-    return None if parts is None else [listing.plan for listing in parts["plans"]]
+    plans = _cuts(partial(_rule_plans, rule))
+    return None if plans is None else [*plans.values()]
 
 
 @lru_cache(maxsize=64)
-def _rule_plans(rule: Rule) -> dict[str, Any]:
+def _rule_plans(rule: Rule) -> dict[str, Plan]:
     return _plans(rule_events(rule))
 
 
@@ -201,8 +217,9 @@ def compile_event(
     _check(method, expansion)
     check_event(event)
     groups = {"own_event": {"event": event}}
-    parts = _cuts(partial(_plans, groups)) if method == "cuts" else None
-    if parts is None:
+    if method == "cuts" and (plans := _cuts(partial(_plans, groups))):
+        parts = _listed(plans, groups)
+    else:
         method, parts = "rectangles", _rectangles(groups, expansion, "python")
     arms, analyses = max(event.arms, default=1), max(event.analyses, default=1)
     tolerance = default_tolerance(method, analyses)
@@ -231,11 +248,15 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
         raise DtlcError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
 
 
-def _plans(groups: Groups) -> dict[str, Any]:
-    return {"plans": [list_plan(name, lower(events), events) for name, events in groups.items()]}
+def _plans(groups: Groups) -> dict[str, Plan]:
+    return {name: lower(events) for name, events in groups.items()}
 
 
-def _cuts(plans: Callable[[], dict[str, Any]]) -> dict[str, Any] | None:
+def _listed(plans: Mapping[str, Plan], groups: Groups) -> dict[str, Any]:
+    return {"plans": [list_plan(name, plan, groups[name]) for name, plan in plans.items()]}
+
+
+def _cuts(plans: Callable[[], dict[str, Plan]]) -> dict[str, Plan] | None:
     try:
         return plans()
     except CannotLower as reason:

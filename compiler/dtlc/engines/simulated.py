@@ -96,10 +96,8 @@ def one_trial(
 
 def crossing(problem: Problem, trial: Trial, trials: int) -> Estimate:
     """The PWER of arm 1. Every arm stays, as the event asks nothing of the others."""
-    (groups, draw), event = (
-        problem.outcomes.draw(trial.with_arms([0])),
-        problem.rule.pwer(),
-    )
+    (groups, draw) = problem.outcomes.draw(trial.with_arms([0]))
+    event = problem.rule.pwer()
 
     def job(count: int, random: np.random.Generator) -> int:
         drawn = draw(groups, np.ones((1, count), dtype=bool), random)

@@ -106,10 +106,8 @@ class Estimator:
             for last in sorted({stages[k] for k in arms} - {1}):
                 looks = self.history.looks[: last - 1]
                 if all((look.onward == look.kept)[arms].all() for look in looks):
-                    own, wanted = (
-                        self._unbiased(control, arms, last),
-                        [k for k in arms if stages[k] == last],
-                    )
+                    own = self._unbiased(control, arms, last)
+                    wanted = [k for k in arms if stages[k] == last]
                     if isinstance(own, str):
                         self.no_unbiased.append(NoUnbiased(wanted, own))
                     else:

@@ -48,10 +48,8 @@ def infer(
     claims = [on_these_data(spec, history, one) for one in (*monitor.guarantees(history), interval)]
     bounds = [one.bound.level for one in claims if one.bound and not is_edited]
     if is_edited:
-        given, edited = (
-            claims[0] if monitor.has_one_boundary else None,
-            Weakness(Basis.NONE, "edited"),
-        )
+        given = claims[0] if monitor.has_one_boundary else None
+        edited = Weakness(Basis.NONE, "edited")
         claims[0] = replace(claims[0], level=spec.alpha, weaknesses=(edited,), bound=given)
     superior, recommended = monitor.claims(history)
     n, needed, events_needed = _sizes(spec, history)

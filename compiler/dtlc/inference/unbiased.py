@@ -83,10 +83,8 @@ def model_of(
         )
     # With the differences alone, a stage's own estimate comes from its information.
     seen = np.array(list(estimates.values()))
-    covariance, estimates = (
-        seen @ covariance @ seen.T,
-        dict(zip(estimates, np.eye(len(seen)), strict=True)),
-    )
+    covariance = seen @ covariance @ seen.T
+    estimates = dict(zip(estimates, np.eye(len(seen)), strict=True))
     fresh = {}
     for arm in (arm for arm, j in estimates if j == last):
         before, now = estimates[arm, last - 1], estimates[arm, last]
@@ -131,18 +129,14 @@ def unbiased(
     """
     weighted = np.linalg.solve(model.covariance, model.design)
     fitting = model.design @ np.linalg.inv(model.design.T @ weighted)
-    mean, spread = (
-        fitting @ (weighted.T @ model.values),
-        model.covariance - fitting @ model.design.T,
-    )
+    mean = fitting @ (weighted.T @ model.values)
+    spread = model.covariance - fitting @ model.design.T
     fresh = np.array(list(model.fresh.values()))
     sd = np.sqrt(np.einsum("ai,ij,aj->a", fresh, spread, fresh))
     parts = []
     for box in found:
-        rows, ends = (
-            np.zeros((len(bounds := limits(box)), len(mean))),
-            box_ends(bounds, upper, lower),
-        )
+        rows = np.zeros((len(bounds := limits(box)), len(mean)))
+        ends = box_ends(bounds, upper, lower)
         for row, variable in zip(rows, bounds, strict=True):
             for sign, statistic in variable.parts:
                 cell = statistic.arms[0] - 1, statistic.analysis - 1
@@ -153,10 +147,8 @@ def unbiased(
                 rows @ spread @ rows.T, ends[0] - rows @ mean, ends[1] - rows @ mean, 0
             )
             parts.append((integral, STEP * (fresh @ spread @ rows.T) / sd[:, None]))
-    points, scale = (
-        FIRST_POINTS,
-        np.array([se[arm, max(j for k, j in se if k == arm)] for arm in model.fresh]),
-    )
+    points = FIRST_POINTS
+    scale = np.array([se[arm, max(j for k, j in se if k == arm)] for arm in model.fresh])
     while True:
         sums = np.array(
             [

@@ -116,16 +116,12 @@ def compute_curves(spec: Spec, setup: Setup, worst_effects: Sequence[float]) -> 
 
     engine.start("Computing the plots")
     count, side = (31, 17) if quick else (16, 9)
-    effects, scales = (
-        np.linspace(0, 1.5 * target, count).tolist(),
-        np.linspace(
-            max(0.1, 2 * is_whole / smallest), max(1.6, 3 * is_whole / smallest), count
-        ).tolist(),
-    )
-    by_effect, by_n = (
-        [power(effect, 1) for effect in effects],
-        [power(target, scale) for scale in scales],
-    )
+    effects = np.linspace(0, 1.5 * target, count).tolist()
+    scales = np.linspace(
+        max(0.1, 2 * is_whole / smallest), max(1.6, 3 * is_whole / smallest), count
+    ).tolist()
+    by_effect = [power(effect, 1) for effect in effects]
+    by_n = [power(target, scale) for scale in scales]
     others, grid = np.linspace(-2 * target, 2 * target, side).tolist(), []
     for i, rest in enumerate(others if spec.rule.arms > 2 else [0.0]):
         announce("Computing the plots", i / side)

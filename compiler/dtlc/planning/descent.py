@@ -77,10 +77,8 @@ class Descent:
         The FWER is held wherever it proves worst.
         """
         found = self._smooth(start, steps)
-        land, is_searched = (
-            self.space,
-            self.spec.error_rate == "fwer" and self.spec.upper is None,
-        )
+        land = self.space
+        is_searched = self.spec.error_rate == "fwer" and self.spec.upper is None
         for _ in range(3 if is_searched and steps > 10 else 0):
             if found is None or land.tested.null_is_worst(land.trial(found.point)):
                 break

@@ -39,10 +39,8 @@ def held_against(
     if may_stray and 0 < abs(saved.n[0] - fresh.n[0]) <= fresh.size_noise:
         fresh = find_design(spec, kept=SavedSize(saved.n[0])).setup
     is_noisy = fresh.size_noise and spec.error_rate == "fwer" and not spec.outcomes.are_patients
-    sizes, boundaries = (
-        [(one.trial.n, one.trial.n_control) for one in (saved, fresh)],
-        [[one.trial.upper, *one.stepdown] for one in (saved, fresh)],
-    )
+    sizes = [(one.trial.n, one.trial.n_control) for one in (saved, fresh)]
+    boundaries = [[one.trial.upper, *one.stepdown] for one in (saved, fresh)]
     is_own_run = (
         figures.get("command") == "design" and figures.get("numpy_version") == np.__version__
     )

@@ -8,12 +8,12 @@ from dtlc.presentation.blocks import Document, Notes, Paragraph, Table
 from dtlc.presentation.phrases import chance, plural, small_chance
 from dtlc.reporting import wording
 from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.calendar import expectations, month, people
 from dtlc.reporting.design import Design, guarantees_of, size_cells
 from dtlc.reporting.guarantees import in_full
 from dtlc.reporting.outcomes import basis, describe_endpoint
 from dtlc.reporting.trials import alerts_of, open_totals, spec_of
 from dtlc.reporting.wording import SCENARIOS
-from dtlc.trial.calendars.figures import expectations, month, people
 
 
 class Row(NamedTuple):
@@ -73,7 +73,7 @@ class Comparison(Result, Mapping[str, Design]):
         rows = [
             [
                 LABELS[name]
-                + " *" * (name == self._own != OWN)
+                + (" *" if name == self._own != OWN else "")
                 + (" (simulated)" if design.method == "simulation" else ""),
                 str(len(design.n)),
                 chance(design.power),
@@ -93,7 +93,7 @@ class Comparison(Result, Mapping[str, Design]):
         own = self[self._own]
         if own.recruited is None:
             return [self._table()]
-        header = ["Design", "Recruited", *["Months"] * bool(own.times)]
+        header = ["Design", "Recruited", *(["Months"] if own.times else [])]
         header += [
             f"{label} {name}"
             for label in expectations(own, "lfc")
@@ -130,7 +130,7 @@ class Comparison(Result, Mapping[str, Design]):
             "null, the least favourable configuration (LFC), and with all arms effective. Each "
             "separate trial is powered on its own."
         )
-        key = "* This design. " * (self._own != OWN) + key
+        key = ("* This design. " if self._own != OWN else "") + key
         claim = f"For this design: {in_full(guarantees_of(own)[0])}"
         return [*self._saving(), *notes, claim, key, *worst]
 

@@ -10,6 +10,7 @@ from dtlc.presentation.phrases import chance, listed, plural, small_chance
 from dtlc.reporting import guarantees as words
 from dtlc.reporting import wording
 from dtlc.reporting.base import envelope
+from dtlc.reporting.calendar import expectations
 from dtlc.reporting.outcomes import early_null
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import (
@@ -23,7 +24,6 @@ from dtlc.reporting.trials import (
 )
 from dtlc.reporting.wording import SCENARIOS
 from dtlc.runtime.trial import Trial
-from dtlc.trial.calendars.figures import expectations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,5 +157,7 @@ def design_legend(design: Design) -> list[str]:
     )
     if spec_of(design).endpoint.origin:
         lfc += " Under the global null, every arm is at the margin."
-    side = "The error rates count false claims of benefit only." * (spec_of(design).sided == 2)
+    side = (
+        "The error rates count false claims of benefit only." if spec_of(design).sided == 2 else ""
+    )
     return list(filter(None, [_worst_case(design), side, lfc]))

@@ -8,6 +8,7 @@ from dtlc.presentation.blocks import Document, Table
 from dtlc.presentation.phrases import chance, small_chance
 from dtlc.reporting import wording
 from dtlc.reporting.base import envelope
+from dtlc.reporting.calendar import expectations
 from dtlc.reporting.outcomes import early_column
 from dtlc.reporting.trials import (
     TrialResult,
@@ -16,7 +17,6 @@ from dtlc.reporting.trials import (
     true_power_rows,
 )
 from dtlc.runtime.interface import plain
-from dtlc.trial.calendars.figures import expectations
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,11 @@ from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, 
 from dtlc.presentation.phrases import chance, listed, plural, small_chance, z_value
 from dtlc.reporting import wording
 from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.calendar import people
 from dtlc.reporting.design import Design, guarantees_of, held_error
 from dtlc.reporting.guarantees import in_full
 from dtlc.reporting.trials import accuracy_words, alerts_of, spec_of
 from dtlc.reporting.wording import SCENARIOS
-from dtlc.trial.calendars.figures import people
 
 RANGES = {
     "schedule": "the schedule",
@@ -78,7 +78,7 @@ class Optimum(Result):
             "max-n": f"Max {unit}"
         }
         return " + ".join(
-            f"{weight:.2g} × " * (weight < 1) + names[name]
+            (f"{weight:.2g} × " if weight < 1 else "") + names[name]
             for name, weight in weights.items()
             if weight
         )
@@ -184,12 +184,15 @@ class Optimum(Result):
         what = listed(
             [RANGES[name] for name in covered.free] or ["only the size, as all else was set"]
         )
-        schedules = f" on {plural(len(covered.schedules), 'schedule')}" * (
-            "schedule" in covered.free
+        schedules = (
+            f" on {plural(len(covered.schedules), 'schedule')}"
+            if "schedule" in covered.free
+            else ""
         )
         on_normal = (
             " It ran on normal theory, and was finished on the patients' outcomes."
-            * spec_of(self.best).outcomes.are_patients
+            if spec_of(self.best).outcomes.are_patients
+            else ""
         )
         return (
             f"This is a search, not a proof. It covered {what}, in {covered.designs:,} "

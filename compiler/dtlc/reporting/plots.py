@@ -122,7 +122,7 @@ def power_by_effect(design: Design, curves: Curves) -> Figure:
     endpoint = spec_of(design).endpoint
     scale = endpoint.factor
     effects, powers = curves.power_by_effect
-    label = f"True {endpoint.measure} of the best arm{' (%)' * (scale > 1)}"
+    label = f"True {endpoint.measure} of the best arm{' (%)' if scale > 1 else ''}"
     return _power(
         design,
         [scale * endpoint.natural(e) for e in effects],
@@ -147,7 +147,7 @@ def power_by_assumption(design: Design, curves: Curves, name: str) -> Figure:
         endpoint = spec_of(design).readings[0].endpoint
         scale = endpoint.factor
         chosen, *x = (scale * endpoint.natural(effect) for effect in (chosen, *x))
-        label = f"True early {endpoint.measure} of the best arm{' (%)' * (scale > 1)}"
+        label = f"True early {endpoint.measure} of the best arm{' (%)' if scale > 1 else ''}"
     figure = _power(design, x, powers, chosen, label)
     figure.axes[0].plot(x, kept, ":", color=GREEN, label="The best arm is kept")
     figure.axes[0].legend(frameon=False, loc="lower left" if x[0] > x[-1] else "lower right")

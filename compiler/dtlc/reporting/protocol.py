@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import listed, plural, z_value
 from dtlc.reporting import wording
+from dtlc.reporting.calendar import calendar_words, month, people
 from dtlc.reporting.design import Design, guarantees_of
 from dtlc.reporting.guarantees import conditions_of, in_full, provided, reasons, statement
 from dtlc.reporting.outcomes import basis, describe_endpoint, early_assumptions
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import open_totals, setup_of, spec_of, trigger_words
-from dtlc.trial.calendars.figures import calendar_words, month, people
 
 
 def sample_size_paragraph(design: Design) -> str:
@@ -30,14 +30,14 @@ def _numbers(values: Sequence[int]) -> str:
 def _layout(design: Design) -> str:
     spec, schedule = spec_of(design), spec_of(design).rule.schedule or ()
     names = f" ({listed(spec.names)})" if spec.has_names else ""
-    most = "at most " * wording.has_futility(design.lower)
+    most = "at most " if wording.has_futility(design.lower) else ""
     stages = ""
     if len(schedule) > 1 and spec.arms > 1:
         stages = f" The stages have {most}{_numbers(schedule)} active arms."
     rule = (
         f" {wording.describe_course(spec, design.upper, design.lower)}" if len(design.n) > 1 else ""
     )
-    control = f" ({spec.data.control})" * ("control" in spec.given)
+    control = f" ({spec.data.control})" if "control" in spec.given else ""
     return (
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with "
         f"{spec.groups.described}{control}, in "
@@ -140,7 +140,7 @@ def _calendar(design: Design) -> str:
     if design.times is None:
         return f"{words}.".strip()
     words += (
-        f", and the analyses are in month{'s' * (len(design.times) > 1)} "
+        f", and the analyses are in month{'s' if len(design.times) > 1 else ''} "
         f"{listed([*map(month, design.times)])}."
     )
     if len(design.times) == 1:

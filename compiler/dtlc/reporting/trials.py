@@ -12,14 +12,14 @@ from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph,
 from dtlc.presentation.phrases import ABSENT, chance, listed, nominal_p, small_chance, z_value
 from dtlc.reporting import wording
 from dtlc.reporting.base import Result
-from dtlc.reporting.outcomes import describe_endpoint, reading_columns
-from dtlc.reporting.procedures import words_for
-from dtlc.trial.calendars.figures import (
+from dtlc.reporting.calendar import (
     CalendarFigures,
     calendar_accuracy,
     calendar_tables,
     calendar_words,
 )
+from dtlc.reporting.outcomes import describe_endpoint, reading_columns
+from dtlc.reporting.procedures import words_for
 from dtlc.trial.spec import Spec
 
 
@@ -143,7 +143,7 @@ def analysis_tables(result: TrialResult) -> list[Table]:
         if boundary is not None:
             sided = spec.sided if name == "Boundary" else 1
             label = "Futility p" if name == "Futility" else "Nominal p"
-            label += f" ({sided}-sided)" * (spec.sided == 2)
+            label += f" ({sided}-sided)" if spec.sided == 2 else ""
             columns[f"{name} z"] = [z_value(z) for z in boundary]
             columns[label] = [nominal_p(z, sided) for z in boundary]
             is_on_scale = name == "Boundary" or len(set(spec.readings)) == 1
@@ -215,7 +215,7 @@ def headline_size(result: TrialResult) -> int:
 
 def size_rows(result: TrialResult) -> list[list[str]]:
     if result._spec.has_one_unit:
-        return [["Max N" + " (events)" * bool(result.events), str(result.max_n)]]
+        return [["Max N" + (" (events)" if result.events else ""), str(result.max_n)]]
     pairs = enumerate(zip(spec_of(result).units, open_totals(result), strict=True), 1)
     return [[f"{unit.capitalize()} at analysis {j}", str(total)] for j, (unit, total) in pairs]
 

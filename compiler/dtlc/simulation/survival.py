@@ -117,10 +117,8 @@ def survival(
 ) -> Iterator[Statistics]:
     """`means` are hazards, and `sizes` events. With too few, the last event brings the analysis."""
     trials = present.shape[1]
-    cohorts, now = (
-        [Cohort(trials, float(hazard), loss) for hazard in groups.means],
-        np.zeros(trials),
-    )
+    cohorts = [Cohort(trials, float(hazard), loss) for hazard in groups.means]
+    now = np.zeros(trials)
     for rate, added, sizes in zip(rates, groups.added.T, groups.sizes.T, strict=True):
         is_open = groups.is_open(present.T).T
         weights = is_open * added[:, None]

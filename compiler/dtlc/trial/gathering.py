@@ -62,7 +62,9 @@ def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
                 result[name] = SETTINGS[name].read(value)
         except Unreadable as reason:
             kind = LimitError if isinstance(reason, values.PastLimit) else DtlcError
-            hint = SETTINGS[name].percent_hint * isinstance(reason, values.UnwantedPercentage)
+            hint = (
+                SETTINGS[name].percent_hint if isinstance(reason, values.UnwantedPercentage) else ""
+            )
             raise kind(f"{name} = {shown(value)} {reason} {hint}".strip()) from None
         if (
             SETTINGS[name].is_one_or_many

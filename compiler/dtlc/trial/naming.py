@@ -1,7 +1,6 @@
 """Names of groups that the data give, where the settings give none and no doubt is left."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from dtlc.trial.datasets.arms import is_number, name_of
@@ -19,7 +18,7 @@ def with_names_in(sheet: Sheet, spec: Spec) -> Spec:
     has_control = any(spec.groups.find(name) == 0 for name in named if name not in unknown)
     placebo = [name for name in unknown if word(name) == "placebo" and "control" not in spec.given]
     if len(placebo) == 1 and not has_control:
-        spec, has_control = replace(spec, data=replace(spec.data, control=placebo[0])), True
+        spec, has_control = spec.with_names(placebo[0], spec.names), True
         sheet.notes.append(f"{placebo[0]} was taken as the control.")
         unknown.remove(placebo.pop())
     # Labels, like ADaM's names, are those of the protocol, and equal arms may come in any order.
@@ -31,7 +30,7 @@ def with_names_in(sheet: Sheet, spec: Spec) -> Spec:
     is_free = not spec.has_names and spec.groups.are_equal and (is_in_place or not is_by_number)
     is_whole = has_control and len(unknown) == len(named) - 1 == spec.arms
     if is_free and is_whole and (is_adam or (is_labelled and not placebo)):
-        return replace(spec, names=tuple(unknown))
+        return spec.with_names(spec.data.control, tuple(unknown))
     return spec
 
 

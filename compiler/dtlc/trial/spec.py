@@ -356,6 +356,13 @@ class Spec:
     def on_patients(self) -> "Spec":
         return replace(self, basis="patients")
 
+    def with_upper(self, upper: Numbers) -> "Spec":
+        """Boundaries that were edited have lost their shape's name and their level."""
+        return replace(self, upper=upper, fixed=())
+
+    def with_names(self, control: str, arms: tuple[str, ...]) -> "Spec":
+        return replace(self, names=arms, data=replace(self.data, control=control))
+
     @property
     def asked_upper(self) -> tuple[float | str, ...] | None:
         return tuple("auto" if u is None else u for u in self.fixed) or self.upper

@@ -70,7 +70,7 @@ def group_blocks(terms: dict[int, Integral], names: Names) -> Iterator[Block]:
     if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
         caption = f"Terms {numbers[0]} to {numbers[-1]}"
     else:
-        caption = f"Term{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+        caption = f"Term{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers))}"
     if not first.variables:
         yield Paragraph(f"{caption}: no variable is limited, so the integral is 1.")
         return
@@ -180,7 +180,10 @@ def integrals(subject: Subject, names: Names) -> Iterator[Block]:
     rows: list[list[Inline]] = []
     for number, term in subject.shown.items():
         rows.append(
-            [str(number), join("-" * (term.weight < 0), integral_math(term, number, names))]
+            [
+                str(number),
+                join(("-" if term.weight < 0 else ""), integral_math(term, number, names)),
+            ]
         )
         rows[-1] += [notation.with_error(*subject.values[number])] if subject.values else []
     if subject.total is not None and len(rows) > 1:

@@ -19,7 +19,7 @@ PRIMITIVES = [
 def introduction(subjects: list[Subject]) -> Iterator[Block]:
     spec, model = subjects[0].spec, subjects[0].terms.model
     yield Heading(1, "The trial")
-    words = wording.in_terms(spec, spec.rule.words) * (spec.rule.analyses > 1)
+    words = wording.in_terms(spec, spec.rule.words) if spec.rule.analyses > 1 else ""
     yield Paragraph(f"{wording.describe_rule(spec)} {words}".strip())
     if not spec.binding:
         yield Paragraph("Futility is not binding, so the PWER is taken with its boundary at −∞.")

@@ -74,10 +74,8 @@ def in_words(subject: Subject) -> Iterator[Block]:
 def drop_orders(subject: Subject) -> Iterator[Block]:
     terms = subject.terms
     yield Heading(2, "2. The drop orders")
-    orders, distinct = (
-        sum(case.history.weight for case in terms.cases),
-        sum(case.casts for case in terms.cases),
-    )
+    orders = sum(case.history.weight for case in terms.cases)
+    distinct = sum(case.casts for case in terms.cases)
     if not any(case.history.picks for case in terms.cases):
         yield Paragraph(
             "The event does not depend on which arm is dropped, so there are no orders to list."
@@ -118,7 +116,7 @@ def _order_rows(subject: Subject, case: Case) -> Iterator[list[str]]:
         drops = []
         for rank, roles in case.history.picks:
             arms = [str(arm) for arm in sorted(cast.get(role, role) for role in roles)]
-            who = f"arm{'s' * (len(arms) > 1)} {listed(arms)}" if arms else "none"
+            who = f"arm{'s' if len(arms) > 1 else ''} {listed(arms)}" if arms else "none"
             drops.append(f"{who} at analysis {rank.analysis}")
         yield [", then ".join(drops) or "any", f"{ways:,}", f"{case.boxes:,}"]
 

@@ -26,12 +26,12 @@ def check_table_one(paper: Mapping[str, Any]) -> Iterator[Check]:
 def _check_row(
     name: str, design: Design, row: Mapping[str, Any], known_type_i: float | None
 ) -> Iterator[Check]:
-    chances = ["power", "pwer"] + ["type_i_error"] * (known_type_i is None)
+    chances = ["power", "pwer"] + (["type_i_error"] if known_type_i is None else [])
     wrong = [key for key in chances if round(getattr(design, key), 3) != row[key]]
-    wrong += ["max_n"] * (design.max_n != row["max_n"])
+    wrong += ["max_n"] if design.max_n != row["max_n"] else []
     sizes = [(design.expected_n[key], printed) for key, printed in row["expected_n"].items()]
     ours, theirs = max(sizes, key=lambda pair: abs(pair[0] - pair[1]))
-    wrong += ["expected_n"] * (abs(ours - theirs) > SIZE_NOISE)
+    wrong += ["expected_n"] if abs(ours - theirs) > SIZE_NOISE else []
     if known_type_i is not None and round(design.type_i_error, 4) != known_type_i:
         wrong.append("type_i_error")
     yield check(

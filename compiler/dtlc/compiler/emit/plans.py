@@ -21,7 +21,6 @@ class StepListing:
 
 @dataclass(frozen=True)
 class PlanListing:
-    plan: Plan
     name: str
     events: list[str]
     named: str
@@ -40,7 +39,6 @@ def list_plan(name: str, plan: Plan, events: Mapping[str, Event]) -> PlanListing
         analyses.append(steps)
     quoted = [f'"{event}"' for event in plan.events]
     return PlanListing(
-        plan,
         name,
         fill("events=(", quoted, ",)," if len(quoted) == 1 else "),", 88),
         repr(plan.named),

@@ -9,9 +9,9 @@ from typing import Any
 
 from dtlc.compiler.emit.embedding import PACKAGE, Import, Section, embed, import_lines, imports_used
 from dtlc.compiler.emit.listing import Script
-from dtlc.compiler.rules.reference import claims_need_crossing, null_is_worst, waits_at
 from dtlc.compiler.rules.rule import Rule
 from dtlc.rendering import render
+from dtlc.runtime.trial import Compiled
 
 
 @dataclass(frozen=True)
@@ -56,15 +56,18 @@ def shared_runtime(programs: Iterable[PythonProgram]) -> str:
 
 
 def python_rule(
-    rule: Rule, method: str, parts: Mapping[str, Any], tolerance: float, script: Script
+    rule: Rule,
+    known: Compiled,
+    method: str,
+    parts: Mapping[str, Any],
+    tolerance: float,
+    script: Script,
 ) -> PythonProgram:
     values = {
         "method": method,
         "rule": rule,
         "arms": rule.arms * rule.trials,
-        "waits_at": waits_at(rule),
-        "null_is_worst": null_is_worst(rule),
-        "claims_need_crossing": claims_need_crossing(rule),
+        "known": {key: value for key, value in vars(known).items() if key != "integrator"},
         "futility": _python("zero" if rule.futility else "none"),
         "tolerance": _python(tolerance),
         "script": script,

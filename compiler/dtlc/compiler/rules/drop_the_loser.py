@@ -120,10 +120,16 @@ class SuperiorityDropTheLoser(Rule):
 
     def _describe(self) -> str:
         if self.arms == 1:
-            ends = ["for superiority if the arm lies above the boundary"] * self._inherits(
-                "success"
+            ends = (
+                ["for superiority if the arm lies above the boundary"]
+                if self._inherits("success")
+                else []
             )
-            ends += ["for futility if the arm is not above the futility boundary"] * self.futility
+            ends += (
+                ["for futility if the arm is not above the futility boundary"]
+                if self.futility
+                else []
+            )
             if ends:
                 return f"At each interim analysis the trial stops {', and '.join(ends)}."
             return "Only the last analysis tests for superiority."

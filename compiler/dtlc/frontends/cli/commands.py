@@ -213,7 +213,7 @@ def report(
     **settings: Any,
 ) -> None:
     """Write one HTML file for a protocol or a grant application."""
-    from dtlc.commands.report import check_plot_target, report_format
+    from dtlc.reporting.report import check_plot_target, report_format
 
     report_format(check_output(output, file))
     if plots is not None:

@@ -74,7 +74,7 @@ def as_values(given: Mapping[str, Any]) -> Values:
         values["arms"] = (
             json.dumps(arms, ensure_ascii=False)
             if any(map(re.compile("[,;，、]").search, arms))
-            else ", ".join(arms) + "," * (len(arms) == 1)
+            else ", ".join(arms) + ("," if len(arms) == 1 else "")
         )
     return values | {"endpoint": next(iter(endpoints_named(given)), ENDPOINTS[0]).kind}
 

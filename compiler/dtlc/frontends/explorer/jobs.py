@@ -191,7 +191,7 @@ def load(settings: Settings, request: Change) -> Iterator[Change]:
         except DtlcError as error:
             raise DtlcError(str(error).replace(str(path), "the file")) from None
     left_out = ", ".join(name for name in opened.given if name not in form.NAMES)
-    notes = [*opened.alerts, *[f"A design does not use {left_out}."] * bool(left_out)]
+    notes = [*opened.alerts, *([f"A design does not use {left_out}."] if left_out else [])]
     yield {
         "fill": form.as_values(opened.given),
         "text": {"loaded": " ".join(notes)},

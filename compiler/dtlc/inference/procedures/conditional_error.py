@@ -98,10 +98,8 @@ class ConditionalError:
 
     def _first(self, arms: tuple[int, ...], sized: Trial, seen: Array) -> Numbers:
         """As in a planned test: interim boundaries stand or are spent, and the last is solved."""
-        planned, key = (
-            self.stepdown[len(arms) - 1],
-            frozenset(Counter(map(sized.traits, arms)).items()),
-        )
+        planned = self.stepdown[len(arms) - 1]
+        key = frozenset(Counter(map(sized.traits, arms)).items())
         if sized is self.plan:
             return tuple(planned)
         if key not in self._firsts:

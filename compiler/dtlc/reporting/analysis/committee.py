@@ -43,7 +43,7 @@ def span(measure: str, ends: Sequence[float] | None, digits: int = 4) -> str:
 
 
 def with_unit(measure: str) -> str:
-    return measure + " (percentage points)" * (measure == RATES)
+    return measure + (" (percentage points)" if measure == RATES else "")
 
 
 def allowances(spec: Spec, quotes: Sequence[Quote], intervals: Guarantee) -> str:

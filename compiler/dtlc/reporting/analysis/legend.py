@@ -29,7 +29,7 @@ def legend(found: Findings, spec: Spec) -> Iterator[str]:
         )
     yield (
         "Unbiased: the UMVCUE (after Cohen and Sackrowitz, 1989). It is right on average"
-        f"{' on the log scale' * is_ratio}, given which arms left when and that the trial "
+        f"{' on the log scale' if is_ratio else ''}, given which arms left when and that the trial "
         "reached this analysis, but not given that it stopped here. An arm with one stage "
         "has none, nor has any after a departure from the rule"
         + (

@@ -57,7 +57,7 @@ def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     level = wording.describe_level(spec).replace(rate, f"{ERROR_RATES[rate]} ({rate})")
     yield f"The plan had {wording.describe_boundary(spec)}{f', at a {level}' * (not spec.upper)}."
     if conduct.has_futility:
-        yield f"Futility was {'not ' * (not spec.binding)}binding."
+        yield f"Futility was {'not ' if not spec.binding else ''}binding."
     yield from outcomes_tested(spec, found.outcome, conduct.columns, conduct.test)
     side = "higher" if tables.endpoint_read(found, spec).direction > 0 else "lower"
     yield f"A {side} {found.measure} is better, and gives a higher z."
@@ -72,7 +72,7 @@ def _course(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     if spec.arms > 1:
         yield words_for(spec).arms_boundary
     yield f"The trial ended at analysis {found.analysis} of {spec.rule.analyses}."
-    yield "The rule was followed at every analysis." * found.followed
+    yield ("The rule was followed at every analysis." if found.followed else "")
     yield from conduct.departures
 
 
@@ -97,7 +97,7 @@ def _look(found: Findings, spec: Spec, j: int) -> str:
 def _groups(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     if found.n:
         counts = [
-            f"{n:,} on {name}" + f" ({summary})" * bool(summary)
+            f"{n:,} on {name}" + (f" ({summary})" if summary else "")
             for name, n, summary in zip(found.groups, found.n, conduct.summaries, strict=True)
         ]
         yield f"The {spec.endpoint.unit} analysed were {listed(counts)}."

@@ -82,7 +82,7 @@ class Analysis(Findings, Result):
             *forest,
             Heading(1, "What is guaranteed"),
             Notes(words.describe(self._guarantees)),
-            *[Heading(1, "For a paper")] * bool(paper),
+            *([Heading(1, "For a paper")] if paper else []),
             *map(Paragraph, paper),
             Heading(1, "For the statistician"),
             Notes(describe(self.read), aside=True),
@@ -108,7 +108,7 @@ class Analysis(Findings, Result):
             first = paths(
                 spec.names,
                 self.z,
-                self.upper + self.upper_ahead * bool(self.kept),
+                self.upper + (self.upper_ahead if self.kept else []),
                 lower,
                 tables.own_boundaries(self),
             )
@@ -124,7 +124,7 @@ class Analysis(Findings, Result):
                 unit = "Months" if "most months" in self.read["groups"][0] else "Time"
                 third = inline_svg(kaplan_meier(self.groups, self._curves, unit), "survival")
                 curves = [Figure(third, "Kaplan-Meier curves, each at its group's last analysis.")]
-        ahead = " Those to come assume the planned sizes." * bool(self.kept)
+        ahead = " Those to come assume the planned sizes." if self.kept else ""
         return (
             [Figure(inline_svg(first, "paths"), f"Each arm's z, and the boundaries.{ahead}")],
             [

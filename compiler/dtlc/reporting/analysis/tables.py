@@ -82,7 +82,7 @@ def status_of(found: Findings, spec: Spec, k: int) -> str:
         status = f"left at {last}"
     else:
         status = "leaves" if found.kept else in_terms(spec, "not superior")
-    return status + ", worse" * (k + 1 in (found.harmful or ()))
+    return status + (", worse" if k + 1 in (found.harmful or ()) else "")
 
 
 def what_was_read(groups: list[dict[str, Any]]) -> Table:
@@ -114,7 +114,7 @@ def statistics(found: Findings, spec: Spec) -> Table:
     interim_lower = (found.lower or [])[: spec.rule.analyses - 1]
     arms_with_own = sorted({k for k, _ in own_boundaries(found)})
     boundaries = {
-        "Boundary" + ", all arms" * bool(arms_with_own): found.upper,
+        "Boundary" + (", all arms" if arms_with_own else ""): found.upper,
         "As planned": found.upper_planned,
         "Futility": found.lower if any(map(math.isfinite, interim_lower)) else None,
     }
@@ -178,7 +178,7 @@ def estimates(found: Findings, spec: Spec) -> list[Table]:
         return "≥0.5" if p >= 0.5 and spec.sided == 1 else small_chance(p)
 
     points, spans = partial(in_units, found.measure), partial(span, found.measure)
-    outcome = f", {found.outcome} outcome" * bool(found.outcome)
+    outcome = f", {found.outcome} outcome" if found.outcome else ""
     tables: dict[str, dict[str, Iterable[str]]] = {
         f"Estimates of the {with_unit(found.measure)}{outcome}": {
             "Plain": map(points, found.estimate),

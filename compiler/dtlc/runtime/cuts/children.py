@@ -90,11 +90,9 @@ class Children:
 
     def control(self, state: State, node: Indices, place: Indices, move: Array) -> Array:
         """g[child, c] for one state, after the control's next stage."""
-        density, points, cell = (
-            None,
-            None,
-            node * next(iter(self.bounds.values())).shape[-1] + place,
-        )
+        density = None
+        points = None
+        cell = node * next(iter(self.bounds.values())).shape[-1] + place
         for weights, control, table in self.branches[state]:
             if table is None:
                 points = weights.take(cell)

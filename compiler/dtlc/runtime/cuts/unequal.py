@@ -49,10 +49,8 @@ def choose_resolution(
 ) -> Resolution:
     """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
     last, coming = (np.array([*map(closeness, g.rho)]) for g in (look, after))
-    crowd, own = (
-        1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15),
-        1.3 + 0.4 * (last + coming),
-    )
+    crowd = 1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15)
+    own = 1.3 + 0.4 * (last + coming)
     control = 1 + closeness(look.rho_control) + closeness(after.rho_control)
     control += 0.4 * crowd * float((look.ratio**2 * (own + 0.9)).max())
     height = crowd * float((look.spread**2 * own).max())
@@ -102,10 +100,8 @@ class Grid:
         radius: float,
     ):
         self.look, self.after, self.step = look, after, resolution.step
-        self.points, self.controls = (
-            centred(resolution.step, radius),
-            centred(resolution.control_step, radius),
-        )
+        self.points = centred(resolution.step, radius)
+        self.controls = centred(resolution.control_step, radius)
         self.values: Array = np.tile(self.points, (len(look.drift), 1))
         panels = self.panels(stage, radius)
         rules = [level_rule(math.ceil((b - a) * resolution.levels) + 3) for _, a, b in panels]

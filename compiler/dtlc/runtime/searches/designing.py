@@ -224,10 +224,8 @@ class Designer:
             for name, trial in scenarios.items()
         }
         stop_error = max(end.error for end in ends.values())
-        sizes, max_n = (
-            goal.allocation.sizes(first),
-            round(largest_size(rule.schedule, null)),
-        )
+        sizes = goal.allocation.sizes(first)
+        max_n = round(largest_size(rule.schedule, null))
         return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,

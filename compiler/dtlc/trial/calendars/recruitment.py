@@ -42,14 +42,14 @@ class FixedDelay(Calendar):
     def words(self, pace: Pace, rates: str, end: float | None) -> str:
         entry = (
             f"Patients enter at {rates} a month, and an analysis comes {pace.delay:g} "
-            f"month{'s' * (pace.delay != 1)} after the last patient that it needs. "
+            f"month{'s' if pace.delay != 1 else ''} after the last patient that it needs. "
         )
         if pace.early_delay is not None:
             entry += (
                 f"For an interim analysis, on the early outcome, that is {pace.early_delay:g}. "
             )
         lost = f"{100 * pace.dropout:g}% of patients are assumed to give no outcome."
-        return (entry * bool(pace.accrual) + lost * (pace.dropout > 0)).strip()
+        return ((entry if pace.accrual else "") + (lost if pace.dropout > 0 else "")).strip()
 
 
 def recruit(layout: Layout, pace: Pace, stays: Stays) -> Courses:

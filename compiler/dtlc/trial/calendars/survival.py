@@ -58,7 +58,9 @@ class EventDriven(Calendar):
         return (
             " With no control_median given, recruitment is taken to last one median, and "
             "follow-up half of one."
-        ) * (self.pace is None)
+            if self.pace is None
+            else ""
+        )
 
     def planned_effects(self, trial: Trial) -> Numbers:
         """The least favourable configuration, in which the arm with the target effect stays."""
@@ -89,7 +91,7 @@ class EventDriven(Calendar):
         return full, {"expected_events": expected, "accrual": list(rates), "accrual_time": end}
 
     def words(self, pace: Pace, rates: str, end: float | None) -> str:
-        lost = f", and {100 * pace.dropout:g}% are lost in a year" * (pace.dropout > 0)
+        lost = f", and {100 * pace.dropout:g}% are lost in a year" if pace.dropout > 0 else ""
         return (
             f"Patients enter at {rates} a month for {end:.3g} months. Survival is exponential, "
             f"with a median of {pace.control_median:g} months on control{lost}."
@@ -139,11 +141,9 @@ def follow(layout: Layout, pace: Pace, accrual: Accrual, hazards: Array, stays: 
 @lru_cache(maxsize=64)
 def _accrual(calendar: EventDriven, trial: Trial) -> Accrual:
     """Of the rate, the length of recruitment and the follow-up, two give the third."""
-    layout, pace, stays = (
-        calendar.groups.layout(trial),
-        calendar.assumed,
-        calendar.full_course(trial),
-    )
+    layout = calendar.groups.layout(trial)
+    pace = calendar.assumed
+    stays = calendar.full_course(trial)
     hazards, analyses = calendar.hazards(layout, trial.effects), len(trial.n_control)
 
     def last_month(accrual: Accrual) -> float:

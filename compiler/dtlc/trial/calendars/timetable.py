@@ -26,7 +26,7 @@ class Scenario(NamedTuple):
     size_error: float
 
 
-class Mean(NamedTuple):
+class Average(NamedTuple):
     value: float
     error: float
 
@@ -74,7 +74,7 @@ def _delays(figures: Mapping[str, Any]) -> Iterator[Delay]:
 
 def _expected(
     calendar: Calendar, pace: Pace, known: Scenario, play: Play, has_clock: bool
-) -> tuple[Mean, Mean]:
+) -> tuple[Average, Average]:
     """The patients and the months. Where chance decides who stays, courses are simulated."""
     trial, rule, weights = known.trial, calendar.rule, np.array(known.stop)
     is_alike = len(set(trial.n)) == 1 and (
@@ -85,29 +85,27 @@ def _expected(
         months, patients = np.hstack(play(trial, None).clocks)
         return _mean(patients), _mean(months)
     if is_fixed:
-        stays, which = (
-            np.minimum(calendar.full_course(trial), np.arange(len(weights))[:, None] + 1),
-            None,
-        )
+        stays = np.minimum(calendar.full_course(trial), np.arange(len(weights))[:, None] + 1)
+        which = None
     else:
         drawn = np.hstack(play(trial, COURSE_TRIALS).stays).T
         stays, which = np.unique(drawn, axis=0, return_inverse=True)
     found, layout = calendar.courses(trial, stays), calendar.groups.layout(trial)
     sizes = sum(layout.is_open(stays > j) @ layout.added[:, j] for j in range(len(weights)))
 
-    def mean(values: Array, slope: float) -> Mean:
+    def mean(values: Array, slope: float) -> Average:
         """The expected size is known, so only what it does not explain is averaged."""
         if np.isinf(values).any():
-            return Mean(math.inf, 0.0)
+            return Average(math.inf, 0.0)
         rest = values - slope * sizes
-        part = Mean(float(weights @ rest), 0.0) if which is None else _mean(rest[which.ravel()])
+        part = Average(float(weights @ rest), 0.0) if which is None else _mean(rest[which.ravel()])
         inherited = known.size_error * float(np.max(values / sizes))
-        return Mean(round(part.value + slope * known.size, 9), round(part.error, 9) + inherited)
+        return Average(round(part.value + slope * known.size, 9), round(part.error, 9) + inherited)
 
     each = 0.0 if calendar.counts_events else 1 / (1 - pace.dropout)
     months = mean(found.times[:, -1], each / pace.accrual[-1] if pace.accrual else 0.0)
     return mean(found.recruited[:, -1].sum(axis=1), each), months
 
 
-def _mean(values: Array) -> Mean:
-    return Mean(float(values.mean()), float(values.std()) / math.sqrt(len(values)))
+def _mean(values: Array) -> Average:
+    return Average(float(values.mean()), float(values.std()) / math.sqrt(len(values)))

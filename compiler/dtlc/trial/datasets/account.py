@@ -82,7 +82,7 @@ def describe(read: Mapping[str, Any]) -> list[str]:
         for part, heading in read["columns"].items()
     ]
     sheet = "" if read["sheet"] is None else f", sheet {read['sheet']}"
-    ignored = ", ".join(read["ignored"][:30]) + " and more" * (len(read["ignored"]) > 30)
+    ignored = ", ".join(read["ignored"][:30]) + (" and more" if len(read["ignored"]) > 30 else "")
     left_out = "; ".join(f"{count:,} {reason}" for reason, count in read["left_out"].items())
     return [
         f"From {read['source']}{sheet}. Columns used: {', '.join(columns)}. Ignored: "

@@ -203,7 +203,7 @@ class Dataset:
     def check_present(self, table: Array, groups: Sequence[int], j: int) -> None:
         for group in groups:
             if not table[group, j] and group not in self.excused:
-                also = " and went_on" * bool(self.sheet.format.went_on)
+                also = " and went_on" if self.sheet.format.went_on else ""
                 raise self.sheet.error(
                     None,
                     f"{self.groups.names[group]} has no outcomes in stage {j + 1}: add them, or "

@@ -116,7 +116,7 @@ def _records(
             yield _alone(lines[at], delimiter)
             at, count = at + 1, count + 1
     if strays:
-        shown = ", ".join(map(str, islice(strays, 5))) + " and more" * (len(strays) > 5)
+        shown = ", ".join(map(str, islice(strays, 5))) + (" and more" if len(strays) > 5 else "")
         notes.append(f"A quotation mark with no partner was read as a letter (row {shown}).")
 
 

@@ -140,7 +140,7 @@ class Headings:
                 starts = _LIKELY.get(options[0], options[0][:4])
                 likely = (str(cell) for cell in header if word(cell).startswith(starts))
                 pairs.append(f"{options[0]}={min(likely, key=len, default='NAME')}")
-        example = f", as in columns = {','.join(pairs)}" * bool(pairs)
+        example = f", as in columns = {','.join(pairs)}" if pairs else ""
         return f"{columns_found(header)} Say which plays which part{example}."
 
 

@@ -108,10 +108,8 @@ def _remedy(sheet: Sheet, keys: list[Any]) -> str:
         heading = sheet.heading("analysis_flag")
         example = with_pair("where", sheet.format.where, heading, "Y")
         return f"{heading} marks one row of each to analyse, so set {example}."
-    usual, own = (
-        "give each patient one row and an id of their own, or set where.",
-        sheet.heading("id"),
-    )
+    usual = "give each patient one row and an id of their own, or set where."
+    own = sheet.heading("id")
     for part in ("site", "arm"):
         pairs = [pair if pair[0] else None for pair in with_part(part)]
         if pairs and first_repeat(pairs) is None and "id 2" not in sheet.columns:

@@ -92,7 +92,7 @@ class Sorter:
         arm = row[self.places["arm"]]
         labels = [row[self.places["stage"]]] if "stage" in self.places else []
         if word(arm) not in self.groups:
-            labels += [arm, *filled[:1] * (is_missing(arm) or "total" in word(filled[0]))]
+            labels += [arm, *(filled[:1] if is_missing(arm) or "total" in word(filled[0]) else [])]
         kinds = [_TOTAL, _STATISTIC] if self.has_met_totals or is_missing(arm) else [_TOTAL]
         if any(kind.fullmatch(word(c)) for c in labels if isinstance(c, str) for kind in kinds):
             self.has_met_totals = True

@@ -98,10 +98,8 @@ class Summaries:
         )
 
     def _is_cumulative(self, is_possible: bool) -> bool:
-        stated, is_new = (
-            self.data.sheet.format.cumulative,
-            self.data.sheet.places["n"].spelling in ("nnew", "samplesizes"),
-        )
+        stated = self.data.sheet.format.cumulative
+        is_new = self.data.sheet.places["n"].spelling in ("nnew", "samplesizes")
         if self.data.sheet.places["n"].spelling == "ncumulative":
             if stated is False:
                 cause = "the data's sizes are named as totals so far, but cumulative is false"

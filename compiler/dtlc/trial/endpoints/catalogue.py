@@ -60,7 +60,7 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
     def fits(form: str) -> bool:
         return all(sheet.columns.keys() & set(part.split("|")) for part in form.split())
 
-    options += [TESTS] * (endpoint.calendar.counts_events and not fits(ESTIMATES))
+    options += [TESTS] if endpoint.calendar.counts_events and not fits(ESTIMATES) else []
     found = list(filter(fits, options))
     found = [f for f in found if sheet.headings.named.keys() & set(re.split("[ |]", f))] or found
     if len(found) != 1:
@@ -68,7 +68,7 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
         described = ", or ".join(sets)
         raise sheet.error(
             None,
-            f"for a {endpoint.kind} endpoint, give {'only ' * bool(found)}one of these sets of "
+            f"for a {endpoint.kind} endpoint, give {'only ' if found else ''}one of these sets of "
             f"columns beside arm: {described}. {sheet.headings.advice(sheet.header, options[0])}",
         )
     is_summary, is_total = found[0].startswith("n "), found[0] in (ESTIMATES, TESTS)

@@ -265,8 +265,6 @@ def _dispersion(
     rates = events / time
     residuals = own - 2 * rates * cross + rates**2 * squares
     # One patient alone in a stratum shows nothing of the variance.
-    excess, scale = (
-        (residuals * n / (n - 1).clip(1) - events) * (n > 1),
-        rates**2 * squares * (n > 1),
-    )
+    excess = (residuals * n / (n - 1).clip(1) - events) * (n > 1)
+    scale = rates**2 * squares * (n > 1)
     return max(0.0, float(excess.sum() / scale.sum())) if scale.any() else 0.0

@@ -136,7 +136,7 @@ def _estimates(sheet: Sheet, measure: str, null: float, df: Array) -> tuple[Arra
     estimate, found = scaled(part), {}
     if "se" in sheet.columns:
         found["se"] = numbers(sheet, "se")
-        sheet.notes.extend(["se was taken as that of the log ratio."] * (part == "ratio"))
+        sheet.notes.extend(["se was taken as that of the log ratio."] if part == "ratio" else [])
     if {"lower", "upper"} <= sheet.columns.keys():
         low, high, level = scaled("lower"), scaled("upper"), sheet.setting("confidence")
         found["the interval"] = (high - low) / 2 / stdtrit(df, (1 + level) / 2)

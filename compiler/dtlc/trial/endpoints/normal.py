@@ -108,10 +108,12 @@ class NormalEndpoint(Endpoint):
 
     def describe(self) -> str:
         sd = listed([f"{value:g}" for value in self.sd])
-        return f"Normal endpoint with sd {sd}" + " (control first)" * (len(self.sd) > 1)
+        return f"Normal endpoint with sd {sd}" + (" (control first)" if len(self.sd) > 1 else "")
 
     def control_words(self) -> str:
-        sd = listed([f"{value:g}" for value in self.sd]) + ", control first" * (len(self.sd) > 1)
+        sd = listed([f"{value:g}" for value in self.sd]) + (
+            ", control first" if len(self.sd) > 1 else ""
+        )
         return f" (SD {sd})"
 
     def test_words(self) -> str:

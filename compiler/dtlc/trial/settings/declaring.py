@@ -63,7 +63,7 @@ class Setting:
 
     @property
     def help(self) -> str:
-        return self.meaning + f" Default: {self.usual}." * bool(self.usual)
+        return self.meaning + (f" Default: {self.usual}." if self.usual else "")
 
     def is_taken_by(self, command: str) -> bool:
         return command in (self.commands or _TAKEN_BY.get(self.topic, COMMANDS))

@@ -100,7 +100,9 @@ def _check_taken(given: Mapping[str, Any], rule: Rule) -> None:
         key = unused[0]
         samples = [_build(kind, {"arms": 2, "schedule": (2, 1)}) for kind in BUILT_IN.values()]
         others = [other.name for other in samples if key in other.settings]
-        instead = ", give schedule (as 3:1)" * (key == "stages" and "schedule" in rule.settings)
+        instead = (
+            ", give schedule (as 3:1)" if key == "stages" and "schedule" in rule.settings else ""
+        )
         raise DtlcError(
             f"{key} is not used by the rule {rule.name}: remove it{instead}, or set rule to "
             f"{' or '.join(others)}."

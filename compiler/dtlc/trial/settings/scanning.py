@@ -170,7 +170,7 @@ class Scanner:
         """Text such as 12% or 4:2:1, or a list in which only some items are quoted."""
         source = _joined(tokens)
         if not source:
-            raise self.not_a_setting(" A # starts a comment." * ("#" in self.typed_line))
+            raise self.not_a_setting(" A # starts a comment." if "#" in self.typed_line else "")
         if len(tokens) == 3 and source == tokens[1]:
             return self.unquoted(source)
         if len(tokens) == 1 or (key == "title" and tokens[0].strip()):
