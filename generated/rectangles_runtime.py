@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 from copy import copy
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from inspect import signature
 from itertools import accumulate, pairwise, product
 from math import comb, prod
@@ -171,12 +171,12 @@ class ChainStep(NamedTuple):
     `shared` has two parts: `control` from its new patients, and `doubt` from its past.
     """
 
-    mean: list[float]
-    own: list[float]
-    shared: list[float]
-    se: list[float]
-    doubt: list[float]
-    rho: list[float]
+    mean: Numbers
+    own: Numbers
+    shared: Numbers
+    se: Numbers
+    doubt: Numbers
+    rho: Numbers
     rho_control: float
     control: float
 
@@ -206,7 +206,7 @@ class Model:
         return len(self.controls) > 1
 
     def control_of(self, arm: int) -> Numbers:
-        return self.controls[arm if self.is_separate else 0]
+        return self.controls[arm % len(self.controls)]
 
     def reads(self, j: int) -> int:
         """Which of a patient's outcomes the analysis j, from 0, reads. The final one is 0."""
@@ -290,26 +290,16 @@ class Model:
         It is exact, but where the control's past is in doubt and an arm's ratio to it changes.
         That doubt is then counted as more of the control's noise.
         """
-        zeros = (0.0,) * len(self.n)
-        past, steps = self.past or Past(zeros, 0.0, zeros), []
-        for j, n_0 in enumerate(self.n_control):
-            effects, sds, sd_0 = self.outcome(j)
-            link, new_0 = self.link(j - 1, j) if j else 0, n_0 - past.n_control
-            rho_0 = link * math.sqrt((self.n_control[j - 1] - past.n_control) / new_0)
-            error_0 = sd_0 / math.sqrt(n_0)
-            noise = error_0 * math.sqrt(new_0 / n_0)
-            step = ChainStep([], [], [], [], [], [], rho_0, noise)
-            arms = zip(self.n, past.n, past.estimates, effects, sds, strict=True)
-            for sizes, old, seen, effect, sd in arms:
-                n, error = sizes[j], sd / math.sqrt(sizes[j])
-                change = old / n - past.n_control / n_0
-                step.mean.append(effect + old / n * (seen - effect) + change * past.control_mean)
-                step.own.append(error * math.sqrt(1 - old / n))
-                step.doubt.append(change * past.control_sd)
-                step.shared.append(math.hypot(noise, step.doubt[-1]))
-                step.se.append(math.hypot(error, error_0))
-                step.rho.append(link * math.sqrt((sizes[j - 1] - old) / (n - old)))
-            steps.append(step)
+        steps = []
+        for j in range(len(self.n_control)):
+            means, sd, sd_0 = self.outcome(j)
+            if self.past:
+                own = (z_statistic(k + 1, j + 1) for k in range(len(means)))
+                means = tuple(map(self._expected, own))
+            link = self.link(j - 1, j) if j else 0
+            steps.append(
+                ChainStep(means, *_noise(self.n, self.n_control, sd, sd_0, link, self.past, j))
+            )
         return steps
 
     def _sizes(self, statistic: Statistic, group: int) -> Numbers:
@@ -354,16 +344,17 @@ class Model:
         return self._root(sum(self.shared(statistic, statistic, since=0).values()))
 
     def mean(self, variable: Variable) -> float:
-        return self._tidy(sum(sign * self._mean(part) for sign, part in variable.parts))
+        parts = (sign * self._expected(s) / self.standard_error(s) for sign, s in variable.parts)
+        return self._tidy(sum(parts))
 
-    def _mean(self, statistic: Statistic) -> float:
+    def _expected(self, statistic: Statistic) -> float:
         effects = (0, *self.outcome(statistic.analysis - 1).effects)
         total = sum(mean.weight * effects[mean.group] for mean in statistic.means)
         if past := self.past:
             seen = (0, *past.estimates)
             for group, share in self._past_shares(statistic):
                 total += share * (past.control_mean + seen[group] - effects[group])
-        return total / self.standard_error(statistic)
+        return total
 
     def covariance(self, first: Variable, second: Variable) -> float:
         pairs = ((a, b) for a in first.parts for b in second.parts)
@@ -418,6 +409,38 @@ class Model:
 
     def _tidy(self, value: float) -> float:
         return value
+
+
+@lru_cache(maxsize=256)
+def _noise(
+    n: tuple[Numbers, ...],
+    n_0: Numbers,
+    sd: Numbers,
+    sd_0: float,
+    link: float,
+    past: Past | None,
+    j: int,
+) -> tuple[Numbers, Numbers, Numbers, Numbers, Numbers, float, float]:
+    """A step of the chain, but for its means. A search meets the same sizes many times."""
+    past = past or Past((0.0,) * len(n), 0.0, ())
+
+    def group(sizes: Numbers, old: float, sd: float) -> tuple[float, float, float]:
+        """Its mean's standard error, the part of that from new patients, and its rho."""
+        error, new = sd / math.sqrt(sizes[j]), sizes[j] - old
+        return (
+            error,
+            error * math.sqrt(new / sizes[j]),
+            link * math.sqrt((sizes[j - 1] - old) / new),
+        )
+
+    error_0, control, rho_0 = group(n_0, past.n_control, sd_0)
+    errors, own, rho = zip(*map(group, n, past.n, sd), strict=True)
+    shares = (
+        old / sizes[j] - past.n_control / n_0[j] for old, sizes in zip(past.n, n, strict=True)
+    )
+    doubt = tuple(share * past.control_sd for share in shares)
+    shared = tuple(math.hypot(control, part) for part in doubt)
+    return own, shared, tuple(math.hypot(e, error_0) for e in errors), doubt, rho, rho_0, control
 
 
 # --------------------------------------------------------------------------------------------------

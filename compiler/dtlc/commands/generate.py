@@ -1,4 +1,4 @@
-"""dtlc generate: the program that the other commands run, as a file."""
+"""dtlc generate: a rule's compiled events and the runtime, as one file."""
 
 import textwrap
 from typing import Any

@@ -43,7 +43,7 @@ class Interpreted:
 
 
 def decider(rule: Rule, trial: Trial) -> Decide:
-    """The hand-written rules are three to five times faster than their trees."""
+    """The hand-written rules are several times faster than their trees."""
     if rule.is_built_in and rule.name in RULES:
         stop_when = rule.options.get("stop_when")
         return Protocol(rule.name, rule.schedule, stop_when, trial.upper, trial.lower)

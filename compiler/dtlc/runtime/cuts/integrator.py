@@ -56,10 +56,10 @@ class Cuts:
 
     def prepared(self, events: tuple[str, ...], trial: Trial) -> Prepared:
         plan = self.plans[events[0]]
-        traits = [trial.traits(arm - 1) for arm in plan.named + plan.pool]
+        arms = [arm - 1 for arm in plan.named + plan.pool]
+        traits = [*map(trial.traits, arms)]
         distinct = list(dict.fromkeys(traits))
-        arms = plan.named + plan.pool
-        one_of_each = trial.with_arms([arms[traits.index(kind)] - 1 for kind in distinct])
+        one_of_each = trial.with_arms([arms[traits.index(kind)] for kind in distinct])
         start, stages = bind(
             plan,
             events,
