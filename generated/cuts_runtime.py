@@ -1682,10 +1682,6 @@ class DesignFigures:
     fwer_bound: float | None = None
     fwer_max_is_proved: bool | None = None
 
-    @property
-    def held_error(self) -> float:
-        return self.pwer if self.fwer_max is None else self.fwer_max
-
 
 class Designer:
     def __init__(

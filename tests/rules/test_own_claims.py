@@ -70,6 +70,7 @@ def test_an_analysis_counts_a_claim_that_the_trial_outlives():
     data = table(rows, "arm stage n_new mean")
     found = dtlc.analyse(None, data, rule=AtOnce, arms=2, stages=2, n=30, effect=0.5)
     assert (found.kept, found.superior) == ([1], [1])
+    assert set(found.conditional_power[0].values()) == {1}
 
 
 def test_what_cannot_follow_a_rules_own_claims_is_refused():
@@ -84,3 +85,28 @@ def test_what_cannot_follow_a_rules_own_claims_is_refused():
         dtlc.design(rule=Stricter, schedule="2:2", effect=0.5, testing="closed")
     with pytest.raises(dtlc.DtlcError, match="names an arm other than 1 in rejects"):
         dtlc.evaluate(rule=Rivals, stages=2, **TRIAL)
+
+
+def test_the_power_counts_only_an_arm_that_is_found_superior():
+    class AllOrNone(dtlc.Mams):
+        def rejects(self, present, j):
+            return A(1, j) & intersection(present, lambda k: A(k, j))
+
+    for command in (dtlc.evaluate, dtlc.simulate):
+        found = command(rule=AllOrNone, stages=2, trials=5000, **TRIAL)
+        assert 0 < sum(found.recommend[0]) <= sum(found.reject[0]) < 0.4
+
+
+def test_a_claim_on_arms_that_it_cannot_see_is_not_passed_over():
+    class Pride(dtlc.SeparateTrials):
+        def rejects(self, present, j):
+            return A(1, j) | dtlc.union(present - 1, lambda k: A(k, j))
+
+    class Gone(dtlc.Mams):
+        def rejects(self, present, j):
+            return A(1, j) & intersection(range(2, self.arms + 1), lambda k: A(k, 1, "lower"))
+
+    with pytest.warns(dtlc.DtlcWarning, match="its rejects sees no other arm"):
+        assert dtlc.design(rule=Pride, arms=2, effect=0.5).guarantees[0]["basis"] == "none"
+    with pytest.raises(dtlc.DtlcError, match="arms that may have left"):
+        dtlc.simulate(rule=Gone, stages=2, **TRIAL)

@@ -10,6 +10,7 @@ Obstacle = Literal["not finite", "too many cases", "unlikely"]
 Cause = Literal[
     "own boundaries",
     "other arms",
+    "own claims",
     "steps down",
     "one at a time",
     "for every arm",

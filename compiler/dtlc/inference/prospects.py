@@ -68,5 +68,7 @@ def planned_prospects(spec: Spec, history: History) -> Prospects:
         )
         error = max(error, own_error)
         for k, column in zip(arms, chances.T.tolist(), strict=True):
-            found.conditional_power[k] = dict(zip(trials, column, strict=True))
+            is_claimed = any(look.superior[k] and look.kept[k] for look in history.looks)
+            own_powers = [1.0] * len(trials) if is_claimed else column
+            found.conditional_power[k] = dict(zip(trials, own_powers, strict=True))
     return replace(found, conditional_power_error=error)

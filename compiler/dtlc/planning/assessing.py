@@ -23,6 +23,7 @@ from dtlc.planning.true_power import (
     check_stopping_sooner,
 )
 from dtlc.runtime.operating import familywise_error
+from dtlc.runtime.searches.designing import error_held
 from dtlc.trial.calendars.timetable import Scenario
 from dtlc.trial.spec import Spec
 
@@ -46,7 +47,7 @@ class Assessment(NamedTuple):
 def assess(spec: Spec, designed: Designed, is_alternative: bool) -> Assessment:
     """A design that `is_alternative` to another is checked on patients only where that is exact."""
     found, setup, engine = designed.figures, designed.setup, designed.engine
-    trial, arm, held = setup.trial, found.worst_placed_arm - 1, found.held_error
+    trial, arm, held = setup.trial, found.worst_placed_arm - 1, error_held(found)
     errors, bound, bound_trials = [found.error], found.fwer_bound, None
     if found.fwer_max is not None and not found.fwer_max_is_proved:
         # The rule's own program does not hold the reference trial.
@@ -97,7 +98,7 @@ def _approximate_fwer(spec: Spec, designed: Designed) -> float:
 
 def _excess(spec: Spec, designed: Designed) -> Excess:
     """A lower alpha changes the size, and so the true error: each level is tried at its own."""
-    first = held = designed.figures.held_error
+    first = held = error_held(designed.figures)
     level, goal = spec.alpha, designed.designer.goal
     if spec.endpoint.takes_t_for_z or spec.upper is not None:
         return Excess(first)

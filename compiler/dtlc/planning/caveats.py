@@ -7,7 +7,7 @@ from dtlc.engines.door import Engine
 Kind = Literal[
     "inexact", "size error", "size simulated", "size uncertain", "sized by simulation",
     "approximate sizes", "power on patients", "power by step-down", "error on patients", "t for z",
-    "boundaries exceed", "recruited early", "too few events",
+    "boundaries exceed", "recruited early", "too few events", "all found unknown",
 ]  # fmt: skip
 
 

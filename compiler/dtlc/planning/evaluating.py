@@ -49,7 +49,10 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
     if not spec.binding:
         fwer = familywise_error(engine.rule, trial.ignoring_futility(), engine.tolerance)
         found, ignored = replace(found, error=max(found.error, fwer.error)), fwer.total
-    return Evaluated(found, ignored, engine.method.name, shortfall(engine, found.error))
+    caveats = shortfall(engine, found.error)
+    if working and found.all_found is None:
+        caveats.append(Caveat("all found unknown"))
+    return Evaluated(found, ignored, engine.method.name, caveats)
 
 
 def simulate_setup(spec: Spec, setup: Setup, trials: int) -> Evaluated:

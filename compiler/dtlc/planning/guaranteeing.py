@@ -9,6 +9,7 @@ from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.designing import Designed
 from dtlc.planning.true_power import PatientCheck
+from dtlc.runtime.searches.designing import error_held
 from dtlc.trial.spec import Spec
 
 
@@ -21,7 +22,7 @@ def error_guarantee(
 ) -> Guarantee:
     """`bound_trials` were simulated for the bound, and `check` is on the patients' outcomes."""
     figures, trial, bound = designed.figures, designed.setup.trial, None
-    level, is_proved = figures.held_error, bool(figures.fwer_max_is_proved)
+    level, is_proved = error_held(figures), bool(figures.fwer_max_is_proved)
     if figures.fwer_max is None:
         # These boundaries need only one arm's integral, which is never simulated.
         found, trials = claims.pairwise(spec, trial, level), None

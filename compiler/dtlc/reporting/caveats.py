@@ -12,6 +12,8 @@ NOTES: dict[Kind, str] = {
     "size error": "The first-stage size has a standard error of {value:.2g}.",
     "size simulated": "A simulated design's sample size is an estimate, and may be a little off.",
     "sized by simulation": "The sample size is a simulation estimate.",
+    "all found unknown": "The chance of finding every arm that works cannot be integrated here: "
+    "simulate gives it.",
     "approximate sizes": "The sizes are those of the approximate design.",
 }
 WARNINGS: dict[Kind, str] = {

@@ -8,12 +8,12 @@ import numpy as np
 
 from dtlc.compiler.algebra.indexing import arm_set
 from dtlc.compiler.algebra.interpreter import holds
-from dtlc.compiler.algebra.nodes import A, Event
+from dtlc.compiler.algebra.nodes import Event, conjuncts
 from dtlc.compiler.algebra.rewriting import for_arm
 from dtlc.compiler.interpreting.deciding import Batch, batch_of, going_on, kept_sets
 from dtlc.compiler.passes.symmetry import is_symmetric, relabel
 from dtlc.compiler.rules.catalogue import users_code
-from dtlc.compiler.rules.rule import Rule, everyone
+from dtlc.compiler.rules.rule import Rule, everyone, is_usual_claim
 from dtlc.errors import DtlcError, caution
 
 PASTS = 40
@@ -28,10 +28,11 @@ def check_rule(rule: Rule) -> None:
     with users_code(f"The rule {rule.name}"):
         _check_shape(rule)
         counts = {rule.arms}
-        for j in range(1, rule.analyses):
-            counts = set().union(*(_check_analysis(rule, arms, j) for arms in counts))
         for j in range(1, rule.analyses + 1):
-            _check_claim(rule, j)
+            fewest = min(counts, default=rule.arms)
+            if j < rule.analyses:
+                counts = set().union(*(_check_analysis(rule, arms, j) for arms in counts))
+            _check_claim(rule, fewest, j)
         for family in (rule.phi, rule.psi, rule.nu):
             family(rule.analyses)
 
@@ -108,13 +109,21 @@ def _check_event(rule: Rule, event: object, batch: Batch, where: str) -> None:
         )
 
 
-def _check_claim(rule: Rule, j: int) -> None:
+def _check_claim(rule: Rule, fewest: int, j: int) -> None:
     """The error rates ask `rejects` of each arm in turn, which must be what simulation does."""
     claim = rule.rejects(everyone(rule), j)
     if not isinstance(claim, Event) or max(claim.analyses, default=0) > j:
         raise _broken(rule, f"must return from rejects an event of analyses 1 to {j}: mend it.")
-    if claim == A(1, j) & Rule.judges(rule, everyone(rule), j):
+    pair = arm_set([1, 2])
+    if rule.trials > 1 and any(
+        2 in part.arms and part not in conjuncts(rule.ends(pair, j))
+        for part in conjuncts(rule.rejects(pair, j))
+    ):
+        caution(f"The rule {rule.name} has a trial for each arm, so its rejects sees no other arm.")
+    if is_usual_claim(rule, everyone(rule), j):
         return
+    if max(rule.rejects(arm_set(range(1, fewest + 1)), j).arms, default=0) > fewest:
+        raise _broken(rule, "asks in rejects about arms that may have left: use those present.")
     if not is_symmetric(claim, range(2, rule.arms + 1)) or any(
         for_arm(claim, k, rule.arms) != relabel(claim, [1, k], [k, 1])
         for k in range(2, rule.arms + 1)

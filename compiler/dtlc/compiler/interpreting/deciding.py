@@ -5,7 +5,7 @@ boundaries can stand, and each trial looks its order up. Whatever the tree asks 
 analyses is left to the plain interpreter.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from dtlc.compiler.algebra.rewriting import flatten
 from dtlc.compiler.passes.cuts.automaton import decide
 from dtlc.compiler.passes.cuts.orderings import Orderings, orderings
 from dtlc.compiler.passes.symmetry import relabel
-from dtlc.compiler.rules.rule import Rule
+from dtlc.compiler.rules.rule import Rule, recommended
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array, Flags
 
@@ -115,9 +115,11 @@ def kept_sets(batch: Batch, event: Event) -> tuple[Flags, NDArray[np.intp]]:
 
 
 @lru_cache(maxsize=4096)
-def _for_each(rule: Rule, what: str, arms: int, j: int) -> list[Event]:
+def _for_each(
+    rule: Rule, what: Callable[[Rule, ArmSet, int], Event], arms: int, j: int
+) -> list[Event]:
     """An event of arm 1, as it reads for each arm."""
-    event = getattr(rule, what)(arm_set(range(1, arms + 1)), j)
+    event = what(rule, arm_set(range(1, arms + 1)), j)
     return [relabel(event, [1, k], [k, 1]) if k > 1 else event for k in range(1, arms + 1)]
 
 
@@ -152,7 +154,10 @@ def decide_analysis(
             result.kept[rows, arms], ways = kept_sets(batch, going_on(rule, count, j))
             if (ways > 1).any():
                 raise DtlcError(f"The cases of the rule {rule.name} overlap at analysis {j}.")
-        for flags, what in ((result.superior, "rejects"), (result.recommended, "recommends")):
+        for flags, what in (
+            (result.superior, type(rule).rejects),
+            (result.recommended, recommended),
+        ):
             found = [batch.holds(event) for event in _for_each(rule, what, count, j)]
             flags[rows, arms] = np.column_stack(found)
     return Decisions(*(flags.reshape(shape) for flags in result))

@@ -3,10 +3,11 @@
 It keeps the best arms that it may, and stops at the first crossing. docs/method.md has the proof.
 """
 
+from dtlc.compiler.algebra.indexing import arm_set
 from dtlc.compiler.algebra.nodes import NEVER, A, conjuncts
 from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.compiler.rules.keep_promising import SeparateTrials
-from dtlc.compiler.rules.rule import Rule, everyone
+from dtlc.compiler.rules.rule import Rule, everyone, is_usual_claim
 
 
 def reference_trial(rule: Rule, keeps_schedule: bool, arms: int | None = None) -> Rule:
@@ -44,17 +45,13 @@ def waits_at(rule: Rule) -> tuple[int, ...] | None:
 
 def claims_need_crossing(rule: Rule) -> bool:
     """Whether only an arm above the boundary is found superior, as the PWER and the bounds need."""
-    claims = {j: rule.rejects(everyone(rule), j) for j in range(1, rule.analyses + 1)}
+    arms = arm_set(range(1, rule.arms * rule.trials + 1))
+    claims = {j: rule.rejects(arms, j) for j in range(1, rule.analyses + 1)}
     return all(claim == NEVER or A(1, j) in conjuncts(claim) for j, claim in claims.items())
 
 
 def has_usual_claims(rule: Rule) -> bool:
-    """Whether every arm above the boundary is found superior, as it leaves or the trial ends."""
-    present = everyone(rule)
-    return all(
-        rule.rejects(present, j) == A(1, j) & Rule.judges(rule, present, j)
-        for j in range(1, rule.analyses + 1)
-    )
+    return all(is_usual_claim(rule, everyone(rule), j) for j in range(1, rule.analyses + 1))
 
 
 def null_is_worst(rule: Rule) -> bool:

@@ -209,7 +209,7 @@ class Rule(ABC):
 
     def phi(self, j: int) -> Event:
         """Φ_j: the trial ends at analysis j and recommends arm 1."""
-        return self.reaches(j, lambda present: self.recommends(present, j), keeping=1)
+        return self.reaches(j, lambda present: recommended(self, present, j), keeping=1)
 
     def psi(self, j: int) -> Event:
         """Ψ_j: the trial ends at analysis j."""
@@ -292,6 +292,17 @@ class Rule(ABC):
 
 def everyone(rule: Rule) -> ArmSet:
     return arm_set(range(1, rule.arms + 1))
+
+
+def is_usual_claim(rule: Rule, present: ArmSet, j: int) -> bool:
+    """Whether every arm above the boundary is found superior, as it leaves or the trial ends."""
+    return rule.rejects(present, j) == A(1, j) & Rule.judges(rule, present, j)
+
+
+def recommended(rule: Rule, present: ArmSet, j: int) -> Event:
+    """No arm is recommended that is not found superior."""
+    event = rule.recommends(present, j)
+    return event if is_usual_claim(rule, present, j) else event & rule.rejects(present, j)
 
 
 def _each(sets: list[ArmSet], body: Callable[[Index], Event]) -> Event:

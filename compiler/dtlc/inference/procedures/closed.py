@@ -27,7 +27,7 @@ from dtlc.inference.updating import Updater
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.operating import pairwise_error
 from dtlc.runtime.searches.boundaries import find_boundaries
-from dtlc.runtime.searches.designing import Designer, DesignFigures
+from dtlc.runtime.searches.designing import Designer, DesignFigures, error_held
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Decide
 from dtlc.trial.spec import Spec
@@ -158,7 +158,7 @@ class ClosedProcedure(Procedure):
         designer.outcomes = replace(designer.outcomes, worst_at_global_null=True)
         own, (null, worst) = designer.described(first, certain), designer.null_trial(first)
         stepdown, binding = self.stepdown(null), self.spec.binding
-        level = max(own.held_error, worst.fwer if worst else 0)
+        level = max(error_held(own), worst.fwer if worst else 0)
         alone = replace(
             null, upper=tuple(stepdown[0]), lower=tuple(map(min, null.lower, stepdown[0]))
         )

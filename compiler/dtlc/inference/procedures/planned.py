@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from dtlc.compiler.rules.reference import has_usual_claims
 from dtlc.engines.simulated import trials_behind
 from dtlc.guarantees import claims
 from dtlc.guarantees.values import Guarantee
@@ -79,6 +80,8 @@ class Monitor:
 
     def cause(self, history: History, arm: int, is_superior: bool) -> Cause:
         """Why the arm's repeated interval can disagree with its decision."""
+        if not has_usual_claims(self.spec.rule):
+            return "own claims"
         z, j = history.contrasts[arm][-1].z, len(history.contrasts[arm]) - 1
         if not is_superior and z > history.trial.upper[j]:
             return "went on"

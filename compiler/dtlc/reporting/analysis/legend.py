@@ -59,7 +59,7 @@ def legend(found: Findings, spec: Spec) -> Iterator[str]:
             f"The FWER behind the last boundary and the p-values comes from {found.trials:,} "
             "simulated trials."
         )
-    if spec.endpoint.log_scale:
+    if spec.endpoint.log_scale and not words.no_p:
         yield "The intervals invert the test itself."
 
 

@@ -22,6 +22,7 @@ PLACES = {
 """Why an arm leaves, by where its z lies against the lowest that is kept."""
 CAUSES: dict[Cause, str] = {
     "own boundaries": "the interval's boundaries are solved afresh, and differ a little",
+    "own claims": "the rule has its own way to find an arm superior, and the interval does not",
     "other arms": "its boundaries also allow for the other arms, and the p does not",
     "steps down": "the closed test steps down to lower boundaries, and the intervals do not",
     "one at a time": "that allows for every arm, and the PWER for one at a time",
@@ -90,9 +91,10 @@ def decision(spec: Spec, found: Inference) -> list[str]:
             place = PLACES[int(np.sign(look.z[k] - look.z[look.kept].min()))]
             lines.append(f"{name} leaves: its z of {z} {place}.")
     if (above := unclaimed & look.crossed).any():
+        aim = "stop" if look.kept.any() else f"find an arm {word}"
+        crossers = named(spec, above)
         lines.append(
-            f"The boundary is crossed by {named(spec, above)}, but the rule needs more than "
-            "that to stop."
+            f"The boundary is crossed by {crossers}, but the rule needs more than that to {aim}."
         )
     return lines
 

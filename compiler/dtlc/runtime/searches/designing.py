@@ -101,9 +101,9 @@ class DesignFigures:
     fwer_bound: float | None = None
     fwer_max_is_proved: bool | None = None
 
-    @property
-    def held_error(self) -> float:
-        return self.pwer if self.fwer_max is None else self.fwer_max
+
+def error_held(figures: DesignFigures) -> float:
+    return figures.pwer if figures.fwer_max is None else figures.fwer_max
 
 
 class Designer:
