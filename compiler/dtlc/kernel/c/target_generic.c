@@ -1,0 +1,4 @@
+/* The kernel for any processor. */
+
+#define KERNEL dtlc_generic
+#include "kernel.h"
