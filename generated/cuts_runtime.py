@@ -10,7 +10,16 @@ import sys
 import warnings
 from argparse import ArgumentParser
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import (
+    Callable,
+    Collection,
+    Hashable,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+    Sized,
+)
 from copy import copy
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
@@ -18,6 +27,7 @@ from functools import cache, cached_property, lru_cache, partial
 from inspect import signature
 from itertools import accumulate, pairwise, repeat
 from math import comb
+from operator import add, mul, sub
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -54,27 +64,11 @@ def report_error(error: float, tolerance: float) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# The types of arrays, and two aids for working on batches of trials.
+# The types of arrays, and two aids for working on many of them.
 
 
 Array = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
-
-
-def rows_at(table: Array, places: Indices) -> Array:
-    """table[place, :]. If the trials of a batch have a table each, each reads its own."""
-    if table.ndim > 2:
-        places = places + table.shape[1] * np.arange(len(table))[:, None]
-    return table.reshape(-1, table.shape[-1]).take(places, axis=0)
-
-
-def keep_freed_memory() -> None:
-    """Once glibc has freed so large a block, it reuses smaller ones and does not map them anew.
-
-    That saves a fifth of a batch's time. The block is never touched, so it costs no memory.
-    """
-    np.empty(30_000_000, np.uint8)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -683,10 +677,9 @@ def for_each_arm(
     rule: Compiled, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
 ) -> list[Estimate]:
     firsts = distinct_arms(trial)
-    found = {
-        arm: rule.integrator.chances(events, trial.from_arm(arm), tolerance, checked)
-        for arm in dict.fromkeys(firsts)
-    }
+    own = {arm: trial.from_arm(arm) for arm in firsts}
+    estimates = rule.integrator.chances_of_each(events, [*own.values()], tolerance, checked)
+    found = dict(zip(own, estimates, strict=True))
     return [found[arm] for arm in firsts]
 
 
@@ -700,8 +693,10 @@ def extreme(
 ) -> tuple[Estimate, int]:
     """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
-    def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
-        return {k: rule.integrator.chances(events, by_arm[k], tolerance, checked) for k in arms}
+    def totals(arms: list[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
+        trials = [by_arm[k] for k in arms]
+        found = rule.integrator.chances_of_each(events, trials, tolerance, checked)
+        return dict(zip(arms, found, strict=True))
 
     rivals = list(by_arm)
     if len(rivals) > 1 and tolerance < SCREENING / 10:
@@ -2020,26 +2015,29 @@ class Plan:
 Counts = tuple[int, ...]
 
 
-def selections(counts: Counts, size: int) -> Iterator[tuple[Counts, int]]:
+@lru_cache(maxsize=4096)
+def selections(counts: Counts, size: int) -> list[tuple[Counts, int]]:
     """Each way to take `size` arms from kinds with these counts, and how often it arises."""
     if not counts:
-        if size == 0:
-            yield (), 1
-        return
+        return [] if size else [((), 1)]
     first, rest = counts[0], counts[1:]
-    for taken in range(max(0, size - sum(rest)), min(first, size) + 1):
-        for more, ways in selections(rest, size - taken):
-            yield (taken, *more), comb(first, taken) * ways
+    return [
+        ((taken, *more), comb(first, taken) * ways)
+        for taken in range(max(0, size - sum(rest)), min(first, size) + 1)
+        for more, ways in selections(rest, size - taken)
+    ]
 
 
 def deals(counts: Counts, sizes: Counts) -> Iterator[tuple[tuple[Counts, ...], int]]:
     """Each way to fill groups of these sizes, and how often it arises."""
+    if len(sizes) == 1 and sizes[0] == sum(counts):
+        yield (counts,), 1
+        return
     if not sizes:
         yield (), 1
         return
     for taken, ways in selections(counts, sizes[0]):
-        left = tuple(count - used for count, used in zip(counts, taken, strict=True))
-        for more, further in deals(left, sizes[1:]):
+        for more, further in deals(tuple(map(sub, counts, taken)), sizes[1:]):
             yield (taken, *more), ways * further
 
 
@@ -2098,6 +2096,15 @@ class Stage(NamedTuple):
         return self.keeps_mixed or any(product.mixed for work in works for product in work)
 
 
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A plan for some of its events, and for one pattern of kinds."""
+
+    events: tuple[str, ...]
+    start: State
+    stages: list[Stage]
+
+
 @lru_cache(maxsize=256)
 def bind(
     plan: Plan,
@@ -2105,7 +2112,7 @@ def bind(
     kinds: tuple[int, ...],
     null: tuple[bool, ...],
     absent: tuple[Absent, ...],
-) -> tuple[State, list[Stage]]:
+) -> Bound:
     """`kinds` has the kind of each named arm, then of each pool arm; `null` one flag per kind."""
     named = dict(zip(plan.named, kinds, strict=False))
     everyone = tuple(map(kinds.count, range(len(null))))
@@ -2124,14 +2131,14 @@ def bind(
                     for link, product, weight in products(piece, step, source, named, null):
                         work[link][product] += weight
         arms = max(sum(state.arms) for state in states)
-        evenest = max(balance(piece) for step in plan.analyses[j].steps for piece in step.terms)
+        evenest = balance(plan, j)
         is_paired = any(link.keep and is_mixed(link.keep) for link in carry)
         stages.append(
             Stage(tidied(finish, states), tidied(carry, states), arms, evenest, is_paired)
         )
         targets = (product.target for group in stages[-1].carry.values() for product in group)
         states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
-    return start, stages
+    return Bound(events, start, stages)
 
 
 def tidied(work: Work, states: list[State]) -> Work:
@@ -2159,9 +2166,10 @@ def without(absent: Absent, piece: SignedProduct) -> SignedProduct | None:
     return piece._replace(groups=groups, level=level, keep=keep)
 
 
-def balance(piece: SignedProduct) -> float:
-    numbers = [group.number for group in piece.groups]
-    return sum(numbers) - sum(number**2 for number in numbers) / sum(numbers)
+@lru_cache(maxsize=256)
+def balance(plan: Plan, j: int) -> float:
+    splits = ([g.number for g in t.groups] for step in plan.analyses[j].steps for t in step.terms)
+    return max(sum(sizes) - sum(size**2 for size in sizes) / sum(sizes) for sizes in splits)
 
 
 def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
@@ -2176,84 +2184,41 @@ def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
 def products(
     piece: SignedProduct, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
 ) -> Iterator[tuple[Link, Product, float]]:
-    kinds = range(len(null))
-    sizes = tuple(group.number for group in piece.groups if group.who == OTHERS)
+    nobody, groups = (0,) * len(null), piece.groups
+    own = {g.who: tuple(int(k == named[g.who]) for k in range(len(null))) for g in groups if g.who}
+    sizes = tuple(group.number for group in groups if group.who == OTHERS)
+    needs_null = any(group.null for group in groups)
+    sides = sorted((where, side_of(where)) for where in {g.where for g in groups} - {KEPT})
     for deal, ways in deals(source.pool, sizes):
-        hands = iter(deal)
-        powers: dict[tuple[int, Window], int] = defaultdict(int)
-        kept_pool, has_null = tuple(0 for _ in kinds), not any(g.null for g in piece.groups)
-        is_barred = False
-        for group in piece.groups:
-            if group.who != OTHERS:
-                hand = tuple(int(kind == named[group.who]) for kind in kinds)
-            else:
-                hand = next(hands)
-                kept_pool = hand if group.where == KEPT else kept_pool
-            for kind in (kind for kind in kinds if hand[kind]):
-                powers[kind, group.where] += hand[kind]
-                has_null |= group.null and null[kind]
-                is_barred |= group.effective and null[kind]
+        hands, kept_pool, has_null, is_barred = iter(deal), nobody, not needs_null, False
+        counts: dict[Window, Counts] = {}
+        for who, _, where, is_null, is_effective in groups:
+            hand = own[who] if who else next(hands)
+            counts[where] = tuple(map(add, counts[where], hand)) if where in counts else hand
+            if where == KEPT and not who:
+                kept_pool = hand
+            if (is_null or is_effective) and any(map(mul, hand, null)):
+                has_null, is_barred = has_null or is_null, is_barred or is_effective
         if is_barred or not has_null:
             continue
-        kept = tuple(powers.pop((kind, KEPT), 0) for kind in kinds)
+        factors: list[Factors] = [(), (), ()]
+        for where, side in sides:
+            factors[side] += masses_of(where, counts[where])
+        kept = counts.get(KEPT, nobody)
         target = State(step.target, kept, kept_pool) if any(kept) else step.target
-        factors = [(kind, where, power) for (kind, where), power in sorted(powers.items())]
-        at_level = [kind for kind, where, _ in factors if where == AT_LEVEL]
-        mixed = tuple(f for f in factors if is_mixed(f[1]))
-        level_side = tuple(f for f in factors if LEVEL in f[1] and f not in mixed)
-        control_side = tuple(f for f in factors if LEVEL not in f[1])
-        then = None if piece.then is None else (at_level[0], piece.then)
-        link = Link(source, control_side, piece.level, bool(at_level), then, piece.keep)
-        yield link, Product(target, level_side, mixed), float(piece.weight * ways)
+        then = piece.then and (counts[AT_LEVEL].index(1), piece.then)
+        link = Link(source, factors[0], piece.level, AT_LEVEL in counts, then, piece.keep)
+        yield link, Product(target, factors[1], factors[2]), float(piece.weight * ways)
 
 
-# --------------------------------------------------------------------------------------------------
-# What a walk needs of one analysis, whatever the scale that the arms are held on.
+def side_of(window: Window) -> int:
+    """Whether its mass depends on the control (0), on the level (1), or on both (2)."""
+    return (LEVEL in window) + is_mixed(window)
 
 
-class Axis(Protocol):
-    """An arm's mass lies on points x, the control's on points c, and the level takes values h.
-
-    A place is a level if the window ends at the level, and otherwise a point of the control.
-    """
-
-    values: Array
-    """[kind, x]: each point in the arm's standard deviations."""
-    levels: int
-
-    @property
-    def control_of(self) -> Indices | None:
-        """Where each level is for one point of the control, that point. None if it is for all."""
-
-    def start(self) -> tuple[Array, Array]:
-        """The masses [kind, x] and [c] at the first analysis."""
-
-    def move_from(self, before: Self) -> tuple[Array, Array]:
-        """The kernels [kind, x, x'] and [c, c'] of the stage that leads here."""
-
-    def alias(self, window: Window) -> Window:
-        """A window with the same masses and shares, so that the two are computed once."""
-
-    def mass(self, f: Array, kind: int, window: Window) -> Array:
-        """[node, place]: how much of each density `f[node, x]` lies in the window."""
-
-    def shares(self, window: Window, places: Indices) -> Array:
-        """[kind, child, x], or the last two alone: the share of each point in the window."""
-
-    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
-        """[h, c], or [h] with `control_of`: whether the level is in its window.
-
-        It includes the chance that an arm of some kind, now at the level, is `then` in a window.
-        """
-
-
-class Discretisation(Protocol):
-    """A trial's analyses, ready to be laid out to any accuracy."""
-
-    is_ordinary: bool
-    """Whether one pass can be trusted, with its error unmeasured."""
-
-    def axes(self, stages: list[Stage], arms: int, aim: float) -> Sequence[Axis]: ...
+@lru_cache(maxsize=8192)
+def masses_of(where: Window, counts: Counts) -> Factors:
+    return tuple((kind, where, power) for kind, power in enumerate(counts) if power)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2415,7 +2380,7 @@ class Lattice:
         return masses[:-1], masses[-1]
 
     def move_from(self, before: "Lattice") -> tuple[Array, Array]:
-        new, old, log_height = self.stretches()
+        new, old, log_height = np.array(stretches_of(self.look, self.step, self.scale)).T[..., None]
         kernel: Array = (self.values * new)[..., None, :] - (before.values * old)[..., None]
         kernel *= kernel
         # The cap keeps subnormal numbers, which are slow, out of the matrix products.
@@ -2425,9 +2390,6 @@ class Lattice:
             kernel[-1] /= kernel[-1].max(axis=(-2, -1), keepdims=True)
         return kernel[:-1], kernel[-1]
 
-    def stretches(self) -> Array:
-        return np.array(stretches_of(self.look, self.step, self.scale)).T[..., None]
-
     def alias(self, window: Window) -> Window:
         # The control's place on the lattice is the upper boundary's.
         return AT_UPPER_OR_LEVEL.get(window, window)
@@ -2436,7 +2398,7 @@ class Lattice:
         return f if window == AT_LEVEL else f @ self.inside(window).by_point
 
     def shares(self, window: Window, places: Indices) -> Array:
-        return rows_at(self.inside(window).by_place, places)
+        return self.inside(window).by_place.take(places, axis=0)
 
     def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
         table = self.inside(level).by_point
@@ -2448,122 +2410,63 @@ class Lattice:
 
     def passes(self, kind: int, window: Window) -> Array:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
-        of_arm, of_control, low, high = self.next_z(kind, window)
+        of_arm, of_control, low, high = next_z_of(self.after, kind, window)
         arm = of_arm * self.values[kind, ..., None]
         # A lone arm has no control, and so needs one column.
         control = of_control * self.values[-1, ..., None, :] if self.look.control else 0.0
         chance: Array = ndtr(arm - (control - low))
         return chance - ndtr(arm - (control - high)) if window[1] != TOP else chance
 
-    def next_z(self, kind: int, window: Window) -> Iterable[Array | float]:
-        return next_z_of(self.after, kind, window)
-
 
 # --------------------------------------------------------------------------------------------------
-# Choose each lattice's step and radius for an accuracy.
-#
-# A lattice loses about exp(-(π / step)² / sharpness). The sharpness grows with the number of
-# arms, with a cut through the middle of many, with a short stage before or after the analysis,
-# and with a control larger than the arms. The weights below are an upper envelope, fitted to the
-# steps that random hard cases needed; the accuracy benchmark checks them on fresh cases.
+# What a walk needs of one analysis, whatever the scale that the arms are held on.
 
 
-Shape = tuple[float, float, float]
-"""A look's control, rho and rho_control."""
-PRUNED_SHARE = 0.4
-COARSEST = 2e-5
-"""Coarser lattices would save little, and their errors are erratic."""
+class Axis(Protocol):
+    """An arm's mass lies on points x, the control's on points c, and the level takes values h.
+
+    A place is a level if the window ends at the level, and otherwise a point of the control.
+    """
+
+    values: Array
+    """[kind, x]: each point in the arm's standard deviations."""
+    levels: int
+
+    @property
+    def control_of(self) -> Indices | None:
+        """Where each level is for one point of the control, that point. None if it is for all."""
+
+    def start(self) -> tuple[Array, Array]:
+        """The masses [kind, x] and [c] at the first analysis."""
+
+    def move_from(self, before: Self) -> tuple[Array, Array]:
+        """The kernels [kind, x, x'] and [c, c'] of the stage that leads here."""
+
+    def alias(self, window: Window) -> Window:
+        """A window with the same masses and shares, so that the two are computed once."""
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        """[node, place]: how much of each density `f[node, x]` lies in the window."""
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        """[kind, child, x], or the last two alone: the share of each point in the window."""
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        """[h, c], or [h] with `control_of`: whether the level is in its window.
+
+        It includes the chance that an arm of some kind, now at the level, is `then` in a window.
+        """
 
 
-@lru_cache(maxsize=256)
-def choose_radius(arms: int, analyses: int, aim: float) -> float:
-    return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
+class Discretisation(Protocol):
+    """A trial's analyses, ready to be laid out to any accuracy."""
 
+    is_ordinary: bool
+    """Whether one pass can be trusted, with its error unmeasured."""
+    lattice_looks: Sequence[Standardised]
+    """The analyses, if the arms share one lattice with the boundaries. Otherwise it is empty."""
 
-def choose_steps(looks: list[Standardised], stages: list[Stage], aim: float) -> list[float]:
-    digits = math.log((len(stages) + 1) / aim)
-    # The first look's rho is 0, which suits "nothing follows".
-    shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
-    return [
-        choose_step(shape, after, stage.arms, stage.balance, digits)
-        for shape, after, stage in zip(shapes, [*shapes[1:], shapes[0]], stages, strict=False)
-    ]
-
-
-@lru_cache(maxsize=1024)
-def choose_step(shape: Shape, after: Shape, arms: int, balance: float, digits: float) -> float:
-    """Trials of the same proportions share their steps, and with them most of their tables."""
-    return math.pi / math.sqrt(squared_frequency(shape, after, arms, balance, digits))
-
-
-def squared_frequency(
-    shape: Shape, after: Shape, arms: int, balance: float, digits: float
-) -> float:
-    """(π / step)² for an error of exp(-digits)."""
-    (control, rho, rho_control), (_, next_rho, next_rho_control) = shape, after
-    last, coming = closeness(rho), closeness(next_rho)
-    if not control:
-        # A lone arm's lattice is cheap, and takes the worst case of the theory.
-        return 2 * digits * (1 + last + coming)
-    narrow = control**-2
-    control_last = narrow * closeness(rho_control)
-    control_coming = narrow * closeness(next_rho_control)
-    # Below this the trapezoid rule would not even keep the mass that it moves.
-    least = 0.5 * (digits + 2) * max(1 + last + coming, narrow + control_last + control_coming)
-    fitted = (
-        0.14 * digits
-        + (0.44 * digits - 1.61) * (rho == 0)
-        + (1.52 * digits - 6.82) * math.log(max(2, arms))
-        + 0.56 * digits * max(0, balance - 3)
-        + (0.63 * digits - 4.35) * last
-        + (0.10 * digits - 0.57) * max(0, last - 3)
-        + (0.39 * digits - 3.15) * coming
-        + (0.37 * digits - 1.90) * max(0, coming - 3)
-        + 0.23 * digits * narrow
-        + 0.21 * digits * max(0, narrow - 1)
-        + (0.23 * digits - 0.92) * control_last
-        + (0.25 * digits - 1.52) * control_coming
-        + 0.05 * digits * max(0, control_coming - 3)
-    )
-    return max(least, fitted)
-
-
-def is_ordinary(looks: list[Standardised]) -> bool:
-    """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
-    return all(
-        not look.control or (0.7 < look.control < 1.42 and max(map(closeness, look[-2:])) < j + 2.5)
-        for j, look in enumerate(looks)
-    )
-
-
-def closeness(rho: float) -> float:
-    """Information so far, over the information that the stage adds."""
-    return rho * rho / (1 - rho * rho)
-
-
-class EqualArms:
-    """The scale on which arms of one size and one sd share a lattice with the boundaries."""
-
-    def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(trial)
-        self.is_ordinary = trial.past is None and is_ordinary(self.looks)
-
-    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
-        looks, radius = self.looks, choose_radius(arms, len(stages), aim)
-        return [
-            Lattice(look, after, step, radius)
-            for look, after, step in zip(
-                looks, [*looks[1:], looks[0]], choose_steps(looks, stages, aim), strict=False
-            )
-        ]
-
-
-class LoneArm(EqualArms):
-    """With no rival, an arm less the control is one Markov chain."""
-
-    def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(trial, is_lone=True)
-        self.is_ordinary = trial.past is None
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> Sequence[Axis]: ...
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2643,7 +2546,7 @@ class Children:
         elif table is not None and self.is_paired:
             control, table = control[:, None, :] * table, None
         if table is not None:
-            size = np.abs(control) @ table.swapaxes(-1, -2)
+            size = np.abs(control) @ table.T
         for (target, factors, _), weight in products.items():
             assert isinstance(target, State)
             if not link.has_arm_at_level:
@@ -2680,8 +2583,7 @@ class Children:
 
     def arms(self, node: Indices, place: Indices) -> Array:
         """f[kind, child, x]"""
-        f = self.masses.f
-        f = f.reshape(len(f), -1, f.shape[-1]).take(node, axis=1)
+        f = self.masses.f.take(node, axis=1)
         if self.is_paired:
             level, control = np.divmod(place, self.controls)
             low, high = (
@@ -2702,15 +2604,15 @@ class Children:
             if table is None:
                 points = weights.take(cell)
             else:
-                part = control.reshape(-1, control.shape[-1]).take(node, axis=0)
-                part *= rows_at(table, place)
+                part = control.take(node, axis=0)
+                part *= table.take(place, axis=0)
                 part *= weights.take(cell)[..., None]
                 density = part if density is None else density + part
         if density is None:
             assert points is not None
-            return np.asarray(rows_at(move, self.point(place)) * points[..., None])
+            return np.asarray(move.take(self.point(place), axis=0) * points[..., None])
         if points is not None:
-            density[(*np.indices(node.shape, sparse=True), self.point(place))] += points
+            density[np.arange(len(node)), self.point(place)] += points
         return np.asarray(density @ move)
 
     def point(self, place: Indices) -> Indices:
@@ -2726,15 +2628,364 @@ def heaviest(sizes: Array, budget: float) -> Indices:
     return (sizes >= (ordered[dropped] if dropped < len(ordered) else np.inf)).nonzero()[0]
 
 
-def heaviest_of_each(sizes: Array, budget: float) -> tuple[Indices, Flags]:
-    """The same for each row, as places in the flat array, and which of them are not padding."""
-    ordered = np.sort(sizes)
-    least = np.where(ordered.cumsum(axis=1) > budget, ordered, np.inf).min(axis=1)
-    is_light = sizes < least[:, None]
-    counts = sizes.shape[1] - is_light.sum(axis=1, keepdims=True)
-    places = is_light.argsort(kind="stable")[:, : counts.max()]
-    first = sizes.shape[1] * np.arange(len(sizes))[:, None]
-    return first + places, np.arange(places.shape[1]) < counts
+# --------------------------------------------------------------------------------------------------
+# Choose each lattice's step and radius for an accuracy.
+#
+# A lattice loses about exp(-(π / step)² / sharpness). The sharpness grows with the number of
+# arms, with a cut through the middle of many, with a short stage before or after the analysis,
+# and with a control larger than the arms. The weights below are an upper envelope, fitted to the
+# steps that random hard cases needed; the accuracy benchmark checks them on fresh cases.
+
+
+Shape = tuple[float, float, float]
+"""A look's control, rho and rho_control."""
+PRUNED_SHARE = 0.4
+COARSEST = 2e-5
+"""Coarser lattices would save little, and their errors are erratic."""
+
+
+@lru_cache(maxsize=256)
+def choose_radius(arms: int, analyses: int, aim: float) -> float:
+    return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
+
+
+def choose_steps(looks: Sequence[Standardised], stages: list[Stage], aim: float) -> list[float]:
+    digits = math.log((len(stages) + 1) / aim)
+    # The first look's rho is 0, which suits "nothing follows".
+    shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
+    return [
+        choose_step(shape, after, stage.arms, stage.balance, digits)
+        for shape, after, stage in zip(shapes, [*shapes[1:], shapes[0]], stages, strict=False)
+    ]
+
+
+@lru_cache(maxsize=1024)
+def choose_step(shape: Shape, after: Shape, arms: int, balance: float, digits: float) -> float:
+    """Trials of the same proportions share their steps, and with them most of their tables."""
+    return math.pi / math.sqrt(squared_frequency(shape, after, arms, balance, digits))
+
+
+def squared_frequency(
+    shape: Shape, after: Shape, arms: int, balance: float, digits: float
+) -> float:
+    """(π / step)² for an error of exp(-digits)."""
+    (control, rho, rho_control), (_, next_rho, next_rho_control) = shape, after
+    last, coming = closeness(rho), closeness(next_rho)
+    if not control:
+        # A lone arm's lattice is cheap, and takes the worst case of the theory.
+        return 2 * digits * (1 + last + coming)
+    narrow = control**-2
+    control_last = narrow * closeness(rho_control)
+    control_coming = narrow * closeness(next_rho_control)
+    # Below this the trapezoid rule would not even keep the mass that it moves.
+    least = 0.5 * (digits + 2) * max(1 + last + coming, narrow + control_last + control_coming)
+    fitted = (
+        0.14 * digits
+        + (0.44 * digits - 1.61) * (rho == 0)
+        + (1.52 * digits - 6.82) * math.log(max(2, arms))
+        + 0.56 * digits * max(0, balance - 3)
+        + (0.63 * digits - 4.35) * last
+        + (0.10 * digits - 0.57) * max(0, last - 3)
+        + (0.39 * digits - 3.15) * coming
+        + (0.37 * digits - 1.90) * max(0, coming - 3)
+        + 0.23 * digits * narrow
+        + 0.21 * digits * max(0, narrow - 1)
+        + (0.23 * digits - 0.92) * control_last
+        + (0.25 * digits - 1.52) * control_coming
+        + 0.05 * digits * max(0, control_coming - 3)
+    )
+    return max(least, fitted)
+
+
+def is_ordinary(looks: Sequence[Standardised]) -> bool:
+    """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
+    return all(
+        not look.control or (0.7 < look.control < 1.42 and max(map(closeness, look[-2:])) < j + 2.5)
+        for j, look in enumerate(looks)
+    )
+
+
+def closeness(rho: float) -> float:
+    """Information so far, over the information that the stage adds."""
+    return rho * rho / (1 - rho * rho)
+
+
+class EqualArms:
+    """The scale on which arms of one size and one sd share a lattice with the boundaries."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.lattice_looks: Sequence[Standardised] = standardise(trial)
+        self.is_ordinary = trial.past is None and is_ordinary(self.lattice_looks)
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
+        looks, radius = self.lattice_looks, choose_radius(arms, len(stages), aim)
+        return [
+            Lattice(look, after, step, radius)
+            for look, after, step in zip(
+                looks, [*looks[1:], looks[0]], choose_steps(looks, stages, aim), strict=False
+            )
+        ]
+
+
+class LoneArm(EqualArms):
+    """With no rival, an arm less the control is one Markov chain."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.lattice_looks = standardise(trial, is_lone=True)
+        self.is_ordinary = trial.past is None
+
+
+# --------------------------------------------------------------------------------------------------
+# Two levels, for arms that differ in size or variance.
+#
+# A level is a pair: the control's value c, and a height h on the z scale. Arm k is above it if its
+# own standardised mean exceeds spread[k]·h + ratio[k]·c - drift[k], so the arms are independent.
+# Each kind of arm has a lattice of its own, read between its points as a Fourier series. The
+# control takes the trapezoid rule, and h takes Gauss-Legendre points between the boundaries.
+
+
+MAX_TABLE = 10**7
+"""Entries in one table of the points against the levels."""
+
+
+class StandardisedArms(NamedTuple):
+    """An analysis in each kind of arm's standard errors. `ratio` is the control's."""
+
+    drift: Array
+    ratio: Array
+    spread: Array
+    rho: Array
+    rho_control: float
+    heights: dict[str, float]
+
+
+class Resolution(NamedTuple):
+    """The steps of an arm's lattice and the control's, and the levels in a unit of z."""
+
+    step: float
+    control_step: float
+    levels: float
+
+
+def choose_resolution(
+    look: StandardisedArms, after: StandardisedArms, arms: int, digits: float
+) -> Resolution:
+    """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
+    last, coming = (np.array([*map(closeness, g.rho)]) for g in (look, after))
+    crowd = 1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15)
+    own = 1.3 + 0.4 * (last + coming)
+    control = 1 + closeness(look.rho_control) + closeness(after.rho_control)
+    control += 0.4 * crowd * float((look.ratio**2 * (own + 0.9)).max())
+    height = crowd * float((look.spread**2 * own).max())
+    return Resolution(
+        math.pi / math.sqrt(1.1 * digits * (1.8 + float((last + coming).max()))),
+        math.pi / math.sqrt(0.5 * digits * control),
+        math.sqrt(0.085 * digits * height),
+    )
+
+
+def centred(step: float, radius: float) -> Array:
+    reach = math.ceil(radius / step)
+    check_points(2 * reach)
+    return step * np.arange(-reach, reach + 1.0)
+
+
+def normal_masses(values: Array) -> Array:
+    masses: Array = np.exp(-0.5 * values**2)
+    return masses / float(masses.sum())
+
+
+def normal_kernel(before: Array, after: Array, rho: float) -> Array:
+    width = math.sqrt(2 * (1 - rho * rho))
+    distance = np.subtract.outer(rho * before, after) / width
+    height = float(after[1] - after[0]) / (width * math.sqrt(math.pi))
+    return np.asarray(height * np.exp(-np.minimum(distance**2, 100)))
+
+
+@cache
+def level_rule(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre points crowd the ends. Kosloff and Tal-Ezer's map spreads them out."""
+    points, weights = roots_legendre(count)
+    bend = 1 / math.cosh(11 / count)
+    scale = math.asin(bend)
+    return np.arcsin(bend * points) / scale, weights * bend / scale / np.sqrt(
+        1 - (bend * points) ** 2
+    )
+
+
+class Grid:
+    def __init__(
+        self,
+        look: StandardisedArms,
+        after: StandardisedArms,
+        stage: Stage,
+        resolution: Resolution,
+        radius: float,
+    ):
+        self.look, self.after, self.step = look, after, resolution.step
+        self.points = centred(resolution.step, radius)
+        self.controls = centred(resolution.control_step, radius)
+        self.values: Array = np.tile(self.points, (len(look.drift), 1))
+        panels = self.panels(stage, radius)
+        rules = [level_rule(math.ceil((b - a) * resolution.levels) + 3) for _, a, b in panels]
+        counts = [len(points) for points, _ in rules]
+        self.levels = sum(counts)
+        check_points(self.levels * len(self.points), MAX_TABLE)
+        place, low, high = np.repeat(np.reshape(panels, (-1, 3)), counts, axis=0).T
+        points, weights = np.concatenate([np.empty((2, 0)), *rules], axis=1)
+        self.control_of: Indices = place.astype(np.intp)
+        self.heights = (high + low) / 2 + (high - low) / 2 * points
+        self.weights = (high - low) / 2 * weights
+        self.known: dict[Window, Array] = {}
+
+    def panels(self, stage: Stage, radius: float) -> list[tuple[int, float, float]]:
+        """For each point of the control, the ranges of h in which an arm can be at the level."""
+        look = self.look
+        wanted = {link.level for link in (*stage.finish, *stage.carry) if link.has_arm_at_level}
+        spans = [(look.heights[low], look.heights[high]) for low, high in wanted]
+        cells = pairwise(sorted({end for span in spans for end in span}))
+        used = [(a, b) for a, b in cells if any(low <= a and b <= high for low, high in spans)]
+        reach = np.sqrt(np.maximum((radius + 0.4) ** 2 - self.controls**2, 1))[:, None]
+        centres = look.drift - np.outer(self.controls, look.ratio)
+        ranges = np.stack([centres - reach, centres + reach], axis=2) / look.spread[:, None]
+        found = []
+        for place, row in enumerate(ranges.tolist()):
+            runs: list[list[float]] = []
+            for low, high in sorted(row):
+                if runs and low <= runs[-1][1]:
+                    runs[-1][1] = max(high, runs[-1][1])
+                else:
+                    runs.append([low, high])
+            found += [(place, max(a, low), min(b, high)) for low, high in runs for a, b in used]
+        return [panel for panel in found if panel[1] < panel[2]]
+
+    def start(self) -> tuple[Array, Array]:
+        return np.tile(normal_masses(self.points), (len(self.values), 1)), normal_masses(
+            self.controls
+        )
+
+    def move_from(self, before: "Grid") -> tuple[Array, Array]:
+        arms = [normal_kernel(before.points, self.points, rho) for rho in self.look.rho]
+        return np.array(arms), normal_kernel(before.controls, self.controls, self.look.rho_control)
+
+    def alias(self, window: Window) -> Window:
+        return window
+
+    def mass(self, f: Array, kind: int, window: Window) -> Array:
+        if window[0] == BOTTOM or window == AT_LEVEL:
+            return np.asarray(f @ self.table(window)[kind].T)
+        low, high = (self.mass(f, kind, below(point)) for point in window)
+        if window[0] == LEVEL:
+            return np.asarray(high.take(self.control_of, axis=1) - low)
+        return np.asarray(high - (low.take(self.control_of, axis=1) if LEVEL in window else low))
+
+    def shares(self, window: Window, places: Indices) -> Array:
+        controls = self.control_of[places] if LEVEL in window else places
+        low, high = (
+            self.table(below(point)).take(places if point == LEVEL else controls, axis=1)
+            for point in window
+        )
+        return np.subtract(high, low, out=high)
+
+    def thresholds(self, heights: Array | float, controls: Array) -> Array:
+        """[kind, place]: the arm's standardised mean at which its z has the height."""
+        drift, ratio, spread = (column[:, None] for column in self.look[:3])
+        return np.asarray(spread * heights + ratio * controls - drift)
+
+    @cached_property
+    def at_levels(self) -> Array:
+        return self.thresholds(self.heights, self.controls[self.control_of])
+
+    def table(self, window: Window) -> Array:
+        """[kind, place, x]: the share of each point at the level, or below a point."""
+        if window not in self.known:
+            size, top = len(self.points), window[1]
+            places = self.at_levels
+            if top != LEVEL:
+                places = self.thresholds(self.look.heights[top], self.controls)
+            # These tables are most of a walk's memory, so each kind's series is dropped at once.
+            table = self.known[window] = np.empty((*places.shape, size))
+            for own, row, spread in zip(table, places, self.look.spread, strict=True):
+                share, waves = fourier_series(row / self.step, size)
+                np.matmul(waves, fourier_basis(size)[window == AT_LEVEL], out=own)
+                if window == AT_LEVEL:
+                    is_inside = np.abs(row) < size * self.step / 2
+                    own *= (spread * self.weights / self.step * is_inside)[:, None]
+                else:
+                    own += share[:, None]
+        return self.known[window]
+
+    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
+        low, high = (self.look.heights[point] for point in level)
+        inside: Array = ((low < self.heights) & (self.heights < high)).astype(float)
+        if then is None:
+            return inside
+        (kind, window), after = then, self.after
+        rho, ratio = after.rho[kind], after.ratio[kind]
+        mean = after.drift[kind] + rho * self.at_levels[kind]
+        mean -= ratio * after.rho_control * self.controls[self.control_of]
+        sd = math.sqrt(1 - rho**2 + ratio**2 * (1 - after.rho_control**2))
+        low, high = (after.heights[point] * after.spread[kind] for point in window)
+        return np.asarray(inside * (ndtr((mean - low) / sd) - ndtr((mean - high) / sd)))
+
+
+def fourier_series(places: Array, size: int) -> tuple[Array, Array]:
+    """For places in steps from the centre: the share of the period below, and the waves there."""
+    share = np.clip(places / size + 0.5, 0, 1)
+    waves = np.empty((*places.shape, size // 2 + 1), dtype=complex)
+    waves[..., 0], waves[..., 1:] = 1, np.exp(2j * np.pi * share)[..., None]
+    return share, waves.cumprod(axis=-1).view(float)
+
+
+@cache
+def fourier_basis(size: int) -> tuple[Array, Array]:
+    """[wave, x]: the series of the integral of each point's unit mass, and of its density."""
+    order = np.arange(size // 2 + 1)
+    phases = np.exp(2j * np.pi * np.outer((np.arange(size) + 0.5) / size, order))
+    density = phases * np.where(order, 2, 1) / size
+    integral = 1j * phases * np.divide(1, np.pi * order, where=order > 0, out=np.zeros(len(order)))
+    integral[:, 0] = -integral.real.sum(axis=1)
+    return integral.view(float).T, density.view(float).T
+
+
+class UnequalArms:
+    lattice_looks: Sequence[Standardised] = ()
+
+    def __init__(self, trial: Trial, arms: int) -> None:
+        self.looks = [
+            StandardisedArms(
+                drift=np.divide(step.mean, step.own),
+                ratio=np.divide(step.shared, step.own),
+                spread=np.divide(step.se, step.own),
+                rho=np.array(step.rho),
+                rho_control=step.rho_control,
+                heights={BOTTOM: -math.inf, LOWER: lower, UPPER: upper, TOP: math.inf},
+            )
+            for step, lower, upper in zip(trial.chain(), trial.lower, trial.upper, strict=True)
+        ]
+        self.is_ordinary = (
+            trial.past is None
+            and arms <= 5
+            and all(
+                0.4 < look.ratio.min() <= look.ratio.max() < 2.5
+                and closeness(max(*np.abs(look.rho), abs(look.rho_control))) < j + 2.5
+                for j, look in enumerate(self.looks)
+            )
+        )
+
+    def resolutions(self, stages: list[Stage], aim: float) -> list[Resolution]:
+        digits, looks = math.log((len(stages) + 1) / aim), self.looks
+        return [
+            choose_resolution(look, after, stage.arms, digits)
+            for look, after, stage in zip(looks, [*looks[1:], looks[0]], stages, strict=False)
+        ]
+
+    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Grid]:
+        radius, looks = choose_radius(arms, len(stages), aim), self.looks
+        parts = zip(
+            looks, [*looks[1:], looks[0]], stages, self.resolutions(stages, aim), strict=False
+        )
+        return [Grid(*part, radius) for part in parts]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2779,12 +3030,9 @@ def some_of(nodes: Nodes, some: slice) -> Nodes:
 
 
 def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
-    """Fewer nodes with the same future, or the same nodes if there is little to gain.
-
-    A batch is left as it is, as its tree is shallow.
-    """
+    """Fewer nodes with the same future, or the same nodes if there is little to gain."""
     f, g = nodes
-    if f.ndim > 3 or f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
+    if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
         return f, g
     found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
     if len(found) == 1:
@@ -2946,8 +3194,6 @@ def paired_leaves(
 
 # --------------------------------------------------------------------------------------------------
 # Walk the tree of levels. A node is one place of the kept arms' window at each analysis so far.
-#
-# In a batch, an axis for the trials comes before that of the nodes, and the totals are arrays.
 
 
 CHUNK = 20_000
@@ -2955,27 +3201,33 @@ CHUNK = 20_000
 FEWEST_NODES = 64
 DEEP_CHUNK = 800_000
 """The same for nodes that are compressed together, which bounds the memory used."""
-MOST_CHILDREN = 1_000_000
+MOST_CHILDREN = 200_000
 """The most that are weighed at once."""
 
 
 class Walk:
     """Adds up the finished events. At most `budget` of absolute mass is pruned from the tree."""
 
-    def __init__(self, stages: list[Stage], axes: Sequence[Axis], budget: float) -> None:
+    def __init__(
+        self, stages: list[Stage], axes: Sequence[Axis], budget: float, stop: Sized = ()
+    ) -> None:
+        """Another thread can end the walk, by putting something in `stop`."""
+        self.stop = stop
         self.stages, self.axes = stages, axes
         self.budget = budget / max(1, len(stages) - 1)
         self.moves = [axes[j].move_from(axes[j - 1]) for j in range(1, len(stages))]
         self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
-        self.totals: dict[State | str, Any] = {}
+        self.totals: dict[State | str, float] = {}
 
-    def run(self, start: State) -> dict[State | str, Any]:
+    def run(self, start: State) -> dict[State | str, float]:
         f, g = self.axes[0].start()
-        self.visit(0, f[..., None, :], {start: g[..., None, :]}, self.budget)
+        self.visit(0, f[:, None], {start: g[None]}, self.budget)
         return self.totals
 
     def visit(self, j: int, f: Array, g: dict[State, Array], budget: float) -> None:
         """`g[state][node, c]` is the control's sub-density, weighted by the arms that left."""
+        if self.stop:
+            raise KeyboardInterrupt
         masses = Masses(f, self.axes[j])
         self.finish(j, masses, g)
         if j + 1 < len(self.stages):
@@ -3003,10 +3255,10 @@ class Walk:
                 if link.has_arm_at_level:
                     if (key := (link.factors, factors, mixed)) not in joint:
                         joint[key] = summed_over_nodes(masses, control, factors, mixed)
-                    value = summed_product(joint[key], self.table(j, link))
+                    value = np.vdot(joint[key], self.table(j, link))
                 else:
-                    value = control.sum(axis=(-2, -1))
-                self.totals[target] = self.totals.get(target, 0.0) + weight * value
+                    value = control.sum()
+                self.totals[target] = self.totals.get(target, 0.0) + weight * float(value)
 
     def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
         """Give each node a child for each place that matters, and visit them."""
@@ -3056,32 +3308,19 @@ class Walk:
         )
         for family in families.values():
             sizes, allowed = family.sizes(), budget / len(families)
-            if sizes.ndim > 2:
-                cells, is_real = heaviest_of_each(sizes.reshape(len(sizes), -1), allowed)
-                chunk = FEWEST_NODES if j + 2 == len(self.stages) else chunk
-            else:
-                cells, is_real = heaviest(sizes.ravel(), allowed), None
-            nodes, places = np.divmod(cells, sizes.shape[-1])
-            if is_real is None and j + 2 == len(self.stages) and can_pair(family, len(nodes)):
+            nodes, places = np.divmod(heaviest(sizes.ravel(), allowed), sizes.shape[1])
+            if j + 2 == len(self.stages) and can_pair(family, len(nodes)):
                 yield from zip(
                     paired_leaves(family, nodes, places, self.moves[j], allowed), repeat(0.0)
                 )
                 continue
-            count = cells.shape[-1]
-            for first in range(0, count, chunk):
-                node, place = nodes[..., first : first + chunk], places[..., first : first + chunk]
+            for first in range(0, len(nodes), chunk):
+                node, place = nodes[first : first + chunk], places[first : first + chunk]
                 moved = {s: family.control(s, node, place, control_move) for s in family.branches}
-                if is_real is not None:
-                    for density in moved.values():
-                        density[~is_real[:, first : first + chunk]] = 0
                 yield (
                     (family.arms(node, place) @ arms_move, moved),
-                    allowed * node.shape[-1] / count,
+                    allowed * len(node) / len(nodes),
                 )
-
-
-def summed_product(joint: Array, table: Array) -> Any:
-    return np.vdot(joint, table) if joint.ndim < 3 else np.einsum("...hc,...hc->...", joint, table)
 
 
 def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Factors) -> Array:
@@ -3090,7 +3329,7 @@ def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Fac
         return np.asarray(np.einsum("nh,nh->h", masses.product(level + mixed), control))
     at_level = masses.product(level)
     if not mixed:
-        return at_level.swapaxes(-1, -2) @ control
+        return at_level.T @ control
     joint = np.zeros((at_level.shape[1], control.shape[1]))
     chunk = max(1, CHUNK // joint.size)
     for first in range(0, len(control), chunk):
@@ -3102,418 +3341,42 @@ def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Fac
 
 
 # --------------------------------------------------------------------------------------------------
-# Walk many trials at once, where NumPy's overhead would be most of each walk.
-#
-# Each trial keeps its own step, points and pruning, and is padded with zeros to the size of the
-# others. So it gets the figures that it would get alone, but for rounding.
+# The cuts integrator: choose axes for a tolerance, walk a plan, and measure the error.
 
 
-MOST_TRIALS = 16
-"""In one walk. With more, its arrays leave the cache."""
-MOST_POINTS = 100
-"""On a wider lattice, the arithmetic outweighs the overhead."""
-MOST_STAGES = 3
-"""A deeper tree needs a skeleton for each trial, and then a batch saves nothing."""
-OUTSIDE = 1e3
-"""A standardised value at which there is no mass."""
+ROUNDING = 2e-14
+MOST_REFINEMENTS = 5
+REFINEMENT = 20
+"""How much tighter each further resolution aims. It also widens the radius and prunes less."""
+Totals = dict[str, float]
 
 
 class Prepared(NamedTuple):
     """A trial that is ready to be walked, to any accuracy."""
 
-    start: State
-    stages: list[Stage]
+    bound: Bound
     scale: Discretisation
-    arms: int
 
+    def walk(self, aim: float, stop: Sized = ()) -> Totals:
+        stages, start, totals = self.bound.stages, self.bound.start, {}
+        if stages:
+            axes = self.scale.axes(stages, sum(start.arms), aim)
+            totals = Walk(stages, axes, PRUNED_SHARE * aim, stop).run(start)
+        if not all(map(math.isfinite, totals.values())):
+            raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
+        return {name: float(totals.get(name, 0.0)) for name in self.bound.events}
 
-class Extent(NamedTuple):
-    """Of each trial's lattice, in its steps. Tables are [kind, trial], with the control last."""
 
-    centres: Array
-    nearest: Array
-    reach: Array
-
-    @classmethod
-    def of(cls, looks: Sequence[Standardised], steps: Array, radius: float) -> "Extent":
-        centres = np.array([[*look.centres, 0.0] for look in looks]).T
-        widths = np.ones_like(centres)
-        widths[-1] = [look.control for look in looks]
-        return cls(centres, np.rint(centres / steps), np.ceil(radius * widths / steps))
-
-    @property
-    def first(self) -> Array:
-        return np.asarray((self.nearest - self.reach).min(axis=0))
-
-    @property
-    def points(self) -> Array:
-        return np.asarray((self.nearest + self.reach - self.first).max(axis=0) + 1)
-
-
-class Lattices(Lattice):
-    """One analysis of many trials: `values[kind, trial, x]`, and so on for the masses."""
-
-    def __init__(
-        self,
-        looks: Sequence[Standardised],
-        afters: Sequence[Standardised],
-        steps: Array,
-        extent: Extent,
-    ) -> None:
-        self.look, self.looks, self.afters, self.steps = looks[0], looks, afters, steps
-        self.levels = int(extent.points.max())
-        self.runs = ((0, self.levels),)
-        self.scales = np.array(
-            [look.control or step / 64 for look, step in zip(looks, steps, strict=True)]
-        )
-        away = np.arange(self.levels) + (extent.first - extent.nearest)[..., None]
-        self.values = away * steps[:, None] + (extent.nearest * steps - extent.centres)[..., None]
-        self.values[-1] /= self.scales[:, None]
-        self.values[:, (np.abs(away) > extent.reach[..., None]).all(axis=0)] = OUTSIDE
-
-    def stretches(self) -> Array:
-        each = zip(self.looks, self.steps.tolist(), self.scales.tolist(), strict=True)
-        return np.array([stretches_of(*one) for one in each]).T[..., None]
-
-    def inside(self, window: Window) -> Tables:
-        each = zip(self.looks, self.steps.tolist(), strict=True)
-        ends = [(look.gaps[window[0]] / step, look.gaps[window[1]] / step) for look, step in each]
-        if len(set(ends)) == 1:
-            return window_tables(self.runs, *ends[0])
-        tables = [window_tables(self.runs, *pair) for pair in ends]
-        return Tables(*map(np.array, zip(*tables, strict=True)))
-
-    def next_z(self, kind: int, window: Window) -> Array:
-        return np.array([next_z_of(after, kind, window) for after in self.afters]).T[
-            ..., None, None
-        ]
-
-
-def walk_each(
-    events: tuple[str, ...], trials: Sequence[Prepared], aim: float
-) -> list[dict[str, float]]:
-    if len(trials) == 1:
-        return [walk_one(events, trials[0], aim)]
-    keep_freed_memory()
-    alike = defaultdict(list)
-    for i, trial in enumerate(trials):
-        alike[id(trial.stages), type(trial.scale)].append(i)
-    found: dict[int, dict[str, float]] = {}
-    for places in alike.values():
-        parts = math.ceil(len(places) / MOST_TRIALS)
-        for part in range(parts):
-            some = places[part * len(places) // parts : (part + 1) * len(places) // parts]
-            totals = walk_alike(events, [trials[i] for i in some], aim)
-            found.update(zip(some, totals, strict=True))
-    return [found[i] for i in range(len(trials))]
-
-
-def walk_one(events: tuple[str, ...], trial: Prepared, aim: float) -> dict[str, float]:
-    if not trial.stages:
-        return dict.fromkeys(events, 0.0)
-    axes = trial.scale.axes(trial.stages, trial.arms, aim)
-    totals = Walk(trial.stages, axes, PRUNED_SHARE * aim).run(trial.start)
-    if not all(map(math.isfinite, totals.values())):
-        raise DtlcError("The integration overflowed: check the sizes, the effects and sd.")
-    return {name: float(totals.get(name, 0.0)) for name in events}
-
-
-def walk_alike(
-    events: tuple[str, ...], trials: Sequence[Prepared], aim: float
-) -> list[dict[str, float]]:
-    """Trials of the same stages: together where that is the faster, and otherwise apart."""
-    start, stages, _, arms = trials[0]
-    looks = [trial.scale.looks for trial in trials if isinstance(trial.scale, EqualArms)]
-    is_deep = arms > 1 and len(stages) > MOST_STAGES
-    if len(looks) < 2 or not stages or is_deep or any(stage.is_mixed for stage in stages):
-        return [walk_one(events, trial, aim) for trial in trials]
-    steps = np.array([choose_steps(own, stages, aim) for own in looks]).T
-    by_analysis, radius = list(zip(*looks, strict=True)), choose_radius(arms, len(stages), aim)
-    extents = [Extent.of(*pair, radius) for pair in zip(by_analysis, steps, strict=False)]
-    fits = np.all([extent.points <= MOST_POINTS for extent in extents], axis=0).tolist()
-    if not all(fits):
-        narrow = iter(
-            walk_each(events, [t for t, fit in zip(trials, fits, strict=True) if fit], aim)
-        )
-        return [
-            next(narrow) if is_narrow else walk_one(events, trial, aim)
-            for trial, is_narrow in zip(trials, fits, strict=True)
-        ]
-    afters = [*by_analysis[1:], by_analysis[0]]
-    axes = [Lattices(*parts) for parts in zip(by_analysis, afters, steps, extents, strict=False)]
-    totals = Walk(stages, axes, PRUNED_SHARE * aim).run(start)
-    table = np.array([totals.get(name, np.zeros(len(trials))) for name in events]).T
-    return [dict(zip(events, row, strict=True)) for row in table.tolist()]
-
-
-# --------------------------------------------------------------------------------------------------
-# Two levels, for arms that differ in size or variance.
-#
-# A level is a pair: the control's value c, and a height h on the z scale. Arm k is above it if its
-# own standardised mean exceeds spread[k]·h + ratio[k]·c - drift[k], so the arms are independent.
-# Each kind of arm has a lattice of its own, read between its points as a Fourier series. The
-# control takes the trapezoid rule, and h takes Gauss-Legendre points between the boundaries.
-
-
-MAX_TABLE = 10**7
-"""Entries in one table of the points against the levels."""
-
-
-class StandardisedArms(NamedTuple):
-    """An analysis in each kind of arm's standard errors. `ratio` is the control's."""
-
-    drift: Array
-    ratio: Array
-    spread: Array
-    rho: Array
-    rho_control: float
-    heights: dict[str, float]
-
-
-class Resolution(NamedTuple):
-    """The steps of an arm's lattice and the control's, and the levels in a unit of z."""
-
-    step: float
-    control_step: float
-    levels: float
-
-
-def choose_resolution(
-    look: StandardisedArms, after: StandardisedArms, arms: int, digits: float
-) -> Resolution:
-    """Each rule resolves a Gaussian of some sharpness. The factors are fitted to hard cases."""
-    last, coming = (np.array([*map(closeness, g.rho)]) for g in (look, after))
-    crowd = 1 + 0.3 * math.log(arms) + 0.02 * arms**2 / (1 + arms / 15)
-    own = 1.3 + 0.4 * (last + coming)
-    control = 1 + closeness(look.rho_control) + closeness(after.rho_control)
-    control += 0.4 * crowd * float((look.ratio**2 * (own + 0.9)).max())
-    height = crowd * float((look.spread**2 * own).max())
-    return Resolution(
-        math.pi / math.sqrt(1.1 * digits * (1.8 + float((last + coming).max()))),
-        math.pi / math.sqrt(0.5 * digits * control),
-        math.sqrt(0.085 * digits * height),
-    )
-
-
-def centred(step: float, radius: float) -> Array:
-    reach = math.ceil(radius / step)
-    check_points(2 * reach)
-    return step * np.arange(-reach, reach + 1.0)
-
-
-def normal_masses(values: Array) -> Array:
-    masses: Array = np.exp(-0.5 * values**2)
-    return masses / float(masses.sum())
-
-
-def normal_kernel(before: Array, after: Array, rho: float) -> Array:
-    width = math.sqrt(2 * (1 - rho * rho))
-    distance = np.subtract.outer(rho * before, after) / width
-    height = float(after[1] - after[0]) / (width * math.sqrt(math.pi))
-    return np.asarray(height * np.exp(-np.minimum(distance**2, 100)))
-
-
-@cache
-def level_rule(count: int) -> tuple[Array, Array]:
-    """Gauss-Legendre points crowd the ends. Kosloff and Tal-Ezer's map spreads them out."""
-    points, weights = roots_legendre(count)
-    bend = 1 / math.cosh(11 / count)
-    scale = math.asin(bend)
-    return np.arcsin(bend * points) / scale, weights * bend / scale / np.sqrt(
-        1 - (bend * points) ** 2
-    )
-
-
-class Grid:
-    def __init__(
-        self,
-        look: StandardisedArms,
-        after: StandardisedArms,
-        stage: Stage,
-        resolution: Resolution,
-        radius: float,
-    ):
-        self.look, self.after, self.step = look, after, resolution.step
-        self.points = centred(resolution.step, radius)
-        self.controls = centred(resolution.control_step, radius)
-        self.values: Array = np.tile(self.points, (len(look.drift), 1))
-        panels = self.panels(stage, radius)
-        rules = [level_rule(math.ceil((b - a) * resolution.levels) + 3) for _, a, b in panels]
-        counts = [len(points) for points, _ in rules]
-        self.levels = sum(counts)
-        check_points(self.levels * len(self.points), MAX_TABLE)
-        place, low, high = np.repeat(np.reshape(panels, (-1, 3)), counts, axis=0).T
-        points, weights = np.concatenate([np.empty((2, 0)), *rules], axis=1)
-        self.control_of: Indices = place.astype(np.intp)
-        self.heights = (high + low) / 2 + (high - low) / 2 * points
-        self.weights = (high - low) / 2 * weights
-        self.known: dict[Window, Array] = {}
-
-    def panels(self, stage: Stage, radius: float) -> list[tuple[int, float, float]]:
-        """For each point of the control, the ranges of h in which an arm can be at the level."""
-        look = self.look
-        wanted = {link.level for link in (*stage.finish, *stage.carry) if link.has_arm_at_level}
-        spans = [(look.heights[low], look.heights[high]) for low, high in wanted]
-        cells = pairwise(sorted({end for span in spans for end in span}))
-        used = [(a, b) for a, b in cells if any(low <= a and b <= high for low, high in spans)]
-        reach = np.sqrt(np.maximum((radius + 0.4) ** 2 - self.controls**2, 1))[:, None]
-        centres = look.drift - np.outer(self.controls, look.ratio)
-        ranges = np.stack([centres - reach, centres + reach], axis=2) / look.spread[:, None]
-        found = []
-        for place, row in enumerate(ranges.tolist()):
-            runs: list[list[float]] = []
-            for low, high in sorted(row):
-                if runs and low <= runs[-1][1]:
-                    runs[-1][1] = max(high, runs[-1][1])
-                else:
-                    runs.append([low, high])
-            found += [(place, max(a, low), min(b, high)) for low, high in runs for a, b in used]
-        return [panel for panel in found if panel[1] < panel[2]]
-
-    def start(self) -> tuple[Array, Array]:
-        return np.tile(normal_masses(self.points), (len(self.values), 1)), normal_masses(
-            self.controls
-        )
-
-    def move_from(self, before: "Grid") -> tuple[Array, Array]:
-        arms = [normal_kernel(before.points, self.points, rho) for rho in self.look.rho]
-        return np.array(arms), normal_kernel(before.controls, self.controls, self.look.rho_control)
-
-    def alias(self, window: Window) -> Window:
-        return window
-
-    def mass(self, f: Array, kind: int, window: Window) -> Array:
-        return np.asarray(f @ self.table(window)[kind].T)
-
-    def shares(self, window: Window, places: Indices) -> Array:
-        return self.table(window).take(places, axis=1)
-
-    def thresholds(self, heights: Array | float, controls: Array) -> Array:
-        """[kind, place]: the arm's standardised mean at which its z has the height."""
-        drift, ratio, spread = (column[:, None] for column in self.look[:3])
-        return np.asarray(spread * heights + ratio * controls - drift)
-
-    @cached_property
-    def at_levels(self) -> Array:
-        return self.thresholds(self.heights, self.controls[self.control_of])
-
-    @cached_property
-    def level_series(self) -> tuple[Array, Array]:
-        return fourier_series(self.at_levels / self.step, len(self.points))
-
-    def table(self, window: Window) -> Array:
-        """[kind, place, x]: the share of each point in the window."""
-        if window not in self.known:
-            size = len(self.points)
-            if window == AT_LEVEL:
-                scale = self.look.spread[:, None] * self.weights / self.step
-                scale *= np.abs(self.at_levels) < size * self.step / 2
-                table = (self.level_series[1] * scale[:, :, None]) @ fourier_basis(size)[1]
-            elif window[0] != BOTTOM:
-                low, high = (self.table((BOTTOM, point)) for point in window)
-                if LEVEL in window:
-                    low, high = (
-                        side if point == LEVEL else side.take(self.control_of, axis=1)
-                        for side, point in zip((low, high), window, strict=True)
-                    )
-                table = high - low
-            elif window[1] == LEVEL:
-                table = share_below(*self.level_series, size)
-            else:
-                places = self.thresholds(self.look.heights[window[1]], self.controls)
-                table = share_below(*fourier_series(places / self.step, size), size)
-            self.known[window] = table
-        return self.known[window]
-
-    def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
-        low, high = (self.look.heights[point] for point in level)
-        inside: Array = ((low < self.heights) & (self.heights < high)).astype(float)
-        if then is None:
-            return inside
-        (kind, window), after = then, self.after
-        rho, ratio = after.rho[kind], after.ratio[kind]
-        mean = after.drift[kind] + rho * self.at_levels[kind]
-        mean -= ratio * after.rho_control * self.controls[self.control_of]
-        sd = math.sqrt(1 - rho**2 + ratio**2 * (1 - after.rho_control**2))
-        low, high = (after.heights[point] * after.spread[kind] for point in window)
-        return np.asarray(inside * (ndtr((mean - low) / sd) - ndtr((mean - high) / sd)))
-
-
-def fourier_series(places: Array, size: int) -> tuple[Array, Array]:
-    """For places in steps from the centre: the share of the period below, and the waves there."""
-    share = np.clip(places / size + 0.5, 0, 1)
-    waves = np.empty((*places.shape, size // 2 + 1), dtype=complex)
-    waves[..., 0], waves[..., 1:] = 1, np.exp(2j * np.pi * share)[..., None]
-    return share, waves.cumprod(axis=-1).view(float)
-
-
-@cache
-def fourier_basis(size: int) -> tuple[Array, Array]:
-    """[wave, x]: the series of the integral of each point's unit mass, and of its density."""
-    order = np.arange(size // 2 + 1)
-    phases = np.exp(2j * np.pi * np.outer((np.arange(size) + 0.5) / size, order))
-    density = phases * np.where(order, 2, 1) / size
-    integral = 1j * phases * np.divide(1, np.pi * order, where=order > 0, out=np.zeros(len(order)))
-    integral[:, 0] = -integral.real.sum(axis=1)
-    return integral.view(float).T, density.view(float).T
-
-
-def share_below(share: Array, waves: Array, size: int) -> Array:
-    return np.asarray(waves @ fourier_basis(size)[0] + share[..., None])
-
-
-class UnequalArms:
-    def __init__(self, trial: Trial, arms: int) -> None:
-        self.looks = [
-            StandardisedArms(
-                drift=np.divide(step.mean, step.own),
-                ratio=np.divide(step.shared, step.own),
-                spread=np.divide(step.se, step.own),
-                rho=np.array(step.rho),
-                rho_control=step.rho_control,
-                heights={BOTTOM: -math.inf, LOWER: lower, UPPER: upper, TOP: math.inf},
-            )
-            for step, lower, upper in zip(trial.chain(), trial.lower, trial.upper, strict=True)
-        ]
-        self.is_ordinary = (
-            trial.past is None
-            and arms <= 5
-            and all(
-                0.4 < look.ratio.min() <= look.ratio.max() < 2.5
-                and closeness(max(*np.abs(look.rho), abs(look.rho_control))) < j + 2.5
-                for j, look in enumerate(self.looks)
-            )
-        )
-
-    def resolutions(self, stages: list[Stage], aim: float) -> list[Resolution]:
-        digits, looks = math.log((len(stages) + 1) / aim), self.looks
-        return [
-            choose_resolution(look, after, stage.arms, digits)
-            for look, after, stage in zip(looks, [*looks[1:], looks[0]], stages, strict=False)
-        ]
-
-    def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Grid]:
-        radius, looks = choose_radius(arms, len(stages), aim), self.looks
-        parts = zip(
-            looks, [*looks[1:], looks[0]], stages, self.resolutions(stages, aim), strict=False
-        )
-        return [Grid(*part, radius) for part in parts]
-
-
-# --------------------------------------------------------------------------------------------------
-# The cuts integrator: choose axes for a tolerance, walk a plan, and measure the error.
-
-
-ROUNDING = 2e-14
-REFINEMENT = 20
-"""How much tighter each further resolution aims. It also widens the radius and prunes less."""
+Walks = Callable[[Sequence[tuple[Prepared, float]]], list[Totals]]
 
 
 class Cuts:
     finest = 1e-11
     finest_pairwise = 1e-12
 
-    def __init__(self, plans: Sequence[Plan]) -> None:
+    def __init__(self, plans: Sequence[Plan], walks: Walks | None = None) -> None:
+        """`walks` does the same as each trial's own walk to its aim, but faster."""
+        self.walks = walks
         self.plans = {event: plan for plan in plans for event in plan.events}
 
     def has(self, event: str) -> bool:
@@ -3530,11 +3393,15 @@ class Cuts:
         """The events must belong to one plan."""
         aim = min(max(tolerance, self.finest_pairwise), COARSEST)
         ready = [self.prepared(events, trial) for trial in trials]
-        values, errors = walk_each(events, ready, aim), [aim] * len(ready)
         unsure = [i for i, one in enumerate(ready) if checked or not one.scale.is_ordinary]
-        for _ in range(5 if unsure else 0):
+        # The first two passes are asked for together, the longer first, so that they can overlap.
+        jobs = [(ready[i], aim / REFINEMENT) for i in unsure] + [(one, aim) for one in ready]
+        walked, errors = self.walk_each(jobs), [aim] * len(ready)
+        finer, values = walked[: len(unsure)], walked[len(unsure) :]
+        for refinement in range(MOST_REFINEMENTS if unsure else 0):
             aim /= REFINEMENT
-            finer = walk_each(events, [ready[i] for i in unsure], aim)
+            if refinement:
+                finer = self.walk_each([(ready[i], aim) for i in unsure])
             for i, fine in zip(unsure, finer, strict=True):
                 change = family_error({name: abs(fine[name] - values[i][name]) for name in events})
                 # The finer aim is added in case the two resolutions agree by chance.
@@ -3546,20 +3413,23 @@ class Cuts:
             for found, error in zip(values, errors, strict=True)
         ]
 
+    def walk_each(self, jobs: Sequence[tuple[Prepared, float]]) -> list[Totals]:
+        return self.walks(jobs) if self.walks else [trial.walk(aim) for trial, aim in jobs]
+
     def prepared(self, events: tuple[str, ...], trial: Trial) -> Prepared:
         plan = self.plans[events[0]]
         arms = [arm - 1 for arm in plan.named + plan.pool]
         traits = [*map(trial.traits, arms)]
         distinct = list(dict.fromkeys(traits))
         one_of_each = trial.with_arms([arms[traits.index(kind)] for kind in distinct])
-        start, stages = bind(
+        bound = bind(
             plan,
             events,
             tuple(map(distinct.index, traits)),
             tuple(map(one_of_each.is_null, range(len(distinct)))),
             tuple(zip(map(math.isinf, trial.lower), map(math.isinf, trial.upper), strict=True)),
         )
-        return Prepared(start, stages, self.scale(one_of_each, len(traits)), len(traits))
+        return Prepared(bound, self.scale(one_of_each, len(traits)))
 
     def scale(self, kinds: Trial, arms: int) -> Discretisation:
         """The cheapest that serves `arms` arms, of which the trial has one of each kind."""

@@ -17,6 +17,7 @@ from functools import cache, cached_property, lru_cache, partial
 from inspect import signature
 from itertools import accumulate, pairwise, product
 from math import comb, prod
+from operator import sub
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -54,7 +55,7 @@ def report_error(error: float, tolerance: float) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# The types of arrays, and two aids for working on batches of trials.
+# The types of arrays, and two aids for working on many of them.
 
 
 Array = NDArray[np.float64]
@@ -657,10 +658,9 @@ def for_each_arm(
     rule: Compiled, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
 ) -> list[Estimate]:
     firsts = distinct_arms(trial)
-    found = {
-        arm: rule.integrator.chances(events, trial.from_arm(arm), tolerance, checked)
-        for arm in dict.fromkeys(firsts)
-    }
+    own = {arm: trial.from_arm(arm) for arm in firsts}
+    estimates = rule.integrator.chances_of_each(events, [*own.values()], tolerance, checked)
+    found = dict(zip(own, estimates, strict=True))
     return [found[arm] for arm in firsts]
 
 
@@ -674,8 +674,10 @@ def extreme(
 ) -> tuple[Estimate, int]:
     """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
-    def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
-        return {k: rule.integrator.chances(events, by_arm[k], tolerance, checked) for k in arms}
+    def totals(arms: list[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
+        trials = [by_arm[k] for k in arms]
+        found = rule.integrator.chances_of_each(events, trials, tolerance, checked)
+        return dict(zip(arms, found, strict=True))
 
     rivals = list(by_arm)
     if len(rivals) > 1 and tolerance < SCREENING / 10:
@@ -2053,26 +2055,29 @@ def run_as_script(design: Callable[..., DesignFigures], title: str, **defaults: 
 Counts = tuple[int, ...]
 
 
-def selections(counts: Counts, size: int) -> Iterator[tuple[Counts, int]]:
+@lru_cache(maxsize=4096)
+def selections(counts: Counts, size: int) -> list[tuple[Counts, int]]:
     """Each way to take `size` arms from kinds with these counts, and how often it arises."""
     if not counts:
-        if size == 0:
-            yield (), 1
-        return
+        return [] if size else [((), 1)]
     first, rest = counts[0], counts[1:]
-    for taken in range(max(0, size - sum(rest)), min(first, size) + 1):
-        for more, ways in selections(rest, size - taken):
-            yield (taken, *more), comb(first, taken) * ways
+    return [
+        ((taken, *more), comb(first, taken) * ways)
+        for taken in range(max(0, size - sum(rest)), min(first, size) + 1)
+        for more, ways in selections(rest, size - taken)
+    ]
 
 
 def deals(counts: Counts, sizes: Counts) -> Iterator[tuple[tuple[Counts, ...], int]]:
     """Each way to fill groups of these sizes, and how often it arises."""
+    if len(sizes) == 1 and sizes[0] == sum(counts):
+        yield (counts,), 1
+        return
     if not sizes:
         yield (), 1
         return
     for taken, ways in selections(counts, sizes[0]):
-        left = tuple(count - used for count, used in zip(counts, taken, strict=True))
-        for more, further in deals(left, sizes[1:]):
+        for more, further in deals(tuple(map(sub, counts, taken)), sizes[1:]):
             yield (taken, *more), ways * further
 
 

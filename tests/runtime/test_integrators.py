@@ -100,6 +100,7 @@ def test_the_skeleton_drops_nodes_and_keeps_the_answer(rule, monkeypatch):
     module, sizes = dtlc.compile_rule(rule).module, [20, 40, 60, 80, 100]
     trial = (sizes, sizes, [2.4] * 5, [0.3] + [0.0] * (rule.arms - 1))
     compress, shrinkage = module.compress, []
+    monkeypatch.setattr(module.integrator(), "walks", None)
 
     def watched(nodes, *rest):
         result = compress(nodes, *rest)

@@ -1,4 +1,6 @@
-"""The types of arrays, and two aids for working on batches of trials."""
+"""The types of arrays, and two aids for working on many of them."""
+
+import os
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,16 +10,13 @@ Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 
-def rows_at(table: Array, places: Indices) -> Array:
-    """table[place, :]. If the trials of a batch have a table each, each reads its own."""
-    if table.ndim > 2:
-        places = places + table.shape[1] * np.arange(len(table))[:, None]
-    return table.reshape(-1, table.shape[-1]).take(places, axis=0)
-
-
 def keep_freed_memory() -> None:
     """Once glibc has freed so large a block, it reuses smaller ones and does not map them anew.
 
-    That saves a fifth of a batch's time. The block is never touched, so it costs no memory.
+    That saves up to a fifth of the time. The block is never touched, so it costs no memory.
     """
     np.empty(30_000_000, np.uint8)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -40,10 +40,9 @@ def for_each_arm(
     rule: Compiled, events: tuple[str, ...], trial: Trial, tolerance: float, checked: bool = True
 ) -> list[Estimate]:
     firsts = distinct_arms(trial)
-    found = {
-        arm: rule.integrator.chances(events, trial.from_arm(arm), tolerance, checked)
-        for arm in dict.fromkeys(firsts)
-    }
+    own = {arm: trial.from_arm(arm) for arm in firsts}
+    estimates = rule.integrator.chances_of_each(events, [*own.values()], tolerance, checked)
+    found = dict(zip(own, estimates, strict=True))
     return [found[arm] for arm in firsts]
 
 
@@ -57,8 +56,10 @@ def extreme(
 ) -> tuple[Estimate, int]:
     """The highest total of the arms' trials, or with a sign of -1 the lowest, and its arm."""
 
-    def totals(arms: Iterable[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
-        return {k: rule.integrator.chances(events, by_arm[k], tolerance, checked) for k in arms}
+    def totals(arms: list[int], tolerance: float, checked: bool) -> dict[int, Estimate]:
+        trials = [by_arm[k] for k in arms]
+        found = rule.integrator.chances_of_each(events, trials, tolerance, checked)
+        return dict(zip(arms, found, strict=True))
 
     rivals = list(by_arm)
     if len(rivals) > 1 and tolerance < SCREENING / 10:

@@ -1,6 +1,5 @@
 """Play trials analysis by analysis, and count what happens."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.runtime.arrays import Array, Flags, keep_freed_memory
+from dtlc.runtime.arrays import Array, Flags, keep_freed_memory, usable_cores
 from dtlc.simulation.outcomes import Population, Statistics
 
 Draw = Callable[[Population, Flags, np.random.Generator], Iterator[Statistics]]
@@ -52,10 +51,6 @@ class Tally:
     """For the first batches, [arm, trial]: the stages in which the arm takes part."""
     clocks: list[Array] = field(default_factory=list)
     """For the same batches, the clock at the end, if the draw keeps one."""
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_batches(

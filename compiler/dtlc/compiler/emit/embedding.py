@@ -129,7 +129,7 @@ def import_lines(imports: Iterable[Import]) -> str:
     """The standard library's, then the rest, as a formatter would order them."""
     groups: dict[bool, list[Import]] = {True: [], False: []}
     for item in sorted(
-        imports, key=lambda i: (i[0], not i[1].isupper(), not i[1][:1].isupper(), i)
+        imports, key=lambda i: (i[0], not i[1].isupper(), not i[1][:1].isupper(), i[1].lower(), i)
     ):
         groups[item[0].split(".")[0] in sys.stdlib_module_names].append(item)
     return "\n\n".join(_lines(group) for group in groups.values() if group)

@@ -5,6 +5,7 @@ from typing import Protocol, Self
 
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.binding import Stage
+from dtlc.runtime.cuts.lattice import Standardised
 from dtlc.runtime.cuts.plan import Window
 
 
@@ -49,5 +50,7 @@ class Discretisation(Protocol):
 
     is_ordinary: bool
     """Whether one pass can be trusted, with its error unmeasured."""
+    lattice_looks: Sequence[Standardised]
+    """The analyses, if the arms share one lattice with the boundaries. Otherwise it is empty."""
 
     def axes(self, stages: list[Stage], arms: int, aim: float) -> Sequence[Axis]: ...

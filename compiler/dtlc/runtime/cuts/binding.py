@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
+from operator import add, mul
 from typing import NamedTuple
 
 from dtlc.runtime.cuts.plan import (
@@ -74,6 +76,15 @@ class Stage(NamedTuple):
         return self.keeps_mixed or any(product.mixed for work in works for product in work)
 
 
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A plan for some of its events, and for one pattern of kinds."""
+
+    events: tuple[str, ...]
+    start: State
+    stages: list[Stage]
+
+
 @lru_cache(maxsize=256)
 def bind(
     plan: Plan,
@@ -81,7 +92,7 @@ def bind(
     kinds: tuple[int, ...],
     null: tuple[bool, ...],
     absent: tuple[Absent, ...],
-) -> tuple[State, list[Stage]]:
+) -> Bound:
     """`kinds` has the kind of each named arm, then of each pool arm; `null` one flag per kind."""
     named = dict(zip(plan.named, kinds, strict=False))
     everyone = tuple(map(kinds.count, range(len(null))))
@@ -100,14 +111,14 @@ def bind(
                     for link, product, weight in products(piece, step, source, named, null):
                         work[link][product] += weight
         arms = max(sum(state.arms) for state in states)
-        evenest = max(balance(piece) for step in plan.analyses[j].steps for piece in step.terms)
+        evenest = balance(plan, j)
         is_paired = any(link.keep and is_mixed(link.keep) for link in carry)
         stages.append(
             Stage(tidied(finish, states), tidied(carry, states), arms, evenest, is_paired)
         )
         targets = (product.target for group in stages[-1].carry.values() for product in group)
         states = [target for target in dict.fromkeys(targets) if isinstance(target, State)]
-    return start, stages
+    return Bound(events, start, stages)
 
 
 def tidied(work: Work, states: list[State]) -> Work:
@@ -135,9 +146,10 @@ def without(absent: Absent, piece: SignedProduct) -> SignedProduct | None:
     return piece._replace(groups=groups, level=level, keep=keep)
 
 
-def balance(piece: SignedProduct) -> float:
-    numbers = [group.number for group in piece.groups]
-    return sum(numbers) - sum(number**2 for number in numbers) / sum(numbers)
+@lru_cache(maxsize=256)
+def balance(plan: Plan, j: int) -> float:
+    splits = ([g.number for g in t.groups] for step in plan.analyses[j].steps for t in step.terms)
+    return max(sum(sizes) - sum(size**2 for size in sizes) / sum(sizes) for sizes in splits)
 
 
 def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
@@ -152,32 +164,38 @@ def steps_towards(plan: Plan, events: tuple[str, ...]) -> list[list[Step]]:
 def products(
     piece: SignedProduct, step: Step, source: State, named: dict[int, int], null: tuple[bool, ...]
 ) -> Iterator[tuple[Link, Product, float]]:
-    kinds = range(len(null))
-    sizes = tuple(group.number for group in piece.groups if group.who == OTHERS)
+    nobody, groups = (0,) * len(null), piece.groups
+    own = {g.who: tuple(int(k == named[g.who]) for k in range(len(null))) for g in groups if g.who}
+    sizes = tuple(group.number for group in groups if group.who == OTHERS)
+    needs_null = any(group.null for group in groups)
+    sides = sorted((where, side_of(where)) for where in {g.where for g in groups} - {KEPT})
     for deal, ways in deals(source.pool, sizes):
-        hands = iter(deal)
-        powers: dict[tuple[int, Window], int] = defaultdict(int)
-        kept_pool, has_null = tuple(0 for _ in kinds), not any(g.null for g in piece.groups)
-        is_barred = False
-        for group in piece.groups:
-            if group.who != OTHERS:
-                hand = tuple(int(kind == named[group.who]) for kind in kinds)
-            else:
-                hand = next(hands)
-                kept_pool = hand if group.where == KEPT else kept_pool
-            for kind in (kind for kind in kinds if hand[kind]):
-                powers[kind, group.where] += hand[kind]
-                has_null |= group.null and null[kind]
-                is_barred |= group.effective and null[kind]
+        hands, kept_pool, has_null, is_barred = iter(deal), nobody, not needs_null, False
+        counts: dict[Window, Counts] = {}
+        for who, _, where, is_null, is_effective in groups:
+            hand = own[who] if who else next(hands)
+            counts[where] = tuple(map(add, counts[where], hand)) if where in counts else hand
+            if where == KEPT and not who:
+                kept_pool = hand
+            if (is_null or is_effective) and any(map(mul, hand, null)):
+                has_null, is_barred = has_null or is_null, is_barred or is_effective
         if is_barred or not has_null:
             continue
-        kept = tuple(powers.pop((kind, KEPT), 0) for kind in kinds)
+        factors: list[Factors] = [(), (), ()]
+        for where, side in sides:
+            factors[side] += masses_of(where, counts[where])
+        kept = counts.get(KEPT, nobody)
         target = State(step.target, kept, kept_pool) if any(kept) else step.target
-        factors = [(kind, where, power) for (kind, where), power in sorted(powers.items())]
-        at_level = [kind for kind, where, _ in factors if where == AT_LEVEL]
-        mixed = tuple(f for f in factors if is_mixed(f[1]))
-        level_side = tuple(f for f in factors if LEVEL in f[1] and f not in mixed)
-        control_side = tuple(f for f in factors if LEVEL not in f[1])
-        then = None if piece.then is None else (at_level[0], piece.then)
-        link = Link(source, control_side, piece.level, bool(at_level), then, piece.keep)
-        yield link, Product(target, level_side, mixed), float(piece.weight * ways)
+        then = piece.then and (counts[AT_LEVEL].index(1), piece.then)
+        link = Link(source, factors[0], piece.level, AT_LEVEL in counts, then, piece.keep)
+        yield link, Product(target, factors[1], factors[2]), float(piece.weight * ways)
+
+
+def side_of(window: Window) -> int:
+    """Whether its mass depends on the control (0), on the level (1), or on both (2)."""
+    return (LEVEL in window) + is_mixed(window)
+
+
+@lru_cache(maxsize=8192)
+def masses_of(where: Window, counts: Counts) -> Factors:
+    return tuple((kind, where, power) for kind, power in enumerate(counts) if power)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.runtime.arrays import Array, Flags, Indices, rows_at
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.binding import Link, Product, State
 from dtlc.runtime.cuts.masses import Masses
 from dtlc.runtime.cuts.plan import ANYWHERE, LEVEL, Window, below, is_mixed
@@ -38,7 +38,7 @@ class Children:
         elif table is not None and self.is_paired:
             control, table = control[:, None, :] * table, None
         if table is not None:
-            size = np.abs(control) @ table.swapaxes(-1, -2)
+            size = np.abs(control) @ table.T
         for (target, factors, _), weight in products.items():
             assert isinstance(target, State)
             if not link.has_arm_at_level:
@@ -75,8 +75,7 @@ class Children:
 
     def arms(self, node: Indices, place: Indices) -> Array:
         """f[kind, child, x]"""
-        f = self.masses.f
-        f = f.reshape(len(f), -1, f.shape[-1]).take(node, axis=1)
+        f = self.masses.f.take(node, axis=1)
         if self.is_paired:
             level, control = np.divmod(place, self.controls)
             low, high = (
@@ -97,15 +96,15 @@ class Children:
             if table is None:
                 points = weights.take(cell)
             else:
-                part = control.reshape(-1, control.shape[-1]).take(node, axis=0)
-                part *= rows_at(table, place)
+                part = control.take(node, axis=0)
+                part *= table.take(place, axis=0)
                 part *= weights.take(cell)[..., None]
                 density = part if density is None else density + part
         if density is None:
             assert points is not None
-            return np.asarray(rows_at(move, self.point(place)) * points[..., None])
+            return np.asarray(move.take(self.point(place), axis=0) * points[..., None])
         if points is not None:
-            density[(*np.indices(node.shape, sparse=True), self.point(place))] += points
+            density[np.arange(len(node)), self.point(place)] += points
         return np.asarray(density @ move)
 
     def point(self, place: Indices) -> Indices:
@@ -119,14 +118,3 @@ def heaviest(sizes: Array, budget: float) -> Indices:
     ordered = np.sort(sizes)
     dropped = int(ordered.cumsum().searchsorted(budget, side="right"))
     return (sizes >= (ordered[dropped] if dropped < len(ordered) else np.inf)).nonzero()[0]
-
-
-def heaviest_of_each(sizes: Array, budget: float) -> tuple[Indices, Flags]:
-    """The same for each row, as places in the flat array, and which of them are not padding."""
-    ordered = np.sort(sizes)
-    least = np.where(ordered.cumsum(axis=1) > budget, ordered, np.inf).min(axis=1)
-    is_light = sizes < least[:, None]
-    counts = sizes.shape[1] - is_light.sum(axis=1, keepdims=True)
-    places = is_light.argsort(kind="stable")[:, : counts.max()]
-    first = sizes.shape[1] * np.arange(len(sizes))[:, None]
-    return first + places, np.arange(places.shape[1]) < counts

@@ -111,7 +111,9 @@ def _extents(
             for g, count in zip(resolutions, levels, strict=True)
         ]
     zeros = (0.0,) * analyses
-    looks = EqualArms(replace(trial.with_arms([0]), effects=(0.0,), upper=zeros, lower=zeros)).looks
+    looks = EqualArms(
+        replace(trial.with_arms([0]), effects=(0.0,), upper=zeros, lower=zeros)
+    ).lattice_looks
     extents = []
     for look, step in zip(looks, choose_steps(looks, stages, aim), strict=False):
         points, children = (width * max(1, look.control) + 4) / step, 0.45 * width / step

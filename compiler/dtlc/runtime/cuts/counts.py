@@ -19,7 +19,7 @@ from dtlc.runtime.binary import Binary, logit
 from dtlc.runtime.cuts.axis import Discretisation
 from dtlc.runtime.cuts.binding import Stage
 from dtlc.runtime.cuts.integrator import Cuts
-from dtlc.runtime.cuts.lattice import MAX_POINTS
+from dtlc.runtime.cuts.lattice import MAX_POINTS, Standardised
 from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Plan, Window
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.trial import Compiled, Trial
@@ -148,6 +148,7 @@ class Tallies:
 
 class Counted:
     is_ordinary = True
+    lattice_looks: Sequence[Standardised] = ()
 
     def __init__(self, binary: Binary, trial: Trial) -> None:
         self.binary, self.trial = binary, trial

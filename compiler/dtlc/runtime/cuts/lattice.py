@@ -6,14 +6,13 @@ converges exponentially in 1 / step².
 """
 
 import math
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, sici
 
-from dtlc.runtime.arrays import Array, Indices, rows_at
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window, above, below
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.trial import Trial
@@ -169,7 +168,7 @@ class Lattice:
         return masses[:-1], masses[-1]
 
     def move_from(self, before: "Lattice") -> tuple[Array, Array]:
-        new, old, log_height = self.stretches()
+        new, old, log_height = np.array(stretches_of(self.look, self.step, self.scale)).T[..., None]
         kernel: Array = (self.values * new)[..., None, :] - (before.values * old)[..., None]
         kernel *= kernel
         # The cap keeps subnormal numbers, which are slow, out of the matrix products.
@@ -179,9 +178,6 @@ class Lattice:
             kernel[-1] /= kernel[-1].max(axis=(-2, -1), keepdims=True)
         return kernel[:-1], kernel[-1]
 
-    def stretches(self) -> Array:
-        return np.array(stretches_of(self.look, self.step, self.scale)).T[..., None]
-
     def alias(self, window: Window) -> Window:
         # The control's place on the lattice is the upper boundary's.
         return AT_UPPER_OR_LEVEL.get(window, window)
@@ -190,7 +186,7 @@ class Lattice:
         return f if window == AT_LEVEL else f @ self.inside(window).by_point
 
     def shares(self, window: Window, places: Indices) -> Array:
-        return rows_at(self.inside(window).by_place, places)
+        return self.inside(window).by_place.take(places, axis=0)
 
     def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
         table = self.inside(level).by_point
@@ -202,12 +198,9 @@ class Lattice:
 
     def passes(self, kind: int, window: Window) -> Array:
         """table[x, c]: the chance that an arm now at x is in the window at the next analysis."""
-        of_arm, of_control, low, high = self.next_z(kind, window)
+        of_arm, of_control, low, high = next_z_of(self.after, kind, window)
         arm = of_arm * self.values[kind, ..., None]
         # A lone arm has no control, and so needs one column.
         control = of_control * self.values[-1, ..., None, :] if self.look.control else 0.0
         chance: Array = ndtr(arm - (control - low))
         return chance - ndtr(arm - (control - high)) if window[1] != TOP else chance
-
-    def next_z(self, kind: int, window: Window) -> Iterable[Array | float]:
-        return next_z_of(self.after, kind, window)

@@ -7,6 +7,7 @@ steps that random hard cases needed; the accuracy benchmark checks them on fresh
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 from scipy.special import ndtri
@@ -27,7 +28,7 @@ def choose_radius(arms: int, analyses: int, aim: float) -> float:
     return -float(ndtri(aim / (4 * (arms + 1) * analyses)))
 
 
-def choose_steps(looks: list[Standardised], stages: list[Stage], aim: float) -> list[float]:
+def choose_steps(looks: Sequence[Standardised], stages: list[Stage], aim: float) -> list[float]:
     digits = math.log((len(stages) + 1) / aim)
     # The first look's rho is 0, which suits "nothing follows".
     shapes = [(round(k.control, 9), round(k.rho, 12), round(k.rho_control, 12)) for k in looks]
@@ -75,7 +76,7 @@ def squared_frequency(
     return max(least, fitted)
 
 
-def is_ordinary(looks: list[Standardised]) -> bool:
+def is_ordinary(looks: Sequence[Standardised]) -> bool:
     """Whether one pass can be trusted. Close looks and lopsided controls are always measured."""
     return all(
         not look.control or (0.7 < look.control < 1.42 and max(map(closeness, look[-2:])) < j + 2.5)
@@ -92,11 +93,11 @@ class EqualArms:
     """The scale on which arms of one size and one sd share a lattice with the boundaries."""
 
     def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(trial)
-        self.is_ordinary = trial.past is None and is_ordinary(self.looks)
+        self.lattice_looks: Sequence[Standardised] = standardise(trial)
+        self.is_ordinary = trial.past is None and is_ordinary(self.lattice_looks)
 
     def axes(self, stages: list[Stage], arms: int, aim: float) -> list[Lattice]:
-        looks, radius = self.looks, choose_radius(arms, len(stages), aim)
+        looks, radius = self.lattice_looks, choose_radius(arms, len(stages), aim)
         return [
             Lattice(look, after, step, radius)
             for look, after, step in zip(
@@ -109,5 +110,5 @@ class LoneArm(EqualArms):
     """With no rival, an arm less the control is one Markov chain."""
 
     def __init__(self, trial: Trial) -> None:
-        self.looks = standardise(trial, is_lone=True)
+        self.lattice_looks = standardise(trial, is_lone=True)
         self.is_ordinary = trial.past is None

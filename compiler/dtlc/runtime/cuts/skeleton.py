@@ -47,12 +47,9 @@ def some_of(nodes: Nodes, some: slice) -> Nodes:
 
 
 def compress(nodes: Nodes, values: Array, accuracy: float) -> Nodes:
-    """Fewer nodes with the same future, or the same nodes if there is little to gain.
-
-    A batch is left as it is, as its tree is shallow.
-    """
+    """Fewer nodes with the same future, or the same nodes if there is little to gain."""
     f, g = nodes
-    if f.ndim > 3 or f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
+    if f.shape[1] < typical_rank(accuracy) * len(g) ** 0.8:
         return f, g
     found = {state: skeleton(f, g[state], state, values, accuracy / len(g)) for state in g}
     if len(found) == 1:

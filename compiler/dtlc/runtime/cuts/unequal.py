@@ -7,6 +7,7 @@ control takes the trapezoid rule, and h takes Gauss-Legendre points between the 
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,8 +17,8 @@ from scipy.special import ndtr, roots_legendre
 
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.cuts.binding import Stage
-from dtlc.runtime.cuts.lattice import check_points
-from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window
+from dtlc.runtime.cuts.lattice import Standardised, check_points
+from dtlc.runtime.cuts.plan import AT_LEVEL, BOTTOM, LEVEL, LOWER, TOP, UPPER, Window, below
 from dtlc.runtime.cuts.resolution import choose_radius, closeness
 from dtlc.runtime.trial import Trial
 
@@ -149,10 +150,20 @@ class Grid:
         return window
 
     def mass(self, f: Array, kind: int, window: Window) -> Array:
-        return np.asarray(f @ self.table(window)[kind].T)
+        if window[0] == BOTTOM or window == AT_LEVEL:
+            return np.asarray(f @ self.table(window)[kind].T)
+        low, high = (self.mass(f, kind, below(point)) for point in window)
+        if window[0] == LEVEL:
+            return np.asarray(high.take(self.control_of, axis=1) - low)
+        return np.asarray(high - (low.take(self.control_of, axis=1) if LEVEL in window else low))
 
     def shares(self, window: Window, places: Indices) -> Array:
-        return self.table(window).take(places, axis=1)
+        controls = self.control_of[places] if LEVEL in window else places
+        low, high = (
+            self.table(below(point)).take(places if point == LEVEL else controls, axis=1)
+            for point in window
+        )
+        return np.subtract(high, low, out=high)
 
     def thresholds(self, heights: Array | float, controls: Array) -> Array:
         """[kind, place]: the arm's standardised mean at which its z has the height."""
@@ -163,32 +174,23 @@ class Grid:
     def at_levels(self) -> Array:
         return self.thresholds(self.heights, self.controls[self.control_of])
 
-    @cached_property
-    def level_series(self) -> tuple[Array, Array]:
-        return fourier_series(self.at_levels / self.step, len(self.points))
-
     def table(self, window: Window) -> Array:
-        """[kind, place, x]: the share of each point in the window."""
+        """[kind, place, x]: the share of each point at the level, or below a point."""
         if window not in self.known:
-            size = len(self.points)
-            if window == AT_LEVEL:
-                scale = self.look.spread[:, None] * self.weights / self.step
-                scale *= np.abs(self.at_levels) < size * self.step / 2
-                table = (self.level_series[1] * scale[:, :, None]) @ fourier_basis(size)[1]
-            elif window[0] != BOTTOM:
-                low, high = (self.table((BOTTOM, point)) for point in window)
-                if LEVEL in window:
-                    low, high = (
-                        side if point == LEVEL else side.take(self.control_of, axis=1)
-                        for side, point in zip((low, high), window, strict=True)
-                    )
-                table = high - low
-            elif window[1] == LEVEL:
-                table = share_below(*self.level_series, size)
-            else:
-                places = self.thresholds(self.look.heights[window[1]], self.controls)
-                table = share_below(*fourier_series(places / self.step, size), size)
-            self.known[window] = table
+            size, top = len(self.points), window[1]
+            places = self.at_levels
+            if top != LEVEL:
+                places = self.thresholds(self.look.heights[top], self.controls)
+            # These tables are most of a walk's memory, so each kind's series is dropped at once.
+            table = self.known[window] = np.empty((*places.shape, size))
+            for own, row, spread in zip(table, places, self.look.spread, strict=True):
+                share, waves = fourier_series(row / self.step, size)
+                np.matmul(waves, fourier_basis(size)[window == AT_LEVEL], out=own)
+                if window == AT_LEVEL:
+                    is_inside = np.abs(row) < size * self.step / 2
+                    own *= (spread * self.weights / self.step * is_inside)[:, None]
+                else:
+                    own += share[:, None]
         return self.known[window]
 
     def coupling(self, level: Window, then: tuple[int, Window] | None) -> Array:
@@ -224,11 +226,9 @@ def fourier_basis(size: int) -> tuple[Array, Array]:
     return integral.view(float).T, density.view(float).T
 
 
-def share_below(share: Array, waves: Array, size: int) -> Array:
-    return np.asarray(waves @ fourier_basis(size)[0] + share[..., None])
-
-
 class UnequalArms:
+    lattice_looks: Sequence[Standardised] = ()
+
     def __init__(self, trial: Trial, arms: int) -> None:
         self.looks = [
             StandardisedArms(

@@ -1,18 +1,14 @@
-"""Walk the tree of levels. A node is one place of the kept arms' window at each analysis so far.
+"""Walk the tree of levels. A node is one place of the kept arms' window at each analysis so far."""
 
-In a batch, an axis for the trials comes before that of the nodes, and the totals are arrays.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from itertools import repeat
-from typing import Any
 
 import numpy as np
 
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.cuts.axis import Axis
 from dtlc.runtime.cuts.binding import Factors, Link, Stage, State
-from dtlc.runtime.cuts.children import Children, heaviest, heaviest_of_each
+from dtlc.runtime.cuts.children import Children, heaviest
 from dtlc.runtime.cuts.masses import Masses
 from dtlc.runtime.cuts.pairs import can_pair, paired_leaves
 from dtlc.runtime.cuts.plan import ANYWHERE, Window
@@ -23,27 +19,33 @@ CHUNK = 20_000
 FEWEST_NODES = 64
 DEEP_CHUNK = 800_000
 """The same for nodes that are compressed together, which bounds the memory used."""
-MOST_CHILDREN = 1_000_000
+MOST_CHILDREN = 200_000
 """The most that are weighed at once."""
 
 
 class Walk:
     """Adds up the finished events. At most `budget` of absolute mass is pruned from the tree."""
 
-    def __init__(self, stages: list[Stage], axes: Sequence[Axis], budget: float) -> None:
+    def __init__(
+        self, stages: list[Stage], axes: Sequence[Axis], budget: float, stop: Sized = ()
+    ) -> None:
+        """Another thread can end the walk, by putting something in `stop`."""
+        self.stop = stop
         self.stages, self.axes = stages, axes
         self.budget = budget / max(1, len(stages) - 1)
         self.moves = [axes[j].move_from(axes[j - 1]) for j in range(1, len(stages))]
         self.tables: dict[tuple[int, Window, tuple[int, Window] | None], Array] = {}
-        self.totals: dict[State | str, Any] = {}
+        self.totals: dict[State | str, float] = {}
 
-    def run(self, start: State) -> dict[State | str, Any]:
+    def run(self, start: State) -> dict[State | str, float]:
         f, g = self.axes[0].start()
-        self.visit(0, f[..., None, :], {start: g[..., None, :]}, self.budget)
+        self.visit(0, f[:, None], {start: g[None]}, self.budget)
         return self.totals
 
     def visit(self, j: int, f: Array, g: dict[State, Array], budget: float) -> None:
         """`g[state][node, c]` is the control's sub-density, weighted by the arms that left."""
+        if self.stop:
+            raise KeyboardInterrupt
         masses = Masses(f, self.axes[j])
         self.finish(j, masses, g)
         if j + 1 < len(self.stages):
@@ -71,10 +73,10 @@ class Walk:
                 if link.has_arm_at_level:
                     if (key := (link.factors, factors, mixed)) not in joint:
                         joint[key] = summed_over_nodes(masses, control, factors, mixed)
-                    value = summed_product(joint[key], self.table(j, link))
+                    value = np.vdot(joint[key], self.table(j, link))
                 else:
-                    value = control.sum(axis=(-2, -1))
-                self.totals[target] = self.totals.get(target, 0.0) + weight * value
+                    value = control.sum()
+                self.totals[target] = self.totals.get(target, 0.0) + weight * float(value)
 
     def carry(self, j: int, masses: Masses, g: dict[State, Array], budget: float) -> None:
         """Give each node a child for each place that matters, and visit them."""
@@ -124,32 +126,19 @@ class Walk:
         )
         for family in families.values():
             sizes, allowed = family.sizes(), budget / len(families)
-            if sizes.ndim > 2:
-                cells, is_real = heaviest_of_each(sizes.reshape(len(sizes), -1), allowed)
-                chunk = FEWEST_NODES if j + 2 == len(self.stages) else chunk
-            else:
-                cells, is_real = heaviest(sizes.ravel(), allowed), None
-            nodes, places = np.divmod(cells, sizes.shape[-1])
-            if is_real is None and j + 2 == len(self.stages) and can_pair(family, len(nodes)):
+            nodes, places = np.divmod(heaviest(sizes.ravel(), allowed), sizes.shape[1])
+            if j + 2 == len(self.stages) and can_pair(family, len(nodes)):
                 yield from zip(
                     paired_leaves(family, nodes, places, self.moves[j], allowed), repeat(0.0)
                 )
                 continue
-            count = cells.shape[-1]
-            for first in range(0, count, chunk):
-                node, place = nodes[..., first : first + chunk], places[..., first : first + chunk]
+            for first in range(0, len(nodes), chunk):
+                node, place = nodes[first : first + chunk], places[first : first + chunk]
                 moved = {s: family.control(s, node, place, control_move) for s in family.branches}
-                if is_real is not None:
-                    for density in moved.values():
-                        density[~is_real[:, first : first + chunk]] = 0
                 yield (
                     (family.arms(node, place) @ arms_move, moved),
-                    allowed * node.shape[-1] / count,
+                    allowed * len(node) / len(nodes),
                 )
-
-
-def summed_product(joint: Array, table: Array) -> Any:
-    return np.vdot(joint, table) if joint.ndim < 3 else np.einsum("...hc,...hc->...", joint, table)
 
 
 def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Factors) -> Array:
@@ -158,7 +147,7 @@ def summed_over_nodes(masses: Masses, control: Array, level: Factors, mixed: Fac
         return np.asarray(np.einsum("nh,nh->h", masses.product(level + mixed), control))
     at_level = masses.product(level)
     if not mixed:
-        return at_level.swapaxes(-1, -2) @ control
+        return at_level.T @ control
     joint = np.zeros((at_level.shape[1], control.shape[1]))
     chunk = max(1, CHUNK // joint.size)
     for first in range(0, len(control), chunk):
