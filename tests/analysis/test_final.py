@@ -51,7 +51,9 @@ def test_a_search_and_the_programs_take_it(tmp_path):
     spent = norm.cdf(best.lower[0] - 0.5 / np.sqrt(1 / best.n[0] + 1 / best.n_control[0]))
     assert spent == pytest.approx(0.1 * (best.n[0] / best.n[1]) ** 2, rel=0.05)
     dtlc.generate(**plan).save(tmp_path / "program.py")
-    assert json.loads(python(tmp_path / "program.py").stdout)["lower"] == design.lower
+    # A saved program has NumPy's rounding, and a design the kernel's.
+    saved = json.loads(python(tmp_path / "program.py").stdout)
+    assert saved["lower"] == pytest.approx(design.lower, abs=1e-10)
     assert repr(design.lower[0]) in dtlc.generate(**plan, language="r").source
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import dtlc
 from dtlc.compiler.driver import plans_of
+from dtlc.kernel import walking
 from dtlc.runtime.cuts import pairs
 from dtlc.runtime.cuts.cost import count_levels
 from support import NORMAL, ROSSINI, SELECTION, cli, largest_gap, python
@@ -124,6 +125,7 @@ def test_both_back_ends_agree_on_the_new_rules(trial):
 
 def test_merging_leaves_into_pairs_keeps_the_answer(monkeypatch):
     trial = {"schedule": "4:3:2:1", "stop_when": "any", "n": 20, "effects": [0.5, 0.2, 0.2, 0]}
+    monkeypatch.setattr(walking, "natively", lambda *job: None)
     merged = dtlc.evaluate(**trial)
     monkeypatch.setattr(pairs, "WORTHWHILE", math.inf)
     assert 0 < largest_gap(merged, dtlc.evaluate(**trial)) < 1e-8

@@ -275,7 +275,7 @@ class Spec:
         Topic.COMPUTATION,
         "Threads",
         lambda v: whole(v, 1, 1024),
-        "The most threads that a simulation uses. The result does not depend on it.",
+        "The most threads that simulation or integration uses. The result does not depend on it.",
         "the usable cores, up to 8",
         commands=_SIMULATING,
         compare=False,

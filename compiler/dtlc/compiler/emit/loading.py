@@ -10,6 +10,8 @@ from hashlib import sha256
 from types import ModuleType
 from typing import Any, TypeVar
 
+from dtlc.kernel.programs import speed_up
+
 Linked = TypeVar("Linked")
 _LOCK = threading.Lock()
 
@@ -26,6 +28,7 @@ def load_module(source: str) -> ModuleType:
             except BaseException:
                 del sys.modules[name]
                 raise
+            speed_up(module)
             _make_portable(module, zlib.compress(source.encode(), 1))
         return sys.modules[name]
 

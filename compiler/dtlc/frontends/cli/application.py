@@ -14,6 +14,7 @@ import dtlc
 from dtlc.errors import DtlcError
 from dtlc.files import check_output, descriptor_of
 from dtlc.frontends.cli.console import print_document, print_source, tidy_exit, working
+from dtlc.kernel.loading import described
 
 if TYPE_CHECKING:
     from dtlc.reporting.base import Result
@@ -135,7 +136,8 @@ def deliver(
 
 def show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"dtlc {dtlc.__version__}")
+        with tidy_exit():
+            typer.echo(f"dtlc {dtlc.__version__}\n{described()}")
         raise typer.Exit
 
 
