@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
 from dtlc.compiler.algebra.nodes import Event, Index
+from dtlc.compiler.emit.c_program import c_rule
 from dtlc.compiler.emit.listing import Script
 from dtlc.compiler.emit.loading import link, load_module
 from dtlc.compiler.emit.plans import list_plan
@@ -24,6 +25,8 @@ from dtlc.compiler.rules.reference import (
 from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
 from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath, Output
+from dtlc.kernel.tables import reads_last_lower
+from dtlc.kernel.walking import walks
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.trial import Compiled, Integrator
@@ -31,6 +34,12 @@ from dtlc.runtime.trial import Compiled, Integrator
 Method = Literal["cuts", "rectangles"]
 Groups = Mapping[str, Mapping[str, Event]]
 """Events by name, in the groups that one walk can compute together."""
+FAMILIES = {
+    "one_arm": ("phi", "nu", "present"),
+    "whole_trial": ("psi", "fwer"),
+    "every_arm": ("every",),
+}
+USUAL_GROUPS = ("one_arm", "whole_trial", "pairwise")
 MAX_ARMS_FOR_FURTHER = 4
 """As rectangles, the further events double in size with each arm."""
 BOUND_SECONDS = 5
@@ -57,7 +66,8 @@ class Program(Output):
     def module(self) -> ModuleType:
         """The Python program, loaded."""
         if self.language != "python":
-            raise DtlcError("Only a Python program can be loaded. Save this one, and run Rscript.")
+            use = "run Rscript" if self.language == "r" else "compile it"
+            raise DtlcError(f"Only a Python program can be loaded. Save this one, and {use}.")
         return load_module(self.source)
 
     def probability(self, *arguments: Any, **keywords: Any) -> Probability:
@@ -90,12 +100,12 @@ def family_of(rule: Rule, *names: str) -> dict[str, Event]:
     return {f"{name}{j}": getattr(rule, name)(j) for name in names for j in analyses}
 
 
+def group_of(rule: Rule, name: str) -> dict[str, Event]:
+    return family_of(rule, *FAMILIES[name]) if name in FAMILIES else {"pwer": rule.pwer()}
+
+
 def rule_events(rule: Rule) -> Groups:
-    return {
-        "one_arm": family_of(rule, "phi", "nu", "present"),
-        "whole_trial": family_of(rule, "psi", "fwer"),
-        "pairwise": {"pwer": rule.pwer()},
-    }
+    return {name: group_of(rule, name) for name in USUAL_GROUPS}
 
 
 def compile_rule(
@@ -112,6 +122,8 @@ def compile_program(
     rule: Rule, method: str, expansion: str, language: str, script: Script
 ) -> Program:
     _check(method, expansion)
+    if language == "c":
+        return Program(_c_source(rule, script), "cuts", language)
     if language == "r":
         parts = _boxes(rule, expansion, language, further_events(rule, True, False))
         return Program(r_rule(rule, parts, script), method, language)
@@ -119,9 +131,25 @@ def compile_program(
     return Program(program.standalone(), program.values["method"])
 
 
+def _c_source(rule: Rule, script: Script) -> str:
+    events = family_of(rule, "phi")
+    try:
+        plan = lower(events)
+    except CannotLower as reason:
+        raise DtlcError(
+            f"A C program needs cuts, and this rule has none, as {reason}: set language to python."
+        ) from None
+    if reads_last_lower(plan, rule.analyses):
+        raise DtlcError(
+            "A C program has no futility boundary at the last analysis, where this rule reads "
+            "one: set language to python."
+        )
+    return c_rule(rule, plan, events, script)
+
+
 def further_events(rule: Rule, with_every: bool, with_bounds: bool) -> Groups:
     """The chance of finding every arm, and the FWER's bounds. A program can do without them."""
-    groups = {"every_arm": family_of(rule, "every")} if with_every else {}
+    groups = {"every_arm": group_of(rule, "every_arm")} if with_every else {}
     if with_bounds and rule.trials == 1 and claims_need_crossing(rule) and not null_is_worst(rule):
         for name in ("undropped",) if waits_at(rule) == () else ("reference", "undropped"):
             reference = reference_trial(rule, keeps_schedule=name == "reference")
@@ -139,7 +167,7 @@ def compile_python(
     if method != "cuts" or plans_of(rule) is None:
         method, parts = "rectangles", _boxes(rule, expansion, "python", further)
     else:
-        parts = _listed(_lowered(rule, further), {**rule_events(rule), **further})
+        parts = _listed(_lowered(rule, USUAL_GROUPS, further), {**rule_events(rule), **further})
     tolerance = default_tolerance(method, rule.analyses)
     return python_rule(rule, compiled(rule, Cuts([])), method, parts, tolerance, script)
 
@@ -159,9 +187,9 @@ def compiled(rule: Rule, integrator: Integrator) -> Compiled:
     )
 
 
-def _lowered(rule: Rule, further: Groups) -> dict[str, Plan]:
+def _lowered(rule: Rule, wanted: Sequence[str], further: Groups) -> dict[str, Plan]:
     """A further group that has no cuts is left out."""
-    plans = dict(_rule_plans(rule))
+    plans = _rule_plans(rule, wanted)
     for name, events in further.items():
         with suppress(CannotLower):
             plans[name] = lower(events)
@@ -179,11 +207,13 @@ def _boxes(rule: Rule, expansion: str, language: str, further: Groups) -> dict[s
 
 
 @lru_cache(maxsize=64)
-def load_rule(rule: Rule, method: str, with_every: bool = False) -> Compiled:
+def load_rule(
+    rule: Rule, method: str, groups: tuple[str, ...] = USUAL_GROUPS, threads: int | None = None
+) -> Compiled:
     """What the rule's generated program holds, on this package's own runtime."""
-    further = further_events(rule, with_every, False)
+    further = further_events(rule, "every_arm" in groups, False)
     if method == "cuts":
-        return compiled(rule, Cuts([*_lowered(rule, further).values()]))
+        return compiled(rule, Cuts([*_lowered(rule, groups, further).values()], walks(threads)))
     program = compile_python(rule, method, "compact", Script(), further)
     return link(program.linked(), "rule", Compiled)
 
@@ -196,18 +226,22 @@ def load_pairwise(rule: Rule) -> Compiled:
 
 def load_events(events: Mapping[str, Event]) -> Cuts:
     """Raises CannotLower if they have no cuts."""
-    return Cuts([lower(events)])
+    return Cuts([lower(events)], walks())
 
 
-def plans_of(rule: Rule) -> list[Plan] | None:
+def plans_of(rule: Rule, groups: Sequence[str] = USUAL_GROUPS) -> list[Plan] | None:
     """None, with a warning, if it has no cuts."""
-    plans = _cuts(partial(_rule_plans, rule))
+    plans = _cuts(partial(_rule_plans, rule, groups))
     return None if plans is None else [*plans.values()]
 
 
-@lru_cache(maxsize=64)
-def _rule_plans(rule: Rule) -> dict[str, Plan]:
-    return _plans(rule_events(rule))
+def _rule_plans(rule: Rule, wanted: Sequence[str]) -> dict[str, Plan]:
+    return {name: _group_plan(rule, name) for name in USUAL_GROUPS if name in wanted}
+
+
+@lru_cache(maxsize=256)
+def _group_plan(rule: Rule, name: str) -> Plan:
+    return lower(group_of(rule, name))
 
 
 def compile_event(

@@ -20,6 +20,8 @@ FEWEST_ERRORS = 200
 """A simulated error rate rests on at least this many expected false claims."""
 BOUND_PASSES = 8
 """The proved bound is a small part of a command, and may take only a part of its patience."""
+SLOW_BOUND = 3.0
+"""In estimated seconds."""
 MOST_COUNTED = 2_500
 """The largest variance of a count for which one arm's counts are still listed."""
 
@@ -56,7 +58,7 @@ def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
     rule, outcomes = problem.rule, problem.outcomes
     announce("Compiling")
     if (choice := method_for_rule(problem, job)) is not None:
-        compiled = load_rule(rule, choice.method, job.with_every)
+        compiled = load_rule(rule, choice.method, job.groups, problem.threads)
         return Engine(
             compiled if outcomes.sums is None else on_counts(compiled, outcomes.sums),
             CUTS if choice.method == CUTS.name else RECTANGLES,
@@ -107,9 +109,16 @@ def boundary_engine(spec: Spec, job: Job, quietly: bool = False) -> Engine:
 
 
 def proved_bound(
-    spec: Spec, trial: Trial, keeps_schedule: bool = True, obeys_futility: bool = True
+    spec: Spec,
+    trial: Trial,
+    keeps_schedule: bool = True,
+    obeys_futility: bool = True,
+    may_round: bool = False,
 ) -> tuple[Estimate, int | None]:
-    """Of the FWER, whichever arms are kept. With it, the number of trials if it was simulated."""
+    """Of the FWER, whichever arms are kept. With it, the number of trials if it was simulated.
+
+    If it `may_round`, a bound that would be slow to find is rounded up from a coarse value.
+    """
     if not claims_need_crossing(spec.rule):
         return Estimate({"fwer": 1.0}, 0.0), None
     reference = reference_trial(spec.rule, keeps_schedule and trial.has_equal_arms)
@@ -117,5 +126,10 @@ def proved_bound(
     if not (obeys_futility and spec.binding and spec.rule.futile_arms_leave):
         null = null.ignoring_futility()
     problem = replace(Problem.of(spec).about(reference), method="auto")
-    engine = engine_for(problem, Job(BOUND_PASSES, null), quietly=True)
-    return familywise_error(engine.rule, null, engine.tolerance), engine.trials
+    engine = engine_for(problem, Job(BOUND_PASSES, null, groups=("whole_trial",)), quietly=True)
+    if engine.trials or not (may_round and engine.seconds > SLOW_BOUND and spec.tolerance is None):
+        return familywise_error(engine.rule, null, engine.tolerance), engine.trials
+    coarse = familywise_error(engine.rule, null, max(engine.tolerance, spec.alpha / 1000), False)
+    most = coarse.total + coarse.error
+    unit = 10.0 ** (math.floor(math.log10(most)) - 3)
+    return Estimate({"fwer": min(1.0, round(math.ceil(most / unit) * unit, 15))}, 0.0), None

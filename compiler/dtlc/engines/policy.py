@@ -99,7 +99,9 @@ def method_for_rule(problem: Problem, job: Job) -> Choice | None:
         patience = min(patience, job.patience)
     work = workload(rule, job, problem.tolerance or default_tolerance("cuts", rule.analyses), sums)
     limit = patience if asked == "auto" else REFUSAL
-    choice = choose_method(work, asked, limit, compile_seconds(rule), partial(plans_of, rule))
+    choice = choose_method(
+        work, asked, limit, compile_seconds(rule), partial(plans_of, rule, job.groups)
+    )
     if choice is None and asked != "auto":
         raise LimitError(
             f"method {asked} would take more than the limit of an hour on this trial: leave "

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from dtlc.compiler.driver import USUAL_GROUPS
 from dtlc.compiler.rules.rule import Rule
 from dtlc.runtime.trial import Trial
 from dtlc.trial.outcomes import NormalTheory
@@ -38,8 +39,8 @@ class Job(NamedTuple):
 
     passes: float
     trial: Trial
-    with_every: bool = False
-    """Whether the chance of finding all the arms that work is wanted."""
+    groups: tuple[str, ...] = USUAL_GROUPS
+    """Those of the rule's events that are wanted. No others are compiled."""
     patience: float = 180.0
     """On counts, or for some of a rule's events: the seconds past which they are simulated."""
     solves_fwer: bool = False

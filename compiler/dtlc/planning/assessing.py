@@ -51,7 +51,7 @@ def assess(spec: Spec, designed: Designed, is_alternative: bool) -> Assessment:
     errors, bound, bound_trials = [found.error], found.fwer_bound, None
     if found.fwer_max is not None and not found.fwer_max_is_proved:
         # The rule's own program does not hold the reference trial.
-        reference, bound_trials = proved_bound(spec, trial)
+        reference, bound_trials = proved_bound(spec, trial, may_round=True)
         bound = max(reference.total, found.fwer_max)
         errors += [] if bound_trials else [reference.error]
     if kept := best_kept(spec, engine, trial.from_arm(arm)):

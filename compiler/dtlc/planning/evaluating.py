@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dtlc.compiler.driver import USUAL_GROUPS
 from dtlc.engines.door import engine_for
 from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import run, standard_error
@@ -41,7 +42,8 @@ class Evaluated(NamedTuple):
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
     trial = setup.trial
     kinds, working = len(set(distinct_arms(trial))), sum(effect > 0 for effect in trial.effects)
-    engine = engine_for(Problem.of(spec), Job(4.0 + 2 * kinds, trial, working > 1))
+    groups = (*USUAL_GROUPS, "every_arm") if working > 1 else USUAL_GROUPS
+    engine = engine_for(Problem.of(spec), Job(4.0 + 2 * kinds, trial, groups))
     if engine.trials is not None:
         return simulate_setup(spec, setup, engine.trials)
     engine.start("Evaluating")

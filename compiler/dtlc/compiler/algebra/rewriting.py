@@ -92,11 +92,11 @@ def _substitute_set(arms: ArmSet, values: Mapping[Arm, Value]) -> ArmSet:
         return [*sorted(value)] if isinstance(value, frozenset) else [value]
 
     base = [arms.base] if isinstance(arms.base, Index) else arms.base
-    found = [new for old in base for new in spread(old)]
-    if found and isinstance(found[0], Index):
-        result = ArmSet(found[0])
-    else:
-        result = ArmSet(frozenset(arm for arm in found if isinstance(arm, int)))
+    result = ArmSet(arms.base)
+    if not values.keys().isdisjoint(base):
+        found = [new for old in base for new in spread(old)]
+        numbers = frozenset(arm for arm in found if isinstance(arm, int))
+        result = ArmSet(found[0] if found and isinstance(found[0], Index) else numbers)
     for old in arms.without:
         for new in spread(old):
             result -= new

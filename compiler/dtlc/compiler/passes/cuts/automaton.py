@@ -39,6 +39,12 @@ from dtlc.compiler.passes.symmetry import is_symmetric, relabel
 
 Outcomes = dict[Event, int]
 
+# The events of one rule have much in common. Equal trees may name their indices differently, which
+# matters only in print, so these are remembered here alone.
+_choose = lru_cache(maxsize=4096)(choose)
+_relabel = lru_cache(maxsize=4096)(relabel)
+_is_symmetric = lru_cache(maxsize=4096)(is_symmetric)
+
 
 @dataclass(frozen=True, eq=False)
 class Remainder:
@@ -64,10 +70,10 @@ class Automaton:
         """What happens at analysis j to an event that still follows these arms."""
         named = tuple(arm for arm in arms if arm in self.named)
         pool = self.pool[: len(arms) - len(named)]
-        event = relabel(event, [arm for arm in arms if arm not in named], pool)
+        event = _relabel(event, tuple(arm for arm in arms if arm not in named), pool)
         key = (event, j, named + pool)
         if key not in self.states:
-            if not is_symmetric(event, pool):
+            if not _is_symmetric(event, pool):
                 raise CannotLower("it tells arms apart by their rank at an earlier analysis")
             boundaries = tuple(name for name in ("lower", "upper") if (j, name) in event.tests)
             self.states[key] = self._read(event, j, orderings(named, pool, boundaries))
@@ -130,7 +136,7 @@ def decide(event: Event, j: int, at: Orderings, mask: int) -> Outcomes:
             outcomes: Outcomes = defaultdict(int)
             for chosen, where in _picks(at, rank, tuple(event.over.members), event.size):
                 if mask & where:
-                    for rest, part in decide(choose(event, chosen), j, at, mask & where).items():
+                    for rest, part in decide(_choose(event, chosen), j, at, mask & where).items():
                         outcomes[rest] |= part
             return outcomes
         case Indexed():
