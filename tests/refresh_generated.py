@@ -12,6 +12,7 @@ FOLDER = Path(__file__).parent.parent / "generated"
 
 def sources():
     found = {"rectangles_k3.R": dtlc.generate(arms=3, language="r").source}
+    found["cuts_k3.c"] = dtlc.generate(arms=3, language="c").source
     for method in ("cuts", "rectangles"):
         rules = {arms: dtlc.SuperiorityDropTheLoser(range(arms, 0, -1)) for arms in (2, 3, 4)}
         programs = {

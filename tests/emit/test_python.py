@@ -102,7 +102,7 @@ def test_generating_under_two_hash_seeds_gives_the_same_bytes(flags):
 
 
 @pytest.mark.parametrize(
-    "flags", [{"method": "cuts", "language": "r"}, {"language": "c"}, {"method": "simulation"}]
+    "flags", [{"method": "cuts", "language": "r"}, {"language": "go"}, {"method": "simulation"}]
 )
 def test_a_program_that_cannot_exist_is_refused(flags):
     with pytest.raises(dtlc.DtlcError, match=next(iter(flags))):

@@ -106,7 +106,7 @@ def test_files_go_up_and_come_down_with_their_text_as_text(page, tmp_path):
     page.set_input_files("#file", path)
     expect(page.locator("#design")).to_contain_text(trial["title"])
     expect(page.locator("#design img, #design i")).to_have_count(0)
-    for name in ("trial.toml", "trial.py", "trial.R", "report.html"):
+    for name in ("trial.toml", "trial.py", "trial.R", "trial.c", "report.html"):
         with page.expect_download() as download:
             page.click(f"[data-download='{name}']")
         download.value.save_as(tmp_path / name)

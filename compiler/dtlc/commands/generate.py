@@ -1,10 +1,18 @@
 """dtlc generate: a rule's compiled events and the runtime, as one file."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 from dtlc.commands.opening import open_trial
-from dtlc.compiler.driver import Program, check_choice, compile_program, compile_seconds, plans_of
+from dtlc.compiler.driver import (
+    Program,
+    check_choice,
+    compile_program,
+    compile_seconds,
+    default_tolerance,
+    plans_of,
+)
 from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath, keeps_inputs
@@ -42,13 +50,15 @@ def generate(
 ) -> Program:
     """A standalone program. As a script it designs this trial or, given no target, POPTARTS."""
     language = word(language)
-    check_choice("language", language, ("python", "r"))
+    check_choice("language", language, ("python", "r", "c"))
     spec = open_trial(file, settings, "generate").spec()
     method, on_patients = spec.method, spec.outcomes.are_patients
     check_choice("method", method, ("auto", "cuts", "rectangles"))
+    if language == "c":
+        _check_c(spec, expansion)
     needs_rectangles = language == "r" or expansion is not None
     if method == "cuts" and needs_rectangles:
-        raise DtlcError("method cuts is for Python, with no expansion: use rectangles.")
+        raise DtlcError("method cuts is for Python and C, with no expansion: use rectangles.")
     if method == "auto":
         method = "rectangles" if needs_rectangles else "cuts"
     if on_patients:
@@ -76,6 +86,8 @@ def generate(
         sd = spec.given.get("sd", (POPTARTS["sd"],))
         spec = varied(spec, **example, sd=sd)
     check_reachable(spec)
+    if language == "c":
+        return compile_program(spec.rule, method, "compact", language, _c_script(spec, endpoint))
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
     is_own_reference = spec.rule.is_built_in and spec.groups.are_equal
     if not procedure_of(spec).is_compiled:
@@ -83,8 +95,7 @@ def generate(
         setup = _designed(spec)
         arguments = {k: v for k, v in arguments.items() if k not in solved}
         arguments["upper"] = setup.trial.upper
-        rows = [f"{m}: {', '.join(map(z_value, row))}" for m, row in enumerate(setup.stepdown, 1)]
-        endpoint = [*endpoint, words_for(spec).in_a_program, *rows]
+        endpoint = [*endpoint, *_stepdown(spec, setup)]
     elif spec.tests_a_reference and language == "python" and not is_own_reference:
         arguments["upper"] = _designed(spec).trial.upper
     announce("Compiling")
@@ -95,6 +106,40 @@ def generate(
 
 def _designed(spec: Spec) -> Setup:
     return told_of(spec, find_design(spec).setup)
+
+
+def _stepdown(spec: Spec, setup: Setup) -> list[str]:
+    rows = [f"{m}: {', '.join(map(z_value, row))}" for m, row in enumerate(setup.stepdown, 1)]
+    return [words_for(spec).in_a_program, *rows] if rows else []
+
+
+def _check_c(spec: Spec, expansion: str | None) -> None:
+    needs = {
+        "the method cuts, and no expansion": spec.method == "rectangles" or expansion,
+        "normal theory, and not the patients' outcomes": spec.outcomes.are_patients,
+        "arms of one size, and one sd for all groups": not spec.groups.are_equal
+        or len(set(spec.sd)) > 1,
+        "one outcome, and no early one": len(set(spec.readings)) > 1,
+    }
+    if unmet := [need for need, is_unmet in needs.items() if is_unmet]:
+        raise DtlcError(f"A C program needs {unmet[0]}: set language to python.")
+
+
+def _c_script(spec: Spec, endpoint: Sequence[str]) -> Script:
+    """A C program only gives the power, so the design is found here, and shown in its heading."""
+    setup = _designed(spec)
+    trial, target = setup.trial, spec.target
+    arguments = {
+        "n": trial.n[0],
+        "n_control": trial.n_control,
+        "upper": trial.upper,
+        "lower": trial.lower if spec.has_lower else None,
+        "effect": target.effect,
+        "uninteresting": target.uninteresting,
+        "sd": spec.sd[0],
+        "tolerance": spec.tolerance or default_tolerance("cuts", spec.rule.analyses),
+    }
+    return Script(arguments, spec.title, (), [*endpoint, *_stepdown(spec, setup)])
 
 
 def _arguments(spec: Spec) -> dict[str, Any]:

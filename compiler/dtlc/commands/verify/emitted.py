@@ -1,5 +1,6 @@
 """Hold a generated program's own numbers against the paper's formulas, at unremarkable points."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations, product
 from typing import Any
@@ -14,6 +15,7 @@ from dtlc.commands.verify.programs import (
     TOLERANCE,
     Emitted,
     Failure,
+    InC,
     Probe,
     fresh_program,
 )
@@ -143,8 +145,27 @@ def check_probabilities(program: Emitted, printed: Printed) -> Iterator[Check]:
     yield compared("FWER", float(np.max(gaps)), "dtlc's own, as the paper has none")
 
 
-def check_program(program: Emitted, printed: Printed, has_papers_terms: bool) -> list[Check]:
+def check_powers(program: InC, printed: Printed) -> Iterator[Check]:
+    """A boundary out of reach leaves its analysis out, so that each event is seen by itself too."""
+    at = POINTS["phi"]
+    probes = {"power": at} | {
+        f"P(Φ{j}) alone": at._replace(
+            upper=tuple(u if i == j else 40.0 for i, u in enumerate(at.upper, 1))
+        )
+        for j in ARMS
+    }
+    *powers, refused = program.powers([*probes.values()])
+    for (name, probe), power in zip(probes.items(), powers, strict=False):
+        boxes = [box for j in ARMS for box in printed_boxes(printed, f"phi{j}", probe)]
+        gap = abs(power - integrate(boxes))
+        yield check(f"Program's {name}", gap <= ALLOWED, f"{gap:.0e} from the paper's integrals")
+    yield check("Bad arguments", math.isnan(refused), "give NaN", f"give {refused:g}, and not NaN")
+
+
+def check_program(program: Emitted | InC, printed: Printed, has_papers_terms: bool) -> list[Check]:
     try:
+        if isinstance(program, InC):
+            return [*check_powers(program, printed)]
         checks = []
         if has_papers_terms:
             checks = [*check_terms(program, printed), *check_other_events(program)]

@@ -74,7 +74,9 @@ def generate(
     file: File = None,
     language: Annotated[
         str | None,
-        typer.Option(metavar="python|r", help="Default: r for a .R output, else python."),
+        typer.Option(
+            metavar="python|r|c", help="Default: r or c for a .R or .c output, else python."
+        ),
     ] = None,
     expansion: Expansion = None,
     output: Annotated[
@@ -82,14 +84,15 @@ def generate(
     ] = None,
     **settings: Any,
 ) -> None:
-    """Write a standalone Python or R program, with --method cuts (the default) or rectangles."""
-    is_r = output is not None and check_output(output, file).suffix.lower() == ".r"
-    if is_r and word(language or "r") != "r":
-        raise DtlcError(f"{output} names an R file, but language is {language}: change one.")
+    """Write a standalone Python, R or C program, by --method cuts (the default) or rectangles."""
+    suffix = "" if output is None else check_output(output, file).suffix.lower()
+    named = {".r": "R", ".c": "C"}.get(suffix)
+    if named and word(language or named) != named.lower():
+        kind = "an R" if named == "R" else "a C"
+        raise DtlcError(f"{output} names {kind} file, but language is {language}: change one.")
     with working():
-        program = dtlc.generate(
-            file, language=language or ("r" if is_r else "python"), expansion=expansion, **settings
-        )
+        chosen = language or named or "python"
+        program = dtlc.generate(file, language=chosen, expansion=expansion, **settings)
     if output is None:
         print_source(program.source)
     else:
@@ -185,7 +188,7 @@ def verify(
         Path | None,
         typer.Argument(
             metavar="PROGRAM",
-            help="A generated three-arm program, in Python or R. It is run. Default: a fresh one.",
+            help="A generated three-arm program (Python, R or C). It is run. Default: a fresh one.",
             show_default=False,
         ),
     ] = None,

@@ -168,6 +168,7 @@ def download(settings: Settings, request: Change) -> Iterator[Change]:
         "report.html": lambda: dtlc.report(**settings).html,
         "trial.py": lambda: dtlc.generate(**settings).source,
         "trial.R": lambda: dtlc.generate(**settings, language="r").source,
+        "trial.c": lambda: dtlc.generate(**settings, language="c").source,
     }
     if (name := str(request.get("name"))) in writers:
         yield {"download": {"name": name, "content": writers[name]()}}
