@@ -45,7 +45,7 @@ class ArmSet:
             raise DtlcError("An index is used outside the union or intersection that binds it.")
         return sorted(self.base)
 
-    @cached_property
+    @property
     def mentions(self) -> frozenset[Arm]:
         base = {self.base} if isinstance(self.base, Index) else self.base
         return frozenset({*base, *self.without})
