@@ -33,9 +33,10 @@
 /* The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
  *
  * `n` and `n_control` hold 3 cumulative sizes, and `upper` as many boundaries on the z scale
- * (INFINITY: none at that analysis). `lower` is the futility boundary at the interim analyses, or
- * NULL. `tolerance` is from 1e-10 to 0.01. It returns NaN for bad arguments, or if the tolerance
- * cannot be met. */
+ * (INFINITY: none at that analysis). `lower` is the futility boundary at the interim analyses
+ * (-INFINITY: none), or NULL for no futility. The effects are measured from the null, or margin.
+ * `tolerance` is from 1e-10 to 0.01. It returns NaN for bad arguments, or if the tolerance cannot
+ * be met. It has no limit on its time. */
 double dtlc_power(const double *n, const double *n_control, const double *upper,
                   const double *lower, double effect, double uninteresting, double sd,
                   double tolerance);
@@ -1688,7 +1689,8 @@ double dtlc_power(const double *n, const double *n_control, const double *upper,
 void dtlc_power_r(const double *n, const double *n_control, const double *upper,
                   const double *lower, const double *numbers, const int *count, double *power) {
     int fits = count[0] == ANALYSES && count[1] == ANALYSES && count[2] == ANALYSES;
-    fits &= (count[3] == 0 || count[3] == ANALYSES - 1 || count[3] == ANALYSES) && count[4] == 4;
+    int has_last = fits && count[3] == ANALYSES && lower[ANALYSES - 1] <= upper[ANALYSES - 1];
+    fits &= (count[3] == 0 || count[3] == ANALYSES - 1 || has_last) && count[4] == 4;
     *power = !fits ? NAN
                    : dtlc_power(n, n_control, upper, count[3] ? lower : NULL, numbers[0],
                                 numbers[1], numbers[2], numbers[3]);

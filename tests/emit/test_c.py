@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 import dtlc
+from dtlc.engines import door
 from support import ROOT, cli, module_of, needs
 
 pytestmark = needs("cc")
@@ -54,6 +55,14 @@ def test_it_gives_the_designs_power_and_that_of_other_trials(settings, tmp_path)
     )
 
 
+def test_the_heading_has_the_interim_futility_and_says_if_the_design_was_simulated(monkeypatch):
+    source = dtlc.generate(arms=3, rule="mams", effect=0.4, language="c").source
+    assert "(double[]){0, 0},  // lower" in source and "by simulation" not in source
+    monkeypatch.setattr(door, "method_for_rule", lambda *job: None)
+    with pytest.warns(UserWarning, match="simul"):
+        assert "by simulation" in dtlc.generate(arms=2, effect=0.9, language="c").source
+
+
 def test_bad_arguments_give_nan(tmp_path):
     power = built((ROOT / "generated/cuts_k3.c").read_text(encoding="utf-8"), tmp_path)
     good = [[1, 2, 3], [1, 2, 3], [3, 2.5, 2], None, 0.5, 0, 1, 1e-7]
@@ -84,7 +93,8 @@ def test_verify_passes_a_fresh_program_and_fails_a_changed_one(tmp_path):
     assert cli("generate", "--arms", 3, "-o", path).exit_code == 0
     source = path.read_text(encoding="utf-8")
     assert "// Φ2 = " in source and dtlc.verify(path).passed
-    for broken in (re.sub(r"\.weight = 2\.0", ".weight = 1.0", source, count=1), source + "}"):
+    lighter = re.sub(r"\.weight = 2\.0", ".weight = 1.0", source, count=1)
+    for broken in (lighter, source.replace("numbers[1]", "numbers[0]"), source + "}"):
         path.write_text(broken, encoding="utf-8")
         assert not dtlc.verify(path).passed
 

@@ -116,7 +116,7 @@ def _stepdown(spec: Spec, setup: Setup) -> list[str]:
 def _check_c(spec: Spec, expansion: str | None) -> None:
     needs = {
         "the method cuts, and no expansion": spec.method == "rectangles" or expansion,
-        "normal theory, and not the patients' outcomes": spec.outcomes.are_patients,
+        "normal theory, without outcomes = patients or null_rate": spec.outcomes.are_patients,
         "arms of one size, and one sd for all groups": not spec.groups.are_equal
         or len(set(spec.sd)) > 1,
         "one outcome, and no early one": len(set(spec.readings)) > 1,
@@ -127,13 +127,16 @@ def _check_c(spec: Spec, expansion: str | None) -> None:
 
 def _c_script(spec: Spec, endpoint: Sequence[str]) -> Script:
     """A C program only gives the power, so the design is found here, and shown in its heading."""
-    setup = _designed(spec)
+    designed = find_design(spec)
+    setup = told_of(spec, designed.setup)
     trial, target = setup.trial, spec.target
+    if designed.engine.trials:
+        endpoint = [*endpoint, "Its sizes were found by simulation, so its power may fall short."]
     arguments = {
         "n": trial.n[0],
         "n_control": trial.n_control,
         "upper": trial.upper,
-        "lower": trial.lower if spec.has_lower else None,
+        "lower": trial.lower[:-1] if spec.has_lower else None,
         "effect": target.effect,
         "uninteresting": target.uninteresting,
         "sd": spec.sd[0],
