@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 import dtlc
+from kernel import saved_program
 
 FINE = 1e-10
 SCHEDULES = [
@@ -34,6 +35,9 @@ MAMS = [(1, 4), (2, 2), (2, 4), (2, 5), (3, 3), (4, 4), (8, 2)]
 @cache
 def module_for(rule: dtlc.Rule) -> ModuleType:
     return dtlc.compile_rule(rule).module
+
+
+saved_for = cache(saved_program)
 
 
 def widened(rule: dtlc.Rule, random: np.random.Generator) -> dtlc.Rule:
@@ -100,6 +104,8 @@ def run(cases: int, seed: int = 1) -> Iterator[str]:
         with warnings.catch_warnings(action="ignore"):
             exact = module.evaluate(**case, tolerance=FINE)
         error = np.abs(figures(found) - figures(exact)).max()
+        other = saved_for(rule)["evaluate"](**case, tolerance=tolerance)
+        gap = np.abs(figures(found) - figures(other)).max() / found.error
         effects = case.pop("effects")
         if (early := case.pop("early_effects", None)) is not None:
             case |= {"early_effect": early[0], "early_uninteresting": early[-1]}
@@ -108,12 +114,13 @@ def run(cases: int, seed: int = 1) -> Iterator[str]:
             finer = power(tolerance=FINE) if "sd" in case else sum(exact.recommend[0])
         power_error = abs(power(tolerance=tolerance) - finer)
         fine_errors.append(exact.error)
-        ratios.append((error / found.error, found.error / tolerance, power_error / tolerance))
+        ratios.append((error / found.error, found.error / tolerance, power_error / tolerance, gap))
     yield f"| Over {cases} hard cases | Median | Largest |\n|---|---|---|"
     names = [
         "True over reported error",
         "Reported error over tolerance",
         "Error of `power` over tolerance",
+        "The kernel's gap from NumPy, over reported error",
     ]
     for name, column in zip(names, np.array(ratios).T, strict=True):
         yield f"| {name} | {np.median(column):.3f} | {column.max():.3f} |"

@@ -9,39 +9,17 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from timing import EFFECT, HERE, NORMAL, POPTARTS, UNINTERESTING, command, process, row
+from timing import HERE, command, row
 
-EARLIER = "5564b51"
-CALENDAR = "--control-median 12 --accrual-time 24 --follow-up 12"
-PATIENTS = "--arms 3 --outcomes patients"
-JOBS = {
-    "A survival design on patients": f"design {PATIENTS} --hazard-ratio 0.7 {CALENDAR}",
-    "An ordinal design on patients": (
-        f"design {PATIENTS} --categories 0.1,0.2,0.3,0.4 --odds-ratio 2"
-    ),
-    "`optimise` POPTARTS": f"optimise {POPTARTS}",
-    "`optimise` five arms, FWER": f"optimise --arms 5 {NORMAL} --error-rate fwer",
-    "`report` POPTARTS on patients": f"report {POPTARTS} --outcomes patients -o {{}}/r.html",
-    "`design` POPTARTS": f"design {POPTARTS}",
-}
-# The earlier release takes no arrays, and so draws its curve in a loop.
-CURVE = f"""
-import statistics, sys, timeit, numpy, dtlc
-arms = int(sys.argv[1])
-power = dtlc.compile_rule(dtlc.SuperiorityDropTheLoser(range(arms, 0, -1))).module.power
-sizes = [618 / arms * j for j in range(1, arms + 1)]
-upper = [2.01 * (arms / j) ** 0.5 for j in range(1, arms + 1)]
-effects = numpy.linspace(0, 1.5 * {EFFECT}, 64)
-at = lambda effect: power(sizes, sizes, upper, effect, {UNINTERESTING})
-curve = lambda: list(map(at, effects.tolist())) if dtlc.__version__ == "0.2.0" else at(effects)
-print(statistics.median(timeit.repeat(curve, number=1, repeat=9)))
-"""
+EARLIER, VERSION = "31093be", "0.3.0"
+JOBS = [
+    "design --arms 7 --effect 0.3 --error-rate fwer",
+    "design --schedule 20:5:1 --effect 0.3 --error-rate fwer",
+    "optimise --arms 4 --effect 0.35 --error-rate fwer",
+    "design --arms 4 --effect 0.4 --arm-ratio 1,1.1,1.2,1.3",
+    "evaluate --n 100 --effects 0,0.04,0.08,0.12,0.16,0.2",
+]
 Measure = Callable[[], tuple[float, float, str]]
-
-
-def curve(arms: int) -> tuple[float, float, str]:
-    _, memory, printed = process("-c", CURVE, str(arms))
-    return float(printed), memory, printed
 
 
 def compared(name: str, measure: Measure, earlier: str, repeats: int) -> str:
@@ -63,14 +41,13 @@ def compared(name: str, measure: Measure, earlier: str, repeats: int) -> str:
 
 
 def run(repeats: int) -> Iterator[str]:
-    yield "| Work | Time | Memory | In 0.2.0 | Its memory | Times faster |\n" + "|---" * 6 + "|"
+    yield row("Work", "Time", "Memory", f"In {VERSION}", "Its memory", "Times faster")
+    yield "|---" * 6 + "|"
     with tempfile.TemporaryDirectory() as folder:
         origin = f"git+{HERE.parent.resolve().as_uri()}@{EARLIER}"
         install = ["-m", "pip", "install", "-q", "--no-deps", "--target", folder, origin]
         subprocess.run([sys.executable, *install], check=True)
         # pip compiles what it installs, and a checkout must not pay for that at each start.
         compileall.compile_dir(HERE.parent / "compiler", quiet=1)
-        for name, flags in JOBS.items():
-            yield compared(name, partial(command, flags.format(folder)), folder, repeats)
-        for arms in (3, 4, 5):
-            yield compared(f"A 64-point curve, K = {arms}", partial(curve, arms), folder, repeats)
+        for flags in JOBS:
+            yield compared(f"`{flags}`", partial(command, flags), folder, repeats)

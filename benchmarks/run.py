@@ -1,4 +1,4 @@
-"""The benchmark: python benchmarks/run.py [speed | features | releases | accuracy] [--cases N]."""
+"""The benchmark: python benchmarks/run.py [PART] [--cases N]."""
 
 import argparse
 import os
@@ -14,13 +14,15 @@ import releases
 import scipy
 import speed
 
+import kernel
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "part",
         nargs="?",
-        choices=["speed", "features", "releases", "accuracy"],
+        choices=["speed", "kernel", "features", "releases", "accuracy"],
         help="default: all",
     )
     parser.add_argument("--cases", type=int, default=300, help="hard cases to sweep")
@@ -41,6 +43,7 @@ def main() -> None:
 
     parts = {
         "speed": speed.run(baselines, arguments.repeats),
+        "kernel": kernel.run(),
         "features": with_baseline(),
         "releases": releases.run(arguments.repeats),
         "accuracy": accuracy.run(arguments.cases, arguments.seed),

@@ -25,7 +25,6 @@ COMMANDS = [
     f"design --schedule 20:5:1 {NORMAL}",
     f"design --rule mams --arms 4 --stages 4 {NORMAL}",
     f"design --rule mams --arms 4 --stages 4 --error-rate fwer {NORMAL}",
-    "evaluate --n 100 --effects 0,0.04,0.08,0.12,0.16,0.2",
     "generate --arms 8",
 ]
 
@@ -87,7 +86,7 @@ def power_row(arms: int, baselines: dict[int, float], runs: int) -> str:
             f"{statistics.median(ratios):,.0f} ({min(ratios):,.0f} to {max(ratios):,.0f})",
         ]
     errors = [f"{abs(value - other):.0e}" for other in (power(n, 1e-10), reference)]
-    cells = [str(arms), f"{value:.8f}", *errors, f"{statistics.median(timings) * 1e3:.2f} ms"]
+    cells = [str(arms), f"{value:.8f}", *errors, f"{statistics.median(timings) * 1e3:.3g} ms"]
     return "| " + " | ".join(cells + compared) + " |"
 
 
@@ -130,6 +129,6 @@ def run(baselines: dict[int, float], runs: int) -> Iterator[str]:
         for m in modules
     )
     yield (
-        f"| `power` by cuts, K = 4 | {cuts * 1e3:.2f} ms | | by rectangles | "
+        f"| `power` by cuts, K = 4 | {cuts * 1e3:.3g} ms | | by rectangles | "
         f"1/{rectangles / cuts:.0f} |"
     )
