@@ -6,8 +6,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 from timing import HERE, command, row
 
@@ -19,16 +18,15 @@ JOBS = [
     "design --arms 4 --effect 0.4 --arm-ratio 1,1.1,1.2,1.3",
     "evaluate --n 100 --effects 0,0.04,0.08,0.12,0.16,0.2",
 ]
-Measure = Callable[[], tuple[float, float, str]]
 
 
-def compared(name: str, measure: Measure, earlier: str, repeats: int) -> str:
+def compared(flags: str, earlier: str, repeats: int) -> str:
     """The machine's speed drifts, so the two releases take turns."""
     ours, theirs = [], []
     for _ in range(repeats):
-        ours.append(measure())
+        ours.append(command(flags))
         os.environ["PYTHONPATH"] = earlier
-        theirs.append(measure())
+        theirs.append(command(flags))
         del os.environ["PYTHONPATH"]
     cells = [
         f"{statistics.median(run[0] for run in runs):.3g} s | {runs[0][1]:.0f} MB"
@@ -36,7 +34,9 @@ def compared(name: str, measure: Measure, earlier: str, repeats: int) -> str:
     ]
     ratios = [old[0] / new[0] for new, old in zip(ours, theirs, strict=True)]
     return row(
-        name, *cells, f"{statistics.median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})"
+        f"`{flags}`",
+        *cells,
+        f"{statistics.median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})",
     )
 
 
@@ -50,4 +50,4 @@ def run(repeats: int) -> Iterator[str]:
         # pip compiles what it installs, and a checkout must not pay for that at each start.
         compileall.compile_dir(HERE.parent / "compiler", quiet=1)
         for flags in JOBS:
-            yield compared(f"`{flags}`", partial(command, flags), folder, repeats)
+            yield compared(flags, folder, repeats)
