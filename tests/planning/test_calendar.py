@@ -148,7 +148,8 @@ def test_the_log_rank_statistic_is_scipys():
         samples.append(
             CensoredData.right_censored(seen, (cohort.entry[0] + cohort.event[0] > 9)[entered])
         )
-    ours = log_rank(cohorts[0].keys(rows, now, True), cohorts[1].keys(rows, now, False), 1)
+    scores = log_rank(cohorts[0].keys(rows, now, True), cohorts[1].keys(rows, now, False), 1)
+    ours = scores[0] / np.sqrt(scores[1])
     assert ours[0] == pytest.approx(logrank(*samples).statistic, abs=1e-4)
 
 

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom, t
 
 import dtlc
+from dtlc.trial.gathering import gather
+from dtlc.trial.resolving import resolve
 from support import POPTARTS
 
 
@@ -154,3 +157,31 @@ def test_lots_do_not_lift_a_z_of_zero_over_a_boundary_of_zero():
 def test_the_number_of_threads_changes_nothing(plan):
     one, two = (dtlc.simulate(arms=3, n=40, **plan, threads=count) for count in (1, 2))
     assert one == two
+
+
+@pytest.mark.parametrize(
+    "endpoint",
+    [
+        {"effect": 0.5},
+        {"effect": 0.5, "outcomes": "patients", "t_boundaries": True},
+        {"control_rate": 0.4, "rate": 0.6, "outcomes": "patients"},
+        {"control_rate": 0.4, "rate": 0.45, "null_rate": 0.3},
+        {"odds_ratio": 2, "categories": [0.3, 0.4, 0.3], "outcomes": "patients"},
+        {"count_ratio": 0.7, "control_count": 2, "dispersion": 0.3, "outcomes": "patients"},
+        {"hazard_ratio": 0.6, "outcomes": "patients"},
+    ],
+    ids=lambda endpoint: " ".join(endpoint),
+)
+def test_a_stages_own_z_is_standard_normal_though_its_size_follows_the_stage_before(endpoint):
+    spec = resolve(gather(None, {"schedule": [2, 2], **endpoint}))
+    groups, draw = spec.outcomes.draw(spec.null_trial([60, 90], [60, 90], [3, 2]))
+    groups = replace(groups, growth=np.ones(4000))
+    stages = draw(groups, np.ones((2, 4000), dtype=bool), np.random.default_rng(4))
+    first = next(stages)
+    groups.growth[:] = np.where(first.z[0] > 0, 1.0, 1.6)
+    second = next(stages).alone()
+    assert first.alone() == pytest.approx(first.z, abs=1e-9)
+    assert np.cov([first.z[0], *second]) == pytest.approx(
+        np.array([[1, 0, 0], [0, 1, 0.5], [0, 0.5, 1]]), abs=0.07
+    )
+    assert abs(second.mean()) < 0.05

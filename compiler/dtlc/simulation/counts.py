@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.special import gammaln, ndtri, stdtr, xlogy
 
 from dtlc.runtime.arrays import Array, Flags
-from dtlc.simulation.outcomes import Population, Statistics, with_lots
+from dtlc.simulation.outcomes import Population, Statistics, patients_in, with_lots
 
 
 def values_needed(mean: float, dispersion: float) -> int:
@@ -37,10 +38,8 @@ def negative_binomial(
     """`means` are a patient's. A stage draws how many patients have each count."""
     chances = [_chances(mean, dispersion) for mean in groups.means]
     sums = np.zeros((2, len(chances), present.shape[1]))
-    for added, n in zip(groups.added.T, groups.sizes.T[..., None], strict=True):
-        for group, (size, row) in enumerate(zip(added, chances, strict=True)):
-            patients = random.multinomial(int(size), row, present.shape[1])
-            sums[:, group] += (patients @ np.arange(len(row))[:, None] ** [1, 2]).T
+
+    def test(sums: Array, n: Array) -> Array:
         events, squares = sums
         excess = (squares - events**2 / n) * n / np.maximum(n - 1, 1) - events
         scale = np.maximum(np.add(*groups.compare(events**2 / n)), 1e-300)
@@ -51,4 +50,12 @@ def negative_binomial(
         log_ratio = np.log((arm + half) / m * m0 / (control + half))
         t = direction * (log_ratio - margin) / np.sqrt(variance)
         tail = stdtr(np.maximum(m + m0 - 2, 1), -np.abs(t))
-        yield with_lots(-np.sign(t) * ndtri(np.maximum(tail, 1e-300)), random)
+        return np.asarray(-np.sign(t) * ndtri(np.maximum(tail, 1e-300)))
+
+    for added, sizes in groups.stages():
+        new = np.zeros_like(sums)
+        for group, (size, row) in enumerate(zip(added, chances, strict=True)):
+            patients = random.multinomial(patients_in(size), row, present.shape[1])
+            new[:, group] = (patients @ np.arange(len(row))[:, None] ** [1, 2]).T
+        sums += new
+        yield with_lots(test(sums, sizes), random, partial(test, new, added))

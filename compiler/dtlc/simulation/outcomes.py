@@ -3,14 +3,15 @@
 Each draw is given `present[arm, trial]`, which the player updates between analyses.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, ndtri, stdtr
 
-from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.simulation.layout import Layout
 from dtlc.simulation.ranks import rank_score
 
@@ -24,6 +25,8 @@ class Statistics(NamedTuple):
     """Where the draw keeps time: the month in each trial, and its patients so far."""
     crossed: Flags | None = None
     """The arms that a procedure holds to be above the boundary, where z alone does not say."""
+    alone: Callable[[], Array] | None = None
+    """It gives the final outcome's z from this stage's data alone, if a procedure asks."""
 
 
 @dataclass(frozen=True)
@@ -32,19 +35,46 @@ class Population(Layout):
     sd: Array
     numbers: int = 0
     """How many numbers a trial draws at once, where that is more than one for each group."""
+    growth: Array | None = None
+    """By trial: the last stage over its plan. The player sets it before that stage is drawn."""
+
+    def stage(self, j: int) -> tuple[Array, Array]:
+        """What it adds and the sizes so far, by [group, trial]. One column may serve all."""
+        planned, sizes = self.added[:, [j]], self.sizes[:, [j]]
+        if self.growth is None or j + 1 < self.sizes.shape[1]:
+            return planned, sizes
+        added = enlarged(planned, self.growth)
+        return added, sizes + added - planned
+
+    def stages(self) -> Iterator[tuple[Array, Array]]:
+        return map(self.stage, range(self.sizes.shape[1]))
+
+
+def enlarged(added: Array, growth: Array | float) -> Array:
+    return np.asarray(np.ceil(added * growth - 1e-9))
+
+
+def patients_in(row: Array, trials: Indices | slice = slice(None)) -> int | Indices:
+    """A group's row of `Population.stage`, as a draw takes it."""
+    return int(row[0]) if len(row) == 1 else row[trials].astype(np.intp)
 
 
 def known_variance(
     groups: Population, present: Flags, random: np.random.Generator
 ) -> Iterator[Statistics]:
     totals = np.zeros((len(groups.sd), present.shape[1]))
-    for added, sizes in zip(groups.added.T, groups.sizes.T, strict=True):
+    for added, sizes in groups.stages():
         noise = random.standard_normal(totals.shape)
-        noise *= (groups.sd * np.sqrt(added))[:, None]
+        noise *= groups.sd[:, None] * np.sqrt(added)
         totals += noise
-        arm, control = groups.compare(totals / sizes[:, None] + groups.means[:, None])
-        arm_variance, control_variance = groups.compare(groups.sd**2 / sizes)
-        yield Statistics((arm - control) / np.sqrt(arm_variance + control_variance)[:, None])
+        yield Statistics(z_test(groups, totals, sizes), alone=partial(z_test, groups, noise, added))
+
+
+def z_test(groups: Population, totals: Array, sizes: Array) -> Array:
+    """From the sums of the outcomes' errors."""
+    arm, control = groups.compare(totals / sizes + groups.means[:, None])
+    variance = np.add(*groups.compare(groups.sd[:, None] ** 2 / sizes))
+    return np.asarray((arm - control) / np.sqrt(variance))
 
 
 def estimated_variance(
@@ -53,18 +83,20 @@ def estimated_variance(
     """Welch's statistic, from each stage's mean and sum of squares, or the z of its p-value."""
     shape, sd = (len(groups.sd), present.shape[1]), groups.sd[:, None]
     totals, squares = np.zeros(shape), np.zeros(shape)
-    for added, sizes in zip(groups.added.T[..., None], groups.sizes.T[..., None], strict=True):
+    for added, sizes in groups.stages():
         stage_total = sd * np.sqrt(added) * random.standard_normal(shape)
-        totals += stage_total
-        squares += stage_total**2 / added + 2 * sd**2 * random.standard_gamma(
+        stage_squares = stage_total**2 / added + 2 * sd**2 * random.standard_gamma(
             (added - 1) / 2, shape
         )
-        yield welch(groups, totals, squares, sizes, by_p_value)
+        totals += stage_total
+        squares += stage_squares
+        alone = partial(welch, groups, stage_total, stage_squares, added, by_p_value)
+        yield Statistics(welch(groups, totals, squares, sizes, by_p_value), alone=alone)
 
 
 def welch(
     groups: Population, totals: Array, squares: Array, sizes: Array, by_p_value: bool
-) -> Statistics:
+) -> Array:
     """From the sums of the outcomes' errors, and of their squares."""
     variance = (squares - totals**2 / sizes) / (sizes - 1)
     arm, control = groups.compare(totals / sizes + groups.means[:, None])
@@ -74,7 +106,7 @@ def welch(
         n, n_control = groups.compare(sizes)
         df = both**2 / (arm_variance**2 / (n - 1) + control_variance**2 / (n_control - 1))
         t = -np.sign(t) * ndtri(np.maximum(stdtr(df, -np.abs(t)), 1e-300))
-    return Statistics(t)
+    return np.asarray(t)
 
 
 def binary(
@@ -83,9 +115,11 @@ def binary(
     """The score statistic. `means` are the rates of the good outcome, and `margin` a difference."""
     shape = (len(groups.sd), present.shape[1])
     good = np.zeros(shape)
-    for added, sizes in zip(groups.added.T[..., None], groups.sizes.T[..., None], strict=True):
-        good += random.binomial(added.astype(np.int64), groups.means[:, None], shape)
-        yield with_lots(score(groups, good, sizes, margin), random)
+    for added, sizes in groups.stages():
+        new = random.binomial(added.astype(np.int64), groups.means[:, None], shape).astype(float)
+        good += new
+        alone = partial(score, groups, new, added, margin)
+        yield with_lots(score(groups, good, sizes, margin), random, alone)
 
 
 def score(groups: Population, good: Array, sizes: Array, margin: float) -> Array:
@@ -93,15 +127,19 @@ def score(groups: Population, good: Array, sizes: Array, margin: float) -> Array
     pooled = (arm + control) / (n + n_control)
     variance = np.maximum(pooled * (1 - pooled), 1e-300) * (1 / n + 1 / n_control)
     if margin:
-        rows = zip(arm, n[:, 0], np.broadcast_to(control, arm.shape), strict=True)
-        variance = np.array([variance_at(margin, *row, n_control[0, 0]) for row in rows])
+        controls = np.broadcast_to(control, arm.shape)
+        rows = zip(arm, n, controls, strict=True)
+        variance = np.array([variance_at(margin, *row, n_control[0]) for row in rows])
     return np.asarray((arm / n - control / n_control - margin) / np.sqrt(variance))
 
 
-def variance_at(margin: float, arm: Array, n: float, control: Array, n_control: float) -> Array:
+def variance_at(margin: float, arm: Array, n: Array, control: Array, n_control: Array) -> Array:
     """Of the difference in rates, at the likeliest rates that differ by the margin."""
-    tables, which = np.unique(arm * (n_control + 1) + control, return_inverse=True)
-    x, c = np.divmod(tables, n_control + 1)
+    x, c, which = arm, control, np.arange(len(arm))
+    if len(n) == 1:
+        # Trials of one size have few tables between them.
+        tables, which = np.unique(arm * (n_control + 1) + control, return_inverse=True)
+        x, c = np.divmod(tables, n_control + 1)
     low, width = np.full(len(x), max(0.0, margin)), 1 - abs(margin)
     for _ in range(45):
         p = low + (width := width / 2)
@@ -118,11 +156,9 @@ def ordinal(
     cumulative = expit(logit(shares.cumsum()[:-1].clip(0, 1)) + groups.means[:, None])
     chances = np.diff(cumulative, prepend=0, append=1)
     counts = np.zeros((len(chances), present.shape[1], len(shares)))
-    for added in groups.added.T:
-        is_open, z = groups.is_open(present.T).T, np.zeros(present.shape)
-        for group, trials in enumerate(map(np.flatnonzero, is_open)):
-            drawn = random.multinomial(int(added[group]), chances[group], len(trials))
-            counts[group, trials] += drawn
+
+    def test(counts: Array, present: Flags) -> Array:
+        z = np.zeros(present.shape)
         for k, trials in enumerate(map(np.flatnonzero, present)):
             arm, control = (
                 counts[group].take(trials, axis=0).T.copy()
@@ -130,9 +166,19 @@ def ordinal(
             )
             score, variance = rank_score(arm, control, margin)
             z[k, trials] = score / np.sqrt(np.maximum(variance, 1e-300))
-        yield with_lots(z, random)
+        return z
+
+    for added, _ in groups.stages():
+        new = np.zeros_like(counts)
+        for group, trials in enumerate(map(np.flatnonzero, groups.is_open(present.T).T)):
+            n = patients_in(added[group], trials)
+            new[group, trials] = random.multinomial(n, chances[group], len(trials))
+        counts += new
+        yield with_lots(test(counts, present), random, partial(test, new, present.copy()))
 
 
-def with_lots(z: Array, random: np.random.Generator) -> Statistics:
+def with_lots(
+    z: Array, random: np.random.Generator, alone: Callable[[], Array] | None = None
+) -> Statistics:
     """Rounding keeps a z of exactly 2 from coming out just above a boundary of 2."""
-    return Statistics(z.round(12), 1e-9 * (random.random(z.shape) - 0.5))
+    return Statistics(z.round(12), 1e-9 * (random.random(z.shape) - 0.5), alone=alone)

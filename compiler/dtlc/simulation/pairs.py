@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
-from dtlc.simulation.outcomes import Population, Statistics, score, welch, with_lots
+from dtlc.simulation.outcomes import Population, Statistics, score, welch, with_lots, z_test
 
 
 class StageSums(NamedTuple):
@@ -45,9 +46,7 @@ class Normal:
     def test(
         self, total: Array, squares: Array, n: Array, random: np.random.Generator
     ) -> Statistics:
-        groups, sd = self.groups, self.groups.sd[:, None]
-        arm, control = groups.compare(sd * total / n + groups.means[:, None])
-        return Statistics((arm - control) / np.sqrt(np.add(*groups.compare(sd**2 / n))))
+        return Statistics(z_test(self.groups, self.groups.sd[:, None] * total, n))
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class Measured(Normal):
         self, total: Array, squares: Array, n: Array, random: np.random.Generator
     ) -> Statistics:
         sd = self.groups.sd[:, None]
-        return welch(self.groups, sd * total, sd**2 * squares, n, self.by_p_value)
+        return Statistics(welch(self.groups, sd * total, sd**2 * squares, n, self.by_p_value))
 
 
 @dataclass(frozen=True)
@@ -118,6 +117,10 @@ def draw_pairs(
     """`outcomes` has the early one first. A binary one is drawn before a normal one."""
     first = int(not isinstance(outcomes[0], Dichotomous))
     totals, squares = np.zeros((2, 2, len(groups.sd), present.shape[1]))
+
+    def alone(stage: StageSums, n: Array) -> Array:
+        return outcomes[1].test(stage.total, stage.total**2 / n + stage.within, n, random).z
+
     for j, added in enumerate(groups.added.T[..., None]):
         leading = outcomes[first].alone(added, present.shape[1], random)
         following = outcomes[1 - first].beside(outcomes[first], leading, correlation, added, random)
@@ -125,4 +128,5 @@ def draw_pairs(
             totals[place] += stage.total
             squares[place] += stage.total**2 / added + stage.within
         read = int(j + 1 == groups.sizes.shape[1])
-        yield outcomes[read].test(totals[read], squares[read], groups.sizes[:, [j]], random)
+        drawn = outcomes[read].test(totals[read], squares[read], groups.sizes[:, [j]], random)
+        yield drawn._replace(alone=partial(alone, leading if first else following, added))

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
-from typing import TypeVar
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,16 @@ def batch_size(groups: Population) -> int:
 Decide = Callable[[int, Statistics, Flags], tuple[Flags, Flags, Flags]]
 """From an analysis (from 0), its statistics and the arms present, to the arms that go on, those
 found superior, and those recommended. It is called for each analysis of a batch in turn."""
+
+
+class Resizing(NamedTuple):
+    """Decisions, and then from the arms that reach the last stage to each trial's growth."""
+
+    decide: Decide
+    growth: Callable[[Flags], Array]
+
+    def __call__(self, j: int, drawn: Statistics, present: Flags) -> tuple[Flags, Flags, Flags]:
+        return self.decide(j, drawn, present)
 
 
 @dataclass
@@ -98,7 +108,9 @@ def play(
 
     def job(count: int, random: np.random.Generator) -> Tally:
         present, own = np.ones((len(null), count), dtype=bool), empty(count)
-        _play_batch(decider(), list(null), groups, draw(groups, present, random), present, own)
+        decide = decider()
+        sized = replace(groups, growth=np.ones(count)) if isinstance(decide, Resizing) else groups
+        _play_batch(decide, list(null), sized, draw(sized, present, random), present, own)
         return own
 
     tally = empty(0)
@@ -120,13 +132,13 @@ def _play_batch(
     tally: Tally,
 ) -> None:
     superior, size = np.zeros_like(present), np.zeros(present.shape[1])
-    arm_added, control_added = groups.compare(groups.added)
     stays = np.zeros(present.shape, dtype=np.int8)
     for j, drawn in enumerate(statistics):
         stays += present
         running = present.any(axis=0)
-        size += np.einsum("k,kt->t", arm_added[:, j], present)
-        size += (present.sum(axis=0) if groups.controls > 1 else running) * control_added[0, j]
+        arm_added, control_added = groups.compare(groups.stage(j)[0])
+        size += np.einsum("kt,kt->t", np.broadcast_to(arm_added, present.shape), present)
+        size += (present.sum(axis=0) if groups.controls > 1 else running) * control_added[0]
         goes_on, rejected, best = decide(j, drawn, present)
         tally.stop[j] += np.count_nonzero(running & ~goes_on.any(axis=0))
         for counts, flags in (
@@ -137,6 +149,9 @@ def _play_batch(
             counts[:, j] += [np.count_nonzero(row) for row in flags]
         superior |= rejected
         present[:] = goes_on
+        if isinstance(decide, Resizing) and j + 2 == len(tally.stop):
+            assert groups.growth is not None
+            groups.growth[:] = decide.growth(present)
     tally.stays.append(stays)
     tally.clocks += [] if drawn.clock is None else [drawn.clock]
     tally.false_claims += int(np.count_nonzero(superior[null].any(axis=0)))

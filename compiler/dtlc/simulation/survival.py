@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,7 +87,7 @@ def month_of_event(cohorts: Sequence[Cohort], is_open: Flags, wanted: Array) -> 
 
 
 def log_rank(arm: NDArray[np.int32], control: NDArray[np.int32], ratio: float) -> Array:
-    """The score statistic for the hazard ratio `ratio`: above zero if the arm has more events."""
+    """The score for the hazard ratio `ratio`, above 0 if the arm has more events; its variance."""
     # Inverted, the longest follow-up sorts first.
     keys = ~np.hstack([arm, control])
     keys.sort(axis=1)
@@ -101,7 +102,18 @@ def log_rank(arm: NDArray[np.int32], control: NDArray[np.int32], ratio: float) -
     seen = (arm & 2).sum(axis=1, dtype=np.int32) // 2
     share *= 1 - share
     variance = np.einsum("tp,tp->t", events, share) / 2
-    return np.asarray((seen - expected / 2) / np.sqrt(np.maximum(variance, 1e-6)), dtype=float)
+    return np.array([seen - expected / 2, variance], dtype=float)
+
+
+def standardised(scores: Array, direction: int) -> Array:
+    """Single precision must not part two statistics that are equal."""
+    return np.asarray(direction * (scores[0] / np.sqrt(np.maximum(scores[1], 1e-6))).round(5))
+
+
+def increment(scores: Array, before: Array, direction: int) -> Array:
+    """A stage with less than about one event's information shows nothing."""
+    gained = scores - before
+    return np.asarray(standardised(gained, direction) * (gained[1] > 0.05))
 
 
 def survival(
@@ -118,24 +130,26 @@ def survival(
     """`means` are hazards, and `sizes` events. With too few, the last event brings the analysis."""
     trials = present.shape[1]
     cohorts = [Cohort(trials, float(hazard), loss) for hazard in groups.means]
-    now = np.zeros(trials)
-    for rate, added, sizes in zip(rates, groups.added.T, groups.sizes.T, strict=True):
+    now, scores = np.zeros(trials), np.zeros((2, *present.shape))
+    for rate, added, (_, sizes) in zip(rates, groups.added.T, groups.stages(), strict=True):
         is_open = groups.is_open(present.T).T
         weights = is_open * added[:, None]
         inflows = rate * weights / np.maximum(weights.sum(axis=0), 1e-300)
         for cohort, inflow in zip(cohorts, inflows, strict=True):
             cohort.recruit(now, inflow, end, random)
-        before, now = now, np.maximum(now, month_of_event(cohorts, is_open, sizes @ is_open))
+        wanted = (sizes * is_open).sum(axis=0)
+        before, now = now, np.maximum(now, month_of_event(cohorts, is_open, wanted))
         for cohort, inflow in zip(cohorts, inflows, strict=True):
             cohort.expected += inflow * (np.minimum(now, end) - np.minimum(before, end))
-        z = np.zeros(present.shape)
+        earlier, scores = scores, np.zeros_like(scores)
         controls = [
             c.keys(is_open[i], now, False) for i, c in enumerate(cohorts[: groups.controls])
         ]
         for k, rows in enumerate(present):
             own = k % groups.controls
             arm = cohorts[groups.controls + k].keys(rows, now, True)
-            z[k, rows] = log_rank(arm, controls[own][rows[is_open[own]]], null_ratio)
+            scores[:, k, rows] = log_rank(arm, controls[own][rows[is_open[own]]], null_ratio)
         recruited = sum(cohort.expected for cohort in cohorts)
-        # Single precision must not part two statistics that are equal.
-        yield with_lots(direction * z.round(5), random)._replace(clock=np.stack([now, recruited]))
+        alone = partial(increment, scores, earlier, direction)
+        drawn = with_lots(standardised(scores, direction), random, alone)
+        yield drawn._replace(clock=np.stack([now, recruited]))
