@@ -14,8 +14,8 @@ from dtlc.inference.findings import Caveats, Findings
 from dtlc.inference.guaranteeing import intervals, on_these_data
 from dtlc.inference.history import History, replay
 from dtlc.inference.procedures.catalogue import procedure_of
-from dtlc.inference.procedures.closure import Stepdown
 from dtlc.inference.updating import Updater
+from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.arrays import Flags
 from dtlc.runtime.trial import Trial
 from dtlc.trial.endpoints.records import Records, while_open

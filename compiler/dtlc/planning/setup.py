@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from dtlc.inference.procedures.closure import Stepdown
+from dtlc.multiplicity.closure import Stepdown
 from dtlc.planning.caveats import Caveat
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial

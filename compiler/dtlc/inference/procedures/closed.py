@@ -18,12 +18,12 @@ from dtlc.inference import evidence
 from dtlc.inference.findings import Cause, LateClaim, Prospects, SetFigures
 from dtlc.inference.guaranteeing import OVERRULED, is_overruled
 from dtlc.inference.history import History, Look
-from dtlc.inference.procedures.closure import AsPlanned, Closure, Stepdown
 from dtlc.inference.procedures.conditional_error import ConditionalError, Intersection
 from dtlc.inference.procedures.planned import Monitor, Procedure
 from dtlc.inference.procedures.resizing import Resizer
 from dtlc.inference.prospects import no_prospects
 from dtlc.inference.updating import Updater
+from dtlc.multiplicity.closure import AsPlanned, Closure, Stepdown
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.operating import pairwise_error
 from dtlc.runtime.searches.boundaries import find_boundaries

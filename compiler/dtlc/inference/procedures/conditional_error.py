@@ -13,8 +13,8 @@ import numpy as np
 
 from dtlc.engines.crossing import BestCrossing, Budget
 from dtlc.inference.findings import SetFigures
-from dtlc.inference.procedures.closure import Stepdown, sets_of
 from dtlc.inference.updating import Updater
+from dtlc.multiplicity.closure import Stepdown, sets_of
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.forms import CONTROL, Variable, Z, mean_so_far

@@ -15,9 +15,9 @@ from dtlc.guarantees.values import Guarantee
 from dtlc.inference.findings import Cause, LateClaim, Prospects, SetFigures
 from dtlc.inference.guaranteeing import planned_errors
 from dtlc.inference.history import History, Look
-from dtlc.inference.procedures.closure import Stepdown
 from dtlc.inference.prospects import planned_prospects
 from dtlc.inference.updating import Updater
+from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.searches.designing import Designer, DesignFigures
 from dtlc.runtime.trial import Trial

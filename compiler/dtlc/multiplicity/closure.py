@@ -25,6 +25,12 @@ def sets_of(arms: int) -> list[Arms]:
     return [one for size in range(arms, 0, -1) for one in combinations(range(arms), size)]
 
 
+@cache
+def members(arms: int) -> Flags:
+    """[arm, set]."""
+    return np.array([[k in one for one in sets_of(arms)] for k in range(arms)])
+
+
 class LocalTest(Protocol):
     def rejects(self, j: int, z: Array) -> Flags:
         """The sets rejected at the analysis j, from 0. An arm that has left has a z of -inf."""
@@ -47,27 +53,32 @@ class Closure:
     """It follows one batch of trials, with these planned boundaries, through its analyses."""
 
     def __init__(self, local: LocalTest, plan: Trial) -> None:
-        self.local, self.plan, arms = local, plan, range(len(plan.n))
-        self.holds = np.array([[k in one for one in sets_of(len(arms))] for k in arms])
+        self.local, self.plan = local, plan
         self.rejected: Flags = np.zeros((1, 1), dtype=bool)
-        self.superior: Flags = np.zeros((len(arms), 1), dtype=bool)
+        self.superior: Flags = np.zeros((len(plan.n), 1), dtype=bool)
 
     def advance(self, j: int, z: Array) -> Flags:
         """Returns the arms that the rule is to take as above the boundary.
 
         They are those found superior, if the trial can stop here and they are not futile.
         """
-        self.rejected = self.rejected | self.local.rejects(j, z)
-        self.superior = np.array([self.rejected[own].all(axis=0) for own in self.holds])
+        self.superior = self._superior(j, z)
         floor = self.plan.lower[j] if j + 1 < len(self.plan.lower) else -np.inf
         return np.asarray(self.superior & (z > floor) & (self.plan.upper[j] < np.inf))
 
-    def around(self, course: Decide) -> Decide:
-        """For the simulator: the rule decides who goes on, and the closure who is superior."""
+    def _superior(self, j: int, z: Array) -> Flags:
+        self.rejected = self.rejected | self.local.rejects(j, z)
+        return np.array([self.rejected[own].all(axis=0) for own in members(len(z))])
+
+    def around(self, course: Decide, has_own_claims: bool = False) -> Decide:
+        """For the simulator: the rule decides who goes on, and the closure who is superior.
+
+        A rule that `has_own_claims` picks among those.
+        """
 
         def decide(j: int, drawn: Statistics, present: Flags) -> tuple[Flags, Flags, Flags]:
             crossed = self.advance(j, np.where(present, drawn.z, -np.inf))
-            kept, _, recommended = course(j, drawn._replace(crossed=crossed), present)
-            return kept, self.superior, recommended
+            kept, claimed, recommended = course(j, drawn._replace(crossed=crossed), present)
+            return kept, claimed if has_own_claims else self.superior, recommended
 
         return decide
