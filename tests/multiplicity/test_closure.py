@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, ndtr
 from scipy.stats import norm
 
 from dtlc.multiplicity.closure import members
-from dtlc.multiplicity.combination import Cases, Combination, Stage
+from dtlc.multiplicity.combination import Cases, Combination, StageData
 from dtlc.multiplicity.intersections import intersection_test
 from dtlc.multiplicity.searching import all_rejected
 
@@ -58,7 +58,7 @@ def test_the_search_finds_the_arms_whose_every_set_is_rejected(name):
     for _ in range(3):
         z = np.where(present, random.normal(1.3, 1.1, present.shape), -np.inf)
         test = intersection_test(name, tuple(random.uniform(0.1, 0.8, arms)), True)
-        local.stages.append(Stage(z, present, test))
+        local.stages.append(StageData(z, present, test))
         present = present & (random.random(present.shape) < 0.75)
     sets = np.repeat(members(arms), trials, axis=1)
     cases = Cases(sets, sets, np.tile(np.arange(trials), 2**arms - 1))

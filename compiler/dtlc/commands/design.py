@@ -72,6 +72,7 @@ def design_trial(
     return Design(
         **vars(figures),
         **more.calendar,
+        **spec.test.figures,
         stepdown=designed.setup.stepdown or None,
         n_standard_error=designed.size_error,
         best_kept=more.best_kept,

@@ -15,7 +15,7 @@ from dtlc.planning.setup import Setup
 from dtlc.reporting.caveats import told
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.outcomes import basis
-from dtlc.reporting.procedures import words_for
+from dtlc.reporting.procedures import resizing, words_for
 from dtlc.trial.settings.trial_files import open_file
 from dtlc.trial.spec import Spec
 
@@ -79,6 +79,7 @@ def evaluation(
     alerts, words = [*opened, *told(spec, caveats)], words_for(spec)
     notes = [*told(spec, setup.caveats), *basis(spec), *told(spec, found.caveats)]
     notes.append(words.evaluated if found.tally is None else words.simulated)
+    notes.append(resizing(found.resize))
     return Evaluation(
         **vars(found.figures),
         **setup.figures(spec),

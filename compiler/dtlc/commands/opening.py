@@ -14,12 +14,13 @@ from dtlc.trial.gathering import gather, names_under, read_settings
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import EVALUATING, Topic
 from dtlc.trial.settings.trial_files import TrialFile, open_file
+from dtlc.trial.significance import RESIZING
 from dtlc.trial.spec import Spec
 
 NEUTRAL = frozenset(
     {
         *(name for t in (Topic.DATA, Topic.SEARCH, Topic.COMPUTATION) for name in names_under(t)),
-        *("title", "effects", "rates", "early_effects", "early_rates"),
+        *("title", "effects", "rates", "early_effects", "early_rates", *RESIZING),
     }
 )
 """Settings that say how to compute, or what to ask of a design, and not what the design is."""

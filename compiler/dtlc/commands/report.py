@@ -45,7 +45,7 @@ def report(file: FilePath | None = None, /, **settings: Any) -> Report:
 
 
 def _simulated(spec: Spec, setup: Setup) -> Evaluation:
-    found = simulate_setup(spec, setup, trials_of(Problem.of(spec), CHECK_TRIALS))
+    found = simulate_setup(spec, setup, trials_of(Problem.of(spec), CHECK_TRIALS), may_resize=False)
     return evaluation(spec, setup, found, "simulate")
 
 

@@ -66,6 +66,8 @@ def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
             None,
             choice.seconds,
         )
+    if problem.must_be_played:
+        return simulating_engine(problem, job.trial)
     needed = math.ceil(FEWEST_ERRORS / problem.alpha)
     if job.solves_fwer and not outcomes.are_patients and trials_of(problem) < needed:
         raise DtlcError(
@@ -87,7 +89,7 @@ def simulating_engine(problem: Problem, like: Trial) -> Engine:
     """The simulator, with one arm's PWER still exact where it can be for trials `like` this."""
     trials, pairwise = trials_of(problem), load_pairwise(problem.rule)
     one_arm, sums = None, problem.outcomes.reads.final.exact_sums
-    if not problem.outcomes.are_patients:
+    if problem.must_be_played or not problem.outcomes.are_patients:
         one_arm = pairwise.integrator
     elif sums and max(row[-1] for row in (like.n_control, *like.n)) < MOST_COUNTED * sums.sd**2:
         one_arm = on_counts(pairwise, sums).integrator

@@ -7,6 +7,7 @@ from dtlc.compiler.driver import USUAL_GROUPS
 from dtlc.compiler.rules.rule import Rule
 from dtlc.runtime.trial import Trial
 from dtlc.trial.outcomes import NormalTheory
+from dtlc.trial.significance import PooledTest
 from dtlc.trial.spec import Spec
 
 
@@ -23,15 +24,23 @@ class Problem:
     threads: int | None
     alpha: float
     """The size of the error rates, which a coarse simulation must still resolve."""
+    test: PooledTest
 
     @classmethod
-    def of(cls, spec: Spec) -> "Problem":
+    def of(cls, spec: Spec, may_resize: bool = False) -> "Problem":
         computation = spec.method, spec.tolerance, spec.trials, spec.seed, spec.threads
-        return cls(spec.rule, spec.outcomes, *computation, spec.alpha)
+        test = spec.test if may_resize else spec.test.at_planned_sizes()
+        return cls(spec.rule, spec.outcomes, *computation, spec.alpha, test)
+
+    @property
+    def must_be_played(self) -> bool:
+        """Whether its test is no event of the rule. On patients, a stagewise one never is."""
+        return self.test.is_simulated or (self.test.is_stagewise and self.outcomes.are_patients)
 
     def about(self, rule: Rule) -> "Problem":
         calendar = replace(self.outcomes.calendar, rule=rule)
-        return replace(self, rule=rule, outcomes=replace(self.outcomes, calendar=calendar))
+        outcomes = replace(self.outcomes, calendar=calendar)
+        return replace(self, rule=rule, outcomes=outcomes, test=PooledTest())
 
 
 class Job(NamedTuple):

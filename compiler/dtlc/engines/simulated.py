@@ -61,12 +61,12 @@ def run(
     is_search: bool = False,
     tested: Callable[[Decide], Decide] = lambda course: course,
 ) -> Tally:
-    """`tested` puts a procedure around the rule's own decisions."""
+    """`tested` puts a closure of pooled tests around the rule's own decisions."""
     rule, (groups, draw) = problem.rule, problem.outcomes.draw(trial)
     null = [effect <= 0 for effect in trial.effects]
 
     def fresh() -> Decide:
-        return tested(decider(rule, trial))
+        return tested(problem.test.around(rule, trial, decider(rule, trial)))
 
     arguments = (fresh, null, groups, draw, trials, problem.seed, problem.threads)
     if is_search:
@@ -80,7 +80,8 @@ def one_trial(
 ) -> list[tuple[list[float | None], Flags, Flags, Flags]]:
     """At each analysis of one trial: z, and the arms that go on, are superior, and are
     recommended."""
-    (groups, draw), decide = problem.outcomes.draw(trial), Interpreted(problem.rule, trial)
+    groups, draw = problem.outcomes.draw(trial)
+    decide = problem.test.around(problem.rule, trial, Interpreted(problem.rule, trial))
     present, steps = np.ones((len(trial.n), 1), dtype=bool), []
     for j, drawn in enumerate(draw(groups, present, np.random.default_rng(seed))):
         z = [
@@ -143,11 +144,16 @@ class Simulated(Integrator):
                 return crossing(self.problem, trial, self.trials)
             return self.one_arm.chances(events, trial, tolerance, checked)
         is_scan = tolerance >= self.scan_tolerance and not checked
-        tally = self.tally(trial, max(100, self.trials // 10) if is_scan else self.trials)
+        order = list(range(len(trial.n)))
+        if self.problem.must_be_played:
+            # In one order, a single run answers for every arm.
+            order.sort(key=trial.traits)  # type: ignore[arg-type]
+        count, arm = max(100, self.trials // 10) if is_scan else self.trials, order.index(0)
+        tally = self.tally(trial.with_arms(order), count)
         counts = {
-            "phi": tally.recommend[0],
-            "nu": tally.reject[0],
-            "present": tally.recruit[0],
+            "phi": tally.recommend[arm],
+            "nu": tally.reject[arm],
+            "present": tally.recruit[arm],
             "psi": tally.stop,
             "fwer": [tally.false_claims] + [0] * len(tally.stop),
         }

@@ -37,7 +37,7 @@ def selection_theory(spec: Spec) -> list[Weakness]:
 
 def steady(spec: Spec) -> list[Condition]:
     """What an estimated sd needs, for the analyses to be correlated as their sizes say."""
-    return [Condition.STEADY_SD] if spec.rule.analyses > 1 else []
+    return [Condition.STEADY_SD] if spec.rule.analyses > 1 and not spec.test.is_stagewise else []
 
 
 def selects(spec: Spec) -> bool:
@@ -95,6 +95,22 @@ def conditional_error(spec: Spec, trial: Trial, level: float) -> Guarantee:
         return Guarantee("fwer", level, ("sizes",), (*conditions, Condition.RATIO))
     found = Guarantee("fwer", level, (), (*conditions, Condition.SIZES, Condition.RULE))
     return found.weakened(Weakness(Basis.APPROXIMATE, "planned ratios"))
+
+
+def combination(spec: Spec, level: float, takes_increments: bool) -> Guarantee:
+    """Given all that came before, a stage's p-value is still uniform, or larger.
+
+    A stage that is taken as the difference of two cumulative scores needs one ratio for that.
+    """
+    if spec.rule.analyses == 1:
+        return Guarantee("fwer", level, (), (*ANY_TRIAL, Condition.SIZES))
+    if spec.reads.are_two:
+        conditions = (*ANY_TRIAL, Condition.WEIGHTS, Condition.OWN_STAGE)
+        return Guarantee("fwer", level, ("early effects", "allocation"), conditions)
+    found = Guarantee("fwer", level, ("allocation",), (*ANY_TRIAL, Condition.WEIGHTS))
+    if takes_increments:
+        found = replace(found, scope=("sizes",)).provided(Condition.RATIO)
+    return found.provided(Condition.FORESIGHT)
 
 
 def has_one_ratio(spec: Spec) -> bool:

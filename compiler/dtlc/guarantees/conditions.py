@@ -28,6 +28,15 @@ class Condition(StrEnum):
     )
     RATIO = "each arm's ratio to the control stays the same from stage to stage"
     UPDATED = "after any change, the boundaries are those that dtlc analyse gives"
+    WEIGHTS = "the weights, the boundaries and the test of a set are those fixed before the trial"
+    SHARES = (
+        "in each stage the groups' sizes are in the planned proportions, which Dunnett's test "
+        "needs and estimates do not show"
+    )
+    OWN_STAGE = (
+        "a patient counts in the stage whose early outcomes included theirs, and nothing was known "
+        "of a later stage's patients when a choice was made"
+    )
     EARLY_SHARE = (
         "the patients seen at an interim analysis give no more of the final information than "
         "its share of the last size"

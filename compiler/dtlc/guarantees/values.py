@@ -21,9 +21,9 @@ Reason = Literal[
     "searched", "simulated", "estimated sd", "log scale", "early scale", "own claims", "flaw",
     "planned ratios", "stepping down", "on patients", "unchecked", "overruled",
     "departed", "not held", "edited", "uneven paces", "strayed", "unequal early", "new ratios",
-    "changed ratio", "resized", "unbound futility",
+    "changed ratio", "resized", "unbound futility", "increments",
 ]  # fmt: skip
-Scope = Literal["early effects", "arms kept", "schedule", "sizes", "target", "lfc"]
+Scope = Literal["early effects", "arms kept", "schedule", "sizes", "allocation", "target", "lfc"]
 
 
 class Weakness(NamedTuple):

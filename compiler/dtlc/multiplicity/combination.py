@@ -11,14 +11,14 @@ from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.runtime.model import Numbers
 
 
-class Stage(NamedTuple):
+class StageData(NamedTuple):
     """By [arm, trial]: z from that stage's data alone, or -inf; and who recruited in it."""
 
     z: Array
     recruited: Flags
     test: IntersectionTest
 
-    def of_only(self, arms: Flags) -> "Stage":
+    def of_only(self, arms: Flags) -> "StageData":
         """The others fall silent, and are still counted."""
         return self._replace(z=np.where(arms, self.z, -np.inf))
 
@@ -43,7 +43,7 @@ class Cases(NamedTuple):
 class Combination:
     """The stages are added as they come. The weights and the boundaries have one for each."""
 
-    def __init__(self, weights: Numbers, upper: Numbers, stages: Sequence[Stage] = ()) -> None:
+    def __init__(self, weights: Numbers, upper: Numbers, stages: Sequence[StageData] = ()) -> None:
         self.weights, self.upper, self.stages = weights, upper, list(stages)
         self._roots = np.sqrt(np.stack([weights, np.cumsum(weights)]))[..., None]
 

@@ -63,6 +63,8 @@ def on_final_outcome(spec: Spec, effects: Numbers | None) -> Setup:
 
 def _with_boundaries(spec: Spec, null: Trial) -> Trial:
     """Those given, or those that hold the error rate at these sizes."""
+    if spec.test.is_stagewise:
+        return procedure_of(spec).bounded(null)
     if spec.upper is not None:
         rule = load_pairwise(spec.rule)
         return with_futility(rule, null, control_of(spec, rule))

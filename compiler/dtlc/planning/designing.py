@@ -9,7 +9,7 @@ from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.caveats import Caveat, shortfall
-from dtlc.planning.sampled import SampledDesigner
+from dtlc.planning.sampled import SampledDesigner, StagewiseDesigner
 from dtlc.planning.setup import Setup
 from dtlc.runtime.searches.designing import Designer, DesignFigures
 from dtlc.runtime.searches.discrete import CountsDesigner
@@ -61,6 +61,8 @@ def find_design(spec: Spec, task: str = "Designing", kept: SavedSize | None = No
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
+    if spec.test.is_stagewise:
+        return StagewiseDesigner(spec, engine)
     if not (spec.outcomes.are_patients or spec.tests_a_reference):
         return Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance)
     normal = boundary_engine(spec, job)

@@ -12,6 +12,7 @@ from dtlc.engines.door import engine_for
 from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import run, standard_error
 from dtlc.inference.procedures.catalogue import procedure_of
+from dtlc.multiplicity.playing import Resize
 from dtlc.planning.calendar import calendar_of
 from dtlc.planning.caveats import Caveat, shortfall
 from dtlc.planning.setup import Setup
@@ -25,6 +26,7 @@ from dtlc.runtime.operating import (
     largest_size,
 )
 from dtlc.runtime.trial import Trial
+from dtlc.simulation.outcomes import enlarged
 from dtlc.simulation.playing import Tally
 from dtlc.trial.calendars.timetable import BY_SCENARIO, Scenario
 from dtlc.trial.spec import Spec
@@ -37,13 +39,14 @@ class Evaluated(NamedTuple):
     caveats: list[Caveat]
     tally: Tally | None = None
     standard_errors: dict[str, Any] | None = None
+    resize: Resize | None = None
 
 
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
     trial = setup.trial
     kinds, working = len(set(distinct_arms(trial))), sum(effect > 0 for effect in trial.effects)
     groups = (*USUAL_GROUPS, "every_arm") if working > 1 else USUAL_GROUPS
-    engine = engine_for(Problem.of(spec), Job(4.0 + 2 * kinds, trial, groups))
+    engine = engine_for(Problem.of(spec, may_resize=True), Job(4.0 + 2 * kinds, trial, groups))
     if engine.trials is not None:
         return simulate_setup(spec, setup, engine.trials)
     engine.start("Evaluating")
@@ -57,10 +60,12 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
     return Evaluated(found, ignored, engine.method.name, caveats)
 
 
-def simulate_setup(spec: Spec, setup: Setup, trials: int) -> Evaluated:
+def simulate_setup(spec: Spec, setup: Setup, trials: int, may_resize: bool = True) -> Evaluated:
+    problem = Problem.of(spec, may_resize)
+
     def played(trial: Trial) -> Tally:
         tested = partial(procedure_of(spec).tested, trial, setup.stepdown)
-        return run(Problem.of(spec), trial, trials, tested=tested)
+        return run(problem, trial, trials, tested=tested)
 
     tally = played(setup.trial)
     counts: dict[str, Array | int] = {"stop": tally.stop, "recommend": tally.recommend}
@@ -79,12 +84,21 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int) -> Evaluated:
     figures = Characteristics(
         **found,
         expected_n=size,
-        max_n=largest_size(spec.rule.schedule, setup.trial),
+        max_n=largest_size(spec.rule.schedule, _enlarged(setup.trial, problem.test.resize)),
         error=max(float(error.max()) for error in (*errors.values(), *by_arm)),
         expected_n_error=size_error,
     )
     listed = {name: error.tolist() for name, error in errors.items()} | {"expected_n": size_error}
-    return Evaluated(figures, ignored, "simulation", [], tally, listed)
+    return Evaluated(figures, ignored, "simulation", [], tally, listed, problem.test.resize)
+
+
+def _enlarged(trial: Trial, resize: Resize | None) -> Trial:
+    if resize is None:
+        return trial
+    sizes = np.array([trial.n_control, *trial.n])
+    sizes[:, -1] = sizes[:, -2] + enlarged(sizes[:, -1] - sizes[:, -2], resize.limit)
+    control, *arms = map(tuple, sizes.tolist())
+    return replace(trial, n=tuple(arms), controls=(control,))
 
 
 def assess_evaluation(

@@ -1,9 +1,16 @@
 """Design a trial whose power comes from simulated patients, and so is noisy."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
+from dtlc.compiler.driver import load_pairwise
+from dtlc.engines.door import Engine
+from dtlc.engines.goals import goal_of
 from dtlc.errors import DtlcError
+from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.runtime.operating import familywise_error
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.runtime.searches.designing import Designer, Goal
@@ -11,6 +18,7 @@ from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.searches.sample_size import MAX_FIRST_SIZE
 from dtlc.runtime.trial import Compiled, Estimate, Trial
 from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.spec import Spec
 
 ROUGH = 0.01
 """A tolerance at which the simulator plays a tenth of its trials."""
@@ -20,7 +28,7 @@ MOST_STEPS = 40
 class SampledDesigner(Designer):
     """Bisection would chase the noise. This follows the trend: probit power rises with √n."""
 
-    size_error = 0.0
+    size_error: float | None = None
     """The standard error of the first-stage size, once that has been found."""
 
     def __init__(
@@ -78,3 +86,23 @@ class SampledDesigner(Designer):
             for case in cases
         ]
         return max(cases, key=lambda case: case.fwer)
+
+
+class StagewiseDesigner(SampledDesigner):
+    """Its boundaries come from the procedure, and depend on no size."""
+
+    def __init__(self, spec: Spec, engine: Engine) -> None:
+        rule = replace(load_pairwise(spec.rule), worst_at_global_null=True)
+        super().__init__(rule, goal_of(spec, rule), engine.tolerance, engine.rule, spec.endpoint)
+        self.spec, self.procedure, self.is_sampled = spec, procedure_of(spec), bool(engine.trials)
+        added = np.diff(spec.timing, prepend=0).min() / spec.timing[0]
+        self.least = math.ceil(self.least / added) if spec.outcomes.are_patients else 1
+
+    def null_trial(self, first: int) -> tuple[Trial, None]:
+        allocation = self.goal.allocation
+        sizes, upper = allocation.sizes(first), (math.inf,) * self.rule.analyses
+        null = self.spec.null_trial(allocation.arms(sizes), allocation.control(sizes), upper)
+        return self.procedure.bounded(null), None
+
+    def size(self) -> tuple[int, bool]:
+        return super().size() if self.is_sampled else Designer.size(self)

@@ -117,7 +117,7 @@ def _played(
 
 def t_excess(spec: Spec, trial: Trial) -> PatientCheck | None:
     """A t statistic held against z boundaries crosses as often as z would cross lower ones."""
-    df = [max(1.0, min(n) + n0 - 2) for *n, n0 in zip(*trial.n, trial.n_control, strict=True)]
+    df = procedure_of(spec).degrees_of_freedom(trial)
     null = replace(trial.null, lower=(*trial.lower[:-1], -math.inf))
     null = null if spec.binding else null.ignoring_futility()
     lowered = tuple(

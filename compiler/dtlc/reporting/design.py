@@ -124,7 +124,8 @@ def design_tables(design: Design) -> list[Table]:
         held = guarantees_of(design)[0]
         how, bound = (words.LABELS[one.basis] for one in (held, held.bound or held))
         bound = "proved bound" if bound == "proved" else f"bound ({bound})"
-        figures.append([f"Family-wise error, largest ({how})", small_chance(design.fwer_max)])
+        if not design.weights:
+            figures.append([f"Family-wise error, largest ({how})", small_chance(design.fwer_max)])
         figures.append([f"Family-wise error, {bound}", small_chance(design.fwer_bound)])
     return [
         Table(f"Chance of stopping{', and expected size' if has_total else ''}", header, rows),

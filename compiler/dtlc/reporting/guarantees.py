@@ -17,6 +17,7 @@ SCOPES: dict[Scope, str] = {
     "arms kept": "whichever arms are kept",
     "schedule": "whichever arms are kept within the schedule",
     "sizes": "whichever arms are kept and whatever sizes are chosen",
+    "allocation": "whichever arms are kept and whatever sizes and allocation are chosen",
     "target": "for an arm with the target effect",
     "lfc": "for an arm with the target effect when the others have the uninteresting one",
 }
@@ -49,6 +50,8 @@ REASONS: dict[Reason, str] = {
     "changed ratio": "An arm's ratio to the control is not the same in every stage, and the plan "
     "has changed. A set's conditional error then depends on the control's own mean, and can be "
     "too high.",
+    "increments": "An arm's ratio to the control changed between stages. The gain in a cumulative "
+    "score then depends on the earlier patients, and is not the stage's own.",
     "resized": "The sizes differ from the plan. If they were chosen in view of the results, no "
     "interval allows for that, and no estimate is unbiased.",
     "unbound futility": "A final interval takes no account of a stop for futility that is not "

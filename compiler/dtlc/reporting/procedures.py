@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from dtlc.multiplicity.playing import Resize
+from dtlc.presentation.phrases import listed
 from dtlc.trial.spec import Spec
 
 
@@ -72,8 +74,39 @@ CLOSED = ProcedureWords(
     "that hold the arm, so it is cautious where several arms go on. For the set of all arms, the "
     "boundaries to come are {ahead}.",
 )
-WORDS = {"planned": ProcedureWords(), "closed": CLOSED}
+COMBINATION = ProcedureWords(
+    level="combination-test ",
+    definition="The test is a closed inverse-normal combination test. In each stage, every set of "
+    "arms gets a p-value from that stage's data alone, by {set_test}. These are combined with "
+    "fixed weights{weights} into one z, which is held against the boundary of a one-arm trial. An "
+    "arm is superior once every set that holds it is rejected.",
+    designed="The bound on the family-wise error is the level of each set's test, which no effects "
+    "can pass. A simulated error can pass it, by chance.",
+    the_trial="If it keeps to its plan, the trial",
+    conduct="The power assumes that the rule is followed.",
+    unequal_arms="",
+    departure=CLOSED.departure,
+)
+SET_TESTS = {"dunnett": "Dunnett's test", "simes": "Simes' test", "bonferroni": "Bonferroni's test"}
+WORDS = {"planned": ProcedureWords(), "closed": CLOSED, "combination": COMBINATION}
 
 
 def words_for(spec: Spec) -> ProcedureWords:
-    return WORDS[spec.testing]
+    found = WORDS[spec.testing]
+    if not (own := spec.test.figures):
+        return found
+    shares = listed([f"{weight:.3g}" for weight in own["weights"]])
+    weights = f" ({shares})" if len(own["weights"]) > 1 else ""
+    set_test = SET_TESTS[own["intersection_test"]]
+    return found._replace(definition=found.definition.format(set_test=set_test, weights=weights))
+
+
+def resizing(resize: Resize | None) -> str:
+    if resize is None:
+        return ""
+    effect = "its observed" if resize.effect is None else "the target"
+    return (
+        f"The last stage is enlarged, up to {resize.limit:g} times its plan, until the best arm "
+        f"that is not yet superior has a conditional power of {resize.power:g} at {effect} effect. "
+        "The expected figures and Max N count that, and the tables of analyses show the plan."
+    )

@@ -39,6 +39,8 @@ class TrialResult(CalendarFigures, Result):
     trials: int | None
     notes: list[str]
     stepdown: list[list[float]] | None = None
+    weights: list[float] | None = None
+    intersection_test: str | None = None
     fwer_futility_ignored: float | None = None
     power_on_patients: float | None = None
     power_on_patients_error: float | None = None
@@ -55,7 +57,7 @@ class TrialResult(CalendarFigures, Result):
     def boundary_events(self) -> dict[str, Any] | None:
         """On binary outcomes: the counts at which each arm just crosses, or leaves."""
         sums = self._spec.reads.exact_sums
-        if sums is None or not self._spec.outcomes.are_patients:
+        if sums is None or not self._spec.outcomes.are_patients or self.weights:
             return None
         return boundary_events(sums, self.n_arms, self.n_control, self.upper, self.lower)
 
@@ -86,7 +88,10 @@ class TrialResult(CalendarFigures, Result):
         )
         notes = [
             trigger_words(self),
-            self._on_scale(self.upper, 0)[1],
+            "" if self.weights else self._on_scale(self.upper, 0)[1],
+            "Arms are ranked, and held against the futility boundary, by the z of all their data."
+            if self.weights and wording.has_futility(self.lower)
+            else "",
             wording.describe_binding(spec),
             words_for(spec).definition,
             *self.notes[self._alerts :],
@@ -138,6 +143,8 @@ def analysis_tables(result: TrialResult) -> list[Table]:
         if spec.groups.are_equal:
             columns["n per arm"] = result.n_arms[0]
         columns["n per control" if spec.groups.each else "n control"] = result.n_control
+    if result.weights:
+        columns["Weight"] = [f"{weight:.3g}" for weight in result.weights]
     lower = result.lower if wording.has_futility(result.lower) else None
     for name, boundary in (("Boundary", result.upper), ("Futility", lower)):
         if boundary is not None:
@@ -146,7 +153,7 @@ def analysis_tables(result: TrialResult) -> list[Table]:
             label += f" ({sided}-sided)" if spec.sided == 2 else ""
             columns[f"{name} z"] = [z_value(z) for z in boundary]
             columns[label] = [nominal_p(z, sided) for z in boundary]
-            is_on_scale = name == "Boundary" or len(set(spec.readings)) == 1
+            is_on_scale = not result.weights if name == "Boundary" else not spec.reads.are_two
             if spec.groups.are_equal and events is None and is_on_scale:
                 columns[f"{name} {spec.endpoint.measure}"] = result._on_scale(boundary, 0)[0]
     rows = [[str(column[j]) for column in columns.values()] for j in analyses]
@@ -154,12 +161,13 @@ def analysis_tables(result: TrialResult) -> list[Table]:
     tables = [Table(f"Analyses (cumulative {unit})", list(columns), rows)]
     if not spec.groups.are_equal:
         header = ["Arm", *(f"n at {j + 1}" for j in analyses)]
-        header += [f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses if not events]
+        is_on_scale = not (events or result.weights)
+        header += [f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses if is_on_scale]
         rows = [
             [
                 name,
                 *map(str, result.n_arms[k]),
-                *([] if events else result._on_scale(result.upper, k)[0]),
+                *(result._on_scale(result.upper, k)[0] if is_on_scale else []),
             ]
             for k, name in enumerate(spec.names)
         ]

@@ -46,6 +46,11 @@ def z_statistic(arm: int, analysis: int) -> Statistic:
     return Statistic("Z", analysis, (Mean(1, arm, analysis), Mean(-1, CONTROL, analysis)))
 
 
+def stage_statistic(arm: int, stage: int) -> Statistic:
+    """The same, from one stage's patients alone."""
+    return Statistic("S", stage, (Mean(1, arm, stage, stage), Mean(-1, CONTROL, stage, stage)))
+
+
 def mean_so_far(group: int, analysis: int) -> Statistic:
     return Statistic("X", analysis, (Mean(1, group, analysis),))
 

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,8 @@ Decide = Callable[[int, Statistics, Flags], tuple[Flags, Flags, Flags]]
 found superior, and those recommended. It is called for each analysis of a batch in turn."""
 
 
-class Resizing(NamedTuple):
+@dataclass(frozen=True)
+class Resizing:
     """Decisions, and then from the arms that reach the last stage to each trial's growth."""
 
     decide: Decide

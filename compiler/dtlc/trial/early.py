@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from dtlc.compiler.rules.drop_the_loser import DropTheLoser
 from dtlc.compiler.rules.rule import Rule
@@ -53,6 +53,7 @@ class Reading(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class OneOutcome:
     final: Endpoint
+    are_two: ClassVar[bool] = False
 
     def readings(self, analyses: int) -> list[Reading]:
         return [Reading("", self.final)] * analyses
@@ -107,6 +108,7 @@ class OneOutcome:
 
 @dataclass(frozen=True, kw_only=True)
 class EarlyOutcome(OneOutcome):
+    are_two = True
     endpoint: Endpoint
     correlation: float = setting(
         Topic.EARLY,
@@ -303,9 +305,6 @@ def _check_trial(given: Mapping[str, Any], early: EarlyOutcome, rule: Rule) -> N
         "is read at interim analyses, and there are none: add one": rule.analyses == 1,
         f"cannot stop for superiority, as this rule does: set rule to {DropTheLoser.name}": (stops),
         "cannot stop a trial for superiority: remove stop_at": given.get("stop_at", ()) != (),
-        "cannot be used with testing = closed yet: set error_rate = fwer instead": (
-            given.get("testing") == "closed"
-        ),
         "never has binding futility, as an arm may do well early and fail in the end: remove "
         "binding": given.get("binding"),
         f"has no calendar yet with a time to event: remove {min(calendar or [''])}": (

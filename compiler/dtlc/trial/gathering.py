@@ -15,9 +15,10 @@ from dtlc.trial.settings.declaring import Topic, declared, warn_unused
 from dtlc.trial.settings.rule_choice import with_rule
 from dtlc.trial.settings.trial_files import TrialFile, open_file
 from dtlc.trial.settings.values import Unreadable, shown, word
+from dtlc.trial.significance import CombinationTest
 from dtlc.trial.spec import Spec
 
-_OWNERS: tuple[type, ...] = (Spec, *ENDPOINTS, EarlyOutcome, Pace, DataFormat)
+_OWNERS: tuple[type, ...] = (Spec, *ENDPOINTS, EarlyOutcome, CombinationTest, Pace, DataFormat)
 _DECLARED = [pair for owner in _OWNERS for pair in declared(owner).items()]
 _DECLARED += BORROWED.items()
 SETTINGS = {name: one for topic in Topic for name, one in _DECLARED if one.topic == topic}

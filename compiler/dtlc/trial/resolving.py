@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
-from dtlc.compiler.rules.reference import has_usual_claims, keeps_the_best
 from dtlc.compiler.rules.rule import Rule
-from dtlc.errors import DtlcError, DtlcWarning, LimitError, caution
+from dtlc.errors import DtlcError, DtlcWarning, caution
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.shapes import read_shape, spent_by
@@ -18,9 +17,9 @@ from dtlc.trial.endpoints.catalogue import read_endpoint
 from dtlc.trial.settings.declaring import values_for, warn_unused
 from dtlc.trial.settings.layout import check_length, with_layout
 from dtlc.trial.settings.readers import LIKE_A_SCHEDULE, Codes, Ratio
+from dtlc.trial.significance import read_test
 from dtlc.trial.spec import Spec
 
-MOST_CLOSED = 8
 SMALLEST_STAGE = 0.001
 """The least share of the patients so far that a stage may add."""
 
@@ -92,10 +91,10 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         "effects": endpoint.true_effects(settings.get("effects")),
     }
     filled |= reads.implied(settings, futility, tops or (math.inf,) * analyses)
-    if filled.get("testing") == "closed":
-        filled |= {"error_rate": "fwer", "tests_a_reference": True}
+    test, implied = read_test(settings, rule, reads, filled)
     spec = Spec(
-        **filled,
+        **filled | implied,
+        test=test,
         given=given,
         endpoint=endpoint,
         reads=reads,
@@ -106,8 +105,6 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         fixed=tops if None in tops else (),
     )
     spent_by(spec.boundary, alpha, analyses)
-    if spec.testing == "closed":
-        _check_closed(spec)
     return spec
 
 
@@ -128,28 +125,6 @@ def _alpha(settings: Mapping[str, Any], sided: int) -> float:
             f"boundary spends {last:g} by the last analysis, which must be alpha: make them agree."
         )
     return last
-
-
-def _check_closed(spec: Spec) -> None:
-    faults = {
-        "holds the FWER: leave error_rate out": spec.given.get("error_rate") == "pwer",
-        "is for arms that share a control: change rule": spec.rule.trials > 1,
-        "solves the boundaries of every set: set boundary in place of upper": spec.asked_upper,
-        "needs arms of one planned size and sd: even them out": not spec.groups.are_equal,
-        "needs a rule that is known to keep the best arms: use a built-in one": (
-            not keeps_the_best(spec.rule)
-        ),
-        "says itself which arms are superior: use a rule without its own rejects": (
-            not has_usual_claims(spec.rule)
-        ),
-    }
-    if found := [reason for reason, is_so in faults.items() if is_so]:
-        raise DtlcError(f"testing = closed {found[0]}.")
-    if spec.arms > MOST_CLOSED:
-        raise LimitError(
-            f"testing = closed tests every set of arms, and its limit is {MOST_CLOSED} arms: use "
-            "fewer, or error_rate = fwer."
-        )
 
 
 def _name_the_ratio(ratio: float, timing: Numbers) -> None:

@@ -21,6 +21,7 @@ from dtlc.trial.settings import readers, values
 from dtlc.trial.settings.declaring import COMMANDS, EVALUATING, Topic, one_of, setting, switch
 from dtlc.trial.settings.rule_choice import read_rule
 from dtlc.trial.settings.values import each, whole, within
+from dtlc.trial.significance import PooledTest
 
 _SIZED, _SIMULATING = EVALUATING | {"analyse"}, COMMANDS - {"generate", "derive"}
 
@@ -33,6 +34,7 @@ class Spec:
     """The settings as they came: to be saved, or to make another trial from."""
     endpoint: Endpoint
     reads: OneOutcome
+    test: PooledTest
     tests_a_reference: bool = False
     """Whether its boundaries are those of the reference trial, and not of its own rule."""
     pace: Pace | None
@@ -92,9 +94,9 @@ class Spec:
     testing: str = one_of(
         Topic.ERRORS,
         "Testing",
-        "planned, or closed: a closed test of the FWER, under which a committee may change the "
-        "arms and the sizes.",
-        ("planned", "closed"),
+        "planned; or a closed test of the FWER, under which a committee may change the arms and "
+        "the sizes: combination (inverse-normal) or closed (conditional error).",
+        ("planned", "closed", "combination"),
         default="planned",
     )
     power: float = setting(
@@ -355,6 +357,13 @@ class Spec:
     @property
     def on_patients(self) -> "Spec":
         return replace(self, basis="patients")
+
+    @property
+    def integrable(self) -> "Spec":
+        """What stands in for it in a search: normal theory, with a test of all the data."""
+        if not self.test.is_stagewise:
+            return self.approximate
+        return replace(self.approximate, test=PooledTest(), testing="planned", method="auto")
 
     def with_upper(self, upper: Numbers) -> "Spec":
         """Boundaries that were edited have lost their shape's name and their level."""

@@ -1,10 +1,11 @@
 """Each procedure, by its value of the setting `testing`."""
 
 from dtlc.inference.procedures.closed import ClosedProcedure
+from dtlc.inference.procedures.combined import CombinationProcedure
 from dtlc.inference.procedures.planned import Procedure
 from dtlc.trial.spec import Spec
 
-PROCEDURES = {"planned": Procedure, "closed": ClosedProcedure}
+PROCEDURES = {"planned": Procedure, "closed": ClosedProcedure, "combination": CombinationProcedure}
 
 
 def procedure_of(spec: Spec) -> Procedure:

@@ -108,6 +108,14 @@ class Procedure:
     is_compiled: ClassVar[bool] = True
     """Whether a generated program can solve for its boundaries."""
 
+    def bounded(self, null: Trial) -> Trial:
+        """With its boundaries. Only a stagewise test, whose own these are, is asked."""
+        raise NotImplementedError
+
+    def degrees_of_freedom(self, trial: Trial) -> list[float]:
+        """Of the t statistic at each analysis, for the smallest arm."""
+        return [max(1.0, min(n) + n0 - 2) for *n, n0 in zip(*trial.n, trial.n_control, strict=True)]
+
     def stepdown(self, trial: Trial) -> Stepdown:
         """Any boundaries that it needs beside the trial's own."""
         return []

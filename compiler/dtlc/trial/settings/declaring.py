@@ -22,6 +22,7 @@ class Topic(StrEnum):
     MARGINS = "Margins, for non-inferiority or super-superiority"
     EARLY = "An early outcome, for the interim analyses"
     ANALYSES = "Analyses and boundaries"
+    COMBINATION = "The combination test"
     ALLOCATION = "Allocation"
     CALENDAR = "Patients and months"
     GIVEN = "Given sizes, boundaries and effects"
