@@ -30,7 +30,8 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     setup = opened.saved or told_of(spec, on_final_outcome(spec, (0.0,) * spec.arms))
     plan = setup.trial.null
     layout = spec.groups.layout(plan)
-    dataset = Dataset(sheet, spec.groups, layout, layout.by_group(*spec.sd) ** 2)
+    variances = layout.by_group(*spec.sd) ** 2
+    dataset = Dataset(sheet, spec.groups, layout, variances, is_stagewise=spec.test.is_stagewise)
     records = spec.reads.records(dataset)
     announce("Analysing")
     is_staged = bool(spec.data.dates or sheet.used & {"stage", "analysis_date"})

@@ -37,7 +37,7 @@ def read_both(data: Dataset, interim: Endpoint, endpoint: Endpoint) -> Records:
     sheet.used.update(view.used - {"outcome"}, ["early"])
     if not is_over:
         sheet.notes.append("This analysis reads the early outcome, and no final one.")
-        return replace(early, spreads=None)
+        return replace(early, spreads=None, pieces=None)
     has_left = data.total(1)[:, last] == 0
     with np.errstate(invalid="ignore", divide="ignore"):
         excused = frozenset(np.flatnonzero(has_left).tolist())

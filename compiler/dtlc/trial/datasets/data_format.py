@@ -106,7 +106,10 @@ class DataFormat:
         "as planned",
     )
     cumulative: bool | None = switch(
-        DATA, "Cumulative", "Whether summaries are totals so far.", usual="asked for when in doubt"
+        DATA,
+        "Cumulative",
+        "Whether summaries, or the estimates for a combination test, are of all the data so far.",
+        usual="asked for when in doubt",
     )
     missing: tuple[str, ...] = setting(
         DATA,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -61,10 +62,23 @@ class Dataset:
     """What the data show to be wrong with the comparison itself, by what it concerns."""
     excused: frozenset[int] = frozenset()
     """Groups that need have no outcomes, as they enter no test."""
+    is_stagewise: bool = False
+    """Whether each stage is to be tested alone."""
+    only_stage: int | None = None
+    """Set where the tables in hand hold that one stage, in the place of the first."""
 
     @property
     def analyses(self) -> int:
         return int(self.plan.sizes.shape[1])
+
+    def in_stage(self, j: int, is_open: Flags) -> "Dataset":
+        """For a test of that stage alone, which adds nothing to the account of what was read."""
+        view, closed = copy(self), frozenset(np.flatnonzero(~is_open).tolist())
+        vars(view).update(shown={}, notes=[], excused=closed, only_stage=j)
+        return view
+
+    def stage_name(self, j: int) -> str:
+        return f"stage {(self.only_stage or j) + 1}"
 
     @cached_property
     def group(self) -> Indices:
@@ -113,8 +127,9 @@ class Dataset:
         """Given patients by [stratum, group], the strata that hold both groups of a pair."""
         if not (found := (n[:, pair] > 0).all(axis=1)).any():
             name = self.groups.names[pair[0]]
+            where = "" if self.only_stage is None else f" in {self.stage_name(0)}"
             raise self.sheet.error(
-                None, f"no stratum has both {name} and its control: check strata."
+                None, f"no stratum has both {name} and its control{where}: check strata."
             )
         return np.asarray(found)
 
@@ -206,6 +221,6 @@ class Dataset:
                 also = " and went_on" if self.sheet.format.went_on else ""
                 raise self.sheet.error(
                     None,
-                    f"{self.groups.names[group]} has no outcomes in stage {j + 1}: add them, or "
-                    f"check the stages{also}.",
+                    f"{self.groups.names[group]} has no outcomes in {self.stage_name(j)}: add "
+                    f"them, or check the stages{also}.",
                 )

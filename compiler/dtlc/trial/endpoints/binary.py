@@ -6,6 +6,7 @@ from functools import partial
 
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import percent
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.binary import Binary, logit, score_variance
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
@@ -14,12 +15,13 @@ from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.answers import answers
 from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records, Scale, at_the_margin, of_groups
+from dtlc.trial.endpoints.stagewise import check_groups, with_stages
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import each
@@ -149,11 +151,15 @@ class BinaryEndpoint(Endpoint):
             data.notes.append(
                 f"The column {sheet.heading('events')} was taken as the outcome, {side}."
             )
+        return with_stages(data, added, [totals], self._tested)
+
+    def _tested(self, data: Dataset, added: Sizes, totals: Array) -> Records:
         n, events = added.by_stratum.cumsum(axis=2), totals.cumsum(axis=2)
         data.shown["events"] = events[..., -1].sum(axis=0)
 
         def test(pair: list[int], j: int) -> Contrast:
             """Miettinen and Nurminen's, which at no difference is that of Mantel and Haenszel."""
+            check_groups(data, added, pair)
             shared = data.shared_strata(n[..., j], pair)
             (x, x0), (m, m0) = events[shared][:, pair, j].T, n[shared][:, pair, j].T
             weights = m * m0 / (m + m0) / (m * m0 / (m + m0)).sum()

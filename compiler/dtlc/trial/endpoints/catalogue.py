@@ -72,7 +72,8 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
             f"columns beside arm: {described}. {sheet.headings.advice(sheet.header, options[0])}",
         )
     is_summary, is_total = found[0].startswith("n "), found[0] in (ESTIMATES, TESTS)
-    if not is_summary and sheet.format.cumulative not in (None, is_total):
+    may_be_either = is_summary or (is_total and data.is_stagewise)
+    if not may_be_either and sheet.format.cumulative not in (None, is_total):
         rows = "estimates are from all the data so far" if is_total else "a patient has one row"
         raise sheet.error(None, f"cumulative is for summaries, and {rows}: remove it.")
     if is_total and sheet.format.strata:

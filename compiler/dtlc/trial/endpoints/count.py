@@ -17,13 +17,14 @@ from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.codes import warn_of_codes
-from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, wholes
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, at_the_margin, of_groups, while_open
+from dtlc.trial.endpoints.stagewise import check_groups, with_stages
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import within
@@ -130,7 +131,7 @@ class CountEndpoint(Endpoint):
         return population, partial(draw, direction=self.direction)
 
     def read(self, data: Dataset, form: str) -> Records:
-        sheet, moments = data.sheet, None
+        sheet, squares, products = data.sheet, None, None
         if form == "outcome":
             seen = numbers(sheet, "outcome", required=False, is_whole=True)
             cause = "outcome must be a whole number, 0 or more. If it stands for none, set missing."
@@ -139,25 +140,41 @@ class CountEndpoint(Endpoint):
             time = self._exposure(data, np.where(np.isnan(seen), 0.0, 1.0))
             added = data.patients(seen)
             events, times, squares = map(data.by_stratum, (seen, time, time**2))
-            moments = np.cumsum([data.by_stratum(seen**2), data.by_stratum(seen * time)], axis=3)
+            products = np.array([data.by_stratum(seen**2), data.by_stratum(seen * time)])
         else:
             rows = Summaries.of(data)
             added, events, _ = rows.by_stage(wholes(sheet, "events", 0), most=1e12)
             times = rows.by_stage(self._exposure(data, rows.n), most=1e12)[1]
-            squares = np.diff(times.cumsum(2) ** 2 / added.by_stratum.cumsum(2).clip(1), prepend=0)
             data.notes.append(
                 f"Summaries cannot show the dispersion, so the planned {self.dispersion:g} was "
                 "used, "
                 "with one exposure for a group's patients."
             )
+        return with_stages(data, added, [events, times, squares, products], self._tested)
+
+    def _tested(
+        self,
+        data: Dataset,
+        added: Sizes,
+        events: Array,
+        times: Array,
+        squares: Array | None,
+        products: Array | None,
+    ) -> Records:
+        """Only patients' own rows give the times squared, and each count by itself and its time."""
+        moments = None if products is None else products.cumsum(axis=3)
+        if squares is None:
+            squares = np.diff(times.cumsum(2) ** 2 / added.by_stratum.cumsum(2).clip(1), prepend=0)
         sums = np.cumsum([events, times, squares, added.by_stratum], axis=3)
         data.shown.update(zip(("events", "exposure"), sums[:2, ..., -1].sum(axis=1), strict=True))
         # The first stage settles the test, so that later data cannot change an earlier z.
         first = sums[3, ..., 0]
         strata = np.count_nonzero(first.any(axis=1))
-        has_small_strata = strata > 1 and first.sum(axis=0).min() < LARGE_CELL * strata
+        fewest = min(n for n in first.sum(axis=0) if n)
+        has_small_strata = strata > 1 and fewest < LARGE_CELL * strata
 
         def test(pair: list[int], j: int) -> Contrast:
+            check_groups(data, added, pair)
             shared = data.shared_strata(sums[3, ..., j], pair)
             own, dispersion, df = sums[..., j][:, shared][..., pair], self.dispersion, math.inf
             if moments is not None and has_small_strata:
@@ -183,8 +200,8 @@ class CountEndpoint(Endpoint):
                 data.plan.compare(each)[:: -self.direction]
                 for each in (first.sum(axis=0), time / n)
             )
-            tilt = np.log(longer / shorter).max() - self.shift
-            if (more > LOPSIDED * fewer).any() or tilt > SLIGHT_TILT:
+            tilt = np.nanmax(np.log(longer / shorter)) - self.shift
+            if ((more > LOPSIDED * fewer) & (fewer > 0)).any() or tilt > SLIGHT_TILT:
                 data.flaws["test"] = (
                     "With this allocation, exposure or margin the count test is skewed, and in "
                     "small strata it can cross twice as often as it should."

@@ -1,25 +1,55 @@
 """What the statistician's own model prints, which every endpoint takes."""
 
 import math
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from dtlc.runtime.arrays import Array
+from dtlc.runtime.arrays import Array, Flags
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.numerals import numbers, wholes
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
-from dtlc.trial.endpoints.records import Records, effective_sizes
+from dtlc.trial.endpoints.records import Piece, Records, effective_sizes
 from dtlc.trial.settings.values import word
 
 PLAUSIBLE = 4
 """Standard errors from the effects that a design expects."""
 AGREEMENT = 0.1
 """Figures that should be equal may differ by this share, as they are printed rounded."""
+
+
+class Fits(NamedTuple):
+    """By [group, stage], with NaN where there is none."""
+
+    estimate: Array
+    se: Array
+    df: Array
+
+    def contrast(self, group: int, j: int, null: float, direction: int) -> Contrast:
+        estimate, se, df = (table[group, j] for table in self)
+        return Contrast.of_estimate(estimate, se, null, direction, df)
+
+    def pooled(self) -> "Fits":
+        """From each stage's own to those of all the stages so far."""
+        information = np.cumsum(self.se**-2, axis=1)
+        score = np.cumsum(self.estimate / self.se**2, axis=1)
+        return Fits(score / information, information**-0.5, self.df.cumsum(axis=1))
+
+    def gained(self) -> "Fits":
+        """The reverse. A stage that adds no information has none."""
+        information = np.diff(self.se**-2, prepend=0)
+        information = np.where(information > 0, information, np.nan)
+        score = np.diff(self.estimate / self.se**2, prepend=0)
+        # A stage's own fit would lose two more, to its groups' means.
+        df = np.diff(np.nan_to_num(self.df, posinf=0), prepend=-2) - 2
+        df = np.where(np.isinf(self.df), math.inf, np.maximum(df, 1))
+        return Fits(score / information, information**-0.5, df)
 
 
 def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
@@ -45,18 +75,33 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
     for j in range(rows.shape[1]):
         data.shown.update({f"estimate at {j + 1}": estimate[:, j], f"se at {j + 1}": se[:, j]})
 
+    whole = own = Fits(estimate, se, free if "df" in sheet.columns else free * math.inf)
+    if is_own := _are_a_stages_own(data):
+        whole, sized = own.pooled(), np.cumsum(sized**-2, axis=1) ** -0.5
+    elif data.is_stagewise:
+        own = whole.gained()
+
     def contrast(k: int, j: int) -> Contrast:
         data.check_present(rows, [arm := controls + k], j)
-        if j and sized[arm, j] >= sized[arm, j - 1]:
+        has_fewer = j and sized[arm, j] >= sized[arm, j - 1]
+        if has_fewer or np.isnan(own.se[arm, j]):
             row = int(np.argmax((data.group == arm) & (data.stage == j)))
-            what = (
-                f"se = {errors[row]:g} is no smaller" if by_events is None else "events are no more"
-            )
-            raise sheet.error(
-                row, f"{what} than at the analysis before: give estimates from all the data so far."
-            )
-        own = free[arm, j] if "df" in sheet.columns else math.inf
-        return Contrast.of_estimate(estimate[arm, j], se[arm, j], null, endpoint.direction, own)
+            what = f"se = {errors[row]:g} is no smaller"
+            what = "events are no more" if has_fewer and by_events is not None else what
+            remedy = "give estimates from all the data so far"
+            remedy += ", or set cumulative = false" if data.is_stagewise else ""
+            raise sheet.error(row, f"{what} than at the analysis before: {remedy}.")
+        return whole.contrast(arm, j, null, endpoint.direction)
+
+    def pieces(j: int, present: Flags) -> dict[int, Piece]:
+        """The arms' shared variance is the least that the planned proportions give any of them."""
+        arms = controls + np.flatnonzero(present)
+        planned, variances = data.variances / data.plan.added[:, j], own.se[arms, j] ** 2
+        shared = (variances * planned[0] / (planned[0] + planned[arms])).min()
+        return {
+            arm - controls: Piece(own.contrast(arm, j, null, endpoint.direction), shared / variance)
+            for arm, variance in zip(arms.tolist(), variances.tolist(), strict=True)
+        }
 
     planned = (data.variances / data.plan.sizes[:, 0])[[0, controls]].sum()
     ratios = (
@@ -74,7 +119,29 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
     variances = sized[controls:] ** 2
     added = Sizes(_added_by(data, variances), 0 * rows, rows)
     sizes = partial(effective_sizes, data, variances)
-    return Records(contrast, sizes, added, None, scale, test="that of the trial's own model")
+    found = Records(contrast, sizes, added, None, scale, test="that of the trial's own model")
+    return replace(
+        found, pieces=pieces, has_increments=not is_own or endpoint.calendar.counts_events
+    )
+
+
+def _are_a_stages_own(data: Dataset) -> bool:
+    """A test of all the data takes only cumulative ones. At the first analysis the two are one."""
+    stated = data.sheet.format.cumulative
+    if not (data.is_stagewise and data.stage.any()):
+        return data.is_stagewise and not stated
+    if stated is None:
+        raise data.sheet.error(
+            None,
+            "a combination test must know what each estimate is of. Set cumulative = false if it "
+            "is of its own stage's data alone, or true if it is of all the data so far.",
+        )
+    data.notes.append(
+        "The estimates were taken as cumulative, and each stage's own as the gain in their score."
+        if stated
+        else "Each estimate was taken as its stage's own, and they were pooled by information."
+    )
+    return not stated
 
 
 def _degrees_of_freedom(sheet: Sheet) -> Array:

@@ -26,12 +26,15 @@ from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast, welch_df
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records, Scale, of_groups
+from dtlc.trial.endpoints.stagewise import with_stages
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting, switch
 from dtlc.trial.settings.values import each
 
 MANY_PATIENTS = 100
 """With this many in each group, a t statistic has the power of z."""
+FEW_DF = 30
+"""Below this, a t is over 1.96 more than a sixth too often."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,13 +156,18 @@ class NormalEndpoint(Endpoint):
         data.check_present(added.n, range(len(added.n)), 0)
         if self.t_boundaries and squares is None:
             data.sheet.alerts.append("t_boundaries is not used, as the data give no sd.")
+        return with_stages(data, added, [totals, squares], partial(self._tested, form))
+
+    def _tested(
+        self, form: str, data: Dataset, added: Sizes, totals: Array, squares: Array | None
+    ) -> Records:
         n, means, within = _so_far(added.by_stratum, totals, squares)
         everyone, overall, variances = _over_strata(n, means, within)
         if within is None:
             variances = data.variances[:, None] + 0 * everyone
         elif few := set(np.flatnonzero(everyone[:, 0] < 2)) - data.excused:
-            name = data.groups.names[min(few)]
-            raise data.sheet.error(None, f"{name} has one outcome in stage 1, and an sd needs two.")
+            cause = f"{data.groups.names[min(few)]} has one outcome in {data.stage_name(0)}"
+            raise data.sheet.error(None, f"{cause}, and an sd needs two.")
         if form != "outcome":
             data.shown["mean"] = overall[:, -1]
             data.shown.update({} if within is None else {"sd": np.sqrt(variances[:, -1].clip(0))})
@@ -181,7 +189,15 @@ class NormalEndpoint(Endpoint):
             estimate, variance, df = found
             if not variance > (1e-13 * np.abs(overall[pair, j]).max()) ** 2:
                 cause = f"the outcomes of {data.groups.names[pair[0]]} and its control do not vary"
-                raise data.sheet.error(None, f"{cause}: check them.")
+                where = "" if data.only_stage is None else f" in {data.stage_name(0)}"
+                raise data.sheet.error(None, f"{cause}{where}: check them.")
+            is_taken_as_z = within is not None and not self.t_boundaries
+            if data.only_stage is not None and is_taken_as_z and df < FEW_DF:
+                data.flaws.setdefault(
+                    "t for z",
+                    f"In {data.stage_name(0)} a t with {df:.0f} degrees of freedom is taken as z, "
+                    "and is too often large: set t_boundaries = true.",
+                )
             df = df if self.t_boundaries and within is not None else math.inf
             se = math.sqrt(variance)
             return Contrast.of_estimate(float(estimate), se, self.origin, self.direction, df)

@@ -17,12 +17,13 @@ from dtlc.simulation.playing import Draw
 from dtlc.simulation.ranks import rank_score
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import column, names_of
-from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_PATIENT
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, of_groups
+from dtlc.trial.endpoints.stagewise import check_groups, with_stages
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import Unreadable, each, plain_code, proportion
 
@@ -83,11 +84,16 @@ class OrdinalEndpoint(Endpoint):
             )
         data.notes.append(f"Category {best} was taken as the best.")
         added = data.patients(outcome)
-        counts = np.array([data.by_stratum(outcome == c + 1) for c in range(last)]).cumsum(axis=3)
-        for name, table in zip(names or range(1, last + 1), counts, strict=True):
-            data.shown[f"in {name}"] = table[..., -1].sum(axis=0)
+        new = np.array([data.by_stratum(outcome == c + 1) for c in range(last)])
+        for name, table in zip(names or range(1, last + 1), new, strict=True):
+            data.shown[f"in {name}"] = table.sum(axis=(0, 2))
+        return with_stages(data, added, [new], self._tested)
+
+    def _tested(self, data: Dataset, added: Sizes, new: Array) -> Records:
+        counts = new.cumsum(axis=3)
 
         def test(pair: list[int], j: int) -> Contrast:
+            check_groups(data, added, pair)
             own = counts[..., j][:, data.shared_strata(counts[..., j].sum(axis=0), pair)]
             arm, control = own[..., pair[0]], own[..., pair[1]]
             # Van Elteren's weights: each stratum's ranks are over its patients plus one.

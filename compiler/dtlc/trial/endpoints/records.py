@@ -20,6 +20,18 @@ class Scale(NamedTuple):
     target: float | None
 
 
+class Piece(NamedTuple):
+    """An arm against its control, in one stage's data alone."""
+
+    contrast: Contrast
+    share: float
+    """The control's, of the variance of their difference."""
+
+
+Pieces = Callable[[int, Flags], dict[int, Piece]]
+"""From a stage and some arms that recruited in it, to a piece for each of those."""
+
+
 @dataclass(frozen=True)
 class Records:
     """All that the data hold, before it is known who went on. Tables are by [group, stage]."""
@@ -50,6 +62,10 @@ class Records:
     """Its name, where it is not the endpoint's usual one."""
     summary: Callable[[int, int], str] | None = None
     """A group's outcomes by an analysis, in words."""
+    pieces: Pieces | None = None
+    """Of the final outcome, once that has been read."""
+    has_increments: bool = False
+    """Whether a piece is the gain in a cumulative score, and not a test of new patients."""
 
 
 def at_the_margin(data: Dataset, control: Array, arm: Array) -> Array:

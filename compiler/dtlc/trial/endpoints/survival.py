@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dtlc.errors import LimitError
+from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
@@ -17,24 +17,16 @@ from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.survival import EventDriven
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.survival import Snapshot, read_survival
-from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
+from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
-from dtlc.trial.endpoints.records import Records, at_the_margin, effective_sizes
+from dtlc.trial.endpoints.log_rank import LogRank
+from dtlc.trial.endpoints.records import Piece, Records, at_the_margin, effective_sizes
+from dtlc.trial.endpoints.stagewise import check_enough
 
 MOST_PATIENTS, MOST_EVENTS_REPORTED = 200_000, 5_000
 TIMES_CHECKED = 16_000_000
 """The patients that a quick check may follow at all analyses. Larger trials have small effects."""
 RARE = 1e-5
-
-
-def _risk_sets(seen: Snapshot, stratum: int, pair: list[int]) -> Array:
-    """At each time of an event: the arm's patients at risk and its events, then the control's."""
-    groups = [(seen.group == group) & (seen.stratum == stratum) for group in pair]
-    times, rows = np.unique(seen.time[seen.event & (groups[0] | groups[1])]), []
-    for own in groups:
-        rows.append(own.sum() - np.sort(seen.time[own]).searchsorted(times))
-        rows.append(np.bincount(times.searchsorted(seen.time[own & seen.event]), None, len(times)))
-    return np.array(rows, dtype=float)
 
 
 def _unmatched_controls(seen: Snapshot, pair: list[int], planned: float) -> Flags:
@@ -129,17 +121,30 @@ class SurvivalEndpoint(Endpoint):
             raise data.sheet.error(None, f"{cause}: check the dates.")
         pairs = np.add(*plan.compare(events))
 
+        def no_event(k: int, j: int) -> DtlcError:
+            cause = f"{names[plan.controls + k]} and its control have no new event by analysis"
+            return data.sheet.error(None, f"{cause} {j + 1}: check the dates.")
+
+        def pieces(j: int, present: Flags) -> dict[int, Piece]:
+            found = {}
+            for k in np.flatnonzero(present).tolist():
+                pair, new = [plan.controls + k, 0], pairs[k, j] - (j and pairs[k, j - 1])
+                now = LogRank.of(data, snapshots[j], pair)
+                before = LogRank.of(data, snapshots[j - 1], pair) if j else None
+                if new <= 0 or (piece := now.since(before, self.origin, self.direction)) is None:
+                    raise no_event(k, j)
+                what = f"new events on {names[pair[0]]} and its control"
+                check_enough(data.in_stage(j, plan.is_open(present)), new, what)
+                found[k] = piece
+            return found
+
         def contrast(k: int, j: int) -> Contrast:
             if recruits[arm := plan.controls + k, j] and pairs[k, j] <= (j and pairs[k, j - 1]):
-                cause = f"{names[arm]} and its control have no new event by analysis {j + 1}"
-                raise data.sheet.error(None, f"{cause}: check the dates.")
+                raise no_event(k, j)
             seen, pair = snapshots[j], [arm, k % plan.controls]
-            n = np.zeros((seen.stratum.max() + 1, len(names)))
-            np.add.at(n, (seen.stratum, seen.group), 1)
-            strata = np.flatnonzero(data.shared_strata(n, pair)).tolist()
 
             def test(patients: Snapshot) -> Contrast:
-                return self._log_rank(np.hstack([_risk_sets(patients, s, pair) for s in strata]))
+                return LogRank.of(data, patients, pair, seen).contrast(self.origin, self.direction)
 
             planned = (plan.added[pair[1]] / plan.added[pair].sum(axis=0)).max()
             if (apart := _unmatched_controls(seen, pair, planned)).any():
@@ -164,23 +169,9 @@ class SurvivalEndpoint(Endpoint):
             return f"in {np.count_nonzero(snapshots[j].group == group):,} patients"
 
         records = Records(contrast, sizes, added, events, self.scale, is_followed_up=True)
+        records = replace(records, pieces=pieces, has_increments=True)
         if self.origin:
             ones = np.ones((plan.controls, len(snapshots)))
             spreads = at_the_margin(data, ones, ones / math.exp(self.origin))
             records = replace(records, spreads=spreads)
         return replace(records, survival=curve, test=named, summary=summary)
-
-    def _log_rank(self, risk_sets: Array) -> Contrast:
-        """With the usual correction where events tie."""
-        at_risk, events = risk_sets[0::2], risk_sets[1::2]
-        both, everyone = events[0] + events[1], at_risk[0] + at_risk[1]
-        ties = np.where(both > 1, (everyone - both) / np.maximum(everyone - 1, 1), 1)
-
-        def statistic(value: float) -> float:
-            share = at_risk[0] / (at_risk[0] + at_risk[1] * math.exp(-value))
-            variance = float(both * ties @ (share * (1 - share)))
-            return (
-                float(events[0].sum() - both @ share) / math.sqrt(variance) if variance > 0 else 0.0
-            )
-
-        return Contrast(statistic, (-LOG_LIMIT, LOG_LIMIT), self.origin, self.direction)
