@@ -1,7 +1,7 @@
 """Run the simulator on a trial, and let it serve as an integrator."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -25,9 +25,8 @@ USUAL_TRIALS = 200_000
 class Interpreted:
     """Decides by the rule's own tree, which may look back at earlier analyses."""
 
-    def __init__(self, rule: Rule, trial: Trial) -> None:
-        self.rule, self.trial = rule, trial
-        self.seen: list[Array] = []
+    def __init__(self, rule: Rule, trial: Trial, past: Sequence[Array] = ()) -> None:
+        self.rule, self.trial, self.seen = rule, trial, list(past)
 
     def __call__(
         self, j: int, drawn: outcomes.Statistics, present: Flags
@@ -42,12 +41,15 @@ class Interpreted:
         return found.kept.T, found.superior.T, found.recommended.T
 
 
-def decider(rule: Rule, trial: Trial) -> Decide:
-    """The hand-written rules are several times faster than their trees."""
+def decider(rule: Rule, trial: Trial, past: Sequence[Array] = ()) -> Decide:
+    """The hand-written rules are several times faster than their trees.
+
+    `past` has z[arm, trial] at the analyses before the first that it is to decide.
+    """
     if rule.is_built_in and rule.name in RULES:
         stop_when = rule.options.get("stop_when")
         return Protocol(rule.name, rule.schedule, stop_when, trial.upper, trial.lower)
-    return Interpreted(rule, trial)
+    return Interpreted(rule, trial, past)
 
 
 def trials_of(problem: Problem, usual: int = USUAL_TRIALS) -> int:

@@ -10,14 +10,7 @@ from dtlc.inference.continuing import ENDED
 from dtlc.inference.findings import Bounds, Disagreement, Findings, Moved, Resized, Shortfall
 from dtlc.inference.history import History
 from dtlc.inference.procedures.planned import Monitor
-from dtlc.runtime.arrays import Flags
 from dtlc.trial.spec import Spec
-
-
-def harmful(history: History) -> Flags:
-    """For a two-sided test: the arms below minus the boundary at their last analysis."""
-    below = [row[-1].z < -abs(history.trial.upper[len(row) - 1]) for row in history.contrasts]
-    return np.array(below)
 
 
 def resized(spec: Spec, history: History) -> Iterator[Resized]:

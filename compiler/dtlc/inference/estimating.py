@@ -1,25 +1,19 @@
 """The estimates and intervals of a trial so far, on the endpoint's own scale."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 
-from dtlc.compiler.driver import load_pairwise
-from dtlc.engines.crossing import AnyCrossing
 from dtlc.errors import LimitError
 from dtlc.inference.evidence import is_off_plan
-from dtlc.inference.findings import ArmEstimates, NoUnbiased, Obstacle, Prospects
+from dtlc.inference.findings import ArmEstimates, Bounds, NoUnbiased, Obstacle, Prospects
 from dtlc.inference.history import History
+from dtlc.inference.intervals import interval_at
 from dtlc.inference.procedures.planned import Monitor
 from dtlc.inference.prospects import group_sd, no_prospects
-from dtlc.inference.pvalues import repeated_p
 from dtlc.inference.stagewise import Final, final_inference
-from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.boundaries import probit
-from dtlc.runtime.searches.familywise import WorstCase
-from dtlc.trial.early import EarlyOutcome
-from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.spec import Spec
 
 
@@ -29,7 +23,7 @@ class Estimator:
         self.updater, self.records = history.updater, history.records
         self.natural = history.records.scale.natural
         self.is_resized = monitor.allows_resizing and is_off_plan(spec, history)
-        self.has_one_outcome = not isinstance(spec.reads, EarlyOutcome)
+        self.has_one_outcome = not spec.reads.are_two
         """Otherwise whatever is conditioned on the interim z would rest on the correlation."""
         self.no_unbiased: list[NoUnbiased] = []
         self.lasts = [row[-1] for row in history.contrasts]
@@ -38,15 +32,10 @@ class Estimator:
 
     def estimates(self) -> ArmEstimates:
         spec, history, alpha = self.spec, self.history, self.updater.control.alpha
-        pairs = [(c, len(row) - 1) for c, row in zip(self.lasts, history.contrasts, strict=True)]
-        (repeated, joint), unbiased = self.boundaries(), self.unbiased()
-        p_values: list[float | None] = [None] * spec.arms
+        intervals, unbiased = self.monitor.intervals(history, self.lasts), self.unbiased()
         finals: list[Final | None] = [None] * spec.arms
-        if self.monitor.has_one_boundary:
-            worst = self.updater.worst(history.trial)
-            p_values = [self.p_value(worst, j, contrast.z) for contrast, j in pairs]
-            if self.has_one_outcome:
-                finals = [final_inference(spec, history, k) for k in range(spec.arms)]
+        if self.monitor.has_one_boundary and self.has_one_outcome:
+            finals = [final_inference(spec, history, k) for k in range(spec.arms)]
         return ArmEstimates(
             measure=self.records.scale.measure,
             null_value=self.natural(self.lasts[0].null),
@@ -54,10 +43,10 @@ class Estimator:
             estimate=[
                 None if math.isnan(c.estimate) else self.natural(c.estimate) for c in self.lasts
             ],
-            plain_interval=[self.interval(contrast, -probit(alpha)) for contrast in self.lasts],
-            interval=[self.interval(contrast, repeated[j]) for contrast, j in pairs],
-            simultaneous_interval=[self.interval(contrast, joint[j]) for contrast, j in pairs],
-            repeated_p=p_values,
+            plain_interval=self.shown(interval_at(c, -probit(alpha)) for c in self.lasts),
+            interval=self.shown(intervals.repeated),
+            simultaneous_interval=self.shown(intervals.simultaneous),
+            repeated_p=self.monitor.p_values(history, self.lasts),
             final_p=[one and one.p for one in finals],
             median_unbiased=[one and self.natural(one.median_unbiased) for one in finals],
             final_interval=[one and [*map(self.natural, one.interval)] for one in finals],
@@ -73,33 +62,13 @@ class Estimator:
             return self.monitor.prospects(self.history)
         return no_prospects(self.spec, self.history), None
 
-    def boundaries(self) -> tuple[Numbers, Numbers]:
-        """Of the repeated intervals, and of the simultaneous ones."""
-        rule, sizes = self.spec.rule, self.history.sizes
-        pairwise = load_pairwise(rule)
-        repeated = self.updater.without_futility(pairwise, "pwer").update(sizes).upper
-        if self.spec.arms == 1:
-            return repeated, repeated
-        crossing = AnyCrossing(rule.arms, rule.analyses, pairwise.integrator)
-        together = replace(pairwise, integrator=crossing, worst_at_global_null=True)
-        return repeated, self.updater.without_futility(together, "fwer").update(sizes).upper
-
-    def p_value(self, worst: WorstCase | None, j: int, z: float) -> float | None:
-        """Two-sided, it is twice that of the side on which z lies."""
-        sided, trial = self.spec.sided, self.history.trial
-        z = abs(z) if sided == 2 else z
-        found = repeated_p(self.updater, trial, worst, self.history.sizes, j, z)
-        return None if found is None else sided * found
-
-    def interval(self, contrast: Contrast, boundary: float) -> list[float] | None:
-        if boundary == math.inf or math.isnan(contrast.z):
-            return None
-        return [self.natural(contrast.reaching(z)) for z in (boundary, -boundary)]
+    def shown(self, intervals: Iterable[Bounds]) -> list[Bounds]:
+        return [ends and [*map(self.natural, ends)] for ends in intervals]
 
     def unbiased(self) -> dict[int, tuple[float, float]]:
         """Each arm's benefit and its numerical error, if its trial kept to the rule."""
         found: dict[int, tuple[float, float]] = {}
-        if self.is_resized or not self.has_one_outcome:
+        if self.is_resized or not (self.has_one_outcome and self.monitor.decides_on_z):
             return found
         stages = [len(row) for row in self.history.contrasts]
         for control, arms in enumerate(self.spec.groups.by_control()):

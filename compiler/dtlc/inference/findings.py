@@ -1,5 +1,6 @@
 """The figures of an analysis and its caveats, apart from how they are told."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypedDict
 
@@ -12,6 +13,7 @@ Cause = Literal[
     "other arms",
     "own claims",
     "steps down",
+    "all arms",
     "one at a time",
     "for every arm",
     "set stands",
@@ -54,8 +56,29 @@ class SetFigures(TypedDict):
     conditional_error: float | None
 
 
+class CombinedSet(TypedDict):
+    """Each stage's p-value and the combined z, or None once none of its arms has a statistic."""
+
+    arms: list[int]
+    rejected: bool
+    p: list[float | None]
+    z: list[float | None]
+
+
 @dataclass(frozen=True, kw_only=True)
-class Findings(Prospects, ArmEstimates):
+class Stagewise:
+    """Of a test that combines the stages. Tables are by [arm][stage]."""
+
+    weights: list[float] | None = None
+    intersection_test: str | None = None
+    stage_z: list[list[float | None]] | None = None
+    """From that stage's data alone."""
+    adjusted_z: list[list[float | None]] | None = None
+    """The lowest combined z of the sets that the arm had still to reject."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(Stagewise, Prospects, ArmEstimates):
     analysis: int
     decision: str
     upper: list[float]
@@ -76,7 +99,7 @@ class Findings(Prospects, ArmEstimates):
     fwer_bound: float | None
     fwer_is_proved: bool | None
     trials: int | None
-    intersections: list[SetFigures] | None
+    intersections: Sequence[SetFigures | CombinedSet] | None
     upper_by_arm: list[list[float | None]] | None
     """Where each set has a test: the boundary that decided, by [arm][analysis]."""
     outcome: str | None
@@ -115,6 +138,14 @@ class Disagreement(NamedTuple):
     cause: Cause
 
 
+class Harm(NamedTuple):
+    """An arm that a two-sided test finds worse, and the z that shows it."""
+
+    arm: int
+    analysis: int
+    z: float
+
+
 class NoUnbiased(NamedTuple):
     arms: list[int]
     cause: Obstacle
@@ -133,6 +164,7 @@ class Caveats:
     """Arms and groups count from 0, and analyses from 1."""
 
     is_resized: bool
+    harms: list[Harm]
     resized: list[Resized]
     moved: list[Moved]
     shortfalls: list[Shortfall]

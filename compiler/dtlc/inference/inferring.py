@@ -11,7 +11,7 @@ from dtlc.inference import checking
 from dtlc.inference.estimating import Estimator
 from dtlc.inference.evidence import was_followed
 from dtlc.inference.findings import Caveats, Findings
-from dtlc.inference.guaranteeing import intervals, on_these_data
+from dtlc.inference.guaranteeing import on_these_data
 from dtlc.inference.history import History, replay
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.inference.updating import Updater
@@ -34,17 +34,18 @@ def infer(
     spec: Spec, plan: Trial, stepdown: Stepdown, records: Records, is_staged: bool, is_edited: bool
 ) -> Inference:
     """`is_staged`: the data name their analyses. `is_edited`: the saved boundaries were changed."""
-    monitor = procedure_of(spec).monitor(Updater.of(spec, plan, records.spreads), stepdown)
+    updater = Updater.of(spec, plan, records.spreads)
+    monitor = procedure_of(spec).monitor(updater, stepdown, records)
     history = replay(spec, records, monitor)
     look, done, trial = history.looks[-1], len(history.looks), history.trial
     if spec.data.n_to_come and not (monitor.allows_resizing and look.onward.any()):
         raise DtlcError(
-            "n_to_come is for a trial that goes on under testing = closed, as only that keeps the "
-            "error when a size is chosen from the results: remove it."
+            "n_to_come is for a trial that goes on under testing = combination or closed, as only "
+            "those keep the error when a size is chosen from the results: remove it."
         )
     estimator = Estimator(spec, history, monitor)
     estimates, (prospects, resizing_for) = estimator.estimates(), estimator.prospects()
-    interval = intervals(spec, history, any(estimates.final_interval), estimator.is_resized)
+    interval = monitor.confidence(history, any(estimates.final_interval), estimator.is_resized)
     claims = [on_these_data(spec, history, one) for one in (*monitor.guarantees(history), interval)]
     bounds = [one.bound.level for one in claims if one.bound and not is_edited]
     if is_edited:
@@ -52,11 +53,13 @@ def infer(
         edited = Weakness(Basis.NONE, "edited")
         claims[0] = replace(claims[0], level=spec.alpha, weaknesses=(edited,), bound=given)
     superior, recommended = monitor.claims(history)
-    n, needed, events_needed = _sizes(spec, history)
+    n, needed, events_needed = _sizes(spec, history, monitor.to_come(done))
+    harms = monitor.harms(history) if spec.sided == 2 else []
     is_fwer = spec.error_rate == "fwer" and monitor.has_one_boundary
     findings = Findings(
         **vars(estimates),
         **vars(prospects),
+        **vars(monitor.stagewise()),
         analysis=done,
         decision="continue" if look.onward.any() else "stop",
         upper=list(trial.upper[:done]),
@@ -66,7 +69,7 @@ def infer(
         upper_by_arm=monitor.upper_by_arm(history),
         z=[[row[j].z if j < len(row) else None for j in range(done)] for row in history.contrasts],
         kept=_numbers(look.onward),
-        harmful=_numbers(checking.harmful(history)) if spec.sided == 2 else None,
+        harmful=[one.arm + 1 for one in harms] if spec.sided == 2 else None,
         superior=_numbers(superior),
         recommended=_numbers(recommended),
         followed=was_followed(history),
@@ -83,6 +86,7 @@ def infer(
     )
     caveats = Caveats(
         is_resized=estimator.is_resized,
+        harms=harms,
         resized=[*checking.resized(spec, history)],
         moved=[*checking.moved(spec, history, monitor)],
         shortfalls=[*checking.shortfalls(spec, history, monitor, is_staged)],
@@ -99,7 +103,9 @@ def _numbers(flags: Flags) -> list[int]:
     return [int(k) + 1 for k in np.flatnonzero(flags)]
 
 
-def _sizes(spec: Spec, history: History) -> tuple[list[int] | None, list[int] | None, int | None]:
+def _sizes(
+    spec: Spec, history: History, to_come: float | None
+) -> tuple[list[int] | None, list[int] | None, int | None]:
     """What each group has, and the patients or the events that the next analysis needs."""
     if (counted := history.records.counted) is None:
         return None, None, None
@@ -108,8 +114,8 @@ def _sizes(spec: Spec, history: History) -> tuple[list[int] | None, list[int] | 
     if not (is_open := layout.is_open(history.looks[-1].onward)).any():
         return n, None, None
     short = layout.sizes[:, done] - n
-    if spec.data.n_to_come:
-        short = layout.added[:, done] * spec.data.n_to_come / layout.added[1, done:].sum()
+    if to_come:
+        short = layout.added[:, done] * to_come / layout.added[1, done:].sum()
     if spec.calendar.counts_events:
         return n, None, max(1, round(short[is_open].sum()))
     return (

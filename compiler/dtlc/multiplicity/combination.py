@@ -30,12 +30,6 @@ class Cases(NamedTuple):
     counted: Flags
     trials: Indices
 
-    @classmethod
-    def each_arm(cls, arms: int, among_all: bool) -> "Cases":
-        """In one trial: each arm alone, or adjusted for all the others."""
-        own = np.eye(arms, dtype=bool)
-        return cls(own, own | among_all, np.zeros(arms, np.intp))
-
     def where(self, chosen: Flags | slice) -> "Cases":
         return Cases(self.heard[:, chosen], self.counted[:, chosen], self.trials[chosen])
 

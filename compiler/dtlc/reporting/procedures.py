@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dtlc.inference.pvalues import TAIL
 from dtlc.multiplicity.playing import Resize
 from dtlc.presentation.phrases import listed
 from dtlc.trial.spec import Spec
@@ -86,6 +87,16 @@ COMBINATION = ProcedureWords(
     conduct="The power assumes that the rule is followed.",
     unequal_arms="",
     departure=CLOSED.departure,
+    intervals="The adjusted intervals and p-values also allow for any change of arms or sizes.",
+    legend=(
+        "An arm's combined z is the lowest among the sets that it had still to reject.",
+        "Repeated p, or adjusted p: the smallest {side}-sided FWER at which boundaries of this "
+        f"family would have found the arm superior. Below {TAIL:g} it is an upper bound.",
+        "There is an unbiased estimate only if no interim analysis could stop for superiority, and "
+        "the sizes kept to the plan.",
+    ),
+    conditional_power="Conditional power is of the whole test, at {sizes}, with boundaries to come "
+    "of {ahead}. Its error is about {error:.0e}.",
 )
 SET_TESTS = {"dunnett": "Dunnett's test", "simes": "Simes' test", "bonferroni": "Bonferroni's test"}
 WORDS = {"planned": ProcedureWords(), "closed": CLOSED, "combination": COMBINATION}

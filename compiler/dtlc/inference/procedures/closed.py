@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from dtlc.compiler.driver import load_pairwise
 from dtlc.compiler.rules.reference import waits_at
 from dtlc.engines import crossing
@@ -19,8 +17,8 @@ from dtlc.inference.findings import Cause, LateClaim, Prospects, SetFigures
 from dtlc.inference.guaranteeing import OVERRULED, is_overruled
 from dtlc.inference.history import History, Look
 from dtlc.inference.procedures.conditional_error import ConditionalError, Intersection
-from dtlc.inference.procedures.planned import Monitor, Procedure
-from dtlc.inference.procedures.resizing import Resizer
+from dtlc.inference.procedures.planned import ClosureMonitor, Monitor, Procedure
+from dtlc.inference.procedures.resizing import ClosedResizer
 from dtlc.inference.prospects import no_prospects
 from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import AsPlanned, Closure, Stepdown
@@ -30,39 +28,25 @@ from dtlc.runtime.searches.boundaries import find_boundaries
 from dtlc.runtime.searches.designing import Designer, DesignFigures, error_held
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Decide
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.records import Records
 from dtlc.trial.spec import Spec
 
 
-class ClosedMonitor(Monitor):
-    allows_resizing = True
-    has_one_boundary = False
-
+class ClosedMonitor(ClosureMonitor):
     def __init__(self, spec: Spec, updater: Updater, stepdown: Stepdown) -> None:
         super().__init__(spec, updater)
         self.local = ConditionalError(spec, updater, stepdown)
         self.closure = Closure(self.local, updater.plan)
         self.deciding: list[list[float]] = []
         """At each analysis: the z above which each arm was superior, given the others' z."""
-        self.found_at = np.zeros(spec.arms, dtype=np.intp)
-        """The analysis, from 1, at which each arm was found superior."""
 
     def advance(self, z: Array, present: Flags, sizes: Array) -> tuple[Trial, Flags]:
         standing = [one for one in self.local.sets if not one.is_rejected]
         trial, j = self.local.observe(present, sizes), len(self.deciding)
-        crossed = self.closure.advance(j, z[:, None])[:, 0]
+        crossed = self.close(self.closure, j, z)
         self.deciding.append([_deciding(k, z[k], standing) for k in range(len(z))])
-        self.found_at[self.closure.superior[:, 0] & (self.found_at == 0)] = j + 1
         return trial, crossed
-
-    def finish(self, trial: Trial, sizes: Array) -> Trial:
-        return trial
-
-    def claims(self, history: History) -> tuple[Flags, Flags]:
-        superior, last = self.found_at > 0, history.looks[-1]
-        if self.spec.ends_arm_by_arm:
-            return superior, superior
-        is_best = np.arange(len(superior)) == np.where(superior, last.z, -np.inf).argmax()
-        return superior, superior & last.present & is_best & ~last.onward.any()
 
     def trials(self) -> int | None:
         if self.local.is_simulated:
@@ -87,11 +71,14 @@ class ClosedMonitor(Monitor):
             has_changed |= bool(spec.data.n_to_come)
         return [found.weakened(Weakness(Basis.NONE, "changed ratio")) if has_changed else found]
 
+    def p_values(self, history: History, lasts: list[Contrast]) -> list[float | None]:
+        return [None] * len(lasts)
+
     def prospects(self, history: History) -> tuple[Prospects, int | None]:
         if not history.looks[-1].onward.any():
             return no_prospects(self.spec, history), None
-        resizer = Resizer(self.spec, history, self.local, self.found_at > 0)
-        return resizer.prospects(), resizer.leader if history.records.scale.target else None
+        resizer = ClosedResizer(self.spec, history, self.local, self.found_at > 0)
+        return resizer.prospects(), resizer.sized_for
 
     def turns(self, look: Look, used: float, planned: float) -> bool:
         """For the set of all arms."""
@@ -190,5 +177,5 @@ class ClosedProcedure(Procedure):
     def familywise(self, trial: Trial, level: float, null_is_worst: bool) -> Guarantee:
         return claims.conditional_error(self.spec, trial, level)
 
-    def monitor(self, updater: Updater, stepdown: Stepdown) -> Monitor:
+    def monitor(self, updater: Updater, stepdown: Stepdown, records: Records) -> Monitor:
         return ClosedMonitor(self.spec, updater, stepdown)

@@ -11,11 +11,14 @@ from dtlc.engines.simulated import trials_behind
 from dtlc.errors import DtlcError
 from dtlc.guarantees import claims
 from dtlc.guarantees.values import Guarantee
+from dtlc.inference.procedures.combining import CombinationMonitor
 from dtlc.inference.procedures.one_arm import OneArm
-from dtlc.inference.procedures.planned import Procedure
+from dtlc.inference.procedures.planned import Monitor, Procedure
+from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.searches.designing import Designer, DesignFigures, with_futility
 from dtlc.runtime.trial import Trial
+from dtlc.trial.endpoints.records import Records
 from dtlc.trial.significance import CombinationTest
 
 
@@ -63,3 +66,6 @@ class CombinationProcedure(Procedure):
 
     def familywise(self, trial: Trial, level: float, null_is_worst: bool) -> Guarantee:
         return claims.combination(self.spec, level, self.spec.calendar.counts_events)
+
+    def monitor(self, updater: Updater, stepdown: Stepdown, records: Records) -> Monitor:
+        return CombinationMonitor(self.spec, updater, records, self.test, self.one_arm)

@@ -3,6 +3,7 @@
 Another procedure subclasses both classes, and overrides what it does in another way.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,16 +13,28 @@ from dtlc.compiler.rules.reference import has_usual_claims
 from dtlc.engines.simulated import trials_behind
 from dtlc.guarantees import claims
 from dtlc.guarantees.values import Guarantee
-from dtlc.inference.findings import Cause, LateClaim, Prospects, SetFigures
-from dtlc.inference.guaranteeing import planned_errors
+from dtlc.inference.findings import (
+    Cause,
+    CombinedSet,
+    Harm,
+    LateClaim,
+    Prospects,
+    SetFigures,
+    Stagewise,
+)
+from dtlc.inference.guaranteeing import intervals, planned_errors
 from dtlc.inference.history import History, Look
+from dtlc.inference.intervals import Intervals, pooled_intervals
 from dtlc.inference.prospects import planned_prospects
+from dtlc.inference.pvalues import repeated_p
 from dtlc.inference.updating import Updater
-from dtlc.multiplicity.closure import Stepdown
+from dtlc.multiplicity.closure import Closure, Stepdown
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.searches.designing import Designer, DesignFigures
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Decide
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.records import Records
 from dtlc.trial.spec import Spec
 
 
@@ -32,6 +45,8 @@ class Monitor:
     """Whether a size may be chosen in view of the results."""
     has_one_boundary = True
     """Whether one boundary serves every arm, and so has a level and p-values of its own."""
+    decides_on_z = True
+    """Whether the rule's events in z tell the trial's course, as an unbiased estimate needs."""
 
     def __init__(self, spec: Spec, updater: Updater) -> None:
         self.spec, self.updater = spec, updater
@@ -69,6 +84,32 @@ class Monitor:
         """Of the error rates. The one that is held is first."""
         return planned_errors(self.spec, history, self.trials())
 
+    def intervals(self, history: History, lasts: list[Contrast]) -> Intervals:
+        return pooled_intervals(self.spec, history, lasts)
+
+    def confidence(self, history: History, is_final: bool, is_resized: bool) -> Guarantee:
+        """Of the intervals."""
+        return intervals(self.spec, history, is_final, is_resized)
+
+    def p_values(self, history: History, lasts: list[Contrast]) -> list[float | None]:
+        """Two-sided, each is twice that of the side on which z lies."""
+        sided, trial, updater = self.spec.sided, history.trial, history.updater
+        worst, found = updater.worst(trial), []
+        for contrast, row in zip(lasts, history.contrasts, strict=True):
+            z = abs(contrast.z) if sided == 2 else contrast.z
+            p = repeated_p(updater, trial, worst, history.sizes, len(row) - 1, z)
+            found.append(None if p is None else sided * p)
+        return found
+
+    def harms(self, history: History) -> list[Harm]:
+        """For a two-sided test: the arms below minus the boundary at their last analysis."""
+        found = (Harm(k, len(row), row[-1].z) for k, row in enumerate(history.contrasts))
+        return [one for one in found if one.z < -abs(history.trial.upper[one.analysis - 1])]
+
+    def to_come(self, done: int) -> float | None:
+        """What the first arm adds by the end, unless each group is to reach its planned size."""
+        return self.spec.data.n_to_come
+
     def prospects(self, history: History) -> tuple[Prospects, int | None]:
         """With the arm for which a size was sought, if one was."""
         return planned_prospects(self.spec, history), None
@@ -89,8 +130,11 @@ class Monitor:
             return "for every arm"
         return "own boundaries"
 
-    def intersections(self) -> list[SetFigures] | None:
+    def intersections(self) -> Sequence[SetFigures | CombinedSet] | None:
         return None
+
+    def stagewise(self) -> Stagewise:
+        return Stagewise()
 
     def upper_by_arm(self, history: History) -> list[list[float | None]] | None:
         return None
@@ -100,6 +144,37 @@ class Monitor:
 
     def lacked(self, history: History) -> dict[int, float]:
         return {}
+
+
+class ClosureMonitor(Monitor):
+    """What the closed tests share."""
+
+    allows_resizing = True
+    has_one_boundary = False
+
+    def __init__(self, spec: Spec, updater: Updater) -> None:
+        super().__init__(spec, updater)
+        self.found_at = np.zeros(spec.arms, dtype=np.intp)
+        """The analysis, from 1, at which each arm was found superior."""
+
+    def close(self, closure: Closure, j: int, z: Array) -> Flags:
+        """Returns the arms that cross."""
+        crossed = closure.advance(j, z[:, None])[:, 0]
+        self.found_at[closure.superior[:, 0] & (self.found_at == 0)] = j + 1
+        return crossed
+
+    def finish(self, trial: Trial, sizes: Array) -> Trial:
+        return trial
+
+    def claims(self, history: History) -> tuple[Flags, Flags]:
+        superior, last = self.found_at > 0, history.looks[-1]
+        if self.spec.ends_arm_by_arm:
+            return superior, superior
+        is_best = np.arange(len(superior)) == np.where(superior, last.z, -np.inf).argmax()
+        return superior, superior & last.present & is_best & ~last.onward.any()
+
+    def trials(self) -> int | None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -138,5 +213,5 @@ class Procedure:
     def familywise(self, trial: Trial, level: float, null_is_worst: bool) -> Guarantee:
         return claims.familywise(self.spec, trial, level, null_is_worst)
 
-    def monitor(self, updater: Updater, stepdown: Stepdown) -> Monitor:
+    def monitor(self, updater: Updater, stepdown: Stepdown, records: Records) -> Monitor:
         return Monitor(self.spec, updater.at_own_level() if self.spec.upper else updater)

@@ -9,7 +9,7 @@ from dtlc.inference.checking import shows_benefit
 from dtlc.inference.findings import Findings
 from dtlc.presentation.phrases import listed, small_chance, z_value
 from dtlc.reporting import wording
-from dtlc.reporting.analysis import tables
+from dtlc.reporting.analysis import combination, tables
 from dtlc.reporting.analysis.committee import Quote, allowances, in_units, span, with_unit
 from dtlc.reporting.analysis.verdict import by_group
 from dtlc.reporting.guarantees import describe
@@ -56,6 +56,7 @@ def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     rate = spec.error_rate.upper()
     level = wording.describe_level(spec).replace(rate, f"{ERROR_RATES[rate]} ({rate})")
     yield f"The plan had {wording.describe_boundary(spec)}{f', at a {level}' * (not spec.upper)}."
+    yield words_for(spec).definition if found.weights else ""
     if conduct.has_futility:
         yield f"Futility was {'not ' if not spec.binding else ''}binding."
     yield from outcomes_tested(spec, found.outcome, conduct.columns, conduct.test)
@@ -67,6 +68,7 @@ def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
 def _course(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     for j, onward in enumerate(conduct.went_on):
         yield _look(found, spec, j)
+        yield from combination.tested(found, spec, j, "was")
         if kept := [name for name, flag in zip(spec.names, onward, strict=True) if flag]:
             yield f"After analysis {j + 1}, {listed(kept)} went on."
     if spec.arms > 1:
@@ -79,7 +81,8 @@ def _course(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
 def _look(found: Findings, spec: Spec, j: int) -> str:
     """Each z, and the boundary that decided."""
     z = {k: value for k, row in enumerate(found.z) if (value := row[j]) is not None}
-    tops = {k: found.upper_by_arm[k][j] if found.upper_by_arm else found.upper[j] for k in z}
+    usual = None if found.weights else found.upper[j]
+    tops = {k: found.upper_by_arm[k][j] if found.upper_by_arm else usual for k in z}
     shown = {k: z_value(top) for k, top in tops.items() if top is not None and top < math.inf}
     is_shared = len(shown) == len(z) and len(set(shown.values())) == 1
     seen = [
@@ -134,6 +137,7 @@ def _effect(found: Findings, spec: Spec, k: int, quote: Quote) -> str:
     details = [f"{tables.level_of(found)} {quote.kind} interval {span(measure, quote.interval, 3)}"]
     if quote.p is not None and (quote.p < 0.5 or is_final or spec.sided == 2):
         sided, order = "one" if spec.sided == 1 else "two", "stagewise" if is_final else "repeated"
+        order = "adjusted" if found.weights else order
         details.append(f"{sided}-sided {order} p = {small_chance(quote.p)}")
     if quote.kind != "plain":
         own = f"{in_units(measure, found.estimate[k], 3)}," if is_final else "interval"

@@ -35,10 +35,10 @@ def paths(
                 label=label,
             )
     for k, row in enumerate(z):
-        seen = [value for value in row if value is not None]
+        seen = {j: value for j, value in enumerate(row, 1) if value is not None}
         axes.plot(
-            range(len(seen) + 1),
             [0, *seen],
+            [0, *seen.values()],
             "-",
             marker="os^D"[k // 6 % 4],
             markevery=slice(1, None),

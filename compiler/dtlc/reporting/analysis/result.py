@@ -104,10 +104,13 @@ class Analysis(Findings, Result):
         spec, lower = self._spec, (self.lower or [])[: self._spec.rule.analyses - 1]
         quotes, curves = tables.quotes_of(self, spec), []
         scale = 100 if self.measure == committee.RATES else 1
+        z, shown = self.z, "z"
+        if any(value is not None for row in self.adjusted_z or () for value in row):
+            z, shown, lower = self.adjusted_z or z, "combined z", []
         with plain_style():
             first = paths(
                 spec.names,
-                self.z,
+                z,
                 self.upper + (self.upper_ahead if self.kept else []),
                 lower,
                 tables.own_boundaries(self),
@@ -124,9 +127,9 @@ class Analysis(Findings, Result):
                 unit = "Months" if "most months" in self.read["groups"][0] else "Time"
                 third = inline_svg(kaplan_meier(self.groups, self._curves, unit), "survival")
                 curves = [Figure(third, "Kaplan-Meier curves, each at its group's last analysis.")]
-        ahead = " Those to come assume the planned sizes." if self.kept else ""
+        ahead = " Those to come assume the planned sizes." if self.kept and not self.weights else ""
         return (
-            [Figure(inline_svg(first, "paths"), f"Each arm's z, and the boundaries.{ahead}")],
+            [Figure(inline_svg(first, "paths"), f"Each arm's {shown}, and the boundaries.{ahead}")],
             [
                 Figure(
                     inline_svg(second, "forest"), "The estimates and intervals of the table above."

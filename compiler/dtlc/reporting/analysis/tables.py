@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable
 from functools import partial
 from itertools import zip_longest
-from typing import Any
+from typing import Any, cast
 
-from dtlc.inference.findings import Findings
+from dtlc.inference.findings import Findings, SetFigures
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import ABSENT, chance, small_chance, z_value
+from dtlc.reporting.analysis import combination
 from dtlc.reporting.analysis.committee import Quote, in_units, span, with_unit
 from dtlc.reporting.outcomes import on_outcome, z_name
 from dtlc.reporting.wording import in_terms
@@ -67,9 +68,18 @@ def headline(found: Findings, spec: Spec) -> Table:
     ]
     early = on_outcome(found.outcome)
     caption = f"The {with_unit(found.measure)} against the control{early}: {better(found, spec)}"
-    return Table(
-        caption, ["Arm", "Estimate", f"{level_of(found)} interval", "Kind", "Status"], rows
-    )
+    header = ["Arm", "Estimate", f"{level_of(found)} interval", "Kind", "Status"]
+    if found.weights and any(found.repeated_p):
+        header.insert(4, "Adjusted p")
+        for row, p in zip(rows, found.repeated_p, strict=True):
+            row.insert(4, p_value(spec, p))
+    return Table(caption, header, rows)
+
+
+def p_value(spec: Spec, p: float | None) -> str:
+    if p is None:
+        return ABSENT
+    return "≥0.5" if p >= 0.5 and spec.sided == 1 else small_chance(p)
 
 
 def status_of(found: Findings, spec: Spec, k: int) -> str:
@@ -114,7 +124,9 @@ def statistics(found: Findings, spec: Spec) -> Table:
     interim_lower = (found.lower or [])[: spec.rule.analyses - 1]
     arms_with_own = sorted({k for k, _ in own_boundaries(found)})
     boundaries = {
-        "Boundary" + (", all arms" if arms_with_own else ""): found.upper,
+        "Boundary" + (", all arms" if arms_with_own else ""): None
+        if found.weights
+        else found.upper,
         "As planned": found.upper_planned,
         "Futility": found.lower if any(map(math.isfinite, interim_lower)) else None,
     }
@@ -135,22 +147,25 @@ def statistics(found: Findings, spec: Spec) -> Table:
         header.insert(2, "Pipeline")
         for row, count in zip_longest(rows, found.pipeline):
             row.insert(2, str(count or ""))
+    if found.weights:
+        return Table("The z of all the data so far, by which arms are ranked", header, rows)
     return Table("The statistics, and the boundaries at the sizes observed", header, rows)
 
 
 def sets(found: Findings, spec: Spec) -> list[Table]:
     if found.intersections is None:
         return []
-    is_named = spec.has_names and len(", ".join(spec.names)) <= 40
+    if found.weights:
+        return combination.tables(found, spec)
     header = ["Arms", *(f"Boundary at {j + 1}" for j in range(found.analysis))]
     rows = [
         [
-            ", ".join(spec.names[k - 1] if is_named else str(k) for k in one["arms"]),
+            combination.arms_named(spec, one["arms"]),
             *("" if u is None else z_value(u) for u in one["upper"]),
             "" if one["conditional_error"] is None else small_chance(one["conditional_error"]),
             "yes" if one["rejected"] else "no",
         ]
-        for one in found.intersections
+        for one in cast(list[SetFigures], found.intersections)
     ]
     return [Table("The closed test's sets", [*header, "Conditional error", "Rejected"], rows)]
 
@@ -172,11 +187,6 @@ def conditional(found: Findings, spec: Spec) -> list[Table]:
 
 
 def estimates(found: Findings, spec: Spec) -> list[Table]:
-    def p_value(p: float | None) -> str:
-        if p is None:
-            return ABSENT
-        return "≥0.5" if p >= 0.5 and spec.sided == 1 else small_chance(p)
-
     points, spans = partial(in_units, found.measure), partial(span, found.measure)
     outcome = f", {found.outcome} outcome" if found.outcome else ""
     tables: dict[str, dict[str, Iterable[str]]] = {
@@ -188,7 +198,7 @@ def estimates(found: Findings, spec: Spec) -> list[Table]:
         "Intervals that allow for the analyses": {
             "Repeated interval": map(spans, found.interval),
             "Simultaneous interval": map(spans, found.simultaneous_interval),
-            "Repeated p": map(p_value, found.repeated_p),
+            "Repeated p": (p_value(spec, p) for p in found.repeated_p),
         },
     }
     if any(found.final_interval):

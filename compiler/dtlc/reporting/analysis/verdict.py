@@ -10,6 +10,7 @@ from dtlc.inference.history import History
 from dtlc.inference.inferring import Inference
 from dtlc.inference.procedures.resizing import MOST_GROWTH
 from dtlc.presentation.phrases import listed, z_value
+from dtlc.reporting.analysis import combination
 from dtlc.reporting.wording import in_terms
 from dtlc.runtime.arrays import Flags
 from dtlc.trial.spec import Spec
@@ -25,6 +26,8 @@ CAUSES: dict[Cause, str] = {
     "own claims": "the rule has its own way to find an arm superior, and the interval does not",
     "other arms": "its boundaries also allow for the other arms, and the p does not",
     "steps down": "the closed test steps down to lower boundaries, and the intervals do not",
+    "all arms": "the interval pays for all the arms in every stage, and the closed test does not "
+    "pay for an arm that did better",
     "one at a time": "that allows for every arm, and the PWER for one at a time",
     "for every arm": "the boundary allows for every arm, and the repeated interval for one",
     "set stands": "a set of arms that holds it is not rejected",
@@ -46,12 +49,12 @@ def named(spec: Spec, flags: Flags) -> str:
 
 def harm(spec: Spec, found: Inference) -> Iterator[str]:
     than = "the margin" if spec.endpoint.origin else "the control"
-    for arm in found.findings.harmful or ():
-        row = found.history.contrasts[arm - 1]
-        boundary = z_value(-abs(found.history.trial.upper[len(row) - 1]))
+    what = "combined z" if found.findings.weights else "z"
+    for arm, analysis, z in found.caveats.harms:
+        boundary = z_value(-abs(found.history.trial.upper[analysis - 1]))
         yield (
-            f"{spec.names[arm - 1]} is significantly worse than {than}: its z of "
-            f"{z_value(row[-1].z)} at analysis {len(row)} is below {boundary}."
+            f"{spec.names[arm]} is significantly worse than {than}: its {what} of {z_value(z)} at "
+            f"analysis {analysis} is below {boundary}."
         )
 
 
@@ -74,6 +77,7 @@ def decision(spec: Spec, found: Inference) -> list[str]:
     if superior.any() or not look.onward.any():
         verb = "are" if superior.sum() > 1 else "is"
         lines.append(f"{named(spec, superior) if superior.any() else 'No arm'} {verb} {word}.")
+    lines += combination.tested(found.findings, spec, j - 1, "is")
     for i, earlier in enumerate(history.looks[:-1], start=1):
         if (crossed := superior & earlier.superior & ~look.present).any():
             lines.append(f"{named(spec, crossed)} crossed the boundary at analysis {i}, and left.")

@@ -1,0 +1,217 @@
+"""The closed combination test, at work on one real trial."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from dtlc.compiler.rules.reference import has_usual_claims
+from dtlc.errors import DtlcError
+from dtlc.guarantees import claims
+from dtlc.guarantees.conditions import Condition
+from dtlc.guarantees.values import Basis, Guarantee, Weakness
+from dtlc.inference import evidence
+from dtlc.inference.findings import (
+    Bounds,
+    Cause,
+    CombinedSet,
+    Harm,
+    LateClaim,
+    Prospects,
+    Stagewise,
+)
+from dtlc.inference.history import History, Look
+from dtlc.inference.intervals import Intervals
+from dtlc.inference.procedures.combined_intervals import combined_interval
+from dtlc.inference.procedures.combined_power import CombinedResizer
+from dtlc.inference.procedures.one_arm import OneArm
+from dtlc.inference.procedures.planned import ClosureMonitor, Monitor
+from dtlc.inference.prospects import no_prospects
+from dtlc.inference.updating import Updater
+from dtlc.multiplicity.closure import Closure, members, sets_of
+from dtlc.multiplicity.combination import Combination, StageData
+from dtlc.multiplicity.intersections import intersection_test
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Trial
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.records import Piece, Records
+from dtlc.trial.significance import CombinationTest
+from dtlc.trial.spec import Spec
+
+
+class CombinationMonitor(ClosureMonitor):
+    def __init__(
+        self, spec: Spec, updater: Updater, records: Records, test: CombinationTest, one_arm: OneArm
+    ) -> None:
+        plan = updater.plan
+        control = replace(updater.control, alpha=one_arm.level(plan.upper))
+        super().__init__(spec, replace(updater, control=control))
+        self.records, self.test, self.one_arm = records, test, one_arm
+        self.local = Combination(test.weights, plan.upper)
+        self.closure, self.holds = Closure(self.local, plan), members(spec.arms)
+        self.decides_on_z = min(plan.upper[:-1], default=math.inf) == math.inf
+        self.presence: list[Flags] = []
+        self.pieces: list[dict[int, Piece]] = []
+        self.shares: list[Numbers] = []
+
+    def advance(self, z: Array, present: Flags, sizes: Array) -> tuple[Trial, Flags]:
+        j, plan, readings = len(self.presence), self.updater.plan, self.spec.readings
+        self.presence.append(present)
+        trial = replace(self.updater.sized(sizes), upper=plan.upper, lower=plan.lower)
+        if readings[j] != readings[-1]:
+            return trial, np.zeros_like(present)
+        # The stages whose analyses read an early outcome are tested only now.
+        for recruited in self.presence[len(self.pieces) :]:
+            self._add_stage(recruited, recruited if self.test.hears_dropped else present)
+        return trial, self.close(self.closure, j, z)
+
+    def _add_stage(self, recruited: Flags, heard: Flags) -> None:
+        assert self.records.pieces is not None
+        j, z = len(self.pieces), np.full(len(heard), -np.inf)
+        try:
+            pieces = self.records.pieces(j, heard)
+        except DtlcError as error:
+            if not self.test.follow_dropped:
+                raise
+            cause = "With follow_dropped, every arm needs final outcomes in each of its stages."
+            raise DtlcError(f"{cause} {error}") from None
+        z[heard] = [piece.contrast.z for piece in pieces.values()]
+        self.pieces.append(pieces)
+        self.shares.append(self._shares(j, pieces, recruited))
+        test = intersection_test(self.test.intersection_test, self.shares[j])
+        self.local.stages.append(StageData(z[:, None], recruited[:, None], test))
+
+    def _shares(self, j: int, pieces: dict[int, Piece], recruited: Flags) -> Numbers:
+        """A silent arm's is that of its recruits, and lower if the other arms' have proved so."""
+        found = np.zeros(len(recruited))
+        if len(pieces) < recruited.sum():
+            added = self.records.added
+            parts = np.square(self.spec.sd) / np.maximum((added.n + added.missing)[:, j], 1)
+            found = recruited * parts[0] / (parts[0] + parts[1:])
+            found *= min(1.0, *(piece.share / found[k] for k, piece in pieces.items()))
+        found[list(pieces)] = [piece.share for piece in pieces.values()]
+        return tuple(found.tolist())
+
+    def claims(self, history: History) -> tuple[Flags, Flags]:
+        if has_usual_claims(self.spec.rule):
+            return super().claims(history)
+        return Monitor.claims(self, history)
+
+    def guarantees(self, history: History) -> list[Guarantee]:
+        spec, records = self.spec, self.records
+        found = claims.combination(spec, self.updater.control.alpha, records.has_increments)
+        if records.counted is None and self.test.intersection_test == "dunnett" and spec.arms > 1:
+            found = found.provided(Condition.SHARES)
+        is_checked = records.has_increments and records.counted is not None
+        if is_checked and evidence.has_changed_ratio(spec, history):
+            found = found.weakened(Weakness(Basis.NONE, "increments"))
+        return [found]
+
+    def confidence(self, history: History, is_final: bool, is_resized: bool) -> Guarantee:
+        (held,) = self.guarantees(history)
+        return replace(held, about="interval", level=1 - 2 * held.level)
+
+    def intervals(self, history: History, lasts: list[Contrast]) -> Intervals:
+        def interval(k: int, is_joint: bool) -> Bounds:
+            own = [pieces[k].contrast for pieces in self.pieces if k in pieces]
+            if not own or self.local.upper[len(own) - 1] == math.inf:
+                return None
+            return combined_interval(self.local, k, own, lasts[k], is_joint)
+
+        arms = range(self.spec.arms)
+        return Intervals(*([interval(k, is_joint) for k in arms] for is_joint in (False, True)))
+
+    def _sides(self) -> list[Array]:
+        """The combined z by [analysis, set]: for benefit, and in a two-sided test for harm."""
+        mirrored = [
+            stage._replace(z=np.where(stage.z > -np.inf, -stage.z, stage.z))
+            for stage in self.local.stages
+        ]
+        tests = self.local, Combination(self.local.weights, self.local.upper, mirrored)
+        return [test.combined(test.every_set()) for test in tests[: self.spec.sided]]
+
+    def p_values(self, history: History, lasts: list[Contrast]) -> list[float | None]:
+        sides, found = self._sides() if self.pieces else [], list[float | None]()
+        for own in self.holds:
+            each = [self.one_arm.repeated_p(z[:, own], self.local.upper) for z in sides]
+            found.append(min((len(sides) * p for p in each if p is not None), default=None))
+        return found
+
+    def harms(self, history: History) -> list[Harm]:
+        if not self.pieces:
+            return []
+        upper, found = self.local.upper, []
+        z = self._sides()[1]
+        is_rejected = np.logical_or.accumulate(z > np.array(upper[: len(z)])[:, None])
+        for k, own in enumerate(self.holds):
+            if (is_worse := is_rejected[:, own].all(axis=1)).any():
+                j = int(is_worse.argmax())
+                found.append(Harm(k, j + 1, -self._deciding(z, own)[j]))
+        return found
+
+    def _deciding(self, z: Array, sets: Flags) -> list[float]:
+        """At each analysis, the lowest z of these sets that still stood. With none, it is inf."""
+        found, sets = [], sets.copy()
+        for row, upper in zip(z, self.local.upper, strict=False):
+            found.append(float(row[sets].min(initial=math.inf)))
+            sets &= row <= upper
+        return found
+
+    def to_come(self, done: int) -> float | None:
+        """A stage's weight is fixed, so it keeps its planned size whatever the earlier ones had."""
+        planned = self.updater.plan.n[0]
+        usual = None if self.spec.reads.are_two else planned[-1] - planned[done - 1]
+        return self.spec.data.n_to_come or usual
+
+    def prospects(self, history: History) -> tuple[Prospects, int | None]:
+        if not history.looks[-1].onward.any():
+            return no_prospects(self.spec, history), None
+        name, superior = self.test.intersection_test, self.found_at > 0
+        resizer = CombinedResizer(self.spec, history, self.local, superior, name, self.shares)
+        return resizer.prospects(self.to_come(len(history.looks))), resizer.sized_for
+
+    def turns(self, look: Look, used: float, planned: float) -> bool:
+        return False
+
+    def cause(self, history: History, arm: int, is_superior: bool) -> Cause:
+        if not is_superior:
+            return "own claims" if self.found_at[arm] else "set stands"
+        alone = self._sides()[0][len(history.contrasts[arm]) - 1, arm - self.spec.arms]
+        has_fallen = alone <= self.local.upper[len(history.contrasts[arm]) - 1]
+        return "found earlier" if has_fallen else "all arms"
+
+    def intersections(self) -> list[CombinedSet]:
+        sets, done = sets_of(self.spec.arms), len(self.presence)
+        by_stage = self.local.every_set() if self.pieces else np.full((done, len(sets)), -np.inf)
+        p, z = (
+            np.where(by_stage > -np.inf, table, np.array(None)).T.tolist()
+            for table in (ndtr(-by_stage), self.local.combined(by_stage))
+        )
+        return [
+            {"arms": [k + 1 for k in one], "rejected": rejected, "p": own_p, "z": own_z}
+            for one, rejected, own_p, own_z in zip(
+                sets, self.local.crosses(by_stage).tolist(), p, z, strict=True
+            )
+        ]
+
+    def stagewise(self) -> Stagewise:
+        own, adjusted = np.full((2, self.spec.arms, len(self.presence)), np.inf)
+        if self.pieces:
+            own, z = np.hstack([stage.z for stage in self.local.stages]), self._sides()[0]
+            is_read = [one == self.spec.readings[-1] for one in self.spec.readings[: len(z)]]
+            deciding = [self._deciding(z, sets) for sets in self.holds]
+            adjusted = np.where(np.isfinite(own) & is_read, deciding, np.inf)
+        stage_z, adjusted_z = (
+            np.where(np.isfinite(table), table, np.array(None)).tolist()
+            for table in (own, adjusted)
+        )
+        return Stagewise(**self.test.figures, stage_z=stage_z, adjusted_z=adjusted_z)
+
+    def late_claims(self, history: History) -> list[LateClaim]:
+        superior, stays = self.claims(history)[0], [*map(len, history.contrasts)]
+        found = enumerate(self.found_at.tolist())
+        return [
+            LateClaim(k, at, at > stays[k]) for k, at in found if superior[k] and at != stays[k]
+        ]
