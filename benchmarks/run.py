@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 import accuracy
+import adaptive
 import features
 import numpy
 import page
@@ -22,7 +23,7 @@ def main() -> None:
     parser.add_argument(
         "part",
         nargs="?",
-        choices=["speed", "kernel", "features", "releases", "accuracy"],
+        choices=["speed", "kernel", "features", "adaptive", "releases", "accuracy"],
         help="default: all",
     )
     parser.add_argument("--cases", type=int, default=300, help="hard cases to sweep")
@@ -45,6 +46,7 @@ def main() -> None:
         "speed": speed.run(baselines, arguments.repeats),
         "kernel": kernel.run(),
         "features": with_baseline(),
+        "adaptive": adaptive.run(arguments.repeats),
         "releases": releases.run(arguments.repeats),
         "accuracy": accuracy.run(arguments.cases, arguments.seed),
     }

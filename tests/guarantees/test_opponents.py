@@ -5,7 +5,7 @@ The trials are played here, from first principles. From dtlc come only boundarie
 
 import numpy as np
 import pytest
-from scipy.stats import binom
+from scipy.stats import binom, norm
 
 import dtlc
 from dtlc.guarantees.conditions import Condition
@@ -118,6 +118,37 @@ def sizes_the_second_stage_on_the_first():
 def resizes_a_closed_test_and_keeps_the_printed_boundaries():
     found = dtlc.design(**ONE, stages=2, stop_at="none", testing="closed")
     return found.guarantees[0], resized_error(lambda _: found.stepdown[0][1])
+
+
+@breaks(Condition.WEIGHTS)
+def weighs_the_stages_by_the_sizes_that_it_chose():
+    found = dtlc.design(**ONE, stages=2, stop_at="none", testing="combination")
+    return found.guarantees[0], resized_error(lambda _: found.upper[1])
+
+
+@breaks(Condition.SHARES)
+def gives_estimates_against_a_control_that_it_enlarged():
+    rows = table([(k, 0, 0.14) for k in range(1, 6)], "arm estimate se")
+    plan = {"rule": "multi-arm", "arms": 5, "effect": 0.5, "testing": "combination", "n": 100}
+
+    def crosses(z):
+        return bool(
+            dtlc.analyse(None, [rows[0] | {"estimate": 0.14 * z}, *rows[1:]], **plan).superior
+        )
+
+    assert crosses(2.52)
+    z = z_by_stage([[25], *[[1]] * 5], noise(6, 1))
+    return dtlc.analyse(None, rows, **plan).guarantees[0], (z > 2.52).any(axis=(1, 2)).mean()
+
+
+@breaks(Condition.OWN_STAGE)
+def counts_patients_whose_early_outcome_it_saw_in_the_second_stage():
+    plan = {"schedule": [3, 1], "effect": 0.5, "early_effect": 0.5, "correlation": 0.9}
+    found, drawn = dtlc.design(**plan, testing="combination", trials=1000), noise(4, 2)
+    z = (drawn[:, 1:] - drawn[:, :1]) / 2**0.5
+    # Bonferroni's adjustment is harsher than Dunnett's, so the error is at least this.
+    best = (norm.isf((3 * norm.sf(z[..., 0])).clip(0, 1)) + z[..., 1]).max(axis=1)
+    return found.guarantees[0], (best > 2**0.5 * found.upper[1]).mean()
 
 
 @breaks(Condition.FUTILITY)

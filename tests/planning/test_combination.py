@@ -190,3 +190,29 @@ def test_the_calendar_counts_the_patients_that_resizing_adds():
 def test_what_it_cannot_take_is_refused(settings, message):
     with pytest.raises(dtlc.DtlcError, match=message):
         dtlc.simulate(**SELECT | {"effect": 0.5} | settings)
+
+
+def test_compare_sets_the_three_tests_side_by_side():
+    found = dtlc.compare(**SELECT, effect=0.5, sd=[1, 1, 1, 1.2], weights=[1, 2], trials=3_000)
+    assert found["combination"] == found["dtl"] and found["planned"].weights is None
+    assert found["multi-arm"].weights == [1] and found["separate"].weights is None
+    assert "Conditional-error test: left out, as testing = closed needs arms of one" in said(found)
+    assert "Combination test Arms, sizes, allocation" in said(found)
+    assert "combination" not in dtlc.compare(arms=2, effect=0.5, error_rate="fwer")
+
+
+@pytest.mark.slow
+def test_a_report_and_a_search_take_it():
+    plan = SELECT | {"control_rate": 0.3, "rate": 0.5, "trials": 20_000}
+    report = dtlc.report(**plan)
+    assert {"planned", "closed", "combination"} <= set(report.comparison)
+    assert "closed inverse-normal combination test" in report.html
+    found = dtlc.optimise(**plan)
+    assert found.best.weights and found.best.power >= 0.9 and found.saving > 0
+
+
+def test_a_program_is_refused_and_a_derivation_says_what_it_leaves_out():
+    with pytest.raises(dtlc.DtlcError, match="testing = combination is simulated"):
+        dtlc.generate(**SELECT, effect=0.5)
+    with pytest.warns(dtlc.DtlcWarning, match="given no values"):
+        dtlc.derive(**SELECT, effect=0.5, event="phi2")

@@ -9,13 +9,14 @@ from dtlc.commands.opening import Opened
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.early import EARLY, on_final_alone
-from dtlc.reporting.comparison import LABELS, LATE, OWN, TABLE_ONE, Comparison, Row
+from dtlc.reporting.comparison import LABELS, LATE, OWN, TABLE_ONE, TESTS, Comparison, Row
 from dtlc.reporting.design import Design
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import resolve, varied
 from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
 from dtlc.trial.settings.rule_choice import rule_class
+from dtlc.trial.significance import COMBINING
 from dtlc.trial.spec import Spec
 
 
@@ -46,7 +47,27 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
         quiet = "On the patients' own outcomes|Recruitment is over|Under some"
         warnings.filterwarnings("ignore", quiet)
         designs |= {name: _design(name, spec) for name, spec in specs.items() if name != own_name}
-    return Comparison({name: designs[name] for name in specs}, given, own_name)
+        by_test, refusals = _by_test(own, designs[own_name])
+    designs = {name: designs[name] for name in specs} | by_test
+    return Comparison(designs, given, own_name, refusals)
+
+
+def _by_test(own: Spec, known: Design) -> tuple[dict[str, Design], dict[str, str]]:
+    """Where a test of the FWER is named: the trial under each, or why it cannot have that one."""
+    designs, refusals = {}, {}
+    for name in TESTS if "testing" in own.given and own.error_rate == "fwer" else ():
+        try:
+            spec = own if name == own.testing else varied(own, **_under(name, own))
+            designs[name] = known if spec is own else _design(name, spec)
+        except DtlcError as error:
+            refusals[name] = str(error)
+    return designs, refusals
+
+
+def _under(test: str, own: Spec) -> dict[str, object]:
+    """Futility binds the others only if it binds the trial's own test."""
+    binds = None if own.binding or test == "combination" else False
+    return dict.fromkeys(COMBINING) | {"testing": test, "error_rate": "fwer", "binding": binds}
 
 
 def _is_lone(given: Mapping[str, Any]) -> bool:
@@ -82,8 +103,10 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
     settings |= {"futility": row.futility} if row.futility else {}
     rule, _ = with_layout(settings)
     if rule.trials > 1 and "testing" in settings and own.error_rate == "fwer":
+        settings = {key: value for key, value in settings.items() if key not in COMBINING}
         settings |= {"testing": "planned", "error_rate": "fwer"}
-    same_looks = rule.analyses == own.rule.analyses
+    if not (same_looks := rule.analyses == own.rule.analyses):
+        settings.pop("weights", None)
     # A list of errors to spend fits only the same analyses.
     boundary = "spend-obf" if own.boundary.startswith("spend:") and not same_looks else own.boundary
     settings |= {"alpha": own.sided * own.alpha} if own.boundary.startswith("spend:") else {}

@@ -54,6 +54,11 @@ def generate(
     spec = open_trial(file, settings, "generate").spec()
     method, on_patients = spec.method, spec.outcomes.are_patients
     check_choice("method", method, ("auto", "cuts", "rectangles"))
+    if spec.test.is_stagewise:
+        raise DtlcError(
+            "A program integrates a rule's events, and testing = combination is simulated: use "
+            "dtlc design or simulate, or set error_rate = fwer in its place."
+        )
     if language == "c":
         _check_c(spec, expansion)
     needs_rectangles = language == "r" or expansion is not None

@@ -7,7 +7,7 @@ from typing import Any
 
 from dtlc.errors import DtlcError, caution
 from dtlc.files import FilePath
-from dtlc.planning.saved import held_against
+from dtlc.planning.saved import COMBINED, held_against
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import listed
 from dtlc.trial.gathering import gather, names_under, read_settings
@@ -63,6 +63,12 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
         settings = {key: value for key, value in given.items() if key not in neutral}
         spec = resolve(settings | {key: own[key] for key in own.keys() & neutral})
         saved, misfits = held_against(spec, figures, may_stray=not changed)
+    is_fixed = "weights" in figures and {"follow_dropped", *COMBINED} & {*misfits, *changed}
+    if changed and is_fixed and command == "analyse":
+        raise DtlcError(
+            f"A combination test is fixed by its saved design, and {listed(changed)} would change "
+            "it: remove that."
+        )
     if not misfits:
         return Opened(given, saved, figures)
     if changed:

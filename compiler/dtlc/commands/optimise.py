@@ -102,11 +102,10 @@ class Search:
             if not spec.boundary.startswith("spend-")
             else -probit(self.start.pwer),
         )
-        # On the patients' outcomes, normal theory stands in with the variance that gives their
-        # size.
+        # What can be integrated stands in for the rest, with the variance that gives its size.
         self.inflation = 1.0
-        if spec.outcomes.are_patients:
-            rough = find_design(spec.approximate).figures
+        if spec.integrable is not spec:
+            rough = find_design(spec.integrable).figures
             self.inflation = math.sqrt(self.start.n[-1] / rough.n[-1])
         self.spaces: dict[Schedule | None, DesignSpace] = {}
 
@@ -117,7 +116,7 @@ class Search:
         self, schedule: Schedule | None, weights: Mapping[str, float], limits: Limits | None = None
     ) -> Descent:
         if schedule not in self.spaces:
-            spec = resolve(self.settings_for(schedule)).approximate
+            spec = resolve(self.settings_for(schedule)).integrable
             like = sketch(spec)
             sds = [sd * self.inflation for sd in spec.sd]
             like = replace(like, sd_control=sds[0], sd=tuple(sds[1:]))
@@ -180,7 +179,7 @@ class Search:
                 with suppress(DtlcError):
                     if self.allows(design := _designed(resolve(settings), "Checking")):
                         return design
-            tighter = limits.max_n * (0.99 if self.spec.outcomes.are_patients else 0.998) - 1
+            tighter = limits.max_n * (0.998 if self.spec.integrable is self.spec else 0.99) - 1
             limits = replace(
                 limits,
                 max_n=tighter,

@@ -8,7 +8,7 @@ from dtlc.engines.door import boundary_engine
 from dtlc.engines.goals import control_of, design_job, sketch
 from dtlc.errors import DtlcError
 from dtlc.inference.procedures.catalogue import procedure_of
-from dtlc.planning.designing import find_design
+from dtlc.planning.designing import find_setup
 from dtlc.planning.setup import Setup
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.boundaries import find_boundaries
@@ -33,7 +33,7 @@ def on_final_outcome(spec: Spec, effects: Numbers | None) -> Setup:
             raise DtlcError(
                 "No sample size is given: set n, or a target such as effect to design for."
             )
-        return find_design(spec).setup.with_effects(effects)
+        return find_setup(spec).with_effects(effects)
     if effects is None and spec.endpoint.target is None and spec.fixed:
         effects = (0.0,) * spec.arms
     effects = effects or least_favourable(

@@ -11,7 +11,7 @@ from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.caveats import Caveat, shortfall
 from dtlc.planning.sampled import SampledDesigner, StagewiseDesigner
 from dtlc.planning.setup import Setup
-from dtlc.runtime.searches.designing import Designer, DesignFigures
+from dtlc.runtime.searches.designing import Designer, DesignFigures, check_futility
 from dtlc.runtime.searches.discrete import CountsDesigner
 from dtlc.runtime.searches.shapes import read_shape
 from dtlc.trial.spec import Spec
@@ -34,12 +34,40 @@ class Designed(NamedTuple):
     designer: Designer
 
 
-def find_design(spec: Spec, task: str = "Designing", kept: SavedSize | None = None) -> Designed:
+def _started(spec: Spec, task: str) -> tuple[Engine, Designer]:
     check_reachable(spec)
     job = design_job(spec)
     engine = engine_for(Problem.of(spec), job)
     designer = designer_for(spec, engine, job)
     engine.start(task)
+    return engine, designer
+
+
+def find_setup(spec: Spec) -> Setup:
+    """Where a size is sampled, the design's other figures would take longer than it does."""
+    engine, designer = started = _started(spec, "Designing")
+    if not (engine.trials and isinstance(designer, SampledDesigner)):
+        return _designed(spec, *started).setup
+    first, _ = designer.size()
+    null, _ = designer.null_trial(first)
+    check_futility(null)
+    lfc = spec.target.scenario(null, "lfc", designer.power(null, designer.tolerance)[1])
+    setup = Setup(lfc, designer.goal.allocation.sizes(first), procedure_of(spec).stepdown(null))
+    return _with_noise(setup, designer.size_error or 0.0)
+
+
+def _with_noise(setup: Setup, error: float) -> Setup:
+    """Two searches each have the size's error, and each stops within two of them of the target."""
+    return setup._replace(caveats=(Caveat("sized by simulation"),), size_noise=1 + 8 * error)
+
+
+def find_design(spec: Spec, task: str = "Designing", kept: SavedSize | None = None) -> Designed:
+    return _designed(spec, *_started(spec, task), kept)
+
+
+def _designed(
+    spec: Spec, engine: Engine, designer: Designer, kept: SavedSize | None = None
+) -> Designed:
     first, certain = designer.size() if kept is None else (kept.first, False)
     figures, stepdown = procedure_of(spec).described(designer, first, certain and not engine.trials)
     doubts = shortfall(engine, figures.error)
@@ -54,9 +82,7 @@ def find_design(spec: Spec, task: str = "Designing", kept: SavedSize | None = No
     lfc = spec.target.scenario(null, "lfc", figures.worst_placed_arm - 1)
     setup = Setup(lfc, figures.n, stepdown, tuple(doubts))
     if engine.trials:
-        # Two searches each have the error, and each stops within two of them of the target.
-        noise = 1 + 8 * (size_error or 4 * figures.error * first)
-        setup = setup._replace(caveats=(Caveat("sized by simulation"),), size_noise=noise)
+        setup = _with_noise(setup, size_error or 4 * figures.error * first)
     return Designed(figures, setup, size_error, doubts + sizing, engine, designer)
 
 

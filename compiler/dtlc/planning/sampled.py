@@ -93,7 +93,9 @@ class StagewiseDesigner(SampledDesigner):
 
     def __init__(self, spec: Spec, engine: Engine) -> None:
         rule = replace(load_pairwise(spec.rule), worst_at_global_null=True)
-        super().__init__(rule, goal_of(spec, rule), engine.tolerance, engine.rule, spec.endpoint)
+        goal = goal_of(spec, rule)
+        goal = replace(goal, control=replace(goal.control, holds_the_bound=False))
+        super().__init__(rule, goal, engine.tolerance, engine.rule, spec.endpoint)
         self.spec, self.procedure, self.is_sampled = spec, procedure_of(spec), bool(engine.trials)
         added = np.diff(spec.timing, prepend=0).min() / spec.timing[0]
         self.least = math.ceil(self.least / added) if spec.outcomes.are_patients else 1

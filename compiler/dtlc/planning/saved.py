@@ -17,12 +17,17 @@ from dtlc.trial.spec import Spec
 
 ROUNDING, NOISE = 1e-3, 0.05
 """By so much a saved z may differ from the one found again, if exact and if simulated."""
+COMBINED = ("intersection_test", "weights")
 
 
 def held_against(
     spec: Spec, figures: Mapping[str, Any], may_stray: bool
 ) -> tuple[Setup | None, list[str]]:
     """The saved trial, if it has the settings' shape, and the figures that they do not give."""
+    if own := [
+        key for key in COMBINED if not _is_same(figures.get(key), spec.test.figures.get(key))
+    ]:
+        return None, own
     if figures.get("command") == "simulate" and not spec.endpoint.needs_patients:
         spec = spec.approximate
     effects = spec.effects if spec.endpoint.target is not None else (0.0,) * spec.arms
@@ -39,6 +44,7 @@ def held_against(
     if may_stray and 0 < abs(saved.n[0] - fresh.n[0]) <= fresh.size_noise:
         fresh = find_design(spec, kept=SavedSize(saved.n[0])).setup
     is_noisy = fresh.size_noise and spec.error_rate == "fwer" and not spec.outcomes.are_patients
+    is_noisy = is_noisy and not spec.test.is_stagewise
     sizes = [(one.trial.n, one.trial.n_control) for one in (saved, fresh)]
     boundaries = [[one.trial.upper, *one.stepdown] for one in (saved, fresh)]
     is_own_run = (
@@ -53,6 +59,13 @@ def held_against(
         and np.allclose(saved.trial.lower[:-1], fresh.trial.lower[:-1], 0, close),
     }
     return saved, [name for name, is_so in fits.items() if not is_so]
+
+
+def _is_same(saved: Any, own: Any) -> bool:
+    if not (isinstance(saved, list) and isinstance(own, list) and len(saved) == len(own)):
+        return bool(saved == own)
+    pairs = zip(saved, own, strict=True)
+    return all(isinstance(a, int | float) and abs(a - b) < 1e-9 for a, b in pairs)
 
 
 def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:

@@ -22,6 +22,11 @@ class Row(NamedTuple):
     futility: str | None = None
 
 
+class Test(NamedTuple):
+    label: str
+    may_change: str
+
+
 TABLE_ONE = {
     "superiority-dtl": Row("Superiority drop-the-loser", "superiority-dtl"),
     "dtl": Row("Drop-the-loser", "dtl"),
@@ -33,7 +38,13 @@ TABLE_ONE = {
     "separate-zero": Row("Separate, zero futility", "separate", "zero"),
 }
 OWN, LATE = "own", "final-outcome"
+TESTS = {
+    "planned": Test("Planned test", "Nothing"),
+    "closed": Test("Conditional-error test", "Arms, sizes"),
+    "combination": Test("Combination test", "Arms, sizes, allocation"),
+}
 LABELS = {OWN: "This design", LATE: "The same, on the final outcome"}
+LABELS |= {name: test.label for name, test in TESTS.items()}
 LABELS |= {name: row.label for name, row in TABLE_ONE.items()}
 
 
@@ -44,6 +55,8 @@ class Comparison(Result, Mapping[str, Design]):
     _designs: dict[str, Design]
     _settings: Mapping[str, Any] = field(repr=False, compare=False)
     _own: str = field(default=OWN, repr=False, compare=False)
+    _refusals: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+    """Why the trial cannot have a test."""
 
     def __getitem__(self, name: str) -> Design:
         return self._designs[name]
@@ -80,19 +93,29 @@ class Comparison(Result, Mapping[str, Design]):
                 *map(small_chance, (design.type_i_error, design.pwer, design.fwer_global_null)),
                 *size_cells(design),
             ]
-            for name, design in self.items()
+            for name, design in by_rule(self).items()
         ]
-        is_known = all(design.power_on_patients is not None for design in self.values())
+        is_known = all(design.power_on_patients is not None for design in by_rule(self).values())
         if is_known and self[self._own].outcomes == "approximate":
             header.insert(3, "On patients")
-            for row, design in zip(rows, self.values(), strict=True):
+            for row, design in zip(rows, by_rule(self).values(), strict=True):
                 row.insert(3, chance(design.power_on_patients or 0))
         return Table("Designs compared", header, rows)
+
+    def _tests(self) -> list[Table]:
+        header = ["Test", "A committee may change", "Power", "Max N", "E(N) null", "E(N) LFC"]
+        rows = [
+            [test.label, test.may_change, chance(self[name].power), *size_cells(self[name])]
+            for name, test in TESTS.items()
+            if name in self
+        ]
+        caption = "This trial under each test, if it keeps to its plan"
+        return [Table(caption, [*header, "E(N) all"], rows)] if rows else []
 
     def _tables(self) -> list[Table]:
         own = self[self._own]
         if own.recruited is None:
-            return [self._table()]
+            return [self._table(), *self._tests()]
         header = ["Design", "Recruited", *(["Months"] if own.times else [])]
         header += [
             f"{label} {name}"
@@ -106,7 +129,7 @@ class Comparison(Result, Mapping[str, Design]):
             by_scenario = [expectations(design, scenario) for scenario in SCENARIOS]
             cells += [found[label] for label in by_scenario[0] for found in by_scenario]
             rows.append([LABELS[name], *(cells or ["too few patients"] + [""] * (len(header) - 2))])
-        return [self._table(), Table("Patients and months", header, rows)]
+        return [self._table(), *self._tests(), Table("Patients and months", header, rows)]
 
     def _legend(self) -> list[str]:
         worst = []
@@ -132,7 +155,8 @@ class Comparison(Result, Mapping[str, Design]):
         )
         key = ("* This design. " if self._own != OWN else "") + key
         claim = f"For this design: {in_full(guarantees_of(own)[0])}"
-        return [*self._saving(), *notes, claim, key, *worst]
+        absent = [f"{LABELS[name]}: left out, as {why}" for name, why in self._refusals.items()]
+        return [*self._saving(), *absent, *notes, claim, key, *worst]
 
     def _saving(self) -> list[str]:
         if LATE not in self:
@@ -164,3 +188,7 @@ class Comparison(Result, Mapping[str, Design]):
         return Document(
             spec.title, [Paragraph(opening), *self._tables(), Notes(self._legend(), aside=True)]
         )
+
+
+def by_rule(designs: Mapping[str, Design]) -> dict[str, Design]:
+    return {name: design for name, design in designs.items() if name not in TESTS}

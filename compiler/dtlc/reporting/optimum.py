@@ -194,6 +194,11 @@ class Optimum(Result):
             if spec_of(self.best).outcomes.are_patients
             else ""
         )
+        if self.best.weights:
+            on_normal += (
+                " It ran on a test of all the data, and its best designs were then sized for the "
+                "combination test."
+            )
         return (
             f"This is a search, not a proof. It covered {what}, in {covered.designs:,} "
             f"designs{schedules}.{on_normal}"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from dtlc.planning.curves import Curves
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, Rectangle, canvas
-from dtlc.reporting.comparison import LABELS
+from dtlc.reporting.comparison import LABELS, by_rule
 from dtlc.reporting.design import Design, held_error
 from dtlc.reporting.trials import headline_size, spec_of
 from dtlc.reporting.wording import SCENARIOS, has_futility
@@ -199,7 +199,7 @@ def stopping(design: Design) -> Figure:
 
 def sizes(design: Design, alternatives: Mapping[str, Design]) -> Figure:
     figure, (axes,) = canvas(3.9)
-    rows = {LABELS[name]: other for name, other in alternatives.items()}
+    rows = {LABELS[name]: other for name, other in by_rule(alternatives).items()}
     if design not in rows.values():
         rows = {"This design": design, **rows}
     shades = ["#b9d7ea" if other == design else "#e1e4e8" for other in rows.values()]

@@ -77,10 +77,10 @@ CLOSED = ProcedureWords(
 )
 COMBINATION = ProcedureWords(
     level="combination-test ",
-    definition="The test is a closed inverse-normal combination test. In each stage, every set of "
-    "arms gets a p-value from that stage's data alone, by {set_test}. These are combined with "
-    "fixed weights{weights} into one z, which is held against the boundary of a one-arm trial. An "
-    "arm is superior once every set that holds it is rejected.",
+    definition="The stages are joined by a closed inverse-normal combination test. In each, every "
+    "set of arms gets a p-value from that stage's data alone, by {set_test}. These are combined "
+    "with fixed weights{weights} into one z, which is held against the boundary of a one-arm "
+    "trial. An arm is superior once every set that holds it is rejected.",
     designed="The bound on the family-wise error is the level of each set's test, which no effects "
     "can pass. A simulated error can pass it, by chance.",
     the_trial="If it keeps to its plan, the trial",

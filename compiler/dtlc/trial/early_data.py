@@ -38,12 +38,16 @@ def read_both(data: Dataset, interim: Endpoint, endpoint: Endpoint) -> Records:
     if not is_over:
         sheet.notes.append("This analysis reads the early outcome, and no final one.")
         return replace(early, spreads=None, pieces=None)
-    has_left = data.total(1)[:, last] == 0
     with np.errstate(invalid="ignore", divide="ignore"):
-        excused = frozenset(np.flatnonzero(has_left).tolist())
+        # An arm that left needs no final outcomes, and which arms left is not yet known.
+        excused = frozenset(range(controls, len(data.variances)))
         final = read_records(replace(data, excused=excused), endpoint)
 
+    has_left = (data.total(1)[:, last] == 0) | (final.added.n[:, 0] == 0)
+
     def contrast(k: int, j: int) -> Contrast:
+        for stage in (0, last) if j == last else ():
+            data.check_present(final.added.n, [controls + k], stage)
         return (final if j == last else early).contrast(k, j)
 
     def estimate(k: int, j: int) -> Contrast:

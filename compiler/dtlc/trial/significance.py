@@ -14,7 +14,7 @@ from dtlc.multiplicity.playing import CombinedTrials, Resize, shares_of, tests_o
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Decide, Resizing
-from dtlc.trial.early import OneOutcome
+from dtlc.trial.early import OneOutcome, names_early
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import (
     Topic,
@@ -147,7 +147,11 @@ RESIZING = tuple(name for name in COMBINING if name.startswith("resize_"))
 
 
 def unused_by_test(given: Mapping[str, Any]) -> set[str]:
-    return {"binding"} if given.get("testing") == "combination" else set(COMBINING)
+    """For a form, in which a setting that is not given is empty."""
+    if given.get("testing") != "combination":
+        return set(COMBINING)
+    has_early = names_early({key: value for key, value in given.items() if value})
+    return {"binding"} if has_early else {"binding", "follow_dropped"}
 
 
 def read_test(

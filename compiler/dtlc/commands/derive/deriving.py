@@ -125,7 +125,12 @@ def derive(
     if term is not None and term not in range(1, (count := subjects[0].terms.count) + 1):
         raise DtlcError(f"term must be a whole number from 1 to {count:,}, not {term!r}.")
     has_numbers = spec.endpoint.target is not None or None not in (spec.n, spec.effects)
-    if has_numbers and not spec.endpoint.needs_patients:
+    if spec.test.is_stagewise:
+        caution(
+            "A combination test is no event of its rule. These are the events of the planned test, "
+            "and they are given no values."
+        )
+    elif has_numbers and not spec.endpoint.needs_patients:
         trial = told_of(spec, set_up(spec, opened.saved)).trial
         subjects = [
             _subject(name, tree, spec, trial, expansion, sizes) for name, tree in events.items()

@@ -17,6 +17,7 @@ from dtlc.trial.settings.declaring import Topic, declared
 from dtlc.trial.settings.layout import BY_RULE, with_layout
 from dtlc.trial.settings.rule_choice import rule_class, with_rule
 from dtlc.trial.settings.values import MAX_ITEMS
+from dtlc.trial.significance import unused_by_test
 
 Values = dict[str, str]
 EXAMPLE = {
@@ -40,7 +41,11 @@ WORDS = IN_BRIEF | {
     "pwer": "For each arm (pairwise)",
     "fwer": "Over all arms (family-wise)",
     "planned": "As planned",
-    "closed": "A closed test, for changes of plan",
+    "closed": "Conditional error, for changes of plan",
+    "combination": "A combination test, for changes of plan",
+    "dunnett": "Dunnett",
+    "simes": "Simes",
+    "bonferroni": "Bonferroni",
     "true": "Yes",
     "false": "No",
 }
@@ -100,7 +105,7 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
     chosen = KINDS.get(values.get("endpoint", ""), ENDPOINTS[0])
     unused = {key for other in ENDPOINTS if other is not chosen for key in declared(other)}
     unused |= set(chosen.calendar.not_taken)
-    unused |= other_endpoints(values)
+    unused |= other_endpoints(values) | unused_by_test(values)
     with suppress(DtlcError):
         named = _rule_named(values, rule_file)
         rule, _ = with_layout(named | _some_arms(named))

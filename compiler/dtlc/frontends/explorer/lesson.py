@@ -53,6 +53,8 @@ def step_through(
         if value is not None
     ]
     lines = [" ".join(lines), f"The boundary is {z_value(design.upper[j - 1])}."]
+    if design.weights:
+        lines[-1] += " It is for the stages' combined z, adjusted for the other arms."
     lines.append(
         f"The trial goes on with {named(spec, kept)}." if kept.any() else "The trial ends."
     )

@@ -26,8 +26,8 @@ CAUSES: dict[Cause, str] = {
     "own claims": "the rule has its own way to find an arm superior, and the interval does not",
     "other arms": "its boundaries also allow for the other arms, and the p does not",
     "steps down": "the closed test steps down to lower boundaries, and the intervals do not",
-    "all arms": "the interval pays for all the arms in every stage, and the closed test does not "
-    "pay for an arm that did better",
+    "all arms": "the interval is adjusted for all the arms in every stage, and the closed test "
+    "steps down to fewer",
     "one at a time": "that allows for every arm, and the PWER for one at a time",
     "for every arm": "the boundary allows for every arm, and the repeated interval for one",
     "set stands": "a set of arms that holds it is not rejected",
