@@ -248,7 +248,11 @@ def test_a_saved_design_keeps_its_test(tmp_path):
     for change in ({"weights": [1, 1]}, {"intersection_test": "simes"}, {"testing": "closed"}):
         with pytest.raises(dtlc.DtlcError, match=r"fixed by its saved design|is for testing"):
             dtlc.analyse(saved, data, went_on="1,2", **change)
-    saved.write_text(json.dumps(json.loads(saved.read_text()) | {"weights": [0.5, 0.5]}))
+    figures = json.loads(saved.read_text())
+    twice = [2 * n for n in figures["n"]]
+    saved.write_text(json.dumps(figures | {"n": twice, "n_control": twice, "n_arms": [twice] * 3}))
+    assert "saved sizes do not fit" in said(dtlc.analyse(saved, data, went_on="1,2"))
+    saved.write_text(json.dumps(figures | {"weights": [0.5, 0.5]}))
     with pytest.raises(dtlc.DtlcError, match="saved weights do not fit"):
         dtlc.analyse(saved, data, went_on="1,2")
 

@@ -24,8 +24,8 @@ def set_up(spec: Spec, saved: Setup | None = None) -> Setup:
     return setup._replace(trial=spec.reads.with_true_effects(setup.trial, bool(spec.effects)))
 
 
-def on_final_outcome(spec: Spec, effects: Numbers | None) -> Setup:
-    """With no effects given, under the least favourable ones."""
+def on_final_outcome(spec: Spec, effects: Numbers | None, saved: int | None = None) -> Setup:
+    """With no effects given, under the least favourable ones. `saved` is a first-stage size."""
     if spec.n is None:
         if spec.n_control is not None:
             raise DtlcError("n_control is given without n: give n too, or use control_ratio.")
@@ -33,7 +33,7 @@ def on_final_outcome(spec: Spec, effects: Numbers | None) -> Setup:
             raise DtlcError(
                 "No sample size is given: set n, or a target such as effect to design for."
             )
-        return find_setup(spec).with_effects(effects)
+        return find_setup(spec, saved).with_effects(effects)
     if effects is None and spec.endpoint.target is None and spec.fixed:
         effects = (0.0,) * spec.arms
     effects = effects or least_favourable(

@@ -43,15 +43,17 @@ def _started(spec: Spec, task: str) -> tuple[Engine, Designer]:
     return engine, designer
 
 
-def find_setup(spec: Spec) -> Setup:
+def find_setup(spec: Spec, saved: int | None = None) -> Setup:
     """Where a size is sampled, the design's other figures would take longer than it does."""
     engine, designer = started = _started(spec, "Designing")
     if not (engine.trials and isinstance(designer, SampledDesigner)):
         return _designed(spec, *started).setup
-    first, _ = designer.size()
+    is_confirmed = saved is not None and designer.confirms(saved)
+    first = saved if saved and is_confirmed else designer.size()[0]
     null, _ = designer.null_trial(first)
     check_futility(null)
-    lfc = spec.target.scenario(null, "lfc", designer.power(null, designer.tolerance)[1])
+    arm = 0 if null.has_equal_arms else designer.power(null, designer.tolerance)[1]
+    lfc = spec.target.scenario(null, "lfc", arm)
     setup = Setup(lfc, designer.goal.allocation.sizes(first), procedure_of(spec).stepdown(null))
     return _with_noise(setup, designer.size_error or 0.0)
 

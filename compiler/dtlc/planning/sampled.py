@@ -25,6 +25,12 @@ ROUGH = 0.01
 MOST_STEPS = 40
 
 
+def slope_in_log_size(goal: Goal) -> float:
+    """Of the power, where it meets its target."""
+    density = math.exp(-0.5 * probit(goal.power) ** 2) / math.sqrt(math.tau)
+    return density * (probit(goal.power) - probit(goal.control.alpha)) / 2
+
+
 class SampledDesigner(Designer):
     """Bisection would chase the noise. This follows the trend: probit power rises with √n."""
 
@@ -69,13 +75,16 @@ class SampledDesigner(Designer):
         while power(n, True).total < target:
             n = whole(max(n + 1, towards(n, True)))
         found = power(n, True)
-        density = math.exp(-0.5 * probit(target) ** 2) / math.sqrt(math.tau)
-        self.size_error = 2 * n * found.error / (density * drift)
+        self.size_error = n * found.error / slope_in_log_size(self.goal)
         # Smaller sizes are tried in steps that the noise can tell apart.
         step = max(1, math.floor(2 * self.size_error))
         while n - step >= self.least and power(n - step, True).total >= target:
             n -= step
         return n, False
+
+    def confirms(self, first: int) -> bool:
+        """Whether a size that was found before may stand in for the search."""
+        return False
 
     def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
         """The largest of many noisy values is too large, so only the likely ones are played."""
@@ -108,3 +117,12 @@ class StagewiseDesigner(SampledDesigner):
 
     def size(self) -> tuple[int, bool]:
         return super().size() if self.is_sampled else Designer.size(self)
+
+    def confirms(self, first: int) -> bool:
+        """No decision of the test depends on the size, so a rough check of its power will do."""
+        if not self.least <= first <= MAX_FIRST_SIZE:
+            return False
+        found, target = self.power(self.null_trial(first)[0], ROUGH, False)[0], self.goal.power
+        slope = slope_in_log_size(self.goal)
+        self.size_error = first * found.error / slope / math.sqrt(10)
+        return -4 * found.error < found.total - target < 4 * found.error + slope / first

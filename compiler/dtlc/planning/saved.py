@@ -31,8 +31,10 @@ def held_against(
     if figures.get("command") == "simulate" and not spec.endpoint.needs_patients:
         spec = spec.approximate
     effects = spec.effects if spec.endpoint.target is not None else (0.0,) * spec.arms
+    n = figures.get("n")
+    is_readable = may_stray and isinstance(n, list) and n and isinstance(n[0], int)
     try:
-        fresh = on_final_outcome(spec, effects)
+        fresh = on_final_outcome(spec, effects, figures["n"][0] if is_readable else None)
     except DtlcError:
         # A later command may have saved fewer trials than the design took.
         fresh = on_final_outcome(spec := varied(spec, trials=None, outcomes=spec.basis), effects)
