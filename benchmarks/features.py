@@ -117,5 +117,8 @@ def closed_test() -> Iterator[str]:
             plain = command(f"analyse {plan} {data} --json", 3)[0]
         cells = f"{spent:.2f} s | {memory:.0f} MB"
         yield row(
-            f"Analyse {arms} arms by a closed test", cells, "a planned test", f"{spent / plain:.2f}"
+            f"Analyse {arms} arms by the conditional-error test",
+            cells,
+            "a planned test",
+            f"{spent / plain:.2f}",
         )

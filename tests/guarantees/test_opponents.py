@@ -146,8 +146,8 @@ def counts_patients_whose_early_outcome_it_saw_in_the_second_stage():
     plan = {"schedule": [3, 1], "effect": 0.5, "early_effect": 0.5, "correlation": 0.9}
     found, drawn = dtlc.design(**plan, testing="combination", trials=1000), noise(4, 2)
     z = (drawn[:, 1:] - drawn[:, :1]) / 2**0.5
-    # Bonferroni's adjustment is harsher than Dunnett's, so the error is at least this.
-    best = (norm.isf((3 * norm.sf(z[..., 0])).clip(0, 1)) + z[..., 1]).max(axis=1)
+    below = np.sort(z[..., 0].max(axis=1)).searchsorted(z[..., 0]) / (TRIALS + 1)
+    best = (norm.ppf(below) + z[..., 1]).max(axis=1)
     return found.guarantees[0], (best > 2**0.5 * found.upper[1]).mean()
 
 

@@ -39,7 +39,7 @@ TABLE_ONE = {
 }
 OWN, LATE = "own", "final-outcome"
 TESTS = {
-    "planned": Test("Planned test", "Nothing"),
+    "planned": Test("Planned test", "At most the arms"),
     "closed": Test("Conditional-error test", "Arms, sizes"),
     "combination": Test("Combination test", "Arms, sizes, allocation"),
 }
