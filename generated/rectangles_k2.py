@@ -42,6 +42,7 @@ from rectangles_runtime import (
     read_control,
     read_early_target,
     read_goal,
+    read_selections,
     read_tolerance,
     report_error,
     rule_trial,
@@ -71,6 +72,7 @@ def power(
     early_uninteresting: float = 0.0,
     early_sd: float = 1.0,
     correlation: float | None = None,
+    selections: int = 0,
     tolerance: float = TOLERANCE,
 ) -> ArrayLike:
     """The chance of recommending the one arm with `effect`, when the rest have `uninteresting`.
@@ -78,8 +80,9 @@ def power(
     With unequal arms, it is that of the worst-placed arm. Arrays of effects give an array.
     A long curve may be interpolated, within the tolerance, from fewer points.
     """
-    trial = rule_trial(rule(), n, n_control, upper, [0] * 2, sd, lower)
-    early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, trial.upper)
+    selections = read_selections(selections, rule().analyses, correlation)
+    trial = rule_trial(rule(), n, n_control, upper, [0] * 2, sd, lower, selections)
+    early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, trial)
     accuracy = read_tolerance(tolerance)
 
     def at(pairs: list[tuple[float, ...]]) -> list[float]:
@@ -102,10 +105,12 @@ def evaluate(
     early_effects: ArrayLike | None = None,
     early_sd: float = 1.0,
     correlation: float | None = None,
+    selections: int = 0,
     tolerance: float = TOLERANCE,
 ) -> "Characteristics":
     """The operating characteristics when the arms have these effects."""
-    trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower)
+    selections = read_selections(selections, rule().analyses, correlation)
+    trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower, selections)
     trial = with_early(trial, early_effects, early_sd, correlation)
     result = evaluate_trial(rule(), trial, read_tolerance(tolerance))
     report_error(result.error, tolerance)
@@ -129,19 +134,23 @@ def design(
     control_ratio: ArrayLike = 1.0,
     arm_ratio: ArrayLike | None = None,
     upper: Sequence[float | str] | None = None,
+    early_n: int | None = None,
     early_effect: float | None = None,
     early_uninteresting: float = 0.0,
     early_sd: float = 1.0,
     correlation: float | None = None,
+    selections: int = 0,
     tolerance: float = TOLERANCE,
 ) -> "DesignFigures":
     """The boundaries that hold the error rate, and the smallest size that gives the power.
 
     Unless it is given, alpha is 0.025 for each side. An entry of `upper` may be "auto". With
     `early_effect`, the interim analyses read an early outcome: none stops for superiority, and
-    futility is not binding.
+    futility is not binding. `early_n` fixes the first size. With `selections=1` only the first
+    analysis reads the early outcome, and the later sizes may have another unit, such as deaths.
     """
-    allocation = read_allocation(rule(), timing, control_ratio, arm_ratio)
+    selections = read_selections(selections, rule().analyses, correlation)
+    allocation = read_allocation(rule(), timing, control_ratio, arm_ratio, early_n, selections)
     level = one_sided(alpha, sided)
     control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
     early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, None)
@@ -164,9 +173,11 @@ def integrals(
     early_effects: ArrayLike | None = None,
     early_sd: float = 1.0,
     correlation: float | None = None,
+    selections: int = 0,
 ) -> "list[Box]":
     """An event's integrals, as (weight, mean, covariance, lower limits, upper limits)."""
-    trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower)
+    selections = read_selections(selections, rule().analyses, correlation)
+    trial = rule_trial(rule(), n, n_control, upper, effects, sd, lower, selections)
     trial = with_early(trial, early_effects, early_sd, correlation)
     return list(integrator().boxes(event, trial.from_arm(0)))
 

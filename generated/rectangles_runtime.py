@@ -196,6 +196,8 @@ class Model:
     """If the interim analyses read an early outcome: each arm's effect on it, in its sds."""
     correlation: float = 1.0
     """Between a patient's early and final outcome."""
+    selections: int = 0
+    """If set, only so many analyses read the early outcome, and later sizes have their own unit."""
     past: Past | None = None
 
     @property
@@ -211,7 +213,7 @@ class Model:
 
     def reads(self, j: int) -> int:
         """Which of a patient's outcomes the analysis j, from 0, reads. The final one is 0."""
-        return int(self.early is not None and j + 1 < len(self.n_control))
+        return int(self.early is not None and j < (self.selections or len(self.n_control) - 1))
 
     def outcome(self, j: int) -> Outcome:
         if self.early is not None and self.reads(j):
@@ -224,8 +226,9 @@ class Model:
 
     @property
     def null(self) -> Self:
-        """No arm works, and the interim analyses see all that there is to see of that."""
-        return replace(self, effects=(0.0,) * len(self.n), early=None)
+        """No arm works. Where sizes have one unit, each analysis sees all that there is of that."""
+        zeros = (0.0,) * len(self.n)
+        return replace(self, effects=zeros, early=zeros if self.selections else None)
 
     def with_effects(self, effects: Sequence[float], early: Sequence[float] = ()) -> Self:
         """Any early effects are zero, unless they are given."""
@@ -571,9 +574,9 @@ def is_positive(value: float) -> bool:
     return 0 < value < math.inf
 
 
-def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
+def read_sizes(name: str, values: Any, analyses: int, selections: int = 0) -> Numbers:
     sizes = read_numbers(name, values, analyses, is_positive, "above 0")
-    if list(sizes) != sorted(sizes):
+    if list(sizes[selections:]) != sorted(sizes[selections:]):
         raise DtlcError(f"{name} holds cumulative sizes, which cannot shrink: {values!r}.")
     return sizes
 
@@ -595,12 +598,13 @@ def read_trial(
     sd: Any,
     lower: Any,
     controls: int = 1,
+    selections: int = 0,
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
     if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
-        sizes = tuple(read_sizes("n", row, analyses) for row in n)
+        sizes = tuple(read_sizes("n", row, analyses, selections) for row in n)
     else:
-        sizes = (read_sizes("n", n, analyses),) * arms
+        sizes = (read_sizes("n", n, analyses, selections),) * arms
     spread = [sd] * (arms + 1) if not hasattr(sd, "__iter__") else sd
     sds = read_numbers("sd", spread, arms + 1, is_positive, "above 0")
     tops = read_boundary("upper", upper, analyses, math.inf)
@@ -614,12 +618,15 @@ def read_trial(
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
         n=sizes,
-        controls=(read_sizes("n_control", n_control, analyses),) * controls,
+        controls=(read_sizes("n_control", n_control, analyses, selections),) * controls,
         upper=tops,
         lower=bottoms,
         effects=read_numbers("effects", effects, arms, lambda x: abs(x) < 1e100, "finite"),
         sd=sds[1:],
         sd_control=sds[0],
+        selections=selections,
+        early=(0.0,) * arms if selections else None,
+        correlation=0.0 if selections else 1.0,
     )
 
 
@@ -1218,30 +1225,36 @@ def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers |
 def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
     if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
         return trial
-    check_no_early_stop(trial.upper)
+    check_no_early_stop(trial.upper, trial.selections)
     return replace(trial, early=early, correlation=float(correlation))
 
 
+def read_selections(selections: Any, analyses: int, correlation: Any) -> int:
+    if selections not in (0, 1) or (selections and (correlation is None or analyses == 1)):
+        raise DtlcError("selections must be 0, or 1 with an early outcome and an interim analysis.")
+    return int(selections)
+
+
 def read_early_target(
-    effect: Any, uninteresting: Any, sd: Any, correlation: Any, upper: Any
+    effect: Any, uninteresting: Any, sd: Any, correlation: Any, trial: Trial | None
 ) -> EarlyTarget | None:
     pair = read_early(None if effect is None else (effect, uninteresting), 2, sd, correlation)
     if pair is None:
         return None
-    if upper is not None:
-        check_no_early_stop(upper)
+    if trial is not None:
+        check_no_early_stop(trial.upper, trial.selections)
     return EarlyTarget(pair[0], pair[1], float(correlation))
 
 
-def check_no_early_stop(upper: Sequence[Any]) -> None:
+def check_no_early_stop(upper: Sequence[Any], selections: int = 0) -> None:
     if len(upper) < 2:
         raise DtlcError(
             "An early outcome is read at interim analyses, and there are none: add one."
         )
-    if set(upper[:-1]) - {math.inf, None}:
+    if set(upper[: selections or -1]) - {math.inf, None}:
         raise DtlcError(
-            "No trial stops for superiority on an early outcome: give inf for the interim values "
-            "of upper."
+            "No trial stops for superiority on an early outcome: give inf for the values of upper "
+            "at the analyses that read it."
         )
 
 
@@ -1590,18 +1603,30 @@ class Allocation:
     timing: Numbers
     control_ratio: Numbers
     arm_ratio: Numbers
+    early_n: int | None = None
+    """A first size that is fixed. The size that a search varies is then the last, not the first."""
+    selections: int = 0
 
-    def sizes(self, first: int) -> list[int]:
-        return whole([first * t / self.timing[0] for t in self.timing])
+    def searched(self, sizes: Sequence[int]) -> int:
+        return sizes[-1 if self.early_n else 0]
+
+    def sizes(self, searched: int) -> list[int]:
+        scaled = [searched * t / self.timing[-1 if self.early_n else 0] for t in self.timing]
+        return self._whole([self.early_n or scaled[0], *scaled[1:]])
 
     def control(self, sizes: Sequence[float]) -> list[int]:
-        return whole([n * ratio for n, ratio in zip(sizes, self.control_ratio, strict=True)])
+        return self._whole([n * ratio for n, ratio in zip(sizes, self.control_ratio, strict=True)])
 
     def arms(self, sizes: Sequence[float]) -> list[list[int]]:
-        return [whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
+        return [self._whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
+
+    def _whole(self, sizes: Sequence[float]) -> list[int]:
+        return whole(sizes[: self.selections]) + whole(sizes[self.selections :])
 
     def period(self) -> int:
         """After how many first-stage sizes the rounding repeats, or LONGEST_PERIOD."""
+        if self.early_n:
+            return 2
 
         def all_sizes(first: int) -> list[int]:
             sizes = self.sizes(first)
@@ -1674,12 +1699,14 @@ class Designer:
         sizes = goal.allocation.sizes(first)
         arms, control = goal.allocation.arms(sizes), goal.allocation.control(sizes)
         upper = goal.upper or [math.inf] * rule.analyses
-        zeros = [0] * rule.arms
+        numbers = arms, control, upper, [0] * rule.arms, goal.sd, None
         trial = read_trial(
-            rule.arms, rule.analyses, arms, control, upper, zeros, goal.sd, None, rule.controls
+            rule.arms, rule.analyses, *numbers, rule.controls, goal.allocation.selections
         )
         if goal.upper is not None:
             return replace(trial, lower=goal.control.lower(rule, trial, trial.upper)), None
+        if trial.selections:
+            raise DtlcError("With selections, this program needs upper: take it from dtlc design.")
         if goal.control.holds_the_bound and not rule.null_is_worst(trial):
             raise DtlcError(
                 "This program cannot solve for the FWER of an early outcome with these arms: "
@@ -1709,14 +1736,32 @@ class Designer:
             0.1, probit(goal.power) - probit(goal.control.alpha) + 0.05 * math.log(rule.arms)
         )
         last = variance * min(1e30, drift * max(goal.sd) / goal.target.effect) ** 2
-        return last * allocation.timing[0] / allocation.timing[-1]
+        return last * allocation.timing[-1 if allocation.early_n else 0] / allocation.timing[-1]
 
     def longest_dip(self, first: int) -> int:
         return self.goal.allocation.period()
 
+    def check_selection(self) -> None:
+        """No later size can make up for a selection that loses the best arm too often."""
+        if not (early_n := self.goal.allocation.early_n):
+            return
+        null, _ = self.null_trial(max(math.ceil(self.first_guess()), 2 * early_n))
+        trials = (
+            self.goal.target.scenario(null, "lfc", k).from_arm(k) for k in distinct_arms(null)
+        )
+        second = self.outcomes.family("present")[1:2]
+        kept = min(self.outcomes.integrator.chances(second, one, 1e-4).total for one in trials)
+        if kept <= self.goal.power:
+            raise DtlcError(
+                f"With early_n = {early_n} the best arm passes the selection with a chance of only "
+                f"{kept:.3f}, so no size gives a power of {self.goal.power:g}: raise early_n, or "
+                "lower power."
+            )
+
     def size(self) -> tuple[int, bool]:
         """The first-stage size, and whether it is certainly the smallest."""
         goal = self.goal
+        self.check_selection()
         is_searched = goal.control.error_rate == "fwer" and not self.rule.worst_at_global_null
         is_searched &= goal.upper is None and not goal.control.holds_the_bound
         if is_searched and goal.allocation.period() > 1:
@@ -1896,12 +1941,19 @@ AUTO = "auto"
 
 
 def rule_trial(
-    rule: Compiled, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
+    rule: Compiled,
+    n: Any,
+    n_control: Any,
+    upper: Any,
+    effects: Any,
+    sd: Any,
+    lower: Any,
+    selections: int = 0,
 ) -> Trial:
     if lower is not None and not rule.futility:
         raise DtlcError("This rule has no futility boundary: leave lower out.")
     trial = read_trial(
-        rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower, rule.controls
+        rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower, rule.controls, selections
     )
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
         raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
@@ -1927,18 +1979,31 @@ def over_effects(
     return np.reshape(found, pairs.shape[:-1]) if pairs.ndim > 1 else found[0]
 
 
-def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: Any) -> Allocation:
+def read_allocation(
+    rule: Compiled,
+    timing: Any,
+    control_ratio: Any,
+    arm_ratio: Any,
+    early_n: Any = None,
+    selections: int = 0,
+) -> Allocation:
     analyses = rule.analyses
-    times = read_sizes("timing", range(1, analyses + 1) if timing is None else timing, analyses)
-    if any(before == after for before, after in pairwise(times)):
+    times = read_sizes(
+        "timing", range(1, analyses + 1) if timing is None else timing, analyses, selections
+    )
+    if any(before == after for before, after in pairwise(times[selections:])):
         raise DtlcError("timing must grow from each analysis to the next.")
     if not isinstance(control_ratio, Iterable):
         control_ratio = [control_ratio] * analyses
+    if early_n is not None:
+        read_numbers("early_n", [early_n], 1, lambda n: n >= 1 and n.is_integer(), "whole, from 1")
     arm_ratio = [1] * rule.arms if arm_ratio is None else arm_ratio
     return Allocation(
         times,
         read_numbers("control_ratio", control_ratio, analyses, is_positive, "above 0"),
         read_numbers("arm_ratio", arm_ratio, rule.arms, is_positive, "above 0"),
+        early_n and int(early_n),
+        selections,
     )
 
 
@@ -1994,15 +2059,17 @@ def read_goal(
     solved = [isinstance(u, str) and u == AUTO for u in tops] if isinstance(tops, Iterable) else []
     if any(solved):
         tops = [math.inf if is_solved else u for u, is_solved in zip(tops, solved, strict=True)]
-    trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None)
+    trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None, allocation.selections)
     given = None if upper is None or any(solved) else trial.upper
     if any(solved):
         if not rule.early_stop and any(solved[:-1]):
             raise DtlcError("This rule never stops early: only the last of upper can be auto.")
         fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
         control = replace(control, fixed=tuple(fixed))
+    if allocation.early_n and early is None:
+        raise DtlcError("early_n is for an early outcome: set early_effect, or leave it out.")
     if early is not None:
-        check_no_early_stop(trial.upper)
+        check_no_early_stop(trial.upper, trial.selections)
         # An arm can do well early and be null in the end, so no error rate counts on who is kept.
         control = replace(control, stop_at=(), binding=control.futility == "none")
         control = replace(control, holds_the_bound=control.error_rate == "fwer")
@@ -2296,7 +2363,7 @@ class Formulas(NamedTuple):
             _, sd, sd_0 = model.outcome(i)
             first, second = (model.n[k][i], model.n_control[i]), (model.n[m][j], model.n_control[j])
             if model.reads(i) != model.reads(j):
-                final = model.sd[m], model.sd_control, model.correlation
+                final = model.sd[m], model.sd_control, model.link(i, j)
                 return self.across[k != m](*first, *second, *final)
             if k == m:
                 return self.within[0](*first, sd[k], sd_0, *second)

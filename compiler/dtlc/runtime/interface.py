@@ -33,12 +33,19 @@ AUTO = "auto"
 
 
 def rule_trial(
-    rule: Compiled, n: Any, n_control: Any, upper: Any, effects: Any, sd: Any, lower: Any
+    rule: Compiled,
+    n: Any,
+    n_control: Any,
+    upper: Any,
+    effects: Any,
+    sd: Any,
+    lower: Any,
+    selections: int = 0,
 ) -> Trial:
     if lower is not None and not rule.futility:
         raise DtlcError("This rule has no futility boundary: leave lower out.")
     trial = read_trial(
-        rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower, rule.controls
+        rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower, rule.controls, selections
     )
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
         raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
@@ -64,18 +71,31 @@ def over_effects(
     return np.reshape(found, pairs.shape[:-1]) if pairs.ndim > 1 else found[0]
 
 
-def read_allocation(rule: Compiled, timing: Any, control_ratio: Any, arm_ratio: Any) -> Allocation:
+def read_allocation(
+    rule: Compiled,
+    timing: Any,
+    control_ratio: Any,
+    arm_ratio: Any,
+    early_n: Any = None,
+    selections: int = 0,
+) -> Allocation:
     analyses = rule.analyses
-    times = read_sizes("timing", range(1, analyses + 1) if timing is None else timing, analyses)
-    if any(before == after for before, after in pairwise(times)):
+    times = read_sizes(
+        "timing", range(1, analyses + 1) if timing is None else timing, analyses, selections
+    )
+    if any(before == after for before, after in pairwise(times[selections:])):
         raise DtlcError("timing must grow from each analysis to the next.")
     if not isinstance(control_ratio, Iterable):
         control_ratio = [control_ratio] * analyses
+    if early_n is not None:
+        read_numbers("early_n", [early_n], 1, lambda n: n >= 1 and n.is_integer(), "whole, from 1")
     arm_ratio = [1] * rule.arms if arm_ratio is None else arm_ratio
     return Allocation(
         times,
         read_numbers("control_ratio", control_ratio, analyses, is_positive, "above 0"),
         read_numbers("arm_ratio", arm_ratio, rule.arms, is_positive, "above 0"),
+        early_n and int(early_n),
+        selections,
     )
 
 
@@ -131,15 +151,17 @@ def read_goal(
     solved = [isinstance(u, str) and u == AUTO for u in tops] if isinstance(tops, Iterable) else []
     if any(solved):
         tops = [math.inf if is_solved else u for u, is_solved in zip(tops, solved, strict=True)]
-    trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None)
+    trial = rule_trial(rule, times, times, tops, [0] * rule.arms, sd, None, allocation.selections)
     given = None if upper is None or any(solved) else trial.upper
     if any(solved):
         if not rule.early_stop and any(solved[:-1]):
             raise DtlcError("This rule never stops early: only the last of upper can be auto.")
         fixed = [None if is_solved else u for u, is_solved in zip(trial.upper, solved, strict=True)]
         control = replace(control, fixed=tuple(fixed))
+    if allocation.early_n and early is None:
+        raise DtlcError("early_n is for an early outcome: set early_effect, or leave it out.")
     if early is not None:
-        check_no_early_stop(trial.upper)
+        check_no_early_stop(trial.upper, trial.selections)
         # An arm can do well early and be null in the end, so no error rate counts on who is kept.
         control = replace(control, stop_at=(), binding=control.futility == "none")
         control = replace(control, holds_the_bound=control.error_rate == "fwer")

@@ -70,6 +70,8 @@ class Model:
     """If the interim analyses read an early outcome: each arm's effect on it, in its sds."""
     correlation: float = 1.0
     """Between a patient's early and final outcome."""
+    selections: int = 0
+    """If set, only so many analyses read the early outcome, and later sizes have their own unit."""
     past: Past | None = None
 
     @property
@@ -85,7 +87,7 @@ class Model:
 
     def reads(self, j: int) -> int:
         """Which of a patient's outcomes the analysis j, from 0, reads. The final one is 0."""
-        return int(self.early is not None and j + 1 < len(self.n_control))
+        return int(self.early is not None and j < (self.selections or len(self.n_control) - 1))
 
     def outcome(self, j: int) -> Outcome:
         if self.early is not None and self.reads(j):
@@ -98,8 +100,9 @@ class Model:
 
     @property
     def null(self) -> Self:
-        """No arm works, and the interim analyses see all that there is to see of that."""
-        return replace(self, effects=(0.0,) * len(self.n), early=None)
+        """No arm works. Where sizes have one unit, each analysis sees all that there is of that."""
+        zeros = (0.0,) * len(self.n)
+        return replace(self, effects=zeros, early=zeros if self.selections else None)
 
     def with_effects(self, effects: Sequence[float], early: Sequence[float] = ()) -> Self:
         """Any early effects are zero, unless they are given."""

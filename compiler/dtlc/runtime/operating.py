@@ -209,8 +209,10 @@ def ending_from(
 
 
 def chance_kept(rule: Compiled, trial: Trial, tolerance: float) -> Estimate:
-    """That arm 1 reaches the last analysis."""
-    return rule.integrator.chances(rule.family("present")[-1:], trial, tolerance)
+    """That arm 1 passes every analysis that reads an early outcome."""
+    return rule.integrator.chances(
+        (rule.family("present")[trial.selections or -1],), trial, tolerance
+    )
 
 
 def arms_found(

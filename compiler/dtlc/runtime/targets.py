@@ -66,28 +66,34 @@ def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers |
 def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
     if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
         return trial
-    check_no_early_stop(trial.upper)
+    check_no_early_stop(trial.upper, trial.selections)
     return replace(trial, early=early, correlation=float(correlation))
 
 
+def read_selections(selections: Any, analyses: int, correlation: Any) -> int:
+    if selections not in (0, 1) or (selections and (correlation is None or analyses == 1)):
+        raise DtlcError("selections must be 0, or 1 with an early outcome and an interim analysis.")
+    return int(selections)
+
+
 def read_early_target(
-    effect: Any, uninteresting: Any, sd: Any, correlation: Any, upper: Any
+    effect: Any, uninteresting: Any, sd: Any, correlation: Any, trial: Trial | None
 ) -> EarlyTarget | None:
     pair = read_early(None if effect is None else (effect, uninteresting), 2, sd, correlation)
     if pair is None:
         return None
-    if upper is not None:
-        check_no_early_stop(upper)
+    if trial is not None:
+        check_no_early_stop(trial.upper, trial.selections)
     return EarlyTarget(pair[0], pair[1], float(correlation))
 
 
-def check_no_early_stop(upper: Sequence[Any]) -> None:
+def check_no_early_stop(upper: Sequence[Any], selections: int = 0) -> None:
     if len(upper) < 2:
         raise DtlcError(
             "An early outcome is read at interim analyses, and there are none: add one."
         )
-    if set(upper[:-1]) - {math.inf, None}:
+    if set(upper[: selections or -1]) - {math.inf, None}:
         raise DtlcError(
-            "No trial stops for superiority on an early outcome: give inf for the interim values "
-            "of upper."
+            "No trial stops for superiority on an early outcome: give inf for the values of upper "
+            "at the analyses that read it."
         )

@@ -143,9 +143,9 @@ def is_positive(value: float) -> bool:
     return 0 < value < math.inf
 
 
-def read_sizes(name: str, values: Any, analyses: int) -> Numbers:
+def read_sizes(name: str, values: Any, analyses: int, selections: int = 0) -> Numbers:
     sizes = read_numbers(name, values, analyses, is_positive, "above 0")
-    if list(sizes) != sorted(sizes):
+    if list(sizes[selections:]) != sorted(sizes[selections:]):
         raise DtlcError(f"{name} holds cumulative sizes, which cannot shrink: {values!r}.")
     return sizes
 
@@ -167,12 +167,13 @@ def read_trial(
     sd: Any,
     lower: Any,
     controls: int = 1,
+    selections: int = 0,
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
     if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
-        sizes = tuple(read_sizes("n", row, analyses) for row in n)
+        sizes = tuple(read_sizes("n", row, analyses, selections) for row in n)
     else:
-        sizes = (read_sizes("n", n, analyses),) * arms
+        sizes = (read_sizes("n", n, analyses, selections),) * arms
     spread = [sd] * (arms + 1) if not hasattr(sd, "__iter__") else sd
     sds = read_numbers("sd", spread, arms + 1, is_positive, "above 0")
     tops = read_boundary("upper", upper, analyses, math.inf)
@@ -186,10 +187,13 @@ def read_trial(
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
         n=sizes,
-        controls=(read_sizes("n_control", n_control, analyses),) * controls,
+        controls=(read_sizes("n_control", n_control, analyses, selections),) * controls,
         upper=tops,
         lower=bottoms,
         effects=read_numbers("effects", effects, arms, lambda x: abs(x) < 1e100, "finite"),
         sd=sds[1:],
         sd_control=sds[0],
+        selections=selections,
+        early=(0.0,) * arms if selections else None,
+        correlation=0.0 if selections else 1.0,
     )

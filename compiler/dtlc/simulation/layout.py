@@ -1,6 +1,6 @@
 """A trial's groups as rows: the controls first (one, or one for each arm), then the arms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,10 +12,18 @@ class Layout:
     sizes: Array
     """[group, analysis], cumulative."""
     controls: int
+    restart: int = field(default=0, kw_only=True)
+    """An analysis from which the sizes count something else, from zero."""
 
     @property
     def added(self) -> Array:
-        return np.diff(self.sizes, axis=1, prepend=0)
+        return self.gained(self.sizes)
+
+    def gained(self, sizes: Array) -> Array:
+        """What each stage adds to these cumulative sizes, which may end early."""
+        added = np.diff(sizes, axis=1, prepend=0)
+        added[:, self.restart : self.restart + 1] = sizes[:, self.restart : self.restart + 1]
+        return added
 
     def compare(self, by_group: Array) -> tuple[Array, Array]:
         """The arms' rows, and the control rows that go with them."""

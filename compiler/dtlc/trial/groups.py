@@ -42,7 +42,8 @@ class Groups:
         return [list(range(len(self.arms)))]
 
     def layout(self, trial: Trial) -> Layout:
-        return Layout(np.array([*trial.controls, *trial.n], float), len(trial.controls))
+        sizes = np.array([*trial.controls, *trial.n], float)
+        return Layout(sizes, len(trial.controls), restart=trial.selections)
 
     def population(self, trial: Trial, *means: float) -> Population:
         """`means` has the control's first."""

@@ -104,7 +104,8 @@ class Cuts:
 
     def scale(self, kinds: Trial, arms: int) -> Discretisation:
         """The cheapest that serves `arms` arms, of which the trial has one of each kind."""
-        if any(len(set(sizes)) < len(sizes) for sizes in (*kinds.n, kinds.n_control)):
+        rows = (sizes[kinds.selections :] for sizes in (*kinds.n, kinds.n_control))
+        if any(len(set(sizes)) < len(sizes) for sizes in rows):
             raise DtlcError(
                 "Cuts need every group to grow in each stage. Merge analyses of one size in the "
                 "schedule, or use the rectangles method."

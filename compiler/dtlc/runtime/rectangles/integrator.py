@@ -79,7 +79,7 @@ class Formulas(NamedTuple):
             _, sd, sd_0 = model.outcome(i)
             first, second = (model.n[k][i], model.n_control[i]), (model.n[m][j], model.n_control[j])
             if model.reads(i) != model.reads(j):
-                final = model.sd[m], model.sd_control, model.correlation
+                final = model.sd[m], model.sd_control, model.link(i, j)
                 return self.across[k != m](*first, *second, *final)
             if k == m:
                 return self.within[0](*first, sd[k], sd_0, *second)

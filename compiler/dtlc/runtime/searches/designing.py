@@ -33,18 +33,30 @@ class Allocation:
     timing: Numbers
     control_ratio: Numbers
     arm_ratio: Numbers
+    early_n: int | None = None
+    """A first size that is fixed. The size that a search varies is then the last, not the first."""
+    selections: int = 0
 
-    def sizes(self, first: int) -> list[int]:
-        return whole([first * t / self.timing[0] for t in self.timing])
+    def searched(self, sizes: Sequence[int]) -> int:
+        return sizes[-1 if self.early_n else 0]
+
+    def sizes(self, searched: int) -> list[int]:
+        scaled = [searched * t / self.timing[-1 if self.early_n else 0] for t in self.timing]
+        return self._whole([self.early_n or scaled[0], *scaled[1:]])
 
     def control(self, sizes: Sequence[float]) -> list[int]:
-        return whole([n * ratio for n, ratio in zip(sizes, self.control_ratio, strict=True)])
+        return self._whole([n * ratio for n, ratio in zip(sizes, self.control_ratio, strict=True)])
 
     def arms(self, sizes: Sequence[float]) -> list[list[int]]:
-        return [whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
+        return [self._whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
+
+    def _whole(self, sizes: Sequence[float]) -> list[int]:
+        return whole(sizes[: self.selections]) + whole(sizes[self.selections :])
 
     def period(self) -> int:
         """After how many first-stage sizes the rounding repeats, or LONGEST_PERIOD."""
+        if self.early_n:
+            return 2
 
         def all_sizes(first: int) -> list[int]:
             sizes = self.sizes(first)
@@ -121,12 +133,14 @@ class Designer:
         sizes = goal.allocation.sizes(first)
         arms, control = goal.allocation.arms(sizes), goal.allocation.control(sizes)
         upper = goal.upper or [math.inf] * rule.analyses
-        zeros = [0] * rule.arms
+        numbers = arms, control, upper, [0] * rule.arms, goal.sd, None
         trial = read_trial(
-            rule.arms, rule.analyses, arms, control, upper, zeros, goal.sd, None, rule.controls
+            rule.arms, rule.analyses, *numbers, rule.controls, goal.allocation.selections
         )
         if goal.upper is not None:
             return replace(trial, lower=goal.control.lower(rule, trial, trial.upper)), None
+        if trial.selections:
+            raise DtlcError("With selections, this program needs upper: take it from dtlc design.")
         if goal.control.holds_the_bound and not rule.null_is_worst(trial):
             raise DtlcError(
                 "This program cannot solve for the FWER of an early outcome with these arms: "
@@ -156,14 +170,32 @@ class Designer:
             0.1, probit(goal.power) - probit(goal.control.alpha) + 0.05 * math.log(rule.arms)
         )
         last = variance * min(1e30, drift * max(goal.sd) / goal.target.effect) ** 2
-        return last * allocation.timing[0] / allocation.timing[-1]
+        return last * allocation.timing[-1 if allocation.early_n else 0] / allocation.timing[-1]
 
     def longest_dip(self, first: int) -> int:
         return self.goal.allocation.period()
 
+    def check_selection(self) -> None:
+        """No later size can make up for a selection that loses the best arm too often."""
+        if not (early_n := self.goal.allocation.early_n):
+            return
+        null, _ = self.null_trial(max(math.ceil(self.first_guess()), 2 * early_n))
+        trials = (
+            self.goal.target.scenario(null, "lfc", k).from_arm(k) for k in distinct_arms(null)
+        )
+        second = self.outcomes.family("present")[1:2]
+        kept = min(self.outcomes.integrator.chances(second, one, 1e-4).total for one in trials)
+        if kept <= self.goal.power:
+            raise DtlcError(
+                f"With early_n = {early_n} the best arm passes the selection with a chance of only "
+                f"{kept:.3f}, so no size gives a power of {self.goal.power:g}: raise early_n, or "
+                "lower power."
+            )
+
     def size(self) -> tuple[int, bool]:
         """The first-stage size, and whether it is certainly the smallest."""
         goal = self.goal
+        self.check_selection()
         is_searched = goal.control.error_rate == "fwer" and not self.rule.worst_at_global_null
         is_searched &= goal.upper is None and not goal.control.holds_the_bound
         if is_searched and goal.allocation.period() > 1:
