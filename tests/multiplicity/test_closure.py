@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from dtlc.multiplicity.closure import members
 from dtlc.multiplicity.combination import Cases, Combination, StageData
-from dtlc.multiplicity.intersections import intersection_test
+from dtlc.multiplicity.intersections import IntersectionTest
 from dtlc.multiplicity.searching import all_rejected
 
 TESTS = ("dunnett", "simes", "bonferroni")
@@ -17,7 +17,7 @@ TESTS = ("dunnett", "simes", "bonferroni")
 def p_value(name, z, shares=(0.5,) * 4, counted=None):
     z = np.array(z, float)[:, None]
     counted = np.ones(z.shape, bool) if counted is None else np.array(counted, bool)[:, None]
-    return ndtr(-intersection_test(name, shares)(z, counted)[0])
+    return ndtr(-IntersectionTest(name, shares)(z, counted)[0])
 
 
 @pytest.mark.parametrize("top", [-2.0, 0.3, 1.2, 2.5, 7.0, 15.0])
@@ -47,7 +47,7 @@ def test_the_table_is_close_to_the_integral(shares):
     random = np.random.default_rng(1)
     counted = random.random((len(shares), 300)) < 0.7
     z = np.where(counted, random.uniform(-4, 9, 300), -np.inf)
-    exact, table = (intersection_test("dunnett", shares, many)(z, counted) for many in (0, 1))
+    exact, table = (IntersectionTest("dunnett", shares, many)(z, counted) for many in (0, 1))
     assert table[exact > -6] == pytest.approx(exact[exact > -6], abs=1e-4)
 
 
@@ -57,7 +57,7 @@ def test_the_search_finds_the_arms_whose_every_set_is_rejected(name):
     local, present = Combination((0.2, 0.3, 0.5), (2.6, 2.2, 2.0)), np.ones((arms, trials), bool)
     for _ in range(3):
         z = np.where(present, random.normal(1.3, 1.1, present.shape), -np.inf)
-        test = intersection_test(name, tuple(random.uniform(0.1, 0.8, arms)), True)
+        test = IntersectionTest(name, tuple(random.uniform(0.1, 0.8, arms)), True)
         local.stages.append(StageData(z, present, test))
         present = present & (random.random(present.shape) < 0.75)
     sets = np.repeat(members(arms), trials, axis=1)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dtlc.compiler.rules.reference import null_is_worst, waits_at
 from dtlc.engines.problem import Job
-from dtlc.runtime.interface import read_allocation, read_control, read_goal
+from dtlc.runtime.interface import read_control, read_goal
 from dtlc.runtime.searches.boundaries import ErrorControl, probit
 from dtlc.runtime.searches.designing import Goal
 from dtlc.runtime.searches.futility import Beta, spends_beta
@@ -42,7 +42,7 @@ def sketch(spec: Spec) -> Trial:
     control = tuple(t * ratio for t, ratio in zip(times, spec.control_ratio, strict=True))
     sizes = tuple(tuple(t * ratio for t in times) for ratio in spec.arm_ratio)
     zeros, effects = (0.0,) * len(control), least_favourable(spec.arms, 0, effect, 0.0)
-    return replace(spec.null_trial(sizes, control, zeros, zeros), effects=effects)
+    return replace(spec.bare_trial(sizes, control, zeros, zeros), effects=effects)
 
 
 def control_of(spec: Spec, rule: Compiled) -> ErrorControl:
@@ -62,6 +62,6 @@ def goal_of(spec: Spec, rule: Compiled) -> Goal:
         spec.sd,
         spec.power,
         control_of(spec, rule),
-        read_allocation(rule, spec.timing, spec.control_ratio, spec.arm_ratio),
+        spec.allocation,
         spec.asked_upper,
     )

@@ -23,6 +23,33 @@ class StageData(NamedTuple):
         return self._replace(z=np.where(arms, self.z, -np.inf))
 
 
+class Slot(NamedTuple):
+    """A piece of the data: the analysis that reads it, and the stage whose arms it pays for."""
+
+    analysis: int
+    stage: int
+
+
+def slots_of(analyses: int, early: int) -> list[Slot]:
+    """In their order of combination. The first `early` analyses read an early outcome."""
+    if not early:
+        return [Slot(j, j) for j in range(analyses)]
+    if early + 1 == analyses:
+        return [Slot(early, j) for j in range(analyses)]
+    return [Slot(j, stage) for j in range(early, analyses) for stage in (0, j)]
+
+
+def ends_of(slots: Sequence[Slot]) -> dict[int, int]:
+    """For each analysis that reads any: the place of its last piece."""
+    return {slot.analysis: i for i, slot in enumerate(slots)}
+
+
+def by_piece(upper: Numbers, slots: Sequence[Slot]) -> Numbers:
+    """A set is tested only once all of an analysis's pieces are in."""
+    tested = {i: upper[j] for j, i in ends_of(slots).items()}
+    return tuple(tested.get(i, np.inf) for i in range(len(slots)))
+
+
 class Cases(NamedTuple):
     """Sets of arms by [arm, case], each in one trial. Only the arms `heard` give a statistic."""
 
@@ -35,18 +62,21 @@ class Cases(NamedTuple):
 
 
 class Combination:
-    """The stages are added as they come. The weights and the boundaries have one for each."""
+    """The pieces are added as they come. The weights and the boundaries have one for each."""
 
     def __init__(self, weights: Numbers, upper: Numbers, stages: Sequence[StageData] = ()) -> None:
         self.weights, self.upper, self.stages = weights, upper, list(stages)
         self._roots = np.sqrt(np.stack([weights, np.cumsum(weights)]))[..., None]
 
     def by_stage(self, cases: Cases) -> Array:
-        """[stage, case]: the z of each stage's p-value."""
+        """[stage, case]: the z of each stage's p-value, or the least in any set between."""
         found = []
         for z, recruited, test in self.stages:
-            heard = np.where(cases.heard, z.take(cases.trials, axis=1), -np.inf)
-            found.append(test(heard, cases.counted & recruited.take(cases.trials, axis=1)))
+            own, counted = z.take(cases.trials, axis=1), recruited.take(cases.trials, axis=1)
+            if cases.heard is cases.counted:
+                found.append(test(np.where(cases.heard, own, -np.inf), cases.counted & counted))
+            else:
+                found.append(test.at_least(own, cases.heard, cases.counted & counted))
         return np.array(found).reshape(len(found), len(cases.trials))
 
     def combined(self, by_stage: Array) -> Array:

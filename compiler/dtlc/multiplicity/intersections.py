@@ -5,7 +5,6 @@ adjustment pays for it if it is `counted`. That is the worst that an arm can do 
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -14,13 +13,12 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
 
-IntersectionTest = Callable[[Array, Flags], Array]
-LOWEST, HIGHEST = -8.2, 37.0
-"""The z of the p-values nearest to 1 and to 0 that a float can hold."""
+LOWEST, HIGHEST = -37.0, 37.0
+"""The z of the smallest tail that a float can hold, on each side."""
 MOST_SHARE = 1 - 1e-4
 """Past this the integral would need too many points. A lower correlation is cautious."""
 REACH, MOST_NUMBERS = 8.5, 2_000_000
-GRID = np.linspace(LOWEST, 9.0, 173)
+GRID = np.linspace(-8.0, 9.0, 171)
 
 
 def _z_of(p: Array) -> Array:
@@ -28,13 +26,24 @@ def _z_of(p: Array) -> Array:
 
 
 def bonferroni(z: Array, counted: Flags) -> Array:
-    return _z_of(counted.sum(axis=0) * ndtr(-z.max(axis=0)))
+    count, top = counted.sum(axis=0), z.max(axis=0)
+    return np.where(count == 1, top, _z_of(count * ndtr(-top)))
 
 
 def simes(z: Array, counted: Flags) -> Array:
     count, ranks = counted.sum(axis=0), np.arange(1, len(z) + 1)[:, None]
     p = np.where(ranks <= count, count * ndtr(np.sort(-z, axis=0)) / ranks, 1)
-    return _z_of(p.min(axis=0))
+    # The last rank's term is the lowest z itself, whose p-value may round to 1.
+    return np.asarray(np.maximum(_z_of(p.min(axis=0)), np.where(counted, z, HIGHEST).min(axis=0)))
+
+
+def hochberg(z: Array, top: Array) -> Array:
+    """A z that Simes' test reaches in every set of these arms that holds one whose z is `top`.
+
+    An arm that is not counted must have a z of +inf here.
+    """
+    rising, ranks = np.sort(z, axis=0), np.arange(1, len(z) + 1)[:, None]
+    return _z_of(np.where(rising <= top, ranks * ndtr(-rising), 1).min(axis=0))
 
 
 class Dunnett:
@@ -93,8 +102,8 @@ class TabulatedDunnett:
             columns = [self.exact.at(top, sets).clip(-HIGHEST) for top in GRID.tolist()]
             self.table[new] = np.column_stack(columns)
             self.is_known[new] = True
-        place = (np.maximum(tops, LOWEST) - LOWEST) / (GRID[1] - GRID[0])
-        cell = np.minimum(place.astype(np.intp), len(GRID) - 2)
+        place = (np.maximum(tops, LOWEST) - GRID[0]) / (GRID[1] - GRID[0])
+        cell = place.astype(np.intp).clip(0, len(GRID) - 2)
         low, high = (self.table.take(rows * len(GRID) + cell + end) for end in (0, 1))
         return np.asarray(low + (place - cell) * (high - low))
 
@@ -102,14 +111,23 @@ class TabulatedDunnett:
 _tabulated = lru_cache(maxsize=32)(TabulatedDunnett)
 
 
-def intersection_test(name: str, shares: Numbers, is_for_many: bool = False) -> IntersectionTest:
-    """A set with no statistic has a z of -inf. Any other is finite, so that later stages count."""
-    test = {"simes": simes, "bonferroni": bonferroni}.get(name)
-    if test is None:
-        test = _tabulated(tuple(np.round(shares, 6).tolist())) if is_for_many else Dunnett(shares)
+class IntersectionTest:
+    def __init__(self, name: str, shares: Numbers, is_for_many: bool = False) -> None:
+        self.name, test = name, {"simes": simes, "bonferroni": bonferroni}.get(name)
+        if test is None and is_for_many:
+            test = _tabulated(tuple(np.round(shares, 6).tolist()))
+        self.test = test or Dunnett(shares)
 
-    def bounded(z: Array, counted: Flags) -> Array:
-        found = test(np.minimum(z, HIGHEST), counted).clip(LOWEST, HIGHEST)
+    def __call__(self, z: Array, counted: Flags) -> Array:
+        """With no statistic a set has a z of -inf. Any other is finite, so later stages count."""
+        found = self.test(np.minimum(z, HIGHEST), counted).clip(LOWEST, HIGHEST)
         return np.where(z.max(axis=0) > -np.inf, found, -np.inf)
 
-    return bounded
+    def at_least(self, z: Array, heard: Flags, counted: Flags) -> Array:
+        """No set between the arms `heard` and those `counted` has a lower z."""
+        own = np.where(heard, z, -np.inf)
+        found = self(own, counted)
+        if self.name != "simes":
+            return found
+        other = hochberg(np.where(counted, z, np.inf), own.max(axis=0)).clip(LOWEST, HIGHEST)
+        return np.where(found > -np.inf, np.maximum(found, other), found)

@@ -1,13 +1,14 @@
 """The combination test at work on a batch of simulated trials."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from dtlc.multiplicity.combination import Cases, Combination, StageData
-from dtlc.multiplicity.intersections import HIGHEST, LOWEST, IntersectionTest, intersection_test
+from dtlc.multiplicity.combination import Cases, Combination, Slot, StageData, slots_of
+from dtlc.multiplicity.intersections import HIGHEST, LOWEST, IntersectionTest
 from dtlc.multiplicity.searching import SearchedClosure
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.forms import CONTROL, stage_statistic
@@ -20,7 +21,7 @@ from dtlc.simulation.playing import Decide
 def stage_variances(model: Model, j: int) -> Array:
     """[arm, 2]: what the arm and the control add to their difference's, in the stage j alone."""
     # Whatever the analysis reads, the test is of the final outcome.
-    final = model.null
+    final = replace(model, early=None)
     statistics = (stage_statistic(k + 1, j + 1) for k in range(len(model.n)))
     parts = [final.shared(one, one) for one in statistics]
     return np.array([(part[k + 1], part[CONTROL]) for k, part in enumerate(parts)])
@@ -28,8 +29,15 @@ def stage_variances(model: Model, j: int) -> Array:
 
 def tests_of(name: str, model: Model) -> list[IntersectionTest]:
     """For each stage, at the model's own correlations."""
-    variances = (stage_variances(model, j) for j in range(len(model.n_control)))
-    return [intersection_test(name, tuple(v[:, 1] / v.sum(axis=1)), True) for v in variances]
+    # After a selection on another unit, the groups keep the proportions that they had.
+    stages = [0 if model.selections else j for j in range(len(model.n_control))]
+    variances = (stage_variances(model, j) for j in stages)
+    return [IntersectionTest(name, tuple(v[:, 1] / v.sum(axis=1)), True) for v in variances]
+
+
+def slots_in(model: Model) -> list[Slot]:
+    analyses = len(model.n_control)
+    return slots_of(analyses, sum(map(model.reads, range(analyses))))
 
 
 class Resize(NamedTuple):
@@ -55,14 +63,17 @@ class CombinedTrials:
         self.local, self.tests, self.plan, self.hears_dropped = local, tests, plan, hears_dropped
         self.closure = SearchedClosure(local, plan)
         self.decide = self.closure.around(course, has_own_claims)
-        self.z = np.zeros(0)
+        self.z, self.slots = np.zeros(0), slots_in(plan)
+        self.presence = [stage.recruited for stage in local.stages]
 
     def __call__(self, j: int, drawn: Statistics, present: Flags) -> tuple[Flags, Flags, Flags]:
-        assert drawn.alone is not None
-        stages, self.z = self.local.stages, drawn.z
-        stages.append(StageData(drawn.alone(), present.copy(), self.tests[j]).of_only(present))
-        if not self.hears_dropped:
-            stages[:] = [stage.of_only(present) for stage in stages]
+        self.presence.append(present.copy())
+        self.z, slots = drawn.z, [slot for slot in self.slots if slot.analysis == j]
+        pieces = drawn.alone().reshape(-1, *present.shape) if drawn.alone else np.zeros(0)
+        for (_, stage), z in zip(slots, pieces, strict=True):
+            recruited = self.presence[stage]
+            heard = recruited if self.hears_dropped else present
+            self.local.stages.append(StageData(z, recruited, self.tests[stage]).of_only(heard))
         return self.decide(j, drawn, present)
 
     def growth(self, resize: Resize, present: Flags) -> Array:
@@ -87,7 +98,7 @@ class CombinedTrials:
 def own_z(test: IntersectionTest, heard: Flags, counted: Flags, adjusted: Array) -> Array:
     """The z that one arm needs for its adjusted z to be this."""
     low, width = np.full(len(adjusted), LOWEST), HIGHEST - LOWEST
-    for _ in range(16):
+    for _ in range(17):
         middle = low + (width := width / 2)
         low = np.where(test(np.where(heard, middle, -np.inf), counted) > adjusted, low, middle)
     return np.asarray(low + width)

@@ -26,7 +26,10 @@ class Statistics(NamedTuple):
     crossed: Flags | None = None
     """The arms that a procedure holds to be above the boundary, where z alone does not say."""
     alone: Callable[[], Array] | None = None
-    """It gives the final outcome's z from this stage's data alone, if a procedure asks."""
+    """If a procedure asks: the final outcome's z in each piece of data that is new here.
+
+    With one outcome that is the stage. Several pieces are stacked, along a first axis.
+    """
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.outcomes import Population, Statistics, score, welch, with_lots, z_test
@@ -38,6 +38,10 @@ class Normal:
         total = rho * drawn.total + rest * np.sqrt(n) * random.standard_normal(shape)
         along = rho * np.sqrt(drawn.within) + rest * random.standard_normal(shape) * (n > 1)
         return StageSums(total, along**2 + rest**2 * self._squares(n - 2, shape, random))
+
+    def errors(self, group: int, latent: Array) -> Array:
+        """Patients' outcomes less their mean, in sds, from their standard normal scores."""
+        return latent
 
     @staticmethod
     def _squares(df: Array, shape: tuple[int, ...], random: np.random.Generator) -> Array:
@@ -80,6 +84,10 @@ class Dichotomous(Normal):
     def sd(self) -> Array:
         return np.sqrt(self.rate * (1 - self.rate))
 
+    def errors(self, group: int, latent: Array) -> Array:
+        rate = float(self.rate[group, 0])
+        return np.asarray(((latent > -ndtri(rate)) - rate) / self.sd[group, 0])
+
     def count(self, total: Array, n: Array) -> Array:
         return np.asarray((total * self.sd + n * self.rate).round())
 
@@ -118,8 +126,11 @@ def draw_pairs(
     first = int(not isinstance(outcomes[0], Dichotomous))
     totals, squares = np.zeros((2, 2, len(groups.sd), present.shape[1]))
 
-    def alone(stage: StageSums, n: Array) -> Array:
-        return outcomes[1].test(stage.total, stage.total**2 / n + stage.within, n, random).z
+    finals: list[tuple[StageSums, Array]] = []
+
+    def alone() -> Array:
+        tests = (outcomes[1].test(x.total, x.total**2 / n + x.within, n, random) for x, n in finals)
+        return np.array([one.z for one in tests])
 
     for j, added in enumerate(groups.added.T[..., None]):
         leading = outcomes[first].alone(added, present.shape[1], random)
@@ -129,4 +140,5 @@ def draw_pairs(
             squares[place] += stage.total**2 / added + stage.within
         read = int(j + 1 == groups.sizes.shape[1])
         drawn = outcomes[read].test(totals[read], squares[read], groups.sizes[:, [j]], random)
-        yield drawn._replace(alone=partial(alone, leading if first else following, added))
+        finals.append((leading if first else following, added))
+        yield drawn._replace(alone=alone) if read else drawn

@@ -60,10 +60,20 @@ class Cohort:
         dates[~is_open] = np.inf
         return np.asarray(dates)
 
-    def keys(self, rows: Flags, now: Array, is_arm: bool) -> NDArray[np.int32]:
-        """Follow-up times as sortable integers, with the event and the group in the last bits."""
-        entered = np.s_[rows, : math.ceil(self.expected[rows].max(initial=0)) + 1]
+    def keys(
+        self, rows: Flags, now: Array, is_arm: bool, between: tuple[Array, Array] | None = None
+    ) -> NDArray[np.int32]:
+        """Follow-up times as sortable integers, with the event and the group in the last bits.
+
+        `between` keeps only the patients who entered as the number expected went through it.
+        """
+        start, end = between or (np.zeros(len(rows)), self.expected)
+        first = math.floor(start[rows].min(initial=np.inf).clip(0, self.place.shape[1]))
+        entered = np.s_[rows, first : math.ceil(end[rows].max(initial=0)) + 1]
         entry, month = self.entry[entered], now[rows, None].astype(np.float32)
+        if between is not None:
+            place = self.place[entered]
+            entry[(place < start[rows, None]) | (place >= end[rows, None])] = np.inf
         keys = np.minimum(self.lasts[entered], month - entry).view(np.int32) & ~3
         keys |= (entry + self.event[entered] <= month).view(np.int8) * np.int8(2) + np.int8(is_arm)
         return np.asarray(keys)
@@ -116,6 +126,50 @@ def increment(scores: Array, before: Array, direction: int) -> Array:
     return np.asarray(standardised(gained, direction) * (gained[1] > 0.05))
 
 
+class EventTrial:
+    """A batch of trials as their months go by. `means` are hazards, and `sizes` events."""
+
+    def __init__(self, groups: Population, trials: int, end: float, loss: float) -> None:
+        self.groups, self.end, self.now = groups, end, np.zeros(trials)
+        self.cohorts = [Cohort(trials, float(hazard), loss) for hazard in groups.means]
+        self.inflows = np.zeros((len(self.cohorts), trials))
+
+    def recruit(self, rate: float, weights: Array, random: np.random.Generator) -> None:
+        """From now on, shared among the groups by `weights[group, trial]`."""
+        self.inflows = rate * weights / np.maximum(weights.sum(axis=0), 1e-300)
+        for cohort, inflow in zip(self.cohorts, self.inflows, strict=True):
+            cohort.recruit(self.now, inflow, self.end, random)
+
+    def wait_until(self, month: Array) -> None:
+        before, self.now = self.now, np.maximum(self.now, month)
+        open_for = np.minimum(self.now, self.end) - np.minimum(before, self.end)
+        for cohort, inflow in zip(self.cohorts, self.inflows, strict=True):
+            cohort.expected = cohort.expected + inflow * open_for
+
+    @property
+    def clock(self) -> Array:
+        return np.stack([self.now, sum(cohort.expected for cohort in self.cohorts)])
+
+
+def scores_of(
+    cohorts: Sequence[Cohort],
+    groups: Population,
+    present: Flags,
+    now: Array,
+    null_ratio: float,
+    between: Sequence[tuple[Array, Array]] | None = None,
+) -> Array:
+    """[score or variance, arm, trial], of each arm that is present against its control."""
+    is_open, scores = groups.is_open(present.T).T, np.zeros((2, *present.shape))
+    spans: Sequence[tuple[Array, Array] | None] = between or [None for _ in cohorts]
+    controls = [cohorts[i].keys(is_open[i], now, False, spans[i]) for i in range(groups.controls)]
+    for k, rows in enumerate(present):
+        own, group = k % groups.controls, groups.controls + k
+        arm = cohorts[group].keys(rows, now, True, spans[group])
+        scores[:, k, rows] = log_rank(arm, controls[own][rows[is_open[own]]], null_ratio)
+    return scores
+
+
 def survival(
     groups: Population,
     present: Flags,
@@ -127,29 +181,12 @@ def survival(
     null_ratio: float,
     direction: int,
 ) -> Iterator[Statistics]:
-    """`means` are hazards, and `sizes` events. With too few, the last event brings the analysis."""
-    trials = present.shape[1]
-    cohorts = [Cohort(trials, float(hazard), loss) for hazard in groups.means]
-    now, scores = np.zeros(trials), np.zeros((2, *present.shape))
+    """With too few events, the last one brings the analysis."""
+    trial, scores = EventTrial(groups, present.shape[1], end, loss), np.zeros((2, *present.shape))
     for rate, added, (_, sizes) in zip(rates, groups.added.T, groups.stages(), strict=True):
         is_open = groups.is_open(present.T).T
-        weights = is_open * added[:, None]
-        inflows = rate * weights / np.maximum(weights.sum(axis=0), 1e-300)
-        for cohort, inflow in zip(cohorts, inflows, strict=True):
-            cohort.recruit(now, inflow, end, random)
-        wanted = (sizes * is_open).sum(axis=0)
-        before, now = now, np.maximum(now, month_of_event(cohorts, is_open, wanted))
-        for cohort, inflow in zip(cohorts, inflows, strict=True):
-            cohort.expected += inflow * (np.minimum(now, end) - np.minimum(before, end))
-        earlier, scores = scores, np.zeros_like(scores)
-        controls = [
-            c.keys(is_open[i], now, False) for i, c in enumerate(cohorts[: groups.controls])
-        ]
-        for k, rows in enumerate(present):
-            own = k % groups.controls
-            arm = cohorts[groups.controls + k].keys(rows, now, True)
-            scores[:, k, rows] = log_rank(arm, controls[own][rows[is_open[own]]], null_ratio)
-        recruited = sum(cohort.expected for cohort in cohorts)
+        trial.recruit(rate, is_open * added[:, None], random)
+        trial.wait_until(month_of_event(trial.cohorts, is_open, (sizes * is_open).sum(axis=0)))
+        earlier, scores = scores, scores_of(trial.cohorts, groups, present, trial.now, null_ratio)
         alone = partial(increment, scores, earlier, direction)
-        drawn = with_lots(standardised(scores, direction), random, alone)
-        yield drawn._replace(clock=np.stack([now, recruited]))
+        yield with_lots(standardised(scores, direction), random, alone)._replace(clock=trial.clock)

@@ -49,6 +49,13 @@ class Pace:
         "Time to event: the control's median, in months.",
         commands=_PLANNING,
     )
+    early_control_median: float | None = setting(
+        Topic.CALENDAR,
+        "Early median on control",
+        readers.months(0.01),
+        "An early time to event: the control's median, in months.",
+        commands=_PLANNING,
+    )
     accrual_time: float | None = setting(
         Topic.CALENDAR,
         "Months of recruitment",

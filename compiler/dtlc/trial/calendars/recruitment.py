@@ -20,7 +20,9 @@ _NOT_HERE = "is for time to event: remove it, and use accrual and delay."
 
 class FixedDelay(Calendar):
     unit, counts_events = "patients", False
-    not_taken = dict.fromkeys(("control_median", "accrual_time", "follow_up"), _NOT_HERE)
+    not_taken = dict.fromkeys(
+        ("control_median", "early_control_median", "accrual_time", "follow_up"), _NOT_HERE
+    )
 
     @staticmethod
     def check(given: list[str]) -> None:

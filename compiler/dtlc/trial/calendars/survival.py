@@ -6,7 +6,7 @@ An analysis takes place when the open groups together are expected to reach thei
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
+from dtlc.runtime.searches.roots import find_root
 from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.layout import Layout
@@ -36,7 +37,7 @@ class EventDriven(Calendar):
     not_taken = dict.fromkeys(
         ("delay", "early_delay"),
         "is not for time to event, whose analyses wait for events: remove it.",
-    )
+    ) | {"early_control_median": "is for an early time to event: set early_hazard_ratio."}
 
     @staticmethod
     def check(given: list[str]) -> None:
@@ -71,20 +72,37 @@ class EventDriven(Calendar):
         ratios = layout.by_group(1.0, *map(self.endpoint.natural, effects))
         return np.asarray(ratios.clip(1e-12, 1e12) * math.log(2) / self.assumed.control_median)
 
+    def as_planned(self, trial: Trial) -> Trial:
+        """With nothing in it that the calendar does not need, as it keys a cache."""
+        return replace(trial, effects=self.planned_effects(trial), upper=(), lower=())
+
+    def selection(self, trial: Trial, accrual: Accrual) -> float | None:
+        """The month of the first analysis, if it does not wait for these events."""
+        return None
+
+    def fewest_recruits(self, trial: Trial) -> float:
+        return 0.0
+
     def accrual(self, trial: Trial) -> Accrual:
-        return _accrual(
-            self, replace(trial, effects=self.planned_effects(trial), upper=(), lower=())
-        )
+        found, short = solved_accrual(self, self.as_planned(trial))
+        if short is not None:
+            raise DtlcError(
+                f"There are too few patients for the events: {short:.0f} are recruited, and "
+                "however long they are followed the last analysis does not come. Raise accrual or "
+                "accrual_time, or give follow_up in place of one."
+            )
+        return found
 
     def courses(self, trial: Trial, stays: Stays) -> Courses:
+        return self.followed(trial, self.accrual(trial), stays)
+
+    def followed(self, trial: Trial, accrual: Accrual, stays: Stays) -> Courses:
         layout = self.groups.layout(trial)
-        hazards = self.hazards(layout, trial.effects)
-        return follow(layout, self.assumed, self.accrual(trial), hazards, stays)
+        hazards, first = self.hazards(layout, trial.effects), self.selection(trial, accrual)
+        return follow(layout, self.assumed, accrual, hazards, stays, first)
 
     def plan(self, trial: Trial, needs: Array) -> tuple[Courses, dict[str, Any]]:
-        full = self.courses(
-            replace(trial, effects=self.planned_effects(trial)), self.full_course(trial)
-        )
+        full = self.courses(self.as_planned(trial), self.full_course(trial))
         assert full.events is not None
         (rates, end), events = self.accrual(trial), full.events[0].T.round(6).tolist()
         expected = {"control": events[0], "arms": events[-len(trial.n) :]}
@@ -98,8 +116,18 @@ class EventDriven(Calendar):
         )
 
 
-def follow(layout: Layout, pace: Pace, accrual: Accrual, hazards: Array, stays: Stays) -> Courses:
-    """`hazards` has one for each group. A month that never comes is infinite."""
+def follow(
+    layout: Layout,
+    pace: Pace,
+    accrual: Accrual,
+    hazards: Array,
+    stays: Stays,
+    first: float | None = None,
+) -> Courses:
+    """`hazards` has one for each group. A month that never comes is infinite.
+
+    `first` is the month of the first analysis, if that is known.
+    """
     added, leaving = layout.added, hazards + pace.loss
     now = np.zeros((len(stays), 1))
     recruited, at_risk, events = np.zeros((3, len(stays), len(hazards)))
@@ -126,11 +154,14 @@ def follow(layout: Layout, pace: Pace, accrual: Accrual, hazards: Array, stays: 
 
         # Bisection on the log of the months, for every course at once.
         low, width = np.full(now.shape, math.log(pace.control_median / NEVER)), 2 * math.log(NEVER)
-        for _ in range(44):
+        is_known = first is not None and not j
+        for _ in range(0 if is_known else 44):
             middle = low + (width := width / 2)
             seen = (is_open * (events + after(np.exp(middle))[2])).sum(axis=1, keepdims=True)
             low = np.where(seen < wanted, middle, low)
         months = np.exp(low) * (wanted > 0)
+        if first is not None and is_known:
+            months = np.full(now.shape, min(first, NEVER * pace.control_median))
         entered, at_risk, new = after(months)
         now = np.where(months > 0.9 * NEVER * pace.control_median, np.inf, now + months)
         recruited, events = recruited + entered, events + is_open * new
@@ -139,39 +170,41 @@ def follow(layout: Layout, pace: Pace, accrual: Accrual, hazards: Array, stays: 
 
 
 @lru_cache(maxsize=64)
-def _accrual(calendar: EventDriven, trial: Trial) -> Accrual:
-    """Of the rate, the length of recruitment and the follow-up, two give the third."""
-    layout = calendar.groups.layout(trial)
-    pace = calendar.assumed
-    stays = calendar.full_course(trial)
-    hazards, analyses = calendar.hazards(layout, trial.effects), len(trial.n_control)
+def solved_accrual(calendar: EventDriven, trial: Trial) -> tuple[Accrual, float | None]:
+    """Of the rate, the length of recruitment and the follow-up, two give the third.
 
-    def last_month(accrual: Accrual) -> float:
-        return float(follow(layout, pace, accrual, hazards, stays).times[0, -1])
+    With it come the patients recruited, if they are too few.
+    """
+    pace, stays, least = (
+        calendar.assumed,
+        calendar.full_course(trial),
+        calendar.fewest_recruits(trial),
+    )
 
-    def solve(accrual_of: Callable[[float], Accrual], start: float) -> Accrual:
-        from scipy.optimize import brentq
+    def solve(accrual_of: Callable[[float], Accrual], unit: float) -> Accrual:
+        """For a multiple of `unit`, which recruits about one patient."""
 
+        @cache
         def excess(log: float) -> float:
-            accrual = accrual_of(math.exp(log))
-            return math.atan(
-                (last_month(accrual) - accrual.end - (pace.follow_up or 0)) / pace.control_median
-            )
+            accrual = accrual_of(math.exp(log) * unit)
+            last = float(calendar.followed(trial, accrual, stays).times[0, -1])
+            return math.atan((last - accrual.end - (pace.follow_up or 0)) / pace.control_median)
 
-        return accrual_of(
-            math.exp(brentq(excess, math.log(start) - 5, math.log(start) + 25, xtol=1e-9))
-        )
+        events = math.log(trial.n_control[-1])
+        low = math.log(least) if least else events - 5
+        if excess(low) <= 0:
+            return accrual_of(math.exp(low) * unit)
+        # The trial usually needs a few patients for each of the control's events.
+        near = (x for x in (events + 0.7, events + 2.5) if x > low)
+        high = next((x for x in near if excess(x) < 0), events + 25)
+        low = max([low, *(x for x in (events + 0.7, events + 2.5) if x < high)])
+        return accrual_of(math.exp(find_root(excess, low, high, 1e-9)) * unit)
 
-    events, rates, end = float(layout.sizes[0, -1]), pace.accrual, pace.accrual_time
+    rates, end = pace.accrual, pace.accrual_time
     if end is None:
-        return solve(lambda months: Accrual(rates, months), events / max(rates))
+        return solve(lambda months: Accrual(rates, months), 1 / rates[0]), None
     if not rates:
-        return solve(lambda rate: Accrual((rate,) * analyses, end), events / end)
-    found = follow(layout, pace, Accrual(rates, end), hazards, stays)
-    if math.isinf(found.times[0, -1]):
-        raise DtlcError(
-            f"There are too few patients for the events: {found.recruited[0, -1].sum():.0f} are "
-            "recruited, and however long they are followed the last analysis does not come. Raise "
-            "accrual or accrual_time, or give follow_up in place of one."
-        )
-    return Accrual(rates, end)
+        return solve(lambda rate: Accrual((rate,) * len(trial.n_control), end), 1 / end), None
+    found = calendar.followed(trial, Accrual(rates, end), stays)
+    is_short = math.isinf(found.times[0, -1]) or rates[0] * end < least
+    return Accrual(rates, end), float(found.recruited[0, -1].sum()) if is_short else None
