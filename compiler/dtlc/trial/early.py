@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
-from dtlc.compiler.rules.drop_the_loser import DropTheLoser
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
 from dtlc.runtime.binary import Binary
@@ -17,14 +16,19 @@ from dtlc.simulation import pairs
 from dtlc.simulation.outcomes import Population, known_variance
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.calendars.pace import Pace
+from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.headings import Headings
+from dtlc.trial.datasets.reading import read_sheet
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.early_data import read_both
-from dtlc.trial.endpoints.catalogue import ENDPOINTS, read_endpoint, read_records
+from dtlc.trial.endpoints.catalogue import ENDPOINTS, read_records
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records
+from dtlc.trial.groups import Groups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, declared, setting, warn_unused
-from dtlc.trial.settings.layout import check_length
 from dtlc.trial.settings.values import each, within
 
 PREFIX = "early_"
@@ -38,9 +42,9 @@ BORROWED = {
     )
     for endpoint in ENDPOINTS
     for name, one in declared(endpoint).items()
-    if one.topic in (Topic.TARGET, Topic.GIVEN)
+    if one.topic in (Topic.TARGET, Topic.GIVEN, Topic.MARGINS) and name != "null_rate"
 }
-"""Each endpoint's settings, but for its margin and its test."""
+"""Each endpoint's settings, but for its test, and a margin that needs patients' own outcomes."""
 
 
 class Reading(NamedTuple):
@@ -54,6 +58,24 @@ class Reading(NamedTuple):
 class OneOutcome:
     final: Endpoint
     are_two: ClassVar[bool] = False
+    has_cohorts: ClassVar[bool] = False
+    """Whether survival is tested after one selection, so that the patients fall in two cohorts."""
+    selections: int = 0
+    """As a model has it."""
+    early_n: int | None = None
+
+    def calendar(self, pace: Pace | None, rule: Rule, groups: Groups) -> Calendar:
+        return self.final.calendar(pace, rule, groups, self.final)
+
+    def read_pace(self, given: Mapping[str, Any], analyses: int) -> Pace | None:
+        return self.final.calendar.read(given, analyses)
+
+    def modelled(self, trial: Trial, calendar: Calendar) -> Trial:
+        """With whatever else its sizes imply for the model."""
+        return trial
+
+    def as_analysed(self, plan: Trial) -> Trial:
+        return plan
 
     def readings(self, analyses: int) -> list[Reading]:
         return [Reading("", self.final)] * analyses
@@ -102,7 +124,14 @@ class OneOutcome:
     def columns(self) -> Mapping[str, str]:
         return self.final.columns
 
-    def records(self, data: Dataset) -> Records:
+    def sheet(self, data: Any, groups: Sequence[str], written: DataFormat) -> Sheet:
+        if written.early_where:
+            raise DtlcError("early_where is for an early outcome before survival: remove it.")
+        if written.early_event_values and not self.are_two:
+            raise DtlcError("early_event_values is for an early outcome: remove it.")
+        return read_sheet(data, groups, Headings(self.columns, written), self.final.forms[0])
+
+    def records(self, data: Dataset, pace: Pace | None) -> Records:
         return read_records(data, self.final)
 
 
@@ -117,6 +146,13 @@ class EarlyOutcome(OneOutcome):
         "Between a patient's early and final outcome, each with benefit upwards.",
         slider=(-1, 1, 0.05, 0.5),
     )
+    early_n: int | None = setting(
+        Topic.EARLY,
+        "Size at the selection",
+        readers.size,
+        "A group's size at the selection, in the early outcome's unit. The design finds the rest.",
+        "from timing",
+    )
     effects: Numbers | None = setting(
         Topic.GIVEN,
         "True early effects",
@@ -130,7 +166,9 @@ class EarlyOutcome(OneOutcome):
         return self.endpoint.sd[0]
 
     def readings(self, analyses: int) -> list[Reading]:
-        return [*[Reading("early", self.endpoint)] * (analyses - 1), Reading("final", self.final)]
+        early = self.selections or analyses - 1
+        final = [Reading("final", self.final)] * (analyses - early)
+        return [*[Reading("early", self.endpoint)] * early, *final]
 
     @property
     def own_target(self) -> EarlyTarget:
@@ -150,9 +188,11 @@ class EarlyOutcome(OneOutcome):
     def implied(
         self, given: Mapping[str, Any], futility: object, upper: Sequence[object]
     ) -> dict[str, Any]:
-        warn_unused(given, ("boundary",), "only the last analysis tests for superiority")
-        check_no_early_stop(upper)
-        found = {"stop_at": (), "binding": futility == "none", "boundary": "obf"}
+        check_no_early_stop(upper, self.selections)
+        found: dict[str, Any] = {"binding": futility == "none"}
+        if len(upper) <= (self.selections or len(upper)) + 1:
+            warn_unused(given, ("boundary",), "only the last analysis tests for superiority")
+            found |= {"stop_at": (), "boundary": "obf"}
         return found | {"tests_a_reference": given.get("error_rate") == "fwer"}
 
     def with_true_effects(self, trial: Trial, are_given: bool) -> Trial:
@@ -173,11 +213,9 @@ class EarlyOutcome(OneOutcome):
 
     @property
     def arguments(self) -> dict[str, float]:
-        return dict(
-            zip(
-                ("early_effect", "early_uninteresting", "correlation"), self.own_target, strict=True
-            )
-        )
+        names = ("early_effect", "early_uninteresting", "correlation")
+        fixed = {"early_n": self.early_n} if self.early_n else {}
+        return {**dict(zip(names, self.own_target, strict=True)), **fixed}
 
     @property
     def exact_sums(self) -> None:
@@ -196,21 +234,26 @@ class EarlyOutcome(OneOutcome):
     def columns(self) -> Mapping[str, str]:
         if self.endpoint.calendar.counts_events or self.final.calendar.counts_events:
             raise DtlcError(
-                "analyse cannot yet take an early outcome where either outcome is a time to event."
+                "With a time to event, analyse takes an early outcome only if the final one is the "
+                "time to event, and there is one selection, at the first analysis."
             )
         return {**self.endpoint.columns, **self.final.columns, "early": "earlyoutcome"}
 
-    def records(self, data: Dataset) -> Records:
+    def records(self, data: Dataset, pace: Pace | None) -> Records:
         return read_both(data, self.endpoint, self.final)
+
+    def on_early_outcome(self, trial: Trial) -> Trial:
+        """As a trial of that outcome alone, in its own units."""
+        effects = tuple(effect * self.sd for effect in trial.early or ())
+        return replace(trial, effects=effects, sd=(self.sd,) * len(trial.n), sd_control=self.sd)
 
     def draw(self, trial: Trial, calendar: Calendar, are_patients: bool) -> tuple[Population, Draw]:
         if trial.early is None:
             return super().draw(trial, calendar, are_patients)
-        effects, sd = tuple(e * self.sd for e in trial.early), (self.sd,) * len(trial.n)
-        early = replace(trial, effects=effects, sd=sd, sd_control=self.sd)
+        early = self.on_early_outcome(trial)
         if are_patients:
             actual = replace(self, correlation=trial.correlation)
-            actual.check_rates((0.0, *effects), (0.0, *trial.effects))
+            actual.check_rates((0.0, *early.effects), (0.0, *trial.effects))
             both = self.endpoint.paired(early, calendar), self.final.paired(trial, calendar)
         else:
             groups = [calendar.groups.population(t, 0.0, *t.effects) for t in (early, trial)]
@@ -242,80 +285,3 @@ class EarlyOutcome(OneOutcome):
                 f"allow: give one from {math.ceil(1e3 * low) / 1e3:g} to "
                 f"{math.floor(1e3 * high) / 1e3:g}."
             )
-
-
-def names_early(given: Mapping[str, Any]) -> bool:
-    return any(key in given for key in (*BORROWED, *declared(EarlyOutcome)))
-
-
-def other_endpoints(given: Mapping[str, object]) -> set[str]:
-    """Once an early endpoint is chosen: the settings of the rest."""
-    kinds = [{PREFIX + key for key in declared(one)} & BORROWED.keys() for one in ENDPOINTS]
-    unused = [keys for keys in kinds if not any(map(given.get, keys))]
-    return set().union(*unused) if len(unused) < len(kinds) else set()
-
-
-def with_usual_rule(given: dict[str, Any]) -> dict[str, Any]:
-    if not names_early(given):
-        return given
-    if given.keys().isdisjoint((*BORROWED, "early_effects")):
-        raise DtlcError("correlation is for an early outcome: set early_effect, or remove it.")
-    return {"rule": DropTheLoser.name} | given
-
-
-def read_outcomes(given: Mapping[str, Any], final: Endpoint, rule: Rule) -> OneOutcome:
-    if not names_early(given):
-        if "early_delay" in given:
-            raise DtlcError("early_delay is for an early outcome: set early_effect, or remove it.")
-        return OneOutcome(final=final)
-    own = {key.removeprefix(PREFIX): given[key] for key in BORROWED if key in given}
-    try:
-        endpoint = read_endpoint(own)
-        effects = endpoint.true_effects(given.get("early_effects"))
-    except DtlcError as error:
-        raise DtlcError(
-            f"For the early outcome, whose settings begin with early_: {error}"
-        ) from None
-    if "correlation" not in given:
-        raise DtlcError(
-            "An early outcome needs correlation, between a patient's early and final outcome: add "
-            "it. Only the power rests on it."
-        )
-    check_length("early_sd", endpoint.sd, (1,), "one for all the groups")
-    for key in given.keys() & {"early_effects", "early_rates"}:
-        check_length(key, given[key], (rule.arms * rule.trials,), "one for each active arm")
-    early = EarlyOutcome(
-        final=final, endpoint=endpoint, correlation=given["correlation"], effects=effects
-    )
-    _check_trial(given, early, rule)
-    if endpoint.target is not None and final.target is not None:
-        # The uninteresting effect is that of the other arms, if there are any.
-        count = 2 + (rule.arms > 1)
-        early.check_rates(*((0.0, e.effect, e.uninteresting)[:count] for e in (endpoint, final)))
-    return early
-
-
-def _check_trial(given: Mapping[str, Any], early: EarlyOutcome, rule: Rule) -> None:
-    final = early.final
-    stops = rule.early_stop and (rule.schedule is not None or not rule.is_built_in)
-    has_events = early.endpoint.calendar.counts_events or final.calendar.counts_events
-    calendar = given.keys() & {"accrual", "dropout", "control_median", "accrual_time", "follow_up"}
-    needs_patients = given.get("outcomes") == "patients" or final.needs_patients
-    faults = {
-        "is read at interim analyses, and there are none: add one": rule.analyses == 1,
-        f"cannot stop for superiority, as this rule does: set rule to {DropTheLoser.name}": (stops),
-        "cannot stop a trial for superiority: remove stop_at": given.get("stop_at", ()) != (),
-        "never has binding futility, as an arm may do well early and fail in the end: remove "
-        "binding": given.get("binding"),
-        f"has no calendar yet with a time to event: remove {min(calendar or [''])}": (
-            has_events and calendar
-        ),
-        "is drawn for patients only if both outcomes are normal or binary: leave outcomes out": (
-            needs_patients and not early.can_draw_patients
-        ),
-        "needs early_delay beside delay, for the interim analyses: add it": (
-            "delay" in given and "early_delay" not in given
-        ),
-    }
-    if found := [reason for reason, is_so in faults.items() if is_so]:
-        raise DtlcError(f"An early outcome {found[0]}.")

@@ -31,6 +31,8 @@ def read_both(data: Dataset, interim: Endpoint, endpoint: Endpoint) -> Records:
         used=set(sheet.used),
         left_out=sheet.left_out.copy() if is_over else sheet.left_out,
     )
+    if values := sheet.format.early_event_values:
+        view = view.written(event_values=values, no_event_values=())
     variances = data.variances * 0 + interim.sd[0] ** 2
     own = replace(data, sheet=view, variances=variances, shown={} if is_over else data.shown)
     early = interim.read(own, "outcome")

@@ -8,8 +8,9 @@ from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.early import BORROWED, EarlyOutcome, with_usual_rule
+from dtlc.trial.early import BORROWED, EarlyOutcome
 from dtlc.trial.endpoints.catalogue import ENDPOINTS
+from dtlc.trial.reading_choice import with_usual_rule
 from dtlc.trial.settings import values
 from dtlc.trial.settings.declaring import Topic, declared, warn_unused
 from dtlc.trial.settings.rule_choice import with_rule

@@ -12,8 +12,8 @@ from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.shapes import read_shape, spent_by
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.early import read_outcomes
 from dtlc.trial.endpoints.catalogue import read_endpoint
+from dtlc.trial.reading_choice import read_outcomes, tests_survival, with_whole_timing
 from dtlc.trial.settings.declaring import values_for, warn_unused
 from dtlc.trial.settings.layout import check_length, with_layout
 from dtlc.trial.settings.readers import LIKE_A_SCHEDULE, Codes, Ratio
@@ -31,7 +31,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
             f"arms = {','.join(given['arms'])} {LIKE_A_SCHEDULE} If these are the arms' codes in "
             "the data, set control to the control's."
         )
-    rule, settings = with_layout(given)
+    rule, settings = with_layout(with_whole_timing(given), merges=not tests_survival(given))
     arms, analyses = rule.arms * rule.trials, rule.analyses
     endpoint = read_endpoint(settings)
     reads = read_outcomes(settings, endpoint, rule)
@@ -61,9 +61,13 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         *(("n", row) for row in settings.get("n_arms", [settings.get("n", ())])),
         ("n_control", settings.get("n_control", ())),
     ):
-        _check_growth(f"{key} holds cumulative sizes, so it", sizes)
+        _check_growth(f"{key} holds cumulative sizes, so it", sizes, reads.selections)
     control = [t * ratio for t, ratio in zip(timing, ratios, strict=True)]
-    _check_growth("control_ratio times timing is the control's cumulative size, so it", control)
+    _check_growth(
+        "control_ratio times timing is the control's cumulative size, so it",
+        control,
+        reads.selections,
+    )
     tops = _upper(settings, rule)
     upper = tuple(u for u in tops if u is not None) if tops and None not in tops else None
     futility = _futility(settings, rule, upper) if analyses > 1 else _no_futility(settings)
@@ -81,7 +85,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         "rule": rule,
         "names": names if isinstance(names, tuple) else tuple(f"Arm {k + 1}" for k in range(arms)),
         "alpha": alpha,
-        "stop_at": _stop_at(settings, rule),
+        "stop_at": tuple(j for j in _stop_at(settings, rule) if j > reads.selections),
         "futility": futility,
         "binding": settings.get("binding", Spec.binding) or futility == "none",
         "timing": timing,
@@ -98,13 +102,14 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         given=given,
         endpoint=endpoint,
         reads=reads,
-        pace=endpoint.calendar.read(settings, analyses),
+        pace=reads.read_pace(settings, analyses),
         data=DataFormat(**values_for(DataFormat, settings)),
         sd=endpoint.sd * ((arms + 1) // len(endpoint.sd)),
         n_arms=settings.get("n_arms"),
         fixed=tops if None in tops else (),
     )
-    spent_by(spec.boundary, alpha, analyses)
+    if any(spent_by(spec.boundary, alpha, analyses)[: reads.selections]):
+        raise DtlcError("boundary spends error at the selection, which cannot stop: begin with 0.")
     return spec
 
 
@@ -140,8 +145,8 @@ def _name_the_ratio(ratio: float, timing: Numbers) -> None:
             caution(message)
 
 
-def _check_growth(subject: str, sizes: Any) -> None:
-    for j, (before, after) in enumerate(pairwise(sizes), start=1):
+def _check_growth(subject: str, sizes: Any, restart: int) -> None:
+    for j, (before, after) in enumerate(pairwise(sizes[restart:]), start=1 + restart):
         if after - before < SMALLEST_STAGE * after:
             raise DtlcError(
                 f"{subject} must grow at every analysis, by 0.1% at least. "

@@ -6,15 +6,19 @@ from functools import lru_cache, partial
 from itertools import accumulate
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from dtlc.compiler.rules.reference import claims_need_crossing, has_usual_claims, keeps_the_best
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, LimitError
-from dtlc.multiplicity.combination import Combination
-from dtlc.multiplicity.playing import CombinedTrials, Resize, shares_of, tests_of
+from dtlc.multiplicity.combination import Combination, by_piece, slots_of
+from dtlc.multiplicity.playing import CombinedTrials, Resize, shares_of, slots_in, tests_of
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Decide, Resizing
-from dtlc.trial.early import OneOutcome, names_early
+from dtlc.trial.early import OneOutcome
+from dtlc.trial.reading_choice import names_early
+from dtlc.trial.seamless import TwoCohorts
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import (
     Topic,
@@ -44,8 +48,7 @@ class PooledTest:
         """Whether, under normal theory, the rule's own events cannot give its figures."""
         return False
 
-    @property
-    def figures(self) -> dict[str, Any]:
+    def figures(self, trial: Trial) -> dict[str, Any]:
         """What a saved design must hold of it."""
         return {}
 
@@ -80,7 +83,8 @@ class CombinationTest(PooledTest):
         Topic.COMBINATION,
         "Weights",
         each(readers.positive(1e-12, 1e12, percent=True), ",;:"),
-        "Each stage's share of the combined test, on any scale.",
+        "Each stage's share of the combined test, on any scale. After a selection, survival has "
+        "one for each cohort at each analysis.",
         "the planned stages' shares",
     )
     follow_dropped: bool = switch(
@@ -118,9 +122,20 @@ class CombinationTest(PooledTest):
     def is_simulated(self) -> bool:
         return not self.is_plain or self.resize is not None
 
-    @property
-    def figures(self) -> dict[str, Any]:
-        return {"weights": list(self.weights), "intersection_test": self.intersection_test}
+    def weights_in(self, trial: Trial) -> Numbers:
+        """Those that are fixed, or else the pieces' planned shares of the patients or events."""
+        if self.weights:
+            return self.weights
+        sizes = np.sum(trial.n, axis=0)
+        if not isinstance(trial, TwoCohorts):
+            return shares_of(sizes.tolist())
+        first = sizes[1:] * trial.shares
+        gained = np.diff([first, sizes[1:] - first], prepend=0).T.ravel()
+        return shares_of(np.maximum(gained / sizes[-1], LEAST_WEIGHT).cumsum().tolist())
+
+    def figures(self, trial: Trial) -> dict[str, Any]:
+        weights = list(self.weights_in(trial))
+        return {"weights": weights, "intersection_test": self.intersection_test}
 
     @property
     def resize(self) -> Resize | None:
@@ -133,7 +148,7 @@ class CombinationTest(PooledTest):
         return replace(self, resize_power=None)
 
     def around(self, rule: Rule, trial: Trial, course: Decide) -> Decide:
-        local = Combination(self.weights, trial.upper)
+        local = Combination(self.weights_in(trial), by_piece(trial.upper, slots_in(trial)))
         tests = _tests_of(self.intersection_test, trial.null)
         has_own_claims = not _has_usual_claims(rule)
         played = CombinedTrials(local, tests, trial, course, has_own_claims, self.hears_dropped)
@@ -217,7 +232,12 @@ def _combination(
     has_sizes = len(given.get("n", ())) > 1
     sizes = given["n"] if has_sizes else filled["timing"]
     weights = shares_of([*accumulate(given["weights"])] if "weights" in given else sizes)
-    check_length("weights", weights, (rule.analyses,), "one for each stage")
+    if "weights" in given:
+        pieces = len(slots_of(rule.analyses, reads.selections))
+        each_one = "cohort at each analysis of survival" if reads.selections else "stage"
+        check_length("weights", weights, (pieces,), f"one for each {each_one}")
+    elif reads.selections or reads.early_n:
+        weights = ()
     if "weights" in given and min(weights) < LEAST_WEIGHT:
         raise DtlcError(
             "weights gives a stage under 0.1% of the test: raise it, or drop the stage."
@@ -235,6 +255,7 @@ def _combination(
         and rule.is_built_in
         and all(float(one).is_integer() for one in multiples)
         and given.keys().isdisjoint(("weights", "n_control"))
+        and not reads.selections
     )
     hears_dropped = test.follow_dropped or not reads.are_two
     return replace(test, is_plain=is_plain, hears_dropped=hears_dropped, target=reads.final.target)

@@ -7,7 +7,9 @@ from typing import Any
 
 from dtlc.compiler.rules.catalogue import BUILT_IN, DEFAULT
 from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.multiplicity.combination import Slot, slots_of
 from dtlc.runtime.model import Numbers
+from dtlc.runtime.searches.designing import Allocation
 from dtlc.runtime.targets import Target
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.trial.calendars.calendar import Calendar
@@ -310,6 +312,11 @@ class Spec:
         return self.reads.readings(self.rule.analyses)
 
     @property
+    def slots(self) -> list[Slot]:
+        """The pieces of the data, as a combination test takes them."""
+        return slots_of(self.rule.analyses, sum(one.name == "early" for one in self.readings))
+
+    @property
     def units(self) -> list[str]:
         """What each analysis counts."""
         return [reading.endpoint.unit for reading in self.readings]
@@ -318,16 +325,30 @@ class Spec:
         self, n: object, n_control: object, upper: object, lower: object = None
     ) -> Trial:
         """With these sizes and boundaries, which are checked."""
-        arms, analyses = self.arms, self.rule.analyses
-        zeros = [0] * arms
-        return read_trial(
-            arms, analyses, n, n_control, upper, zeros, self.sd, lower, self.rule.trials
-        )
+        return self.reads.modelled(self.bare_trial(n, n_control, upper, lower), self.calendar)
+
+    def bare_trial(
+        self, n: object, n_control: object, upper: object, lower: object = None
+    ) -> Trial:
+        """The same, with nothing that a calendar must work out."""
+        numbers = n, n_control, upper, [0] * self.arms, self.sd, lower
+        rule = self.rule
+        return read_trial(self.arms, rule.analyses, *numbers, rule.trials, self.reads.selections)
+
+    @property
+    def allocation(self) -> Allocation:
+        proportions = self.timing, self.control_ratio, self.arm_ratio
+        return Allocation(*proportions, self.reads.early_n, self.reads.selections)
+
+    @property
+    def has_own_boundaries(self) -> bool:
+        """Whether its procedure sets them, and not a search of its rule's own events."""
+        return self.test.is_stagewise or bool(self.reads.selections)
 
     @property
     def has_one_unit(self) -> bool:
-        """Whether every analysis counts patients, or every one events, so that sizes add up."""
-        return len(set(self.units)) == 1
+        """Whether every analysis counts patients, or the same events, so that sizes add up."""
+        return len(set(self.units)) == 1 and not self.reads.has_cohorts
 
     @property
     def has_names(self) -> bool:
@@ -341,7 +362,7 @@ class Spec:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return self.endpoint.calendar(self.pace, self.rule, self.groups, self.endpoint)
+        return self.reads.calendar(self.pace, self.rule, self.groups)
 
     @cached_property
     def outcomes(self) -> NormalTheory:

@@ -41,6 +41,22 @@ class DataFormat:
         "all",
         default={},
     )
+    early_where: Mapping[str, str] = setting(
+        DATA,
+        "Early rows",
+        lambda value: readers.pairs(value, readers.BLANK),
+        "Where an early outcome before survival has rows of its own: those rows, as PARAMCD=PFS.",
+        "the other of two values of PARAMCD",
+        default={},
+    )
+    early_event_values: tuple[str, ...] = setting(
+        DATA,
+        "Early event values",
+        readers.codes,
+        "As event_values, for an early outcome, as CR,PR.",
+        "1, yes or TRUE; with no time to event, event_values",
+        default=(),
+    )
     event_values: tuple[str, ...] = setting(
         DATA,
         "Event values",

@@ -3,8 +3,8 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, SupportsInt
 
@@ -71,6 +71,33 @@ class Sheet:
             self.leave_out(reason, len(rows))
             for cells in (self.rows, *self.columns.values(), *self.asides.values()):
                 cells[:] = [cell for row, cell in enumerate(cells) if row not in rows]
+
+    def view(self, parts: Mapping[str, str], rows: Sequence[int] | None = None) -> "Sheet":
+        """Some rows, in which each of these parts is played by the column of another."""
+
+        def some(cells: list[Any]) -> list[Any]:
+            return list(cells) if rows is None else [cells[row] for row in rows]
+
+        places = {
+            part: Place(self.places[was].column, self.places[was].spelling.removeprefix("early"))
+            for part, was in parts.items()
+        }
+        return replace(
+            self,
+            places=places,
+            columns={part: some(self.columns[was]) for part, was in parts.items()},
+            rows=some(self.rows),
+            asides={place: some(cells) for place, cells in self.asides.items()},
+            distinct={},
+            left_out=Counter(),
+            used=set(),
+        )
+
+    def written(self, **changes: Any) -> "Sheet":
+        """The same cells, under other settings."""
+        return replace(
+            self, headings=replace(self.headings, format=replace(self.format, **changes))
+        )
 
     def heading(self, part: str) -> str:
         return self.header[self.places[part].column]

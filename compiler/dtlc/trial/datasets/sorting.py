@@ -30,7 +30,7 @@ _CENTRES = frozenset(
 MOST_KINDS = 200
 """Of rows, by arm and stage, from each of which a sample is kept."""
 FIGURES = ("n", "events", "mean", "sd", "variance", "se", "exposure", "estimate", "ratio", "z")
-PATIENTS = ("outcome", "time", "end", "early")
+PATIENTS = ("outcome", "time", "end", "early", "early_time", "early_end")
 
 
 class Sorter:

@@ -110,6 +110,18 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
     return snapshots, missing
 
 
+def entries_and_dates(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array | None]:
+    """As `_calendar` gives them, for an outcome that may have no time but a date, or neither."""
+    if not (sheet.format.dates or sheet.columns.keys() & {"analysis_date"}):
+        return np.zeros(len(sheet.rows)), np.zeros(len(sheet.rows)), np.array([np.inf]), None
+    if "entry" not in sheet.columns:
+        raise sheet.error(
+            None, "there is no column entry, which dates need: add it, or set columns."
+        )
+    parts = {part: part for part in sheet.places if part != "time"}
+    return _calendar(sheet.view({"end": "entry"} | parts), analyses)
+
+
 def _is_stacked(sheet: Sheet, which: Indices, first: Indices) -> bool:
     """`first` is the analysis by which each row's patient had entered."""
     if not (which > first).any():

@@ -27,6 +27,19 @@ from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import each
 
 RATE = readers.chance(1e-9, 1 - 1e-9)
+FEW_EXPECTED, UNBALANCED = 5, 1.5
+
+
+def _check_balance(data: Dataset, pair: list[int], events: float, n: Array) -> None:
+    """A stage's score is skewed if the smaller of unequal groups expects few of either outcome."""
+    expected = min(events, n.sum() - events) * n.min() / n.sum()
+    if data.only_stage is not None and expected < FEW_EXPECTED and n.max() > UNBALANCED * n.min():
+        stage, name = data.stage_name(0), data.groups.names[pair[n.argmin()]]
+        data.flaws.setdefault(
+            stage,
+            f"In {stage} the groups are unequal, and {name} expects only {expected:.1f} of the "
+            "rarer outcome, so that stage's z is far from normal.",
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,6 +175,7 @@ class BinaryEndpoint(Endpoint):
             check_groups(data, added, pair)
             shared = data.shared_strata(n[..., j], pair)
             (x, x0), (m, m0) = events[shared][:, pair, j].T, n[shared][:, pair, j].T
+            _check_balance(data, pair, events[:, pair, j].sum(), n[:, pair, j].sum(axis=0))
             weights = m * m0 / (m + m0) / (m * m0 / (m + m0)).sum()
             estimate = float(weights @ (x / m - x0 / m0))
             squares = weights**2 * ((m + m0) / (m + m0 - 1) if data.is_stratified else 1)

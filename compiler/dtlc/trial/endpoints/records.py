@@ -1,6 +1,7 @@
 """What every form of data comes to: a contrast for each arm at each analysis, and the sizes."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -8,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.survival import Snapshot
 from dtlc.trial.endpoints.contrast import Contrast
 
 
@@ -26,6 +29,22 @@ class Piece(NamedTuple):
     contrast: Contrast
     share: float
     """The control's, of the variance of their difference."""
+    events: float = math.inf
+    """Of a cohort, whose piece may be small by plan."""
+
+
+class CohortCounts(NamedTuple):
+    """An arm against its control, in each cohort. Counts are by [cohort, arm or control]."""
+
+    patients: Array
+    events: Array
+    contrasts: list[Contrast | None]
+    information: float
+    control_share: float
+
+    @property
+    def first_share(self) -> float:
+        return float(self.events[0].sum() / max(self.events.sum(), 1))
 
 
 Pieces = Callable[[int, Flags], dict[int, Piece]]
@@ -66,6 +85,11 @@ class Records:
     """Of the final outcome, once that has been read."""
     has_increments: bool = False
     """Whether a piece is the gain in a cumulative score, and not a test of new patients."""
+    snapshots: Sequence[Snapshot] = ()
+    cohorts: Callable[[int, int], CohortCounts] | None = None
+    """Once survival is read after a selection: of an arm at an analysis."""
+    paced: Layout | None = None
+    """Where the plan does not count patients: those that an arm that went on would have."""
 
 
 def at_the_margin(data: Dataset, control: Array, arm: Array) -> Array:

@@ -23,6 +23,9 @@ def with_stages(
 
     def pieces(j: int, present: Flags) -> dict[int, Piece]:
         is_open = data.plan.is_open(present)
+        replace(data, excused=frozenset()).check_present(
+            added.n, np.flatnonzero(is_open).tolist(), j
+        )
         own = (None if table is None else table[..., j : j + 1] for table in tables)
         # The groups that are not in the stage have no patients to divide by.
         with np.errstate(invalid="ignore", divide="ignore"):

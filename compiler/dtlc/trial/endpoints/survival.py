@@ -116,8 +116,8 @@ class SurvivalEndpoint(Endpoint):
         for j, seen in enumerate(snapshots):
             events[:, j] = np.bincount(seen.group, seen.event, len(names))
             recruits[:, j] = np.bincount(seen.group, seen.is_new, len(names))
-        if not recruits[:, 0].all():
-            cause = f"{names[recruits[:, 0].argmin()]} has no patient by the first analysis"
+        if empty := set(np.flatnonzero(recruits[:, 0] == 0).tolist()) - data.excused:
+            cause = f"{names[min(empty)]} has no patient by the first analysis"
             raise data.sheet.error(None, f"{cause}: check the dates.")
         pairs = np.add(*plan.compare(events))
 
@@ -169,7 +169,7 @@ class SurvivalEndpoint(Endpoint):
             return f"in {np.count_nonzero(snapshots[j].group == group):,} patients"
 
         records = Records(contrast, sizes, added, events, self.scale, is_followed_up=True)
-        records = replace(records, pieces=pieces, has_increments=True)
+        records = replace(records, pieces=pieces, has_increments=True, snapshots=snapshots)
         if self.origin:
             ones = np.ones((plan.controls, len(snapshots)))
             spreads = at_the_margin(data, ones, ones / math.exp(self.origin))

@@ -33,8 +33,8 @@ def count_arms(given: Mapping[str, Any]) -> int:
     return int(given["schedule"][0])
 
 
-def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
-    """The rule, and the settings with any repeated analyses merged."""
+def with_layout(given: Mapping[str, Any], merges: bool = True) -> tuple[Rule, dict[str, Any]]:
+    """The rule, and the settings with repeated analyses merged if it `merges`."""
     source, settings = rule_source(given), dict(given)
     if isinstance(settings.get("n", (0,))[0], tuple):
         settings |= {"n": settings["n"][0], "n_arms": settings["n"]}
@@ -45,6 +45,7 @@ def with_layout(given: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
     else:
         if "schedule" in source.parameters():
             settings = _with_schedule(settings)
+            settings = _merge_repeats(settings) if merges else settings
         rule = _build(source, settings)
     if not rule.is_built_in:
         check_rule(rule)
@@ -63,7 +64,7 @@ def _with_schedule(settings: dict[str, Any]) -> dict[str, Any]:
             "are only ever dropped. List the arms in each stage, as in 4:2:1."
         )
     _check_lengths(settings, len(schedule), False)
-    return _merge_repeats(settings)
+    return settings
 
 
 def count_analyses(settings: Mapping[str, Any], default: int) -> int:
