@@ -6,11 +6,11 @@ from dtlc.compiler.rules.reference import claims_need_crossing
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Scope, Weakness
 from dtlc.runtime.trial import Trial
-from dtlc.trial.early import EarlyOutcome
 from dtlc.trial.spec import Spec
 
 ANY_TRIAL = (Condition.CONCURRENT, Condition.MISSING)
 ESTIMATED_SD = Weakness(Basis.APPROXIMATE, "estimated sd")
+BY_EVENTS = Weakness(Basis.APPROXIMATE, "by events")
 
 
 def simulated(trials: int | None, chance: float) -> list[Weakness]:
@@ -30,7 +30,7 @@ def normal_theory(spec: Spec) -> list[Weakness]:
 
 def selection_theory(spec: Spec) -> list[Weakness]:
     """Where arms are chosen on another outcome, whose z is not exactly normal."""
-    if isinstance(spec.reads, EarlyOutcome) and (scale := spec.reads.endpoint.log_scale):
+    if spec.reads.are_two and (scale := spec.readings[0].endpoint.log_scale):
         return [Weakness(Basis.APPROXIMATE, "early scale", (scale,))]
     return []
 
@@ -61,7 +61,7 @@ def pairwise(spec: Spec, trial: Trial, level: float) -> Guarantee:
 def reference_bound(spec: Spec, trial: Trial, level: float, keeps_schedule: bool) -> Guarantee:
     """The FWER is at most that of a trial that keeps its best arms, and stops at any crossing."""
     found = replace(pairwise(spec, trial, level), about="fwer")
-    is_early = isinstance(spec.reads, EarlyOutcome)
+    is_early = spec.reads.are_two
     if selects(spec):
         found = found.provided(Condition.PACE)
     if keeps_schedule and spec.drops_by_schedule:
@@ -104,6 +104,9 @@ def combination(spec: Spec, level: float, takes_increments: bool) -> Guarantee:
     """
     if spec.rule.analyses == 1:
         return Guarantee("fwer", level, (), (*ANY_TRIAL, Condition.SIZES))
+    if spec.reads.has_cohorts:
+        conditions = (*ANY_TRIAL, Condition.WEIGHTS, Condition.FOLLOW_UP)
+        return Guarantee("fwer", level, ("early effects", "arms kept"), conditions, (BY_EVENTS,))
     if spec.reads.are_two:
         conditions = (*ANY_TRIAL, Condition.WEIGHTS, Condition.OWN_STAGE)
         return Guarantee("fwer", level, ("early effects", "allocation"), conditions)
@@ -111,6 +114,16 @@ def combination(spec: Spec, level: float, takes_increments: bool) -> Guarantee:
     if takes_increments:
         found = replace(found, scope=("sizes",)).provided(Condition.RATIO)
     return found.provided(Condition.FORESIGHT)
+
+
+def after_selection(spec: Spec, level: float, keeps_one: bool) -> Guarantee:
+    """Of the planned test of survival: the chosen arm's z is one of the paths allowed for."""
+    found = Guarantee(
+        "fwer", level, ("early effects",), (*ANY_TRIAL, Condition.SIZES), (BY_EVENTS,)
+    )
+    if keeps_one and spec.arms > 1:
+        found = found.provided(Condition.SCHEDULE, Condition.PACE)
+    return replace(found, scope=(*found.scope, "schedule" if keeps_one else "arms kept"))
 
 
 def has_one_ratio(spec: Spec) -> bool:

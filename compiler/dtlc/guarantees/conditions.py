@@ -37,6 +37,7 @@ class Condition(StrEnum):
         "a patient counts in the stage whose early outcomes included theirs, and nothing was known "
         "of a later stage's patients when a choice was made"
     )
+    FOLLOW_UP = "no cohort's follow-up is lengthened or cut in view of the results"
     EARLY_SHARE = (
         "the patients seen at an interim analysis give no more of the final information than "
         "its share of the last size"

@@ -21,7 +21,7 @@ Reason = Literal[
     "searched", "simulated", "estimated sd", "log scale", "early scale", "own claims", "flaw",
     "planned ratios", "stepping down", "on patients", "unchecked", "overruled",
     "departed", "not held", "edited", "uneven paces", "strayed", "unequal early", "new ratios",
-    "changed ratio", "resized", "unbound futility", "increments",
+    "changed ratio", "resized", "unbound futility", "increments", "by events", "few events",
 ]  # fmt: skip
 Scope = Literal["early effects", "arms kept", "schedule", "sizes", "allocation", "target", "lfc"]
 

@@ -45,6 +45,7 @@ def shortfalls(
     trial = history.updater.by_size(history.trial)
     if spec.rule.analyses > 1 and not is_staged:
         first, (one, two, *_) = trial.information(0)[0], plan.information(0)
+        two = 2 * one if plan.selections else two
         if first > (one + two) / 2:
             yield Shortfall("unstaged", first / one)
     if trial.upper[-1] == math.inf > plan.upper[-1]:
@@ -57,7 +58,10 @@ def shortfalls(
         yield Shortfall("analysis", shares.min())
     elif shares.max() > 2 and (done == 1 or not monitor.allows_resizing):
         yield Shortfall("analysis", shares.max())
-    elif done > 1 and (share := (np.diff(seen) / np.diff(planned))[:, -1].max()) <= ENDED:
+    elif (
+        done > 1 + plan.selections
+        and (share := (np.diff(seen) / np.diff(planned))[:, -1].max()) <= ENDED
+    ):
         yield Shortfall("stage", share)
 
 

@@ -69,6 +69,7 @@ class LaterData:
     def of(
         cls, spec: Spec, records: Records, layout: Layout, j: int, present: Flags
     ) -> "LaterData":
+        layout = records.paced or layout
         planned, added = layout.added, records.added.n
         arms, stages = slice(layout.controls, None), added.shape[1]
         pace = added[arms][present, : j + 1].sum() / layout.sizes[arms][present, j].sum()
@@ -77,7 +78,7 @@ class LaterData:
         growth = by_stage.max(axis=0, initial=1.0)
         shares = (by_stage / growth).max(axis=1, initial=0)
         expected, calendar = 0.0, spec.pace
-        if calendar is not None and calendar.accrual and j + 1 < stages:
+        if calendar is not None and calendar.accrual and j + 1 < stages and not records.paced:
             waiting = calendar.accrual[j] * calendar.wait(False) * (1 - calendar.dropout)
             expected = waiting / float(layout.is_open(present) @ planned[:, j + 1] * growth[0])
         return cls(spec, records, j, present, shares, expected)

@@ -15,8 +15,8 @@ RARE, UNEVEN = 1e-3, 1.25
 
 def shares_of_plan(spec: Spec, history: History) -> Array:
     """[group, stage so far]: what each stage added, over its plan. NaN once a group has left."""
-    seen = np.diff(history.sizes, prepend=0)
-    return np.asarray(seen / spec.groups.layout(history.updater.plan).added[:, : seen.shape[1]])
+    layout = spec.groups.layout(history.updater.plan)
+    return np.asarray(layout.gained(history.sizes) / layout.added[:, : history.sizes.shape[1]])
 
 
 def is_off_plan(spec: Spec, history: History) -> bool:

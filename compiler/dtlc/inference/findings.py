@@ -65,6 +65,17 @@ class CombinedSet(TypedDict):
     z: list[float | None]
 
 
+class CohortFigures(TypedDict):
+    """An arm's survival in one cohort. Counts have the arm's, and then the control's."""
+
+    arm: int
+    cohort: int
+    n: list[int]
+    events: list[int]
+    estimate: float | None
+    z: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Stagewise:
     """Of a test that combines the stages. Tables are by [arm][stage]."""
@@ -103,6 +114,7 @@ class Findings(Stagewise, Prospects, ArmEstimates):
     upper_by_arm: list[list[float | None]] | None
     """Where each set has a test: the boundary that decided, by [arm][analysis]."""
     outcome: str | None
+    cohorts: list[CohortFigures] | None
 
 
 class Resized(NamedTuple):

@@ -1,5 +1,7 @@
 """From a plan and its data to the findings, the guarantees and the caveats."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +12,7 @@ from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference import checking
 from dtlc.inference.estimating import Estimator
 from dtlc.inference.evidence import was_followed
-from dtlc.inference.findings import Caveats, Findings
+from dtlc.inference.findings import Caveats, CohortFigures, Findings
 from dtlc.inference.guaranteeing import on_these_data
 from dtlc.inference.history import History, replay
 from dtlc.inference.procedures.catalogue import procedure_of
@@ -40,7 +42,7 @@ def infer(
     look, done, trial = history.looks[-1], len(history.looks), history.trial
     if spec.data.n_to_come and not (monitor.allows_resizing and look.onward.any()):
         raise DtlcError(
-            "n_to_come is for a trial that goes on under testing = combination or closed, as only "
+            "n_to_come is for a trial that goes on under testing = closed or combination, as only "
             "those keep the error when a size is chosen from the results: remove it."
         )
     estimator = Estimator(spec, history, monitor)
@@ -83,6 +85,7 @@ def infer(
         fwer_is_proved=claims[0].has_proof if is_fwer else None,
         trials=monitor.trials(),
         outcome=spec.readings[0 if records.final is None else -1].name or None,
+        cohorts=[*_cohorts(history)] or None,
     )
     caveats = Caveats(
         is_resized=estimator.is_resized,
@@ -99,6 +102,27 @@ def infer(
     return Inference(findings, history, claims, caveats)
 
 
+def _cohorts(history: History) -> Iterator[CohortFigures]:
+    """Of the arms at the latest analysis."""
+    records, j = history.records, len(history.looks) - 1
+    for k in np.flatnonzero(history.looks[j].present).tolist() if j else ():
+        if records.cohorts is None:
+            return
+        counts = records.cohorts(k, j)
+        for cohort, contrast in enumerate(counts.contrasts):
+            is_known = contrast is not None and not math.isnan(contrast.estimate)
+            yield {
+                "arm": k + 1,
+                "cohort": cohort + 1,
+                "n": counts.patients[cohort].astype(int).tolist(),
+                "events": counts.events[cohort].astype(int).tolist(),
+                "estimate": records.scale.natural(contrast.estimate)
+                if contrast and is_known
+                else None,
+                "z": contrast.z if contrast else None,
+            }
+
+
 def _numbers(flags: Flags) -> list[int]:
     return [int(k) + 1 for k in np.flatnonzero(flags)]
 
@@ -113,7 +137,7 @@ def _sizes(
     n = [int(np.nanmax(row)) for row in while_open(counted, history.is_open)]
     if not (is_open := layout.is_open(history.looks[-1].onward)).any():
         return n, None, None
-    short = layout.sizes[:, done] - n
+    short = layout.sizes[:, done] - np.multiply(n, done != layout.restart)
     if to_come:
         short = layout.added[:, done] * to_come / layout.added[1, done:].sum()
     if spec.calendar.counts_events:

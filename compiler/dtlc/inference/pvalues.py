@@ -2,7 +2,6 @@
 
 import math
 
-from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from dtlc.inference.updating import Updater
@@ -42,6 +41,8 @@ def repeated_p(
 
 def _spending_bound(updater: Updater, seen: Array, j: int, z: float) -> float:
     """The level at which a single test could spend this analysis's share on z."""
+    from scipy.optimize import brentq
+
     shape, parameter = read_shape(updater.control.boundary)
     sized, plan = updater.sized(seen), updater.plan
     earlier = [i for i in range(j) if plan.upper[i] < math.inf]
@@ -61,6 +62,8 @@ def _spending_bound(updater: Updater, seen: Array, j: int, z: float) -> float:
 
 
 def _spending_p(updater: Updater, seen: Array, j: int, z: float) -> float:
+    from scipy.optimize import brentq
+
     def excess(c: float) -> float:
         upper = updater.spend(seen, float(ndtr(-c)))
         if j < len(upper):

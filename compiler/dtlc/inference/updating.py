@@ -27,6 +27,7 @@ from dtlc.runtime.searches.familywise import WorstCase, worst_case
 from dtlc.runtime.searches.futility import spend_beta, spends_beta
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Trial
+from dtlc.simulation.layout import Layout
 from dtlc.trial.spec import Spec
 
 TOLERANCE = 1e-7
@@ -45,9 +46,9 @@ def with_sizes(plan: Trial, seen: Array, spreads: Array | None = None) -> Trial:
     take their planned sizes.
     """
     controls, planned = len(plan.controls), np.array([*plan.controls, *plan.n], dtype=float)
-    sizes, steps = planned.copy(), np.diff(planned, prepend=0)
+    sizes, steps = planned.copy(), Layout(planned, controls, restart=plan.selections).added
     for j in range(sizes.shape[1]):
-        before = sizes[:, j - 1] if j else np.zeros(len(sizes))
+        before = sizes[:, j - 1] if j not in (0, plan.selections) else np.zeros(len(sizes))
         if j >= seen.shape[1]:
             sizes[:, j] = np.maximum(planned[:, j], 1.02 * before)
             continue

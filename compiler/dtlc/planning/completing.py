@@ -12,7 +12,7 @@ from dtlc.planning.designing import find_setup
 from dtlc.planning.setup import Setup
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.boundaries import find_boundaries
-from dtlc.runtime.searches.designing import Allocation, check_futility, whole, with_futility
+from dtlc.runtime.searches.designing import check_futility, whole, with_futility
 from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Trial
 from dtlc.trial.settings.declaring import warn_unused
@@ -39,7 +39,12 @@ def on_final_outcome(spec: Spec, effects: Numbers | None, saved: int | None = No
     effects = effects or least_favourable(
         spec.arms, 0, spec.endpoint.effect, spec.endpoint.uninteresting
     )
-    allocation = Allocation(spec.timing, spec.control_ratio, spec.arm_ratio)
+    allocation = spec.allocation
+    if allocation.early_n and (len(spec.n) == 1 or spec.n[0] != allocation.early_n):
+        raise DtlcError(
+            f"early_n = {allocation.early_n} is the first size: give n as every cumulative size, "
+            "from that one on, or leave early_n out."
+        )
     n = list(spec.n) if len(spec.n) > 1 else allocation.sizes(spec.n[0])
     if len(spec.n) > 1:
         warn_unused(spec.given, ("timing",), "n gives every size")
@@ -63,7 +68,7 @@ def on_final_outcome(spec: Spec, effects: Numbers | None, saved: int | None = No
 
 def _with_boundaries(spec: Spec, null: Trial) -> Trial:
     """Those given, or those that hold the error rate at these sizes."""
-    if spec.test.is_stagewise:
+    if spec.has_own_boundaries:
         return procedure_of(spec).bounded(null)
     if spec.upper is not None:
         rule = load_pairwise(spec.rule)

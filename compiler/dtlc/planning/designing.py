@@ -9,7 +9,7 @@ from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.caveats import Caveat, shortfall
-from dtlc.planning.sampled import SampledDesigner, StagewiseDesigner
+from dtlc.planning.sampled import ProcedureDesigner, SampledDesigner
 from dtlc.planning.setup import Setup
 from dtlc.runtime.searches.designing import Designer, DesignFigures, check_futility
 from dtlc.runtime.searches.discrete import CountsDesigner
@@ -89,8 +89,8 @@ def _designed(
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
-    if spec.test.is_stagewise:
-        return StagewiseDesigner(spec, engine)
+    if spec.has_own_boundaries:
+        return ProcedureDesigner(spec, engine)
     if not (spec.outcomes.are_patients or spec.tests_a_reference):
         return Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance)
     normal = boundary_engine(spec, job)

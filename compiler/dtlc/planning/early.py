@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.engines.door import Engine
 from dtlc.runtime.operating import chance_kept
 from dtlc.runtime.targets import least_favourable
@@ -14,9 +15,17 @@ from dtlc.trial.early import EarlyOutcome
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import varied
 from dtlc.trial.settings.declaring import Topic
+from dtlc.trial.settings.layout import BY_RULE
+from dtlc.trial.significance import COMBINING
 from dtlc.trial.spec import Spec
 
-EARLY = (*names_under(Topic.EARLY), "early_delay", "early_effects", "early_rates")
+EARLY = (
+    *names_under(Topic.EARLY),
+    "early_delay",
+    "early_control_median",
+    "early_effects",
+    "early_rates",
+)
 
 
 class Sensitivity(NamedTuple):
@@ -69,6 +78,26 @@ def on_final_alone(spec: Spec) -> Spec | None:
     """The same trial, but for its selection on the final outcome."""
     if not isinstance(spec.reads, EarlyOutcome):
         return None
-    implied: dict[str, object] = {"stop_at": ()} if spec.rule.early_stop else {}
+    implied: dict[str, object] = {"stop_at": spec.stop_at} if spec.rule.early_stop else {}
+    if spec.reads.selections or spec.reads.early_n:
+        implied |= {"timing": None, "weights": None}
     implied |= {} if spec.binding else {"binding": False}
     return varied(spec, **dict.fromkeys(EARLY), **implied)
+
+
+def phase_three(spec: Spec, chosen: float, accrual: float, follow_up: float) -> Spec:
+    """A trial of the chosen arm on new patients. With a phase II, it has the trial's own power.
+
+    `chosen` is the chance that the phase II chooses the best arm.
+    """
+    looks, name = spec.rule.analyses - 1, spec.boundary.partition(":")[0]
+    gone = (*EARLY, *COMBINING, *BY_RULE, *names_under(Topic.GIVEN), "arms", "arm_ratio", "testing")
+    settings: dict[str, object] = dict.fromkeys((*gone, "accrual_time", "error_rate"))
+    settings |= {spec.endpoint.key("uninteresting"): None, "alpha": spec.sided * spec.alpha}
+    settings |= {"rule": SuperiorityDropTheLoser.name, "schedule": (1,) * looks}
+    settings |= {"timing": spec.timing[1:], "control_ratio": spec.control_ratio[-1:]}
+    settings |= {"accrual": (accrual,), "follow_up": follow_up, "power": spec.power / chosen}
+    if looks > 1:
+        settings["boundary"] = "spend-obf" if name == "spend" else spec.boundary
+        settings["stop_at"] = tuple(j - 1 for j in spec.stop_at)
+    return varied(spec, **settings)

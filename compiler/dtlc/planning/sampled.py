@@ -45,6 +45,7 @@ class SampledDesigner(Designer):
         self.least = math.floor((endpoint.fewest_patients - 1) / min(ratios)) + 1
 
     def size(self) -> tuple[int, bool]:
+        self.check_selection()
         target = self.goal.power
         drift = probit(target) - probit(self.goal.control.alpha)
 
@@ -97,8 +98,8 @@ class SampledDesigner(Designer):
         return max(cases, key=lambda case: case.fwer)
 
 
-class StagewiseDesigner(SampledDesigner):
-    """Its boundaries come from the procedure, and depend on no size."""
+class ProcedureDesigner(SampledDesigner):
+    """Its boundaries come from the procedure."""
 
     def __init__(self, spec: Spec, engine: Engine) -> None:
         rule = replace(load_pairwise(spec.rule), worst_at_global_null=True)
@@ -106,20 +107,26 @@ class StagewiseDesigner(SampledDesigner):
         goal = replace(goal, control=replace(goal.control, holds_the_bound=False))
         super().__init__(rule, goal, engine.tolerance, engine.rule, spec.endpoint)
         self.spec, self.procedure, self.is_sampled = spec, procedure_of(spec), bool(engine.trials)
-        added = np.diff(spec.timing, prepend=0).min() / spec.timing[0]
-        self.least = math.ceil(self.least / added) if spec.outcomes.are_patients else 1
+        if spec.outcomes.are_patients and not spec.reads.selections:
+            self.least = math.ceil(
+                self.least * spec.timing[0] / np.diff(spec.timing, prepend=0).min()
+            )
+        self._bounded = cache(self._with_boundaries)
 
     def null_trial(self, first: int) -> tuple[Trial, None]:
+        return self._bounded(first), None
+
+    def _with_boundaries(self, first: int) -> Trial:
         allocation = self.goal.allocation
         sizes, upper = allocation.sizes(first), (math.inf,) * self.rule.analyses
         null = self.spec.null_trial(allocation.arms(sizes), allocation.control(sizes), upper)
-        return self.procedure.bounded(null), None
+        return self.procedure.bounded(null)
 
     def size(self) -> tuple[int, bool]:
         return super().size() if self.is_sampled else Designer.size(self)
 
     def confirms(self, first: int) -> bool:
-        """No decision of the test depends on the size, so a rough check of its power will do."""
+        """The error rate holds at any size, so a rough check of its power will do."""
         if not self.least <= first <= MAX_FIRST_SIZE:
             return False
         found, target = self.power(self.null_trial(first)[0], ROUGH, False)[0], self.goal.power

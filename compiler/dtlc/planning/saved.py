@@ -24,17 +24,14 @@ def held_against(
     spec: Spec, figures: Mapping[str, Any], may_stray: bool
 ) -> tuple[Setup | None, list[str]]:
     """The saved trial, if it has the settings' shape, and the figures that they do not give."""
-    if own := [
-        key for key in COMBINED if not _is_same(figures.get(key), spec.test.figures.get(key))
-    ]:
-        return None, own
     if figures.get("command") == "simulate" and not spec.endpoint.needs_patients:
         spec = spec.approximate
     effects = spec.effects if spec.endpoint.target is not None else (0.0,) * spec.arms
     n = figures.get("n")
-    is_readable = may_stray and isinstance(n, list) and n and isinstance(n[0], int)
+    is_readable = may_stray and isinstance(n, list) and set(map(type, n)) == {int}
+    searched = spec.allocation.searched
     try:
-        fresh = on_final_outcome(spec, effects, figures["n"][0] if is_readable else None)
+        fresh = on_final_outcome(spec, effects, searched(figures["n"]) if is_readable else None)
     except DtlcError:
         # A later command may have saved fewer trials than the design took.
         fresh = on_final_outcome(spec := varied(spec, trials=None, outcomes=spec.basis), effects)
@@ -43,8 +40,11 @@ def held_against(
     except (DtlcError, TypeError, ValueError, KeyError, OverflowError):
         return None, ["sizes", "boundaries"]
     # Another seed, or another NumPy, may have given a simulated design another size.
-    if may_stray and 0 < abs(saved.n[0] - fresh.n[0]) <= fresh.size_noise:
-        fresh = find_design(spec, kept=SavedSize(saved.n[0])).setup
+    if may_stray and 0 < abs(searched(saved.n) - searched(fresh.n)) <= fresh.size_noise:
+        fresh = find_design(spec, kept=SavedSize(searched(saved.n))).setup
+    own = spec.test.figures(fresh.trial)
+    if misfits := [key for key in COMBINED if not _is_same(figures.get(key), own.get(key))]:
+        return None, misfits
     is_noisy = fresh.size_noise and spec.error_rate == "fwer" and not spec.outcomes.are_patients
     is_noisy = is_noisy and not spec.test.is_stagewise
     sizes = [(one.trial.n, one.trial.n_control) for one in (saved, fresh)]
@@ -67,7 +67,7 @@ def _is_same(saved: Any, own: Any) -> bool:
     if not (isinstance(saved, list) and isinstance(own, list) and len(saved) == len(own)):
         return bool(saved == own)
     pairs = zip(saved, own, strict=True)
-    return all(isinstance(a, int | float) and abs(a - b) < 1e-9 for a, b in pairs)
+    return all(isinstance(a, int | float) and abs(a - b) < 1e-6 for a, b in pairs)
 
 
 def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:

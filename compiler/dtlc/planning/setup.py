@@ -30,5 +30,5 @@ class Setup(NamedTuple):
             "upper": list(self.trial.upper),
             "lower": list(self.trial.lower) if spec.has_lower else None,
             "stepdown": self.stepdown or None,
-            **spec.test.figures,
+            **spec.test.figures(self.trial),
         }

@@ -1,6 +1,7 @@
 """Each procedure, by its value of the setting `testing`."""
 
 from dtlc.inference.procedures.closed import ClosedProcedure
+from dtlc.inference.procedures.cohorts import CohortProcedure
 from dtlc.inference.procedures.combined import CombinationProcedure
 from dtlc.inference.procedures.planned import Procedure
 from dtlc.trial.spec import Spec
@@ -9,4 +10,6 @@ PROCEDURES = {"planned": Procedure, "closed": ClosedProcedure, "combination": Co
 
 
 def procedure_of(spec: Spec) -> Procedure:
+    if spec.testing == "planned" and spec.reads.has_cohorts:
+        return CohortProcedure(spec)
     return PROCEDURES[spec.testing](spec)

@@ -14,7 +14,7 @@ from dtlc.inference.procedures.resizing import Resizer
 from dtlc.inference.prospects import scenarios, z_so_far
 from dtlc.multiplicity.closure import members
 from dtlc.multiplicity.combination import Combination, StageData
-from dtlc.multiplicity.intersections import intersection_test
+from dtlc.multiplicity.intersections import IntersectionTest
 from dtlc.multiplicity.playing import CombinedTrials, stage_variances
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
@@ -23,7 +23,9 @@ from dtlc.simulation.outcomes import Statistics
 from dtlc.simulation.playing import in_batches
 from dtlc.trial.spec import Spec
 
-TRIALS, BATCH = 100_000, 10_000
+TRIALS, BATCH = 100_000, 5_000
+FEW_ARMS = 4
+"""With more going on, a trial takes so much longer that a fifth as many are played."""
 
 
 class CombinedResizer(Resizer):
@@ -63,7 +65,7 @@ class CombinedResizer(Resizer):
         """Of the arms that go on, which are the trial's. With them, the error."""
         if len(self.arms) == len(trial.upper) - self.done == 1 and not self.has_own_claims:
             return np.array([self._of_one(trial)]), 0.0
-        trials = self.spec.trials or TRIALS
+        trials = self.spec.trials or TRIALS // (1 if len(self.arms) <= FEW_ARMS else 5)
         counts = in_batches(
             lambda count, random: self._played(trial, count, random),
             trials,
@@ -96,7 +98,7 @@ class CombinedResizer(Resizer):
 
         parts = {j: stage_variances(trial, j) for j in ahead}
         later = [tuple(among_all(v[:, 1] / v.sum(axis=1))) for v in parts.values()]
-        tests = [intersection_test(self.name, one, True) for one in (*self.shares, *later)]
+        tests = [IntersectionTest(self.name, one, True) for one in (*self.shares, *later)]
         stages = [
             StageData(each(stage.z), each(stage.recruited).astype(bool), test)
             for stage, test in zip(self.local.stages, tests, strict=False)

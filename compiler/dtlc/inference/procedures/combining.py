@@ -30,15 +30,19 @@ from dtlc.inference.procedures.planned import ClosureMonitor, Monitor
 from dtlc.inference.prospects import no_prospects
 from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Closure, members, sets_of
-from dtlc.multiplicity.combination import Combination, StageData
-from dtlc.multiplicity.intersections import intersection_test
+from dtlc.multiplicity.combination import Combination, StageData, by_piece
+from dtlc.multiplicity.intersections import IntersectionTest
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.records import Piece, Records
+from dtlc.trial.endpoints.stagewise import FEWEST
 from dtlc.trial.significance import CombinationTest
 from dtlc.trial.spec import Spec
+
+HEAVY = 0.15
+"""A cohort's piece with more weight than this must have enough events."""
 
 
 class CombinationMonitor(ClosureMonitor):
@@ -49,7 +53,7 @@ class CombinationMonitor(ClosureMonitor):
         control = replace(updater.control, alpha=one_arm.level(plan.upper))
         super().__init__(spec, replace(updater, control=control))
         self.records, self.test, self.one_arm = records, test, one_arm
-        self.local = Combination(test.weights, plan.upper)
+        self.local = Combination(one_arm.weights, by_piece(plan.upper, one_arm.slots))
         self.closure, self.holds = Closure(self.local, plan), members(spec.arms)
         self.decides_on_z = min(plan.upper[:-1], default=math.inf) == math.inf
         self.presence: list[Flags] = []
@@ -57,19 +61,18 @@ class CombinationMonitor(ClosureMonitor):
         self.shares: list[Numbers] = []
 
     def advance(self, z: Array, present: Flags, sizes: Array) -> tuple[Trial, Flags]:
-        j, plan, readings = len(self.presence), self.updater.plan, self.spec.readings
+        j, plan = len(self.presence), self.updater.plan
         self.presence.append(present)
         trial = replace(self.updater.sized(sizes), upper=plan.upper, lower=plan.lower)
-        if readings[j] != readings[-1]:
+        if j not in self.one_arm.ends:
             return trial, np.zeros_like(present)
-        # The stages whose analyses read an early outcome are tested only now.
-        for recruited in self.presence[len(self.pieces) :]:
-            self._add_stage(recruited, recruited if self.test.hears_dropped else present)
+        for stage in (slot.stage for slot in self.one_arm.slots if slot.analysis == j):
+            self._add_piece(stage, self.presence[stage] if self.test.hears_dropped else present)
         return trial, self.close(self.closure, j, z)
 
-    def _add_stage(self, recruited: Flags, heard: Flags) -> None:
+    def _add_piece(self, stage: int, heard: Flags) -> None:
         assert self.records.pieces is not None
-        j, z = len(self.pieces), np.full(len(heard), -np.inf)
+        j, z, recruited = len(self.pieces), np.full(len(heard), -np.inf), self.presence[stage]
         try:
             pieces = self.records.pieces(j, heard)
         except DtlcError as error:
@@ -79,8 +82,8 @@ class CombinationMonitor(ClosureMonitor):
             raise DtlcError(f"{cause} {error}") from None
         z[heard] = [piece.contrast.z for piece in pieces.values()]
         self.pieces.append(pieces)
-        self.shares.append(self._shares(j, pieces, recruited))
-        test = intersection_test(self.test.intersection_test, self.shares[j])
+        self.shares.append(self._shares(stage, pieces, recruited))
+        test = IntersectionTest(self.test.intersection_test, self.shares[j])
         self.local.stages.append(StageData(z[:, None], recruited[:, None], test))
 
     def _shares(self, j: int, pieces: dict[int, Piece], recruited: Flags) -> Numbers:
@@ -104,9 +107,14 @@ class CombinationMonitor(ClosureMonitor):
         found = claims.combination(spec, self.updater.control.alpha, records.has_increments)
         if records.counted is None and self.test.intersection_test == "dunnett" and spec.arms > 1:
             found = found.provided(Condition.SHARES)
-        is_checked = records.has_increments and records.counted is not None
+        is_checked = Condition.RATIO in found.conditions and records.counted is not None
         if is_checked and evidence.has_changed_ratio(spec, history):
             found = found.weakened(Weakness(Basis.NONE, "increments"))
+        counts = zip(self.pieces, self.one_arm.weights, strict=False)
+        if any(
+            w > HEAVY and min(one.events for one in each.values()) < FEWEST for each, w in counts
+        ):
+            found = found.weakened(Weakness(Basis.NONE, "few events", (FEWEST,)))
         return [found]
 
     def confidence(self, history: History, is_final: bool, is_resized: bool) -> Guarantee:
@@ -115,9 +123,10 @@ class CombinationMonitor(ClosureMonitor):
 
     def intervals(self, history: History, lasts: list[Contrast]) -> Intervals:
         def interval(k: int, is_joint: bool) -> Bounds:
-            own = [pieces[k].contrast for pieces in self.pieces if k in pieces]
-            if not own or self.local.upper[len(own) - 1] == math.inf:
+            j = len(history.contrasts[k]) - 1
+            if history.trial.upper[j] == math.inf:
                 return None
+            own = [pieces[k].contrast for pieces in self.pieces[: self.one_arm.ends[j] + 1]]
             return combined_interval(self.local, k, own, lasts[k], is_joint)
 
         arms = range(self.spec.arms)
@@ -135,7 +144,7 @@ class CombinationMonitor(ClosureMonitor):
     def p_values(self, history: History, lasts: list[Contrast]) -> list[float | None]:
         sides, found = self._sides() if self.pieces else [], list[float | None]()
         for own in self.holds:
-            each = [self.one_arm.repeated_p(z[:, own], self.local.upper) for z in sides]
+            each = [self.one_arm.repeated_p(z[:, own], self.updater.plan.upper) for z in sides]
             found.append(min((len(sides) * p for p in each if p is not None), default=None))
         return found
 
@@ -147,8 +156,9 @@ class CombinationMonitor(ClosureMonitor):
         is_rejected = np.logical_or.accumulate(z > np.array(upper[: len(z)])[:, None])
         for k, own in enumerate(self.holds):
             if (is_worse := is_rejected[:, own].all(axis=1)).any():
-                j = int(is_worse.argmax())
-                found.append(Harm(k, j + 1, -self._deciding(z, own)[j]))
+                i = int(is_worse.argmax())
+                analysis = self.one_arm.slots[i].analysis + 1
+                found.append(Harm(k, analysis, -self._deciding(z, own)[i]))
         return found
 
     def _deciding(self, z: Array, sets: Flags) -> list[float]:
@@ -178,8 +188,8 @@ class CombinationMonitor(ClosureMonitor):
     def cause(self, history: History, arm: int, is_superior: bool) -> Cause:
         if not is_superior:
             return "own claims" if self.found_at[arm] else "set stands"
-        alone = self._sides()[0][len(history.contrasts[arm]) - 1, arm - self.spec.arms]
-        has_fallen = alone <= self.local.upper[len(history.contrasts[arm]) - 1]
+        i = self.one_arm.ends[len(history.contrasts[arm]) - 1]
+        has_fallen = self._sides()[0][i, arm - self.spec.arms] <= self.local.upper[i]
         return "found earlier" if has_fallen else "all arms"
 
     def intersections(self) -> list[CombinedSet]:
@@ -200,14 +210,16 @@ class CombinationMonitor(ClosureMonitor):
         own, adjusted = np.full((2, self.spec.arms, len(self.presence)), np.inf)
         if self.pieces:
             own, z = np.hstack([stage.z for stage in self.local.stages]), self._sides()[0]
-            is_read = [one == self.spec.readings[-1] for one in self.spec.readings[: len(z)]]
-            deciding = [self._deciding(z, sets) for sets in self.holds]
-            adjusted = np.where(np.isfinite(own) & is_read, deciding, np.inf)
+            deciding = np.array([self._deciding(z, sets) for sets in self.holds])
+            for j, i in self.one_arm.ends.items():
+                if i < len(z):
+                    adjusted[:, j] = np.where(self.presence[j], deciding[:, i], np.inf)
         stage_z, adjusted_z = (
             np.where(np.isfinite(table), table, np.array(None)).tolist()
             for table in (own, adjusted)
         )
-        return Stagewise(**self.test.figures, stage_z=stage_z, adjusted_z=adjusted_z)
+        figures = self.test.figures(self.updater.plan)
+        return Stagewise(**figures, stage_z=stage_z, adjusted_z=adjusted_z)
 
     def late_claims(self, history: History) -> list[LateClaim]:
         superior, stays = self.claims(history)[0], [*map(len, history.contrasts)]

@@ -12,6 +12,7 @@ from dtlc.compiler.driver import load_pairwise
 from dtlc.engines.goals import control_of
 from dtlc.errors import DtlcError
 from dtlc.inference.pvalues import LARGEST_P, SMALLEST_P, TAIL
+from dtlc.multiplicity.combination import ends_of
 from dtlc.multiplicity.intersections import HIGHEST
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
@@ -25,7 +26,12 @@ from dtlc.trial.spec import Spec
 
 class OneArm:
     def __init__(self, spec: Spec, weights: Numbers) -> None:
-        self.spec, self.rule, sizes = spec, load_pairwise(spec.rule), [*accumulate(weights)]
+        self.spec, self.rule, self.weights = spec, load_pairwise(spec.rule), weights
+        self.slots, early = spec.slots, spec.slots[0].analysis
+        self.ends, totals = ends_of(self.slots), [*accumulate(weights)]
+        # An analysis of an early outcome has no boundary, so its size need only be the smaller.
+        sizes = [totals[end] for end in self.ends.values()]
+        sizes[:0] = [sizes[0] * (j + 1) / (early + 1) for j in range(early)]
         self.control = replace(
             control_of(spec, self.rule), error_rate="pwer", futility="none", binding=True
         )
@@ -53,12 +59,12 @@ class OneArm:
         return level
 
     def repeated_p(self, combined: Array, upper: Numbers) -> float | None:
-        """The least level at which all these sets are rejected, from their z by [analysis, set].
+        """The least level at which all these sets are rejected, from their z by [piece, set].
 
         Boundaries of a spending function are solved again, and others are scaled.
         """
-        tested = [j for j in range(len(combined)) if 0 < upper[j] < math.inf]
-        if not np.isfinite(z := combined[tested]).any(axis=0).all():
+        tested = [j for j, i in self.ends.items() if i < len(combined) and 0 < upper[j] < math.inf]
+        if not np.isfinite(z := combined[[self.ends[j] for j in tested]]).any(axis=0).all():
             return None
         scale = float((z / np.array(upper)[tested, None]).max(axis=0).min())
         if scale <= 0:

@@ -3,8 +3,9 @@
 Another procedure subclasses both classes, and overrides what it does in another way.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -184,7 +185,7 @@ class Procedure:
     """Whether a generated program can solve for its boundaries."""
 
     def bounded(self, null: Trial) -> Trial:
-        """With its boundaries. Only a stagewise test, whose own these are, is asked."""
+        """With its boundaries. It is asked only where the trial `has_own_boundaries`."""
         raise NotImplementedError
 
     def degrees_of_freedom(self, trial: Trial) -> list[float]:
@@ -215,3 +216,15 @@ class Procedure:
 
     def monitor(self, updater: Updater, stepdown: Stepdown, records: Records) -> Monitor:
         return Monitor(self.spec, updater.at_own_level() if self.spec.upper else updater)
+
+
+def at_level(
+    spec: Spec, designer: Designer, first: int, certain: bool, level: float
+) -> DesignFigures:
+    """The design, where a theorem bounds its FWER. Patients' outcomes may show that passed."""
+    designer.outcomes = replace(designer.outcomes, worst_at_global_null=True)
+    own = designer.described(first, certain)
+    played = max(own.fwer_global_null, own.fwer_futility_ignored or 0)
+    noise = math.sqrt(level / (trials_behind(designer.outcomes) or math.inf))
+    largest = played if spec.outcomes.are_patients and played > level + 3 * noise else level
+    return replace(own, fwer_max=largest, fwer_bound=largest)
