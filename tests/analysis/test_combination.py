@@ -245,8 +245,8 @@ def test_a_saved_design_keeps_its_test(tmp_path):
     (saved := tmp_path / "design.json").write_text(json.dumps(dtlc.design(**plan).to_dict()))
     data = table(ROWS, MEANS)
     assert dtlc.analyse(saved, data, went_on="1,2", seed=5).weights == [0.25, 0.75]
-    for change in ({"weights": [1, 1]}, {"intersection_test": "simes"}, {"testing": "closed"}):
-        with pytest.raises(dtlc.DtlcError, match=r"fixed by its saved design|is for testing"):
+    for change in ({"weights": [1, 1]}, {"intersection_test": "simes"}, {"boundary": "pocock"}):
+        with pytest.raises(dtlc.DtlcError, match="fixed by its saved design"):
             dtlc.analyse(saved, data, went_on="1,2", **change)
     figures = json.loads(saved.read_text())
     twice = [2 * n for n in figures["n"]]
@@ -266,5 +266,20 @@ def test_an_opponent_who_adapts_everything_gains_nothing(name):
 
 @pytest.mark.slow
 def test_the_same_opponent_beats_the_conditional_error_test():
-    for found in challenge(TRUTHS["Two arms work"], "closed", 400):
+    for found in challenge(TRUTHS["Two arms work"], "closed", 600):
         assert found.value > 0.025 + 2 * found.error
+
+
+def test_a_small_arm_with_a_rare_outcome_voids_it():
+    rows = [(0, 1, 200, 10), (1, 1, 200, 12), (0, 2, 200, 2), (1, 2, 20, 2)]
+    plan = {"schedule": [1, 1], "effect": None, "control_rate": 0.05, "rate": 0.1, "went_on": "1"}
+    held = analysed(rows, "arm stage n_new events", **plan, n=200).guarantees[0]
+    assert held["basis"] == "none" and "expects only 0.4" in held["reasons"][0]
+
+
+@pytest.mark.parametrize("name", ["dunnett", "simes", "bonferroni"])
+def test_a_very_poor_stage_counts_in_full(name):
+    rows = [(0, 1, 50, 0), (1, 1, 50, -4), (0, 2, 50, 0), (1, 2, 50, 3)]
+    found = analysed(rows, schedule=[1, 1], intersection_test=name)
+    assert found.adjusted_z[0][1] == pytest.approx(-5 / 2**0.5)
+    assert found.simultaneous_interval[0] == pytest.approx([-0.5 - 0.27965, -0.5 + 0.27965], 1e-4)

@@ -151,6 +151,17 @@ def counts_patients_whose_early_outcome_it_saw_in_the_second_stage():
     return found.guarantees[0], (best > 2**0.5 * found.upper[1]).mean()
 
 
+@breaks(Condition.FOLLOW_UP)
+def follows_the_first_cohort_for_as_long_as_suits_it():
+    plan = {"schedule": [1, 1], "hazard_ratio": 0.7, "early_effect": 0.5, "correlation": 0.9}
+    found = dtlc.design(**plan, testing="combination")
+    sooner, later = z_by_stage([[1, 1]] * 2, noise(2, 2))[:, 0].T
+    second = np.random.default_rng(1).standard_normal(TRIALS)
+    return found.guarantees[0], (
+        np.maximum(sooner, later) + second > 2**0.5 * found.upper[1]
+    ).mean()
+
+
 @breaks(Condition.FUTILITY)
 def overrules_binding_futility_under_a_closed_test():
     found = dtlc.design(**SELECT, futility=1.2, testing="closed")

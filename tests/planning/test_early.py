@@ -200,7 +200,7 @@ def test_analyse_selects_on_the_early_outcome_and_tests_the_final_one():
         ({"testing": "closed"}, "testing = closed"),
         ({"futility": 0, "binding": True}, "remove binding"),
         ({"accrual": 10, "delay": 3}, "needs early_delay"),
-        ({"early_effect": None, "early_hazard_ratio": 0.7, "accrual": 9}, "no calendar"),
+        ({"early_effect": None, "early_hazard_ratio": 0.7, "accrual": 9}, "is the final outcome"),
         ({"early_effect": None, "early_rate": 0.5}, "begin with early_"),
         (
             {"effect": None, "early_effect": None, **RATES, **EARLY_RATES, "correlation": 0.9},

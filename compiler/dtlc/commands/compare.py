@@ -8,8 +8,17 @@ from dtlc.commands.design import design_opened, design_trial, open_design
 from dtlc.commands.opening import Opened
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.planning.early import EARLY, on_final_alone
-from dtlc.reporting.comparison import LABELS, LATE, OWN, TABLE_ONE, TESTS, Comparison, Row
+from dtlc.planning.early import EARLY, on_final_alone, phase_three
+from dtlc.reporting.comparison import (
+    LABELS,
+    LATE,
+    OWN,
+    PHASE_THREE,
+    TABLE_ONE,
+    TESTS,
+    Comparison,
+    Row,
+)
 from dtlc.reporting.design import Design
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import resolve, varied
@@ -47,9 +56,18 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
         quiet = "On the patients' own outcomes|Recruitment is over|Under some"
         warnings.filterwarnings("ignore", quiet)
         designs |= {name: _design(name, spec) for name, spec in specs.items() if name != own_name}
+        phases = _separate_phases(own, designs[own_name])
         by_test, refusals = _by_test(own, designs[own_name])
     designs = {name: designs[name] for name in specs} | by_test
-    return Comparison(designs, given, own_name, refusals)
+    return Comparison(designs | phases, given, own_name, refusals)
+
+
+def _separate_phases(own: Spec, known: Design) -> dict[str, Design]:
+    if not (known.first_cohort_share and known.best_kept and known.times and known.accrual):
+        return {}
+    follow_up = max(known.times[-1] - (known.accrual_time or 0), 0.0)
+    spec = phase_three(own, known.best_kept, known.accrual[-1], follow_up)
+    return {PHASE_THREE: _design(PHASE_THREE, spec)}
 
 
 def _by_test(own: Spec, known: Design) -> tuple[dict[str, Design], dict[str, str]]:
@@ -105,7 +123,8 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
     if rule.trials > 1 and "testing" in settings and own.error_rate == "fwer":
         settings = {key: value for key, value in settings.items() if key not in COMBINING}
         settings |= {"testing": "planned", "error_rate": "fwer"}
-    if not (same_looks := rule.analyses == own.rule.analyses):
+    is_sized_alike = not (own.reads.selections or own.reads.early_n)
+    if not (same_looks := rule.analyses == own.rule.analyses and is_sized_alike):
         settings.pop("weights", None)
     # A list of errors to spend fits only the same analyses.
     boundary = "spend-obf" if own.boundary.startswith("spend:") and not same_looks else own.boundary

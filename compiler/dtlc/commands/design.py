@@ -43,7 +43,9 @@ def design_opened(spec: Spec, opened: Opened, task: str = "Designing") -> Design
     if not (opened.saved and opened.saved.size_noise and is_same_design):
         return design_trial(spec, task, opened=opened.alerts)
     error = figures.get("n_standard_error")
-    kept = SavedSize(opened.saved.n[0], error if isinstance(error, float) else None)
+    kept = SavedSize(
+        spec.allocation.searched(opened.saved.n), error if isinstance(error, float) else None
+    )
     return design_trial(spec, task, kept=kept)
 
 
@@ -72,7 +74,7 @@ def design_trial(
     return Design(
         **vars(figures),
         **more.calendar,
-        **spec.test.figures,
+        **spec.test.figures(designed.setup.trial),
         stepdown=designed.setup.stepdown or None,
         n_standard_error=designed.size_error,
         best_kept=more.best_kept,

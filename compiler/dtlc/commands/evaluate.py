@@ -58,11 +58,12 @@ def simulate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
 
 def _pinned(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
     """The settings that give this setup with no design."""
+    n = tuple(setup.n if spec.reads.early_n else setup.n[:1])
     if spec.effects or spec.groups.are_equal:
-        return {"n": (setup.n[0],)}
+        return {"n": n}
     sign = spec.endpoint.typed_sign
     effects = tuple(sign * (effect + spec.endpoint.shift) for effect in setup.trial.effects)
-    return {"n": (setup.n[0],), "effects": effects}
+    return {"n": n, "effects": effects}
 
 
 def evaluation(

@@ -75,7 +75,7 @@ def generate(
     )
     warn_unused(
         spec.given,
-        names_under(Topic.CALENDAR),
+        () if spec.reads.selections else names_under(Topic.CALENDAR),
         "a program gives the numbers analysed (design adds the calendar)",
     )
     if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
@@ -95,7 +95,18 @@ def generate(
         return compile_program(spec.rule, method, "compact", language, _c_script(spec, endpoint))
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
     is_own_reference = spec.rule.is_built_in and spec.groups.are_equal
-    if not procedure_of(spec).is_compiled:
+    if language == "r" and (spec.reads.selections or spec.reads.early_n):
+        raise DtlcError(
+            "An R program has no early_n, and no calendar or looks after a selection: set language "
+            "to python."
+        )
+    if spec.reads.selections:
+        arguments = _after_selection(spec, arguments)
+        endpoint = [
+            *endpoint,
+            "Its boundaries, and correlation (the statistics'), are for its own sizes.",
+        ]
+    elif not procedure_of(spec).is_compiled:
         solved = ("boundary", "stop_at", "error_rate")
         setup = _designed(spec)
         arguments = {k: v for k, v in arguments.items() if k not in solved}
@@ -111,6 +122,14 @@ def generate(
 
 def _designed(spec: Spec) -> Setup:
     return told_of(spec, find_design(spec).setup)
+
+
+def _after_selection(spec: Spec, arguments: dict[str, Any]) -> dict[str, Any]:
+    """A program has no calendar, so it is handed what that gives at the design's sizes."""
+    trial, solved = _designed(spec).trial, ("boundary", "stop_at", "error_rate")
+    found = {key: value for key, value in arguments.items() if key not in solved}
+    found |= {"upper": trial.upper, "correlation": round(trial.link(0, 1), 9), "selections": 1}
+    return found | ({"timing": spec.timing} if "timing" in found else {})
 
 
 def _stepdown(spec: Spec, setup: Setup) -> list[str]:

@@ -63,7 +63,10 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
         settings = {key: value for key, value in given.items() if key not in neutral}
         spec = resolve(settings | {key: own[key] for key in own.keys() & neutral})
         saved, misfits = held_against(spec, figures, may_stray=not changed)
-    is_fixed = "weights" in figures and {"follow_dropped", *COMBINED} & {*misfits, *changed}
+    is_fixed = "weights" in figures and {"follow_dropped", "boundaries", *COMBINED} & {
+        *misfits,
+        *changed,
+    }
     if changed and is_fixed and command == "analyse":
         raise DtlcError(
             f"A combination test is fixed by its saved design, and {listed(changed)} would change "

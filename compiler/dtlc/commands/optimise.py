@@ -88,6 +88,11 @@ class Search:
                 np.geomspace(arms, 1, stages).round().astype(int).tolist()
             )
         self.spec = spec = resolve(self.given)
+        if spec.reads.selections or spec.reads.early_n:
+            raise DtlcError(
+                "optimise cannot search a trial with early_n, or one that selects early and has a "
+                "calendar or looks at survival: design it with a few values of early_n instead."
+            )
         self.start = _designed(spec, "Designing the start")
         rule, is_set = spec.rule, given.keys() & {"boundary", "upper"}
         has_futility = (

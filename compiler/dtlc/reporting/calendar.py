@@ -31,6 +31,7 @@ class CalendarFigures:
     times: list[float] | None = None
     pipeline: list[float] | None = None
     expected_events: dict[str, Any] | None = None
+    first_cohort_share: list[float | None] | None = None
     accrual: list[float] | None = None
     accrual_time: float | None = None
     expected_recruited: Any = None
@@ -54,6 +55,9 @@ def calendar_tables(found: CalendarFigures, calendar: Calendar) -> list[Table]:
         groups = [found.expected_events["control"], *found.expected_events["arms"]]
         for name, events in zip(["control", *calendar.groups.arms], groups, strict=True):
             rows.append([f"Events expected: {name}", *(f"{value:.1f}" for value in events)])
+    if shares := found.first_cohort_share:
+        cells = ("" if share is None else f"{share:.1%}" for share in shares)
+        rows.append(["First cohort's share of the events", *cells])
     header = ["Analysis", *(str(j + 1) for j in range(len(found.recruited)))]
     under = ", under the LFC" if found.expected_events else ""
     if under and not calendar.groups.are_equal:

@@ -9,7 +9,7 @@ from dtlc.planning.setup import Setup
 from dtlc.trial.spec import Spec
 
 NOTES: dict[Kind, str] = {
-    "size error": "The first-stage size has a standard error of {value:.2g}.",
+    "size error": "The {searched} size has a standard error of {value:.2g}.",
     "size simulated": "A simulated design's sample size is an estimate, and may be a little off.",
     "sized by simulation": "The sample size is a simulation estimate.",
     "all found unknown": "The chance of finding every arm that works cannot be integrated here: "
@@ -55,7 +55,9 @@ def _told(spec: Spec, one: Caveat | Excess) -> str:
             f"On the patients' own outcomes the test has a {excess}. {_remedy(spec, one)}"
         )
     if one.kind in NOTES:
-        return NOTES[one.kind].format(value=one.value)
+        return NOTES[one.kind].format(
+            value=one.value, searched="last" if spec.reads.early_n else "first-stage"
+        )
     about = f"{one.value:.3f}" if one.error < 5e-5 else f"about {one.value:.2f}"
     rate = "PWER" if spec.error_rate == "pwer" else "FWER under the global null"
     parts = {"about": about, "rate": rate, "excess": _excess(spec, one.value)}

@@ -12,7 +12,7 @@ from dtlc.reporting.calendar import expectations, month, people
 from dtlc.reporting.design import Design, guarantees_of, size_cells
 from dtlc.reporting.guarantees import in_full
 from dtlc.reporting.outcomes import basis, describe_endpoint
-from dtlc.reporting.trials import alerts_of, open_totals, spec_of
+from dtlc.reporting.trials import alerts_of, headline_size, open_totals, spec_of
 from dtlc.reporting.wording import SCENARIOS
 
 
@@ -37,13 +37,14 @@ TABLE_ONE = {
     "separate-symmetric": Row("Separate, symmetric futility", "separate", "symmetric"),
     "separate-zero": Row("Separate, zero futility", "separate", "zero"),
 }
-OWN, LATE = "own", "final-outcome"
+OWN, LATE, PHASE_THREE = "own", "final-outcome", "phase-3"
 TESTS = {
     "planned": Test("Planned test", "At most the arms"),
     "closed": Test("Conditional-error test", "Arms, sizes"),
     "combination": Test("Combination test", "Arms, sizes, allocation"),
 }
 LABELS = {OWN: "This design", LATE: "The same, on the final outcome"}
+LABELS[PHASE_THREE] = "A separate phase III"
 LABELS |= {name: test.label for name, test in TESTS.items()}
 LABELS |= {name: row.label for name, row in TABLE_ONE.items()}
 
@@ -68,7 +69,36 @@ class Comparison(Result, Mapping[str, Design]):
         return len(self._designs)
 
     def to_dict(self) -> dict[str, Any]:
-        return envelope("compare", self._settings, {name: d.to_dict() for name, d in self.items()})
+        found = {name: design.to_dict() for name, design in self.items()}
+        if PHASE_THREE in self:
+            found[PHASE_THREE]["with_phase_2"] = self._both_phases()
+        return envelope("compare", self._settings, found)
+
+    def _both_phases(self) -> dict[str, float]:
+        """The phase II is the selection. Unless it waits for events, it has no pipeline."""
+        own, third = self[self._own], self[PHASE_THREE]
+        assert own.recruited and own.times and third.recruited and third.times
+        second = open_totals(own)[0] if spec_of(own).units[0] == "patients" else own.recruited[0]
+        return {
+            "recruited": second + third.recruited[-1],
+            "time": own.times[0] + third.times[-1],
+            "power": (own.best_kept or 1) * third.power,
+        }
+
+    def _phases(self) -> list[Table]:
+        own = self[self._own]
+        if not (PHASE_THREE in self and own.recruited and own.times):
+            return []
+        both, deaths = self._both_phases(), headline_size(self[PHASE_THREE])
+        rows = [
+            [label, chance(power), people(patients), str(events), month(time)]
+            for label, power, patients, events, time in (
+                (LABELS[OWN], own.power, own.recruited[-1], headline_size(own), own.times[-1]),
+                ("Phase II, then III", both["power"], both["recruited"], deaths, both["time"]),
+            )
+        ]
+        caption = "Beside a phase II and a separate phase III, with no pause between them"
+        return [Table(caption, ["Design", "Power", "Recruited", "Events", "Months"], rows)]
 
     def _table(self) -> Table:
         header = [
@@ -124,12 +154,19 @@ class Comparison(Result, Mapping[str, Design]):
         ]
         rows = []
         for name, design in self.items():
+            if name == PHASE_THREE:
+                continue
             cells = [people(design.recruited[-1])] if design.recruited else []
             cells += [month(design.times[-1])] if design.times else []
             by_scenario = [expectations(design, scenario) for scenario in SCENARIOS]
             cells += [found[label] for label in by_scenario[0] for found in by_scenario]
             rows.append([LABELS[name], *(cells or ["too few patients"] + [""] * (len(header) - 2))])
-        return [self._table(), *self._tests(), Table("Patients and months", header, rows)]
+        return [
+            self._table(),
+            *self._tests(),
+            Table("Patients and months", header, rows),
+            *self._phases(),
+        ]
 
     def _legend(self) -> list[str]:
         worst = []
@@ -191,4 +228,4 @@ class Comparison(Result, Mapping[str, Design]):
 
 
 def by_rule(designs: Mapping[str, Design]) -> dict[str, Design]:
-    return {name: design for name, design in designs.items() if name not in TESTS}
+    return {name: design for name, design in designs.items() if name not in (*TESTS, PHASE_THREE)}

@@ -106,12 +106,13 @@ def design_tables(design: Design) -> list[Table]:
         if spec_of(design).groups.are_equal
         else f" (worst-placed: {spec_of(design).names[design.worst_placed_arm - 1]})"
     )
+    kept = "is chosen" if spec_of(design).reads.has_cohorts else "reaches the last analysis"
     figures = [
         *size_rows(design),
         [f"Power under the LFC{weakest}", chance(design.power)],
         *true_power_rows(design),
         *(
-            [["The best arm reaches the last analysis, LFC", chance(design.best_kept)]]
+            [[f"The best arm {kept}, LFC", chance(design.best_kept)]]
             if design.best_kept is not None
             else []
         ),
@@ -124,7 +125,7 @@ def design_tables(design: Design) -> list[Table]:
         held = guarantees_of(design)[0]
         how, bound = (words.LABELS[one.basis] for one in (held, held.bound or held))
         bound = "proved bound" if bound == "proved" else f"bound ({bound})"
-        if not design.weights:
+        if not spec_of(design).has_own_boundaries:
             figures.append([f"Family-wise error, largest ({how})", small_chance(design.fwer_max)])
         figures.append([f"Family-wise error, {bound}", small_chance(design.fwer_bound)])
     return [

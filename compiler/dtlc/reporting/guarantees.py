@@ -52,6 +52,10 @@ REASONS: dict[Reason, str] = {
     "too high.",
     "increments": "An arm's ratio to the control changed between stages. The gain in a cumulative "
     "score then depends on the earlier patients, and is not the stage's own.",
+    "by events": "The proof is for analyses at fixed dates. These wait for the events of the "
+    "groups that were kept, which depend a little on the choice.",
+    "few events": "A cohort that has a large weight adds fewer than {} events, which is too few "
+    "for its z to be normal.",
     "resized": "The sizes differ from the plan. If they were chosen in view of the results, no "
     "interval allows for that, and no estimate is unbiased.",
     "unbound futility": "A final interval takes no account of a stop for futility that is not "

@@ -15,11 +15,15 @@ def _early(spec: Spec) -> EarlyOutcome | None:
     return spec.reads if isinstance(spec.reads, EarlyOutcome) else None
 
 
+def _reading(spec: Spec) -> str:
+    return "The selection reads" if spec.reads.has_cohorts else "The interim analyses read"
+
+
 def describe_endpoint(spec: Spec) -> str:
     if (early := _early(spec)) is None:
         return describe_one(spec.endpoint)
     return (
-        f"{describe_one(spec.endpoint)} The interim analyses read an early outcome, with a "
+        f"{describe_one(spec.endpoint)} {_reading(spec)} an early outcome, with a "
         f"correlation of {early.correlation:g}. {describe_one(early.endpoint)}"
     )
 
@@ -42,8 +46,19 @@ def basis(spec: Spec) -> list[str]:
             f"boundary's {endpoint.measure} is only a guide."
         )
     if early and (scale := early.endpoint.log_scale) and not spec.outcomes.are_patients:
-        found.append(f"The interim analyses rest on a normal approximation to the early {scale}.")
-    if not spec.has_one_unit:
+        found.append(f"The choice of arms rests on a normal approximation to the early {scale}.")
+    if spec.reads.has_cohorts:
+        found.append(
+            f"The first size counts {spec.units[0]} of the early outcome, and any later one "
+            "events of the final outcome, in all the patients of the groups still in the trial."
+        )
+        found.append(
+            "The correlation is that of a patient's two outcomes, each taken as a normal score."
+            if spec.pace
+            else "Set control_median and the recruitment to have the patients, the months and the "
+            "first cohort's share of the events worked out."
+        )
+    elif not spec.has_one_unit:
         found.append(
             f"The interim sizes count {spec.units[0]} of the early outcome, and the last size "
             f"{endpoint.unit} of the final one."
@@ -70,7 +85,7 @@ def early_assumptions(spec: Spec) -> str:
         return ""
     own = early.endpoint
     return (
-        " The interim analyses read an early outcome, and the last reads the final outcome of all "
+        f" {_reading(spec)} an early outcome, and the test is of the final outcome of all "
         f"the patients. The best arm is assumed to have {an_effect(own, own.effect)}"
         f"{own.control_words()} on the early outcome, the others "
         f"{an_effect(own, own.uninteresting)}, and the two outcomes a correlation of "
@@ -101,8 +116,9 @@ def outcomes_tested(
 ) -> Iterator[str]:
     """For a paper. `outcome` is the last that was read, and `columns` has the data's headings."""
     if early := _early(spec):
-        named = "" if columns["early"].casefold() == "early" else f", {columns['early']}"
-        yield f"The interim analyses read an early outcome{named}."
+        heading = columns.get("early", columns.get("early_time", "early"))
+        named = "" if heading.casefold() in ("early", "early_time", "aval") else f", {heading}"
+        yield f"{_reading(spec)} an early outcome{named}."
     if outcome != "early":
         if (heading := columns.get("outcome", "outcome")).casefold() != "outcome":
             yield f"The {'final ' if early else ''}outcome was {heading}."
@@ -128,12 +144,19 @@ def early_symbols(spec: Spec) -> Iterator[Paragraph]:
         "shared with the last analysis adds {} times the two sds in place of its variance."
     )
     if _early(spec):
+        if spec.reads.selections:
+            words = words.replace("The interim analyses read", _reading(spec)).replace(
+                "the last", "a later"
+            )
+            words += (
+                " Before survival, that is the figure for the statistics, not for the patients."
+            )
         yield Paragraph(prose(words, *ETAS, Math("γk", r"\gamma_k"), RHO, RHO))
 
 
-def early_values(spec: Spec) -> Iterator[Math]:
+def early_values(spec: Spec, trial: Trial) -> Iterator[Math]:
     if early := _early(spec):
-        yield equation(RHO, f"{early.correlation:g}")
+        yield equation(RHO, f"{trial.link(0, len(trial.upper) - 1):g}")
         if early.endpoint.target is not None:
             yield from (
                 equation(eta, f"{e:.4g}") for eta, e in zip(ETAS, early.own_target, strict=False)

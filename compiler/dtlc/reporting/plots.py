@@ -33,9 +33,8 @@ def schema(design: Design) -> Figure:
             ):
                 added = f"+{sizes[j] - (sizes[j - 1] if j else 0)}"
                 if not spec.has_one_unit:
-                    added = (
-                        f"{sizes[j] if j + 1 == len(ends) else added} {spec_of(design).units[j]}"
-                    )
+                    is_total = spec.readings[j].name == "final"
+                    added = f"{sizes[j] if is_total else added} {spec.units[j]}"
                 axes.text(j + 0.5, row, added, ha="center", va="center", color="white", size=9)
     for j in range(1, len(ends) + 1):
         axes.axvline(j, color="black", linestyle=":", linewidth=0.9, clip_on=False)
@@ -84,8 +83,8 @@ def schema_words(design: Design) -> str:
     if not spec.has_one_unit:
         first, *_, last = spec_of(design).units
         return (
-            f"Each group's new {first} of the early outcome in each stage; in the last, all its "
-            f"{last} of the final one. {leaving}"
+            f"Each group's new {first} of the early outcome in each stage that reads it; then all "
+            f"its {last} of the final one so far. {leaving}"
         )
     return (
         f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in each "
@@ -96,6 +95,9 @@ def schema_words(design: Design) -> str:
 def boundaries(design: Design) -> Figure:
     figure, (axes,) = canvas(3.0)
     sizes = design.events or design.n
+    # An arm's events stop counting when it leaves, and sizes in two units share no axis.
+    is_by_size = spec_of(design).has_one_unit and sizes == sorted(set(sizes))
+    sizes = sizes if is_by_size else [*range(1, len(sizes) + 1)]
     for label, values, colour, rise in (
         ("Efficacy", design.upper, BLUE, 7),
         ("Futility", design.lower if design.lower and has_futility(design.lower) else [], RED, -15),
@@ -111,9 +113,11 @@ def boundaries(design: Design) -> Figure:
     axes.margins(y=0.18)
     axes.set(
         xlim=(0, sizes[-1] * 1.08),
-        xlabel=f"Cumulative {_counted(design)}",
+        xlabel=f"Cumulative {_counted(design)}" if is_by_size else "Analysis",
         ylabel="z",
     )
+    if not is_by_size:
+        axes.set_xticks(sizes)
     axes.legend(frameon=False)
     return figure
 
@@ -161,7 +165,7 @@ ASSUMPTIONS = {
 
 
 def _counted(design: Design) -> str:
-    units = ", then ".join(dict.fromkeys(spec_of(design).units))
+    units = spec_of(design).endpoint.unit
     return f"{units} of all open groups" if design.events else f"{units} per arm"
 
 
@@ -234,7 +238,7 @@ def timeline(design: Design) -> Figure:
     points = [(0.0, 0.0)]
     for month, total, rate in zip(times, totals, rates, strict=True):
         start, so_far = points[-1]
-        points += [(start + (total - so_far) / rate, total), (month, total)]
+        points += [(min(start + (total - so_far) / rate, month), total), (month, total)]
     figure, (axes,) = canvas(3.0)
     axes.plot(*zip(*points, strict=True), color=BLUE)
     axes.plot(times, totals, "o", color=RED, label="An analysis, with its month")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dtlc.inference.pvalues import TAIL
 from dtlc.multiplicity.playing import Resize
 from dtlc.presentation.phrases import listed
+from dtlc.trial.significance import CombinationTest
 from dtlc.trial.spec import Spec
 
 
@@ -91,7 +92,7 @@ COMBINATION = ProcedureWords(
     legend=(
         "An arm's combined z is the lowest among the sets that it had still to reject.",
         "Repeated p, or adjusted p: the smallest {side}-sided FWER at which boundaries of this "
-        f"family would have found the arm superior. Below {TAIL:g} it is an upper bound.",
+        f"family would have found the arm superior{{harm}}. Below {TAIL:g} it is an upper bound.",
         "There is an unbiased estimate only if no interim analysis could stop for superiority, and "
         "the sizes kept to the plan.",
     ),
@@ -104,12 +105,23 @@ WORDS = {"planned": ProcedureWords(), "closed": CLOSED, "combination": COMBINATI
 
 def words_for(spec: Spec) -> ProcedureWords:
     found = WORDS[spec.testing]
-    if not (own := spec.test.figures):
+    if not isinstance(test := spec.test, CombinationTest):
         return found
-    shares = listed([f"{weight:.3g}" for weight in own["weights"]])
-    weights = f" ({shares})" if len(own["weights"]) > 1 else ""
-    set_test = SET_TESTS[own["intersection_test"]]
-    return found._replace(definition=found.definition.format(set_test=set_test, weights=weights))
+    shares = [f"{weight:.3g}" for weight in test.weights]
+    weights = f" ({listed(shares)})" if len(shares) > 1 else ""
+    words = found.definition.format(set_test=SET_TESTS[test.intersection_test], weights=weights)
+    if spec.reads.has_cohorts:
+        words += (
+            " The stages are the two cohorts: those who entered by the selection, and the rest. "
+            "Each gives the gain in its log-rank score at each analysis of survival."
+        )
+    if spec.reads.are_two and spec.arms > 1:
+        words += (
+            " A dropped arm's final outcomes are used."
+            if test.follow_dropped
+            else " A dropped arm counts in the adjustment, and gives no statistic."
+        )
+    return found._replace(definition=words)
 
 
 def resizing(resize: Resize | None) -> str:
@@ -121,3 +133,11 @@ def resizing(resize: Resize | None) -> str:
         f"that is not yet superior has a conditional power of {resize.power:g} at {effect} effect. "
         "The expected figures and Max N count that, and the tables of analyses show the plan."
     )
+
+
+def piece_names(spec: Spec) -> list[str]:
+    """Of the pieces that a combination test joins."""
+    if not spec.reads.has_cohorts:
+        return [f"stage {slot.stage + 1}" for slot in spec.slots]
+    at = " at {}" if spec.rule.analyses > 2 else ""
+    return [f"cohort {1 + bool(stage)}{at.format(j + 1)}" for j, stage in spec.slots]

@@ -79,10 +79,9 @@ def _allocation(design: Design) -> str:
     control = f"{_numbers(design.n_control)} on {spec.groups.each}control"
     if not spec.has_one_unit:
         steps = [
-            f"analysis {j + 1} needs {total} {unit} of the "
-            f"{'early' if j + 1 < len(design.n) else 'final'} outcome"
-            for j, (total, unit) in enumerate(
-                zip(open_totals(design), spec_of(design).units, strict=True)
+            f"analysis {j} needs {total} {endpoint.unit} of the {name} outcome"
+            for j, (total, (name, endpoint)) in enumerate(
+                zip(open_totals(design), spec.readings, strict=True), 1
             )
         ]
         return (
@@ -104,11 +103,13 @@ def _power(design: Design) -> str:
         target += (
             f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
         )
+    kept = design.best_kept if spec.reads.has_cohorts else None
     sizes = _allocation(design) + early_assumptions(spec)
     if not spec.groups.are_equal:
         target += f". That is for {spec.names[design.worst_placed_arm - 1]}, the worst-placed arm"
     return (
         f"{sizes} This gives {design.power:.1%} power to recommend a treatment with {target}."
+        + (f" The best arm is chosen with a chance of {kept:.1%}." if kept else "")
         + "".join(f" {reason}" for reason in reasons(guarantees_of(design)[1]))
         + f" {'Higher' if endpoint.direction > 0 else 'Lower'} is better."
         + (f" {basis(spec)[0]}" if spec.outcomes.are_patients else "")
@@ -143,6 +144,11 @@ def _calendar(design: Design) -> str:
         f", and the analyses are in month{'s' if len(design.times) > 1 else ''} "
         f"{listed([*map(month, design.times)])}."
     )
+    if design.first_cohort_share:
+        words += (
+            f" The first cohort has {people(design.recruited[0])} patients, and gives "
+            f"{design.first_cohort_share[-1]:.0%} of the last analysis's events."
+        )
     if len(design.times) == 1:
         return words
     return (
@@ -166,7 +172,7 @@ def assumptions(design: Design) -> Table:
     control = in_full(held)
     if held.about == "pwer" and spec.arms > 1:
         control += " The chance of any false claim is the family-wise error, which can be higher."
-    elif spec.drops_by_schedule and spec.groups.are_equal:
+    elif spec.drops_by_schedule and spec.groups.are_equal and not spec.reads.has_cohorts:
         control += words_for(spec).unequal_arms
     calendar = calendar_words(design, spec.calendar)
     calendar = calendar or "Outcomes are known at each analysis, and none is lost."

@@ -19,7 +19,7 @@ from dtlc.reporting.calendar import (
     calendar_words,
 )
 from dtlc.reporting.outcomes import describe_endpoint, reading_columns
-from dtlc.reporting.procedures import words_for
+from dtlc.reporting.procedures import piece_names, words_for
 from dtlc.trial.spec import Spec
 
 
@@ -139,11 +139,12 @@ def analysis_tables(result: TrialResult) -> list[Table]:
     }
     if result.events is not None:
         columns[f"{'Events' if spec.has_one_unit else 'Size'}, all open groups"] = result.events
-    else:
+    if result.events is None or (spec.reads.has_cohorts and spec.groups.are_equal):
         if spec.groups.are_equal:
             columns["n per arm"] = result.n_arms[0]
-        columns["n per control" if spec.groups.each else "n control"] = result.n_control
-    if result.weights:
+        if result.events is None:
+            columns["n per control" if spec.groups.each else "n control"] = result.n_control
+    if result.weights and not spec.reads.has_cohorts:
         columns["Weight"] = [f"{weight:.3g}" for weight in result.weights]
     lower = result.lower if wording.has_futility(result.lower) else None
     for name, boundary in (("Boundary", result.upper), ("Futility", lower)):
@@ -172,6 +173,9 @@ def analysis_tables(result: TrialResult) -> list[Table]:
             for k, name in enumerate(spec.names)
         ]
         tables.append(Table("Arms", header, rows))
+    if result.weights and spec.reads.has_cohorts:
+        header = [name.capitalize() for name in piece_names(spec)]
+        tables.append(Table("The weights", header, [[f"{w:.3g}" for w in result.weights]]))
     if len(steps := result._setup.stepdown) > 1:
         rows = [[str(m), *map(z_value, row)] for m, row in enumerate(steps, 1)][::-1]
         header = ["Arms in the set", *(f"z at {j + 1}" for j in analyses)]

@@ -68,6 +68,10 @@ def describe_course(spec: Spec, upper: Sequence[float], lower: Sequence[float] |
             words += f" Of the interim analyses, only {which} {kind} boundary.".format(
                 listed([*map(str, looks)])
             )
+    if spec.reads.selections and rule.analyses > 2 and rule.is_built_in:
+        words = (
+            f"The first analysis selects on the early outcome, and the rest read survival. {words}"
+        )
     return in_terms(spec, words)
 
 

@@ -186,6 +186,7 @@ def _subject(
         if trial is not None and family == "pwer" and not spec.binding:
             trial = trial.ignoring_futility()
     model = symbolic_model(spec, trial, symbols, sizes).with_early(spec.reads.on_early(early))
+    model = replace(model, selections=spec.reads.selections)
     terms = Terms(event, model, "first" if name == "pwer" else expansion)
     return Subject(name, event, terms, None, spec, trial)
 

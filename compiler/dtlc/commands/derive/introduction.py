@@ -95,7 +95,7 @@ def _numbers(subjects: list[Subject]) -> Iterator[Block]:
         values.append(join(Math("θ'", r"\theta'"), f" = {spec.endpoint.target:.4g}"))
         values.append(join(Math("θ0", r"\theta_0"), f" = {spec.endpoint.uninteresting:.4g}"))
     own = [one for name, one in trials.items() if not name.startswith(("phi", "nu", "pwer"))]
-    values += early_values(spec)
+    values += early_values(spec, trial)
     for one in own[:1]:
         values.append(
             join(Math("δ", r"\delta"), f" = ({', '.join(f'{e:.4g}' for e in one.effects)})")

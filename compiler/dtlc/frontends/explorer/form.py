@@ -7,12 +7,12 @@ from contextlib import suppress
 from typing import Any
 
 from dtlc.compiler.rules.catalogue import BUILT_IN, IN_BRIEF, load_rules
-from dtlc.compiler.rules.drop_the_loser import DropTheLoser
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
-from dtlc.trial.early import names_early, other_endpoints
+from dtlc.trial.calendars.seamless import SelectionFirst
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named
 from dtlc.trial.gathering import SETTINGS, names_under, read_settings
+from dtlc.trial.reading_choice import early_rule, names_early, other_endpoints
 from dtlc.trial.settings.declaring import Topic, declared
 from dtlc.trial.settings.layout import BY_RULE, with_layout
 from dtlc.trial.settings.rule_choice import rule_class, with_rule
@@ -86,8 +86,10 @@ def as_values(given: Mapping[str, Any]) -> Values:
 
 def _rule_named(values: Values, rule_file: FilePath | None) -> dict[str, Any]:
     named = with_rule(read_settings([("rule", values.get("rule") or None)]), rule_file)
-    if names_early({key: value for key, value in values.items() if value}):
-        named.setdefault("rule", DropTheLoser.name)
+    if names_early(filled := {key: value for key, value in values.items() if value}):
+        kind = KINDS.get(values.get("endpoint", ""), ENDPOINTS[0])
+        layout = read_settings([("schedule", filled.get("schedule"))])
+        named.setdefault("rule", early_rule({"correlation": 0, **kind.example, **layout}))
     return named
 
 
@@ -104,7 +106,11 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
     """The settings that this rule and this endpoint take."""
     chosen = KINDS.get(values.get("endpoint", ""), ENDPOINTS[0])
     unused = {key for other in ENDPOINTS if other is not chosen for key in declared(other)}
-    unused |= set(chosen.calendar.not_taken)
+    filled = {key: value for key, value in values.items() if value}
+    is_seamless = chosen.calendar.counts_events and names_early(filled)
+    unused |= set((SelectionFirst if is_seamless else chosen.calendar).not_taken)
+    if is_seamless:
+        unused.add("early_delay" if "early_hazard_ratio" in filled else "early_control_median")
     unused |= other_endpoints(values) | unused_by_test(values)
     with suppress(DtlcError):
         named = _rule_named(values, rule_file)

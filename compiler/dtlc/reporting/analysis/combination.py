@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import cast
 
 from dtlc.inference.findings import CombinedSet, Findings
+from dtlc.multiplicity.combination import ends_of
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import listed, small_chance, z_value
+from dtlc.reporting.procedures import piece_names
 from dtlc.trial.spec import Spec
 
 MOST_SETS = 15
@@ -27,25 +29,28 @@ def tables(found: Findings, spec: Spec) -> list[Table]:
     own, adjusted, looks = found.stage_z or [], found.adjusted_z or [], range(1, found.analysis + 1)
     if all(z is None for row in own for z in row):
         return []
-    blank, weights = [""] * found.analysis, (found.weights or [])[: found.analysis]
+    pieces = piece_names(spec)[: len(own[0])]
+    blank, weights = [""] * found.analysis, (found.weights or [])[: len(pieces)]
     rows = [
         *(
             [name, *_cells(a), *_cells(b)]
             for name, a, b in zip(spec.names, own, adjusted, strict=True)
         ),
         ["Weight", *(f"{weight:.3g}" for weight in weights), *blank],
-        ["Boundary", *blank, *_cells(found.upper)],
+        ["Boundary", *[""] * len(pieces), *_cells(found.upper)],
     ]
-    header = ["Arm", *(f"z in stage {j}" for j in looks), *(f"Combined z at {j}" for j in looks)]
+    header = ["Arm", *(f"z in {one}" for one in pieces), *(f"Combined z at {j}" for j in looks)]
     return [Table("The combination test", header, rows), *[_sets(found, spec)] * (spec.arms > 1)]
 
 
 def _sets(found: Findings, spec: Spec) -> Table:
-    def lead(one: CombinedSet) -> float:
-        pairs = zip(one["z"], found.upper, strict=True)
-        return max((z - upper for z, upper in pairs if z is not None), default=-math.inf)
+    ends = {j: i for j, i in ends_of(spec.slots).items() if j < found.analysis}
 
-    sets, looks = cast(list[CombinedSet], found.intersections), range(1, found.analysis + 1)
+    def lead(one: CombinedSet) -> float:
+        leads = (z - found.upper[j] for j, i in ends.items() if (z := one["z"][i]) is not None)
+        return max(leads, default=-math.inf)
+
+    sets = cast(list[CombinedSet], found.intersections)
     caption = "The sets of arms"
     if len(sets) > MOST_SETS:
         caption = f"The weakest set that holds each arm (JSON has all {len(sets):,})"
@@ -56,12 +61,13 @@ def _sets(found: Findings, spec: Spec) -> Table:
         [
             arms_named(spec, one["arms"]),
             *("" if p is None else small_chance(p) for p in one["p"]),
-            *_cells(one["z"]),
+            *_cells([one["z"][i] for i in ends.values()]),
             "yes" if one["rejected"] else "no",
         ]
         for one in sets
     ]
-    header = ["Arms", *(f"p in stage {j}" for j in looks), *(f"Combined z at {j}" for j in looks)]
+    header = ["Arms", *(f"p in {one}" for one in piece_names(spec)[: len(sets[0]["p"])])]
+    header += [f"Combined z at {j + 1}" for j in ends]
     return Table(caption, [*header, "Rejected"], rows)
 
 

@@ -60,6 +60,16 @@ def consequences(spec: Spec, found: Inference) -> list[str]:
             "Patients already in the trial had events still to come. If the change rested on "
             "anything that foretells those, such as progression, the FWER is not guaranteed."
         )
+    if (
+        found.caveats.resized
+        and held
+        and Condition.FOLLOW_UP in held.conditions
+        and found.findings.cohorts
+    ):
+        lines.append(
+            "The events are not those planned. If an analysis was moved in view of the results, "
+            "the first cohort's follow-up changed with it, and the FWER is not guaranteed."
+        )
     return lines
 
 

@@ -45,7 +45,8 @@ def legend(found: Findings, spec: Spec) -> Iterator[str]:
     yield "Simultaneous interval: its confidence is for all arms at once, and so for the winner."
     words = words_for(spec)
     yield from [words.definition] if found.weights else []
-    own = [line.format(side="one" if spec.sided == 1 else "two") for line in words.legend]
+    side, harm = ("one", "") if spec.sided == 1 else ("two", ", or worse")
+    own = [line.format(side=side, harm=harm) for line in words.legend]
     yield from own or _p_values(found, spec)
     yield from filter(None, [early_estimates(spec)])
     if any(found.conditional_power):

@@ -94,7 +94,8 @@ def _look(found: Findings, spec: Spec, j: int) -> str:
     if found.lower and j + 1 < spec.rule.analyses and math.isfinite(found.lower[j]):
         boundaries.append(f"a futility boundary of {z_value(found.lower[j])}")
     against = f", against {listed(boundaries)}" if boundaries else ""
-    return f"At analysis {j + 1}, z was {listed(seen)}{against}."
+    early = ", on the early outcome" if spec.readings[j].name == "early" else ""
+    return f"At analysis {j + 1}{early}, z was {listed(seen)}{against}."
 
 
 def _groups(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
@@ -122,7 +123,9 @@ def _effects(found: Findings, spec: Spec, conduct: Conduct, intervals: Guarantee
         return
     early = on_outcome(found.outcome)
     yield f"Against the control{early}, the {with_unit(found.measure)} was {listed(parts)}."
-    if any(row[-1] is None for row in found.z) and not spec.groups.each:
+    if found.cohorts and spec.arms > 1:
+        yield "An arm that left at the selection is compared with the first cohort's controls."
+    elif any(row[-1] is None for row in found.z) and not spec.groups.each:
         yield "An arm that left is compared with the control's patients up to its last analysis."
     yield allowances(spec, quotes, intervals)
     for k, line in conduct.disagreements.items():
@@ -137,7 +140,7 @@ def _effect(found: Findings, spec: Spec, k: int, quote: Quote) -> str:
     details = [f"{tables.level_of(found)} {quote.kind} interval {span(measure, quote.interval, 3)}"]
     if quote.p is not None and (quote.p < 0.5 or is_final or spec.sided == 2):
         sided, order = "one" if spec.sided == 1 else "two", "stagewise" if is_final else "repeated"
-        order = "adjusted" if found.weights else order
+        order = "adjusted" if found.weights or found.cohorts else order
         details.append(f"{sided}-sided {order} p = {small_chance(quote.p)}")
     if quote.kind != "plain":
         own = f"{in_units(measure, found.estimate[k], 3)}," if is_final else "interval"

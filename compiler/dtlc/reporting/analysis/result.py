@@ -80,6 +80,7 @@ class Analysis(Findings, Result):
             tables.headline(self, spec),
             Paragraph(f"Quote these figures. {allowances}".strip()),
             *forest,
+            *tables.cohorts(self, spec),
             Heading(1, "What is guaranteed"),
             Notes(words.describe(self._guarantees)),
             *([Heading(1, "For a paper")] if paper else []),
@@ -148,6 +149,11 @@ class Analysis(Findings, Result):
         return f"{tables.better(self, self._spec).capitalize()}{cause}."
 
     def _needs(self) -> list[str]:
+        if self.events_needed is not None and self.outcome == "early":
+            return [
+                f"The next analysis is of survival. It needs {self.events_needed:,} events in all, "
+                "in the open groups together, from both cohorts."
+            ]
         if self.events_needed is not None:
             return [
                 f"The next analysis needs {self.events_needed:,} more events, in the open "

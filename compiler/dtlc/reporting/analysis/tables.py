@@ -69,7 +69,7 @@ def headline(found: Findings, spec: Spec) -> Table:
     early = on_outcome(found.outcome)
     caption = f"The {with_unit(found.measure)} against the control{early}: {better(found, spec)}"
     header = ["Arm", "Estimate", f"{level_of(found)} interval", "Kind", "Status"]
-    if found.weights and any(found.repeated_p):
+    if (found.weights or found.cohorts) and any(found.repeated_p):
         header.insert(4, "Adjusted p")
         for row, p in zip(rows, found.repeated_p, strict=True):
             row.insert(4, p_value(spec, p))
@@ -139,7 +139,7 @@ def statistics(found: Findings, spec: Spec) -> Table:
         rows.append([f"Boundary for {spec.names[k]}", "", *own, ""])
     header = [
         "Group",
-        spec.endpoint.unit.capitalize() if found.n else "",
+        endpoint_read(found, spec).unit.capitalize() if found.n else "",
         *(f"{z_name(one.name)} at {j}" for j, one in enumerate(spec.readings[: found.analysis], 1)),
         "Status",
     ]
@@ -150,6 +150,21 @@ def statistics(found: Findings, spec: Spec) -> Table:
     if found.weights:
         return Table("The z of all the data so far, by which arms are ranked", header, rows)
     return Table("The statistics, and the boundaries at the sizes observed", header, rows)
+
+
+def cohorts(found: Findings, spec: Spec) -> list[Table]:
+    rows = [
+        [
+            spec.names[one["arm"] - 1],
+            ("By the selection", "After it")[one["cohort"] - 1],
+            *(f"{dead} of {n}" for dead, n in zip(one["events"], one["n"], strict=True)),
+            in_units(found.measure, one["estimate"], 3),
+            ABSENT if one["z"] is None else z_value(one["z"]),
+        ]
+        for one in found.cohorts or ()
+    ]
+    header = ["Arm", "Entered", "Events", "On control", found.measure.capitalize(), "z"]
+    return [Table("Survival by cohort, unadjusted", header, rows)] if rows else []
 
 
 def sets(found: Findings, spec: Spec) -> list[Table]:

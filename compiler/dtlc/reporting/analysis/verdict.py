@@ -162,10 +162,11 @@ def disagreement(spec: Spec, found: Findings, one: Disagreement) -> str:
         helps.append("the rule for dropping arms and stopping")
     if one.cause == "own boundaries" and helps:
         why = f"the boundary counts on {listed(helps)}, and the interval does not"
+    figure = "repeated interval" if one.figure == "interval" and found.weights else one.figure
     if one.arm + 1 in found.superior:
-        return f"{name} is {word}, yet its {one.figure} covers {found.null_value:g}: {why}."
+        return f"{name} is {word}, yet its {figure} covers {found.null_value:g}: {why}."
     fact = "is below alpha" if one.figure == "final p" else f"excludes {found.null_value:g}"
-    return f"{name} is not found {word}, yet its {one.figure} {fact}: {why}."
+    return f"{name} is not found {word}, yet its {figure} {fact}: {why}."
 
 
 def left_out(spec: Spec, found: Inference) -> Iterator[str]:
