@@ -1,4 +1,4 @@
-"""The combination test: its simulation against rpact's, and its analysis as the arms grow."""
+"""The combination test, and selection before survival."""
 
 import statistics
 import tempfile
@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from timing import EFFECT, HERE, UNINTERESTING, command, row, rscript, seconds
+from timing import EFFECT, HERE, POPTARTS, UNINTERESTING, against, command, row, rscript, seconds
 
 import dtlc
 
@@ -36,6 +36,18 @@ def run(repeats: int) -> Iterator[str]:
         yield row(
             "Analyse 16:2:1, the last", f"{analysis(Path(folder), 16, 3, 1)[0]:.2f} s", "", ""
         )
+    yield from seamless(repeats)
+
+
+def seamless(repeats: int) -> Iterator[str]:
+    own = f"design {HERE.parent / 'examples' / 'three_doses.toml'}"
+    alone = "design --schedule 3:1:1 --hazard-ratio 0.7 --error-rate fwer --control-median 14 "
+    alone += "--accrual 20 --follow-up 12 --outcomes patients"
+    for name, flags, other, theirs in (
+        ("Design three doses", own, "POPTARTS", f"design {POPTARTS}"),
+        ("The same on patients", f"{own} --outcomes patients", "survival alone", alone),
+    ):
+        yield against(name, flags, other, theirs, repeats)
 
 
 def analysis(folder: Path, arms: int, stages: int, repeats: int) -> tuple[float, float]:

@@ -65,3 +65,10 @@ def work(flags: str) -> float:
 
 def row(*cells: object) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def against(name: str, flags: str, other: str, theirs: str, repeats: int) -> str:
+    """A row for two commands, which take turns as the machine's speed drifts."""
+    pairs = [(command(flags)[0], command(theirs)[0]) for _ in range(repeats)]
+    ratio = statistics.median(ours / against for ours, against in pairs)
+    return row(name, f"{statistics.median(ours for ours, _ in pairs):.2f} s", other, f"{ratio:.2f}")
