@@ -148,3 +148,65 @@ def test_keeping_a_second_dose_voids_the_planned_test_and_not_the_combination():
     ]
     assert [one.guarantees[0]["basis"] for one in found] == ["none", "approximate"]
     assert len(found[0].cohorts) == 4 and not found[0].followed
+
+
+def test_a_response_in_words_is_taken_from_avalc_beside_its_code():
+    frame, dates = responses()
+    adam, day = as_adam(
+        frame,
+        lambda row: {
+            "OS": (row.time, {"CNSR": 0}),
+            "BOR": (3, {"AVALC": "PR" if row.early else "SD", "AVAL": 3 - row.early}),
+        },
+    )
+    given = RESPONSE | {"dates": [str(day(dates[0]))]}
+    found = dtlc.analyse(None, adam, **given, early_event_values="CR,PR")
+    assert found.kept == [2]
+    with pytest.raises(dtlc.DtlcError, match="none of early_event_values is in AVALC"):
+        dtlc.analyse(None, adam, **given, early_event_values="CR")
+
+
+def test_a_response_with_no_date_counts_after_early_delay():
+    frame, dates = responses()
+    given = RESPONSE | CALENDAR | {"dates": dates[:1]}
+    dated = frame.assign(early_date=(frame.entry + 3).where(frame.entry <= 27))
+    assert dtlc.analyse(None, dated, **given).z == dtlc.analyse(None, frame, **given).z
+    with pytest.raises(dtlc.DtlcError, match="dated before entry"):
+        dtlc.analyse(None, frame.assign(early_date=frame.entry - 1), **given)
+
+
+def test_progression_in_another_unit_than_survival_is_refused():
+    data, dates = trials(SIZES["One look"]).data(0)
+    frame, plan = pd.DataFrame(data), settings_for(SIZES["One look"], "planned")
+    with pytest.raises(dtlc.DtlcError, match=r"longer than survival.*early_time_days"):
+        dtlc.analyse(None, frame.assign(early_time=frame.early_time * 30), **plan, dates=dates[:1])
+
+
+def test_a_finished_trial_is_not_taken_for_its_selection_in_silence():
+    with pytest.warns(dtlc.DtlcWarning, match="taken for the selection"):
+        dtlc.analyse(None, responses()[0], **RESPONSE)
+
+
+def test_looks_that_are_nearly_all_first_cohort_do_not_overspend():
+    frame, _ = responses()
+    plan = RESPONSE | CALENDAR | {"schedule": [3, 1, 1, 1, 1, 1], "boundary": "pocock"}
+    plan |= {"n": [60, 300, 350, 400, 450, 500], "accrual": 30}
+    found = dtlc.analyse(None, frame[frame.entry <= 30], **plan, dates=[30, 34, 40, 55, 90])
+    assert found.upper[-1] > found.upper_planned[-1] + 0.05
+    deaths = [
+        sum(np.where(frame.entry + frame.time <= d, frame.event, 0)[first(frame)])
+        for d in (34, 40, 55, 90)
+    ]
+    alone = dtlc.simulate(
+        rule="mams",
+        arms=3,
+        n=deaths,
+        upper=[min(u, 9) for u in found.upper[1:]],
+        futility="none",
+        effects=[0, 0, 0],
+    )
+    assert alone.fwer < 0.0256
+
+
+def first(frame):
+    return (frame.entry <= 30) & (frame.arm % 2 == 0)

@@ -159,3 +159,15 @@ def test_compare_and_the_report_set_it_beside_two_phases():
 def test_what_cannot_be_done_is_refused(change, words):
     with pytest.raises(dtlc.DtlcError, match=words):
         dtlc.design(**RESPONSE | change)
+
+
+def test_the_chance_of_choosing_on_response_is_that_of_binomial_counts():
+    rates = {"early_control_rate": 0.05, "early_rate": 0.3, "early_uninteresting_rate": 0.1}
+    plan = {"schedule": [3, 1], "early_n": 40, "hazard_ratio": 0.7, "correlation": 0.4}
+    plan |= {"control_median": 14, "accrual": 20, "follow_up": 12}
+    random = np.random.default_rng(3)
+    counts = random.binomial(40, [0.3, 0.1, 0.1], (200_000, 3)) + random.random((200_000, 3))
+    chosen = (counts.argmax(axis=1) == 0).mean()
+    assert dtlc.design(**plan, **rates).best_kept == pytest.approx(chosen, abs=0.005)
+    with pytest.raises(dtlc.DtlcError, match="in before the selection"):
+        dtlc.design(**plan | {"schedule": [3, 1, 1], "timing": [1, 90]}, **rates)

@@ -9,7 +9,6 @@ from dtlc.engines.simulated import trials_of
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.caveats import Caveat
 from dtlc.planning.completing import set_up
-from dtlc.planning.early import early_effects
 from dtlc.planning.evaluating import Evaluated, assess_evaluation, evaluate_setup, simulate_setup
 from dtlc.planning.setup import Setup
 from dtlc.reporting.caveats import told
@@ -86,7 +85,7 @@ def evaluation(
         **setup.figures(spec),
         **calendar,
         effects=[effect + spec.endpoint.shift for effect in setup.trial.effects],
-        early_effects=early_effects(spec, setup.trial),
+        early_effects=spec.reads.early_effects(setup.trial),
         fwer_futility_ignored=found.fwer_futility_ignored,
         power_on_patients=power.value if power else None,
         power_on_patients_error=power.error if power else None,

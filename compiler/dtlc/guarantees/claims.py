@@ -30,7 +30,7 @@ def normal_theory(spec: Spec) -> list[Weakness]:
 
 def selection_theory(spec: Spec) -> list[Weakness]:
     """Where arms are chosen on another outcome, whose z is not exactly normal."""
-    if spec.reads.are_two and (scale := spec.readings[0].endpoint.log_scale):
+    if scale := spec.reads.early_scale:
         return [Weakness(Basis.APPROXIMATE, "early scale", (scale,))]
     return []
 

@@ -43,11 +43,6 @@ def best_kept(spec: Spec, engine: Engine, trial: Trial) -> Estimate | None:
     return chance_kept(engine.rule, trial, engine.tolerance)
 
 
-def early_effects(spec: Spec, trial: Trial) -> list[float] | None:
-    """In the early outcome's own units."""
-    return [effect * spec.readings[0].endpoint.sd[0] for effect in trial.early or ()] or None
-
-
 def by_assumption(
     spec: Spec, engine: Engine, lfc: Trial, best: int, power: Callable[[Trial], float]
 ) -> dict[str, Sensitivity]:
@@ -65,7 +60,9 @@ def by_assumption(
     effect, uninteresting, correlation = early.own_target
     rhos = {rho: replace(lfc, correlation=rho) for rho in np.linspace(-0.5, 1, 16).tolist()}
     effects = {
-        e * early.sd: replace(lfc, early=least_favourable(spec.arms, best, e, uninteresting))
+        early.in_own_units(e): replace(
+            lfc, early=least_favourable(spec.arms, best, e, uninteresting)
+        )
         for e in (np.linspace(0, 1.5, 16) * effect).tolist()
     }
     return {

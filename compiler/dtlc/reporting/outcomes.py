@@ -34,7 +34,7 @@ def drawn(spec: Spec) -> str:
 
 def basis(spec: Spec) -> list[str]:
     """What the figures take the statistics to be."""
-    endpoint, early, found = spec.endpoint, _early(spec), []
+    endpoint, found = spec.endpoint, []
     if spec.outcomes.are_patients:
         can_tie = spec.rule.arms > 1 and endpoint.has_ties
         ties = " Ties for rank are broken at random." if can_tie else ""
@@ -45,7 +45,7 @@ def basis(spec: Spec) -> list[str]:
             f"These results rest on a normal approximation to the {scale}. Decide on z: a "
             f"boundary's {endpoint.measure} is only a guide."
         )
-    if early and (scale := early.endpoint.log_scale) and not spec.outcomes.are_patients:
+    if (scale := spec.reads.early_scale) and not spec.outcomes.are_patients:
         found.append(f"The choice of arms rests on a normal approximation to the early {scale}.")
     if spec.reads.has_cohorts:
         found.append(

@@ -1,23 +1,30 @@
 """One file of patients: the selection reads their early outcomes, and later analyses survival."""
 
 import math
-from contextlib import suppress
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.layout import Layout
+from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.parameters import EARLY_PARTS
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.survival import Snapshot, entries_and_dates
+from dtlc.trial.datasets.survival import Snapshot, entries_and_dates, times_from_entry
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.log_rank import LIMITS, LogRank
 from dtlc.trial.endpoints.records import CohortCounts, Piece, Records
+
+LATE = 1.5
+"""A selection with this many times its planned size may be a later analysis."""
 
 
 def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: float) -> Records:
@@ -26,7 +33,9 @@ def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: fl
     view = _early_view(sheet, is_event)
     entry, wait, dates, own = entries_and_dates(view, data.analyses)
     is_first = (entry <= dates[0]) & (True if own is None else own == dates[0])
-    known_by = entry + (np.nan_to_num(wait) if "end" in view.columns else delay)
+    if "end" in view.columns and not is_event:
+        check(view, wait < 0, lambda _: "the early outcome is dated before entry: check both.")
+    known_by = entry + (np.nan_to_num(wait, nan=delay) if "end" in view.columns else delay)
     is_read = is_first & (is_event | (known_by <= dates[0] + 1e-9))
     if not is_read.any():
         raise sheet.error(None, "no early outcome was known by the first of dates: check them.")
@@ -39,7 +48,8 @@ def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: fl
     )
     is_selection, variances = len(dates) == 1, data.variances * 0 + interim.sd[0] ** 2
     first = replace(data, sheet=view, variances=variances, shown=data.shown if is_selection else {})
-    early = interim.read(first, interim.forms[0])
+    with _naming_early_settings(view):
+        early = interim.read(first, interim.forms[0])
     names = {part: name for name, part in EARLY_PARTS.items()}
     sheet.used.update(names.get(part, part) for part in view.used)
     sheet.used.update(["dates", "entry", "analysis_date", "early_end"] * math.isfinite(dates[0]))
@@ -53,12 +63,51 @@ def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: fl
         sheet.left_out.update(view.left_out)
         sheet.leave_out("entered after the last date", np.count_nonzero(~is_first))
         sheet.leave_out("with no early outcome by then", waiting)
+        if early.counted is not None and early.counted[0, 0] > LATE * data.plan.sizes[0, 0]:
+            sheet.alerts.append(
+                f"This is taken for the selection, but the control has {early.counted[0, 0]:.0f} "
+                f"{interim.unit} and the plan {data.plan.sizes[0, 0]:.0f}. If the selection is "
+                "past, give its date first in dates, and then those of the later analyses."
+            )
         sheet.notes.append("This analysis reads the early outcome, and no final one.")
         return replace(early, spreads=None, pieces=None, flaws=data.flaws)
     with np.errstate(invalid="ignore", divide="ignore"):
         # An arm that left needs no times of survival, and which arms left is not yet known.
         final = read_records(replace(data, excused=frozenset(range(1, len(variances)))), endpoint)
     return Cohorts(data, early, final, dates[0], endpoint).records()
+
+
+@contextmanager
+def _naming_early_settings(sheet: Sheet) -> Iterator[None]:
+    """The early outcome is read as a final one, whose setting has another name."""
+    renamed, start = partial(re.sub, r"\bevent_values", "early_event_values"), len(sheet.alerts)
+    try:
+        yield
+    except DtlcError as error:
+        raise DtlcError(renamed(str(error))) from None
+    sheet.alerts[start:] = map(renamed, sheet.alerts[start:])
+
+
+def check_progression_first(data: Dataset) -> None:
+    """A progression-free time cannot pass survival. Most that do are in another unit."""
+    sheet = replace(data.sheet, notes=[], alerts=[])
+    if sheet.columns.keys().isdisjoint(("time", "end")):
+        return
+    try:
+        views = _early_view(sheet, True), sheet.view({part: part for part in sheet.places})
+        early, final = (times_from_entry(view, data.analyses) for view in views)
+    except DtlcError:
+        return  # Whichever reader needs those columns says what is wrong with them.
+    if (is_after := early > final + 0.1).any():
+        count = f"{is_after.sum():,} of the patients"
+        cause = f"The early time to event is longer than survival for {count}"
+        if is_after.mean() > 0.05:
+            raise sheet.error(
+                int(is_after.argmax()),
+                f"{cause.lower()}. If it is not in months, name its column early_time_days or "
+                "early_time_weeks; otherwise check both times.",
+            )
+        data.sheet.alerts.append(f"{cause}, first in row {sheet.rows[is_after.argmax()]}.")
 
 
 def _early_view(sheet: Sheet, is_event: bool) -> Sheet:

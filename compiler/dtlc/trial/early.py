@@ -94,6 +94,15 @@ class OneOutcome:
         """The trial has those on the final outcome, which the user may have given."""
         return trial
 
+    @property
+    def early_scale(self) -> str:
+        """On which an early outcome's z is taken as normal, if that is an approximation."""
+        return ""
+
+    def early_effects(self, trial: Trial) -> list[float] | None:
+        """In the early outcome's own units."""
+        return None
+
     def on_early(self, effects: Numbers) -> Numbers | None:
         """These, if there is an early outcome to have them."""
         return None
@@ -165,6 +174,17 @@ class EarlyOutcome(OneOutcome):
     def sd(self) -> float:
         return self.endpoint.sd[0]
 
+    @property
+    def early_scale(self) -> str:
+        return self.endpoint.log_scale
+
+    def standardised(self, effect: float) -> float:
+        """An effect on the early outcome, as the model holds it."""
+        return effect / self.sd
+
+    def in_own_units(self, effect: float) -> float:
+        return effect * self.sd
+
     def readings(self, analyses: int) -> list[Reading]:
         early = self.selections or analyses - 1
         final = [Reading("final", self.final)] * (analyses - early)
@@ -177,9 +197,8 @@ class EarlyOutcome(OneOutcome):
                 "The early outcome has no target: set early_effect, or another endpoint's "
                 "settings with early_ in front. To evaluate given sizes, set early_effects."
             )
-        return EarlyTarget(
-            effect / self.sd, self.endpoint.uninteresting / self.sd, self.correlation
-        )
+        own, others = map(self.standardised, (effect, self.endpoint.uninteresting))
+        return EarlyTarget(own, others, self.correlation)
 
     @property
     def target(self) -> Target:
@@ -199,7 +218,7 @@ class EarlyOutcome(OneOutcome):
         """Those given, or else none where no arm works, or else the least favourable."""
         own = trial.effects
         if self.effects is not None:
-            own = tuple(effect / self.sd for effect in self.effects)
+            own = tuple(map(self.standardised, self.effects))
         elif any(own) and are_given:
             raise DtlcError(
                 "The true effects are given for the final outcome only: give early_effects too."
@@ -207,6 +226,9 @@ class EarlyOutcome(OneOutcome):
         elif any(own):
             own = least_favourable(len(own), own.index(max(own)), *self.own_target[:2])
         return replace(trial, early=own, correlation=self.correlation)
+
+    def early_effects(self, trial: Trial) -> list[float] | None:
+        return [*map(self.in_own_units, trial.early or ())] or None
 
     def on_early(self, effects: Numbers) -> Numbers:
         return effects
@@ -226,7 +248,7 @@ class EarlyOutcome(OneOutcome):
         return self.endpoint.is_drawn_in_pairs and self.final.is_drawn_in_pairs
 
     def is_possible(self, trial: Trial) -> bool:
-        early = (0.0, *(effect * self.sd for effect in trial.outcome(0).effects))
+        early = (0.0, *map(self.in_own_units, trial.outcome(0).effects))
         low, high = self.limits(early, (0.0, *trial.effects))
         return low <= trial.correlation <= high
 
@@ -244,7 +266,7 @@ class EarlyOutcome(OneOutcome):
 
     def on_early_outcome(self, trial: Trial) -> Trial:
         """As a trial of that outcome alone, in its own units."""
-        effects = tuple(effect * self.sd for effect in trial.early or ())
+        effects = tuple(map(self.in_own_units, trial.early or ()))
         return replace(trial, effects=effects, sd=(self.sd,) * len(trial.n), sd_control=self.sd)
 
     def draw(self, trial: Trial, calendar: Calendar, are_patients: bool) -> tuple[Population, Draw]:

@@ -17,7 +17,7 @@ from dtlc.simulation.seamless import cohorts_of_patients, normal_cohorts
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.calendars.seamless import SelectionFirst
-from dtlc.trial.cohort_data import read_cohorts
+from dtlc.trial.cohort_data import check_progression_first, read_cohorts
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import Headings
@@ -69,6 +69,24 @@ class Seamless(EarlyOutcome):
     @property
     def _is_event(self) -> bool:
         return self.endpoint.calendar.counts_events
+
+    @property
+    def early_scale(self) -> str:
+        is_rate = self.selections and self.endpoint.exact_sums
+        return "rate's arcsine" if is_rate else super().early_scale
+
+    def standardised(self, effect: float) -> float:
+        """Rates go by their arcsines, whose variance is constant. Log odds undersell a gap."""
+        if not (self.selections and self.endpoint.exact_sums):
+            return super().standardised(effect)
+        own, null = (math.asin(math.sqrt(self.endpoint.natural(e))) for e in (effect, 0.0))
+        return 2 * self.endpoint.direction * (own - null)
+
+    def in_own_units(self, effect: float) -> float:
+        if not (self.selections and (sums := self.endpoint.exact_sums)):
+            return super().in_own_units(effect)
+        angle = math.asin(math.sqrt(self.endpoint.natural(0.0))) + sums.direction * effect / 2
+        return sums.effect(math.sin(min(max(angle, 1e-6), math.pi / 2 - 1e-6)) ** 2)
 
     def calendar(self, pace: Pace | None, rule: Rule, groups: Groups) -> Calendar:
         if pace is None:
@@ -190,4 +208,6 @@ class Seamless(EarlyOutcome):
 
     def records(self, data: Dataset, pace: Pace | None) -> Records:
         delay = pace.early_delay if pace else None
+        if self._ends_at_death:
+            check_progression_first(data)
         return read_cohorts(data, self.endpoint, self.final, delay or 0.0)

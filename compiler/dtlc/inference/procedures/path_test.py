@@ -93,6 +93,13 @@ class PathTest:
             elif j + 1 < len(upper) and is_solved and shape in SPENDING:
                 alone = pairwise_error(self.rule, plan, 1e-10).total
                 upper[j] = Family(self.rule, paths, control).spending(alone).upper[j]
+            never = [math.inf] * (len(upper) - j - 1)
+            if never and self.error(paths, [*upper[: j + 1], *never]) > level:
+                # A boundary that was fixed for a smaller first cohort may not pass the level.
+                upper[j] = math.inf
+                upper[j] = solve_level(
+                    lambda c: self.error(paths, [*used, c, *never]), level, 1e-8, 2.0
+                )
             interims = upper[:-1]
             last = solve_level(lambda c: self.error(paths, [*interims, c]), level, 1e-8, 2.0)
         except NoSolution:

@@ -27,17 +27,15 @@ def legend(found: Findings, spec: Spec) -> Iterator[str]:
             "Final: by the stagewise ordering (Tsiatis, Rosner and Mehta, 1984). The estimate "
             "is meant to be as likely too high as too low."
         )
-    yield (
-        "Unbiased: the UMVCUE (after Cohen and Sackrowitz, 1989). It is right on average"
-        f"{' on the log scale' if is_ratio else ''}, given which arms left when and that the trial "
-        "reached this analysis, but not given that it stopped here. An arm with one stage "
-        "has none, nor has any after a departure from the rule"
-        + (
-            f". Its numerical error is at most {found.unbiased_error:.0e}."
-            if found.unbiased_error
-            else "."
+    error = f" Its numerical error is at most {found.unbiased_error:.0e}."
+    if not spec.reads.has_cohorts:
+        yield (
+            "Unbiased: the UMVCUE (after Cohen and Sackrowitz, 1989). It is right on average"
+            f"{' on the log scale' if is_ratio else ''}, given which arms left when and that the "
+            "trial reached this analysis, but not given that it stopped here. An arm with one "
+            "stage has none, nor has any after a departure from the rule."
+            + (error if found.unbiased_error else "")
         )
-    )
     yield (
         "Repeated interval (Jennison and Turnbull, 1989): its confidence is for one arm's effect, "
         "at every analysis at once."

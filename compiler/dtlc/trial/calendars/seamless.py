@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.targets import least_favourable
@@ -78,6 +79,11 @@ class SelectionFirst(EventDriven):
 
     def plan(self, trial: Trial, needs: Array) -> tuple[Courses, dict[str, Any]]:
         full, figures = super().plan(trial, needs)
+        if full.times[0, 1] <= full.times[0, 0] + 1e-3:
+            raise DtlcError(
+                "The deaths for the first look at survival are in before the selection: put that "
+                "look later with timing, or select sooner."
+            )
         shares = [None, *np.round(self.timeline(trial).shares, 6).tolist()]
         return full, figures | {"first_cohort_share": shares}
 

@@ -47,7 +47,12 @@ def read_both_outcomes(read: Read, final: Headings, early_parts: Mapping[str, st
         | {heading: early}
         | {k: v for k, v in written.early_where.items() if word(k) not in names}
     )
-    own = read(Headings(early_parts, _for_early(written, early_parts, where)))
+    early_format = _for_early(written, early_parts, where)
+    in_words = any(code[:1].isalpha() for code in written.early_event_values)
+    if in_words and "outcome" in early_parts and "avalc" in map(word, sheet.header):
+        # Responses such as CR are in AVALC, and AVAL holds their codes.
+        early_format = replace(early_format, columns={"outcome": "AVALC", **early_format.columns})
+    own = read(Headings(early_parts, early_format))
     check_one_analysis_set(own)
     parts = {name: part for name, part in EARLY_PARTS.items() if part in own.columns}
     note = f"The early outcome is in the {len(own.rows):,} rows whose {heading} is {early}"

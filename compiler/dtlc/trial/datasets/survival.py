@@ -122,6 +122,10 @@ def entries_and_dates(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array,
     return _calendar(sheet.view({"end": "entry"} | parts), analyses)
 
 
+def times_from_entry(sheet: Sheet, analyses: int) -> Array:
+    return _calendar(sheet, analyses)[1]
+
+
 def _is_stacked(sheet: Sheet, which: Indices, first: Indices) -> bool:
     """`first` is the analysis by which each row's patient had entered."""
     if not (which > first).any():
