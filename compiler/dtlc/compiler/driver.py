@@ -14,6 +14,7 @@ from dtlc.compiler.emit.loading import link, load_module
 from dtlc.compiler.emit.plans import list_plan
 from dtlc.compiler.emit.programs import PythonProgram, python_rule, r_rule
 from dtlc.compiler.interpreting.checking import check_rule
+from dtlc.compiler.interpreting.separating import fates_of
 from dtlc.compiler.passes.cuts.lower import lower, lowering_seconds
 from dtlc.compiler.passes.cuts.orderings import CannotLower
 from dtlc.compiler.rules.reference import (
@@ -22,13 +23,14 @@ from dtlc.compiler.rules.reference import (
     reference_trial,
     waits_at,
 )
-from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule, alone
 from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath, Output
 from dtlc.kernel.tables import reads_last_lower
 from dtlc.kernel.walking import walks
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
+from dtlc.runtime.network.integrator import Network
 from dtlc.runtime.trial import Compiled, Integrator
 
 Method = Literal["cuts", "rectangles"]
@@ -40,6 +42,7 @@ FAMILIES = {
     "every_arm": ("every",),
 }
 USUAL_GROUPS = ("one_arm", "whole_trial", "pairwise")
+ALONE_GROUPS = ("one_arm", "pairwise")
 MAX_ARMS_FOR_FURTHER = 4
 """As rectangles, the further events double in size with each arm."""
 BOUND_SECONDS = 5
@@ -163,6 +166,8 @@ def further_events(rule: Rule, with_every: bool, with_bounds: bool) -> Groups:
 def compile_python(
     rule: Rule, method: str, expansion: str, script: Script, further: Groups | None = None
 ) -> PythonProgram:
+    if rule.joins and further is None:
+        return _network_program(rule, script)
     further = further_events(rule, True, True) if further is None else further
     if method != "cuts" or plans_of(rule) is None:
         method, parts = "rectangles", _boxes(rule, expansion, "python", further)
@@ -170,6 +175,14 @@ def compile_python(
         parts = _listed(_lowered(rule, USUAL_GROUPS, further), {**rule_events(rule), **further})
     tolerance = default_tolerance(method, rule.analyses)
     return python_rule(rule, compiled(rule, Cuts([])), method, parts, tolerance, script)
+
+
+def _network_program(rule: Rule, script: Script) -> PythonProgram:
+    one = alone(rule)
+    plans = _rule_plans(one, ALONE_GROUPS)
+    parts = _listed(plans, rule_events(one)) | {"fates": fates_of(rule)}
+    tolerance = default_tolerance("network", rule.analyses)
+    return python_rule(rule, compiled(rule, Cuts([])), "network", parts, tolerance, script)
 
 
 def compiled(rule: Rule, integrator: Integrator) -> Compiled:
@@ -184,6 +197,7 @@ def compiled(rule: Rule, integrator: Integrator) -> Compiled:
         worst_at_global_null=null_is_worst(rule),
         waits_at=waits_at(rule),
         claims_need_crossing=claims_need_crossing(rule),
+        joins=rule.joins,
     )
 
 
@@ -211,11 +225,19 @@ def load_rule(
     rule: Rule, method: str, groups: tuple[str, ...] = USUAL_GROUPS, threads: int | None = None
 ) -> Compiled:
     """What the rule's generated program holds, on this package's own runtime."""
+    if method == "network":
+        one = load_rule(alone(rule), "cuts", ALONE_GROUPS, threads).integrator
+        return compiled(rule, Network(fates_of(rule), one))
     further = further_events(rule, "every_arm" in groups, False)
     if method == "cuts":
         return compiled(rule, Cuts([*_lowered(rule, groups, further).values()], walks(threads)))
     program = compile_python(rule, method, "compact", Script(), further)
-    return link(program.linked(), "rule", Compiled)
+    found = link(program.linked(), "rule", Compiled)
+    if not rule.joins:
+        return found
+    # When the trial ends is an event in its time, and not in the arms' own analyses.
+    one = load_rule(alone(rule), "cuts", ALONE_GROUPS, threads).integrator
+    return compiled(rule, Network(fates_of(rule), one, found.integrator))
 
 
 @lru_cache(maxsize=64)

@@ -15,7 +15,7 @@ if TYPE_CHECKING or instructions():
 
 
 def speed_up(module: ModuleType) -> None:
-    if not (instructions() and hasattr(module, "Cuts")):
+    if not (instructions() and hasattr(module, "Cuts")) or hasattr(module, "Network"):
         return
     module.integrator().walks = walks()
     if hasattr(module, "power_curve"):

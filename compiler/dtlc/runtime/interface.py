@@ -18,7 +18,7 @@ from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.boundaries import ErrorControl
 from dtlc.runtime.searches.designing import Allocation, DesignFigures, Goal
 from dtlc.runtime.searches.futility import Beta
-from dtlc.runtime.targets import Target, check_no_early_stop
+from dtlc.runtime.targets import Target, check_early
 from dtlc.runtime.trial import (
     Compiled,
     Trial,
@@ -44,9 +44,8 @@ def rule_trial(
 ) -> Trial:
     if lower is not None and not rule.futility:
         raise DtlcError("This rule has no futility boundary: leave lower out.")
-    trial = read_trial(
-        rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower, rule.controls, selections
-    )
+    numbers = n, n_control, upper, effects, sd, lower
+    trial = read_trial(rule.arms, rule.analyses, *numbers, rule.controls, selections, rule.joins)
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
         raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
     return trial
@@ -89,6 +88,8 @@ def read_allocation(
         control_ratio = [control_ratio] * analyses
     if early_n is not None:
         read_numbers("early_n", [early_n], 1, lambda n: n >= 1 and n.is_integer(), "whole, from 1")
+    if rule.joins and len(set(control_ratio := list(control_ratio))) > 1:
+        raise DtlcError("Arms that join late share periods at one control_ratio: give one.")
     arm_ratio = [1] * rule.arms if arm_ratio is None else arm_ratio
     return Allocation(
         times,
@@ -96,6 +97,7 @@ def read_allocation(
         read_numbers("arm_ratio", arm_ratio, rule.arms, is_positive, "above 0"),
         early_n and int(early_n),
         selections,
+        bool(rule.joins),
     )
 
 
@@ -161,7 +163,7 @@ def read_goal(
     if allocation.early_n and early is None:
         raise DtlcError("early_n is for an early outcome: set early_effect, or leave it out.")
     if early is not None:
-        check_no_early_stop(trial.upper, trial.selections)
+        check_early(trial)
         # An arm can do well early and be null in the end, so no error rate counts on who is kept.
         control = replace(control, stop_at=(), binding=control.futility == "none")
         control = replace(control, holds_the_bound=control.error_rate == "fwer")

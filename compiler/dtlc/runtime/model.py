@@ -56,6 +56,25 @@ class ChainStep(NamedTuple):
     control: float
 
 
+class Periods(NamedTuple):
+    """A trial's time, cut wherever an arm opens or is analysed."""
+
+    ends: Numbers
+    """The controls recruited by the end of each period."""
+    marks: tuple[tuple[int, ...], ...]
+    """For each arm: the periods that have passed when it opens, and at each of its analyses."""
+
+
+@lru_cache(maxsize=256)
+def _periods(windows: tuple[Numbers, ...]) -> Periods:
+    ends, place = [0.0], {}
+    for size in sorted({size for window in windows for size in window}):
+        if size > ends[-1] * (1 + 1e-9):
+            ends.append(size)
+        place[size] = len(ends) - 1
+    return Periods(tuple(ends[1:]), tuple(tuple(map(place.__getitem__, one)) for one in windows))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model:
     """Sizes are cumulative. `n`, `sd` and `effects` have an entry for each active arm."""
@@ -73,6 +92,9 @@ class Model:
     selections: int = 0
     """If set, only so many analyses read the early outcome, and later sizes have their own unit."""
     past: Past | None = None
+    joins: Numbers = ()
+    """If arms open late: the stages that pass before each. The control's sizes are then those
+    recruited beside one arm, and the analyses are each arm's own."""
 
     @property
     def n_control(self) -> Numbers:
@@ -84,6 +106,24 @@ class Model:
 
     def control_of(self, arm: int) -> Numbers:
         return self.controls[arm % len(self.controls)]
+
+    def opening(self, arm: int) -> float:
+        """The controls recruited before this arm opens. Past the last stage, stages are average."""
+        if not self.joins:
+            return 0
+        sizes, (whole, part) = (0, *self.n_control), divmod(self.joins[arm], 1)
+        if (over := self.joins[arm] - len(self.n_control)) >= 0:
+            return sizes[-1] * (1 + over / len(self.n_control))
+        return sizes[int(whole)] * (1 - part) + sizes[int(whole) + 1] * part
+
+    def window(self, arm: int) -> Numbers:
+        """The controls recruited in all when the arm opens, and at each of its analyses."""
+        start = self.opening(arm)
+        return tuple(start + size for size in (0, *self.control_of(arm)))
+
+    @property
+    def periods(self) -> "Periods":
+        return _periods(tuple(map(self.window, range(len(self.n)))))
 
     def reads(self, j: int) -> int:
         """Which of a patient's outcomes the analysis j, from 0, reads. The final one is 0."""
@@ -123,6 +163,7 @@ class Model:
             effects=chosen(self.effects),
             sd=chosen(self.sd),
             early=self.early and chosen(self.early),
+            joins=self.joins and chosen(self.joins),
             past=past and past._replace(n=chosen(past.n), estimates=chosen(past.estimates)),
         )
 
@@ -136,7 +177,8 @@ class Model:
         """Arms with the same traits are exchangeable."""
         early = self.early and self.early[arm]
         past = self.past and (self.past.n[arm], self.past.estimates[arm])
-        return self.n[arm], self.control_of(arm), self.effects[arm], self.sd[arm], early, past
+        sizes = self.n[arm], self.control_of(arm), self.joins and self.joins[arm]
+        return *sizes, self.effects[arm], self.sd[arm], early, past
 
     @property
     def has_equal_arms(self) -> bool:
@@ -203,12 +245,25 @@ class Model:
         has_one_control = not self.is_separate or a.arms[0] == b.arms[0]
         for x, y in itertools.product(a.means, b.means):
             group, first, last = x.group, max(x.first, y.first, since), min(x.last, y.last)
-            if group == y.group and first <= last and (group != CONTROL or has_one_control):
+            patients = None
+            if group == y.group == CONTROL and self.joins:
+                patients = self._overlap(self._span(a, x), self._span(b, y))
+            elif group == y.group and first <= last and (group != CONTROL or has_one_control):
                 patients = self._count(a, group, first, last)
+            if patients is not None:
                 each = self.link(i, j) * sd_a[group] * sd_b[group]
                 share = self._weight(a, x) * self._weight(b, y) * patients * each
                 found[group] = found.get(group, 0) + share
         return found
+
+    def _span(self, statistic: Statistic, mean: Mean) -> tuple[float, float]:
+        """Which of the controls, in order of entry, a mean of those beside an arm takes."""
+        window = self.window(statistic.arms[0] - 1)
+        return window[max(mean.first - 1, 0)], window[mean.last]
+
+    def _overlap(self, a: tuple[float, float], b: tuple[float, float]) -> float | None:
+        count = min(a[1], b[1]) - max(a[0], b[0])
+        return count if count > 0 else None
 
     def _past_shares(self, statistic: Statistic) -> list[tuple[int, float]]:
         """The weight in the sum of each group's mean so far."""

@@ -7,7 +7,8 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from dtlc.runtime.errors import DtlcError
-from dtlc.runtime.trial import Compiled, Estimate, Trial
+from dtlc.runtime.model import Numbers
+from dtlc.runtime.trial import Compiled, Estimate, Trial, numbered
 
 SCREENING = 1e-5
 """The tolerance at which arms are compared, before the extreme one is refined."""
@@ -129,7 +130,7 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
 
 def largest_size(schedule: tuple[int, ...] | None, trial: Trial) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
-    total = sum(sizes[-1] for sizes in trial.controls)
+    total = trial.periods.ends[-1] if trial.joins else sum(sizes[-1] for sizes in trial.controls)
     total += math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
@@ -145,11 +146,16 @@ class Ending(NamedTuple):
     """[arm][stage]: the chance that the arm takes part."""
 
 
+def control_by_period(trial: Trial) -> Numbers:
+    """Its size at each point at which the trial can end."""
+    return trial.periods.ends if trial.joins else trial.n_control
+
+
 def stopping(
     rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False, checked: bool = True
 ) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
-    psi = rule.family("psi")
+    psi = numbered("psi", len(control_by_period(trial)))
     if trial.is_separate:
         max_n = largest_size(rule.schedule, trial)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
@@ -168,7 +174,7 @@ def stopping(
 
 def stopping_of_each(rule: Compiled, trials: Sequence[Trial], tolerance: float) -> list[Ending]:
     """`stopping`, unchecked, with the work shared."""
-    if rule.controls > 1:
+    if rule.controls > 1 or rule.joins:
         return [stopping(rule, trial, tolerance, checked=False) for trial in trials]
     found = rule.integrator.chances_of_each(rule.family("psi"), trials, tolerance, False)
     return [
@@ -200,9 +206,10 @@ def ending_from(
         )
         recruiting = [list(arm.values.values()) for arm in arms]
         size_error = max(error, *(arm.error for arm in arms))
+    groups = control_by_period(trial), *trial.n
     size = math.fsum(
         chance * patients
-        for chances, sizes in zip([reached, *recruiting], [trial.n_control, *trial.n], strict=True)
+        for chances, sizes in zip([reached, *recruiting], groups, strict=True)
         for chance, patients in zip(chances, increments(sizes), strict=True)
     )
     return Ending(stop, error, round(size, 9), size_error * max_n, recruiting)

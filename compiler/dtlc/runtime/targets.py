@@ -66,7 +66,7 @@ def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers |
 def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
     if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
         return trial
-    check_no_early_stop(trial.upper, trial.selections)
+    check_early(trial)
     return replace(trial, early=early, correlation=float(correlation))
 
 
@@ -83,8 +83,14 @@ def read_early_target(
     if pair is None:
         return None
     if trial is not None:
-        check_no_early_stop(trial.upper, trial.selections)
+        check_early(trial)
     return EarlyTarget(pair[0], pair[1], float(correlation))
+
+
+def check_early(trial: Trial) -> None:
+    if trial.joins:
+        raise DtlcError("Arms that join late cannot have an early outcome: leave that out.")
+    check_no_early_stop(trial.upper, trial.selections)
 
 
 def check_no_early_stop(upper: Sequence[Any], selections: int = 0) -> None:

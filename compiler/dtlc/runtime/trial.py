@@ -94,6 +94,7 @@ class Compiled:
     """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
     claims_need_crossing: bool = True
     """Otherwise neither the PWER nor the reference trial bounds its errors."""
+    joins: Numbers = ()
 
     def null_is_worst(self, trial: Trial) -> bool:
         """Whether the family-wise error is proved to be largest under the global null."""
@@ -168,6 +169,7 @@ def read_trial(
     lower: Any,
     controls: int = 1,
     selections: int = 0,
+    joins: Numbers = (),
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
     if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
@@ -194,6 +196,7 @@ def read_trial(
         sd=sds[1:],
         sd_control=sds[0],
         selections=selections,
+        joins=joins,
         early=(0.0,) * arms if selections else None,
         correlation=0.0 if selections else 1.0,
     )

@@ -67,7 +67,11 @@ def python_rule(
         "method": method,
         "rule": rule,
         "arms": rule.arms * rule.trials,
-        "known": {key: value for key, value in vars(known).items() if key != "integrator"},
+        "known": {
+            key: value
+            for key, value in vars(known).items()
+            if key != "integrator" and (key, value) != ("joins", ())
+        },
         "futility": _python("zero" if rule.futility else "none"),
         "tolerance": _python(tolerance),
         "script": script,

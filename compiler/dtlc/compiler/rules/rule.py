@@ -4,6 +4,7 @@ import inspect
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from copy import copy
 from typing import NamedTuple
 
 from dtlc.compiler.algebra.indexing import arm_set, intersection, left_out, union
@@ -75,6 +76,8 @@ class Rule(ABC):
     """Independent copies of the trial, each with a control of its own."""
     worst_at_global_null: bool = False
     """Whether the family-wise error is proved to be largest when no arm works."""
+    joins: tuple[float, ...] = ()
+    """If arms open late, the stages that pass before each. Its analyses are then each arm's own."""
 
     def __init_subclass__(cls) -> None:
         # A changed rule must not pass under its parent's name or description.
@@ -287,7 +290,25 @@ class Rule(ABC):
         layout = f"K = {self.arms * self.trials}, J = {self.analyses}"
         if self.schedule is not None:
             layout = f"schedule {':'.join(map(str, self.schedule))}"
+        if self.joins:
+            layout += f", joins {','.join(f'{stages:g}' for stages in self.joins)}"
         return ", ".join([self.name, layout, *(f"{k} {v}" for k, v in self.options.items())])
+
+
+def changed(rule: Rule, **attributes: object) -> Rule:
+    other = copy(rule)
+    vars(other).update(attributes)
+    return other
+
+
+def alone(rule: Rule) -> Rule:
+    """The rule for one arm, which opens at the start."""
+    return changed(rule, arms=1, joins=())
+
+
+def one_by_one(rule: Rule) -> Rule:
+    """With late arms: the same rule, but that no arm's claim ends the others' part."""
+    return changed(rule, superior_arms_leave=True) if rule.joins else rule
 
 
 def everyone(rule: Rule) -> ArmSet:

@@ -125,7 +125,11 @@ class Rectangles(Integrator):
             return boundaries[limit][variable.analysis - 1] if isinstance(limit, str) else limit
 
         def moments(variables: list[Variable]) -> tuple[Array, Array]:
-            if trial.past or not all(isinstance(variable, Z) for variable in variables):
+            if (
+                trial.past
+                or trial.joins
+                or not all(isinstance(variable, Z) for variable in variables)
+            ):
                 return trial.moments(variables)
             signs = np.zeros((len(variables), *shape))
             for row, variable in zip(signs, variables, strict=True):

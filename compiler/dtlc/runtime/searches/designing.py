@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import accumulate
 
 from dtlc.runtime.errors import DtlcError
 from dtlc.runtime.model import Numbers
@@ -12,6 +13,7 @@ from dtlc.runtime.operating import (
     distinct_arms,
     extreme,
     familywise_error,
+    increments,
     largest_size,
     pairwise_error,
     stopping,
@@ -36,6 +38,8 @@ class Allocation:
     early_n: int | None = None
     """A first size that is fixed. The size that a search varies is then the last, not the first."""
     selections: int = 0
+    by_stage: bool = False
+    """Whether each stage is rounded by itself, so that equal stages stay equal."""
 
     def searched(self, sizes: Sequence[int]) -> int:
         return sizes[-1 if self.early_n else 0]
@@ -51,6 +55,8 @@ class Allocation:
         return [self._whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
 
     def _whole(self, sizes: Sequence[float]) -> list[int]:
+        if self.by_stage:
+            return [*accumulate(whole([added])[0] for added in increments(sizes))]
         return whole(sizes[: self.selections]) + whole(sizes[self.selections :])
 
     def period(self) -> int:
@@ -134,9 +140,8 @@ class Designer:
         arms, control = goal.allocation.arms(sizes), goal.allocation.control(sizes)
         upper = goal.upper or [math.inf] * rule.analyses
         numbers = arms, control, upper, [0] * rule.arms, goal.sd, None
-        trial = read_trial(
-            rule.arms, rule.analyses, *numbers, rule.controls, goal.allocation.selections
-        )
+        layout = rule.controls, goal.allocation.selections, rule.joins
+        trial = read_trial(rule.arms, rule.analyses, *numbers, *layout)
         if goal.upper is not None:
             return replace(trial, lower=goal.control.lower(rule, trial, trial.upper)), None
         if trial.selections:
@@ -257,7 +262,7 @@ class Designer:
         }
         stop_error = max(end.error for end in ends.values())
         sizes = goal.allocation.sizes(first)
-        max_n = round(largest_size(rule.schedule, null))
+        max_n = math.ceil(largest_size(rule.schedule, null) - 1e-9)
         return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
