@@ -192,6 +192,25 @@ class ChainStep(NamedTuple):
     control: float
 
 
+class Periods(NamedTuple):
+    """A trial's time, cut wherever an arm opens or is analysed."""
+
+    ends: Numbers
+    """The controls recruited by the end of each period."""
+    marks: tuple[tuple[int, ...], ...]
+    """For each arm: the periods that have passed when it opens, and at each of its analyses."""
+
+
+@lru_cache(maxsize=256)
+def _periods(windows: tuple[Numbers, ...]) -> Periods:
+    ends, place = [0.0], {}
+    for size in sorted({size for window in windows for size in window}):
+        if size > ends[-1] * (1 + 1e-9):
+            ends.append(size)
+        place[size] = len(ends) - 1
+    return Periods(tuple(ends[1:]), tuple(tuple(map(place.__getitem__, one)) for one in windows))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model:
     """Sizes are cumulative. `n`, `sd` and `effects` have an entry for each active arm."""
@@ -209,6 +228,9 @@ class Model:
     selections: int = 0
     """If set, only so many analyses read the early outcome, and later sizes have their own unit."""
     past: Past | None = None
+    joins: Numbers = ()
+    """If arms open late: the stages that pass before each. The control's sizes are then those
+    recruited beside one arm, and the analyses are each arm's own."""
 
     @property
     def n_control(self) -> Numbers:
@@ -220,6 +242,24 @@ class Model:
 
     def control_of(self, arm: int) -> Numbers:
         return self.controls[arm % len(self.controls)]
+
+    def opening(self, arm: int) -> float:
+        """The controls recruited before this arm opens. Past the last stage, stages are average."""
+        if not self.joins:
+            return 0
+        sizes, (whole, part) = (0, *self.n_control), divmod(self.joins[arm], 1)
+        if (over := self.joins[arm] - len(self.n_control)) >= 0:
+            return sizes[-1] * (1 + over / len(self.n_control))
+        return sizes[int(whole)] * (1 - part) + sizes[int(whole) + 1] * part
+
+    def window(self, arm: int) -> Numbers:
+        """The controls recruited in all when the arm opens, and at each of its analyses."""
+        start = self.opening(arm)
+        return tuple(start + size for size in (0, *self.control_of(arm)))
+
+    @property
+    def periods(self) -> "Periods":
+        return _periods(tuple(map(self.window, range(len(self.n)))))
 
     def reads(self, j: int) -> int:
         """Which of a patient's outcomes the analysis j, from 0, reads. The final one is 0."""
@@ -259,6 +299,7 @@ class Model:
             effects=chosen(self.effects),
             sd=chosen(self.sd),
             early=self.early and chosen(self.early),
+            joins=self.joins and chosen(self.joins),
             past=past and past._replace(n=chosen(past.n), estimates=chosen(past.estimates)),
         )
 
@@ -272,7 +313,8 @@ class Model:
         """Arms with the same traits are exchangeable."""
         early = self.early and self.early[arm]
         past = self.past and (self.past.n[arm], self.past.estimates[arm])
-        return self.n[arm], self.control_of(arm), self.effects[arm], self.sd[arm], early, past
+        sizes = self.n[arm], self.control_of(arm), self.joins and self.joins[arm]
+        return *sizes, self.effects[arm], self.sd[arm], early, past
 
     @property
     def has_equal_arms(self) -> bool:
@@ -339,12 +381,25 @@ class Model:
         has_one_control = not self.is_separate or a.arms[0] == b.arms[0]
         for x, y in itertools.product(a.means, b.means):
             group, first, last = x.group, max(x.first, y.first, since), min(x.last, y.last)
-            if group == y.group and first <= last and (group != CONTROL or has_one_control):
+            patients = None
+            if group == y.group == CONTROL and self.joins:
+                patients = self._overlap(self._span(a, x), self._span(b, y))
+            elif group == y.group and first <= last and (group != CONTROL or has_one_control):
                 patients = self._count(a, group, first, last)
+            if patients is not None:
                 each = self.link(i, j) * sd_a[group] * sd_b[group]
                 share = self._weight(a, x) * self._weight(b, y) * patients * each
                 found[group] = found.get(group, 0) + share
         return found
+
+    def _span(self, statistic: Statistic, mean: Mean) -> tuple[float, float]:
+        """Which of the controls, in order of entry, a mean of those beside an arm takes."""
+        window = self.window(statistic.arms[0] - 1)
+        return window[max(mean.first - 1, 0)], window[mean.last]
+
+    def _overlap(self, a: tuple[float, float], b: tuple[float, float]) -> float | None:
+        count = min(a[1], b[1]) - max(a[0], b[0])
+        return count if count > 0 else None
 
     def _past_shares(self, statistic: Statistic) -> list[tuple[int, float]]:
         """The weight in the sum of each group's mean so far."""
@@ -544,6 +599,7 @@ class Compiled:
     """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
     claims_need_crossing: bool = True
     """Otherwise neither the PWER nor the reference trial bounds its errors."""
+    joins: Numbers = ()
 
     def null_is_worst(self, trial: Trial) -> bool:
         """Whether the family-wise error is proved to be largest under the global null."""
@@ -618,6 +674,7 @@ def read_trial(
     lower: Any,
     controls: int = 1,
     selections: int = 0,
+    joins: Numbers = (),
 ) -> Trial:
     """Check a caller's numbers. `n` may hold a list for each arm, `sd` one for each group."""
     if hasattr(n, "__iter__") and len(n := list(n)) == arms and hasattr(n[0], "__iter__"):
@@ -644,6 +701,7 @@ def read_trial(
         sd=sds[1:],
         sd_control=sds[0],
         selections=selections,
+        joins=joins,
         early=(0.0,) * arms if selections else None,
         correlation=0.0 if selections else 1.0,
     )
@@ -773,7 +831,7 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
 
 def largest_size(schedule: tuple[int, ...] | None, trial: Trial) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
-    total = sum(sizes[-1] for sizes in trial.controls)
+    total = trial.periods.ends[-1] if trial.joins else sum(sizes[-1] for sizes in trial.controls)
     total += math.fsum(sizes[stages - 1] for sizes, stages in arms)
     return round(total) if total == round(total) else total
 
@@ -789,11 +847,16 @@ class Ending(NamedTuple):
     """[arm][stage]: the chance that the arm takes part."""
 
 
+def control_by_period(trial: Trial) -> Numbers:
+    """Its size at each point at which the trial can end."""
+    return trial.periods.ends if trial.joins else trial.n_control
+
+
 def stopping(
     rule: Compiled, trial: Trial, tolerance: float, rough_size: bool = False, checked: bool = True
 ) -> Ending:
     """A rough size saves a fine walk for each arm, where the arms differ."""
-    psi = rule.family("psi")
+    psi = numbered("psi", len(control_by_period(trial)))
     if trial.is_separate:
         max_n = largest_size(rule.schedule, trial)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
@@ -833,9 +896,10 @@ def ending_from(
         )
         recruiting = [list(arm.values.values()) for arm in arms]
         size_error = max(error, *(arm.error for arm in arms))
+    groups = control_by_period(trial), *trial.n
     size = math.fsum(
         chance * patients
-        for chances, sizes in zip([reached, *recruiting], [trial.n_control, *trial.n], strict=True)
+        for chances, sizes in zip([reached, *recruiting], groups, strict=True)
         for chance, patients in zip(chances, increments(sizes), strict=True)
     )
     return Ending(stop, error, round(size, 9), size_error * max_n, recruiting)
@@ -1244,7 +1308,7 @@ def read_early(effects: Any, count: int, sd: Any, correlation: Any) -> Numbers |
 def with_early(trial: Trial, effects: Any, sd: Any, correlation: Any) -> Trial:
     if (early := read_early(effects, len(trial.n), sd, correlation)) is None:
         return trial
-    check_no_early_stop(trial.upper, trial.selections)
+    check_early(trial)
     return replace(trial, early=early, correlation=float(correlation))
 
 
@@ -1261,8 +1325,14 @@ def read_early_target(
     if pair is None:
         return None
     if trial is not None:
-        check_no_early_stop(trial.upper, trial.selections)
+        check_early(trial)
     return EarlyTarget(pair[0], pair[1], float(correlation))
+
+
+def check_early(trial: Trial) -> None:
+    if trial.joins:
+        raise DtlcError("Arms that join late cannot have an early outcome: leave that out.")
+    check_no_early_stop(trial.upper, trial.selections)
 
 
 def check_no_early_stop(upper: Sequence[Any], selections: int = 0) -> None:
@@ -1625,6 +1695,8 @@ class Allocation:
     early_n: int | None = None
     """A first size that is fixed. The size that a search varies is then the last, not the first."""
     selections: int = 0
+    by_stage: bool = False
+    """Whether each stage is rounded by itself, so that equal stages stay equal."""
 
     def searched(self, sizes: Sequence[int]) -> int:
         return sizes[-1 if self.early_n else 0]
@@ -1640,6 +1712,8 @@ class Allocation:
         return [self._whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
 
     def _whole(self, sizes: Sequence[float]) -> list[int]:
+        if self.by_stage:
+            return [*accumulate(whole([added])[0] for added in increments(sizes))]
         return whole(sizes[: self.selections]) + whole(sizes[self.selections :])
 
     def period(self) -> int:
@@ -1719,9 +1793,8 @@ class Designer:
         arms, control = goal.allocation.arms(sizes), goal.allocation.control(sizes)
         upper = goal.upper or [math.inf] * rule.analyses
         numbers = arms, control, upper, [0] * rule.arms, goal.sd, None
-        trial = read_trial(
-            rule.arms, rule.analyses, *numbers, rule.controls, goal.allocation.selections
-        )
+        layout = rule.controls, goal.allocation.selections, rule.joins
+        trial = read_trial(rule.arms, rule.analyses, *numbers, *layout)
         if goal.upper is not None:
             return replace(trial, lower=goal.control.lower(rule, trial, trial.upper)), None
         if trial.selections:
@@ -1842,7 +1915,7 @@ class Designer:
         }
         stop_error = max(end.error for end in ends.values())
         sizes = goal.allocation.sizes(first)
-        max_n = round(largest_size(rule.schedule, null))
+        max_n = math.ceil(largest_size(rule.schedule, null) - 1e-9)
         return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
@@ -3508,9 +3581,8 @@ def rule_trial(
 ) -> Trial:
     if lower is not None and not rule.futility:
         raise DtlcError("This rule has no futility boundary: leave lower out.")
-    trial = read_trial(
-        rule.arms, rule.analyses, n, n_control, upper, effects, sd, lower, rule.controls, selections
-    )
+    numbers = n, n_control, upper, effects, sd, lower
+    trial = read_trial(rule.arms, rule.analyses, *numbers, rule.controls, selections, rule.joins)
     if not rule.early_stop and min(trial.upper[:-1], default=math.inf) < math.inf:
         raise DtlcError("This rule never stops early: give inf for the interim values of upper.")
     return trial
@@ -3553,6 +3625,8 @@ def read_allocation(
         control_ratio = [control_ratio] * analyses
     if early_n is not None:
         read_numbers("early_n", [early_n], 1, lambda n: n >= 1 and n.is_integer(), "whole, from 1")
+    if rule.joins and len(set(control_ratio := list(control_ratio))) > 1:
+        raise DtlcError("Arms that join late share periods at one control_ratio: give one.")
     arm_ratio = [1] * rule.arms if arm_ratio is None else arm_ratio
     return Allocation(
         times,
@@ -3560,6 +3634,7 @@ def read_allocation(
         read_numbers("arm_ratio", arm_ratio, rule.arms, is_positive, "above 0"),
         early_n and int(early_n),
         selections,
+        bool(rule.joins),
     )
 
 
@@ -3625,7 +3700,7 @@ def read_goal(
     if allocation.early_n and early is None:
         raise DtlcError("early_n is for an early outcome: set early_effect, or leave it out.")
     if early is not None:
-        check_no_early_stop(trial.upper, trial.selections)
+        check_early(trial)
         # An arm can do well early and be null in the end, so no error rate counts on who is kept.
         control = replace(control, stop_at=(), binding=control.futility == "none")
         control = replace(control, holds_the_bound=control.error_rate == "fwer")
