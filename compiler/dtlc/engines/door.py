@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from dtlc.compiler.driver import default_tolerance, load_pairwise, load_rule
 from dtlc.compiler.rules.reference import claims_need_crossing, reference_trial
+from dtlc.compiler.rules.rule import one_by_one
 from dtlc.engines.policy import method_for_rule
 from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import Simulated, trials_of
@@ -37,6 +38,7 @@ class Method(NamedTuple):
 
 CUTS, RECTANGLES = Method("cuts", 1e-6, 1e-5, 3e-3), Method("rectangles", 5e-5, 2e-4, 3e-2)
 SIMULATION = Method("simulation", 1e-3, 1e-3, 0.1)
+EXACT = {method.name: method for method in (CUTS, CUTS._replace(name="network"), RECTANGLES)}
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
         compiled = load_rule(rule, choice.method, job.groups, problem.threads)
         return Engine(
             compiled if outcomes.sums is None else on_counts(compiled, outcomes.sums),
-            CUTS if choice.method == CUTS.name else RECTANGLES,
+            EXACT[choice.method],
             problem.tolerance or default_tolerance(choice.method, rule.analyses),
             None,
             choice.seconds,
@@ -69,7 +71,8 @@ def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
     if problem.must_be_played:
         return simulating_engine(problem, job.trial)
     needed = math.ceil(FEWEST_ERRORS / problem.alpha)
-    if job.solves_fwer and not outcomes.are_patients and trials_of(problem) < needed:
+    is_solved_here = job.solves_fwer and one_by_one(rule) == rule
+    if is_solved_here and not outcomes.are_patients and trials_of(problem) < needed:
         raise DtlcError(
             f"This trial is simulated, and holding the FWER at {problem.alpha:g} that way needs "
             f"{needed:,} trials: set trials, or use fewer arms or analyses."
@@ -106,7 +109,8 @@ def boundary_engine(spec: Spec, job: Job, quietly: bool = False) -> Engine:
         engine = engine_for(problem.about(rule), job, quietly)
         return replace(engine, rule=replace(engine.rule, worst_at_global_null=True))
     if job.solves_fwer:
-        return engine_for(problem, job, quietly)
+        # With no arm that works, the first claim is as likely whether or not it ends the trial.
+        return engine_for(replace(problem, rule=one_by_one(spec.rule)), job, quietly)
     return simulating_engine(problem, job.trial)
 
 

@@ -17,6 +17,7 @@ from dtlc.runtime.binary import Binary
 from dtlc.runtime.cuts.cost import count_levels, cuts_seconds
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
+from dtlc.runtime.network.integrator import MOST_ENTRIES, entries_at, first_level
 from dtlc.runtime.rectangles.cost import rectangles_seconds
 from dtlc.runtime.trial import Trial
 from dtlc.runtime.workload import Workload
@@ -25,6 +26,8 @@ PATIENCE = 45.0
 """Seconds of estimated work past which `auto` simulates."""
 PATIENCE_WHEN_SMALL = 900.0
 REFUSAL = 3600.0
+COARSEST = 1e-5
+"""A network is used if it can reach this error, even where it cannot reach the tolerance."""
 ROUGHNESS = 2e-3
 """The share of a variance by which cuts may miss a covariance."""
 
@@ -99,6 +102,8 @@ def method_for_rule(problem: Problem, job: Job) -> Choice | None:
         raise DtlcError(
             "method rectangles cannot work on the patients' outcomes: leave method out."
         )
+    if rule.joins or asked == "network":
+        return _for_late_arms(problem, job)
     arms = rule.arms * rule.trials
     patience = PATIENCE_WHEN_SMALL if arms <= 4 or (arms == 5 and rule.analyses <= 3) else PATIENCE
     if sums:
@@ -114,6 +119,28 @@ def method_for_rule(problem: Problem, job: Job) -> Choice | None:
             "method out."
         )
     return choice
+
+
+def _for_late_arms(problem: Problem, job: Job) -> Choice | None:
+    rule, asked = problem.rule, problem.method
+    if not rule.joins or asked == "cuts":
+        raise DtlcError(
+            "method network is for arms that join late, and cuts for arms that do not: leave "
+            "method out."
+        )
+    tolerance = problem.tolerance or default_tolerance("network", rule.analyses)
+    entries = entries_at(job.trial, first_level(max(tolerance, COARSEST)) + 1)
+    kinds = len({marks[-1] - marks[0] for marks in job.trial.periods.marks})
+    seconds = 2 * job.passes * entries * (rule.arms * 5e-9 + kinds * 5e-8)
+    if asked == "rectangles":
+        seconds += rectangles_seconds(workload(rule, job, 2e-5))
+    if rule.superior_arms_leave and entries <= MOST_ENTRIES and seconds <= REFUSAL:
+        return Choice("network" if asked == "auto" else asked, seconds)
+    if asked == "auto":
+        return None
+    cause = "these periods overlap too much, or there are too many arms"
+    cause = cause if rule.superior_arms_leave else "with joins, stop_when = any is simulated"
+    raise LimitError(f"method {asked} cannot integrate this trial, as {cause}: leave method out.")
 
 
 def cuts_for(

@@ -10,7 +10,7 @@ import numpy as np
 
 from dtlc.compiler.algebra.interpreter import holds
 from dtlc.compiler.interpreting.deciding import decide_analysis
-from dtlc.compiler.rules.rule import Rule
+from dtlc.compiler.rules.rule import Rule, one_by_one
 from dtlc.engines.problem import Problem
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
@@ -68,13 +68,14 @@ def run(
     null = [effect <= 0 for effect in trial.effects]
 
     def fresh() -> Decide:
-        return tested(problem.test.around(rule, trial, decider(rule, trial)))
+        return tested(problem.test.around(rule, trial, decider(one_by_one(rule), trial)))
 
     arguments = (fresh, null, groups, draw, trials, problem.seed, problem.threads)
+    ends = not rule.superior_arms_leave
     if is_search:
         # A search takes an unknown number of runs, so one run's progress would mislead.
-        return play(*arguments)
-    return play(*arguments, partial(announce, "Simulating"))
+        return play(*arguments, one_claim_ends=ends)
+    return play(*arguments, partial(announce, "Simulating"), ends)
 
 
 def one_trial(
@@ -83,7 +84,9 @@ def one_trial(
     """At each analysis of one trial: z, and the arms that go on, are superior, and are
     recommended."""
     groups, draw = problem.outcomes.draw(trial)
-    decide = problem.test.around(problem.rule, trial, Interpreted(problem.rule, trial))
+    # Reading the tree for a platform's many arms at once would take long.
+    course = (decider if trial.joins else Interpreted)(problem.rule, trial)
+    decide = problem.test.around(problem.rule, trial, course)
     present, steps = np.ones((len(trial.n), 1), dtype=bool), []
     for j, drawn in enumerate(draw(groups, present, np.random.default_rng(seed))):
         z = [
@@ -147,7 +150,7 @@ class Simulated(Integrator):
             return self.one_arm.chances(events, trial, tolerance, checked)
         is_scan = tolerance >= self.scan_tolerance and not checked
         order = list(range(len(trial.n)))
-        if self.problem.must_be_played:
+        if self.problem.must_be_played or trial.joins:
             # In one order, a single run answers for every arm.
             order.sort(key=trial.traits)  # type: ignore[arg-type]
         count, arm = max(100, self.trials // 10) if is_scan else self.trials, order.index(0)
@@ -157,7 +160,7 @@ class Simulated(Integrator):
             "nu": tally.reject[arm],
             "present": tally.recruit[arm],
             "psi": tally.stop,
-            "fwer": [tally.false_claims] + [0] * len(tally.stop),
+            "fwer": [tally.false_claims] + [0] * len(trial.upper),
         }
         values = {}
         for name in events:

@@ -62,7 +62,9 @@ def reference_bound(spec: Spec, trial: Trial, level: float, keeps_schedule: bool
     """The FWER is at most that of a trial that keeps its best arms, and stops at any crossing."""
     found = replace(pairwise(spec, trial, level), about="fwer")
     is_early = spec.reads.are_two
-    if selects(spec):
+    if spec.joins:
+        found = found.provided(Condition.OPENING)
+    elif selects(spec):
         found = found.provided(Condition.PACE)
     if keeps_schedule and spec.drops_by_schedule:
         found = replace(found, scope=("schedule",)).provided(

@@ -22,6 +22,7 @@ class Condition(StrEnum):
     RULE = "arms are dropped, and the trial is stopped, as the rule says"
     SCHEDULE = "no more arms go on than the schedule allows"
     PACE = "the arms recruit at the same pace, whichever are kept"
+    OPENING = "the arms open when joins says, and so share those controls"
     FORESIGHT = (
         "choices rest only on the outcomes analysed, and on nothing that foretells those still "
         "to come, as progression foretells death"

@@ -19,11 +19,13 @@ class Basis(IntEnum):
 
 Reason = Literal[
     "searched", "simulated", "estimated sd", "log scale", "early scale", "own claims", "flaw",
-    "planned ratios", "stepping down", "on patients", "unchecked", "overruled",
+    "planned ratios", "stepping down", "on patients", "unchecked", "overruled", "overlap",
     "departed", "not held", "edited", "uneven paces", "strayed", "unequal early", "new ratios",
     "changed ratio", "resized", "unbound futility", "increments", "by events", "few events",
 ]  # fmt: skip
-Scope = Literal["early effects", "arms kept", "schedule", "sizes", "allocation", "target", "lfc"]
+Scope = Literal[
+    "early effects", "arms kept", "openings", "schedule", "sizes", "allocation", "target", "lfc"
+]
 
 
 class Weakness(NamedTuple):

@@ -15,6 +15,7 @@ from dtlc.planning.caveats import Caveat, Excess
 from dtlc.planning.designing import Designed
 from dtlc.planning.early import best_kept
 from dtlc.planning.guaranteeing import error_guarantee, power_guarantee
+from dtlc.planning.platform import arms_figures
 from dtlc.planning.true_power import (
     PatientCheck,
     caveats_in,
@@ -42,6 +43,7 @@ class Assessment(NamedTuple):
     guarantees: tuple[Guarantee, Guarantee]
     """Of the error rate that is held, and of the power."""
     alerts: list[Caveat | Excess]
+    by_arm: dict[str, Any]
 
 
 def assess(spec: Spec, designed: Designed, is_alternative: bool) -> Assessment:
@@ -56,6 +58,8 @@ def assess(spec: Spec, designed: Designed, is_alternative: bool) -> Assessment:
         errors += [] if bound_trials else [reference.error]
     if kept := best_kept(spec, engine, trial.from_arm(arm)):
         errors.append(kept.error)
+    by_arm, arms_error = arms_figures(spec, engine, trial)
+    errors.append(arms_error)
     power = error = sooner = None
     if not is_alternative or spec.endpoint.exact_sums:
         power = check_power(spec, trial, arm, found.power)
@@ -83,7 +87,8 @@ def assess(spec: Spec, designed: Designed, is_alternative: bool) -> Assessment:
     if spec.outcomes.are_patients and spec.endpoint.exact_sums:
         power = PatientCheck(found.power, max(errors))
     chance = kept.total if kept else None
-    return Assessment(bound, chance, max(errors), power, calendar, guarantees, [*alerts, *delays])
+    alerts += delays
+    return Assessment(bound, chance, max(errors), power, calendar, guarantees, alerts, by_arm)
 
 
 def _approximate_fwer(spec: Spec, designed: Designed) -> float:

@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple
 
+from dtlc.compiler.rules.rule import one_by_one
 from dtlc.engines.door import Engine, boundary_engine, engine_for
 from dtlc.engines.goals import design_job, goal_of
 from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.caveats import Caveat, shortfall
+from dtlc.planning.platform import FirstClaimDesigner
 from dtlc.planning.sampled import ProcedureDesigner, SampledDesigner
 from dtlc.planning.setup import Setup
 from dtlc.runtime.searches.designing import Designer, DesignFigures, check_futility
@@ -52,7 +54,8 @@ def find_setup(spec: Spec, saved: int | None = None) -> Setup:
     first = saved if saved and is_confirmed else designer.size()[0]
     null, _ = designer.null_trial(first)
     check_futility(null)
-    arm = 0 if null.has_equal_arms else designer.power(null, designer.tolerance)[1]
+    is_alike = null.has_equal_arms and not null.joins
+    arm = 0 if is_alike else designer.power(null, designer.tolerance)[1]
     lfc = spec.target.scenario(null, "lfc", arm)
     setup = Setup(lfc, designer.goal.allocation.sizes(first), procedure_of(spec).stepdown(null))
     return _with_noise(setup, designer.size_error or 0.0)
@@ -91,11 +94,14 @@ def _designed(
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
     if spec.has_own_boundaries:
         return ProcedureDesigner(spec, engine)
-    if not (spec.outcomes.are_patients or spec.tests_a_reference):
+    is_own = one_by_one(spec.rule) == spec.rule
+    if is_own and not (spec.outcomes.are_patients or spec.tests_a_reference):
         return Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance)
     normal = boundary_engine(spec, job)
     goal = goal_of(spec, normal.rule)
     if not spec.outcomes.are_patients:
+        if job.solves_fwer and not is_own:
+            return FirstClaimDesigner(normal.rule, goal, normal.tolerance, engine.rule)
         return Designer(normal.rule, goal, engine.tolerance, engine.rule)
     if engine.trials or spec.outcomes.sums is None:
         return SampledDesigner(normal.rule, goal, normal.tolerance, engine.rule, spec.endpoint)
@@ -108,7 +114,7 @@ def check_reachable(spec: Spec) -> None:
     read_shape(spec.boundary)
     if spec.upper is not None and min(spec.upper) == math.inf:
         raise DtlcError("upper has no finite boundary, so no sample size has any power: give one.")
-    if spec.rule.trials > 1:
+    if spec.rule.trials > 1 or spec.joins:
         return
     control = spec.sd[0] ** 2 / spec.control_ratio[0]
     errors = [

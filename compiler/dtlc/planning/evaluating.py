@@ -40,6 +40,7 @@ class Evaluated(NamedTuple):
     tally: Tally | None = None
     standard_errors: dict[str, Any] | None = None
     resize: Resize | None = None
+    fdr: float | None = None
 
 
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
@@ -89,7 +90,9 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int, may_resize: bool = Tru
         expected_n_error=size_error,
     )
     listed = {name: error.tolist() for name, error in errors.items()} | {"expected_n": size_error}
-    return Evaluated(figures, ignored, "simulation", [], tally, listed, problem.test.resize)
+    fdr = tally.false_share / trials
+    listed["fdr"] = math.sqrt(max(tally.false_share_squared / trials - fdr**2, 1 / trials) / trials)
+    return Evaluated(figures, ignored, "simulation", [], tally, listed, problem.test.resize, fdr)
 
 
 def _enlarged(trial: Trial, resize: Resize | None) -> Trial:

@@ -91,7 +91,7 @@ def _played(
 ) -> PatientCheck | None:
     """Exactly if that is quick. Otherwise with more trials, until it is clearly as allowed."""
     endpoint = spec.endpoint
-    if spec.outcomes.are_patients or not spec.reads.can_draw_patients:
+    if spec.outcomes.are_patients or not spec.can_draw_patients:
         return None
     most = min(most, affordable := endpoint.checking_trials(trial, spec.calendar))
     real = replace(Problem.of(spec.on_patients), method="auto", tolerance=None)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.special import gammaln, ndtri, stdtr, xlogy
 
-from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.simulation.outcomes import Population, Statistics, patients_in, with_lots
 
 
@@ -52,10 +52,15 @@ def negative_binomial(
         tail = stdtr(np.maximum(m + m0 - 2, 1), -np.abs(t))
         return np.asarray(-np.sign(t) * ndtri(np.maximum(tail, 1e-300)))
 
-    for added, sizes in groups.stages():
+    def drawn(n: int | Indices, row: Array) -> Array:
+        patients = random.multinomial(n, row, present.shape[1])
+        return np.asarray((patients @ np.arange(len(row))[:, None] ** [1, 2]).T)
+
+    share = groups.sharing(lambda n: drawn(round(n), chances[0]))
+    for j, (added, sizes) in enumerate(groups.stages()):
         new = np.zeros_like(sums)
         for group, (size, row) in enumerate(zip(added, chances, strict=True)):
-            patients = random.multinomial(patients_in(size), row, present.shape[1])
-            new[:, group] = (patients @ np.arange(len(row))[:, None] ** [1, 2]).T
+            new[:, group] = drawn(patients_in(size), row)
+        share(j, new.swapaxes(0, 1))
         sums += new
         yield with_lots(test(sums, sizes), random, partial(test, new, added))

@@ -1,10 +1,19 @@
 """A trial's groups as rows: the controls first (one, or one for each arm), then the arms."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.arrays import Array, Flags, Indices
+
+
+class Windows(NamedTuple):
+    """For arms that open late: the control's size at the end of each period of the trial."""
+
+    ends: Array
+    marks: Indices
+    """[arm, analysis]: the periods that have passed by then. The arm's opening comes first."""
 
 
 @dataclass(frozen=True)

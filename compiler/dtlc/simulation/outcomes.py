@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri, stdtr
 
 from dtlc.runtime.arrays import Array, Flags, Indices
-from dtlc.simulation.layout import Layout
+from dtlc.simulation.layout import Layout, Windows
 from dtlc.simulation.ranks import rank_score
 
 
@@ -40,6 +40,31 @@ class Population(Layout):
     """How many numbers a trial draws at once, where that is more than one for each group."""
     growth: Array | None = None
     """By trial: the last stage over its plan. The player sets it before that stage is drawn."""
+    windows: Windows | None = None
+    """If given, each arm's row of controls is a part of one group."""
+
+    def sharing(
+        self, draw: Callable[[float], Array], are_whole: bool = True
+    ) -> Callable[[int, Array], None]:
+        """What puts the shared controls into a stage's sums, by [group, ...], in place.
+
+        `draw` gives those sums for so many controls. Whole patients make an arm open up to half a
+        patient early or late.
+        """
+        if self.windows is None:
+            return lambda j, sums: None
+        starts = np.append(0, self.windows.ends)[self.windows.marks[:, :1]]
+        edges = np.hstack([starts * 0, self.sizes[: self.controls]]) + starts.round(
+            9 * (not are_whole)
+        )
+        cuts, marks = np.unique(edges.round(9), return_inverse=True)
+        so_far = np.cumsum([draw(count) for count in np.diff(cuts, prepend=0)], axis=0)
+        marks = marks.reshape(edges.shape)
+
+        def share(j: int, sums: Array) -> None:
+            sums[: self.controls] = so_far[marks[:, j + 1]] - so_far[marks[:, j]]
+
+        return share
 
     def stage(self, j: int) -> tuple[Array, Array]:
         """What it adds and the sizes so far, by [group, trial]. One column may serve all."""
@@ -66,9 +91,11 @@ def known_variance(
     groups: Population, present: Flags, random: np.random.Generator
 ) -> Iterator[Statistics]:
     totals = np.zeros((len(groups.sd), present.shape[1]))
-    for added, sizes in groups.stages():
+    share = groups.sharing(lambda n: random.normal(0, groups.sd[0] * n**0.5, len(totals.T)), False)
+    for j, (added, sizes) in enumerate(groups.stages()):
         noise = random.standard_normal(totals.shape)
         noise *= groups.sd[:, None] * np.sqrt(added)
+        share(j, noise)
         totals += noise
         yield Statistics(z_test(groups, totals, sizes), alone=partial(z_test, groups, noise, added))
 
@@ -86,11 +113,17 @@ def estimated_variance(
     """Welch's statistic, from each stage's mean and sum of squares, or the z of its p-value."""
     shape, sd = (len(groups.sd), present.shape[1]), groups.sd[:, None]
     totals, squares = np.zeros(shape), np.zeros(shape)
-    for added, sizes in groups.stages():
-        stage_total = sd * np.sqrt(added) * random.standard_normal(shape)
-        stage_squares = stage_total**2 / added + 2 * sd**2 * random.standard_gamma(
-            (added - 1) / 2, shape
-        )
+
+    def sums(n: Array, sd: Array, shape: tuple[int, int]) -> Array:
+        """By [group, the total and the sum of squares, trial]."""
+        total = sd * np.sqrt(n) * random.standard_normal(shape)
+        spread = 2 * sd**2 * random.standard_gamma(np.maximum(n - 1, 0) / 2, shape)
+        return np.stack([total, total**2 / np.maximum(n, 1) + spread], axis=1)
+
+    share = groups.sharing(lambda n: sums(np.array(n), sd[0], (1, shape[1]))[0])
+    for j, (added, sizes) in enumerate(groups.stages()):
+        share(j, new := sums(added, sd, shape))
+        stage_total, stage_squares = new[:, 0], new[:, 1]
         totals += stage_total
         squares += stage_squares
         alone = partial(welch, groups, stage_total, stage_squares, added, by_p_value)
@@ -118,8 +151,10 @@ def binary(
     """The score statistic. `means` are the rates of the good outcome, and `margin` a difference."""
     shape = (len(groups.sd), present.shape[1])
     good = np.zeros(shape)
-    for added, sizes in groups.stages():
+    share = groups.sharing(lambda n: random.binomial(round(n), groups.means[0], shape[1]) * 1.0)
+    for j, (added, sizes) in enumerate(groups.stages()):
         new = random.binomial(added.astype(np.int64), groups.means[:, None], shape).astype(float)
+        share(j, new)
         good += new
         alone = partial(score, groups, new, added, margin)
         yield with_lots(score(groups, good, sizes, margin), random, alone)
@@ -171,11 +206,15 @@ def ordinal(
             z[k, trials] = score / np.sqrt(np.maximum(variance, 1e-300))
         return z
 
-    for added, _ in groups.stages():
+    share = groups.sharing(
+        lambda n: random.multinomial(round(n), chances[0], len(counts[0])).astype(float)
+    )
+    for j, (added, _) in enumerate(groups.stages()):
         new = np.zeros_like(counts)
         for group, trials in enumerate(map(np.flatnonzero, groups.is_open(present.T).T)):
             n = patients_in(added[group], trials)
             new[group, trials] = random.multinomial(n, chances[group], len(trials))
+        share(j, new)
         counts += new
         yield with_lots(test(counts, present), random, partial(test, new, present.copy()))
 

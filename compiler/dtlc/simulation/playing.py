@@ -56,6 +56,9 @@ class Tally:
     any_found: int = 0
     """Those in which some arm that works is found superior."""
     all_found: int = 0
+    false_share: float = 0.0
+    """The sum over the trials of the share of their claims that are false."""
+    false_share_squared: float = 0.0
     size: float = 0.0
     size_squared: float = 0.0
     stays: list[NDArray[np.int8]] = field(default_factory=list)
@@ -100,18 +103,28 @@ def play(
     seed: int,
     threads: int | None = None,
     on_progress: Callable[[float], None] = lambda fraction: None,
+    one_claim_ends: bool = False,
 ) -> Tally:
-    """`decider` makes what decides one batch, as that may remember its earlier analyses."""
+    """`decider` makes what decides one batch, as that may remember its earlier analyses.
+
+    Arms that open late are decided one by one. If `one_claim_ends` their trial, it is cut there.
+    """
 
     def empty(count: int) -> Tally:
         shape = (len(null), groups.sizes.shape[1])
-        return Tally(count, np.zeros(shape[1]), np.zeros(shape), np.zeros(shape), np.zeros(shape))
+        stop = np.zeros(shape[1] if groups.windows is None else len(groups.windows.ends))
+        return Tally(count, stop, np.zeros(shape), np.zeros(shape), np.zeros(shape))
 
     def job(count: int, random: np.random.Generator) -> Tally:
         present, own = np.ones((len(null), count), dtype=bool), empty(count)
         decide = decider()
         sized = replace(groups, growth=np.ones(count)) if isinstance(decide, Resizing) else groups
-        _play_batch(decide, list(null), sized, draw(sized, present, random), present, own)
+        statistics = draw(sized, present, random)
+        if groups.windows is None:
+            superior, size = _play_batch(decide, sized, statistics, present, own)
+        else:
+            superior, size = _play_windows(decide, sized, statistics, present, own, one_claim_ends)
+        _count(list(null), superior, size, own)
         return own
 
     tally = empty(0)
@@ -126,12 +139,12 @@ def play(
 
 def _play_batch(
     decide: Decide,
-    null: list[bool],
     groups: Population,
     statistics: Iterator[Statistics],
     present: Flags,
     tally: Tally,
-) -> None:
+) -> tuple[Flags, Array]:
+    """The arms that are found superior in each trial, and its size."""
     superior, size = np.zeros_like(present), np.zeros(present.shape[1])
     stays = np.zeros(present.shape, dtype=np.int8)
     for j, drawn in enumerate(statistics):
@@ -155,6 +168,52 @@ def _play_batch(
             groups.growth[:] = decide.growth(present)
     tally.stays.append(stays)
     tally.clocks += [] if drawn.clock is None else [drawn.clock]
+    return superior, size
+
+
+def _play_windows(
+    decide: Decide,
+    groups: Population,
+    statistics: Iterator[Statistics],
+    present: Flags,
+    tally: Tally,
+    one_claim_ends: bool,
+) -> tuple[Flags, Array]:
+    """The same for arms that open late. Each plays its own analyses, which are then put in time."""
+    assert groups.windows is not None
+    (ends, marks), superior = groups.windows, np.zeros_like(present)
+    stays, last = np.zeros(present.shape, dtype=np.int8), np.zeros(present.shape)
+    for j, drawn in enumerate(statistics):
+        stays += present
+        last = np.where(present, drawn.z + (0 if drawn.lots is None else drawn.lots), last)
+        present[:], rejected, _ = decide(j, drawn, present)
+        superior |= rejected
+    leaves = np.take_along_axis(marks, stays.astype(np.intp), axis=1)
+    end, best = leaves.max(axis=0), superior
+    if one_claim_ends:
+        end = np.where(superior, leaves, end).min(axis=0)
+        superior = superior & (leaves == end)
+        best = superior & (last == np.where(superior, last, -np.inf).max(axis=0))
+    controls, rows = np.append(0, ends), groups.compare(groups.sizes)[0]
+    size = controls[end]
+    for k, row in enumerate(rows):
+        size += np.interp(controls[np.minimum(leaves[k], end)], controls[marks[k]], [0, *row])
+    tally.stop += np.bincount(end - 1, minlength=len(ends))
+    for j in range(rows.shape[1]):
+        tally.reject[:, j] += (superior & (stays == j + 1)).sum(axis=1)
+        tally.recommend[:, j] += (best & (stays == j + 1)).sum(axis=1)
+        # An arm that the trial's end cuts short counts by the share of the stage that it filled.
+        start, full = controls[marks[:, j : j + 2]].T[..., None]
+        filled = ((controls[end] - start) / (full - start)).clip(0, 1)
+        tally.recruit[:, j] += (filled * (stays > j)).sum(axis=1)
+    tally.stays.append(stays)
+    return superior, size
+
+
+def _count(null: list[bool], superior: Flags, size: Array, tally: Tally) -> None:
+    shares = superior[null].sum(axis=0) / np.maximum(superior.sum(axis=0), 1)
+    tally.false_share += float(shares.sum())
+    tally.false_share_squared += float((shares * shares).sum())
     tally.false_claims += int(np.count_nonzero(superior[null].any(axis=0)))
     working = superior[np.logical_not(null)]
     tally.any_found += int(np.count_nonzero(working.any(axis=0)))

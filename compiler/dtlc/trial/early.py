@@ -26,6 +26,7 @@ from dtlc.trial.early_data import read_both
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, read_records
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records
+from dtlc.trial.endpoints.survival import SurvivalEndpoint
 from dtlc.trial.groups import Groups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, declared, setting, warn_unused
@@ -133,12 +134,19 @@ class OneOutcome:
     def columns(self) -> Mapping[str, str]:
         return self.final.columns
 
-    def sheet(self, data: Any, groups: Sequence[str], written: DataFormat) -> Sheet:
+    def sheet(
+        self, data: Any, groups: Sequence[str], written: DataFormat, is_dated: bool = False
+    ) -> Sheet:
+        """If it `is_dated`, a patient has a date of entry, whatever the outcome."""
         if written.early_where:
             raise DtlcError("early_where is for an early outcome before survival: remove it.")
         if written.early_event_values and not self.are_two:
             raise DtlcError("early_event_values is for an early outcome: remove it.")
-        return read_sheet(data, groups, Headings(self.columns, written), self.final.forms[0])
+        parts = {
+            **self.columns,
+            **({"entry": SurvivalEndpoint.columns["entry"]} if is_dated else {}),
+        }
+        return read_sheet(data, groups, Headings(parts, written), self.final.forms[0])
 
     def records(self, data: Dataset, pace: Pace | None) -> Records:
         return read_records(data, self.final)

@@ -10,6 +10,7 @@ from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.early import BORROWED, EarlyOutcome
 from dtlc.trial.endpoints.catalogue import ENDPOINTS
+from dtlc.trial.joining import with_usual_joins
 from dtlc.trial.reading_choice import with_usual_rule
 from dtlc.trial.settings import values
 from dtlc.trial.settings.declaring import Topic, declared, warn_unused
@@ -41,7 +42,8 @@ def gather(
     for topic, owner in {Topic.DATA: "analyse", Topic.SEARCH: "optimise"}.items():
         if command:
             warn_unused(typed, names_under(topic, command), f"only {owner} has a use for that")
-    return with_usual_rule(with_rule(from_file | typed, keywords.get("rule_file")))
+    given = with_rule(from_file | typed, keywords.get("rule_file"))
+    return with_usual_rule(with_usual_joins(given))
 
 
 def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:

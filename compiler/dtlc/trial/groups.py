@@ -1,6 +1,6 @@
 """A trial's groups: arms with one control, or with a control each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.runtime.trial import Trial
-from dtlc.simulation.layout import Layout
+from dtlc.simulation.layout import Layout, Windows
 from dtlc.simulation.outcomes import Population
 from dtlc.trial.settings.values import Unreadable, plain_code, suggestion, tidy, word
 
@@ -28,6 +28,10 @@ class Groups:
     each: ClassVar[str] = ""
     """The word that goes before "control" where there are several."""
     described: ClassVar[str] = "one control"
+    together: ClassVar[str] = "all open groups"
+    """Whose events an analysis waits for."""
+    step: ClassVar[str] = "analysis"
+    """After each of which the whole trial may end."""
 
     @property
     def controls(self) -> list[str]:
@@ -107,3 +111,15 @@ class SeparateControls(Groups):
 
     def _numbered_controls(self) -> dict[str, int]:
         return {f"{word(self.control)}{k + 1}": k for k in range(len(self.arms))}
+
+
+class Platform(Groups):
+    """Each arm has its own share of the control: those recruited while it is open."""
+
+    together, step = "an arm and its controls", "period"
+
+    def population(self, trial: Trial, *means: float) -> Population:
+        arms = len(trial.n)
+        own = super().population(replace(trial, controls=trial.controls * arms), *means)
+        ends, marks = trial.periods
+        return replace(own, windows=Windows(np.array(ends), np.array(marks)))

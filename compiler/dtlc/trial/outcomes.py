@@ -48,4 +48,5 @@ def choose_outcomes(asked: str | None, reads: OneOutcome, calendar: Calendar) ->
     if asked == "approximate" or not (asked or reads.final.needs_patients):
         return NormalTheory(reads, calendar)
     has_one_size = calendar.groups.are_equal or calendar.rule.arms == 1
-    return (ExactSums if reads.exact_sums and has_one_size else SimulatedPatients)(reads, calendar)
+    is_summed = reads.exact_sums and has_one_size and not calendar.rule.joins
+    return (ExactSums if is_summed else SimulatedPatients)(reads, calendar)

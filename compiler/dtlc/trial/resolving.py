@@ -13,6 +13,7 @@ from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.shapes import read_shape, spent_by
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.endpoints.catalogue import read_endpoint
+from dtlc.trial.joining import check_platform, joining
 from dtlc.trial.reading_choice import read_outcomes, tests_survival, with_whole_timing
 from dtlc.trial.settings.declaring import values_for, warn_unused
 from dtlc.trial.settings.layout import check_length, with_layout
@@ -32,9 +33,11 @@ def resolve(given: Mapping[str, Any]) -> Spec:
             "the data, set control to the control's."
         )
     rule, settings = with_layout(with_whole_timing(given), merges=not tests_survival(given))
+    rule = joining(rule, settings)
     arms, analyses = rule.arms * rule.trials, rule.analyses
     endpoint = read_endpoint(settings)
     reads = read_outcomes(settings, endpoint, rule)
+    check_platform(settings, rule, reads)
     check_length("sd", endpoint.sd, (arms + 1, 1), "the control's then each arm's, or a single one")
     for key in ("arm_ratio", "effects", "rates"):
         check_length(key, settings.get(key, (0,) * arms), (arms,), "one for each active arm")
@@ -83,6 +86,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         )
     filled: dict[str, Any] = values_for(Spec, settings) | {
         "rule": rule,
+        "joins": rule.joins,
         "names": names if isinstance(names, tuple) else tuple(f"Arm {k + 1}" for k in range(arms)),
         "alpha": alpha,
         "stop_at": tuple(j for j in _stop_at(settings, rule) if j > reads.selections),

@@ -200,7 +200,9 @@ class Seamless(EarlyOutcome):
             own |= {"early_event": "earlystatus", "early_censored": "earlycnsr"}
         return {**self.final.columns, **own}
 
-    def sheet(self, data: Any, groups: Sequence[str], written: DataFormat) -> Sheet:
+    def sheet(
+        self, data: Any, groups: Sequence[str], written: DataFormat, is_dated: bool = True
+    ) -> Sheet:
         dated = {part: self.final.columns[part] for part in ("analysis_date", "entry", "end")}
         read = partial(read_sheet, data, groups, form=self.final.forms[0])
         own = {**dated, **self.endpoint.columns}

@@ -191,6 +191,9 @@ def _check_closure(
     name: str, given: Mapping[str, Any], rule: Rule, reads: OneOutcome, filled: Mapping[str, Any]
 ) -> None:
     faults = {
+        "is no test for arms that join late: leave testing out, and set error_rate to fwer": (
+            rule.joins
+        ),
         "holds the FWER: leave error_rate out": given.get("error_rate") == "pwer",
         "is for arms that share a control: change rule": rule.trials > 1,
     }

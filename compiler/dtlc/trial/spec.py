@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from dtlc.compiler.rules.catalogue import BUILT_IN, DEFAULT
-from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule
+from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule, alone, changed, one_by_one
 from dtlc.multiplicity.combination import Slot, slots_of
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.designing import Allocation
@@ -17,7 +17,7 @@ from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.early import OneOutcome, Reading
 from dtlc.trial.endpoints.endpoint import Endpoint
-from dtlc.trial.groups import Groups, SeparateControls
+from dtlc.trial.groups import Groups, Platform, SeparateControls
 from dtlc.trial.outcomes import NormalTheory, choose_outcomes
 from dtlc.trial.settings import readers, values
 from dtlc.trial.settings.declaring import COMMANDS, EVALUATING, Topic, one_of, setting, switch
@@ -65,6 +65,13 @@ class Spec:
     )
     rule: Rule = setting(
         Topic.TRIAL, "Rule", read_rule, f"{', '.join(BUILT_IN)}, or your own.", DEFAULT.name
+    )
+    joins: Numbers = setting(
+        Topic.TRIAL,
+        "Arms join after",
+        readers.joins,
+        "For each arm, the stages that pass before it opens, as 0,0,1.5.",
+        "all 0",
     )
     title: str = setting(
         Topic.TRIAL, "Title", values.text, "Shown in tables and reports.", default=""
@@ -248,8 +255,8 @@ class Spec:
     method: str = one_of(
         Topic.COMPUTATION,
         "Method",
-        "auto (cuts where they apply), cuts, rectangles or simulation.",
-        ("auto", "cuts", "rectangles", "simulation"),
+        "auto (cuts where they apply), cuts, network (for joins), rectangles or simulation.",
+        ("auto", "cuts", "network", "rectangles", "simulation"),
         default="auto",
         commands=COMMANDS - {"derive"},
     )
@@ -333,12 +340,13 @@ class Spec:
         """The same, with nothing that a calendar must work out."""
         numbers = n, n_control, upper, [0] * self.arms, self.sd, lower
         rule = self.rule
-        return read_trial(self.arms, rule.analyses, *numbers, rule.trials, self.reads.selections)
+        layout = rule.trials, self.reads.selections, self.joins
+        return read_trial(self.arms, rule.analyses, *numbers, *layout)
 
     @property
     def allocation(self) -> Allocation:
         proportions = self.timing, self.control_ratio, self.arm_ratio
-        return Allocation(*proportions, self.reads.early_n, self.reads.selections)
+        return Allocation(*proportions, self.reads.early_n, self.reads.selections, bool(self.joins))
 
     @property
     def has_own_boundaries(self) -> bool:
@@ -351,6 +359,10 @@ class Spec:
         return len(set(self.units)) == 1 and not self.reads.has_cohorts
 
     @property
+    def can_draw_patients(self) -> bool:
+        return self.reads.can_draw_patients and not (self.joins and self.calendar.counts_events)
+
+    @property
     def has_names(self) -> bool:
         return isinstance(self.given.get("arms"), tuple)
 
@@ -358,7 +370,7 @@ class Spec:
     def groups(self) -> Groups:
         are_equal = len(set(self.n_arms or self.arm_ratio)) == len(set(self.sd[1:])) == 1
         kind = SeparateControls if self.rule.trials > 1 else Groups
-        return kind(self.names, self.data.control, are_equal)
+        return (Platform if self.joins else kind)(self.names, self.data.control, are_equal)
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -385,6 +397,29 @@ class Spec:
         if not self.test.is_stagewise:
             return self.approximate
         return replace(self.approximate, test=PooledTest(), testing="planned", method="auto")
+
+    def for_arm(self, k: int, level: float, upper: Numbers) -> "Spec":
+        """One late arm and its controls, as a trial that holds a pairwise level.
+
+        `upper` are the planned boundaries, which stand if no shape gives them at that level.
+        """
+        is_listed = self.error_rate == "fwer" and (self.fixed or self.boundary.startswith("spend:"))
+        own = replace(
+            self,
+            rule=changed(alone(one_by_one(self.rule)), label="one comparison of a platform"),
+            joins=(),
+            names=self.names[k : k + 1],
+            sd=(self.sd[0], self.sd[k + 1]),
+            arm_ratio=self.arm_ratio[k : k + 1],
+            n_arms=self.n_arms and self.n_arms[k : k + 1],
+            alpha=level,
+            error_rate="pwer",
+            method="auto",
+        )
+        return own.with_upper(upper) if is_listed else own
+
+    def with_data(self, **changes: Any) -> "Spec":
+        return replace(self, data=replace(self.data, **changes))
 
     def with_upper(self, upper: Numbers) -> "Spec":
         """Boundaries that were edited have lost their shape's name and their level."""

@@ -11,6 +11,7 @@ from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Tally
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
+from dtlc.trial.calendars.platform import follow_periods, full_course
 
 COURSE_TRIALS = 50_000
 Delay = Literal["recruited early", "too few events"]
@@ -39,6 +40,8 @@ def timetable(
     calendar: Calendar, trial: Trial, scenarios: Mapping[str, Scenario], play: Play, has_clock: bool
 ) -> tuple[dict[str, Any], list[Delay]]:
     """The fields of a result, and what is amiss. Each expectation is a mapping by scenario."""
+    if trial.joins:
+        return _with_late_arms(calendar, trial, scenarios, play), []
     pace, stays, layout = calendar.pace, calendar.full_course(trial), calendar.groups.layout(trial)
     needs = layout.is_open(stays > np.arange(len(trial.upper))[:, None]) * layout.sizes.T
     figures: dict[str, Any] = {}
@@ -58,10 +61,43 @@ def timetable(
     means = {
         name: _expected(calendar, pace, one, play, has_clock) for name, one in scenarios.items()
     }
+    figures |= _by_scenario(pace, means)
+    return figures, [*_delays(figures)]
+
+
+def _by_scenario(pace: Pace, means: Mapping[str, tuple[Average, Average]]) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
     for i, key in enumerate(BY_SCENARIO[: 1 + pace.has_months]):
         figures[key] = {name: pair[i].value for name, pair in means.items()}
         figures[f"{key}_error"] = max(pair[i].error for pair in means.values())
-    return figures, [*_delays(figures)]
+    return figures
+
+
+def _with_late_arms(
+    calendar: Calendar, trial: Trial, scenarios: Mapping[str, Scenario], play: Play
+) -> dict[str, Any]:
+    """Events are those of the largest arm, with the controls beside it."""
+    if calendar.counts_events:
+        return {"events": np.add(max(trial.n), trial.n_control).round().astype(int).tolist()}
+    if (pace := calendar.pace) is None:
+        return {}
+
+    def expected(known: Scenario) -> tuple[Average, Average]:
+        drawn = np.hstack(play(known.trial, COURSE_TRIALS).stays).T
+        stays, which = np.unique(drawn, axis=0, return_inverse=True)
+        found, bare = (follow_periods(trial, one, stays) for one in (pace, Pace()))
+        sizes, each = bare.recruited[-1].sum(axis=1), 1 / (1 - pace.dropout)
+
+        def mean(values: Array, slope: float) -> Average:
+            part = _mean((values - slope * sizes)[which.ravel()])
+            error = round(part.error, 9) + slope * known.size_error
+            return Average(round(part.value + slope * known.size, 9), error)
+
+        months = mean(found.months[-1], each / (pace.accrual or (1.0,))[0])
+        return mean(found.recruited[-1].sum(axis=1), each), months
+
+    means = {name: expected(one) for name, one in scenarios.items()}
+    return full_course(trial, pace) | _by_scenario(pace, means)
 
 
 def _delays(figures: Mapping[str, Any]) -> Iterator[Delay]:

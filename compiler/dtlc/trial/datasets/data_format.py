@@ -102,7 +102,8 @@ class DataFormat:
         DATA,
         "Dates",
         readers.dates,
-        "Time to event: the date or month of each analysis so far, if no column has it.",
+        "Time to event: the date or month of each analysis so far, if no column has it. With "
+        "joins, and any endpoint: the end of each period.",
         default=(),
     )
     went_on: tuple[tuple[str, ...], ...] = setting(

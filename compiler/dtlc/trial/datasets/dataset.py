@@ -66,6 +66,8 @@ class Dataset:
     """Whether each stage is to be tested alone."""
     only_stage: int | None = None
     """Set where the tables in hand hold that one stage, in the place of the first."""
+    by_period: bool = False
+    """Whether the trial's periods are among the strata."""
 
     @property
     def analyses(self) -> int:
@@ -112,14 +114,15 @@ class Dataset:
 
     @property
     def is_stratified(self) -> bool:
-        return bool(self.sheet.format.strata)
+        return self.by_period or bool(self.sheet.format.strata)
 
     def stratified(self, test: str) -> str:
         """Note and return the test's full name, if there are strata."""
         if not self.is_stratified:
             return ""
-        by = listed(self.sheet.format.strata)
-        named = f"{test}, stratified by {by} ({self.stratum.max() + 1} strata)"
+        by = listed(["period"] * self.by_period + [*self.sheet.format.strata])
+        count = "" if self.by_period else f" ({self.stratum.max() + 1} strata)"
+        named = f"{test}, stratified by {by}{count}"
         self.notes.append(f"The test is {named}.")
         return named
 

@@ -307,7 +307,9 @@ def _duration(cell: Any) -> float:
 def _check_dates(
     sheet: Sheet, analyses: int, dates: Array, entry: Array, own: Array | None
 ) -> None:
-    if len(dates) > analyses or (np.diff(dates) <= 0).any():
+    if len(dates) <= analyses and (np.diff(dates) <= 0).any():
+        raise sheet.error(None, "the dates of analysis must rise: give them in order.")
+    if len(dates) > analyses:
         raise sheet.error(
             None,
             f"there are {len(dates)} dates of analysis: give {analyses} at most, in order.",

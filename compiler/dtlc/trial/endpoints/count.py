@@ -124,10 +124,9 @@ class CountEndpoint(Endpoint):
                 f"A patient's count can pass {MOST_VALUES:,}, the limit for simulating it: set "
                 "outcomes to approximate."
             )
-        layout = calendar.groups.layout(trial)
-        means = layout.by_group(*map(self.mean, (None, *trial.effects)))
+        groups = calendar.groups.population(trial, *map(self.mean, (None, *trial.effects)))
         draw = partial(counts.negative_binomial, dispersion=self.dispersion, margin=self.origin)
-        population = Population(layout.sizes, layout.controls, means, np.sqrt(means), values)
+        population = replace(groups, sd=np.sqrt(groups.means), numbers=values)
         return population, partial(draw, direction=self.direction)
 
     def read(self, data: Dataset, form: str) -> Records:

@@ -176,8 +176,9 @@ class NormalEndpoint(Endpoint):
             if data.is_stratified:
                 data.shared_strata(n[..., j], pair)
                 own = None if within is None else within[:, pair, j]
-                found = _linear_model(n[:, pair, j], means[:, pair, j], own, variances[pair, j])
-                if own is not None and _misleads_pooling(n[:, pair, j], own):
+                model = _by_period if data.by_period else _linear_model
+                found = model(n[:, pair, j], means[:, pair, j], own, variances[pair, j])
+                if own is not None and not data.by_period and _misleads_pooling(n[:, pair, j], own):
                     name = data.groups.names[pair[0]]
                     data.flaws[name] = (
                         f"The stratified test has one variance, but of {name} and its control the "
@@ -206,7 +207,8 @@ class NormalEndpoint(Endpoint):
             spread = "" if within is None else f", SD {figure(math.sqrt(variances[group, j]))}"
             return f"mean {figure(overall[group, j])}{spread}"
 
-        named = data.stratified("that of a linear model with one variance")
+        usual = "Welch's" if data.by_period else "that of a linear model with one variance"
+        named = data.stratified(usual)
         if within is None:
             named = f"{named or 'a z test'}, with the planned sd"
         records = replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
@@ -249,6 +251,18 @@ def _linear_model(
         return estimate, weights**2 @ (planned / n.clip(1)).sum(axis=1) / total**2, math.inf
     df = max(1, n.sum() - np.count_nonzero(n.any(axis=1)) - 1)
     return estimate, (within.sum() + weights @ (differences - estimate) ** 2) / df / total, df
+
+
+def _by_period(
+    n: Array, means: Array, within: Array | None, planned: Array
+) -> tuple[float, float, float]:
+    """The same, with a variance for each group: one for both fails when their ratio is uneven."""
+    free = (n - 1).clip(0).sum(axis=0)
+    own = planned if within is None else within.sum(axis=0) / free.clip(1)
+    weights = n.prod(axis=1) / n.sum(axis=1).clip(1)
+    parts = (weights / weights.sum()) ** 2 @ (own / n.clip(1))
+    estimate = weights @ (means[:, 0] - means[:, 1]) / weights.sum()
+    return estimate, parts.sum(), float(welch_df(parts, free + 1))
 
 
 def _misleads_pooling(n: Array, within: Array) -> bool:

@@ -11,6 +11,7 @@ from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS
 from dtlc.errors import caution
 from dtlc.trial.settings import values
 from dtlc.trial.settings.values import (
+    PastLimit,
     Unreadable,
     choice,
     each,
@@ -317,3 +318,10 @@ def options(names: Collection[str]) -> Callable[[Any], str]:
     return partial(
         choice, options=names if isinstance(names, Mapping) else dict.fromkeys(names, ())
     )
+
+
+def joins(value: Any) -> tuple[float, ...]:
+    stages: tuple[float, ...] = each(lambda v: within(v, 0, 1000), ",;:")(value)
+    if len(stages) > MAX_ARMS:
+        raise PastLimit(f"lists more than the limit of {MAX_ARMS} arms.")
+    return stages
