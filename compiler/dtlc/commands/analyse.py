@@ -1,20 +1,28 @@
 """dtlc analyse."""
 
+from dataclasses import replace
 from typing import Any
 
-from dtlc.commands.opening import open_trial
+from dtlc.commands.opening import Opened, open_trial
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.inference.inferring import infer
+from dtlc.inference.platform import infer_platform
 from dtlc.planning.completing import on_final_outcome
+from dtlc.planning.platform import as_it_runs
 from dtlc.progress import announce
+from dtlc.reporting.analysis.platform import platform_analysis
 from dtlc.reporting.analysis.result import Analysis
 from dtlc.reporting.analysis.telling import analysis_of
 from dtlc.reporting.caveats import told_of
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.gathering import read_settings
 from dtlc.trial.naming import with_names_in
+from dtlc.trial.platform_data import PeriodData
 from dtlc.trial.settings.declaring import warn_unused
+from dtlc.trial.settings.trial_files import TrialFile, open_file
+from dtlc.trial.settings.values import word
 from dtlc.trial.significance import RESIZING
+from dtlc.trial.spec import Spec
 
 
 @keeps_inputs
@@ -23,13 +31,17 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
 
     `data` is the path of a CSV, TSV or .xlsx file, or a data frame. With no file, give None.
     """
-    spec = (opened := open_trial(file, settings, "analyse")).spec()
+    source = open_file(file)
+    planned, changes = _apart_from_the_plan(source, settings)
+    spec = (opened := open_trial(source, planned, "analyse")).spec()
     warn_unused(
         read_settings([(k, v) for k, v in settings.items() if k != "rule_file"]),
         RESIZING,
         "a real trial is resized with n_to_come",
     )
     announce("Reading the data")
+    if spec.joins or any(changes.get("joins", ())):
+        return _platform(opened, spec, changes, data)
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
     spec = with_names_in(sheet, spec)
     setup = opened.saved or told_of(spec, on_final_outcome(spec, (0.0,) * spec.arms))
@@ -42,6 +54,34 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     is_staged = bool(spec.data.dates or sheet.used & {"stage", "analysis_date"})
     found = infer(spec, plan, setup.stepdown, records, is_staged, opened.has_edited_boundaries)
     return analysis_of(spec, setup, dataset, found, opened.alerts)
+
+
+def _apart_from_the_plan(
+    source: TrialFile, settings: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Beside a file's joins, those typed say when the arms did open, and which were added."""
+    typed = read_settings([pair for pair in settings.items() if word(pair[0]) in ("joins", "arms")])
+    if "joins" not in typed or "joins" not in (saved := read_settings(source.settings)):
+        return settings, {}
+    is_added = len(typed["joins"]) != len(saved["joins"])
+    changes = {key: value for key, value in typed.items() if key == "joins" or is_added}
+    return {key: value for key, value in settings.items() if word(key) not in changes}, changes
+
+
+def _platform(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) -> Analysis:
+    setup = opened.saved or told_of(planned, on_final_outcome(planned, (0.0,) * planned.arms))
+    spec, plan = as_it_runs(planned, setup.trial.null, changes)
+    if opened.has_edited_boundaries:
+        spec = spec.with_upper(plan.upper)
+    sheet = spec.reads.sheet(data, spec.groups.names, spec.data, is_dated=bool(spec.data.dates))
+    spec = with_names_in(sheet, spec)
+    periods = PeriodData(spec, sheet, plan)
+    announce("Analysing")
+    found = infer_platform(spec, plan, periods, opened.has_edited_boundaries)
+    as_planned = setup._replace(
+        trial=replace(setup.trial, joins=planned.joins or (0,) * planned.arms)
+    )
+    return platform_analysis(spec, planned.given, as_planned, periods, found, opened.alerts)
 
 
 analyze = analyse

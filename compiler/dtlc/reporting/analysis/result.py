@@ -1,16 +1,17 @@
 """The result of an analysis."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from dtlc.guarantees.values import Guarantee
 from dtlc.inference.findings import Findings
-from dtlc.presentation.blocks import Block, Document, Figure, Heading, Notes, Paragraph
+from dtlc.presentation.blocks import Block, Document, Figure, Heading, Inline, Notes, Paragraph
 from dtlc.presentation.phrases import listed, plural
 from dtlc.reporting import guarantees as words
 from dtlc.reporting import wording
 from dtlc.reporting.analysis import committee, tables
-from dtlc.reporting.analysis.committee import with_unit
+from dtlc.reporting.analysis.committee import Quote, with_unit
 from dtlc.reporting.analysis.legend import legend
 from dtlc.reporting.analysis.paper import Conduct, paragraphs
 from dtlc.reporting.base import Result, envelope
@@ -50,8 +51,11 @@ class Analysis(Findings, Result):
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
         values["guarantees"] = self.guarantees
         return envelope(
-            "analyse", self._spec.given, {k: v for k, v in values.items() if v is not None}
+            "analyse", self._given(), {k: v for k, v in values.items() if v is not None}
         )
+
+    def _given(self) -> Mapping[str, Any]:
+        return self._spec.given
 
     def _illustrated(self) -> Document:
         return self._document(plots=True)
@@ -177,3 +181,37 @@ class Analysis(Findings, Result):
             f"{plural(self.rows, 'row')} "
             f"of {self.read['source']}, with the SHA-256 fingerprint {self.fingerprint}."
         )
+
+
+class ArmPart(NamedTuple):
+    """What the analysis of one arm gives to the page of its platform."""
+
+    blocks: list[Block]
+    headline: Sequence[Inline]
+    quote: Quote
+    legend: list[str]
+    direction: str
+
+
+def part_of(own: Analysis, plots: bool, lead: str) -> ArmPart:
+    """`lead` opens its paragraphs for a paper."""
+    spec = own._spec
+    paths, _, curves = own._figures() if plots else ([], [], [])
+    blocks: list[Block] = [
+        Notes([*own.reasons, *own._needs()]),
+        tables.what_was_read(own.read["groups"]),
+        *curves,
+        tables.statistics(own, spec),
+        *paths,
+        *tables.conditional(own, spec),
+        *tables.estimates(own, spec),
+    ]
+    if not own.kept:
+        paper = paragraphs(own, spec, own._conduct, own._guarantees)
+        blocks += [Heading(2, "For a paper"), *map(Paragraph, [lead, *paper])]
+    (headline,), (quote,) = tables.headline(own, spec).rows, tables.quotes_of(own, spec)
+    return ArmPart(blocks, headline, quote, [*legend(own, spec)], own._direction())
+
+
+def alerts_in(own: Analysis) -> list[str]:
+    return own.notes[: own._alerts]

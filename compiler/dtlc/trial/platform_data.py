@@ -1,0 +1,225 @@
+"""A platform's data, cut into a two-arm trial for each arm: its patients and their controls."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dtlc.presentation.phrases import plural
+from dtlc.runtime.arrays import Array, Flags, Indices
+from dtlc.runtime.trial import Trial
+from dtlc.simulation.layout import Layout
+from dtlc.trial.datasets.cells import check
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.numerals import numbers
+from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.datasets.survival import entries_and_dates
+from dtlc.trial.endpoints.records import Records
+from dtlc.trial.spec import Spec
+
+MOST_PERIODS = 1_000
+AT_OPENING, ELSEWHERE = 0.05, 1e-3
+"""A run of controls with no patient of an open arm is taken for chance, if it is so likely. Just
+before a late arm's first patient, they may well be from before it opened."""
+SLIGHT = 0.15
+"""An arm that misses less than this share of a period opened as planned."""
+
+
+class Stay(NamedTuple):
+    """An arm's part in the trial so far. Periods count from 0."""
+
+    rows: Flags
+    """Its own, and those of the controls who were recruited beside it."""
+    first: int | None
+    """The period in which it opened, if it has."""
+    ends: list[int]
+    """The periods that have passed at each of its analyses."""
+    joins: float
+    """When it opened, or now can at the earliest, in stages."""
+
+
+class PeriodData:
+    """The period of each row, by its stage, or by its date of entry."""
+
+    def __init__(self, spec: Spec, sheet: Sheet, plan: Trial) -> None:
+        self.spec, self.sheet, self.plan = spec, sheet, plan
+        layout = Layout(np.ones((1 + spec.arms, MOST_PERIODS)), 1)
+        self.whole = Dataset(sheet, spec.groups, layout, np.square(spec.sd))
+        self.group, self.entry = self.whole.group, None
+        is_estimates = not sheet.columns.keys().isdisjoint(("estimate", "ratio", "z"))
+        self.has_patients = not is_estimates
+        is_timed = spec.calendar.counts_events and self.has_patients
+        if sheet.format.dates and self.has_patients:
+            self.entry, _, dates, _ = entries_and_dates(sheet, MOST_PERIODS)
+            self.period: Indices = dates.searchsorted(self.entry)
+            self.count = len(dates)
+            if not is_timed:
+                self._check_dates()
+            return
+        is_late = np.array([0, *plan.joins])[self.group] > 0
+        if is_timed or ("stage" not in sheet.columns and is_late.any()):
+            other = "" if is_timed else "add a column stage, with the whole trial's period, or "
+            raise sheet.error(
+                None,
+                f"with joins, each arm needs its concurrent controls: {other}give one row for each "
+                "patient, with entry, and set dates to the end of each period so far.",
+            )
+        self.period = self.whole.stage
+        self.count = int(self.period.max()) + 1
+        self._check_not_cumulative()
+
+    def _check_dates(self) -> None:
+        if empty := set(range(self.count)) - set(self.period[self.group == 0].tolist()):
+            cause = f"no control entered in period {min(empty) + 1}"
+            raise self.sheet.error(None, f"{cause}: give dates for the periods so far only.")
+        if "stage" in self.sheet.columns:
+            is_other = (self.whole.stage != self.period) & (self.period < self.count)
+            check(
+                self.sheet,
+                is_other,
+                lambda _: "stage is not the period of entry by dates: mend one.",
+            )
+
+    def _check_not_cumulative(self) -> None:
+        """A control's running totals hold patients from before a late arm opened."""
+        sheet, is_control = self.sheet, self.group == 0
+        if not self.has_patients or "n" not in sheet.columns or sheet.format.cumulative is False:
+            return
+        spelling, sizes = sheet.places["n"].spelling, np.nan_to_num(numbers(sheet, "n", False))
+        totals = np.bincount(self.period[is_control], sizes[is_control])
+        may_be = spelling != "nnew" and len(totals) > 1 and (np.diff(totals) > 0).all()
+        if sheet.format.cumulative or spelling == "ncumulative" or may_be:
+            raise sheet.error(
+                None,
+                "with joins, a summary must hold one period's patients alone: give those, and set "
+                "cumulative = false.",
+            )
+
+    def stay(self, k: int) -> Stay:
+        marks, joins = self.plan.periods.marks[k], self.plan.joins[k]
+        own = (self.group == k + 1) & (self.period < self.count)
+        if not own.any():
+            is_overdue = self.has_patients and self.count > marks[0]
+            return Stay(own, None, [], self._in_stages(self.count) if is_overdue else joins)
+        first = start = int(self.period[own].min()) if self.has_patients else marks[0]
+        beside, missed = (self.group == 0) & (self.period >= first), 0.0
+        if self.entry is not None:
+            in_first = beside & (self.period == first)
+            beside = self._concurrent(k, own, beside)
+            before = in_first & (self.entry < self.entry[beside | own].min())
+            missed = int(before.sum()) / max(1, int(in_first.sum()))
+            # An arm that opened shortly before its period is not analysed on those few patients.
+            start += first < marks[0] and missed > 0.5
+        if start != marks[0] and marks[-1] - marks[0] >= len(marks):
+            raise self.sheet.error(
+                None,
+                f"{self.spec.names[k]} was to open in period {marks[0] + 1}, and has patients from "
+                f"period {first + 1}. Set joins to when the arms did open, as that settles which "
+                "periods end with an analysis.",
+            )
+        ends = [mark - marks[0] + start for mark in marks[1:]]
+        is_planned = first == marks[0] and missed < SLIGHT
+        return Stay(
+            own | beside, first, ends, joins if is_planned else self._in_stages(first + missed)
+        )
+
+    def _concurrent(self, k: int, own: Flags, controls: Flags) -> Flags:
+        """Without those from before its first patient, or after its last of a period.
+
+        Each period is settled by its own patients, so that later data change no earlier z.
+        """
+        assert self.entry is not None
+        entry, name, first = self.entry, self.spec.names[k], self.period[own].min()
+        surprise = math.log1p(self.plan.n[k][0] / self.plan.n_control[0])
+
+        def is_chance(run: Flags, likely: float) -> bool:
+            return bool(np.count_nonzero(run) * surprise < -math.log(likely))
+
+        for period in np.unique(self.period[own]):
+            here = self.period == period
+            after = controls & here & (entry > entry[own & here].max())
+            controls = controls if is_chance(after, ELSEWHERE) else controls & ~after
+        before, is_late = controls & (entry < entry[own].min()), first or self.plan.joins[k]
+        if not is_chance(before, AT_OPENING if is_late else ELSEWHERE):
+            controls = controls & ~before
+        elif is_late and before.any():
+            self.sheet.notes.append(
+                f"{plural(int(before.sum()), 'control')} of {name} entered in its first period, "
+                "just before its first patient. It was taken to be open by then."
+            )
+        return controls & np.isin(self.period, self.period[own])
+
+    def patients_after(self, k: int, periods: int) -> int:
+        """The arm's, from so many periods on."""
+        rows = (self.group == k + 1) & (self.period >= periods) & (self.period < self.count)
+        if "n" not in self.sheet.columns:
+            return int(rows.sum())
+        return int(np.nansum(numbers(self.sheet, "n", False)[rows]))
+
+    def _in_stages(self, periods: float) -> float:
+        """Past the planned periods, each is taken for an average stage."""
+        ends, sizes = (0, *self.plan.periods.ends), (0, *self.plan.n_control)
+        stage = sizes[-1] / (len(sizes) - 1)
+        controls = np.interp(periods, range(len(ends)), ends)
+        controls += stage * max(0, periods + 1 - len(ends))
+        within = np.interp(controls, sizes, range(len(sizes)))
+        return round(float(within + max(0, controls - sizes[-1]) / stage), 6)
+
+    def last_recruiting(self, k: int, stay: Stay) -> int:
+        """The arm's last own stage, from 1, that has patients of it."""
+        return 1 + int(np.searchsorted(stay.ends, self.period[self.group == k + 1].max(), "right"))
+
+    def of_arm(self, own: Spec, stay: Stay, analyses: int, plan: Trial) -> Dataset:
+        """Up to one of the arm's analyses. `own` and `plan` are those of its two-arm trial."""
+        rows, ends = np.flatnonzero(stay.rows & (self.period < stay.ends[analyses - 1])), stay.ends
+        is_timed = own.calendar.counts_events and self.has_patients
+        parts = {part: part for part in self.sheet.places if not (is_timed and part == "stage")}
+        dates = [self.sheet.format.dates[end - 1] for end in ends[:analyses] if is_timed]
+        view = self.sheet.view(parts, rows.tolist())
+        view = view.written(dates=tuple(dates), went_on=own.data.went_on)
+        view.used.update(self.sheet.used & {"arm", "stage"}, ["entry"] * (not is_timed))
+        view.used.update(part for part in parts if part.startswith("strata"))
+        layout = own.groups.layout(plan)
+        data = Dataset(view, own.groups, layout, np.square(own.sd), by_period=self.has_patients)
+        strata = self.whole.stratum[rows] * self.count + self.period[rows] * self.has_patients
+        vars(data).update(
+            group=np.minimum(self.group[rows], 1),
+            stage=np.searchsorted(ends, self.period[rows], "right"),
+            stratum=np.unique(strata, return_inverse=True)[1],
+        )
+        return data
+
+
+def within_periods(records: Records, plan: Layout) -> Records:
+    """With the sizes that, pooled, would have the information of the comparison within periods."""
+    if records.snapshots:
+        arm, control = plan.sizes[:, : len(records.snapshots)][::-1]
+        found = []
+        for seen in records.snapshots:
+            events = np.bincount(seen.stratum, seen.event)
+            share = np.bincount(seen.stratum, seen.group) / np.bincount(seen.stratum).clip(1)
+            found.append(events @ (share * (1 - share)) / max(events.sum(), 1))
+        kept = np.array(found) * (arm + control) ** 2 / (arm * control)
+    elif records.added.by_stratum.size and records.counted is not None:
+        n = records.added.by_stratum.cumsum(axis=2)
+        kept = _information(n).sum(axis=0) / _information(n.sum(axis=0)).clip(1e-9)
+    else:
+        return records
+
+    def sizes(is_open: Flags) -> Array:
+        pooled = records.sizes(is_open)
+        scaled = pooled * kept[: pooled.shape[1]].clip(1e-3).round(9)
+        # No group may seem to lose patients where the ratio swings.
+        for j in range(1, scaled.shape[1]):
+            if (scaled[:, j] <= scaled[:, j - 1]).any():
+                gain = _information(scaled)[j] / _information(scaled)[j - 1]
+                scaled[:, j] = scaled[:, j - 1] * max(gain, 1.001)
+        return np.asarray(scaled)
+
+    return replace(records, sizes=sizes)
+
+
+def _information(n: Array) -> Array:
+    """From sizes by [..., group, analysis]."""
+    return np.asarray(n.prod(axis=-2) / n.sum(axis=-2).clip(1e-9))
