@@ -11,6 +11,7 @@ import adaptive
 import features
 import numpy
 import page
+import platforms
 import releases
 import scipy
 import speed
@@ -23,7 +24,7 @@ def main() -> None:
     parser.add_argument(
         "part",
         nargs="?",
-        choices=["speed", "kernel", "features", "adaptive", "releases", "accuracy"],
+        choices=["speed", "kernel", "features", "adaptive", "platforms", "releases", "accuracy"],
         help="default: all",
     )
     parser.add_argument("--cases", type=int, default=300, help="hard cases to sweep")
@@ -47,6 +48,7 @@ def main() -> None:
         "kernel": kernel.run(),
         "features": with_baseline(),
         "adaptive": adaptive.run(arguments.repeats),
+        "platforms": platforms.run(arguments.repeats),
         "releases": releases.run(arguments.repeats),
         "accuracy": accuracy.run(arguments.cases, arguments.seed),
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 from dtlc.commands.design import design_opened, design_trial, open_design
 from dtlc.commands.opening import Opened
+from dtlc.compiler.rules.keep_promising import Mams
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.early import EARLY, on_final_alone, phase_three
@@ -16,6 +17,7 @@ from dtlc.reporting.comparison import (
     PHASE_THREE,
     TABLE_ONE,
     TESTS,
+    TOGETHER,
     Comparison,
     Row,
 )
@@ -27,6 +29,9 @@ from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.significance import COMBINING
 from dtlc.trial.spec import Spec
+
+MOST_TOGETHER = 5
+"""With more arms at once, that design would take much longer than the platform's."""
 
 
 @keeps_inputs
@@ -42,7 +47,9 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
     has_stages = "stages" in rule_class(given).parameters() or _is_lone(given)
     own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
     stages = given.get("stages", own.rule.analyses)
-    specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in TABLE_ONE.items()}
+    rows = {} if own.joins else TABLE_ONE
+    specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in rows.items()}
+    specs |= _without_joins(own)
     same = [name for name, spec in specs.items() if spec == own]
     if late := on_final_alone(own):
         specs = {LATE: late} | specs
@@ -60,6 +67,17 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
         by_test, refusals = _by_test(own, designs[own_name])
     designs = {name: designs[name] for name in specs} | by_test
     return Comparison(designs | phases, given, own_name, refusals)
+
+
+def _without_joins(own: Spec) -> dict[str, Spec]:
+    """With the same analyses: a trial for each arm, and one in which none comes late."""
+    if not own.joins:
+        return {}
+    same = dict.fromkeys(("joins", "schedule", "stop_when", "method", *names_under(Topic.GIVEN)))
+    kept: dict[str, object] = {**same, "arms": own.given["arms"], "stages": own.rule.analyses}
+    together = varied(own, **kept | {"rule": Mams.name, "stop_when": "each"})
+    found = {"separate": varied(own, **kept | {"rule": "separate"})}
+    return found | ({TOGETHER: together} if own.arms <= MOST_TOGETHER else {})
 
 
 def _separate_phases(own: Spec, known: Design) -> dict[str, Design]:

@@ -74,6 +74,7 @@ def design_trial(
     return Design(
         **vars(figures),
         **more.calendar,
+        **more.by_arm,
         **spec.test.figures(designed.setup.trial),
         stepdown=designed.setup.stepdown or None,
         n_standard_error=designed.size_error,

@@ -58,7 +58,7 @@ def simulate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
 def _pinned(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
     """The settings that give this setup with no design."""
     n = tuple(setup.n if spec.reads.early_n else setup.n[:1])
-    if spec.effects or spec.groups.are_equal:
+    if spec.effects or (spec.groups.are_equal and not spec.joins):
         return {"n": n}
     sign = spec.endpoint.typed_sign
     effects = tuple(sign * (effect + spec.endpoint.shift) for effect in setup.trial.effects)
@@ -87,6 +87,7 @@ def evaluation(
         effects=[effect + spec.endpoint.shift for effect in setup.trial.effects],
         early_effects=spec.reads.early_effects(setup.trial),
         fwer_futility_ignored=found.fwer_futility_ignored,
+        fdr=found.fdr,
         power_on_patients=power.value if power else None,
         power_on_patients_error=power.error if power else None,
         method=found.method,

@@ -53,7 +53,10 @@ def generate(
     check_choice("language", language, ("python", "r", "c"))
     spec = open_trial(file, settings, "generate").spec()
     method, on_patients = spec.method, spec.outcomes.are_patients
-    check_choice("method", method, ("auto", "cuts", "rectangles"))
+    check_choice("method", method, ("auto", "network" if spec.joins else "cuts", "rectangles"))
+    if spec.joins:
+        _check_platform(spec, language, expansion)
+        method = "cuts"
     if spec.test.is_stagewise:
         raise DtlcError(
             "A program integrates a rule's events, and testing = combination is simulated: use "
@@ -78,7 +81,7 @@ def generate(
         () if spec.reads.selections else names_under(Topic.CALENDAR),
         "a program gives the numbers analysed (design adds the calendar)",
     )
-    if compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
+    if not spec.joins and compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
         raise LimitError(
             "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."
         )
@@ -135,6 +138,17 @@ def _after_selection(spec: Spec, arguments: dict[str, Any]) -> dict[str, Any]:
 def _stepdown(spec: Spec, setup: Setup) -> list[str]:
     rows = [f"{m}: {', '.join(map(z_value, row))}" for m, row in enumerate(setup.stepdown, 1)]
     return [words_for(spec).in_a_program, *rows] if rows else []
+
+
+def _check_platform(spec: Spec, language: str, expansion: str | None) -> None:
+    needs = {
+        "language = python": language != "python",
+        "no method and no expansion": spec.method == "rectangles" or expansion,
+        "stop_when = each": not spec.rule.superior_arms_leave,
+        "outcomes = approximate, and no null_rate": spec.outcomes.are_patients,
+    }
+    if unmet := [need for need, is_unmet in needs.items() if is_unmet]:
+        raise DtlcError(f"A program with joins needs {unmet[0]}: set that, or use dtlc design.")
 
 
 def _check_c(spec: Spec, expansion: str | None) -> None:

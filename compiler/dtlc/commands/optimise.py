@@ -59,6 +59,11 @@ def optimise(file: FilePath | None = None, /, **settings: Any) -> Optimum:
         open_trial(opened, {"rule_file": settings.get("rule_file")}, "optimise")
         opened, typed = open_file(None), read_settings(list(saved.items())) | typed
     given = open_design(opened, typed, "optimise").given
+    if any(given.get("joins", ())):
+        raise DtlcError(
+            "optimise moves the analyses, and with them the arms' openings, so it does not take "
+            "joins: remove that, or use design and compare."
+        )
     search = Search(given, seeks_futility)
     return search.run(given | ({"futility": "auto"} if seeks_futility else {}))
 

@@ -36,7 +36,7 @@ def report(file: FilePath | None = None, /, **settings: Any) -> Report:
     setups = setup_of(design), setup_of(design).with_effects((0.0,) * spec.arms)
     ways = {f"Simulated {drawn(spec)}": spec}
     is_affordable = spec.endpoint.can_report_on(setups[0].trial.smallest, design.max_n)
-    if is_affordable and spec.reads.can_draw_patients:
+    if is_affordable and spec.can_draw_patients:
         ways["Simulated patients"] = spec.on_patients
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")

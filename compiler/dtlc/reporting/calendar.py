@@ -29,6 +29,8 @@ class CalendarFigures:
     recruited_control: list[float] | None = None
     recruited_arms: list[list[float]] | None = None
     times: list[float] | None = None
+    opens: list[float] | None = None
+    times_by_arm: list[list[float]] | None = None
     pipeline: list[float] | None = None
     expected_events: dict[str, Any] | None = None
     first_cohort_share: list[float | None] | None = None
@@ -43,6 +45,8 @@ class CalendarFigures:
 def calendar_tables(found: CalendarFigures, calendar: Calendar) -> list[Table]:
     if not (found.recruited and found.recruited_control and found.recruited_arms):
         return []
+    if calendar.rule.joins:
+        return [_by_arm(found, calendar, [found.recruited_control, *found.recruited_arms])]
     arms = [max(column) for column in zip(*found.recruited_arms, strict=True)]
     rows = [["Month", *map(month, found.times)]] if found.times else []
     rows.append(["Recruited in all", *map(people, found.recruited)])
@@ -63,6 +67,20 @@ def calendar_tables(found: CalendarFigures, calendar: Calendar) -> list[Table]:
     if under and not calendar.groups.are_equal:
         under = ", with the target effect on the largest arm that stays"
     return [Table(f"Recruitment, if the trial runs to its end{under}", header, rows)]
+
+
+def _by_arm(found: CalendarFigures, calendar: Calendar, recruited: list[list[float]]) -> Table:
+    header = ["Group", "Recruited"]
+    names = ["Control", *calendar.groups.arms]
+    rows = [[name, people(row[-1])] for name, row in zip(names, recruited, strict=True)]
+    rows.append(["In all", people(sum(row[-1] for row in recruited))])
+    if found.opens and found.times_by_arm:
+        analyses = range(len(found.times_by_arm[0]))
+        header += ["Opens in month", *(f"Analysis {j + 1}" for j in analyses)]
+        for row, opens, times in zip(rows[1:], found.opens, found.times_by_arm, strict=False):
+            row += map(month, (opens, *times))
+    rows = [row + [""] * (len(header) - len(row)) for row in rows]
+    return Table("Recruitment, if every arm runs to its end", header, rows)
 
 
 def expectations(found: CalendarFigures, scenario: str | None = None) -> dict[str, str]:

@@ -38,12 +38,14 @@ TABLE_ONE = {
     "separate-zero": Row("Separate, zero futility", "separate", "zero"),
 }
 OWN, LATE, PHASE_THREE = "own", "final-outcome", "phase-3"
+TOGETHER = "together"
 TESTS = {
     "planned": Test("Planned test", "At most the arms"),
     "closed": Test("Conditional-error test", "Arms, sizes"),
     "combination": Test("Combination test", "Arms, sizes, allocation"),
 }
 LABELS = {OWN: "This design", LATE: "The same, on the final outcome"}
+LABELS[TOGETHER] = "All arms from the start"
 LABELS[PHASE_THREE] = "A separate phase III"
 LABELS |= {name: test.label for name, test in TESTS.items()}
 LABELS |= {name: row.label for name, row in TABLE_ONE.items()}
@@ -196,9 +198,11 @@ class Comparison(Result, Mapping[str, Design]):
         return [*self._saving(), *absent, *notes, claim, key, *worst]
 
     def _saving(self) -> list[str]:
+        if spec_of(own := self[self._own]).joins:
+            return [_saved_by_sharing(own, self["separate"])]
         if LATE not in self:
             return []
-        own, late = self[self._own], self[LATE]
+        late = self[LATE]
         words = (
             "Every other design selects on the final outcome. Against the same rule, this one "
             f"has a Max N of {own.max_n} and not {late.max_n}"
@@ -225,6 +229,20 @@ class Comparison(Result, Mapping[str, Design]):
         return Document(
             spec.title, [Paragraph(opening), *self._tables(), Notes(self._legend(), aside=True)]
         )
+
+
+def _saved_by_sharing(own: Design, apart: Design) -> str:
+    pairs = (own.max_n, apart.max_n), (own.expected_n["null"], apart.expected_n["null"])
+    most, expected = (
+        f"{abs(other - size):.0f} {'fewer' if size <= other else 'more'} "
+        f"{spec_of(own).endpoint.unit} ({abs(1 - size / other):.0%})"
+        for size, other in pairs
+    )
+    months = " Their months are for trials that all start at once." if apart.times else ""
+    return (
+        f"Against separate trials with the same analyses and error rate, this one needs {most} at "
+        f"the most, and is expected to need {expected} under the global null.{months}"
+    )
 
 
 def by_rule(designs: Mapping[str, Design]) -> dict[str, Design]:

@@ -88,14 +88,18 @@ def scenarios_of(design: Design) -> dict[str, Trial]:
 
 
 def design_tables(design: Design) -> list[Table]:
-    header = ["Effects", *(f"Stop at {j + 1}" for j in range(len(design.n)))]
+    spec, stops = spec_of(design), range(len(design.stop["null"]))
+    if spec.joins:
+        # A column for each period would not fit. The plot and the JSON have them.
+        stops = range(0)
+    header = ["Effects", *(f"Stop at {j + 1}" for j in stops)]
     has_total = spec_of(design).has_one_unit
     header += ["E(N)"] if has_total else []
     header += expectations(design, "lfc")
     rows = [
         [
             label[0].upper() + label[1:],
-            *map(chance, design.stop[name]),
+            *(chance(design.stop[name][j]) for j in stops),
             *([f"{design.expected_n[name]:.1f}"] if has_total else []),
             *expectations(design, name).values(),
         ]
@@ -116,6 +120,11 @@ def design_tables(design: Design) -> list[Table]:
             if design.best_kept is not None
             else []
         ),
+        *(
+            [f"{which} arm is found superior, if all work", chance(found)]
+            for which, found in (("Some", design.any_found), ("Every", design.all_found))
+            if found is not None
+        ),
         ["Pairwise error rate (PWER)", small_chance(design.pwer)],
         ["Type I error of one arm, global null", small_chance(design.type_i_error)],
         ["Family-wise error, global null", small_chance(design.fwer_global_null)],
@@ -128,8 +137,10 @@ def design_tables(design: Design) -> list[Table]:
         if not spec_of(design).has_own_boundaries:
             figures.append([f"Family-wise error, largest ({how})", small_chance(design.fwer_max)])
         figures.append([f"Family-wise error, {bound}", small_chance(design.fwer_bound)])
+    caption = f"Chance of stopping{', and expected size' if has_total else ''}"
+    figures = [[wording.in_terms(spec, label), value] for label, value in figures]
     return [
-        Table(f"Chance of stopping{', and expected size' if has_total else ''}", header, rows),
+        Table(caption if stops else "Expected size", header, rows),
         Table("Operating characteristics", ["", ""], figures),
     ]
 

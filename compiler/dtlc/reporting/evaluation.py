@@ -30,8 +30,7 @@ class Evaluation(TrialResult):
     fwer: float
     expected_n: float
     early_effects: list[float] | None = None
-    any_found: float | None = None
-    all_found: float | None = None
+    fdr: float | None = None
     standard_errors: dict[str, Any] | None
     _command: str = field(repr=False, compare=False)
     _settings: Mapping[str, Any] = field(repr=False, compare=False)
@@ -60,7 +59,9 @@ class Evaluation(TrialResult):
             header = [*columns, *stages, "Total"]
             return Table(wording.in_terms(spec, caption), header, rows)
 
-        figures = [[f"Chance of stopping at {j + 1}", chance(p)] for j, p in enumerate(self.stop)]
+        ending = "ending with period" if spec.joins else "stopping at"
+        figures = [[f"Chance of {ending} {j}", chance(p)] for j, p in enumerate(self.stop, 1)]
+        figures = figures[next(j for j, p in enumerate(self.stop) if p or not spec.joins) :]
         best = effects.index(top := max(effects))
         if top > 0 and effects.count(top) == 1:
             outcome = "found superior" if spec.rule.superior_arms_leave else "recommended"
@@ -73,6 +74,7 @@ class Evaluation(TrialResult):
         figures += [
             [f"Family-wise error{no_null}", small_chance(self.fwer)],
             *ignoring_futility_rows(self),
+            *([] if self.fdr is None else [["False discovery rate", small_chance(self.fdr)]]),
             *([["E(N)", f"{self.expected_n:.1f}"]] if spec.has_one_unit else []),
             *map(list, expectations(self).items()),
             *size_rows(self),

@@ -15,6 +15,7 @@ LABELS = {basis: basis.name.lower() for basis in Basis} | {
 SCOPES: dict[Scope, str] = {
     "early effects": "at any correlation and any early effects",
     "arms kept": "whichever arms are kept",
+    "openings": "whenever the arms open",
     "schedule": "whichever arms are kept within the schedule",
     "sizes": "whichever arms are kept and whatever sizes are chosen",
     "allocation": "whichever arms are kept and whatever sizes and allocation are chosen",
@@ -37,6 +38,8 @@ REASONS: dict[Reason, str] = {
     "unchecked": "It was not checked on patients' outcomes.",
     "overruled": "Binding futility was overruled.",
     "departed": "Its boundaries count on the rule, which was not followed.",
+    "overlap": "The arms' ratios to the control are not those planned, and their mean is taken for "
+    "each.",
     "not held": "The design holds the PWER.",
     "edited": "The boundaries are not those of the saved settings.",
     "uneven paces": "The groups recruited at different paces, beyond chance, so the size of a "

@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from itertools import cycle
 
 from dtlc.planning.curves import Curves
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, Rectangle, canvas
 from dtlc.reporting.comparison import LABELS, by_rule
 from dtlc.reporting.design import Design, held_error
-from dtlc.reporting.trials import headline_size, spec_of
+from dtlc.reporting.platform import controls
+from dtlc.reporting.trials import headline_size, setup_of, spec_of
 from dtlc.reporting.wording import SCENARIOS, has_futility
+from dtlc.runtime.operating import increments
+from dtlc.runtime.trial import Trial
+from dtlc.trial.spec import Spec
 
 SCENARIO_COLOURS = dict(zip(SCENARIOS, (ORANGE, BLUE, GREEN), strict=True))
 
@@ -16,6 +21,8 @@ SCENARIO_COLOURS = dict(zip(SCENARIOS, (ORANGE, BLUE, GREEN), strict=True))
 def schema(design: Design) -> Figure:
     """A bar for each group, as long as it can stay in the trial."""
     spec, ends = spec_of(design), design.n
+    if spec.joins:
+        return _openings(spec, setup_of(design).trial)
     schedule = spec.rule.schedule or (spec.arms,) * len(ends)
     figure, (axes,) = canvas(1.6 + min(0.34 * (spec.arms + 1), 6))
     labels = ["Control (one for each arm)" if spec.groups.each else "Control"]
@@ -138,7 +145,7 @@ def power_by_effect(design: Design, curves: Curves) -> Figure:
 
 def power_by_n(design: Design, curves: Curves) -> Figure:
     (sizes, powers), first = curves.power_by_n, (design.events or design.n)[0]
-    groups = "of all open groups" if design.events else "per arm"
+    groups = f"of {spec_of(design).groups.together}" if design.events else "per arm"
     label = f"{spec_of(design).units[0].capitalize()} {groups} in the first stage"
     return _power(design, [n * first / design.n[0] for n in sizes], powers, first, label)
 
@@ -166,7 +173,7 @@ ASSUMPTIONS = {
 
 def _counted(design: Design) -> str:
     units = spec_of(design).endpoint.unit
-    return f"{units} of all open groups" if design.events else f"{units} per arm"
+    return f"{units} of {spec_of(design).groups.together}" if design.events else f"{units} per arm"
 
 
 def _power(
@@ -185,7 +192,7 @@ def _power(
 
 def stopping(design: Design) -> Figure:
     figure, (axes,) = canvas(2.9)
-    analyses = range(1, len(design.n) + 1)
+    analyses = range(1, len(design.stop["null"]) + 1)
     for i, (name, label) in enumerate(SCENARIOS.items()):
         bars = axes.bar(
             [j + 0.27 * (i - 1) for j in analyses],
@@ -196,7 +203,8 @@ def stopping(design: Design) -> Figure:
         )
         if len(analyses) <= 5:
             axes.bar_label(bars, fmt="%.2f", size=8)
-    axes.set(xticks=analyses, ylim=(0, 1.08), xlabel="Analysis", ylabel="Chance of ending there")
+    axes.set(xticks=analyses[:: 1 + len(analyses) // 20], ylim=(0, 1.08))
+    axes.set(xlabel=spec_of(design).groups.step.capitalize(), ylabel="Chance of ending there")
     figure.legend(frameon=False, loc="outside upper center", ncols=3)
     return figure
 
@@ -236,7 +244,7 @@ def timeline(design: Design) -> Figure:
     times, totals, pace = design.times or [], design.recruited or [], spec_of(design).pace
     rates = design.accrual or (pace.accrual if pace else ())
     points = [(0.0, 0.0)]
-    for month, total, rate in zip(times, totals, rates, strict=True):
+    for month, total, rate in zip(times, totals, cycle(rates), strict=False):
         start, so_far = points[-1]
         points += [(min(start + (total - so_far) / rate, month), total), (month, total)]
     figure, (axes,) = canvas(3.0)
@@ -314,4 +322,29 @@ def type_i_error(design: Design, curves: Curves) -> Figure:
         ylabel="Type I error of arm 1",
     )
     axes[-1].legend(frameon=False, loc="center left")
+    return figure
+
+
+def _openings(spec: Spec, trial: Trial) -> Figure:
+    """A bar for each group, from its opening to its last analysis."""
+    ends = trial.periods.ends
+    figure, (axes,) = canvas(1.3 + min(0.34 * (spec.arms + 1), 6))
+    groups = [((0.0, *ends), ends), *((trial.window(k), row) for k, row in enumerate(trial.n))]
+    for row, (edges, sizes) in enumerate(groups):
+        for start, end, added in zip(edges, edges[1:], increments(sizes), strict=False):
+            place, colour = (start, row - 0.38), BLUE if row else GREY
+            axes.add_patch(Rectangle(place, end - start, 0.76, facecolor=colour, edgecolor="white"))
+            if end - start > ends[-1] / 16 and spec.arms <= 18:
+                words = f"+{controls(added)}"
+                axes.text((start + end) / 2, row, words, ha="center", va="center", color="white")
+        axes.plot(edges[1:] if row else [], [row] * len(sizes) * bool(row), "kD", markersize=4)
+    axes.set(
+        xlim=(0, 1.01 * ends[-1]),
+        ylim=(spec.arms + 0.5, -0.5),
+        xlabel=f"The control's {spec.endpoint.unit} so far (a diamond is an arm's analysis)",
+    )
+    labels = ["Control", *(name[:30] for name in spec.names)]
+    axes.set_yticks(range(spec.arms + 1), labels, parse_math=False)
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(axis="y", length=0)
     return figure

@@ -10,6 +10,7 @@ from dtlc.reporting.calendar import calendar_words, month, people
 from dtlc.reporting.design import Design, guarantees_of
 from dtlc.reporting.guarantees import conditions_of, in_full, provided, reasons, statement
 from dtlc.reporting.outcomes import basis, describe_endpoint, early_assumptions
+from dtlc.reporting.platform import openings
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import open_totals, setup_of, spec_of, trigger_words
 
@@ -42,6 +43,7 @@ def _layout(design: Design) -> str:
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with "
         f"{spec.groups.described}{control}, in "
         f"{plural(len(design.n), 'stage')}.{wording.describe_margin(spec.endpoint)}{rule}{stages}"
+        f"{openings(spec)}"
     )
 
 
@@ -77,6 +79,7 @@ def _allocation(design: Design) -> str:
         rows = zip(spec.names, design.n_arms, strict=True)
         arms = "; ".join(f"{_numbers(row)} on {name}" for name, row in rows)
     control = f"{_numbers(design.n_control)} on {spec.groups.each}control"
+    control += " beside each arm" if spec.joins else ""
     if not spec.has_one_unit:
         steps = [
             f"analysis {j} needs {total} {endpoint.unit} of the {name} outcome"

@@ -19,6 +19,7 @@ from dtlc.reporting.calendar import (
     calendar_words,
 )
 from dtlc.reporting.outcomes import describe_endpoint, reading_columns
+from dtlc.reporting.platform import arms_table, platform_words
 from dtlc.reporting.procedures import piece_names, words_for
 from dtlc.trial.spec import Spec
 
@@ -42,6 +43,9 @@ class TrialResult(CalendarFigures, Result):
     weights: list[float] | None = None
     intersection_test: str | None = None
     fwer_futility_ignored: float | None = None
+    power_by_arm: list[float] | None = None
+    any_found: float | None = None
+    all_found: float | None = None
     power_on_patients: float | None = None
     power_on_patients_error: float | None = None
     _spec: Spec = field(repr=False, compare=False)
@@ -87,6 +91,7 @@ class TrialResult(CalendarFigures, Result):
             filter(None, [wording.describe_rule(spec), opening, describe_endpoint(spec)])
         )
         notes = [
+            platform_words(spec),
             trigger_words(self),
             "" if self.weights else self._on_scale(self.upper, 0)[1],
             "Arms are ranked, and held against the futility boundary, by the z of all their data."
@@ -126,7 +131,7 @@ def setup_of(result: TrialResult) -> Setup:
 
 def analysis_tables(result: TrialResult) -> list[Table]:
     spec, analyses = result._spec, range(len(result.n))
-    events = result.boundary_events
+    events, together = result.boundary_events, spec.groups.together
     is_fixed = spec.rule.schedule is not None and not spec.rule.futility
     counts = [
         f"≤{count}" if j and count > 1 and not is_fixed else count
@@ -134,11 +139,11 @@ def analysis_tables(result: TrialResult) -> list[Table]:
     ]
     columns: dict[str, Sequence[object]] = {
         "Analysis": [j + 1 for j in analyses],
-        "Arms": counts,
+        **({} if spec.joins else {"Arms": counts}),
         **reading_columns(spec),
     }
     if result.events is not None:
-        columns[f"{'Events' if spec.has_one_unit else 'Size'}, all open groups"] = result.events
+        columns[f"{'Events' if spec.has_one_unit else 'Size'}, {together}"] = result.events
     if result.events is None or (spec.reads.has_cohorts and spec.groups.are_equal):
         if spec.groups.are_equal:
             columns["n per arm"] = result.n_arms[0]
@@ -159,7 +164,10 @@ def analysis_tables(result: TrialResult) -> list[Table]:
                 columns[f"{name} {spec.endpoint.measure}"] = result._on_scale(boundary, 0)[0]
     rows = [[str(column[j]) for column in columns.values()] for j in analyses]
     unit = spec.endpoint.unit if spec.has_one_unit else "sizes"
-    tables = [Table(f"Analyses (cumulative {unit})", list(columns), rows)]
+    whose = "Each arm's own analyses" if spec.joins else "Analyses"
+    tables = [Table(f"{whose} (cumulative {unit})", list(columns), rows)]
+    if spec.joins:
+        tables.append(arms_table(spec, result._setup.trial, result.power_by_arm))
     if not spec.groups.are_equal:
         header = ["Arm", *(f"n at {j + 1}" for j in analyses)]
         is_on_scale = not (events or result.weights)
@@ -189,6 +197,9 @@ def trigger_words(result: TrialResult) -> str:
     if result.events is None or not result._spec.has_one_unit:
         return ""
     spec = result._spec
+    if spec.joins:
+        largest = "" if spec.groups.are_equal else " Those shown are for the largest arm."
+        return f"An arm is analysed when it and its controls together have the events.{largest}"
     words = (
         "An analysis takes place when the groups still in the trial have together reached "
         "its events. The events of an arm that has left stop counting, so that number need not "

@@ -60,7 +60,7 @@ def describe_course(spec: Spec, upper: Sequence[float], lower: Sequence[float] |
     }
     stops, drops = map(bool, places.values())
     words = rule.words
-    if rule.is_built_in and (stops, drops) != (rule.early_stop, rule.futility):
+    if rule.is_built_in and not rule.joins and (stops, drops) != (rule.early_stop, rule.futility):
         words = _course(spec, stops, drops)
     for kind, looks in places.items():
         if 0 < len(looks) < len(interims):

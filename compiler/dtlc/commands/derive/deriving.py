@@ -7,13 +7,14 @@ from typing import Any
 from dtlc.commands.derive import as_cuts, integrals, steps
 from dtlc.commands.derive.introduction import introduction
 from dtlc.commands.derive.notation import event_name
-from dtlc.commands.derive.subject import Subject, symbolic_model
+from dtlc.commands.derive.subject import Subject, rational, symbolic_model
 from dtlc.commands.opening import open_trial
 from dtlc.compiler.algebra.nodes import Event, H
 from dtlc.compiler.algebra.printing import TEXT, formula
 from dtlc.compiler.driver import check_choice, check_event
 from dtlc.compiler.passes.rectangles import moments
 from dtlc.compiler.passes.rectangles.terms import Terms
+from dtlc.compiler.rules.rule import alone
 from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.completing import set_up
@@ -114,6 +115,10 @@ def derive(
     if not is_sized and rule_class(given).parameters().keys() & {"arms", "schedule"}:
         given["arms"] = max([3, *event.arms]) if isinstance(event, Event) else 3
     spec = resolve(given)
+    if spec.joins and (sizes != "trial" or not spec.rule.superior_arms_leave):
+        raise DtlcError(
+            "With joins, derive needs the trial's own sizes, and stop_when = each: leave both out."
+        )
     events = _events(spec, event)
     if term is not None and len(events) > 1:
         raise DtlcError("term picks one term of one event: give event too, as in phi2.")
@@ -160,8 +165,12 @@ def _events(spec: Spec, asked: str | Event | None) -> dict[str, Event]:
                 f"{rule.analyses} (as phi1), not {asked!r}."
             )
         names = [name]
+    elif rule.joins:
+        names = names[: 1 + rule.analyses]
+    # A late arm stops by itself, so its own events need no word of the others.
+    own = alone(rule) if rule.joins else rule
     return {
-        family + j: getattr(rule, family)(int(j)) if j else rule.pwer()
+        family + j: getattr(rule if family == "psi" else own, family)(int(j)) if j else rule.pwer()
         for family, j in map(split_name, names)
     }
 
@@ -186,7 +195,7 @@ def _subject(
         if trial is not None and family == "pwer" and not spec.binding:
             trial = trial.ignoring_futility()
     model = symbolic_model(spec, trial, symbols, sizes).with_early(spec.reads.on_early(early))
-    model = replace(model, selections=spec.reads.selections)
+    model = replace(model, selections=spec.reads.selections, joins=tuple(map(rational, spec.joins)))
     terms = Terms(event, model, "first" if name == "pwer" else expansion)
     return Subject(name, event, terms, None, spec, trial)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from dtlc.commands.derive.notation import expression, join
+from dtlc.commands.derive.sharing import shared_controls
 from dtlc.commands.derive.subject import Subject
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Span, Table, prose
 from dtlc.reporting import wording
@@ -62,6 +63,7 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
         )
     ]
     yield Table("Cumulative sizes, while a group is in the trial", header, rows)
+    yield from shared_controls(spec, model)
     yield from _numbers(subjects)
     yield Paragraph(
         "The last step of each event writes it as cuts. When the arms have one size and one "

@@ -59,6 +59,8 @@ def in_words(subject: Subject) -> Iterator[Block]:
         meaning = (
             f"arm 1 is found superior at analysis {analysis}. These events add up to the {total}"
         )
+    if subject.spec.joins and family == "psi":
+        meaning = f"the arm that stays longest leaves at its own analysis {analysis}"
     yield Heading(2, "1. The event")
     yield Paragraph(
         (

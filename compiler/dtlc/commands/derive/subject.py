@@ -87,6 +87,8 @@ class Subject:
     @cached_property
     def plan(self) -> Plan | str:
         """The staged plan, or the reason that there is none."""
+        if self.spec.joins and len(self.event.arms) > 1:
+            return "its arms open at different times, and so do not share all their controls"
         try:
             return lower({self.name: self.event})
         except CannotLower as reason:
@@ -122,9 +124,9 @@ def symbolic_model(
         ]
     else:
         times = spec.n if spec.n is not None and len(spec.n) > 1 else spec.timing
-        base = [_rational(time / times[0]) for time in times]
-        control = [n * _rational(ratio) for n, ratio in zip(base, spec.control_ratio, strict=True)]
-        rows = [control, *([n * _rational(ratio) for n in base] for ratio in spec.arm_ratio)]
+        base = [rational(time / times[0]) for time in times]
+        control = [n * rational(ratio) for n, ratio in zip(base, spec.control_ratio, strict=True)]
+        rows = [control, *([n * rational(ratio) for n in base] for ratio in spec.arm_ratio)]
         if spec.n_arms is not None:
             rows[1:] = [
                 [sp.Rational(n, spec.n_arms[0][0]) for n in row]
@@ -134,9 +136,9 @@ def symbolic_model(
             ]
     groups = len(effects) + 1
     return moments.proportional(
-        effects, rows[:groups], [_rational(sd / spec.sd[0]) for sd in spec.sd[:groups]]
+        effects, rows[:groups], [rational(sd / spec.sd[0]) for sd in spec.sd[:groups]]
     )
 
 
-def _rational(value: float) -> sp.Expr:
+def rational(value: float) -> sp.Expr:
     return sp.Rational(Fraction(value).limit_denominator(10**6))

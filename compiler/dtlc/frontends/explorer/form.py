@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from dtlc.compiler.rules.catalogue import BUILT_IN, IN_BRIEF, load_rules
+from dtlc.compiler.rules.keep_promising import Mams
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
 from dtlc.trial.calendars.seamless import SelectionFirst
@@ -86,6 +87,8 @@ def as_values(given: Mapping[str, Any]) -> Values:
 
 def _rule_named(values: Values, rule_file: FilePath | None) -> dict[str, Any]:
     named = with_rule(read_settings([("rule", values.get("rule") or None)]), rule_file)
+    if values.get("joins"):
+        named.setdefault("rule", Mams.name)
     if names_early(filled := {key: value for key, value in values.items() if value}):
         kind = KINDS.get(values.get("endpoint", ""), ENDPOINTS[0])
         layout = read_settings([("schedule", filled.get("schedule"))])

@@ -7,7 +7,7 @@ import dtlc
 from dtlc.compiler.algebra.nodes import ALWAYS, Event
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import one_trial
-from dtlc.errors import LimitError
+from dtlc.errors import DtlcError, LimitError
 from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Paragraph
 from dtlc.presentation.phrases import z_value
 from dtlc.presentation.plotting import inline_svg, plain_style
@@ -20,6 +20,7 @@ from dtlc.reporting.wording import in_terms
 
 LAYOUT = (
     "arms",
+    "joins",
     "schedule",
     "rule",
     "rule_file",
@@ -42,6 +43,8 @@ def step_through(
     """Each part of the page, with its blocks, and whether the trial is over."""
     design = dtlc.design(**settings)
     spec = spec_of(design)
+    if spec.joins and not spec.rule.superior_arms_leave:
+        raise DtlcError("With joins, a trial is stepped through only if stop_when is each.")
     trial = scenarios_of(design).get(str(request.get("scenario"))) or setup_of(design).trial
     steps = one_trial(Problem.of(spec), trial, _count(request.get("seed")))[
         : _count(request.get("step"))
@@ -62,7 +65,7 @@ def step_through(
         lines.append(f"{in_terms(spec, 'Found superior')}: {named(spec, superior)}.")
     event: str | Event = (
         spec.rule.reaches(j + 1, lambda _: ALWAYS)
-        if kept.any() and not spec.groups.each
+        if kept.any() and not (spec.groups.each or spec.joins)
         else f"psi{j}"
     )
     held = (
@@ -72,7 +75,10 @@ def step_through(
     )
     if spec.groups.each:
         held = f"Ψ{j} in each trial that ends here, and its complement in the others"
-    if recommended.any():
+    if spec.joins:
+        lines.insert(0, f"This is each arm's own analysis {j}. They fall at different times.")
+        event, held = f"phi{j}", f"Φ{j} for each arm found superior here, and not for the rest"
+    elif recommended.any():
         first = spec.names[int(recommended.argmax())]
         event, held = f"phi{j}", f"Φ{j}: {first}, as arm 1, is recommended at analysis {j}"
     with plain_style():
