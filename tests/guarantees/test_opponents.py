@@ -224,6 +224,14 @@ def paced(arm, more):
     return dtlc.analyse(None, table(rows, MEANS), **SELECT, n=40, went_on=[[arm]])
 
 
+@breaks(Condition.OPENING)
+def opens_each_arm_after_the_last_has_left():
+    found = dtlc.design(
+        joins=[0, 0, 0, 0.1], stages=1, effect=0.5, error_rate="fwer", control_ratio=0.5
+    )
+    return found.guarantees[0], (noise(4) > found.upper[0]).any(axis=1).mean()
+
+
 @breaks(Condition.PACE)
 def keeps_a_slow_arm_if_it_is_ahead_and_else_a_fast_one():
     paces = (2, 2, 800)
