@@ -240,6 +240,11 @@ class Model:
     def is_separate(self) -> bool:
         return len(self.controls) > 1
 
+    @property
+    def has_control(self) -> bool:
+        """Without one, its sizes are all 0, and each arm is compared with the others."""
+        return bool(self.n_control[-1])
+
     def control_of(self, arm: int) -> Numbers:
         return self.controls[arm % len(self.controls)]
 
@@ -323,6 +328,8 @@ class Model:
 
     def information(self, arm: int) -> Numbers:
         """One over the variance of the arm's estimated final effect, at each analysis."""
+        if not self.has_control:
+            return tuple(n / (2 * self.sd[arm] ** 2) for n in self.n[arm])
         pairs = zip(self.n[arm], self.control_of(arm), strict=True)
         return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
 
@@ -526,11 +533,11 @@ class Trial(Model):
     """Whether H marks the arms that work, and not the null ones."""
 
     def is_null(self, arm: int) -> bool:
-        return (self.effects[arm] <= 0) != self.swapped
+        return not self.has_control or (self.effects[arm] <= 0) != self.swapped
 
     @property
     def smallest(self) -> float:
-        return min(row[0] for row in (*self.controls, *self.n))
+        return min(row[0] for row in (*self.controls, *self.n) if row[-1])
 
     @property
     def has_futility(self) -> bool:
@@ -593,7 +600,7 @@ class Compiled:
     early_stop: bool
     futility: bool
     controls: int
-    """1, or as many as the arms if each has a trial of its own."""
+    """1, or 0, or as many as the arms if each has a trial of its own."""
     worst_at_global_null: bool
     waits_at: tuple[int, ...] | None = None
     """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
@@ -694,7 +701,9 @@ def read_trial(
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
         n=sizes,
-        controls=(read_sizes("n_control", n_control, analyses, selections),) * controls,
+        controls=(read_sizes("n_control", n_control, analyses, selections),) * controls
+        if controls
+        else ((0.0,) * analyses,),
         upper=tops,
         lower=bottoms,
         effects=read_numbers("effects", effects, arms, lambda x: abs(x) < 1e100, "finite"),

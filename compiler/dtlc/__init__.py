@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from dtlc.commands.report import report
     from dtlc.commands.verify.verifying import Verification, verify
     from dtlc.compiler.algebra.indexing import arm_set, intersection, union, union_of_sets
-    from dtlc.compiler.algebra.nodes import A, B, C, Event, all_of, any_of
+    from dtlc.compiler.algebra.nodes import A, B, C, D, Event, all_of, any_of
     from dtlc.compiler.driver import Program, compile_event, compile_rule
     from dtlc.compiler.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
     from dtlc.compiler.rules.keep_promising import Mams, SeparateTrials
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "compiler.algebra.indexing": ("arm_set", "intersection", "union", "union_of_sets"),
-    "compiler.algebra.nodes": ("A", "B", "C", "Event", "all_of", "any_of"),
+    "compiler.algebra.nodes": ("A", "B", "C", "D", "Event", "all_of", "any_of"),
     "commands.analyse": ("analyse", "analyze"),
     "reporting.analysis.result": ("Analysis",),
     "commands.derive.deriving": ("Derivation", "derive"),
@@ -59,12 +59,12 @@ _HOMES = {
 }
 
 __all__ = [
-    "A", "Analysis", "B", "C", "Comparison", "Derivation", "Design", "DropTheLoser", "DtlcError",
-    "DtlcWarning", "Evaluation", "Event", "LimitError", "Mams", "Optimum", "Program", "Report",
-    "Rule", "SeparateTrials", "SuperiorityDropTheLoser", "Verification", "__version__", "all_of",
-    "analyse", "analyze", "any_of", "arm_set", "compare", "compile_event", "compile_rule", "derive",
-    "design", "evaluate", "explore", "generate", "intersection", "optimise", "optimize", "report",
-    "simulate", "union", "union_of_sets", "verify",
+    "A", "Analysis", "B", "C", "Comparison", "D", "Derivation", "Design", "DropTheLoser",
+    "DtlcError", "DtlcWarning", "Evaluation", "Event", "LimitError", "Mams", "Optimum", "Program",
+    "Report", "Rule", "SeparateTrials", "SuperiorityDropTheLoser", "Verification", "__version__",
+    "all_of", "analyse", "analyze", "any_of", "arm_set", "compare", "compile_event", "compile_rule",
+    "derive", "design", "evaluate", "explore", "generate", "intersection", "optimise", "optimize",
+    "report", "simulate", "union", "union_of_sets", "verify",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

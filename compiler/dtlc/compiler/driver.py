@@ -9,14 +9,16 @@ from typing import Any, Literal, NamedTuple
 
 from dtlc.compiler.algebra.nodes import Event, Index
 from dtlc.compiler.emit.c_program import c_rule
-from dtlc.compiler.emit.listing import Script
+from dtlc.compiler.emit.listing import Script, formula_comment
 from dtlc.compiler.emit.loading import link, load_module
 from dtlc.compiler.emit.plans import list_plan
 from dtlc.compiler.emit.programs import PythonProgram, python_rule, r_rule
 from dtlc.compiler.interpreting.checking import check_rule
+from dtlc.compiler.interpreting.pairs import zones_of
 from dtlc.compiler.interpreting.separating import fates_of
 from dtlc.compiler.passes.cuts.lower import lower, lowering_seconds
 from dtlc.compiler.passes.cuts.orderings import CannotLower
+from dtlc.compiler.rules.pairwise import Pairwise
 from dtlc.compiler.rules.reference import (
     claims_need_crossing,
     null_is_worst,
@@ -31,6 +33,7 @@ from dtlc.kernel.walking import walks
 from dtlc.runtime.cuts.integrator import Cuts
 from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.network.integrator import Network
+from dtlc.runtime.pairs.integrator import Windows
 from dtlc.runtime.trial import Compiled, Integrator
 
 Method = Literal["cuts", "rectangles"]
@@ -90,6 +93,10 @@ def default_tolerance(method: str, analyses: int) -> float:
     if method == "rectangles":
         return 2e-5
     return 1e-7 if analyses <= 5 else 1e-5
+
+
+def pairs_tolerance(rule: Rule) -> float:
+    return 1e-7 if rule.analyses <= 3 else 1e-6
 
 
 def compile_seconds(rule: Rule) -> float:
@@ -166,6 +173,11 @@ def further_events(rule: Rule, with_every: bool, with_bounds: bool) -> Groups:
 def compile_python(
     rule: Rule, method: str, expansion: str, script: Script, further: Groups | None = None
 ) -> PythonProgram:
+    if not rule.has_control:
+        windows = windows_of(rule)
+        known = compiled_pairs(rule, windows)
+        own = {"zones": windows.zones, "comment": formula_comment("stops", rule.psi(1))}
+        return python_rule(rule, known, "windows", own, pairs_tolerance(rule), script)
     if rule.joins and further is None:
         return _network_program(rule, script)
     further = further_events(rule, True, True) if further is None else further
@@ -199,6 +211,17 @@ def compiled(rule: Rule, integrator: Integrator) -> Compiled:
         claims_need_crossing=claims_need_crossing(rule),
         joins=rule.joins,
     )
+
+
+def windows_of(rule: Rule) -> Windows:
+    assert isinstance(rule, Pairwise)
+    return Windows(zones_of(rule))
+
+
+def compiled_pairs(rule: Rule, integrator: Integrator) -> Compiled:
+    """With no control. Its searches take the global null, and others look beyond that."""
+    layout = rule.arms, rule.analyses, rule.schedule, rule.early_stop
+    return Compiled(integrator, *layout, futility=True, controls=0, worst_at_global_null=True)
 
 
 def _lowered(rule: Rule, wanted: Sequence[str], further: Groups) -> dict[str, Plan]:

@@ -51,6 +51,11 @@ def stage_statistic(arm: int, stage: int) -> Statistic:
     return Statistic("S", stage, (Mean(1, arm, stage, stage), Mean(-1, CONTROL, stage, stage)))
 
 
+def pair_statistic(arm: int, rival: int, analysis: int) -> Statistic:
+    """One arm's mean so far, less another's."""
+    return Statistic("D", analysis, (Mean(1, arm, analysis), Mean(-1, rival, analysis)))
+
+
 def mean_so_far(group: int, analysis: int) -> Statistic:
     return Statistic("X", analysis, (Mean(1, group, analysis),))
 

@@ -104,6 +104,11 @@ class Model:
     def is_separate(self) -> bool:
         return len(self.controls) > 1
 
+    @property
+    def has_control(self) -> bool:
+        """Without one, its sizes are all 0, and each arm is compared with the others."""
+        return bool(self.n_control[-1])
+
     def control_of(self, arm: int) -> Numbers:
         return self.controls[arm % len(self.controls)]
 
@@ -187,6 +192,8 @@ class Model:
 
     def information(self, arm: int) -> Numbers:
         """One over the variance of the arm's estimated final effect, at each analysis."""
+        if not self.has_control:
+            return tuple(n / (2 * self.sd[arm] ** 2) for n in self.n[arm])
         pairs = zip(self.n[arm], self.control_of(arm), strict=True)
         return tuple(1 / (self.sd[arm] ** 2 / n + self.sd_control**2 / n0) for n, n0 in pairs)
 

@@ -21,11 +21,11 @@ class Trial(Model):
     """Whether H marks the arms that work, and not the null ones."""
 
     def is_null(self, arm: int) -> bool:
-        return (self.effects[arm] <= 0) != self.swapped
+        return not self.has_control or (self.effects[arm] <= 0) != self.swapped
 
     @property
     def smallest(self) -> float:
-        return min(row[0] for row in (*self.controls, *self.n))
+        return min(row[0] for row in (*self.controls, *self.n) if row[-1])
 
     @property
     def has_futility(self) -> bool:
@@ -88,7 +88,7 @@ class Compiled:
     early_stop: bool
     futility: bool
     controls: int
-    """1, or as many as the arms if each has a trial of its own."""
+    """1, or 0, or as many as the arms if each has a trial of its own."""
     worst_at_global_null: bool
     waits_at: tuple[int, ...] | None = None
     """For a rule that keeps the best arms: the analyses at which a crossing may not end it."""
@@ -189,7 +189,9 @@ def read_trial(
         raise DtlcError("The futility boundary lies above the efficacy boundary: lower it.")
     return Trial(
         n=sizes,
-        controls=(read_sizes("n_control", n_control, analyses, selections),) * controls,
+        controls=(read_sizes("n_control", n_control, analyses, selections),) * controls
+        if controls
+        else ((0.0,) * analyses,),
         upper=tops,
         lower=bottoms,
         effects=read_numbers("effects", effects, arms, lambda x: abs(x) < 1e100, "finite"),

@@ -22,7 +22,7 @@ def holds(
 
     `others` has the values of any statistics but Z.
     """
-    boundaries = {"upper": upper, "lower": lower}
+    boundaries = {"upper": upper, "lower": lower, "zero": [0.0] * len(upper)}
     everywhere = np.ones(len(z), dtype=bool)
 
     def visit(node: Event) -> NDArray[np.bool_]:

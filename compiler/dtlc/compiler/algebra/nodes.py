@@ -9,9 +9,10 @@ from numbers import Integral
 from typing import Literal
 
 from dtlc.errors import DtlcError
-from dtlc.runtime.forms import Statistic
+from dtlc.runtime.forms import Statistic, pair_statistic
 
-Boundary = Literal["upper", "lower"]
+Boundary = Literal["upper", "lower", "zero"]
+"""The last is for ranking arms by a statistic that is not Z."""
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ class C(Event):
             analysis=_number(self.analysis, "An analysis"),
         )
         if self.arm == self.rival:
-            raise DtlcError("C compares an arm with itself: take that arm out of the set.")
+            raise DtlcError("The event compares an arm with itself: take that arm out of the set.")
         vars(self).update(
             mentions=frozenset({self.arm, self.rival}), tests=frozenset({(self.analysis, None)})
         )
@@ -217,6 +218,12 @@ class Exceeds(Event):
 
     def __invert__(self) -> Event:
         return replace(self, true=not self.true)
+
+
+def D(arm: Arm, rival: Arm, analysis: int, boundary: Boundary = "upper") -> Event:
+    """D(k, m, j): at analysis j, the z of arm k against arm m is above the boundary."""
+    checked = C(arm, rival, A(arm, analysis, boundary).analysis)
+    return Exceeds(pair_statistic, (checked.arm, checked.rival), checked.analysis, boundary)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -106,7 +106,7 @@ def formula(event: Event, style: Notation) -> str:
             place = ",".join([*(_arm(arm, style) for arm in arms), str(analysis)])
             sides = (
                 style.atom.format(event.statistic.name, place),
-                style.name.format(boundary[0], analysis),
+                "0" if boundary == "zero" else style.name.format(boundary[0], analysis),
             )
             return style.brackets.format((" > " if true else style.at_most).join(sides))
         case H(arm, true):

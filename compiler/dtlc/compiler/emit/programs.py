@@ -79,7 +79,8 @@ def python_rule(
         "arm_names": _python(list(script.arm_names)),
         "arguments": {name: _python(value) for name, value in script.arguments.items()},
     }
-    return PythonProgram("counts" if script.direction else "rule", values | dict(parts))
+    front = "counts" if script.direction else "rule" if rule.has_control else "pairs"
+    return PythonProgram(front, values | dict(parts))
 
 
 def r_rule(rule: Rule, parts: Mapping[str, Any], script: Script) -> str:

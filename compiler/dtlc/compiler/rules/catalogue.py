@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from dtlc.compiler.rules import drop_the_loser, keep_promising
+from dtlc.compiler.rules import drop_the_loser, keep_promising, pairwise
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
@@ -32,13 +32,14 @@ def rules_in(module: ModuleType) -> dict[str, type[Rule]]:
     return found
 
 
-BUILT_IN = rules_in(drop_the_loser) | rules_in(keep_promising)
+BUILT_IN = rules_in(drop_the_loser) | rules_in(keep_promising) | rules_in(pairwise)
 IN_BRIEF = {
     "superiority-dtl": "Drop the worst, or stop early",
     "dtl": "Drop the worst, never stop early",
     "multi-arm": "One stage",
     "mams": "Drop only futile arms (MAMS)",
     "separate": "A separate trial for each arm",
+    "pairwise": "No control: compare every pair",
 }
 """For a menu, where a rule's label would be too long."""
 

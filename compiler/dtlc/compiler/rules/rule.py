@@ -76,6 +76,7 @@ class Rule(ABC):
     """Independent copies of the trial, each with a control of its own."""
     worst_at_global_null: bool = False
     """Whether the family-wise error is proved to be largest when no arm works."""
+    has_control: bool = True
     joins: tuple[float, ...] = ()
     """If arms open late, the stages that pass before each. Its analyses are then each arm's own."""
 
@@ -323,7 +324,11 @@ def is_usual_claim(rule: Rule, present: ArmSet, j: int) -> bool:
 def recommended(rule: Rule, present: ArmSet, j: int) -> Event:
     """No arm is recommended that is not found superior."""
     event = rule.recommends(present, j)
-    return event if is_usual_claim(rule, present, j) else event & rule.rejects(present, j)
+    return (
+        event
+        if not rule.has_control or is_usual_claim(rule, present, j)
+        else event & rule.rejects(present, j)
+    )
 
 
 def _each(sets: list[ArmSet], body: Callable[[Index], Event]) -> Event:

@@ -60,7 +60,7 @@ def hermite(count: int) -> tuple[Array, Array]:
 
 
 @cache
-def _legendre(count: int) -> tuple[Array, Array]:
+def legendre_points(count: int) -> tuple[Array, Array]:
     return legendre.leggauss(count)
 
 
@@ -82,7 +82,7 @@ def _grid(look: ArmLook, later: ArmLook, digits: float) -> tuple[Array, Array]:
     low, high = max(low, centre - REACH), min(high, centre + REACH)
     width = min(_innovation(look), _innovation(later) / _carried(look, later))
     half = max(0.0, high - low) / 2
-    points, weights = _legendre(math.ceil(2 + digits / 3 + math.sqrt(digits) * half / width))
+    points, weights = legendre_points(math.ceil(2 + digits / 3 + math.sqrt(digits) * half / width))
     return low + half * (1 + points), half * weights
 
 

@@ -119,7 +119,7 @@ class Rectangles(Integrator):
     def boxes(self, event: str, trial: Trial) -> Iterator[Box]:
         shape = len(trial.n), len(trial.upper)
         table = self.formulas.moments(trial)
-        boundaries = {"upper": trial.upper, "lower": trial.lower}
+        boundaries = {"upper": trial.upper, "lower": trial.lower, "zero": (0.0,) * shape[1]}
 
         def value(limit: str | float, variable: Variable) -> float:
             return boundaries[limit][variable.analysis - 1] if isinstance(limit, str) else limit

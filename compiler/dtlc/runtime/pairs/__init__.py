@@ -1,0 +1,1 @@
+"""Integrals and designs for trials with no control."""
