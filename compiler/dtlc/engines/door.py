@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from dtlc.compiler.driver import default_tolerance, load_pairwise, load_rule
+from dtlc.compiler.driver import default_tolerance, load_pairwise, load_rule, pairs_tolerance
 from dtlc.compiler.rules.reference import claims_need_crossing, reference_trial
 from dtlc.compiler.rules.rule import one_by_one
+from dtlc.engines.pairs import pairs_rule
 from dtlc.engines.policy import method_for_rule
 from dtlc.engines.problem import Job, Problem
-from dtlc.engines.simulated import Simulated, trials_of
+from dtlc.engines.simulated import Simulated, trials_behind, trials_of
 from dtlc.errors import DtlcError, caution
 from dtlc.progress import announce
 from dtlc.runtime.cuts.counts import on_counts
@@ -59,6 +60,11 @@ def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
     """Unless `quietly`, it warns if it must simulate what could have been exact."""
     rule, outcomes = problem.rule, problem.outcomes
     announce("Compiling")
+    if not rule.has_control:
+        own, tolerance = pairs_rule(problem, job.trial), problem.tolerance or pairs_tolerance(rule)
+        if trials := trials_behind(own):
+            return Engine(own, SIMULATION, Simulated.finest, trials, 0.0)
+        return Engine(own, CUTS, tolerance, None, 0.0)
     if (choice := method_for_rule(problem, job)) is not None:
         compiled = load_rule(rule, choice.method, job.groups, problem.threads)
         return Engine(

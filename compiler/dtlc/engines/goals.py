@@ -5,6 +5,7 @@ from dataclasses import replace
 from dtlc.compiler.rules.reference import null_is_worst, waits_at
 from dtlc.engines.problem import Job
 from dtlc.runtime.interface import read_control, read_goal
+from dtlc.runtime.pairs.designing import PairControl
 from dtlc.runtime.searches.boundaries import ErrorControl, probit
 from dtlc.runtime.searches.designing import Goal
 from dtlc.runtime.searches.futility import Beta, spends_beta
@@ -51,7 +52,8 @@ def control_of(spec: Spec, rule: Compiled) -> ErrorControl:
     )
     if spends_beta(spec.futility):
         control = replace(control, beta=Beta(1 - spec.power, spec.target))
-    return replace(control, fixed=spec.fixed)
+    control = replace(control, fixed=spec.fixed)
+    return control if rule.controls else PairControl.of(control, spec.arms)
 
 
 def goal_of(spec: Spec, rule: Compiled) -> Goal:

@@ -10,12 +10,15 @@ import numpy as np
 
 from dtlc.compiler.algebra.interpreter import holds
 from dtlc.compiler.interpreting.deciding import decide_analysis
+from dtlc.compiler.interpreting.pairs import Verdict, judge
+from dtlc.compiler.rules.pairwise import Pairwise
 from dtlc.compiler.rules.rule import Rule, one_by_one
 from dtlc.engines.problem import Problem
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Compiled, Estimate, Integrator, Trial, split_name
 from dtlc.simulation import outcomes
+from dtlc.simulation.all_pairs import PairProtocol, play_pairs
 from dtlc.simulation.playing import Decide, Tally, batch_size, in_batches, play
 from dtlc.simulation.protocols import RULES, Protocol
 
@@ -65,6 +68,11 @@ def run(
 ) -> Tally:
     """`tested` puts a closure of pooled tests around the rule's own decisions."""
     rule, (groups, draw) = problem.rule, problem.outcomes.draw(trial)
+    if not trial.has_control:
+        protocol = PairProtocol(rule.schedule, trial.upper, trial.lower)
+        progress = (lambda _: None) if is_search else partial(announce, "Simulating")
+        numbers = trials, problem.seed, problem.threads
+        return play_pairs(protocol, trial.effects, groups, draw, *numbers, progress)
     null = [effect <= 0 for effect in trial.effects]
 
     def fresh() -> Decide:
@@ -97,6 +105,23 @@ def one_trial(
         steps.append((z, present[:, 0].copy(), superior[:, 0], recommended[:, 0]))
         if not present.any():
             break
+    return steps
+
+
+def one_trial_of_pairs(problem: Problem, trial: Trial, seed: int) -> list[tuple[Array, Verdict]]:
+    """With no control. At each analysis: z[k, m], and what the rule's events make of it."""
+    (groups, draw), rule, arms = problem.outcomes.draw(trial), problem.rule, len(trial.n)
+    assert isinstance(rule, Pairwise)
+    present, pairs, steps = np.ones(arms, dtype=bool), np.triu_indices(arms, 1), []
+    random = np.random.default_rng(seed)
+    for j, drawn in enumerate(draw(groups, np.ones((len(pairs[0]), 1), dtype=bool), random)):
+        z = np.zeros((arms, arms))
+        z[pairs] = (drawn.z if drawn.lots is None else drawn.z + drawn.lots)[:, 0]
+        z = np.where(np.outer(present, present), z - z.T, np.nan)
+        steps.append((z, verdict := judge(rule, j + 1, z, present, trial.upper[j], trial.lower[j])))
+        if not verdict.goes_on:
+            break
+        present = verdict.left
     return steps
 
 
@@ -150,7 +175,7 @@ class Simulated(Integrator):
             return self.one_arm.chances(events, trial, tolerance, checked)
         is_scan = tolerance >= self.scan_tolerance and not checked
         order = list(range(len(trial.n)))
-        if self.problem.must_be_played or trial.joins:
+        if self.problem.must_be_played or trial.joins or not trial.has_control:
             # In one order, a single run answers for every arm.
             order.sort(key=trial.traits)  # type: ignore[arg-type]
         count, arm = max(100, self.trials // 10) if is_scan else self.trials, order.index(0)

@@ -20,6 +20,7 @@ class Basis(IntEnum):
 Reason = Literal[
     "searched", "simulated", "estimated sd", "log scale", "early scale", "own claims", "flaw",
     "planned ratios", "stepping down", "on patients", "unchecked", "overruled", "overlap",
+    "raised", "mean size",
     "departed", "not held", "edited", "uneven paces", "strayed", "unequal early", "new ratios",
     "changed ratio", "resized", "unbound futility", "increments", "by events", "few events",
 ]  # fmt: skip
@@ -47,6 +48,7 @@ class Guarantee:
     weaknesses: tuple[Weakness, ...] = ()
     bound: "Guarantee | None" = None
     """A looser claim on a firmer basis."""
+    sided: int = 1
 
     @property
     def basis(self) -> Basis:

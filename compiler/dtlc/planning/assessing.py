@@ -51,7 +51,7 @@ def assess(spec: Spec, designed: Designed, is_alternative: bool) -> Assessment:
     found, setup, engine = designed.figures, designed.setup, designed.engine
     trial, arm, held = setup.trial, found.worst_placed_arm - 1, error_held(found)
     errors, bound, bound_trials = [found.error], found.fwer_bound, None
-    if found.fwer_max is not None and not found.fwer_max_is_proved:
+    if found.fwer_max is not None and not found.fwer_max_is_proved and trial.has_control:
         # The rule's own program does not hold the reference trial.
         reference, bound_trials = proved_bound(spec, trial, may_round=True)
         bound = max(reference.total, found.fwer_max)
@@ -69,9 +69,14 @@ def assess(spec: Spec, designed: Designed, is_alternative: bool) -> Assessment:
         sooner = check_stopping_sooner(spec, setup, arm, found.power)
     alerts: list[Caveat | Excess] = [*caveats_in(power, error, sooner)]
     noise = math.sqrt(held / engine.trials) if engine.trials else 0.0
+    held /= 1 if trial.has_control else 2
     if not spec.outcomes.are_patients and held > spec.alpha * 1.01:
         alerts.append(Caveat("boundaries exceed", held))
-    elif spec.outcomes.are_patients and held > max(EXCESS * spec.alpha, spec.alpha + 3 * noise):
+    elif (
+        spec.outcomes.are_patients
+        and trial.has_control
+        and held > max(EXCESS * spec.alpha, spec.alpha + 3 * noise)
+    ):
         alerts.append(_excess(spec, designed))
     scenarios = {
         name: Scenario(own, found.stop[name], found.expected_n[name], found.expected_n_error)

@@ -8,6 +8,7 @@ Kind = Literal[
     "inexact", "size error", "size simulated", "size uncertain", "sized by simulation",
     "approximate sizes", "power on patients", "power by step-down", "error on patients", "t for z",
     "boundaries exceed", "recruited early", "too few events", "all found unknown",
+    "fwer simulated",
 ]  # fmt: skip
 
 

@@ -7,6 +7,7 @@ from dtlc.compiler.driver import load_pairwise
 from dtlc.engines.door import boundary_engine
 from dtlc.engines.goals import control_of, design_job, sketch
 from dtlc.errors import DtlcError
+from dtlc.inference.pair_errors import PairErrors
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.designing import find_setup
 from dtlc.planning.setup import Setup
@@ -68,6 +69,8 @@ def on_final_outcome(spec: Spec, effects: Numbers | None, saved: int | None = No
 
 def _with_boundaries(spec: Spec, null: Trial) -> Trial:
     """Those given, or those that hold the error rate at these sizes."""
+    if not spec.rule.has_control:
+        return PairErrors(spec, null).bounded(null)
     if spec.has_own_boundaries:
         return procedure_of(spec).bounded(null)
     if spec.upper is not None:

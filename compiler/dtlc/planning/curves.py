@@ -96,7 +96,11 @@ def compute_curves(spec: Spec, setup: Setup, worst_effects: Sequence[float]) -> 
 
     def power(effect: float, scale: float) -> float:
         sizes = tuple(
-            tuple(whole([scale * n for n in row]) if is_whole else [scale * n for n in row])
+            tuple(
+                whole([scale * n for n in row])
+                if is_whole and row[-1]
+                else [scale * n for n in row]
+            )
             for row in (base.n_control, *base.n)
         )
         effects = least_favourable(arms, best, effect, uninteresting)
@@ -122,6 +126,10 @@ def compute_curves(spec: Spec, setup: Setup, worst_effects: Sequence[float]) -> 
     ).tolist()
     by_effect = [power(effect, 1) for effect in effects]
     by_n = [power(target, scale) for scale in scales]
+    sizes = [scale * setup.n[0] for scale in scales]
+    curves = (effects, by_effect), (sizes, by_n)
+    if not base.has_control:
+        return Curves(*curves, [], [], ([], []), 0.0, None, {}, engine.method.name, max(errors))
     others, grid = np.linspace(-2 * target, 2 * target, side).tolist(), []
     for i, rest in enumerate(others if spec.rule.arms > 2 else [0.0]):
         announce("Computing the plots", i / side)
@@ -131,10 +139,8 @@ def compute_curves(spec: Spec, setup: Setup, worst_effects: Sequence[float]) -> 
     own = np.linspace(-target, 0, side).tolist()
     by_own = [type_i(effect, *worst) for effect in own]
     largest = type_i(0, *worst, engine.tolerance)
-    sizes = [scale * setup.n[0] for scale in scales]
     return Curves(
-        (effects, by_effect),
-        (sizes, by_n),
+        *curves,
         others,
         grid,
         (own, by_own),

@@ -10,6 +10,7 @@ from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.caveats import Caveat, shortfall
+from dtlc.planning.pairs import PairDesigner
 from dtlc.planning.platform import FirstClaimDesigner
 from dtlc.planning.sampled import ProcedureDesigner, SampledDesigner
 from dtlc.planning.setup import Setup
@@ -92,6 +93,8 @@ def _designed(
 
 
 def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
+    if not spec.rule.has_control:
+        return PairDesigner(spec, engine)
     if spec.has_own_boundaries:
         return ProcedureDesigner(spec, engine)
     is_own = one_by_one(spec.rule) == spec.rule
@@ -114,7 +117,7 @@ def check_reachable(spec: Spec) -> None:
     read_shape(spec.boundary)
     if spec.upper is not None and min(spec.upper) == math.inf:
         raise DtlcError("upper has no finite boundary, so no sample size has any power: give one.")
-    if spec.rule.trials > 1 or spec.joins:
+    if spec.rule.trials > 1 or spec.joins or not spec.rule.has_control:
         return
     control = spec.sd[0] ** 2 / spec.control_ratio[0]
     errors = [

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtlc.compiler.driver import USUAL_GROUPS
-from dtlc.engines.door import engine_for
+from dtlc.engines.door import Engine, engine_for
 from dtlc.engines.problem import Job, Problem
-from dtlc.engines.simulated import run, standard_error
+from dtlc.engines.simulated import run, standard_error, trials_of
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.multiplicity.playing import Resize
 from dtlc.planning.calendar import calendar_of
@@ -25,6 +25,7 @@ from dtlc.runtime.operating import (
     familywise_error,
     largest_size,
 )
+from dtlc.runtime.pairs.designing import evaluate_pairs
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.outcomes import enlarged
 from dtlc.simulation.playing import Tally
@@ -51,6 +52,8 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
     if engine.trials is not None:
         return simulate_setup(spec, setup, engine.trials)
     engine.start("Evaluating")
+    if not trial.has_control:
+        return _without_control(spec, trial, engine)
     found, ignored = evaluate_trial(engine.rule, trial, engine.tolerance), None
     if not spec.binding:
         fwer = familywise_error(engine.rule, trial.ignoring_futility(), engine.tolerance)
@@ -59,6 +62,21 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
     if working and found.all_found is None:
         caveats.append(Caveat("all found unknown"))
     return Evaluated(found, ignored, engine.method.name, caveats)
+
+
+def _without_control(spec: Spec, trial: Trial, engine: Engine) -> Evaluated:
+    """Among arms that differ, a false claim need not be the leader's, and is simulated."""
+    found, ignored = evaluate_pairs(engine.rule, trial, engine.tolerance), None
+    caveats, errors, problem = shortfall(engine, found.error), None, Problem.of(spec)
+    trials, own = trials_of(problem), [trial, trial.ignoring_futility()][: 2 - spec.binding]
+    if math.isnan(found.fwer):
+        fwer, *more = (run(problem, one, trials).false_claims / trials for one in own)
+        found, errors = replace(found, fwer=fwer), {"fwer": float(standard_error(fwer, trials))}
+        caveats.append(Caveat("fwer simulated", errors["fwer"]))
+        ignored = next(iter(more), None)
+    elif not spec.binding:
+        ignored = familywise_error(engine.rule, own[1], engine.tolerance).total
+    return Evaluated(found, ignored, engine.method.name, caveats, standard_errors=errors)
 
 
 def simulate_setup(spec: Spec, setup: Setup, trials: int, may_resize: bool = True) -> Evaluated:
@@ -71,7 +89,7 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int, may_resize: bool = Tru
     tally = played(setup.trial)
     counts: dict[str, Array | int] = {"stop": tally.stop, "recommend": tally.recommend}
     counts |= {"reject": tally.reject, "fwer": tally.false_claims}
-    if max(setup.trial.effects) > 0:
+    if max(setup.trial.effects) > 0 and setup.trial.has_control:
         counts |= {"any_found": tally.any_found, "all_found": tally.all_found}
     if not spec.binding:
         counts["fwer_futility_ignored"] = played(setup.trial.ignoring_futility()).false_claims

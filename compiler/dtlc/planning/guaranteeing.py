@@ -6,8 +6,10 @@ from dtlc.engines.simulated import trials_behind
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
+from dtlc.inference.pair_errors import ANY_PAIRS
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.designing import Designed
+from dtlc.planning.pairs import PairDesigner
 from dtlc.planning.true_power import PatientCheck
 from dtlc.runtime.searches.designing import error_held
 from dtlc.trial.spec import Spec
@@ -22,6 +24,9 @@ def error_guarantee(
 ) -> Guarantee:
     """`bound_trials` were simulated for the bound, and `check` is on the patients' outcomes."""
     figures, trial, bound = designed.figures, designed.setup.trial, None
+    if isinstance(designer := designed.designer, PairDesigner):
+        own = designer.errors.guarantee(trial.null, designer.errors.held(trial.null))
+        return _on_normal_theory(spec, own, None, False)
     level, is_proved = error_held(figures), bool(figures.fwer_max_is_proved)
     if figures.fwer_max is None:
         # These boundaries need only one arm's integral, which is never simulated.
@@ -48,7 +53,8 @@ def power_guarantee(
 ) -> Guarantee:
     """`check` is on the patients' outcomes, and `sooner` with the whole procedure."""
     power, rule = designed.figures.power, [Condition.RULE] if spec.rule.analyses > 1 else []
-    conditions = (*claims.ANY_TRIAL, Condition.AS_ASSUMED, *rule)
+    usual = claims.ANY_TRIAL if spec.rule.has_control else ANY_PAIRS[:2]
+    conditions = (*usual, Condition.AS_ASSUMED, *rule)
     found = Guarantee("power", power, ("lfc" if spec.rule.arms > 1 else "target",), conditions)
     found = found.weakened(*claims.simulated(designed.engine.trials, power))
     if procedure_of(spec).may_stop_sooner:

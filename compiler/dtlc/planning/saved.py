@@ -73,7 +73,7 @@ def _is_same(saved: Any, own: Any) -> bool:
 def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:
     analyses, lower = spec.rule.analyses, figures.get("lower")
     null = spec.null_trial(
-        figures["n_arms"], figures["n_control"], figures["upper"], lower and lower[:-1]
+        figures["n_arms"], figures.get("n_control"), figures["upper"], lower and lower[:-1]
     )
     trial = null.with_effects(like.trial.effects)
     trial = replace(trial, lower=(*trial.lower[:-1], trial.upper[-1])) if lower else trial

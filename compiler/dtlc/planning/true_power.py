@@ -57,7 +57,7 @@ def check_power(spec: Spec, trial: Trial, arm: int, power: float) -> PatientChec
 def check_error(spec: Spec, trial: Trial, fwer: Callable[[], float]) -> PatientCheck | None:
     """Of the error rate that is held. `fwer` gives the approximate one, under the global null."""
     null = trial.null if spec.binding else trial.null.ignoring_futility()
-    if spec.outcomes.are_patients:
+    if spec.outcomes.are_patients or not trial.has_control:
         return None
     if spec.endpoint.takes_t_for_z:
         return t_excess(spec, trial)
@@ -117,6 +117,8 @@ def _played(
 
 def t_excess(spec: Spec, trial: Trial) -> PatientCheck | None:
     """A t statistic held against z boundaries crosses as often as z would cross lower ones."""
+    if not trial.has_control:
+        return None
     df = procedure_of(spec).degrees_of_freedom(trial)
     null = replace(trial.null, lower=(*trial.lower[:-1], -math.inf))
     null = null if spec.binding else null.ignoring_futility()

@@ -8,7 +8,7 @@ import numpy as np
 from dtlc.runtime.arrays import Array, Flags, Indices
 
 
-class Windows(NamedTuple):
+class Openings(NamedTuple):
     """For arms that open late: the control's size at the end of each period of the trial."""
 
     ends: Array
@@ -43,5 +43,7 @@ class Layout:
 
     def is_open(self, arms: Flags) -> Flags:
         """From the arms that are open, along the last axis, to the groups."""
+        if not self.controls:
+            return arms
         controls = arms if self.controls > 1 else arms.any(axis=-1, keepdims=True)
         return np.concatenate([controls, arms], axis=-1)

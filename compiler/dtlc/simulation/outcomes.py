@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri, stdtr
 
 from dtlc.runtime.arrays import Array, Flags, Indices
-from dtlc.simulation.layout import Layout, Windows
+from dtlc.simulation.layout import Layout, Openings
 from dtlc.simulation.ranks import rank_score
 
 
@@ -40,7 +40,7 @@ class Population(Layout):
     """How many numbers a trial draws at once, where that is more than one for each group."""
     growth: Array | None = None
     """By trial: the last stage over its plan. The player sets it before that stage is drawn."""
-    windows: Windows | None = None
+    windows: Openings | None = None
     """If given, each arm's row of controls is a part of one group."""
 
     def sharing(
@@ -195,13 +195,13 @@ def ordinal(
     chances = np.diff(cumulative, prepend=0, append=1)
     counts = np.zeros((len(chances), present.shape[1], len(shares)))
 
+    places = np.arange(len(chances), dtype=np.float64)
+
     def test(counts: Array, present: Flags) -> Array:
         z = np.zeros(present.shape)
+        pairs = np.stack(np.broadcast_arrays(*groups.compare(places))).astype(np.intp)
         for k, trials in enumerate(map(np.flatnonzero, present)):
-            arm, control = (
-                counts[group].take(trials, axis=0).T.copy()
-                for group in (groups.controls + k, k % groups.controls)
-            )
+            arm, control = (counts[side[k]].take(trials, axis=0).T.copy() for side in pairs)
             score, variance = rank_score(arm, control, margin)
             z[k, trials] = score / np.sqrt(np.maximum(variance, 1e-300))
         return z

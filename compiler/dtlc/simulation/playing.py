@@ -66,6 +66,25 @@ class Tally:
     clocks: list[Array] = field(default_factory=list)
     """For the same batches, the clock at the end, if the draw keeps one."""
 
+    @classmethod
+    def of(cls, trials: int, arms: int, analyses: int, endings: int = 0) -> "Tally":
+        """With nothing yet counted. A trial can end at each analysis, unless `endings` differ."""
+        return cls(trials, np.zeros(endings or analyses), *np.zeros((3, arms, analyses)))
+
+    def count(self, false_shares: Array, size: Array) -> None:
+        """For each trial: the share of its claims that are false, and its size."""
+        self.false_claims += int(np.count_nonzero(false_shares))
+        self.false_share += float(false_shares.sum())
+        self.false_share_squared += float((false_shares * false_shares).sum())
+        self.size += float(size.sum())
+        self.size_squared += float((size * size).sum())
+
+    def add(self, part: "Tally") -> None:
+        if self.trials + part.trials > COURSES:
+            part.stays, part.clocks = [], []
+        for name, value in vars(part).items():
+            setattr(self, name, getattr(self, name) + value)
+
 
 def in_batches(
     job: Callable[[int, np.random.Generator], Played],
@@ -111,9 +130,8 @@ def play(
     """
 
     def empty(count: int) -> Tally:
-        shape = (len(null), groups.sizes.shape[1])
-        stop = np.zeros(shape[1] if groups.windows is None else len(groups.windows.ends))
-        return Tally(count, stop, np.zeros(shape), np.zeros(shape), np.zeros(shape))
+        periods = 0 if groups.windows is None else len(groups.windows.ends)
+        return Tally.of(count, len(null), groups.sizes.shape[1], periods)
 
     def job(count: int, random: np.random.Generator) -> Tally:
         present, own = np.ones((len(null), count), dtype=bool), empty(count)
@@ -129,10 +147,7 @@ def play(
 
     tally = empty(0)
     for part in in_batches(job, trials, batch_size(groups), seed, threads):
-        if tally.trials + part.trials > COURSES:
-            part.stays, part.clocks = [], []
-        for name, value in vars(part).items():
-            setattr(tally, name, getattr(tally, name) + value)
+        tally.add(part)
         on_progress(tally.trials / trials)
     return tally
 
@@ -211,12 +226,7 @@ def _play_windows(
 
 
 def _count(null: list[bool], superior: Flags, size: Array, tally: Tally) -> None:
-    shares = superior[null].sum(axis=0) / np.maximum(superior.sum(axis=0), 1)
-    tally.false_share += float(shares.sum())
-    tally.false_share_squared += float((shares * shares).sum())
-    tally.false_claims += int(np.count_nonzero(superior[null].any(axis=0)))
+    tally.count(superior[null].sum(axis=0) / np.maximum(superior.sum(axis=0), 1), size)
     working = superior[np.logical_not(null)]
     tally.any_found += int(np.count_nonzero(working.any(axis=0)))
     tally.all_found += int(np.count_nonzero(working.all(axis=0)))
-    tally.size += float(size.sum())
-    tally.size_squared += float((size * size).sum())

@@ -8,7 +8,8 @@ import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.runtime.trial import Trial
-from dtlc.simulation.layout import Layout, Windows
+from dtlc.simulation.all_pairs import EveryPair
+from dtlc.simulation.layout import Layout, Openings
 from dtlc.simulation.outcomes import Population
 from dtlc.trial.settings.values import Unreadable, plain_code, suggestion, tidy, word
 
@@ -28,6 +29,9 @@ class Groups:
     each: ClassVar[str] = ""
     """The word that goes before "control" where there are several."""
     described: ClassVar[str] = "one control"
+    unknown: ClassVar[str] = (
+        "If this is the control, set control to its name; if it is an arm, list the names in arms."
+    )
     together: ClassVar[str] = "all open groups"
     """Whose events an analysis waits for."""
     step: ClassVar[str] = "analysis"
@@ -92,8 +96,7 @@ class Groups:
         if found is None:
             raise Unreadable(
                 f"is an unknown arm.{suggestion(text, self.names)} The groups are "
-                f"{', '.join(self.names)}; an arm may also go by its number. If this is the "
-                "control, set control to its name; if it is an arm, list the names in arms. Or say "
+                f"{', '.join(self.names)}; an arm may also go by its number. {self.unknown} Or say "
                 "which group each value is, in arm_codes."
             )
         return found
@@ -122,4 +125,21 @@ class Platform(Groups):
         arms = len(trial.n)
         own = super().population(replace(trial, controls=trial.controls * arms), *means)
         ends, marks = trial.periods
-        return replace(own, windows=Windows(np.array(ends), np.array(marks)))
+        return replace(own, windows=Openings(np.array(ends), np.array(marks)))
+
+
+class NoControl(Groups):
+    described, unknown = "one another", "List the names in arms."
+
+    @property
+    def controls(self) -> list[str]:
+        return []
+
+    def _numbered_controls(self) -> dict[str, int]:
+        return {}
+
+    def layout(self, trial: Trial) -> Layout:
+        return Layout(np.array(trial.n, float), 0)
+
+    def population(self, trial: Trial, *means: float) -> Population:
+        return EveryPair(np.array(trial.n, float), 0, np.array(means[1:]), np.array(trial.sd))

@@ -49,4 +49,5 @@ def choose_outcomes(asked: str | None, reads: OneOutcome, calendar: Calendar) ->
         return NormalTheory(reads, calendar)
     has_one_size = calendar.groups.are_equal or calendar.rule.arms == 1
     is_summed = reads.exact_sums and has_one_size and not calendar.rule.joins
+    is_summed = is_summed and calendar.rule.has_control
     return (ExactSums if is_summed else SimulatedPatients)(reads, calendar)

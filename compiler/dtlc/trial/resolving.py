@@ -14,6 +14,7 @@ from dtlc.runtime.searches.shapes import read_shape, spent_by
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.endpoints.catalogue import read_endpoint
 from dtlc.trial.joining import check_platform, joining
+from dtlc.trial.no_control import without_control
 from dtlc.trial.reading_choice import read_outcomes, tests_survival, with_whole_timing
 from dtlc.trial.settings.declaring import values_for, warn_unused
 from dtlc.trial.settings.layout import check_length, with_layout
@@ -33,6 +34,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
             "the data, set control to the control's."
         )
     rule, settings = with_layout(with_whole_timing(given), merges=not tests_survival(given))
+    settings = without_control(settings, rule)
     rule = joining(rule, settings)
     arms, analyses = rule.arms * rule.trials, rule.analyses
     endpoint = read_endpoint(settings)

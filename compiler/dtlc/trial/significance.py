@@ -191,6 +191,7 @@ def _check_closure(
     name: str, given: Mapping[str, Any], rule: Rule, reads: OneOutcome, filled: Mapping[str, Any]
 ) -> None:
     faults = {
+        "needs a control: leave testing out, and set error_rate to fwer": not rule.has_control,
         "is no test for arms that join late: leave testing out, and set error_rate to fwer": (
             rule.joins
         ),

@@ -17,7 +17,7 @@ from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.early import OneOutcome, Reading
 from dtlc.trial.endpoints.endpoint import Endpoint
-from dtlc.trial.groups import Groups, Platform, SeparateControls
+from dtlc.trial.groups import Groups, NoControl, Platform, SeparateControls
 from dtlc.trial.outcomes import NormalTheory, choose_outcomes
 from dtlc.trial.settings import readers, values
 from dtlc.trial.settings.declaring import COMMANDS, EVALUATING, Topic, one_of, setting, switch
@@ -340,7 +340,7 @@ class Spec:
         """The same, with nothing that a calendar must work out."""
         numbers = n, n_control, upper, [0] * self.arms, self.sd, lower
         rule = self.rule
-        layout = rule.trials, self.reads.selections, self.joins
+        layout = rule.trials * rule.has_control, self.reads.selections, self.joins
         return read_trial(self.arms, rule.analyses, *numbers, *layout)
 
     @property
@@ -360,7 +360,8 @@ class Spec:
 
     @property
     def can_draw_patients(self) -> bool:
-        return self.reads.can_draw_patients and not (self.joins and self.calendar.counts_events)
+        is_usual = self.rule.has_control and not self.joins
+        return self.reads.can_draw_patients and (is_usual or not self.calendar.counts_events)
 
     @property
     def has_names(self) -> bool:
@@ -370,7 +371,8 @@ class Spec:
     def groups(self) -> Groups:
         are_equal = len(set(self.n_arms or self.arm_ratio)) == len(set(self.sd[1:])) == 1
         kind = SeparateControls if self.rule.trials > 1 else Groups
-        return (Platform if self.joins else kind)(self.names, self.data.control, are_equal)
+        kind = Platform if self.joins else kind if self.rule.has_control else NoControl
+        return kind(self.names, self.data.control, are_equal)
 
     @cached_property
     def calendar(self) -> Calendar:

@@ -106,6 +106,7 @@ class EventDriven(Calendar):
         assert full.events is not None
         (rates, end), events = self.accrual(trial), full.events[0].T.round(6).tolist()
         expected = {"control": events[0], "arms": events[-len(trial.n) :]}
+        expected = expected if trial.has_control else {"arms": events}
         return full, {"expected_events": expected, "accrual": list(rates), "accrual_time": end}
 
     def words(self, pace: Pace, rates: str, end: float | None) -> str:
@@ -190,7 +191,7 @@ def solved_accrual(calendar: EventDriven, trial: Trial) -> tuple[Accrual, float 
             last = float(calendar.followed(trial, accrual, stays).times[0, -1])
             return math.atan((last - accrual.end - (pace.follow_up or 0)) / pace.control_median)
 
-        events = math.log(trial.n_control[-1])
+        events = math.log(trial.n_control[-1] or trial.n[0][-1])
         low = math.log(least) if least else events - 5
         if excess(low) <= 0:
             return accrual_of(math.exp(low) * unit)

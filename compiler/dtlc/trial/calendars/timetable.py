@@ -53,7 +53,7 @@ def timetable(
     by_group = full.recruited[0].T.round(6)
     figures |= own | {
         "recruited": by_group.sum(axis=0).round(6).tolist(),
-        "recruited_control": by_group[0].tolist(),
+        "recruited_control": by_group[0].tolist() if layout.controls else None,
         "recruited_arms": by_group[layout.controls :].tolist(),
     }
     if pace.has_months:
@@ -101,7 +101,7 @@ def _with_late_arms(
 
 
 def _delays(figures: Mapping[str, Any]) -> Iterator[Delay]:
-    groups = [figures["recruited_control"], *figures["recruited_arms"]]
+    groups = filter(None, [figures["recruited_control"], *figures["recruited_arms"]])
     if len(figures.get("times", [])) > 1 and all(row[0] >= row[-1] - 1e-6 for row in groups):
         yield "recruited early"
     if math.inf in figures.get("expected_time", {}).values():

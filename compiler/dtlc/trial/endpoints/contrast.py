@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from scipy.special import ndtri, stdtr
 
 from dtlc.runtime.arrays import Array
@@ -77,5 +78,6 @@ def t_to_z(t: float, df: float) -> float:
 
 def welch_df(variances: Array, sizes: Array) -> Array:
     """From the variances of two groups' means, along the first axis."""
-    found: Array = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1).clip(1)).sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        found: Array = variances.sum(axis=0) ** 2 / (variances**2 / (sizes - 1).clip(1)).sum(axis=0)
     return found

@@ -43,7 +43,7 @@ def with_layout(given: Mapping[str, Any], merges: bool = True) -> tuple[Rule, di
     if isinstance(source, Rule):
         rule = source
     else:
-        if "schedule" in source.parameters():
+        if "schedule" in source.parameters() and (source.has_control or "schedule" in settings):
             settings = _with_schedule(settings)
             settings = _merge_repeats(settings) if merges else settings
         rule = _build(source, settings)
@@ -99,7 +99,7 @@ def _check_taken(given: Mapping[str, Any], rule: Rule) -> None:
     ]
     if unused:
         key = unused[0]
-        samples = [_build(kind, {"arms": 2, "schedule": (2, 1)}) for kind in BUILT_IN.values()]
+        samples = [_build(kind, {"arms": 2, "schedule": (2, 2)}) for kind in BUILT_IN.values()]
         others = [other.name for other in samples if key in other.settings]
         instead = (
             ", give schedule (as 3:1)" if key == "stages" and "schedule" in rule.settings else ""
