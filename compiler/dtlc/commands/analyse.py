@@ -6,6 +6,7 @@ from typing import Any
 from dtlc.commands.opening import Opened, open_trial
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.inference.inferring import infer
+from dtlc.inference.pairs import infer_pairs
 from dtlc.inference.platform import infer_platform
 from dtlc.planning.completing import on_final_outcome
 from dtlc.planning.platform import as_it_runs
@@ -14,9 +15,11 @@ from dtlc.reporting.analysis.platform import platform_analysis
 from dtlc.reporting.analysis.result import Analysis
 from dtlc.reporting.analysis.telling import analysis_of
 from dtlc.reporting.caveats import told_of
+from dtlc.reporting.pairs.analysis import PairAnalysis, pair_analysis
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.gathering import read_settings
 from dtlc.trial.naming import with_names_in
+from dtlc.trial.pair_data import PairData, with_own_names
 from dtlc.trial.platform_data import PeriodData
 from dtlc.trial.settings.declaring import warn_unused
 from dtlc.trial.settings.trial_files import TrialFile, open_file
@@ -26,7 +29,7 @@ from dtlc.trial.spec import Spec
 
 
 @keeps_inputs
-def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
+def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis | PairAnalysis:
     """Apply the design in a trial file or a saved result to the data so far.
 
     `data` is the path of a CSV, TSV or .xlsx file, or a data frame. With no file, give None.
@@ -40,6 +43,8 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
         "a real trial is resized with n_to_come",
     )
     announce("Reading the data")
+    if not spec.rule.has_control:
+        return _pairs(opened, spec, data)
     if spec.joins or any(changes.get("joins", ())):
         return _platform(opened, spec, changes, data)
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
@@ -54,6 +59,16 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis:
     is_staged = bool(spec.data.dates or sheet.used & {"stage", "analysis_date"})
     found = infer(spec, plan, setup.stepdown, records, is_staged, opened.has_edited_boundaries)
     return analysis_of(spec, setup, dataset, found, opened.alerts)
+
+
+def _pairs(opened: Opened, spec: Spec, data: Any) -> PairAnalysis:
+    sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
+    spec = with_own_names(sheet, spec)
+    setup = opened.saved or told_of(spec, on_final_outcome(spec, (0.0,) * spec.arms))
+    pairs = PairData(spec, sheet, setup.trial.null)
+    announce("Analysing")
+    found = infer_pairs(spec, setup.trial.null, pairs, opened.has_edited_boundaries)
+    return pair_analysis(spec, setup, pairs, found, opened.alerts)
 
 
 def _apart_from_the_plan(
