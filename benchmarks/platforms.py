@@ -1,4 +1,4 @@
-"""Arms that join a running trial."""
+"""Arms that join a running trial, and trials with no control."""
 
 import statistics
 from collections.abc import Iterator
@@ -15,6 +15,13 @@ def run(repeats: int) -> Iterator[str]:
     yield against("Design ten arms", flags, "POPTARTS", f"design {POPTARTS}", repeats)
     ten, thirty = (one_fwer(arms, 20 * repeats) for arms in (10, 30))
     yield row("One FWER, 30 arms", f"{1e3 * thirty:.1f} ms", "ten arms", f"{thirty / ten:.2f}")
+    pairs = "design --rule pairwise --effect 0.4 --error-rate fwer"
+    for name, more in {
+        "Design four arms with no control": "--arms 4 --boundary triangular --futility triangular",
+        "The same with eight": "--arms 8 --boundary triangular --futility triangular",
+        "Design 4:3:2 with no control": "--schedule 4:3:2",
+    }.items():
+        yield against(name, f"{pairs} {more}", "POPTARTS", f"design {POPTARTS}", repeats)
 
 
 def one_fwer(arms: int, repeats: int) -> float:

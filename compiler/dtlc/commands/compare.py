@@ -1,5 +1,6 @@
 """dtlc compare: the same question put to each of the paper's eight designs."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from dtlc.commands.design import design_opened, design_trial, open_design
 from dtlc.commands.opening import Opened
 from dtlc.compiler.rules.keep_promising import Mams
-from dtlc.errors import DtlcError
+from dtlc.errors import DtlcError, DtlcWarning
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.early import EARLY, on_final_alone, phase_three
 from dtlc.reporting.comparison import (
@@ -22,6 +23,7 @@ from dtlc.reporting.comparison import (
     Row,
 )
 from dtlc.reporting.design import Design
+from dtlc.reporting.pairs.comparison import APART, BONFERRONI, UNSCHEDULED, PairComparison
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import resolve, varied
 from dtlc.trial.settings.declaring import Topic
@@ -43,6 +45,8 @@ def compare(file: FilePath | None = None, /, **settings: Any) -> Comparison:
 def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
     """`known` is the trial's own design, if that has been found already."""
     given = opened.given
+    if not rule_class(given).has_control:
+        return _compare_pairs(opened, known)
     # Here `stages` may accompany a schedule: it sets the analyses of the other designs.
     has_stages = "stages" in rule_class(given).parameters() or _is_lone(given)
     own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
@@ -67,6 +71,24 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
         by_test, refusals = _by_test(own, designs[own_name])
     designs = {name: designs[name] for name in specs} | by_test
     return Comparison(designs | phases, given, own_name, refusals)
+
+
+def _compare_pairs(opened: Opened, known: Design | None) -> Comparison:
+    own = opened.spec()
+    pairs, alpha = math.comb(own.arms, 2), 2 * own.alpha
+    same: dict[str, object] = dict.fromkeys((*names_under(Topic.GIVEN), "method"))
+    same |= {"boundary": "spend-obf"} if own.boundary.startswith("spend:") else {}
+    flat = same | {"schedule": None, "stages": own.rule.analyses, "arms": own.arms}
+    apart = flat | dict.fromkeys((*names_under(Topic.CALENDAR), "arm_ratio")) | {"arms": 2}
+    apart |= {"sd": (max(own.sd),)} if "sd" in own.given else {}
+    apart |= {"power": own.power ** (1 / (own.arms - 1)), "error_rate": "pwer"}
+    apart["alpha"] = alpha if own.error_rate == "pwer" else 1 - (1 - alpha) ** (1 / pairs)
+    changes = {UNSCHEDULED: flat | {"alpha": alpha}} if own.rule.schedule else {}
+    changes |= {BONFERRONI: same | {"error_rate": "pwer", "alpha": alpha / pairs}, APART: apart}
+    designs = {OWN: known or design_opened(own, opened)}
+    with warnings.catch_warnings(action="ignore", category=DtlcWarning):
+        designs |= {name: _design(OWN, varied(own, **more)) for name, more in changes.items()}
+    return PairComparison(designs, opened.given)
 
 
 def _without_joins(own: Spec) -> dict[str, Spec]:

@@ -14,6 +14,7 @@ from dtlc.reporting.caveats import told
 from dtlc.reporting.design import Design
 from dtlc.reporting.guarantees import statement
 from dtlc.reporting.outcomes import basis
+from dtlc.reporting.pairs.designs import PairDesign
 from dtlc.trial.gathering import names_under
 from dtlc.trial.settings.declaring import Topic, warn_unused
 from dtlc.trial.settings.trial_files import TrialFile
@@ -71,7 +72,8 @@ def design_trial(
         fwer_max_effects=worst and [effect + spec.endpoint.shift for effect in worst],
         fwer_max_is_proved=found.fwer_max_is_proved and held.has_proof,
     )
-    return Design(
+    kind = Design if spec.rule.has_control else PairDesign
+    return kind(
         **vars(figures),
         **more.calendar,
         **more.by_arm,

@@ -14,6 +14,7 @@ from dtlc.planning.setup import Setup
 from dtlc.reporting.caveats import told
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.outcomes import basis
+from dtlc.reporting.pairs.designs import PairEvaluation
 from dtlc.reporting.procedures import resizing, words_for
 from dtlc.trial.settings.trial_files import open_file
 from dtlc.trial.spec import Spec
@@ -80,7 +81,8 @@ def evaluation(
     notes = [*told(spec, setup.caveats), *basis(spec), *told(spec, found.caveats)]
     notes.append(words.evaluated if found.tally is None else words.simulated)
     notes.append(resizing(found.resize))
-    return Evaluation(
+    kind = Evaluation if spec.rule.has_control else PairEvaluation
+    return kind(
         **vars(found.figures),
         **setup.figures(spec),
         **calendar,

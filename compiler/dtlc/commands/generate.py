@@ -24,6 +24,7 @@ from dtlc.progress import announce
 from dtlc.reporting.caveats import told_of
 from dtlc.reporting.outcomes import describe_endpoint, scales_in_a_program
 from dtlc.reporting.procedures import words_for
+from dtlc.runtime.pairs.integrator import MOST_ANALYSES
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import varied
@@ -54,6 +55,8 @@ def generate(
     spec = open_trial(file, settings, "generate").spec()
     method, on_patients = spec.method, spec.outcomes.are_patients
     check_choice("method", method, ("auto", "network" if spec.joins else "cuts", "rectangles"))
+    if not spec.rule.has_control:
+        _check_pairs(spec, language, expansion)
     if spec.joins:
         _check_platform(spec, language, expansion)
         method = "cuts"
@@ -81,7 +84,11 @@ def generate(
         () if spec.reads.selections else names_under(Topic.CALENDAR),
         "a program gives the numbers analysed (design adds the calendar)",
     )
-    if not spec.joins and compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
+    if (
+        spec.rule.has_control
+        and not spec.joins
+        and compile_seconds(spec.rule) > MAX_COMPILE_SECONDS
+    ):
         raise LimitError(
             "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."
         )
@@ -140,6 +147,20 @@ def _stepdown(spec: Spec, setup: Setup) -> list[str]:
     return [words_for(spec).in_a_program, *rows] if rows else []
 
 
+def _check_pairs(spec: Spec, language: str, expansion: str | None) -> None:
+    needs = {
+        "language = python, and no expansion": language != "python" or expansion,
+        "no schedule": spec.rule.schedule,
+        "arms of one size and sd": not spec.groups.are_equal or "arm_ratio" in spec.given,
+        "outcomes = approximate": spec.outcomes.are_patients,
+        f"{MOST_ANALYSES} stages at most": spec.rule.analyses > MOST_ANALYSES,
+    }
+    if unmet := [need for need, is_unmet in needs.items() if is_unmet]:
+        raise DtlcError(
+            f"A program with no control needs {unmet[0]}: set that, or use dtlc design."
+        )
+
+
 def _check_platform(spec: Spec, language: str, expansion: str | None) -> None:
     needs = {
         "language = python": language != "python",
@@ -195,7 +216,7 @@ def _arguments(spec: Spec) -> dict[str, Any]:
     arguments |= spec.reads.arguments
     arguments |= {"upper": spec.asked_upper} if spec.asked_upper else {}
     if spec.sided == 2:
-        arguments |= {"alpha": 2 * spec.alpha, "sided": 2}
+        arguments |= {"alpha": 2 * spec.alpha} | ({"sided": 2} if spec.rule.has_control else {})
     arguments["sd"] = spec.sd if len(set(spec.sd)) > 1 else spec.sd[0]
     rates: tuple[str, ...] = ()
     if spec.outcomes.are_patients:

@@ -13,6 +13,7 @@ from dtlc.presentation.phrases import listed
 from dtlc.trial.gathering import gather, names_under, read_settings
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import EVALUATING, Topic
+from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.settings.trial_files import TrialFile, open_file
 from dtlc.trial.significance import RESIZING
 from dtlc.trial.spec import Spec
@@ -53,7 +54,8 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
     opened = file if isinstance(file, TrialFile) else open_file(file)
     given = gather(opened, typed, command)
     figures = opened.figures.get("best", opened.figures.get("plan", opened.figures))
-    if not (isinstance(figures, dict) and figures.keys() >= {"n_arms", "n_control", "upper"}):
+    sizes = {"n_arms", "n_control"} if rule_class(given).has_control else {"n_arms"}
+    if not (isinstance(figures, dict) and figures.keys() >= {*sizes, "upper"}):
         return Opened(given)
     with warnings.catch_warnings(action="ignore"):
         own = read_settings(opened.settings)

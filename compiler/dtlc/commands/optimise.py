@@ -59,6 +59,8 @@ def optimise(file: FilePath | None = None, /, **settings: Any) -> Optimum:
         open_trial(opened, {"rule_file": settings.get("rule_file")}, "optimise")
         opened, typed = open_file(None), read_settings(list(saved.items())) | typed
     given = open_design(opened, typed, "optimise").given
+    if not rule_class(given).has_control:
+        raise DtlcError("optimise needs a rule with a control: use design and compare.")
     if any(given.get("joins", ())):
         raise DtlcError(
             "optimise moves the analyses, and with them the arms' openings, so it does not take "

@@ -16,6 +16,7 @@ from dtlc.planning.setup import Setup
 from dtlc.reporting.design import Design
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.outcomes import drawn
+from dtlc.reporting.pairs.report import PairReport
 from dtlc.reporting.report import Report
 from dtlc.reporting.trials import setup_of, spec_of
 from dtlc.trial.spec import Spec
@@ -41,7 +42,8 @@ def report(file: FilePath | None = None, /, **settings: Any) -> Report:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")
         checks = {label: [_simulated(way, s) for s in setups] for label, way in ways.items()}
-    return Report(design, comparison, curves_of(design), checks)
+    kind = Report if spec.rule.has_control else PairReport
+    return kind(design, comparison, curves_of(design), checks)
 
 
 def _simulated(spec: Spec, setup: Setup) -> Evaluation:

@@ -43,22 +43,23 @@ class CalendarFigures:
 
 
 def calendar_tables(found: CalendarFigures, calendar: Calendar) -> list[Table]:
-    if not (found.recruited and found.recruited_control and found.recruited_arms):
+    if not (found.recruited and found.recruited_arms):
         return []
-    if calendar.rule.joins:
+    if calendar.rule.joins and found.recruited_control:
         return [_by_arm(found, calendar, [found.recruited_control, *found.recruited_arms])]
     arms = [max(column) for column in zip(*found.recruited_arms, strict=True)]
     rows = [["Month", *map(month, found.times)]] if found.times else []
     rows.append(["Recruited in all", *map(people, found.recruited)])
-    rows.append([f"On {calendar.groups.each}control", *map(people, found.recruited_control)])
+    if found.recruited_control:
+        rows.append([f"On {calendar.groups.each}control", *map(people, found.recruited_control)])
     label = "On an arm that stays" if calendar.groups.are_equal else "On the largest arm"
     rows.append([label, *map(people, arms)])
     if found.pipeline:
         rows.append(["In the pipeline", *(f"{value:.0f}" for value in found.pipeline)])
     if found.expected_events:
-        groups = [found.expected_events["control"], *found.expected_events["arms"]]
+        groups = [found.expected_events.get("control"), *found.expected_events["arms"]]
         for name, events in zip(["control", *calendar.groups.arms], groups, strict=True):
-            rows.append([f"Events expected: {name}", *(f"{value:.1f}" for value in events)])
+            rows += [[f"Events expected: {name}", *map("{:.1f}".format, events)]] if events else []
     if shares := found.first_cohort_share:
         cells = ("" if share is None else f"{share:.1%}" for share in shares)
         rows.append(["First cohort's share of the events", *cells])

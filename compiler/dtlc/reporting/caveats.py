@@ -14,6 +14,7 @@ NOTES: dict[Kind, str] = {
     "sized by simulation": "The sample size is a simulation estimate.",
     "all found unknown": "The chance of finding every arm that works cannot be integrated here: "
     "simulate gives it.",
+    "fwer simulated": "Here the FWER is simulated, with a standard error of {value:.1e}.",
     "approximate sizes": "The sizes are those of the approximate design.",
 }
 WARNINGS: dict[Kind, str] = {

@@ -25,6 +25,9 @@ SCOPES: dict[Scope, str] = {
 REASONS: dict[Reason, str] = {
     "searched": "That is at the worst effects that a search found, which is not a proof.",
     "simulated": "It comes from {:,} simulated trials, with a standard error of {:.1e}.",
+    "raised": "It comes from {:,} simulated trials, and is two standard errors of {:.1e} above "
+    "their estimate.",
+    "mean size": "The arms' sizes differ, and their mean is taken for each.",
     "estimated sd": "It rests on normal theory, and the sds are estimated.",
     "log scale": "It rests on a normal approximation to the {}.",
     "early scale": "The choice of arms rests on a normal approximation to the early {}.",
@@ -78,9 +81,10 @@ def claim(one: Guarantee) -> str:
         if one.basis == Basis.NONE:
             return f"The intervals' confidence of {level} is not guaranteed."
         return f"{the} adjusted intervals' confidence {verb} at least {level}{scope}."
+    rate = f"{'two' if one.sided == 2 else 'one'}-sided {one.about.upper()}"
     if one.basis == Basis.NONE:
-        return f"The one-sided {one.about.upper()} is not guaranteed at {one.level:.3g}."
-    return f"{the} one-sided {one.about.upper()} {verb} at most {small_chance(one.level)}{scope}."
+        return f"The {rate} is not guaranteed at {one.level:.3g}."
+    return f"{the} {rate} {verb} at most {small_chance(one.level)}{scope}."
 
 
 def statement(one: Guarantee, before: Guarantee | None = None) -> str:
@@ -122,8 +126,14 @@ def provided(subject: str, conditions: Iterable[Condition]) -> str:
     return f"{subject} if {'; '.join(most)}{'; and if ' if most else ''}{last}." if last else ""
 
 
+def _subject(one: Guarantee) -> str:
+    """Conditions follow any bound, and must not seem to be that bound's if they are not."""
+    is_own = one.bound is not None and one.bound.scope != one.scope and one.basis != Basis.NONE
+    return "The first of these holds" if is_own else "The claim holds"
+
+
 def in_full(one: Guarantee) -> str:
-    return f"{statement(one)} {provided('The claim holds', conditions_of(one))}".strip()
+    return f"{statement(one)} {provided(_subject(one), conditions_of(one))}".strip()
 
 
 def describe(guarantees: Sequence[Guarantee]) -> list[str]:
@@ -132,7 +142,7 @@ def describe(guarantees: Sequence[Guarantee]) -> list[str]:
     shared = [c for c in standing[0] if all(c in own for own in standing)] if standing[1:] else []
     lines = [
         f"{statement(one, before)} "
-        + provided("The claim holds", (c for c in conditions_of(one) if c not in shared))
+        + provided(_subject(one), (c for c in conditions_of(one) if c not in shared))
         for one, before in zip(guarantees, (None, *guarantees), strict=False)
     ]
     lines.append(provided("Each claim also holds only", shared))

@@ -27,8 +27,12 @@ def schema(design: Design) -> Figure:
     figure, (axes,) = canvas(1.6 + min(0.34 * (spec.arms + 1), 6))
     labels = ["Control (one for each arm)" if spec.groups.each else "Control"]
     ranked = spec.rule.schedule is not None and len(ends) > 1
-    labels += ["An active arm" if ranked else name[:30] for name in spec.names]
-    for row in range(spec.arms + 1):
+    labels += [
+        ("An active arm" if spec.rule.has_control else "An arm") if ranked else name[:30]
+        for name in spec.names
+    ]
+    top = int(not spec.rule.has_control)
+    for row in range(top, spec.arms + 1):
         sizes = design.n_arms[row - 1] if row else design.n_control
         for j in (j for j, count in enumerate(schedule) if row <= count):
             colour = GREY if row == 0 else BLUE
@@ -46,14 +50,14 @@ def schema(design: Design) -> Figure:
     for j in range(1, len(ends) + 1):
         axes.axvline(j, color="black", linestyle=":", linewidth=0.9, clip_on=False)
         if len(ends) <= 5:
-            axes.text(j, -0.6, _at_analysis(design, j), ha="right", va="bottom", size=8)
+            axes.text(j, top - 0.6, _at_analysis(design, j), ha="right", va="bottom", size=8)
     axes.set(
         xlim=(0, len(ends)),
-        ylim=(spec.arms + 0.5, -0.5),
+        ylim=(spec.arms + 0.5, top - 0.5),
         xlabel="Stage (a dotted line is an analysis)",
     )
     axes.set_xticks([j + 0.5 for j in range(len(ends))], [str(j + 1) for j in range(len(ends))])
-    axes.set_yticks(range(spec.arms + 1), labels, parse_math=False)
+    axes.set_yticks(range(top, spec.arms + 1), labels[top:], parse_math=False)
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.tick_params(length=0)
     return figure
@@ -67,10 +71,10 @@ def _at_analysis(design: Design, j: int) -> str:
     lines = [f"Analysis {j}"]
     if rule.schedule and rule.schedule[j] < rule.schedule[j - 1]:
         lines.append(f"keep the best {rule.schedule[j]}")
-    if design.lower and math.isfinite(design.lower[j - 1]):
-        lines.append("futile arms leave")
+    if design.lower and design.lower[j - 1] > (-math.inf if rule.has_control else 0):
+        lines.append("futile arms leave" if rule.has_control else "may stop if alike")
     if math.isfinite(design.upper[j - 1]):
-        lines.append("may stop for benefit")
+        lines.append("may stop for benefit" if rule.has_control else "beaten arms leave")
     return "\n".join(lines)
 
 
@@ -105,9 +109,12 @@ def boundaries(design: Design) -> Figure:
     # An arm's events stop counting when it leaves, and sizes in two units share no axis.
     is_by_size = spec_of(design).has_one_unit and sizes == sorted(set(sizes))
     sizes = sizes if is_by_size else [*range(1, len(sizes) + 1)]
+    outer, inner = (
+        ("Efficacy", "Futility") if spec_of(design).rule.has_control else ("Outer", "Inner")
+    )
     for label, values, colour, rise in (
-        ("Efficacy", design.upper, BLUE, 7),
-        ("Futility", design.lower if design.lower and has_futility(design.lower) else [], RED, -15),
+        (outer, design.upper, BLUE, 7),
+        (inner, design.lower if design.lower and has_futility(design.lower) else [], RED, -15),
     ):
         points = [(n, z) for n, z in zip(sizes, values, strict=False) if math.isfinite(z)]
         if points:

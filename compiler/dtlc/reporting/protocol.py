@@ -10,12 +10,15 @@ from dtlc.reporting.calendar import calendar_words, month, people
 from dtlc.reporting.design import Design, guarantees_of
 from dtlc.reporting.guarantees import conditions_of, in_full, provided, reasons, statement
 from dtlc.reporting.outcomes import basis, describe_endpoint, early_assumptions
+from dtlc.reporting.pairs.designs import paragraph
 from dtlc.reporting.platform import openings
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import open_totals, setup_of, spec_of, trigger_words
 
 
 def sample_size_paragraph(design: Design) -> str:
+    if not spec_of(design).rule.has_control:
+        return paragraph(design)
     return " ".join(
         filter(
             None,

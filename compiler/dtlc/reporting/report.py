@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -53,11 +53,26 @@ class Report(Output):
     comparison: Comparison | None
     _curves: Curves = field(repr=False)
     _checks: Checks = field(repr=False)
+    _credit: ClassVar[str] = (
+        "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., "
+        "arXiv:2604.09467."
+    )
 
     @cached_property
     @plain_style()
     def plots(self) -> dict[str, plotting.Figure]:
         """The figures by name, to show, restyle or save."""
+        design, curves = self.design, self._curves
+        figures = self._usual_plots()
+        figures["sizes"] = plots.sizes(design, self.comparison or {})
+        figures["type_i_error"] = plots.type_i_error(design, curves)
+        if (curve := curves.error_by_control_rate) is not None:
+            figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)
+        for name in curves.by_assumption:
+            figures[f"power_by_early_{name}"] = plots.power_by_assumption(design, curves, name)
+        return figures
+
+    def _usual_plots(self) -> dict[str, plotting.Figure]:
         design, curves = self.design, self._curves
         figures = {
             "schema": plots.schema(design),
@@ -65,15 +80,9 @@ class Report(Output):
             "power_by_effect": plots.power_by_effect(design, curves),
             "power_by_n": plots.power_by_n(design, curves),
             "stopping": plots.stopping(design),
-            "sizes": plots.sizes(design, self.comparison or {}),
-            "type_i_error": plots.type_i_error(design, curves),
         }
         if design.times is not None:
             figures["timeline"] = plots.timeline(design)
-        if (curve := curves.error_by_control_rate) is not None:
-            figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)
-        for name in curves.by_assumption:
-            figures[f"power_by_early_{name}"] = plots.power_by_assumption(design, curves, name)
         return figures
 
     @cached_property
@@ -172,6 +181,10 @@ class Report(Output):
             yield Paragraph("The alternative designs cannot all be built with these settings.")
         else:
             yield from document_of(self.comparison).blocks[1:]
+        yield from self._closing()
+
+    def _closing(self) -> Iterator[Block]:
+        design, curves, spec = self.design, self._curves, spec_of(self.design)
         yield Heading(1, "Checks")
         yield from self._simulation_check()
         plotted = "standard error" if curves.method == "simulation" else "error"
@@ -187,8 +200,7 @@ class Report(Output):
         )
         yield Listing(as_toml(spec.given))
         yield Paragraph(
-            "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., "
-            "arXiv:2604.09467.",
+            self._credit,
             aside=True,
         )
 

@@ -61,13 +61,15 @@ class TrialResult(CalendarFigures, Result):
     def boundary_events(self) -> dict[str, Any] | None:
         """On binary outcomes: the counts at which each arm just crosses, or leaves."""
         sums = self._spec.reads.exact_sums
-        if sums is None or not self._spec.outcomes.are_patients or self.weights:
+        is_counted = self._spec.outcomes.are_patients and self._spec.rule.has_control
+        if sums is None or not is_counted or self.weights:
             return None
         return boundary_events(sums, self.n_arms, self.n_control, self.upper, self.lower)
 
     def _figures(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
         values |= {"outcomes": self.outcomes, "boundary_events": self.boundary_events}
+        values["n_control"] = self.n_control if self._spec.rule.has_control else None
         return {name: value for name, value in values.items() if value is not None}
 
     def _on_scale(self, boundary: list[float], arm: int) -> tuple[list[str], str]:

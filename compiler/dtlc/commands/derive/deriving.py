@@ -165,14 +165,27 @@ def _events(spec: Spec, asked: str | Event | None) -> dict[str, Event]:
                 f"{rule.analyses} (as phi1), not {asked!r}."
             )
         names = [name]
+    elif not rule.has_control:
+        names = ["pwer", "phi1", *["phi2"] * (rule.analyses > 1 and rule.arms < 4)]
     elif rule.joins:
         names = names[: 1 + rule.analyses]
+    if not rule.has_control and any(_is_vast(rule.arms, *split_name(name)) for name in names):
+        raise LimitError(
+            "With no control, that event has too many terms to write out: ask for phi1 or pwer, or "
+            "use three arms and an earlier analysis."
+        )
     # A late arm stops by itself, so its own events need no word of the others.
     own = alone(rule) if rule.joins else rule
     return {
         family + j: getattr(rule if family == "psi" else own, family)(int(j)) if j else rule.pwer()
         for family, j in map(split_name, names)
     }
+
+
+def _is_vast(arms: int, family: str, analysis: str) -> bool:
+    """Each analysis passed multiplies the terms by the ways in which pairs can stand."""
+    passed = int(analysis or 1) - (family != "psi")
+    return family != "pwer" and (arms > 8 or (passed > {2: 6, 3: 1}.get(arms, 0)))
 
 
 def _has_hypotheses(event: Event) -> bool:
@@ -219,7 +232,7 @@ def _explain(subject: Subject, names: integrals.Names) -> Iterator[Block]:
     yield from steps.disjoint_regions(subject)
     yield from integrals.term_moments(subject, names)
     yield from integrals.integrals(subject, names)
-    yield from as_cuts.as_cuts(subject)
+    yield from as_cuts.as_cuts(subject) if subject.spec.rule.has_control else ()
 
 
 def _listed(subject: Subject) -> list[Term]:

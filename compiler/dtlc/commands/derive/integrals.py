@@ -121,11 +121,17 @@ def _worked_entry(model: Model, variables: tuple[Variable, ...]) -> Iterator[Blo
     if len(variables) < 2:
         return
     left, right = max(combinations(variables, 2), key=interest)
-    yield Paragraph(
-        "One entry, worked out. Two estimates of effect covary only through the patients that they "
-        "share: an arm's own, if it is the same arm, and the control's. Each shared group adds its "
-        "variance over its size at the later analysis. Dividing by the two standard errors gives:"
+    sharing = (
+        "Two estimates of effect covary only through the patients that they share: an arm's own, "
+        "if it is the same arm, and the control's. Each shared group adds its variance over its "
+        "size at the later analysis."
     )
+    if len(left.parts[0][1].arms) > 1:
+        sharing = (
+            "Two differences covary only through an arm that is in both. It adds its variance over "
+            "its size at the later analysis, with a minus sign if it comes first in just one."
+        )
+    yield Paragraph(f"One entry, worked out. {sharing} Dividing by the two standard errors gives:")
     rows = []
     for _, a in left.parts:
         for _, b in right.parts:

@@ -22,6 +22,9 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     yield Heading(1, "The trial")
     words = wording.in_terms(spec, spec.rule.words) if spec.rule.analyses > 1 else ""
     yield Paragraph(f"{wording.describe_rule(spec)} {words}".strip())
+    if not spec.rule.has_control:
+        yield from _without_control(subjects)
+        return
     if not spec.binding:
         yield Paragraph("Futility is not binding, so the PWER is taken with its boundary at −∞.")
     if spec.endpoint.origin:
@@ -75,6 +78,29 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     )
 
 
+def _without_control(subjects: list[Subject]) -> Iterator[Block]:
+    spec, model = subjects[0].spec, subjects[0].terms.model
+    statistic, bounds = Math("D(k,m,j)", "D_{k,m,j}"), (Math("uj", "u_j"), Math("lj", "l_j"))
+    yield Paragraph(
+        prose(
+            "At analysis {}, {} is the mean outcome of arm {} less that of arm {}, over its "
+            "standard error. One arm beats the other if it is above the boundary {}. They differ "
+            "if, either way round, it is above the inner boundary {}.",
+            J, statistic, K, Math("m", "m"), *bounds,
+        )
+    )  # fmt: skip
+    header = ["Arm", "sd", *(f"Size at {j + 1}" for j in range(spec.rule.analyses))]
+    arms = zip(spec.names, model.sd, model.n, strict=True)
+    rows: list[list[Span]] = [[name, *map(expression, (sd, *sizes))] for name, sd, sizes in arms]
+    yield Table("Cumulative sizes, while an arm is in the trial", header, rows)
+    yield from _numbers(subjects)
+    yield Paragraph(
+        "dtlc does not add up these terms for equal arms. Given the leader's value, the other arms "
+        "are independent: each is beaten below one distance from it, and alike above another. So "
+        "each analysis adds one variable of integration."
+    )
+
+
 def _numbers(subjects: list[Subject]) -> Iterator[Block]:
     trials = {subject.name: subject.trial for subject in subjects if subject.trial is not None}
     if not trials:
@@ -82,7 +108,7 @@ def _numbers(subjects: list[Subject]) -> Iterator[Block]:
     spec, trial = subjects[0].spec, list(trials.values())[-1]
     values = [
         join(f"n = {trial.n[0][0]:.0f}"),
-        join(Math("σ", r"\sigma"), f" = {trial.sd_control:.5g}"),
+        join(Math("σ", r"\sigma"), f" = {spec.sd[0]:.5g}"),
     ]
     values += [
         Math(f"u{j} = {z:.4f}", f"u_{{{j}}} = {z:.4f}".replace("inf", r"\infty"))

@@ -33,6 +33,10 @@ MEANINGS = {
         "arms. Its probability is the pairwise error rate"
     ),
 }
+PAIR_MEANINGS = {
+    **dict.fromkeys(("phi", "nu"), "arm 1 is left alone at analysis {}, as every other is beaten"),
+    "pwer": "arm 1 beats arm 2 at some analysis. The two-sided PWER is twice its probability",
+}
 SETTINGS = {
     "phi": prose(
         "the least favourable configuration: arm 1 has the effect {}, and the others {}",
@@ -61,12 +65,15 @@ def in_words(subject: Subject) -> Iterator[Block]:
         )
     if subject.spec.joins and family == "psi":
         meaning = f"the arm that stays longest leaves at its own analysis {analysis}"
+    is_pair = family == "pwer" and not subject.spec.rule.has_control
+    if not subject.spec.rule.has_control:
+        meaning = PAIR_MEANINGS.get(family, meaning).format(analysis)
     yield Heading(2, "1. The event")
     yield Paragraph(
         (
             name,
             f" is the event that {meaning}. It is taken under ",
-            *SETTINGS.get(family, ANY_EFFECTS),
+            *SETTINGS.get("nu" if is_pair else family, ANY_EFFECTS),
             ".",
         )
     )

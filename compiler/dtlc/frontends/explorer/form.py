@@ -13,6 +13,7 @@ from dtlc.files import FilePath
 from dtlc.trial.calendars.seamless import SelectionFirst
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named
 from dtlc.trial.gathering import SETTINGS, names_under, read_settings
+from dtlc.trial.no_control import NEED_A_CONTROL
 from dtlc.trial.reading_choice import early_rule, names_early, other_endpoints
 from dtlc.trial.settings.declaring import Topic, declared
 from dtlc.trial.settings.layout import BY_RULE, with_layout
@@ -119,10 +120,11 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
         named = _rule_named(values, rule_file)
         rule, _ = with_layout(named | _some_arms(named))
         unused |= set(BY_RULE) - rule.settings
+        unused |= set() if rule.has_control else {*NEED_A_CONTROL, "sided"}
         if values.get("arms") == "1" and "schedule" in rule.settings:
             unused.discard("stages")
         if values.get("futility", "").lower() == "none" or not (
-            values.get("futility") or rule.futility
+            values.get("futility") or (rule.futility and rule.has_control)
         ):
             unused.add("binding")
     return [name for name in NAMES if name not in unused]

@@ -1,14 +1,15 @@
 """Step through one simulated trial: the paths, the event that held, and its derivation."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import dtlc
 from dtlc.compiler.algebra.nodes import ALWAYS, Event
 from dtlc.engines.problem import Problem
-from dtlc.engines.simulated import one_trial
+from dtlc.engines.simulated import one_trial, one_trial_of_pairs
 from dtlc.errors import DtlcError, LimitError
-from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Paragraph
+from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import z_value
 from dtlc.presentation.plotting import inline_svg, plain_style
 from dtlc.reporting.analysis.plots import paths
@@ -17,6 +18,8 @@ from dtlc.reporting.base import document_of
 from dtlc.reporting.design import scenarios_of
 from dtlc.reporting.trials import setup_of, spec_of
 from dtlc.reporting.wording import in_terms
+from dtlc.runtime.trial import Trial
+from dtlc.trial.spec import Spec
 
 LAYOUT = (
     "arms",
@@ -46,6 +49,9 @@ def step_through(
     if spec.joins and not spec.rule.superior_arms_leave:
         raise DtlcError("With joins, a trial is stepped through only if stop_when is each.")
     trial = scenarios_of(design).get(str(request.get("scenario"))) or setup_of(design).trial
+    if not spec.rule.has_control:
+        yield from _pairs(settings, request, spec, trial)
+        return
     steps = one_trial(Problem.of(spec), trial, _count(request.get("seed")))[
         : _count(request.get("step"))
     ]
@@ -90,9 +96,31 @@ def step_through(
         Figure(plot, "Each arm's z so far."),
     ]
     yield "step", blocks, not kept.any()
+    yield "derivation", _derived(settings, event), not kept.any()
+
+
+def _derived(settings: Mapping[str, Any], event: str | Event) -> list[Block]:
     try:
         layout = {key: settings[key] for key in LAYOUT if key in settings}
-        blocks = list(document_of(dtlc.derive(event=event, expansion="compact", **layout)).blocks)
+        return list(document_of(dtlc.derive(event=event, expansion="compact", **layout)).blocks)
     except LimitError as error:
-        blocks = [Paragraph(str(error))]
-    yield "derivation", blocks, not kept.any()
+        return [Paragraph(str(error))]
+
+
+def _pairs(
+    settings: Mapping[str, Any], request: Mapping[str, Any], spec: Spec, trial: Trial
+) -> Iterator[tuple[str, list[Block], bool]]:
+    steps = one_trial_of_pairs(Problem.of(spec), trial, _count(request.get("seed")))
+    j = min(len(steps), _count(request.get("step")))
+    z, verdict = steps[j - 1]
+    rows = [
+        [name, *("" if k == m or math.isnan(x) else z_value(x) for m, x in enumerate(z[k]))]
+        for k, name in enumerate(spec.names)
+    ]
+    lines = [
+        f"The boundary is {z_value(trial.upper[j - 1])}. Beaten: {named(spec, verdict.beaten)}.",
+        f"The trial {'goes on' if verdict.goes_on else 'ends'}, with {named(spec, verdict.left)}.",
+    ]
+    table = Table("The z of each row against each column", ["", *spec.names], rows)
+    yield "step", [Heading(2, f"Analysis {j}"), table, Notes(lines)], not verdict.goes_on
+    yield "derivation", _derived(settings, "phi1"), not verdict.goes_on
