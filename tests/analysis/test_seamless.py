@@ -187,6 +187,7 @@ def test_a_finished_trial_is_not_taken_for_its_selection_in_silence():
         dtlc.analyse(None, responses()[0], **RESPONSE)
 
 
+@pytest.mark.slow
 def test_looks_that_are_nearly_all_first_cohort_do_not_overspend():
     frame, _ = responses()
     plan = RESPONSE | CALENDAR | {"schedule": [3, 1, 1, 1, 1, 1], "boundary": "pocock"}

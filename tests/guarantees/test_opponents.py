@@ -47,6 +47,12 @@ def takes_controls_from_a_worse_year():
     return found.guarantees[0], (z > found.upper[0]).mean()
 
 
+@breaks(Condition.TOGETHER)
+def runs_one_arm_in_a_better_year():
+    found = dtlc.design(rule="pairwise", arms=2, stages=1, effect=0.5)
+    return found.guarantees[0], (np.abs(noise() + 0.1 * (85 / 2) ** 0.5) > found.upper[0]).mean()
+
+
 @breaks(Condition.MISSING)
 def loses_the_arms_worst_outcomes():
     found, outcomes = dtlc.design(**ONE), noise(2, 85, trials=40_000)

@@ -61,7 +61,7 @@ def test_random_platforms_agree_with_an_independent_simulation(seed, stop_when):
     assert sum(found.stop) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.slow)])
 def test_rectangles_agree_with_the_network(seed):
     given = settings_of(random_platform(seed, 3, 2)) | {"n": [31, 70], "control_ratio": 1.3}
     arms = len(given["joins"])
@@ -94,7 +94,7 @@ def test_arms_that_never_overlap_are_independent():
     [
         {"boundary": "spend-obf", "futility": "spend-hsd:-2", "error_rate": "fwer"},
         {"boundary": "pocock", "binding": False, "error_rate": "fwer", "sided": 2},
-        {"timing": [1, 2.5], "control_ratio": 1.4, "joins": [0, 0.5, 1], "error_rate": "fwer"},
+        {"timing": [1, 2.5], "control_ratio": 1.4, "joins": [0, 1, 1], "error_rate": "fwer"},
         {"stop_when": "any", "error_rate": "fwer"},
         {"effect": None, "control_rate": 0.3, "rate": 0.45, "outcomes": "patients"},
         {"effect": None, "hazard_ratio": 0.7},

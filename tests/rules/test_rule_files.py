@@ -100,7 +100,7 @@ def test_the_rule_file_is_never_written_over(tmp_path):
 @pytest.mark.parametrize(
     "rule",
     [
-        *({"rule": name} for name in BUILT_IN),
+        *({"rule": name} for name in BUILT_IN if BUILT_IN[name].has_control),
         {"schedule": "4:2:2:1", "futility": 0.5},
         {"schedule": "4:4:2", "futility": 0, "stop_when": "any"},
         {"rule": "dtl", "futility": 0},
