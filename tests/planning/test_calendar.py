@@ -119,6 +119,7 @@ def test_the_formulas_match_trials_recruited_patient_by_patient(rule, ratio, rat
     st.sampled_from([8, 20]),
 )
 @settings(max_examples=10)
+@pytest.mark.slow
 def test_the_formulas_match_simulated_survival_trials(rule, ratio, dropout, median):
     trial = {
         **SURVIVAL,

@@ -83,7 +83,8 @@ def test_a_users_event_may_hold_two_arms_against_a_boundary():
 @pytest.mark.parametrize(
     "given",
     [
-        {"arms": 4, "futility": 1.6, "boundary": "pocock"},
+        {"arms": 3, "futility": 1.6, "boundary": "pocock"},
+        pytest.param({"arms": 4, "futility": 1.6, "boundary": "pocock"}, marks=pytest.mark.slow),
         pytest.param({"schedule": [4, 3, 2]}, marks=pytest.mark.slow),
         pytest.param(
             {"schedule": [5, 2], "futility": 0.5, "binding": False}, marks=pytest.mark.slow

@@ -89,6 +89,7 @@ def test_arms_that_never_overlap_are_independent():
     assert found.all_found == pytest.approx(np.prod(found.power_by_arm))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [

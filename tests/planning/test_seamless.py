@@ -82,6 +82,7 @@ def test_progression_free_time_keeps_its_own_distribution_and_ends_at_death(corr
     assert kstest(0.08 * free, "expon").statistic < 0.01
 
 
+@pytest.mark.slow
 def test_the_power_is_that_of_an_independent_simulation_of_patients():
     plan = PLAN | {"schedule": [3, 1], "accrual": 16, "correlation": 0.8, "early_control_median": 8}
     found = dtlc.evaluate(**plan, n=[50, 150])
