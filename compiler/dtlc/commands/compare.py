@@ -97,9 +97,10 @@ def _without_joins(own: Spec) -> dict[str, Spec]:
         return {}
     same = dict.fromkeys(("joins", "schedule", "stop_when", "method", *names_under(Topic.GIVEN)))
     kept: dict[str, object] = {**same, "arms": own.given["arms"], "stages": own.rule.analyses}
-    together = varied(own, **kept | {"rule": Mams.name, "stop_when": "each"})
     found = {"separate": varied(own, **kept | {"rule": "separate"})}
-    return found | ({TOGETHER: together} if own.arms <= MOST_TOGETHER else {})
+    if own.arms <= MOST_TOGETHER:
+        found[TOGETHER] = varied(own, **kept | {"rule": Mams.name, "stop_when": "each"})
+    return found
 
 
 def _separate_phases(own: Spec, known: Design) -> dict[str, Design]:

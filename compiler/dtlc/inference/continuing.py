@@ -52,6 +52,14 @@ def read_went_on(spec: Spec) -> list[Flags]:
     return found
 
 
+def check_not_past(stated: list[Flags], analyses: int) -> None:
+    if len(stated) > analyses:
+        raise DtlcError(
+            f"went_on has {len(stated)} analyses, but the data end at analysis {analyses}: "
+            "remove the later entries."
+        )
+
+
 @dataclass(frozen=True)
 class LaterData:
     """What the data hold after the analysis j, from 0."""

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypedDict
 
+import numpy as np
+
 from dtlc.runtime.arrays import Flags
 
 Bounds = list[float] | None
@@ -187,3 +189,8 @@ class Caveats:
     """The z that each arm needed at its last analysis, where that is not the boundary."""
     resizing_for: int | None
     """The arm for which `n_for_power` was sought."""
+
+
+def arm_numbers(flags: Flags) -> list[int]:
+    """Counted from 1, as a result gives them."""
+    return [int(k) + 1 for k in np.flatnonzero(flags)]

@@ -9,8 +9,7 @@ import numpy as np
 
 from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
 from dtlc.compiler.rules.rule import Rule
-from dtlc.errors import DtlcError
-from dtlc.inference.continuing import LaterData, read_went_on
+from dtlc.inference.continuing import LaterData, check_not_past, read_went_on
 from dtlc.inference.updating import Updater
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Trial
@@ -123,14 +122,8 @@ def replay(spec: Spec, records: Records, tester: Tester) -> History:
         as_planned = decide(plan.upper, plan.lower, ranks)
         looks.append(Look(present, z[:, j], crossed, *decided, went_on, tied, as_planned))
         presence.append(looks[-1].onward)
-        if not presence[-1].any() or not (
-            records.is_followed_up or records.added.n[:, j + 1 :].any()
-        ):
+        if not presence[-1].any() or not records.go_past(j):
             break
-    if len(stated) > len(looks):
-        raise DtlcError(
-            f"went_on has {len(stated)} analyses, but the data end at analysis {len(looks)}: "
-            "remove the later entries."
-        )
+    check_not_past(stated, len(looks))
     rule, trial = as_it_stands(spec.rule, presence), tester.finish(trial, sizes)
     return History(looks, rule, records, contrasts, is_open, sizes, trial, tester.updater)

@@ -12,13 +12,12 @@ from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference import checking
 from dtlc.inference.estimating import Estimator
 from dtlc.inference.evidence import was_followed
-from dtlc.inference.findings import Caveats, CohortFigures, Findings
+from dtlc.inference.findings import Caveats, CohortFigures, Findings, arm_numbers
 from dtlc.inference.guaranteeing import on_these_data
 from dtlc.inference.history import History, replay
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Stepdown
-from dtlc.runtime.arrays import Flags
 from dtlc.runtime.trial import Trial
 from dtlc.trial.endpoints.records import Records, while_open
 from dtlc.trial.spec import Spec
@@ -70,10 +69,10 @@ def infer(
         intersections=monitor.intersections(),
         upper_by_arm=monitor.upper_by_arm(history),
         z=[[row[j].z if j < len(row) else None for j in range(done)] for row in history.contrasts],
-        kept=_numbers(look.onward),
+        kept=arm_numbers(look.onward),
         harmful=[one.arm + 1 for one in harms] if spec.sided == 2 else None,
-        superior=_numbers(superior),
-        recommended=_numbers(recommended),
+        superior=arm_numbers(superior),
+        recommended=arm_numbers(recommended),
         followed=was_followed(history),
         groups=spec.groups.names,
         n=n,
@@ -121,10 +120,6 @@ def _cohorts(history: History) -> Iterator[CohortFigures]:
                 else None,
                 "z": contrast.z if contrast else None,
             }
-
-
-def _numbers(flags: Flags) -> list[int]:
-    return [int(k) + 1 for k in np.flatnonzero(flags)]
 
 
 def _sizes(

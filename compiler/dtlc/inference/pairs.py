@@ -14,7 +14,7 @@ from dtlc.errors import DtlcError
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
-from dtlc.inference.continuing import LaterData, read_went_on
+from dtlc.inference.continuing import LaterData, check_not_past, read_went_on
 from dtlc.inference.pair_errors import ANY_PAIRS, PairErrors
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
@@ -164,15 +164,9 @@ def infer_pairs(spec: Spec, plan: Trial, data: PairData, is_edited: bool) -> Pai
         went_on = stated[j] if j < len(stated) else later.went_on(kept)
         looks.append(PairLook(presence[j], z, verdict, kept if went_on is None else went_on))
         presence.append(looks[-1].onward)
-        if presence[-1].sum() < 2 or not (
-            records.is_followed_up or records.added.n[:, j + 1 :].any()
-        ):
+        if presence[-1].sum() < 2 or not records.go_past(j):
             break
-    if len(stated) > len(looks):
-        raise DtlcError(
-            f"went_on has {len(stated)} analyses, but the data end at analysis {len(looks)}: "
-            "remove the later entries."
-        )
+    check_not_past(stated, len(looks))
     limits, level = boundaries.limits(trial)
     found_claims = _guarantees(boundaries, trial, looks, level, is_edited)
     weaknesses = claims.normal_theory(spec) or [claims.ESTIMATED_SD] * (records.spreads is not None)

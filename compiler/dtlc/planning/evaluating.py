@@ -68,7 +68,10 @@ def _without_control(spec: Spec, trial: Trial, engine: Engine) -> Evaluated:
     """Among arms that differ, a false claim need not be the leader's, and is simulated."""
     found, ignored = evaluate_pairs(engine.rule, trial, engine.tolerance), None
     caveats, errors, problem = shortfall(engine, found.error), None, Problem.of(spec)
-    trials, own = trials_of(problem), [trial, trial.ignoring_futility()][: 2 - spec.binding]
+    trials, own = (
+        trials_of(problem),
+        [trial] if spec.binding else [trial, trial.ignoring_futility()],
+    )
     if math.isnan(found.fwer):
         fwer, *more = (run(problem, one, trials).false_claims / trials for one in own)
         found, errors = replace(found, fwer=fwer), {"fwer": float(standard_error(fwer, trials))}

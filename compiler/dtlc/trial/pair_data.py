@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -83,7 +84,7 @@ class PairData:
         """A pair that has the arm, and its row there."""
         return ((0, arm), 0) if arm else ((0, 1), 1)
 
-    @property
+    @cached_property
     def by_arm(self) -> Records:
         """With a row for each arm in the tables of sizes. It has no test of its own."""
         stages = max(one.added.n.shape[1] for one in self.records.values())

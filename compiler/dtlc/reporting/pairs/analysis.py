@@ -9,6 +9,7 @@ import numpy as np
 
 from dtlc.errors import caution
 from dtlc.guarantees.values import Basis, Guarantee
+from dtlc.inference.findings import arm_numbers
 from dtlc.inference.intervals import interval_at
 from dtlc.inference.pairs import PairFindings, PairLook
 from dtlc.planning.setup import Setup
@@ -189,9 +190,9 @@ def pair_analysis(
         reasons=[*_reasons(spec, found, needed), *_pipelines(spec, pipeline.tolist())],
         followed=all(look.was_followed for look in looks),
         beats=np.unique(np.vstack(beats), axis=0).tolist(),
-        kept=_numbers(last.onward & goes_on),
-        recommended=_numbers(last.verdict.left & is_alone),
-        dropped_by_rank=_numbers(ranked),
+        kept=arm_numbers(last.onward & goes_on),
+        recommended=arm_numbers(last.verdict.left & is_alone),
+        dropped_by_rank=arm_numbers(ranked),
         pairs=[*_pairs(data, found)],
         measure=records.scale.measure,
         confidence=found.guarantees[-1].level,
@@ -213,10 +214,6 @@ def pair_analysis(
         _spec=spec,
         _guarantees=found.guarantees,
     )
-
-
-def _numbers(flags: Any) -> list[int]:
-    return [int(k) + 1 for k in np.flatnonzero(flags)]
 
 
 def _by_rank(look: PairLook) -> Any:

@@ -91,6 +91,10 @@ class Records:
     paced: Layout | None = None
     """Where the plan does not count patients: those that an arm that went on would have."""
 
+    def go_past(self, j: int) -> bool:
+        """Whether an analysis after j, from 0, would have anything new."""
+        return self.is_followed_up or bool(self.added.n[:, j + 1 :].any())
+
 
 def at_the_margin(data: Dataset, control: Array, arm: Array) -> Array:
     """`spreads`, from one patient's variance on each control, and on an arm at the margin."""
