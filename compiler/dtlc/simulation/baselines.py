@@ -1,0 +1,50 @@
+"""A normal outcome that is adjusted for one normal baseline, by the analysis of covariance."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.simulation.outcomes import Population, Statistics
+
+
+def with_baseline(
+    groups: Population, present: Flags, random: np.random.Generator, *, by_p_value: bool
+) -> Iterator[Statistics]:
+    """`sd` is that of the residuals. The test does not depend on the slope, so none is drawn."""
+    shape = (len(groups.sd), present.shape[1])
+
+    def sums(n: Array, sd: Array, shape: tuple[int, int]) -> Array:
+        """By [group, sum, trial]: of the baselines x and residuals e, and of x², xe and e²."""
+        x, e, slope = random.standard_normal((3, *shape))
+        xx, rest = (2 * random.standard_gamma(np.maximum(n - i, 0) / 2, shape) for i in (1, 2))
+        # Bartlett's decomposition gives the sums about the means.
+        slope, has_any = slope * (n > 1), n > 0
+        xe, ee = x * e * has_any + np.sqrt(xx) * slope, e * e * has_any + slope**2 + rest
+        totals = np.sqrt(n) * x, np.sqrt(n) * e * sd
+        return np.stack([*totals, x * x * has_any + xx, xe * sd, ee * sd**2], axis=1)
+
+    share = groups.sharing(lambda n: sums(np.array(n), groups.sd[0], (1, shape[1]))[0])
+    so_far = np.zeros((shape[0], 5, shape[1]))
+    for j, (added, sizes) in enumerate(groups.stages()):
+        share(j, new := sums(added, groups.sd[:, None], shape))
+        so_far += new
+        alone = partial(ancova, groups, new, added, by_p_value)
+        yield Statistics(ancova(groups, so_far, sizes, by_p_value), alone=alone)
+
+
+def ancova(groups: Population, sums: Array, sizes: Array, by_p_value: bool) -> Array:
+    """The t of each arm, in a model of it and its control, or the z of that p-value."""
+    x, e, *products = sums.swapaxes(0, 1)
+    about_means = np.array(products) - np.array([x * x, x * e, e * e]) / sizes
+    xx, xe, ee = (np.add(*groups.compare(each)) for each in about_means)
+    imbalance = np.subtract(*groups.compare(x / sizes))
+    difference = np.subtract(*groups.compare(e / sizes + groups.means[:, None]))
+    df, spread = np.add(*groups.compare(sizes)) - 3, np.add(*groups.compare(1 / sizes))
+    variance = (ee - xe**2 / xx) / df * (spread + imbalance**2 / xx)
+    t = (difference - xe / xx * imbalance) / np.sqrt(variance)
+    if by_p_value:
+        t = -np.sign(t) * ndtri(np.maximum(stdtr(df, -np.abs(t)), 1e-300))
+    return np.asarray(t)
