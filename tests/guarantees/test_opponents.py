@@ -67,6 +67,27 @@ def has_a_larger_sd_than_planned():
     return found.guarantees[0], (1.2 * noise() > found.upper[0]).mean()
 
 
+def with_covariate(sizes):
+    arms = np.repeat([0, 1], sizes)
+    rows = {"arm": arms, "outcome": noise(trials=len(arms)), "x": np.sin(np.arange(len(arms)))}
+    return dtlc.analyse(None, rows, **ONE, n=sizes[1], n_control=sizes[0], covariates="x")
+
+
+@breaks(Condition.BASELINE)
+def picks_the_kindest_of_five_baselines():
+    found, (own, imbalance) = with_covariate([85, 85]), np.split(noise(6), [1], axis=1)
+    # Each baseline has a correlation of 0.4 with the outcome.
+    z = (own * 0.2**0.5 + 0.4 * (imbalance.sum(axis=1, keepdims=True) - imbalance)) / 0.84**0.5
+    return found.guarantees[0], (z.max(axis=1) > found.upper[0]).mean()
+
+
+@breaks(Condition.MODEL_FIT)
+def has_a_small_arm_that_varies_more():
+    found, pooled = with_covariate([120, 60]), (120 + 60 * 1.25**2) / 180
+    z = noise() * np.sqrt((1 / 120 + 1.25**2 / 60) / (pooled / 40))
+    return found.guarantees[0], (z > found.upper[0]).mean()
+
+
 @breaks(Condition.STEADY_SD)
 def has_a_second_stage_that_varies_more():
     rows = table([(k, 1, 400, 0, 1) for k in (0, 1)], f"{MEANS} sd")

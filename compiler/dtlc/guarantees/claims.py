@@ -40,6 +40,10 @@ def steady(spec: Spec) -> list[Condition]:
     return [Condition.STEADY_SD] if spec.rule.analyses > 1 and not spec.test.is_stagewise else []
 
 
+def adjusted(spec: Spec) -> list[Condition]:
+    return [Condition.BASELINE, Condition.MODEL_FIT] if spec.data.covariates else []
+
+
 def selects(spec: Spec) -> bool:
     """Whether arms that share a control can leave before others."""
     return spec.rule.arms > 1 and spec.rule.analyses > 1

@@ -15,6 +15,11 @@ class Condition(StrEnum):
         "the standard errors given are right, and the groups' variances are in the planned "
         "proportions"
     )
+    BASELINE = "the covariates were measured before randomisation, and chosen before any result"
+    MODEL_FIT = (
+        "the outcomes vary about the adjusted model as it assumes, which matters most where an arm "
+        "and its control differ in size"
+    )
     CONTROL_RATE = "the control's rate is the planned one"
     AS_ASSUMED = "the outcomes have the distribution that the plan assumes"
     SIZES = "no size, and no date of an analysis, is chosen in view of the results"

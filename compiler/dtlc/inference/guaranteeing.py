@@ -94,7 +94,7 @@ def _paced(spec: Spec, history: History, found: Guarantee) -> Guarantee:
 
 
 def on_these_data(spec: Spec, history: History, found: Guarantee) -> Guarantee:
-    records, conditions = history.records, list[Condition]()
+    records, conditions = history.records, claims.adjusted(spec)
     weaknesses = claims.normal_theory(spec)
     if records.counted is None:
         conditions.append(Condition.OWN_MODEL)

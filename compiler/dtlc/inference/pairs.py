@@ -170,7 +170,7 @@ def infer_pairs(spec: Spec, plan: Trial, data: PairData, is_edited: bool) -> Pai
     limits, level = boundaries.limits(trial)
     found_claims = _guarantees(boundaries, trial, looks, level, is_edited)
     weaknesses = claims.normal_theory(spec) or [claims.ESTIMATED_SD] * (records.spreads is not None)
-    conditions = [] if weaknesses else [Condition.KNOWN_SD]
+    conditions = claims.adjusted(spec) if weaknesses else [Condition.KNOWN_SD]
     seen = [sizes[look.present, j] for j, look in enumerate(looks)]
     is_uneven = plan.has_equal_arms and any(one.max() > UNEVEN * one.min() for one in seen)
     if is_uneven and not spec.calendar.counts_events:

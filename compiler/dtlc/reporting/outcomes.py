@@ -38,12 +38,17 @@ def basis(spec: Spec) -> list[str]:
     if spec.outcomes.are_patients:
         can_tie = spec.rule.arms > 1 and endpoint.has_ties
         ties = " Ties for rank are broken at random." if can_tie else ""
-        test, guess = endpoint.test_words(), spec.calendar.guess
+        test, guess = endpoint.drawn_words(), spec.calendar.guess
         found.append(f"These figures are for the patients' own outcomes, and {test}.{ties}{guess}")
     elif scale := endpoint.log_scale:
         found.append(
             f"These results rest on a normal approximation to the {scale}. Decide on z: a "
             f"boundary's {endpoint.measure} is only a guide."
+        )
+    if any(reading.endpoint.assumes_baseline for reading in spec.readings):
+        found.append(
+            "The sizes count on an analysis that adjusts for the baseline: name its column in "
+            "covariates."
         )
     if (scale := spec.reads.early_scale) and not spec.outcomes.are_patients:
         found.append(f"The choice of arms rests on a normal approximation to the early {scale}.")
@@ -124,7 +129,7 @@ def outcomes_tested(
             yield f"The {'final ' if early else ''}outcome was {heading}."
         yield f"The test was {test}."
     if early:
-        yield f"On the early outcome, the test was {early.endpoint.test_words()}."
+        yield f"On the early outcome, the test was {early.endpoint.test_name(spec.data, False)}."
 
 
 def scales_in_a_program(spec: Spec) -> list[str]:

@@ -170,7 +170,8 @@ def _conditions(design: Design) -> str:
 
 def assumptions(design: Design) -> Table:
     spec, endpoint = spec_of(design), spec_of(design).endpoint
-    statistics = basis(spec) or ["The standard deviations are taken as known."]
+    is_known = not (spec.outcomes.are_patients or endpoint.log_scale)
+    statistics = [*["The standard deviations are taken as known."] * is_known, *basis(spec)]
     if endpoint.variance_words and not spec.outcomes.are_patients:
         statistics.append(endpoint.variance_words)
     sd = listed([f"{value:.4g}" for value in endpoint.sd])

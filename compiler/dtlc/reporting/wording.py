@@ -137,6 +137,14 @@ def in_terms(spec: Spec, text: str) -> str:
     return text
 
 
+def beside_covariates(spec: Spec, text: str) -> str:
+    """A figure that does not allow for the design is not "unadjusted" if it allows for those."""
+    if not spec.data.covariates:
+        return text
+    text = text.replace("is unadjusted", "is adjusted for the covariates only")
+    return text.replace("unadjusted", "fixed-sample")
+
+
 def describe_margin(endpoint: Endpoint) -> str:
     if not endpoint.origin:
         return ""

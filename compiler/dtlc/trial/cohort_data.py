@@ -22,6 +22,7 @@ from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.log_rank import LIMITS, LogRank
 from dtlc.trial.endpoints.records import CohortCounts, Piece, Records
+from dtlc.trial.endpoints.stagewise import FEWEST
 
 LATE = 1.5
 """A selection with this many times its planned size may be a later analysis."""
@@ -148,12 +149,24 @@ class Cohorts:
             return LogRank.of(self.data, seen, [k + 1, 0])
         return None
 
+    def tested(self, k: int, j: int, cohort: int) -> LogRank | None:
+        """With any covariates. A cohort has no model until it has the events for one."""
+        test = self.log_rank(k, j, cohort)
+        if test is None or not self.data.covariates:
+            return test
+        if test.events.sum() < FEWEST:
+            note = f"A cohort with under {FEWEST} events has no model, and so a z of 0."
+            self.data.notes.extend([] if note in self.data.notes else [note])
+            return None
+        when = f"in cohort {cohort + 1} at analysis {j + 1}"
+        return test.adjusted(self.data, self.patients(j, cohort), [k + 1, 0], when)
+
     def pieces(self, i: int, heard: Flags) -> dict[int, Piece]:
         """One that adds no event has a z of 0, which is cautious."""
         (j, cohort), found = divmod(i + 2, 2), {}
         for k in np.flatnonzero(heard).tolist():
             self.data.check_present(self.final.added.n, [k + 1], 0)
-            now, before = (self.log_rank(k, at, cohort) if at else None for at in (j, j - 1))
+            now, before = (self.tested(k, at, cohort) if at else None for at in (j, j - 1))
             new = (now.events.sum() if now else 0) - (before.events.sum() if before else 0)
             piece = now.since(before, self.null, self.direction) if now and new > 0 else None
             arm, control = self.data.plan.sizes[[k + 1, 0], -1]
@@ -186,8 +199,9 @@ class Cohorts:
         """An arm that left at the selection has its first cohort, as far as that was followed."""
         if j:
             return self.final.contrast(k, j)
-        if (test := self.log_rank(k, self.last, 0)) is not None:
-            return test.contrast(self.null, self.direction)
+        with suppress(DtlcError):
+            if (test := self.tested(k, self.last, 0)) is not None:
+                return test.contrast(self.null, self.direction)
         return Contrast.of_estimate(math.nan, math.nan, self.null, 1)
 
     def sizes(self, is_open: Flags) -> Array:

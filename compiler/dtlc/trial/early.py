@@ -253,7 +253,12 @@ class EarlyOutcome(OneOutcome):
 
     @property
     def can_draw_patients(self) -> bool:
-        return self.endpoint.is_drawn_in_pairs and self.final.is_drawn_in_pairs
+        are_paired = self.endpoint.is_drawn_in_pairs and self.final.is_drawn_in_pairs
+        return are_paired and not self.has_baseline
+
+    @property
+    def has_baseline(self) -> bool:
+        return self.endpoint.assumes_baseline or self.final.assumes_baseline
 
     def is_possible(self, trial: Trial) -> bool:
         early = (0.0, *map(self.in_own_units, trial.outcome(0).effects))

@@ -111,6 +111,8 @@ def _check_trial(given: Mapping[str, Any], early: EarlyOutcome, rule: Rule) -> N
     if early.has_cohorts:
         drawn = "if it is normal, binary or a time to event, and there is a calendar: set "
         drawn += "control_median and the recruitment, or leave outcomes out"
+    if early.has_baseline:
+        drawn = "if no outcome is adjusted for a baseline: leave outcomes out"
     faults = {
         "is read at interim analyses, and there are none: add one": rule.analyses == 1,
         f"cannot stop for superiority, as this rule does: set rule to {DropTheLoser.name}": (

@@ -114,6 +114,9 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         n_arms=settings.get("n_arms"),
         fixed=tops if None in tops else (),
     )
+    spec.data.check()
+    for reading in spec.readings if spec.data.covariates else ():
+        reading.endpoint.check_adjustable()
     if any(spent_by(spec.boundary, alpha, analyses)[: reads.selections]):
         raise DtlcError("boundary spends error at the selection, which cannot stop: begin with 0.")
     return spec

@@ -158,7 +158,8 @@ class Seamless(EarlyOutcome):
 
     @property
     def can_draw_patients(self) -> bool:
-        return self.is_timed and (self._is_event or self.endpoint.is_drawn_in_pairs)
+        is_drawn = self._is_event or self.endpoint.is_drawn_in_pairs
+        return self.is_timed and is_drawn and not self.has_baseline
 
     def is_possible(self, trial: Trial) -> bool:
         if not (isinstance(trial, TwoCohorts) and trial.cohort and self._ends_at_death):

@@ -7,6 +7,7 @@ from dtlc.guarantees.values import Basis, Guarantee
 from dtlc.presentation.phrases import ABSENT, figure
 from dtlc.reporting.guarantees import claim
 from dtlc.reporting.procedures import words_for
+from dtlc.reporting.wording import beside_covariates
 from dtlc.trial.spec import Spec
 
 RATES = "difference in rates"
@@ -55,4 +56,4 @@ def allowances(spec: Spec, quotes: Sequence[Quote], intervals: Guarantee) -> str
             "tends to overstate the effect of an arm that was selected or that stopped the trial."
         )
     lines.append(claim(intervals) if intervals.basis == Basis.NONE else words_for(spec).intervals)
-    return " ".join(lines).strip()
+    return beside_covariates(spec, " ".join(lines).strip())

@@ -144,7 +144,8 @@ def _effect(found: Findings, spec: Spec, k: int, quote: Quote) -> str:
         details.append(f"{sided}-sided {order} p = {small_chance(quote.p)}")
     if quote.kind != "plain":
         own = f"{in_units(measure, found.estimate[k], 3)}," if is_final else "interval"
-        details.append(f"unadjusted {own} {span(measure, found.plain_interval[k], 3)}")
+        plain = f"unadjusted {own} {span(measure, found.plain_interval[k], 3)}"
+        details.append(wording.beside_covariates(spec, plain))
     if found.unbiased[k] is not None and not is_final:
         details.append(f"conditionally unbiased estimate {in_units(measure, found.unbiased[k], 3)}")
     return f"{in_units(measure, quote.estimate, 3)} for {spec.names[k]} ({'; '.join(details)})"

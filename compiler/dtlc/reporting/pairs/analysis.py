@@ -121,7 +121,7 @@ class PairAnalysis(Result):
             Heading(1, "Results so far" if self.kept else "Results"),
             tables.what_was_read(self.read["groups"]),
             self._table(),
-            Paragraph(key),
+            Paragraph(wording.beside_covariates(spec, key)),
             *plots,
             Heading(1, "What is guaranteed"),
             Notes(claims.describe(self._guarantees)),
@@ -222,7 +222,8 @@ def _by_rank(look: PairLook) -> Any:
 
 def _notes(data: PairData) -> list[str]:
     first = data.data[0, 1]
-    test = [] if first.is_stratified else [f"Each pair has {data.spec.endpoint.test_words()}."]
+    is_named = first.is_stratified or first.covariates
+    test = [] if is_named else [f"Each pair has {data.spec.endpoint.test_words()}."]
     lines = [*test, *first.notes, *first.sheet.notes]
     return [*dict.fromkeys(line for line in lines if "left out" not in line)]
 

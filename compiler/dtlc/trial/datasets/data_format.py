@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from dtlc.errors import DtlcError
 from dtlc.trial.settings import readers, values
 from dtlc.trial.settings.declaring import Topic, one_of, setting, switch
 
@@ -84,6 +85,28 @@ class DataFormat:
     strata: tuple[str, ...] = setting(
         DATA, "Strata", readers.codes, "Columns to stratify the test by.", default=()
     )
+    covariates: tuple[str, ...] = setting(
+        DATA,
+        "Covariates",
+        readers.codes,
+        "Columns of baseline values, for which the endpoint's usual model adjusts the test.",
+        default=(),
+    )
+    categorical: tuple[str, ...] | None = setting(
+        DATA,
+        "Categorical covariates",
+        readers.codes_or_none,
+        "The covariates whose numbers are codes for categories, or none.",
+        "those that hold text or labels",
+    )
+    missing_covariates: str | None = one_of(
+        DATA,
+        "Missing covariates",
+        "refuse; or mean, which gives a missing number the mean of the patients in its test, and "
+        "makes a missing category one more.",
+        ("refuse", "mean"),
+        usual="refuse",
+    )
     confidence: float = setting(
         DATA,
         "Confidence",
@@ -144,3 +167,10 @@ class DataFormat:
     sheet: str | None = setting(
         DATA, "Sheet", values.text, "A workbook's sheet.", "the visible one with data"
     )
+
+    def check(self) -> None:
+        if self.missing_covariates and not self.covariates:
+            raise DtlcError("missing_covariates is for covariates: set those, or remove it.")
+        named = set(map(values.word, self.covariates))
+        if stray := [name for name in self.categorical or () if values.word(name) not in named]:
+            raise DtlcError(f"categorical names {stray[0]}, and covariates does not: add it there.")

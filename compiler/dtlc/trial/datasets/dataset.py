@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtlc.presentation.phrases import listed
 from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.account import Columns, per_group
 from dtlc.trial.datasets.arms import codes_and_labels, groups_of
 from dtlc.trial.datasets.cells import column, distinct
+from dtlc.trial.datasets.covariates import Covariate, read_covariates
 from dtlc.trial.datasets.patients import check_patients, first_repeat
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.groups import Groups
@@ -112,17 +112,20 @@ class Dataset:
             )
         return found
 
+    @cached_property
+    def covariates(self) -> list[Covariate]:
+        return read_covariates(self.sheet)
+
     @property
     def is_stratified(self) -> bool:
         return self.by_period or bool(self.sheet.format.strata)
 
-    def stratified(self, test: str) -> str:
-        """Note and return the test's full name, if there are strata."""
-        if not self.is_stratified:
+    def named(self, test: str) -> str:
+        """Note and return the test's full name, if there are strata or covariates."""
+        if not (self.is_stratified or self.covariates):
             return ""
-        by = listed(["period"] * self.by_period + [*self.sheet.format.strata])
-        count = "" if self.by_period else f" ({self.stratum.max() + 1} strata)"
-        named = f"{test}, stratified by {by}{count}"
+        is_counted = self.is_stratified and not self.by_period
+        named = test + (f" ({self.stratum.max() + 1} strata)" if is_counted else "")
         self.notes.append(f"The test is {named}.")
         return named
 
@@ -169,6 +172,11 @@ class Dataset:
         (places, shape), weights = self._cell, np.where(np.isnan(values), 0.0, values)
         found = np.bincount(places, np.broadcast_to(weights, len(places)), np.prod(shape))
         return found.astype(float).reshape(shape)
+
+    def rows_of(self, groups: list[int], j: int, outcome: Array) -> Indices:
+        """Their patients with an outcome by the analysis j, or in the one stage that is in hand."""
+        is_in = self.stage <= j if self.only_stage is None else self.stage == self.only_stage
+        return np.flatnonzero(is_in & np.isin(self.group, groups) & ~np.isnan(outcome))
 
     def total(self, values: Any) -> Array:
         """By [group, stage]."""

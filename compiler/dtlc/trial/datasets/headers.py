@@ -70,7 +70,7 @@ def _one_of(upper: Row, lower: Row, headings: Headings) -> Row:
     return [heading(*column) for column in columns]
 
 
-def _is_figure(cell: Any) -> bool:
+def is_figure(cell: Any) -> bool:
     if isinstance(cell, str):
         return any(parse(cell, mark) is not None for mark in ".,") and not cell.startswith("(")
     return isinstance(cell, Real | datetime.date) and not is_missing(cell)
@@ -78,7 +78,7 @@ def _is_figure(cell: Any) -> bool:
 
 def is_text(row: Row) -> bool:
     filled = [cell for cell in row if not is_missing(cell)]
-    return bool(filled) and all(isinstance(cell, str) and not _is_figure(cell) for cell in filled)
+    return bool(filled) and all(isinstance(cell, str) and not is_figure(cell) for cell in filled)
 
 
 def _is_no_data(
@@ -94,5 +94,5 @@ def _is_no_data(
         elif cell in others or (part == "arm" and word(cell) in map(word, groups)):
             return False
         else:
-            is_odd |= part != "arm" and 2 * sum(map(_is_figure, others)) > len(others)
+            is_odd |= part != "arm" and 2 * sum(map(is_figure, others)) > len(others)
     return is_odd

@@ -38,6 +38,7 @@ ANALYSIS_COLUMNS = ("trtp", "trt01p", "usubjid", "avisit", "avisitn")
 """In ADaM these outrank the raw columns beside them, such as ARM and VISIT."""
 HINTS = ("analysis_flag", "derivation", "site")
 """Parts that only help to read the others."""
+ESSENTIAL = ("arm", "stage", "id", "outcome", "early", "entry", "time", "event", "exposure")
 BY_PATIENT = {"outcome": "response aval avalc", "change": "chg"}
 BY_GROUP = {"n": "nnew count size ncumulative samplesizes"}
 _LIKELY = {
@@ -93,7 +94,8 @@ class Headings:
             elif not self.has_no_id:
                 for i, one in enumerate(re.split("[+|]", heading), 1):
                     found["id" if i == 1 else f"id {i}"] = one.strip(), word(key), "columns"
-        for setting, headings in (("strata", self.format.strata), ("where", self.format.where)):
+        for setting in ("strata", "covariates", "where"):
+            headings = getattr(self.format, setting)
             found |= {f"{setting} {i}": (h, "", setting) for i, h in enumerate(headings, 1)}
         return found
 
@@ -107,8 +109,12 @@ class Headings:
             found[part] = [Place(i, spelling) for i in places]
             taken |= set(places) if setting == "columns" and part.split()[0] != "id" else set()
         words = ["" if i in taken else cell for i, cell in enumerate(words)]
+        baselines = set(map(word, self.format.covariates))
         for part, spellings in self.spellings.items():
-            spelling = next((s for s in spellings if s in words), "")
+            # A covariate may have a name, such as size or status, that another part also goes by.
+            is_own = part in ESSENTIAL
+            usable = (s for s in spellings if s not in baselines or (is_own and s == word(part)))
+            spelling = next((s for s in usable if s in words), "")
             if spelling and part not in found and not (part == "id" and self.has_no_id):
                 places = [i for i, cell in enumerate(words) if cell == spelling]
                 found[part] = [Place(i, spelling) for i in places[: 1 if part in HINTS else None]]

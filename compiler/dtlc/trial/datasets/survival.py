@@ -41,6 +41,8 @@ class Snapshot:
     is_new: NDArray[np.bool_]
     stratum: Indices
     entry: Array
+    rows: Indices
+    """Their places in the sheet."""
 
     def without(self, rows: NDArray[np.bool_]) -> "Snapshot":
         return Snapshot(*(values[~rows] for values in vars(self).values()))
@@ -84,6 +86,7 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
                 is_new,
                 data.stratum[rows],
                 entry[rows],
+                np.flatnonzero(rows),
             )
         )
     data.notes.append(f"The value {spelling} in {sheet.heading(part)} was taken as the event.")

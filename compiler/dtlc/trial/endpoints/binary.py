@@ -21,7 +21,8 @@ from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records, Scale, at_the_margin, of_groups
-from dtlc.trial.endpoints.stagewise import check_groups, with_stages
+from dtlc.trial.endpoints.regression import LOGISTIC
+from dtlc.trial.endpoints.stagewise import check_groups, with_covariates, with_stages
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import each
@@ -78,7 +79,7 @@ class BinaryEndpoint(Endpoint):
     is_drawn_in_pairs = True
     forms = ("outcome", "n events")
     variance_words = "Its variance is taken at the control's distribution, in every group."
-    columns, factor = BY_PATIENT | BY_GROUP, 100
+    columns, factor, regression = BY_PATIENT | BY_GROUP, 100, LOGISTIC
 
     @property
     def sd(self) -> Numbers:
@@ -113,6 +114,9 @@ class BinaryEndpoint(Endpoint):
 
     def test_words(self) -> str:
         return "Farrington and Manning's score test" if self.origin else "the pooled score test"
+
+    def test_within(self, by_period: bool) -> str:
+        return "Miettinen and Nurminen's" if self.origin else "Mantel and Haenszel's"
 
     def margin_words(self) -> str:
         return f", a difference of {100 * self.exact_sums.margin:+.3g} points"
@@ -150,20 +154,18 @@ class BinaryEndpoint(Endpoint):
             outcome, spelling = answers(sheet, "outcome")
             added, totals = data.patients(outcome), data.by_stratum(outcome)
             data.notes.append(f"The outcome {spelling} was taken as the event, {side}.")
-        else:
-            seen = (rows := Summaries.of(data)).events()
-            check(
-                sheet,
-                seen > rows.n,
-                lambda row: (
-                    f"there are more events ({seen[row]:.0f}) than patients "
-                    f"({rows.n[row]:.0f}): check both."
-                ),
-            )
-            added, totals, _ = rows.by_stage(seen, most=1)
-            data.notes.append(
-                f"The column {sheet.heading('events')} was taken as the outcome, {side}."
-            )
+            return with_stages(data, added, [totals], with_covariates(self, self._tested, outcome))
+        seen = (rows := Summaries.of(data)).events()
+        check(
+            sheet,
+            seen > rows.n,
+            lambda row: (
+                f"there are more events ({seen[row]:.0f}) than patients "
+                f"({rows.n[row]:.0f}): check both."
+            ),
+        )
+        added, totals, _ = rows.by_stage(seen, most=1)
+        data.notes.append(f"The column {sheet.heading('events')} was taken as the outcome, {side}.")
         return with_stages(data, added, [totals], self._tested)
 
     def _tested(self, data: Dataset, added: Sizes, totals: Array) -> Records:
@@ -192,7 +194,7 @@ class BinaryEndpoint(Endpoint):
             count = events[:, group, j].sum()
             return f"{count:,.0f} with the event, {count / n[:, group, j].sum():.1%}"
 
-        named, rates = data.stratified("Mantel and Haenszel's"), (events[0] + 0.5) / (n[0] + 1)
+        named, rates = self.named(data), (events[0] + 0.5) / (n[0] + 1)
         records = replace(of_groups(data, added, test, self._on_rates), test=named, summary=summary)
         if margin := self.exact_sums.margin:
             seen, treated = (data.plan.compare(t.sum(axis=0))[1] for t in (events, n))

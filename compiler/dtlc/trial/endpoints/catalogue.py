@@ -80,6 +80,9 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
         raise sheet.error(
             None, "strata is for patients or summaries, and these are estimates: remove it."
         )
+    if sheet.format.covariates and (is_summary or is_total):
+        cause = "covariates needs a row for each patient, and these are"
+        raise sheet.error(None, f"{cause} {'estimates' if is_total else 'summaries'}: remove it.")
     records = read_estimates(data, endpoint) if is_total else endpoint.read(data, found[0])
     _point_out_unused(data)
     warn_of_shared_codes(sheet)

@@ -1,6 +1,7 @@
 """The number of events in a patient's time, Poisson or negative binomial."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -24,7 +25,8 @@ from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, at_the_margin, of_groups, while_open
-from dtlc.trial.endpoints.stagewise import check_groups, with_stages
+from dtlc.trial.endpoints.regression import NEGATIVE_BINOMIAL
+from dtlc.trial.endpoints.stagewise import check_groups, with_covariates, with_stages
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import within
@@ -73,7 +75,7 @@ class CountEndpoint(Endpoint):
         BY_PATIENT | BY_GROUP | {"exposure": "persontime patienttime personyears patientyears"}
     )
     variance_words = "Its variance is the mean of those at the control's rate and at the target."
-    fewest_patients = 2
+    fewest_patients, regression = 2, NEGATIVE_BINOMIAL
 
     def mean(self, effect: float | None) -> float:
         """A patient's events on an arm, or with None on the control."""
@@ -98,6 +100,9 @@ class CountEndpoint(Endpoint):
 
     def test_words(self) -> str:
         return "Wald's t test of the log rate ratio, with the dispersion estimated"
+
+    def test_within(self, by_period: bool) -> str:
+        return "that of a Poisson model, allowing for the dispersion"
 
     def control_words(self) -> str:
         law = f"a dispersion of {self.dispersion:g}" if self.dispersion else "Poisson counts"
@@ -131,6 +136,7 @@ class CountEndpoint(Endpoint):
 
     def read(self, data: Dataset, form: str) -> Records:
         sheet, squares, products = data.sheet, None, None
+        tested: Callable[..., Records] = self._tested
         if form == "outcome":
             seen = numbers(sheet, "outcome", required=False, is_whole=True)
             cause = "outcome must be a whole number, 0 or more. If it stands for none, set missing."
@@ -140,6 +146,7 @@ class CountEndpoint(Endpoint):
             added = data.patients(seen)
             events, times, squares = map(data.by_stratum, (seen, time, time**2))
             products = np.array([data.by_stratum(seen**2), data.by_stratum(seen * time)])
+            tested = with_covariates(self, tested, seen, time)
         else:
             rows = Summaries.of(data)
             added, events, _ = rows.by_stage(wholes(sheet, "events", 0), most=1e12)
@@ -149,7 +156,7 @@ class CountEndpoint(Endpoint):
                 "used, "
                 "with one exposure for a group's patients."
             )
-        return with_stages(data, added, [events, times, squares, products], self._tested)
+        return with_stages(data, added, [events, times, squares, products], tested)
 
     def _tested(
         self,
@@ -189,8 +196,8 @@ class CountEndpoint(Endpoint):
             count, exposure = sums[:2, :, group, j].sum(axis=1)
             return f"{count:,.0f} events in an exposure of {exposure:,.6g}"
 
-        is_score = has_small_strata and moments is not None
-        named = data.stratified("that of a Poisson model, allowing for the dispersion")
+        is_score = has_small_strata and moments is not None and not data.covariates
+        named = self.named(data)
         if is_score:
             named += ", in its score form"
             data.notes.append("The strata are small, so the score test stands in for Wald's.")

@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from dtlc.errors import DtlcError, caution
-from dtlc.runtime.arrays import Array
+from dtlc.presentation.phrases import listed
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
@@ -18,8 +19,12 @@ from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.recruitment import FixedDelay
+from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.endpoints.adjusting import Adjusted
+from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.records import Records, Scale
+from dtlc.trial.endpoints.regression import Regression
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 
@@ -60,6 +65,8 @@ class Endpoint(ABC):
     """The sets of columns that `read` takes. Of a|b, either will do."""
     columns: ClassVar[Mapping[str, str]]
     """Its own columns, with their other names."""
+    regression: ClassVar[Regression]
+    """The model that adjusts its test for covariates."""
     calendar: ClassVar[type[Calendar]] = FixedDelay
     trial_cost: ClassVar[int] = 1
     """Of a simulated trial, against one of sums."""
@@ -74,7 +81,7 @@ class Endpoint(ABC):
     def __init_subclass__(cls) -> None:
         absent = [
             name
-            for name in ("kind", "measure", "example", "forms", "columns")
+            for name in ("kind", "measure", "example", "forms", "columns", "regression")
             if name not in vars(cls)
         ]
         absent += [name for name in VALUES if name not in vars(cls)]
@@ -94,6 +101,41 @@ class Endpoint(ABC):
     @abstractmethod
     def test_words(self) -> str:
         """The name of the test on its patients."""
+
+    @abstractmethod
+    def test_within(self, by_period: bool) -> str:
+        """The name of that test within strata."""
+
+    def test_name(self, written: DataFormat, by_period: bool) -> str:
+        """Of the test that patients' rows get under these settings."""
+        strata = ["period"] * by_period + [*written.strata]
+        name = self.test_within(by_period) if strata else self.test_words()
+        if written.covariates:
+            name = f"{self.adjusted_words()}, adjusted for {listed(written.covariates)}"
+        return f"{name}, stratified by {listed(strata)}" if strata else name
+
+    def drawn_words(self) -> str:
+        """The name of the test on simulated patients."""
+        return self.test_words()
+
+    def named(self, data: Dataset) -> str:
+        """Empty for its usual test."""
+        return data.named(self.test_name(data.sheet.format, data.by_period))
+
+    def adjusted_words(self) -> str:
+        return f"Wald's test of the arm in a {self.regression.name}"
+
+    def check_adjustable(self) -> None:
+        if self.needs_patients:
+            raise DtlcError(
+                f"covariates gives an odds ratio, and {self.key('margin')} is a margin on the "
+                "difference in rates: remove one. To test such a margin with covariates, give "
+                "analyse your own model's estimates."
+            )
+
+    def adjusted(self, test: Adjusted, rows: Indices, outcome: Array, time: Array) -> Contrast:
+        fit = test.fit(rows, outcome, time)
+        return Contrast.of_estimate(fit.estimate, fit.se, self.origin, self.direction)
 
     @abstractmethod
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
@@ -225,6 +267,11 @@ class Endpoint(ABC):
     @property
     def needs_patients(self) -> bool:
         """Whether its margin has no place on the normal scale."""
+        return False
+
+    @property
+    def assumes_baseline(self) -> bool:
+        """Whether its sd is what an adjustment for a baseline leaves."""
         return False
 
     @property

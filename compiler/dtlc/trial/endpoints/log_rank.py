@@ -8,8 +8,10 @@ import numpy as np
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.survival import Snapshot
+from dtlc.trial.endpoints.adjusting import Adjusted
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.records import Piece
+from dtlc.trial.endpoints.regression import COX, Fit
 
 LIMITS = (-LOG_LIMIT, LOG_LIMIT)
 
@@ -29,6 +31,8 @@ class LogRank(NamedTuple):
 
     at_risk: Array
     events: Array
+    fit: Fit | None = None
+    """With covariates: that of the Cox model, whose score and information then stand in."""
 
     @classmethod
     def of(
@@ -42,6 +46,14 @@ class LogRank(NamedTuple):
         rows = np.hstack([_risk_sets(seen, stratum, pair) for stratum in strata])
         return cls(rows[0::2], rows[1::2])
 
+    def adjusted(self, data: Dataset, seen: Snapshot, pair: list[int], when: str) -> "LogRank":
+        """Of the same patients. With no covariates it is as it was."""
+        if not data.covariates:
+            return self
+        own = seen.without(~np.isin(seen.group, pair))
+        fit = Adjusted(data, COX, pair, when).fit(own.rows, own.event.astype(float), own.time)
+        return self._replace(fit=fit)
+
     def score(self, value: float) -> Array:
         """At a log ratio: the score, its variance corrected for ties, and the control's part."""
         at_risk, both, everyone = self.at_risk, self.events.sum(axis=0), self.at_risk.sum(axis=0)
@@ -49,9 +61,16 @@ class LogRank(NamedTuple):
         share = at_risk[0] / (at_risk[0] + at_risk[1] * math.exp(-value))
         spread = share * (1 - share)
         score = self.events[0].sum() - both @ share
-        return np.array([score, both * ties @ spread, both * ties @ (spread * share)])
+        found = np.array([score, both * ties @ spread, both * ties @ (spread * share)])
+        if self.fit is None:
+            return found
+        part = found[2] / max(found[1], 1e-300)
+        return np.asarray(np.array([self.fit.estimate - value, 1, part]) / self.fit.se**2)
 
     def contrast(self, null: float, direction: int) -> Contrast:
+        if self.fit is not None:
+            return Contrast.of_estimate(self.fit.estimate, self.fit.se, null, direction)
+
         def statistic(value: float) -> float:
             score, variance, _ = self.score(value).tolist()
             return score / math.sqrt(variance) if variance > 0 else 0.0

@@ -1,7 +1,7 @@
 """A measurement, compared by its mean."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,10 +11,11 @@ from scipy.special import ndtr, stdtrit
 
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import figure, listed
-from dtlc.runtime.arrays import Array
+from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
 from dtlc.simulation import outcomes, pairs
+from dtlc.simulation.baselines import with_baseline
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import check
@@ -23,10 +24,12 @@ from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers
 from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.endpoints.adjusting import Adjusted, residual_sd
 from dtlc.trial.endpoints.contrast import Contrast, welch_df
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records, Scale, of_groups
-from dtlc.trial.endpoints.stagewise import with_stages
+from dtlc.trial.endpoints.regression import LINEAR
+from dtlc.trial.endpoints.stagewise import with_covariates, with_stages
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting, switch
 from dtlc.trial.settings.values import each
@@ -75,6 +78,14 @@ class NormalEndpoint(Endpoint):
         default=(1.0,),
         is_one_or_many=True,
     )
+    baseline_correlation: float = setting(
+        Topic.TARGET,
+        "Correlation with the baseline",
+        readers.correlation,
+        "Normal: between the outcome and its baseline, if the analysis adjusts for that.",
+        "0",
+        default=0.0,
+    )
     t_boundaries: bool = switch(
         Topic.ERRORS,
         "Allow for an estimated variance",
@@ -90,7 +101,7 @@ class NormalEndpoint(Endpoint):
         | BY_GROUP
         | {"mean": "means", "sd": "std stdevs stdev stddev standarddeviation", "variance": "var"}
     )
-    fewest_patients, has_ties = 2, False
+    fewest_patients, has_ties, regression = 2, False, LINEAR
 
     @property
     def sd(self) -> Numbers:
@@ -98,7 +109,20 @@ class NormalEndpoint(Endpoint):
             raise DtlcError(
                 "sd differs more than 100-fold between groups: check the units and commas."
             )
-        return self.spread
+        if self.baseline_correlation and len(set(self.spread)) > 1:
+            raise DtlcError(
+                "baseline_correlation is for a model with one variance: give sd one value."
+            )
+        return tuple(value * self._unexplained**0.5 for value in self.spread)
+
+    @property
+    def _unexplained(self) -> float:
+        """The share of the variance that the baseline leaves."""
+        return 1 - self.baseline_correlation**2
+
+    @property
+    def assumes_baseline(self) -> bool:
+        return self.baseline_correlation != 0
 
     def scaled(self, value: float) -> float:
         return value + 0.0
@@ -110,18 +134,41 @@ class NormalEndpoint(Endpoint):
         return Scale("difference in means", float, self.target)
 
     def describe(self) -> str:
-        sd = listed([f"{value:g}" for value in self.sd])
-        return f"Normal endpoint with sd {sd}" + (" (control first)" if len(self.sd) > 1 else "")
+        sd = listed([f"{value:g}" for value in self.spread])
+        order = " (control first)" if len(self.sd) > 1 else ""
+        return f"Normal endpoint with sd {sd}{order}{self._baseline_words}"
 
     def control_words(self) -> str:
-        sd = listed([f"{value:g}" for value in self.sd]) + (
+        sd = listed([f"{value:g}" for value in self.spread]) + (
             ", control first" if len(self.sd) > 1 else ""
         )
-        return f" (SD {sd})"
+        return f" (SD {sd}{self._baseline_words})"
+
+    @property
+    def _baseline_words(self) -> str:
+        if not self.assumes_baseline:
+            return ""
+        return (
+            f", or {self.sd[0]:.4g} once adjusted for a baseline with a correlation of "
+            f"{self.baseline_correlation:g}"
+        )
+
+    def drawn_words(self) -> str:
+        adjusted = f"{self.adjusted_words()}, adjusted for the baseline"
+        return adjusted if self.assumes_baseline else self.test_words()
 
     def test_words(self) -> str:
-        how = "carried to z by its p-value" if self.t_boundaries else "taken as z"
-        return f"Welch's statistic, {how}"
+        return f"Welch's statistic, {self._t_words}"
+
+    @property
+    def _t_words(self) -> str:
+        return "carried to z by its p-value" if self.t_boundaries else "taken as z"
+
+    def test_within(self, by_period: bool) -> str:
+        return "Welch's" if by_period else "that of a linear model with one variance"
+
+    def adjusted_words(self) -> str:
+        return f"the arm's t ({self._t_words}) in a linear model"
 
     @property
     def takes_t_for_z(self) -> bool:
@@ -145,30 +192,63 @@ class NormalEndpoint(Endpoint):
                 "outcomes = patients estimates a variance, which needs n of 2 or more in each "
                 "group."
             )
-        draw = partial(outcomes.estimated_variance, by_p_value=self.t_boundaries)
+        test = with_baseline if self.assumes_baseline else outcomes.estimated_variance
+        draw = partial(test, by_p_value=self.t_boundaries)
         return calendar.groups.population(trial, 0.0, *trial.effects), draw
 
     def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:
         return pairs.Measured(self.draw(trial, calendar)[0], self.t_boundaries)
 
     def read(self, data: Dataset, form: str) -> Records:
-        added, totals, squares = _patients(data) if form == "outcome" else _summaries(data)
+        tested: Callable[..., Records] = partial(self._tested, None)
+        if form == "outcome":
+            outcome = numbers(data.sheet, "outcome", required=False)
+            added, totals, squares = _patients(data, outcome)
+            tested = with_covariates(self, partial(self._tested, outcome), outcome)
+        else:
+            added, totals, squares = _summaries(data)
         data.check_present(added.n, range(len(added.n)), 0)
+        if self.assumes_baseline and not data.sheet.format.covariates:
+            data.sheet.alerts.append(
+                "The design counts on baseline_correlation, but this test is not adjusted, and so "
+                "has less than the planned power. Set covariates to the baseline's column."
+            )
         if self.t_boundaries and squares is None:
             data.sheet.alerts.append("t_boundaries is not used, as the data give no sd.")
-        return with_stages(data, added, [totals, squares], partial(self._tested, form))
+        return with_stages(data, added, [totals, squares], tested)
+
+    def adjusted(self, test: Adjusted, rows: Indices, outcome: Array, time: Array) -> Contrast:
+        (estimate, se, df, residuals), data = test.fit(rows, outcome, time), test.data
+        assert residuals is not None
+        if not se > 1e-9 * outcome.std() + 1e-13 * np.abs(outcome).max():
+            raise test.refusal("the covariates foretell every outcome exactly. Check them.")
+        is_control = data.group[rows] == test.pair[1]
+        n, squares = np.array([[np.bincount(is_control, residuals**p)] for p in (0, 2)])
+        if _misleads_pooling(n, squares):
+            _one_variance(data, test.pair[0], "adjusted")
+        if not self.t_boundaries and df < FEW_DF:
+            _t_for_z(data, f"For {test.subject}", df)
+        df = df if self.t_boundaries else math.inf
+        return Contrast.of_estimate(estimate, se, self.origin, self.direction, df)
 
     def _tested(
-        self, form: str, data: Dataset, added: Sizes, totals: Array, squares: Array | None
+        self,
+        outcome: Array | None,
+        data: Dataset,
+        added: Sizes,
+        totals: Array,
+        squares: Array | None,
     ) -> Records:
+        """Only patients' own rows have an `outcome`."""
         n, means, within = _so_far(added.by_stratum, totals, squares)
         everyone, overall, variances = _over_strata(n, means, within)
         if within is None:
-            variances = data.variances[:, None] + 0 * everyone
+            # These means are not adjusted, whatever the design assumed.
+            variances = data.variances[:, None] / self._unexplained + 0 * everyone
         elif few := set(np.flatnonzero(everyone[:, 0] < 2)) - data.excused:
             cause = f"{data.groups.names[min(few)]} has one outcome in {data.stage_name(0)}"
             raise data.sheet.error(None, f"{cause}, and an sd needs two.")
-        if form != "outcome":
+        if outcome is None:
             data.shown["mean"] = overall[:, -1]
             data.shown.update({} if within is None else {"sd": np.sqrt(variances[:, -1].clip(0))})
 
@@ -179,11 +259,7 @@ class NormalEndpoint(Endpoint):
                 model = _by_period if data.by_period else _linear_model
                 found = model(n[:, pair, j], means[:, pair, j], own, variances[pair, j])
                 if own is not None and not data.by_period and _misleads_pooling(n[:, pair, j], own):
-                    name = data.groups.names[pair[0]]
-                    data.flaws[name] = (
-                        f"The stratified test has one variance, but of {name} and its control the "
-                        "smaller group varies more, so z is too large."
-                    )
+                    _one_variance(data, pair[0], "stratified")
             else:
                 parts, (arm, control) = variances[pair, j] / everyone[pair, j], overall[pair, j]
                 found = arm - control, parts.sum(), float(welch_df(parts, everyone[pair, j]))
@@ -194,11 +270,7 @@ class NormalEndpoint(Endpoint):
                 raise data.sheet.error(None, f"{cause}{where}: check them.")
             is_taken_as_z = within is not None and not self.t_boundaries
             if data.only_stage is not None and is_taken_as_z and df < FEW_DF:
-                data.flaws.setdefault(
-                    "t for z",
-                    f"In {data.stage_name(0)} a t with {df:.0f} degrees of freedom is taken as z, "
-                    "and is too often large: set t_boundaries = true.",
-                )
+                _t_for_z(data, f"In {data.stage_name(0)}", df)
             df = df if self.t_boundaries and within is not None else math.inf
             se = math.sqrt(variance)
             return Contrast.of_estimate(float(estimate), se, self.origin, self.direction, df)
@@ -207,18 +279,37 @@ class NormalEndpoint(Endpoint):
             spread = "" if within is None else f", SD {figure(math.sqrt(variances[group, j]))}"
             return f"mean {figure(overall[group, j])}{spread}"
 
-        usual = "Welch's" if data.by_period else "that of a linear model with one variance"
-        named = data.stratified(usual)
+        named = self.named(data)
         if within is None:
             named = f"{named or 'a z test'}, with the planned sd"
         records = replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
-        if within is not None:
+        if outcome is not None and data.covariates:
+            cells = (data.rows_of([group], j, outcome) for group, j in np.ndindex(everyone.shape))
+            spreads = [residual_sd(data, rows, outcome[rows]) for rows in cells]
+            records = replace(records, spreads=np.reshape(spreads, everyone.shape))
+        elif within is not None:
             free = (n - 1).clip(0).sum(axis=0)
             with np.errstate(invalid="ignore"):
                 records = replace(records, spreads=np.sqrt(within.sum(axis=0).clip(0) / free))
         return (
             records if data.is_stratified else replace(records, means=overall, variances=variances)
         )
+
+
+def _one_variance(data: Dataset, arm: int, kind: str) -> None:
+    name = data.groups.names[arm]
+    data.flaws[name] = (
+        f"The {kind} test has one variance, but of {name} and its control the smaller group "
+        "varies more, so z is too large."
+    )
+
+
+def _t_for_z(data: Dataset, where: str, df: float) -> None:
+    data.flaws.setdefault(
+        "t for z",
+        f"{where} a t with {df:.0f} degrees of freedom is taken as z, and is too often large: set "
+        "t_boundaries = true.",
+    )
 
 
 def _so_far(n: Array, totals: Array, squares: Array | None) -> tuple[Array, Array, Array | None]:
@@ -275,9 +366,9 @@ def _misleads_pooling(n: Array, within: Array) -> bool:
     return is_clear and (own / sizes).sum() > 1.1 * squares.sum() / free.sum() * (1 / sizes).sum()
 
 
-def _patients(data: Dataset) -> tuple[Sizes, Array, Array | None]:
+def _patients(data: Dataset, outcome: Array) -> tuple[Sizes, Array, Array | None]:
     """Each stage's patients, their total, and their sum of squares about its own mean."""
-    warn_of_codes(data.sheet, "outcome", outcome := numbers(data.sheet, "outcome", required=False))
+    warn_of_codes(data.sheet, "outcome", outcome)
     added = data.patients(outcome, "mean", "sd", "least", "most")
     totals = data.by_stratum(outcome)
     means = (totals / added.by_stratum.clip(1))[data.stratum, data.group, data.stage]

@@ -23,7 +23,8 @@ from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, of_groups
-from dtlc.trial.endpoints.stagewise import check_groups, with_stages
+from dtlc.trial.endpoints.regression import PROPORTIONAL_ODDS
+from dtlc.trial.endpoints.stagewise import check_groups, with_covariates, with_stages
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import Unreadable, each, plain_code, proportion
 
@@ -43,7 +44,7 @@ class OrdinalEndpoint(Endpoint):
     margin_value: float | None = ratio_setting("margin", "Ordinal", "odds_ratio")
     kind, measure = "ordinal", "odds ratio"
     example = {"odds_ratio": "2", "categories": "0.3, 0.4, 0.3"}
-    forms, columns = ("outcome",), BY_PATIENT
+    forms, columns, regression = ("outcome",), BY_PATIENT, PROPORTIONAL_ODDS
     variance_words = "Its variance is taken at the control's distribution, in every group."
 
     @property
@@ -67,6 +68,9 @@ class OrdinalEndpoint(Endpoint):
     def test_words(self) -> str:
         return "a rank test at the margin" if self.origin else "the rank test with ties"
 
+    def test_within(self, by_period: bool) -> str:
+        return "van Elteren's"
+
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[outcomes.Population, Draw]:
         shares = np.array(self.categories[:: self.direction]) / sum(self.categories)
         benefits = (effect + self.shift for effect in trial.effects)
@@ -87,7 +91,7 @@ class OrdinalEndpoint(Endpoint):
         new = np.array([data.by_stratum(outcome == c + 1) for c in range(last)])
         for name, table in zip(names or range(1, last + 1), new, strict=True):
             data.shown[f"in {name}"] = table.sum(axis=(0, 2))
-        return with_stages(data, added, [new], self._tested)
+        return with_stages(data, added, [new], with_covariates(self, self._tested, outcome))
 
     def _tested(self, data: Dataset, added: Sizes, new: Array) -> Records:
         counts = new.cumsum(axis=3)
@@ -109,7 +113,7 @@ class OrdinalEndpoint(Endpoint):
             each = counts[:, :, group, j].sum(axis=1)
             return f"{listed([f'{count:.0f}' for count in each])}, by category"
 
-        named = data.stratified("van Elteren's")
+        named = self.named(data)
         return replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
 
     def _by_number(self, sheet: Sheet) -> Array:

@@ -7,7 +7,10 @@ import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.trial.datasets.dataset import Dataset, Sizes
-from dtlc.trial.endpoints.records import Piece, Records
+from dtlc.trial.endpoints.adjusting import Adjusted
+from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.endpoints.records import Piece, Records, of_groups
 
 FEWEST = 10
 """With fewer outcomes than this, a stage's z may be far from normal."""
@@ -37,8 +40,37 @@ def with_stages(
     return replace(tested(data, added, *tables), pieces=pieces)
 
 
+def with_covariates(
+    endpoint: Endpoint, tested: Callable[..., Records], outcome: Array, time: Array | None = None
+) -> Callable[..., Records]:
+    """As `tested`, with the endpoint's model in place of its test if there are covariates.
+
+    `outcome` and `time` have each row's.
+    """
+    times = np.ones(len(outcome)) if time is None else time
+
+    def adjusted(data: Dataset, added: Sizes, *tables: Array | None) -> Records:
+        records = tested(data, added, *tables)
+        if not data.covariates:
+            return records
+
+        def test(pair: list[int], j: int) -> Contrast:
+            check_groups(data, added, pair)
+            when = f"at analysis {j + 1}" if data.only_stage is None else f"in {data.stage_name(0)}"
+            rows = data.rows_of(pair, j, outcome)
+            model = Adjusted(data, endpoint.regression, pair, when)
+            return endpoint.adjusted(model, rows, outcome[rows], times[rows])
+
+        contrast = of_groups(data, added, test, endpoint.scale).contrast
+        return replace(records, contrast=contrast, scale=endpoint.scale, means=None, variances=None)
+
+    return adjusted
+
+
 def _shares(data: Dataset, alone: Records, is_open: Flags) -> list[float]:
     variances = data.variances if alone.spreads is None else alone.spreads[:, 0] ** 2
+    if np.isnan(variances[is_open]).any():
+        variances = data.variances
     arm, control = data.plan.compare(variances / alone.sizes(is_open[:, None])[:, 0])
     return list(np.nan_to_num(control / (arm + control)).tolist())
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.log_rank import LogRank
 from dtlc.trial.endpoints.records import Piece, Records, at_the_margin, effective_sizes
+from dtlc.trial.endpoints.regression import COX
 from dtlc.trial.endpoints.stagewise import check_enough
 
 MOST_PATIENTS, MOST_EVENTS_REPORTED = 200_000, 5_000
@@ -71,7 +72,7 @@ class SurvivalEndpoint(Endpoint):
         "event": "status",
         "censored": "cnsr",
     }
-    calendar, trial_cost = EventDriven, 10
+    calendar, trial_cost, regression = EventDriven, 10, COX
 
     @property
     def sd(self) -> Numbers:
@@ -85,6 +86,9 @@ class SurvivalEndpoint(Endpoint):
 
     def test_words(self) -> str:
         return "the log-rank test"
+
+    def test_within(self, by_period: bool) -> str:
+        return self.test_words()
 
     def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
         assert isinstance(calendar, EventDriven)
@@ -125,12 +129,16 @@ class SurvivalEndpoint(Endpoint):
             cause = f"{names[plan.controls + k]} and its control have no new event by analysis"
             return data.sheet.error(None, f"{cause} {j + 1}: check the dates.")
 
+        @cache
+        def tested(k: int, j: int) -> LogRank:
+            seen, pair = snapshots[j], [plan.controls + k, k % plan.controls]
+            return LogRank.of(data, seen, pair).adjusted(data, seen, pair, f"at analysis {j + 1}")
+
         def pieces(j: int, present: Flags) -> dict[int, Piece]:
             found = {}
             for k in np.flatnonzero(present).tolist():
                 pair, new = [plan.controls + k, 0], pairs[k, j] - (j and pairs[k, j - 1])
-                now = LogRank.of(data, snapshots[j], pair)
-                before = LogRank.of(data, snapshots[j - 1], pair) if j else None
+                now, before = tested(k, j), tested(k, j - 1) if j else None
                 if new <= 0 or (piece := now.since(before, self.origin, self.direction)) is None:
                     raise no_event(k, j)
                 what = f"new events on {names[pair[0]]} and its control"
@@ -142,20 +150,17 @@ class SurvivalEndpoint(Endpoint):
             if recruits[arm := plan.controls + k, j] and pairs[k, j] <= (j and pairs[k, j - 1]):
                 raise no_event(k, j)
             seen, pair = snapshots[j], [arm, k % plan.controls]
-
-            def test(patients: Snapshot) -> Contrast:
-                return LogRank.of(data, patients, pair, seen).contrast(self.origin, self.direction)
-
             planned = (plan.added[pair[1]] / plan.added[pair].sum(axis=0)).max()
             if (apart := _unmatched_controls(seen, pair, planned)).any():
-                ratio = math.exp(test(seen.without(apart)).estimate)
+                rest = LogRank.of(data, seen.without(apart), pair, seen)
+                ratio = math.exp(rest.contrast(self.origin, self.direction).estimate)
                 data.flaws[names[arm]] = (
                     f"{names[arm]} is compared with controls who are not concurrent: "
                     f"{apart.sum():,} of them entered while it took no patient."
                 ) + (f" Against the rest, its hazard ratio is {ratio:.3g}." if ratio > 0 else "")
-            return test(seen)
+            return tested(k, j).contrast(self.origin, self.direction)
 
-        named = data.stratified("the log-rank test")
+        named = self.named(data)
         arm, control = plan.compare(plan.sizes[:, : len(snapshots)])
         share = arm / (arm + control)
         information = np.maximum.accumulate(pairs * share * (1 - share), axis=1)

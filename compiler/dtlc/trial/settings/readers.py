@@ -153,6 +153,10 @@ def chance(low: float, high: float) -> Callable[[Any], float]:
     return lambda value: within(proportion(value), low, high)
 
 
+def correlation(value: Any) -> float:
+    return within(value, -0.999, 0.999)
+
+
 def sided(value: Any) -> int:
     names = {"1": ["1.0", "one", "one-sided"], "2": ["2.0", "two", "two-sided"]}
     return int(choice(str(value), names))
@@ -215,6 +219,12 @@ def codes(value: Any) -> tuple[str, ...]:
     if not (result := tuple(filter(None, (values.tidy(values.text(text)) for text in texts)))):
         raise Unreadable("is empty: give at least one value.")
     return result
+
+
+def codes_or_none(value: Any) -> tuple[str, ...]:
+    """An empty list stands for none, as that is how it is saved."""
+    is_empty = not isinstance(value, str) and not values.items(value)
+    return () if is_empty or [*map(word, codes(value))] == ["none"] else codes(value)
 
 
 def codes_or_blank(value: Any) -> tuple[str, ...]:
