@@ -27,15 +27,15 @@ SHORTFALLS = {
 }
 
 
-def departures(spec: Spec, history: History) -> Iterator[str]:
-    """Where the rule was not followed."""
+def departures(spec: Spec, history: History) -> Iterator[tuple[int, str]]:
+    """The analyses at which the rule was not followed, and how."""
     for j, look in enumerate(history.looks, 1):
         if not look.was_followed:
             said = f"keep {named(spec, look.kept)}" if look.kept.any() else "stop"
             who = "the trial" if j > len(spec.data.went_on) else "the committee"
             did = f"{who} went on with {named(spec, look.onward)}"
             did = did if look.onward.any() else "the committee stopped"
-            yield words_for(spec).departure.format(j=j, said=said, did=did)
+            yield j, words_for(spec).departure.format(j=j, said=said, did=did)
 
 
 def consequences(spec: Spec, found: Inference) -> list[str]:

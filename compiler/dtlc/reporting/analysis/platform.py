@@ -14,6 +14,7 @@ from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph,
 from dtlc.presentation.phrases import ABSENT, listed, plural, z_value
 from dtlc.reporting import guarantees as words
 from dtlc.reporting.analysis import committee, tables
+from dtlc.reporting.analysis.reasons import Reasons
 from dtlc.reporting.analysis.result import Analysis, ArmPart, alerts_in, part_of
 from dtlc.reporting.analysis.telling import analysis_of
 from dtlc.reporting.wording import in_terms
@@ -48,6 +49,8 @@ class PlatformAnalysis(Analysis):
             f"The platform had {plural(spec.arms, 'active arm')}, each compared with its "
             f"concurrent controls only. {words.claim(self._guarantees[0])}"
         )
+        departed = {one["analysis"]: "" for one in self.departures or () if one["departure"]}
+        lead = " ".join([lead, *Reasons(spec.data.reasons, departed, step="period").remarks()])
         parts = {k: part_of(own, plots, lead) for k, own in enumerate(self._arms) if own}
         quotes, (first, *_) = [part.quote for part in parts.values()], parts.values()
         blocks: list[Block] = [
@@ -124,7 +127,11 @@ def platform_analysis(
     def with_control(name: str) -> list[int]:
         return [max(each(name, 0, 0)), *each(name, 1, 0)]
 
-    alerts = [*opened, *map(caution, _changes(spec, setup, found))]
+    why = Reasons(spec.data.reasons, _departures(found, arms), step="period")
+    why.check(periods.count)
+    changes = [*_changes(spec, setup, found)]
+    # An arm that opened off its plan is a departure too, though of no one period.
+    alerts = [*opened, *map(caution, changes or why.doubts())]
     for name, own in zip(spec.names, arms, strict=True):
         alerts += [_about(name, line) for line in alerts_in(own)] if own else []
     alerts = [*dict.fromkeys(alerts)]
@@ -161,7 +168,13 @@ def platform_analysis(
         "fwer_bound": found.fwer_bound,
         "fwer_is_proved": found.guarantees[0].has_proof if is_fwer else None,
         "trials": found.trials,
-        "reasons": [*_decisions(spec, found, arms, is_over), *_waiting(spec, waiting, periods)],
+        "reasons": [
+            *_decisions(spec, found, arms, is_over),
+            *why.remarks(),
+            *why.lacking(),
+            *_waiting(spec, waiting, periods),
+        ],
+        "departures": why.figures(),
         "notes": [*alerts, *notes],
         "plan": {key: value for key, value in setup.figures(spec).items() if value is not None},
         "rows": len(sheet.rows),
@@ -190,7 +203,19 @@ def _told(course: ArmCourse) -> Analysis | None:
     if course.data is None or course.found is None:
         return None
     setup = Setup(course.plan, [*map(round, course.plan.n[0])], [])
-    return analysis_of(course.spec, setup, course.data, course.found, [])
+    given, looks = Reasons(course.spec.data.reasons, {}), course.found.history.looks
+    ends = zip(course.stay.ends, looks, strict=False)
+    own = tuple("" if look.was_followed else given.at(period) for period, look in ends)
+    return analysis_of(course.spec.with_data(reasons=own), setup, course.data, course.found, [])
+
+
+def _departures(found: PlatformFindings, arms: Sequence[Analysis | None]) -> dict[int, str]:
+    lines: dict[int, list[str]] = {}
+    for course, own in zip(found.arms, arms, strict=True):
+        for one in (own.departures if own else None) or ():
+            period = course.stay.ends[one["analysis"] - 1]
+            lines.setdefault(period, []).append(f"{course.spec.names[0]}: {one['departure']}")
+    return {period: " ".join(lines[period]) for period in sorted(lines)}
 
 
 def _controls_in(course: ArmCourse) -> int:

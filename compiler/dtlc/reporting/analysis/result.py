@@ -14,6 +14,7 @@ from dtlc.reporting.analysis import committee, tables
 from dtlc.reporting.analysis.committee import Quote, with_unit
 from dtlc.reporting.analysis.legend import legend
 from dtlc.reporting.analysis.paper import Conduct, paragraphs
+from dtlc.reporting.analysis.reasons import Departure
 from dtlc.reporting.base import Result, envelope
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.account import describe
@@ -29,6 +30,7 @@ class Analysis(Findings, Result):
     """
 
     reasons: list[str]
+    departures: list[Departure] | None
     notes: list[str]
     plan: dict[str, Any]
     """The design's sizes and boundaries."""

@@ -5,6 +5,7 @@ from dtlc.inference.inferring import Inference
 from dtlc.planning.setup import Setup
 from dtlc.reporting.analysis import departures, verdict
 from dtlc.reporting.analysis.paper import Conduct
+from dtlc.reporting.analysis.reasons import Reasons
 from dtlc.reporting.analysis.result import Analysis
 from dtlc.reporting.wording import describe_course
 from dtlc.trial.datasets.account import account, imputations
@@ -23,7 +24,11 @@ def analysis_of(
         sheet, spec.groups.names, data.shown, int(history.split(records.added.rows)[1].sum())
     )
     harm, late = [*verdict.harm(spec, found)], [*verdict.late_claims(spec, found)]
-    departed, imputed = [*departures.departures(spec, history)], [*imputations(read)]
+    changed = {one.stage - 1 for one in caveats.resized}
+    changed |= {findings.analysis} if spec.data.n_to_come else set()
+    why = Reasons(spec.data.reasons, dict(departures.departures(spec, history)), changed)
+    why.check(findings.analysis)
+    departed, imputed = why.explained(), [*imputations(read)]
     resized = [departures.resized(spec, one) for one in caveats.resized]
     moved = {
         line: one.turns for one in caveats.moved if (line := departures.moved(spec, history, one))
@@ -31,7 +36,7 @@ def analysis_of(
     disagreements = {
         one.arm: verdict.disagreement(spec, findings, one) for one in caveats.disagreements
     }
-    alerts = [*sheet.alerts, *departed, *departures.consequences(spec, found)]
+    alerts = [*sheet.alerts, *departed, *why.doubts(), *departures.consequences(spec, found)]
     alerts += [departures.short_of_plan(history, one) for one in caveats.shortfalls]
     alerts += [line for line, turns in moved.items() if turns]
     lasts = list(enumerate((history.is_open.sum(axis=1) - 1).tolist()))
@@ -40,6 +45,8 @@ def analysis_of(
         reasons=[
             *harm,
             *verdict.decision(spec, found),
+            *why.remarks(),
+            *why.lacking(),
             *late,
             *verdict.needs(spec, found),
             *verdict.ties(spec, history),
@@ -49,6 +56,7 @@ def analysis_of(
             *(line for line, turns in moved.items() if not turns),
             *disagreements.values(),
         ],
+        departures=why.figures(),
         notes=[
             *opened,
             *map(caution, alerts),
@@ -65,7 +73,7 @@ def analysis_of(
         _guarantees=guarantees,
         _conduct=Conduct(
             went_on=[look.onward.tolist() for look in history.looks],
-            departures=[*opened, *departed, *resized, *moved],
+            departures=[*opened, *departed, *resized, *why.remarks(), *moved],
             test=records.test or spec.endpoint.test_words(),
             summaries=[_summary(records, *last) for last in lasts],
             disagreements=disagreements,

@@ -19,6 +19,7 @@ from dtlc.reporting import guarantees as claims
 from dtlc.reporting import wording
 from dtlc.reporting.analysis import tables
 from dtlc.reporting.analysis.committee import RATES, in_units, span, with_unit
+from dtlc.reporting.analysis.reasons import Departure, Reasons
 from dtlc.reporting.analysis.verdict import named
 from dtlc.reporting.base import Result, envelope
 from dtlc.reporting.pairs.words import ALIKE, BY_RANK
@@ -49,6 +50,7 @@ class PairAnalysis(Result):
     decision: str
     reasons: list[str]
     followed: bool
+    departures: list[Departure] | None
     beats: list[list[int]]
     kept: list[int]
     recommended: list[int]
@@ -176,7 +178,10 @@ def pair_analysis(
     beats = [np.argwhere(look.z > top) + 1 for look, top in zip(looks, trial.upper, strict=False)]
     ranked = np.any([_by_rank(look) for look in looks], axis=0)
     read = _read(data, int((records.added.rows * ~inside).sum()))
-    alerts = [*dict.fromkeys([*sheet.alerts, *_departures(spec, setup, found, n)])]
+    why = Reasons(spec.data.reasons, dict(_departures(spec, found)))
+    why.check(done)
+    alerts = [*sheet.alerts, *why.explained(), *why.doubts(), *_doubts(setup, found, n)]
+    alerts = [*dict.fromkeys(alerts)]
     if records.scale.measure.endswith("ratio"):
         alerts += [
             f"{one['group']} has no event, so the tests and ratios of its pairs are unreliable."
@@ -187,7 +192,13 @@ def pair_analysis(
     return PairAnalysis(
         analysis=done,
         decision="continue" if goes_on else "stop",
-        reasons=[*_reasons(spec, found, needed), *_pipelines(spec, pipeline.tolist())],
+        reasons=[
+            *_reasons(spec, found, needed),
+            *why.remarks(),
+            *why.lacking(),
+            *_pipelines(spec, pipeline.tolist()),
+        ],
+        departures=why.figures(),
         followed=all(look.was_followed for look in looks),
         beats=np.unique(np.vstack(beats), axis=0).tolist(),
         kept=arm_numbers(last.onward & goes_on),
@@ -303,14 +314,17 @@ def _pipelines(spec: Spec, counts: Sequence[int]) -> Iterator[str]:
         yield f"Patients from after their arm's last analysis are in no test: {listed(later)}."
 
 
-def _departures(spec: Spec, setup: Setup, found: PairFindings, n: Any) -> Iterator[str]:
+def _departures(spec: Spec, found: PairFindings) -> Iterator[tuple[int, str]]:
     for j, look in enumerate(found.looks, 1):
         if not look.was_followed:
             said, done = (
                 f"to go on with {named(spec, arms)}" if arms.any() else "to stop"
                 for arms in (look.verdict.left & look.verdict.goes_on, look.onward)
             )
-            yield f"At analysis {j} the rule said {said}, and the committee chose {done}."
+            yield j, f"At analysis {j} the rule said {said}, and the committee chose {done}."
+
+
+def _doubts(setup: Setup, found: PairFindings, n: Any) -> Iterator[str]:
     if (held := found.guarantees[0]).basis == Basis.NONE:
         yield claims.statement(held)
     last, j = found.looks[-1].present, len(found.looks) - 1

@@ -138,6 +138,14 @@ class DataFormat:
         "as the data show",
         default=(),
     )
+    reasons: tuple[str, ...] = setting(
+        DATA,
+        "Reasons",
+        readers.reasons,
+        "Why the committee departed from the rule at each analysis, as 'none; liver toxicity' or "
+        "'2: liver toxicity'.",
+        default=(),
+    )
     n_to_come: int | None = setting(
         DATA,
         "Patients to come",
@@ -167,6 +175,8 @@ class DataFormat:
     sheet: str | None = setting(
         DATA, "Sheet", values.text, "A workbook's sheet.", "the visible one with data"
     )
+    is_blind: bool = False
+    """Whether each row's arm is hidden as it is read. The file then needs no column for it."""
 
     def check(self) -> None:
         if self.missing_covariates and not self.covariates:

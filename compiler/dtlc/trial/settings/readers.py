@@ -23,6 +23,7 @@ from dtlc.trial.settings.values import (
 )
 
 MAX_GROUP_SIZE = 10**9 * MAX_ANALYSES
+MAX_REASON = 2_000
 
 LIKE_A_SCHEDULE = "looks like a schedule: give schedule, or the number of arms."
 BOUNDARIES = {
@@ -287,6 +288,23 @@ def went_on(value: Any) -> tuple[tuple[str, ...], ...]:
         return tuple(map(names, re.split(r"\]\s*,\s*\[|;", value.strip().rstrip(";"))))
     rows = values.items(value)
     return tuple(map(names, rows)) if any(map(is_list, rows)) else (names(rows),)
+
+
+def reasons(value: Any) -> tuple[str, ...]:
+    """By analysis: "none; rash", "2: rash", ["", "rash"] or {2: "rash"}."""
+    if isinstance(value, str) and re.match(r"\s*\d+:\s", value):
+        parts = re.split(r"(?:^|;)\s*(\d+):\s", value)
+        entries: list[tuple[Any, Any]] = [*zip(parts[1::2], parts[2::2], strict=True)]
+    elif isinstance(value, Mapping):
+        entries = [*value.items()]
+    else:
+        texts = value.split(";") if isinstance(value, str) else values.items(value)
+        entries = [*enumerate(texts, 1)]
+    found = {whole(j, 1, 1000): values.text(text or "", MAX_REASON) for j, text in entries}
+    if len(found) < len(entries):
+        raise Unreadable("has two entries with one number: join them.")
+    found = {j: text for j, text in found.items() if text.casefold() not in ("", "none", "-")}
+    return tuple(found.get(j + 1, "") for j in range(max(found, default=0)))
 
 
 OBJECTIVES = {"lfc": [], "null": [], "all": [], "max-n": ["max", "maximum"]}

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from dtlc.errors import DtlcError, caution
 from dtlc.trial.settings.values import shown, word
 
-TABLES = ("columns", "where", "armcodes")
+TABLES = ("columns", "where", "armcodes", "earlywhere", "reasons")
 """The settings that may be tables, inline or as sections."""
-FREE_TEXT = ("title", "arms")
+FREE_TEXT = ("title", "arms", "reasons")
 """Settings whose unquoted value may hold a # of its own."""
 
 _CLOSING = {'"': '"', "'": "'", "“": '”“"', "”": "”", "„": "“”", "‘": "’"}

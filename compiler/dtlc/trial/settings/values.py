@@ -172,15 +172,15 @@ def choice(value: Any, options: Mapping[str, Iterable[str]]) -> str:
     raise Unreadable(f"must be one of {', '.join(options)}.{suggestion(value, options)}")
 
 
-def text(value: Any) -> str:
+def text(value: Any, most: int = MAX_TEXT) -> str:
     """One line of text, as typed."""
     if not isinstance(value, str | int | datetime.date) or isinstance(value, bool):
         raise Unreadable("is not text: put it in quotes.")
     result = unicodedata.normalize(
         "NFC", re.sub(r"[\t\n\r\x85\u2028\u2029]+", " ", str(value))
     ).strip()
-    if len(result) > MAX_TEXT:
-        raise Unreadable(f"is longer than {MAX_TEXT} characters: shorten it.")
+    if len(result) > most:
+        raise Unreadable(f"is longer than {most:,} characters: shorten it.")
     if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in result):
         raise Unreadable(
             "holds a control character: remove it. In TOML, put backslashes in 'single quotes'."
