@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,18 @@ LATE = 1.5
 """A selection with this many times its planned size may be a later analysis."""
 
 
-def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: float) -> Records:
+class Selection(NamedTuple):
+    """Flags are by row of the whole sheet."""
+
+    view: Sheet
+    """The rows that it reads, with the early outcome in the place of the final one."""
+    is_read: Flags
+    is_first: Flags
+    """Whether the patient is in the first cohort."""
+    dates: Array
+
+
+def selection_in(data: Dataset, interim: Endpoint, delay: float) -> Selection:
     """`delay` is from a patient's entry until their early outcome can count."""
     sheet, is_event = data.sheet, interim.calendar.counts_events
     view = _early_view(sheet, is_event)
@@ -47,13 +59,16 @@ def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: fl
         event_values=sheet.format.early_event_values,
         no_event_values=(),
     )
+    return Selection(view, is_read, is_first, dates)
+
+
+def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: float) -> Records:
+    sheet, (view, is_read, is_first, dates) = data.sheet, selection_in(data, interim, delay)
     is_selection, variances = len(dates) == 1, data.variances * 0 + interim.sd[0] ** 2
     first = replace(data, sheet=view, variances=variances, shown=data.shown if is_selection else {})
-    with _naming_early_settings(view):
+    with naming_early_settings(view):
         early = interim.read(first, interim.forms[0])
-    names = {part: name for name, part in EARLY_PARTS.items()}
-    sheet.used.update(names.get(part, part) for part in view.used)
-    sheet.used.update(["dates", "entry", "analysis_date", "early_end"] * math.isfinite(dates[0]))
+    mark_used(sheet, view, dates)
     if waiting := np.count_nonzero(is_first & ~is_read):
         cause = "was assessed later" if "end" in view.columns else f"takes {delay:g} months"
         data.notes.append(
@@ -78,8 +93,15 @@ def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: fl
     return Cohorts(data, early, final, dates[0], endpoint).records()
 
 
+def mark_used(sheet: Sheet, view: Sheet, dates: Array) -> None:
+    """Once the early outcome has been read from its view."""
+    names = {part: name for name, part in EARLY_PARTS.items()}
+    sheet.used.update(names.get(part, part) for part in view.used)
+    sheet.used.update(["dates", "entry", "analysis_date", "early_end"] * math.isfinite(dates[0]))
+
+
 @contextmanager
-def _naming_early_settings(sheet: Sheet) -> Iterator[None]:
+def naming_early_settings(sheet: Sheet) -> Iterator[None]:
     """The early outcome is read as a final one, whose setting has another name."""
     renamed, start = partial(re.sub, r"\bevent_values", "early_event_values"), len(sheet.alerts)
     try:

@@ -22,12 +22,13 @@ from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.reading import read_sheet
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.early_data import read_both
+from dtlc.trial.early_data import early_view, read_both
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, read_records
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records
 from dtlc.trial.endpoints.survival import SurvivalEndpoint
 from dtlc.trial.groups import Groups
+from dtlc.trial.row_values import RowValues, row_values
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, declared, setting, warn_unused
 from dtlc.trial.settings.values import each, within
@@ -150,6 +151,10 @@ class OneOutcome:
 
     def records(self, data: Dataset, pace: Pace | None) -> Records:
         return read_records(data, self.final)
+
+    def values(self, data: Dataset, pace: Pace | None) -> dict[str, RowValues]:
+        """Of each outcome that the analyses so far read, by the name of its reading."""
+        return {"": row_values(data, self.final)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -276,6 +281,12 @@ class EarlyOutcome(OneOutcome):
 
     def records(self, data: Dataset, pace: Pace | None) -> Records:
         return read_both(data, self.endpoint, self.final)
+
+    def values(self, data: Dataset, pace: Pace | None) -> dict[str, RowValues]:
+        view, is_over = early_view(data)
+        found = {"early": row_values(replace(data, sheet=view), self.endpoint, "outcome")}
+        data.sheet.used.update(view.used - {"outcome"}, ["early"])
+        return found | {"final": row_values(data, self.final)} if is_over else found
 
     def on_early_outcome(self, trial: Trial) -> Trial:
         """As a trial of that outcome alone, in its own units."""

@@ -9,15 +9,17 @@ import numpy as np
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.records import Records
 
 
-def read_both(data: Dataset, interim: Endpoint, endpoint: Endpoint) -> Records:
-    sheet, last, controls = data.sheet, data.plan.sizes.shape[1] - 1, data.plan.controls
-    is_over = "early" in sheet.columns and data.stage.max() == last
+def early_view(data: Dataset) -> tuple[Sheet, bool]:
+    """With the early outcome in the place of the final one, and whether that is to be read too."""
+    sheet = data.sheet
+    is_over = "early" in sheet.columns and data.stage.max() == data.analyses - 1
     if "early" not in sheet.columns or (is_over and "outcome" not in sheet.columns):
         raise sheet.error(
             None,
@@ -33,6 +35,12 @@ def read_both(data: Dataset, interim: Endpoint, endpoint: Endpoint) -> Records:
     )
     if values := sheet.format.early_event_values:
         view = view.written(event_values=values, no_event_values=())
+    return view, bool(is_over)
+
+
+def read_both(data: Dataset, interim: Endpoint, endpoint: Endpoint) -> Records:
+    sheet, last, controls = data.sheet, data.analyses - 1, data.plan.controls
+    view, is_over = early_view(data)
     variances = data.variances * 0 + interim.sd[0] ** 2
     own = replace(data, sheet=view, variances=variances, shown={} if is_over else data.shown)
     early = interim.read(own, "outcome")

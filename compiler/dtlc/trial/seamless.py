@@ -17,7 +17,13 @@ from dtlc.simulation.seamless import cohorts_of_patients, normal_cohorts
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.calendars.seamless import SelectionFirst
-from dtlc.trial.cohort_data import check_progression_first, read_cohorts
+from dtlc.trial.cohort_data import (
+    check_progression_first,
+    mark_used,
+    naming_early_settings,
+    read_cohorts,
+    selection_in,
+)
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import Headings
@@ -27,6 +33,7 @@ from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.early import EarlyOutcome
 from dtlc.trial.endpoints.records import Records
 from dtlc.trial.groups import Groups
+from dtlc.trial.row_values import RowValues, row_values, spread_over
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,3 +221,12 @@ class Seamless(EarlyOutcome):
         if self._ends_at_death:
             check_progression_first(data)
         return read_cohorts(data, self.endpoint, self.final, delay or 0.0)
+
+    def values(self, data: Dataset, pace: Pace | None) -> dict[str, RowValues]:
+        delay = pace.early_delay if pace else None
+        view, is_read, _, dates = selection_in(data, self.endpoint, delay or 0.0)
+        with naming_early_settings(view):
+            early = row_values(replace(data, sheet=view), self.endpoint, self.endpoint.forms[0])
+        mark_used(data.sheet, view, dates)
+        found = {"early": spread_over(early, is_read)}
+        return found | {"final": row_values(data, self.final)} if len(dates) > 1 else found

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dtlc.errors import DtlcError
-from dtlc.runtime.arrays import Array, Indices
+from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.trial.datasets.account import per_group
 from dtlc.trial.datasets.answers import answers
 from dtlc.trial.datasets.cells import check, column, distinct, refusal
@@ -48,10 +48,21 @@ class Snapshot:
         return Snapshot(*(values[~rows] for values in vars(self).values()))
 
 
-def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
-    """With them, the patients with no outcome by [group, stage]."""
-    sheet, groups = data.sheet, len(data.variances)
-    part, group = sheet.choose("event", "censored"), data.group
+class Histories(NamedTuple):
+    """By row, but for the dates of analysis. All is in months, if there are any."""
+
+    entry: Array
+    time: Array
+    event: Array
+    dates: Array
+    extract: Indices | None
+    """Where each date has a table of its own: the one that each row is in, from 0."""
+    slack: float
+    """An event this long after an analysis is still seen by it."""
+
+
+def read_histories(data: Dataset) -> Histories:
+    sheet, part = data.sheet, data.sheet.choose("event", "censored")
     event, spelling = answers(sheet, part, is_reversed=part == "censored")
     entry, time, dates, own = _calendar(sheet, data.analyses)
     # AVAL in months or years is rounded, and must still fall on its own day.
@@ -61,7 +72,6 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
         time < 0,
         lambda _: "time comes before entry: check both. If it stands for no value, set missing.",
     )
-    is_known = ~np.isnan(time + event)
     is_open = (event == 0) & np.isnan(time)
     if is_open.sum() > max(1, np.count_nonzero(event == 0) / 2):
         cause = "most patients with no event have no time or end, and leaving them out would bias"
@@ -73,9 +83,21 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
     which = np.zeros(len(entry), np.intp) if own is None else dates.searchsorted(own)
     is_stacked = own is not None and _is_stacked(sheet, which, dates.searchsorted(entry))
     check_patients(sheet, which if is_stacked else None)
-    snapshots = []
+    data.notes.append(f"The value {spelling} in {sheet.heading(part)} was taken as the event.")
+    return Histories(entry, time, event, dates, which if is_stacked else None, slack)
+
+
+def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
+    """With them, the patients with no outcome by [group, stage]."""
+    sheet, groups, group = data.sheet, len(data.variances), data.group
+    entry, time, event, dates, extract, slack = read_histories(data)
+    is_known, snapshots = ~np.isnan(time + event), []
+
+    def is_in(j: int) -> Flags:
+        return np.ones(len(entry), dtype=bool) if extract is None else np.equal(extract, j)
+
     for j, date in enumerate(dates):
-        rows = is_known & (entry <= date) & ((which == j) | (not is_stacked))
+        rows = is_known & (entry <= date) & is_in(j)
         seen = (event[rows] == 1) & (entry[rows] + time[rows] <= date + slack)
         is_new = entry[rows] > (dates[j - 1] if j else -np.inf)
         snapshots.append(
@@ -89,11 +111,10 @@ def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
                 np.flatnonzero(rows),
             )
         )
-    data.notes.append(f"The value {spelling} in {sheet.heading(part)} was taken as the event.")
     if late := np.count_nonzero(entry > dates[-1]):
         sheet.leave_out("entered after the last date", late)
         data.notes.append(f"Patients who entered after the last date were left out: {late:,}.")
-    last = (which == len(dates) - 1) | (not is_stacked)
+    last = is_in(len(dates) - 1)
     missing, lost = np.zeros((groups, len(dates))), ~is_known & (entry <= dates[-1])
     np.add.at(missing, (group[lost & last], dates.searchsorted(entry[lost & last])), 1)
     sheet.leave_out("with no outcome", np.count_nonzero(lost))

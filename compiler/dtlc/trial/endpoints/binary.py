@@ -17,6 +17,7 @@ from dtlc.trial.datasets.answers import answers
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
@@ -147,6 +148,9 @@ class BinaryEndpoint(Endpoint):
         if self.needs_patients:
             return self._on_rates, self.exact_sums.margin, self.exact_sums.sd**2
         return super().of_estimates()
+
+    def outcomes(self, sheet: Sheet) -> Array:
+        return answers(sheet, "outcome")[0]
 
     def read(self, data: Dataset, form: str) -> Records:
         sheet, side = data.sheet, f"of which {'more' if self.direction > 0 else 'fewer'} are better"

@@ -11,6 +11,7 @@ from dtlc.trial.datasets.cdisc import check_one_analysis_set
 from dtlc.trial.datasets.codes import warn_of_shared_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.binary import BinaryEndpoint
 from dtlc.trial.endpoints.count import CountEndpoint
 from dtlc.trial.endpoints.endpoint import Endpoint
@@ -53,8 +54,9 @@ def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
     return endpoint
 
 
-def read_records(data: Dataset, endpoint: Endpoint) -> Records:
-    sheet, options = data.sheet, [*endpoint.forms, ESTIMATES]
+def form_of(sheet: Sheet, endpoint: Endpoint) -> str:
+    """The one set of columns that the data have."""
+    options = [*endpoint.forms, ESTIMATES]
     check_one_analysis_set(sheet)
 
     def fits(form: str) -> bool:
@@ -71,7 +73,12 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
             f"for a {endpoint.kind} endpoint, give {'only ' if found else ''}one of these sets of "
             f"columns beside arm: {described}. {sheet.headings.advice(sheet.header, options[0])}",
         )
-    is_summary, is_total = found[0].startswith("n "), found[0] in (ESTIMATES, TESTS)
+    return found[0]
+
+
+def read_records(data: Dataset, endpoint: Endpoint) -> Records:
+    sheet, form = data.sheet, form_of(data.sheet, endpoint)
+    is_summary, is_total = form.startswith("n "), form in (ESTIMATES, TESTS)
     may_be_either = is_summary or (is_total and data.is_stagewise)
     if not may_be_either and sheet.format.cumulative not in (None, is_total):
         rows = "estimates are from all the data so far" if is_total else "a patient has one row"
@@ -83,13 +90,13 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
     if sheet.format.covariates and (is_summary or is_total):
         cause = "covariates needs a row for each patient, and these are"
         raise sheet.error(None, f"{cause} {'estimates' if is_total else 'summaries'}: remove it.")
-    records = read_estimates(data, endpoint) if is_total else endpoint.read(data, found[0])
-    _point_out_unused(data)
+    records = read_estimates(data, endpoint) if is_total else endpoint.read(data, form)
+    point_out_unused(data)
     warn_of_shared_codes(sheet)
     return replace(records, flaws=data.flaws)
 
 
-def _point_out_unused(data: Dataset) -> None:
+def point_out_unused(data: Dataset) -> None:
     sheet, usual = data.sheet, DataFormat()
     parts = (*NEVER_IDLE, *sheet.headings.named)
     idle = [

@@ -21,6 +21,7 @@ from dtlc.trial.datasets.codes import warn_of_codes
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, wholes
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
@@ -134,14 +135,24 @@ class CountEndpoint(Endpoint):
         population = replace(groups, sd=np.sqrt(groups.means), numbers=values)
         return population, partial(draw, direction=self.direction)
 
+    def outcomes(self, sheet: Sheet) -> Array:
+        seen = numbers(sheet, "outcome", required=False, is_whole=True)
+        cause = "outcome must be a whole number, 0 or more. If it stands for none, set missing."
+        check(sheet, (seen < 0) | (seen % 1 > 0), lambda _: cause)
+        warn_of_codes(sheet, "outcome", seen)
+        return seen
+
+    def values(self, data: Dataset, form: str) -> dict[str, Array]:
+        found, sheet = super().values(data, form), data.sheet
+        if "exposure" in sheet.columns:
+            found["exposure"] = numbers(sheet, "exposure", required=False)
+        return found
+
     def read(self, data: Dataset, form: str) -> Records:
         sheet, squares, products = data.sheet, None, None
         tested: Callable[..., Records] = self._tested
         if form == "outcome":
-            seen = numbers(sheet, "outcome", required=False, is_whole=True)
-            cause = "outcome must be a whole number, 0 or more. If it stands for none, set missing."
-            check(sheet, (seen < 0) | (seen % 1 > 0), lambda _: cause)
-            warn_of_codes(sheet, "outcome", seen)
+            seen = self.outcomes(sheet)
             time = self._exposure(data, np.where(np.isnan(seen), 0.0, 1.0))
             added = data.patients(seen)
             events, times, squares = map(data.by_stratum, (seen, time, time**2))

@@ -19,8 +19,12 @@ from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.recruitment import FixedDelay
+from dtlc.trial.datasets.codes import warn_of_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.numerals import numbers, wholes
+from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.adjusting import Adjusted
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.records import Records, Scale
@@ -72,6 +76,8 @@ class Endpoint(ABC):
     """Of a simulated trial, against one of sums."""
     fewest_patients: ClassVar[int] = 1
     has_ties: ClassVar[bool] = True
+    has_events: ClassVar[bool] = True
+    """Whether its outcomes are events, which can be added up."""
     is_drawn_in_pairs: ClassVar[bool] = False
     variance_words: ClassVar[str] = ""
     """Where the approximation takes the variance, if that needs saying."""
@@ -144,6 +150,17 @@ class Endpoint(ABC):
     @abstractmethod
     def read(self, data: Dataset, form: str) -> Records:
         """Its test, on data in one of its forms."""
+
+    def values(self, data: Dataset, form: str) -> dict[str, Array]:
+        """What each row holds, by part, whichever group it is of. What is missing is NaN."""
+        if form == "outcome":
+            return {"outcome": self.outcomes(data.sheet)}
+        rows = Summaries(data, wholes(data.sheet, "n", 0))
+        return {"n": rows.n, "events": rows.events()}
+
+    def outcomes(self, sheet: Sheet) -> Array:
+        warn_of_codes(sheet, "outcome", found := numbers(sheet, "outcome", required=False))
+        return found
 
     def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:
         """If it `is_drawn_in_pairs`: how it is drawn beside another outcome of the same patient."""

@@ -58,15 +58,10 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
     check(sheet, data.group < controls, lambda _: cause)
     data.check_one_row_each("arm and analysis")
     data.check_present(rows := data.total(1), range(controls, len(rows)), 0)
-    is_log, df = scale.measure.endswith("ratio"), _degrees_of_freedom(sheet)
+    is_log = scale.measure.endswith("ratio")
     units = f"log {scale.measure}s" if is_log else scale.measure.replace(" in", "s in")
     by_events = _se_by_events(data) if endpoint.calendar.counts_events else None
-    if sheet.columns.keys() & {"estimate", "ratio"}:
-        given, errors = _estimates(sheet, scale.measure, null, df)
-    else:
-        assert by_events is not None
-        given, errors = null + _signed_z(sheet, endpoint) * by_events, by_events
-        data.notes.append("With z and events alone, the estimate is approximate.")
+    given, errors, df = _printed(data, endpoint, by_events)
     check(sheet, ~(errors > 1e-100), lambda row: f"se = {errors[row]:g} must be above 0.")
     informative = unit * errors if by_events is None else by_events
     estimate, se, free, sized = (
@@ -123,6 +118,23 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
     return replace(
         found, pieces=pieces, has_increments=not is_own or endpoint.calendar.counts_events
     )
+
+
+def _printed(data: Dataset, endpoint: Endpoint, by_events: Array | None) -> Fits:
+    """By row."""
+    sheet, (scale, null, _) = data.sheet, endpoint.of_estimates()
+    df = _degrees_of_freedom(sheet)
+    if sheet.columns.keys() & {"estimate", "ratio"}:
+        return Fits(*_estimates(sheet, scale.measure, null, df), df)
+    assert by_events is not None
+    data.notes.append("With z and events alone, the estimate is approximate.")
+    return Fits(null + _signed_z(sheet, endpoint) * by_events, by_events, df)
+
+
+def printed_values(data: Dataset, endpoint: Endpoint) -> dict[str, Array]:
+    by_events = _se_by_events(data) if endpoint.calendar.counts_events else None
+    found = _printed(data, endpoint, by_events)._asdict()
+    return {part: row for part, row in found.items() if part != "df" or part in data.sheet.columns}
 
 
 def _are_a_stages_own(data: Dataset) -> bool:

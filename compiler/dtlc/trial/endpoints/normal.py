@@ -22,7 +22,8 @@ from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.codes import warn_of_codes
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
-from dtlc.trial.datasets.numerals import numbers
+from dtlc.trial.datasets.numerals import numbers, wholes
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.adjusting import Adjusted, residual_sd
 from dtlc.trial.endpoints.contrast import Contrast, welch_df
@@ -101,7 +102,7 @@ class NormalEndpoint(Endpoint):
         | BY_GROUP
         | {"mean": "means", "sd": "std stdevs stdev stddev standarddeviation", "variance": "var"}
     )
-    fewest_patients, has_ties, regression = 2, False, LINEAR
+    fewest_patients, has_ties, has_events, regression = 2, False, False, LINEAR
 
     @property
     def sd(self) -> Numbers:
@@ -199,10 +200,17 @@ class NormalEndpoint(Endpoint):
     def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:
         return pairs.Measured(self.draw(trial, calendar)[0], self.t_boundaries)
 
+    def values(self, data: Dataset, form: str) -> dict[str, Array]:
+        if form == "outcome":
+            return super().values(data, form)
+        sheet, part = data.sheet, _spread_column(data.sheet)
+        found = {"n": wholes(sheet, "n", 0), "mean": numbers(sheet, "mean", required=False)}
+        return found if part is None else found | {part: numbers(sheet, part, required=False)}
+
     def read(self, data: Dataset, form: str) -> Records:
         tested: Callable[..., Records] = partial(self._tested, None)
         if form == "outcome":
-            outcome = numbers(data.sheet, "outcome", required=False)
+            outcome = self.outcomes(data.sheet)
             added, totals, squares = _patients(data, outcome)
             tested = with_covariates(self, partial(self._tested, outcome), outcome)
         else:
@@ -368,31 +376,31 @@ def _misleads_pooling(n: Array, within: Array) -> bool:
 
 def _patients(data: Dataset, outcome: Array) -> tuple[Sizes, Array, Array | None]:
     """Each stage's patients, their total, and their sum of squares about its own mean."""
-    warn_of_codes(data.sheet, "outcome", outcome)
     added = data.patients(outcome, "mean", "sd", "least", "most")
     totals = data.by_stratum(outcome)
     means = (totals / added.by_stratum.clip(1))[data.stratum, data.group, data.stage]
     return added, totals, data.by_stratum((outcome - means) ** 2)
 
 
+def _spread_column(sheet: Sheet) -> str | None:
+    """The first that is filled in."""
+    parts = (part for part in ("sd", "variance", "se") if part in sheet.columns)
+    return next((part for part in parts if not np.isnan(numbers(sheet, part, False)).all()), None)
+
+
 def _summaries(data: Dataset) -> tuple[Sizes, Array, Array | None]:
-    """The first column of spreads that is filled in is taken."""
     sheet, rows = data.sheet, Summaries.of(data)
     warn_of_codes(sheet, "mean", mean := numbers(sheet, "mean", required=False))
     check(sheet, np.isnan(mean) & (rows.n > 0), lambda _: "mean is missing: fill it in.")
     totals = rows.n * np.nan_to_num(mean)
-    for part, power, factor in (("sd", 2, 1), ("variance", 1, 1), ("se", 2, rows.n)):
-        if part in sheet.columns and not np.isnan(spread := numbers(sheet, part, False)).all():
-            if (is_absent := ~(spread >= 0) & (rows.n > 1)).any():
-                cause = f"{part} is missing or below 0: give it in every row, or in none."
-                raise sheet.error(int(is_absent.argmax()), cause)
-            warn_of_codes(sheet, part, spread)
-            if part == "se":
-                data.notes.append(
-                    "The column se was taken as the standard error of its row's mean."
-                )
-            return rows.by_stage(
-                totals, (rows.n - 1).clip(0) * factor * np.nan_to_num(spread) ** power
-            )
-    data.notes.append("The data give no sd, so the planned one was used.")
-    return rows.by_stage(totals)
+    if (part := _spread_column(sheet)) is None:
+        data.notes.append("The data give no sd, so the planned one was used.")
+        return rows.by_stage(totals)
+    spread = numbers(sheet, part, False)
+    cause = f"{part} is missing or below 0: give it in every row, or in none."
+    check(sheet, ~(spread >= 0) & (rows.n > 1), lambda _: cause)
+    warn_of_codes(sheet, part, spread)
+    if part == "se":
+        data.notes.append("The column se was taken as the standard error of its row's mean.")
+    variance = {"sd": spread**2, "variance": spread, "se": rows.n * spread**2}[part]
+    return rows.by_stage(totals, (rows.n - 1).clip(0) * np.nan_to_num(variance))

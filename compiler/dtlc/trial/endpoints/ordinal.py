@@ -45,6 +45,7 @@ class OrdinalEndpoint(Endpoint):
     kind, measure = "ordinal", "odds ratio"
     example = {"odds_ratio": "2", "categories": "0.3, 0.4, 0.3"}
     forms, columns, regression = ("outcome",), BY_PATIENT, PROPORTIONAL_ODDS
+    has_events = False
     variance_words = "Its variance is taken at the control's distribution, in every group."
 
     @property
@@ -77,9 +78,13 @@ class OrdinalEndpoint(Endpoint):
         draw = partial(outcomes.ordinal, shares=shares, margin=self.shift)
         return calendar.groups.population(trial, 0.0, *benefits), draw
 
+    def outcomes(self, sheet: Sheet) -> Array:
+        names = sheet.setting("levels")
+        return self._by_label(sheet, names) if names else self._by_number(sheet)
+
     def read(self, data: Dataset, form: str) -> Records:
         last, names = len(self.categories), data.sheet.setting("levels")
-        outcome = self._by_label(data.sheet, names) if names else self._by_number(data.sheet)
+        outcome = self.outcomes(data.sheet)
         best = (names or range(1, last + 1))[0 if self.direction > 0 else -1]
         if (label := data.sheet.label("outcome", best)) and not names:
             data.sheet.alerts.append(
