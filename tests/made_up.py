@@ -55,7 +55,7 @@ def outcomes(endpoint, good, stage, random):
     }
 
 
-def settings_for(endpoint, stages, n=60, **more):
+def settings_for(endpoint, stages, /, n=60, **more):
     """Of a design at about those sizes. A time to event has an analysis after each stage."""
     if endpoint == "survival":
         more["dates"], n = [MONTHS * (j + 1) for j in range(len(stages))], round(0.65 * n)

@@ -4,35 +4,41 @@ from dataclasses import replace
 from typing import Any
 
 from dtlc.commands.opening import Opened, open_trial
+from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.inference.inferring import infer
 from dtlc.inference.pairs import infer_pairs
 from dtlc.inference.platform import infer_platform
-from dtlc.planning.completing import on_final_outcome
+from dtlc.inference.pooled import pool
 from dtlc.planning.platform import as_it_runs
 from dtlc.progress import announce
+from dtlc.reporting.analysis.open_report import OpenReport, open_report
 from dtlc.reporting.analysis.platform import platform_analysis
 from dtlc.reporting.analysis.result import Analysis
 from dtlc.reporting.analysis.telling import analysis_of
-from dtlc.reporting.caveats import told_of
 from dtlc.reporting.pairs.analysis import PairAnalysis, pair_analysis
+from dtlc.trial.datasets.blinding import blind_format
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.gathering import read_settings
 from dtlc.trial.naming import with_names_in
 from dtlc.trial.pair_data import PairData, with_own_names
 from dtlc.trial.platform_data import PeriodData
 from dtlc.trial.settings.declaring import warn_unused
+from dtlc.trial.settings.readers import yes_or_no
 from dtlc.trial.settings.trial_files import TrialFile, open_file
-from dtlc.trial.settings.values import word
+from dtlc.trial.settings.values import Unreadable, shown, word
 from dtlc.trial.significance import RESIZING
 from dtlc.trial.spec import Spec
 
 
 @keeps_inputs
-def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis | PairAnalysis:
+def analyse(
+    file: FilePath | None, data: Any, /, *, blind: bool = False, **settings: Any
+) -> Analysis | PairAnalysis | OpenReport:
     """Apply the design in a trial file or a saved result to the data so far.
 
     `data` is the path of a CSV, TSV or .xlsx file, or a data frame. With no file, give None.
+    With `blind`, the result is an open report, in which all the groups are pooled.
     """
     source = open_file(file)
     planned, changes = _apart_from_the_plan(source, settings)
@@ -43,13 +49,15 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis | 
         "a real trial is resized with n_to_come",
     )
     announce("Reading the data")
+    if _is_true(blind):
+        return _blind(opened, spec, changes, data)
     if not spec.rule.has_control:
         return _pairs(opened, spec, data)
     if spec.joins or any(changes.get("joins", ())):
         return _platform(opened, spec, changes, data)
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
     spec = with_names_in(sheet, spec)
-    setup = opened.saved or told_of(spec, on_final_outcome(spec, (0.0,) * spec.arms))
+    setup = opened.to_analyse(spec)
     plan = spec.reads.as_analysed(setup.trial.null)
     layout = spec.groups.layout(plan)
     variances = layout.by_group(*spec.sd) ** 2
@@ -61,10 +69,27 @@ def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis | 
     return analysis_of(spec, setup, dataset, found, opened.alerts)
 
 
+def _is_true(blind: object) -> bool:
+    try:
+        return blind is not None and yes_or_no(blind)
+    except Unreadable:
+        raise DtlcError(f"blind = {shown(blind)} must be true or false.") from None
+
+
+def _blind(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) -> OpenReport:
+    warn_unused(
+        planned.given, ("reasons", "n_to_come"), "an open report tells nothing of a decision"
+    )
+    spec, plan = as_it_runs(planned, opened.to_analyse(planned).trial.null, changes)
+    is_dated = bool(spec.joins and spec.data.dates)
+    sheet = spec.reads.sheet(data, spec.groups.names, blind_format(spec.data), is_dated)
+    return open_report(spec, sheet, pool(spec, spec.reads.as_analysed(plan), sheet), opened.alerts)
+
+
 def _pairs(opened: Opened, spec: Spec, data: Any) -> PairAnalysis:
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
     spec = with_own_names(sheet, spec)
-    setup = opened.saved or told_of(spec, on_final_outcome(spec, (0.0,) * spec.arms))
+    setup = opened.to_analyse(spec)
     pairs = PairData(spec, sheet, setup.trial.null)
     announce("Analysing")
     found = infer_pairs(spec, setup.trial.null, pairs, opened.has_edited_boundaries)
@@ -84,7 +109,7 @@ def _apart_from_the_plan(
 
 
 def _platform(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) -> Analysis:
-    setup = opened.saved or told_of(planned, on_final_outcome(planned, (0.0,) * planned.arms))
+    setup = opened.to_analyse(planned)
     spec, plan = as_it_runs(planned, setup.trial.null, changes)
     if opened.has_edited_boundaries:
         spec = spec.with_upper(plan.upper)

@@ -7,9 +7,11 @@ from typing import Any
 
 from dtlc.errors import DtlcError, caution
 from dtlc.files import FilePath
+from dtlc.planning.completing import on_final_outcome
 from dtlc.planning.saved import COMBINED, held_against
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import listed
+from dtlc.reporting.caveats import told_of
 from dtlc.trial.gathering import gather, names_under, read_settings
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import EVALUATING, Topic
@@ -48,6 +50,10 @@ class Opened:
         if self.saved is None or not self.has_edited_boundaries:
             return spec
         return spec.with_upper(self.saved.trial.upper)
+
+    def to_analyse(self, spec: Spec) -> Setup:
+        """The sizes and boundaries that an analysis obeys."""
+        return self.saved or told_of(spec, on_final_outcome(spec, (0.0,) * spec.arms))
 
 
 def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:

@@ -173,13 +173,17 @@ def analyse(
     data: Annotated[
         Path, typer.Argument(metavar="DATA", help="The data so far, as CSV, TSV or .xlsx.")
     ],
+    blind: Annotated[
+        bool,
+        typer.Option("--blind", help="Give the open report: all groups pooled, and no decision."),
+    ] = False,
     as_json: AsJson = False,
     output: Saved = None,
     csv: Csv = None,
     **settings: Any,
 ) -> None:
     """Apply the design to the data so far: the decision, and the estimates."""
-    deliver(lambda: dtlc.analyse(file, data, **settings), file, as_json, output, csv)
+    deliver(lambda: dtlc.analyse(file, data, blind=blind, **settings), file, as_json, output, csv)
 
 
 @command("dtlc verify")

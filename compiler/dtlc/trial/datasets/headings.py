@@ -124,12 +124,15 @@ class Headings:
         return bool(self.matches([heading]))
 
     def is_header(self, row: Row) -> bool:
-        return "arm" in (found := self.matches(row)) and len(found.keys() - HINTS) > 1
+        found = self.matches(row).keys() - HINTS
+        if self.format.is_blind and "arm" not in found:
+            return "outcome" in found or (len(found) > 1 and not found.isdisjoint(self.own))
+        return "arm" in found and len(found) > 1
 
     def places(self, header: Row, name: str) -> dict[str, Place]:
         found = self.matches(header)
         for part, (heading, _, setting) in self.named.items():
-            if part not in found:
+            if part not in found and not (part == "arm" and self.format.is_blind):
                 raise DtlcError(
                     f"{setting} names {shown(heading)}, which is no column of {name}."
                     f"{suggestion(heading, map(str, header))} {columns_found(header)}"
@@ -141,7 +144,8 @@ class Headings:
     def advice(self, header: Row, form: str) -> str:
         """The columns that there are, and a mapping for the parts of this form that have none."""
         found, pairs = self.matches(header), []
-        for options in (part.split("|") for part in ("arm", *form.split())):
+        parts = form.split() if self.format.is_blind else ["arm", *form.split()]
+        for options in (part.split("|") for part in parts):
             if found.keys().isdisjoint(options):
                 starts = _LIKELY.get(options[0], options[0][:4])
                 likely = (str(cell) for cell in header if word(cell).startswith(starts))

@@ -10,8 +10,9 @@ from typing import Any
 
 from dtlc.errors import DtlcError
 from dtlc.trial.datasets import patients, sorting
+from dtlc.trial.datasets.blinding import hidden
 from dtlc.trial.datasets.headers import find_header
-from dtlc.trial.datasets.headings import Headings
+from dtlc.trial.datasets.headings import Headings, Place
 from dtlc.trial.datasets.layouts import by_patient, may_have_rows_by_event, unmerged
 from dtlc.trial.datasets.opening import open_source
 from dtlc.trial.datasets.sheets import Sheet
@@ -39,6 +40,13 @@ def read_sheet(data: Any, groups: Sequence[str], headings: Headings, form: str) 
             found = 0, 1, head[0][1]
         above, depth, header = found
         titles, places = [" ".join(str(c).split()) for c in header], headings.places(header, name)
+        if is_added := "arm" not in places:
+            # Only a blind file gets here. It is given an empty column, which the rest can count on.
+            places["arm"], header, titles = (
+                Place(len(header), "arm"),
+                [*header, "arm"],
+                [*titles, "arm"],
+            )
         sheet = Sheet(name, fingerprint, source, headings, titles, places, {}, [])
         sheet.leave_out("above the header", above)
         sheet.leave_out("of units or further headings", depth - 1)
@@ -46,6 +54,11 @@ def read_sheet(data: Any, groups: Sequence[str], headings: Headings, form: str) 
         sheet.samples.extend(_padded(row, len(header)) for _, row in head)
         patients.check_id_column(sheet)
         body: Iterable[Line] = unmerged(sheet, chain(head, lines))
+        if headings.format.is_blind:
+            samples = hidden(sheet, enumerate(sheet.samples), groups, True)
+            sheet.samples[:] = [row for _, row in samples]
+            body = ((n, _fitted(sheet, n, _padded(row, len(row) + is_added))) for n, row in body)
+            body = hidden(sheet, body, groups, may_have_rows_by_event(sheet))
         sorter = Sorter(sheet, header, groups)
         if may_have_rows_by_event(sheet):
             body = by_patient(sheet, [(n, _fitted(sheet, n, row)) for n, row in body], sorter)
@@ -57,10 +70,9 @@ def _no_header(name: str, rows: list[Row], headings: Headings, form: str) -> Dtl
     likeliest = max(rows, key=lambda row: sum(map(bool, map(str, row))), default=())
     if "arm" in headings.named:
         headings.places(likeliest, name)
-    return DtlcError(
-        f"{name} has no header with the columns arm and stage, or with arm and an outcome. "
-        f"{headings.advice(likeliest, form)}"
-    )
+    needed = "the columns arm and stage, or with arm and an outcome"
+    needed = "a column for the outcome" if headings.format.is_blind else needed
+    return DtlcError(f"{name} has no header with {needed}. {headings.advice(likeliest, form)}")
 
 
 @contextmanager

@@ -33,6 +33,15 @@ FIGURES = ("n", "events", "mean", "sd", "variance", "se", "exposure", "estimate"
 PATIENTS = ("outcome", "time", "end", "early", "early_time", "early_end")
 
 
+def is_prose(filled: Row) -> bool:
+    """From a row's cells that are not empty."""
+    return len(filled) == 1 and len(str(filled[0]).split()) > 2
+
+
+def is_total(label: Any) -> bool:
+    return isinstance(label, str) and bool(_TOTAL.fullmatch(word(label)))
+
+
 class Sorter:
     def __init__(self, sheet: Sheet, header: Row, groups: Sequence[str]) -> None:
         self.sheet, self.header = sheet, list(header)
@@ -97,8 +106,7 @@ class Sorter:
         if any(kind.fullmatch(word(c)) for c in labels if isinstance(c, str) for kind in kinds):
             self.has_met_totals = True
             return TOTALS
-        is_prose = len(filled) == 1 and len(str(filled[0]).split()) > 2
-        return REMARK if is_prose and word(filled[0]) not in self.groups else None
+        return REMARK if is_prose(filled) and word(filled[0]) not in self.groups else None
 
 
 def footers_of_arms(sheet: Sheet) -> set[int]:
