@@ -24,7 +24,7 @@ def test_nothing_outside_the_endpoints_asks_which_one_it_has():
 
 
 def test_an_endpoint_that_lacks_a_piece_fails_at_once():
-    with pytest.raises(TypeError, match=r"Half lacks measure, example, .*draw, read, sd"):
+    with pytest.raises(TypeError, match=r"Half lacks measure, example, .*draw, formula, read, sd"):
 
         class Half(Endpoint):
             kind = "half"

@@ -25,6 +25,8 @@ class Estimator:
         self.is_resized = monitor.allows_resizing and is_off_plan(spec, history)
         self.has_one_outcome = not spec.reads.are_two
         """Otherwise whatever is conditioned on the interim z would rest on the correlation."""
+        self.has_ordering = monitor.has_one_boundary and self.has_one_outcome
+        self.can_condition = monitor.decides_on_z and self.has_one_outcome
         self.no_unbiased: list[NoUnbiased] = []
         self.lasts = [row[-1] for row in history.contrasts]
         if (final := self.records.final) is not None:
@@ -34,7 +36,7 @@ class Estimator:
         spec, history, alpha = self.spec, self.history, self.updater.control.alpha
         intervals, unbiased = self.monitor.intervals(history, self.lasts), self.unbiased()
         finals: list[Final | None] = [None] * spec.arms
-        if self.monitor.has_one_boundary and self.has_one_outcome:
+        if self.has_ordering:
             finals = [final_inference(spec, history, k) for k in range(spec.arms)]
         return ArmEstimates(
             measure=self.records.scale.measure,
@@ -68,7 +70,7 @@ class Estimator:
     def unbiased(self) -> dict[int, tuple[float, float]]:
         """Each arm's benefit and its numerical error, if its trial kept to the rule."""
         found: dict[int, tuple[float, float]] = {}
-        if self.is_resized or not (self.has_one_outcome and self.monitor.decides_on_z):
+        if self.is_resized or not self.can_condition:
             return found
         stages = [len(row) for row in self.history.contrasts]
         for control, arms in enumerate(self.spec.groups.by_control()):

@@ -16,6 +16,7 @@ from dtlc.inference.findings import Caveats, CohortFigures, Findings, arm_number
 from dtlc.inference.guaranteeing import on_these_data
 from dtlc.inference.history import History, replay
 from dtlc.inference.procedures.catalogue import procedure_of
+from dtlc.inference.procedures.planned import Monitor
 from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.trial import Trial
@@ -29,6 +30,7 @@ class Inference(NamedTuple):
     guarantees: list[Guarantee]
     """That of the error rate held is first, and that of the intervals last."""
     caveats: Caveats
+    monitor: Monitor
 
 
 def infer(
@@ -46,13 +48,9 @@ def infer(
         )
     estimator = Estimator(spec, history, monitor)
     estimates, (prospects, resizing_for) = estimator.estimates(), estimator.prospects()
-    interval = monitor.confidence(history, any(estimates.final_interval), estimator.is_resized)
-    claims = [on_these_data(spec, history, one) for one in (*monitor.guarantees(history), interval)]
+    is_final = any(estimates.final_interval)
+    claims = guarantees_after(spec, history, monitor, is_final, estimator.is_resized, is_edited)
     bounds = [one.bound.level for one in claims if one.bound and not is_edited]
-    if is_edited:
-        given = claims[0] if monitor.has_one_boundary else None
-        edited = Weakness(Basis.NONE, "edited")
-        claims[0] = replace(claims[0], level=spec.alpha, weaknesses=(edited,), bound=given)
     superior, recommended = monitor.claims(history)
     n, needed, events_needed = _sizes(spec, history, monitor.to_come(done))
     harms = monitor.harms(history) if spec.sided == 2 else []
@@ -98,7 +96,25 @@ def infer(
         lacked=monitor.lacked(history),
         resizing_for=resizing_for,
     )
-    return Inference(findings, history, claims, caveats)
+    return Inference(findings, history, claims, caveats, monitor)
+
+
+def guarantees_after(
+    spec: Spec,
+    history: History,
+    monitor: Monitor,
+    is_final: bool,
+    is_resized: bool,
+    is_edited: bool,
+) -> list[Guarantee]:
+    """`is_final`: some interval is a stagewise one."""
+    interval = monitor.confidence(history, is_final, is_resized)
+    claims = [on_these_data(spec, history, one) for one in (*monitor.guarantees(history), interval)]
+    if is_edited:
+        given = claims[0] if monitor.has_one_boundary else None
+        edited = Weakness(Basis.NONE, "edited")
+        claims[0] = replace(claims[0], level=spec.alpha, weaknesses=(edited,), bound=given)
+    return claims
 
 
 def _cohorts(history: History) -> Iterator[CohortFigures]:

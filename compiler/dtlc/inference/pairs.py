@@ -52,6 +52,7 @@ class PairFindings(NamedTuple):
     contrasts: dict[tuple[int, int], tuple[int, Contrast]]
     """For each pair: the last analysis, from 0, that had both, and their contrast there."""
     guarantees: list[Guarantee]
+    errors: PairErrors
 
 
 def _as_observed(plan: Trial, counted: Array, presence: list[Flags]) -> Array:
@@ -169,15 +170,26 @@ def infer_pairs(spec: Spec, plan: Trial, data: PairData, is_edited: bool) -> Pai
     check_not_past(stated, len(looks))
     limits, level = boundaries.limits(trial)
     found_claims = _guarantees(boundaries, trial, looks, level, is_edited)
-    weaknesses = claims.normal_theory(spec) or [claims.ESTIMATED_SD] * (records.spreads is not None)
-    conditions = claims.adjusted(spec) if weaknesses else [Condition.KNOWN_SD]
+    weaknesses, conditions = _of_the_test(spec, records.spreads is not None)
     seen = [sizes[look.present, j] for j, look in enumerate(looks)]
     is_uneven = plan.has_equal_arms and any(one.max() > UNEVEN * one.min() for one in seen)
     if is_uneven and not spec.calendar.counts_events:
         weaknesses.append(Weakness(Basis.APPROXIMATE, "mean size"))
     weaknesses += [Weakness(Basis.NONE, "flaw", (flaw,)) for flaw in data.flaws]
     on_data = [one.weakened(*weaknesses).provided(*conditions) for one in found_claims]
-    return PairFindings(looks, trial, limits, contrasts, on_data)
+    return PairFindings(looks, trial, limits, contrasts, on_data, boundaries.errors)
+
+
+def planned_guarantees(spec: Spec, plan: Trial, is_edited: bool) -> list[Guarantee]:
+    """As the analysis of patients' rows would give them, at the planned sizes."""
+    boundaries, (weaknesses, conditions) = Boundaries(spec, plan), _of_the_test(spec, True)
+    found = _guarantees(boundaries, plan, [], boundaries.limits(plan)[1], is_edited)
+    return [one.weakened(*weaknesses).provided(*conditions) for one in found]
+
+
+def _of_the_test(spec: Spec, estimates_sd: bool) -> tuple[list[Weakness], list[Condition]]:
+    weaknesses = claims.normal_theory(spec) or [claims.ESTIMATED_SD] * estimates_sd
+    return weaknesses, claims.adjusted(spec) if weaknesses else [Condition.KNOWN_SD]
 
 
 def _guarantees(

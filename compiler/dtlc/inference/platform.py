@@ -15,6 +15,7 @@ from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference.guaranteeing import OVERRULED, is_overruled
+from dtlc.inference.history import History
 from dtlc.inference.inferring import Inference, infer
 from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.trial import Trial
@@ -37,6 +38,15 @@ class ArmCourse(NamedTuple):
     found: Inference | None = None
 
 
+class ArmClaims(NamedTuple):
+    """What one arm gives to the platform's guarantees. Until it is analysed it has no history."""
+
+    plan: Trial
+    joins: float
+    history: History | None
+    guarantees: list[Guarantee]
+
+
 class PlatformFindings(NamedTuple):
     arms: list[ArmCourse]
     guarantees: list[Guarantee]
@@ -45,6 +55,8 @@ class PlatformFindings(NamedTuple):
     """With the arms' openings as they stand."""
     fwer_bound: float
     trials: int | None
+    trial: Trial
+    """The model in which `fwer` was found."""
 
 
 def infer_platform(
@@ -52,13 +64,33 @@ def infer_platform(
 ) -> PlatformFindings:
     went_on = _went_on(spec, periods.count)
     arms = [_arm(spec, plan, periods, k, went_on, is_edited) for k in range(spec.arms)]
-    if not (found := [arm.found for arm in arms if arm.found]):
+    if not any(arm.found for arm in arms):
         raise periods.sheet.error(
             None, f"no arm is due for an analysis by period {periods.count}: check the periods."
         )
     _check_first_claim(spec, arms)
-    obeys = spec.binding and not any(is_overruled(spec, one.history) for one in found)
-    fwer, trials, is_as_planned = _as_it_stands(spec, plan, arms, obeys)
+    each = [
+        ArmClaims(
+            arm.plan, arm.stay.joins, found and found.history, found.guarantees if found else []
+        )
+        for arm, found in ((arm, arm.found) for arm in arms)
+    ]
+    return PlatformFindings(arms, *over_all_arms(spec, plan, each))
+
+
+def over_all_arms(
+    spec: Spec, plan: Trial, arms: list[ArmClaims]
+) -> tuple[list[Guarantee], float, float, int | None, Trial]:
+    """The rest of the platform's findings."""
+    found = [arm for arm in arms if arm.history]
+    obeys = spec.binding and not any(
+        one.history and is_overruled(spec, one.history) for one in arms
+    )
+    trial, is_as_planned = _as_it_stands(plan, arms)
+    trial = trial if obeys else trial.ignoring_futility()
+    rule = changed(one_by_one(spec.rule), joins=trial.joins)
+    engine = engine_for(Problem.of(spec.approximate).about(rule), Job(1, trial), quietly=True)
+    fwer, trials = familywise_error(engine.rule, trial, engine.tolerance).total, engine.trials
     # A higher control makes every arm less likely to cross, so Harris's inequality applies.
     most = 1 - math.prod(1 - _level(spec, arm.plan, obeys) for arm in arms)
     pairwise = _weakest([one.guarantees[0] for one in found])
@@ -75,7 +107,7 @@ def infer_platform(
         family = family.weakened(Weakness(Basis.APPROXIMATE, "overlap"))
     rates = [pairwise, family] if spec.error_rate == "pwer" else [family, pairwise]
     intervals = _weakest([one.guarantees[-1] for one in found])
-    return PlatformFindings(arms, [*rates, intervals], fwer, most, trials)
+    return [*rates, intervals], fwer, most, trials, trial
 
 
 def _weakest(each: list[Guarantee]) -> Guarantee:
@@ -140,12 +172,16 @@ def _check_went_on(name: str, stay: Stay, is_named: list[bool]) -> None:
         )
 
 
+def two_arm_trial(spec: Spec, plan: Trial, k: int) -> tuple[Spec, Trial]:
+    own_plan = replace(plan.with_arms([k]), joins=())
+    level = spec.alpha if spec.error_rate == "pwer" else _level(spec, own_plan, spec.binding)
+    return spec.for_arm(k, level, plan.upper), own_plan
+
+
 def _arm(
     spec: Spec, plan: Trial, periods: PeriodData, k: int, went_on: list[set[int]], is_edited: bool
 ) -> ArmCourse:
-    own_plan, stay = replace(plan.with_arms([k]), joins=()), periods.stay(k)
-    level = spec.alpha if spec.error_rate == "pwer" else _level(spec, own_plan, spec.binding)
-    own = spec.for_arm(k, level, plan.upper)
+    (own, own_plan), stay = two_arm_trial(spec, plan, k), periods.stay(k)
     _check_went_on(spec.names[k], stay, [k in arms for arms in went_on])
     if not (due := sum(end <= periods.count for end in stay.ends)):
         return ArmCourse(own, own_plan, stay)
@@ -172,25 +208,15 @@ def _arm(
     return course
 
 
-def _as_it_stands(
-    spec: Spec, plan: Trial, arms: list[ArmCourse], obeys: bool
-) -> tuple[float, int | None, bool]:
-    """The FWER, any trials behind it, and whether the arms have had their planned controls."""
+def _as_it_stands(plan: Trial, arms: list[ArmClaims]) -> tuple[Trial, bool]:
+    """With it, whether the arms have had their planned controls."""
     ratios = []
     for arm in arms:
-        if arm.found is not None:
-            (control, own), j = arm.found.history.sizes[:, -1], arm.found.findings.analysis - 1
+        if arm.history is not None:
+            (control, own), j = arm.history.sizes[:, -1], len(arm.history.looks) - 1
             ratios.append(control / own * arm.plan.n[0][j] / plan.n_control[j])
-    scale, joins = round(float(np.mean(ratios)), 6), tuple(arm.stay.joins for arm in arms)
+    scale, joins = round(float(np.mean(ratios)), 6), tuple(arm.joins for arm in arms)
     is_as_planned = all(abs(ratio - 1) <= STRAYED for ratio in ratios)
     control = plan.n_control if is_as_planned else tuple(scale * n for n in plan.n_control)
-    sd = tuple((arm.found.history.trial if arm.found else arm.plan).sd[0] for arm in arms)
-    trial = replace(plan, joins=joins, controls=(control,), sd=sd)
-    trial = trial if obeys else trial.ignoring_futility()
-    problem = Problem.of(spec.approximate).about(changed(one_by_one(spec.rule), joins=joins))
-    engine = engine_for(problem, Job(1, trial), quietly=True)
-    return (
-        familywise_error(engine.rule, trial, engine.tolerance).total,
-        engine.trials,
-        is_as_planned,
-    )
+    sd = tuple((arm.history.trial if arm.history else arm.plan).sd[0] for arm in arms)
+    return replace(plan, joins=joins, controls=(control,), sd=sd), is_as_planned

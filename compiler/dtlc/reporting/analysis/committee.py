@@ -30,6 +30,11 @@ class Quote(NamedTuple):
     p: float | None
 
 
+def adjusted_kind(spec: Spec) -> str:
+    """Of the interval that goes with the error rate held."""
+    return "simultaneous" if spec.error_rate == "fwer" and spec.arms > 1 else "repeated"
+
+
 def in_units(measure: str, value: float | None, digits: int = 4) -> str:
     """A difference in rates is in percentage points."""
     if value is None:

@@ -10,7 +10,7 @@ from dtlc.inference.findings import Findings, SetFigures
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import ABSENT, chance, small_chance, z_value
 from dtlc.reporting.analysis import combination
-from dtlc.reporting.analysis.committee import Quote, in_units, span, with_unit
+from dtlc.reporting.analysis.committee import Quote, adjusted_kind, in_units, span, with_unit
 from dtlc.reporting.outcomes import on_outcome, z_name
 from dtlc.reporting.wording import in_terms
 from dtlc.trial.endpoints.endpoint import Endpoint
@@ -31,9 +31,8 @@ def better(found: Findings, spec: Spec) -> str:
 
 def quotes_of(found: Findings, spec: Spec) -> list[Quote]:
     """For each arm, the figures that go best with the decision."""
-    is_joint = spec.error_rate == "fwer" and spec.arms > 1
-    kind = "simultaneous" if is_joint else "repeated"
-    adjusted = found.simultaneous_interval if is_joint else found.interval
+    kind = adjusted_kind(spec)
+    adjusted = found.simultaneous_interval if kind == "simultaneous" else found.interval
     options = [
         (
             Quote(found.median_unbiased[k], found.final_interval[k], "final", found.final_p[k]),

@@ -18,7 +18,7 @@ def analysis_of(
     spec: Spec, setup: Setup, data: Dataset, found: Inference, opened: list[str]
 ) -> Analysis:
     """`opened` are the warnings that were given as the design was opened."""
-    findings, history, guarantees, caveats = found
+    findings, history, guarantees, caveats, _ = found
     records, sheet, plan = history.records, data.sheet, history.updater.plan
     read = account(
         sheet, spec.groups.names, data.shown, int(history.split(records.added.rows)[1].sum())

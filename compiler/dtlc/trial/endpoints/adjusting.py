@@ -14,6 +14,10 @@ from dtlc.trial.endpoints.regression import Fit, NoMaximum, Regression, Sample
 
 MOST_TERMS = 300
 ALIASED = 1e-7
+POLICY = (
+    "A category whose outcomes are all at one extreme adds nothing to the test, and is reported. "
+    "Any other separation, or a fit that does not converge, stops the analysis."
+)
 
 
 def _check_statsmodels() -> None:

@@ -15,6 +15,7 @@ from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.answers import answers
 from dtlc.trial.datasets.cells import check
+from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.sheets import Sheet
@@ -118,6 +119,26 @@ class BinaryEndpoint(Endpoint):
 
     def test_within(self, by_period: bool) -> str:
         return "Miettinen and Nurminen's" if self.origin else "Mantel and Haenszel's"
+
+    def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:
+        margin, variance = self.exact_sums.margin, "q1 * (1 - q1) / n1 + q0 * (1 - q0) / n0"
+        less = f" {'-' if margin > 0 else '+'} {abs(margin):.6g}" if self.origin else ""
+        fitted = "q1 and q0 are both the rate in the two groups together"
+        if self.origin:
+            fitted = "q1 and q0 are the likeliest rates that differ by the margin"
+        legend = f"p is a group's rate and n its patients, and {fitted}."
+        if not is_stratified:
+            return f"z = (p1 - p0{less}) / sqrt({variance})", f"Here {legend}"
+        return (
+            f"z = (sum(w * (p1 - p0)){less}) / sqrt(sum(w^2 * ({variance}) * N / (N - 1)))",
+            f"The sums are over the strata. In each, {legend} N is n1 + n0, and w is n1 * n0 / N, "
+            "scaled to add to 1.",
+        )
+
+    def estimand(self, written: DataFormat) -> tuple[str, float]:
+        if written.covariates:
+            return super().estimand(written)
+        return self._on_rates.measure, self.exact_sums.margin
 
     def margin_words(self) -> str:
         return f", a difference of {100 * self.exact_sums.margin:+.3g} points"

@@ -105,6 +105,27 @@ class CountEndpoint(Endpoint):
     def test_within(self, by_period: bool) -> str:
         return "that of a Poisson model, allowing for the dispersion"
 
+    def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:
+        legend = (
+            "The dispersion d is estimated by moments, from both groups, and is at least 0. This "
+            "is a t statistic, and it is carried to z by its p-value. If a group has no event, "
+            "each is given half of one."
+        )
+        if is_stratified:
+            return (
+                f"z = {self.less_margin('b')} / se(b)",
+                "Here b is the arm's coefficient in a Poisson model with a term for each stratum. "
+                f"Its variance is that of counts whose own is m + d * m^2. {legend} If a group has "
+                f"under {LARGE_CELL} patients in the average stratum in stage 1, the model's score "
+                "test stands in.",
+            )
+        return (
+            f"z = {self.less_margin('log((y1 / t1) / (y0 / t0))')} / sqrt(1 / y1 + 1 / y0 + d * "
+            "(s1 / t1^2 + s0 / t0^2))",
+            "Here y is a group's events, t its exposure, and s the sum of its patients' exposures "
+            f"squared. {legend}",
+        )
+
     def control_words(self) -> str:
         law = f"a dispersion of {self.dispersion:g}" if self.dispersion else "Poisson counts"
         return (

@@ -120,6 +120,35 @@ class Endpoint(ABC):
             name = f"{self.adjusted_words()}, adjusted for {listed(written.covariates)}"
         return f"{name}, stratified by {listed(strata)}" if strata else name
 
+    @abstractmethod
+    def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:
+        """Of its z on patients' rows, in plain text, and what the symbols are."""
+
+    def formula_for(self, written: DataFormat, by_period: bool) -> tuple[str, str]:
+        is_stratified, model = by_period or bool(written.strata), self.regression
+        if not written.covariates:
+            return self.formula(is_stratified, by_period)
+        strata = " Each stratum has a term of its own." if is_stratified else ""
+        if is_stratified and model.has_own_strata:
+            strata = " Each stratum has a baseline hazard of its own."
+        return (
+            f"z = {self.less_margin('b')} / se(b)",
+            f"Here b is the arm's coefficient in a {model.name} of {model.equation}, which is "
+            f"fitted to those two groups alone.{strata}{self.t_sentence}",
+        )
+
+    def less_margin(self, estimate: str) -> str:
+        sign = "-" if self.origin > 0 else "+"
+        return f"({estimate} {sign} {abs(self.origin):.6g})" if self.origin else estimate
+
+    @property
+    def t_sentence(self) -> str:
+        return ""
+
+    def estimand(self, written: DataFormat) -> tuple[str, float]:
+        """What patients' rows give under these settings, and the value that is tested."""
+        return self.scale.measure, self.scale.natural(self.origin)
+
     def drawn_words(self) -> str:
         """The name of the test on simulated patients."""
         return self.test_words()

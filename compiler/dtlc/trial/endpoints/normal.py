@@ -168,6 +168,30 @@ class NormalEndpoint(Endpoint):
     def test_within(self, by_period: bool) -> str:
         return "Welch's" if by_period else "that of a linear model with one variance"
 
+    @property
+    def t_sentence(self) -> str:
+        return f" This is a t statistic, and it is {self._t_words}."
+
+    def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:
+        if by_period:
+            return (
+                f"z = {self.less_margin('sum(w * (m1 - m0))')} / sqrt(sum(w^2 * (v1 / n1 + v0 / "
+                "n0)))",
+                "The sums are over the strata. In each, m is a group's mean and n its patients, "
+                "and w is n1 * n0 / (n1 + n0), scaled to add to 1. A group's variance within the "
+                f"strata is v.{self.t_sentence}",
+            )
+        if is_stratified:
+            return (
+                f"z = {self.less_margin('b')} / se(b)",
+                "Here b is the arm's coefficient in a linear model with a term for each stratum, "
+                f"which is fitted to those two groups alone.{self.t_sentence}",
+            )
+        return (
+            f"z = ({self.less_margin('m1 - m0').strip('()')}) / sqrt(v1 / n1 + v0 / n0)",
+            f"Here m is a group's mean, v its variance and n its patients.{self.t_sentence}",
+        )
+
     def adjusted_words(self) -> str:
         return f"the arm's t ({self._t_words}) in a linear model"
 

@@ -72,6 +72,23 @@ class OrdinalEndpoint(Endpoint):
     def test_within(self, by_period: bool) -> str:
         return "van Elteren's"
 
+    def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:
+        strata = " Both are added up over the strata." if is_stratified else ""
+        if self.origin:
+            return (
+                "z = U / sqrt(V)",
+                "Each cut between categories gives a two-by-two table, which is fitted at the "
+                "margin's odds ratio. U adds up the arm's excess over that fit in the earlier "
+                "categories, weighted by the patients in the two categories beside the cut, over "
+                f"N + 1. N is the patients in both groups, and V the variance of U.{strata}",
+            )
+        return (
+            "z = U / sqrt(V), with U = n1 * (m - m1) and V = n1 * n0 * v / N",
+            "Each of the N = n1 + n0 patients scores the mid-rank of their category, over N + 1. "
+            "The scores have the mean m and the variance v, and the arm's have the mean "
+            f"m1.{strata}",
+        )
+
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[outcomes.Population, Draw]:
         shares = np.array(self.categories[:: self.direction]) / sum(self.categories)
         benefits = (effect + self.shift for effect in trial.effects)

@@ -90,6 +90,15 @@ class SurvivalEndpoint(Endpoint):
     def test_within(self, by_period: bool) -> str:
         return self.test_words()
 
+    def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:
+        ratio = f"{math.exp(self.origin):.6g} * " if self.origin else ""
+        return (
+            "z = sum(d1 - d * e) / sqrt(sum(d * e * (1 - e) * (r - d) / (r - 1)))",
+            f"The sums are over the times of events{', in each stratum' * is_stratified}. At each, "
+            "r = r1 + r0 patients are at risk and d = d1 + d0 have the event, and e is "
+            f"{ratio}r1 / ({ratio}r1 + r0).",
+        )
+
     def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
         assert isinstance(calendar, EventDriven)
         rates, end = calendar.accrual(trial)
