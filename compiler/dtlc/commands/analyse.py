@@ -1,7 +1,7 @@
 """dtlc analyse."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, overload
 
 from dtlc.commands.opening import Opened, open_trial
 from dtlc.errors import DtlcError
@@ -31,6 +31,12 @@ from dtlc.trial.significance import RESIZING
 from dtlc.trial.spec import Spec
 
 
+@overload
+def analyse(
+    file: FilePath | None, data: Any, /, *, blind: Literal[True], **settings: Any
+) -> OpenReport: ...
+@overload
+def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis | PairAnalysis: ...
 @keeps_inputs
 def analyse(
     file: FilePath | None, data: Any, /, *, blind: bool = False, **settings: Any

@@ -1,32 +1,80 @@
 """dtlc report."""
 
 import warnings
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal, overload
 
 from dtlc.commands.compare import compare_designs
 from dtlc.commands.design import design_opened, open_design
 from dtlc.commands.evaluate import evaluation
+from dtlc.commands.opening import open_trial
+from dtlc.compiler.driver import check_choice
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import trials_of
 from dtlc.errors import DtlcError, caution
 from dtlc.files import FilePath, keeps_inputs
+from dtlc.inference.rehearsing import rehearse
 from dtlc.planning.curves import Curves, compute_curves
-from dtlc.planning.evaluating import simulate_setup
+from dtlc.planning.evaluating import evaluate_setup, simulate_setup
 from dtlc.planning.setup import Setup
+from dtlc.presentation.phrases import z_value
 from dtlc.reporting.design import Design
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.outcomes import drawn
 from dtlc.reporting.pairs.report import PairReport
+from dtlc.reporting.plan.result import AnalysisPlan
+from dtlc.reporting.protocol import sample_size_words
 from dtlc.reporting.report import Report
-from dtlc.reporting.trials import setup_of, spec_of
+from dtlc.reporting.trials import alerts_of, setup_of, spec_of
+from dtlc.trial.settings.declaring import warn_unused
+from dtlc.trial.settings.values import word
 from dtlc.trial.spec import Spec
 
 CHECK_TRIALS = 200_000
+KINDS = ("design", "plan")
+OF_THE_RUN = ("dates", "went_on", "reasons", "n_to_come")
 
 
+@overload
+def report(
+    file: FilePath | None = None, /, *, kind: Literal["plan"], **settings: Any
+) -> AnalysisPlan: ...
+@overload
+def report(file: FilePath | None = None, /, **settings: Any) -> Report: ...
 @keeps_inputs
-def report(file: FilePath | None = None, /, **settings: Any) -> Report:
-    """Design the trial, compare it, check it by simulation, and draw it."""
+def report(
+    file: FilePath | None = None, /, *, kind: str = "design", **settings: Any
+) -> Report | AnalysisPlan:
+    """Design the trial, compare it, check it by simulation, and draw it.
+
+    With `kind="plan"`, write the statistical sections of its analysis plan instead.
+    """
+    check_choice("kind", word(kind), KINDS)
+    return _plan(file, settings) if word(kind) == "plan" else design_report(file, settings)
+
+
+def _plan(file: FilePath | None, settings: dict[str, Any]) -> AnalysisPlan:
+    """It opens the trial, and finds its sizes and boundaries, just as an analysis does."""
+    opened = open_trial(file, settings, "analyse")
+    warn_unused(opened.given, OF_THE_RUN, "a plan is made before the trial runs")
+    given = {key: value for key, value in opened.given.items() if key not in OF_THE_RUN}
+    spec = (opened := replace(opened, given=given)).spec()
+    setup = opened.to_analyse(spec)
+    plan = spec.reads.as_analysed(setup.trial.null)
+    rehearsal = rehearse(spec, plan, setup.stepdown, opened.has_edited_boundaries)
+    if spec.n is None and not opened.has_edited_boundaries:
+        design = design_opened(spec, opened)
+        is_same = design.n_arms == setup.figures(spec)["n_arms"]
+        if is_same and [*map(z_value, design.upper)] == [*map(z_value, plan.upper)]:
+            words = sample_size_words(design)
+            return AnalysisPlan(design, setup, rehearsal, words, alerts_of(design))
+    setup = setup._replace(trial=spec.reads.with_true_effects(setup.trial.null, False))
+    trial = evaluation(spec, setup, evaluate_setup(spec, setup), "evaluate")
+    # Its calendar would be that of a trial in which no arm works.
+    return AnalysisPlan(replace(trial, recruited=None), setup, rehearsal, "", opened.alerts)
+
+
+def design_report(file: FilePath | None, settings: dict[str, Any]) -> Report:
     spec = (opened := open_design(file, settings, "report")).spec()
     design = design_opened(spec, opened)
     try:

@@ -75,6 +75,8 @@ Block = Heading | Paragraph | Notes | Formula | Table | Matrix | Listing | Figur
 class Document:
     title: str
     blocks: Sequence[Block]
+    has_grid: bool = False
+    """Whether its tables rule their own cells, as a word processor ignores a page's styles."""
 
 
 def spans(content: Inline) -> tuple[Span, ...]:

@@ -12,7 +12,8 @@ def to_html(document: Document, *, fragment: bool = False) -> str:
     """A fragment has no page around it, for Jupyter."""
     blocks = [(type(block).__name__.lower(), block) for block in document.blocks]
     template = "documents/blocks.html" if fragment else "documents/page.html"
-    return render(template, title=document.title, blocks=blocks, inline=_inline, fragment=fragment)
+    layout = {"fragment": fragment, "grid": document.has_grid}
+    return render(template, title=document.title, blocks=blocks, inline=_inline, **layout)
 
 
 def _inline(content: Inline) -> Markup:

@@ -32,6 +32,8 @@ class ProcedureWords(NamedTuple):
         "The decision is the same under either.",
         "The decision turns on it: at the planned boundary, the trial would {other}.",
     )
+    updating: str = ""
+    """What it adds to the planned test's way of moving a boundary."""
     arms_boundary: str = ""
     intervals: str = ""
     no_p: str = ""
@@ -64,6 +66,8 @@ CLOSED = ProcedureWords(
     departure="The plan changed at analysis {j}: the rule said to {said}, and {did}.",
     boundary="boundary of the set of all arms",
     moved=(_MOVED, f"{_MOVED} Whether that set is rejected turns on it."),
+    updating="That is for each set of arms, at the first analysis. After it, a set's remaining "
+    "boundaries are scaled to keep its conditional error, at the arms and sizes that went on.",
     arms_boundary="An arm's efficacy boundary is the highest of the sets that it had still to "
     "reject.",
     intervals="No interval allows for a size that was chosen in view of the results.",

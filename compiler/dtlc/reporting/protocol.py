@@ -10,7 +10,7 @@ from dtlc.reporting.calendar import calendar_words, month, people
 from dtlc.reporting.design import Design, guarantees_of
 from dtlc.reporting.guarantees import conditions_of, in_full, provided, reasons, statement
 from dtlc.reporting.outcomes import basis, describe_endpoint, early_assumptions
-from dtlc.reporting.pairs.designs import paragraph
+from dtlc.reporting.pairs.designs import paragraph, size_words
 from dtlc.reporting.platform import openings
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import open_totals, setup_of, spec_of, trigger_words
@@ -25,6 +25,13 @@ def sample_size_paragraph(design: Design) -> str:
             (part(design) for part in (_layout, _tests, _power, _sizes, _calendar, _conditions)),
         )
     )
+
+
+def sample_size_words(design: Design) -> str:
+    """For a document that states the rule and the test by itself."""
+    if not spec_of(design).rule.has_control:
+        return size_words(design)
+    return " ".join(filter(None, (part(design) for part in (_power, _sizes, _calendar))))
 
 
 def _numbers(values: Sequence[int]) -> str:

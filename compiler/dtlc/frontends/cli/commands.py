@@ -208,9 +208,20 @@ def verify(
 @command("dtlc report --arms 3 --effect 0.5 --title 'Three doses' -o report.html")
 def report(
     file: File = None,
+    kind: Annotated[
+        str,
+        typer.Option(
+            metavar="design|plan",
+            help="plan: the sections of a statistical analysis plan. It takes analyse's settings.",
+        ),
+    ] = "design",
     output: Annotated[
-        Path, output_option("The file: .html, or with no plots .md, .tex, .txt or .csv.")
-    ] = Path("report.html"),
+        Path | None,
+        output_option(
+            "The file: .html, or with no plots .md, .tex, .txt or .csv. Default: report.html, or "
+            "plan.html."
+        ),
+    ] = None,
     plots: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Also save each plot here.")
     ] = None,
@@ -219,14 +230,18 @@ def report(
     ] = "svg",
     **settings: Any,
 ) -> None:
-    """Write one HTML file for a protocol or a grant application."""
+    """Write one HTML file for a protocol, a grant application or an analysis plan."""
     from dtlc.reporting.report import check_plot_target, report_format
 
-    report_format(check_output(output, file))
+    is_plan = word(kind) == "plan"
+    output = output or Path("plan.html" if is_plan else "report.html")
+    report_format(check_output(output, file, settings.get("rule_file")))
+    if plots is not None and is_plan:
+        raise DtlcError("An analysis plan has no plots: remove --plots, or --kind.")
     if plots is not None:
         check_plot_target(plots, plot_format)
     with working():
-        result = dtlc.report(file, **settings)
+        result = dtlc.report(file, kind=kind, **settings)
         result.save(output)
         saved = [] if plots is None else result.save_plots(plots, plot_format)
     tell(f"Wrote {output}" + (f", and {len(saved)} plots in {plots}." if saved else "."))

@@ -154,14 +154,12 @@ def worst_case(design: Design) -> str:
 
 def paragraph(design: Design) -> str:
     """For a protocol."""
-    spec, held, sizes = spec_of(design), guarantees_of(design)[0], design.expected_n
+    spec, held = spec_of(design), guarantees_of(design)[0]
     names = f" ({listed(spec.names)})" if spec.has_names else ""
     inner = [
         f"{z_value(z)} at analysis {j}" for j, z in enumerate((design.lower or ())[:-1], 1) if z > 0
     ]
     upper = [f"{z_value(z)} at analysis {j}" for j, z in enumerate(design.upper, 1) if z < math.inf]
-    rows = zip(["each arm"] if spec.groups.are_equal else spec.names, design.n_arms, strict=False)
-    target = wording.an_effect(spec.endpoint, spec.endpoint.effect) + spec.endpoint.control_words()
     schedule = listed([*map(str, spec.rule.schedule or [0])])
     parts = [
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with one another, in "
@@ -173,6 +171,16 @@ def paragraph(design: Design) -> str:
         else "",
         *cautions(spec),
         claims.in_full(held),
+        size_words(design),
+    ]
+    return of_the_others(" ".join(filter(None, parts)))
+
+
+def size_words(design: Design) -> str:
+    spec, sizes = spec_of(design), design.expected_n
+    rows = zip(["each arm"] if spec.groups.are_equal else spec.names, design.n_arms, strict=False)
+    target = wording.an_effect(spec.endpoint, spec.endpoint.effect) + spec.endpoint.control_words()
+    parts = [
         f"The cumulative {spec.endpoint.unit} are "
         + "; ".join(f"{listed([*map(str, row)])} on {name}" for name, row in rows)
         + f". This gives {design.power:.1%} power for an arm with {target} to be left alone.",

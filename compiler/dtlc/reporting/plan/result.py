@@ -1,0 +1,107 @@
+"""The statistical sections of an analysis plan, as one document."""
+
+import html
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from dtlc.files import FilePath
+from dtlc.inference.rehearsing import Rehearsal
+from dtlc.planning.setup import Setup
+from dtlc.presentation.blocks import Block, Document, Heading, Listing, Paragraph, Table
+from dtlc.reporting import guarantees as words
+from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.plan import conduct, methods
+from dtlc.reporting.plan.methods import GAP, gap
+from dtlc.reporting.report import report_format
+from dtlc.reporting.trials import TrialResult, spec_of
+from dtlc.trial.settings.trial_files import as_toml
+from dtlc.version import VERSION
+
+
+@dataclass(frozen=True)
+class AnalysisPlan(Result):
+    _trial: TrialResult = field(repr=False)
+    _setup: Setup = field(repr=False)
+    _rehearsal: Rehearsal = field(repr=False)
+    _sample_size: str = field(repr=False)
+    """The design's own paragraph, or nothing if the sizes were given."""
+    _alerts: list[str] = field(repr=False)
+
+    @property
+    def test(self) -> str:
+        """Its name, as the analysis of patients' rows will give it."""
+        spec = spec_of(self._trial)
+        return spec.endpoint.test_name(spec.data, bool(spec.joins))
+
+    @property
+    def guarantees(self) -> list[dict[str, Any]]:
+        return [*map(words.figures, self._rehearsal.guarantees)]
+
+    @property
+    def gaps(self) -> list[str]:
+        """What the team has still to write."""
+        found = re.findall(rf"\[{GAP}: (.*?)\]", html.unescape(self.html))
+        return [*dict.fromkeys(found)]
+
+    @property
+    def html(self) -> str:
+        return self.render("html")
+
+    def to_dict(self) -> dict[str, Any]:
+        spec = spec_of(self._trial)
+        plan = {k: v for k, v in self._setup.figures(spec).items() if v is not None}
+        figures = {"kind": "plan", "test": self.test, "guarantees": self.guarantees}
+        return envelope("report", spec.given, figures | {"plan": plan, "gaps": self.gaps})
+
+    def save(self, path: FilePath, format: str | None = None) -> None:
+        """As HTML, unless the file's suffix names a format of text."""
+        super().save(path, format or report_format(path))
+
+    def _document(self) -> Document:
+        trial, rehearsal, spec = self._trial, self._rehearsal, spec_of(self._trial)
+        size = self._sample_size or gap("how the sample size was chosen")
+        sections: dict[str, list[Block]] = {
+            "Design": [*methods.design(trial), Paragraph(size)],
+            "Hypotheses": [*methods.hypotheses(spec, rehearsal)],
+            "Population and data": [*methods.population(spec)],
+            "The test": [*methods.test(spec, rehearsal)],
+            "Timing and boundaries": [*conduct.timing(trial)],
+            "Boundaries at the sizes observed": [*conduct.updating(spec, rehearsal)],
+            "What the committee may change": [*conduct.committee(trial, rehearsal)],
+            "What is guaranteed": [*conduct.guarantees(rehearsal)],
+            "Estimates to be reported": [*conduct.estimates(spec, rehearsal)],
+            "Reports and software": [*self._software()],
+        }
+        opening = (
+            "These sections are fixed before any result is seen. What only the trial's team can "
+            f"know is marked {GAP}, in square brackets."
+        )
+        blocks: list[Block] = [*map(Paragraph, [opening, *self._alerts])]
+        for number, (heading, own) in enumerate(sections.items(), 1):
+            blocks += [Heading(1, f"{number}. {heading}"), *own]
+        title = "statistical analysis plan"
+        return Document(
+            f"{spec.title}: {title}" if spec.title else title.capitalize(), blocks, True
+        )
+
+    def _software(self) -> list[Block]:
+        spec = spec_of(self._trial)
+        rule = (
+            "" if spec.rule.is_built_in else " Each also needs --rule-file, with the rule's file."
+        )
+        rows = [
+            ["Closed report, for the committee", "dtlc analyse trial.toml DATA -o closed.html"],
+            ["Open report, with the arms pooled", "dtlc analyse trial.toml DATA --blind"],
+            ["Second programmer's check, in R", "dtlc analyse trial.toml DATA -o check.R"],
+        ]
+        roles = [[role, gap("name, date and signature")] for role in ("Author", "Approved by")]
+        return [
+            Table("", ["Report", "Command"], rows, is_numeric=False),
+            Paragraph(
+                f"This plan was made by dtlc {VERSION}, from the settings below. Saved as "
+                f"trial.toml, they are what those commands obey.{rule}"
+            ),
+            Listing(as_toml(spec.given)),
+            Table("", ["Role", "Signed"], roles, is_numeric=False),
+        ]
