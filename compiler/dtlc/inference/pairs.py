@@ -14,6 +14,7 @@ from dtlc.errors import DtlcError
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
+from dtlc.inference.auditing import Audit, ErrorCase
 from dtlc.inference.continuing import LaterData, check_not_past, read_went_on
 from dtlc.inference.pair_errors import ANY_PAIRS, PairErrors
 from dtlc.runtime.arrays import Array, Flags
@@ -185,6 +186,18 @@ def planned_guarantees(spec: Spec, plan: Trial, is_edited: bool) -> list[Guarant
     boundaries, (weaknesses, conditions) = Boundaries(spec, plan), _of_the_test(spec, True)
     found = _guarantees(boundaries, plan, [], boundaries.limits(plan)[1], is_edited)
     return [one.weakened(*weaknesses).provided(*conditions) for one in found]
+
+
+def audit_pairs(found: PairFindings) -> Audit:
+    errors, level = found.errors, found.guarantees[0].level
+    counted = errors.control.counted(found.trial)
+    if errors.control.error_rate == "pwer" and errors.spec.arms > 2:
+        return Audit(counted, level, True)
+    held, family = errors.held(found.trial), errors.family
+    played = counted.with_effects(family.effects(counted, held.case or counted.effects))
+    played = played.ignoring_futility() if family.is_bound else played
+    case = ErrorCase(played, family.problem.rule, held.estimate, held.error)
+    return Audit(counted, level, False, [case])
 
 
 def _of_the_test(spec: Spec, estimates_sd: bool) -> tuple[list[Weakness], list[Condition]]:

@@ -46,14 +46,14 @@ class PeriodData:
         self.spec, self.sheet, self.plan = spec, sheet, plan
         layout = Layout(np.ones((1 + spec.arms, MOST_PERIODS)), 1)
         self.whole = Dataset(sheet, spec.groups, layout, np.square(spec.sd))
-        self.group, self.entry = self.whole.group, None
+        self.group, self.entry, self.dates = self.whole.group, None, None
         is_estimates = not sheet.columns.keys().isdisjoint(("estimate", "ratio", "z"))
         self.has_patients = not is_estimates
         is_timed = spec.calendar.counts_events and self.has_patients
         if sheet.format.dates and self.has_patients:
-            self.entry, _, dates, _ = entries_and_dates(sheet, MOST_PERIODS)
-            self.period: Indices = dates.searchsorted(self.entry)
-            self.count = len(dates)
+            self.entry, _, self.dates, _ = entries_and_dates(sheet, MOST_PERIODS)
+            self.period: Indices = self.dates.searchsorted(self.entry)
+            self.count = len(self.dates)
             if not is_timed:
                 self._check_dates()
             return

@@ -25,6 +25,8 @@ class RowValues:
     dates: Array | None = None
     """For a time to event, as is the next."""
     slack: float = 0.0
+    entered_by: float | None = None
+    """At a selection: the last entry whose early outcome is due, if none has a date of its own."""
 
     @property
     def form(self) -> str:

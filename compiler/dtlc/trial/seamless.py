@@ -228,5 +228,6 @@ class Seamless(EarlyOutcome):
         with naming_early_settings(view):
             early = row_values(replace(data, sheet=view), self.endpoint, self.endpoint.forms[0])
         mark_used(data.sheet, view, dates)
-        found = {"early": spread_over(early, is_read)}
+        entered_by = float(dates[0]) - (0.0 if self._is_event else delay or 0.0)
+        found = {"early": replace(spread_over(early, is_read), entered_by=entered_by)}
         return found | {"final": row_values(data, self.final)} if len(dates) > 1 else found

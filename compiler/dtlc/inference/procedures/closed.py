@@ -13,6 +13,7 @@ from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference import evidence
+from dtlc.inference.auditing import Audit, SetCourse, as_counted
 from dtlc.inference.findings import Cause, LateClaim, Prospects, SetFigures
 from dtlc.inference.guaranteeing import OVERRULED, is_overruled
 from dtlc.inference.history import History, Look
@@ -70,6 +71,13 @@ class ClosedMonitor(ClosureMonitor):
             has_changed = evidence.is_off_plan(spec, history) or not evidence.was_followed(history)
             has_changed |= bool(spec.data.n_to_come)
         return [found.weakened(Weakness(Basis.NONE, "changed ratio")) if has_changed else found]
+
+    def audit(self, history: History) -> Audit:
+        counted = as_counted(history.trial, self.spec.rule, self.spec.binding)
+        sets = [SetCourse(one.arms, one.solved, one.errors) for one in self.local.sets]
+        return Audit(
+            counted, self.updater.control.alpha, False, sets=sets, models=self.local.models
+        )
 
     def p_values(self, history: History, lasts: list[Contrast]) -> list[float | None]:
         return [None] * len(lasts)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dtlc.compiler.driver import load_pairwise
+from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.engines.goals import control_of
 from dtlc.engines.paths import Paths
 from dtlc.errors import DtlcError
@@ -14,6 +15,7 @@ from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference import evidence
+from dtlc.inference.auditing import Audit, ErrorCase
 from dtlc.inference.history import History
 from dtlc.inference.intervals import Intervals, interval_at
 from dtlc.inference.procedures.path_test import PathTest, keeps_one, planned_paths
@@ -104,6 +106,13 @@ class CohortMonitor(Monitor):
         if keeps_one(self.spec) and not evidence.kept_to_schedule(self.spec, history):
             return found.weakened(Weakness(Basis.NONE, "departed"))
         return found
+
+    def audit(self, history: History) -> Audit:
+        spec, paths, cases = self.spec, replace(self.paths, upper=history.trial.upper[1:]), []
+        if spec.error_rate == "fwer" and spec.arms > 1:
+            rule = SuperiorityDropTheLoser([spec.arms] * len(paths.upper), stop_when="any")
+            cases.append(ErrorCase(paths, rule, self.tests["fwer"].error(paths, paths.upper), 1e-7))
+        return Audit(paths, self.updater.control.alpha, not cases, cases, skipped=1, own=paths.own)
 
     def confidence(self, history: History, is_final: bool, is_resized: bool) -> Guarantee:
         (held,) = self.guarantees(history)

@@ -12,6 +12,7 @@ from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference import evidence
+from dtlc.inference.auditing import Audit, CombinedPiece
 from dtlc.inference.findings import (
     Bounds,
     Cause,
@@ -116,6 +117,16 @@ class CombinationMonitor(ClosureMonitor):
         ):
             found = found.weakened(Weakness(Basis.NONE, "few events", (FEWEST,)))
         return [found]
+
+    def audit(self, history: History) -> Audit:
+        one_arm = self.one_arm
+        read = zip(one_arm.slots, one_arm.weights, self.local.stages, self.shares, strict=False)
+        pieces = [
+            CombinedPiece(*slot, weight, stage.z[:, 0] > -np.inf, stage.recruited[:, 0], shares)
+            for slot, weight, stage, shares in read
+        ]
+        trial = replace(one_arm.null, upper=history.trial.upper).ignoring_futility()
+        return Audit(trial, self.updater.control.alpha, True, pieces=pieces, is_combined=True)
 
     def confidence(self, history: History, is_final: bool, is_resized: bool) -> Guarantee:
         (held,) = self.guarantees(history)

@@ -40,6 +40,9 @@ class Intersection:
     upper: list[float | None] = field(default_factory=list)
     error: float | None = None
     is_rejected: bool = False
+    solved: list[Numbers] = field(default_factory=list)
+    """At each analysis: its boundaries from there on. `errors` has the error after each."""
+    errors: list[float] = field(default_factory=list)
 
     def figures(self) -> SetFigures:
         return {
@@ -61,6 +64,7 @@ class ConditionalError:
         self.budget = Budget(PATIENCE / len(self.sets), spec.seed, spec.arms, len(self.most))
         self.z, self.sized = np.zeros((spec.arms, 0)), self.plan
         self.is_simulated = self.has_new_ratios = False
+        self.models: list[Trial] = []
         self._firsts: dict[Hashable, Numbers] = {}
 
     def observe(self, present: Flags, seen: Array) -> Trial:
@@ -83,6 +87,8 @@ class ConditionalError:
             course = upper if one is self.sets[0] else course
             one.upper.append(upper[0])
             one.ahead = upper[1:]
+            one.solved.append(upper)
+        self.models.append(sized)
         self.sized, pairs = sized, zip(self.sets[0].upper, self.plan.upper, strict=False)
         used = [planned if own is None else own for own, planned in pairs]
         return self.updater.trial(sized, [*used, *course[1:]])
@@ -135,6 +141,7 @@ class ConditionalError:
             one.error = float(one.is_rejected)
         else:
             one.error = self._crossing(one.arms, kept, self.sized).chance(one.ahead)
+        one.errors.append(one.error)
 
     def boundaries(self, one: Intersection, arms: list[int], sized: Trial) -> Numbers:
         """From the next analysis on, if these of its arms go on to these sizes."""

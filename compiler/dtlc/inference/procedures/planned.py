@@ -10,10 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from dtlc.compiler.rules.reference import has_usual_claims
+from dtlc.compiler.rules.reference import has_usual_claims, reference_trial
 from dtlc.engines.simulated import trials_behind
 from dtlc.guarantees import claims
 from dtlc.guarantees.values import Guarantee
+from dtlc.inference.auditing import Audit, ErrorCase, as_counted
 from dtlc.inference.findings import (
     Cause,
     CombinedSet,
@@ -28,9 +29,10 @@ from dtlc.inference.history import History, Look
 from dtlc.inference.intervals import Intervals, pooled_intervals
 from dtlc.inference.prospects import planned_prospects
 from dtlc.inference.pvalues import repeated_p
-from dtlc.inference.updating import Updater
+from dtlc.inference.updating import TOLERANCE, Updater
 from dtlc.multiplicity.closure import Closure, Stepdown
 from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.operating import familywise_error
 from dtlc.runtime.searches.designing import Designer, DesignFigures
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Decide
@@ -84,6 +86,17 @@ class Monitor:
     def guarantees(self, history: History) -> list[Guarantee]:
         """Of the error rates. The one that is held is first."""
         return planned_errors(self.spec, history, self.trials())
+
+    def audit(self, history: History) -> Audit:
+        spec, updater, trial = self.spec, self.updater, history.trial
+        counted, cases = as_counted(trial, spec.rule, spec.binding), []
+        if spec.arms > 1 and (worst := updater.worst(trial)) is not None:
+            is_own = not spec.tests_a_reference
+            rule = spec.rule if is_own else reference_trial(spec.rule, spec.groups.are_equal)
+            for one in dict.fromkeys((updater.control.counted(trial), worst.of(trial))):
+                found = familywise_error(updater.rule, one, TOLERANCE, False)
+                cases.append(ErrorCase(one, rule, found.total, found.error))
+        return Audit(counted, updater.control.alpha, not cases, cases)
 
     def intervals(self, history: History, lasts: list[Contrast]) -> Intervals:
         return pooled_intervals(self.spec, history, lasts)

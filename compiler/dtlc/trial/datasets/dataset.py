@@ -95,17 +95,24 @@ class Dataset:
         return column(self.sheet, "arm", found.__getitem__).astype(np.intp)
 
     @cached_property
-    def stratum(self) -> Indices:
-        """Each combination of the strata's values is one."""
-        found = np.zeros(len(self.group), np.intp)
+    def strata(self) -> list[Indices]:
+        """For each of their columns: each row's value, as a number from 0."""
+        found = []
         for i in range(len(self.sheet.setting("strata"))):
             codes: dict[str, int] = {}
 
             def read(cell: Any, codes: dict[str, int] = codes) -> int:
                 return codes.setdefault(plain_code(cell).casefold(), len(codes))
 
-            values = column(self.sheet, f"strata {i + 1}", read).astype(np.intp)
-            found = np.unique(found * len(codes) + values, return_inverse=True)[1]
+            found.append(column(self.sheet, f"strata {i + 1}", read).astype(np.intp))
+        return found
+
+    @cached_property
+    def stratum(self) -> Indices:
+        """Each combination of the strata's values is one."""
+        found = np.zeros(len(self.group), np.intp)
+        for values in self.strata:
+            found = np.unique(found * (values.max() + 1) + values, return_inverse=True)[1]
         if found.max() >= MOST_STRATA:
             raise self.sheet.error(
                 None, f"strata makes over {MOST_STRATA:,} strata: use coarser ones."

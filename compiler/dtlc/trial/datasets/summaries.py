@@ -17,9 +17,15 @@ LOPSIDED = 10
 """Randomisation cannot give an arm this many times the control's share of a stage."""
 ROUNDING = 0.1
 """The share of a sum of squares that the rounding of means and sds may lose."""
+SO_FAR = "The summaries were taken as totals so far."
 _WITH_SHARE = re.compile(
     r"(?P<events>\d{1,9}) *(/ *(?P<n>\d{1,9}))? *([(\[] *(?P<share>\d+([.,]\d+)?) *%? *[)\]])?"
 )
+
+
+def are_cumulative(data: Dataset) -> bool:
+    """Once they have been read."""
+    return SO_FAR in data.notes
 
 
 @dataclass(frozen=True)
@@ -85,8 +91,8 @@ class Summaries:
                 ),
             )
             n, totals, squares = added, np.where(added > 0, gained, 0), own
-            if (note := "The summaries were taken as totals so far.") not in self.data.notes:
-                self.data.notes.append(note)
+            if not are_cumulative(self.data):
+                self.data.notes.append(SO_FAR)
         sizes = Sizes(
             self.data.total(n), self.data.total(0), self.data.total(1), self.data.by_stratum(n)
         )

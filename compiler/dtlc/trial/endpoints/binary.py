@@ -78,7 +78,7 @@ class BinaryEndpoint(Endpoint):
     )
     kind, measure, log_scale = "binary", "rate", "log odds ratio"
     example = {"rate": "7%", "control_rate": "12%"}
-    is_drawn_in_pairs = True
+    is_drawn_in_pairs = is_coded = True
     forms = ("outcome", "n events")
     variance_words = "Its variance is taken at the control's distribution, in every group."
     columns, factor, regression = BY_PATIENT | BY_GROUP, 100, LOGISTIC

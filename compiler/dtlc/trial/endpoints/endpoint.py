@@ -76,6 +76,8 @@ class Endpoint(ABC):
     """Of a simulated trial, against one of sums."""
     fewest_patients: ClassVar[int] = 1
     has_ties: ClassVar[bool] = True
+    is_coded: ClassVar[bool] = False
+    """Whether a patient's outcome is one of a few answers."""
     has_events: ClassVar[bool] = True
     """Whether its outcomes are events, which can be added up."""
     is_drawn_in_pairs: ClassVar[bool] = False

@@ -114,10 +114,10 @@ class NormalEndpoint(Endpoint):
             raise DtlcError(
                 "baseline_correlation is for a model with one variance: give sd one value."
             )
-        return tuple(value * self._unexplained**0.5 for value in self.spread)
+        return tuple(value * self.unexplained**0.5 for value in self.spread)
 
     @property
-    def _unexplained(self) -> float:
+    def unexplained(self) -> float:
         """The share of the variance that the baseline leaves."""
         return 1 - self.baseline_correlation**2
 
@@ -276,7 +276,7 @@ class NormalEndpoint(Endpoint):
         everyone, overall, variances = _over_strata(n, means, within)
         if within is None:
             # These means are not adjusted, whatever the design assumed.
-            variances = data.variances[:, None] / self._unexplained + 0 * everyone
+            variances = data.variances[:, None] / self.unexplained + 0 * everyone
         elif few := set(np.flatnonzero(everyone[:, 0] < 2)) - data.excused:
             cause = f"{data.groups.names[min(few)]} has one outcome in {data.stage_name(0)}"
             raise data.sheet.error(None, f"{cause}, and an sd needs two.")

@@ -45,7 +45,7 @@ class OrdinalEndpoint(Endpoint):
     kind, measure = "ordinal", "odds ratio"
     example = {"odds_ratio": "2", "categories": "0.3, 0.4, 0.3"}
     forms, columns, regression = ("outcome",), BY_PATIENT, PROPORTIONAL_ODDS
-    has_events = False
+    has_events, is_coded = False, True
     variance_words = "Its variance is taken at the control's distribution, in every group."
 
     @property
