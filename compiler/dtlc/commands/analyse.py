@@ -1,6 +1,9 @@
 """dtlc analyse."""
 
+import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, overload
 
 from dtlc.commands.opening import Opened, open_trial
@@ -16,6 +19,9 @@ from dtlc.reporting.analysis.open_report import OpenReport, open_report
 from dtlc.reporting.analysis.platform import platform_analysis
 from dtlc.reporting.analysis.result import Analysis
 from dtlc.reporting.analysis.telling import analysis_of
+from dtlc.reporting.check import figures
+from dtlc.reporting.check.checkable import Analysed, with_check
+from dtlc.reporting.check.script import write_check
 from dtlc.reporting.pairs.analysis import PairAnalysis, pair_analysis
 from dtlc.trial.datasets.blinding import blind_format
 from dtlc.trial.datasets.dataset import Dataset
@@ -72,7 +78,20 @@ def analyse(
     announce("Analysing")
     is_staged = bool(spec.data.dates or sheet.used & {"stage", "analysis_date"})
     found = infer(spec, plan, setup.stepdown, records, is_staged, opened.has_edited_boundaries)
-    return analysis_of(spec, setup, dataset, found, opened.alerts)
+    result = analysis_of(spec, setup, dataset, found, opened.alerts)
+    return _checkable(result, opened, data, partial(figures.with_control, spec, dataset, found))
+
+
+def _checkable(
+    result: Analysed, opened: Opened, data: Any, figures_of: Callable[[bool], figures.CheckFigures]
+) -> Analysed:
+    """The check's figures take time, and are worked out only if it is saved."""
+    source = os.path.abspath(data) if isinstance(data, str | os.PathLike) else None
+
+    def write(path: FilePath, inputs: tuple[str, ...]) -> None:
+        write_check(figures_of(opened.has_edited_boundaries), source, path, inputs)
+
+    return with_check(result, write)
 
 
 def _is_true(blind: object) -> bool:
@@ -99,7 +118,8 @@ def _pairs(opened: Opened, spec: Spec, data: Any) -> PairAnalysis:
     pairs = PairData(spec, sheet, setup.trial.null)
     announce("Analysing")
     found = infer_pairs(spec, setup.trial.null, pairs, opened.has_edited_boundaries)
-    return pair_analysis(spec, setup, pairs, found, opened.alerts)
+    result = pair_analysis(spec, setup, pairs, found, opened.alerts)
+    return _checkable(result, opened, data, partial(figures.with_no_control, spec, pairs, found))
 
 
 def _apart_from_the_plan(
@@ -127,7 +147,8 @@ def _platform(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any)
     as_planned = setup._replace(
         trial=replace(setup.trial, joins=planned.joins or (0,) * planned.arms)
     )
-    return platform_analysis(spec, planned.given, as_planned, periods, found, opened.alerts)
+    result = platform_analysis(spec, planned.given, as_planned, periods, found, opened.alerts)
+    return _checkable(result, opened, data, partial(figures.with_late_arms, spec, periods, found))
 
 
 analyze = analyse

@@ -108,12 +108,14 @@ def deliver(
     as_json: bool,
     output: Path | None,
     csv: Path | None,
+    format: str | None = None,
 ) -> "Result":
+    """`format` is that of the output, where neither its name nor --json is to say."""
     from dtlc.reporting.base import document_of, format_of
 
     targets = {}
     if output is not None:
-        targets[check_output(output, file)] = "json" if as_json else format_of(output)
+        targets[check_output(output, file)] = format or ("json" if as_json else format_of(output))
     if csv is not None:
         if output is not None and os.path.realpath(csv) == os.path.realpath(output):
             raise DtlcError("--csv and --output name the same file: give two names.")
@@ -123,8 +125,8 @@ def deliver(
         # On one screen, a warning that the tables repeat would stand twice.
         if sys.stdout.isatty() and sys.stderr.isatty() and not as_json:
             shown += getattr(result, "notes", ())
-    for path, format in targets.items():
-        result.save(path, format)
+        for path, own in targets.items():
+            result.save(path, own)
     if 1 in map(descriptor_of, targets):
         return result
     if as_json:

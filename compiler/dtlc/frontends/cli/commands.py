@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -178,12 +179,24 @@ def analyse(
         typer.Option("--blind", help="Give the open report: all groups pooled, and no decision."),
     ] = False,
     as_json: AsJson = False,
-    output: Saved = None,
+    output: Annotated[
+        Path | None,
+        output_option(
+            "Save the result: .json, .csv, .html, .md, .tex or .txt; its settings, as .toml; or a "
+            "second programmer's check, as .R."
+        ),
+    ] = None,
     csv: Csv = None,
     **settings: Any,
 ) -> None:
     """Apply the design to the data so far: the decision, and the estimates."""
-    deliver(lambda: dtlc.analyse(file, data, blind=blind, **settings), file, as_json, output, csv)
+    format = "r" if output is not None and output.suffix.lower() == ".r" else None
+    if format and blind:
+        raise DtlcError(
+            "The check in R compares the arms: remove --blind, or choose another output."
+        )
+    analysed = partial(dtlc.analyse, file, data, blind=blind, **settings)
+    deliver(analysed, file, as_json, output, csv, format)
 
 
 @command("dtlc verify")

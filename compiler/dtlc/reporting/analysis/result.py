@@ -15,7 +15,8 @@ from dtlc.reporting.analysis.committee import Quote, with_unit
 from dtlc.reporting.analysis.legend import legend
 from dtlc.reporting.analysis.paper import Conduct, paragraphs
 from dtlc.reporting.analysis.reasons import Departure
-from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.base import envelope
+from dtlc.reporting.check.checkable import Checkable
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.account import describe
 from dtlc.trial.spec import Spec
@@ -23,7 +24,7 @@ from dtlc.version import VERSION
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis(Findings, Result):
+class Analysis(Findings, Checkable):
     """Lists are by arm, or by analysis so far. `kept`, `superior` and `recommended` count from 1.
 
     `n`, `needed`, `missing` and `pipeline` go with `groups`, which has the control first.

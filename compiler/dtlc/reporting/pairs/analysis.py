@@ -21,7 +21,8 @@ from dtlc.reporting.analysis import tables
 from dtlc.reporting.analysis.committee import RATES, in_units, span, with_unit
 from dtlc.reporting.analysis.reasons import Departure, Reasons
 from dtlc.reporting.analysis.verdict import named
-from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.base import envelope
+from dtlc.reporting.check.checkable import Checkable
 from dtlc.reporting.pairs.words import ALIKE, BY_RANK
 from dtlc.trial.datasets.account import account, describe
 from dtlc.trial.pair_data import PairData
@@ -43,7 +44,7 @@ class PairFigures(TypedDict):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PairAnalysis(Result):
+class PairAnalysis(Checkable):
     """Arms count from 1. `beats` has the pairs [k, m] in which k was found better."""
 
     analysis: int

@@ -1,0 +1,1 @@
+"""A second programmer's check, as a script in R."""

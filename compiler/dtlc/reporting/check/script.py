@@ -1,0 +1,74 @@
+"""Write the script, and the cleaned table if R cannot read the data as they are."""
+
+import os
+from hashlib import md5, sha256
+from pathlib import Path
+
+import numpy as np
+
+from dtlc.errors import LimitError, caution
+from dtlc.files import FilePath, check_output, write_file
+from dtlc.rendering import render
+from dtlc.reporting.check.figures import CheckFigures
+from dtlc.reporting.check.literals import literal
+from dtlc.reporting.check.recipes import recipes_for
+from dtlc.trial.datasets.dates import MONTH
+from dtlc.trial.endpoints.stagewise import FEWEST
+
+MOST_PATIENTS = 5_000_000
+
+
+def write_check(
+    found: CheckFigures, source: str | None, path: FilePath, inputs: tuple[str, ...]
+) -> None:
+    """`source` is the data's file, if they came from one."""
+    target, table, spec = check_output(path, *inputs), found.table, found.spec
+    if "final_n" in table.columns and table.columns["final_n"].values.sum() > MOST_PATIENTS:
+        raise LimitError(f"The check in R takes summaries of {MOST_PATIENTS:,} patients at most.")
+    content = _content(source, table.sheet.fingerprint)
+    recipes = None if content is None else recipes_for(table, content)
+    cleaned = (
+        None if recipes else check_output(target.with_name(f"{target.stem}_data.csv"), *inputs)
+    )
+    totals = {name: table.used(name) + 1 for name in table.columns}
+    script = render(
+        "check/script.R",
+        r=literal,
+        **found._asdict(),
+        **found.values,
+        recipes=recipes,
+        source=source and content and _seen_from(target, source),
+        digest=content and md5(content, usedforsecurity=False).hexdigest(),
+        cleaned=cleaned and cleaned.name,
+        totals={name: (np.nansum(own), np.nansum(np.abs(own))) for name, own in totals.items()},
+        month=MONTH,
+        fewest=FEWEST,
+        close="2e-4" if spec.data.covariates else "1e-6",
+        planned_variances=np.square([*spec.sd[:1] * len(spec.groups.controls), *spec.sd[1:]]),
+    )
+    if cleaned:
+        write_file(cleaned, table.as_csv())
+    write_file(target, script)
+    if cleaned:
+        caution(
+            f"R cannot read {table.sheet.name} just as dtlc did, so {target.name} reads the "
+            f"cleaned table {cleaned.name}, which is beside it. It does not check that cleaning."
+        )
+
+
+def _content(source: str | None, fingerprint: str) -> bytes | None:
+    """None unless the file is still the one that was analysed."""
+    if source is None or not os.path.isfile(source):
+        return None
+    try:
+        content = Path(source).read_bytes()
+    except OSError:
+        return None
+    return content if sha256(content).hexdigest() == fingerprint else None
+
+
+def _seen_from(script: Path, source: str) -> str:
+    try:
+        return Path(os.path.relpath(os.path.realpath(source), script.resolve().parent)).as_posix()
+    except ValueError:
+        return Path(source).as_posix()  # It is on another drive.
