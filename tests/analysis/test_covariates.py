@@ -6,6 +6,7 @@ import statsmodels.formula.api as smf
 from scipy.stats import norm, t
 
 import dtlc
+from covariate_study import false_claims
 from data_files import write
 from made_up import ENDPOINTS, patients, r_prints, settings_for
 from support import cli, needs, python, said
@@ -238,3 +239,9 @@ def test_statsmodels_loads_only_for_covariates(tmp_path, monkeypatch):
     monkeypatch.setattr("dtlc.trial.endpoints.adjusting.find_spec", lambda name: None)
     result = cli("analyse", tmp_path / "t.toml", path, "--covariates", "age")
     assert result.exit_code == 2 and 'pip install ".[data]"' in result.output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("endpoint", ["normal", "binary"])
+def test_an_opponent_whose_outcomes_do_not_fit_the_model_stays_near_the_level(endpoint):
+    assert false_claims(endpoint, 40, 500, alpha=0.2) == pytest.approx(0.2, abs=0.05)
