@@ -1,6 +1,6 @@
 """The error rate of the adjusted tests, when the model is wrong. Run it for the manual's table.
 
-The outcome depends on the age through a curve, and on a baseline that the model lacks. No arm works.
+No arm works. The outcome goes with age by a curve, and with a baseline that the model lacks.
 """
 
 import sys
@@ -36,4 +36,4 @@ def false_claims(endpoint, n, trials, alpha=0.025):
 
 if __name__ == "__main__":
     for name in ENDPOINTS:
-        print(name, [false_claims(name, n, int(sys.argv[1])) for n in (40, 150)], flush=True)
+        print(name, false_claims(name, 40, int(sys.argv[1])), flush=True)

@@ -69,7 +69,8 @@ class OpenReport(PooledFindings, Result):
         before, own = self.analyses[: self.next_analysis - 1], self.analyses[self.next_analysis - 1]
         if before and before[-1]["reached"] >= before[-1]["planned"]:
             yield f"{step.capitalize()} {len(before)} has its planned size."
-        what = "events" if own["unit"] == "events" else "patients with an outcome"
+        what = own["unit"].removesuffix("s" * (self.needed == 1))
+        what += " with an outcome" if own["unit"] == "patients" else ""
         about = "about " if own["is_estimate"] else ""
         yield (
             f"{step.capitalize()} {self.next_analysis} has {about}{int(100 * self.progress)}% of "
