@@ -182,6 +182,20 @@ class ChainStep(NamedTuple):
     control: float
 
 
+class Common(NamedTuple):
+    """A group's patients who are in two statistics: their weight in each, and one's covariance."""
+
+    group: int
+    stages: tuple[int, int]
+    patients: float
+    weights: tuple[float, float]
+    each: float
+
+    @property
+    def share(self) -> float:
+        return self.weights[0] * self.weights[1] * self.patients * self.each
+
+
 class Periods(NamedTuple):
     """A trial's time, cut wherever an arm opens or is analysed."""
 
@@ -372,9 +386,15 @@ class Model:
 
     def shared(self, a: Statistic, b: Statistic, since: int = 1) -> dict[int, float]:
         """What each group's patients from a stage on add to the covariance of the two sums."""
+        found: dict[int, float] = {}
+        for part in self.common(a, b, since):
+            found[part.group] = found.get(part.group, 0) + part.share
+        return found
+
+    def common(self, a: Statistic, b: Statistic, since: int = 1) -> list[Common]:
         i, j = a.analysis - 1, b.analysis - 1
         sd_a, sd_b = ((read.sd_control, *read.sd) for read in map(self.outcome, (i, j)))
-        found: dict[int, float] = {}
+        found = []
         has_one_control = not self.is_separate or a.arms[0] == b.arms[0]
         for x, y in itertools.product(a.means, b.means):
             group, first, last = x.group, max(x.first, y.first, since), min(x.last, y.last)
@@ -385,8 +405,8 @@ class Model:
                 patients = self._count(a, group, first, last)
             if patients is not None:
                 each = self.link(i, j) * sd_a[group] * sd_b[group]
-                share = self._weight(a, x) * self._weight(b, y) * patients * each
-                found[group] = found.get(group, 0) + share
+                weights = self._weight(a, x), self._weight(b, y)
+                found.append(Common(group, (first, last), patients, weights, each))
         return found
 
     def _span(self, statistic: Statistic, mean: Mean) -> tuple[float, float]:

@@ -55,6 +55,8 @@ class Table:
 class Matrix:
     name: Math
     rows: Sequence[Sequence[Math]]
+    term: int = 1
+    """The first term that has it, by which a page can ask for an entry's working."""
 
 
 @dataclass(frozen=True)

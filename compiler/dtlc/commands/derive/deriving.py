@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from dtlc.commands.derive import as_cuts, integrals, steps
+from dtlc.commands.derive import as_cuts, entries, integrals, steps
 from dtlc.commands.derive.introduction import introduction
 from dtlc.commands.derive.notation import event_name
 from dtlc.commands.derive.subject import Subject, rational, symbolic_model
@@ -105,9 +105,13 @@ def derive(
     expansion: str = "paper",
     term: int | None = None,
     sizes: str = "trial",
+    entry: str | tuple[int, int] | None = None,
     **settings: Any,
 ) -> Derivation:
-    """Derive one event ("phi2", or your own), or all. With no arms given, K is the paper's 3."""
+    """Derive one event ("phi2", or your own), or all. With no arms given, K is the paper's 3.
+
+    `entry` is a row and a column of one term's covariance matrix, which is then worked out.
+    """
     check_choice("expansion", expansion := word(expansion), ("paper", "compact"))
     check_choice("sizes", sizes := word(sizes), ("trial", "stages", "arms"))
     given = (opened := open_trial(file, settings, "derive")).given
@@ -120,6 +124,8 @@ def derive(
             "With joins, derive needs the trial's own sizes, and stop_when = each: leave both out."
         )
     events = _events(spec, event)
+    if entry is not None and len(events) > 1:
+        raise DtlcError("entry picks one entry of one event's matrix: give event too, as in phi2.")
     if term is not None and len(events) > 1:
         raise DtlcError("term picks one term of one event: give event too, as in phi2.")
     # Sizes do not change the count, so an absurd request is refused before a design is sought.
@@ -129,6 +135,11 @@ def derive(
         _check_size(subjects)
     if term is not None and term not in range(1, (count := subjects[0].terms.count) + 1):
         raise DtlcError(f"term must be a whole number from 1 to {count:,}, not {term!r}.")
+    place = None
+    if entry is not None:
+        if not subjects[0].terms.count:
+            raise DtlcError("That event cannot happen, so it has no matrix: give entry another.")
+        place = entries.place_of(entry, len(subjects[0].terms.box(term := term or 1)[1]))
     has_numbers = spec.endpoint.target is not None or None not in (spec.n, spec.effects)
     if spec.test.is_stagewise:
         caution(
@@ -140,7 +151,7 @@ def derive(
         subjects = [
             _subject(name, tree, spec, trial, expansion, sizes) for name, tree in events.items()
         ]
-    return Derivation([replace(subject, only=term) for subject in subjects])
+    return Derivation([replace(subject, only=term, entry=place) for subject in subjects])
 
 
 def _events(spec: Spec, asked: str | Event | None) -> dict[str, Event]:
@@ -224,6 +235,10 @@ def _check_size(subjects: list[Subject]) -> None:
 
 def _explain(subject: Subject, names: integrals.Names) -> Iterator[Block]:
     yield Heading(1, ("The event ", event_name(subject.name)))
+    if subject.entry is not None:
+        yield from integrals.group_blocks(subject.shown, names)
+        yield from entry_blocks(subject)
+        return
     yield from steps.in_words(subject)
     if not subject.terms.count:
         yield Paragraph("It cannot happen, so it has no terms, and probability 0.")
@@ -233,6 +248,13 @@ def _explain(subject: Subject, names: integrals.Names) -> Iterator[Block]:
     yield from integrals.term_moments(subject, names)
     yield from integrals.integrals(subject, names)
     yield from as_cuts.as_cuts(subject) if subject.spec.rule.has_control else ()
+
+
+def entry_blocks(subject: Subject) -> Iterator[Block]:
+    assert subject.entry is not None
+    (term,) = subject.shown.values()
+    yield Heading(2, f"An entry of term {subject.only}'s matrix")
+    yield from entries.one_entry(subject.terms.model, term.variables, *subject.entry)
 
 
 def _listed(subject: Subject) -> list[Term]:
@@ -254,6 +276,9 @@ def _figures(subject: Subject) -> dict[str, Any]:
             f"{subject.name} --term 1."
         )
         return figures | {"summary": caution(note)}
+    if subject.entry is not None:
+        (one,) = subject.shown.values()
+        figures["entry"] = entries.figures(subject.terms.model, one.variables, *subject.entry)
     figures["terms"] = [term.to_dict() for term in _listed(subject)]
     for term in figures["terms"] if not subject.is_summarised else []:
         term.update(subject.values[term["number"]]._asdict() if subject.values else {})

@@ -1,13 +1,12 @@
 """Steps 4 and 5: each term's moments, and the integrals."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from functools import reduce
-from itertools import combinations
 
 import sympy as sp
 
 from dtlc.commands.derive import notation
+from dtlc.commands.derive.entries import one_of_each_kind
 from dtlc.commands.derive.notation import expression, interval, join, subscripted, variable
 from dtlc.commands.derive.subject import Subject
 from dtlc.compiler.passes.rectangles.moments import Integral
@@ -23,7 +22,6 @@ from dtlc.presentation.blocks import (
     prose,
 )
 from dtlc.runtime.forms import Variable
-from dtlc.runtime.model import Model
 
 MAX_MATRIX = 16
 MAX_SIGNS = 8
@@ -38,6 +36,7 @@ class Names:
     means: dict[object, int] = field(default_factory=dict)
     matrices: dict[object, int] = field(default_factory=dict)
     entries: dict[sp.Expr, int] = field(default_factory=dict)
+    kinds: set[Hashable] = field(default_factory=set)
 
     def mean(self, term: Integral) -> Math:
         return subscripted("μ", r"\mu", self.means.setdefault(term.mean, len(self.means) + 1))
@@ -61,7 +60,10 @@ def term_moments(subject: Subject, names: Names) -> Iterator[Block]:
         groups.setdefault(term.variables, {})[number] = term
     for terms in groups.values():
         yield from group_blocks(terms, names)
-    yield from _worked_entry(subject.terms.model, max(groups, key=len))
+    firsts = [next(iter(terms.values())) for terms in groups.values()]
+    matrices = [(names.matrix(t), t.variables) for t in firsts if len(t.variables) <= MAX_MATRIX]
+    unshown = [(names.matrix(t), t.variables) for t in firsts[:1] if not matrices]
+    yield from one_of_each_kind(subject.terms.model, matrices + unshown, names.kinds)
 
 
 def group_blocks(terms: dict[int, Integral], names: Names) -> Iterator[Block]:
@@ -97,10 +99,10 @@ def group_blocks(terms: dict[int, Integral], names: Names) -> Iterator[Block]:
             )
         )
     else:
-        yield from _matrix(first, names)
+        yield from _matrix(first, numbers[0], names)
 
 
-def _matrix(term: Integral, names: Names) -> Iterator[Block]:
+def _matrix(term: Integral, number: int, names: Names) -> Iterator[Block]:
     known = len(names.entries)
 
     def cell(value: sp.Expr) -> Math:
@@ -108,53 +110,10 @@ def _matrix(term: Integral, names: Names) -> Iterator[Block]:
             return expression(value)
         return subscripted("c", "c", names.entries.setdefault(value, len(names.entries) + 1))
 
-    yield Matrix(names.matrix(term), [[cell(value) for value in row] for row in term.covariance])
+    cells = [[cell(value) for value in row] for row in term.covariance]
+    yield Matrix(names.matrix(term), cells, number)
     if new := list(names.entries)[known:]:
         yield Formula([(0, join(cell(value), " = ", expression(value))) for value in new])
-
-
-def _worked_entry(model: Model, variables: tuple[Variable, ...]) -> Iterator[Block]:
-    def interest(pair: tuple[Variable, Variable]) -> tuple[bool, bool]:
-        left, right = pair
-        return len(left.parts) == len(right.parts) == 1, left.arms[0] == right.arms[0]
-
-    if len(variables) < 2:
-        return
-    left, right = max(combinations(variables, 2), key=interest)
-    sharing = (
-        "Two estimates of effect covary only through the patients that they share: an arm's own, "
-        "if it is the same arm, and the control's. Each shared group adds its variance over its "
-        "size at the later analysis."
-    )
-    if len(left.parts[0][1].arms) > 1:
-        sharing = (
-            "Two differences covary only through an arm that is in both. It adds its variance over "
-            "its size at the later analysis, with a minus sign if it comes first in just one."
-        )
-    yield Paragraph(f"One entry, worked out. {sharing} Dividing by the two standard errors gives:")
-    rows = []
-    for _, a in left.parts:
-        for _, b in right.parts:
-            shares = [
-                Math(
-                    f"{expression(share).text} [{who}]",
-                    rf"{expression(share).latex}\ \text{{({who})}}",
-                )
-                for group, share in model.shared(a, b).items()
-                for who in [f"arm {group}" if group else "control"]
-            ]
-            top = reduce(lambda total, share: join(total, " + ", share), shares or [join("0")])
-            errors = [expression(model.standard_error(z)) for z in (a, b)]
-            value = model.covariance(a, b)
-            name = notation.covariance_of(notation.statistic(a), notation.statistic(b))
-            bottom = join(errors[0], Math(" × ", r" \times "), errors[1])
-            rows.append(
-                (0, join(name, " = ", notation.fraction(top, bottom), " = ", expression(value)))
-            )
-    if len(rows) > 1:
-        name = notation.covariance_of(variable(left), variable(right))
-        rows.append((0, join(name, " = ", expression(model.covariance(left, right)))))
-    yield Formula(rows)
 
 
 def integral_math(term: Integral, number: int, names: Names) -> Math:

@@ -1,8 +1,9 @@
 """What a reader needs before the first event."""
 
+import math
 from collections.abc import Iterator
 
-from dtlc.commands.derive.notation import expression, join
+from dtlc.commands.derive.notation import expression, join, subscripted
 from dtlc.commands.derive.sharing import shared_controls
 from dtlc.commands.derive.subject import Subject
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Span, Table, prose
@@ -20,8 +21,7 @@ PRIMITIVES = [
 def introduction(subjects: list[Subject]) -> Iterator[Block]:
     spec, model = subjects[0].spec, subjects[0].terms.model
     yield Heading(1, "The trial")
-    words = wording.in_terms(spec, spec.rule.words) if spec.rule.analyses > 1 else ""
-    yield Paragraph(f"{wording.describe_rule(spec)} {words}".strip())
+    yield from _course(subjects[0])
     if not spec.rule.has_control:
         yield from _without_control(subjects)
         return
@@ -68,14 +68,28 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     yield Table("Cumulative sizes, while a group is in the trial", header, rows)
     yield from shared_controls(spec, model)
     yield from _numbers(subjects)
-    yield Paragraph(
-        "The last step of each event writes it as cuts. When the arms have one size and one "
-        "variance, the control cancels from every comparison between them, and only moves the "
-        "boundary. Put the arms on one axis, with the efficacy boundary at s and any futility "
-        "boundary at l. Given the control and one level h, such as the value of the highest arm "
-        "dropped, the arms are independent. So each analysis adds one variable of integration, "
-        "and no drop order has to be listed."
-    )
+    if subjects[0].entry is None:
+        yield Paragraph(
+            "The last step of each event writes it as cuts. When the arms have one size and one "
+            "variance, the control cancels from every comparison between them, and only moves the "
+            "boundary. So put the arms and the boundaries on one axis. Given the control and one "
+            "level, such as the value of the best arm dropped, the arms are independent. Each "
+            "analysis then adds one variable of integration, and no drop order has to be listed."
+        )
+
+
+def _course(subject: Subject) -> Iterator[Block]:
+    spec, rule = subject.spec, subject.spec.rule
+    interims = range(1, rule.analyses)
+    upper = spec.upper or [0 if j in spec.stop_at else math.inf for j in interims]
+    lower = subject.trial.lower if subject.trial and subject.name != "pwer" else None
+    lower = lower or (0 if rule.futility else -math.inf,) * rule.analyses
+    words = wording.describe_course(spec, upper, lower) if interims else ""
+    yield Paragraph(f"{wording.describe_rule(spec)} {words}".strip())
+    if rule.early_stop and (absent := [j for j in interims if upper[j - 1] == math.inf]):
+        bounds = (join(subscripted("u", "u", j), " = ") for j in absent)
+        words = "An analysis with no efficacy boundary stays in the formulas, with {}."
+        yield Paragraph(prose(words, join(*bounds, Math("∞", r"\infty"))))
 
 
 def _without_control(subjects: list[Subject]) -> Iterator[Block]:

@@ -38,6 +38,7 @@ class Subject:
     only: int | None
     spec: Spec
     trial: Trial | None
+    entry: tuple[int, int] | None = None
 
     @property
     def is_summarised(self) -> bool:

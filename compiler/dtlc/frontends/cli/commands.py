@@ -113,6 +113,12 @@ def derive(
     term: Annotated[
         int | None, typer.Option(help="Show only this term of the event, counted from 1.")
     ] = None,
+    entry: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ROW,COLUMN", help="Work out this entry of the term's matrix (default: term 1)."
+        ),
+    ] = None,
     sizes: Annotated[
         str | None,
         typer.Option(
@@ -148,6 +154,7 @@ def derive(
             event=event,
             expansion=expansion or "paper",
             term=term,
+            entry=entry,
             sizes=sizes or "trial",
             **settings,
         )
