@@ -126,3 +126,40 @@ def test_a_terminal_shows_a_warning_once():
                 shown += more
     os.close(screen)
     assert shown.count(b"0.819,") == 1
+
+
+@pytest.mark.parametrize("command", ["design", "compare"])
+def test_a_warning_stands_once_but_a_saved_table_keeps_it(command, tmp_path):
+    def run(**streams):
+        arguments = [sys.executable, "-m", "dtlc", command, POPTARTS]
+        return subprocess.run(arguments, text=True, encoding="utf-8", **streams)
+
+    warning = "On the patients' own outcomes the power is"
+    apart = run(capture_output=True)
+    assert (apart.stdout.count(warning), apart.stderr.count(warning)) == (0, 1)
+    assert run(stdout=subprocess.PIPE, stderr=subprocess.STDOUT).stdout.count(warning) == 1
+    with (path := tmp_path / "table.txt").open("w") as file:
+        assert warning in run(stdout=file, stderr=subprocess.PIPE).stderr
+    assert warning in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("module", ["typer", "numpy", "dtlc.commands.design"])
+def test_an_interrupt_during_an_import_gives_no_traceback(module):
+    script = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+class Interrupted:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                raise ImportError("initialization failed") from None
+
+sys.meta_path.insert(0, Interrupted())
+from dtlc.frontends.cli import main
+main()
+"""
+    done = python("-c", script, "design", POPTARTS)
+    assert (done.returncode, done.stderr.strip()) == (130, b"Stopped.")

@@ -3,7 +3,6 @@
 import functools
 import inspect
 import os
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,7 +12,14 @@ import typer
 import dtlc
 from dtlc.errors import DtlcError
 from dtlc.files import check_output, descriptor_of
-from dtlc.frontends.cli.console import print_document, print_source, tidy_exit, working
+from dtlc.frontends.cli.console import (
+    each_once,
+    print_document,
+    print_source,
+    tell_warnings,
+    tidy_exit,
+    working,
+)
 from dtlc.kernel.loading import described
 
 if TYPE_CHECKING:
@@ -109,6 +115,7 @@ def deliver(
     output: Path | None,
     csv: Path | None,
     format: str | None = None,
+    is_record: bool = False,
 ) -> "Result":
     """`format` is that of the output, where neither its name nor --json is to say."""
     from dtlc.reporting.base import document_of, format_of
@@ -120,19 +127,18 @@ def deliver(
         if output is not None and os.path.realpath(csv) == os.path.realpath(output):
             raise DtlcError("--csv and --output name the same file: give two names.")
         targets[check_output(csv, file)] = "csv"
-    with working() as shown:
+    with working(tells=False) as said:
         result = compute()
-        # On one screen, a warning that the tables repeat would stand twice.
-        if sys.stdout.isatty() and sys.stderr.isatty() and not as_json:
-            shown += getattr(result, "notes", ())
         for path, own in targets.items():
             result.save(path, own)
-    if 1 in map(descriptor_of, targets):
-        return result
-    if as_json:
+    is_printed = 1 not in map(descriptor_of, targets)
+    is_text = is_printed and not as_json
+    document = each_once(document_of(result), said, is_record) if is_text else None
+    tell_warnings(said)
+    if document is not None:
+        print_document(document)
+    elif is_printed:
         print_source(result.render("json"))
-    else:
-        print_document(document_of(result))
     return result
 
 

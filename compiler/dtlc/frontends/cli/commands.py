@@ -203,7 +203,7 @@ def analyse(
             "The check in R compares the arms: remove --blind, or choose another output."
         )
     analysed = partial(dtlc.analyse, file, data, blind=blind, **settings)
-    deliver(analysed, file, as_json, output, csv, format)
+    deliver(analysed, file, as_json, output, csv, format, is_record=True)
 
 
 @command("dtlc verify")

@@ -3,19 +3,22 @@
 import io
 import os
 import shutil
+import stat
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import TextIO
 
 import typer
 from rich.console import Console
 
 from dtlc import progress
 from dtlc.errors import DtlcError, DtlcWarning
-from dtlc.presentation.blocks import Document
+from dtlc.presentation.blocks import Block, Document, Notes, Paragraph, plain
 from dtlc.presentation.terminal import HEIGHT, PIPE_WIDTH, encodable, show
 
 QUIET_SECONDS = 2.0
@@ -79,24 +82,62 @@ class Progress:
                 bar.update(row, description=self.task, completed=self.fraction or 0, spent=spent)
 
 
+def _status(stream: TextIO) -> os.stat_result | None:
+    try:
+        return os.fstat(stream.fileno())
+    except (OSError, ValueError):
+        return None
+
+
+def each_once(document: Document, said: list[str], is_record: bool) -> Document:
+    """Takes each warning that stands in both out of the document, or out of `said`.
+
+    A record, or a file that will be read later, keeps its warnings.
+    """
+    out, error = _status(sys.stdout), _status(sys.stderr)
+    if out and error and os.path.samestat(out, error):
+        held = {line for block in document.blocks for line in _lines(block)}
+        said[:] = [message for message in said if message not in held]
+    elif not (is_record or (out and stat.S_ISREG(out.st_mode))):
+        blocks = [
+            replace(block, lines=[line for line in block.lines if line not in said])
+            if isinstance(block, Notes)
+            else block
+            for block in document.blocks
+            if not (_lines(block) and set(_lines(block)) <= set(said))
+        ]
+        return replace(document, blocks=blocks)
+    return document
+
+
+def _lines(block: Block) -> Sequence[str]:
+    if isinstance(block, Paragraph):
+        return [plain(block.content)]
+    return block.lines if isinstance(block, Notes) else []
+
+
+def tell_warnings(said: list[str]) -> None:
+    for message in said:
+        tell(f"Warning: {message}")
+
+
 @contextmanager
-def working() -> Iterator[list[str]]:
-    """Show progress on the work inside, and then its warnings, less those put in the list."""
+def working(tells: bool = True) -> Iterator[list[str]]:
+    """Show progress on the work inside. The list then gains its warnings."""
     display = Progress()
-    shown: list[str] = []
+    said: list[str] = []
     token = progress.listener.set(display.update)
     display.thread.start()
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DtlcWarning)
-            yield shown
+            yield said
     finally:
         display.done.set()
         display.thread.join()
         progress.listener.reset(token)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        if message not in shown:
-            tell(f"Warning: {message}")
+    said += dict.fromkeys(str(warning.message) for warning in caught)
+    tell_warnings(said if tells else [])
 
 
 @contextmanager
