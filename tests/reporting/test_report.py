@@ -5,6 +5,7 @@ from functools import cache
 import pytest
 
 import dtlc
+from dtlc.reporting import plots
 from support import AWKWARD_TITLE, POPTARTS, cli
 
 
@@ -80,3 +81,12 @@ def test_a_survival_trial_is_plotted_against_the_events_that_trigger_its_analyse
     boundary, chosen = (found.plots[name].axes[0].lines for name in ("boundaries", "power_by_n"))
     assert list(boundary[0].get_xdata()) == found.design.events
     assert list(chosen[-1].get_xdata()) == found.design.events[:1]
+
+
+def test_the_boundary_plot_has_every_analysis_though_the_events_fall():
+    design = dtlc.design(schedule="4:1", hazard_ratio=0.7)
+    assert design.events[1] < design.events[0]
+    (axes,) = plots.boundaries(design).axes
+    x, z = axes.lines[0].get_data()
+    assert list(z) == design.upper
+    assert axes.get_xlim()[0] < x[0] < x[1] < axes.get_xlim()[1]

@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from dtlc.commands.opening import open_trial
+from dtlc.commands.programmable import method_for
 from dtlc.compiler.driver import (
     Program,
     check_choice,
     compile_program,
-    compile_seconds,
     default_tolerance,
-    plans_of,
 )
 from dtlc.compiler.emit.listing import POPTARTS, Script
-from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.designing import check_reachable, find_design
@@ -24,7 +22,6 @@ from dtlc.progress import announce
 from dtlc.reporting.caveats import told_of
 from dtlc.reporting.outcomes import describe_endpoint, scales_in_a_program
 from dtlc.reporting.procedures import words_for
-from dtlc.runtime.pairs.integrator import MOST_ANALYSES
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import varied
@@ -32,7 +29,6 @@ from dtlc.trial.settings.declaring import Topic, warn_unused
 from dtlc.trial.settings.values import word
 from dtlc.trial.spec import Spec
 
-MAX_COMPILE_SECONDS = 600
 DESIGN_ARGUMENTS = (
     *("alpha", "power", "error_rate", "boundary", "stop_at", "futility", "binding"),
     *("timing", "control_ratio", "arm_ratio"),
@@ -53,27 +49,7 @@ def generate(
     language = word(language)
     check_choice("language", language, ("python", "r", "c"))
     spec = open_trial(file, settings, "generate").spec()
-    method, on_patients = spec.method, spec.outcomes.are_patients
-    check_choice("method", method, ("auto", "network" if spec.joins else "cuts", "rectangles"))
-    if not spec.rule.has_control:
-        _check_pairs(spec, language, expansion)
-    if spec.joins:
-        _check_platform(spec, language, expansion)
-        method = "cuts"
-    if spec.test.is_stagewise:
-        raise DtlcError(
-            "A program integrates a rule's events, and testing = combination is simulated: use "
-            "dtlc design or simulate, or set error_rate = fwer in its place."
-        )
-    if language == "c":
-        _check_c(spec, expansion)
-    needs_rectangles = language == "r" or expansion is not None
-    if method == "cuts" and needs_rectangles:
-        raise DtlcError("method cuts is for Python and C, with no expansion: use rectangles.")
-    if method == "auto":
-        method = "rectangles" if needs_rectangles else "cuts"
-    if on_patients:
-        _check_counts(spec, method)
+    method, on_patients = method_for(spec, language, expansion), spec.outcomes.are_patients
     warn_unused(
         spec.given,
         names_under(Topic.GIVEN, "generate"),
@@ -84,14 +60,6 @@ def generate(
         () if spec.reads.selections else names_under(Topic.CALENDAR),
         "a program gives the numbers analysed (design adds the calendar)",
     )
-    if (
-        spec.rule.has_control
-        and not spec.joins
-        and compile_seconds(spec.rule) > MAX_COMPILE_SECONDS
-    ):
-        raise LimitError(
-            "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."
-        )
     endpoint = Script().endpoint
     if spec.endpoint.target is not None:
         endpoint = textwrap.wrap(describe_endpoint(spec), 90)
@@ -105,11 +73,6 @@ def generate(
         return compile_program(spec.rule, method, "compact", language, _c_script(spec, endpoint))
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
     is_own_reference = spec.rule.is_built_in and spec.groups.are_equal
-    if language == "r" and (spec.reads.selections or spec.reads.early_n):
-        raise DtlcError(
-            "An R program has no early_n, and no calendar or looks after a selection: set language "
-            "to python."
-        )
     if spec.reads.selections:
         arguments = _after_selection(spec, arguments)
         endpoint = [
@@ -145,43 +108,6 @@ def _after_selection(spec: Spec, arguments: dict[str, Any]) -> dict[str, Any]:
 def _stepdown(spec: Spec, setup: Setup) -> list[str]:
     rows = [f"{m}: {', '.join(map(z_value, row))}" for m, row in enumerate(setup.stepdown, 1)]
     return [words_for(spec).in_a_program, *rows] if rows else []
-
-
-def _check_pairs(spec: Spec, language: str, expansion: str | None) -> None:
-    needs = {
-        "language = python, and no expansion": language != "python" or expansion,
-        "no schedule": spec.rule.schedule,
-        "arms of one size and sd": not spec.groups.are_equal or "arm_ratio" in spec.given,
-        "outcomes = approximate": spec.outcomes.are_patients,
-        f"{MOST_ANALYSES} stages at most": spec.rule.analyses > MOST_ANALYSES,
-    }
-    if unmet := [need for need, is_unmet in needs.items() if is_unmet]:
-        raise DtlcError(
-            f"A program with no control needs {unmet[0]}: set that, or use dtlc design."
-        )
-
-
-def _check_platform(spec: Spec, language: str, expansion: str | None) -> None:
-    needs = {
-        "language = python": language != "python",
-        "no method and no expansion": spec.method == "rectangles" or expansion,
-        "stop_when = each": not spec.rule.superior_arms_leave,
-        "outcomes = approximate, and no null_rate": spec.outcomes.are_patients,
-    }
-    if unmet := [need for need, is_unmet in needs.items() if is_unmet]:
-        raise DtlcError(f"A program with joins needs {unmet[0]}: set that, or use dtlc design.")
-
-
-def _check_c(spec: Spec, expansion: str | None) -> None:
-    needs = {
-        "the method cuts, and no expansion": spec.method == "rectangles" or expansion,
-        "normal theory, without outcomes = patients or null_rate": spec.outcomes.are_patients,
-        "arms of one size, and one sd for all groups": not spec.groups.are_equal
-        or len(set(spec.sd)) > 1,
-        "one outcome, and no early one": len(set(spec.readings)) > 1,
-    }
-    if unmet := [need for need, is_unmet in needs.items() if is_unmet]:
-        raise DtlcError(f"A C program needs {unmet[0]}: set language to python.")
 
 
 def _c_script(spec: Spec, endpoint: Sequence[str]) -> Script:
@@ -223,18 +149,6 @@ def _arguments(spec: Spec) -> dict[str, Any]:
         arguments = {key: value for key, value in arguments.items() if key not in POPTARTS}
         rates = ("control_rate", "rate", "uninteresting_rate", "null_rate")
     return {key: spec.given[key] for key in (*rates, "tolerance") if key in spec.given} | arguments
-
-
-def _check_counts(spec: Spec, method: str) -> None:
-    """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
-    if not (spec.outcomes.sums and spec.groups.are_equal):
-        reason = "a binary endpoint, arms of one size and no early outcome"
-    elif method != "cuts" or plans_of(spec.rule) is None:
-        reason = "Python, the method cuts and a rule that has them"
-    else:
-        return
-    remedy = "use dtlc design" if spec.endpoint.origin else "set outcomes to approximate"
-    raise DtlcError(f"A program on the patients' outcomes needs {reason}: {remedy}.")
 
 
 def _r_arguments(spec: Spec) -> dict[str, Any]:

@@ -57,7 +57,7 @@ class Opened:
 
 
 def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:
-    opened = file if isinstance(file, TrialFile) else open_file(file)
+    opened = open_file(file)
     given = gather(opened, typed, command)
     figures = opened.figures.get("best", opened.figures.get("plan", opened.figures))
     sizes = {"n_arms", "n_control"} if rule_class(given).has_control else {"n_arms"}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from itertools import accumulate
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
@@ -346,10 +347,10 @@ def _cuts(plans: Callable[[], dict[str, Plan]]) -> dict[str, Plan] | None:
         return None
 
 
-def _rectangles(groups: Groups, expansion: str, language: str) -> dict[str, Any]:
+def box_jobs(groups: Groups, expansion: str) -> list[Any]:
+    """Each event with its name and its expansion, unless together they take too many integrals."""
     # SymPy and networkx take long to load, and cuts do without them.
-    from dtlc.compiler.emit import orders
-    from dtlc.compiler.passes.rectangles.expand import count_integrals, expand, refuse_beyond_limit
+    from dtlc.compiler.passes.rectangles.expand import count_integrals, refuse_beyond_limit
 
     # Split by its first crossing, a small PWER is a sum of small terms and not 1 minus a large one.
     jobs: list[Any] = [
@@ -357,7 +358,18 @@ def _rectangles(groups: Groups, expansion: str, language: str) -> dict[str, Any]
         for events in groups.values()
         for name, event in events.items()
     ]
-    refuse_beyond_limit(sum(count_integrals(event, [event.arms], how) for _, event, how in jobs))
+    # Later analyses take much longer to count, so the earliest that passes the limit ends it.
+    ordered = sorted(jobs, key=lambda job: max(job[1].analyses, default=0))
+    for count in accumulate(count_integrals(event, [event.arms], how) for _, event, how in ordered):
+        refuse_beyond_limit(count)
+    return jobs
+
+
+def _rectangles(groups: Groups, expansion: str, language: str) -> dict[str, Any]:
+    from dtlc.compiler.emit import orders
+    from dtlc.compiler.passes.rectangles.expand import expand
+
+    jobs = box_jobs(groups, expansion)
     printer = orders.R if language == "r" else orders.PYTHON
     listings = [
         orders.list_event(name, event, expand(event, [event.arms], how), printer)

@@ -27,6 +27,14 @@ class Test(NamedTuple):
     may_change: str
 
 
+class Size(NamedTuple):
+    """One design in the plot of sizes."""
+
+    most: float
+    expected: Mapping[str, float]
+    is_own: bool
+
+
 TABLE_ONE = {
     "superiority-dtl": Row("Superiority drop-the-loser", "superiority-dtl"),
     "dtl": Row("Drop-the-loser", "dtl"),
@@ -75,6 +83,12 @@ class Comparison(Result, Mapping[str, Design]):
         if PHASE_THREE in self:
             found[PHASE_THREE]["with_phase_2"] = self._both_phases()
         return envelope("compare", self._settings, found)
+
+    def _sizes(self) -> dict[str, Size]:
+        return {
+            LABELS[name]: size_of(design, name == self._own)
+            for name, design in by_rule(self).items()
+        }
 
     def _both_phases(self) -> dict[str, float]:
         """The phase II is the selection. Unless it waits for events, it has no pipeline."""
@@ -247,3 +261,12 @@ def _saved_by_sharing(own: Design, apart: Design) -> str:
 
 def by_rule(designs: Mapping[str, Design]) -> dict[str, Design]:
     return {name: design for name, design in designs.items() if name not in (*TESTS, PHASE_THREE)}
+
+
+def size_of(design: Design, is_own: bool) -> Size:
+    expected = design.expected_n if spec_of(design).has_one_unit else {}
+    return Size(headline_size(design), expected, is_own)
+
+
+def sizes_of(comparison: Comparison) -> dict[str, Size]:
+    return comparison._sizes()

@@ -97,7 +97,7 @@ class Optimum(Result):
             f"{wording.describe_rule(spec)} Both have a {wording.describe_level(spec)} and a "
             f"target power of {spec.power:g}."
         )
-        blocks: list[Block] = [Paragraph(opening), self._beside(), self._front()]
+        blocks: list[Block] = [Paragraph(opening), *self._rise(), self._beside(), self._front()]
         if plots:
             from dtlc.reporting.front_plot import front_svg
 
@@ -115,6 +115,17 @@ class Optimum(Result):
                 Notes([*self._notes(), self._covered(), accuracy_words(best)], aside=True),
             ],
         )
+
+    def _rise(self) -> list[Paragraph]:
+        """A saving in the expected size is often paid for in the largest."""
+        before, after = (cost_of(design, {"max-n": 1}) for design in (self.start, self.best))
+        if after <= before:
+            return []
+        words = (
+            f"This raises the largest size, from {people(before)} to {people(after)}. To hold it, "
+            f"set max_n = {people(before)}, or choose a design from the front."
+        )
+        return [Paragraph(words)]
 
     def _notes(self) -> list[str]:
         notes = [*alerts_of(self.best), in_full(guarantees_of(self.best)[0])]

@@ -6,10 +6,10 @@ from itertools import cycle
 
 from dtlc.planning.curves import Curves
 from dtlc.presentation.plotting import BLUE, GREEN, GREY, ORANGE, RED, Figure, Rectangle, canvas
-from dtlc.reporting.comparison import LABELS, by_rule
+from dtlc.reporting.comparison import Size
 from dtlc.reporting.design import Design, held_error
 from dtlc.reporting.platform import controls
-from dtlc.reporting.trials import headline_size, setup_of, spec_of
+from dtlc.reporting.trials import setup_of, spec_of
 from dtlc.reporting.wording import SCENARIOS, has_futility
 from dtlc.runtime.operating import increments
 from dtlc.runtime.trial import Trial
@@ -216,21 +216,15 @@ def stopping(design: Design) -> Figure:
     return figure
 
 
-def sizes(design: Design, alternatives: Mapping[str, Design]) -> Figure:
-    figure, (axes,) = canvas(3.9)
-    rows = {LABELS[name]: other for name, other in by_rule(alternatives).items()}
-    if design not in rows.values():
-        rows = {"This design": design, **rows}
-    shades = ["#b9d7ea" if other == design else "#e1e4e8" for other in rows.values()]
-    bars = axes.barh(
-        list(rows), [*map(headline_size, rows.values())], color=shades, label="Maximum"
-    )
+def sizes(rows: Mapping[str, Size], unit: str) -> Figure:
+    figure, (axes,) = canvas(min(3.9, 1.3 + 0.33 * len(rows)))
+    shades = ["#b9d7ea" if row.is_own else "#e1e4e8" for row in rows.values()]
+    bars = axes.barh(list(rows), [row.most for row in rows.values()], color=shades, label="Maximum")
     axes.bar_label(bars, padding=7, size=9, fmt="%d")
     for (name, label), marker in zip(SCENARIOS.items(), "osD", strict=True):
-        expected = [
-            other.expected_n[name] if spec_of(other).has_one_unit else math.nan
-            for other in rows.values()
-        ]
+        if not any(name in row.expected for row in rows.values()):
+            continue
+        expected = [row.expected.get(name, math.nan) for row in rows.values()]
         offset = [row + 0.22 * ("osD".index(marker) - 1) for row in range(len(rows))]
         axes.plot(
             expected,
@@ -242,7 +236,7 @@ def sizes(design: Design, alternatives: Mapping[str, Design]) -> Figure:
         )
     axes.invert_yaxis()
     axes.margins(x=0.1)
-    axes.set_xlabel(f"Total {spec_of(design).endpoint.unit}")
+    axes.set_xlabel(f"Total {unit}")
     figure.legend(frameon=False, loc="outside upper center", ncols=4, fontsize=9, columnspacing=1)
     return figure
 

@@ -28,7 +28,7 @@ from dtlc.presentation.phrases import listed
 from dtlc.presentation.plotting import image, inline_svg, plain_style
 from dtlc.reporting import plots, protocol
 from dtlc.reporting.base import LAYOUTS, SUFFIXES, document_of
-from dtlc.reporting.comparison import Comparison
+from dtlc.reporting.comparison import LABELS, OWN, Comparison, size_of, sizes_of
 from dtlc.reporting.design import Design, design_legend, design_tables, guarantees_of
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.guarantees import claim
@@ -64,7 +64,10 @@ class Report(Output):
         """The figures by name, to show, restyle or save."""
         design, curves = self.design, self._curves
         figures = self._usual_plots()
-        figures["sizes"] = plots.sizes(design, self.comparison or {})
+        rows = (
+            sizes_of(self.comparison) if self.comparison else {LABELS[OWN]: size_of(design, True)}
+        )
+        figures["sizes"] = plots.sizes(rows, spec_of(design).endpoint.unit)
         figures["type_i_error"] = plots.type_i_error(design, curves)
         if (curve := curves.error_by_control_rate) is not None:
             figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)

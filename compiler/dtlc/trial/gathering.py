@@ -37,7 +37,7 @@ def gather(
     file: FilePath | TrialFile | None, keywords: Mapping[str, Any], command: str = ""
 ) -> dict[str, Any]:
     """A keyword overrides the file. Only a file may quietly hold another command's settings."""
-    from_file = read_settings((file if isinstance(file, TrialFile) else open_file(file)).settings)
+    from_file = read_settings(open_file(file).settings)
     typed = read_settings([pair for pair in keywords.items() if pair[0] != "rule_file"])
     for topic, owner in {Topic.DATA: "analyse", Topic.SEARCH: "optimise"}.items():
         if command:

@@ -15,6 +15,8 @@ from dtlc.trial.seamless import Seamless
 from dtlc.trial.settings.declaring import declared
 from dtlc.trial.settings.layout import check_length
 
+OF_THE_EARLY = "For the early outcome, whose settings begin with early_:"
+
 
 def names_early(given: Mapping[str, Any]) -> bool:
     return any(key in given for key in (*BORROWED, *declared(EarlyOutcome)))
@@ -72,9 +74,7 @@ def read_outcomes(given: Mapping[str, Any], final: Endpoint, rule: Rule) -> OneO
         endpoint = read_endpoint(own)
         effects = endpoint.true_effects(given.get("early_effects"))
     except DtlcError as error:
-        raise DtlcError(
-            f"For the early outcome, whose settings begin with early_: {error}"
-        ) from None
+        raise DtlcError(f"{OF_THE_EARLY} {error}") from None
     if "correlation" not in given:
         raise DtlcError(
             "An early outcome needs correlation, between a patient's early and final outcome: add "

@@ -237,7 +237,7 @@ def _explain(subject: Subject, names: integrals.Names) -> Iterator[Block]:
     yield Heading(1, ("The event ", event_name(subject.name)))
     if subject.entry is not None:
         yield from integrals.group_blocks(subject.shown, names)
-        yield from entry_blocks(subject)
+        yield from _entry(subject)
         return
     yield from steps.in_words(subject)
     if not subject.terms.count:
@@ -250,7 +250,12 @@ def _explain(subject: Subject, names: integrals.Names) -> Iterator[Block]:
     yield from as_cuts.as_cuts(subject) if subject.spec.rule.has_control else ()
 
 
-def entry_blocks(subject: Subject) -> Iterator[Block]:
+def working_of(derivation: Derivation) -> Iterator[Block]:
+    """Of the entry that was asked for, and nothing else."""
+    return _entry(derivation._subjects[0])
+
+
+def _entry(subject: Subject) -> Iterator[Block]:
     assert subject.entry is not None
     (term,) = subject.shown.values()
     yield Heading(2, f"An entry of term {subject.only}'s matrix")

@@ -145,7 +145,7 @@ def one_entry(
     model: Model, variables: tuple[Variable, ...], row: int, column: int
 ) -> Iterator[Block]:
     pair = variables[row - 1], variables[column - 1]
-    parts = dict.fromkeys((a, b) for _, a, b in _statistics(pair))
+    parts = {frozenset((a, b)): (a, b) for _, a, b in _statistics(pair)}.values()
     if len(parts) == 1:
         yield Paragraph(METHOD)
     yield from _worked(model, pair, f"Row {row}, column {column} is ")

@@ -7,7 +7,7 @@ from typing import Any
 from dtlc.presentation.blocks import Document, Notes, Paragraph, Table
 from dtlc.presentation.phrases import chance, plural, small_chance
 from dtlc.reporting import wording
-from dtlc.reporting.comparison import OWN, Comparison
+from dtlc.reporting.comparison import OWN, Comparison, Size
 from dtlc.reporting.design import guarantees_of
 from dtlc.reporting.guarantees import in_full
 from dtlc.reporting.pairs.words import cautions, the_endpoint, the_level
@@ -38,6 +38,14 @@ class PairComparison(Comparison):
             "max_n": pairs * one.max_n,
             "expected_n": {"null": pairs * sizes["null"], "lfc": lfc},
         }
+
+    def _sizes(self) -> dict[str, Size]:
+        sizes = {}
+        for name, design in self.items():
+            figures = self._together() if name == APART else vars(design)
+            expected = {key: figures["expected_n"][key] for key in ("null", "lfc")}
+            sizes[NAMES[name]] = Size(figures["max_n"], expected, name == OWN)
+        return sizes
 
     def to_dict(self) -> dict[str, Any]:
         found = super().to_dict()

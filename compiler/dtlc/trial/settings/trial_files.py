@@ -46,9 +46,9 @@ class TrialFile(NamedTuple):
     """All that a saved result holds. A trial file has none."""
 
 
-def open_file(path: FilePath | None) -> TrialFile:
-    if path is None:
-        return TrialFile([], {})
+def open_file(path: FilePath | TrialFile | None) -> TrialFile:
+    if path is None or isinstance(path, TrialFile):
+        return path or TrialFile([], {})
     try:
         with Path(path).open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)

@@ -63,7 +63,7 @@ def count_integrals(event: Event, alike: Sequence[Sequence[int]], expansion: Exp
 def refuse_beyond_limit(count: int) -> None:
     if count > MAX_INTEGRALS:
         raise LimitError(
-            f"That takes {count:,} integrals, and the limit is {MAX_INTEGRALS:,}. "
+            f"That takes {count:,} integrals or more, and the limit is {MAX_INTEGRALS:,}. "
             "Use the compact expansion, fewer arms or analyses, or the cuts method."
         )
 

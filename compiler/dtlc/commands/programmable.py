@@ -1,0 +1,101 @@
+"""Which trials have a program in which language. A refusal gives its reason, then a colon."""
+
+from collections.abc import Mapping
+
+from dtlc.compiler.driver import check_choice, compile_seconds, plans_of
+from dtlc.errors import DtlcError, LimitError
+from dtlc.runtime.pairs.integrator import MOST_ANALYSES
+from dtlc.trial.spec import Spec
+
+MAX_COMPILE_SECONDS = 600
+
+
+def method_for(spec: Spec, language: str, expansion: str | None) -> str:
+    """The method by which its program integrates, if it can have one."""
+    method = spec.method
+    check_choice("method", method, ("auto", "network" if spec.joins else "cuts", "rectangles"))
+    if not spec.rule.has_control:
+        _check_pairs(spec, language, expansion)
+    if spec.joins:
+        _check_platform(spec, language, expansion)
+        method = "cuts"
+    if spec.test.is_stagewise:
+        raise DtlcError(
+            "A combination test is simulated, and a program only integrates: use dtlc design or "
+            "simulate, or set error_rate = fwer in place of testing = combination."
+        )
+    if language == "c":
+        _check_c(spec, expansion)
+    if language == "r" and (spec.reads.selections or spec.reads.early_n):
+        raise DtlcError(
+            "An R program has no early_n, and no calendar or looks after a selection: set language "
+            "to python."
+        )
+    needs_rectangles = language == "r" or expansion is not None
+    if method == "cuts" and needs_rectangles:
+        raise DtlcError("method cuts is for Python and C, with no expansion: use rectangles.")
+    if method == "auto":
+        method = "rectangles" if needs_rectangles else "cuts"
+    if spec.outcomes.are_patients:
+        _check_counts(spec, method)
+    is_compiled = spec.rule.has_control and not spec.joins
+    if is_compiled and compile_seconds(spec.rule) > MAX_COMPILE_SECONDS:
+        raise LimitError(
+            "Compiling this rule would pass the limit of ten minutes: use fewer arms or stages."
+        )
+    return method
+
+
+def _require(program: str, needs: Mapping[str, object], remedy: str) -> None:
+    if unmet := [need for need, is_unmet in needs.items() if is_unmet]:
+        raise DtlcError(f"{program} needs {unmet[0]}: {remedy}.")
+
+
+def _in_python(trial: str, language: str) -> None:
+    if language != "python":
+        raise DtlcError(f"{trial} has a program in Python only: set language = python.")
+
+
+def _check_pairs(spec: Spec, language: str, expansion: str | None) -> None:
+    _in_python("A trial with no control", language)
+    needs = {
+        "no expansion": expansion,
+        "no schedule": spec.rule.schedule,
+        "arms of one size and sd": not spec.groups.are_equal or "arm_ratio" in spec.given,
+        "outcomes = approximate": spec.outcomes.are_patients,
+        f"{MOST_ANALYSES} stages at most": spec.rule.analyses > MOST_ANALYSES,
+    }
+    _require("A program with no control", needs, "set that, or use dtlc design")
+
+
+def _check_platform(spec: Spec, language: str, expansion: str | None) -> None:
+    _in_python("A trial whose arms join late", language)
+    needs = {
+        "no method and no expansion": spec.method == "rectangles" or expansion,
+        "stop_when = each": not spec.rule.superior_arms_leave,
+        "outcomes = approximate, and no null_rate": spec.outcomes.are_patients,
+    }
+    _require("A program with joins", needs, "set that, or use dtlc design")
+
+
+def _check_c(spec: Spec, expansion: str | None) -> None:
+    needs = {
+        "the method cuts, and no expansion": spec.method == "rectangles" or expansion,
+        "normal theory, without outcomes = patients or null_rate": spec.outcomes.are_patients,
+        "arms of one size, and one sd for all groups": not spec.groups.are_equal
+        or len(set(spec.sd)) > 1,
+        "one outcome, and no early one": len(set(spec.readings)) > 1,
+    }
+    _require("A C program", needs, "set language to python")
+
+
+def _check_counts(spec: Spec, method: str) -> None:
+    """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
+    if not (spec.outcomes.sums and spec.groups.are_equal):
+        reason = "a binary endpoint, arms of one size and no early outcome"
+    elif method != "cuts" or plans_of(spec.rule) is None:
+        reason = "Python, the method cuts and a rule that has them"
+    else:
+        return
+    remedy = "use dtlc design" if spec.endpoint.origin else "set outcomes to approximate"
+    raise DtlcError(f"A program on the patients' outcomes needs {reason}: {remedy}.")
