@@ -1,4 +1,4 @@
-"""Start the explorer as a user would, and open it in the system's own Chromium."""
+"""Start the explorer as a user would, and open it in the system's own browsers."""
 
 import json
 import shutil
@@ -31,3 +31,33 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
         yield browser
         browser.close()
+
+
+@contextmanager
+def firefox():
+    with sync_playwright() as playwright:
+        path = shutil.which("firefox-esr")
+        browser = playwright.firefox.launch(channel="moz-firefox", executable_path=path)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def late_replies(page):
+    """The page hears nothing from the server until the block ends."""
+    page.evaluate("window.held = []; Shiny.addCustomMessageHandler('dtlc', (m) => held.push(m)); 0")
+    yield lambda lane: page.wait_for_function(
+        "lane => held.some((reply) => reply.lane === lane && reply.done)", arg=lane
+    )
+    page.evaluate("Shiny.addCustomMessageHandler('dtlc', show); held.forEach(show)")
+
+
+def load(page, text):
+    content = text if isinstance(text, bytes) else text.encode()
+    page.set_input_files("#file", {"name": "t.toml", "mimeType": "text/plain", "buffer": content})
+
+
+def downloaded(page, name):
+    with page.expect_download() as download:
+        page.click(f"[data-download='{name}']")
+    return download.value.path()

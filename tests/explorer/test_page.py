@@ -10,39 +10,8 @@ from playwright.sync_api import expect
 import dtlc
 from dtlc.frontends.explorer import form
 from dtlc.trial.gathering import gather
-from exploring import chromium, explorer
-from support import AWKWARD_TITLE, POPTARTS, ROOT, cli, needs, python
-
-pytestmark = needs("chromium")
-expect.set_options(timeout=90_000)
-
-
-@pytest.fixture(scope="module")
-def address():
-    with explorer() as url:
-        yield url
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as opened:
-        yield opened
-
-
-@pytest.fixture
-def page(address, browser):
-    page, faults = browser.new_page(viewport={"width": 1200, "height": 900}), []
-    page.set_default_timeout(90_000)
-    page.on("pageerror", faults.append)
-    page.on(
-        "request",
-        lambda r: None if r.url.startswith((address, "data:", "blob:")) else faults.append(r.url),
-    )
-    page.goto(address)
-    expect(page.locator("#max-n")).to_have_text("1,854")
-    yield page
-    page.close()
-    assert faults == []
+from exploring import explorer, load
+from support import AWKWARD_TITLE, POPTARTS, ROOT, cli, python
 
 
 def test_a_change_shows_the_new_design_and_a_bad_value_leaves_the_last_one_stale(page):
@@ -68,7 +37,6 @@ def test_only_the_settings_of_the_rule_and_the_endpoint_are_shown(page):
     expect(page.locator("#hazard_ratio")).to_be_visible()
     expect(page.locator("#rate")).to_be_hidden()
     expect(page.locator("#max-label")).to_have_text("Most events")
-    expect(page.locator("#title")).to_have_value("")
     page.select_option("#rule", "mams")
     expect(page.locator("#schedule")).to_be_hidden()
     expect(page.locator("#max-n")).to_have_text(
@@ -117,9 +85,7 @@ def test_files_go_up_and_come_down_with_their_text_as_text(page, tmp_path):
         (b"#" * 1_000_001, "limit of 1 MB"),
         (b"rule_file = 'x.py'", "never runs code"),
     ]:
-        page.set_input_files(
-            "#file", {"name": "t.toml", "mimeType": "text/plain", "buffer": content}
-        )
+        load(page, content)
         expect(page.locator("#files-status")).to_contain_text(message)
 
 

@@ -64,3 +64,12 @@ def test_a_rule_file_that_writes_to_descriptor_1_spoils_no_reply(tmp_path):
         worker.stdin.flush()
         last = next(reply for reply in map(json.loads, worker.stdout) if "done" in reply)
     assert last == {"number": 1, "done": True}
+
+
+def test_a_job_is_not_dropped_in_the_middle_of_an_import(tmp_path):
+    (tmp_path / "slow_module.py").write_text(
+        "import _thread\n_thread.interrupt_main()\nWHOLE = len('a')"
+    )
+    script = DROPPED_IN_A_FINALISER.replace("    Finalised()", "    import slow_module")
+    done = python("-c", f"{script}print(slow_module.WHOLE)", cwd=tmp_path)
+    assert (done.stdout.split(), done.stderr) == ([b"dropped", b"1"], b"")

@@ -8,31 +8,37 @@ from typing import Any
 
 from dtlc.compiler.rules.catalogue import BUILT_IN, IN_BRIEF, load_rules
 from dtlc.compiler.rules.keep_promising import Mams
+from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath
+from dtlc.runtime.interface import plain
 from dtlc.trial.calendars.seamless import SelectionFirst
+from dtlc.trial.early import PREFIX
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named
 from dtlc.trial.gathering import SETTINGS, names_under, read_settings
 from dtlc.trial.no_control import NEED_A_CONTROL
-from dtlc.trial.reading_choice import early_rule, names_early, other_endpoints
+from dtlc.trial.reading_choice import OF_THE_EARLY, early_rule, names_early, other_endpoints
 from dtlc.trial.settings.declaring import Topic, declared
-from dtlc.trial.settings.layout import BY_RULE, with_layout
+from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
 from dtlc.trial.settings.rule_choice import rule_class, with_rule
+from dtlc.trial.settings.trial_files import TrialFile
 from dtlc.trial.settings.values import MAX_ITEMS
 from dtlc.trial.significance import unused_by_test
 
 Values = dict[str, str]
 EXAMPLE = {
-    "title": "POPTARTS",
     "arms": "3",
     "control_rate": "12%",
     "rate": "7%",
     "uninteresting_rate": "11%",
 }
+"""The paper's trial. It has no title, which would pass to the trials that people make of it."""
 KINDS = {endpoint.kind: endpoint for endpoint in ENDPOINTS}
 FIRST = ["arms", "rule", "schedule", *names_under(Topic.TARGET), "alpha", "power", "outcomes"]
 """The few that matter most."""
 SEARCH = ["minimise", "stages", "max_n", "smallest_stage"]
+LIMITS = [name for name in SEARCH if name != "stages"]
+"""Those of the search that a trial file can hold beside any rule."""
 NAMES = [name for name, one in SETTINGS.items() if one.is_taken_by("explore")]
 WORDS = IN_BRIEF | {
     "all": "All kept arms cross",
@@ -68,15 +74,16 @@ def clean(sent: Any, names: list[str]) -> Values:
     }
 
 
-def as_values(given: Mapping[str, Any]) -> Values:
-    def text(value: Any) -> str:
-        if isinstance(value, tuple | list):
-            return ", ".join(map(text, value)) or "none"
-        if value is None:
-            return "none"
-        return str(value).lower() if isinstance(value, bool) else str(value)
+def as_text(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ", ".join(map(as_text, value)) or "none"
+    if value is None:
+        return "none"
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
-    values = {name: text(value) for name, value in given.items() if name in NAMES}
+
+def as_values(given: Mapping[str, Any]) -> Values:
+    values = {name: as_text(value) for name, value in given.items() if name in NAMES}
     if isinstance(arms := given.get("arms"), tuple | list):
         values["arms"] = (
             json.dumps(arms, ensure_ascii=False)
@@ -97,13 +104,31 @@ def _rule_named(values: Values, rule_file: FilePath | None) -> dict[str, Any]:
     return named
 
 
-def usual_rule(values: Values, rule_file: FilePath | None) -> str:
-    """The words of the default rule, which an early outcome or a file of rules changes."""
-    try:
-        name = rule_class(_rule_named(values | {"rule": ""}, rule_file)).name
-    except DtlcError:
-        return "Choose one"
-    return f"{WORDS.get(name, name)} (default)"
+def as_state(given: Mapping[str, Any], rule_file: FilePath | None) -> dict[str, Any]:
+    """All that a file holds: in the form, in the search's form, or kept beside them."""
+    values = as_values(given)
+    shown = {"endpoint", *used(values, rule_file)}
+    search = {name: as_text(given[name]) for name in LIMITS if name in given}
+    kept = {name: value for name, value in given.items() if name not in {*shown, *search}}
+    values = {name: value for name, value in values.items() if name in shown}
+    return {"values": values, "search": search, "kept": plain(kept)}
+
+
+def kept_file(sent: Any) -> TrialFile:
+    """The kept settings are read as a file's are, so that another command's pass quietly."""
+    pairs = sent.items() if isinstance(sent, dict) else ()
+    return TrialFile([(key, value) for key, value in pairs if key in SETTINGS], {})
+
+
+def sample_rule(values: Values, rule_file: FilePath | None, **options: str) -> Rule:
+    """The form's rule for some number of arms, whatever else is wrong in the form."""
+    named = _rule_named(values, rule_file) | options
+    return with_layout(named | _some_arms(named))[0]
+
+
+def default_rule(values: Values, rule_file: FilePath | None) -> str:
+    """An early outcome, late arms or a file of rules change it."""
+    return rule_class(_rule_named(values | {"rule": ""}, rule_file)).name
 
 
 def used(values: Values, rule_file: FilePath | None) -> list[str]:
@@ -117,17 +142,29 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
         unused.add("early_delay" if "early_hazard_ratio" in filled else "early_control_median")
     unused |= other_endpoints(values) | unused_by_test(values)
     with suppress(DtlcError):
-        named = _rule_named(values, rule_file)
-        rule, _ = with_layout(named | _some_arms(named))
+        rule = sample_rule(values, rule_file)
         unused |= set(BY_RULE) - rule.settings
         unused |= set() if rule.has_control else {*NEED_A_CONTROL, "sided"}
-        if values.get("arms") == "1" and "schedule" in rule.settings:
+        if "schedule" in rule.settings and _is_lone(values):
             unused.discard("stages")
         if values.get("futility", "").lower() == "none" or not (
             values.get("futility") or (rule.futility and rule.has_control)
         ):
             unused.add("binding")
     return [name for name in NAMES if name not in unused]
+
+
+def _is_lone(values: Values) -> bool:
+    with suppress(DtlcError):
+        return count_arms(read_settings([("arms", _arms(values.get("arms", "")))])) == 1
+    return False
+
+
+def _arms(text: str) -> Any:
+    """Names that hold commas come in quotes."""
+    with suppress(ValueError, RecursionError):
+        return json.loads(text) if text.startswith('["') else text
+    return text
 
 
 def _some_arms(named: Mapping[str, Any]) -> dict[str, int]:
@@ -138,15 +175,13 @@ def settings_of(values: Values, rule_file: FilePath | None) -> dict[str, Any]:
     typed: dict[str, Any] = {
         name: values[name] for name in used(values, rule_file) if values.get(name)
     }
-    # Names that hold commas come in quotes.
-    with suppress(ValueError, RecursionError):
-        typed |= (
-            {"arms": json.loads(typed["arms"])} if typed.get("arms", "").startswith('["') else {}
-        )
+    typed |= {"arms": _arms(typed["arms"])} if "arms" in typed else {}
     return typed | ({} if rule_file is None else {"rule_file": rule_file})
 
 
 def field_of(message: str, names: list[str]) -> str | None:
     """The first of these settings that a message names."""
-    found = re.search(rf"\b({'|'.join(names)})\b", message)
-    return found and found[1]
+    prefix = PREFIX if message.startswith(OF_THE_EARLY) else ""
+    words = [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
+    found = words and re.search(rf"\b({'|'.join(words)})\b", message.removeprefix(OF_THE_EARLY))
+    return prefix + found[1] if found else None

@@ -7,69 +7,76 @@ import base64
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from markupsafe import escape
+
 import dtlc
+from dtlc.commands.derive.deriving import working_of
+from dtlc.commands.design import open_design
 from dtlc.commands.opening import open_trial
 from dtlc.commands.report import curves_of
-from dtlc.errors import DtlcError
-from dtlc.frontends.explorer import form, lesson
+from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.frontends.explorer import form, lesson, offering
 from dtlc.planning.true_power import GAP
-from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph, Table
+from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph
 from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import ABSENT, chance, small_chance
 from dtlc.presentation.plotting import inline_svg, plain_style
 from dtlc.reporting import plots
 from dtlc.reporting.base import document_of
+from dtlc.reporting.calendar import people
+from dtlc.reporting.comparison import sizes_of
 from dtlc.reporting.design import Design, size_cells
 from dtlc.reporting.protocol import sample_size_paragraph
 from dtlc.reporting.trials import headline_size, spec_of
-from dtlc.reporting.wording import SCENARIOS, describe_boundary
-from dtlc.trial.settings.trial_files import MAX_BYTES
+from dtlc.reporting.wording import SCENARIOS
+from dtlc.runtime.interface import plain
+from dtlc.trial.settings.trial_files import MAX_BYTES, TrialFile, as_toml
 
 Change = dict[str, Any]
 Settings = dict[str, Any]
 QUICK_TRIALS = 20_000
-PIN_HEADER = [
-    "Design",
-    "Max N",
-    *(f"E(N), {label}" for label in SCENARIOS.values()),
-    "Power",
-    "PWER",
-    "FWER",
-]
 
 
 def html(*blocks: Block) -> str:
     return to_html(Document("", blocks), fragment=True)
 
 
+def heard(
+    command: Callable[..., Any], settings: Settings, request: Change
+) -> tuple[Any, list[str]]:
+    """The command's result for the page's trial, and its warnings."""
+    with warnings.catch_warnings(record=True, action="always", category=DtlcWarning) as caught:
+        result = command(form.kept_file(request.get("kept")), **settings)
+    return result, list(dict.fromkeys(str(warning.message) for warning in caught or ()))
+
+
+def _under(said: list[str], document: Document, *more: Block) -> str:
+    """The document, under the warnings that it does not hold itself."""
+    text = to_html(document, fragment=True)
+    others = [warning for warning in said if escape(warning) not in text]
+    return (html(Notes(others)) if others else "") + text + html(*more)
+
+
 def design(settings: Settings, request: Change) -> Iterator[Change]:
     """The table comes first, and whatever takes longer after it."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        found = dtlc.design(**settings)
-    others = list(
-        dict.fromkeys(str(w.message) for w in caught or () if str(w.message) not in found.notes)
-    )
+    found, said = heard(dtlc.design, settings, request)
     is_known = found.outcomes == "patients" or (found.power_on_patients_error or 1) < 1e-3
     true_power = chance(found.power_on_patients or found.power) if is_known else "…"
-    has_total = spec_of(found).has_one_unit
     yield {
         "falls_short": _falls_short(found, found.power_on_patients if is_known else None),
-        "text": {
-            "max-label": f"Most {spec_of(found).endpoint.unit}",
-            "max-n": f"{headline_size(found):,}",
-            "expected-n": f"{found.expected_n['lfc']:,.0f}" if has_total else ABSENT,
-            "shown-power": chance(found.power),
-            "true-power": true_power,
-        },
+        "text": {**_sizes(found), "shown-power": chance(found.power), "true-power": true_power},
         "html": {
-            "design": (html(Notes(others)) if others else "") + found._repr_html_(),
+            "design": _under(said, document_of(found)),
             "protocol": html(Paragraph(sample_size_paragraph(found))),
         },
-        "pin": _pin(found),
+        "pin": _pin(found, settings),
+        "events": lesson.events_of(spec_of(found)),
     }
+    yield {"refused": offering.refused_programs(spec_of(found))}
     with plain_style():
         figures = [
             Figure(inline_svg(plots.boundaries(found), "boundaries"), "The boundaries."),
@@ -106,6 +113,23 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
     yield {"html": {"plots": html(*figures)}}
 
 
+def _sizes(found: Design) -> dict[str, str]:
+    """With a calendar, the patients that count are those recruited."""
+    spec, most, more = spec_of(found), headline_size(found), ""
+    expected = found.expected_n["lfc"] if spec.has_one_unit else None
+    if found.recruited and spec.endpoint.unit == "patients":
+        more = f"recruited, for {most:,} analysed"
+        most, expected = int(people(found.recruited[-1])), found.expected_recruited["lfc"]
+    elif found.recruited:
+        more = f"in {int(people(found.recruited[-1])):,} patients"
+    return {
+        "max-label": f"Most {spec.endpoint.unit}",
+        "max-n": f"{most:,}",
+        "max-more": more,
+        "expected-n": ABSENT if expected is None else f"{expected:,.0f}",
+    }
+
+
 def _falls_short(found: Design, true_power: float | None) -> bool:
     is_approximate = found.outcomes != "patients" and true_power is not None
     return is_approximate and (true_power or 0) < spec_of(found).power - GAP
@@ -124,54 +148,81 @@ def _true_power(found: Design, settings: Settings) -> Change:
     }
 
 
-def _pin(found: Design) -> list[str]:
-    spec = spec_of(found)
-    label = (
-        f"{spec.title} {spec.rule}; {describe_boundary(spec)}; n = {', '.join(map(str, found.n))}"
-    )
-    return [
-        label.strip(),
-        *size_cells(found),
-        chance(found.power),
-        *map(small_chance, (found.pwer, found.fwer_global_null)),
-    ]
-
-
-def pins(settings: Settings, request: Change) -> Iterator[Change]:
-    rows = request["rows"]
-    yield {"html": {"pins": html(Table("Pinned designs", PIN_HEADER, rows)) if rows else ""}}
+def _pin(found: Design, settings: Settings) -> Change:
+    spec, (most, *expected) = spec_of(found), size_cells(found)
+    figures = {
+        "Max N": f"{most} {spec.endpoint.unit}",
+        "Recruited": people(found.recruited[-1]) if found.recruited else "",
+        **{
+            f"E(N), {label}": size for label, size in zip(SCENARIOS.values(), expected, strict=True)
+        },
+        "Power": chance(found.power),
+        "PWER": small_chance(found.pwer),
+        "FWER": small_chance(found.fwer_global_null),
+    }
+    typed = {key: form.as_text(value) for key, value in settings.items() if key != "rule_file"}
+    return {"settings": typed, "figures": figures}
 
 
 def compare(settings: Settings, request: Change) -> Iterator[Change]:
-    yield {"html": {"comparison": dtlc.compare(**settings)._repr_html_()}}
+    found, said = heard(dtlc.compare, settings, request)
+    unit = spec_of(next(iter(found.values()))).endpoint.unit
+    with plain_style():
+        plot = inline_svg(plots.sizes(sizes_of(found), unit), "sizes")
+    figure = Figure(plot, "Each design's largest size, and its expected sizes.")
+    yield {"html": {"comparison": _under(said, document_of(found), figure)}}
+
+
+def _search(request: Change, names: list[str]) -> Settings:
+    return {key: value for key, value in form.clean(request.get("search"), names).items() if value}
 
 
 def optimise(settings: Settings, request: Change) -> Iterator[Change]:
-    typed: Settings = {
-        key: value for key, value in form.clean(request.get("search"), form.SEARCH).items() if value
-    }
-    found = dtlc.optimise(**settings | typed)
+    found, said = heard(dtlc.optimise, settings | _search(request, form.SEARCH), request)
+    designs = (found.best, *found.front)
     yield {
-        "html": {"optimum": to_html(document_of(found, with_plots=True), fragment=True)},
-        "offer": form.as_values(found.best.to_dict()["settings"]),
+        "html": {"optimum": _under(said, document_of(found, with_plots=True))},
+        "offers": [form.as_values(one.to_dict()["settings"]) for one in designs],
     }
 
 
 def teach(settings: Settings, request: Change) -> Iterator[Change]:
-    for part, blocks, is_over in lesson.step_through(settings, request):
-        yield {"html": {part: html(*blocks)}, "over": is_over}
+    found, _ = heard(dtlc.design, settings, request)
+    step = lesson.step_of(found, request)
+    subject = str(request.get("event") or step.event)
+    yield {"html": {"step": html(*step.blocks)}, "over": step.is_over}
+    event = lesson.event_named(spec_of(found), subject)
+    derivation, said = heard(
+        partial(dtlc.derive, event=event, expansion="compact"), settings, request
+    )
+    text = _under([w for w in said if w not in found.notes], document_of(derivation))
+    yield {"html": {"derivation": text}, "subject": subject}
+
+
+def entry(settings: Settings, request: Change) -> Iterator[Change]:
+    spec = open_trial(form.kept_file(request.get("kept")), settings, "").spec()
+    event = lesson.event_named(spec, str(request.get("event")))
+    asked = {key: request.get(key) for key in ("term", "entry")}
+    derivation, _ = heard(
+        partial(dtlc.derive, event=event, expansion="compact"), settings | asked, request
+    )
+    yield {"html": {"entry": html(*working_of(derivation))}}
+
+
+def _trial_file(file: TrialFile, **settings: Any) -> str:
+    return as_toml(plain(dict(open_trial(file, settings, "").spec().given))) + "\n"
 
 
 def download(settings: Settings, request: Change) -> Iterator[Change]:
-    writers: dict[str, Callable[[], str]] = {
-        "trial.toml": lambda: dtlc.design(**settings).render("toml"),
-        "report.html": lambda: dtlc.report(**settings).html,
-        "trial.py": lambda: dtlc.generate(**settings).source,
-        "trial.R": lambda: dtlc.generate(**settings, language="r").source,
-        "trial.c": lambda: dtlc.generate(**settings, language="c").source,
-    }
-    if (name := str(request.get("name"))) in writers:
-        yield {"download": {"name": name, "content": writers[name]()}}
+    if (name := str(request.get("name"))) == "trial.toml":
+        content, said = heard(_trial_file, settings | _search(request, form.LIMITS), request)
+    elif name == "report.html":
+        content, said = heard(dtlc.report, settings, request)[0].html, []
+    else:
+        generate = partial(dtlc.generate, language=offering.PROGRAMS[name])
+        program, said = heard(generate, settings, request)
+        content = program.source
+    yield {"download": {"name": name, "content": content}, "note": " ".join(said)}
 
 
 def load(settings: Settings, request: Change) -> Iterator[Change]:
@@ -184,19 +235,24 @@ def load(settings: Settings, request: Change) -> Iterator[Change]:
         raise DtlcError(
             "The file is past the limit of 1 MB for a trial file: check that it is one."
         )
+    rule_file = settings.get("rule_file")
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "trial")).write_bytes(content)
         try:
-            typed = {key: settings[key] for key in settings.keys() & {"rule_file"}}
-            opened = open_trial(path, typed, "")
+            spec, said = heard(
+                lambda _: open_design(path, {"rule_file": rule_file}, "design").spec(), {}, {}
+            )
         except DtlcError as error:
             raise DtlcError(str(error).replace(str(path), "the file")) from None
-    left_out = ", ".join(name for name in opened.given if name not in form.NAMES)
-    notes = [*opened.alerts, *([f"A design does not use {left_out}."] if left_out else [])]
-    yield {
-        "fill": form.as_values(opened.given),
-        "text": {"loaded": " ".join(notes)},
-    }
+    notes = " ".join(said).replace(str(path), "the file")
+    yield {"state": form.as_state(spec.given, rule_file), "text": {"loaded": notes}}
 
 
-JOBS = {job.__name__: job for job in (design, pins, compare, optimise, teach, download, load)}
+def cancel(settings: Settings, request: Change) -> Iterator[Change]:
+    """It only takes the place of the work in hand."""
+    return iter(())
+
+
+JOBS = {
+    job.__name__: job for job in (design, compare, optimise, teach, entry, download, load, cancel)
+}

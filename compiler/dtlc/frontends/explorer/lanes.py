@@ -1,4 +1,8 @@
-"""A browser tab's worker processes. In each lane, a newer request takes the place of the older."""
+"""A browser tab's worker processes.
+
+Each kind of work has a lane, where a newer request takes the place of the older. Lanes run side by
+side, so that no work ends another's.
+"""
 
 import asyncio
 import json
@@ -7,9 +11,11 @@ import sys
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 LONGEST_REPLY = 2**28
+MOST_IDLE = 3
 Reply = Callable[[dict[str, Any]], Awaitable[None]]
 
 
@@ -47,30 +53,57 @@ class Spare:
         )
 
 
-class Lane:
+@dataclass(eq=False)
+class Hand:
+    """A worker, with the lane and the number of its latest request."""
+
+    process: Process
+    lane: str
+    number: int = 0
+    is_busy: bool = False
+
+    def stop(self) -> None:
+        with suppress(ProcessLookupError):
+            self.process.kill()
+
+
+class Lanes:
     def __init__(self, spare: Spare, reply: Reply) -> None:
-        self.spare, self.reply, self.number = spare, reply, 0
-        self.process: Process | None = None
-        self.reader: asyncio.Task[None] | None = None
+        self.spare, self.reply = spare, reply
+        self.hands: dict[Hand, asyncio.Task[None]] = {}
 
-    async def ask(self, request: dict[str, Any]) -> None:
-        if self.process is None or self.process.returncode is not None:
-            self.process = await self.spare.take()
-            self.reader = asyncio.create_task(self._read(self.process))
-        self.number += 1
-        assert self.process.stdin is not None
-        self.process.stdin.write(json.dumps({**request, "number": self.number}).encode() + b"\n")
+    async def ask(self, lane: str, number: int, request: dict[str, Any]) -> None:
+        hand = next((hand for hand in self.hands if hand.lane == lane), None)
+        if request["job"] == "cancel" and not (hand and hand.is_busy):
+            return
+        # The design's worker is never lent, so that typing is answered at once.
+        free = (hand for hand in self.hands if not hand.is_busy and hand.lane != "design")
+        if (hand := hand or next(free, None)) is None:
+            hand = Hand(await self.spare.take(), lane)
+            self.hands[hand] = asyncio.create_task(self._read(hand))
+        hand.lane, hand.number, hand.is_busy = lane, number, True
+        assert hand.process.stdin is not None
+        hand.process.stdin.write(json.dumps({**request, "number": number}).encode() + b"\n")
 
-    async def _read(self, process: Process) -> None:
-        assert process.stdout is not None
-        async for line in process.stdout:
-            if (change := json.loads(line)).pop("number") == self.number:
-                await self.reply(change)
-        await self.reply({"done": True, "error": "The work was stopped from outside: try again."})
+    async def _read(self, hand: Hand) -> None:
+        assert hand.process.stdout is not None
+        async for line in hand.process.stdout:
+            if (change := json.loads(line))["number"] != hand.number:
+                continue
+            hand.is_busy = "done" not in change
+            is_spare = not hand.is_busy and hand.lane != "design"
+            if is_spare and sum(not other.is_busy for other in self.hands) > MOST_IDLE:
+                del self.hands[hand]
+                hand.stop()
+            await self.reply({"lane": hand.lane, **change})
+        self.hands.pop(hand, None)
+        if hand.is_busy:
+            error = "The work was stopped from outside: try again."
+            await self.reply(
+                {"lane": hand.lane, "number": hand.number, "done": True, "error": error}
+            )
 
     def close(self) -> None:
-        if self.reader is not None:
-            self.reader.cancel()
-        if self.process is not None:
-            with suppress(ProcessLookupError):
-                self.process.kill()
+        for hand, reader in self.hands.items():
+            reader.cancel()
+            hand.stop()

@@ -1,57 +1,66 @@
-"""Step through one simulated trial: the paths, the event that held, and its derivation."""
+"""Step through one simulated trial: the paths, and the event that held."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-import dtlc
 from dtlc.compiler.algebra.nodes import ALWAYS, Event
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import one_trial, one_trial_of_pairs
-from dtlc.errors import DtlcError, LimitError
-from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Paragraph, Table
+from dtlc.errors import DtlcError
+from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Table
 from dtlc.presentation.phrases import z_value
 from dtlc.presentation.plotting import inline_svg, plain_style
 from dtlc.reporting.analysis.plots import paths
 from dtlc.reporting.analysis.verdict import named
-from dtlc.reporting.base import document_of
-from dtlc.reporting.design import scenarios_of
+from dtlc.reporting.design import Design, scenarios_of
 from dtlc.reporting.trials import setup_of, spec_of
 from dtlc.reporting.wording import in_terms
-from dtlc.runtime.trial import Trial
+from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.spec import Spec
 
-LAYOUT = (
-    "arms",
-    "joins",
-    "schedule",
-    "rule",
-    "rule_file",
-    "stages",
-    "stop_when",
-    "futility",
-    "timing",
-    "control_ratio",
-    "arm_ratio",
-)
+REACHES = "reaches"
+
+
+class Shown(NamedTuple):
+    blocks: list[Block]
+    event: str
+    """The name of the event that held."""
+    is_over: bool
+
+
+def events_of(spec: Spec) -> dict[str, str]:
+    """Those that can be picked, in words."""
+    verb = "is recommended" if spec.rule.has_control else "is left alone"
+    verb = "is found superior" if spec.ends_arm_by_arm else verb
+    meanings = {
+        "phi": f"Φ{{0}}: arm 1 {verb} at analysis {{0}}",
+        "psi": "Ψ{0}: the trial ends at analysis {0}",
+        "nu": "ν{0}: with no effects, arm 1 is found superior at analysis {0}",
+    }
+    if spec.joins:
+        meanings["psi"] = "Ψ{0}: the arm that stays longest leaves at its analysis {0}"
+    analyses = range(1, spec.rule.analyses + 1)
+    events = {f"{name}{j}": words.format(j) for name, words in meanings.items() for j in analyses}
+    return events | {"pwer": "PWER: arm 1 crosses the boundary at some analysis"}
+
+
+def event_named(spec: Spec, name: str) -> str | Event:
+    family, number = split_name(name)
+    return spec.rule.reaches(int(number), lambda _: ALWAYS) if family == REACHES else name
 
 
 def _count(value: object) -> int:
     return min(value, 10**9) if isinstance(value, int) and value > 0 else 1
 
 
-def step_through(
-    settings: Mapping[str, Any], request: Mapping[str, Any]
-) -> Iterator[tuple[str, list[Block], bool]]:
-    """Each part of the page, with its blocks, and whether the trial is over."""
-    design = dtlc.design(**settings)
+def step_of(design: Design, request: Mapping[str, Any]) -> Shown:
     spec = spec_of(design)
     if spec.joins and not spec.rule.superior_arms_leave:
         raise DtlcError("With joins, a trial is stepped through only if stop_when is each.")
     trial = scenarios_of(design).get(str(request.get("scenario"))) or setup_of(design).trial
     if not spec.rule.has_control:
-        yield from _pairs(settings, request, spec, trial)
-        return
+        return _pairs(request, spec, trial)
     steps = one_trial(Problem.of(spec), trial, _count(request.get("seed")))[
         : _count(request.get("step"))
     ]
@@ -69,10 +78,8 @@ def step_through(
     )
     if superior.any() or not kept.any():
         lines.append(f"{in_terms(spec, 'Found superior')}: {named(spec, superior)}.")
-    event: str | Event = (
-        spec.rule.reaches(j + 1, lambda _: ALWAYS)
-        if kept.any() and not (spec.groups.each or spec.joins)
-        else f"psi{j}"
+    event = (
+        f"{REACHES}{j + 1}" if kept.any() and not (spec.groups.each or spec.joins) else f"psi{j}"
     )
     held = (
         f"E: the trial reaches analysis {j + 1}"
@@ -95,21 +102,10 @@ def step_through(
         Notes([*lines, f"The event that held is {held}."]),
         Figure(plot, "Each arm's z so far."),
     ]
-    yield "step", blocks, not kept.any()
-    yield "derivation", _derived(settings, event), not kept.any()
+    return Shown(blocks, event, not kept.any())
 
 
-def _derived(settings: Mapping[str, Any], event: str | Event) -> list[Block]:
-    try:
-        layout = {key: settings[key] for key in LAYOUT if key in settings}
-        return list(document_of(dtlc.derive(event=event, expansion="compact", **layout)).blocks)
-    except LimitError as error:
-        return [Paragraph(str(error))]
-
-
-def _pairs(
-    settings: Mapping[str, Any], request: Mapping[str, Any], spec: Spec, trial: Trial
-) -> Iterator[tuple[str, list[Block], bool]]:
+def _pairs(request: Mapping[str, Any], spec: Spec, trial: Trial) -> Shown:
     steps = one_trial_of_pairs(Problem.of(spec), trial, _count(request.get("seed")))
     j = min(len(steps), _count(request.get("step")))
     z, verdict = steps[j - 1]
@@ -122,5 +118,4 @@ def _pairs(
         f"The trial {'goes on' if verdict.goes_on else 'ends'}, with {named(spec, verdict.left)}.",
     ]
     table = Table("The z of each row against each column", ["", *spec.names], rows)
-    yield "step", [Heading(2, f"Analysis {j}"), table, Notes(lines)], not verdict.goes_on
-    yield "derivation", _derived(settings, "phi1"), not verdict.goes_on
+    return Shown([Heading(2, f"Analysis {j}"), table, Notes(lines)], "phi1", not verdict.goes_on)

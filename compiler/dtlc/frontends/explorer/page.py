@@ -6,28 +6,28 @@ from typing import Any
 from shiny import App, Inputs, Outputs, Session, reactive, ui
 
 from dtlc.frontends.explorer import form
-from dtlc.frontends.explorer.lanes import Lane, Spare
+from dtlc.frontends.explorer.lanes import Lanes, Spare
 from dtlc.rendering import render
 from dtlc.trial.gathering import SETTINGS, names_under
 from dtlc.trial.settings.declaring import Topic
 
-LANES = {
-    "design": "design",
-    "pins": "files",
-    "load": "files",
-    "download": "files",
-    "compare": "study",
-    "optimise": "study",
-    "teach": "study",
+DOWNLOADS = {
+    "trial.toml": "Save it",
+    "report.html": "Report",
+    "trial.py": "Python program",
+    "trial.R": "R program",
+    "trial.c": "C program",
 }
-MOST_PINS = 30
+LANES = {job: job for job in ("design", "compare", "optimise", "teach", "entry", "load")}
+LANES |= dict.fromkeys(DOWNLOADS, "download")
+"""The job that each lane runs."""
 
 
 def part(name: str, **values: Any) -> ui.HTML:
     return ui.HTML(render(f"explorer/{name}", **values))
 
 
-def page(values: form.Values, rule_file: str | None) -> Any:
+def page(state: dict[str, Any], note: str, rule_file: str | None) -> Any:
     later = {
         topic: names
         for topic in Topic
@@ -49,14 +49,11 @@ def page(values: form.Values, rule_file: str | None) -> Any:
         ui.nav_panel("Optimise", part("optimise.html", search=form.SEARCH, **fields)),
         ui.nav_panel("Teach", part("teach.html")),
     )
-    start: dict[str, Any] = {
-        "values": values,
-        "examples": {kind: one.example for kind, one in form.KINDS.items()},
-    }
-    start["example_title"] = form.EXAMPLE["title"]
+    examples = {kind: one.example for kind, one in form.KINDS.items()}
+    start = {"state": state, "note": note, "examples": examples}
     return ui.page_bootstrap(
         ui.head_content(ui.tags.style(part("page.css")), ui.tags.link(rel="icon", href="data:,")),
-        part("header.html"),
+        part("header.html", downloads=DOWNLOADS),
         ui.div(settings, ui.tags.main(part("summary.html"), tabs), class_="columns"),
         ui.tags.script(part("page.js", start=start)),
         title="dtlc",
@@ -64,32 +61,24 @@ def page(values: form.Values, rule_file: str | None) -> Any:
     )
 
 
-def application(values: form.Values, rule_file: str | None, spare: Spare) -> App:
+def application(state: dict[str, Any], note: str, rule_file: str | None, spare: Spare) -> App:
     def serve(inputs: Inputs, outputs: Outputs, session: Session) -> None:
-        current: list[list[str]] = []
-        pinned: list[list[str]] = []
-
-        async def reply(lane: str, change: dict[str, Any]) -> None:
-            if "pin" in change:
-                current[:] = [change["pin"]]
-            await session.send_custom_message("dtlc", {"lane": lane, **change})
-
-        lanes = {name: Lane(spare, partial(reply, name)) for name in set(LANES.values())}
-        for lane in lanes.values():
-            session.on_ended(lane.close)
+        lanes = Lanes(spare, partial(session.send_custom_message, "dtlc"))
+        session.on_ended(lanes.close)
 
         @reactive.effect
         @reactive.event(inputs["request"])
         async def pass_on() -> None:
             sent = inputs["request"]()
-            if not isinstance(sent, dict) or (job := str(sent.get("job"))) not in LANES:
+            if not isinstance(sent, dict) or (lane := str(sent.get("lane"))) not in LANES:
                 return
-            if job == "pins":
-                pinned[:] = [] if sent.get("clear") else (pinned + current)[-MOST_PINS:]
-                sent = {"rows": pinned}
-            typed = form.clean(sent.get("values"), [*form.NAMES, "endpoint"])
-            await lanes[LANES[job]].ask(
-                {"job": job, "values": typed, "details": sent, "rule_file": rule_file}
-            )
+            request = {
+                "job": "cancel" if sent.get("cancel") else LANES[lane],
+                "values": form.clean(sent.get("values"), [*form.NAMES, "endpoint"]),
+                "details": sent | {"name": lane},
+                "rule_file": rule_file,
+            }
+            if isinstance(number := sent.get("number"), int):
+                await lanes.ask(lane, number, request)
 
-    return App(page(values, rule_file), serve)
+    return App(page(state, note, rule_file), serve)

@@ -5,19 +5,18 @@ import os
 import socket
 import threading
 import time
+import warnings
 import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
-from dtlc.commands.opening import open_trial
-from dtlc.errors import DtlcError
+from dtlc.commands.design import open_design
+from dtlc.errors import DtlcError, DtlcWarning, caution
 from dtlc.files import FilePath
 from dtlc.frontends.explorer import form
 from dtlc.frontends.explorer.lanes import Spare
-from dtlc.trial.gathering import SETTINGS
-from dtlc.trial.settings.declaring import warn_unused
 from dtlc.trial.settings.rule_choice import OwnRule
 from dtlc.trial.settings.trial_files import MAX_BYTES
 
@@ -47,17 +46,9 @@ def explore(
     from dtlc.frontends.explorer.guarding import Guard
     from dtlc.frontends.explorer.page import application
 
-    given, rule_file = open_trial(file, settings, "").given, settings.get("rule_file")
-    if isinstance(given.get("rule"), OwnRule) and rule_file is None:
-        raise DtlcError("The explorer runs a rule of your own from its file: give rule_file.")
-    warn_unused(
-        given,
-        sorted(SETTINGS.keys() - {*form.NAMES, *form.SEARCH}),
-        "the explorer designs a trial",
-    )
-    values = form.as_values(given if given.keys() - {"rule"} else form.EXAMPLE | given)
-    spare = Spare()
-    app = application(values, None if rule_file is None else os.path.abspath(rule_file), spare)
+    rule_file, spare = settings.get("rule_file"), Spare()
+    state, note = _opening(file, settings)
+    app = application(state, note, None if rule_file is None else os.path.abspath(rule_file), spare)
     with _listening(port) as listener:
         port = listener.getsockname()[1]
         config = uvicorn.Config(
@@ -89,6 +80,22 @@ def explore(
     finally:
         server.should_exit = True
         thread.join(3)
+
+
+def _opening(file: FilePath | None, settings: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    """What the page starts with, and its note: the warnings, or that this is an example."""
+    rule_file = settings.get("rule_file")
+    with warnings.catch_warnings(record=True, action="always", category=DtlcWarning) as caught:
+        given = (opened := open_design(file, settings, "explore")).given
+        if isinstance(given.get("rule"), OwnRule) and rule_file is None:
+            raise DtlcError("The explorer runs a rule of your own from its file: give rule_file.")
+        if file is not None and given.keys() & {"arms", "schedule"}:
+            opened.spec()
+    said = [*map(caution, dict.fromkeys(str(warning.message) for warning in caught or ()))]
+    if given.keys() - {"rule"}:
+        return form.as_state(given, rule_file), " ".join(said)
+    note = "These are the rates of the paper's POPTARTS trial. Change anything."
+    return form.as_state(form.EXAMPLE | given, rule_file), note
 
 
 def _listening(port: int | None) -> socket.socket:

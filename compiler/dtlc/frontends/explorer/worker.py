@@ -15,12 +15,15 @@ import traceback
 import warnings
 from contextlib import suppress
 from importlib import import_module
+from types import FrameType
 from typing import Any, TextIO
 
 from dtlc import progress
 from dtlc.errors import DtlcError
 
 PROGRESS_SECONDS = 0.2
+DONE_ONCE = ("<frozen importlib", "_qmc.py")
+"""An import, or SciPy's reading of its Sobol' tables, would stay half done for every later job."""
 
 
 class Superseded(BaseException):
@@ -38,8 +41,13 @@ class Worker:
             _thread.interrupt_main()
         os._exit(0)
 
-    def interrupted(self, *_: object) -> None:
-        if self.may_drop and not self.requests.empty():
+    def interrupted(self, number: int = 0, frame: FrameType | None = None) -> None:
+        if not self.may_drop or self.requests.empty():
+            return
+        files = (one.f_code.co_filename for one, _ in traceback.walk_stack(frame)) if frame else ()
+        if any(part in name for name in files for part in DONE_ONCE):
+            threading.Timer(0.005, _thread.interrupt_main).start()
+        else:
             self.may_drop = False
             raise Superseded
 
@@ -63,16 +71,17 @@ class Worker:
             self.send({"progress": task if fraction is None else f"{task}: {fraction:.0%}"})
 
     def run(self, request: dict[str, Any]) -> None:
-        from dtlc.frontends.explorer import form, jobs
+        from dtlc.frontends.explorer import form, jobs, offering
 
         self.number, rule_file, shown = request["number"], request["rule_file"], form.NAMES
         try:
             self.may_drop = True
             self.interrupted()
             if request["job"] == "design":
-                shown = form.used(request["values"], rule_file)
-                usual = {"rule-usual": form.usual_rule(request["values"], rule_file)}
-                self.send({"shown": shown, "text": usual})
+                shown = form.used(values := request["values"], rule_file)
+                usual = offering.defaults(values, rule_file)
+                stops = offering.refused_stops(values, rule_file)
+                self.send({"shown": shown, "usual": usual, "refused_stops": stops})
             for change in jobs.JOBS[request["job"]](
                 form.settings_of(request["values"], rule_file), request["details"]
             ):
@@ -102,7 +111,7 @@ def main() -> None:
     sys.unraisablehook = worker.swallowed
     warnings.simplefilter("ignore")
     progress.listener.set(worker.announce)
-    # An import that is dropped half way cannot be done again, so all are done first.
+    # A spare worker does its imports while it waits.
     for module in (
         "frontends.explorer.jobs",
         "commands.derive.deriving",
@@ -110,6 +119,7 @@ def main() -> None:
         "reporting.front_plot",
         "commands.report",
         "commands.generate",
+        "commands.compare",
         "compiler.emit.orders",
     ):
         import_module(f"dtlc.{module}")
