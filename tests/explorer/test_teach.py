@@ -1,0 +1,73 @@
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+import dtlc
+from dtlc.frontends.explorer import jobs, offering
+from dtlc.reporting.trials import spec_of
+
+EARLY = {"arms": 3, "effect": 0.4, "early_effect": 0.5, "correlation": 0.4}
+
+
+@pytest.mark.firefox
+def test_by_keyboard_an_event_is_picked_and_an_entry_worked_out(page):
+    page.focus("a:text-is('Design')")
+    page.keyboard.press("ArrowLeft")
+    expect(page.locator("#step h3")).to_have_text("Analysis 1")
+    page.select_option("#event", "phi2")
+    expect(page.locator("#derivation:not(.stale)")).to_contain_text("ends at analysis 2")
+    page.locator(".matrix td").first.focus()
+    for key in ("ArrowDown", "ArrowRight", "ArrowRight", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator(".matrix + #working #entry")).to_contain_text("Row 2, column 3 is")
+    page.locator(".matrix td").nth(1).click()
+    expect(page.locator("#entry")).to_contain_text("Row 1, column 2 is")
+    page.fill("#rate", "6%")
+    expect(page.locator("#teach-status")).to_contain_text("Stale")
+    page.locator(".matrix td").first.click()
+    expect(page.locator("#entry-status")).to_contain_text("stale")
+
+
+@pytest.mark.parametrize(
+    ("trial", "words"),
+    [
+        (EARLY, "no early stop"),
+        ({"arms": 3, "effect": 0.4, "stop_at": "2"}, "only analysis 2 has an efficacy boundary"),
+        ({"arms": 2, "effect": 0.4, "joins": "0,1", "stages": 2}, "arms that join late"),
+        ({"arms": 3, "effect": 0.4, "rule": "pairwise", "stages": 2}, "inner boundary"),
+    ],
+)
+def test_the_derivation_is_of_the_trial_in_the_form(trial, words):
+    _, change = jobs.teach(trial, {"scenario": "null"})
+    assert words in change["html"]["derivation"]
+    term = int(re.search(r'data-term="(\d+)"', change["html"]["derivation"])[1])
+    (worked,) = jobs.entry(trial, {"event": change["subject"], "term": term, "entry": [1, 1]})
+    assert "Row 1, column 1" in worked["html"]["entry"]
+
+
+@pytest.mark.parametrize(
+    "trial",
+    [
+        EARLY,
+        {"arms": 2, "effect": 0.4, "joins": "0,1", "stages": 2},
+        {"arms": 3, "effect": 0.4, "rule": "pairwise", "stages": 2},
+        {"arms": 2, "control_rate": 0.4, "rate": 0.1, "outcomes": "patients"},
+        {"arms": 2, "effect": 0.4, "arm_ratio": "1,2"},
+        {"schedule": "20:5:1", "effect": 0.4},
+    ],
+)
+def test_the_programs_refused_before_the_click_are_those_that_cannot_be_made(trial):
+    refused = offering.refused_programs(spec_of(dtlc.design(**trial)))
+    assert refused
+    for name, language in offering.PROGRAMS.items():
+        if name in refused:
+            with pytest.raises(dtlc.DtlcError):
+                dtlc.generate(**trial, language=language)
+        else:
+            assert dtlc.generate(**trial, language=language).source
+
+
+def test_a_trial_with_no_control_is_compared_in_a_plot_too():
+    (change,) = jobs.compare({"arms": 3, "effect": 0.4, "rule": "pairwise", "stages": 2}, {})
+    assert "A trial for each pair" in change["html"]["comparison"].split("<svg")[1]
