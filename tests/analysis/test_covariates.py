@@ -245,3 +245,26 @@ def test_statsmodels_loads_only_for_covariates(tmp_path, monkeypatch):
 @pytest.mark.parametrize("endpoint", ["normal", "binary"])
 def test_an_opponent_whose_outcomes_do_not_fit_the_model_stays_near_the_level(endpoint):
     assert false_claims(endpoint, 40, 500, alpha=0.2) == pytest.approx(0.2, abs=0.05)
+
+
+@needs("Rscript")
+@pytest.mark.parametrize("time", [1e-3, 23.9])
+def test_a_lone_patient_who_dies_first_or_last_does_not_stop_a_cox_model(time, tmp_path):
+    frame = patients("survival", STAGES)
+    frame["time"] = frame.time.clip(0.01, 20)
+    lone = frame.index[frame.arm == 1][0]
+    frame.loc[lone, ["region", "entry", "time", "event"]] = "Lone", 0, time, 1
+    with pytest.warns(dtlc.DtlcWarning, match="separation by region.*category Lone"):
+        found = analyse("survival", frame)
+    estimate, se = in_r("survival", frame, TERMS, tmp_path)
+    assert found.z[0] == pytest.approx(-(estimate / se)[:2], abs=1e-4)
+
+
+def test_units_in_a_covariate_and_a_failed_merge_draw_warnings():
+    frame = patients("normal", STAGES)
+    with pytest.warns(dtlc.DtlcWarning, match=r"holds text, and was taken as \d+ categories"):
+        analyse("normal", frame.assign(age=[f"{age:.0f} years" for age in frame.age]))
+    with pytest.warns(dtlc.DtlcWarning, match="age is missing for 60 of the 60 patients on Arm 1"):
+        analyse(
+            "normal", frame.assign(age=frame.age.where(frame.arm != 1)), missing_covariates="mean"
+        )

@@ -11,7 +11,8 @@ from dtlc.reporting.pairs.words import cautions, of_the_others, the_endpoint, th
 from dtlc.reporting.platform import openings, platform_words
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import TrialResult, spec_of
-from dtlc.trial.endpoints.adjusting import POLICY
+from dtlc.trial.endpoints.adjusting import policy
+from dtlc.trial.endpoints.stagewise import FEWEST
 from dtlc.trial.spec import Spec
 
 GAP = "TO COMPLETE"
@@ -159,10 +160,11 @@ def test(spec: Spec, rehearsal: Rehearsal) -> Iterator[Block]:
         legend = legend if spec.rule.has_control else of_the_others(legend)
         yield Paragraph(f"{legend}{sign}")
     if data.covariates:
+        policies = dict.fromkeys(policy(endpoint.regression) for endpoint in readings.values())
         coded = f", and for {listed(data.categorical)}" if data.categorical else ""
         yield Paragraph(
             f"There is a term for each category of a covariate that holds text or labels{coded}. "
-            f"The rest enter as straight lines. {POLICY} "
+            f"The rest enter as straight lines. {' '.join(policies)} "
             + gap("the test to be used if the model cannot be fitted")
         )
     if definition := words_for(spec).definition:
@@ -179,6 +181,8 @@ def test(spec: Spec, rehearsal: Rehearsal) -> Iterator[Block]:
             yield Paragraph(
                 f"A stage's z is the gain in {score} since the last analysis, over the square root "
                 "of the gain in its variance."
+                + f" A cohort with under {FEWEST} events has no model, and a z of 0."
+                * bool(data.covariates and spec.reads.has_cohorts)
             )
     if not spec.rule.has_control and (lines := cautions(spec)):
         yield Paragraph(" ".join(lines))

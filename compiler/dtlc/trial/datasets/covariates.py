@@ -63,7 +63,14 @@ def _read(sheet: Sheet, part: str, is_declared: bool | None) -> Covariate:
     texts = [cell for cell in cells if type(cell) is bool or not is_figure(cell)]
     is_coded = bool(sheet.lost_format(part)) or all(sheet.label(part, cell) for cell in cells)
     if is_declared or len(texts) == len(cells) or (is_coded and is_declared is None):
-        return _categories(sheet, part, cells)
+        found = _categories(sheet, part, cells)
+        if not (is_declared or is_coded) and (count := len(found.levels or ())) > FEW_CODES:
+            _say_once(
+                sheet.alerts,
+                f"The covariate {shown(name)} holds text, and was taken as {count} categories. If "
+                f"it is a measurement, give plain numbers; if not, set categorical = {name}.",
+            )
+        return found
     if texts:
         raise refusal(
             sheet,
@@ -88,7 +95,10 @@ def _categories(sheet: Sheet, part: str, cells: list[Any]) -> Covariate:
     names = {plain_code(c).casefold(): sheet.label(part, c) or plain_code(c) for c in cells}
     places = {key: place for place, key in enumerate(sorted(names))}
     values = column(sheet, part, lambda cell: places[plain_code(cell).casefold()], required=False)
-    _say_once(sheet.notes, f"The covariate {shown(sheet.heading(part))} was taken as categories.")
+    if names:
+        _say_once(
+            sheet.notes, f"The covariate {shown(sheet.heading(part))} was taken as categories."
+        )
     return Covariate(sheet.heading(part), values, tuple(names[key] for key in places))
 
 
@@ -104,7 +114,8 @@ def complete(sheet: Sheet, covariate: Covariate, rows: Indices) -> Covariate:
     if len(absent):
         how = "the mean of those in its test"
         how = how if covariate.levels is None else "a category of its own"
-        _say_once(sheet.notes, f"A missing value of {shown(covariate.name)} was given {how}.")
+        line = f"A missing value of {shown(covariate.name)} was given {how}"
+        _say_once(sheet.notes, f"{line} (rows without one: {np.isnan(covariate.values).sum():,}).")
     return covariate.among(rows)
 
 

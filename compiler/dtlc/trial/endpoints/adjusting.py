@@ -1,8 +1,10 @@
 """An arm against its control in a model with covariates, and why there may be no such test."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import product
 
 import numpy as np
 
@@ -14,10 +16,18 @@ from dtlc.trial.endpoints.regression import Fit, NoMaximum, Regression, Sample
 
 MOST_TERMS = 300
 ALIASED = 1e-7
-POLICY = (
-    "A category whose outcomes are all at one extreme adds nothing to the test, and is reported. "
-    "Any other separation, or a fit that does not converge, stops the analysis."
-)
+FALLBACK = "Leave covariates out, or give the estimates of your plan's other model as the data."
+
+
+def policy(model: Regression) -> str:
+    """What becomes of a model that has no ordinary fit."""
+    if model.is_exact:
+        return "A model with as many terms as patients stops the analysis."
+    return (
+        f"{model.fallback} A category whose outcomes are all at one extreme adds nothing to the "
+        "test, and is reported. Any other separation, or a fit that does not converge, stops the "
+        "analysis."
+    ).strip()
 
 
 def _check_statsmodels() -> None:
@@ -52,10 +62,13 @@ class Adjusted:
         covariates = [complete(data.sheet, one, rows) for one in data.covariates]
         strata = Covariate("", data.stratum[rows].astype(float), ())
         is_arm = data.group[rows] == self.pair[0]
+        self._point_out_absent(rows, is_arm)
         self._check_varies(outcome, is_arm)
         kept = self._informative([strata, *covariates], outcome)
         self._check_varies(outcome[kept], is_arm[kept], "within the categories of the covariates ")
         strata, *covariates = (one.among(np.flatnonzero(kept)) for one in (strata, *covariates))
+        if model.has_own_strata:
+            strata = self._set_apart(strata, covariates, outcome[kept] > 0, time[kept])
         stratum = np.unique(strata.values, return_inverse=True)[1]
         terms = self._terms(is_arm[kept], strata, covariates)
         evidence = model.evidence(outcome[kept])
@@ -78,10 +91,44 @@ class Adjusted:
             )
         return found
 
+    def _point_out_absent(self, rows: Indices, is_arm: Flags) -> None:
+        """So many blanks are more likely a failed merge than chance."""
+        alerts = self.data.sheet.alerts
+        for one, (group, own) in product(
+            self.data.covariates, zip(self.pair, (is_arm, ~is_arm), strict=True)
+        ):
+            opening, absent = (
+                f"The covariate {one.name} is missing",
+                np.isnan(one.values[rows[own]]),
+            )
+            if 2 * absent.sum() > len(absent) and not any(a.startswith(opening) for a in alerts):
+                alerts.append(
+                    f"{opening} for {absent.sum():,} of the {len(absent):,} patients on "
+                    f"{self.data.groups.names[group]} {self.when}, so it adjusts for little: check "
+                    "the data."
+                )
+
+    def _set_apart(
+        self, strata: Covariate, covariates: list[Covariate], died: Flags, time: Array
+    ) -> Covariate:
+        """Where a category's events all come before the others', or after all the others have left,
+        its coefficient is infinite. In that limit it is a stratum of its own."""
+        stratum, before = np.unique(strata.values, return_inverse=True)[1], -1
+        while stratum.max() > before:
+            before = stratum.max()
+            for one, value in _categories(covariates, np.ones_like(died)):
+                own = one.values == value
+                if any(_outlive(side, stratum, died, time) for side in (own, ~own)):
+                    apart = np.unique(2 * stratum + own, return_inverse=True)[1]
+                    if apart.max() > stratum.max():
+                        self._point_out(one, value, int(own.sum()))
+                    stratum = apart
+        return strata._replace(values=stratum.astype(float))
+
     def _check_varies(self, outcome: Array, is_arm: Flags, where: str = "") -> None:
         for group, own in zip(self.pair, (outcome[is_arm], outcome[~is_arm]), strict=True):
             if not len(own) or self.model.is_extreme(own, outcome):
-                remedy = "Use fewer covariates." if where else "Leave covariates out."
+                remedy = "Use fewer covariates." if where else FALLBACK
                 raise self.refusal(
                     f"there is separation, as {where}every outcome on "
                     f"{self.data.groups.names[group]} is at one extreme, so that its ratio has no "
@@ -93,13 +140,11 @@ class Adjusted:
         kept, before = np.ones(len(outcome), dtype=bool), 0
         while kept.sum() not in (0, before):
             before, everyone = kept.sum(), outcome[kept]
-            for one in factors:
-                seen = np.unique(one.values[kept]).tolist()
-                for value in seen if one.levels is not None or len(seen) == 2 else ():
-                    own = kept & (one.values == value)
-                    if self.model.is_extreme(outcome[own], everyone):
-                        kept &= ~own
-                        self._point_out(one, value, int(own.sum()))
+            for one, value in _categories(factors, kept):
+                own = kept & (one.values == value)
+                if self.model.is_extreme(outcome[own], everyone):
+                    kept &= ~own
+                    self._point_out(one, value, int(own.sum()))
         return kept
 
     def _point_out(self, covariate: Covariate, value: float, patients: int) -> None:
@@ -109,8 +154,8 @@ class Adjusted:
             category = covariate.levels[int(value)] if covariate.levels else f"{value:g}"
             alerts.append(
                 f"{opening} For {self.subject}, the outcomes in its category {category} are all at "
-                f"one extreme (patients: {patients:,}). Any such category is counted, but says "
-                "nothing of the arm's effect."
+                f"one extreme (patients: {patients:,}). Any such category is counted, but is "
+                "compared with no other."
             )
 
     def _terms(self, is_arm: Flags, strata: Covariate, covariates: list[Covariate]) -> Array:
@@ -128,6 +173,21 @@ class Adjusted:
                 "were measured before randomisation."
             )
         return np.column_stack([is_arm, others * len(is_arm) ** 0.5])
+
+
+def _categories(factors: list[Covariate], among: Flags) -> Iterator[tuple[Covariate, float]]:
+    """A number that takes two values is two categories."""
+    for one in factors:
+        seen = np.unique(one.values[among]).tolist()
+        if one.levels is not None or len(seen) == 2:
+            yield from ((one, value) for value in seen)
+
+
+def _outlive(own: Flags, stratum: Indices, died: Flags, time: Array) -> bool:
+    """Whether none of these has an event while another patient of their stratum is at risk."""
+    last = np.full(stratum.max() + 1, -np.inf)
+    np.maximum.at(last, stratum[~own], time[~own])
+    return bool((time > last[stratum])[own & died].all())
 
 
 def _width(one: Covariate) -> int:

@@ -169,6 +169,9 @@ class Regression(NamedTuple):
     """With less of that for each term, Wald's test crosses too often."""
     has_own_strata: bool = False
     """Whether each stratum has a baseline of its own, and so needs no term."""
+    is_exact: bool = False
+    """Whether its fit has a closed form, which no separation can spoil."""
+    fallback: str = ""
 
 
 def _at_one_end(own: Array, everyone: Array) -> bool:
@@ -183,7 +186,7 @@ def _outside_the_commonest(outcome: Array) -> float:
     return float(len(outcome) - np.unique(outcome, return_counts=True)[1].max())
 
 
-LINEAR = Regression("linear model", "the mean outcome", _linear, for_each_term=0)
+LINEAR = Regression("linear model", "the mean outcome", _linear, for_each_term=0, is_exact=True)
 LOGISTIC = Regression(
     "logistic model",
     "the log odds of the event",
@@ -217,4 +220,5 @@ NEGATIVE_BINOMIAL = Regression(
     _has_no_event,
     np.count_nonzero,
     "patients with an event",
+    fallback="If the counts vary no more than Poisson counts do, the model is Poisson's.",
 )
