@@ -79,6 +79,15 @@ def test_it_fails_if_a_datum_is_altered(name, tmp_path):
     differs(script, "Checksum")
 
 
+def test_it_fails_if_a_blank_is_filled_in_a_new_spelling(tmp_path):
+    frame = patients("binary", stages := [(0, 1), (0, 1)])
+    frame["outcome"] = frame.outcome.map({0: "no", 1: "yes"}).where(frame.index > 0)
+    script, is_as_it_is = save(tmp_path, frame, **settings_for("binary", stages, schedule=[1, 1]))
+    assert is_as_it_is and agrees(script)
+    edit(tmp_path / "data.csv", r"(?m),$", ",Yes")
+    differs(script, "Checksum of the text")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "pattern", "change", "figure"),

@@ -3,7 +3,8 @@
 import csv
 import datetime
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -32,6 +33,9 @@ class Recipes(NamedTuple):
     """The other rows that hold no data."""
     picks: list[str]
     columns: dict[str, str]
+    places: list[int]
+    """The columns that dtlc read, from 1."""
+    text_sum: int
 
 
 def recipes_for(table: TidyTable, content: bytes) -> Recipes | None:
@@ -60,7 +64,18 @@ def recipes_for(table: TidyTable, content: bytes) -> Recipes | None:
                 break
     if len(columns) < len(table.columns) or len(skipped) > MOST_SKIPPED:
         return None
-    return Recipes(sheet.source.delimiter, width, header + 1, skipped, picks, columns)
+    data = np.delete(cells, [header, *(row - 1 for row in skipped)], axis=0)
+    used = sorted({own.column for own in sheet.places.values()} & set(range(width)))
+    checked = [place + 1 for place in used], _text_sum(data[:, used].ravel())
+    return Recipes(sheet.source.delimiter, width, header + 1, skipped, picks, columns, *checked)
+
+
+def _text_sum(cells: Iterable[str]) -> int:
+    """It sees a new spelling, which R's reading would take for a missing value."""
+    return sum(
+        count * sum(place * byte for place, byte in enumerate(text.encode(), 1))
+        for text, count in Counter(cells).items()
+    )
 
 
 def _plain_rows(content: bytes, delimiter: str) -> list[list[str]] | None:
