@@ -149,3 +149,19 @@ def test_the_command_saves_it_and_it_opens_again(tmp_path):
     result = cli("analyse", POPTARTS, data, "--blind", "-o", saved)
     assert result.exit_code == 0 and "Carvedilol" not in result.output
     assert dtlc.analyse(saved, data).kept == dtlc.analyse(POPTARTS, data).kept
+
+
+def test_at_a_selection_those_whose_response_is_not_due_count_as_missing():
+    trial, data = (
+        ROOT / "examples" / name for name in ("three_doses.toml", "three_doses_made_up.csv")
+    )
+    found, _ = blind(data, trial, dates=14)
+    assert (found.recruited, found.missing) == ((pd.read_csv(data).entry <= 14).sum(), 40)
+    assert "reads the final outcome, which is not counted yet" in said(found)
+
+
+def test_an_error_in_summaries_gives_away_no_group():
+    rows = table([(0, 1, 50, "10 (20%)"), (1, 1, 50, "21 (44%)")], "arm stage n events")
+    with pytest.raises(dtlc.DtlcError, match="without blind") as refusal:
+        blind(rows, arms=1, control_rate=0.2, rate=0.4)
+    assert "21" not in str(refusal.value) and refusal.value.__context__ is None

@@ -63,6 +63,9 @@ def test_with_no_control():
     found = dtlc.analyse(None, table(FIRST[1:], MEANS), **plan)
     assert 'Arm 2 and Arm 3. The reason given: "Supply".' in said(found)
     assert found.departures[0]["reason"] == "Supply"
+    ended = dtlc.analyse(None, table(FIRST[1:], MEANS), **plan | {"went_on": "none"})
+    paper = said(ended).split("For a paper")[1].split("For the statistician")[0]
+    assert 'The reason given: "Supply".' in paper and "Arm 1 v Arm 2" in paper
 
 
 def test_a_platform_has_one_for_each_period():

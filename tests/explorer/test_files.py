@@ -1,5 +1,6 @@
 """The page reads a file as the command line does, and shows the trial that is in use."""
 
+import pytest
 from playwright.sync_api import expect
 
 import dtlc

@@ -157,3 +157,15 @@ def test_it_compiles_as_latex(tmp_path):
     dtlc.report(POPTARTS, kind="plan", covariates="a_b").save(tmp_path / "plan.tex")
     done = subprocess.run(["pdflatex", "-halt-on-error", "plan"], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0 and b"Overfull \\hbox" not in done.stdout
+
+
+def test_a_plan_that_counts_on_a_baseline_and_does_not_adjust_says_so():
+    with pytest.warns(dtlc.DtlcWarning, match="counts on baseline_correlation"):
+        plan = dtlc.report(kind="plan", arms=2, effect=0.5, baseline_correlation=0.6)
+    assert "this test is not adjusted" in said(plan)
+
+
+def test_the_plan_of_a_saved_design_sends_its_commands_to_the_saved_sizes(tmp_path):
+    dtlc.evaluate(arms=1, stages=2, effect=0.5, n=50).save(tmp_path / "design.json")
+    plan = dtlc.report(tmp_path / "design.json", kind="plan")
+    assert "dtlc analyse design.json DATA" in said(plan) and "trial.toml" not in said(plan)

@@ -26,6 +26,7 @@ from dtlc.reporting.plan.result import AnalysisPlan
 from dtlc.reporting.protocol import sample_size_words
 from dtlc.reporting.report import Report
 from dtlc.reporting.trials import alerts_of, setup_of, spec_of
+from dtlc.trial.endpoints.normal import UNADJUSTED
 from dtlc.trial.settings.declaring import warn_unused
 from dtlc.trial.settings.values import word
 from dtlc.trial.spec import Spec
@@ -62,16 +63,22 @@ def _plan(file: FilePath | None, settings: dict[str, Any]) -> AnalysisPlan:
     setup = opened.to_analyse(spec)
     plan = spec.reads.as_analysed(setup.trial.null)
     rehearsal = rehearse(spec, plan, setup.stepdown, opened.has_edited_boundaries)
+    assumes_baseline = any(key.endswith("baseline_correlation") and given[key] for key in given)
+    alerts = [caution(UNADJUSTED)] if assumes_baseline and not spec.data.covariates else []
+    is_saved = opened.saved is not None
     if spec.n is None and not opened.has_edited_boundaries:
         design = design_opened(spec, opened)
         is_same = design.n_arms == setup.figures(spec)["n_arms"]
         if is_same and [*map(z_value, design.upper)] == [*map(z_value, plan.upper)]:
             words = sample_size_words(design)
-            return AnalysisPlan(design, setup, rehearsal, words, alerts_of(design))
+            return AnalysisPlan(
+                design, setup, rehearsal, words, alerts + alerts_of(design), is_saved
+            )
     setup = setup._replace(trial=spec.reads.with_true_effects(setup.trial.null, False))
     trial = evaluation(spec, setup, evaluate_setup(spec, setup), "evaluate")
     # Its calendar would be that of a trial in which no arm works.
-    return AnalysisPlan(replace(trial, recruited=None), setup, rehearsal, "", opened.alerts)
+    trial = replace(trial, recruited=None)
+    return AnalysisPlan(trial, setup, rehearsal, "", alerts + opened.alerts, is_saved)
 
 
 def design_report(file: FilePath | None, settings: dict[str, Any]) -> Report:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
+from dtlc.errors import DtlcError
 from dtlc.inference.continuing import read_went_on
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.runtime.trial import Trial
@@ -113,7 +114,7 @@ def pool(spec: Spec, plan: Trial, sheet: Sheet) -> PooledFindings:
     ):
         cause = "a blind report counts patients, and these are estimates"
         raise sheet.error(None, f"{cause}: give a row for each patient.")
-    by_name = spec.reads.values(data, spec.pace)
+    by_name = _values(spec, data)
     counts = {name: _counts(spec, data, own, targets.step) for name, own in by_name.items()}
     point_out_unused(data)
     analyses = [*_milestones(spec, targets, counts)]
@@ -133,6 +134,19 @@ def pool(spec: Spec, plan: Trial, sheet: Sheet) -> PooledFindings:
         needed=ahead[0]["planned"] - ahead[0]["reached"] if ahead else 0,
         progress=ahead[0]["reached"] / ahead[0]["planned"] if ahead else 1.0,
         analyses=analyses,
+    )
+
+
+def _values(spec: Spec, data: Dataset) -> dict[str, RowValues]:
+    try:
+        return spec.reads.values(data, spec.pace)
+    except DtlcError:
+        if "n" not in data.sheet.columns:
+            raise
+    raise data.sheet.error(
+        None,
+        "the summaries cannot be read, and the reason might give away a group's result: have "
+        "someone who may see the arms run this without blind.",
     )
 
 
@@ -178,7 +192,7 @@ def _counts(spec: Spec, data: Dataset, values: RowValues, step: Array) -> RowCou
         stage = dates.searchsorted(entry)
     else:
         check_patients(values.sheet)
-        is_in, is_known = values.is_read, ~np.isnan(columns["outcome"])
+        is_in, is_known = values.is_read | values.is_waiting, ~np.isnan(columns["outcome"])
         events, stage = np.nan_to_num(columns["outcome"]), np.zeros(len(is_in), np.intp)
         if spec.joins and sheet.format.dates:
             entry, _, dates, _ = entries_and_dates(sheet, MOST_PERIODS)

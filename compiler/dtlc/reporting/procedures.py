@@ -117,7 +117,8 @@ def words_for(spec: Spec) -> ProcedureWords:
     if spec.reads.has_cohorts:
         words += (
             " The stages are the two cohorts: those who entered by the selection, and the rest. "
-            "Each gives the gain in its log-rank score at each analysis of survival."
+            f"Each gives the gain in its {'Cox' if spec.data.covariates else 'log-rank'} score at "
+            "each analysis of survival."
         )
     if spec.reads.are_two and spec.arms > 1:
         words += (

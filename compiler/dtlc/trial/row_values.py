@@ -27,6 +27,8 @@ class RowValues:
     slack: float = 0.0
     entered_by: float | None = None
     """At a selection: the last entry whose early outcome is due, if none has a date of its own."""
+    is_waiting: Flags | bool = False
+    """At a selection: those who had entered, and whose early outcome was not yet due."""
 
     @property
     def form(self) -> str:

@@ -224,10 +224,11 @@ class Seamless(EarlyOutcome):
 
     def values(self, data: Dataset, pace: Pace | None) -> dict[str, RowValues]:
         delay = pace.early_delay if pace else None
-        view, is_read, _, dates = selection_in(data, self.endpoint, delay or 0.0)
+        view, is_read, is_first, dates = selection_in(data, self.endpoint, delay or 0.0)
         with naming_early_settings(view):
             early = row_values(replace(data, sheet=view), self.endpoint, self.endpoint.forms[0])
         mark_used(data.sheet, view, dates)
         entered_by = float(dates[0]) - (0.0 if self._is_event else delay or 0.0)
-        found = {"early": replace(spread_over(early, is_read), entered_by=entered_by)}
+        early = spread_over(early, is_read)
+        found = {"early": replace(early, entered_by=entered_by, is_waiting=is_first & ~is_read)}
         return found | {"final": row_values(data, self.final)} if len(dates) > 1 else found

@@ -7,6 +7,7 @@ from typing import Any
 from dtlc.errors import caution
 from dtlc.inference.pooled import PooledFindings
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
+from dtlc.presentation.phrases import listed
 from dtlc.reporting.base import Result, envelope
 from dtlc.reporting.wording import describe_rule
 from dtlc.trial.datasets.sheets import Sheet
@@ -35,6 +36,9 @@ class OpenReport(PooledFindings, Result):
     @property
     def _step(self) -> str:
         return "period" if self._spec.joins else "stage"
+
+    def _is_read(self, analysis: int) -> bool:
+        return self.outcome != "early" or self._spec.readings[analysis - 1].name == "early"
 
     def _document(self) -> Document:
         spec = self._spec
@@ -69,6 +73,9 @@ class OpenReport(PooledFindings, Result):
         before, own = self.analyses[: self.next_analysis - 1], self.analyses[self.next_analysis - 1]
         if before and before[-1]["reached"] >= before[-1]["planned"]:
             yield f"{step.capitalize()} {len(before)} has its planned size."
+        if not self._is_read(own["analysis"]):
+            yield f"Analysis {own['analysis']} reads the final outcome, which is not counted yet."
+            return
         what = own["unit"].removesuffix("s" * (self.needed == 1))
         what += " with an outcome" if own["unit"] == "patients" else ""
         about = "about " if own["is_estimate"] else ""
@@ -96,6 +103,7 @@ class OpenReport(PooledFindings, Result):
                 f"{100 * one['reached'] // max(one['planned'], 1)}%",
             ]
             for one in self.analyses[len(self.stages) - 1 :]
+            if self._is_read(one["analysis"])
         ]
         header = [self._spec.groups.step.capitalize(), "Counts", "Planned", "So far", "Share"]
         whose = "all the groups" if self._spec.joins else "the groups still in the trial"
@@ -115,6 +123,8 @@ class OpenReport(PooledFindings, Result):
                 f"The {spec.endpoint.unit} of an arm that leaves stop counting. They cannot be "
                 "told apart here, so each stage's are taken to be shared as planned."
             )
+        if picks := [*spec.data.where]:
+            yield f"Rows were picked by {listed(picks)}. If that tells the arm, this is not blind."
         if "n" in self.read["columns"]:
             yield "Summaries do not show the patients whose outcome is missing."
         else:

@@ -76,6 +76,8 @@ class PairAnalysis(Checkable):
     _alerts: int = field(repr=False, compare=False)
     _spec: Spec = field(repr=False, compare=False)
     _guarantees: list[Guarantee] = field(repr=False, compare=False)
+    _conduct: list[str] = field(repr=False, compare=False)
+    """The departures from the rule, and the committee's reasons."""
 
     @property
     def guarantees(self) -> list[dict[str, Any]]:
@@ -128,12 +130,33 @@ class PairAnalysis(Checkable):
             *plots,
             Heading(1, "What is guaranteed"),
             Notes(claims.describe(self._guarantees)),
+            *(() if self.kept else (Heading(1, "For a paper"), Paragraph(self._paper()))),
             Heading(1, "For the statistician"),
             self._statistics(),
             Notes([*describe(self.read), *self.notes[self._alerts :]], aside=True),
             Paragraph(origin, aside=True),
         ]
         return Document(f"{spec.title}: {title}" if spec.title else title.capitalize(), blocks)
+
+    def _paper(self) -> str:
+        spec, table = self._spec, self._table()
+        sizes = [f"{name} ({n:,})" for name, n in zip(self.groups, self.n, strict=True)]
+        found = [
+            f"{pair}, {estimate} ({interval})"
+            + f", in favour of {better}" * (better in self.groups)
+            for pair, _, estimate, interval, better in table.rows
+            if better != "not tested"
+        ]
+        lines = [
+            f"The trial compared every pair of {listed(sizes)}, with the {spec.endpoint.unit} "
+            f"analysed in brackets. It ended at analysis {self.analysis} of {spec.rule.analyses}.",
+            *(self._conduct or ["The rule was followed at each analysis."]),
+            f"The {with_unit(self.measure)}, of the first against the second ({table.header[3]}), "
+            f"was: {'; '.join(found)}." * bool(found),
+            "The intervals allow for the design, but the estimates do not." * bool(found),
+            claims.in_full(self._guarantees[0]),
+        ]
+        return " ".join(filter(None, lines))
 
     def _table(self) -> Table:
         rows = []
@@ -225,6 +248,7 @@ def pair_analysis(
         _alerts=len(opened) + len(alerts),
         _spec=spec,
         _guarantees=found.guarantees,
+        _conduct=[*why.explained(), *why.remarks()],
     )
 
 

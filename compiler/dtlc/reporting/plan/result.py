@@ -27,6 +27,8 @@ class AnalysisPlan(Result):
     _sample_size: str = field(repr=False)
     """The design's own paragraph, or nothing if the sizes were given."""
     _alerts: list[str] = field(repr=False)
+    _is_saved: bool = field(repr=False)
+    """Whether its sizes and boundaries came from a saved design, and not from its settings."""
 
     @property
     def test(self) -> str:
@@ -90,17 +92,23 @@ class AnalysisPlan(Result):
         rule = (
             "" if spec.rule.is_built_in else " Each also needs --rule-file, with the rule's file."
         )
+        name, origin = "trial.toml", "Saved as trial.toml, they are what those commands obey."
+        if self._is_saved:
+            name = "design.json"
+            origin = (
+                "Its sizes and boundaries are those of a saved design. So those commands take that "
+                "file, here called design.json, and not the settings alone."
+            )
         rows = [
-            ["Closed report, for the committee", "dtlc analyse trial.toml DATA -o closed.html"],
-            ["Open report, with the arms pooled", "dtlc analyse trial.toml DATA --blind"],
-            ["Second programmer's check, in R", "dtlc analyse trial.toml DATA -o check.R"],
+            ["Closed report, for the committee", f"dtlc analyse {name} DATA -o closed.html"],
+            ["Open report, with the arms pooled", f"dtlc analyse {name} DATA --blind"],
+            ["Second programmer's check, in R", f"dtlc analyse {name} DATA -o check.R"],
         ]
         roles = [[role, gap("name, date and signature")] for role in ("Author", "Approved by")]
         return [
             Table("", ["Report", "Command"], rows, is_numeric=False),
             Paragraph(
-                f"This plan was made by dtlc {VERSION}, from the settings below. Saved as "
-                f"trial.toml, they are what those commands obey.{rule}"
+                f"This plan was made by dtlc {VERSION}, from the settings below. {origin}{rule}"
             ),
             Listing(as_toml(spec.given)),
             Table("", ["Role", "Signed"], roles, is_numeric=False),

@@ -12,7 +12,7 @@ from dtlc.trial.datasets.sorting import is_prose, is_total
 from dtlc.trial.datasets.sources import Line, Row
 from dtlc.trial.settings.values import word
 
-_ARM_HEADING = re.compile(rf"(act)?arm(cd)?|trt(\d\d)?[ap]n?|{'|'.join(PARTS['arm'].split())}")
+_ARM_HEADING = re.compile(rf"(act)?arm(cd)?|trt(\d\d|seq)?[ap]n?|{'|'.join(PARTS['arm'].split())}")
 
 
 def blind_format(written: DataFormat) -> DataFormat:

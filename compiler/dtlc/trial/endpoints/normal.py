@@ -37,6 +37,10 @@ from dtlc.trial.settings.values import each
 
 MANY_PATIENTS = 100
 """With this many in each group, a t statistic has the power of z."""
+UNADJUSTED = (
+    "The design counts on baseline_correlation, but this test is not adjusted, and so has less "
+    "than the planned power. Set covariates to the baseline's column."
+)
 FEW_DF = 30
 """Below this, a t is over 1.96 more than a sixth too often."""
 
@@ -241,10 +245,7 @@ class NormalEndpoint(Endpoint):
             added, totals, squares = _summaries(data)
         data.check_present(added.n, range(len(added.n)), 0)
         if self.assumes_baseline and not data.sheet.format.covariates:
-            data.sheet.alerts.append(
-                "The design counts on baseline_correlation, but this test is not adjusted, and so "
-                "has less than the planned power. Set covariates to the baseline's column."
-            )
+            data.sheet.alerts.append(UNADJUSTED)
         if self.t_boundaries and squares is None:
             data.sheet.alerts.append("t_boundaries is not used, as the data give no sd.")
         return with_stages(data, added, [totals, squares], tested)
