@@ -89,3 +89,11 @@ def test_the_example_in_r_runs(tmp_path):
     done = subprocess.run(["Rscript", script], capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     assert "Power under the LFC" in done.stdout
+
+
+def test_each_design_of_the_opening_table_is_found():
+    table = PAGES[0].read_text("utf-8").split("## Which design fits")[1].split("\n## ")[0]
+    examples = re.findall(r"\| `(--[^`]*)` \|", table)
+    assert len(examples) == table.count("\n| ") - 1
+    for flags in examples:
+        assert "Max N" in cli("design", *flags.split()).stdout, flags

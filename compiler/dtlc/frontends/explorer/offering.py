@@ -13,7 +13,7 @@ from dtlc.trial.resolving import resolve
 from dtlc.trial.spec import Spec
 
 PROGRAMS = {"trial.py": "python", "trial.R": "r", "trial.c": "c"}
-MOVING = ("error_rate", "testing", "outcomes", "stop_when", "binding")
+MOVING = ("sided", "error_rate", "outcomes", "stop_when", "binding")
 """The choices whose default depends on other settings."""
 
 
@@ -28,7 +28,7 @@ def _in_use(spec: Spec) -> dict[str, Any]:
         "stop_at": spec.stop_at,
         "outcomes": spec.outcomes.name,
         "stop_when": rule.options.get("stop_when", "all" if rule.schedule else "any"),
-        **{name: getattr(spec, name) for name in ("sided", "error_rate", "testing", "binding")},
+        **{name: getattr(spec, name) for name in ("sided", "error_rate", "binding")},
     }
 
 
@@ -39,7 +39,7 @@ def defaults(values: form.Values, rule_file: FilePath | None) -> dict[str, str]:
         found["rule"] = form.default_rule(values, rule_file)
     with suppress(DtlcError):
         found |= _in_use(resolve(gather(None, settings)))
-    for name in settings.keys() & {*MOVING, "sided"}:
+    for name in settings.keys() & set(MOVING):
         found.pop(name, None)
         with suppress(DtlcError):
             found[name] = _in_use(resolve(gather(None, settings | {name: None})))[name]
