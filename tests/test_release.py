@@ -1,4 +1,4 @@
-"""Programs and results from 0.1.0 (ec4e2da), 0.2.0 (5564b51) and 0.3.0 (31093be) still work."""
+"""Programs and results from 0.1.0 (ec4e2da), 0.2.0 (5564b51), 0.3.0 (31093be) and 0.4.0 work."""
 
 import json
 
@@ -9,7 +9,6 @@ from support import ROOT, python
 
 FOLDER = ROOT / "tests" / "reference" / "release_0_1_0"
 SECOND = FOLDER.with_name("release_0_2_0")
-THIRD = FOLDER.with_name("release_0_3_0")
 MAY_CHANGE = {
     "dtlc_version",
     "reasons",
@@ -38,7 +37,9 @@ def assert_holds(now, then, tolerance, path=()):
         assert now == then, path
 
 
-@pytest.mark.parametrize("folder", [FOLDER, SECOND, THIRD], ids=["0.1.0", "0.2.0", "0.3.0"])
+@pytest.mark.parametrize(
+    "folder", sorted(FOLDER.parent.glob("release_*")), ids=lambda path: path.name
+)
 def test_a_program_prints_what_it_printed(folder):
     done = python(folder / "program.py")
     assert done.returncode == 0, done.stderr.decode()

@@ -1,3 +1,3 @@
 """The version of dtlc, stated once."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
