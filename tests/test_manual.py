@@ -15,6 +15,7 @@ from nbclient import NotebookClient
 from support import ROOT, cli, needs, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = ("worked_case", "validation", "seamless", "reporting")
 
 
 def blocks(page):
@@ -28,7 +29,12 @@ def squeezed(text):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in LONG))
+        for page in PAGES
+        if blocks(page)
+    ],
 )
 def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

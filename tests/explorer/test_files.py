@@ -8,6 +8,7 @@ from dtlc.trial.gathering import gather
 from exploring import downloaded, explorer, load
 from support import cli
 
+pytestmark = pytest.mark.slow
 RATES = "control_rate = 0.3\nrate = 0.2\n"
 WHOLE = f"""arms = ["Low", "High"]
 {RATES}control = "Placebo"
@@ -84,7 +85,7 @@ def test_the_form_agrees_with_the_design(page):
     expect(page.locator("#error_rate-usual")).to_contain_text("family-wise")
     expect(page.locator("#timing")).to_have_attribute("placeholder", "1, 2, 3, 4")
     expect(page.locator("#stop_when [value=all]")).to_be_disabled()
-    expect(page.locator("#refused")).to_contain_text("A combination test is simulated")
+    expect(page.locator("#refused")).to_contain_text("combination is simulated")
     expect(page.locator("[data-download]:disabled")).to_have_count(3)
     load(page, f"arms = 2\n{RATES}correlation = 0.3\nearly_control_rate = 0.4\nearly_rate = 0.6")
     expect(page.locator("[data-download]:disabled")).to_have_text(["C program"])

@@ -7,6 +7,8 @@ import dtlc
 from exploring import late_replies, load
 from support import POPTARTS
 
+pytestmark = pytest.mark.slow
+
 
 def size(**settings):
     return f"{dtlc.design(POPTARTS, **settings).max_n:,}"

@@ -71,3 +71,8 @@ def test_the_programs_refused_before_the_click_are_those_that_cannot_be_made(tri
 def test_a_trial_with_no_control_is_compared_in_a_plot_too():
     (change,) = jobs.compare({"arms": 3, "effect": 0.4, "rule": "pairwise", "stages": 2}, {})
     assert "A trial for each pair" in change["html"]["comparison"].split("<svg")[1]
+
+
+def test_a_size_that_was_kept_from_a_file_does_not_enter_the_lesson():
+    trial = {"arms": 2, "effect": 0.5}
+    assert list(jobs.teach(trial, {"kept": {"n": [7]}})) == list(jobs.teach(trial, {}))

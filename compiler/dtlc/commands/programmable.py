@@ -21,8 +21,8 @@ def method_for(spec: Spec, language: str, expansion: str | None) -> str:
         method = "cuts"
     if spec.test.is_stagewise:
         raise DtlcError(
-            "A combination test is simulated, and a program only integrates: use dtlc design or "
-            "simulate, or set error_rate = fwer in place of testing = combination."
+            "A program only integrates, and a trial with testing = combination is simulated: use "
+            "dtlc design or simulate, or set error_rate = fwer in its place."
         )
     if language == "c":
         _check_c(spec, expansion)

@@ -34,6 +34,8 @@ from dtlc.reporting.protocol import sample_size_paragraph
 from dtlc.reporting.trials import headline_size, spec_of
 from dtlc.reporting.wording import SCENARIOS
 from dtlc.runtime.interface import plain
+from dtlc.trial.gathering import names_under
+from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.trial_files import MAX_BYTES, TrialFile, as_toml
 
 Change = dict[str, Any]
@@ -186,26 +188,28 @@ def optimise(settings: Settings, request: Change) -> Iterator[Change]:
     }
 
 
+def _derived(name: str, settings: Settings, request: Change) -> tuple[Any, list[str]]:
+    """Of the design: sizes and effects that were kept from a file would make it another trial's."""
+    kept = dict(form.kept_file(request.get("kept")).settings)
+    kept = {key: kept[key] for key in kept.keys() - names_under(Topic.GIVEN, "design")}
+    event = lesson.event_named(open_trial(form.kept_file(kept), settings, "").spec(), name)
+    asked = {key: request.get(key) for key in ("term", "entry")}
+    derive = partial(dtlc.derive, event=event, expansion="compact")
+    return heard(derive, settings | asked, {"kept": kept})
+
+
 def teach(settings: Settings, request: Change) -> Iterator[Change]:
-    found, _ = heard(dtlc.design, settings, request)
+    found, known = heard(dtlc.design, settings, request)
     step = lesson.step_of(found, request)
     subject = str(request.get("event") or step.event)
     yield {"html": {"step": html(*step.blocks)}, "over": step.is_over}
-    event = lesson.event_named(spec_of(found), subject)
-    derivation, said = heard(
-        partial(dtlc.derive, event=event, expansion="compact"), settings, request
-    )
-    text = _under([w for w in said if w not in found.notes], document_of(derivation))
+    derivation, said = _derived(subject, settings, request)
+    text = _under([warning for warning in said if warning not in known], document_of(derivation))
     yield {"html": {"derivation": text}, "subject": subject}
 
 
 def entry(settings: Settings, request: Change) -> Iterator[Change]:
-    spec = open_trial(form.kept_file(request.get("kept")), settings, "").spec()
-    event = lesson.event_named(spec, str(request.get("event")))
-    asked = {key: request.get(key) for key in ("term", "entry")}
-    derivation, _ = heard(
-        partial(dtlc.derive, event=event, expansion="compact"), settings | asked, request
-    )
+    derivation, _ = _derived(str(request.get("event")), settings, request)
     yield {"html": {"entry": html(*working_of(derivation))}}
 
 
