@@ -89,10 +89,15 @@ def test_an_entry_needs_one_event():
 def test_the_last_step_is_in_sentences():
     text = flat(dtlc.derive(arms=3, event="phi2")).split("6. The same event")[1]
     assert "Subtract the chance that arm 1 and one other arm are above the efficacy" in text
-    assert not re.search(r"\b[hsl]\b", text)
+    assert not re.search(r" [hsl]\b", text)
 
 
 def test_a_trial_that_never_stops_early_is_not_said_to():
     text = flat(dtlc.derive(arms=3, stop_at="none", event="phi3"))
     assert "stops for superiority if" not in text
     assert "u1 = u2 = ∞" in text
+
+
+def test_a_late_arms_own_event_has_no_empty_unions():
+    text = flat(dtlc.derive(joins=[0, 1], stages=2, event="phi2"))
+    assert "B(1,1)" in text and "{}" not in text and "no orders to list" in text

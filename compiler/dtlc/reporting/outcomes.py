@@ -9,6 +9,9 @@ from dtlc.trial.early import EarlyOutcome
 from dtlc.trial.spec import Spec
 
 ETAS, RHO = (Math("η'", r"\eta'"), Math("η0", r"\eta_0")), Math("ρ", r"\rho")
+OF_THE_PATIENTS = (
+    "The correlation is that of a patient's two outcomes, each taken as a normal score."
+)
 
 
 def _early(spec: Spec) -> EarlyOutcome | None:
@@ -58,7 +61,7 @@ def basis(spec: Spec) -> list[str]:
             "events of the final outcome, in all the patients of the groups still in the trial."
         )
         found.append(
-            "The correlation is that of a patient's two outcomes, each taken as a normal score."
+            OF_THE_PATIENTS
             if spec.pace
             else "Set control_median and the recruitment to have the patients, the months and the "
             "first cohort's share of the events worked out."
@@ -154,7 +157,9 @@ def early_symbols(spec: Spec) -> Iterator[Paragraph]:
                 "the last", "a later"
             )
             words += (
-                " Before survival, that is the figure for the statistics, not for the patients."
+                " Before survival, it is not the setting correlation, but the figure that gives "
+                "the statistics their covariance. A log-rank z is treated as a mean, with a death "
+                "for each patient."
             )
         yield Paragraph(prose(words, *ETAS, Math("γk", r"\gamma_k"), RHO, RHO))
 

@@ -11,7 +11,6 @@ from dtlc.errors import DtlcError
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.early import OneOutcome
 from dtlc.trial.settings.declaring import declared
-from dtlc.trial.settings.layout import check_length
 from dtlc.trial.settings.rule_choice import rule_class
 
 ONE_BY_ONE = (
@@ -37,7 +36,11 @@ def with_usual_joins(given: dict[str, Any]) -> dict[str, Any]:
 def joining(rule: Rule, given: Mapping[str, Any]) -> Rule:
     """The rule with its late arms, if it has any."""
     joins = given.get("joins", (0,) * (rule.arms * rule.trials))
-    check_length("joins", joins, (rule.arms * rule.trials,), "one for each active arm")
+    if len(joins) != (arms := rule.arms * rule.trials):
+        raise DtlcError(
+            f"joins has {len(joins)} values, but needs {arms}, one for each active arm: change "
+            "arms, or joins. Write a decimal with a point, as 1.5."
+        )
     if not any(joins):
         return rule
     if min(joins) > 0:

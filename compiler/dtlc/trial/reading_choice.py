@@ -1,5 +1,6 @@
 """From the settings to what the analyses read."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -74,7 +75,10 @@ def read_outcomes(given: Mapping[str, Any], final: Endpoint, rule: Rule) -> OneO
         endpoint = read_endpoint(own)
         effects = endpoint.true_effects(given.get("early_effects"))
     except DtlcError as error:
-        raise DtlcError(f"{OF_THE_EARLY} {error}") from None
+        names = "|".join(key.removeprefix(PREFIX) for key in BORROWED)
+        named = rf"(?<=needs |.Move )(?:{names})\b|\b(?:{names})(?= =)"
+        message = re.sub(named, lambda found: PREFIX + found[0], str(error))
+        raise DtlcError(f"{OF_THE_EARLY} {message}") from None
     if "correlation" not in given:
         raise DtlcError(
             "An early outcome needs correlation, between a patient's early and final outcome: add "

@@ -28,8 +28,10 @@ def as_cuts(subject: Subject) -> Iterator[Block]:
     levels = (len(plan.analyses) - 1) * (len(subject.event.arms) > 1)
     dimension = max(len(term.variables) for term in subject.shown.values())
     yield Paragraph(
-        "Each sentence is one chance. The level is the z of one arm, and is integrated over. A "
-        "chance is subtracted to take out cases that the others count, but the event excludes."
+        "Each sentence is one chance. An arm sets the level if the others are placed against its "
+        "z, which is then integrated over. A chance is subtracted to take out cases that the "
+        "others count, but the event excludes. Each analysis starts from the trials that the one "
+        "before carried on, so the event's probability is the sum of the chances that complete it."
     )
     yield from _sentences(plan, subject.name)
     if forms := " ".join(_forms(subject, plan)):

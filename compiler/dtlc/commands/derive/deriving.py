@@ -180,7 +180,7 @@ def _events(spec: Spec, asked: str | Event | None) -> dict[str, Event]:
         names = ["pwer", "phi1", *["phi2"] * (rule.analyses > 1 and rule.arms < 4)]
     elif rule.joins:
         names = names[: 1 + rule.analyses]
-    if not rule.has_control and any(_is_vast(rule.arms, *split_name(name)) for name in names):
+    if not rule.has_control and any(is_vast(rule.arms, *split_name(name)) for name in names):
         raise LimitError(
             "With no control, that event has too many terms to write out: ask for phi1 or pwer, or "
             "use three arms and an earlier analysis."
@@ -193,7 +193,7 @@ def _events(spec: Spec, asked: str | Event | None) -> dict[str, Event]:
     }
 
 
-def _is_vast(arms: int, family: str, analysis: str) -> bool:
+def is_vast(arms: int, family: str, analysis: str) -> bool:
     """Each analysis passed multiplies the terms by the ways in which pairs can stand."""
     passed = int(analysis or 1) - (family != "psi")
     return family != "pwer" and (arms > 8 or (passed > {2: 6, 3: 1}.get(arms, 0)))

@@ -54,7 +54,8 @@ def kind(model: Model, pair: Pair) -> Hashable:
     shares = not model.joins or any(model.common(a, b) for _, a, b in _statistics(pair))
     shape = tuple(sorted((len(left.parts), len(right.parts))))
     reads = {model.reads(one.analysis - 1) for one in pair}
-    return shape, tuple(sorted(signs)), left.analysis == right.analysis, len(reads), shares
+    is_at_once = left.analysis == right.analysis and not model.joins
+    return shape, tuple(sorted(signs)), is_at_once, len(reads), shares
 
 
 def _in_words(model: Model, pair: Pair) -> str:
@@ -62,6 +63,8 @@ def _in_words(model: Model, pair: Pair) -> str:
     both = [arm for arm in left.arms if arm in right.arms]
     is_crossed = any(left.arms.index(arm) != right.arms.index(arm) for arm in both)
     when = "at one analysis" if left.analysis == right.analysis else "at two analyses"
+    if model.joins and not both:
+        when = "each at an analysis of its own"
     if len({model.reads(one.analysis - 1) for one in pair}) > 1:
         when += " that read different outcomes"
     if len(left.arms) == len(right.arms) == 1:

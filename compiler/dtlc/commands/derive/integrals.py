@@ -55,6 +55,11 @@ def term_moments(subject: Subject, names: Names) -> Iterator[Block]:
             f"first is shown. Ask for any other by its number, as in: --event {subject.name} "
             "--term 2"
         )
+        if subject.terms.expansion == "paper":
+            yield Paragraph(
+                "This expansion lists every pattern, even one that cannot happen and so adds 0. "
+                "With --expansion compact there are often far fewer terms."
+            )
     groups: dict[tuple[Variable, ...], dict[int, Integral]] = {}
     for number, term in subject.shown.items():
         groups.setdefault(term.variables, {})[number] = term

@@ -8,7 +8,13 @@ from dtlc.commands.derive.sharing import shared_controls
 from dtlc.commands.derive.subject import Subject
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Span, Table, prose
 from dtlc.reporting import wording
-from dtlc.reporting.outcomes import basis, early_symbols, early_true_values, early_values
+from dtlc.reporting.outcomes import (
+    OF_THE_PATIENTS,
+    basis,
+    early_symbols,
+    early_true_values,
+    early_values,
+)
 
 K, J = Math("k", "k"), Math("j", "j")
 PRIMITIVES = [
@@ -84,8 +90,8 @@ def _course(subject: Subject) -> Iterator[Block]:
     upper = spec.upper or [0 if j in spec.stop_at else math.inf for j in interims]
     lower = subject.trial.lower if subject.trial and subject.name != "pwer" else None
     lower = lower or (0 if rule.futility else -math.inf,) * rule.analyses
-    words = wording.describe_course(spec, upper, lower) if interims else ""
-    yield Paragraph(f"{wording.describe_rule(spec)} {words}".strip())
+    words = wording.describe_course(spec, upper, lower) if rule.has_control else rule.words
+    yield Paragraph(f"{wording.describe_rule(spec)} {words * bool(interims)}".strip())
     if rule.early_stop and (absent := [j for j in interims if upper[j - 1] == math.inf]):
         bounds = (join(subscripted("u", "u", j), " = ") for j in absent)
         words = "An analysis with no efficacy boundary stays in the formulas, with {}."
@@ -144,4 +150,5 @@ def _numbers(subjects: list[Subject]) -> Iterator[Block]:
         )
         values += early_true_values(one)
     yield Paragraph(prose(f"Values are given for {', '.join(['{}'] * len(values))}.", *values))
-    yield from (Paragraph(note, aside=True) for note in basis(spec.approximate))
+    notes = [note for note in basis(spec.approximate) if note != OF_THE_PATIENTS]
+    yield from (Paragraph(note, aside=True) for note in notes)

@@ -77,7 +77,10 @@ def in_words(subject: Subject) -> Iterator[Block]:
             ".",
         )
     )
-    yield notation.event_formula(name, subject.event)
+    # With one arm, the rule's unions over the others are empty, and would only hide the event.
+    cases = subject.terms.cases
+    is_lone = len(subject.event.arms) == len(cases) == 1 and cases[0].history.picks
+    yield notation.event_formula(name, cases[0].history.event if is_lone else subject.event)
 
 
 def drop_orders(subject: Subject) -> Iterator[Block]:
@@ -85,7 +88,7 @@ def drop_orders(subject: Subject) -> Iterator[Block]:
     yield Heading(2, "2. The drop orders")
     orders = sum(case.history.weight for case in terms.cases)
     distinct = sum(case.casts for case in terms.cases)
-    if not any(case.history.picks for case in terms.cases):
+    if not any(roles for case in terms.cases for _, roles in case.history.picks):
         yield Paragraph(
             "The event does not depend on which arm is dropped, so there are no orders to list."
         )
