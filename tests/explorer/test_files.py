@@ -51,6 +51,7 @@ def test_nothing_of_a_file_is_lost_by_a_save_or_a_reload(page, tmp_path):
     expect(page.locator("#pins tbody tr")).to_have_count(1)
     expect(page.locator("#kept")).to_contain_text("Placebo")
     assert gather(downloaded(page, "trial.toml"), {}) == gather(path, {"power": 0.8})
+    page.once("dialog", lambda dialog: dialog.accept())
     page.click("#reset")
     expect(page.locator("#max-n")).to_have_text("1,854")
     page.fill("#rate", "5%")
@@ -92,6 +93,9 @@ def test_the_form_agrees_with_the_design(page):
     page.click("summary:has-text('An early outcome')")
     page.fill("#early_rate", "0.4")
     expect(page.locator("[aria-invalid]")).to_have_id("early_rate")
+    expect(page.locator("#early_rate-error")).to_contain_text("early_rate = 0.4 is no effect")
+    page.select_option("#rule", "pairwise")
+    expect(page.locator("#aside")).to_contain_text("correlation = 0.3; early_control_rate = 0.4")
 
 
 def test_pins_say_what_differs_and_can_be_removed(page):
@@ -100,7 +104,7 @@ def test_pins_say_what_differs_and_can_be_removed(page):
         page.fill("#power", power)
         page.click("#pin")
     page.locator("#pins button").nth(1).click()
-    expect(page.locator("#pins td:nth-child(2)")).to_have_text(["power = (not set)", "power = 0.7"])
+    expect(page.locator("#pins td:nth-child(2)")).to_have_text(["The default power", "power = 0.7"])
 
 
 @pytest.mark.firefox

@@ -109,5 +109,7 @@ def test_long_work_can_be_cancelled_and_the_page_goes_on(page, lane):
         page.click(f"#{lane}-cancel")
     expect(page.locator(f"#{lane}-status")).to_contain_text("Cancelled.")
     expect(page.locator(f"#{lane}-cancel")).to_be_hidden()
+    page.press("#arms", "Enter")
+    expect(page.locator("#design-status")).not_to_contain_text("Cancelled.")
     page.fill("#arms", "2")
     expect(page.locator("#max-n")).to_have_text(size(arms=2))

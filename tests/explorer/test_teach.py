@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import dtlc
-from dtlc.frontends.explorer import jobs, offering
+from dtlc.frontends.explorer import jobs, lesson, offering
 from dtlc.reporting.trials import spec_of
 
 EARLY = {"arms": 3, "effect": 0.4, "early_effect": 0.5, "correlation": 0.4}
@@ -76,3 +76,25 @@ def test_a_trial_with_no_control_is_compared_in_a_plot_too():
 def test_a_size_that_was_kept_from_a_file_does_not_enter_the_lesson():
     trial = {"arms": 2, "effect": 0.5}
     assert list(jobs.teach(trial, {"kept": {"n": [7]}})) == list(jobs.teach(trial, {}))
+
+
+def test_the_end_of_a_platform_names_the_arms_found_superior_earlier():
+    design = dtlc.design(joins="0,0,1", stages=2, effect=0.5, boundary="pocock")
+    seen = 0
+    for seed in range(1, 9):
+        first, last = (
+            " ".join(lesson.step_of(design, {"seed": seed, "step": j}).blocks[1].lines)
+            for j in (1, 2)
+        )
+        if "Found superior so far: Arm 1" in first:
+            seen += 1
+            assert "The trial ends. Found superior: Arm 1" in last
+    assert seen
+
+
+def test_with_no_control_only_events_that_can_be_written_out_are_offered():
+    trial = {"rule": "pairwise", "arms": 4, "stages": 2, "effect": 0.5}
+    step, derived = jobs.teach(trial, {"scenario": "null", "step": 2})
+    assert "Ψ2: the trial ends" in step["html"]["step"] and "too long" in step["html"]["step"]
+    assert "stops for superiority" not in derived["html"]["derivation"]
+    assert list(lesson.events_of(spec_of(dtlc.design(**trial)))) == ["phi1", "pwer"]

@@ -37,6 +37,7 @@ KINDS = {endpoint.kind: endpoint for endpoint in ENDPOINTS}
 FIRST = ["arms", "rule", "schedule", *names_under(Topic.TARGET), "alpha", "power", "outcomes"]
 """The few that matter most."""
 SEARCH = ["minimise", "stages", "max_n", "smallest_stage"]
+ONLY_WITH_A_CONTROL = ["sided", *names_under(Topic.EARLY), *names_under(Topic.MARGINS)]
 LIMITS = [name for name in SEARCH if name != "stages"]
 """Those of the search that a trial file can hold beside any rule."""
 NAMES = [name for name, one in SETTINGS.items() if one.is_taken_by("explore")]
@@ -144,7 +145,7 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
     with suppress(DtlcError):
         rule = sample_rule(values, rule_file)
         unused |= set(BY_RULE) - rule.settings
-        unused |= set() if rule.has_control else {*NEED_A_CONTROL, "sided"}
+        unused |= set() if rule.has_control else {*NEED_A_CONTROL, *ONLY_WITH_A_CONTROL}
         if "schedule" in rule.settings and _is_lone(values):
             unused.discard("stages")
         if values.get("futility", "").lower() == "none" or not (
@@ -152,6 +153,14 @@ def used(values: Values, rule_file: FilePath | None) -> list[str]:
         ):
             unused.add("binding")
     return [name for name in NAMES if name not in unused]
+
+
+def set_aside(values: Values, shown: list[str]) -> str:
+    """What was typed, and has lost its field. Another endpoint's settings wait for it quietly."""
+    waiting = {name for endpoint in ENDPOINTS for name in declared(endpoint)}
+    names = [name for name in NAMES if values.get(name) and name not in {*shown, *waiting}]
+    typed = "; ".join(f"{name} = {values[name]}" for name in names)
+    return typed and f"Set aside, as this trial has no use for it: {typed}."
 
 
 def _is_lone(values: Values) -> bool:
@@ -183,5 +192,7 @@ def field_of(message: str, names: list[str]) -> str | None:
     """The first of these settings that a message names."""
     prefix = PREFIX if message.startswith(OF_THE_EARLY) else ""
     words = [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
-    found = words and re.search(rf"\b({'|'.join(words)})\b", message.removeprefix(OF_THE_EARLY))
+    found = words and re.search(
+        rf"\b(?:{prefix})?({'|'.join(words)})\b", message.removeprefix(OF_THE_EARLY)
+    )
     return prefix + found[1] if found else None

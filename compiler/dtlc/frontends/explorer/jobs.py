@@ -23,7 +23,7 @@ from dtlc.frontends.explorer import form, lesson, offering
 from dtlc.planning.true_power import GAP
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph
 from dtlc.presentation.html import to_html
-from dtlc.presentation.phrases import ABSENT, chance, small_chance
+from dtlc.presentation.phrases import chance, small_chance
 from dtlc.presentation.plotting import inline_svg, plain_style
 from dtlc.reporting import plots
 from dtlc.reporting.base import document_of
@@ -124,11 +124,15 @@ def _sizes(found: Design) -> dict[str, str]:
         most, expected = int(people(found.recruited[-1])), found.expected_recruited["lfc"]
     elif found.recruited:
         more = f"in {int(people(found.recruited[-1])):,} patients"
+    unit = "" if expected is not None else "patients and events have no total"
+    if expected is None and found.recruited:
+        expected, unit = found.expected_recruited["lfc"], "patients recruited"
     return {
         "max-label": f"Most {spec.endpoint.unit}",
         "max-n": f"{most:,}",
         "max-more": more,
-        "expected-n": ABSENT if expected is None else f"{expected:,.0f}",
+        "expected-n": "–" if expected is None else f"{expected:,.0f}",
+        "expected-more": unit,
     }
 
 
@@ -220,6 +224,8 @@ def _trial_file(file: TrialFile, **settings: Any) -> str:
 def download(settings: Settings, request: Change) -> Iterator[Change]:
     if (name := str(request.get("name"))) == "trial.toml":
         content, said = heard(_trial_file, settings | _search(request, form.LIMITS), request)
+        if _search(request, ["stages"]):
+            said.append("The search's stages is not saved: give it to dtlc optimise as --stages.")
     elif name == "report.html":
         content, said = heard(dtlc.report, settings, request)[0].html, []
     else:

@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from dtlc.commands.derive.deriving import is_vast
 from dtlc.compiler.algebra.nodes import ALWAYS, Event
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import one_trial, one_trial_of_pairs
@@ -42,7 +45,11 @@ def events_of(spec: Spec) -> dict[str, str]:
         meanings["psi"] = "Ψ{0}: the arm that stays longest leaves at its analysis {0}"
     analyses = range(1, spec.rule.analyses + 1)
     events = {f"{name}{j}": words.format(j) for name, words in meanings.items() for j in analyses}
-    return events | {"pwer": "PWER: arm 1 crosses the boundary at some analysis"}
+    if spec.rule.has_control:
+        return events | {"pwer": "PWER: arm 1 crosses the boundary at some analysis"}
+    short = [name for name in events if not is_vast(spec.arms, *split_name(name))]
+    events = {name: events[name] for name in short if not name.startswith("nu")}
+    return events | {"pwer": "PWER: arm 1 beats arm 2 at some analysis"}
 
 
 def event_named(spec: Spec, name: str) -> str | Event:
@@ -76,8 +83,9 @@ def step_of(design: Design, request: Mapping[str, Any]) -> Shown:
     lines.append(
         f"The trial goes on with {named(spec, kept)}." if kept.any() else "The trial ends."
     )
-    if superior.any() or not kept.any():
-        lines.append(f"{in_terms(spec, 'Found superior')}: {named(spec, superior)}.")
+    if (found := np.any([step[2] for step in steps], axis=0)).any() or not kept.any():
+        when = " so far" if kept.any() else ""
+        lines.append(f"{in_terms(spec, 'Found superior')}{when}: {named(spec, found)}.")
     event = (
         f"{REACHES}{j + 1}" if kept.any() and not (spec.groups.each or spec.joins) else f"psi{j}"
     )
@@ -90,7 +98,8 @@ def step_of(design: Design, request: Mapping[str, Any]) -> Shown:
         held = f"Ψ{j} in each trial that ends here, and its complement in the others"
     if spec.joins:
         lines.insert(0, f"This is each arm's own analysis {j}. They fall at different times.")
-        event, held = f"phi{j}", f"Φ{j} for each arm found superior here, and not for the rest"
+        event = f"phi{j}"
+        held = f"Φ{j} for {named(spec, superior)}" if superior.any() else f"not Φ{j}, for any arm"
     elif recommended.any():
         first = spec.names[int(recommended.argmax())]
         event, held = f"phi{j}", f"Φ{j}: {first}, as arm 1, is recommended at analysis {j}"
@@ -117,5 +126,14 @@ def _pairs(request: Mapping[str, Any], spec: Spec, trial: Trial) -> Shown:
         f"The boundary is {z_value(trial.upper[j - 1])}. Beaten: {named(spec, verdict.beaten)}.",
         f"The trial {'goes on' if verdict.goes_on else 'ends'}, with {named(spec, verdict.left)}.",
     ]
+    event, held = f"psi{j}", f"Ψ{j}: the trial ends at analysis {j}"
+    if verdict.goes_on:
+        held = f"the complement of {held}"
+    elif verdict.left.sum() == 1:
+        event, held = f"phi{j}", f"Φ{j}: {named(spec, verdict.left)}, as arm 1, is left alone"
+    lines.append(f"The event that held is {held}.")
+    if event not in (events := events_of(spec)):
+        event = next(iter(events))
+        lines.append(f"It is too long to write out, so another is derived below. {events[event]}.")
     table = Table("The z of each row against each column", ["", *spec.names], rows)
-    return Shown([Heading(2, f"Analysis {j}"), table, Notes(lines)], "phi1", not verdict.goes_on)
+    return Shown([Heading(2, f"Analysis {j}"), table, Notes(lines)], event, not verdict.goes_on)

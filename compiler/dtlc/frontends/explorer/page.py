@@ -28,6 +28,7 @@ def part(name: str, **values: Any) -> ui.HTML:
 
 
 def page(state: dict[str, Any], note: str, rule_file: str | None) -> Any:
+    shown = form.used(state["values"], rule_file)
     later = {
         topic: names
         for topic in Topic
@@ -50,7 +51,7 @@ def page(state: dict[str, Any], note: str, rule_file: str | None) -> Any:
         ui.nav_panel("Teach", part("teach.html")),
     )
     examples = {kind: one.example for kind, one in form.KINDS.items()}
-    start = {"state": state, "note": note, "examples": examples}
+    start = {"state": state, "note": note, "examples": examples, "shown": shown}
     return ui.page_bootstrap(
         ui.head_content(ui.tags.style(part("page.css")), ui.tags.link(rel="icon", href="data:,")),
         part("header.html", downloads=DOWNLOADS),

@@ -81,7 +81,8 @@ class Worker:
                 shown = form.used(values := request["values"], rule_file)
                 usual = offering.defaults(values, rule_file)
                 stops = offering.refused_stops(values, rule_file)
-                self.send({"shown": shown, "usual": usual, "refused_stops": stops})
+                text = {"aside": form.set_aside(values, shown)}
+                self.send({"shown": shown, "usual": usual, "refused_stops": stops, "text": text})
             for change in jobs.JOBS[request["job"]](
                 form.settings_of(request["values"], rule_file), request["details"]
             ):
