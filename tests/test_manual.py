@@ -15,7 +15,7 @@ from nbclient import NotebookClient
 from support import ROOT, cli, needs, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LONG = ("worked_case", "validation", "seamless", "reporting")
+LONG = ("worked_case", "validation", "seamless", "reporting", "choosing", "generating", "method")
 
 
 def blocks(page):

@@ -32,6 +32,7 @@ def test_a_change_shows_the_new_design_and_a_bad_value_leaves_the_last_one_stale
     expect(page.locator("#protocol")).to_contain_text(f"at most {smaller} patients")
 
 
+@pytest.mark.slow
 def test_only_the_settings_of_the_rule_and_the_endpoint_are_shown(page):
     page.select_option("#endpoint", "time-to-event")
     expect(page.locator("#hazard_ratio")).to_be_visible()
@@ -56,6 +57,7 @@ def test_an_early_outcome_changes_the_default_rule_and_hides_its_other_kinds(pag
     expect(page.locator("#max-n")).to_have_text(f"{expected:,}")
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_and_gives_way(page):
     page.select_option("#endpoint", "normal")
     page.fill("#arms", "14")
@@ -64,6 +66,7 @@ def test_long_work_shows_progress_and_gives_way(page):
     expect(page.locator("#max-n")).to_have_text(str(dtlc.design(arms=2, effect=0.5).max_n))
 
 
+@pytest.mark.slow
 def test_files_go_up_and_come_down_with_their_text_as_text(page, tmp_path):
     trial = {
         "title": AWKWARD_TITLE + "<img src=x onerror=alert(1)>",
@@ -89,6 +92,7 @@ def test_files_go_up_and_come_down_with_their_text_as_text(page, tmp_path):
         expect(page.locator("#files-status")).to_contain_text(message)
 
 
+@pytest.mark.slow
 def test_designs_are_pinned_optimised_and_stepped_through(page):
     page.click("a:text-is('Compare')")
     page.click("#pin")
@@ -165,6 +169,7 @@ def test_no_path_from_the_browser_reaches_the_settings():
     assert form.settings_of(form.clean(sent, [*form.NAMES, "endpoint"]), None) == {"arms": "2"}
 
 
+@pytest.mark.slow
 def test_it_opens_on_a_file_and_a_rule_of_ones_own(browser):
     rule_file = ROOT / "examples" / "all_above.py"
     with explorer(POPTARTS, "--rule-file", rule_file) as url:

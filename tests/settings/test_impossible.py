@@ -156,6 +156,7 @@ BASES = [
     st.dictionaries(st.sampled_from(list(SETTINGS)), st.sampled_from(ODD), min_size=1, max_size=2),
 )
 @settings(max_examples=1500)
+@pytest.mark.slow
 def test_any_settings_give_a_result_or_a_clear_error(command, base, changes):
     try:
         with warnings.catch_warnings(action="ignore", category=dtlc.DtlcWarning):
