@@ -1,6 +1,8 @@
 """The errors and the warning that dtlc raises."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from dtlc.runtime.errors import DtlcError as DtlcError
 
@@ -17,3 +19,13 @@ def caution(message: str) -> str:
     """Warn of it, and hand it back for a result's notes."""
     warnings.warn(message, DtlcWarning, stacklevel=3)
     return message
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Hold back the warnings of the work inside. Once it ends, the list has each of them once."""
+    said: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DtlcWarning)
+        yield said
+    said += dict.fromkeys(str(warning.message) for warning in caught)

@@ -51,7 +51,7 @@ def report(
     With `kind="plan"`, write the statistical sections of its analysis plan instead.
     """
     check_choice("kind", word(kind), KINDS)
-    return _plan(file, settings) if word(kind) == "plan" else design_report(file, settings)
+    return _plan(file, settings) if word(kind) == "plan" else _design_report(file, settings)
 
 
 def _plan(file: FilePath | None, settings: dict[str, Any]) -> AnalysisPlan:
@@ -63,7 +63,7 @@ def _plan(file: FilePath | None, settings: dict[str, Any]) -> AnalysisPlan:
     setup = opened.to_analyse(spec)
     plan = spec.reads.as_analysed(setup.trial.null)
     rehearsal = rehearse(spec, plan, setup.stepdown, opened.has_edited_boundaries)
-    assumes_baseline = any(key.endswith("baseline_correlation") and given[key] for key in given)
+    assumes_baseline = any(reading.endpoint.assumes_baseline for reading in spec.readings)
     alerts = [caution(UNADJUSTED)] if assumes_baseline and not spec.data.covariates else []
     is_saved = opened.saved is not None
     if spec.n is None and not opened.has_edited_boundaries:
@@ -81,7 +81,7 @@ def _plan(file: FilePath | None, settings: dict[str, Any]) -> AnalysisPlan:
     return AnalysisPlan(trial, setup, rehearsal, "", alerts + opened.alerts, is_saved)
 
 
-def design_report(file: FilePath | None, settings: dict[str, Any]) -> Report:
+def _design_report(file: FilePath | None, settings: dict[str, Any]) -> Report:
     spec = (opened := open_design(file, settings, "report")).spec()
     design = design_opened(spec, opened)
     try:

@@ -3,6 +3,7 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +85,11 @@ class Result(Output, ABC):
 def document_of(result: Result, with_plots: bool = False) -> Document:
     """A function, like its kin, so that a result's public names stay its figures."""
     return result._illustrated() if with_plots else result._document()
+
+
+def public_fields(result: Any) -> dict[str, Any]:
+    """A result's figures, by name."""
+    return {f.name: getattr(result, f.name) for f in fields(result) if not f.name.startswith("_")}
 
 
 def format_of(path: FilePath) -> str:

@@ -1,7 +1,7 @@
 """What the results of design, evaluate and simulate share: a trial, and its analyses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from dtlc.planning.setup import Setup
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import ABSENT, chance, listed, nominal_p, small_chance, z_value
 from dtlc.reporting import wording
-from dtlc.reporting.base import Result
+from dtlc.reporting.base import Result, public_fields
 from dtlc.reporting.calendar import (
     CalendarFigures,
     calendar_accuracy,
@@ -67,7 +67,7 @@ class TrialResult(CalendarFigures, Result):
         return boundary_events(sums, self.n_arms, self.n_control, self.upper, self.lower)
 
     def _figures(self) -> dict[str, Any]:
-        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        values = public_fields(self)
         values |= {"outcomes": self.outcomes, "boundary_events": self.boundary_events}
         values["n_control"] = self.n_control if self._spec.rule.has_control else None
         return {name: value for name, value in values.items() if value is not None}

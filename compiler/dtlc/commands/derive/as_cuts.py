@@ -130,9 +130,9 @@ def _place(term: SignedProduct, where: Window, is_one: bool) -> str:
         return "sets the level" + f", {_window(term.level)}" * (term.level != words.ANYWHERE)
     if where != words.KEPT:
         return f"{be} {_window(where)}"
-    if term.keep in (None, words.ANYWHERE):
+    if term.keep is None or term.keep == words.ANYWHERE:
         return f"{go} on"
-    return f"{be} {_window(term.keep or where)} and {go} on"
+    return f"{be} {_window(term.keep)} and {go} on"
 
 
 def _window(window: Window) -> str:

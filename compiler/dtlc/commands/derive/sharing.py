@@ -8,7 +8,7 @@ import sympy as sp
 from dtlc.commands.derive import notation
 from dtlc.commands.derive.notation import expression, join
 from dtlc.presentation.blocks import Block, Heading, Inline, Math, Paragraph, Table
-from dtlc.runtime.forms import CONTROL, z_statistic
+from dtlc.runtime.forms import z_statistic
 from dtlc.runtime.model import Model
 from dtlc.trial.spec import Spec
 
@@ -41,14 +41,14 @@ def shared_controls(spec: Spec, model: Model) -> Iterator[Block]:
     def worked() -> Iterator[list[Inline]]:
         for (k, m), i, j in product(combinations(arms, 2), analyses, analyses):
             a, b = z_statistic(k + 1, i), z_statistic(m + 1, j)
-            if (share := model.shared(a, b).get(CONTROL)) is not None:
-                count = share * model.n_control[i - 1] * model.n_control[j - 1]
+            # Two arms have nothing in common but controls.
+            for controls in model.common(a, b):
                 errors = [expression(model.standard_error(z)) for z in (a, b)]
                 bottom = join(errors[0], Math(" × ", r" \times "), errors[1])
                 yield [
                     notation.covariance_of(notation.statistic(a), notation.statistic(b)),
-                    expression(count / model.sd_control**2),
-                    notation.fraction(expression(share), bottom),
+                    expression(controls.patients),
+                    notation.fraction(expression(controls.share), bottom),
                     expression(model.covariance(a, b)),
                 ]
 

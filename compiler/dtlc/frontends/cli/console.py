@@ -7,7 +7,6 @@ import stat
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +16,7 @@ import typer
 from rich.console import Console
 
 from dtlc import progress
-from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.errors import DtlcError, collected
 from dtlc.presentation.blocks import Block, Document, Notes, Paragraph, plain
 from dtlc.presentation.terminal import HEIGHT, PIPE_WIDTH, encodable, show
 
@@ -125,18 +124,15 @@ def tell_warnings(said: list[str]) -> None:
 def working(tells: bool = True) -> Iterator[list[str]]:
     """Show progress on the work inside. The list then gains its warnings."""
     display = Progress()
-    said: list[str] = []
     token = progress.listener.set(display.update)
     display.thread.start()
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DtlcWarning)
+        with collected() as said:
             yield said
     finally:
         display.done.set()
         display.thread.join()
         progress.listener.reset(token)
-    said += dict.fromkeys(str(warning.message) for warning in caught)
     tell_warnings(said if tells else [])
 
 

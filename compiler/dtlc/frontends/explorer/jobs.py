@@ -5,7 +5,6 @@ Each job calls dtlc's own functions, and yields changes to the page.
 
 import base64
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -18,7 +17,7 @@ from dtlc.commands.derive.deriving import working_of
 from dtlc.commands.design import open_design
 from dtlc.commands.opening import open_trial
 from dtlc.commands.report import curves_of
-from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.errors import DtlcError, collected
 from dtlc.frontends.explorer import form, lesson, offering
 from dtlc.planning.true_power import GAP
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph
@@ -51,9 +50,9 @@ def heard(
     command: Callable[..., Any], settings: Settings, request: Change
 ) -> tuple[Any, list[str]]:
     """The command's result for the page's trial, and its warnings."""
-    with warnings.catch_warnings(record=True, action="always", category=DtlcWarning) as caught:
+    with collected() as said:
         result = command(form.kept_file(request.get("kept")), **settings)
-    return result, list(dict.fromkeys(str(warning.message) for warning in caught or ()))
+    return result, said
 
 
 def _under(said: list[str], document: Document, *more: Block) -> str:
@@ -249,9 +248,8 @@ def load(settings: Settings, request: Change) -> Iterator[Change]:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "trial")).write_bytes(content)
         try:
-            spec, said = heard(
-                lambda _: open_design(path, {"rule_file": rule_file}, "design").spec(), {}, {}
-            )
+            with collected() as said:
+                spec = open_design(path, {"rule_file": rule_file}, "design").spec()
         except DtlcError as error:
             raise DtlcError(str(error).replace(str(path), "the file")) from None
     notes = " ".join(said).replace(str(path), "the file")

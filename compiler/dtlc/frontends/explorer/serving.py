@@ -5,7 +5,6 @@ import os
 import socket
 import threading
 import time
-import warnings
 import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +12,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from dtlc.commands.design import open_design
-from dtlc.errors import DtlcError, DtlcWarning, caution
+from dtlc.errors import DtlcError, caution, collected
 from dtlc.files import FilePath
 from dtlc.frontends.explorer import form
 from dtlc.frontends.explorer.lanes import Spare
@@ -85,13 +84,14 @@ def explore(
 def _opening(file: FilePath | None, settings: dict[str, Any]) -> tuple[dict[str, Any], str]:
     """What the page starts with, and its note: the warnings, or that this is an example."""
     rule_file = settings.get("rule_file")
-    with warnings.catch_warnings(record=True, action="always", category=DtlcWarning) as caught:
+    with collected() as said:
         given = (opened := open_design(file, settings, "explore")).given
         if isinstance(given.get("rule"), OwnRule) and rule_file is None:
             raise DtlcError("The explorer runs a rule of your own from its file: give rule_file.")
         if file is not None and given.keys() & {"arms", "schedule"}:
             opened.spec()
-    said = [*map(caution, dict.fromkeys(str(warning.message) for warning in caught or ()))]
+    for message in said:
+        caution(message)
     if given.keys() - {"rule"}:
         return form.as_state(given, rule_file), " ".join(said)
     note = "These are the rates of the paper's POPTARTS trial. Change anything."

@@ -1,14 +1,14 @@
 """The open report, which those who run a trial may see. It knows no patient's arm."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from dtlc.errors import caution
 from dtlc.inference.pooled import PooledFindings
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import listed
-from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.base import Result, envelope, public_fields
 from dtlc.reporting.wording import describe_rule
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.spec import Spec
@@ -29,7 +29,7 @@ class OpenReport(PooledFindings, Result):
     _spec: Spec = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        values = public_fields(self)
         settings = {key: value for key, value in self._spec.given.items() if key not in CLOSED}
         return envelope("analyse", settings, {k: v for k, v in values.items() if v is not None})
 

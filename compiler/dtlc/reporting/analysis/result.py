@@ -1,7 +1,7 @@
 """The result of an analysis."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dtlc.guarantees.values import Guarantee
@@ -15,7 +15,7 @@ from dtlc.reporting.analysis.committee import Quote, with_unit
 from dtlc.reporting.analysis.legend import legend
 from dtlc.reporting.analysis.paper import Conduct, paragraphs
 from dtlc.reporting.analysis.reasons import Departure
-from dtlc.reporting.base import envelope
+from dtlc.reporting.base import envelope, public_fields
 from dtlc.reporting.check.checkable import Checkable
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.account import describe
@@ -51,7 +51,7 @@ class Analysis(Findings, Checkable):
         return [*map(words.figures, self._guarantees)]
 
     def to_dict(self) -> dict[str, Any]:
-        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        values = public_fields(self)
         values["guarantees"] = self.guarantees
         return envelope(
             "analyse", self._given(), {k: v for k, v in values.items() if v is not None}

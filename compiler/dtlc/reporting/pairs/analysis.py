@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 import numpy as np
@@ -21,7 +21,7 @@ from dtlc.reporting.analysis import tables
 from dtlc.reporting.analysis.committee import RATES, in_units, span, with_unit
 from dtlc.reporting.analysis.reasons import Departure, Reasons
 from dtlc.reporting.analysis.verdict import named
-from dtlc.reporting.base import envelope
+from dtlc.reporting.base import envelope, public_fields
 from dtlc.reporting.check.checkable import Checkable
 from dtlc.reporting.pairs.words import ALIKE, BY_RANK
 from dtlc.trial.datasets.account import account, describe
@@ -84,7 +84,7 @@ class PairAnalysis(Checkable):
         return [*map(claims.figures, self._guarantees)]
 
     def to_dict(self) -> dict[str, Any]:
-        values = {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
+        values = public_fields(self)
         return envelope("analyse", self._spec.given, values | {"guarantees": self.guarantees})
 
     def _illustrated(self) -> Document:
