@@ -98,3 +98,12 @@ def test_with_no_control_only_events_that_can_be_written_out_are_offered():
     assert "Ψ2: the trial ends" in step["html"]["step"] and "too long" in step["html"]["step"]
     assert "stops for superiority" not in derived["html"]["derivation"]
     assert list(lesson.events_of(spec_of(dtlc.design(**trial)))) == ["phi1", "pwer"]
+
+
+def test_a_file_of_several_rules_is_shown_with_no_default(tmp_path):
+    source = "from dtlc import DropTheLoser\n" + "".join(
+        f"class {name}(DropTheLoser):\n    name = {name.lower()!r}\n" for name in ("One", "Two")
+    )
+    (path := tmp_path / "rules.py").write_text(source)
+    assert offering.defaults({"arms": "2"}, path)["rule"] == "Choose one"
+    assert offering.defaults({"arms": "2"}, None)["rule"].endswith("(default)")

@@ -44,7 +44,8 @@ def defaults(values: form.Values, rule_file: FilePath | None) -> dict[str, str]:
         with suppress(DtlcError):
             found[name] = _in_use(resolve(gather(None, settings | {name: None})))[name]
     texts = {name: form.as_text(value) for name, value in found.items()}
-    return {
+    # A file of several rules has no default one.
+    return {"rule": "Choose one"} | {
         name: f"{form.WORDS.get(text, text)} (default)"
         if name == "rule" or SETTINGS[name].choices
         else text
