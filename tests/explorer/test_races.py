@@ -82,6 +82,33 @@ def test_a_late_design_does_not_pass_for_that_of_a_typing_error(page):
     expect(page.locator("#pin")).to_be_disabled()
 
 
+@pytest.mark.firefox
+def test_a_reply_that_moves_a_button_does_not_lose_the_click_on_it(page):
+    with late_replies(page) as finished:
+        page.fill("#rate", "6%")
+        finished("design")  # It brings a banner, which moves the tabs.
+        page.hover("a:text-is('Compare')")
+        page.mouse.down()
+    page.mouse.up()
+    expect(page.locator("#compare")).to_be_visible()
+    expect(page.locator("#gap")).to_be_visible()
+    expect(page.locator("#max-n")).to_have_text(size(rate=0.06))
+
+
+@pytest.mark.firefox
+def test_a_reply_does_not_take_a_kept_setting_from_under_the_keyboard(page):
+    load(page, POPTARTS.read_text() + "n = 50")
+    expect(page.locator("#kept li")).to_contain_text("50")
+    with late_replies(page) as finished:
+        page.fill("#rate", "6%")
+        page.focus("#kept button")
+        finished("design")
+    expect(page.locator("#max-n")).to_have_text(size(rate=0.06))
+    expect(page.locator("#kept button")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(page.locator("#kept")).to_be_hidden()
+
+
 def test_the_report_comes_whatever_is_clicked_after_it(page):
     names = []
     page.on("download", lambda download: names.append(download.suggested_filename))
