@@ -47,7 +47,8 @@ def late_replies(page):
     """The page hears nothing from the server until the block ends."""
     page.evaluate("window.held = []; Shiny.addCustomMessageHandler('dtlc', (m) => held.push(m)); 0")
     yield lambda lane: page.wait_for_function(
-        "lane => held.some((reply) => reply.lane === lane && reply.done)", arg=lane
+        "lane => !timer && held.some((reply) => reply.number === awaited[lane] && reply.done)",
+        arg=lane,
     )
     page.evaluate("Shiny.addCustomMessageHandler('dtlc', show); held.forEach(show)")
 

@@ -140,3 +140,18 @@ def test_long_work_can_be_cancelled_and_the_page_goes_on(page, lane):
     expect(page.locator("#design-status")).not_to_contain_text("Cancelled.")
     page.fill("#arms", "2")
     expect(page.locator("#max-n")).to_have_text(size(arms=2))
+
+
+def test_cancel_also_stops_a_design_that_waits_for_the_typing_to_pause(page):
+    with late_replies(page):
+        page.fill("#rate", "6%")
+        expect(page.locator("#design-cancel")).to_be_visible()
+        # Timers fire in order, so the pause is over when this returns.
+        page.evaluate("""() => {
+            byId("rate").dispatchEvent(new Event("input", { bubbles: true }));
+            byId("design-cancel").click();
+            return new Promise((done) => setTimeout(done, 2 * TYPING_PAUSE));
+        }""")
+        assert page.inner_text("#design-status").startswith("Cancelled.")
+    page.press("#rate", "Enter")
+    expect(page.locator("#max-n")).to_have_text(size(rate=0.06))
