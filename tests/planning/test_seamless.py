@@ -131,6 +131,7 @@ def test_early_n_serves_any_early_outcome_and_a_margin_moves_its_futility():
 @pytest.mark.slow
 def test_compare_and_the_report_set_it_beside_two_phases():
     report = dtlc.report(**RESPONSE, early_n=60, trials=4_000)
+    assert "its planned share of the events" in report.html
     own, both = report.design, report.comparison.to_dict()["phase-3"]["with_phase_2"]
     assert both["power"] == pytest.approx(0.9, abs=0.003)
     assert both["recruited"] > own.recruited[-1] and both["time"] > own.times[-1]

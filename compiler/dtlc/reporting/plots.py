@@ -93,9 +93,15 @@ def schema_words(design: Design) -> str:
         leaving = ""
     if not spec.has_one_unit:
         first, *_, last = spec_of(design).units
+        later = (
+            f"its planned share of the {last} of the final one so far. An analysis waits for their "
+            "total, and an arm that works will have less than its share"
+            if spec.endpoint.calendar.counts_events
+            else f"all its {last} of the final one so far"
+        )
         return (
-            f"Each group's new {first} of the early outcome in each stage that reads it; then all "
-            f"its {last} of the final one so far. {leaving}"
+            f"Each group's new {first} of the early outcome in each stage that reads it; then "
+            f"{later}. {leaving}"
         )
     return (
         f"{'Planned shares of the new' if design.events else 'New'} {spec.endpoint.unit} in each "
