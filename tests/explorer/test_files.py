@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import dtlc
+from dtlc.frontends.explorer import serving
 from dtlc.trial.gathering import gather
 from exploring import downloaded, explorer, load
 from support import cli
@@ -67,6 +68,12 @@ def test_the_page_opens_with_all_of_a_file(browser, tmp_path):
         expect(page.locator("#search-max_n")).to_have_value("900")
         assert gather(downloaded(page, "trial.toml"), {}) == gather(path, {})
         page.close()
+
+
+def test_a_search_limit_given_in_python_fills_its_field_with_no_warning():
+    state, note = serving._opening(None, {"max_n": 2500})
+    assert state["search"] == {"max_n": "2500"}
+    assert state["values"]["rate"] == "7%" and "not used" not in note
 
 
 def test_the_form_agrees_with_the_design(page):

@@ -16,6 +16,7 @@ from dtlc.errors import DtlcError, caution, collected
 from dtlc.files import FilePath
 from dtlc.frontends.explorer import form
 from dtlc.frontends.explorer.lanes import Spare
+from dtlc.trial.gathering import read_settings
 from dtlc.trial.settings.rule_choice import OwnRule
 from dtlc.trial.settings.trial_files import MAX_BYTES
 
@@ -84,15 +85,17 @@ def explore(
 def _opening(file: FilePath | None, settings: dict[str, Any]) -> tuple[dict[str, Any], str]:
     """What the page starts with, and its note: the warnings, or that this is an example."""
     rule_file = settings.get("rule_file")
+    limits = [(name, settings[name]) for name in form.LIMITS if name in settings]
+    others = {name: value for name, value in settings.items() if name not in form.LIMITS}
     with collected() as said:
-        given = (opened := open_design(file, settings, "explore")).given
+        given = (opened := open_design(file, others, "explore")).given | read_settings(limits)
         if isinstance(given.get("rule"), OwnRule) and rule_file is None:
             raise DtlcError("The explorer runs a rule of your own from its file: give rule_file.")
         if file is not None and given.keys() & {"arms", "schedule"}:
             opened.spec()
     for message in said:
         caution(message)
-    if given.keys() - {"rule"}:
+    if given.keys() - {"rule", *form.LIMITS}:
         return form.as_state(given, rule_file), " ".join(said)
     note = "These are the rates of the paper's POPTARTS trial. Change anything."
     return form.as_state(form.EXAMPLE | given, rule_file), note
