@@ -101,3 +101,25 @@ def test_a_trial_that_never_stops_early_is_not_said_to():
 def test_a_late_arms_own_event_has_no_empty_unions():
     text = flat(dtlc.derive(joins=[0, 1], stages=2, event="phi2"))
     assert "B(1,1)" in text and "{}" not in text and "no orders to list" in text
+
+
+def test_a_drop_order_says_why_each_arm_leaves():
+    text = flat(dtlc.derive(joins=[0, 0, 1], event="psi2", expansion="compact"))
+    assert "arm 3 (futile) and arm 2 (above the boundary) at analysis 1" in text
+    assert "at analysis 1, then" not in text
+    assert "writes an event as cuts" not in text and "has no cuts" in text
+
+
+def test_a_pairwise_schedule_is_not_said_to_beat_the_arms_that_it_drops():
+    trial = {"rule": "pairwise", "schedule": "3:2"}
+    text = flat(dtlc.derive(**trial, event="phi2"))
+    assert "every other arm that got that far is beaten" in text
+    assert "split by the first of its parts" in text and "into every pattern" not in text
+    assert "if no other arm could" in flat(dtlc.derive(**trial, event="pwer"))
+
+
+def test_a_refusal_offers_only_remedies_that_can_be_followed():
+    trial = {"rule": "pairwise", "arms": 3, "event": "psi1"}
+    with pytest.raises(dtlc.DtlcError, match=r"Use the compact expansion, or fewer arms\.$"):
+        dtlc.derive(**trial)
+    assert "In all, the event has" in flat(dtlc.derive(**trial, expansion="compact"))

@@ -226,7 +226,10 @@ def _subject(
 
 def _check_size(subjects: list[Subject]) -> None:
     first = "Ask for one event (as phi2), or use" if len(subjects) > 1 else "Use"
-    remedy = f"{first} the compact expansion, an earlier analysis, or fewer arms."
+    last = subjects[-1]
+    ways = ["the compact expansion"] if last.terms.expansion == "paper" else []
+    ways += ["an earlier analysis"] if max(last.event.analyses, default=1) > 1 else []
+    remedy = f"{first} {', or '.join([*ways, 'fewer arms'])}."
     if sum(subject.terms.count for subject in subjects) >= MAX_TERMS:
         raise LimitError(f"That derivation is past the limit of {MAX_TERMS:,} terms. {remedy}")
     if any(len(case.history.event.children) > MAX_VARIABLES for case in subjects[-1].terms.cases):

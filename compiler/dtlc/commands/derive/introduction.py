@@ -74,9 +74,9 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
     yield Table("Cumulative sizes, while a group is in the trial", header, rows)
     yield from shared_controls(spec, model)
     yield from _numbers(subjects)
-    if subjects[0].entry is None:
+    if subjects[0].entry is None and not all(isinstance(one.plan, str) for one in subjects):
         yield Paragraph(
-            "The last step of each event writes it as cuts. When the arms have one size and one "
+            "The last step writes an event as cuts, where it can. If the arms have one size and "
             "variance, the control cancels from every comparison between them, and only moves the "
             "boundary. So put the arms and the boundaries on one axis. Given the control and one "
             "level, such as the value of the best arm dropped, the arms are independent. Each "
@@ -115,9 +115,10 @@ def _without_control(subjects: list[Subject]) -> Iterator[Block]:
     yield Table("Cumulative sizes, while an arm is in the trial", header, rows)
     yield from _numbers(subjects)
     yield Paragraph(
-        "dtlc does not add up these terms for equal arms. Given the leader's value, the other arms "
-        "are independent: each is beaten below one distance from it, and alike above another. So "
-        "each analysis adds one variable of integration."
+        "A design does not add up these terms. Equal arms with no schedule are independent, given "
+        "the leader's value: each is beaten below one distance from it, and alike above another. "
+        "So each analysis adds one variable of integration. Other trials, and those with many "
+        "analyses, are simulated."
     )
 
 

@@ -1,13 +1,13 @@
 """Steps 1 to 3: the event, its drop orders, and its disjoint regions."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import groupby, islice
 
 from dtlc.commands.derive import notation
 from dtlc.commands.derive.notation import event_math, event_name
 from dtlc.commands.derive.subject import Subject
 from dtlc.compiler.algebra.nodes import Or, conjuncts
-from dtlc.compiler.passes.rectangles.disjoint import count_boxes, pieces
+from dtlc.compiler.passes.rectangles.disjoint import count_boxes, expansion_of, pieces
 from dtlc.compiler.passes.rectangles.terms import Case
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Table, prose
 from dtlc.presentation.phrases import listed, plural
@@ -29,14 +29,29 @@ MEANINGS = {
         "best. These events add up to the type I error of arm 1"
     ),
     "pwer": (
-        "arm 1 crosses the efficacy boundary at some analysis, whatever becomes of the other "
-        "arms. Its probability is the pairwise error rate"
+        "arm 1 would cross the efficacy boundary at some analysis, if no other arm could end the "
+        "trial or take its place. Its probability is the pairwise error rate"
     ),
 }
 PAIR_MEANINGS = {
-    **dict.fromkeys(("phi", "nu"), "arm 1 is left alone at analysis {}, as every other is beaten"),
-    "pwer": "arm 1 beats arm 2 at some analysis. The two-sided PWER is twice its probability",
+    **dict.fromkeys(
+        ("phi", "nu"),
+        "arm 1 is left alone at analysis {}, as every other arm that got that far is beaten there",
+    ),
+    "pwer": (
+        "arm 1 would beat arm 2 at some analysis, if no other arm could end the trial or make "
+        "either leave. The two-sided PWER is twice its probability"
+    ),
 }
+REASONS = {
+    (True, None): "",
+    (True, "lower"): " (futile)",
+    (True, "upper"): " (not above the boundary)",
+    (False, None): " (highest)",
+    (False, "lower"): " (not futile)",
+    (False, "upper"): " (above the boundary)",
+}
+"""By whether a union picks the lowest arms, and against which boundary."""
 SETTINGS = {
     "phi": prose(
         "the least favourable configuration: arm 1 has the effect {}, and the others {}",
@@ -89,9 +104,7 @@ def drop_orders(subject: Subject) -> Iterator[Block]:
     orders = sum(case.history.weight for case in terms.cases)
     distinct = sum(case.casts for case in terms.cases)
     if not any(roles for case in terms.cases for _, roles in case.history.picks):
-        yield Paragraph(
-            "The event does not depend on which arm is dropped, so there are no orders to list."
-        )
+        yield Paragraph("There are no orders to list: any union is left for the next step.")
         return
     merging = (
         "Arms with the same effect and size can swap labels without changing a probability. That "
@@ -108,7 +121,8 @@ def drop_orders(subject: Subject) -> Iterator[Block]:
     rows = list(
         islice((row for case in terms.cases for row in _order_rows(subject, case)), MAX_ROWS)
     )
-    yield Table("", ["Arms dropped", "Weight", "Regions"], rows)
+    are_lowest = all(rank.lowest for case in terms.cases for rank, _ in case.history.picks)
+    yield Table("", ["Arms dropped" if are_lowest else "Arms picked", "Weight", "Regions"], rows)
     if distinct > len(rows):
         yield Paragraph(
             f"The other {distinct - len(rows):,} differ in which arms are dropped.", aside=True
@@ -126,10 +140,13 @@ def _order_rows(subject: Subject, case: Case) -> Iterator[list[str]]:
     casts = subject.terms.casts(case.history) if few else [subject.terms.first_cast(case)]
     for cast, ways in casts:
         drops = []
-        for rank, roles in case.history.picks:
-            arms = [str(arm) for arm in sorted(cast.get(role, role) for role in roles)]
-            who = f"arm{'s' if len(arms) > 1 else ''} {listed(arms)}" if arms else "none"
-            drops.append(f"{who} at analysis {rank.analysis}")
+        for analysis, picks in groupby(case.history.picks, lambda pick: pick[0].analysis):
+            who = [
+                f"arm{'s' * (len(arms) > 1)} {listed(arms)}{REASONS[rank.lowest, rank.boundary]}"
+                for rank, roles in picks
+                if (arms := [str(arm) for arm in sorted(cast.get(role, role) for role in roles)])
+            ]
+            drops.append(f"{' and '.join(who) or 'none'} at analysis {analysis}")
         yield [", then ".join(drops) or "any", f"{ways:,}", f"{case.boxes:,}"]
 
 
@@ -141,7 +158,11 @@ def disjoint_regions(subject: Subject) -> Iterator[Block]:
     where = " In the first drop order:" if subject.terms.cases[0].history.picks else ""
     if unions:
         lead = "A normal integral is taken over a box, and a union is not one."
-        yield Paragraph(f"{lead} {SPLITS[expansion]}{where}")
+        used = {expansion_of(union, expansion) for union in unions}
+        how = SPLITS[expansion if expansion in used else "first"]
+        if len(used) > 1:
+            how += " If its parts are not primitives, it is split by the first that holds."
+        yield Paragraph(f"{lead} {how}{where}")
     else:
         yield Paragraph("No union is left to split: the first case is already one box.")
     for union in unions:

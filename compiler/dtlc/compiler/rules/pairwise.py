@@ -85,7 +85,7 @@ class Pairwise(Rule):
         return self.analyses > 1
 
     def rejects(self, present: ArmSet, j: int) -> Event:
-        """Arm 1 is left alone at analysis j, as every other is beaten."""
+        """Arm 1 is left alone at analysis j, as every other that is present is beaten."""
         return intersection(present - 1, lambda m: self.beaten(present, m, j), "m")
 
     recommends = rejects

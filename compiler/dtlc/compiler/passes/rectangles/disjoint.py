@@ -32,14 +32,19 @@ def assume(event: Event, known: frozenset[Event] = frozenset()) -> Event:
 
 def pieces(union: Or, expansion: Expansion) -> Iterator[tuple[int, Event]]:
     """Signed events whose indicators add up to the union's."""
-    parts = union.parts
-    if not _is_plain(union) or expansion == "first":
+    parts, expansion = union.parts, expansion_of(union, expansion)
+    if expansion == "first":
         for i, part in enumerate(parts):
             yield 1, assume(all_of([*map(negate, parts[:i]), part]))
     elif expansion == "compact":
         yield from ((1, ALWAYS), (-1, negate(union)))
     else:
         yield from ((1, _pattern(union, number)) for number in range(2 ** len(parts) - 1))
+
+
+def expansion_of(union: Or, asked: Expansion) -> Expansion:
+    """Only a union of primitives has patterns."""
+    return asked if _is_plain(union) else "first"
 
 
 def _pattern(union: Or, number: int) -> Event:
