@@ -84,15 +84,20 @@ def test_a_late_design_does_not_pass_for_that_of_a_typing_error(page):
 
 @pytest.mark.firefox
 def test_a_reply_that_moves_a_button_does_not_lose_the_click_on_it(page):
+    tab = page.locator("a:text-is('Compare')")
+    place = "tab => Math.round(tab.getBoundingClientRect().top + scrollY)"
+    before = tab.evaluate(place)
     with late_replies(page) as finished:
-        page.fill("#rate", "6%")
-        finished("design")  # It brings a banner, which moves the tabs.
-        page.hover("a:text-is('Compare')")
+        page.select_option("#outcomes", "patients")
+        finished("design")
+        assert tab.evaluate(place) == before
+        page.evaluate("scrollTo(0, 0)")
+        tab.hover()
         page.mouse.down()
     page.mouse.up()
     expect(page.locator("#compare")).to_be_visible()
-    expect(page.locator("#gap")).to_be_visible()
-    expect(page.locator("#max-n")).to_have_text(size(rate=0.06))
+    expect(page.locator("#max-n")).to_have_text("2,349")
+    assert tab.evaluate(place) < before  # The reply took a banner away.
 
 
 @pytest.mark.firefox

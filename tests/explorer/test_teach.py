@@ -29,6 +29,18 @@ def test_by_keyboard_an_event_is_picked_and_an_entry_worked_out(page):
     expect(page.locator("#entry-status")).to_contain_text("stale")
 
 
+@pytest.mark.slow
+def test_the_keyboard_keeps_its_place_as_a_trial_is_stepped_through(page):
+    page.click("a:text-is('Teach')")
+    page.select_option("#scenario", "null")
+    expect(page.locator("#next")).to_be_enabled()
+    page.focus("#next")
+    for analysis, focused in ((2, "#next"), (3, "#new-trial")):
+        page.keyboard.press("Enter")
+        expect(page.locator("#step h3")).to_have_text(f"Analysis {analysis}")
+        expect(page.locator(focused)).to_be_focused()
+
+
 @pytest.mark.parametrize(
     ("trial", "words"),
     [
@@ -107,3 +119,14 @@ def test_a_file_of_several_rules_is_shown_with_no_default(tmp_path):
     (path := tmp_path / "rules.py").write_text(source)
     assert offering.defaults({"arms": "2"}, path)["rule"] == "Choose one"
     assert offering.defaults({"arms": "2"}, None)["rule"].endswith("(default)")
+
+
+@pytest.mark.parametrize("trial", [{"arms": 2}, {"joins": "0,1", "stages": 2}])
+def test_a_claim_where_no_arm_works_is_taught_as_a_type_i_error(trial):
+    design = dtlc.design(**trial, effect=0.5, alpha=0.2)
+    steps = (
+        lesson.step_of(design, {"scenario": "null", "seed": seed, "step": 2})
+        for seed in range(1, 30)
+    )
+    step = next(step for step in steps if "held is ν" in " ".join(step.blocks[1].lines))
+    assert step.event.startswith("nu")

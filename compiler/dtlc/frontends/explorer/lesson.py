@@ -46,10 +46,10 @@ def events_of(spec: Spec) -> dict[str, str]:
     analyses = range(1, spec.rule.analyses + 1)
     events = {f"{name}{j}": words.format(j) for name, words in meanings.items() for j in analyses}
     if spec.rule.has_control:
-        return events | {"pwer": "PWER: arm 1 crosses the boundary at some analysis"}
+        return events | {"pwer": "PWER: on its own, arm 1 would cross the boundary"}
     short = [name for name in events if not is_vast(spec.arms, *split_name(name))]
     events = {name: events[name] for name in short if not name.startswith("nu")}
-    return events | {"pwer": "PWER: arm 1 beats arm 2 at some analysis"}
+    return events | {"pwer": "PWER: on their own, arm 1 would beat arm 2"}
 
 
 def event_named(spec: Spec, name: str) -> str | Event:
@@ -96,22 +96,36 @@ def step_of(design: Design, request: Mapping[str, Any]) -> Shown:
     )
     if spec.groups.each:
         held = f"Ψ{j} in each trial that ends here, and its complement in the others"
+    # Under the global null, a claim counts towards the type I error and not the power.
+    is_null, best = request.get("scenario") == "null", int(recommended.argmax())
+    is_error = is_null and not any(step[2][best] for step in steps[:-1])
+    family, letter = ("nu", "ν") if (is_null if spec.joins else is_error) else ("phi", "Φ")
     if spec.joins:
         lines.insert(0, f"This is each arm's own analysis {j}. They fall at different times.")
-        event = f"phi{j}"
-        held = f"Φ{j} for {named(spec, superior)}" if superior.any() else f"not Φ{j}, for any arm"
+        event, held = f"{family}{j}", f"{letter}{j} for {named(spec, superior)}"
     elif recommended.any():
-        first = spec.names[int(recommended.argmax())]
-        event, held = f"phi{j}", f"Φ{j}: {first}, as arm 1, is recommended at analysis {j}"
+        verb = "found superior" if is_error else "recommended"
+        event = f"{family}{j}"
+        held = f"{letter}{j}: {spec.names[best]}, as arm 1, is {verb} at analysis {j}"
+    lines.append(
+        f"No arm is found superior at this analysis, so {letter}{j} held for none."
+        if spec.joins and not superior.any()
+        else f"The event that held is {held}."
+    )
     with plain_style():
         rows = list(zip(*(step[0] for step in steps), strict=True))
         plot = inline_svg(paths(spec.names, rows, design.upper, (design.lower or [])[:-1]), "paths")
     blocks: list[Block] = [
         Heading(2, f"Analysis {j}"),
-        Notes([*lines, f"The event that held is {held}."]),
+        Notes([*lines, *_other_effects(request)]),
         Figure(plot, "Each arm's z so far."),
     ]
     return Shown(blocks, event, not kept.any())
+
+
+def _other_effects(request: Mapping[str, Any]) -> list[str]:
+    words = "The derivation below states its own effects, which need not be those of this trial."
+    return [words] if request.get("scenario") in ("null", "all") else []
 
 
 def _pairs(request: Mapping[str, Any], spec: Spec, trial: Trial) -> Shown:
@@ -128,7 +142,7 @@ def _pairs(request: Mapping[str, Any], spec: Spec, trial: Trial) -> Shown:
     ]
     event, held = f"psi{j}", f"Ψ{j}: the trial ends at analysis {j}"
     if verdict.goes_on:
-        held = f"the complement of {held}"
+        held = f"the complement of Ψ{j}: the trial does not end at analysis {j}"
     elif verdict.left.sum() == 1:
         event, held = f"phi{j}", f"Φ{j}: {named(spec, verdict.left)}, as arm 1, is left alone"
     lines.append(f"The event that held is {held}.")
@@ -136,4 +150,5 @@ def _pairs(request: Mapping[str, Any], spec: Spec, trial: Trial) -> Shown:
         event = next(iter(events))
         lines.append(f"It is too long to write out, so another is derived below. {events[event]}.")
     table = Table("The z of each row against each column", ["", *spec.names], rows)
-    return Shown([Heading(2, f"Analysis {j}"), table, Notes(lines)], event, not verdict.goes_on)
+    notes = Notes([*lines, *_other_effects(request)])
+    return Shown([Heading(2, f"Analysis {j}"), table, notes], event, not verdict.goes_on)
