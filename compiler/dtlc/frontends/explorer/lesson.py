@@ -97,16 +97,16 @@ def step_of(design: Design, request: Mapping[str, Any]) -> Shown:
     if spec.groups.each:
         held = f"Ψ{j} in each trial that ends here, and its complement in the others"
     # Under the global null, a claim counts towards the type I error and not the power.
-    is_null, best = request.get("scenario") == "null", int(recommended.argmax())
-    is_error = is_null and not any(step[2][best] for step in steps[:-1])
-    family, letter = ("nu", "ν") if (is_null if spec.joins else is_error) else ("phi", "Φ")
+    is_repeat = any((step[2] & recommended).any() for step in steps[:-1])
+    is_error = request.get("scenario") == "null" and not is_repeat
+    family, letter = ("nu", "ν") if is_error else ("phi", "Φ")
     if spec.joins:
         lines.insert(0, f"This is each arm's own analysis {j}. They fall at different times.")
         event, held = f"{family}{j}", f"{letter}{j} for {named(spec, superior)}"
     elif recommended.any():
         verb = "found superior" if is_error else "recommended"
-        event = f"{family}{j}"
-        held = f"{letter}{j}: {spec.names[best]}, as arm 1, is {verb} at analysis {j}"
+        event, best = f"{family}{j}", spec.names[int(recommended.argmax())]
+        held = f"{letter}{j}: {best}, as arm 1, is {verb} at analysis {j}"
     lines.append(
         f"No arm is found superior at this analysis, so {letter}{j} held for none."
         if spec.joins and not superior.any()
