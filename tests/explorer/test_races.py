@@ -100,7 +100,6 @@ def test_a_reply_that_moves_a_button_does_not_lose_the_click_on_it(page):
     assert tab.evaluate(place) < before  # The reply took a banner away.
 
 
-@pytest.mark.firefox
 def test_a_reply_does_not_take_a_kept_setting_from_under_the_keyboard(page):
     load(page, POPTARTS.read_text() + "n = 50")
     expect(page.locator("#kept li")).to_contain_text("50")

@@ -4,6 +4,7 @@ Requests and replies are lines of JSON. A thread could not be stopped in the mid
 """
 
 import _thread
+import gc
 import json
 import os
 import queue
@@ -112,6 +113,7 @@ def main() -> None:
     sys.unraisablehook = worker.swallowed
     warnings.simplefilter("ignore")
     progress.listener.set(worker.announce)
+    gc.set_threshold(50_000)  # Imports make many objects, and little garbage.
     # A spare worker does its imports while it waits.
     for module in (
         "frontends.explorer.jobs",
