@@ -73,6 +73,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 def test_the_lesson_runs():
     notebook = nbformat.read(ROOT / "examples" / "lesson.ipynb", as_version=4)
     NotebookClient(
@@ -85,6 +86,7 @@ def test_the_lesson_runs():
     assert any("1854" in data.get("text/html", "") for data in shown)
 
 
+@pytest.mark.slow
 @needs("Rscript")
 def test_the_example_in_r_runs(tmp_path):
     (code,) = re.findall(r"(?ms)^```r\n(.*?)^```", (ROOT / "docs/from_r.md").read_text("utf-8"))

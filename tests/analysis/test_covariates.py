@@ -77,6 +77,7 @@ def test_van_elterens_test_agrees_with_r(tmp_path):
     assert found.z[0][1] == pytest.approx(z, abs=1e-9)
 
 
+@pytest.mark.slow
 @needs("Rscript")
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_a_combination_test_fits_each_stage(endpoint, tmp_path):

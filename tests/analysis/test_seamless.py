@@ -20,6 +20,7 @@ def trials(sizes, count=1):
     return Trials(PLAN, sizes, count, np.random.default_rng(8), ((0.8, 1, 1), (0.72, 1, 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("testing", ["planned", "combination"])
 @pytest.mark.parametrize("sizes", SIZES.values(), ids=SIZES)
 def test_its_decisions_are_those_of_the_study(sizes, testing):

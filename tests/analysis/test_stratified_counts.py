@@ -36,6 +36,7 @@ def test_z_is_the_permutation_tests():
     assert found.interval[0][0] < found.estimate[0] < found.interval[0][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("strata", "each", "margin"), [(50, 2, 1), (100, 1, 1), (50, 2, 0.7)])
 def test_it_holds_its_level(strata, each, margin):
     random, trials, crossed = np.random.default_rng(2), 20_000, 0

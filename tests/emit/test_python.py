@@ -84,6 +84,7 @@ def test_a_script_designs_the_trial_it_was_generated_for_and_takes_flags(tmp_pat
     assert b"alpha must lie" in refused.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [

@@ -33,6 +33,7 @@ def test_the_r_program_designs_poptarts_the_same_way_each_time():
     assert rscript(FOLDER / "rectangles_k3.R") == output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trial",
     [
@@ -96,6 +97,7 @@ def test_r_designs_the_trial_it_was_generated_for_with_its_title(trial, tmp_path
     assert figures(output)["n"] == ", ".join(map(str, dtlc.design(**trial).n))
 
 
+@pytest.mark.slow
 def test_r_agrees_with_python_over_strong_and_harmful_effects():
     grid = [(1, 0.6, -1), *itertools.combinations_with_replacement([3, 1, 0, -1, -3], 3)]
     trial = ([206, 412, 618], [206, 412, 618], [3.471, 2.454, 2.004])

@@ -46,6 +46,7 @@ def test_only_the_settings_of_the_rule_and_the_endpoint_are_shown(page):
     expect(page.locator("#true-power")).to_contain_text("±")
 
 
+@pytest.mark.slow
 def test_an_early_outcome_changes_the_default_rule_and_hides_its_other_kinds(page):
     expect(page.locator("#rule-usual")).to_contain_text("or stop early")
     page.click("summary:has-text('An early outcome')")
@@ -116,6 +117,7 @@ def test_designs_are_pinned_optimised_and_stepped_through(page):
     expect(page.locator("#derivation:not(.stale) math").first).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_keyboard_alone_will_do_in_a_narrow_window(page):
     page.set_viewport_size({"width": 360, "height": 700})
 

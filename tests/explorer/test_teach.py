@@ -10,6 +10,7 @@ from dtlc.reporting.trials import spec_of
 EARLY = {"arms": 3, "effect": 0.4, "early_effect": 0.5, "correlation": 0.4}
 
 
+@pytest.mark.slow
 @pytest.mark.firefox
 def test_by_keyboard_an_event_is_picked_and_an_entry_worked_out(page):
     page.focus("a:text-is('Design')")

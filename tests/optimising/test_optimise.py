@@ -60,6 +60,7 @@ def test_what_is_set_stays_and_limits_hold():
         dtlc.optimise(arms=2, **NORMAL, max_n=50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trial",
     [

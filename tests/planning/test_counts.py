@@ -21,6 +21,7 @@ def test_sizes_match_rpact(dispersion, size):
     assert halved.max_n == size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -72,6 +72,7 @@ def trials(draw):
     }
 
 
+@pytest.mark.slow
 @given(trials())
 @settings(max_examples=20)
 def test_both_integrators_agree_with_simulated_pairs(plan):

@@ -38,6 +38,7 @@ def inspect(page, folder):
     return json.loads(html.unescape(re.search('data-probe="([^"]*)"', done.stdout.decode())[1]))
 
 
+@pytest.mark.slow
 @needs("chromium")
 @pytest.mark.parametrize("kind", ["derivation", "report"])
 def test_the_page_shows_offline(kind, tmp_path):

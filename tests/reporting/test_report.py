@@ -55,6 +55,7 @@ def test_plots_are_saved(format, start, tmp_path):
     assert [path.read_bytes().startswith(start) for path in paths] == [True] * 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trial",
     [

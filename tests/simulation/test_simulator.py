@@ -58,6 +58,7 @@ def trials(draw):
     }
 
 
+@pytest.mark.slow
 @given(trials())
 @settings(max_examples=70)
 def test_exact_results_lie_within_simulation_error(trial):

@@ -25,13 +25,19 @@ def verified(folder, name, source):
 
 
 @pytest.mark.parametrize(
-    "name", [*list(KINDS)[:3], pytest.param("paper.R", marks=[needs("Rscript"), pytest.mark.slow])]
+    "name",
+    [
+        "cuts.py",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("paper.py", "compact.py")),
+        pytest.param("paper.R", marks=[needs("Rscript"), pytest.mark.slow]),
+    ],
 )
 def test_a_generated_program_agrees_with_the_paper(name, tmp_path):
     result = verified(tmp_path, name, source_of(name))
     assert (result.exit_code, "Program's phi2" in result.stdout) == (0, "paper" in name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "after", "old", "new"),
     [

@@ -81,6 +81,7 @@ def test_known_differences_do_not_excuse_new_ones():
     }
 
 
+@pytest.mark.slow
 def test_the_command_exits_with_1_when_the_rule_is_wrong(monkeypatch):
     assert cli("verify").exit_code == 0
     monkeypatch.setattr(dtlc.Rule, "nu", dtlc.Rule.phi)
