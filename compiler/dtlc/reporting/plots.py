@@ -95,7 +95,7 @@ def schema_words(design: Design) -> str:
         first, *_, last = spec_of(design).units
         later = (
             f"its planned share of the {last} of the final one so far. An analysis waits for their "
-            "total, and an arm that works will have less than its share"
+            "total, and the real shares will differ if an arm works"
             if spec.endpoint.calendar.counts_events
             else f"all its {last} of the final one so far"
         )
