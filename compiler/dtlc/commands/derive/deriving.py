@@ -232,7 +232,7 @@ def _check_size(subjects: list[Subject]) -> None:
     remedy = f"{first} {', or '.join([*ways, 'fewer arms'])}."
     if sum(subject.terms.count for subject in subjects) >= MAX_TERMS:
         raise LimitError(f"That derivation is past the limit of {MAX_TERMS:,} terms. {remedy}")
-    if any(len(case.history.event.children) > MAX_VARIABLES for case in subjects[-1].terms.cases):
+    if any(len(case.history.event.children) > MAX_VARIABLES for case in last.terms.cases):
         raise LimitError(f"Its terms are past the limit of {MAX_VARIABLES} variables. {remedy}")
 
 

@@ -44,16 +44,13 @@ def pieces(union: Or, expansion: Expansion) -> Iterator[tuple[int, Event]]:
 
 def expansion_of(union: Or, asked: Expansion) -> Expansion:
     """Only a union of primitives has patterns."""
-    return asked if _is_plain(union) else "first"
+    is_plain = bool(union.parts) and not any(isinstance(part, Junction) for part in union.parts)
+    return asked if is_plain else "first"
 
 
 def _pattern(union: Or, number: int) -> Event:
     """The parts hold, except those that the binary digits of the number pick out."""
     return all_of(~part if number >> i & 1 else part for i, part in enumerate(union.parts))
-
-
-def _is_plain(union: Or) -> bool:
-    return bool(union.parts) and not any(isinstance(part, Junction) for part in union.parts)
 
 
 def count_boxes(event: Event, expansion: Expansion) -> int:
@@ -62,7 +59,7 @@ def count_boxes(event: Event, expansion: Expansion) -> int:
         return prod(count_boxes(part, expansion) for part in event.parts)
     if not isinstance(event, Or):
         return 1
-    if _is_plain(event) and expansion == "paper":
+    if expansion_of(event, expansion) == "paper":
         return int(2 ** len(event.parts) - 1)
     return sum(count_boxes(piece, expansion) for _, piece in pieces(event, expansion))
 
@@ -99,7 +96,7 @@ def box_at(event: Event, expansion: Expansion, number: int) -> Box:
         return Box(prod(box.sign for box in found), tuple(atoms))
     if not isinstance(event, Or):
         return Box(1, (event,))
-    if _is_plain(event) and expansion == "paper":
+    if expansion_of(event, expansion) == "paper":
         return box_at(_pattern(event, number), expansion, 0)
     for sign, piece in pieces(event, expansion):
         if number < (count := count_boxes(piece, expansion)):
