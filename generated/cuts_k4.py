@@ -183,6 +183,7 @@ def rule() -> "Compiled":
         worst_at_global_null=False,
         waits_at=(1, 2),
         claims_need_crossing=True,
+        uncounted=0,
     )
 
 

@@ -627,6 +627,8 @@ class Compiled:
     claims_need_crossing: bool = True
     """Otherwise neither the PWER nor the reference trial bounds its errors."""
     joins: Numbers = ()
+    uncounted: int = 0
+    """So many analyses count another unit than the last one does, and add nothing to a size."""
 
     def null_is_worst(self, trial: Trial) -> bool:
         """Whether the family-wise error is proved to be largest under the global null."""
@@ -858,10 +860,10 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 
 
-def largest_size(schedule: tuple[int, ...] | None, trial: Trial) -> float:
+def largest_size(schedule: tuple[int, ...] | None, trial: Trial, uncounted: int) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
     total = trial.periods.ends[-1] if trial.joins else sum(sizes[-1] for sizes in trial.controls)
-    total += math.fsum(sizes[stages - 1] for sizes, stages in arms)
+    total += math.fsum(sizes[stages - 1] for sizes, stages in arms if stages > uncounted)
     return round(total) if total == round(total) else total
 
 
@@ -887,13 +889,13 @@ def stopping(
     """A rough size saves a fine walk for each arm, where the arms differ."""
     psi = numbered("psi", len(control_by_period(trial)))
     if trial.is_separate:
-        max_n = largest_size(rule.schedule, trial)
+        max_n = largest_size(rule.schedule, trial, rule.uncounted)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
             chance * (n + n0)
             for one, *sizes in zip(arms, trial.n, trial.controls, strict=True)
-            for chance, n, n0 in zip(one.values.values(), *sizes, strict=True)
+            for chance, n, n0 in [*zip(one.values.values(), *sizes, strict=True)][rule.uncounted :]
         )
         error = sum(one.error for one in arms)
         stays = [still_running(list(one.values.values())) for one in arms]
@@ -906,7 +908,7 @@ def ending_from(
     rule: Compiled, trial: Trial, psi: Estimate, tolerance: float, rough_size: bool, checked: bool
 ) -> Ending:
     """With one control, from the chances of ending."""
-    max_n, present = largest_size(rule.schedule, trial), rule.family("present")
+    max_n, present = largest_size(rule.schedule, trial, rule.uncounted), rule.family("present")
     stop, error = list(psi.values.values()), psi.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
@@ -925,11 +927,11 @@ def ending_from(
         )
         recruiting = [list(arm.values.values()) for arm in arms]
         size_error = max(error, *(arm.error for arm in arms))
-    groups = control_by_period(trial), *trial.n
+    groups, first = (control_by_period(trial), *trial.n), rule.uncounted
     size = math.fsum(
         chance * patients
         for chances, sizes in zip([reached, *recruiting], groups, strict=True)
-        for chance, patients in zip(chances, increments(sizes), strict=True)
+        for chance, patients in zip(chances[first:], increments(sizes[first:]), strict=True)
     )
     return Ending(stop, error, round(size, 9), size_error * max_n, recruiting)
 
@@ -958,7 +960,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Characteri
     ending = stopping(rule, trial, tolerance)
     fwer = familywise_error(rule, trial, tolerance)
     any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
-    max_n = largest_size(rule.schedule, trial)
+    max_n = largest_size(rule.schedule, trial, rule.uncounted)
     return Characteristics(
         stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],
@@ -1944,7 +1946,7 @@ class Designer:
         }
         stop_error = max(end.error for end in ends.values())
         sizes = goal.allocation.sizes(first)
-        max_n = math.ceil(largest_size(rule.schedule, null) - 1e-9)
+        max_n = math.ceil(largest_size(rule.schedule, null, rule.uncounted) - 1e-9)
         return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,

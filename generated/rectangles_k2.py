@@ -195,6 +195,7 @@ def rule() -> "Compiled":
         worst_at_global_null=False,
         waits_at=(),
         claims_need_crossing=True,
+        uncounted=0,
     )
 
 

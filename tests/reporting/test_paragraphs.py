@@ -31,13 +31,14 @@ def test_patients_are_never_added_to_events():
     assert (first, last) == (4 * design.n[0], 2 * design.n[1])
     text = "".join(part.split("</svg>")[-1] for part in found.html.split("<svg"))
     for page in (text, design, dtlc.evaluate(**SEAMLESS)):
-        assert f"{design.max_n}" not in said(page)
+        assert f"{last + 2 * design.n[0]}" not in said(page)
 
 
 def test_events_are_never_added_to_patients():
     design = dtlc.design(schedule=[3, 1], effect=0.3, early_hazard_ratio=0.6, correlation=0.4)
     words = sample_size_paragraph(design)
-    assert f"{4 * design.n[0]} events of the early" in words and str(design.max_n) not in words
+    assert f"{4 * design.n[0]} events of the early" in words
+    assert design.max_n == 2 * design.n[1]
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def evaluation(
     power, calendar, caveats = assess_evaluation(spec, setup.trial, found, command == "evaluate")
     alerts, words = [*opened, *told(spec, caveats)], words_for(spec)
     notes = [*told(spec, setup.caveats), *basis(spec), *told(spec, found.caveats)]
-    notes.append(words.evaluated if found.tally is None else words.simulated)
+    notes.append(words.simulated if found.tally else "")
     notes.append(resizing(found.resize))
     kind = Evaluation if spec.rule.has_control else PairEvaluation
     return kind(

@@ -23,7 +23,7 @@ from dtlc.planning.space import DesignSpace, Point
 from dtlc.progress import announce
 from dtlc.reporting.design import Design
 from dtlc.reporting.optimum import Coverage, Optimum, cost_of
-from dtlc.reporting.trials import alerts_of
+from dtlc.reporting.trials import alerts_of, open_totals
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.trial.gathering import names_under, read_settings
 from dtlc.trial.resolving import resolve
@@ -101,6 +101,8 @@ class Search:
                 "calendar or looks at survival: design it with a few values of early_n instead."
             )
         self.start = _designed(spec, "Designing the start")
+        early = open_totals(self.start)[: spec.reads.uncounted(spec.rule.analyses)]
+        self.limits = replace(self.limits, interim=tuple(early))
         rule, is_set = spec.rule, given.keys() & {"boundary", "upper"}
         has_futility = (
             rule.futility and rule.analyses > 1 and (seeks_futility or "futility" not in given)
@@ -201,8 +203,11 @@ class Search:
 
     def allows(self, design: Design) -> bool:
         least = min(after - before for before, after in pairwise([0, *design.n]))
-        return cost_of(design, {"max-n": 1}) <= self.limits.max_n and least >= (
-            self.limits.smallest_stage or 0
+        early = zip(open_totals(design), self.limits.interim, strict=False)
+        return (
+            cost_of(design, {"max-n": 1}) <= self.limits.max_n
+            and least >= (self.limits.smallest_stage or 0)
+            and all(total <= most for total, most in early)
         )
 
     def run(self, asked: Mapping[str, Any]) -> Optimum:

@@ -67,6 +67,7 @@ def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
         return Engine(own, CUTS, tolerance, None, 0.0)
     if (choice := method_for_rule(problem, job)) is not None:
         compiled = load_rule(rule, choice.method, job.groups, problem.threads)
+        compiled = replace(compiled, uncounted=problem.uncounted)
         return Engine(
             compiled if outcomes.sums is None else on_counts(compiled, outcomes.sums),
             EXACT[choice.method],
@@ -102,7 +103,8 @@ def simulating_engine(problem: Problem, like: Trial) -> Engine:
         one_arm = pairwise.integrator
     elif sums and max(row[-1] for row in (like.n_control, *like.n)) < MOST_COUNTED * sums.sd**2:
         one_arm = on_counts(pairwise, sums).integrator
-    rule = replace(pairwise, integrator=Simulated(problem, trials, one_arm))
+    simulator = Simulated(problem, trials, one_arm)
+    rule = replace(pairwise, integrator=simulator, uncounted=problem.uncounted)
     return Engine(rule, SIMULATION, Simulated.finest, trials, 0.0)
 
 

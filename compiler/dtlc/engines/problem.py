@@ -37,6 +37,11 @@ class Problem:
         """Whether its test is no event of the rule. On patients, a stagewise one never is."""
         return self.test.is_simulated or (self.test.is_stagewise and self.outcomes.are_patients)
 
+    @property
+    def uncounted(self) -> int:
+        """The analyses whose sizes are not in the final outcome's unit."""
+        return self.outcomes.reads.uncounted(self.rule.analyses)
+
     def about(self, rule: Rule) -> "Problem":
         calendar = replace(self.outcomes.calendar, rule=rule)
         outcomes = replace(self.outcomes, calendar=calendar)

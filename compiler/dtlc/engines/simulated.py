@@ -74,6 +74,7 @@ def run(
         numbers = trials, problem.seed, problem.threads
         return play_pairs(protocol, trial.effects, groups, draw, *numbers, progress)
     null = [effect <= 0 for effect in trial.effects]
+    groups = replace(groups, uncounted=problem.uncounted)
 
     def fresh() -> Decide:
         return tested(problem.test.around(rule, trial, decider(one_by_one(rule), trial)))

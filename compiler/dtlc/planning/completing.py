@@ -4,16 +4,18 @@ import math
 from dataclasses import replace
 
 from dtlc.compiler.driver import load_pairwise
-from dtlc.engines.door import boundary_engine
+from dtlc.engines.door import boundary_engine, engine_for
 from dtlc.engines.goals import control_of, design_job, sketch
+from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.inference.pair_errors import PairErrors
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.designing import find_setup
 from dtlc.planning.setup import Setup
 from dtlc.runtime.model import Numbers
+from dtlc.runtime.operating import distinct_arms
 from dtlc.runtime.searches.boundaries import find_boundaries
-from dtlc.runtime.searches.designing import check_futility, whole, with_futility
+from dtlc.runtime.searches.designing import check_futility, whole, with_futility, worst_power
 from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Trial
 from dtlc.trial.settings.declaring import warn_unused
@@ -37,9 +39,6 @@ def on_final_outcome(spec: Spec, effects: Numbers | None, saved: int | None = No
         return find_setup(spec, saved).with_effects(effects)
     if effects is None and spec.endpoint.target is None and spec.fixed:
         effects = (0.0,) * spec.arms
-    effects = effects or least_favourable(
-        spec.arms, 0, spec.endpoint.effect, spec.endpoint.uninteresting
-    )
     allocation = spec.allocation
     if allocation.early_n and (len(spec.n) == 1 or spec.n[0] != allocation.early_n):
         raise DtlcError(
@@ -63,8 +62,20 @@ def on_final_outcome(spec: Spec, effects: Numbers | None, saved: int | None = No
         warn_unused(spec.given, ("arm_ratio",), "n gives each arm's sizes")
         arms = [list(row) if len(row) > 1 else allocation.sizes(row[0]) for row in spec.n_arms]
     null = spec.null_trial(arms, control, spec.upper or (math.inf,) * len(n))
-    trial = replace(_with_boundaries(spec, null), effects=effects)
+    null = _with_boundaries(spec, null)
+    trial = replace(null, effects=effects or _least_favourable(spec, null))
     return Setup(trial, n, procedure_of(spec).stepdown(trial))
+
+
+def _least_favourable(spec: Spec, null: Trial) -> Numbers:
+    """The target is on the worst-placed arm, unless early effects were given with arm 1 in mind."""
+    arm, effects = 0, (spec.endpoint.effect, spec.endpoint.uninteresting)
+    has_own_early = spec.given.keys() & {"early_effects", "early_rates"}
+    if len(set(distinct_arms(null))) > 1 and not has_own_early:
+        lfc = spec.target.scenario(null, "lfc")
+        engine = engine_for(Problem.of(spec.approximate), Job(spec.arms, lfc), quietly=True)
+        _, arm = worst_power(engine.rule, null, spec.target, engine.method.plot_tolerance, False)
+    return least_favourable(spec.arms, arm, *effects)
 
 
 def _with_boundaries(spec: Spec, null: Trial) -> Trial:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from dtlc.errors import DtlcError
+from dtlc.planning.setup import open_total
 from dtlc.planning.space import DesignSpace, Point
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.boundaries import probit, solve_level
@@ -34,6 +35,8 @@ class Limits:
     max_n: float
     smallest_stage: int | None
     free_timing: bool
+    interim: tuple[int, ...] = ()
+    """The most that each analysis may need in all, where its unit is not the one minimised."""
 
     def least(self, sizes: tuple[float, ...]) -> float:
         """The fewest that a stage may add. The user's own timing stands unless they limit it."""
@@ -64,6 +67,8 @@ class Descent:
         if self.limits.max_n < math.inf:
             (largest,) = self.space.sizes([null], "max-n", [arm])
             found.append(math.log(self.limits.max_n / largest))
+        for j, most in enumerate(self.limits.interim):
+            found.append(math.log(most / open_total(self.spec.rule, null, j)))
         if point.futility is not None:
             found += [
                 min(u, 9) - low - LEAST_GAP

@@ -46,6 +46,9 @@ class Evaluated(NamedTuple):
 
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
     trial = setup.trial
+    if len(setup.stepdown) > 1:
+        # The rule's events know only the boundaries for all the arms.
+        return simulate_setup(spec, setup, trials_of(Problem.of(spec)))
     kinds, working = len(set(distinct_arms(trial))), sum(effect > 0 for effect in trial.effects)
     groups = (*USUAL_GROUPS, "every_arm") if working > 1 else USUAL_GROUPS
     engine = engine_for(Problem.of(spec, may_resize=True), Job(4.0 + 2 * kinds, trial, groups))
@@ -106,7 +109,9 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int, may_resize: bool = Tru
     figures = Characteristics(
         **found,
         expected_n=size,
-        max_n=largest_size(spec.rule.schedule, _enlarged(setup.trial, problem.test.resize)),
+        max_n=largest_size(
+            spec.rule.schedule, _enlarged(setup.trial, problem.test.resize), problem.uncounted
+        ),
         error=max(float(error.max()) for error in (*errors.values(), *by_arm)),
         expected_n_error=size_error,
     )

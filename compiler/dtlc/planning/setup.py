@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from dtlc.compiler.rules.rule import Rule
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.planning.caveats import Caveat
 from dtlc.runtime.model import Numbers
@@ -32,3 +33,10 @@ class Setup(NamedTuple):
             "stepdown": self.stepdown or None,
             **spec.test.figures(self.trial),
         }
+
+
+def open_total(rule: Rule, trial: Trial, j: int) -> float:
+    """The size at the analysis j of the groups still in the trial, if the largest arms go on."""
+    count = rule.schedule[j] if rule.schedule and rule.trials == 1 else None
+    arms = sorted((row[j] for row in trial.n), reverse=True)[:count]
+    return rule.trials * trial.n_control[j] + sum(arms)

@@ -118,7 +118,7 @@ class DesignSpace:
         ]
         if name == "max-n":
             to_the_end = [0.0] * (rule.analyses - 1) + [1.0]
-            ends = [(largest_size(rule.schedule, t), to_the_end) for t in trials]
+            ends = [(largest_size(rule.schedule, t, rule.uncounted), to_the_end) for t in trials]
         else:
             ends = [(e.size, e.stop) for e in stopping_of_each(rule, trials, self.tolerance)]
         return [self._recruited(trial, *end) for trial, end in zip(trials, ends, strict=True)]

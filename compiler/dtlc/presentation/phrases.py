@@ -15,6 +15,14 @@ def small_chance(value: float) -> str:
     return f"{value:.4f}" if value >= 0.001 or value == 0 else f"{value:.2g}"
 
 
+def bound(value: float) -> str:
+    """An error rate that is said to be "at most" this: rounded up, past its integral's error."""
+    if value <= 0:
+        return small_chance(0)
+    unit = 1e-4 if value >= 0.001 else 10.0 ** (math.floor(math.log10(value)) - 1)
+    return small_chance(math.ceil(value * (1 - 2e-5) / unit) * unit)
+
+
 def z_value(value: float) -> str:
     return f"{value + 0.0:.3f}" if math.isfinite(value) else ABSENT
 

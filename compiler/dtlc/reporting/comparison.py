@@ -12,7 +12,7 @@ from dtlc.reporting.calendar import expectations, month, people
 from dtlc.reporting.design import Design, guarantees_of, size_cells
 from dtlc.reporting.guarantees import in_full
 from dtlc.reporting.outcomes import basis, describe_endpoint
-from dtlc.reporting.trials import alerts_of, headline_size, open_totals, spec_of
+from dtlc.reporting.trials import alerts_of, open_totals, spec_of
 from dtlc.reporting.wording import SCENARIOS
 
 
@@ -105,11 +105,11 @@ class Comparison(Result, Mapping[str, Design]):
         own = self[self._own]
         if not (PHASE_THREE in self and own.recruited and own.times):
             return []
-        both, deaths = self._both_phases(), headline_size(self[PHASE_THREE])
+        both, deaths = self._both_phases(), self[PHASE_THREE].max_n
         rows = [
             [label, chance(power), people(patients), str(events), month(time)]
             for label, power, patients, events, time in (
-                (LABELS[OWN], own.power, own.recruited[-1], headline_size(own), own.times[-1]),
+                (LABELS[OWN], own.power, own.recruited[-1], own.max_n, own.times[-1]),
                 ("Phase II, then III", both["power"], both["recruited"], deaths, both["time"]),
             )
         ]
@@ -265,7 +265,7 @@ def by_rule(designs: Mapping[str, Design]) -> dict[str, Design]:
 
 def size_of(design: Design, is_own: bool) -> Size:
     expected = design.expected_n if spec_of(design).has_one_unit else {}
-    return Size(headline_size(design), expected, is_own)
+    return Size(design.max_n, expected, is_own)
 
 
 def sizes_of(comparison: Comparison) -> dict[str, Size]:

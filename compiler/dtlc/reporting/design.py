@@ -6,7 +6,7 @@ from typing import Any
 
 from dtlc.guarantees.values import Guarantee
 from dtlc.presentation.blocks import Document, Table
-from dtlc.presentation.phrases import chance, listed, plural, small_chance
+from dtlc.presentation.phrases import bound, chance, listed, plural, small_chance
 from dtlc.reporting import guarantees as words
 from dtlc.reporting import wording
 from dtlc.reporting.base import envelope
@@ -15,7 +15,6 @@ from dtlc.reporting.outcomes import early_null
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import (
     TrialResult,
-    headline_size,
     ignoring_futility_rows,
     setup_of,
     size_rows,
@@ -79,7 +78,7 @@ def size_cells(design: Design) -> list[str]:
     """The largest size, and the expected ones where there is one unit to expect them in."""
     has_total = spec_of(design).has_one_unit
     expected = (f"{design.expected_n[name]:.1f}" if has_total else "" for name in SCENARIOS)
-    return [str(headline_size(design)), *expected]
+    return [str(design.max_n), *expected]
 
 
 def scenarios_of(design: Design) -> dict[str, Trial]:
@@ -132,11 +131,11 @@ def design_tables(design: Design) -> list[Table]:
     ]
     if design.fwer_max is not None and design.fwer_bound is not None:
         held = guarantees_of(design)[0]
-        how, bound = (words.LABELS[one.basis] for one in (held, held.bound or held))
-        bound = "proved bound" if bound == "proved" else f"bound ({bound})"
+        how, firmness = (words.LABELS[one.basis] for one in (held, held.bound or held))
+        name = "proved bound" if firmness == "proved" else f"bound ({firmness})"
         if not spec_of(design).has_own_boundaries:
-            figures.append([f"Family-wise error, largest ({how})", small_chance(design.fwer_max)])
-        figures.append([f"Family-wise error, {bound}", small_chance(design.fwer_bound)])
+            figures.append([f"Family-wise error, largest ({how})", bound(design.fwer_max)])
+        figures.append([f"Family-wise error, {name}", bound(design.fwer_bound)])
     caption = f"Chance of stopping{', and expected size' if has_total else ''}"
     figures = [[wording.in_terms(spec, label), value] for label, value in figures]
     return [

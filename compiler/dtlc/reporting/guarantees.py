@@ -5,7 +5,7 @@ from typing import Any
 
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Reason, Scope, Weakness
-from dtlc.presentation.phrases import chance, small_chance
+from dtlc.presentation.phrases import bound, chance
 
 LABELS = {basis: basis.name.lower() for basis in Basis} | {
     Basis.SEARCHED: "found by search",
@@ -84,7 +84,7 @@ def claim(one: Guarantee) -> str:
     rate = f"{'two' if one.sided == 2 else 'one'}-sided {one.about.upper()}"
     if one.basis == Basis.NONE:
         return f"The {rate} is not guaranteed at {one.level:.3g}."
-    return f"{the} {rate} {verb} at most {small_chance(one.level)}{scope}."
+    return f"{the} {rate} {verb} at most {bound(one.level)}{scope}."
 
 
 def statement(one: Guarantee, before: Guarantee | None = None) -> str:

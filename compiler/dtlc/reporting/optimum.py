@@ -131,8 +131,8 @@ class Optimum(Result):
         notes = [*alerts_of(self.best), in_full(guarantees_of(self.best)[0])]
         if not spec_of(self.best).has_one_unit:
             notes.append(
-                "N is a score here, in no one unit: it weighs a patient of one outcome as an "
-                "event of the other. dtlc design gives each in its own unit."
+                f"N counts the {spec_of(self.best).endpoint.unit} of the final outcome. No "
+                "analysis of the early outcome needs more, in all, than it did at the start."
             )
         return notes
 

@@ -16,8 +16,7 @@ class ProcedureWords(NamedTuple):
     """What goes before the name of the error rate."""
     definition: str = ""
     designed: str = ""
-    """What a design's figures leave out. The next two say that of evaluate and simulate."""
-    evaluated: str = ""
+    """What a design's figures leave out. The next says that of a simulation."""
     simulated: str = ""
     in_a_program: str = ""
     the_trial: str = "The trial"
@@ -55,8 +54,6 @@ CLOSED = ProcedureWords(
     designed="The power and one arm's type I error count only the boundaries for all the arms, and "
     "so do the chances of stopping. The closed test can find more arms superior, and so stop "
     "sooner: simulate plays it whole.",
-    evaluated="The chances of finding arms superior, rightly or not, count only the boundaries for "
-    "all the arms, and so do the chances of stopping. simulate plays the step-down test.",
     simulated="The step-down test was played at its planned boundaries. Where arms have left, "
     "analyse can lower them a little more.",
     in_a_program="A closed test: upper is for all the arms. By the arms in a set, z is",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dtlc.planning.counts import boundary_events
-from dtlc.planning.setup import Setup
+from dtlc.planning.setup import Setup, open_total
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import ABSENT, chance, listed, nominal_p, small_chance, z_value
 from dtlc.reporting import wording
@@ -225,17 +225,8 @@ def trigger_words(result: TrialResult) -> str:
 
 def open_totals(result: TrialResult) -> list[int]:
     """At each analysis, over the groups still in the trial, if the largest arms go on."""
-    rule = result._spec.rule
-    counts = rule.schedule if rule.schedule and rule.trials == 1 else (None,) * len(result.n)
-    return [
-        rule.trials * control + sum(sorted(arms, reverse=True)[:count])
-        for count, control, *arms in zip(counts, result.n_control, *result.n_arms, strict=True)
-    ]
-
-
-def headline_size(result: TrialResult) -> int:
-    """In the final outcome's unit. Patients and events are never added."""
-    return result.max_n if result._spec.has_one_unit else open_totals(result)[-1]
+    rule, trial = result._spec.rule, result._setup.trial
+    return [round(open_total(rule, trial, j)) for j in range(rule.analyses)]
 
 
 def size_rows(result: TrialResult) -> list[list[str]]:

@@ -128,10 +128,10 @@ def longest_stays(schedule: tuple[int, ...] | None, trial: Trial) -> list[int]:
     return [stays[place] for place in linear_sum_assignment(finals, maximize=True)[1]]
 
 
-def largest_size(schedule: tuple[int, ...] | None, trial: Trial) -> float:
+def largest_size(schedule: tuple[int, ...] | None, trial: Trial, uncounted: int) -> float:
     arms = zip(trial.n, longest_stays(schedule, trial), strict=True)
     total = trial.periods.ends[-1] if trial.joins else sum(sizes[-1] for sizes in trial.controls)
-    total += math.fsum(sizes[stages - 1] for sizes, stages in arms)
+    total += math.fsum(sizes[stages - 1] for sizes, stages in arms if stages > uncounted)
     return round(total) if total == round(total) else total
 
 
@@ -157,13 +157,13 @@ def stopping(
     """A rough size saves a fine walk for each arm, where the arms differ."""
     psi = numbered("psi", len(control_by_period(trial)))
     if trial.is_separate:
-        max_n = largest_size(rule.schedule, trial)
+        max_n = largest_size(rule.schedule, trial, rule.uncounted)
         arms = for_each_arm(rule, psi, trial, tolerance / rule.arms, checked)
         ended = zip(*(accumulate(one.values.values()) for one in arms), strict=True)
         size = sum(
             chance * (n + n0)
             for one, *sizes in zip(arms, trial.n, trial.controls, strict=True)
-            for chance, n, n0 in zip(one.values.values(), *sizes, strict=True)
+            for chance, n, n0 in [*zip(one.values.values(), *sizes, strict=True)][rule.uncounted :]
         )
         error = sum(one.error for one in arms)
         stays = [still_running(list(one.values.values())) for one in arms]
@@ -187,7 +187,7 @@ def ending_from(
     rule: Compiled, trial: Trial, psi: Estimate, tolerance: float, rough_size: bool, checked: bool
 ) -> Ending:
     """With one control, from the chances of ending."""
-    max_n, present = largest_size(rule.schedule, trial), rule.family("present")
+    max_n, present = largest_size(rule.schedule, trial, rule.uncounted), rule.family("present")
     stop, error = list(psi.values.values()), psi.error
     if abs(sum(stop) - 1) > 1e-4 + 10 * error:
         raise DtlcError(
@@ -206,11 +206,11 @@ def ending_from(
         )
         recruiting = [list(arm.values.values()) for arm in arms]
         size_error = max(error, *(arm.error for arm in arms))
-    groups = control_by_period(trial), *trial.n
+    groups, first = (control_by_period(trial), *trial.n), rule.uncounted
     size = math.fsum(
         chance * patients
         for chances, sizes in zip([reached, *recruiting], groups, strict=True)
-        for chance, patients in zip(chances, increments(sizes), strict=True)
+        for chance, patients in zip(chances[first:], increments(sizes[first:]), strict=True)
     )
     return Ending(stop, error, round(size, 9), size_error * max_n, recruiting)
 
@@ -246,7 +246,7 @@ def evaluate_trial(rule: Compiled, trial: Trial, tolerance: float) -> Characteri
     ending = stopping(rule, trial, tolerance)
     fwer = familywise_error(rule, trial, tolerance)
     any_found, all_found, found_error = arms_found(rule, trial, list(map(sum, reject)), tolerance)
-    max_n = largest_size(rule.schedule, trial)
+    max_n = largest_size(rule.schedule, trial, rule.uncounted)
     return Characteristics(
         stop=ending.stop,
         recommend=[[arm.values[name] for name in phi] for arm in arms],

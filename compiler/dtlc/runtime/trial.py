@@ -95,6 +95,8 @@ class Compiled:
     claims_need_crossing: bool = True
     """Otherwise neither the PWER nor the reference trial bounds its errors."""
     joins: Numbers = ()
+    uncounted: int = 0
+    """So many analyses count another unit than the last one does, and add nothing to a size."""
 
     def null_is_worst(self, trial: Trial) -> bool:
         """Whether the family-wise error is proved to be largest under the global null."""

@@ -42,6 +42,8 @@ class Population(Layout):
     """By trial: the last stage over its plan. The player sets it before that stage is drawn."""
     windows: Openings | None = None
     """If given, each arm's row of controls is a part of one group."""
+    uncounted: int = 0
+    """So many analyses count another unit than the last one does, and add nothing to a size."""
 
     def sharing(
         self, draw: Callable[[float], Array], are_whole: bool = True

@@ -165,9 +165,11 @@ def _play_batch(
     for j, drawn in enumerate(statistics):
         stays += present
         running = present.any(axis=0)
-        arm_added, control_added = groups.compare(groups.stage(j)[0])
-        size += np.einsum("kt,kt->t", np.broadcast_to(arm_added, present.shape), present)
-        size += (present.sum(axis=0) if groups.controls > 1 else running) * control_added[0]
+        if j >= groups.uncounted:
+            added, so_far = groups.stage(j)
+            arm_added, control_added = groups.compare(so_far if j == groups.uncounted else added)
+            size += np.einsum("kt,kt->t", np.broadcast_to(arm_added, present.shape), present)
+            size += (present.sum(axis=0) if groups.controls > 1 else running) * control_added[0]
         goes_on, rejected, best = decide(j, drawn, present)
         tally.stop[j] += np.count_nonzero(running & ~goes_on.any(axis=0))
         for counts, flags in (

@@ -82,6 +82,12 @@ class OneOutcome:
     def readings(self, analyses: int) -> list[Reading]:
         return [Reading("", self.final)] * analyses
 
+    def uncounted(self, analyses: int) -> int:
+        """How many analyses count something other than the final outcome's patients or events."""
+        readings = self.readings(analyses)
+        is_alike = readings[0].endpoint.unit == self.final.unit and not self.has_cohorts
+        return 0 if is_alike else sum(one.name == "early" for one in readings)
+
     @property
     def target(self) -> Target:
         return Target(self.final.effect, self.final.uninteresting)

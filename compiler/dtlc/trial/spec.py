@@ -356,7 +356,7 @@ class Spec:
     @property
     def has_one_unit(self) -> bool:
         """Whether every analysis counts patients, or the same events, so that sizes add up."""
-        return len(set(self.units)) == 1 and not self.reads.has_cohorts
+        return not self.reads.uncounted(self.rule.analyses)
 
     @property
     def can_draw_patients(self) -> bool:

@@ -30,7 +30,7 @@ from dtlc.reporting.calendar import people
 from dtlc.reporting.comparison import sizes_of
 from dtlc.reporting.design import Design, size_cells
 from dtlc.reporting.protocol import sample_size_paragraph
-from dtlc.reporting.trials import headline_size, spec_of
+from dtlc.reporting.trials import spec_of
 from dtlc.reporting.wording import SCENARIOS
 from dtlc.runtime.interface import plain
 from dtlc.trial.gathering import names_under
@@ -116,7 +116,7 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
 
 def _sizes(found: Design) -> dict[str, str]:
     """With a calendar, the patients that count are those recruited."""
-    spec, most, more = spec_of(found), headline_size(found), ""
+    spec, most, more = spec_of(found), found.max_n, ""
     expected = found.expected_n["lfc"] if spec.has_one_unit else None
     if found.recruited and spec.endpoint.unit == "patients":
         more = f"recruited, for {most:,} analysed"

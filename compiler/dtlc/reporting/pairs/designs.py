@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import (
     ABSENT,
+    bound,
     chance,
     listed,
     nominal_p,
@@ -136,7 +137,7 @@ def performance(design: Design) -> list[Table]:
     for name, one in (("largest", held), ("bound", held.bound)):
         if one is not None and one.about == "fwer":
             how = claims.LABELS[one.basis]
-            figures.append([f"Family-wise error, {name} ({how})", small_chance(one.level)])
+            figures.append([f"Family-wise error, {name} ({how})", bound(one.level)])
     # With no control, arms that all have the target effect are the global null again.
     stopping = Table(stopping.caption, stopping.header, stopping.rows[:2])
     return [stopping, Table("Operating characteristics", ["", ""], figures)]

@@ -51,7 +51,7 @@ def evaluate_pairs(rule: Compiled, trial: Trial, tolerance: float) -> Characteri
         reject=alone,
         fwer=math.nan if fwer is None else fwer.total,
         expected_n=ending.size,
-        max_n=largest_size(rule.schedule, trial),
+        max_n=largest_size(rule.schedule, trial, 0),
         error=max(ending.error, *(one.error for one in (*arms, fwer) if one is not None)),
         expected_n_error=ending.size_error,
     )

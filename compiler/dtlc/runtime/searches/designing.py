@@ -262,7 +262,7 @@ class Designer:
         }
         stop_error = max(end.error for end in ends.values())
         sizes = goal.allocation.sizes(first)
-        max_n = math.ceil(largest_size(rule.schedule, null) - 1e-9)
+        max_n = math.ceil(largest_size(rule.schedule, null, rule.uncounted) - 1e-9)
         return DesignFigures(
             upper=list(null.upper),
             lower=list(null.lower) if rule.futility and rule.analyses > 1 else None,
