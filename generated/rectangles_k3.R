@@ -622,7 +622,7 @@ whole <- function(sizes) {
 design <- function(effect, uninteresting = 0, sd = 1, alpha = 0.025 * sided, power = 0.9, wang_tsiatis = 0,
                    timing = seq_len(ANALYSES), control_ratio = 1, arm_ratio = rep(1, ARMS),
                    futility = FUTILITY, upper = NULL, tolerance = TOLERANCE, sided = 1,
-                   binding = TRUE, early_effect = NULL, early_uninteresting = 0, early_sd = 1,
+                   binding = FALSE, early_effect = NULL, early_uninteresting = 0, early_sd = 1,
                    correlation = NULL) {
   stopifnot(
     "sided must be 1 or 2" = sided %in% 1:2,

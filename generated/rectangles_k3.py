@@ -129,7 +129,7 @@ def design(
     boundary: str = "obf",
     stop_at: Sequence[int] | None = None,
     futility: str | ArrayLike = "none",
-    binding: bool = True,
+    binding: bool = False,
     timing: ArrayLike | None = None,
     control_ratio: ArrayLike = 1.0,
     arm_ratio: ArrayLike | None = None,

@@ -5,7 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
-from functools import cache
+import warnings
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,10 @@ from typer.testing import CliRunner
 
 import dtlc
 from dtlc.frontends.cli.commands import application
+from dtlc.trial.defaults import _in_format_1
+from dtlc.trial.gathering import SETTINGS, gather
+from dtlc.trial.resolving import resolve
+from dtlc.trial.settings.layout import without_spare_stages
 
 APP = application()
 ROOT = Path(__file__).parent.parent
@@ -87,3 +92,29 @@ class DroppedArmToo(dtlc.SuperiorityDropTheLoser):
 
     def success(self, present, kept, j):
         return dtlc.intersection(present, lambda k: dtlc.A(k, j))
+
+
+class Textbook:
+    """dtlc's commands under the conventions of the reference values, where a trial takes them.
+
+    Those are normal theory, t taken as z, binding futility, and the PWER.
+    """
+
+    commands = {name: getattr(dtlc, name) for name in dtlc.__all__}
+
+    def __getattr__(self, name):
+        return partial(self.run, self.commands[name])
+
+    @staticmethod
+    def run(command, *arguments, **settings):
+        own = {key: value for key, value in settings.items() if key in (*SETTINGS, "rule_file")}
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                given = gather(arguments[0] if arguments else None, own)
+                usual = _in_format_1(resolve(without_spare_stages(given)))
+            except dtlc.DtlcError:
+                usual = {}
+        return command(*arguments, **usual | settings)
+
+
+textbook = Textbook()

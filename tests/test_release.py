@@ -1,16 +1,19 @@
 """Programs and results from 0.1.0 (ec4e2da), 0.2.0 (5564b51), 0.3.0 (31093be) and 0.4.0 work."""
 
 import json
+import runpy
+import tomllib
 
 import pytest
 
 import dtlc
-from support import ROOT, python
+from support import ROOT, python, textbook
 
 FOLDER = ROOT / "tests" / "reference" / "release_0_1_0"
 SECOND = FOLDER.with_name("release_0_2_0")
 MAY_CHANGE = {
     "dtlc_version",
+    "format_version",
     "reasons",
     "notes",
     "error",
@@ -37,13 +40,56 @@ def assert_holds(now, then, tolerance, path=()):
         assert now == then, path
 
 
-@pytest.mark.parametrize(
-    "folder", sorted(FOLDER.parent.glob("release_*")), ids=lambda path: path.name
-)
-def test_a_program_prints_what_it_printed(folder):
+RELEASES = sorted(FOLDER.parent.glob("release_*"))
+COMMANDS = ("design", "evaluate", "simulate", "compare", "optimise", "report", "analyse")
+SAVED = [path for folder in RELEASES for path in sorted(folder.glob("*_*.json"))]
+"""Each rests on a default that has changed since, and is named for its command."""
+SMALL = [
+    {"arm": k, "stage": 1, "n": 12, "mean": mean, "sd": 1} for k, mean in enumerate((0, 1.2, 0.1))
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda path: path.name)
+def test_a_program_runs_as_it_is(folder):
     done = python(folder / "program.py")
     assert done.returncode == 0, done.stderr.decode()
-    assert_holds(json.loads(done.stdout), json.loads((folder / "printed.json").read_text()), 1e-6)
+    assert (
+        json.loads(done.stdout).keys() == json.loads((folder / "printed.json").read_text()).keys()
+    )
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda path: path.name)
+def test_a_program_prints_what_it_printed_once_it_states_the_old_defaults(
+    folder, monkeypatch, capsys
+):
+    for name in COMMANDS:
+        monkeypatch.setattr(dtlc, name, getattr(textbook, name))
+    runpy.run_path(folder / "program.py")
+    printed = json.loads(capsys.readouterr().out)
+    assert_holds(printed, json.loads((folder / "printed.json").read_text()), 1e-6)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_what_was_saved_stands_and_stands_when_it_is_saved_again(path, tmp_path, recwarn):
+    saved = json.loads(path.read_text())
+    command, data = getattr(dtlc, saved["command"]), [SMALL] * (saved["command"] == "analyse")
+    (found := command(path, *data)).save(again := tmp_path / "again.json")
+    assert found.to_dict() == command(again, *data).to_dict()
+    assert not [one for one in recwarn if "saved" in str(one.message)]
+    if saved["command"] == "optimise":
+        found, saved = found.best, saved["best"]
+    keys = {"n", "n_arms", "n_control", "max_n", "upper", "lower", "z", "decision", "outcomes"}
+    keys |= set() if saved.get("trials") else {"power", "pwer", "expected_n", "reject"}
+    assert_holds(found.to_dict(), {key: saved[key] for key in keys & saved.keys()}, 1e-5)
+
+
+def test_a_trial_file_that_is_saved_from_an_old_result_states_its_defaults(tmp_path):
+    old = dtlc.design(FOLDER / "design_futility.json")
+    old.save(path := tmp_path / "trial.toml")
+    stated = tomllib.loads(path.read_text())
+    assert (stated["binding"], stated["t_boundaries"]) == (True, False)
+    assert dtlc.design(path).upper == old.upper
 
 
 @pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")

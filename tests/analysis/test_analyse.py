@@ -7,7 +7,7 @@ from scipy.stats import CensoredData, logrank, mannwhitneyu, norm, ttest_ind
 
 import dtlc
 from dtlc.engines import conditional
-from support import ANALYSIS, POPTARTS, ROOT, DroppedArmToo, cli, said, table
+from support import ANALYSIS, POPTARTS, ROOT, DroppedArmToo, cli, said, table, textbook
 
 MADE_UP = ROOT / "examples" / "poptarts_made_up.csv"
 THREE = ANALYSIS["estimates"][1]
@@ -41,12 +41,14 @@ def test_spending_boundaries_match_rpact_and_never_change_once_used(case):
 
 def test_auto_solves_for_a_boundary_as_the_mams_package_does():
     sizes = {"n": [[10, 28], [18, 28], [10, 28], [13, 28]], "n_control": [10, 28]}
-    found = dtlc.evaluate(rule="mams", error_rate="fwer", alpha=0.05, **sizes, upper="3.068, auto")
+    found = textbook.evaluate(
+        rule="mams", error_rate="fwer", alpha=0.05, **sizes, upper="3.068, auto"
+    )
     assert found.upper == pytest.approx([3.068, 2.167], abs=5e-4)
     trial = {"arms": 1, "upper": [2.2364, 2.3182, "auto"], "effect": 0.5}
-    assert dtlc.evaluate(**trial, n=[38, 66, 103]).upper[2] == pytest.approx(2.3081, abs=1e-4)
-    program = dtlc.generate(**trial).module
-    assert program.design(0.5, upper=trial["upper"]).upper == dtlc.design(**trial).upper
+    assert textbook.evaluate(**trial, n=[38, 66, 103]).upper[2] == pytest.approx(2.3081, abs=1e-4)
+    program = textbook.generate(**trial).module
+    assert program.design(0.5, upper=trial["upper"]).upper == textbook.design(**trial).upper
 
 
 @pytest.mark.parametrize("patience", [10, -1], ids=["integrated", "simulated"])
@@ -90,7 +92,7 @@ def test_a_tie_is_settled_by_lot_or_by_the_later_data():
 )
 def test_a_trial_that_left_its_rule_goes_on_from_what_happened(stages, settings, kept, words):
     with pytest.warns(dtlc.DtlcWarning):
-        found = dtlc.analyse(None, means(*stages), **PLAN, **settings)
+        found = textbook.analyse(None, means(*stages), **PLAN, **settings)
     assert (found.followed, found.kept, found.unbiased[0]) == (False, kept, None)
     assert words in said(found)
 
@@ -133,10 +135,10 @@ def test_each_endpoint_has_its_own_test():
     random, one = np.random.default_rng(4), {"arms": 1, "n": 30}
     control, arm = random.normal(0, 1, 30), random.normal(-0.6, 2, 28)
     welch = ttest_ind(arm, control, equal_var=False, alternative="less")
-    assert dtlc.analyse(None, patients(control, arm), **one, effect=-1).z[0][0] == pytest.approx(
-        -welch.statistic
-    )
-    found = dtlc.analyse(None, patients(control, arm), **one, effect=-1, t_boundaries=True)
+    assert textbook.analyse(None, patients(control, arm), **one, effect=-1).z[0][
+        0
+    ] == pytest.approx(-welch.statistic)
+    found = textbook.analyse(None, patients(control, arm), **one, effect=-1, t_boundaries=True)
     assert found.repeated_p[0] == pytest.approx(welch.pvalue, abs=1e-8)
     assert found.interval[0] == pytest.approx(
         ttest_ind(arm, control, equal_var=False).confidence_interval(), abs=1e-6
@@ -145,7 +147,7 @@ def test_each_endpoint_has_its_own_test():
         random.choice([1, 2, 3], 30, p=[0.2, 0.3, 0.5]),
         random.choice([1, 2, 3], 30, p=[0.6, 0.3, 0.1]),
     )
-    found = dtlc.analyse(
+    found = textbook.analyse(
         None, patients(control, arm), **one, categories=[0.2, 0.3, 0.5], odds_ratio=3
     )
     ranks = mannwhitneyu(arm, control, alternative="less", use_continuity=False)

@@ -229,7 +229,7 @@ def test_a_decision_that_turns_on_a_moved_boundary_says_so():
     ("plan", "mean", "words"),
     [
         (
-            {"boundary": "triangular", "futility": "triangular"},
+            {"boundary": "triangular", "futility": "triangular", "binding": True},
             0.3035,
             "counts on binding futility",
         ),

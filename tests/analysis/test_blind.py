@@ -95,7 +95,7 @@ def test_a_time_to_event_counts_the_events_by_the_last_date():
 
 def test_a_platform_goes_by_periods():
     found, _ = blind(ROOT / "examples/platform_made_up.csv", ROOT / "examples/platform.toml")
-    assert [one["planned"] for one in found.analyses] == [180, 420, 720, 900, 1020]
+    assert [one["planned"] for one in found.analyses] == [183, 427, 732, 915, 1037]
 
 
 def test_the_committees_choices_stay_closed():

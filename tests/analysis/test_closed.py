@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import dtlc
 from committee_study import CASES, challenge
-from support import ROOT, cli, python, said, table
+from support import ROOT, cli, python, said, table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/closed.json").read_text())["cases"]
@@ -17,12 +17,14 @@ FIRST = [(0, 1, 50, 0.0), (1, 1, 50, 0.3), (2, 1, 50, 0.25), (3, 1, 50, -0.1)]
 
 
 def analyse(rows, **settings):
-    return dtlc.analyse(None, table(rows, "arm stage n_new mean"), **SELECT | {"n": 50} | settings)
+    return textbook.analyse(
+        None, table(rows, "arm stage n_new mean"), **SELECT | {"n": 50} | settings
+    )
 
 
 @pytest.mark.parametrize("case", REFERENCE)
 def test_the_sets_match_a_quadrature(case):
-    planned = dtlc.design(**case["plan"]).stepdown
+    planned = textbook.design(**case["plan"]).stepdown
     assert np.array(planned) == pytest.approx(np.array(case["stepdown"]), abs=1e-6)
     found = analyse(case["rows"], **case["plan"], n=case["n"]).intersections
     for ours, theirs in zip(found, case["intersections"], strict=True):
@@ -40,7 +42,7 @@ def test_the_sets_match_a_quadrature(case):
 )
 def test_listed_spending_gives_the_boundaries_of_mams(layout, last):
     plan = {"n": [10, 20], "boundary": "spend:0.01,0.05", "futility": 0, "effect": 0.5}
-    found = np.array(dtlc.evaluate(**layout, **plan, testing="closed").stepdown).T
+    found = np.array(textbook.evaluate(**layout, **plan, testing="closed").stepdown).T
     assert found == pytest.approx(np.array([[2.32635, 2.55782, 2.68486], last]), abs=2e-5)
 
 

@@ -113,7 +113,7 @@ def test_a_set_stays_rejected_and_a_users_rule_stops_on_the_arms_found_superior(
 def test_the_correlations_are_those_of_each_stages_own_sizes_and_sds():
     rows = [(0, 1, 50, 0, 1), (1, 1, 50, 0.1, 1), (2, 1, 50, 0.1, 1)]
     rows += [(0, 2, 400, 0, 0.5), (1, 2, 60, 0.5, 2), (2, 2, 200, 0.05, 0.4)]
-    found = analysed(rows, f"{MEANS} sd", schedule=[2, 2], went_on="1,2")
+    found = analysed(rows, f"{MEANS} sd", schedule=[2, 2], went_on="1,2", t_boundaries=False)
     control, arms = 0.25 / 400, np.array([4 / 60, 0.16 / 200])
     rho, top = np.sqrt(control / (control + arms)).prod(), 0.5 / (control + arms[0]) ** 0.5
     p = ndtr(-top) + 2 * owens_t(top, ((1 - rho) / (1 + rho)) ** 0.5)
@@ -227,8 +227,9 @@ def test_with_an_early_outcome_a_dropped_arm_is_counted_and_heard_only_if_follow
 def test_a_tiny_stage_voids_an_approximate_test():
     rows = [(g, j, n, 0.2 * g, 1) for g in (0, 1) for j, n in ((1, 50), (2, 4))]
     one = {"schedule": [1, 1], "columns": f"{MEANS} sd"}
-    assert "set t_boundaries = true" in analysed(rows, **one).guarantees[0]["reasons"][0]
-    assert analysed(rows, **one, t_boundaries=True).guarantees[0]["basis"] == "approximate"
+    as_z = analysed(rows, **one, t_boundaries=False)
+    assert "set t_boundaries = true" in as_z.guarantees[0]["reasons"][0]
+    assert analysed(rows, **one).guarantees[0]["basis"] == "approximate"
     with pytest.raises(dtlc.DtlcError, match="one outcome in stage 2, and an sd needs two"):
         analysed([*rows[:3], (1, 2, 1, 0, 1)], **one)
 

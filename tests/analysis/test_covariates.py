@@ -9,7 +9,7 @@ import dtlc
 from covariate_study import false_claims
 from data_files import write
 from made_up import ENDPOINTS, patients, r_prints, settings_for
-from support import cli, needs, python, said
+from support import cli, needs, python, said, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 STAGES = [(0, 1, 2), (0, 1)]
@@ -28,7 +28,7 @@ MODELS = {
 
 
 def analyse(endpoint, frame, **more):
-    return dtlc.analyse(None, frame, **settings_for(endpoint, STAGES, **TWO | more))
+    return textbook.analyse(None, frame, **settings_for(endpoint, STAGES, **TWO | more))
 
 
 def in_r(endpoint, frame, terms, tmp_path, rows="stage <= j"):
@@ -124,11 +124,11 @@ def test_it_goes_with_t_boundaries_a_margin_and_the_closed_test():
 def test_it_goes_with_late_arms_no_control_and_an_early_outcome():
     frame = patients("normal", [(0, 1), (0, 1, 2), (0, 2)], effects=(0, 0.15, 0.15))
     plan = {"effect": 0.5, "stages": 2, "n": 60, "covariates": TWO["covariates"]}
-    found = dtlc.analyse(None, frame, **plan, joins=[0, 1], futility="none")
+    found = textbook.analyse(None, frame, **plan, joins=[0, 1], futility="none")
     late = linear_t(frame[frame.stage > 1], f"{TERMS} + C(stage)", (2, 0))
     assert found.z[1][1] == pytest.approx(late[0])
     frame = patients("normal", [(1, 2, 3)])
-    found = dtlc.analyse(None, frame, **plan, rule="pairwise", arms=3)
+    found = textbook.analyse(None, frame, **plan, rule="pairwise", arms=3)
     assert found.pairs[-1]["z"] == pytest.approx([linear_t(frame, arms=(2, 3))[0]])
     assert "adjusted for age" in said(found) and "Welch" not in said(found)
     frame = patients("normal", STAGES).assign(early=patients("normal", STAGES).age.pow(2) % 3)

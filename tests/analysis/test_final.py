@@ -9,7 +9,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import dtlc
 from final_study import CASES, study
-from support import POPTARTS, ROOT, python, said, table
+from support import POPTARTS, ROOT, python, said, table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/final.json").read_text())
@@ -18,7 +18,7 @@ SPENT = {"effect": 0.5, "boundary": "spend-obf", "futility": "spend-power:2"}
 
 @pytest.mark.parametrize("case", REFERENCE["spending"])
 def test_spending_matches_rpact(case):
-    found = dtlc.design(**case["given"])
+    found = textbook.design(**case["given"])
     assert found.upper == pytest.approx(case["upper"], abs=5e-5)
     if "lower" in case:
         assert found.lower[:-1] == pytest.approx(case["lower"], abs=5e-4)
@@ -39,10 +39,10 @@ def test_a_lone_arm_at_the_target_leaves_as_was_spent(layout, binding):
 def test_beta_is_spent_at_the_sizes_observed_and_alpha_is_held():
     plan = {"arms": 1, "stages": 3, "n": 30, **SPENT}
     rows = [(k, j + 1, n, 0.3 * k) for j, n in enumerate((20, 55, 85)) for k in (0, 1)]
-    found = dtlc.analyse(None, table(rows), **plan, cumulative=True)
+    found = textbook.analyse(None, table(rows), **plan, cumulative=True)
     assert found.lower[0] == pytest.approx(0.5 * np.sqrt(10) + norm.ppf(0.1 * (20 / 90) ** 2))
     used = {"upper": found.upper, "futility": found.lower[:-1], "n": [20, 55, 85]}
-    assert dtlc.evaluate(arms=1, stages=3, effects=[0], **used).fwer == pytest.approx(0.025)
+    assert textbook.evaluate(arms=1, stages=3, effects=[0], **used).fwer == pytest.approx(0.025)
 
 
 def test_a_search_and_the_programs_take_it(tmp_path):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import dtlc
-from support import POPTARTS, ROOT, cli
+from support import POPTARTS, ROOT, cli, textbook
 
 PATIENTS = ROOT / "examples" / "poptarts_made_up_1.csv"
 NORMAL = {"arms": ["Доза", "B"], "n": 4, "effect": 0.5}
@@ -145,7 +145,7 @@ def test_the_date_of_an_analysis_comes_before_its_number_and_late_patients_are_n
 @pytest.mark.parametrize(("name", "value"), [("sd", 4), ("std", 4), ("Variance", 16), ("SEM", 2)])
 def test_a_spread_is_read_under_its_usual_names(name, value):
     rows = [{"arm": arm, "stage": 1, "n": 4, "mean": arm, name: value} for arm in (0, 1)]
-    assert dtlc.analyse(None, rows, arms=1, n=4, effect=0.5).z == [[pytest.approx(8**-0.5)]]
+    assert textbook.analyse(None, rows, arms=1, n=4, effect=0.5).z == [[pytest.approx(8**-0.5)]]
 
 
 def test_totals_are_caught_though_one_group_fell_behind(tmp_path):

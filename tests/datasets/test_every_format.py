@@ -14,7 +14,7 @@ GROUPS = ["Placebo", "Low", "High"]
 GROUP = np.arange(SAS_ROWS) % 3
 OUTCOME = np.random.default_rng(1).normal(20 + 3 * GROUP, 5).round(1)
 Z = {GROUPS[k]: ttest_ind(OUTCOME[k::3], OUTCOME[::3]).statistic for k in (1, 2)}
-PLAN = {"rule": "multi-arm", "effect": 3, "sd": 5, "n": 30}
+PLAN = {"rule": "multi-arm", "effect": 3, "sd": 5, "n": 30, "t_boundaries": False}
 SPELLINGS = ["{}", "{}", "{} dose", "{} arm", " {} "]
 
 

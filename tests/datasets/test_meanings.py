@@ -13,7 +13,7 @@ from scipy.stats import ttest_ind
 
 import dtlc
 from data_files import write
-from support import needs, said
+from support import needs, said, textbook
 
 RANDOM = np.random.default_rng(4)
 ARM = np.arange(200) % 2
@@ -131,7 +131,9 @@ def test_ordinary_whole_numbers_draw_none(draw):
 
 def test_codes_that_are_labelled_as_no_value_are_left_out(tmp_path):
     labels = {"outcome": {99: "Refused", 98: "Not done", -9: "Don't know"}}
-    found = dtlc.analyse(None, write(tmp_path / "a.sav", with_codes([99, 98, -9]), labels), **MEANS)
+    found = textbook.analyse(
+        None, write(tmp_path / "a.sav", with_codes([99, 98, -9]), labels), **MEANS
+    )
     assert found.z[0] == pytest.approx([ttest_ind(SCORES[1::2], SCORES[::2]).statistic])
     assert found.missing == [0, 3] and "99 is labelled Refused" in said(found)
 

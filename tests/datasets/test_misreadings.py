@@ -15,7 +15,7 @@ import dtlc
 from dtlc.trial.datasets import opening, workbooks
 from support import cli, said, table
 
-NORMAL = {"arms": 1, "n": 4, "effect": 0.5}
+NORMAL = {"arms": 1, "n": 4, "effect": 0.5, "t_boundaries": False}
 SURVIVAL = {"arms": 1, "n": 2, "hazard_ratio": 0.5, "dates": "2026-06-30"}
 HEADER = ["arm", "stage", "n", "mean", "sd"]
 SUMS = [[0, 1, 4, 0.5, 2], [1, 1, 4, 2.5, 2]]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dtlc
-from support import said, table
+from support import said, table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 SELECT = {"rule": "dtl", "schedule": [3, 1], "effect": 0.5, "error_rate": "fwer"}
@@ -19,7 +19,7 @@ def bases(found):
 
 
 def analyse(rows, **settings):
-    return dtlc.analyse(None, table(rows, "arm stage n_new mean"), **SELECT | settings, n=40)
+    return textbook.analyse(None, table(rows, "arm stage n_new mean"), **SELECT | settings, n=40)
 
 
 class Lenient(dtlc.DropTheLoser):
@@ -48,7 +48,7 @@ class Lenient(dtlc.DropTheLoser):
     ],
 )
 def test_a_design_has_the_basis_that_its_plan_allows(change, expected):
-    found = dtlc.design(**SELECT | change)
+    found = textbook.design(**SELECT | change)
     assert bases(found) == expected
     held = found.guarantees[0]
     assert held["claim"] in said(found) and all(

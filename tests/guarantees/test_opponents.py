@@ -191,7 +191,7 @@ def follows_the_first_cohort_for_as_long_as_suits_it():
 
 @breaks(Condition.FUTILITY)
 def overrules_binding_futility_under_a_closed_test():
-    found = dtlc.design(**SELECT, futility=1.2, testing="closed")
+    found = dtlc.design(**SELECT, futility=1.2, testing="closed", binding=True)
     z = z_by_stage([[1, 1]] * 4, noise(4, 2))
     return found.guarantees[0], (of_arm(z, z[..., 0].argmax(axis=1))[:, 1] > found.upper[1]).mean()
 

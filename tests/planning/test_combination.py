@@ -8,7 +8,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import dtlc
-from support import ROOT, said
+from support import ROOT, said, textbook
 
 REFERENCE = json.loads((ROOT / "tests/reference/combination.json").read_text())
 SELECT = {"rule": "dtl", "schedule": [3, 1], "testing": "combination"}
@@ -86,12 +86,12 @@ def test_the_boundaries_are_those_of_one_arm_at_the_weights_with_no_futility(bou
 
 
 def test_a_design_has_its_power_and_says_how_well_that_is_known():
-    found = dtlc.design(**SELECT, effect=0.5, uninteresting=0.1, timing=[1, 3], trials=50_000)
+    found = textbook.design(**SELECT, effect=0.5, uninteresting=0.1, timing=[1, 3], trials=50_000)
     assert found.fwer_max == found.pwer == pytest.approx(0.025, abs=1e-8)
     assert [one["basis"] for one in found.guarantees] == ["proved", "simulated"]
     assert found.n_standard_error < 1 and "Dunnett's test" in said(found)
     given = {"n": found.n, "effects": [0.5, 0.1, 0.1], "seed": 2, "trials": 100_000}
-    assert 0.895 < sum(dtlc.simulate(**SELECT, **given).recommend[0]) < 0.915
+    assert 0.895 < sum(textbook.simulate(**SELECT, **given).recommend[0]) < 0.915
 
 
 def test_one_arm_is_integrated_unless_its_weights_are_its_own():

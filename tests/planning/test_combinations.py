@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import norm, t
 
 import dtlc
+from support import textbook
 
 SEQUENTIAL = {"arms": 1, "stages": 3, "effect": 0.5}
 
@@ -58,7 +59,7 @@ def test_a_boundary_on_the_scale_of_the_outcome_allows_for_t():
 def test_a_two_sided_alpha_is_halved_where_it_meets_an_error_rate():
     margin = {"control_rate": 0.8, "rate": 0.8, "null_rate": 0.6}
     with pytest.warns(UserWarning, match=r"one-sided FWER of 0.0266, above alpha / 2 = 0.025"):
-        dtlc.design(
+        textbook.design(
             schedule="2:2", futility=0, stop_when="any", error_rate="fwer", sided=2, **margin
         )
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import norm
 
 import dtlc
-from support import EXACT, NORMAL, POPTARTS, RPACT
+from support import EXACT, NORMAL, POPTARTS, RPACT, textbook
 
 FWER = {"error_rate": "fwer", "alpha": 0.05}
 
@@ -64,7 +64,7 @@ def test_boundaries_match_rpact(case):
     ],
 )
 def test_triangular_mams(endpoint, n):
-    design = dtlc.design(
+    design = textbook.design(
         rule="mams",
         arms=3,
         stages=2,
@@ -92,8 +92,8 @@ def test_a_control_that_grows_at_its_own_pace():
 
 def test_a_near_miss_is_resolved():
     trial = {"rule": "mams", "arms": 4, "effect": 0.5449254, "uninteresting": 0.1777120, **FWER}
-    assert dtlc.design(**trial).n[0] == 31
-    assert 0.8999 < sum(dtlc.evaluate(**trial, n=30).recommend[0]) < 0.9
+    assert textbook.design(**trial).n[0] == 31
+    assert 0.8999 < sum(textbook.evaluate(**trial, n=30).recommend[0]) < 0.9
 
 
 @pytest.mark.parametrize(("margin", "n"), [(-2e-9, 30), (2e-9, 31)])
@@ -223,11 +223,11 @@ def test_compare_keeps_the_trials_own_settings():
         "control_ratio": 2,
         **NORMAL,
     }
-    table = dtlc.compare(**trial)
-    assert table["superiority-dtl"] == dtlc.design(**trial)
+    table = textbook.compare(**trial)
+    assert table["superiority-dtl"] == textbook.design(**trial)
     del trial["schedule"]
-    assert table["mams-zero"] == dtlc.design(**trial, rule="mams", arms=4)
-    assert len(dtlc.compare(arms=2, stages=4, **NORMAL)["separate-zero"].n) == 4
+    assert table["mams-zero"] == textbook.design(**trial, rule="mams", arms=4)
+    assert len(textbook.compare(arms=2, stages=4, **NORMAL)["separate-zero"].n) == 4
 
 
 def test_the_smallest_size_is_found_where_rounding_makes_power_a_sawtooth():
@@ -239,9 +239,11 @@ def test_the_smallest_size_is_found_where_rounding_makes_power_a_sawtooth():
         "control_ratio": 0.5,
         "timing": [2, 5],
     }
-    passes = [n for n in range(166, 178) if sum(dtlc.evaluate(**trial, n=n).recommend[0]) >= 0.9]
+    passes = [
+        n for n in range(166, 178) if sum(textbook.evaluate(**trial, n=n).recommend[0]) >= 0.9
+    ]
     assert passes[:2] == [174, 176]
-    assert dtlc.design(**trial).n[0] == 174
+    assert textbook.design(**trial).n[0] == 174
 
 
 @pytest.mark.parametrize(
@@ -253,7 +255,7 @@ def test_the_smallest_size_is_found_where_rounding_makes_power_a_sawtooth():
     ],
 )
 def test_spending_with_a_high_futility_boundary(trial):
-    design = dtlc.design(rule="mams", arms=2, effect=0.5, **trial)
+    design = textbook.design(rule="mams", arms=2, effect=0.5, **trial)
     assert (design.fwer_max or design.pwer) == pytest.approx(0.025, abs=1e-7)
 
 

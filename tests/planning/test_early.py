@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm, ttest_ind
 
 import dtlc
-from support import ROOT, largest_gap, needs, python, said
+from support import ROOT, largest_gap, needs, python, said, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/early.json").read_text())
@@ -44,8 +44,8 @@ def test_the_chance_that_the_best_arm_is_kept():
 
 def test_a_correlation_of_one_is_one_outcome():
     plan = {"rule": "dtl", "schedule": [4, 2, 1], "n": 30, "effects": [0.4, 0.2, 0, -0.1], "sd": 2}
-    one = dtlc.evaluate(**plan).to_dict()
-    two = dtlc.evaluate(**plan, early_effects=plan["effects"], early_sd=2, correlation=1)
+    one = textbook.evaluate(**plan).to_dict()
+    two = textbook.evaluate(**plan, early_effects=plan["effects"], early_sd=2, correlation=1)
     assert largest_gap(two, one) < 1e-9
 
 
@@ -90,14 +90,14 @@ def test_both_integrators_agree_with_simulated_pairs(plan):
 def test_many_patients_pairs_come_close_to_normal_theory(early, final):
     plan = {"schedule": [3, 1], "n": [400, 500], "correlation": 0.6, **early, **final}
     null = {"effects": [0] * 3, "early_effects": [0] * 3}
-    played = dtlc.simulate(**plan, **null, outcomes="patients", trials=200_000)
-    assert played.fwer == pytest.approx(dtlc.evaluate(**plan, **null).fwer, abs=0.002)
-    assert played.fwer > dtlc.evaluate(**plan | {"correlation": 0.2}, **null).fwer + 0.008
+    played = textbook.simulate(**plan, **null, outcomes="patients", trials=200_000)
+    assert played.fwer == pytest.approx(textbook.evaluate(**plan, **null).fwer, abs=0.002)
+    assert played.fwer > textbook.evaluate(**plan | {"correlation": 0.2}, **null).fwer + 0.008
 
 
 def test_few_patients_pairs_are_those_drawn_one_by_one():
     plan = {"schedule": [2, 1], "n": [3, 5], "upper": 2, "effects": [0.5, 0], "correlation": 0.8}
-    played = dtlc.simulate(**plan, early_effects=[0, 0.4], outcomes="patients", trials=400_000)
+    played = textbook.simulate(**plan, early_effects=[0, 0.4], outcomes="patients", trials=400_000)
     early, rest = np.random.default_rng(2).standard_normal((2, 3, 400_000, 5))
     final = 0.8 * early + 0.6 * rest + np.array([0, 0.5, 0])[:, None, None]
     early[2] += 0.4
@@ -174,21 +174,21 @@ def patients(stage, arms, n=40):
 
 def test_analyse_selects_on_the_early_outcome_and_tests_the_final_one():
     plan, first = SMALL | {"n": 40, "error_rate": "fwer"}, patients(1, range(4))
-    interim = dtlc.analyse(None, [row | {"outcome": None} for row in first], **plan)
+    interim = textbook.analyse(None, [row | {"outcome": None} for row in first], **plan)
     assert (interim.kept, interim.outcome, interim.interval) == ([2], "early", [None] * 3)
     assert interim.conditional_power == [None] * 3
     rows = [row | {"outcome": None} if row["arm"] == 3 else row for row in first]
-    final = dtlc.analyse(None, rows := rows + patients(2, (0, 2)), **plan)
+    final = textbook.analyse(None, rows := rows + patients(2, (0, 2)), **plan)
     arm, control = ([row["outcome"] for row in rows if row["arm"] == k] for k in (2, 0))
     assert final.z[1] == pytest.approx([interim.z[1][0], ttest_ind(arm, control).statistic])
     sd = [np.std([r["outcome"] for r in rows if r["arm"] == k], ddof=1) for k in range(3)]
-    as_seen = dtlc.evaluate(
+    as_seen = textbook.evaluate(
         schedule=[3, 1], rule="dtl", error_rate="fwer", effect=1, n=40, sd=[*sd, np.mean(sd[1:])]
     ).upper[1]
     assert final.upper[1] == pytest.approx(as_seen, abs=1e-5)
     assert (final.superior, final.unbiased, final.fwer_is_proved) == ([2], [None] * 3, False)
     assert final.estimate[0] > 0.5 and final.estimate[2] is None
-    uneven = dtlc.analyse(None, first[:-5] + patients(2, (0, 2)), **plan)
+    uneven = textbook.analyse(None, first[:-5] + patients(2, (0, 2)), **plan)
     assert not uneven.fwer_is_proved and "has no proof" in said(uneven)
 
 

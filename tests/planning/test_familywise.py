@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dtlc
-from support import GUARANTEES, DroppedArmToo, said
+from support import GUARANTEES, DroppedArmToo, said, textbook
 
 FWER = {"effect": 0.5, "error_rate": "fwer"}
 
@@ -28,11 +28,11 @@ def test_the_bound_matches_quadrature_in_dtlc_and_in_its_programs(case):
     ids=str,
 )
 def test_no_mixture_of_harmful_null_and_working_arms_is_worse(trial):
-    design, random = dtlc.design(**trial, **FWER), np.random.default_rng(1)
+    design, random = textbook.design(**trial, **FWER), np.random.default_rng(1)
     assert "largest (found by search)" in said(design) and not design.fwer_max_is_proved
     fixed = {"schedule": trial["schedule"], "futility": trial["futility"], "upper": design.upper}
     others = random.choice([-5, -1, -0.2, 0, 0, 0.3, 1, 5], (15, trial["schedule"][0] - 1))
-    errors = [dtlc.evaluate(**fixed, n=design.n, effects=[0, *rest]).fwer for rest in others]
+    errors = [textbook.evaluate(**fixed, n=design.n, effects=[0, *rest]).fwer for rest in others]
     assert 0.02 < max(errors) <= 0.025 + 1e-7 < design.fwer_bound
 
 
@@ -48,7 +48,7 @@ def test_no_mixture_of_harmful_null_and_working_arms_is_worse(trial):
     ids=str,
 )
 def test_where_the_global_null_is_proved_worst_the_bound_is_the_error(trial):
-    design = dtlc.design(**trial, **FWER)
+    design = textbook.design(**trial, **FWER)
     assert design.fwer_bound == pytest.approx(design.fwer_max, abs=1e-8)
     assert "largest (proved)" in said(design) and not any(design.fwer_max_effects)
 

@@ -13,7 +13,7 @@ from dtlc.compiler.rules.pairwise import Pairwise
 from dtlc.simulation.all_pairs import PairProtocol
 from dtlc.simulation.outcomes import Statistics
 from pairwise_study import play, splits
-from support import ROOT, said
+from support import ROOT, said, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/pairwise.json").read_text())
@@ -22,7 +22,7 @@ THREE = {"rule": "pairwise", "arms": 3, "stages": 2, "effect": 0.5}
 
 @pytest.mark.parametrize("case", REFERENCE["design"])
 def test_designs_match_the_reference(case):
-    found = dtlc.design(**case["given"])
+    found = textbook.design(**case["given"])
     assert found.upper == pytest.approx(case["result"]["upper"], abs=2e-6)
     assert found.max_n == case["result"]["max_n"] and "control" not in said(found)
     assert found.guarantees[0]["basis"] == ("searched" if case["given"]["binding"] else "proved")
@@ -94,7 +94,7 @@ def test_a_users_event_may_hold_two_arms_against_a_boundary():
     ids=str,
 )
 def test_no_split_of_the_arms_passes_the_fwer_that_is_printed(given):
-    found = dtlc.design(rule="pairwise", effect=0.5, error_rate="fwer", **given)
+    found = textbook.design(rule="pairwise", effect=0.5, error_rate="fwer", **given)
     arms, level = len(found.n_arms), found.guarantees[0]["level"]
     inner = found.lower if given.get("binding", True) else [0] * 3
     numbers, more = (found.n_arms, found.upper, inner), {"sd": given.get("sd", 1)}

@@ -197,7 +197,7 @@ def test_t_boundaries_hold_alpha_in_a_small_trial():
     trial = {"arms": 2, "effect": 1.3, "boundary": "pocock", "trials": 100_000}
     for outcomes in ("approximate", "patients"):
         with pytest.warns(dtlc.DtlcWarning, match="t_boundaries = true"):
-            design = dtlc.design(**trial, outcomes=outcomes)
+            design = dtlc.design(**trial, outcomes=outcomes, t_boundaries=False)
     assert design.pwer > 0.03
     assert dtlc.design(**trial, t_boundaries=True, **PATIENTS).pwer == pytest.approx(
         0.0245, abs=0.002
@@ -222,7 +222,9 @@ def test_a_normal_margin_moves_the_origin_and_the_words(sign):
 
 def test_simulate_keeps_the_approximate_sizes_unless_the_trial_is_designed_on_patients(tmp_path):
     assert dtlc.simulate(POPTARTS, trials=100, **PATIENTS).n[0] == 206
-    (path := tmp_path / "trial.toml").write_text(POPTARTS.read_text() + "outcomes = 'patients'")
+    (path := tmp_path / "trial.toml").write_text(
+        POPTARTS.read_text().replace('"approximate"', '"patients"')
+    )
     played = dtlc.simulate(path, trials=100)
     played.save(tmp_path / "saved.json")
     assert (played.n[0], dtlc.simulate(tmp_path / "saved.json").reject) == (261, played.reject)

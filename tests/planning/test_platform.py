@@ -7,7 +7,7 @@ import pytest
 
 import dtlc
 from platform_study import play
-from support import ROOT, said
+from support import ROOT, said, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/platform.json").read_text())
@@ -16,7 +16,7 @@ TWO = {"joins": [0, 1], "stages": 2, "effect": 0.4}
 
 @pytest.mark.parametrize("case", REFERENCE["design"])
 def test_designs_match_the_reference(case):
-    found = dtlc.design(**case["given"])
+    found = textbook.design(**case["given"])
     for name, value in case["result"].items():
         assert getattr(found, name) == pytest.approx(value, abs=1e-6)
     assert found.method == "network" and found.fwer_max_is_proved

@@ -9,7 +9,7 @@ from dtlc.compiler.driver import plans_of
 from dtlc.kernel import walking
 from dtlc.runtime.cuts import pairs
 from dtlc.runtime.cuts.cost import count_levels
-from support import NORMAL, ROSSINI, SELECTION, cli, largest_gap, python
+from support import NORMAL, ROSSINI, SELECTION, cli, largest_gap, python, textbook
 
 DTL = dtlc.SuperiorityDropTheLoser
 
@@ -24,7 +24,7 @@ def test_evaluations_match_an_independent_quadrature(case):
 
 @pytest.mark.parametrize("case", SELECTION["design"])
 def test_designs_match_an_independent_quadrature(case):
-    found, expected = dtlc.design(**case["given"]), case["result"]
+    found, expected = textbook.design(**case["given"]), case["result"]
     assert (found.method, found.n) == ("cuts", expected["n"])
     assert [*found.upper, found.power] == pytest.approx(
         [*expected["upper"], expected["power"]], abs=1e-7
@@ -39,7 +39,7 @@ def test_separate_stopping_matches_the_mams_package():
         "error_rate": "fwer",
         "alpha": 0.05,
     }
-    found = dtlc.design(
+    found = textbook.design(
         rule="mams",
         stop_when="each",
         arms=4,
@@ -144,10 +144,10 @@ def test_each_arm_may_have_its_own_row_of_sizes(tmp_path):
 
 def test_compare_shows_a_design_that_is_none_of_the_eight():
     trial = {"arms": 3, "stop_when": "any", "futility": 0, **NORMAL}
-    table = dtlc.compare(**trial)
-    assert (len(table), table["own"]) == (9, dtlc.design(**trial))
-    assert table["dtl"] == dtlc.design(arms=3, rule="dtl", **NORMAL)
-    assert "MAMS, zero futility *" in str(dtlc.compare(arms=3, rule="mams", **NORMAL))
+    table = textbook.compare(**trial)
+    assert (len(table), table["own"]) == (9, textbook.design(**trial))
+    assert table["dtl"] == textbook.design(arms=3, rule="dtl", **NORMAL)
+    assert "MAMS, zero futility *" in str(textbook.compare(arms=3, rule="mams", **NORMAL))
 
 
 @pytest.mark.parametrize("trial", NEW_RULES, ids=str)

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 import dtlc
 from made_up import ENDPOINTS, patients, settings_for
-from support import AWKWARD_TITLE, POPTARTS, ROOT, cli, needs, said
+from support import AWKWARD_TITLE, POPTARTS, ROOT, cli, needs, said, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 ADJUSTED = {"covariates": ["age", "sex"], "strata": "site"}
@@ -69,7 +69,10 @@ def test_the_printed_formula_gives_the_analysis_its_z(endpoint):
     settings |= {"null_hazard_ratio": 1.2} if endpoint == "survival" else {}
     if endpoint == "count":
         frame["outcome"] = 1 + (frame.id % 4 == 0) + (frame.arm == 0)
-    plan, z = dtlc.report(kind="plan", **settings), dtlc.analyse(None, frame, **settings).z[0][0]
+    plan, z = (
+        textbook.report(kind="plan", **settings),
+        textbook.analyse(None, frame, **settings).z[0][0],
+    )
     symbols = {"N": len(frame)}
     times = frame.time[frame.event == 1].unique() if endpoint == "survival" else None
     for g, own in frame.groupby("arm"):
@@ -105,7 +108,11 @@ def test_the_printed_formula_gives_the_analysis_its_z(endpoint):
     [
         ({}, "Yes Yes No No"),
         ({"error_rate": "fwer"}, "No No No No"),
-        ({"error_rate": "fwer", "stop_when": "any", "futility": "zero"}, "Yes No No No No"),
+        ({"error_rate": "fwer", "stop_when": "any", "futility": "zero"}, "Yes No Yes No No"),
+        (
+            {"error_rate": "fwer", "stop_when": "any", "futility": "zero", "binding": True},
+            "Yes No No No No",
+        ),
         ({"testing": "closed"}, "Yes Yes Yes No"),
         ({"testing": "combination", "trials": 1000}, "Yes Yes Yes Yes"),
     ],

@@ -5,7 +5,7 @@ import pytest
 
 import dtlc
 from dtlc import A, C, intersection
-from support import table
+from support import table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 TRIAL = {"n": 30, "upper": [2.4, 2.1], "effects": [0.5, 0.3, 0.0], "tolerance": 2e-4}
@@ -57,11 +57,11 @@ def test_the_error_rates_count_what_the_rule_claims(rule, command):
 
 def test_a_claim_below_the_boundary_has_no_guarantee_and_a_stricter_one_has():
     trial = {"arms": 2, "stages": 2, "effect": 0.5}
-    assert dtlc.design(rule=Promising, **trial).guarantees[0]["basis"] == "none"
-    assert dtlc.design(rule=BestOnly, **trial).guarantees[0]["basis"] == "proved"
-    strict = dtlc.design(rule=BestOnly, error_rate="fwer", **trial)
+    assert textbook.design(rule=Promising, **trial).guarantees[0]["basis"] == "none"
+    assert textbook.design(rule=BestOnly, **trial).guarantees[0]["basis"] == "proved"
+    strict = textbook.design(rule=BestOnly, error_rate="fwer", **trial)
     assert (strict.guarantees[0]["basis"], strict.fwer_max_is_proved) == ("searched", False)
-    given = dtlc.design(rule=Promising, error_rate="fwer", upper=[2.4, 2.1], **trial)
+    given = textbook.design(rule=Promising, error_rate="fwer", upper=[2.4, 2.1], **trial)
     assert given.fwer_max == pytest.approx(0.5, abs=1e-3) and given.fwer_bound == 1
 
 

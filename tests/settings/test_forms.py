@@ -121,7 +121,7 @@ def test_names_in_other_scripts_and_a_schedule_that_looks_like_a_time(read):
         (codecs.BOM_UTF16_LE + b"a", "save it as UTF-8"),
         (b"#" * 2_000_000, "limit of 1 MB"),
         ('{"n": 3}', "not a saved dtlc result"),
-        ('{"format_version": 2, "settings": {}}', "upgrade dtlc"),
+        ('{"format_version": 3, "settings": {}}', "upgrade dtlc"),
         ('{"format_version": 1, "sett', "not whole JSON"),
     ],
     ids=lambda value: repr(value)[:30],
@@ -191,7 +191,7 @@ def test_a_saved_result_reproduces_itself(command, tmp_path):
     )
     saved = json.loads(path.read_text())
     assert (saved["format_version"], saved["dtlc_version"], saved["command"]) == (
-        1,
+        2,
         dtlc.__version__,
         command,
     )
@@ -202,7 +202,7 @@ def test_a_result_saved_in_format_1_still_opens_whole():
     path = ROOT / "tests/reference/saved_format_1.json"
     saved, now = json.loads(path.read_text()), dtlc.design(path).to_dict()
     assert now.keys() >= saved.keys()
-    assert (now["settings"], now["n"]) == (saved["settings"], saved["n"])
+    assert now["settings"].items() >= saved["settings"].items() and now["n"] == saved["n"]
     assert now["power"] == pytest.approx(saved["power"], abs=1e-6)
 
 

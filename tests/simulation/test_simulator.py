@@ -10,7 +10,7 @@ from scipy.stats import binom, t
 import dtlc
 from dtlc.trial.gathering import gather
 from dtlc.trial.resolving import resolve
-from support import POPTARTS
+from support import POPTARTS, textbook
 
 
 @st.composite
@@ -129,7 +129,7 @@ def test_tied_binary_arms_are_treated_alike():
 
 
 def test_an_estimated_variance_follows_students_t_over_two_stages():
-    played = dtlc.simulate(
+    played = textbook.simulate(
         rule="separate",
         arms=1,
         futility="none",

@@ -147,7 +147,7 @@ def _platform(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any)
     as_planned = setup._replace(
         trial=replace(setup.trial, joins=planned.joins or (0,) * planned.arms)
     )
-    result = platform_analysis(spec, planned.given, as_planned, periods, found, opened.alerts)
+    result = platform_analysis(spec, planned, as_planned, periods, found, opened.alerts)
     return _checkable(result, opened, data, partial(figures.with_late_arms, spec, periods, found))
 
 

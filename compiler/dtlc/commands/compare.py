@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 from dtlc.commands.design import design_opened, design_trial, open_design
@@ -27,7 +26,7 @@ from dtlc.reporting.pairs.comparison import APART, BONFERRONI, UNSCHEDULED, Pair
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import resolve, varied
 from dtlc.trial.settings.declaring import Topic
-from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
+from dtlc.trial.settings.layout import BY_RULE, is_lone, with_layout, without_spare_stages
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.significance import COMBINING
 from dtlc.trial.spec import Spec
@@ -47,9 +46,7 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
     given = opened.given
     if not rule_class(given).has_control:
         return _compare_pairs(opened, known)
-    # Here `stages` may accompany a schedule: it sets the analyses of the other designs.
-    has_stages = "stages" in rule_class(given).parameters() or _is_lone(given)
-    own = resolve({key: value for key, value in given.items() if has_stages or key != "stages"})
+    own = resolve(without_spare_stages(given))
     stages = given.get("stages", own.rule.analyses)
     rows = {} if own.joins else TABLE_ONE
     specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in rows.items()}
@@ -125,13 +122,8 @@ def _by_test(own: Spec, known: Design) -> tuple[dict[str, Design], dict[str, str
 
 def _under(test: str, own: Spec) -> dict[str, object]:
     """Futility binds the others only if it binds the trial's own test."""
-    binds = None if own.binding or test == "combination" else False
+    binds = True if own.binding and own.futility != "none" and test != "combination" else None
     return dict.fromkeys(COMBINING) | {"testing": test, "error_rate": "fwer", "binding": binds}
-
-
-def _is_lone(given: Mapping[str, Any]) -> bool:
-    """One arm takes `stages` in place of a schedule."""
-    return given.keys() >= {"arms", "stages"} and "schedule" not in given and count_arms(given) == 1
 
 
 def _design(name: str, spec: Spec) -> Design:
@@ -148,7 +140,7 @@ def _design(name: str, spec: Spec) -> Design:
 
 def _row(row: Row, own: Spec, stages: int) -> Spec:
     """The trial's settings, as far as they make sense for this design."""
-    has_schedule = "schedule" in own.rule.settings and own.rule.schedule and not _is_lone(own.given)
+    has_schedule = "schedule" in own.rule.settings and own.rule.schedule and not is_lone(own.given)
     layout = {
         "schedule": own.rule.schedule if has_schedule else tuple(range(own.arms, 0, -1)),
         "stages": stages if row.futility else 1,
@@ -157,13 +149,19 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
     left_out = (*names_under(Topic.GIVEN), *BY_RULE, "timing", "control_ratio", "accrual")
     left_out += EARLY
     settings = {key: value for key, value in own.given.items() if key not in left_out}
+    settings["error_rate"] = own.error_rate
     settings |= {"rule": row.rule, "arms": own.given.get("arms", own.arms)}
     settings |= {key: value for key, value in layout.items() if key in parameters}
-    settings |= {"futility": row.futility} if row.futility else {}
+    if row.futility:
+        # The paper's own futility is binding.
+        binds = not own.outcomes.are_patients or own.given.get("binding", False)
+        settings |= {"futility": row.futility, "binding": binds}
     rule, _ = with_layout(settings)
     if rule.trials > 1 and "testing" in settings and own.error_rate == "fwer":
         settings = {key: value for key, value in settings.items() if key not in COMBINING}
         settings |= {"testing": "planned", "error_rate": "fwer"}
+    if settings.get("testing") == "combination":
+        settings.pop("binding", None)
     is_sized_alike = not (own.reads.selections or own.reads.early_n)
     if not (same_looks := rule.analyses == own.rule.analyses and is_sized_alike):
         settings.pop("weights", None)

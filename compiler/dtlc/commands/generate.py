@@ -140,6 +140,7 @@ def _arguments(spec: Spec) -> dict[str, Any]:
     }
     arguments |= {key: getattr(spec, key) for key in DESIGN_ARGUMENTS if key in spec.given}
     arguments |= spec.reads.arguments
+    arguments |= {"error_rate": spec.error_rate} if spec.reads.are_two else {}
     arguments |= {"upper": spec.asked_upper} if spec.asked_upper else {}
     if spec.sided == 2:
         arguments |= {"alpha": 2 * spec.alpha} | ({"sided": 2} if spec.rule.has_control else {})

@@ -12,6 +12,7 @@ from dtlc.planning.saved import COMBINED, held_against
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import listed
 from dtlc.reporting.caveats import told_of
+from dtlc.trial.defaults import with_standing_defaults
 from dtlc.trial.gathering import gather, names_under, read_settings
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import EVALUATING, Topic
@@ -57,7 +58,7 @@ class Opened:
 
 
 def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:
-    opened = open_file(file)
+    opened = with_standing_defaults(open_file(file), typed.get("rule_file"))
     given = gather(opened, typed, command)
     figures = opened.figures.get("best", opened.figures.get("plan", opened.figures))
     sizes = {"n_arms", "n_control"} if rule_class(given).has_control else {"n_arms"}

@@ -56,8 +56,9 @@ def optimise(file: FilePath | None = None, /, **settings: Any) -> Optimum:
     if isinstance(saved := opened.figures.get("search"), dict):
         seeks_futility |= saved.get("futility") == "auto" and "futility" not in typed
         saved = saved | ({"futility": "zero"} if saved.get("futility") == "auto" else {})
-        open_trial(opened, {"rule_file": settings.get("rule_file")}, "optimise")
-        opened, typed = open_file(None), read_settings(list(saved.items())) | typed
+        best = open_trial(opened, {"rule_file": settings.get("rule_file")}, "optimise").given
+        standing = {key: best[key] for key in best.keys() - dict(opened.settings).keys()}
+        opened, typed = open_file(None), standing | read_settings(list(saved.items())) | typed
     given = open_design(opened, typed, "optimise").given
     if not rule_class(given).has_control:
         raise DtlcError("optimise needs a rule with a control: use design and compare.")

@@ -78,7 +78,7 @@ def on_final_alone(spec: Spec) -> Spec | None:
     implied: dict[str, object] = {"stop_at": spec.stop_at} if spec.rule.early_stop else {}
     if spec.reads.selections or spec.reads.early_n:
         implied |= {"timing": None, "weights": None}
-    implied |= {} if spec.binding else {"binding": False}
+    implied["error_rate"] = spec.error_rate
     return varied(spec, **dict.fromkeys(EARLY), **implied)
 
 

@@ -18,7 +18,9 @@ from dtlc.presentation.markdown import to_markdown
 from dtlc.presentation.spreadsheet import to_csv
 from dtlc.presentation.terminal import to_text
 from dtlc.runtime.interface import plain
+from dtlc.trial.defaults import defaults_of
 from dtlc.trial.settings.trial_files import FORMAT_VERSION, as_toml
+from dtlc.trial.spec import Spec
 from dtlc.version import VERSION
 
 LAYOUTS = {
@@ -56,15 +58,16 @@ class Result(Output, ABC):
         """With its plots, if it has any."""
         return self._document()
 
-    def _trial_file(self) -> Mapping[str, Any]:
-        return dict(self.to_dict()["settings"])
+    def _trial_file(self) -> str:
+        saved = self.to_dict()
+        return as_toml(saved["settings"], saved["defaults"])
 
     def render(self, format: str = "text") -> str:
         """As text, markdown, latex, html, csv or json; or its settings, as toml."""
         if format == "json":
             return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
         if format == "toml":
-            return as_toml(self._trial_file()) + "\n"
+            return self._trial_file() + "\n"
         if format not in LAYOUTS:
             raise DtlcError(
                 f"format must be one of {', '.join(LAYOUTS)}, json or toml, not {format!r}."
@@ -101,13 +104,28 @@ def format_of(path: FilePath) -> str:
 
 
 def envelope(
-    command: str, settings: Mapping[str, Any], figures: Mapping[str, Any]
+    command: str,
+    spec: Spec | None,
+    figures: Mapping[str, Any],
+    given: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The figures, with what is needed to get them again."""
+    """The figures, with what is needed to get them again. `given` replaces the spec's own."""
     origin = {"format_version": FORMAT_VERSION, "dtlc_version": VERSION, "command": command}
     if _is_simulated(figures):
         origin["numpy_version"] = np.__version__
-    return dict(plain({**figures, **origin, "settings": dict(settings)}))
+    return dict(plain({**figures, **origin, **_recorded(spec, given)}))
+
+
+def trial_file(spec: Spec, given: Mapping[str, Any] | None = None) -> str:
+    return as_toml(**plain(_recorded(spec, given)))
+
+
+def _recorded(spec: Spec | None, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    if given is None:
+        given = spec.given if spec else {}
+    usual = defaults_of(spec) if spec else {}
+    usual = {key: value for key, value in usual.items() if key not in given}
+    return {"settings": {**given, **usual}, "defaults": [*usual]}
 
 
 def _is_simulated(figures: Mapping[str, Any]) -> bool:

@@ -82,7 +82,7 @@ class Comparison(Result, Mapping[str, Design]):
         found = {name: design.to_dict() for name, design in self.items()}
         if PHASE_THREE in self:
             found[PHASE_THREE]["with_phase_2"] = self._both_phases()
-        return envelope("compare", self._settings, found)
+        return envelope("compare", spec_of(self[self._own]), found, self._settings)
 
     def _sizes(self) -> dict[str, Size]:
         return {

@@ -51,9 +51,7 @@ class Design(TrialResult):
         return [*map(words.figures, self._guarantees)]
 
     def to_dict(self) -> dict[str, Any]:
-        return envelope(
-            "design", self._spec.given, self._figures() | {"guarantees": self.guarantees}
-        )
+        return envelope("design", self._spec, self._figures() | {"guarantees": self.guarantees})
 
     def _document(self) -> Document:
         spec = self._spec

@@ -7,7 +7,7 @@ from typing import Any
 from dtlc.presentation.blocks import Document, Table
 from dtlc.presentation.phrases import chance, small_chance
 from dtlc.reporting import wording
-from dtlc.reporting.base import envelope
+from dtlc.reporting.base import envelope, trial_file
 from dtlc.reporting.calendar import expectations
 from dtlc.reporting.outcomes import early_column
 from dtlc.reporting.trials import (
@@ -16,7 +16,6 @@ from dtlc.reporting.trials import (
     size_rows,
     true_power_rows,
 )
-from dtlc.runtime.interface import plain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,10 +37,10 @@ class Evaluation(TrialResult):
     """What a trial file must add to the settings, to play the same trial."""
 
     def to_dict(self) -> dict[str, Any]:
-        return envelope(self._command, self._settings, self._figures())
+        return envelope(self._command, self._spec, self._figures(), self._settings)
 
-    def _trial_file(self) -> Mapping[str, Any]:
-        return {**super()._trial_file(), **plain(self._pinned)}
+    def _trial_file(self) -> str:
+        return trial_file(self._spec, {**self._settings, **self._pinned})
 
     def _document(self) -> Document:
         spec, effects = self._spec, self._setup.trial.effects

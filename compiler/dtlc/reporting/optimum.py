@@ -67,7 +67,7 @@ class Optimum(Result):
             "covered": asdict(self.covered),
             "search": dict(self._asked),
         }
-        return envelope("optimise", spec_of(self.best).given, figures)
+        return envelope("optimise", spec_of(self.best), figures)
 
     def _illustrated(self) -> Document:
         return self._document(plots=True)

@@ -27,7 +27,7 @@ from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import listed
 from dtlc.presentation.plotting import image, inline_svg, plain_style
 from dtlc.reporting import plots, protocol
-from dtlc.reporting.base import LAYOUTS, SUFFIXES, document_of
+from dtlc.reporting.base import LAYOUTS, SUFFIXES, document_of, trial_file
 from dtlc.reporting.comparison import LABELS, OWN, Comparison, size_of, sizes_of
 from dtlc.reporting.design import Design, design_legend, design_tables, guarantees_of
 from dtlc.reporting.evaluation import Evaluation
@@ -35,7 +35,6 @@ from dtlc.reporting.guarantees import claim
 from dtlc.reporting.outcomes import basis, drawn
 from dtlc.reporting.trials import accuracy_words, alerts_of, analysis_tables, spec_of
 from dtlc.reporting.wording import describe_level, in_terms
-from dtlc.trial.settings.trial_files import as_toml
 from dtlc.version import VERSION
 
 Checks = dict[str, list[Evaluation]]
@@ -201,7 +200,7 @@ class Report(Output):
             "these settings as trial.toml, and run: dtlc report trial.toml"
             + ("" if spec.rule.is_built_in else " --rule-file FILE, with the rule's own file")
         )
-        yield Listing(as_toml(spec.given))
+        yield Listing(trial_file(spec))
         yield Paragraph(
             self._credit,
             aside=True,

@@ -34,6 +34,8 @@ from dtlc.trial.settings.declaring import Topic, declared, setting, warn_unused
 from dtlc.trial.settings.values import each, within
 
 PREFIX = "early_"
+OF_THE_TEST = {"t_boundaries"}
+"""Settings that hold for the early outcome too, unless it has its own."""
 BORROWED = {
     PREFIX + name: replace(
         one,
@@ -44,9 +46,9 @@ BORROWED = {
     )
     for endpoint in ENDPOINTS
     for name, one in declared(endpoint).items()
-    if one.topic in (Topic.TARGET, Topic.GIVEN, Topic.MARGINS) and name != "null_rate"
+    if one.topic in (Topic.TARGET, Topic.GIVEN, Topic.MARGINS, Topic.ERRORS) and name != "null_rate"
 }
-"""Each endpoint's settings, but for its test, and a margin that needs patients' own outcomes."""
+"""Each endpoint's settings, but for a margin that needs patients' own outcomes."""
 
 
 class Reading(NamedTuple):
@@ -96,6 +98,10 @@ class OneOutcome:
         self, given: Mapping[str, Any], futility: object, upper: Sequence[object]
     ) -> dict[str, Any]:
         """The settings that follow from it, whatever their defaults."""
+        return {}
+
+    def defaults(self, has_rivals: bool) -> dict[str, Any]:
+        """As an endpoint has them, for any early outcome."""
         return {}
 
     def with_true_effects(self, trial: Trial, are_given: bool) -> Trial:
@@ -231,7 +237,13 @@ class EarlyOutcome(OneOutcome):
         if len(upper) <= (self.selections or len(upper)) + 1:
             warn_unused(given, ("boundary",), "only the last analysis tests for superiority")
             found |= {"stop_at": (), "boundary": "obf"}
-        return found | {"tests_a_reference": given.get("error_rate") == "fwer"}
+        # Arms that were chosen on one outcome and tested on another must pay for the choice.
+        error_rate = given.get("error_rate", "fwer")
+        return found | {"error_rate": error_rate, "tests_a_reference": error_rate == "fwer"}
+
+    def defaults(self, has_rivals: bool) -> dict[str, Any]:
+        own = {PREFIX + key: value for key, value in self.endpoint.defaults(has_rivals).items()}
+        return {key: value for key, value in own.items() if key in BORROWED}
 
     def with_true_effects(self, trial: Trial, are_given: bool) -> Trial:
         """Those given, or else none where no arm works, or else the least favourable."""

@@ -9,7 +9,7 @@ from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, caution
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.calendars.pace import Pace
-from dtlc.trial.early import BORROWED, PREFIX, EarlyOutcome, OneOutcome
+from dtlc.trial.early import BORROWED, OF_THE_TEST, PREFIX, EarlyOutcome, OneOutcome
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, endpoints_named, read_endpoint
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.seamless import Seamless
@@ -73,6 +73,8 @@ def read_outcomes(given: Mapping[str, Any], final: Endpoint, rule: Rule) -> OneO
     own = {key.removeprefix(PREFIX): given[key] for key in BORROWED if key in given}
     try:
         endpoint = read_endpoint(own)
+        if shared := given.keys() & declared(type(endpoint)).keys() & OF_THE_TEST:
+            endpoint = read_endpoint({key: given[key] for key in shared} | own)
         effects = endpoint.true_effects(given.get("early_effects"))
     except DtlcError as error:
         names = "|".join(key.removeprefix(PREFIX) for key in BORROWED)

@@ -42,6 +42,10 @@ class PooledTest:
     """Each analysis tests all the data so far, as the planned and the closed test do."""
 
     is_stagewise: ClassVar[bool] = False
+    is_closed: bool = False
+
+    def defaults(self) -> dict[str, Any]:
+        return {"testing": "planned"}
 
     @property
     def is_simulated(self) -> bool:
@@ -67,6 +71,7 @@ class PooledTest:
 @dataclass(frozen=True, kw_only=True)
 class CombinationTest(PooledTest):
     is_stagewise = True
+    is_closed: bool = True
     is_plain: bool = False
     """Whether, at the planned sizes, its combined z is the z of all the data."""
     hears_dropped: bool = True
@@ -121,6 +126,9 @@ class CombinationTest(PooledTest):
     @property
     def is_simulated(self) -> bool:
         return not self.is_plain or self.resize is not None
+
+    def defaults(self) -> dict[str, Any]:
+        return {"intersection_test": self.intersection_test}
 
     def weights_in(self, trial: Trial) -> Numbers:
         """Those that are fixed, or else the pieces' planned shares of the patients or events."""
@@ -181,7 +189,7 @@ def read_test(
     _check_closure(name, given, rule, reads, filled)
     implied = {"error_rate": "fwer", "tests_a_reference": True}
     if name == "closed":
-        return PooledTest(), implied
+        return PooledTest(is_closed=True), implied
     return _combination(given, rule, reads, filled), implied | {
         "binding": filled["futility"] == "none"
     }

@@ -99,6 +99,7 @@ class Spec:
         "The error held at alpha: pwer or fwer.",
         {"pwer": ["pairwise"], "fwer": ["family-wise"]},
         default="pwer",
+        usual="pwer; fwer with an early outcome or a closed test",
     )
     testing: str = one_of(
         Topic.ERRORS,
@@ -180,7 +181,7 @@ class Spec:
         Topic.ANALYSES,
         "Futility is binding",
         "Whether the error rate counts on futility being obeyed.",
-        default=True,
+        default=False,
     )
 
     control_ratio: Numbers = setting(

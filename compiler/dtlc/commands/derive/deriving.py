@@ -82,7 +82,7 @@ class Derivation(Result):
     def to_dict(self) -> dict[str, Any]:
         events = {subject.name: _figures(subject) for subject in self._subjects}
         figures = next(iter(events.values())) if len(events) == 1 else {"events": events}
-        return envelope("derive", self._subjects[0].spec.given, figures)
+        return envelope("derive", self._subjects[0].spec, figures)
 
     def _document(self) -> Document:
         spec, names = self._subjects[0].spec, integrals.Names()

@@ -13,7 +13,8 @@ SIZE_NOISE = 0.6
 
 def check_table_one(paper: Mapping[str, Any]) -> Iterator[Check]:
     # The paper's sizes need these rates unrounded, not its printed 0.594, 0.098 and 9.47.
-    designs = compare(arms=3, control_rate=0.12, rate=0.07, uninteresting_rate=0.11)
+    rates = {"control_rate": 0.12, "rate": 0.07, "uninteresting_rate": 0.11}
+    designs = compare(arms=3, **rates, outcomes="approximate")
     upper = designs["superiority-dtl"].upper
     agree = [round(z, 2) for z in upper] == paper["upper"]
     yield check("Boundaries", agree, ", ".join(f"{z:.3f}" for z in upper))

@@ -28,7 +28,7 @@ class Verification(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return envelope(
-            "verify", {}, {"passed": self.passed, "checks": [c._asdict() for c in self.checks]}
+            "verify", None, {"passed": self.passed, "checks": [c._asdict() for c in self.checks]}
         )
 
     def _document(self) -> Document:

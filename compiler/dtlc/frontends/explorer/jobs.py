@@ -25,7 +25,7 @@ from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import chance, small_chance
 from dtlc.presentation.plotting import inline_svg, plain_style
 from dtlc.reporting import plots
-from dtlc.reporting.base import document_of
+from dtlc.reporting.base import document_of, trial_file
 from dtlc.reporting.calendar import people
 from dtlc.reporting.comparison import sizes_of
 from dtlc.reporting.design import Design, size_cells
@@ -35,7 +35,7 @@ from dtlc.reporting.wording import SCENARIOS
 from dtlc.runtime.interface import plain
 from dtlc.trial.gathering import names_under
 from dtlc.trial.settings.declaring import Topic
-from dtlc.trial.settings.trial_files import MAX_BYTES, TrialFile, as_toml
+from dtlc.trial.settings.trial_files import MAX_BYTES, TrialFile
 
 Change = dict[str, Any]
 Settings = dict[str, Any]
@@ -187,7 +187,7 @@ def optimise(settings: Settings, request: Change) -> Iterator[Change]:
     designs = (found.best, *found.front)
     yield {
         "html": {"optimum": _under(said, document_of(found, with_plots=True))},
-        "offers": [form.as_values(one.to_dict()["settings"]) for one in designs],
+        "offers": [form.as_values(plain(dict(spec_of(one).given))) for one in designs],
     }
 
 
@@ -217,7 +217,7 @@ def entry(settings: Settings, request: Change) -> Iterator[Change]:
 
 
 def _trial_file(file: TrialFile, **settings: Any) -> str:
-    return as_toml(plain(dict(open_trial(file, settings, "").spec().given))) + "\n"
+    return trial_file(open_trial(file, settings, "").spec()) + "\n"
 
 
 def download(settings: Settings, request: Change) -> Iterator[Change]:

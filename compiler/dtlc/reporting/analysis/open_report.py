@@ -31,7 +31,9 @@ class OpenReport(PooledFindings, Result):
     def to_dict(self) -> dict[str, Any]:
         values = public_fields(self)
         settings = {key: value for key, value in self._spec.given.items() if key not in CLOSED}
-        return envelope("analyse", settings, {k: v for k, v in values.items() if v is not None})
+        return envelope(
+            "analyse", self._spec, {k: v for k, v in values.items() if v is not None}, settings
+        )
 
     @property
     def _step(self) -> str:

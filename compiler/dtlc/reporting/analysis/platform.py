@@ -38,10 +38,10 @@ class PlatformAnalysis(Analysis):
     pairwise_level: list[float]
     fwer: float
     _arms: list[Analysis | None] = field(repr=False, compare=False)
-    _settings: Mapping[str, Any] = field(repr=False, compare=False)
+    _as_planned: Spec = field(repr=False, compare=False)
 
-    def _given(self) -> Mapping[str, Any]:
-        return self._settings
+    def _planned(self) -> Spec:
+        return self._as_planned
 
     def _document(self, plots: bool = False) -> Document:
         spec, title = self._spec, f"period {self.analysis}"
@@ -102,13 +102,13 @@ class PlatformAnalysis(Analysis):
 
 def platform_analysis(
     spec: Spec,
-    settings: Mapping[str, Any],
+    planned: Spec,
     setup: Setup,
     periods: PeriodData,
     found: PlatformFindings,
     opened: Sequence[str],
 ) -> PlatformAnalysis:
-    """`settings` and `setup` are the plan's, so that the result can serve as the trial file."""
+    """`planned` and `setup` are the plan's, so that the result can serve as the trial file."""
     sheet, (*arms,) = periods.sheet, map(_told, found.arms)
     reported = [own for own in arms if own]
     first, longest = reported[0], max(reported, key=lambda own: own.analysis)
@@ -195,7 +195,7 @@ def platform_analysis(
         pairwise_level=[one.spec.alpha for one in found.arms],
         fwer=found.fwer,
         _arms=arms,
-        _settings=settings,
+        _as_planned=planned,
     )
 
 

@@ -1,6 +1,6 @@
 """The result of an analysis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -54,11 +54,11 @@ class Analysis(Findings, Checkable):
         values = public_fields(self)
         values["guarantees"] = self.guarantees
         return envelope(
-            "analyse", self._given(), {k: v for k, v in values.items() if v is not None}
+            "analyse", self._planned(), {k: v for k, v in values.items() if v is not None}
         )
 
-    def _given(self) -> Mapping[str, Any]:
-        return self._spec.given
+    def _planned(self) -> Spec:
+        return self._spec
 
     def _illustrated(self) -> Document:
         return self._document(plots=True)

@@ -85,7 +85,7 @@ class PairAnalysis(Checkable):
 
     def to_dict(self) -> dict[str, Any]:
         values = public_fields(self)
-        return envelope("analyse", self._spec.given, values | {"guarantees": self.guarantees})
+        return envelope("analyse", self._spec, values | {"guarantees": self.guarantees})
 
     def _illustrated(self) -> Document:
         # matplotlib takes long to load, and only the HTML has plots.

@@ -10,12 +10,11 @@ from dtlc.inference.rehearsing import Rehearsal
 from dtlc.planning.setup import Setup
 from dtlc.presentation.blocks import Block, Document, Heading, Listing, Paragraph, Table
 from dtlc.reporting import guarantees as words
-from dtlc.reporting.base import Result, envelope
+from dtlc.reporting.base import Result, envelope, trial_file
 from dtlc.reporting.plan import conduct, methods
 from dtlc.reporting.plan.methods import GAP, gap
 from dtlc.reporting.report import report_format
 from dtlc.reporting.trials import TrialResult, spec_of
-from dtlc.trial.settings.trial_files import as_toml
 from dtlc.version import VERSION
 
 
@@ -54,7 +53,7 @@ class AnalysisPlan(Result):
         spec = spec_of(self._trial)
         plan = {k: v for k, v in self._setup.figures(spec).items() if v is not None}
         figures = {"kind": "plan", "test": self.test, "guarantees": self.guarantees}
-        return envelope("report", spec.given, figures | {"plan": plan, "gaps": self.gaps})
+        return envelope("report", spec, figures | {"plan": plan, "gaps": self.gaps})
 
     def save(self, path: FilePath, format: str | None = None) -> None:
         """As HTML, unless the file's suffix names a format of text."""
@@ -110,6 +109,6 @@ class AnalysisPlan(Result):
             Paragraph(
                 f"This plan was made by dtlc {VERSION}, from the settings below. {origin}{rule}"
             ),
-            Listing(as_toml(spec.given)),
+            Listing(trial_file(spec)),
             Table("", ["Role", "Signed"], roles, is_numeric=False),
         ]

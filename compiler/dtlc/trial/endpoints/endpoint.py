@@ -4,7 +4,7 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -30,7 +30,7 @@ from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.records import Records, Scale
 from dtlc.trial.endpoints.regression import Regression
 from dtlc.trial.settings import readers
-from dtlc.trial.settings.declaring import Topic, setting
+from dtlc.trial.settings.declaring import Topic, setting, typed_name
 
 VALUES = ("target_value", "uninteresting_value", "margin_value")
 
@@ -246,7 +246,15 @@ class Endpoint(ABC):
 
     def key(self, value: str) -> str:
         """The setting for the "target", "uninteresting" or "margin" value."""
-        return str(self.__dataclass_fields__[f"{value}_value"].metadata["setting"].name)
+        return typed_name(self, f"{value}_value")
+
+    def defaults(self, has_rivals: bool) -> dict[str, Any]:
+        """Its settings that have a default, with their values. Rivals are the other arms."""
+        usual = [one.name for one in fields(self) if one.default is not None]
+        found = {typed_name(self, name): getattr(self, name) for name in usual}
+        if has_rivals and self.target is not None:
+            found[self.key("uninteresting")] = self.margin_value or round(self.natural(0.0), 14)
+        return found
 
     def check(self) -> None:
         target, uninteresting, margin = map(self.key, ("target", "uninteresting", "margin"))

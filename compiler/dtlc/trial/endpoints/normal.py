@@ -95,7 +95,7 @@ class NormalEndpoint(Endpoint):
         Topic.ERRORS,
         "Allow for an estimated variance",
         "Normal, with an estimated variance: carry t to z by its p-value.",
-        default=False,
+        default=True,
     )
     kind, measure, log_scale = "normal", "difference", ""
     example = {"effect": "0.5"}
@@ -246,8 +246,6 @@ class NormalEndpoint(Endpoint):
         data.check_present(added.n, range(len(added.n)), 0)
         if self.assumes_baseline and not data.sheet.format.covariates:
             data.sheet.alerts.append(UNADJUSTED)
-        if self.t_boundaries and squares is None:
-            data.sheet.alerts.append("t_boundaries is not used, as the data give no sd.")
         return with_stages(data, added, [totals, squares], tested)
 
     def adjusted(self, test: Adjusted, rows: Indices, outcome: Array, time: Array) -> Contrast:

@@ -99,6 +99,11 @@ def declared(owner: type) -> dict[str, Setting]:
     return {one.name or name: one for name, one in _fields(owner).items()}
 
 
+def typed_name(owner: Any, field_name: str) -> str:
+    """What people type for a dataclass's field."""
+    return str(owner.__dataclass_fields__[field_name].metadata["setting"].name or field_name)
+
+
 def values_for(owner: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments that build it from the settings given."""
     keys = {name: one.name or name for name, one in _fields(owner).items()}

@@ -8,7 +8,7 @@ from dtlc.compiler.interpreting.checking import check_rule
 from dtlc.compiler.rules.catalogue import BUILT_IN, users_code
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, caution
-from dtlc.trial.settings.rule_choice import rule_source
+from dtlc.trial.settings.rule_choice import rule_class, rule_source
 from dtlc.trial.settings.values import DECIMAL_COMMA
 
 BY_RULE = ("schedule", "stages", "stop_when", "futility", "binding", "boundary", "stop_at")
@@ -169,3 +169,14 @@ def _merge_repeats(given: dict[str, Any]) -> dict[str, Any]:
     )
     caution(message)
     return merged
+
+
+def is_lone(given: Mapping[str, Any]) -> bool:
+    """One arm takes `stages` in place of a schedule."""
+    return given.keys() >= {"arms", "stages"} and "schedule" not in given and count_arms(given) == 1
+
+
+def without_spare_stages(given: Mapping[str, Any]) -> dict[str, Any]:
+    """In a comparison, `stages` may accompany a schedule, for the other designs' analyses."""
+    has_stages = "stages" in rule_class(given).parameters() or is_lone(given)
+    return {key: value for key, value in given.items() if has_stages or key != "stages"}

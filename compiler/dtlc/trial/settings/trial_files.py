@@ -4,7 +4,7 @@ import codecs
 import datetime
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,9 @@ from dtlc.files import FilePath
 from dtlc.trial.settings.scanning import statements
 from dtlc.trial.settings.values import DECIMAL_COMMA, comma_pairs, shown, word
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+DEFAULTS = "# The defaults when this file was saved"
+"""In a trial file, the line after which they stand."""
 MAX_BYTES = 1_000_000
 Pairs = list[tuple[str, Any]]
 
@@ -44,6 +46,8 @@ class TrialFile(NamedTuple):
     settings: Pairs
     figures: Mapping[str, Any]
     """All that a saved result holds. A trial file has none."""
+    defaults: Sequence[tuple[str, Any]] = ()
+    """The settings that nobody gave, as they were recorded when it was saved."""
 
 
 def open_file(path: FilePath | TrialFile | None) -> TrialFile:
@@ -64,7 +68,7 @@ def open_file(path: FilePath | TrialFile | None) -> TrialFile:
     try:
         if text.lstrip().startswith("{"):
             return _saved_result(text, path)
-        return TrialFile(_toml(text, path), {})
+        return _trial_file(text, path)
     except RecursionError:
         raise DtlcError(f"{path} nests lists too deeply: settings are flat.") from None
 
@@ -114,7 +118,19 @@ def _saved_result(text: str, path: FilePath) -> TrialFile:
     if version > FORMAT_VERSION:
         raise DtlcError(f"{path} has format version {version}, from a later dtlc: upgrade dtlc.")
     _check_stream(document.get("numpy_version"), path)
-    return TrialFile(list(document["settings"].items()), document)
+    settings, names = document["settings"], document.get("defaults")
+    defaults = [pair for pair in settings.items() if isinstance(names, list) and pair[0] in names]
+    return TrialFile(
+        [pair for pair in settings.items() if pair not in defaults], document, defaults
+    )
+
+
+def _trial_file(text: str, path: FilePath) -> TrialFile:
+    pairs, (before, heading, _) = _toml(text, path), text.partition(f"\n{DEFAULTS}\n")
+    if not heading:
+        return TrialFile(pairs, {})
+    given = len(_toml(before, path))
+    return TrialFile(pairs[:given], {}, pairs[given:])
 
 
 def _check_stream(saved_with: object, path: FilePath) -> None:
@@ -155,7 +171,9 @@ def _check_commas(key: str, source: str, path: FilePath) -> None:
         caution(message)
 
 
-def as_toml(settings: Mapping[str, Any]) -> str:
+def as_toml(settings: Mapping[str, Any], defaults: Collection[str] = ()) -> str:
+    """`defaults` names the settings that nobody gave."""
+
     def value(item: Any) -> str:
         if isinstance(item, tuple | list):
             return f"[{', '.join(map(value, item))}]"
@@ -165,4 +183,8 @@ def as_toml(settings: Mapping[str, Any]) -> str:
             return '"none"'
         return json.dumps(item, ensure_ascii=False) if isinstance(item, str | bool) else repr(item)
 
-    return "\n".join(f"{key} = {value(item)}" for key, item in settings.items())
+    lines = {key: f"{key} = {value(item)}" for key, item in settings.items()}
+    given = [line for key, line in lines.items() if key not in defaults]
+    return "\n".join(
+        [*given, "", DEFAULTS, *map(lines.__getitem__, defaults)] if defaults else given
+    )
