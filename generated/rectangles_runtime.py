@@ -1378,6 +1378,12 @@ def spends_beta(futility: object) -> bool:
     return isinstance(futility, str) and futility.partition(":")[0] in SPENDING
 
 
+def _alone(null: Trial, beta: Beta) -> Trial:
+    arm = min(range(len(null.n)), key=lambda k: null.information(k)[0])
+    # Only the interim analyses matter, and a correlation of 0 is the quickest to integrate.
+    return replace(beta.target.scenario(null.with_arms([arm]), "all"), correlation=0.0)
+
+
 def spend_beta(
     rule: Compiled, null: Trial, futility: str, beta: Beta, times: Numbers, upper: Sequence[float]
 ) -> Numbers:
@@ -1386,10 +1392,7 @@ def spend_beta(
     It is the arm with the least information at the first analysis.
     """
     (shape, parameter), count = read_shape(futility, "futility"), len(upper)
-    arm = min(range(len(null.n)), key=lambda k: null.information(k)[0])
-    # Only the interim analyses matter, and a correlation of 0 is the quickest to integrate.
-    alone = replace(beta.target.scenario(null.with_arms([arm]), "all"), correlation=0.0)
-    lower: list[float] = []
+    alone, lower = _alone(null, beta), list[float]()
 
     def has_left(z: float) -> float:
         """All that have not left by then cross a boundary, at the last analysis if no sooner."""
@@ -1796,6 +1799,7 @@ class Designer:
         self.rule, self.goal, self.tolerance = rule, goal, tolerance
         self.outcomes = outcomes or rule
         """What gives the trial's chances, once `rule` has given its boundaries."""
+        self.has_other_outcomes = self.outcomes is not rule
         self.solved: dict[tuple[Fraction, ...], tuple[int, Trial, WorstCase | None]] = {}
 
     def null_trial(self, first: int) -> tuple[Trial, WorstCase | None]:
@@ -1886,17 +1890,10 @@ class Designer:
 
     def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
         """`found` is the worst case that the search for the boundaries met."""
-        if found is not None and self.outcomes is self.rule:
+        if found is not None and not self.has_other_outcomes:
             return found
         fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
         return worst_case(self.outcomes, null, fine, self.goal.control.binding)
-
-    def held_error(self, first: int) -> float:
-        """At this size, without the rest of a design's figures."""
-        (null, worst), control = self.null_trial(first), self.goal.control
-        if control.error_rate == "fwer":
-            return self.largest_error(null, worst).fwer
-        return pairwise_error(self.outcomes, control.counted(null), self.tolerance / 100).total
 
     def design(self) -> DesignFigures:
         return self.described(*self.size())

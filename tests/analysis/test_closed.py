@@ -47,7 +47,7 @@ def test_listed_spending_gives_the_boundaries_of_mams(layout, last):
 
 
 def test_one_stage_is_step_down_dunnett():
-    found = dtlc.simulate(rule="multi-arm", arms=3, n=100, effects=[0.5] * 3, testing="closed")
+    found = textbook.simulate(rule="multi-arm", arms=3, n=100, effects=[0.5] * 3, testing="closed")
     assert np.ravel(found.stepdown) == pytest.approx([1.959964, 2.212135, 2.348976], abs=1e-6)
     assert found.all_found == pytest.approx(0.859155, abs=1e-3)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import dtlc
-from support import said, table
+from support import said, table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 
@@ -40,7 +40,7 @@ def test_an_arm_that_is_superior_by_stepping_down_counts_as_above_the_boundary(p
 
 def test_simulate_stops_as_analyse_does():
     plan = {"schedule": [3, 2, 1], "n": 50, "boundary": "pocock", "effects": [0.6, 0.5, 0.2]}
-    played = dtlc.simulate(**plan, testing="closed", trials=400_000)
+    played = textbook.simulate(**plan, testing="closed", trials=400_000)
     noise = np.random.default_rng(2).standard_normal((400_000, 4))
     z = np.sort((noise[:, 1:] - noise[:, :1]) / 2**0.5 + 5 * np.array(plan["effects"]), axis=1)
     stops = (z[:, 2] > played.stepdown[2][0]) & (z[:, 1] > played.stepdown[1][0])

@@ -117,7 +117,7 @@ def test_a_terminal_shows_a_warning_once():
     import pty
 
     screen, terminal = pty.openpty()
-    command = [sys.executable, "-m", "dtlc", "design", POPTARTS]
+    command = [sys.executable, "-m", "dtlc", "design", POPTARTS, "--upper", "2,2,2"]
     with subprocess.Popen(command, stdout=terminal, stderr=terminal):
         os.close(terminal)
         shown = b""
@@ -125,16 +125,16 @@ def test_a_terminal_shows_a_warning_once():
             while more := os.read(screen, 4096):
                 shown += more
     os.close(screen)
-    assert shown.count(b"0.819,") == 1
+    assert shown.count(b"boundaries have a PWER") == 1
 
 
 @pytest.mark.parametrize("command", ["design", "compare"])
 def test_a_warning_stands_once_but_a_saved_table_keeps_it(command, tmp_path):
     def run(**streams):
-        arguments = [sys.executable, "-m", "dtlc", command, POPTARTS]
+        arguments = [sys.executable, "-m", "dtlc", command, POPTARTS, "--upper", "2,2,2"]
         return subprocess.run(arguments, text=True, encoding="utf-8", **streams)
 
-    warning = "On the patients' own outcomes the power is"
+    warning = "The boundaries have a PWER"
     apart = run(capture_output=True)
     assert (apart.stdout.count(warning), apart.stderr.count(warning)) == (0, 1)
     assert run(stdout=subprocess.PIPE, stderr=subprocess.STDOUT).stdout.count(warning) == 1

@@ -39,7 +39,7 @@ def built(source, folder):
 
 @pytest.mark.parametrize("settings", DESIGNS, ids=str)
 def test_it_gives_the_designs_power_and_that_of_other_trials(settings, tmp_path):
-    design = dtlc.design(**settings, effect=0.5, uninteresting=0.1)
+    design = dtlc.design(**settings, effect=0.5, uninteresting=0.1, outcomes="approximate")
     program = dtlc.generate(**settings, effect=0.5, uninteresting=0.1, language="c")
     power = built(program.source, tmp_path)
     own = design.n, design.n_control, design.upper, design.lower
@@ -79,7 +79,6 @@ def test_bad_arguments_give_nan(tmp_path):
         ({"arm_ratio": [1, 1, 2]}, "arms of one size"),
         ({"sd": [2, 1, 1, 1]}, "one sd"),
         ({"method": "rectangles"}, "the method cuts"),
-        ({"outcomes": "patients"}, "normal theory"),
         ({"early_effect": 0.5, "correlation": 0.3}, "one outcome"),
     ],
 )

@@ -38,7 +38,7 @@ def page(address, browser):
         lambda r: None if r.url.startswith((address, "data:", "blob:")) else faults.append(r.url),
     )
     page.goto(address)
-    expect(page.locator("#max-n")).to_have_text("1,854")
+    expect(page.locator("#max-n")).to_have_text("2,349")
     yield page
     page.close()
     assert faults == []

@@ -54,7 +54,7 @@ def test_nothing_of_a_file_is_lost_by_a_save_or_a_reload(page, tmp_path):
     assert gather(downloaded(page, "trial.toml"), {}) == gather(path, {"power": 0.8})
     page.once("dialog", lambda dialog: dialog.accept())
     page.click("#reset")
-    expect(page.locator("#max-n")).to_have_text("1,854")
+    expect(page.locator("#max-n")).to_have_text("2,349")
     page.fill("#rate", "5%")
     assert gather(downloaded(page, "trial.toml"), {}).keys() == {
         *("arms", "control_rate", "rate", "uninteresting_rate")

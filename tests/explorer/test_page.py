@@ -15,10 +15,11 @@ from support import AWKWARD_TITLE, POPTARTS, ROOT, cli, python
 
 
 def test_a_change_shows_the_new_design_and_a_bad_value_leaves_the_last_one_stale(page):
-    expect(page.locator("#true-power")).to_have_text("0.8194")
-    page.click("#on-patients")
+    page.select_option("#outcomes", "approximate")
+    expect(page.locator("#max-n")).to_have_text("1,854")
+    expect(page.locator("#design")).to_contain_text("0.8194")
+    page.select_option("#outcomes", "patients")
     expect(page.locator("#max-n")).to_have_text("2,349")
-    expect(page.locator("#gap")).to_be_hidden()
     expect(page.locator("#schema svg")).to_be_visible()
     page.fill("#power", "90")
     expect(page.locator("#power-error")).to_contain_text("write 90% or 0.9")
@@ -43,7 +44,7 @@ def test_only_the_settings_of_the_rule_and_the_endpoint_are_shown(page):
     expect(page.locator("#max-n")).to_have_text(
         f"{dtlc.design(arms=3, rule='mams', hazard_ratio=0.7).max_n:,}"
     )
-    expect(page.locator("#true-power")).to_contain_text("±")
+    expect(page.locator("#design")).to_contain_text("trials of simulated patients")
 
 
 @pytest.mark.slow

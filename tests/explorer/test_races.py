@@ -34,6 +34,8 @@ def test_a_study_of_earlier_settings_never_arrives(page):
 
 
 def test_a_search_outlives_teach_and_goes_stale_with_what_it_minimised(page):
+    page.select_option("#outcomes", "approximate")
+    expect(page.locator("#max-n")).to_have_text("1,854")
     with late_replies(page):
         page.click("a:text-is('Optimise')")
         page.click("#optimise")
@@ -51,8 +53,7 @@ def test_a_search_outlives_teach_and_goes_stale_with_what_it_minimised(page):
 
 
 @pytest.mark.firefox
-def test_a_finished_study_is_called_stale_and_old_errors_and_banners_go(page):
-    expect(page.locator("#gap")).to_be_visible()
+def test_a_finished_study_is_called_stale_and_old_errors_go(page):
     page.click("a:text-is('Optimise')")
     page.fill("#search-max_n", "none")
     page.click("#optimise")
@@ -66,7 +67,6 @@ def test_a_finished_study_is_called_stale_and_old_errors_and_banners_go(page):
     expect(page.locator("#compare-status")).to_contain_text("Stale")
     expect(page.locator("#optimise-status, #load-status")).to_have_text(["", ""])
     expect(page.locator("#rate-error")).to_contain_text("rate")
-    expect(page.locator("#gap")).to_be_hidden()
     expect(page.locator("#refused")).to_contain_text("The settings have an error")
 
 

@@ -65,7 +65,7 @@ def test_the_derivation_is_of_the_trial_in_the_form(trial, words):
         EARLY,
         {"arms": 2, "effect": 0.4, "joins": "0,1", "stages": 2},
         {"arms": 3, "effect": 0.4, "rule": "pairwise", "stages": 2},
-        {"arms": 2, "control_rate": 0.4, "rate": 0.1, "outcomes": "patients"},
+        {"arms": 2, "control_rate": 0.4, "rate": 0.4, "null_rate": 0.7},
         {"arms": 2, "effect": 0.4, "arm_ratio": "1,2"},
         {"schedule": "20:5:1", "effect": 0.4},
     ],

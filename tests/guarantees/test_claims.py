@@ -36,7 +36,10 @@ class Lenient(dtlc.DropTheLoser):
         ({"method": "simulation"}, {"fwer": "simulated", "power": "simulated"}),
         ({"outcomes": "patients"}, {"fwer": "simulated", "power": "simulated"}),
         ({"arm_ratio": [1, 1, 2]}, {"fwer": "searched", "power": "proved"}),
-        ({"t_boundaries": True}, {"fwer": "approximate", "power": "approximate"}),
+        (
+            {"outcomes": "patients", "t_boundaries": True},
+            {"fwer": "approximate", "power": "approximate"},
+        ),
         (RATES, {"fwer": "approximate", "power": "approximate"}),
         (RATES | {"outcomes": "patients"}, {"fwer": "proved", "power": "proved"}),
         ({"testing": "closed"}, {"fwer": "proved", "power": "proved"}),
@@ -62,11 +65,15 @@ def test_a_design_has_the_basis_that_its_plan_allows(change, expected):
 
 def test_every_page_has_the_designs_claim_and_no_other():
     plan = {"rule": "dtl", "schedule": [2, 1], "error_rate": "fwer"} | RATES
-    claim = dtlc.design(**plan).guarantees[0]["claim"]
-    pages = [dtlc.compare(**plan), dtlc.report(**plan).html, dtlc.optimise(**plan, control_ratio=1)]
+    claim = textbook.design(**plan).guarantees[0]["claim"]
+    pages = [
+        textbook.compare(**plan),
+        textbook.report(**plan).html,
+        textbook.optimise(**plan, control_ratio=1),
+    ]
     assert [claim in said(page) and "proved" not in said(page) for page in pages] == [True] * 3
     closed = plan | {"testing": "closed", "futility": 0, "binding": False}
-    assert not re.search("proved|holds? (whether|if)|is held", said(dtlc.evaluate(**closed)))
+    assert not re.search("proved|holds? (whether|if)|is held", said(textbook.evaluate(**closed)))
 
 
 @pytest.mark.parametrize(

@@ -159,11 +159,9 @@ def test_the_log_rank_statistic_is_scipys():
     [({"hazard_ratio": 0.5, "control_ratio": 2}, 0.86), ({"hazard_ratio": 0.06}, 0.7)],
 )
 def test_schoenfelds_formula_is_checked_and_mended(trial, power):
-    with pytest.warns(dtlc.DtlcWarning, match="outcomes = patients"):
-        rough = dtlc.design(arms=1, **trial)
-    played = dtlc.simulate(arms=1, **trial, outcomes="patients", trials=20_000)
-    assert played.reject[0][0] == pytest.approx(power, abs=0.025)
-    mended = dtlc.design(arms=1, **trial, outcomes="patients")
+    rough = dtlc.design(arms=1, **trial, outcomes="approximate")
+    assert rough.power_on_patients == pytest.approx(power, abs=0.025)
+    mended = dtlc.design(arms=1, **trial)
     assert (mended.max_n > rough.max_n, mended.power >= 0.9) == (True, True)
 
 

@@ -57,7 +57,7 @@ def played(found, name, sd, effects, places, trials=15_000):
 
 @pytest.mark.parametrize("case", REFERENCE["power"], ids=["power", "null"])
 def test_the_power_is_that_of_the_quadrature(case):
-    found = dtlc.evaluate(**case["given"], trials=600_000)
+    found = textbook.evaluate(**case["given"], trials=600_000)
     assert found.weights == pytest.approx([1 / 3, 2 / 3]) and found.method == "simulation"
     error = (case["power"] * (1 - case["power"]) / found.trials) ** 0.5
     assert sum(found.recommend[0]) == pytest.approx(case["power"], abs=3.5 * error)
@@ -66,7 +66,7 @@ def test_the_power_is_that_of_the_quadrature(case):
 @pytest.mark.parametrize("name", ["dunnett", "simes", "bonferroni"])
 def test_unequal_arms_weights_and_futility_agree_with_a_plain_play(name):
     sd, effects = [1, 0.7, 1.5, 1, 1], [0.3, 0.55, 0.35, 0]
-    found = dtlc.simulate(
+    found = textbook.simulate(
         **{"schedule": [4, 3, 2], "stop_when": "any", "testing": "combination", "futility": 0.3},
         **{"n": [25, 45, 90], "n_control": [50, 60, 120], "arm_ratio": [1, 2, 1, 1], "sd": sd},
         **{"boundary": "pocock", "weights": [2, 1, 2], "intersection_test": name},
@@ -96,10 +96,13 @@ def test_a_design_has_its_power_and_says_how_well_that_is_known():
 
 def test_one_arm_is_integrated_unless_its_weights_are_its_own():
     plan = {"arms": 1, "stages": 3, "effect": 0.5, "futility": 0}
-    found, planned = dtlc.design(**plan, testing="combination"), dtlc.design(**plan, binding=False)
+    found, planned = (
+        textbook.design(**plan, testing="combination"),
+        textbook.design(**plan, binding=False),
+    )
     assert (found.method, found.n) == ("cuts", planned.n)
     assert found.power == pytest.approx(planned.power, abs=1e-6)
-    other = dtlc.evaluate(
+    other = textbook.evaluate(
         **plan, testing="combination", n=found.n, weights=[8, 1, 1], trials=20_000
     )
     assert other.method == "simulation" and sum(other.recommend[0]) < found.power - 0.03

@@ -1,7 +1,5 @@
 """Settings that meet in one command."""
 
-import re
-
 import pytest
 from scipy.stats import norm, t
 
@@ -57,7 +55,7 @@ def test_a_boundary_on_the_scale_of_the_outcome_allows_for_t():
 
 
 def test_a_two_sided_alpha_is_halved_where_it_meets_an_error_rate():
-    margin = {"control_rate": 0.8, "rate": 0.8, "null_rate": 0.6}
+    margin = {"control_rate": 0.8, "rate": 0.8, "null_rate": 0.6, "nominal_alpha": 0.05}
     with pytest.warns(UserWarning, match=r"one-sided FWER of 0.0266, above alpha / 2 = 0.025"):
         textbook.design(
             schedule="2:2", futility=0, stop_when="any", error_rate="fwer", sided=2, **margin
@@ -65,6 +63,6 @@ def test_a_two_sided_alpha_is_halved_where_it_meets_an_error_rate():
 
 
 def test_compare_gives_its_basis_once_and_names_the_design_of_any_other_note():
-    found = dtlc.compare(arms=2, effect=1.5, outcomes="patients", t_boundaries=True, trials=2000)
+    found = dtlc.compare(arms=2, effect=1.5)
     assert said(found).count("Welch's statistic") == 1
-    assert re.search(r"Multi-arm[^:]*: The first-stage size has a standard error", said(found))
+    assert "Multi-arm; Separate trials: The figures allow for the estimated sd" in said(found)

@@ -97,6 +97,6 @@ def test_the_information_follows_the_exposure():
     assert found.z[0][1] == pytest.approx(2.724, abs=1e-3)
 
 
-def test_a_small_trial_is_told_of_its_true_error_rate():
+def test_a_small_trial_has_a_lower_nominal_level():
     small = {"control_count": 3, "count_ratio": 0.4, "dispersion": 0.8, "boundary": "pocock"}
-    assert "the PWER is about 0.03" in said(dtlc.design(arms=1, stages=3, **small))
+    assert 0.019 < dtlc.design(arms=1, stages=3, **small).nominal_alpha < 0.023

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 from scipy.stats import norm
@@ -35,7 +36,7 @@ def test_table_1():
 
 @pytest.mark.parametrize("case", EXACT["design"])
 def test_reference_designs(case):
-    assert_matches(dtlc.design(**case["given"]), case["result"])
+    assert_matches(textbook.design(**case["given"]), case["result"])
 
 
 @pytest.mark.parametrize("case", RPACT, ids=lambda case: case["boundary"])
@@ -79,7 +80,7 @@ def test_triangular_mams(endpoint, n):
 
 
 def test_one_stage_dunnett():
-    design = dtlc.design(rule="multi-arm", arms=3, **FWER, **NORMAL)
+    design = textbook.design(rule="multi-arm", arms=3, **FWER, **NORMAL)
     assert (round(design.upper[0], 3), design.n, design.notes) == (2.062, [79], [])
 
 
@@ -163,22 +164,25 @@ def test_one_arm_is_the_textbook_trial():
 
 
 def test_ordinary_extremes():
-    assert dtlc.design(arms=3, effect=50).n == [1, 2, 3]
-    assert dtlc.design(arms=3, effect=0.5, uninteresting=-0.5).n < dtlc.design(arms=3, effect=0.5).n
-    assert dtlc.design(arms=3, alpha=1e-6, **NORMAL).pwer == pytest.approx(1e-6, rel=1e-4)
-    assert dtlc.design(
+    assert textbook.design(arms=3, effect=50).n == [1, 2, 3]
+    assert (
+        textbook.design(arms=3, effect=0.5, uninteresting=-0.5).n
+        < textbook.design(arms=3, effect=0.5).n
+    )
+    assert textbook.design(arms=3, alpha=1e-6, **NORMAL).pwer == pytest.approx(1e-6, rel=1e-4)
+    assert textbook.design(
         arms=3, timing=[1, 99, 100], boundary="spend-obf", effect=0.05
     ).pwer == pytest.approx(0.025, abs=1e-9)
 
 
 def test_the_targets_side_says_which_direction_is_better():
     up, down = (
-        dtlc.evaluate(arms=2, effect=5 * s, uninteresting=s, sd=10, effects=[4 * s, -s])
+        textbook.evaluate(arms=2, effect=5 * s, uninteresting=s, sd=10, effects=[4 * s, -s])
         for s in (1, -1)
     )
     assert up == down
     assert down.fwer > 0
-    mirrored = dtlc.design(arms=3, control_rate=0.88, rate=0.93, uninteresting_rate=0.89)
+    mirrored = textbook.design(arms=3, control_rate=0.88, rate=0.93, uninteresting_rate=0.89)
     assert mirrored.n == [206, 412, 618]
 
 
@@ -190,20 +194,20 @@ def test_unequal_arms_are_powered_for_the_worst_placed():
         "tolerance": 1e-4,
         **NORMAL,
     }
-    design = dtlc.design(**trial)
+    design = textbook.design(**trial)
     assert (design.method, design.worst_placed_arm) == ("cuts", 2)
     powers = []
     for arm in range(3):
         effects = [0.545 if k == arm else 0.178 for k in range(3)]
-        played = dtlc.simulate(**trial, n=design.n, upper=design.upper, effects=effects)
+        played = textbook.simulate(**trial, n=design.n, upper=design.upper, effects=effects)
         powers.append(sum(played.recommend[arm]))
     assert min(powers) == pytest.approx(design.power, abs=0.0012)
     assert design.max_n == design.n_control[2] + design.n_arms[1][2] + design.n[1] + design.n[0]
 
 
 def test_a_control_with_its_own_sd_still_has_cuts():
-    found = dtlc.evaluate(n=40, upper=[2.8, 2], effects=[0.5, 0], sd=[2, 1, 1])
-    same = dtlc.evaluate(n=40, n_control=10, upper=[2.8, 2], effects=[0.5, 0])
+    found = textbook.evaluate(n=40, upper=[2.8, 2], effects=[0.5, 0], sd=[2, 1, 1])
+    same = textbook.evaluate(n=40, n_control=10, upper=[2.8, 2], effects=[0.5, 0])
     assert found.method == "cuts"
     assert found.stop == pytest.approx(same.stop, abs=1e-9)
 
@@ -259,16 +263,13 @@ def test_spending_with_a_high_futility_boundary(trial):
     assert (design.fwer_max or design.pwer) == pytest.approx(0.025, abs=1e-7)
 
 
-def test_an_optimistic_binary_approximation_is_pointed_out():
-    design = dtlc.design(arms=2, control_rate=0.05, rate=0.01)
-    assert f"power is {design.power_on_patients:.3f}, not 0.9" in design.notes[0]
-
-
 def test_a_two_sided_alpha_spends_half_on_benefit():
     both = dtlc.design(arms=3, alpha=0.1, sided="two", **NORMAL)
-    assert both == dtlc.design(arms=3, alpha=0.05, **NORMAL)
+    assert replace(both, nominal_alpha=0.05) == dtlc.design(arms=3, alpha=0.05, **NORMAL)
     assert "two-sided PWER of 0.1 (0.05 for benefit)" in " ".join(str(both).split())
-    assert dtlc.design(arms=3, sided=2, **NORMAL) == dtlc.design(arms=3, **NORMAL)
+    assert replace(dtlc.design(arms=3, sided=2, **NORMAL), nominal_alpha=0.025) == dtlc.design(
+        arms=3, **NORMAL
+    )
     assert dtlc.generate(arms=3).module.design(**NORMAL, alpha=0.1, sided=2).upper == both.upper
     with pytest.raises(dtlc.DtlcError, match="sided = 3 must be one of 1, 2"):
         dtlc.design(arms=3, sided=3, **NORMAL)

@@ -22,7 +22,7 @@ EARLY_RATES = {"early_control_rate": 0.4, "early_rate": 0.6}
 
 @pytest.mark.parametrize("case", REFERENCE["evaluate"])
 def test_evaluations_match_a_quadrature(case):
-    found = dtlc.evaluate(**case["given"])
+    found = dtlc.evaluate(**case["given"], outcomes="approximate")
     assert largest_gap(found, case["result"]) < 1e-7
     assert found.expected_n == pytest.approx(case["result"]["expected_n"], abs=1e-4)
 

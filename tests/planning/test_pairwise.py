@@ -30,7 +30,7 @@ def test_designs_match_the_reference(case):
 
 @pytest.mark.parametrize("case", REFERENCE["evaluate"] + REFERENCE["with_a_schedule"])
 def test_evaluations_match_the_reference(case):
-    found = dtlc.evaluate(**case["given"])
+    found = textbook.evaluate(**case["given"])
     assert found.error < 1e-7 or "schedule" in case["given"]
     for name, value in case["result"].items():
         error = found.expected_n_error if name == "expected_n" else found.error
@@ -65,10 +65,10 @@ def test_the_tree_its_parts_and_the_simulator_decide_alike(schedule):
 
 def test_the_windows_agree_with_the_trees_rectangles():
     given = THREE | {"n": 40, "upper": [2.4, 2.1], "futility": 0.8, "effects": [0.5, 0, 0]}
-    derived = dtlc.derive(**given, event="phi2", expansion="compact").to_dict()
-    exact = dtlc.evaluate(**given).recommend[0][1]
+    derived = textbook.derive(**given, event="phi2", expansion="compact").to_dict()
+    exact = textbook.evaluate(**given).recommend[0][1]
     assert derived["value"] == pytest.approx(exact, abs=derived["error"] + 1e-6)
-    assert "control" not in said(dtlc.derive(**THREE))
+    assert "control" not in said(textbook.derive(**THREE))
 
 
 def test_a_users_event_may_hold_two_arms_against_a_boundary():

@@ -11,7 +11,7 @@ from scipy.stats import binom, mannwhitneyu, norm
 import dtlc
 from dtlc.runtime.binary import score
 from dtlc.simulation.ranks import rank_score
-from support import COUNTS, POPTARTS, ROSSINI, DroppedArmToo, cli, largest_gap, python
+from support import COUNTS, POPTARTS, ROSSINI, DroppedArmToo, cli, largest_gap, python, textbook
 
 PATIENTS = {"outcomes": "patients"}
 ORDINAL = {"arms": 1, "categories": [0.8, 0.1, 0.05, 0.05], "odds_ratio": 2}
@@ -40,6 +40,7 @@ def test_designs_match_a_listing_of_every_table(case):
     ("control", "rate", "ratio", "power"),
     [(0.5, 0.6, 1, 0.8), (0.45, 0.55, 2, 0.9), (0.3, 0.7, 1, 0.6), (0.02, 0.15, 1 / 3, 0.9)],
 )
+@pytest.mark.filterwarnings("ignore:The boundaries have a PWER")
 def test_no_smaller_size_on_the_sawtooth_has_the_power(control, rate, ratio, power):
     def exact(n):
         n0 = math.ceil(n * ratio - 1e-9)
@@ -51,7 +52,7 @@ def test_no_smaller_size_on_the_sawtooth_has_the_power(control, rate, ratio, pow
         return (binom.pmf(x, n, rate) * binom.pmf(c, n0, control))[crosses].sum()
 
     trial = {"control_rate": control, "rate": rate, "control_ratio": ratio, "power": power}
-    (n,) = dtlc.design(arms=1, **trial, **PATIENTS).n
+    (n,) = dtlc.design(arms=1, **trial, nominal_alpha=0.025).n
     assert exact(n) >= power > max(map(exact, range(n // 2, n)))
 
 
@@ -107,35 +108,18 @@ def test_rossini_2_on_its_patients_matches_twelve_million_simulated_trials():
 @pytest.mark.parametrize(
     ("trial", "true"),
     [
-        ({"arms": 3, "control_rate": 0.12, "rate": 0.07, "uninteresting_rate": 0.11}, "0.819"),
-        ({"arms": 1, "control_rate": 0.8, "rate": 0.95}, "0.693"),
-        (
-            {"arms": 1, "control_rate": 0.1, "rate": 0.2, "power": 0.85, "control_ratio": 0.5},
-            "0.934",
-        ),
-        (ORDINAL, "about 0.82"),
+        ({"arms": 3, "control_rate": 0.12, "rate": 0.07, "uninteresting_rate": 0.11}, 0.819),
+        ({"arms": 1, "control_rate": 0.8, "rate": 0.95}, 0.693),
+        ({"arms": 1, "control_rate": 0.1, "rate": 0.2, "power": 0.85, "control_ratio": 0.5}, 0.934),
+        (ORDINAL, 0.82),
     ],
 )
 @pytest.mark.parametrize("command", [dtlc.design, dtlc.evaluate])
-def test_an_approximate_design_says_at_once_when_it_is_off(command, trial, true):
-    with pytest.warns(dtlc.DtlcWarning, match=f"power is {true}.*outcomes = patients"):
-        found = command(**trial)
-    assert said(found).index(true) < said(found).index("Analyses")
-
-
-@pytest.mark.filterwarnings("error")
-def test_an_approximation_that_is_good_draws_no_warning():
-    found = dtlc.design(arms=2, control_rate=0.5, rate=0.55)
-    assert found.power_on_patients == pytest.approx(found.power, abs=0.01)
-    assert "outcomes = patients" not in said(dtlc.design(arms=2, effect=0.2))
-
-
-def test_a_discrete_test_over_alpha_is_given_a_level_that_holds():
-    trial = {"arms": 1, "control_rate": 0.05, "rate": 0.3, "control_ratio": 4, **PATIENTS}
-    with pytest.warns(dtlc.DtlcWarning, match="above alpha") as caught:
-        assert dtlc.design(**trial).pwer > 1.05 * 0.025
-    alpha = float(str(caught[0].message).split("Setting alpha = ")[1].split()[0])
-    assert dtlc.design(**trial, alpha=alpha).pwer <= 0.025
+def test_an_approximate_design_gives_its_true_power_in_one_line(command, trial, true):
+    found = command(**trial, outcomes="approximate")
+    close = 5e-4 + 3 * found.power_on_patients_error
+    assert found.power_on_patients == pytest.approx(true, abs=close)
+    assert f"on the patients' outcomes {found.power_on_patients:.4f}" in said(found)
 
 
 def test_boundaries_are_shown_as_the_events_that_just_reach_them():
@@ -151,8 +135,7 @@ def test_boundaries_are_shown_as_the_events_that_just_reach_them():
 
 def test_unequal_binary_arms_are_simulated_and_say_so():
     trial = {"arms": 2, "arm_ratio": [1, 2], "control_rate": 0.3, "rate": 0.6, "trials": 20_000}
-    with pytest.warns(dtlc.DtlcWarning, match="need arms of one size"):
-        design = dtlc.design(**trial, **PATIENTS)
+    design = dtlc.design(**trial)
     assert (design.method, design.n_is_certain, design.power >= 0.9) == ("simulation", False, True)
 
 
@@ -193,19 +176,15 @@ def test_an_ordinal_margin_holds_alpha(null):
     assert found.fwer == pytest.approx(0.025, abs=0.0015)
 
 
-def test_t_boundaries_hold_alpha_in_a_small_trial():
-    trial = {"arms": 2, "effect": 1.3, "boundary": "pocock", "trials": 100_000}
-    for outcomes in ("approximate", "patients"):
-        with pytest.warns(dtlc.DtlcWarning, match="t_boundaries = true"):
-            design = dtlc.design(**trial, outcomes=outcomes, t_boundaries=False)
-    assert design.pwer > 0.03
-    assert dtlc.design(**trial, t_boundaries=True, **PATIENTS).pwer == pytest.approx(
-        0.0245, abs=0.002
-    )
+def test_t_taken_as_z_needs_a_lower_nominal_level_in_a_small_trial():
+    trial = {"arms": 2, "effect": 1.3, "boundary": "pocock"}
+    assert dtlc.design(**trial).nominal_alpha == 0.025
+    as_z = dtlc.design(**trial, t_boundaries=False)
+    assert as_z.nominal_alpha < 0.02 and as_z.pwer == pytest.approx(0.025, abs=0.00125)
 
 
 def test_a_hazard_ratio_margin_matches_rpact():
-    design = dtlc.design(arms=1, hazard_ratio=0.3, null_hazard_ratio=0.7, control_ratio="1/3")
+    design = textbook.design(arms=1, hazard_ratio=0.3, null_hazard_ratio=0.7, control_ratio="1/3")
     assert (design.max_n, "super-superiority" in said(design)) == (78, True)
 
 
@@ -260,13 +239,8 @@ def test_a_report_and_a_comparison_are_on_the_patients():
         ("design --null-effect 1", "needs effect"),
         ("design --effect 1 --null-rate .3", "one endpoint"),
         ("design --hazard-ratio .5 --t-boundaries true", "one endpoint"),
-        ("design --effect 1 --outcomes patients --method cuts", "leave method out"),
-        (
-            "design --control-rate .3 --rate .6 --outcomes patients --method rectangles",
-            "leave method out",
-        ),
-        ("generate --effect 1 --outcomes patients", "needs a binary endpoint"),
-        ("generate --control-rate .3 --rate .6 --outcomes patients --language r", "needs Python"),
+        ("design --effect 1 --nominal-alpha .03", "above alpha"),
+        ("generate --control-rate .3 --rate .3 --null-rate .5 --language r", "needs Python"),
     ],
 )
 def test_what_cannot_be_done_is_refused(flags, message):

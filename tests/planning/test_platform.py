@@ -24,7 +24,7 @@ def test_designs_match_the_reference(case):
 
 @pytest.mark.parametrize("case", REFERENCE["evaluate"])
 def test_evaluations_match_the_reference(case):
-    found = dtlc.evaluate(**case["given"])
+    found = textbook.evaluate(**case["given"])
     for name, value in case["result"].items():
         allowed = found.expected_n_error + 1e-6 if name == "expected_n" else found.error + 1e-8
         assert np.abs(np.subtract(getattr(found, name), value)).max() <= allowed
@@ -49,7 +49,7 @@ def settings_of(case):
 @pytest.mark.parametrize("seed", range(4))
 def test_random_platforms_agree_with_an_independent_simulation(seed, stop_when):
     case, trials = random_platform(seed, 6, 3), 100_000
-    found = dtlc.evaluate(**settings_of(case), stop_when=stop_when)
+    found = textbook.evaluate(**settings_of(case), stop_when=stop_when)
     claims, sizes = play(*case, trials, seed, stop_when == "any")
     superior, works = claims.any(axis=1), np.array(case[-1]) > 0
     close = 4 * (0.25 / trials + found.error**2) ** 0.5

@@ -1,19 +1,19 @@
 import pytest
 
 import dtlc
-from support import NORMAL
+from support import NORMAL, textbook
 
 
 def test_eight_arms_and_eight_analyses_are_integrated():
-    design = dtlc.design(arms=8, **NORMAL)
-    played = dtlc.simulate(arms=8, n=design.n, upper=design.upper, trials=300_000, **NORMAL)
+    design = textbook.design(arms=8, **NORMAL)
+    played = textbook.simulate(arms=8, n=design.n, upper=design.upper, trials=300_000, **NORMAL)
     assert (design.method, design.error <= 1e-5) == ("cuts", True)
     assert sum(played.recommend[0]) == pytest.approx(design.power, abs=4 * played.error)
 
 
 def test_past_integration_the_answer_is_a_labelled_seeded_simulation():
     with pytest.warns(dtlc.DtlcWarning, match="out of reach"):
-        first, second = (dtlc.evaluate(arms=30, n=4, trials=4000, **NORMAL) for _ in range(2))
+        first, second = (textbook.evaluate(arms=30, n=4, trials=4000, **NORMAL) for _ in range(2))
     assert first == second
     assert (first.method, first.to_dict()["command"]) == ("simulation", "evaluate")
     assert 0.001 < first.error < 0.01

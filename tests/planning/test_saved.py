@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 import dtlc
 from support import cli, said, table
 
-SEEDED = {"arms": 1, "control_count": 2, "count_ratio": 0.8, "outcomes": "patients"}
+SEEDED = {"arms": 1, "categories": [0.8, 0.2], "odds_ratio": 1.5}
 PLAN = {"arms": ["Low", "High"], "effect": 2.5, "sd": 5}
 ROWS = table([("control", 44, 0, 5), ("Low", 44, 0, 5), ("High", 44, 2.4, 5)], "arm n mean sd")
 
@@ -29,7 +29,7 @@ def test_a_saved_design_keeps_its_sizes_whatever_the_seed(tmp_path):
     assert dtlc.simulate(path, **again, outcomes="patients").n == n
     dtlc.design(path, **again).save(second := tmp_path / "again.json")
     assert dtlc.evaluate(second).n == n
-    rows = table([("control", n[0], 2 * n[0]), (1, n[0], n[0])], "arm n events")
+    rows = [{"arm": i % 2, "outcome": 1 + (i % 5 == 0)} for i in range(2 * n[0])]
     assert dtlc.analyse(path, rows, **again).upper_planned == [pytest.approx(1.96, abs=1e-3)]
 
 
@@ -109,3 +109,23 @@ def test_a_simulated_design_stands_through_each_result_that_is_saved(tmp_path):
     path.write_text(json.dumps(edited))
     with pytest.warns(dtlc.DtlcWarning, match="saved boundaries do not fit"):
         dtlc.evaluate(path)
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        {"arms": 3},
+        {"arms": 1, "stages": 3, "futility": "spend-hsd:-2", "binding": True},
+        {"arms": 1, "control_ratio": 0.5, "stages": 2},
+    ],
+)
+@pytest.mark.parametrize("command", [dtlc.evaluate, dtlc.simulate])
+def test_a_saved_design_is_evaluated_under_other_assumptions(plan, command, tmp_path):
+    design = dtlc.design(**plan, control_rate=0.2, rate=0.08)
+    design.save(path := tmp_path / "design.json")
+    found = command(path, control_rate=0.15, trials=20_000)
+    assert (found.n, found.upper) == (design.n, pytest.approx(design.upper, abs=1e-5))
+    assert found.lower == pytest.approx(design.lower, abs=1e-5)
+    assert sum(found.recommend[0]) < 0.65
+    found.save(again := tmp_path / "again.json")
+    assert command(again).recommend == found.recommend

@@ -16,7 +16,7 @@ DTL = dtlc.SuperiorityDropTheLoser
 
 @pytest.mark.parametrize("case", SELECTION["evaluate"])
 def test_evaluations_match_an_independent_quadrature(case):
-    found = dtlc.evaluate(**case["given"])
+    found = textbook.evaluate(**case["given"])
     assert (found.method, found.error <= 1e-7) == ("cuts", True)
     assert largest_gap(found, case["result"]) < 1e-7
     assert found.expected_n == pytest.approx(case["result"]["expected_n"], abs=1e-5)

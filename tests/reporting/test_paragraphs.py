@@ -51,7 +51,11 @@ def test_events_are_never_added_to_patients():
         ({"categories": [0.2, 0.5, 0.3], "odds_ratio": 2}, "shares of 20%, 50% and 30% on control"),
         ({"effect": 0.5, "arm_ratio": [2, 1]}, "That is for Arm 2, the worst-placed arm"),
         ({"hazard_ratio": 0.6, "control_ratio": 2}, "allocated in proportion to"),
-        ({"control_rate": 0.12, "rate": 0.03}, "On the patients' own outcomes, it is 0.6"),
+        ({"control_rate": 0.05, "rate": 0.2, "control_ratio": 2}, "at a nominal level of 0.0"),
+        (
+            {"control_rate": 0.12, "rate": 0.03, "outcomes": "approximate"},
+            "On the patients' own outcomes, it is 0.6",
+        ),
     ],
 )
 def test_it_gives_what_the_size_rests_on(plan, words):

@@ -43,10 +43,11 @@ def by_hand(rule, trials=200_000):
     return ((first > 0) & (stops | (rule is AtOnce))) | (last > 2.1)
 
 
-@pytest.mark.parametrize("command", [dtlc.evaluate, dtlc.simulate])
+@pytest.mark.parametrize("command", ["evaluate", "simulate"])
 @pytest.mark.parametrize("rule", [Promising, AtOnce, BestOnly])
 def test_the_error_rates_count_what_the_rule_claims(rule, command):
-    found, truth = command(rule=rule, stages=2, trials=50_000, **TRIAL), by_hand(rule)
+    found = getattr(textbook, command)(rule=rule, stages=2, trials=50_000, **TRIAL)
+    truth = by_hand(rule)
     close = 0.009 if found.trials else 0.004
     assert np.sum(found.reject, axis=1) == pytest.approx(truth.mean(axis=1), abs=close)
     assert found.fwer == pytest.approx(sum(found.reject[2]), abs=5e-4)

@@ -12,10 +12,10 @@ from dtlc.compiler.interpreting.checking import check_rule
 from dtlc.compiler.rules.catalogue import BUILT_IN
 from dtlc.engines import simulated
 from dtlc.reporting.trials import spec_of
-from support import ROOT, DroppedArmToo, cli, largest_gap, python
+from support import ROOT, DroppedArmToo, cli, largest_gap, python, textbook
 
 EXAMPLE = ROOT / "examples" / "all_above.py"
-TRIAL = ["--arms", 3, "--effect", 0.5]
+TRIAL = ["--arms", 3, "--effect", 0.5, "--outcomes", "approximate"]
 OWN = ["--rule-file", EXAMPLE, *TRIAL]
 
 
@@ -158,7 +158,7 @@ class PickTheWinner(dtlc.Rule):
 def test_any_rule_is_simulated_from_its_tree(rule):
     trial = {"rule": rule, "n": 20, "upper": [1.2] * rule.analyses, "tolerance": 1e-4}
     trial["effects"] = np.linspace(0.4, 0, rule.arms)
-    exact, played = dtlc.evaluate(**trial), dtlc.simulate(**trial, trials=200_000)
+    exact, played = textbook.evaluate(**trial), textbook.simulate(**trial, trials=200_000)
     assert largest_gap(exact, played) < 4 * played.error
     assert exact.expected_n == pytest.approx(played.expected_n, abs=4 * played.expected_n_error)
 

@@ -80,7 +80,7 @@ def test_exact_results_lie_within_simulation_error(trial):
 @settings(max_examples=50)
 def test_theorem_1_an_arms_type_i_error_never_exceeds_the_pwer(trial):
     trial["effects"][0] = min(0, trial["effects"][0])
-    found = dtlc.evaluate(**trial)
+    found = textbook.evaluate(**trial)
     assert sum(found.reject[0]) <= trial["alpha"] + found.error
 
 

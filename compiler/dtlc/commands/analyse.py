@@ -69,7 +69,7 @@ def analyse(
         return _platform(opened, spec, changes, data)
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
     spec = with_names_in(sheet, spec)
-    setup = opened.to_analyse(spec)
+    spec, setup = opened.to_analyse(spec)
     plan = spec.reads.as_analysed(setup.trial.null)
     layout = spec.groups.layout(plan)
     variances = layout.by_group(*spec.sd) ** 2
@@ -105,7 +105,8 @@ def _blind(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) ->
     warn_unused(
         planned.given, ("reasons", "n_to_come"), "an open report tells nothing of a decision"
     )
-    spec, plan = as_it_runs(planned, opened.to_analyse(planned).trial.null, changes)
+    planned, setup = opened.to_analyse(planned)
+    spec, plan = as_it_runs(planned, setup.trial.null, changes)
     is_dated = bool(spec.joins and spec.data.dates)
     sheet = spec.reads.sheet(data, spec.groups.names, blind_format(spec.data), is_dated)
     return open_report(spec, sheet, pool(spec, spec.reads.as_analysed(plan), sheet), opened.alerts)
@@ -114,7 +115,7 @@ def _blind(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) ->
 def _pairs(opened: Opened, spec: Spec, data: Any) -> PairAnalysis:
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
     spec = with_own_names(sheet, spec)
-    setup = opened.to_analyse(spec)
+    spec, setup = opened.to_analyse(spec)
     pairs = PairData(spec, sheet, setup.trial.null)
     announce("Analysing")
     found = infer_pairs(spec, setup.trial.null, pairs, opened.has_edited_boundaries)
@@ -135,7 +136,7 @@ def _apart_from_the_plan(
 
 
 def _platform(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) -> Analysis:
-    setup = opened.to_analyse(planned)
+    planned, setup = opened.to_analyse(planned)
     spec, plan = as_it_runs(planned, setup.trial.null, changes)
     if opened.has_edited_boundaries:
         spec = spec.with_upper(plan.upper)

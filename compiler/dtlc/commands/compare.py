@@ -49,25 +49,34 @@ def compare_designs(opened: Opened, known: Design | None = None) -> Comparison:
     own = resolve(without_spare_stages(given))
     stages = given.get("stages", own.rule.analyses)
     rows = {} if own.joins else TABLE_ONE
-    specs = {name: _row(row, own, stages if stages > 1 else 3) for name, row in rows.items()}
-    specs |= _without_joins(own)
-    same = [name for name, spec in specs.items() if spec == own]
-    if late := on_final_alone(own):
+    # The paper's own futility is binding.
+    binds = own.basis == "approximate" or given.get("binding", False)
+    like = _as_others(own)
+    specs = {
+        name: _row(row, like, stages if stages > 1 else 3, binds) for name, row in rows.items()
+    }
+    specs |= _without_joins(like)
+    same = [name for name, spec in specs.items() if spec == like]
+    if late := on_final_alone(like):
         specs = {LATE: late} | specs
     if not same:
         specs = {OWN: own} | specs
-    own_name = same[0] if same else OWN
+    specs[own_name := same[0] if same else OWN] = own
     task = f"Designing: {LABELS[own_name]}"
     designs = {own_name: known or design_opened(specs[own_name], opened, task)}
     with warnings.catch_warnings():
-        # The table shows what each approximation costs, and one warning is enough.
-        quiet = "On the patients' own outcomes|Recruitment is over|Under some"
-        warnings.filterwarnings("ignore", quiet)
+        # One warning of the calendar is enough.
+        warnings.filterwarnings("ignore", "Recruitment is over|Under some")
         designs |= {name: _design(name, spec) for name, spec in specs.items() if name != own_name}
-        phases = _separate_phases(own, designs[own_name])
-        by_test, refusals = _by_test(own, designs[own_name])
+        phases = _separate_phases(like, designs[own_name])
+        by_test, refusals = _by_test(like, designs[own_name])
     designs = {name: designs[name] for name in specs} | by_test
     return Comparison(designs | phases, given, own_name, refusals)
+
+
+def _as_others(own: Spec) -> Spec:
+    """What the other designs start from: they rest on the same basis, and find their own level."""
+    return varied(own, outcomes=own.outcomes.name, nominal_alpha=None)
 
 
 def _compare_pairs(opened: Opened, known: Design | None) -> Comparison:
@@ -84,7 +93,9 @@ def _compare_pairs(opened: Opened, known: Design | None) -> Comparison:
     changes |= {BONFERRONI: same | {"error_rate": "pwer", "alpha": alpha / pairs}, APART: apart}
     designs = {OWN: known or design_opened(own, opened)}
     with warnings.catch_warnings(action="ignore", category=DtlcWarning):
-        designs |= {name: _design(OWN, varied(own, **more)) for name, more in changes.items()}
+        designs |= {
+            name: _design(OWN, varied(_as_others(own), **more)) for name, more in changes.items()
+        }
     return PairComparison(designs, opened.given)
 
 
@@ -138,7 +149,7 @@ def _design(name: str, spec: Spec) -> Design:
         return design_trial(uncalendared, task, is_alternative=True)
 
 
-def _row(row: Row, own: Spec, stages: int) -> Spec:
+def _row(row: Row, own: Spec, stages: int, binds: bool) -> Spec:
     """The trial's settings, as far as they make sense for this design."""
     has_schedule = "schedule" in own.rule.settings and own.rule.schedule and not is_lone(own.given)
     layout = {
@@ -153,8 +164,6 @@ def _row(row: Row, own: Spec, stages: int) -> Spec:
     settings |= {"rule": row.rule, "arms": own.given.get("arms", own.arms)}
     settings |= {key: value for key, value in layout.items() if key in parameters}
     if row.futility:
-        # The paper's own futility is binding.
-        binds = not own.outcomes.are_patients or own.given.get("binding", False)
         settings |= {"futility": row.futility, "binding": binds}
     rule, _ = with_layout(settings)
     if rule.trials > 1 and "testing" in settings and own.error_rate == "fwer":

@@ -1,11 +1,13 @@
 """dtlc design, and what the commands that start from a design share with it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from dtlc.commands.opening import Opened, open_trial
-from dtlc.errors import caution
+from dtlc.engines.door import SIMULATION
+from dtlc.errors import DtlcError, caution, collected
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.guarantees.values import Basis
 from dtlc.planning.assessing import assess
@@ -15,6 +17,7 @@ from dtlc.reporting.design import Design
 from dtlc.reporting.guarantees import statement
 from dtlc.reporting.outcomes import basis
 from dtlc.reporting.pairs.designs import PairDesign
+from dtlc.reporting.trials import setup_of
 from dtlc.trial.gathering import names_under
 from dtlc.trial.settings.declaring import Topic, warn_unused
 from dtlc.trial.settings.trial_files import TrialFile
@@ -38,16 +41,23 @@ def open_design(
 
 
 def design_opened(spec: Spec, opened: Opened, task: str = "Designing") -> Design:
-    """A size that was found by simulation is kept, whatever the seed."""
-    figures = opened.figures
-    is_same_design = figures.get("command") != "simulate" or not spec.outcomes.are_patients
-    if not (opened.saved and opened.saved.size_noise and is_same_design):
+    """A saved design keeps its level, and a size that a simulation found, whatever the seed."""
+    saved, error = opened.saved, opened.figures.get("n_standard_error")
+    if saved is None:
         return design_trial(spec, task, opened=opened.alerts)
-    error = figures.get("n_standard_error")
-    kept = SavedSize(
-        spec.allocation.searched(opened.saved.n), error if isinstance(error, float) else None
-    )
-    return design_trial(spec, task, kept=kept)
+    spec = spec.with_futility(saved.trial.lower)
+    if not saved.size_noise:
+        return design_trial(spec.at_level(saved.nominal), task, opened=opened.alerts)
+    # Only the same search gives the same simulated figures.
+    with suppress(DtlcError):
+        with collected() as said:
+            again = design_trial(spec, task)
+        if (again.n, setup_of(again).nominal) == (saved.n, saved.nominal):
+            for message in said:
+                caution(message)
+            return again
+    kept = SavedSize(spec.allocation.searched(saved.n), error if isinstance(error, float) else None)
+    return design_trial(spec.at_level(saved.nominal), task, kept=kept)
 
 
 def design_trial(
@@ -58,18 +68,17 @@ def design_trial(
     opened: Sequence[str] = (),
 ) -> Design:
     """`opened` are the warnings that were given as the settings were read."""
-    designed = find_design(spec, task, kept)
-    notes, found = basis(spec) + told(spec, designed.caveats), designed.figures
-    more = assess(spec, designed, is_alternative)
+    designed = find_design(spec, task, kept, is_alternative)
+    more, sizing, spec = assess(designed), designed.sizing, designed.sizing.spec
+    notes, found = basis(spec) + told(spec, designed.caveats), more.figures
     held, alerts = more.guarantees[0], [*opened, *told(spec, more.alerts)]
     if held.basis == Basis.NONE:
         alerts.append(caution(statement(held)))
     worst = found.fwer_max_effects
     figures = replace(
         found,
-        error=more.error,
-        fwer_bound=more.fwer_bound,
-        fwer_max_effects=worst and [effect + spec.endpoint.shift for effect in worst],
+        fwer_max_effects=worst
+        and [effect / sizing.correction.factor + spec.endpoint.shift for effect in worst],
         fwer_max_is_proved=found.fwer_max_is_proved and held.has_proof,
     )
     kind = Design if spec.rule.has_control else PairDesign
@@ -83,8 +92,10 @@ def design_trial(
         best_kept=more.best_kept,
         power_on_patients=more.power.value if more.power else None,
         power_on_patients_error=more.power.error if more.power else None,
-        method=designed.engine.method.name,
-        trials=designed.engine.trials,
+        nominal_alpha=designed.setup.figures(spec)["nominal_alpha"],
+        standard_errors=more.standard_errors,
+        method=(SIMULATION if sizing.power else sizing.engine.method).name,
+        trials=sizing.power.trials if sizing.power else sizing.engine.trials,
         notes=alerts + notes,
         _alerts=len(alerts),
         _spec=spec,

@@ -1,9 +1,12 @@
 """dtlc evaluate and dtlc simulate: what a trial does under given effects."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from dtlc.commands.opening import open_trial
+from dtlc.commands.opening import Opened, open_trial, with_design_of
+from dtlc.engines.corrected import NO_CORRECTION
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import trials_of
 from dtlc.files import FilePath, keeps_inputs
@@ -16,7 +19,9 @@ from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.outcomes import basis
 from dtlc.reporting.pairs.designs import PairEvaluation
 from dtlc.reporting.procedures import resizing, words_for
-from dtlc.trial.settings.trial_files import open_file
+from dtlc.trial.gathering import read_settings
+from dtlc.trial.resolving import varied
+from dtlc.trial.settings.trial_files import TrialFile, open_file
 from dtlc.trial.spec import Spec
 
 SIMULATED_TRIALS = 1_000_000
@@ -25,8 +30,8 @@ SIMULATED_TRIALS = 1_000_000
 @keeps_inputs
 def evaluate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
     """Operating characteristics. By default, of the design under the least favourable effects."""
-    spec = (opened := open_trial(file, settings, "evaluate")).spec()
-    setup = set_up(spec, opened.saved)
+    opened = open_trial(source := open_file(file), settings, "evaluate")
+    spec, setup = _planned(opened, source)
     return evaluation(spec, setup, evaluate_setup(spec, setup), "evaluate", opened.alerts)
 
 
@@ -34,36 +39,33 @@ def evaluate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
 def simulate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
     """The same as `evaluate`, by playing `trials` trials from a `seed`.
 
-    `outcomes` in a trial file is part of its design. Given here, it says only what is drawn.
+    If a trial file has `outcomes = approximate`, then `patients` here says only what is drawn.
     """
     opened = open_trial(source := open_file(file), settings, "simulate")
-    spec, pinned, is_approximate = opened.spec(), {}, False
-    if not spec.outcomes.are_patients or spec.n is not None:
-        setup = set_up(spec, opened.saved)
-    else:
-        was_designed = dict(source.settings).get("outcomes") == "patients" and opened.saved
-        is_designed = source.figures.get("command") != "simulate" and (
-            was_designed or (file is not None and "outcomes" not in settings)
-        )
-        is_approximate = not (is_designed or spec.endpoint.needs_patients)
-        setup = set_up(spec.approximate if is_approximate else spec, opened.saved)
-        # Once saved as the other kind of file, it would be read with the other sizes.
-        pinned = _pinned(spec, setup)
-        if is_approximate:
-            setup = setup._replace(caveats=(*setup.caveats, Caveat("approximate sizes")))
+    is_approximate = not source.figures and _in_file(source).get("outcomes") == "approximate"
+    if is_redrawn := is_approximate and opened.spec().outcomes.are_patients and not opened.spec().n:
+        designed = varied(opened.spec(), outcomes="approximate")
+        opened = replace(opened, given=with_design_of(opened.given, designed, set_up(designed)))
+    spec, setup = _planned(opened, source)
+    if is_redrawn:
+        setup = setup._replace(caveats=(*setup.caveats, Caveat("approximate sizes")))
     found = simulate_setup(spec, setup, trials_of(Problem.of(spec), SIMULATED_TRIALS))
-    settings = {**spec.given, **({} if is_approximate else pinned)}
-    return evaluation(spec, setup, found, "simulate", opened.alerts, settings, pinned)
+    return evaluation(spec, setup, found, "simulate", opened.alerts)
 
 
-def _pinned(spec: Spec, setup: Setup) -> dict[str, tuple[float, ...]]:
-    """The settings that give this setup with no design."""
-    n = tuple(setup.n if spec.reads.early_n else setup.n[:1])
-    if spec.effects or (spec.groups.are_equal and not spec.joins):
-        return {"n": n}
-    sign = spec.endpoint.typed_sign
-    effects = tuple(sign * (effect + spec.endpoint.shift) for effect in setup.trial.effects)
-    return {"n": n, "effects": effects}
+def _in_file(source: TrialFile) -> dict[str, Any]:
+    with warnings.catch_warnings(action="ignore"):
+        return read_settings([*source.settings, *source.defaults])
+
+
+def _planned(opened: Opened, source: TrialFile) -> tuple[Spec, Setup]:
+    """On patients, the design is that of `design`, whatever seed and trials it is played with."""
+    spec = designed = opened.spec()
+    if spec.outcomes.are_patients and opened.saved is None:
+        own = _in_file(source)
+        designed = varied(spec, seed=own.get("seed"), trials=own.get("trials"))
+    setup = set_up(designed, opened.saved)
+    return spec.at_level(setup.nominal), setup._replace(correction=NO_CORRECTION)
 
 
 def evaluation(
@@ -72,11 +74,9 @@ def evaluation(
     found: Evaluated,
     command: str,
     opened: Sequence[str] = (),
-    settings: Mapping[str, Any] | None = None,
-    pinned: Mapping[str, Any] | None = None,
 ) -> Evaluation:
     """`opened` are the warnings that were given as the design was opened."""
-    power, calendar, caveats = assess_evaluation(spec, setup.trial, found, command == "evaluate")
+    power, calendar, caveats = assess_evaluation(spec, setup, found, command == "evaluate")
     alerts, words = [*opened, *told(spec, caveats)], words_for(spec)
     notes = [*told(spec, setup.caveats), *basis(spec), *told(spec, found.caveats)]
     notes.append(words.simulated if found.tally else "")
@@ -100,6 +100,4 @@ def evaluation(
         _spec=spec,
         _setup=setup,
         _command=command,
-        _settings=settings or spec.given,
-        _pinned=pinned or {},
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dtlc.commands.opening import open_trial
-from dtlc.commands.programmable import method_for
+from dtlc.commands.programmable import basis_for, method_for
 from dtlc.compiler.driver import (
     Program,
     check_choice,
@@ -15,13 +15,14 @@ from dtlc.compiler.driver import (
 from dtlc.compiler.emit.listing import POPTARTS, Script
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.inference.procedures.catalogue import procedure_of
-from dtlc.planning.designing import check_reachable, find_design
+from dtlc.planning.designing import check_reachable, find_design, find_setup
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import z_value
 from dtlc.progress import announce
 from dtlc.reporting.caveats import told_of
 from dtlc.reporting.outcomes import describe_endpoint, scales_in_a_program
 from dtlc.reporting.procedures import words_for
+from dtlc.reporting.wording import describe_nominal
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import varied
@@ -49,7 +50,8 @@ def generate(
     language = word(language)
     check_choice("language", language, ("python", "r", "c"))
     spec = open_trial(file, settings, "generate").spec()
-    method, on_patients = method_for(spec, language, expansion), spec.outcomes.are_patients
+    method, spec = method_for(spec, language, expansion), basis_for(spec, language, expansion)
+    on_patients = spec.outcomes.are_patients
     warn_unused(
         spec.given,
         names_under(Topic.GIVEN, "generate"),
@@ -67,8 +69,12 @@ def generate(
     else:
         example = {key: value for key, value in POPTARTS.items() if key != "sd"}
         sd = spec.given.get("sd", (POPTARTS["sd"],))
-        spec = varied(spec, **example, sd=sd)
+        spec = varied(spec, **example, sd=sd, outcomes="approximate")
     check_reachable(spec)
+    if on_patients:
+        planned = find_setup(spec)
+        spec = spec.at_level(planned.nominal).with_futility(planned.trial.lower)
+    endpoint = [*endpoint, *textwrap.wrap(describe_nominal(spec), 90)]
     if language == "c":
         return compile_program(spec.rule, method, "compact", language, _c_script(spec, endpoint))
     arguments = _r_arguments(spec) if language == "r" else _arguments(spec)
@@ -115,7 +121,7 @@ def _c_script(spec: Spec, endpoint: Sequence[str]) -> Script:
     designed = find_design(spec)
     setup = told_of(spec, designed.setup)
     trial, target = setup.trial, spec.target
-    if designed.engine.trials:
+    if designed.sizing.engine.trials:
         endpoint = [*endpoint, "Its sizes were found by simulation, so its power may fall short."]
     arguments = {
         "n": trial.n[0],
@@ -142,8 +148,11 @@ def _arguments(spec: Spec) -> dict[str, Any]:
     arguments |= spec.reads.arguments
     arguments |= {"error_rate": spec.error_rate} if spec.reads.are_two else {}
     arguments |= {"upper": spec.asked_upper} if spec.asked_upper else {}
-    if spec.sided == 2:
-        arguments |= {"alpha": 2 * spec.alpha} | ({"sided": 2} if spec.rule.has_control else {})
+    arguments |= {"futility": spec.spent_futility} if spec.spent_futility else {}
+    if spec.sided == 2 or spec.nominal < spec.alpha:
+        arguments["alpha"] = spec.sided * spec.nominal
+    if spec.sided == 2 and spec.rule.has_control:
+        arguments["sided"] = 2
     arguments["sd"] = spec.sd if len(set(spec.sd)) > 1 else spec.sd[0]
     rates: tuple[str, ...] = ()
     if spec.outcomes.are_patients:

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from dtlc.errors import DtlcError, caution
 from dtlc.files import FilePath
 from dtlc.planning.completing import on_final_outcome
-from dtlc.planning.saved import COMBINED, held_against
+from dtlc.planning.saved import COMBINED, ROUNDING, as_settings, held_against
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import listed
 from dtlc.reporting.caveats import told_of
@@ -29,11 +31,16 @@ NEUTRAL = frozenset(
 )
 """Settings that say how to compute, or what to ask of a design, and not what the design is."""
 NEUTRAL_IN = {
-    "simulate": {"outcomes"},
     "analyse": {"t_boundaries"},
     "compare": {"stages"},
     "optimise": {"stages"},
 }
+ASSUMPTIONS = frozenset(
+    {name for t in (Topic.TARGET, Topic.EARLY, Topic.CALENDAR) for name in names_under(t)}
+    - {"early_n", "follow_dropped", "early_t_boundaries"}
+    | {"outcomes"}
+)
+"""What a design assumed of its patients. A saved one can be evaluated under others."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +59,10 @@ class Opened:
             return spec
         return spec.with_upper(self.saved.trial.upper)
 
-    def to_analyse(self, spec: Spec) -> Setup:
-        """The sizes and boundaries that an analysis obeys."""
-        return self.saved or told_of(spec, on_final_outcome(spec, (0.0,) * spec.arms))
+    def to_analyse(self, spec: Spec) -> tuple[Spec, Setup]:
+        """With the level, the sizes and the boundaries that an analysis obeys."""
+        setup = self.saved or told_of(spec, on_final_outcome(spec, (0.0,) * spec.arms))
+        return spec.at_level(setup.nominal), setup
 
 
 def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:
@@ -69,6 +77,9 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
         neutral = NEUTRAL | NEUTRAL_IN.get(command, set())
         stated = read_settings([pair for pair in typed.items() if pair[0] != "rule_file"])
         changed = [key for key in stated if key not in neutral and given[key] != own.get(key)]
+        is_asked_what_if = command in ("evaluate", "simulate") and {*changed} <= ASSUMPTIONS
+        if supposed := changed if is_asked_what_if else []:
+            neutral, changed = neutral | {*supposed}, []
         settings = {key: value for key, value in given.items() if key not in neutral}
         spec = resolve(settings | {key: own[key] for key in own.keys() & neutral})
         saved, misfits = held_against(spec, figures, may_stray=not changed)
@@ -81,6 +92,10 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
             f"A combination test is fixed by its saved design, and {listed(changed)} would change "
             "it: remove that."
         )
+    if supposed and saved is not None and not misfits:
+        return Opened(with_design_of(given, spec, saved))
+    if supposed:
+        changed = supposed
     if not misfits:
         return Opened(given, saved, figures)
     if changed:
@@ -96,3 +111,16 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
         f"{cause}. They were used as they stand, so the settings' error rate and power may fail."
     )
     return Opened(given, saved, {}, [caution(alert)], "boundaries" in misfits)
+
+
+def with_design_of(given: Mapping[str, Any], spec: Spec, setup: Setup) -> dict[str, Any]:
+    """Settings that keep the sizes and boundaries of `setup`, which was designed for `spec`."""
+    kept = {**given, **as_settings(spec, setup)}
+    with warnings.catch_warnings(action="ignore"):
+        again = on_final_outcome(resolve(kept), (0.0,) * spec.arms).trial
+    if np.allclose(again.upper, setup.trial.upper, 0, ROUNDING / 100) or setup.stepdown:
+        return kept
+    # These boundaries rested on what was assumed.
+    kept = {key: kept[key] for key in kept if key not in ("boundary", "stop_at", "nominal_alpha")}
+    lower = {"futility": setup.trial.lower[:-1]} if setup.trial.has_futility else {}
+    return kept | {"upper": setup.trial.upper} | lower

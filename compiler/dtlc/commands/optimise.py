@@ -12,18 +12,19 @@ import numpy as np
 
 from dtlc.commands.design import design_trial, open_design
 from dtlc.commands.opening import open_trial
+from dtlc.engines.corrected import NO_CORRECTION
 from dtlc.engines.door import engine_for
 from dtlc.engines.goals import sketch
 from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError, DtlcWarning, LimitError, caution
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.descent import COST, Descent, Found, Limits
-from dtlc.planning.designing import find_design
+from dtlc.planning.designing import find_setup
 from dtlc.planning.space import DesignSpace, Point
 from dtlc.progress import announce
 from dtlc.reporting.design import Design
 from dtlc.reporting.optimum import Coverage, Optimum, cost_of
-from dtlc.reporting.trials import alerts_of, open_totals
+from dtlc.reporting.trials import alerts_of, open_totals, setup_of
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.trial.gathering import names_under, read_settings
 from dtlc.trial.resolving import resolve
@@ -119,8 +120,10 @@ class Search:
         )
         # What can be integrated stands in for the rest, with the variance that gives its size.
         self.inflation = 1.0
-        if spec.integrable is not spec:
-            rough = find_design(spec.integrable).figures
+        self.nominal = setup_of(self.start).nominal
+        self.is_integrated = not (self.start.trials or spec.outcomes.sums or spec.test.is_stagewise)
+        if not self.is_integrated or setup_of(self.start).correction != NO_CORRECTION:
+            rough = find_setup(spec.integrable.at_level(self.nominal))
             self.inflation = math.sqrt(self.start.n[-1] / rough.n[-1])
         self.spaces: dict[Schedule | None, DesignSpace] = {}
 
@@ -131,7 +134,7 @@ class Search:
         self, schedule: Schedule | None, weights: Mapping[str, float], limits: Limits | None = None
     ) -> Descent:
         if schedule not in self.spaces:
-            spec = resolve(self.settings_for(schedule)).integrable
+            spec = resolve(self.settings_for(schedule)).integrable.at_level(self.nominal)
             like = sketch(spec)
             sds = [sd * self.inflation for sd in spec.sd]
             like = replace(like, sd_control=sds[0], sd=tuple(sds[1:]))
@@ -194,7 +197,7 @@ class Search:
                 with suppress(DtlcError):
                     if self.allows(design := _designed(resolve(settings), "Checking")):
                         return design
-            tighter = limits.max_n * (0.998 if self.spec.integrable is self.spec else 0.99) - 1
+            tighter = limits.max_n * (0.998 if self.is_integrated else 0.99) - 1
             limits = replace(
                 limits,
                 max_n=tighter,

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 
 from dtlc.compiler.driver import check_choice, compile_seconds, plans_of
+from dtlc.engines.goals import design_job
+from dtlc.engines.policy import method_for_rule
+from dtlc.engines.problem import Problem
 from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.pairs.integrator import MOST_ANALYSES
 from dtlc.trial.spec import Spec
@@ -10,9 +13,21 @@ from dtlc.trial.spec import Spec
 MAX_COMPILE_SECONDS = 600
 
 
+def basis_for(spec: Spec, language: str, expansion: str | None) -> Spec:
+    """A program sums a binary trial's counts where it can, and else rests on normal theory."""
+    if spec.endpoint.needs_patients or not spec.outcomes.are_patients:
+        return spec
+    is_plain = language == "python" and expansion is None and spec.groups.are_equal
+    if not (is_plain and spec.outcomes.sums):
+        return spec.approximate
+    if spec.basis == "patients":
+        return spec if plans_of(spec.rule) is not None else spec.approximate
+    return spec if method_for_rule(Problem.of(spec), design_job(spec)) else spec.approximate
+
+
 def method_for(spec: Spec, language: str, expansion: str | None) -> str:
     """The method by which its program integrates, if it can have one."""
-    method = spec.method
+    spec, method = basis_for(spec, language, expansion), spec.method
     check_choice("method", method, ("auto", "network" if spec.joins else "cuts", "rectangles"))
     if not spec.rule.has_control:
         _check_pairs(spec, language, expansion)
@@ -62,7 +77,6 @@ def _check_pairs(spec: Spec, language: str, expansion: str | None) -> None:
         "no expansion": expansion,
         "no schedule": spec.rule.schedule,
         "arms of one size and sd": not spec.groups.are_equal or "arm_ratio" in spec.given,
-        "outcomes = approximate": spec.outcomes.are_patients,
         f"{MOST_ANALYSES} stages at most": spec.rule.analyses > MOST_ANALYSES,
     }
     _require("A program with no control", needs, "set that, or use dtlc design")
@@ -73,7 +87,7 @@ def _check_platform(spec: Spec, language: str, expansion: str | None) -> None:
     needs = {
         "no method and no expansion": spec.method == "rectangles" or expansion,
         "stop_when = each": not spec.rule.superior_arms_leave,
-        "outcomes = approximate, and no null_rate": spec.outcomes.are_patients,
+        "no null_rate": spec.outcomes.are_patients,
     }
     _require("A program with joins", needs, "set that, or use dtlc design")
 
@@ -81,7 +95,7 @@ def _check_platform(spec: Spec, language: str, expansion: str | None) -> None:
 def _check_c(spec: Spec, expansion: str | None) -> None:
     needs = {
         "the method cuts, and no expansion": spec.method == "rectangles" or expansion,
-        "normal theory, without outcomes = patients or null_rate": spec.outcomes.are_patients,
+        "normal theory, and so no null_rate": spec.outcomes.are_patients,
         "arms of one size, and one sd for all groups": not spec.groups.are_equal
         or len(set(spec.sd)) > 1,
         "one outcome, and no early one": len(set(spec.readings)) > 1,
@@ -90,12 +104,13 @@ def _check_c(spec: Spec, expansion: str | None) -> None:
 
 
 def _check_counts(spec: Spec, method: str) -> None:
-    """Only exact numbers come from a program: the rest of `outcomes = patients` is simulated."""
-    if not (spec.outcomes.sums and spec.groups.are_equal):
-        reason = "a binary endpoint, arms of one size and no early outcome"
-    elif method != "cuts" or plans_of(spec.rule) is None:
-        reason = "Python, the method cuts and a rule that has them"
-    else:
-        return
-    remedy = "use dtlc design" if spec.endpoint.origin else "set outcomes to approximate"
-    raise DtlcError(f"A program on the patients' outcomes needs {reason}: {remedy}.")
+    """A margin between rates has no normal theory to fall back on."""
+    needs = {
+        "arms of one size and no early outcome": not (
+            spec.reads.exact_sums and spec.groups.are_equal
+        ),
+        "Python, the method cuts and a rule that has them": (
+            method != "cuts" or plans_of(spec.rule) is None
+        ),
+    }
+    _require("A program with null_rate", needs, "use dtlc design")

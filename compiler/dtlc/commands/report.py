@@ -9,18 +9,16 @@ from dtlc.commands.design import design_opened, open_design
 from dtlc.commands.evaluate import evaluation
 from dtlc.commands.opening import open_trial
 from dtlc.compiler.driver import check_choice
-from dtlc.engines.problem import Problem
-from dtlc.engines.simulated import trials_of
 from dtlc.errors import DtlcError, caution
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.inference.rehearsing import rehearse
 from dtlc.planning.curves import Curves, compute_curves
 from dtlc.planning.evaluating import evaluate_setup, simulate_setup
+from dtlc.planning.patients import batch_for, brief_trials
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import z_value
 from dtlc.reporting.design import Design
 from dtlc.reporting.evaluation import Evaluation
-from dtlc.reporting.outcomes import drawn
 from dtlc.reporting.pairs.report import PairReport
 from dtlc.reporting.plan.result import AnalysisPlan
 from dtlc.reporting.protocol import sample_size_words
@@ -59,15 +57,15 @@ def _plan(file: FilePath | None, settings: dict[str, Any]) -> AnalysisPlan:
     opened = open_trial(file, settings, "analyse")
     warn_unused(opened.given, OF_THE_RUN, "a plan is made before the trial runs")
     given = {key: value for key, value in opened.given.items() if key not in OF_THE_RUN}
-    spec = (opened := replace(opened, given=given)).spec()
-    setup = opened.to_analyse(spec)
+    opened = replace(opened, given=given)
+    spec, setup = opened.to_analyse(opened.spec())
     plan = spec.reads.as_analysed(setup.trial.null)
     rehearsal = rehearse(spec, plan, setup.stepdown, opened.has_edited_boundaries)
     assumes_baseline = any(reading.endpoint.assumes_baseline for reading in spec.readings)
     alerts = [caution(UNADJUSTED)] if assumes_baseline and not spec.data.covariates else []
     is_saved = opened.saved is not None
     if spec.n is None and not opened.has_edited_boundaries:
-        design = design_opened(spec, opened)
+        design = design_opened(opened.spec(), opened)
         is_same = design.n_arms == setup.figures(spec)["n_arms"]
         if is_same and [*map(z_value, design.upper)] == [*map(z_value, plan.upper)]:
             words = sample_size_words(design)
@@ -89,20 +87,24 @@ def _design_report(file: FilePath | None, settings: dict[str, Any]) -> Report:
     except DtlcError as error:
         comparison = None
         caution(f"The alternative designs are left out. {error}")
-    setups = setup_of(design), setup_of(design).with_effects((0.0,) * spec.arms)
-    ways = {f"Simulated {drawn(spec)}": spec}
-    is_affordable = spec.endpoint.can_report_on(setups[0].trial.smallest, design.max_n)
-    if is_affordable and spec.can_draw_patients:
-        ways["Simulated patients"] = spec.on_patients
+    spec, lfc = spec_of(design), setup_of(design)
+    setups = lfc, lfc.with_effects((0.0,) * spec.arms)
+    batch = batch_for(spec.on_patients, lfc.trial)
+    if design.standard_errors:
+        # Patients were simulated for the design itself.
+        batch = brief_trials(spec, lfc.trial, batch)
+    ways = {"Simulated patients": (spec.on_patients, batch)} if batch else {}
+    if not (batch and spec.outcomes.are_patients):
+        ways = {"Simulated statistics": (spec.approximate, CHECK_TRIALS)} | ways
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "On the patients' own outcomes|Recruitment is over")
-        checks = {label: [_simulated(way, s) for s in setups] for label, way in ways.items()}
+        warnings.filterwarnings("ignore", "Recruitment is over")
+        checks = {label: [_simulated(*way, s) for s in setups] for label, way in ways.items()}
     kind = Report if spec.rule.has_control else PairReport
     return kind(design, comparison, curves_of(design), checks)
 
 
-def _simulated(spec: Spec, setup: Setup) -> Evaluation:
-    found = simulate_setup(spec, setup, trials_of(Problem.of(spec), CHECK_TRIALS), may_resize=False)
+def _simulated(spec: Spec, trials: int, setup: Setup) -> Evaluation:
+    found = simulate_setup(spec, setup, spec.trials or trials, is_check=True)
     return evaluation(spec, setup, found, "simulate")
 
 

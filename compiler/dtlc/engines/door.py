@@ -84,14 +84,10 @@ def engine_for(problem: Problem, job: Job, quietly: bool = False) -> Engine:
             f"This trial is simulated, and holding the FWER at {problem.alpha:g} that way needs "
             f"{needed:,} trials: set trials, or use fewer arms or analyses."
         )
-    warns = problem.method == "auto" and not quietly
-    if warns and not outcomes.are_patients:
+    if problem.method == "auto" and not (quietly or outcomes.are_patients):
         caution(
             f"Exact integration is out of reach for {rule}, so its figures come from simulation."
         )
-    elif warns and outcomes.reads.exact_sums:
-        cause = "are out of reach" if outcomes.has_integrals else "need arms of one size"
-        caution(f"Exact binomial figures {cause} for {rule}, so its patients are simulated.")
     return simulating_engine(problem, job.trial)
 
 

@@ -48,7 +48,13 @@ def sketch(spec: Spec) -> Trial:
 
 def control_of(spec: Spec, rule: Compiled) -> ErrorControl:
     control = read_control(
-        rule, spec.alpha, spec.error_rate, spec.boundary, spec.stop_at, spec.futility, spec.binding
+        rule,
+        spec.nominal,
+        spec.error_rate,
+        spec.boundary,
+        spec.stop_at,
+        spec.spent_futility or spec.futility,
+        spec.binding,
     )
     if spends_beta(spec.futility):
         control = replace(control, beta=Beta(1 - spec.power, spec.target))

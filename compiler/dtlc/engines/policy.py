@@ -85,22 +85,14 @@ def workload(rule: Rule, job: Job, tolerance: float, sums: Binary | None = None)
 def method_for_rule(problem: Problem, job: Job) -> Choice | None:
     """For all of a rule's events. A method that the user asked for is taken, or refused."""
     rule, asked, sums = problem.rule, problem.method, problem.outcomes.sums
-    has_integrals = problem.outcomes.has_integrals and not problem.must_be_played
-    if asked == "simulation" or (asked == "auto" and not has_integrals):
+    if asked == "simulation" or not problem.outcomes.has_integrals:
         return None
     if problem.must_be_played:
+        if asked == "auto":
+            return None
         raise DtlcError(
             f"method {asked} cannot integrate this combination test, which is simulated: leave "
             "method out."
-        )
-    if not problem.outcomes.has_integrals:
-        raise DtlcError(
-            f"method {asked} cannot work on these patients' outcomes, which are exact only if "
-            "binary, with arms of one size: leave method out."
-        )
-    if asked == "rectangles" and sums:
-        raise DtlcError(
-            "method rectangles cannot work on the patients' outcomes: leave method out."
         )
     if rule.joins or asked == "network":
         return _for_late_arms(problem, job)

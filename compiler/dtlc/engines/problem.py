@@ -55,6 +55,6 @@ class Job(NamedTuple):
     trial: Trial
     groups: tuple[str, ...] = USUAL_GROUPS
     """Those of the rule's events that are wanted. No others are compiled."""
-    patience: float = 180.0
+    patience: float = 25.0
     """On counts, or for some of a rule's events: the seconds past which they are simulated."""
     solves_fwer: bool = False

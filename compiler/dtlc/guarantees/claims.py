@@ -145,3 +145,11 @@ def futility(spec: Spec, trial: Trial) -> list[Condition]:
     """The condition, if the error rate counts on futility."""
     is_binding = spec.binding and spec.rule.futile_arms_leave and trial.has_futility
     return [Condition.FUTILITY] if is_binding else []
+
+
+def at_true_level(spec: Spec, found: Guarantee) -> Guarantee:
+    """Normal theory gives nominal error rates. The design found by what share they are too low."""
+    if found.about == "interval" or spec.nominal == spec.alpha:
+        return found
+    level = min(1.0, found.level * spec.alpha / spec.nominal)
+    return replace(found, level=level, bound=found.bound and at_true_level(spec, found.bound))

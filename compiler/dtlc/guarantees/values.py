@@ -20,7 +20,7 @@ class Basis(IntEnum):
 Reason = Literal[
     "searched", "simulated", "estimated sd", "log scale", "early scale", "own claims", "flaw",
     "planned ratios", "stepping down", "on patients", "unchecked", "overruled", "overlap",
-    "raised", "mean size",
+    "raised", "mean size", "checked",
     "departed", "not held", "edited", "uneven paces", "strayed", "unequal early", "new ratios",
     "changed ratio", "resized", "unbound futility", "increments", "by events", "few events",
 ]  # fmt: skip

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtlc.errors import DtlcError
+from dtlc.guarantees.claims import at_true_level
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference import checking
 from dtlc.inference.estimating import Estimator
@@ -110,6 +111,7 @@ def guarantees_after(
     """`is_final`: some interval is a stagewise one."""
     interval = monitor.confidence(history, is_final, is_resized)
     claims = [on_these_data(spec, history, one) for one in (*monitor.guarantees(history), interval)]
+    claims = [at_true_level(spec, one) for one in claims]
     if is_edited:
         given = claims[0] if monitor.has_one_boundary else None
         edited = Weakness(Basis.NONE, "edited")

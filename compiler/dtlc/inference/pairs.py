@@ -126,7 +126,7 @@ class Boundaries:
         errors = self.errors
         if errors.control.error_rate == "fwer" and errors.is_bound:
             return trial.upper, self.planned.level
-        level = self.planned.level if self.spec.upper else 2 * self.spec.alpha
+        level = self.planned.level if self.spec.upper else 2 * self.spec.nominal
         close = errors.tolerance if errors.undropped.is_exact else level / 300
 
         def scaled(factor: float) -> Trial:
@@ -189,7 +189,8 @@ def planned_guarantees(spec: Spec, plan: Trial, is_edited: bool) -> list[Guarant
 
 
 def audit_pairs(found: PairFindings) -> Audit:
-    errors, level = found.errors, found.guarantees[0].level
+    errors = found.errors
+    level = found.guarantees[0].level * errors.spec.nominal / errors.spec.alpha
     counted = errors.control.counted(found.trial)
     if errors.control.error_rate == "pwer" and errors.spec.arms > 2:
         return Audit(counted, level, True)
@@ -219,7 +220,10 @@ def _guarantees(
         held = replace(held.weakened(void), bound=bound)
     intervals = Guarantee("interval", 1 - level, ("arms kept",), ANY_PAIRS)
     trials = None if errors.undropped.is_exact or len(trial.n) == 2 else errors.undropped.trials
-    return [held, intervals.weakened(*claims.simulated(trials, level))]
+    return [
+        claims.at_true_level(errors.spec, held),
+        intervals.weakened(*claims.simulated(trials, level)),
+    ]
 
 
 def _keeps_the_claim(errors: PairErrors, look: PairLook) -> bool:

@@ -12,6 +12,7 @@ from dtlc.engines.door import engine_for
 from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.guarantees import claims
+from dtlc.guarantees.claims import at_true_level
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference.guaranteeing import OVERRULED, is_overruled
@@ -107,7 +108,7 @@ def over_all_arms(
         family = family.weakened(Weakness(Basis.APPROXIMATE, "overlap"))
     rates = [pairwise, family] if spec.error_rate == "pwer" else [family, pairwise]
     intervals = _weakest([one.guarantees[-1] for one in found])
-    return [*rates, intervals], fwer, most, trials, trial
+    return [*(at_true_level(spec, one) for one in rates), intervals], fwer, most, trials, trial
 
 
 def _weakest(each: list[Guarantee]) -> Guarantee:
@@ -174,7 +175,7 @@ def _check_went_on(name: str, stay: Stay, is_named: list[bool]) -> None:
 
 def two_arm_trial(spec: Spec, plan: Trial, k: int) -> tuple[Spec, Trial]:
     own_plan = replace(plan.with_arms([k]), joins=())
-    level = spec.alpha if spec.error_rate == "pwer" else _level(spec, own_plan, spec.binding)
+    level = spec.nominal if spec.error_rate == "pwer" else _level(spec, own_plan, spec.binding)
     return spec.for_arm(k, level, plan.upper), own_plan
 
 

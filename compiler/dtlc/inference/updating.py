@@ -24,7 +24,7 @@ from dtlc.runtime.searches.boundaries import (
     solve_level,
 )
 from dtlc.runtime.searches.familywise import WorstCase, worst_case
-from dtlc.runtime.searches.futility import spend_beta, spends_beta
+from dtlc.runtime.searches.futility import implied_beta, spend_beta, spends_beta
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Compiled, Trial
 from dtlc.simulation.layout import Layout
@@ -98,6 +98,8 @@ class Updater:
     def of(cls, spec: Spec, plan: Trial, spreads: Array | None) -> "Updater":
         pairwise = load_pairwise(spec.rule)
         control = control_of(spec, pairwise)
+        if control.beta and spec.borrows_futility:
+            control = replace(control, beta=implied_beta(plan, str(spec.futility), control.beta))
         if spec.asked_upper:
             control = replace(control, boundary="obf", fixed=())
 

@@ -6,6 +6,7 @@ from typing import Any
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import run, trials_of
 from dtlc.planning.caveats import Caveat
+from dtlc.planning.setup import Setup
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Tally
 from dtlc.trial.calendars.timetable import Scenario, timetable
@@ -14,14 +15,15 @@ from dtlc.trial.spec import Spec
 
 def calendar_of(
     spec: Spec,
-    trial: Trial,
+    setup: Setup,
     scenarios: Mapping[str, Scenario],
     played: Callable[[Trial], Tally] | None = None,
 ) -> tuple[dict[str, Any], list[Caveat]]:
     """`played` gives the runs that the other figures came from, so that none is played twice."""
-    problem = Problem.of(spec)
+    problem, trial = Problem.of(spec), setup.trial
 
     def play(trial: Trial, trials: int | None) -> Tally:
+        trial = setup.correction.applied(trial)
         if played is not None and trials is None:
             return played(trial)
         return run(problem, trial, trials or trials_of(problem), is_search=True)

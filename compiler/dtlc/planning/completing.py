@@ -10,12 +10,14 @@ from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.inference.pair_errors import PairErrors
 from dtlc.inference.procedures.catalogue import procedure_of
-from dtlc.planning.designing import find_setup
+from dtlc.planning.designing import find_setup, with_spent_futility
+from dtlc.planning.levels import MOST_LEVELS, is_exceeded, is_mild, lowered, true_error
 from dtlc.planning.setup import Setup
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import distinct_arms
 from dtlc.runtime.searches.boundaries import find_boundaries
 from dtlc.runtime.searches.designing import check_futility, whole, with_futility, worst_power
+from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Trial
 from dtlc.trial.settings.declaring import warn_unused
@@ -62,9 +64,24 @@ def on_final_outcome(spec: Spec, effects: Numbers | None, saved: int | None = No
         warn_unused(spec.given, ("arm_ratio",), "n gives each arm's sizes")
         arms = [list(row) if len(row) > 1 else allocation.sizes(row[0]) for row in spec.n_arms]
     null = spec.null_trial(arms, control, spec.upper or (math.inf,) * len(n))
-    null = _with_boundaries(spec, null)
+    spec, null = _at_level(with_spent_futility(spec), null)
     trial = replace(null, effects=effects or _least_favourable(spec, null))
-    return Setup(trial, n, procedure_of(spec).stepdown(trial))
+    return Setup(trial, n, procedure_of(spec).stepdown(trial), spec.nominal)
+
+
+def _at_level(spec: Spec, sized: Trial) -> tuple[Spec, Trial]:
+    """With the nominal level and the boundaries that hold alpha at these sizes."""
+    null, worst = _with_boundaries(spec, sized)
+    is_fixed = spec.nominal_alpha is not None or spec.upper is not None
+    for _ in range(MOST_LEVELS if spec.outcomes.are_patients and not is_fixed else 0):
+        found = true_error(spec, null, worst)
+        if found is None or not is_exceeded(spec, found):
+            break
+        before, spec = spec.nominal, spec.at_level(lowered(spec, found))
+        null, worst = _with_boundaries(spec, sized)
+        if is_mild(spec, before):
+            break
+    return spec, null
 
 
 def _least_favourable(spec: Spec, null: Trial) -> Numbers:
@@ -78,18 +95,19 @@ def _least_favourable(spec: Spec, null: Trial) -> Numbers:
     return least_favourable(spec.arms, arm, *effects)
 
 
-def _with_boundaries(spec: Spec, null: Trial) -> Trial:
+def _with_boundaries(spec: Spec, null: Trial) -> tuple[Trial, WorstCase | None]:
     """Those given, or those that hold the error rate at these sizes."""
     if not spec.rule.has_control:
-        return PairErrors(spec, null).bounded(null)
+        return PairErrors(spec, null).bounded(null), None
     if spec.has_own_boundaries:
-        return procedure_of(spec).bounded(null)
+        return procedure_of(spec).bounded(null), None
     if spec.upper is not None:
         rule = load_pairwise(spec.rule)
-        return with_futility(rule, null, control_of(spec, rule))
+        return with_futility(rule, null, control_of(spec, rule)), None
     job = design_job(spec)._replace(trial=replace(null, effects=sketch(spec).effects))
     engine = boundary_engine(spec, job)
     engine.start("Finding the boundaries")
-    trial, _ = find_boundaries(engine.rule, null, control_of(spec, engine.rule), engine.tolerance)
+    control = control_of(spec, engine.rule)
+    trial, worst = find_boundaries(engine.rule, null, control, engine.tolerance)
     check_futility(trial)
-    return trial
+    return trial, worst

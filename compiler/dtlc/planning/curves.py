@@ -1,6 +1,5 @@
 """The numbers behind the plots, from the design's own generated module."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -53,7 +52,7 @@ def error_by_control_rate(spec: Spec, setup: Setup, worst: Sequence[float], sums
     if not spec.binding:
         cases += [trial.ignoring_futility() for trial in cases]
     error_of = pairwise_error if spec.error_rate == "pwer" else familywise_error
-    around = np.linspace(-1.1, 1.1, 9 if setup.size_noise else 41)
+    around = np.linspace(-1.1, 1.1, 41)
     rates = [rate for rate in expit(logit(sums.control_rate) + around) if 0 < rate + margin < 1]
     errors = []
     for rate in rates:
@@ -73,20 +72,17 @@ def compute_curves(spec: Spec, setup: Setup, worst_effects: Sequence[float]) -> 
     base = setup.trial
     best = base.effects.index(max(base.effects))
     target, uninteresting, arms = spec.endpoint.effect, spec.endpoint.uninteresting, spec.arms
-    engine = engine_for(
-        Problem.of(spec),
-        Job(20, replace(base, effects=(0.0, 1.0, *[2.0] * arms)[:arms])),
-        quietly=True,
-    )
-    rule = engine.rule
+    job = Job(20, replace(base, effects=(0.0, 1.0, *[2.0] * arms)[:arms]))
+    sums = None if setup.size_noise else spec.outcomes.sums
+    engine = engine_for(Problem.of(spec if sums else spec.approximate), job, quietly=True)
+    engine = replace(engine, rule=setup.correction.of(engine.rule))
+    rule, errors, smallest, is_whole = engine.rule, [], base.smallest, sums is not None
     quick = not engine.trials and engine.seconds * 18 < PLOT_SECONDS
-    errors, smallest, is_whole = [], base.smallest, spec.outcomes.are_patients
-    sums = spec.reads.exact_sums if is_whole else None
+    # Normal theory's error rates are nominal.
+    excess = 1 if sums else spec.alpha / spec.nominal
 
     @cache
     def total(family: str, trial: Trial, arm: int = 0, tolerance: float = 0.0) -> float:
-        if is_whole and not spec.reads.is_possible(trial):
-            return math.nan
         own = trial.from_arm(arm)
         found = rule.integrator.chances(
             rule.family(family), own, tolerance or engine.method.plot_tolerance, bool(tolerance)
@@ -116,7 +112,7 @@ def compute_curves(spec: Spec, setup: Setup, worst_effects: Sequence[float]) -> 
         effects = (own, *(sorted(rivals) if base.has_equal_arms else rivals))
         interim = max(base.outcome(0).effects)
         trial = base.with_effects(effects, [interim * effect / target for effect in effects])
-        return total("nu", trial, 0, tolerance)
+        return excess * total("nu", trial, 0, tolerance)
 
     engine.start("Computing the plots")
     count, side = (31, 17) if quick else (16, 9)

@@ -93,7 +93,7 @@ class Descent:
                 max(1e-6, land.rule.integrator.finest),
                 self.spec.binding,
             )
-            if worst.fwer < self.spec.alpha * 1.005:
+            if worst.fwer < self.spec.nominal * 1.005:
                 break
             land.hard_cases.append(worst)
             found = self._smooth(found.point, steps)
@@ -175,7 +175,7 @@ class Descent:
                 [
                     math.log(cost),
                     probit(powers[i]) - probit(spec.power),
-                    *(probit(spec.alpha) - probit(error) for error in errors[i]),
+                    *(probit(spec.nominal) - probit(error) for error in errors[i]),
                     *self.margins(points[i], nulls[i], arms[i]),
                 ]
             )
@@ -234,7 +234,9 @@ class Descent:
                     return max(land.errors([land.trial(own._replace(critical=c), True)])[0])
 
                 own = own._replace(
-                    critical=solve_level(error_at, spec.alpha, spec.alpha * 2e-5, point.critical)
+                    critical=solve_level(
+                        error_at, spec.nominal, spec.nominal * 2e-5, point.critical
+                    )
                 )
             null = land.trial(own, True)
             return own, null, *land.powers([null])[0]

@@ -3,19 +3,14 @@
 import math
 from typing import NamedTuple
 
-from dtlc.compiler.rules.rule import one_by_one
-from dtlc.engines.door import Engine, boundary_engine, engine_for
-from dtlc.engines.goals import design_job, goal_of
-from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.planning.caveats import Caveat, shortfall
-from dtlc.planning.pairs import PairDesigner
-from dtlc.planning.platform import FirstClaimDesigner
-from dtlc.planning.sampled import ProcedureDesigner, SampledDesigner
+from dtlc.planning.patients import CLOSE, correction_notes
+from dtlc.planning.sampled import SampledDesigner, slope_in_log_size
 from dtlc.planning.setup import Setup
-from dtlc.runtime.searches.designing import Designer, DesignFigures, check_futility
-from dtlc.runtime.searches.discrete import CountsDesigner
+from dtlc.planning.sizing import Sizing
+from dtlc.runtime.searches.designing import DesignFigures
 from dtlc.runtime.searches.shapes import read_shape
 from dtlc.trial.spec import Spec
 
@@ -29,86 +24,76 @@ class SavedSize(NamedTuple):
 
 class Designed(NamedTuple):
     figures: DesignFigures
+    """From the designer: normal theory with any correction, or exact sums."""
     setup: Setup
     """Under the least favourable configuration."""
     size_error: float | None
     caveats: list[Caveat]
-    engine: Engine
-    designer: Designer
+    sizing: Sizing
 
 
-def _started(spec: Spec, task: str) -> tuple[Engine, Designer]:
+def _started(spec: Spec, task: str, is_alternative: bool = False) -> Sizing:
     check_reachable(spec)
-    job = design_job(spec)
-    engine = engine_for(Problem.of(spec), job)
-    designer = designer_for(spec, engine, job)
-    engine.start(task)
-    return engine, designer
+    sizing = Sizing(with_spent_futility(spec), is_alternative)
+    sizing.engine.start(task)
+    return sizing
+
+
+def with_spent_futility(spec: Spec) -> Spec:
+    if not spec.borrows_futility or spec.spent_futility:
+        return spec
+    return spec.with_futility(find_setup(spec.approximate.at_level(spec.alpha)).trial.lower)
 
 
 def find_setup(spec: Spec, saved: int | None = None) -> Setup:
-    """Where a size is sampled, the design's other figures would take longer than it does."""
-    engine, designer = started = _started(spec, "Designing")
-    if not (engine.trials and isinstance(designer, SampledDesigner)):
-        return _designed(spec, *started).setup
-    is_confirmed = saved is not None and designer.confirms(saved)
-    first = saved if saved and is_confirmed else designer.size()[0]
-    null, _ = designer.null_trial(first)
-    check_futility(null)
-    is_alike = null.has_equal_arms and not null.joins
-    arm = 0 if is_alike else designer.power(null, designer.tolerance)[1]
-    lfc = spec.target.scenario(null, "lfc", arm)
-    setup = Setup(lfc, designer.goal.allocation.sizes(first), procedure_of(spec).stepdown(null))
-    return _with_noise(setup, designer.size_error or 0.0)
+    """The design without its figures, which may take longer than it does."""
+    sizing = _started(spec, "Designing")
+    first = saved if saved is not None and sizing.confirms(saved) else sizing.size()
+    return _setup(sizing, first)
 
 
-def _with_noise(setup: Setup, error: float) -> Setup:
-    """Two searches each have the size's error, and each stops within two of them of the target."""
-    return setup._replace(caveats=(Caveat("sized by simulation"),), size_noise=1 + 8 * error)
-
-
-def find_design(spec: Spec, task: str = "Designing", kept: SavedSize | None = None) -> Designed:
-    return _designed(spec, *_started(spec, task), kept)
-
-
-def _designed(
-    spec: Spec, engine: Engine, designer: Designer, kept: SavedSize | None = None
-) -> Designed:
-    first, certain = designer.size() if kept is None else (kept.first, False)
-    figures, stepdown = procedure_of(spec).described(designer, first, certain and not engine.trials)
-    doubts = shortfall(engine, figures.error)
-    size_error = designer.size_error if isinstance(designer, SampledDesigner) else None
-    if (size_error := size_error if kept is None else kept.error) is not None:
-        sizing = [Caveat("size error", size_error)]
+def _setup(sizing: Sizing, first: int) -> Setup:
+    setup = sizing.setup(first)._replace(correction=sizing.correction)
+    if sizing.power:
+        slope = slope_in_log_size(sizing.designer.goal)
+        noise = first * (2 * CLOSE + 6 * sizing.power.error) / slope
+    elif trials := sizing.engine.trials:
+        # Two searches each have the size's error, and each stops within two of them of the target.
+        noise = 8 * (_size_error(sizing, first) or 2 * first / math.sqrt(trials))
     else:
-        sizing = [Caveat("size simulated")] if engine.trials or kept else []
-    if not (certain or sizing):
-        doubts.append(Caveat("size uncertain"))
-    null = spec.null_trial(figures.n_arms, figures.n_control, figures.upper, figures.lower)
-    lfc = spec.target.scenario(null, "lfc", figures.worst_placed_arm - 1)
-    setup = Setup(lfc, figures.n, stepdown, tuple(doubts))
-    if engine.trials:
-        setup = _with_noise(setup, size_error or 4 * figures.error * first)
-    return Designed(figures, setup, size_error, doubts + sizing, engine, designer)
+        return setup._replace(caveats=() if sizing.is_certain else (Caveat("size uncertain"),))
+    return setup._replace(caveats=(Caveat("sized by simulation"),), size_noise=1 + noise)
 
 
-def designer_for(spec: Spec, engine: Engine, job: Job) -> Designer:
-    if not spec.rule.has_control:
-        return PairDesigner(spec, engine)
-    if spec.has_own_boundaries:
-        return ProcedureDesigner(spec, engine)
-    is_own = one_by_one(spec.rule) == spec.rule
-    if is_own and not (spec.outcomes.are_patients or spec.tests_a_reference):
-        return Designer(engine.rule, goal_of(spec, engine.rule), engine.tolerance)
-    normal = boundary_engine(spec, job)
-    goal = goal_of(spec, normal.rule)
-    if not spec.outcomes.are_patients:
-        if job.solves_fwer and not is_own:
-            return FirstClaimDesigner(normal.rule, goal, normal.tolerance, engine.rule)
-        return Designer(normal.rule, goal, engine.tolerance, engine.rule)
-    if engine.trials or spec.outcomes.sums is None:
-        return SampledDesigner(normal.rule, goal, normal.tolerance, engine.rule, spec.endpoint)
-    return CountsDesigner(normal.rule, goal, engine.tolerance, engine.rule, spec.outcomes.sums)
+def _size_error(sizing: Sizing, first: int) -> float | None:
+    if sizing.size_error is not None:
+        return first * sizing.size_error
+    return sizing.designer.size_error if isinstance(sizing.designer, SampledDesigner) else None
+
+
+def find_design(
+    spec: Spec, task: str = "Designing", kept: SavedSize | None = None, is_alternative: bool = False
+) -> Designed:
+    sizing = _started(spec, task, is_alternative)
+    if kept is None:
+        size_error = _size_error(sizing, first := sizing.size())
+    else:
+        sizing.keep(first := kept.first)
+        size_error = kept.error
+    if sizing.is_level_fixed:
+        sizing.measure_error(first)
+    engine, setup = sizing.engine, _setup(sizing, first)
+    is_certain = sizing.is_certain and not engine.trials
+    figures, _ = procedure_of(sizing.basis).described(sizing.designer, first, is_certain)
+    lfc = spec.target.scenario(setup.trial, "lfc", figures.worst_placed_arm - 1)
+    caveats = [*shortfall(engine, figures.error), *correction_notes(spec, lfc, sizing.correction)]
+    if size_error is not None:
+        caveats.append(Caveat("size error", size_error))
+    elif engine.trials or kept:
+        caveats.append(Caveat("size simulated"))
+    elif not sizing.power:
+        caveats += setup.caveats
+    return Designed(figures, setup._replace(trial=lfc), size_error, caveats, sizing)
 
 
 def check_reachable(spec: Spec) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtlc.compiler.driver import USUAL_GROUPS
+from dtlc.engines.corrected import NO_CORRECTION
 from dtlc.engines.door import Engine, engine_for
 from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import run, standard_error, trials_of
@@ -15,8 +16,15 @@ from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.multiplicity.playing import Resize
 from dtlc.planning.calendar import calendar_of
 from dtlc.planning.caveats import Caveat, shortfall
+from dtlc.planning.patients import (
+    TrueChance,
+    allowance_for_t,
+    batch_for,
+    correction_notes,
+    needs_simulation,
+    power_on_patients,
+)
 from dtlc.planning.setup import Setup
-from dtlc.planning.true_power import PatientCheck, caveats_in, check_error, check_power, t_excess
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.operating import (
     Characteristics,
@@ -45,15 +53,33 @@ class Evaluated(NamedTuple):
 
 
 def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
-    trial = setup.trial
+    trial, problem = setup.trial, Problem.of(spec, may_resize=True)
+    is_real = spec.outcomes.are_patients and not spec.outcomes.sums
+    if is_real and needs_simulation(spec, trial):
+        trials = spec.trials or min(trials_of(problem), 4 * batch_for(spec, trial))
+        return simulate_setup(spec, setup, trials)
+    return _integrated(spec.approximate, setup, spec) if is_real else _integrated(spec, setup, None)
+
+
+def _integrated(spec: Spec, setup: Setup, real: Spec | None) -> Evaluated:
+    """If normal theory stands in for the `real` trial, it allows for an estimated sd."""
+    trial, problem = setup.trial, Problem.of(spec, may_resize=True)
     if len(setup.stepdown) > 1:
         # The rule's events know only the boundaries for all the arms.
-        return simulate_setup(spec, setup, trials_of(Problem.of(spec)))
+        return simulate_setup(spec, setup, trials_of(problem))
     kinds, working = len(set(distinct_arms(trial))), sum(effect > 0 for effect in trial.effects)
     groups = (*USUAL_GROUPS, "every_arm") if working > 1 else USUAL_GROUPS
-    engine = engine_for(Problem.of(spec, may_resize=True), Job(4.0 + 2 * kinds, trial, groups))
+    engine = engine_for(problem, Job(4.0 + 2 * kinds, trial, groups))
     if engine.trials is not None:
-        return simulate_setup(spec, setup, engine.trials)
+        drawn = real if real and batch_for(real, trial) else spec
+        return simulate_setup(drawn, setup, engine.trials)
+    correction = allowance_for_t(real, engine, trial) if real else NO_CORRECTION
+    found = _by_events(spec, trial, replace(engine, rule=correction.of(engine.rule)))
+    notes = correction_notes(real, trial, correction) if real else []
+    return found._replace(caveats=[*found.caveats, *notes])
+
+
+def _by_events(spec: Spec, trial: Trial, engine: Engine) -> Evaluated:
     engine.start("Evaluating")
     if not trial.has_control:
         return _without_control(spec, trial, engine)
@@ -62,7 +88,7 @@ def evaluate_setup(spec: Spec, setup: Setup) -> Evaluated:
         fwer = familywise_error(engine.rule, trial.ignoring_futility(), engine.tolerance)
         found, ignored = replace(found, error=max(found.error, fwer.error)), fwer.total
     caveats = shortfall(engine, found.error)
-    if working and found.all_found is None:
+    if max(trial.effects) > 0 and found.all_found is None:
         caveats.append(Caveat("all found unknown"))
     return Evaluated(found, ignored, engine.method.name, caveats)
 
@@ -85,8 +111,9 @@ def _without_control(spec: Spec, trial: Trial, engine: Engine) -> Evaluated:
     return Evaluated(found, ignored, engine.method.name, caveats, standard_errors=errors)
 
 
-def simulate_setup(spec: Spec, setup: Setup, trials: int, may_resize: bool = True) -> Evaluated:
-    problem = Problem.of(spec, may_resize)
+def simulate_setup(spec: Spec, setup: Setup, trials: int, is_check: bool = False) -> Evaluated:
+    """A check of a design plays it only as it is planned."""
+    problem = Problem.of(spec, may_resize=not is_check)
 
     def played(trial: Trial) -> Tally:
         tested = partial(procedure_of(spec).tested, trial, setup.stepdown)
@@ -97,7 +124,7 @@ def simulate_setup(spec: Spec, setup: Setup, trials: int, may_resize: bool = Tru
     counts |= {"reject": tally.reject, "fwer": tally.false_claims}
     if max(setup.trial.effects) > 0 and setup.trial.has_control:
         counts |= {"any_found": tally.any_found, "all_found": tally.all_found}
-    if not spec.binding:
+    if not (spec.binding or is_check):
         counts["fwer_futility_ignored"] = played(setup.trial.ignoring_futility()).false_claims
     chances = {name: np.asarray(count) / trials for name, count in counts.items()}
     errors = {name: standard_error(chance, trials) for name, chance in chances.items()}
@@ -131,18 +158,17 @@ def _enlarged(trial: Trial, resize: Resize | None) -> Trial:
 
 
 def assess_evaluation(
-    spec: Spec, trial: Trial, found: Evaluated, checks_patients: bool
-) -> tuple[PatientCheck | None, dict[str, Any], list[Caveat]]:
+    spec: Spec, setup: Setup, found: Evaluated, checks_patients: bool
+) -> tuple[TrueChance | None, dict[str, Any], list[Caveat]]:
     """The power on the patients' outcomes, the calendar, and what a reader must not miss."""
-    figures, tally, best = found.figures, found.tally, trial.effects.index(max(trial.effects))
-    power = error = None
-    if checks_patients and trial.effects[best] > 0:
-        power = check_power(spec, trial, best, sum(figures.recommend[best]))
-    if spec.endpoint.takes_t_for_z and (checks_patients or spec.outcomes.are_patients):
-        error = t_excess(spec, trial)
-    elif checks_patients and not any(trial.effects):
-        error = check_error(spec, trial, lambda: found.fwer_futility_ignored or figures.fwer)
+    figures, tally, trial, power = found.figures, found.tally, setup.trial, None
+    if checks_patients and max(trial.effects) > 0:
+        power = power_on_patients(spec, setup, setup.best, may_simulate=True)
     known = {"own": Scenario(trial, figures.stop, figures.expected_n, figures.expected_n_error)}
-    calendar, delays = calendar_of(spec, trial, known, None if tally is None else lambda _: tally)
+    if tally is None:
+        calendar, delays = calendar_of(spec.approximate, setup, known)
+    else:
+        drawn = spec if tally.clocks else spec.approximate
+        calendar, delays = calendar_of(drawn, setup, known, lambda _: tally)
     calendar = {k: v["own"] if k in BY_SCENARIO else v for k, v in calendar.items()}
-    return power, calendar, caveats_in(power, error) + delays
+    return power, calendar, delays

@@ -8,75 +8,79 @@ from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference.pair_errors import ANY_PAIRS
 from dtlc.inference.procedures.catalogue import procedure_of
-from dtlc.planning.designing import Designed
 from dtlc.planning.pairs import PairDesigner
-from dtlc.planning.true_power import PatientCheck
-from dtlc.runtime.searches.designing import error_held
+from dtlc.planning.patients import TrueChance
+from dtlc.planning.setup import Setup
+from dtlc.planning.sizing import Sizing
+from dtlc.runtime.searches.designing import DesignFigures, error_held
 from dtlc.trial.spec import Spec
 
 
 def error_guarantee(
-    spec: Spec,
-    designed: Designed,
-    fwer_bound: float | None,
-    bound_trials: int | None,
-    check: PatientCheck | None,
+    sizing: Sizing, setup: Setup, figures: DesignFigures, bound_trials: int | None
 ) -> Guarantee:
-    """`bound_trials` were simulated for the bound, and `check` is on the patients' outcomes."""
-    figures, trial, bound = designed.figures, designed.setup.trial, None
-    if isinstance(designer := designed.designer, PairDesigner):
-        own = designer.errors.guarantee(trial.null, designer.errors.held(trial.null))
-        return _on_normal_theory(spec, own, None, False)
-    level, is_proved = error_held(figures), bool(figures.fwer_max_is_proved)
-    if figures.fwer_max is None:
+    """`bound_trials` were simulated for the bound."""
+    spec, trial, level = sizing.spec, setup.trial, error_held(figures)
+    if isinstance(designer := sizing.designer, PairDesigner):
+        found = designer.errors.guarantee(trial.null, designer.errors.held(trial.null))
+        bound = found.bound and replace(found.bound, level=figures.fwer_bound or level)
+        found = replace(found, level=level, bound=bound)
+    elif figures.fwer_max is None:
         # These boundaries need only one arm's integral, which is never simulated.
-        found, trials = claims.pairwise(spec, trial, level), None
+        found = claims.pairwise(spec, trial, level)
     else:
-        found = procedure_of(spec).familywise(trial, level, is_proved)
-        trials = trials_behind(designed.designer.rule)
-    if fwer_bound is not None and not is_proved:
-        bound = claims.reference_bound(spec, trial, fwer_bound, trial.has_equal_arms)
-        bound = bound.weakened(*claims.simulated(bound_trials, bound.level))
-        bound = _on_normal_theory(spec, bound, None, False)
+        found = procedure_of(spec).familywise(trial, level, bool(figures.fwer_max_is_proved))
+        found = found.weakened(*claims.simulated(trials_behind(designer.rule), level))
+        if figures.fwer_bound is not None and not figures.fwer_max_is_proved:
+            bound = claims.reference_bound(spec, trial, figures.fwer_bound, trial.has_equal_arms)
+            bound = bound.weakened(*claims.simulated(bound_trials, bound.level))
+            found = replace(found, bound=bound)
+    bound = found.bound and _on_normal_theory(spec, found.bound)
+    return replace(_on_patients(sizing, found), bound=bound)
+
+
+def _on_patients(sizing: Sizing, found: Guarantee) -> Guarantee:
+    spec, measured = sizing.spec, sizing.error
+    if measured is None:
+        return _on_normal_theory(spec, found)
     # A theorem about any course of the trial is about normal statistics, whatever is drawn.
-    is_measured = spec.outcomes.are_patients and not spec.tests_a_reference
-    if is_measured:
-        given = Condition.CONTROL_RATE if spec.endpoint.exact_sums else Condition.AS_ASSUMED
-        found, trials = found.provided(given), designed.engine.trials
-    else:
-        found = _on_normal_theory(spec, found, check, not spec.outcomes.are_patients)
-    return replace(found.weakened(*claims.simulated(trials, level)), bound=bound)
+    if spec.tests_a_reference:
+        found = _on_normal_theory(spec, found)
+    if measured.trials:
+        found = found.weakened(_checked(measured._replace(error=measured.error * found.sided)))
+    has_rate = spec.endpoint.exact_sums and spec.rule.has_control
+    return found.provided(Condition.CONTROL_RATE if has_rate else Condition.AS_ASSUMED)
 
 
-def power_guarantee(
-    spec: Spec, designed: Designed, check: PatientCheck | None, sooner: PatientCheck | None
-) -> Guarantee:
-    """`check` is on the patients' outcomes, and `sooner` with the whole procedure."""
-    power, rule = designed.figures.power, [Condition.RULE] if spec.rule.analyses > 1 else []
+def _checked(found: TrueChance) -> Weakness:
+    return Weakness(Basis.SIMULATED, "checked", (found.trials or 0, found.error))
+
+
+def power_guarantee(sizing: Sizing, power: float, on_patients: TrueChance | None) -> Guarantee:
+    """`on_patients` is the real power of a trial that was sized by normal theory alone."""
+    spec = sizing.spec
     usual = claims.ANY_TRIAL if spec.rule.has_control else ANY_PAIRS[:2]
+    rule = [Condition.RULE] if spec.rule.analyses > 1 else []
     conditions = (*usual, Condition.AS_ASSUMED, *rule)
     found = Guarantee("power", power, ("lfc" if spec.rule.arms > 1 else "target",), conditions)
-    found = found.weakened(*claims.simulated(designed.engine.trials, power))
-    if procedure_of(spec).may_stop_sooner:
-        played = sooner[:2] if sooner else ()
-        found = found.weakened(Weakness(Basis.APPROXIMATE, "stepping down", played))
-    if spec.outcomes.are_patients:
+    if sizing.is_exact:
         return found
-    return _on_normal_theory(spec, found.weakened(*claims.selection_theory(spec)), check, True)
+    if sizing.power:
+        return found.weakened(_checked(sizing.power))
+    found = found.weakened(*claims.simulated(sizing.engine.trials, power))
+    if procedure_of(spec).may_stop_sooner:
+        found = found.weakened(Weakness(Basis.APPROXIMATE, "stepping down"))
+    found = _on_normal_theory(spec, found.weakened(*claims.selection_theory(spec)))
+    if not claims.normal_theory(spec):
+        return found
+    if on_patients is None:
+        return found.weakened(Weakness(Basis.APPROXIMATE, "unchecked"))
+    return found.weakened(Weakness(Basis.APPROXIMATE, "on patients", on_patients[:2]))
 
 
-def _on_normal_theory(
-    spec: Spec, found: Guarantee, check: PatientCheck | None, tells: bool
-) -> Guarantee:
-    """If it `tells`, it says what a check on the patients found, or that there was none."""
-    weaknesses = claims.normal_theory(spec)
-    is_estimated = spec.outcomes.are_patients or not spec.endpoint.takes_t_for_z
-    if not weaknesses and is_estimated:
-        weaknesses, found = [claims.ESTIMATED_SD], found.provided(*claims.steady(spec))
-    if not weaknesses:
+def _on_normal_theory(spec: Spec, found: Guarantee) -> Guarantee:
+    if weaknesses := claims.normal_theory(spec):
+        return found.weakened(*weaknesses)
+    if spec.basis == "approximate":
         return found.provided(Condition.KNOWN_SD)
-    if check is not None:
-        weaknesses.append(Weakness(Basis.APPROXIMATE, "on patients", check[:2]))
-    elif tells:
-        weaknesses.append(Weakness(Basis.APPROXIMATE, "unchecked"))
-    return found.weakened(*weaknesses)
+    return found.weakened(claims.ESTIMATED_SD).provided(*claims.steady(spec))

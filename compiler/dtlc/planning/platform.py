@@ -7,6 +7,7 @@ from typing import Any
 from dtlc.engines.door import Engine
 from dtlc.engines.simulated import Simulated
 from dtlc.errors import DtlcError
+from dtlc.planning.setup import Setup
 from dtlc.runtime.operating import arms_found, familywise_error
 from dtlc.runtime.searches.designing import Designer, DesignFigures
 from dtlc.runtime.trial import Trial
@@ -35,16 +36,17 @@ class FirstClaimDesigner(Designer):
         )
 
 
-def arms_figures(spec: Spec, engine: Engine, trial: Trial) -> tuple[dict[str, Any], float]:
+def arms_figures(spec: Spec, engine: Engine, setup: Setup) -> tuple[dict[str, Any], float]:
     """Each arm's power, the chances of finding any and all if all work, and their error."""
     if not spec.joins:
         return {}, 0.0
-    rule, everyone = engine.rule, spec.target.scenario(trial, "all")
+    trial, rule = setup.trial, setup.correction.of(engine.rule)
+    everyone = spec.target.scenario(trial, "all")
     own = [spec.target.scenario(trial, "lfc", arm).from_arm(arm) for arm in range(spec.arms)]
     found = rule.integrator.chances_of_each(rule.family("phi"), own, engine.tolerance, True)
     powers, error = [one.total for one in found], max(one.error for one in found)
-    if isinstance(rule.integrator, Simulated):
-        tally = rule.integrator.tally(everyone)
+    if isinstance(simulator := engine.rule.integrator, Simulated):
+        tally = simulator.tally(setup.correction.applied(everyone))
         some: float | None = tally.any_found / tally.trials
         every: float | None = tally.all_found / tally.trials
         more = 0.5 / tally.trials**0.5
@@ -75,4 +77,6 @@ def as_it_runs(spec: Spec, plan: Trial, changes: Mapping[str, Any]) -> tuple[Spe
     own |= {"stages": spec.rule.analyses} if "stages" in rule_class(spec.given).parameters() else {}
     if len(spec.given.get("sd", ())) > 1:
         own["sd"] = (spec.sd[0], *(spec.sd[k + 1] for k in places))
-    return varied(spec, **own), replace(plan.with_arms(places), joins=tuple(joins))
+    return varied(spec, **own).at_level(spec.nominal), replace(
+        plan.with_arms(places), joins=tuple(joins)
+    )

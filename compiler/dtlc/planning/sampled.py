@@ -1,10 +1,8 @@
-"""Design a trial whose power comes from simulated patients, and so is noisy."""
+"""Design a trial whose power comes from a simulation, and so is noisy."""
 
 import math
 from dataclasses import replace
 from functools import cache
-
-import numpy as np
 
 from dtlc.compiler.driver import load_pairwise
 from dtlc.engines.door import Engine
@@ -83,10 +81,6 @@ class SampledDesigner(Designer):
             n -= step
         return n, False
 
-    def confirms(self, first: int) -> bool:
-        """Whether a size that was found before may stand in for the search."""
-        return False
-
     def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
         """The largest of many noisy values is too large, so only the likely ones are played."""
         cases = [WorstCase(0.0, null.effects, ignores_futility=not self.goal.control.binding)]
@@ -107,10 +101,6 @@ class ProcedureDesigner(SampledDesigner):
         goal = replace(goal, control=replace(goal.control, holds_the_bound=False))
         super().__init__(rule, goal, engine.tolerance, engine.rule, spec.endpoint)
         self.spec, self.procedure, self.is_sampled = spec, procedure_of(spec), bool(engine.trials)
-        if spec.outcomes.are_patients and not spec.reads.selections:
-            self.least = math.ceil(
-                self.least * spec.timing[0] / np.diff(spec.timing, prepend=0).min()
-            )
         self._bounded = cache(self._with_boundaries)
 
     def null_trial(self, first: int) -> tuple[Trial, None]:
@@ -127,7 +117,7 @@ class ProcedureDesigner(SampledDesigner):
 
     def confirms(self, first: int) -> bool:
         """The error rate holds at any size, so a rough check of its power will do."""
-        if not self.least <= first <= MAX_FIRST_SIZE:
+        if not self.is_sampled or first < self.least:
             return False
         found, target = self.power(self.null_trial(first)[0], ROUGH, False)[0], self.goal.power
         slope = slope_in_log_size(self.goal)

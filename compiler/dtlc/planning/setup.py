@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from dtlc.compiler.rules.rule import Rule
+from dtlc.engines.corrected import NO_CORRECTION, Correction
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.planning.caveats import Caveat
 from dtlc.runtime.model import Numbers
@@ -15,9 +16,17 @@ class Setup(NamedTuple):
     n: list[int]
     """The sizes from which the arms' sizes were scaled."""
     stepdown: Stepdown
+    nominal: float
+    """The one-sided level at which the boundaries were solved."""
+    correction: Correction = NO_CORRECTION
+    """What made normal theory give the design's power."""
     caveats: tuple[Caveat, ...] = ()
     size_noise: float = 0.0
     """How far another seed could move the first-stage size."""
+
+    @property
+    def best(self) -> int:
+        return self.trial.effects.index(max(self.trial.effects))
 
     def with_effects(self, effects: Numbers | None) -> "Setup":
         return self if effects is None else self._replace(trial=self.trial.with_effects(effects))
@@ -30,6 +39,7 @@ class Setup(NamedTuple):
             "n_control": [*map(round, self.trial.n_control)],
             "upper": list(self.trial.upper),
             "lower": list(self.trial.lower) if spec.has_lower else None,
+            "nominal_alpha": None if spec.upper else spec.sided * self.nominal,
             "stepdown": self.stepdown or None,
             **spec.test.figures(self.trial),
         }

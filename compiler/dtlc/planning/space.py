@@ -87,9 +87,9 @@ class DesignSpace:
         if self.spec.error_rate == "pwer":
             counted = list(map(self.control.counted, nulls))
             return [
-                (e,) for e in errors_of_each(self.rule, "pwer", counted, self.spec.alpha * 1e-6)
+                (e,) for e in errors_of_each(self.rule, "pwer", counted, self.spec.nominal * 1e-6)
             ]
-        accuracy = max(self.rule.integrator.finest, self.tolerance * self.spec.alpha * 10)
+        accuracy = max(self.rule.integrator.finest, self.tolerance * self.spec.nominal * 10)
         by_case = (
             errors_of_each(self.tested, "fwer", list(map(case.of, nulls)), accuracy)
             for case in self.hard_cases

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 from dtlc.errors import caution
-from dtlc.planning.assessing import EXCESS
-from dtlc.planning.caveats import Caveat, Excess, Kind
+from dtlc.planning.caveats import Caveat, Kind
 from dtlc.planning.setup import Setup
 from dtlc.trial.spec import Spec
 
@@ -15,20 +14,17 @@ NOTES: dict[Kind, str] = {
     "all found unknown": "The chance of finding every arm that works cannot be integrated here: "
     "simulate gives it.",
     "fwer simulated": "Here the FWER is simulated, with a standard error of {value:.1e}.",
+    "allows for t": "The figures allow for the estimated sd, by a formula that is good to about "
+    "{value:g} in the power, and 0.02 in a chance of stopping.",
+    "t costs little": "To estimate the sd costs under {value:g} of the power, so the figures are "
+    "those of normal theory.",
+    "not simulated": "The trial is too large or too small to simulate, so its figures are those of "
+    "normal theory.",
     "approximate sizes": "The sizes are those of the approximate design.",
 }
 WARNINGS: dict[Kind, str] = {
     "inexact": "The error reached, {value:.1e}, is above the tolerance of {expected:.1e}.",
     "size uncertain": "The power is within its error of the target, so n may be off by one.",
-    "power on patients": "On the patients' own outcomes the power is {about}, not {expected:.3f}. "
-    "Set outcomes = patients to size the trial on them.",
-    "error on patients": "On the patients' own outcomes the {rate} is about {value:.2g} and not "
-    "{expected:.2g}. Set outcomes = patients, which says what alpha would hold it.",
-    "t for z": "On the patients' own outcomes, with the variance estimated, the PWER is about "
-    "{value:.2g} and not {expected:.2g}. Set t_boundaries = true, and outcomes = patients.",
-    "power by step-down": "With the whole step-down test the power is about {value:.2f}, not "
-    "{expected:.3f}: the arm is found superior no less often, but another may lead when the trial "
-    "stops.",
     "boundaries exceed": "The boundaries have a {excess}.",
     "recruited early": "Recruitment is over before an interim decision can save anything but time: "
     "every patient has entered by the first analysis, in month {value:.1f}. Analyse earlier, or "
@@ -38,7 +34,7 @@ WARNINGS: dict[Kind, str] = {
 }
 
 
-def told(spec: Spec, caveats: Iterable[Caveat | Excess]) -> list[str]:
+def told(spec: Spec, caveats: Iterable[Caveat]) -> list[str]:
     """A sentence for each. Those that a reader must not miss are raised as warnings too."""
     return [_told(spec, caveat) for caveat in caveats]
 
@@ -49,37 +45,10 @@ def told_of(spec: Spec, setup: Setup) -> Setup:
     return setup
 
 
-def _told(spec: Spec, one: Caveat | Excess) -> str:
-    if isinstance(one, Excess):
-        excess = _excess(spec, one.held)
-        return caution(
-            f"On the patients' own outcomes the test has a {excess}. {_remedy(spec, one)}"
-        )
+def _told(spec: Spec, one: Caveat) -> str:
     if one.kind in NOTES:
-        return NOTES[one.kind].format(
-            value=one.value, searched="last" if spec.reads.early_n else "first-stage"
-        )
-    about = f"{one.value:.3f}" if one.error < 5e-5 else f"about {one.value:.2f}"
-    rate = "PWER" if spec.error_rate == "pwer" else "FWER under the global null"
-    parts = {"about": about, "rate": rate, "excess": _excess(spec, one.value)}
-    return caution(WARNINGS[one.kind].format(**one._asdict(), **parts))
-
-
-def _excess(spec: Spec, held: float) -> str:
+        searched = "last" if spec.reads.early_n else "first-stage"
+        return NOTES[one.kind].format(value=one.value, searched=searched)
     side, alpha = ("one-sided ", "alpha / 2") if spec.sided == 2 else ("", "alpha")
-    return f"{side}{spec.error_rate.upper()} of {held:.4g}, above {alpha} = {spec.alpha:g}"
-
-
-def _remedy(spec: Spec, one: Excess) -> str:
-    alpha, held = spec.sided * one.level, one.held_at_level
-    if spec.endpoint.takes_t_for_z:
-        return "Set t_boundaries = true, which allows for the estimated variance."
-    if spec.upper is not None:
-        return "Raise upper."
-    if held is None:
-        return f"An alpha of about {alpha:.2g} would hold it."
-    if held > spec.alpha:
-        return f"It takes an alpha below {alpha:g} to hold it."
-    warns = held > EXCESS * one.level
-    again = ", though that design warns in turn about its own alpha" if warns else ""
-    return f"Setting alpha = {alpha:g} would hold it, at {held:.4g}{again}."
+    excess = f"{side}{spec.error_rate.upper()} of {one.value:.4g}, above {alpha} = {spec.alpha:g}"
+    return caution(WARNINGS[one.kind].format(**one._asdict(), excess=excess))

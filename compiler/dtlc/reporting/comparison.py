@@ -189,13 +189,24 @@ class Comparison(Result, Mapping[str, Design]):
         for method in dict.fromkeys(design.method for design in self.values()):
             rows = [design for design in self.values() if design.method == method]
             errors = max(d.error for d in rows), max(d.expected_n_error for d in rows)
-            worst.append(wording.accuracy(method, *errors, rows[0].trials, spec_of(rows[0])))
+            if checked := [d.standard_errors for d in rows if d.standard_errors]:
+                most = {
+                    key: max(one.get(key, 0) for one in checked) for one in checked for key in one
+                }
+                worst.append(
+                    wording.checked(most, min(d.trials or 0 for d in rows), spec_of(rows[0]))
+                )
+            else:
+                worst.append(wording.accuracy(method, *errors, rows[0].trials, spec_of(rows[0])))
         own = self[self._own]
         owners: dict[str, list[str]] = {}
         for name, design in self.items():
             for note in design.notes[len(alerts_of(design)) :]:
                 if note not in basis(spec_of(design)):
                     owners.setdefault(note, []).append(LABELS[name])
+        for name, design in self.items():
+            if nominal := wording.describe_nominal(spec_of(design)):
+                owners.setdefault(nominal, []).append(LABELS[name])
         notes = alerts_of(own) + basis(spec_of(own))
         notes += [
             note if len(labels) == len(self) else f"{'; '.join(labels)}: {note}"

@@ -143,7 +143,8 @@ def design_tables(design: Design) -> list[Table]:
 
 
 def _worst_case(design: Design) -> str:
-    if own := words_for(spec_of(design)).designed:
+    words = words_for(spec_of(design))
+    if own := words.played if design.standard_errors and words.played else words.designed:
         return own
     if design.fwer_max_effects is None:
         return ""

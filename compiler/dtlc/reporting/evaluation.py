@@ -1,9 +1,9 @@
 """The result of evaluate and simulate."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from dtlc.planning.saved import as_settings
 from dtlc.presentation.blocks import Document, Table
 from dtlc.presentation.phrases import chance, small_chance
 from dtlc.reporting import wording
@@ -16,6 +16,7 @@ from dtlc.reporting.trials import (
     size_rows,
     true_power_rows,
 )
+from dtlc.trial.resolving import varied
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,17 +31,16 @@ class Evaluation(TrialResult):
     expected_n: float
     early_effects: list[float] | None = None
     fdr: float | None = None
-    standard_errors: dict[str, Any] | None
     _command: str = field(repr=False, compare=False)
-    _settings: Mapping[str, Any] = field(repr=False, compare=False)
-    _pinned: Mapping[str, Any] = field(repr=False, compare=False)
-    """What a trial file must add to the settings, to play the same trial."""
 
     def to_dict(self) -> dict[str, Any]:
-        return envelope(self._command, self._spec, self._figures(), self._settings)
+        return envelope(self._command, self._spec, self._figures())
 
     def _trial_file(self) -> str:
-        return trial_file(self._spec, {**self._settings, **self._pinned})
+        """Its seed need not be the one that gave a simulated design its size."""
+        spec, setup = self._spec, self._setup
+        sizes = as_settings(varied(spec), setup) if setup.size_noise else {}
+        return trial_file(spec, {**spec.given, **sizes})
 
     def _document(self) -> Document:
         spec, effects = self._spec, self._setup.trial.effects

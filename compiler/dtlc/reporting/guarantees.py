@@ -25,6 +25,8 @@ SCOPES: dict[Scope, str] = {
 REASONS: dict[Reason, str] = {
     "searched": "That is at the worst effects that a search found, which is not a proof.",
     "simulated": "It comes from {:,} simulated trials, with a standard error of {:.1e}.",
+    "checked": "It was checked on {:,} trials of simulated patients, with a standard error of "
+    "{:.1e}.",
     "raised": "It comes from {:,} simulated trials, and is two standard errors of {:.1e} above "
     "their estimate.",
     "mean size": "The arms' sizes differ, and their mean is taken for each.",
@@ -100,17 +102,14 @@ def statement(one: Guarantee, before: Guarantee | None = None) -> str:
 def reasons(one: Guarantee) -> list[str]:
     """Beside what voids a claim, its smaller faults are of no interest."""
     is_void = one.basis == Basis.NONE
-    return [_reason(one, w) for w in one.weaknesses if (w.basis == Basis.NONE) == is_void]
+    return [_reason(w) for w in one.weaknesses if (w.basis == Basis.NONE) == is_void]
 
 
-def _reason(one: Guarantee, weakness: Weakness) -> str:
-    match weakness:
-        case Weakness(_, "on patients", (value, float(error))):
-            where = " under the global null," if one.about == "fwer" else ""
-            noise = f", with a standard error of {error:.1g}" if error > 5e-5 else ""
-            return f"On the patients' own outcomes,{where} it is {value:.3g}{noise}."
-        case Weakness(_, "stepping down", (value, error)):
-            return f"{REASONS[weakness.reason]} With them it is {value:.3f} ± {error:.1g}."
+def _reason(weakness: Weakness) -> str:
+    if weakness.reason == "on patients":
+        value, error = map(float, weakness.figures)
+        noise = f", with a standard error of {error:.1g}" if error > 5e-5 else ""
+        return f"On the patients' own outcomes, it is {value:.3g}{noise}."
     return REASONS[weakness.reason].format(*weakness.figures)
 
 

@@ -202,7 +202,7 @@ class Optimum(Result):
         )
         on_normal = (
             " It ran on normal theory, and was finished on the patients' outcomes."
-            if spec_of(self.best).outcomes.are_patients
+            if self.best.power_on_patients and spec_of(self.best).outcomes.are_patients
             else ""
         )
         if self.best.weights:

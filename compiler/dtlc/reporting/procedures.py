@@ -18,6 +18,8 @@ class ProcedureWords(NamedTuple):
     designed: str = ""
     """What a design's figures leave out. The next says that of a simulation."""
     simulated: str = ""
+    played: str = ""
+    """In place of `designed`, where simulated patients checked the design."""
     in_a_program: str = ""
     the_trial: str = "The trial"
     conduct: str = "The rule is followed as written."
@@ -54,6 +56,7 @@ CLOSED = ProcedureWords(
     designed="The power and one arm's type I error count only the boundaries for all the arms, and "
     "so do the chances of stopping. The closed test can find more arms superior, and so stop "
     "sooner: simulate plays it whole.",
+    played="The design was checked with the whole step-down test, at its planned boundaries.",
     simulated="The step-down test was played at its planned boundaries. Where arms have left, "
     "analyse can lower them a little more.",
     in_a_program="A closed test: upper is for all the arms. By the arms in a set, z is",

@@ -72,13 +72,14 @@ def _tests(design: Design) -> str:
     rate = "PWER is the pairwise" if held.about == "pwer" else "FWER is the family-wise"
     both = f" The two-sided level is {200 * held.level:.3g}%." if spec_of(design).sided == 2 else ""
     closed = f" {words_for(spec_of(design)).definition}".rstrip()
+    nominal = f" {wording.describe_nominal(spec_of(design))}".rstrip()
     smaller = enumerate(setup_of(design).stepdown[:-1], 1)
     if sets := [f"for {plural(m, 'arm')}, {by_analysis(row)}" for m, row in smaller]:
         closed += f" Smaller sets have the critical z: {'; '.join(sets[::-1])}."
     return (
         f"With {wording.describe_boundary(spec_of(design))}, the critical z is "
-        f"{by_analysis(design.upper)}.{futility}{closed} {statement(held)} (The {rate} error "
-        f"rate.){both}"
+        f"{by_analysis(design.upper)}.{futility}{closed}{nominal} {statement(held)} "
+        f"(The {rate} error rate.){both}"
     )
 
 

@@ -33,7 +33,7 @@ from dtlc.reporting.design import Design, design_legend, design_tables, guarante
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.guarantees import claim
 from dtlc.reporting.outcomes import basis, drawn
-from dtlc.reporting.trials import accuracy_words, alerts_of, analysis_tables, spec_of
+from dtlc.reporting.trials import accuracy_words, analysis_tables, spec_of
 from dtlc.reporting.wording import describe_level, in_terms
 from dtlc.version import VERSION
 
@@ -219,15 +219,6 @@ class Report(Output):
         """The design's notes, but for its basis, which the assumptions give."""
         design = self.design
         yield from (Paragraph(note) for note in design.notes if note not in basis(spec_of(design)))
-        if "Simulated patients" in self._checks and not (
-            alerts_of(design) or design.outcomes == "patients"
-        ):
-            power = self._power_in(self._checks["Simulated patients"][0])
-            if abs(power - design.power) > 0.01:
-                yield Paragraph(
-                    f"The power above rests on a normal approximation. When the patients' outcomes "
-                    f"themselves are simulated, the power is {power:.1%} (see Checks)."
-                )
 
     def _simulation_check(self) -> Iterator[Block]:
         design = self.design
@@ -256,7 +247,7 @@ class Report(Output):
         yield Paragraph(
             f"{listed([f'{count:,}' for count in dict.fromkeys(counts)])} trials, seed "
             f"{spec_of(design).seed}, with standard errors. Simulated "
-            f"{drawn(spec_of(design))} check the "
+            f"{drawn(spec_of(next(iter(self._checks.values()))[0]))} check the "
             f"computation{'; simulated patients also check the approximation' if method else ''}. "
             f"{method}",
             aside=True,

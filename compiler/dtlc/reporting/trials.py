@@ -39,6 +39,8 @@ class TrialResult(CalendarFigures, Result):
     method: str
     trials: int | None
     notes: list[str]
+    nominal_alpha: float | None = None
+    standard_errors: dict[str, Any] | None = None
     stepdown: list[list[float]] | None = None
     weights: list[float] | None = None
     intersection_test: str | None = None
@@ -77,7 +79,9 @@ class TrialResult(CalendarFigures, Result):
         spec, sizes = self._spec, np.array([self.n_arms[arm], self.n_control])
         steps = self._setup.trial.null.with_arms([arm]).chain()
         parts = np.square([[step.own[0], step.control] for step in steps]).T
-        statistic, note = spec.endpoint.at_boundary(boundary, parts, sizes)
+        statistic, note = np.array(boundary), ""
+        if spec.outcomes.are_patients:
+            statistic, note = spec.endpoint.at_boundary(boundary, parts, sizes)
         effects = (statistic * np.sqrt(parts.sum(axis=0))).tolist()
         return [wording.on_scale(spec.endpoint, effect) for effect in effects], note
 
@@ -100,6 +104,7 @@ class TrialResult(CalendarFigures, Result):
             if self.weights and wording.has_futility(self.lower)
             else "",
             wording.describe_binding(spec),
+            wording.describe_nominal(spec),
             words_for(spec).definition,
             *self.notes[self._alerts :],
             calendar_words(self, spec.calendar),
@@ -237,6 +242,8 @@ def size_rows(result: TrialResult) -> list[list[str]]:
 
 
 def accuracy_words(result: TrialResult) -> str:
+    if "power" in (errors := result.standard_errors or {}):
+        return wording.checked(errors, result.trials or 0, result._spec)
     return wording.accuracy(
         result.method, result.error, result.expected_n_error, result.trials, result._spec
     )

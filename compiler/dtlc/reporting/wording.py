@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from dtlc.presentation.phrases import ABSENT, listed, plural
 from dtlc.reporting.procedures import words_for
@@ -114,8 +114,25 @@ def describe_binding(spec: Spec) -> str:
 def describe_level(spec: Spec) -> str:
     rate = words_for(spec).level + spec.error_rate.upper()
     if spec.sided == 1:
-        return f"one-sided {rate} of {spec.alpha:g}"
-    return f"two-sided {rate} of {2 * spec.alpha:g} ({spec.alpha:g} for benefit)"
+        return f"one-sided {rate} of {spec.alpha:g}{nominally(spec)}"
+    return f"two-sided {rate} of {2 * spec.alpha:g} ({spec.alpha:g} for benefit){nominally(spec)}"
+
+
+def nominally(spec: Spec) -> str:
+    return f" (nominal level {spec.sided * spec.nominal:g})" if spec.nominal < spec.alpha else ""
+
+
+def describe_nominal(spec: Spec, is_analysis: bool = False) -> str:
+    if spec.nominal == spec.alpha:
+        return ""
+    nominal, alpha = (spec.sided * level for level in (spec.nominal, spec.alpha))
+    words = f"The boundaries are solved at a nominal level of {nominal:g}"
+    if "nominal_alpha" not in spec.given:
+        words += f", since at {alpha:g} this test's true error rate would be too high"
+    more = (
+        f" Compare adjusted p-values with {nominal:g}; the adjusted intervals are widened to match."
+    )
+    return f"{words}.{more if is_analysis else ''}"
 
 
 def describe_one(endpoint: Endpoint) -> str:
@@ -155,13 +172,23 @@ def describe_margin(endpoint: Endpoint) -> str:
     )
 
 
+def checked(errors: Mapping[str, float], trials: int, spec: Spec) -> str:
+    """Of a design that simulated patients confirmed or corrected."""
+    rate = f", {errors['error_rate']:.1e} in the error rate" if "error_rate" in errors else ""
+    return (
+        f"By integration, confirmed or corrected by simulated patients ({trials:,} trials, seed "
+        f"{spec.seed}): the standard error is {errors['power']:.1e} in the power{rate}, "
+        f"{errors['stop']:.1e} in other probabilities and {errors['expected_n']:.2g} in E(N)."
+    )
+
+
 def accuracy(method: str, error: float, size_error: float, trials: int | None, spec: Spec) -> str:
     if method == "simulation":
         return (
             f"By simulation ({trials:,} trials, seed {spec.seed}): the standard error is at most "
             f"{error:.1e} in a probability and {size_error:.2g} in E(N)."
         )
-    how = "exact sums" if spec.outcomes.are_patients else "numerical integration"
+    how = "exact sums" if spec.outcomes.sums else "numerical integration"
     return (
         f"By {how} ({method}): the error is at most {error:.1e} in a probability "
         f"and {size_error:.1e} in E(N)."

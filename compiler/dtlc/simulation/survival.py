@@ -14,8 +14,8 @@ from dtlc.simulation.outcomes import Population, Statistics, with_lots
 class Cohort:
     """One group's patients in a batch of trials, as [trial, patient].
 
-    Patient i enters at a random moment while the group's expected number goes from i to i + 1,
-    as under blocked randomisation. So an entry can wait until the open groups are known.
+    Patient i enters as the group's expected number passes i and a random share of one more, as
+    under blocked randomisation. So an entry can wait until the open groups are known.
     """
 
     def __init__(self, trials: int, hazard: float, loss: float) -> None:
@@ -28,10 +28,10 @@ class Cohort:
         known = self.place.shape[1]
         if (more := math.ceil(most.max()) - known) > 0:
             shape, leaving = (len(now), more), self.hazard + self.loss
-            place = random.random(shape, np.float32) + np.arange(
-                known, known + more, dtype=np.float32
-            )
-            lasts = random.standard_exponential(shape, np.float32) / np.float32(leaving)
+            share = self.place[:, :1] if known else random.random((len(now), 1), np.float32)
+            place = share + np.arange(known, known + more, dtype=np.float32)
+            lasts = random.standard_exponential(shape, np.float32)
+            lasts /= np.float32(leaving)
             event = lasts
             if self.loss:
                 event = np.where(

@@ -83,7 +83,8 @@ def with_standing_defaults(file: TrialFile, rule_file: FilePath | None) -> Trial
     try:
         waiting = read_settings(file.defaults)
         if is_first_format:
-            waiting = _in_format_1(_spec_of(settings, rule_file))
+            waiting = _in_format_1(spec := _spec_of(settings, rule_file))
+            settings += _simulated_sizes(spec, file.figures)
         # One that stands can move another's default, as `sided` moves that of `alpha`.
         while standing := _differing(waiting, _spec_of(settings, rule_file)):
             settings += [(key, waiting.pop(key)) for key in standing]
@@ -109,3 +110,11 @@ def _in_format_1(spec: Spec) -> dict[str, Any]:
     if spec.endpoint.needs_patients:
         found.pop("outcomes", None)
     return found
+
+
+def _simulated_sizes(spec: Spec, figures: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """In format 1, a simulation of patients at the approximate sizes left those out."""
+    is_unsaid = figures.get("command") == "simulate" and spec.basis == "patients" and not spec.n
+    if not (is_unsaid and isinstance(n := figures.get("n"), list)):
+        return []
+    return [("n", n if spec.reads.early_n else n[:1])]

@@ -108,6 +108,10 @@ class OneOutcome:
         """The trial has those on the final outcome, which the user may have given."""
         return trial
 
+    def at_planned_correlation(self, null: Trial) -> Trial:
+        """The global null, in which the interim analyses read what they really do."""
+        return null
+
     @property
     def early_scale(self) -> str:
         """On which an early outcome's z is taken as normal, if that is an approximation."""
@@ -257,6 +261,9 @@ class EarlyOutcome(OneOutcome):
         elif any(own):
             own = least_favourable(len(own), own.index(max(own)), *self.own_target[:2])
         return replace(trial, early=own, correlation=self.correlation)
+
+    def at_planned_correlation(self, null: Trial) -> Trial:
+        return replace(null, early=null.effects, correlation=self.correlation)
 
     def early_effects(self, trial: Trial) -> list[float] | None:
         return [*map(self.in_own_units, trial.early or ())] or None

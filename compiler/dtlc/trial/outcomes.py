@@ -44,10 +44,11 @@ class ExactSums(SimulatedPatients):
         return self.reads.exact_sums
 
 
-def choose_outcomes(asked: str | None, reads: OneOutcome, calendar: Calendar) -> NormalTheory:
-    if asked == "approximate" or not (asked or reads.final.needs_patients):
+def choose_outcomes(
+    are_patients: bool, reads: OneOutcome, calendar: Calendar, may_sum: bool
+) -> NormalTheory:
+    if not are_patients:
         return NormalTheory(reads, calendar)
-    has_one_size = calendar.groups.are_equal or calendar.rule.arms == 1
-    is_summed = reads.exact_sums and has_one_size and not calendar.rule.joins
-    is_summed = is_summed and calendar.rule.has_control
-    return (ExactSums if is_summed else SimulatedPatients)(reads, calendar)
+    rule, has_one_size = calendar.rule, calendar.groups.are_equal or calendar.rule.arms == 1
+    is_summed = may_sum and reads.exact_sums and has_one_size and rule.has_control
+    return (ExactSums if is_summed and not rule.joins else SimulatedPatients)(reads, calendar)

@@ -52,6 +52,10 @@ def resolve(given: Mapping[str, Any]) -> Spec:
             f"power = {power:g} is not above alpha = {alpha:g}, which chance alone gives: raise "
             "power."
         )
+    if settings.get("nominal_alpha", 0) > sided * alpha:
+        raise DtlcError(
+            f"nominal_alpha is above alpha = {sided * alpha:g}: lower it, or remove it."
+        )
     if settings.get("outcomes") == "approximate" and endpoint.needs_patients:
         raise DtlcError(
             f"{endpoint.key('margin')} is a margin on the difference in rates, which the "
@@ -173,7 +177,7 @@ def _upper(settings: Mapping[str, Any], rule: Rule) -> tuple[float | None, ...]:
         raise DtlcError(
             f"The rule {rule.name} never stops early: give upper one value, for the last analysis."
         )
-    unused = ("stop_at",) if "auto" in upper else ("boundary", "stop_at")
+    unused = ("stop_at",) if "auto" in upper else ("boundary", "stop_at", "nominal_alpha")
     warn_unused(settings, unused, "upper gives the boundaries")
     return tuple(None if u == "auto" else u for u in upper)
 

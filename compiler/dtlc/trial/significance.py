@@ -290,7 +290,7 @@ def _check_settings(
             test.resize_at == "target" and reads.final.target is None
         ),
         "resize_power with control_median needs outcomes = patients, to time the extra events: "
-        "set it": is_resized and is_timed and given.get("outcomes") != "patients",
+        "set it": is_resized and is_timed and given.get("outcomes") == "approximate",
     }
     if found := [reason for reason, is_so in faults.items() if is_so]:
         raise DtlcError(f"{found[0]}.")

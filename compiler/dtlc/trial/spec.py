@@ -1,6 +1,7 @@
 """One checked description of a trial. Its fields declare the settings that every trial has."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule, alone, change
 from dtlc.multiplicity.combination import Slot, slots_of
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.designing import Allocation
+from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.targets import Target
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.trial.calendars.calendar import Calendar
@@ -26,6 +28,8 @@ from dtlc.trial.settings.values import each, whole, within
 from dtlc.trial.significance import PooledTest
 
 _SIZED, _SIMULATING = EVALUATING | {"analyse"}, COMMANDS - {"generate", "derive"}
+SMALL_STAGE = 15
+"""A stage with fewer in a group may be far from normal, if it is tested alone."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +43,8 @@ class Spec:
     test: PooledTest
     tests_a_reference: bool = False
     """Whether its boundaries are those of the reference trial, and not of its own rule."""
+    spent_futility: Numbers | None = None
+    """Where it `borrows_futility`: the interim boundaries, once they are known."""
     pace: Pace | None
     data: DataFormat
     sd: Numbers
@@ -120,11 +126,19 @@ class Spec:
     basis: str | None = one_of(
         Topic.ERRORS,
         "Power rests on",
-        "What the power rests on: approximate (normal statistics) or patients (their own "
-        "outcomes: exact for binary ones, else simulated).",
-        ("approximate", "patients"),
+        "What the figures rest on: patients (the real test, on the real kind of outcome) or "
+        "approximate (normal theory alone, with a known sd).",
+        ("patients", "approximate"),
         name="outcomes",
-        usual="approximate",
+        usual="patients",
+    )
+    nominal_alpha: float | None = setting(
+        Topic.ERRORS,
+        "Nominal level",
+        readers.chance(1e-10, 0.499),
+        "The level at which to solve the boundaries.",
+        "alpha, or lower where the test's true error would pass it",
+        compare=False,
     )
 
     stages: int | None = setting(
@@ -355,6 +369,11 @@ class Spec:
         return self.test.is_stagewise or bool(self.reads.selections)
 
     @property
+    def tests_by_events(self) -> bool:
+        """Whether the rule's own events are its whole test, with no smaller sets or combining."""
+        return not self.test.is_stagewise and not (self.test.is_closed and self.arms > 1)
+
+    @property
     def has_one_unit(self) -> bool:
         """Whether every analysis counts patients, or the same events, so that sizes add up."""
         return not self.reads.uncounted(self.rule.analyses)
@@ -381,18 +400,45 @@ class Spec:
 
     @cached_property
     def outcomes(self) -> NormalTheory:
-        return choose_outcomes(self.basis, self.reads, self.calendar)
+        are_patients = self.basis == "patients" or (self.basis is None and self.can_draw_patients)
+        may_sum = self.tests_by_events and self.method in ("auto", "cuts")
+        return choose_outcomes(are_patients, self.reads, self.calendar, may_sum)
+
+    @property
+    def nominal(self) -> float:
+        """The one-sided level at which the boundaries are solved."""
+        return self.alpha if self.nominal_alpha is None else self.nominal_alpha / self.sided
+
+    def at_level(self, nominal: float) -> "Spec":
+        return replace(self, nominal_alpha=self.sided * nominal)
+
+    @property
+    def borrows_futility(self) -> bool:
+        """Whether beta is spent at normal theory's size, as its drift is wrong at any other."""
+        is_skewed = self.outcomes.are_patients and bool(self.endpoint.log_scale)
+        return is_skewed and spends_beta(self.futility)
+
+    def with_futility(self, lower: Sequence[float]) -> "Spec":
+        return replace(self, spent_futility=tuple(lower[:-1])) if self.borrows_futility else self
+
+    def keeps_level(self, trial: Trial) -> bool:
+        """Whether the real test is known to have normal theory's error rate, at these sizes."""
+        controls = [(trial.n_control, trial.sd_control)] if trial.has_control else []
+        is_even = len({*controls, *zip(trial.n, trial.sd, strict=True)}) == 1
+        is_pairwise = self.error_rate == "pwer" or self.arms == 1 or not trial.has_control
+        smallest = self.groups.layout(trial).added.min() if self.test.is_stagewise else math.inf
+        return self.endpoint.keeps_level(trial, is_even, is_pairwise) and smallest >= SMALL_STAGE
 
     @property
     def approximate(self) -> "Spec":
-        """The same trial under normal theory. A method that was forced does not carry over."""
+        """The same trial under normal theory."""
         if not self.outcomes.are_patients:
             return self
-        return replace(self, basis="approximate", method="auto")
+        return replace(self, basis="approximate")
 
     @property
     def on_patients(self) -> "Spec":
-        return replace(self, basis="patients")
+        return replace(self, basis="patients", method="auto")
 
     @property
     def integrable(self) -> "Spec":
@@ -416,6 +462,7 @@ class Spec:
             arm_ratio=self.arm_ratio[k : k + 1],
             n_arms=self.n_arms and self.n_arms[k : k + 1],
             alpha=level,
+            nominal_alpha=None,
             error_rate="pwer",
             method="auto",
         )

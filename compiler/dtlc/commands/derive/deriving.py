@@ -147,7 +147,11 @@ def derive(
             "and they are given no values."
         )
     elif has_numbers and not spec.endpoint.needs_patients:
-        trial = told_of(spec, set_up(spec, opened.saved)).trial
+        try:
+            trial = told_of(spec, set_up(spec, opened.saved)).trial
+        except DtlcError:
+            # A lesson needs no patients, nor a calendar that has enough of them.
+            trial = told_of(spec := spec.approximate, set_up(spec)).trial
         subjects = [
             _subject(name, tree, spec, trial, expansion, sizes) for name, tree in events.items()
         ]

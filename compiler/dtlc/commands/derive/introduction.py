@@ -42,7 +42,7 @@ def introduction(subjects: list[Subject]) -> Iterator[Block]:
             "The integrals are those of normal theory. They are given no values, as a margin "
             "between rates is tested on the counts."
         )
-    elif spec.outcomes.are_patients:
+    elif spec.outcomes.are_patients and spec.endpoint.log_scale:
         yield Paragraph(
             "The integrals are those of normal theory, though the sizes are for the patients' "
             "outcomes."

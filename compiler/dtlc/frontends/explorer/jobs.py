@@ -19,7 +19,6 @@ from dtlc.commands.opening import open_trial
 from dtlc.commands.report import curves_of
 from dtlc.errors import DtlcError, collected
 from dtlc.frontends.explorer import form, lesson, offering
-from dtlc.planning.true_power import GAP
 from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph
 from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import chance, small_chance
@@ -39,7 +38,6 @@ from dtlc.trial.settings.trial_files import MAX_BYTES, TrialFile
 
 Change = dict[str, Any]
 Settings = dict[str, Any]
-QUICK_TRIALS = 20_000
 
 
 def html(*blocks: Block) -> str:
@@ -65,11 +63,8 @@ def _under(said: list[str], document: Document, *more: Block) -> str:
 def design(settings: Settings, request: Change) -> Iterator[Change]:
     """The table comes first, and whatever takes longer after it."""
     found, said = heard(dtlc.design, settings, request)
-    is_known = found.outcomes == "patients" or (found.power_on_patients_error or 1) < 1e-3
-    true_power = chance(found.power_on_patients or found.power) if is_known else "…"
     yield {
-        "falls_short": _falls_short(found, found.power_on_patients if is_known else None),
-        "text": {**_sizes(found), "shown-power": chance(found.power), "true-power": true_power},
+        "text": {**_sizes(found), "shown-power": chance(found.power)},
         "html": {
             "design": _under(said, document_of(found)),
             "protocol": html(Paragraph(sample_size_paragraph(found))),
@@ -91,8 +86,6 @@ def design(settings: Settings, request: Change) -> Iterator[Change]:
             )
         schema = Figure(inline_svg(plots.schema(found), "schema"), plots.schema_words(found))
     yield {"html": {"schema": html(schema), "plots": html(*figures)}}
-    if not is_known:
-        yield _true_power(found, settings)
     curves = curves_of(found)
     with plain_style():
         figures += [
@@ -132,24 +125,6 @@ def _sizes(found: Design) -> dict[str, str]:
         "max-more": more,
         "expected-n": "–" if expected is None else f"{expected:,.0f}",
         "expected-more": unit,
-    }
-
-
-def _falls_short(found: Design, true_power: float | None) -> bool:
-    is_approximate = found.outcomes != "patients" and true_power is not None
-    return is_approximate and (true_power or 0) < spec_of(found).power - GAP
-
-
-def _true_power(found: Design, settings: Settings) -> Change:
-    drawn: Settings = {"outcomes": "patients", "trials": QUICK_TRIALS, "method": None}
-    try:
-        played = dtlc.simulate(**settings | drawn)
-    except DtlcError:
-        return {"text": {"true-power": "not available"}}
-    power = sum(played.recommend[found.worst_placed_arm - 1])
-    return {
-        "falls_short": _falls_short(found, power + 2 * played.error),
-        "text": {"true-power": f"{power:.3f} ± {played.error:.3f}"},
     }
 
 

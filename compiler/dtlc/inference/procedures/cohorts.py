@@ -44,7 +44,7 @@ class CohortMonitor(Monitor):
         self.tests, self.records = {rate: PathTest(spec, rate) for rate in RATES}, records
         self.paths = planned = planned_paths(spec, plan)
         held = self.tests[spec.error_rate]
-        level = held.error(planned, plan.upper[1:]) if spec.upper else spec.alpha
+        level = held.error(planned, plan.upper[1:]) if spec.upper else spec.nominal
         if not 1e-9 < level < 0.5:
             raise DtlcError(
                 f"upper has an error rate of {level:.2g}, which is of no use: change it."
@@ -164,7 +164,7 @@ class CohortProcedure(Procedure):
         if not isinstance(null, TwoCohorts) or self.spec.error_rate == "pwer":
             return super().described(designer, first, certain)
         level = self.test.error(planned_paths(self.spec, null), null.upper[1:])
-        return at_level(self.spec, designer, first, certain, level), []
+        return at_level(designer, first, certain, level), []
 
     def familywise(self, trial: Trial, level: float, null_is_worst: bool) -> Guarantee:
         if not isinstance(trial, TwoCohorts):

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
-import numpy as np
-
 from dtlc.engines.goals import control_of
 from dtlc.errors import DtlcError
 from dtlc.guarantees import claims
@@ -55,13 +53,7 @@ class CombinationProcedure(Procedure):
         """The level is that of each set's test."""
         null, _ = designer.null_trial(first)
         level = self.one_arm(null).error(null.upper)
-        return replace(at_level(self.spec, designer, first, certain, level), pwer=level), []
-
-    def degrees_of_freedom(self, trial: Trial) -> list[float]:
-        """Those of one t that varies as much as the stages' do, combined."""
-        added, weights = self.spec.groups.layout(trial).added, np.array(self.test.weights_in(trial))
-        own = np.maximum(added[0] + added[1:].min(axis=0) - 2, 1)
-        return list((weights.cumsum() / (weights / own).cumsum()).tolist())
+        return replace(at_level(designer, first, certain, level), pwer=level), []
 
     def familywise(self, trial: Trial, level: float, null_is_worst: bool) -> Guarantee:
         return claims.combination(self.spec, level, self.spec.calendar.counts_events)

@@ -51,7 +51,7 @@ class OneArm:
 
     def level(self, upper: Numbers) -> float:
         """Alpha, unless the boundaries were given."""
-        level = self.error(upper) if self.spec.upper else self.spec.alpha
+        level = self.error(upper) if self.spec.upper else self.spec.nominal
         if not 1e-9 < level < 0.5:
             raise DtlcError(
                 f"upper has an error rate of {level:.2g}, which is of no use: change it."

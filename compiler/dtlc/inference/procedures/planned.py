@@ -3,7 +3,6 @@
 Another procedure subclasses both classes, and overrides what it does in another way.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -201,10 +200,6 @@ class Procedure:
         """With its boundaries. It is asked only where the trial `has_own_boundaries`."""
         raise NotImplementedError
 
-    def degrees_of_freedom(self, trial: Trial) -> list[float]:
-        """Of the t statistic at each analysis, for the smallest arm."""
-        return [max(1.0, min(n) + n0 - 2) for *n, n0 in zip(*trial.n, trial.n_control, strict=True)]
-
     def stepdown(self, trial: Trial) -> Stepdown:
         """Any boundaries that it needs beside the trial's own."""
         return []
@@ -231,13 +226,7 @@ class Procedure:
         return Monitor(self.spec, updater.at_own_level() if self.spec.upper else updater)
 
 
-def at_level(
-    spec: Spec, designer: Designer, first: int, certain: bool, level: float
-) -> DesignFigures:
-    """The design, where a theorem bounds its FWER. Patients' outcomes may show that passed."""
+def at_level(designer: Designer, first: int, certain: bool, level: float) -> DesignFigures:
+    """The design, where a theorem bounds its FWER."""
     designer.outcomes = replace(designer.outcomes, worst_at_global_null=True)
-    own = designer.described(first, certain)
-    played = max(own.fwer_global_null, own.fwer_futility_ignored or 0)
-    noise = math.sqrt(level / (trials_behind(designer.outcomes) or math.inf))
-    largest = played if spec.outcomes.are_patients and played > level + 3 * noise else level
-    return replace(own, fwer_max=largest, fwer_bound=largest)
+    return replace(designer.described(first, certain), fwer_max=level, fwer_bound=level)

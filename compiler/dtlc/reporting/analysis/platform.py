@@ -202,7 +202,7 @@ def platform_analysis(
 def _told(course: ArmCourse) -> Analysis | None:
     if course.data is None or course.found is None:
         return None
-    setup = Setup(course.plan, [*map(round, course.plan.n[0])], [])
+    setup = Setup(course.plan, [*map(round, course.plan.n[0])], [], course.spec.nominal)
     given, looks = Reasons(course.spec.data.reasons, {}), course.found.history.looks
     ends = zip(course.stay.ends, looks, strict=False)
     own = tuple("" if look.was_followed else given.at(period) for period, look in ends)
@@ -244,8 +244,8 @@ def _changes(spec: Spec, setup: Setup, found: PlatformFindings) -> Iterator[str]
             moved.append(
                 f"{name} {verb} after {arm.stay.joins:.2g} stages, and not {setup.trial.joins[k]:g}"
             )
-    is_above = spec.error_rate == "fwer" and not spec.upper and found.fwer > spec.alpha * 1.001
-    if is_above and not moved and found.fwer > spec.alpha * 1.02:
+    is_above = spec.error_rate == "fwer" and not spec.upper and found.fwer > spec.nominal * 1.001
+    if is_above and not moved and found.fwer > spec.nominal * 1.02:
         moved.append("The arms' sizes, sds or courses are not those planned")
     if moved:
         yield (

@@ -7,7 +7,7 @@ from dtlc.reporting.analysis import departures, verdict
 from dtlc.reporting.analysis.paper import Conduct
 from dtlc.reporting.analysis.reasons import Reasons
 from dtlc.reporting.analysis.result import Analysis
-from dtlc.reporting.wording import describe_course
+from dtlc.reporting.wording import describe_course, describe_nominal
 from dtlc.trial.datasets.account import account, imputations
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.endpoints.records import Records
@@ -63,6 +63,7 @@ def analysis_of(
             *data.notes,
             *sheet.notes,
             *verdict.left_out(spec, found),
+            *filter(None, [describe_nominal(spec, is_analysis=True)]),
         ],
         plan={key: value for key, value in setup.figures(spec).items() if value is not None},
         fingerprint=sheet.fingerprint,

@@ -24,6 +24,7 @@ from dtlc.reporting.analysis.verdict import named
 from dtlc.reporting.base import envelope, public_fields
 from dtlc.reporting.check.checkable import Checkable
 from dtlc.reporting.pairs.words import ALIKE, BY_RANK
+from dtlc.reporting.wording import describe_nominal
 from dtlc.trial.datasets.account import account, describe
 from dtlc.trial.pair_data import PairData
 from dtlc.trial.spec import Spec
@@ -240,7 +241,12 @@ def pair_analysis(
         needed=needed,
         missing=(records.added.missing * inside).sum(axis=1).astype(int).tolist(),
         pipeline=pipeline.tolist(),
-        notes=[*opened, *map(caution, alerts), *_notes(data)],
+        notes=[
+            *opened,
+            *map(caution, alerts),
+            *_notes(data),
+            *filter(None, [describe_nominal(spec)]),
+        ],
         plan={k: v for k, v in setup.figures(spec).items() if v is not None and k != "n_control"},
         fingerprint=sheet.fingerprint,
         rows=len(sheet.rows),

@@ -88,6 +88,7 @@ def _framed(
     notes = [
         spec.rule.words,
         *cautions(spec),
+        wording.describe_nominal(spec),
         ""
         if spec.binding
         else "The inner boundary is not binding. Power and sizes take it as obeyed.",
@@ -171,6 +172,7 @@ def paragraph(design: Design) -> str:
         if inner
         else "",
         *cautions(spec),
+        wording.describe_nominal(spec),
         claims.in_full(held),
         size_words(design),
     ]

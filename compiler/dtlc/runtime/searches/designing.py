@@ -131,6 +131,7 @@ class Designer:
         self.rule, self.goal, self.tolerance = rule, goal, tolerance
         self.outcomes = outcomes or rule
         """What gives the trial's chances, once `rule` has given its boundaries."""
+        self.has_other_outcomes = self.outcomes is not rule
         self.solved: dict[tuple[Fraction, ...], tuple[int, Trial, WorstCase | None]] = {}
 
     def null_trial(self, first: int) -> tuple[Trial, WorstCase | None]:
@@ -221,17 +222,10 @@ class Designer:
 
     def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
         """`found` is the worst case that the search for the boundaries met."""
-        if found is not None and self.outcomes is self.rule:
+        if found is not None and not self.has_other_outcomes:
             return found
         fine = max(self.tolerance / 10, self.outcomes.integrator.finest)
         return worst_case(self.outcomes, null, fine, self.goal.control.binding)
-
-    def held_error(self, first: int) -> float:
-        """At this size, without the rest of a design's figures."""
-        (null, worst), control = self.null_trial(first), self.goal.control
-        if control.error_rate == "fwer":
-            return self.largest_error(null, worst).fwer
-        return pairwise_error(self.outcomes, control.counted(null), self.tolerance / 100).total
 
     def design(self) -> DesignFigures:
         return self.described(*self.size())

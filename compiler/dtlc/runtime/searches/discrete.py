@@ -5,7 +5,8 @@ import math
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.runtime.searches.designing import Designer, Goal
-from dtlc.runtime.trial import Compiled
+from dtlc.runtime.searches.familywise import WorstCase
+from dtlc.runtime.trial import Compiled, Trial
 
 SAFETY = 1.3
 
@@ -18,6 +19,12 @@ class CountsDesigner(Designer):
     ) -> None:
         super().__init__(rule, goal, tolerance, counts)
         self.binary = binary
+        self.searched: dict[Trial, WorstCase] = {}
+
+    def largest_error(self, null: Trial, found: WorstCase | None) -> WorstCase:
+        if null not in self.searched:
+            self.searched[null] = super().largest_error(null, found)
+        return self.searched[null]
 
     def first_guess(self) -> float:
         """On the arcsine scale, every group has the same variance."""

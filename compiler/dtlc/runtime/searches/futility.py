@@ -30,6 +30,22 @@ def spends_beta(futility: object) -> bool:
     return isinstance(futility, str) and futility.partition(":")[0] in SPENDING
 
 
+def _alone(null: Trial, beta: Beta) -> Trial:
+    arm = min(range(len(null.n)), key=lambda k: null.information(k)[0])
+    # Only the interim analyses matter, and a correlation of 0 is the quickest to integrate.
+    return replace(beta.target.scenario(null.with_arms([arm]), "all"), correlation=0.0)
+
+
+def implied_beta(plan: Trial, futility: str, beta: Beta) -> Beta:
+    """With the effect at which the plan's first futility boundary spends what it should."""
+    shape, parameter = read_shape(futility, "futility")
+    spent = SPENDING[shape](plan.times[0], beta.error, parameter)
+    ratio = (plan.lower[0] - float(ndtri(spent))) / _alone(plan, beta).mean(Z(1, 1))
+    if not 0 < ratio < math.inf:
+        return beta
+    return beta._replace(target=beta.target._replace(effect=ratio * beta.target.effect))
+
+
 def spend_beta(
     rule: Compiled, null: Trial, futility: str, beta: Beta, times: Numbers, upper: Sequence[float]
 ) -> Numbers:
@@ -38,10 +54,7 @@ def spend_beta(
     It is the arm with the least information at the first analysis.
     """
     (shape, parameter), count = read_shape(futility, "futility"), len(upper)
-    arm = min(range(len(null.n)), key=lambda k: null.information(k)[0])
-    # Only the interim analyses matter, and a correlation of 0 is the quickest to integrate.
-    alone = replace(beta.target.scenario(null.with_arms([arm]), "all"), correlation=0.0)
-    lower: list[float] = []
+    alone, lower = _alone(null, beta), list[float]()
 
     def has_left(z: float) -> float:
         """All that have not left by then cross a boundary, at the last analysis if no sooner."""

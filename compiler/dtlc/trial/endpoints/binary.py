@@ -146,9 +146,6 @@ class BinaryEndpoint(Endpoint):
     def control_words(self) -> str:
         return f" against {percent(self.control_rate)} on control"
 
-    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
-        return 100_000
-
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[outcomes.Population, Draw]:
         rates = (self.control_rate, *map(self.natural, trial.effects))
         good = (rate if self.direction > 0 else 1 - rate for rate in rates)

@@ -34,8 +34,8 @@ from dtlc.trial.settings.values import within
 
 MOST_VALUES = 20_000
 """That one patient's count may take in a simulation."""
-VALUES_CHECKED = 6_000_000
-"""The counts whose chances a quick check may draw, for each group and stage."""
+ENOUGH_INFORMATION = 60
+"""Of a log rate ratio. The error rate of equal groups is too high by about 1/I of itself."""
 LARGE_CELL = 50
 """With fewer of a group's patients in a stratum, on average, Wald's test crosses too often."""
 LOPSIDED, SLIGHT_TILT = 1.4, 0.15
@@ -136,14 +136,13 @@ class CountEndpoint(Endpoint):
     def _values(self, trial: Trial) -> int:
         return counts.values_needed(max(map(self.mean, (None, *trial.effects))), self.dispersion)
 
-    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
-        if trial.smallest < self.fewest_patients or (values := self._values(trial)) > 2_000:
-            return 0
-        return min(50_000, VALUES_CHECKED // values)
+    def keeps_level(self, trial: Trial, is_even: bool, is_pairwise: bool) -> bool:
+        information = min(trial.information(0)[-1], trial.n[0][-1] / 2)
+        return is_even and is_pairwise and not self.origin and information >= ENOUGH_INFORMATION
 
-    def can_report_on(self, smallest: float, max_n: int) -> bool:
-        largest = max(self.mean(None), self.mean(self.effect), self.mean(0.0))
-        return counts.values_needed(largest, self.dispersion) < 1_000
+    def work(self, trial: Trial, calendar: Calendar) -> float:
+        values = self._values(trial)
+        return super().work(trial, calendar) * values / 10 if values <= MOST_VALUES else math.inf
 
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
         if (values := self._values(trial)) > MOST_VALUES:

@@ -331,17 +331,20 @@ class Endpoint(ABC):
         return False
 
     @property
-    def takes_t_for_z(self) -> bool:
-        """Whether its test, with an estimated variance, crosses too often in a small trial."""
+    def carries_t_to_z(self) -> bool:
+        """Whether its test is exactly normal theory's, but for an estimated sd."""
         return False
 
-    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
-        """The most that a quick check of the approximation can afford to simulate."""
-        return 50_000
+    def keeps_level(self, trial: Trial, is_even: bool, is_pairwise: bool) -> bool:
+        """Whether its test is known to be within 5% of its nominal error rate at these sizes.
 
-    def can_report_on(self, smallest: float, max_n: int) -> bool:
-        """Whether a report can afford to simulate its patients."""
-        return smallest >= self.fewest_patients
+        Groups of one size and sd are `even`, which leaves one comparison's z with no skew.
+        """
+        return False
+
+    def work(self, trial: Trial, calendar: Calendar) -> float:
+        """Of simulating one trial of its patients, in about microseconds. Infinite past a limit."""
+        return 0.1 * (len(trial.n) + len(trial.controls)) * len(trial.upper)
 
     def at_boundary(self, z: Sequence[float], variances: Array, sizes: Array) -> tuple[Any, str]:
         """The estimate over its standard error at each boundary, and a note on that."""

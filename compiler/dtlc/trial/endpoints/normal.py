@@ -35,8 +35,8 @@ from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting, switch
 from dtlc.trial.settings.values import each
 
-MANY_PATIENTS = 100
-"""With this many in each group, a t statistic has the power of z."""
+FEWEST_EVEN, FEWEST_UNEVEN = 8, 15
+"""With so many in each group at the first analysis, Welch's test keeps its level."""
 UNADJUSTED = (
     "The design counts on baseline_correlation, but this test is not adjusted, and so has less "
     "than the planned power. Set covariates to the baseline's column."
@@ -200,11 +200,12 @@ class NormalEndpoint(Endpoint):
         return f"the arm's t ({self._t_words}) in a linear model"
 
     @property
-    def takes_t_for_z(self) -> bool:
-        return not self.t_boundaries
+    def carries_t_to_z(self) -> bool:
+        return self.t_boundaries
 
-    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
-        return 50_000 * (2 <= trial.smallest < MANY_PATIENTS)
+    def keeps_level(self, trial: Trial, is_even: bool, is_pairwise: bool) -> bool:
+        least = FEWEST_EVEN if is_even and is_pairwise else FEWEST_UNEVEN
+        return self.t_boundaries and trial.smallest >= least
 
     def at_boundary(self, z: Sequence[float], variances: Array, sizes: Array) -> tuple[Any, str]:
         if not self.t_boundaries:
@@ -218,8 +219,8 @@ class NormalEndpoint(Endpoint):
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[outcomes.Population, Draw]:
         if trial.smallest < self.fewest_patients:
             raise DtlcError(
-                "outcomes = patients estimates a variance, which needs n of 2 or more in each "
-                "group."
+                "To estimate a variance, each group needs an n of 2 or more: raise it, or set "
+                "outcomes to approximate."
             )
         test = with_baseline if self.assumes_baseline else outcomes.estimated_variance
         draw = partial(test, by_p_value=self.t_boundaries)

@@ -24,9 +24,9 @@ from dtlc.trial.endpoints.records import Piece, Records, at_the_margin, effectiv
 from dtlc.trial.endpoints.regression import COX
 from dtlc.trial.endpoints.stagewise import check_enough
 
-MOST_PATIENTS, MOST_EVENTS_REPORTED = 200_000, 5_000
-TIMES_CHECKED = 16_000_000
-"""The patients that a quick check may follow at all analyses. Larger trials have small effects."""
+MOST_PATIENTS = 200_000
+ENOUGH_EVENTS = 30
+"""For each of equal groups. With so many, the log-rank test is within 3% of its level."""
 RARE = 1e-5
 
 
@@ -99,14 +99,13 @@ class SurvivalEndpoint(Endpoint):
             f"{ratio}r1 / ({ratio}r1 + r0).",
         )
 
-    def checking_trials(self, trial: Trial, calendar: Calendar) -> int:
+    def keeps_level(self, trial: Trial, is_even: bool, is_pairwise: bool) -> bool:
+        return is_even and not self.origin and trial.n[0][-1] >= ENOUGH_EVENTS
+
+    def work(self, trial: Trial, calendar: Calendar) -> float:
         assert isinstance(calendar, EventDriven)
         rates, end = calendar.accrual(trial)
-        trials = math.floor(TIMES_CHECKED / (sum(rates) * end))
-        return trials if trials >= 1_000 else 0
-
-    def can_report_on(self, smallest: float, max_n: int) -> bool:
-        return max_n <= MOST_EVENTS_REPORTED
+        return 0.01 * sum(rates) * end if max(rates) * end <= MOST_PATIENTS else math.inf
 
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
         assert isinstance(calendar, EventDriven)
