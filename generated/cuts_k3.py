@@ -152,6 +152,7 @@ def design(
     early_sd: float = 1.0,
     correlation: float | None = None,
     selections: int = 0,
+    in_total: bool = False,
     tolerance: float = TOLERANCE,
 ) -> "DesignFigures":
     """The boundaries that hold the error rate, and the smallest size that gives the power.
@@ -160,9 +161,11 @@ def design(
     `early_effect`, the interim analyses read an early outcome: none stops for superiority, and
     futility is not binding. `early_n` fixes the first size. With `selections=1` only the first
     analysis reads the early outcome, and the later sizes may have another unit, such as deaths.
+    With `in_total`, for the events of one arm and its control, only their total is whole.
     """
     selections = read_selections(selections, rule().analyses, correlation)
-    allocation = read_allocation(rule(), timing, control_ratio, arm_ratio, early_n, selections)
+    shares = timing, control_ratio, arm_ratio
+    allocation = read_allocation(rule(), *shares, early_n, selections, in_total)
     level = one_sided(alpha, sided)
     control = read_control(rule(), level, error_rate, boundary, stop_at, futility, binding)
     early = read_early_target(early_effect, early_uninteresting, early_sd, correlation, None)

@@ -22,7 +22,6 @@ from collections.abc import (
 )
 from copy import copy
 from dataclasses import asdict, dataclass, replace
-from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial
 from inspect import signature
 from itertools import accumulate, pairwise, repeat
@@ -1731,38 +1730,57 @@ class Allocation:
     selections: int = 0
     by_stage: bool = False
     """Whether each stage is rounded by itself, so that equal stages stay equal."""
+    in_total: bool = False
+    """Whether only the total of one arm and its control is whole. A search then varies that."""
 
-    def searched(self, sizes: Sequence[int]) -> int:
-        return sizes[-1 if self.early_n else 0]
+    def per_searched(self, j: int = 0) -> float:
+        """What is rounded at an analysis, over the size of an arm."""
+        return self.arm_ratio[0] + self.control_ratio[j] if self.in_total else 1
 
-    def sizes(self, searched: int) -> list[int]:
+    def searched(self, sizes: Sequence[float]) -> int:
+        return round(sizes[-1 if self.early_n else 0] * self.per_searched())
+
+    def sizes(self, searched: int) -> list[float]:
         scaled = [searched * t / self.timing[-1 if self.early_n else 0] for t in self.timing]
-        return self._whole([self.early_n or scaled[0], *scaled[1:]])
+        if not self.in_total:
+            return self.rounded([self.early_n or scaled[0], *scaled[1:]])
+        parts = [self.per_searched(j) for j in range(len(scaled))]
+        # The nearest total keeps the timing best, and the search sees to the power.
+        totals = whole([n * part / parts[0] - 0.5 for n, part in zip(scaled, parts, strict=True)])
+        return self.rounded([total / part for total, part in zip(totals, parts, strict=True)])
 
-    def control(self, sizes: Sequence[float]) -> list[int]:
-        return self._whole([n * ratio for n, ratio in zip(sizes, self.control_ratio, strict=True)])
+    def control(self, sizes: Sequence[float]) -> list[float]:
+        return self.rounded([n * ratio for n, ratio in zip(sizes, self.control_ratio, strict=True)])
 
-    def arms(self, sizes: Sequence[float]) -> list[list[int]]:
-        return [self._whole([n * ratio for n in sizes]) for ratio in self.arm_ratio]
+    def arms(self, sizes: Sequence[float]) -> list[list[float]]:
+        return [self.rounded([n * ratio for n in sizes]) for ratio in self.arm_ratio]
 
-    def _whole(self, sizes: Sequence[float]) -> list[int]:
+    def rounded(self, sizes: Sequence[float]) -> list[float]:
+        if self.in_total:
+            return [*map(tidy_size, sizes)]
         if self.by_stage:
             return [*accumulate(whole([added])[0] for added in increments(sizes))]
-        return whole(sizes[: self.selections]) + whole(sizes[self.selections :])
+        return [*whole(sizes[: self.selections]), *whole(sizes[self.selections :])]
 
     def period(self) -> int:
         """After how many first-stage sizes the rounding repeats, or LONGEST_PERIOD."""
         if self.early_n:
             return 2
 
-        def all_sizes(first: int) -> list[int]:
+        def all_sizes(first: int) -> list[float]:
             sizes = self.sizes(first)
             return [n for row in (self.control(sizes), *self.arms(sizes)) for n in row]
 
         for first in range(1, LONGEST_PERIOD):
-            if [1000 * n for n in all_sizes(first)] == all_sizes(1000 * first):
+            pairs = zip(all_sizes(first), all_sizes(1000 * first), strict=True)
+            if all(math.isclose(1000 * few, many) for few, many in pairs):
                 return first
         return LONGEST_PERIOD
+
+
+def tidy_size(size: float) -> float:
+    """An int, if it is whole. A group's expected share of the events need not be."""
+    return round(size) if abs(size - round(size)) < 1e-9 else size
 
 
 def whole(sizes: Sequence[float]) -> list[int]:
@@ -1790,9 +1808,9 @@ class DesignFigures:
 
     upper: list[float]
     lower: list[float] | None
-    n: list[int]
-    n_control: list[int]
-    n_arms: list[list[int]]
+    n: list[float]
+    n_control: list[float]
+    n_arms: list[list[float]]
     max_n: int
     power: float
     pwer: float
@@ -1819,7 +1837,7 @@ class Designer:
         self.outcomes = outcomes or rule
         """What gives the trial's chances, once `rule` has given its boundaries."""
         self.has_other_outcomes = self.outcomes is not rule
-        self.solved: dict[tuple[Fraction, ...], tuple[int, Trial, WorstCase | None]] = {}
+        self.solved: dict[Numbers, tuple[int, Trial, WorstCase | None]] = {}
 
     def null_trial(self, first: int) -> tuple[Trial, WorstCase | None]:
         """The trial of this size, with boundaries that belong to its whole sizes."""
@@ -1842,7 +1860,7 @@ class Designer:
         # Boundaries depend on the proportions alone, which rarely change with the size. Beta
         # spending depends on the size itself.
         unit = 1 if spends_beta(goal.control.futility) else first
-        key = tuple(Fraction(n, unit) for row in (control, *arms) for n in row)
+        key = tuple(round(n / unit, 12) for row in (control, *arms) for n in row)
         if key not in self.solved:
             self.solved[key] = (first, *find_boundaries(rule, trial, goal.control, self.tolerance))
         solved_at, solved, worst = self.solved[key]
@@ -1863,7 +1881,8 @@ class Designer:
             0.1, probit(goal.power) - probit(goal.control.alpha) + 0.05 * math.log(rule.arms)
         )
         last = variance * min(1e30, drift * max(goal.sd) / goal.target.effect) ** 2
-        return last * allocation.timing[-1 if allocation.early_n else 0] / allocation.timing[-1]
+        share = allocation.timing[-1 if allocation.early_n else 0] / allocation.timing[-1]
+        return last * share * allocation.per_searched()
 
     def longest_dip(self, first: int) -> int:
         return self.goal.allocation.period()
@@ -3642,6 +3661,7 @@ def read_allocation(
     arm_ratio: Any,
     early_n: Any = None,
     selections: int = 0,
+    in_total: bool = False,
 ) -> Allocation:
     analyses = rule.analyses
     times = read_sizes(
@@ -3663,6 +3683,7 @@ def read_allocation(
         early_n and int(early_n),
         selections,
         bool(rule.joins),
+        in_total and rule.arms == 1,
     )
 
 

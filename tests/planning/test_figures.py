@@ -1,6 +1,9 @@
 """Figures that are easy to get wrong: each is of the right test, arm and unit."""
 
+import math
+
 import pytest
+from scipy.stats import norm
 
 import dtlc
 from dtlc.presentation.phrases import bound
@@ -46,3 +49,35 @@ def test_a_search_saves_deaths_without_spending_more_early_patients():
 )
 def test_a_bound_is_rounded_up(value, shown):
     assert bound(value) == shown
+
+
+def test_a_total_of_events_need_not_be_even(tmp_path):
+    schoenfeld = 4 * (norm.ppf(0.975) + norm.ppf(0.9)) ** 2 / math.log(0.7) ** 2
+    assert dtlc.design(arms=1, hazard_ratio=0.7).events == [math.ceil(schoenfeld)] == [331]
+    assert dtlc.design(arms=1, hazard_ratio=0.7, round_events="groups").events == [332]
+    plan = {"arms": 1, "timing": [100, 151], "hazard_ratio": 0.587, "boundary": "spend-obf"}
+    design = dtlc.design(**plan)
+    assert (design.events, design.n, design.max_n) == ([100, 151], [50, 75.5], 151)
+    assert design.upper[0] == pytest.approx(norm.isf(2 * norm.sf(norm.isf(0.0125) * 1.51**0.5)))
+    design.save(path := tmp_path / "design.json")
+    assert dtlc.evaluate(path, hazard_ratio=0.7).events == [100, 151]
+    assert dtlc.evaluate(**plan, n=50).events == [100, 151]
+    program = dtlc.generate(**plan)
+    assert "in_total=True" in program.source.replace('"in_total": ', "in_total=")
+    own = {"timing": plan["timing"], "boundary": "spend-obf", "in_total": True}
+    assert program.module.design(-math.log(0.587), **own).n == design.n
+
+
+def test_a_share_of_the_events_is_given_back_and_other_sizes_must_be_whole():
+    plan = {"arms": 1, "stages": 2, "hazard_ratio": 0.7, "outcomes": "approximate"}
+    design = dtlc.design(**plan, control_ratio=0.5)
+    assert any(size % 1 for size in design.n)
+    assert "in the ratio 0.5:1" in dtlc.report(**plan, control_ratio=0.5).html
+    again = dtlc.evaluate(**plan, n=design.n, n_control=design.n_control)
+    assert (again.events, again.upper) == (design.events, pytest.approx(design.upper))
+    assert dtlc.evaluate(**plan, n=21, control_ratio=0.5).n_control == [11, 21]
+    with pytest.raises(dtlc.DtlcError, match="must add up to whole numbers"):
+        dtlc.evaluate(**plan, n=[50, 75.3])
+    for other in ({"arms": 1, "effect": 0.5}, {"arms": 2, "hazard_ratio": 0.7}):
+        with pytest.raises(dtlc.DtlcError, match=r"n = 75\.5 must be a whole number"):
+            dtlc.evaluate(**other, n=75.5)

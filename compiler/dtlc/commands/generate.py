@@ -50,6 +50,8 @@ def generate(
     language = word(language)
     check_choice("language", language, ("python", "r", "c"))
     spec = open_trial(file, settings, "generate").spec()
+    if spec.allocation.in_total and language == "r":
+        spec = varied(spec, round_events="groups")
     method, spec = method_for(spec, language, expansion), basis_for(spec, language, expansion)
     on_patients = spec.outcomes.are_patients
     warn_unused(
@@ -148,6 +150,7 @@ def _arguments(spec: Spec) -> dict[str, Any]:
     arguments |= spec.reads.arguments
     arguments |= {"error_rate": spec.error_rate} if spec.reads.are_two else {}
     arguments |= {"upper": spec.asked_upper} if spec.asked_upper else {}
+    arguments |= {"in_total": True} if spec.allocation.in_total else {}
     arguments |= {"futility": spec.spent_futility} if spec.spent_futility else {}
     if spec.sided == 2 or spec.nominal < spec.alpha:
         arguments["alpha"] = spec.sided * spec.nominal

@@ -1,6 +1,7 @@
 """Complete a trial's numbers: those given, and a design's or a search's for the rest."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from dtlc.compiler.driver import load_pairwise
@@ -16,7 +17,7 @@ from dtlc.planning.setup import Setup
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import distinct_arms
 from dtlc.runtime.searches.boundaries import find_boundaries
-from dtlc.runtime.searches.designing import check_futility, whole, with_futility, worst_power
+from dtlc.runtime.searches.designing import check_futility, tidy_size, with_futility, worst_power
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Trial
@@ -41,32 +42,46 @@ def on_final_outcome(spec: Spec, effects: Numbers | None, saved: int | None = No
         return find_setup(spec, saved).with_effects(effects)
     if effects is None and spec.endpoint.target is None and spec.fixed:
         effects = (0.0,) * spec.arms
-    allocation = spec.allocation
-    if allocation.early_n and (len(spec.n) == 1 or spec.n[0] != allocation.early_n):
-        raise DtlcError(
-            f"early_n = {allocation.early_n} is the first size: give n as every cumulative size, "
-            "from that one on, or leave early_n out."
-        )
-    n = list(spec.n) if len(spec.n) > 1 else allocation.sizes(spec.n[0])
-    if len(spec.n) > 1:
-        warn_unused(spec.given, ("timing",), "n gives every size")
-    control = allocation.control(n)
-    if spec.n_control is not None:
-        warn_unused(spec.given, ("control_ratio",), "n_control gives the control's sizes")
-        first = spec.n_control[0]
-        control = (
-            list(spec.n_control)
-            if len(spec.n_control) > 1
-            else whole([first * size / n[0] for size in n])
-        )
-    arms = allocation.arms(n)
-    if spec.n_arms is not None:
-        warn_unused(spec.given, ("arm_ratio",), "n gives each arm's sizes")
-        arms = [list(row) if len(row) > 1 else allocation.sizes(row[0]) for row in spec.n_arms]
+    n, arms, control = _given_sizes(spec, spec.n)
     null = spec.null_trial(arms, control, spec.upper or (math.inf,) * len(n))
     spec, null = _at_level(with_spent_futility(spec), null)
     trial = replace(null, effects=effects or _least_favourable(spec, null))
     return Setup(trial, n, procedure_of(spec).stepdown(trial), spec.nominal)
+
+
+def _given_sizes(spec: Spec, given: Numbers) -> tuple[list[float], list[list[float]], list[float]]:
+    """Those from which the arms' are scaled, each arm's, and the control's."""
+    allocation = spec.allocation
+    if allocation.early_n and (len(given) == 1 or given[0] != allocation.early_n):
+        raise DtlcError(
+            f"early_n = {allocation.early_n} is the first size: give n as every cumulative size, "
+            "from that one on, or leave early_n out."
+        )
+    totals = [tidy_size(size * allocation.per_searched(j)) for j, size in enumerate(given)]
+    if _are_whole((*given, *(spec.n_control or ()))) and (spec.n_control or not _are_whole(totals)):
+        allocation = replace(allocation, in_total=False)
+
+    def every(sizes: Numbers) -> list[float]:
+        return list(sizes) if len(sizes) > 1 else allocation.sizes(allocation.searched(sizes))
+
+    n = every(given)
+    if len(given) > 1:
+        warn_unused(spec.given, ("timing",), "n gives every size")
+    control, arms = allocation.control(n), allocation.arms(n)
+    if spec.n_control is not None:
+        warn_unused(spec.given, ("control_ratio",), "n_control gives the control's sizes")
+        scaled = [spec.n_control[0] * size / n[0] for size in n]
+        control = [*(spec.n_control if len(spec.n_control) > 1 else allocation.rounded(scaled))]
+    if spec.n_arms is not None:
+        warn_unused(spec.given, ("arm_ratio",), "n gives each arm's sizes")
+        arms = [*map(every, spec.n_arms)]
+    if not _are_whole([tidy_size(a + b) for a, b in zip(arms[0], control, strict=True)]):
+        raise DtlcError("n and the control's events must add up to whole numbers: change n.")
+    return n, arms, control
+
+
+def _are_whole(sizes: Sequence[float]) -> bool:
+    return not any(size % 1 for size in sizes)
 
 
 def _at_level(spec: Spec, sized: Trial) -> tuple[Spec, Trial]:

@@ -9,8 +9,8 @@ from dtlc.runtime.binary import Binary
 
 def boundary_events(
     binary: Binary,
-    n_arms: Sequence[Sequence[int]],
-    n_control: Sequence[int],
+    n_arms: Sequence[Sequence[float]],
+    n_control: Sequence[float],
     upper: Sequence[float],
     lower: Sequence[float] | None,
 ) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def boundary_events(
 
     def rows(boundary: Sequence[float], crosses: bool) -> list[list[int | None]]:
         known = {
-            sizes: [just(n, j, boundary[j], crosses) for j, n in enumerate(sizes)]
+            sizes: [just(round(n), j, boundary[j], crosses) for j, n in enumerate(sizes)]
             for sizes in set(map(tuple, n_arms))
         }
         return [known[tuple(sizes)] for sizes in n_arms]

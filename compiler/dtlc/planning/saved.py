@@ -13,6 +13,7 @@ from dtlc.errors import DtlcError
 from dtlc.planning.completing import on_final_outcome
 from dtlc.planning.designing import SavedSize, find_design
 from dtlc.planning.setup import Setup
+from dtlc.runtime.searches.designing import tidy_size
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.trial import read_boundary
 from dtlc.trial.resolving import varied
@@ -20,6 +21,7 @@ from dtlc.trial.spec import Spec
 
 ROUNDING, NOISE = 1e-3, 0.05
 """By so much a saved z may differ from the one found again, if exact and if simulated."""
+SIZE_TYPES = ({int}, {float}, {int, float})
 COMBINED = ("intersection_test", "weights")
 
 
@@ -33,7 +35,7 @@ def held_against(
         spec = spec.with_futility(lower)
     effects = spec.effects if spec.endpoint.target is not None else (0.0,) * spec.arms
     n = figures.get("n")
-    is_readable = may_stray and isinstance(n, list) and set(map(type, n)) == {int}
+    is_readable = may_stray and isinstance(n, list) and set(map(type, n)) in SIZE_TYPES
     searched = spec.allocation.searched
     try:
         fresh = on_final_outcome(spec, effects, searched(figures["n"]) if is_readable else None)
@@ -116,7 +118,7 @@ def _read(spec: Spec, figures: Mapping[str, Any], like: Setup) -> Setup:
     rows = like.stepdown
     if len(stored := figures.get("stepdown") or ()) == len(rows):
         rows = [list(read_boundary("stepdown", r, analyses, math.inf)) for r in stored]
-    sizes = [round(size) for size in figures.get("n", trial.n[0])]
+    sizes = [tidy_size(size) for size in figures.get("n", trial.n[0])]
     return like._replace(
         trial=trial,
         n=sizes if len(sizes) == analyses else like.n,

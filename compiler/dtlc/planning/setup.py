@@ -7,13 +7,14 @@ from dtlc.engines.corrected import NO_CORRECTION, Correction
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.planning.caveats import Caveat
 from dtlc.runtime.model import Numbers
+from dtlc.runtime.searches.designing import tidy_size
 from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
 
 class Setup(NamedTuple):
     trial: Trial
-    n: list[int]
+    n: list[float]
     """The sizes from which the arms' sizes were scaled."""
     stepdown: Stepdown
     nominal: float
@@ -35,8 +36,8 @@ class Setup(NamedTuple):
         """What a result must hold of its design, for that to stand when the result is opened."""
         return {
             "n": self.n,
-            "n_arms": [[*map(round, row)] for row in self.trial.n],
-            "n_control": [*map(round, self.trial.n_control)],
+            "n_arms": [[*map(tidy_size, row)] for row in self.trial.n],
+            "n_control": [*map(tidy_size, self.trial.n_control)],
             "upper": list(self.trial.upper),
             "lower": list(self.trial.lower) if spec.has_lower else None,
             "nominal_alpha": None if spec.upper else spec.sided * self.nominal,

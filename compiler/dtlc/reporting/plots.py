@@ -42,7 +42,7 @@ def schema(design: Design) -> Figure:
                 and spec.arms <= 18
                 and (row == 0 or spec.groups.are_equal or not ranked)
             ):
-                added = f"+{sizes[j] - (sizes[j - 1] if j else 0)}"
+                added = f"+{round(sizes[j] - (sizes[j - 1] if j else 0), 1):.10g}"
                 if not spec.has_one_unit:
                     is_total = spec.readings[j].name == "final"
                     added = f"{sizes[j] if is_total else added} {spec.units[j]}"

@@ -34,8 +34,8 @@ def sample_size_words(design: Design) -> str:
     return " ".join(filter(None, (part(design) for part in (_power, _sizes, _calendar))))
 
 
-def _numbers(values: Sequence[int]) -> str:
-    return listed([str(value) for value in values])
+def _numbers(values: Sequence[float]) -> str:
+    return listed([f"{value:.10g}" for value in values])
 
 
 def _layout(design: Design) -> str:
@@ -104,9 +104,15 @@ def _allocation(design: Design) -> str:
         )
     if design.events is None:
         return f"The cumulative numbers of patients are {arms}, and {control}."
+    shares = f"in proportion to {arms}, and {control}"
+    if spec.allocation.in_total:
+        ratios = [f"{ratio / spec.arm_ratio[0]:.3g}:1" for ratio in spec.control_ratio]
+        shares = "to control and the active arm in the ratio " + (
+            ratios[0] if len(set(ratios)) == 1 else f"{listed(ratios)}, by each analysis in turn"
+        )
     return (
         f"{trigger_words(design)} The cumulative numbers of events are {_numbers(design.events)}. "
-        f"Patients are allocated in proportion to {arms}, and {control}."
+        f"Patients are allocated {shares}."
     )
 
 

@@ -30,9 +30,9 @@ class TrialResult(CalendarFigures, Result):
 
     upper: list[float]
     lower: list[float] | None
-    n: list[int]
-    n_control: list[int]
-    n_arms: list[list[int]]
+    n: list[float]
+    n_control: list[float]
+    n_arms: list[list[float]]
     max_n: int
     error: float
     expected_n_error: float

@@ -77,6 +77,7 @@ def read_allocation(
     arm_ratio: Any,
     early_n: Any = None,
     selections: int = 0,
+    in_total: bool = False,
 ) -> Allocation:
     analyses = rule.analyses
     times = read_sizes(
@@ -98,6 +99,7 @@ def read_allocation(
         early_n and int(early_n),
         selections,
         bool(rule.joins),
+        in_total and rule.arms == 1,
     )
 
 

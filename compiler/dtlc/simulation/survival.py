@@ -82,12 +82,12 @@ class Cohort:
 def month_of_event(cohorts: Sequence[Cohort], is_open: Flags, wanted: Array) -> Array:
     """When each trial's open groups have `wanted` events, or their last if they have too few."""
     months = np.zeros(len(wanted))
-    for number in np.unique(wanted[wanted >= 1]):
+    for number in np.unique(wanted[wanted > 0.5]):
         rows = np.flatnonzero(wanted == number)
         dates = np.hstack(
             [c.event_dates(rows, flags[rows]) for c, flags in zip(cohorts, is_open, strict=True)]
         )
-        if (place := min(int(number), dates.shape[1]) - 1) < 0:
+        if (place := min(round(number), dates.shape[1]) - 1) < 0:
             continue
         dates.partition(place)
         months[rows] = dates[:, place]

@@ -18,6 +18,7 @@ IN_FORMAT_1 = {
     "early_t_boundaries": False,
     "binding": True,
     "error_rate": "pwer",
+    "round_events": "groups",
 }
 """That format recorded no defaults. These are the ones that have changed since."""
 
@@ -57,6 +58,8 @@ def _layout(spec: Spec) -> dict[str, Any]:
         found["control_ratio"] = spec.control_ratio[:1]
     if spec.arms > 1 and spec.n_arms is None:
         found["arm_ratio"] = spec.arm_ratio
+    if spec.may_round_total:
+        found["round_events"] = spec.round_events
     return found
 
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from dtlc.compiler.rules.rule import Rule
@@ -119,6 +119,7 @@ def resolve(given: Mapping[str, Any]) -> Spec:
         fixed=tops if None in tops else (),
     )
     spec.data.check()
+    _check_whole(spec)
     for reading in spec.readings if spec.data.covariates else ():
         reading.endpoint.check_adjustable()
     if any(spent_by(spec.boundary, alpha, analyses)[: reads.selections]):
@@ -143,6 +144,15 @@ def _alpha(settings: Mapping[str, Any], sided: int) -> float:
             f"boundary spends {last:g} by the last analysis, which must be alpha: make them agree."
         )
     return last
+
+
+def _check_whole(spec: Spec) -> None:
+    if not spec.may_round_total:
+        warn_unused(spec.given, ("round_events",), "it is for time to event, with one arm")
+    rows = {"n": [*chain(*spec.n_arms or [spec.n or ()])], "n_control": spec.n_control or ()}
+    for key, sizes in rows.items():
+        if (parts := [size for size in sizes if size % 1]) and not spec.allocation.in_total:
+            raise DtlcError(f"{key} = {parts[0]:g} must be a whole number, 1 or more.")
 
 
 def _name_the_ratio(ratio: float, timing: Numbers) -> None:

@@ -49,7 +49,7 @@ class Spec:
     data: DataFormat
     sd: Numbers
     """The control's, then each arm's."""
-    n_arms: tuple[tuple[int, ...], ...] | None
+    n_arms: tuple[Numbers, ...] | None
     """A row for each arm, where they were given. `n` is then the first."""
     fixed: tuple[float | None, ...]
     """Where some of upper is auto: the rest, with None for those."""
@@ -213,8 +213,15 @@ class Spec:
         "Relative size of each active arm.",
         "all 1",
     )
+    round_events: str = one_of(
+        Topic.ALLOCATION,
+        "Whole events",
+        "Time to event, with one arm: round up the total of events, or each group's.",
+        ("total", "groups"),
+        default="total",
+    )
 
-    n: tuple[int, ...] | None = setting(
+    n: Numbers | None = setting(
         Topic.GIVEN,
         "Sizes",
         readers.sizes,
@@ -222,10 +229,10 @@ class Spec:
         "the design's",
         commands=_SIZED,
     )
-    n_control: tuple[int, ...] | None = setting(
+    n_control: Numbers | None = setting(
         Topic.GIVEN,
         "Control's sizes",
-        each(readers.size, decimals=False),
+        each(readers.group_size, decimals=False),
         "The same for the control.",
         commands=_SIZED,
     )
@@ -361,7 +368,15 @@ class Spec:
     @property
     def allocation(self) -> Allocation:
         proportions = self.timing, self.control_ratio, self.arm_ratio
-        return Allocation(*proportions, self.reads.early_n, self.reads.selections, bool(self.joins))
+        stages = self.reads.early_n, self.reads.selections, bool(self.joins)
+        return Allocation(
+            *proportions, *stages, self.may_round_total and self.round_events == "total"
+        )
+
+    @property
+    def may_round_total(self) -> bool:
+        """With more arms, an analysis waits for the sum of the groups that are still open."""
+        return self.calendar.counts_events and self.arms == 1 and not self.reads.are_two
 
     @property
     def has_own_boundaries(self) -> bool:

@@ -167,9 +167,15 @@ def size(value: Any) -> int:
     return whole(value, 1, MAX_GROUP_SIZE)
 
 
+def group_size(value: Any) -> float:
+    """A group's share of a total of events may be a fraction."""
+    found = number(value)
+    return found if 0.5 <= found < MAX_GROUP_SIZE and not found.is_integer() else size(value)
+
+
 def sizes(value: Any) -> tuple[Any, ...]:
     """A list of sizes, or a row of them for each arm: [[10, 20], [15, 30]] or "10,20; 15,30"."""
-    row = each(size, decimals=False)
+    row = each(group_size, decimals=False)
     if isinstance(value, str):
         rows = re.split(r"\s*(?:\]\s*,?\s*\[|[;/])\s*", values.tidy(value).strip("[] "))
         is_table = len(rows) > 1 and ("[" in value or all("," in part for part in rows))
