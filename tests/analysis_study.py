@@ -226,6 +226,7 @@ def biases(trials):
 
 
 FWER = {"error_rate": "fwer"}
+BINDS = {"binding": True, **FWER}
 SELECT = {"rule": "dtl", "schedule": [4, 1], "n": [50, 100], **FWER}
 THREE = {"schedule": [3, 2, 1], "n": 30}
 MAMS = {"rule": "mams", "arms": 3, "stages": 3, "n": 30}
@@ -240,7 +241,7 @@ CASES = {
         THREE | FWER | {"boundary": "pocock"}, (0, 0, 2), 1.3
     ),
     "2:2:1, FWER, futility, one arm harms": Case(
-        {"schedule": [2, 2, 1], "boundary": "wang-tsiatis:0.7", "futility": -1, "n": 38, **FWER},
+        {"schedule": [2, 2, 1], "boundary": "wang-tsiatis:0.7", "futility": -1, "n": 38, **BINDS},
         (0, -1),
     ),
     "3:2:1, FWER, `any`, keeps the worst too": Case(
@@ -251,7 +252,7 @@ CASES = {
     ),
     "3:1, FWER, keeps two": Case(SELECT | {"schedule": [3, 1]}, (0,) * 3, 0.7, keeps_two),
     "MAMS, FWER, overrules binding futility": Case(
-        MAMS | FWER | {"futility": 1.0}, (0,) * 3, 1.3, keeps_all
+        MAMS | BINDS | {"futility": 1.0}, (0,) * 3, 1.3, keeps_all
     ),
     "MAMS, FWER, `each`, non-binding, keeps all": Case(
         MAMS | FWER | {"stop_when": "each", "binding": False}, (0,) * 3, 0.7, keeps_all

@@ -55,7 +55,7 @@ def test_r_evaluates_as_python_does(trial, tmp_path):
 
     dtlc.generate(**trial, language="r").save(path := tmp_path / "trial.R")
     effects = [0.5, 0, 0.2][: trial.get("arms", 3)]
-    ours = dtlc.evaluate(**trial, n=20, effects=effects)
+    ours = dtlc.evaluate(**trial, n=20, effects=effects, outcomes="approximate")
     call = (
         f"evaluate(rbind({', '.join(map(vector, ours.n_arms))}), {vector(ours.n_control)}, "
         f"{vector(ours.upper)}, {vector(effects)}, {vector(trial.get('sd', [1]))}, "

@@ -55,7 +55,7 @@ def test_an_early_outcome_changes_the_default_rule_and_hides_its_other_kinds(pag
     page.fill("#correlation", "0.3")
     expect(page.locator("#rule-usual")).to_contain_text("never stop early")
     expect(page.locator("#early_hazard_ratio")).to_be_hidden()
-    expected = dtlc.design(POPTARTS, early_effect=0.6, correlation=0.3).max_n
+    expected = dtlc.design(POPTARTS, early_effect=0.6, correlation=0.3, outcomes="patients").max_n
     expect(page.locator("#max-n")).to_have_text(f"{expected:,}")
 
 
@@ -104,7 +104,7 @@ def test_designs_are_pinned_optimised_and_stepped_through(page):
     page.click("#optimise")
     page.click("#adopt")
     expect(page.locator("#max-n")).to_have_text(
-        f"{dtlc.optimise(POPTARTS, minimise='max-n').best.max_n:,}"
+        f"{dtlc.optimise(POPTARTS, minimise='max-n', outcomes='patients').best.max_n:,}"
     )
     page.click("a:text-is('Compare')")
     page.click("#pin")
@@ -131,7 +131,8 @@ def test_the_keyboard_alone_will_do_in_a_narrow_window(page):
 
     tab_to("[data-slides=power]")
     page.keyboard.press("ArrowLeft")
-    expect(page.locator("#max-n")).to_have_text(f"{dtlc.design(POPTARTS, power=0.89).max_n:,}")
+    smaller = dtlc.design(POPTARTS, power=0.89, outcomes="patients")
+    expect(page.locator("#max-n")).to_have_text(f"{smaller.max_n:,}")
     expect(page.locator("#max-n")).to_be_in_viewport()
     tab_to(".nav-link")
     page.keyboard.press("ArrowRight")

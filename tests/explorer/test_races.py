@@ -10,8 +10,8 @@ from support import POPTARTS
 pytestmark = pytest.mark.slow
 
 
-def size(**settings):
-    return f"{dtlc.design(POPTARTS, **settings).max_n:,}"
+def size(outcomes="patients", **settings):
+    return f"{dtlc.design(POPTARTS, outcomes=outcomes, **settings).max_n:,}"
 
 
 @pytest.mark.firefox
@@ -86,9 +86,12 @@ def test_a_late_design_does_not_pass_for_that_of_a_typing_error(page):
 def test_a_reply_that_moves_a_button_does_not_lose_the_click_on_it(page):
     tab = page.locator("a:text-is('Compare')")
     place = "tab => Math.round(tab.getBoundingClientRect().top + scrollY)"
+    load(page, POPTARTS.read_text() + "dropout = 0.04")
+    expect(page.locator("#max-more")).to_contain_text("1,854 analysed")
+    page.click("details:has(#dropout) > summary")
     before = tab.evaluate(place)
     with late_replies(page) as finished:
-        page.select_option("#outcomes", "patients")
+        page.fill("#dropout", "")
         finished("design")
         assert tab.evaluate(place) == before
         page.evaluate("scrollTo(0, 0)")
@@ -96,8 +99,8 @@ def test_a_reply_that_moves_a_button_does_not_lose_the_click_on_it(page):
         page.mouse.down()
     page.mouse.up()
     expect(page.locator("#compare")).to_be_visible()
-    expect(page.locator("#max-n")).to_have_text("2,349")
-    assert tab.evaluate(place) < before  # The reply took a banner away.
+    expect(page.locator("#max-n")).to_have_text("1,854")
+    assert tab.evaluate(place) < before  # The reply took a line away.
 
 
 def test_a_reply_does_not_take_a_kept_setting_from_under_the_keyboard(page):
@@ -107,7 +110,7 @@ def test_a_reply_does_not_take_a_kept_setting_from_under_the_keyboard(page):
         page.fill("#rate", "6%")
         page.focus("#kept button")
         finished("design")
-    expect(page.locator("#max-n")).to_have_text(size(rate=0.06))
+    expect(page.locator("#max-n")).to_have_text(size("approximate", rate=0.06))
     expect(page.locator("#kept button")).to_be_focused()
     page.keyboard.press("Enter")
     expect(page.locator("#kept")).to_be_hidden()

@@ -76,6 +76,7 @@ def trials(draw):
 @given(trials())
 @settings(max_examples=20)
 def test_both_integrators_agree_with_simulated_pairs(plan):
+    plan["outcomes"] = "approximate"
     exact = dtlc.evaluate(**plan).to_dict()
     played = dtlc.simulate(**plan, trials=100_000)
     assert largest_gap(played, exact) < 4.5 * played.error

@@ -62,6 +62,7 @@ def trials(draw):
 @given(trials())
 @settings(max_examples=70)
 def test_exact_results_lie_within_simulation_error(trial):
+    trial["outcomes"] = "approximate"
     exact, played = dtlc.evaluate(**trial), dtlc.simulate(**trial, trials=100_000)
     optional = ("any_found", "all_found", "fwer_futility_ignored")
     assert [getattr(exact, k) is None for k in optional] == [
