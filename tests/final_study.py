@@ -12,7 +12,11 @@ import dtlc
 
 N, STAGES = 40, 3
 PLAN = {"arms": 1, "stages": STAGES, "n": N, "effect": 0.5, "boundary": "pocock"}
-CASES = {"Pocock": PLAN, "Pocock, binding futility at 0": PLAN | {"futility": 0}}
+CASES = {
+    "Pocock": PLAN,
+    "Pocock, binding futility at 0": PLAN | {"futility": 0, "binding": True},
+    "The same, not binding but obeyed": PLAN | {"futility": 0},
+}
 
 
 def figures(plan, j, z):

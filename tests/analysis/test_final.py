@@ -71,8 +71,8 @@ def test_final_inference_matches_a_quadrature(case):
 
 
 @pytest.mark.slow
-def test_the_final_interval_covers_and_the_estimate_is_median_unbiased():
-    *_, plan = CASES.values()
+@pytest.mark.parametrize("plan", [*CASES.values()][1:], ids=[*CASES][1:])
+def test_the_final_interval_covers_and_the_estimate_is_median_unbiased(plan):
     for covered, too_high, reached, stopped in study(plan, (0.1, 0.4), 200_000, 45):
         assert (covered, too_high) == pytest.approx((0.95, 0.5), abs=0.004)
         assert abs(reached) < 0.004 < 0.02 < abs(stopped)

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from dtlc.compiler.driver import load_pairwise
 from dtlc.compiler.rules.keep_promising import SeparateTrials
 from dtlc.inference.history import History
+from dtlc.runtime.model import Numbers
 from dtlc.trial.spec import Spec
 
 ACCURACY = 1e-10
@@ -47,19 +48,21 @@ def final_inference(spec: Spec, history: History, arm: int) -> Final | None:
         n=(counted.n[0][: j + 1],),
         controls=(counted.n_control[: j + 1],),
         upper=(*counted.upper[:j], z[j]),
-        lower=(*counted.lower[:j], -math.inf),
     )
 
-    def chance(drift: float) -> float:
+    def chance(drift: float, futility: Numbers) -> float:
         """Of an end as strong as this one or stronger, if z has this mean here."""
-        moved = replace(so_far, effects=(drift / root,))
+        moved = replace(so_far, effects=(drift / root,), lower=(*futility[:j], -math.inf))
         return lone.integrator.chances(("pwer",), moved, ACCURACY, False).total
 
-    def value(level: float) -> float:
+    def value(level: float, futility: Numbers) -> float:
+        def excess(drift: float) -> float:
+            return chance(drift, futility) - level
+
         width = 1.0
-        while (chance(z[j] - width) - level) * (chance(z[j] + width) - level) > 0:
+        while excess(z[j] - width) * excess(z[j] + width) > 0:
             width *= 2
-        drift = brentq(lambda d: chance(d) - level, z[j] - width, z[j] + width, xtol=1e-9)
+        drift = brentq(excess, z[j] - width, z[j] + width, xtol=1e-9)
         contrast = history.contrasts[arm][j]
         return contrast.reaching(contrast.direction * (z[j] - drift))
 
@@ -69,10 +72,15 @@ def final_inference(spec: Spec, history: History, arm: int) -> Final | None:
     level = min(
         rule.integrator.chances(("pwer",), own, ACCURACY).total, history.updater.control.alpha
     )
-    p = max(chance(0.0), ACCURACY) if j else max(math.erfc(z[0] / math.sqrt(2)) / 2, 1e-300)
+    p = max(math.erfc(z[0] / math.sqrt(2)) / 2, 1e-300)
+    if j:
+        p = max(chance(0.0, counted.lower), ACCURACY)
     if z[j] > trial.upper[j]:
         p = min(p, level)
     if spec.sided == 2:
         p = 2 * min(p, max(1 - p, ACCURACY))
     level = max(level, 10 * ACCURACY)
-    return Final(p, value(0.5), sorted([value(level), value(1 - level)]))
+    # Futility that does not bind may be obeyed or not, so each limit takes the case that widens it.
+    interval = sorted([value(level, counted.lower), value(1 - level, trial.lower)])
+    was_obeyed = all(trial.lower[i] < z[i] for i in range(j))
+    return Final(p, value(0.5, trial.lower if was_obeyed else counted.lower), interval)
