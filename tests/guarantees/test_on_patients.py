@@ -2,10 +2,11 @@
 
 import re
 
+import numpy as np
 import pytest
 
 import dtlc
-from design_study import KNOWN, challenge, grid
+from design_study import KNOWN, challenge, grid, with_control
 from support import said, table
 
 SKEWED = {"arms": 1, "control_rate": 0.05, "rate": 0.2, "control_ratio": 2}
@@ -129,3 +130,31 @@ def test_beta_is_spent_on_patients_as_in_the_normal_theory_design(binding, tmp_p
     rows = [("Control", 1, design.n[0] + 1, 14), ("Arm 1", 1, design.n[0], 9)]
     later = dtlc.analyse(path, table(rows, "arm stage n_new events"))
     assert 0 < abs(later.lower[0] - design.lower[0]) < 0.05
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"arms": 2, "sd": [1, 1, 2], "effect": 2, "uninteresting": 1},
+        {"arms": 3, "arm_ratio": [1, 1, 0.5], "effect": 1.1, "uninteresting": 0.55},
+        {"arms": 3, "effect": 1.2, "uninteresting": 0.9, "control_ratio": 2},
+    ],
+    ids=str,
+)
+def test_the_allowance_for_t_covers_the_ranking_of_close_rivals(settings):
+    settings = settings | {"rule": "multi-arm", "power": 0.8}
+    design, played = dtlc.design(**settings), dtlc.simulate(**settings, trials=200_000)
+    assert design.method == "cuts" and design.n == played.n
+    assert max(map(sum, played.recommend)) == pytest.approx(design.power, abs=0.01)
+
+
+def test_a_skewed_final_outcome_has_its_level_and_power_after_an_early_one():
+    final = {"categories": [0.05, 0.1, 0.85], "odds_ratio": 5, "control_ratio": 3}
+    final |= {"rule": "dtl", "schedule": [4, 1]}
+    design, random = dtlc.design(**final, early_effect=3, correlation=0.3), np.random.default_rng(1)
+    assert design.nominal_alpha < 0.025
+    # At worst the early outcome foretells the final one, and here it is sure to find the best arm.
+    claims = with_control(final, design, [0] * 4, 40_000, random, False)[0].any(axis=0)
+    assert claims.mean() < 1.05 * 0.025 + 3 * 0.0008
+    wins = with_control(final, design, [1], 40_000, random, True)[1]
+    assert wins.mean() == pytest.approx(design.power, abs=0.01)

@@ -65,7 +65,8 @@ def test_means_that_are_not_adjusted_get_the_whole_sd_and_a_warning():
         ({"control_rate": 0.3, "rate": 0.2}, r"baseline_correlation \(normal\)"),
         ({"effect": 1, "baseline_correlation": 1}, "must lie between"),
         (
-            {"effect": 1, "early_effect": 1, "correlation": 0.5, "outcomes": "patients"},
+            {"baseline_correlation": None, "early_baseline_correlation": 0.5, "early_effect": 1}
+            | {"hazard_ratio": 0.7, "correlation": 0.5, "outcomes": "patients"},
             "if no outcome is adjusted",
         ),
     ],

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from itertools import product
 
 import numpy as np
 import pytest
@@ -84,9 +85,16 @@ def test_both_integrators_agree_with_simulated_pairs(plan):
         assert largest_gap(dtlc.evaluate(**plan, method="rectangles"), exact) < 4e-5
 
 
-@pytest.mark.parametrize("final", [{"effect": 0.2}, RATES])
 @pytest.mark.parametrize(
-    "early", [{"early_effect": 0.2}, {"early_control_rate": 0.6, "early_rate": 0.7}]
+    ("early", "final"),
+    [
+        *product(
+            [{"early_effect": 0.2}, {"early_control_rate": 0.6, "early_rate": 0.7}],
+            [{"effect": 0.2}, RATES],
+        ),
+        ({"early_categories": [0.3, 0.3, 0.4], "early_odds_ratio": 1.5}, {"effect": 0.2}),
+        ({"early_effect": 0.2}, {"control_count": 2, "count_ratio": 0.8, "dispersion": 0.5}),
+    ],
 )
 def test_many_patients_pairs_come_close_to_normal_theory(early, final):
     plan = {"schedule": [3, 1], "n": [400, 500], "correlation": 0.6, **early, **final}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Compiled, Estimate, Integrator, Trial, split_name
 from dtlc.trial.endpoints.contrast import welch_df
@@ -60,16 +61,40 @@ class Correction:
 
 
 def _closer(trial: Trial, best: int) -> list[float]:
-    """The effects that rank the arms. Estimated sds add noise, as if the rivals were nearer."""
+    """The effects at which normal theory ranks each rival against the best as t would.
+
+    Unequal degrees of freedom bend two arms' t unequally, and estimated sds add noise. Both are
+    taken at the root mean square of the t at which the two arms would tie.
+    """
     (effects, sd, sd_control), n_control = trial.outcome(0), trial.n_control[0]
-    n = np.array([sizes[0] for sizes in trial.n])
-    own, shared = np.square(sd) / n, sd_control**2 / n_control
-    share, drift = own / (own + shared), np.array(effects) / np.sqrt(own + shared)
-    # A variance from n patients has the relative variance 2/n, and z goes by its root.
-    from_arm, from_control = (drift * share) ** 2 / (2 * n), drift * (1 - share)
-    added = from_arm + from_arm[best] + (from_control - from_control[best]) ** 2 / (2 * n_control)
-    gaps = (effects[best] - np.array(effects)) / np.sqrt(1 + added / (share + share[best]))
-    return [effects[best] - gap for gap in gaps.tolist()]
+    n = np.array([[sizes[0] for sizes in trial.n], [n_control] * len(trial.n)])
+    variances = np.square([sd, [sd_control] * len(sd)]) / n
+    se = np.sqrt(variances.sum(axis=0))
+    drift, (own, shared) = np.array(effects) / se, np.sqrt(variances) / se
+    middle = (drift + drift[best]) / 2
+    tie = np.copysign(np.hypot(middle, 1), middle)
+    z, by_own, by_shared = _as_z(tie, variances, n)
+    z_best, by_best, by_best_shared = _as_z(tie, variances[:, [best]], n[:, [best]])
+    known = own**2 + own[best] ** 2 + (shared - shared[best]) ** 2
+    # A variance from n patients has the relative variance 2/(n - 1).
+    moves = np.array([by_own, by_best, by_shared - by_best_shared])
+    added = (2 * moves**2 / (np.array([n[0], [n[0, best]] * len(sd), n[1]]) - 1)).sum(axis=0)
+    slope = tie / z / (1 + tie**2 / welch_df(variances, n))
+    lead = drift[best] - drift + (z_best - z) / slope
+    return [*((drift[best] - lead / np.sqrt(1 + added / known)) * se).tolist()]
+
+
+def _as_z(t: Array, variances: Array, n: Array) -> tuple[Array, Array, Array]:
+    """About the z of Welch's t; and what the log of each group's variance does to it, as a t."""
+
+    def z(stretch: float, factors: tuple[float, float]) -> Array:
+        seen = variances * np.array(factors)[:, None]
+        df, square = welch_df(seen, n), t**2 * stretch**2 * variances.sum(axis=0) / seen.sum(axis=0)
+        return np.asarray(np.sign(t) * np.sqrt(df * np.log1p(square / df)))
+
+    at, step = z(1, (1, 1)), 1 + 1e-4
+    by_t = z(step, (1, 1)) - at
+    return at, t * (z(1, (step, 1)) - at) / by_t, t * (z(1, (1, step)) - at) / by_t
 
 
 NO_CORRECTION = Correction()

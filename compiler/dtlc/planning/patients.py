@@ -95,7 +95,7 @@ def power_of(rule: Compiled, trial: Trial, arm: int, tolerance: float) -> Estima
 
 
 def allowance_for_t(spec: Spec, engine: Engine, trial: Trial) -> Correction:
-    """None is made where no arm would lose CLOSE of its power, or be found much later."""
+    """None is made where no arm's power would move by CLOSE, and none be found much later."""
     if not (spec.endpoint.carries_t_to_z and trial.smallest > 1):
         return NO_CORRECTION
     allowance = Correction(allows_for_t=True, covariates=int(spec.endpoint.assumes_baseline))
@@ -107,7 +107,7 @@ def allowance_for_t(spec: Spec, engine: Engine, trial: Trial) -> Correction:
             np.cumsum([*rule.integrator.chances(events, own, tolerance, False).values.values()])
             for rule in rules
         )
-        if known[-1] - estimated[-1] >= CLOSE or max(known - estimated) >= LATER_STOP:
+        if abs(known[-1] - estimated[-1]) >= CLOSE or max(known - estimated) >= LATER_STOP:
             return allowance
     return NO_CORRECTION
 

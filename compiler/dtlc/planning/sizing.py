@@ -42,7 +42,7 @@ from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
 MOST_SIZES, MOST_BATCHES, EASINGS = 12, 4, 3
-NEAR = 0.1
+NEAR = 0.04
 """A correction serves for sizes within this share of the one at which it was found."""
 DOUBT_WORK = 1_000_000
 """The most that is spent on a power that is neither clearly close nor clearly not."""

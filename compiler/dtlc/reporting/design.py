@@ -146,7 +146,7 @@ def _worst_case(design: Design) -> str:
     words = words_for(spec_of(design))
     if own := words.played if design.standard_errors and words.played else words.designed:
         return own
-    if design.fwer_max_effects is None:
+    if design.fwer_max_effects is None or design.fwer_max is None:
         return ""
     if early := early_null(spec_of(design)):
         return early
@@ -158,6 +158,11 @@ def _worst_case(design: Design) -> str:
     ]
     rest = f"the rest at {'the margin' if endpoint.shift else 'no effect'}"
     where = f"with {listed([*arms, rest])}" if arms else "under the global null"
+    if design.standard_errors and not arms and design.fwer_global_null < 0.95 * design.fwer_max:
+        return (
+            "The largest family-wise error is normal theory's, which has it under the global null. "
+            "Simulated patients did not pass it."
+        )
     return f"The family-wise error is largest {where}."
 
 

@@ -91,10 +91,11 @@ class Optimum(Result):
             if self.saving >= 0
             else f"{change} more, as the start is outside the limits"
         )
+        level = wording.describe_level(spec.at_level(spec.alpha))
         opening = (
             f"{self._name(self.weights)}: {before - self.saving:.1f} against {before:.1f} at "
             f"the start, {outcome}. "
-            f"{wording.describe_rule(spec)} Both have a {wording.describe_level(spec)} and a "
+            f"{wording.describe_rule(spec)} Both have a {level} and a "
             f"target power of {spec.power:g}."
         )
         blocks: list[Block] = [Paragraph(opening), *self._rise(), self._beside(), self._front()]

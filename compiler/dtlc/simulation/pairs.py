@@ -1,6 +1,6 @@
 """Draw an early and a final outcome for each patient. The interim analyses read the early one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -142,3 +142,37 @@ def draw_pairs(
         drawn = outcomes[read].test(totals[read], squares[read], groups.sizes[:, [j]], random)
         finals.append((leading if first else following, added))
         yield drawn._replace(alone=alone) if read else drawn
+
+
+def matched_pairs(
+    groups: Population,
+    present: Flags,
+    random: np.random.Generator,
+    *,
+    normal: Callable[..., Iterator[Statistics]],
+    tests: list[tuple[Population, Callable[..., Iterator[Statistics]]]],
+) -> Iterator[Statistics]:
+    """For outcomes with no joint model. `tests` draws each one's patients, the early one first.
+
+    The real statistics are dealt to the trials in the order of the `normal` ones (Iman and
+    Conover, 1982). So each has its own distribution, and they move together as normal theory says.
+    """
+    early, final = (draw(own, np.ones_like(present), random) for own, draw in tests)
+    stages = []
+    for j, like in enumerate(normal(groups, present, random)):
+        stages.append(next(final))
+        if j + 1 < groups.sizes.shape[1]:
+            yield with_lots(_in_order(next(early).z, like.z), random)
+            continue
+
+        def alone(like: Statistics = like) -> Array:
+            assert like.alone
+            return _in_order(np.array([one.alone() for one in stages if one.alone]), like.alone())
+
+        yield with_lots(_in_order(stages[-1].z, like.z), random, alone)
+
+
+def _in_order(real: Array, like: Array) -> Array:
+    dealt = np.empty(like.shape)
+    np.put_along_axis(dealt, like.argsort(axis=-1), np.sort(real, axis=-1), axis=-1)
+    return dealt

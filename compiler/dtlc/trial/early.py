@@ -283,8 +283,7 @@ class EarlyOutcome(OneOutcome):
 
     @property
     def can_draw_patients(self) -> bool:
-        are_paired = self.endpoint.is_drawn_in_pairs and self.final.is_drawn_in_pairs
-        return are_paired and not self.has_baseline
+        return not (self.endpoint.calendar.counts_events or self.final.calendar.counts_events)
 
     @property
     def has_baseline(self) -> bool:
@@ -322,15 +321,21 @@ class EarlyOutcome(OneOutcome):
         if trial.early is None:
             return super().draw(trial, calendar, are_patients)
         early = self.on_early_outcome(trial)
-        if are_patients:
+        are_paired = self.endpoint.is_drawn_in_pairs and self.final.is_drawn_in_pairs
+        if are_patients and are_paired and not self.has_baseline:
             actual = replace(self, correlation=trial.correlation)
             actual.check_rates((0.0, *early.effects), (0.0, *trial.effects))
             both = self.endpoint.paired(early, calendar), self.final.paired(trial, calendar)
-        else:
-            groups = [calendar.groups.population(t, 0.0, *t.effects) for t in (early, trial)]
-            both = pairs.Normal(groups[0]), pairs.Normal(groups[1])
+            draw = partial(pairs.draw_pairs, outcomes=both, correlation=trial.correlation)
+            return both[1].groups, draw
+        groups = [calendar.groups.population(t, 0.0, *t.effects) for t in (early, trial)]
+        both = pairs.Normal(groups[0]), pairs.Normal(groups[1])
         draw = partial(pairs.draw_pairs, outcomes=both, correlation=trial.correlation)
-        return both[1].groups, draw
+        if not are_patients:
+            return groups[1], draw
+        tests = [self.endpoint.draw(early, calendar), self.final.draw(trial, calendar)]
+        largest = replace(groups[1], numbers=max(own.numbers for own, _ in tests))
+        return largest, partial(pairs.matched_pairs, normal=draw, tests=tests)
 
     def limits(self, early: Numbers, late: Numbers) -> tuple[float, float]:
         """The correlations that groups with these effects can all have. The control is first."""

@@ -113,11 +113,11 @@ def _check_trial(given: Mapping[str, Any], early: EarlyOutcome, rule: Rule) -> N
     has_events = early.endpoint.calendar.counts_events or final.calendar.counts_events
     calendar = given.keys() & declared(Pace).keys()
     needs_patients = given.get("outcomes") == "patients" or final.needs_patients
-    drawn = "if both outcomes are normal or binary: leave outcomes out"
+    drawn = "if each outcome is normal, ordinal, a count or binary: leave outcomes out"
     if early.has_cohorts:
         drawn = "if it is normal, binary or a time to event, and there is a calendar: set "
         drawn += "control_median and the recruitment, or leave outcomes out"
-    if early.has_baseline:
+    if early.has_baseline and early.has_cohorts:
         drawn = "if no outcome is adjusted for a baseline: leave outcomes out"
     faults = {
         "is read at interim analyses, and there are none: add one": rule.analyses == 1,
