@@ -42,8 +42,11 @@ from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
 MOST_SIZES, MOST_BATCHES, EASINGS = 12, 4, 3
-NEAR = 0.04
-"""A correction serves for sizes within this share of the one at which it was found."""
+NEAR, NEAR_IN_EVENTS = 0.04, 0.1
+"""A correction serves for sizes within this share of the one at which it was found.
+
+The log-rank test follows normal theory's curve further than a test of sparse counts does.
+"""
 DOUBT_WORK = 1_000_000
 """The most that is spent on a power that is neither clearly close nor clearly not."""
 HASTY_SECONDS = 2.0
@@ -208,11 +211,11 @@ class Sizing:
         Where outcomes take few values the power zigzags, so only a size that was played will do.
         """
         passed: dict[int, tuple[Correction, TrueChance]] = {}
-        failed = 0
+        failed, near = 0, NEAR_IN_EVENTS if self.spec.calendar.counts_events else NEAR
         for _ in range(MOST_SIZES):
             assert self.power is not None
             proposed, self.is_certain = self._proposed(), False
-            if not self.spec.endpoint.is_coded and abs(proposed - first) <= NEAR * first:
+            if not self.spec.endpoint.is_coded and abs(proposed - first) <= near * first:
                 return proposed
             if self.power.value >= self.spec.power:
                 passed[first] = self.correction, self.power
