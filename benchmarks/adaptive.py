@@ -16,6 +16,7 @@ TRIALS = 1_000_000
 def run(repeats: int) -> Iterator[str]:
     yield "| Work | Time | Held against | Ratio |\n" + "|---" * 4 + "|"
     plan = {"testing": "combination", "n": 206, "effect": EFFECT, "uninteresting": UNINTERESTING}
+    plan["outcomes"] = "approximate"
     (rpact,) = rscript(HERE / "rpact.R")
     for name, more in {
         "3:2:1": {"arms": 3},
@@ -42,10 +43,15 @@ def run(repeats: int) -> Iterator[str]:
 def seamless(repeats: int) -> Iterator[str]:
     own = f"design {HERE.parent / 'examples' / 'three_doses.toml'}"
     alone = "design --schedule 3:1:1 --hazard-ratio 0.7 --error-rate fwer --control-median 14 "
-    alone += "--accrual 20 --follow-up 12 --outcomes patients"
+    alone += "--accrual 20 --follow-up 12"
     for name, flags, other, theirs in (
-        ("Design three doses", own, "POPTARTS", f"design {POPTARTS}"),
-        ("The same on patients", f"{own} --outcomes patients", "survival alone", alone),
+        (
+            "Three doses, approximate",
+            f"{own} --outcomes approximate",
+            "POPTARTS",
+            f"design {POPTARTS}",
+        ),
+        ("The same on patients", own, "survival alone", alone),
     ):
         yield against(name, flags, other, theirs, repeats)
 

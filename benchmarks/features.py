@@ -12,8 +12,8 @@ THREE = f"design --arms 3 --sd 1,1,1.5,0.8 --arm-ratio 1,2,1.5 {NORMAL}"
 FOUR = f"design --arms 4 --sd 1,1,1.5,0.8,1.2 --arm-ratio 1,2,1,1.5 {NORMAL}"
 FIVE = f"--sd 1,1,1.5,0.8,1.2,1.1 --arm-ratio 1,2,1,1.5,1.2 {NORMAL}"
 ANY = "evaluate --schedule 5:3:1 --stop-when any --n 30 --effects 0.5,0.4,0.3,0.2,0"
-RATES = "--control-rate 0.12 --rate 0.07 --uninteresting-rate 0.11 --outcomes patients"
-CLOSE_RATES = "--control-rate 0.12 --rate 0.1032 --uninteresting-rate 0.1168 --outcomes patients"
+RATES = "--control-rate 0.12 --rate 0.07 --uninteresting-rate 0.11"
+CLOSE_RATES = "--control-rate 0.12 --rate 0.1032 --uninteresting-rate 0.1168"
 AGAINST_RECTANGLES = {
     "Design, three unequal arms": THREE,
     "Design, four unequal arms": FOUR,
@@ -74,7 +74,7 @@ def survival() -> Iterator[str]:
     for (name, seconds), layout in zip(
         theirs.items(), ("--arms 3", "--arms 1 --stages 3"), strict=True
     ):
-        spent, memory, _ = command(f"simulate {layout} {calendar} --outcomes patients")
+        spent, memory, _ = command(f"simulate {layout} {calendar}")
         ratio = f"1/{seconds * 100_000 / spent:.1f}"
         name = f"rpact's `getSimulation{name}`, for each trial"
         yield row(

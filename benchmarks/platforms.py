@@ -16,9 +16,10 @@ def run(repeats: int) -> Iterator[str]:
     ten, thirty = (one_fwer(arms, 20 * repeats) for arms in (10, 30))
     yield row("One FWER, 30 arms", f"{1e3 * thirty:.1f} ms", "ten arms", f"{thirty / ten:.2f}")
     pairs = "design --rule pairwise --effect 0.4 --error-rate fwer"
+    inner = "--boundary triangular --futility triangular --binding true"
     for name, more in {
-        "Design four arms with no control": "--arms 4 --boundary triangular --futility triangular",
-        "The same with eight": "--arms 8 --boundary triangular --futility triangular",
+        "Design four arms with no control": f"--arms 4 {inner}",
+        "The same with eight": f"--arms 8 {inner}",
         "Design 4:3:2 with no control": "--schedule 4:3:2",
     }.items():
         yield against(name, f"{pairs} {more}", "POPTARTS", f"design {POPTARTS}", repeats)

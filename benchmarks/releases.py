@@ -10,7 +10,16 @@ from collections.abc import Iterator
 
 from timing import HERE, command, row
 
-EARLIER, VERSION = "31093be", "0.3.0"
+EARLIER, VERSION = "945c5a9", "0.4.0"
+COUNTS = "--schedule 4:2:1 --control-count 1.4 --count-ratio 0.75 --dispersion 0.5"
+SURVIVAL = "--schedule 4:2:1 --hazard-ratio 0.7"
+ON_PATIENTS = [
+    f"design {COUNTS}",
+    f"design {SURVIVAL}",
+    f"compare {COUNTS}",
+    f"report {SURVIVAL}",
+]
+"""The earlier release is asked for `outcomes = patients`, which was not its default."""
 JOBS = [
     "design --arms 7 --effect 0.3 --error-rate fwer",
     "design --schedule 20:5:1 --effect 0.3 --error-rate fwer",
@@ -20,13 +29,14 @@ JOBS = [
 ]
 
 
-def compared(flags: str, earlier: str, repeats: int) -> str:
+def compared(flags: str, earlier: str, repeats: int, more: str = "") -> str:
     """The machine's speed drifts, so the two releases take turns."""
     ours, theirs = [], []
+    typed = f"{flags} -o {earlier}/report.html" if flags.startswith("report") else flags
     for _ in range(repeats):
-        ours.append(command(flags))
+        ours.append(command(typed))
         os.environ["PYTHONPATH"] = earlier
-        theirs.append(command(flags))
+        theirs.append(command(f"{typed} {more}"))
         del os.environ["PYTHONPATH"]
     cells = [
         f"{statistics.median(run[0] for run in runs):.3g} s | {runs[0][1]:.0f} MB"
@@ -51,3 +61,5 @@ def run(repeats: int) -> Iterator[str]:
         compileall.compile_dir(HERE.parent / "compiler", quiet=1)
         for flags in JOBS:
             yield compared(flags, folder, repeats)
+        for flags in ON_PATIENTS:
+            yield compared(flags, folder, repeats, "--outcomes patients")

@@ -115,6 +115,7 @@ def run(baselines: dict[int, float], runs: int) -> Iterator[str]:
             f"| baseline, K = 5 | {spent / baselines[5]:.3f} |"
         )
     trial = {"n": 206, "upper": [3.471, 2.454, 2.004], "effects": [EFFECT, *[UNINTERESTING] * 2]}
+    trial["outcomes"] = "approximate"
     spent = statistics.median(seconds(lambda: dtlc.simulate(**trial)) for _ in range(5))
     (rpact,) = rscript(HERE / "rpact.R")
     row = f"| Simulate 10⁶ three-arm trials | {spent:.2f} s | |"
