@@ -100,10 +100,8 @@ class Textbook:
     Those are normal theory, t taken as z, binding futility, and the PWER.
     """
 
-    commands = {name: getattr(dtlc, name) for name in dtlc.__all__}
-
     def __getattr__(self, name):
-        return partial(self.run, self.commands[name])
+        return partial(self.run, getattr(dtlc, name))
 
     @staticmethod
     def run(command, *arguments, **settings):
