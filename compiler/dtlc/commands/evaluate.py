@@ -43,12 +43,14 @@ def simulate(file: FilePath | None = None, /, **settings: Any) -> Evaluation:
     """
     opened = open_trial(source := open_file(file), settings, "simulate")
     is_approximate = not source.figures and _in_file(source).get("outcomes") == "approximate"
-    if is_redrawn := is_approximate and opened.spec().outcomes.are_patients and not opened.spec().n:
-        designed = varied(opened.spec(), outcomes="approximate")
+    asked = opened.spec() if is_approximate else None
+    if asked and asked.outcomes.are_patients and not asked.n:
+        designed = varied(asked, outcomes="approximate")
         opened = replace(opened, given=with_design_of(opened.given, designed, set_up(designed)))
-    spec, setup = _planned(opened, source)
-    if is_redrawn:
+        spec, setup = _planned(opened, source)
         setup = setup._replace(caveats=(*setup.caveats, Caveat("approximate sizes")))
+    else:
+        spec, setup = _planned(opened, source)
     found = simulate_setup(spec, setup, trials_of(Problem.of(spec), SIMULATED_TRIALS))
     return evaluation(spec, setup, found, "simulate", opened.alerts)
 

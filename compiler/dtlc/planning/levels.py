@@ -12,7 +12,7 @@ from dtlc.compiler.rules.rule import changed
 from dtlc.engines.door import engine_for, simulating_engine
 from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import run
-from dtlc.planning.patients import TrueChance, batch_for, of_batch, work_of
+from dtlc.planning.patients import TrueChance, batch_for, keeps_level, of_batch, work_of
 from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.runtime.searches.familywise import WorstCase
@@ -37,7 +37,7 @@ def true_error(spec: Spec, null: Trial, worst: WorstCase | None) -> TrueChance |
 
     `worst` is where normal theory has its largest FWER.
     """
-    if spec.keeps_level(null) or not batch_for(spec, null):
+    if keeps_level(spec, null) or not batch_for(spec, null):
         return None
     counted = null if spec.binding else null.ignoring_futility()
     if not null.has_control:

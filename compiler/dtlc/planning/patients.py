@@ -30,6 +30,8 @@ BRIEF_SECONDS = 1.0
 FEWEST_WITHOUT_FORMULA = 25
 """Below this size, the allowance for t errs with a baseline, or with no control."""
 LATER_STOP = 0.03
+SMALL_STAGE = 15
+"""A stage with fewer in a group may be far from normal, if it is tested alone."""
 
 
 class TrueChance(NamedTuple):
@@ -77,13 +79,22 @@ def brief_trials(spec: Spec, trial: Trial, most: int) -> int:
     return min(most, FEWEST_TRIALS * math.ceil(USUAL_WORK / work_of(spec, trial) / FEWEST_TRIALS))
 
 
+def keeps_level(spec: Spec, trial: Trial) -> bool:
+    """Whether the real test is known to have normal theory's error rate, at these sizes."""
+    controls = [(trial.n_control, trial.sd_control)] if trial.has_control else []
+    is_even = len({*controls, *zip(trial.n, trial.sd, strict=True)}) == 1
+    is_pairwise = spec.error_rate == "pwer" or spec.arms == 1 or not trial.has_control
+    smallest = spec.groups.layout(trial).added.min() if spec.test.is_stagewise else math.inf
+    return spec.endpoint.keeps_level(trial, is_even, is_pairwise) and smallest >= SMALL_STAGE
+
+
 def has_integral(spec: Spec, trial: Trial) -> bool:
     """Whether normal theory, with an allowance for t, is known to give the real test's figures."""
     if any(reading.endpoint.log_scale for reading in spec.readings):
         return False
     has_formula = trial.has_control and not spec.endpoint.assumes_baseline
     is_known = has_formula or trial.smallest >= FEWEST_WITHOUT_FORMULA
-    return is_known and spec.tests_by_events and spec.keeps_level(trial)
+    return is_known and spec.tests_by_events and keeps_level(spec, trial)
 
 
 def needs_simulation(spec: Spec, trial: Trial) -> bool:

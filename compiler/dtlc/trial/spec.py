@@ -1,6 +1,5 @@
 """One checked description of a trial. Its fields declare the settings that every trial has."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,8 +27,6 @@ from dtlc.trial.settings.values import each, whole, within
 from dtlc.trial.significance import PooledTest
 
 _SIZED, _SIMULATING = EVALUATING | {"analyse"}, COMMANDS - {"generate", "derive"}
-SMALL_STAGE = 15
-"""A stage with fewer in a group may be far from normal, if it is tested alone."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -435,14 +432,6 @@ class Spec:
 
     def with_futility(self, lower: Sequence[float]) -> "Spec":
         return replace(self, spent_futility=tuple(lower[:-1])) if self.borrows_futility else self
-
-    def keeps_level(self, trial: Trial) -> bool:
-        """Whether the real test is known to have normal theory's error rate, at these sizes."""
-        controls = [(trial.n_control, trial.sd_control)] if trial.has_control else []
-        is_even = len({*controls, *zip(trial.n, trial.sd, strict=True)}) == 1
-        is_pairwise = self.error_rate == "pwer" or self.arms == 1 or not trial.has_control
-        smallest = self.groups.layout(trial).added.min() if self.test.is_stagewise else math.inf
-        return self.endpoint.keeps_level(trial, is_even, is_pairwise) and smallest >= SMALL_STAGE
 
     @property
     def approximate(self) -> "Spec":

@@ -110,10 +110,6 @@ class Subject:
         return Probability(found.total, found.error)
 
 
-def _exact(size: float) -> sp.Rational:
-    return sp.Rational(size).limit_denominator(1000)
-
-
 def symbolic_model(
     spec: Spec, trial: Trial | None, effects: tuple[Any, ...], sizes: str
 ) -> moments.SymbolicModel:
@@ -124,7 +120,8 @@ def symbolic_model(
         )
     if trial is not None:
         rows = [
-            [_exact(n) / _exact(trial.n[0][0]) for n in row] for row in (trial.n_control, *trial.n)
+            [rational(n) / rational(trial.n[0][0]) for n in row]
+            for row in (trial.n_control, *trial.n)
         ]
     else:
         times = spec.n if spec.n is not None and len(spec.n) > 1 else spec.timing
@@ -133,9 +130,9 @@ def symbolic_model(
         rows = [control, *([n * rational(ratio) for n in base] for ratio in spec.arm_ratio)]
         if spec.n_arms is not None:
             rows[1:] = [
-                [_exact(n) / _exact(spec.n_arms[0][0]) for n in row]
+                [rational(n) / rational(spec.n_arms[0][0]) for n in row]
                 if len(row) > 1
-                else [n * _exact(row[0]) / _exact(spec.n_arms[0][0]) for n in base]
+                else [n * rational(row[0]) / rational(spec.n_arms[0][0]) for n in base]
                 for row in spec.n_arms
             ]
     groups = len(effects) + 1
