@@ -138,6 +138,7 @@ def test_beta_is_spent_on_patients_as_in_the_normal_theory_design(binding, tmp_p
         {"arms": 2, "sd": [1, 1, 2], "effect": 2, "uninteresting": 1},
         {"arms": 3, "arm_ratio": [1, 1, 0.5], "effect": 1.1, "uninteresting": 0.55},
         {"arms": 3, "effect": 1.2, "uninteresting": 0.9, "control_ratio": 2},
+        {"arms": 2, "arm_ratio": [1, 4], "effect": 1.5, "uninteresting": 0.75, "control_ratio": 4},
     ],
     ids=str,
 )
@@ -158,3 +159,11 @@ def test_a_skewed_final_outcome_has_its_level_and_power_after_an_early_one():
     assert claims.mean() < 1.05 * 0.025 + 3 * 0.0008
     wins = with_control(final, design, [1], 40_000, random, True)[1]
     assert wins.mean() == pytest.approx(design.power, abs=0.01)
+
+
+def test_arms_keep_their_ranks_where_a_p_value_underflows():
+    plan = {"rule": "multi-arm", "arms": 2, "effect": 3, "n": 2000}
+    rows = table([(0, 2000, 0, 1), (1, 2000, 2.5, 1), (2, 2000, 3, 1)], "arm n mean sd")
+    first, second = (z for (z,) in dtlc.analyse(None, rows, **plan).z)
+    assert 38 < first < second - 1
+    assert dtlc.simulate(**plan, effects=[2.5, 3], trials=1000).recommend == [[0], [1]]

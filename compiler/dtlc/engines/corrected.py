@@ -9,7 +9,7 @@ import numpy as np
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Compiled, Estimate, Integrator, Trial, split_name
-from dtlc.trial.endpoints.contrast import welch_df
+from dtlc.trial.endpoints.contrast import about_z, welch_df
 
 
 @dataclass(frozen=True)
@@ -64,37 +64,40 @@ def _closer(trial: Trial, best: int) -> list[float]:
     """The effects at which normal theory ranks each rival against the best as t would.
 
     Unequal degrees of freedom bend two arms' t unequally, and estimated sds add noise. Both are
-    taken at the root mean square of the t at which the two arms would tie.
+    taken at the root mean square of the z at which the two arms would tie.
     """
     (effects, sd, sd_control), n_control = trial.outcome(0), trial.n_control[0]
     n = np.array([[sizes[0] for sizes in trial.n], [n_control] * len(trial.n)])
     variances = np.square([sd, [sd_control] * len(sd)]) / n
     se = np.sqrt(variances.sum(axis=0))
-    drift, (own, shared) = np.array(effects) / se, np.sqrt(variances) / se
-    middle = (drift + drift[best]) / 2
+    drift, df = np.array(effects) / se, welch_df(variances, n)
+    middle = (about_z(drift, df) + about_z(drift[best], df[best])) / 2
     tie = np.copysign(np.hypot(middle, 1), middle)
-    z, by_own, by_shared = _as_z(tie, variances, n)
-    z_best, by_best, by_best_shared = _as_z(tie, variances[:, [best]], n[:, [best]])
+    lead, noise = _near(tie, drift, variances, n)
+    best_lead, best_noise = _near(tie, drift[[best]], variances[:, [best]], n[:, [best]])
+    # The two arms' own noise adds up, and the control's cancels as far as they share it.
+    spread = (noise[0] ** 2 + best_noise[0] ** 2 + (noise[1] - best_noise[1]) ** 2).sum(axis=0)
+    own, shared = np.sqrt(variances) / se
     known = own**2 + own[best] ** 2 + (shared - shared[best]) ** 2
-    # A variance from n patients has the relative variance 2/(n - 1).
-    moves = np.array([by_own, by_best, by_shared - by_best_shared])
-    added = (2 * moves**2 / (np.array([n[0], [n[0, best]] * len(sd), n[1]]) - 1)).sum(axis=0)
-    slope = tie / z / (1 + tie**2 / welch_df(variances, n))
-    lead = drift[best] - drift + (z_best - z) / slope
-    return [*((drift[best] - lead / np.sqrt(1 + added / known)) * se).tolist()]
+    return [*((drift[best] - (best_lead - lead) * np.sqrt(known / spread)) * se).tolist()]
 
 
-def _as_z(t: Array, variances: Array, n: Array) -> tuple[Array, Array, Array]:
-    """About the z of Welch's t; and what the log of each group's variance does to it, as a t."""
+def _near(z: Array, drift: Array, variances: Array, n: Array) -> tuple[Array, Array]:
+    """An arm's statistic, taken as linear near z: its mean less z, and the sds of its noise.
 
-    def z(stretch: float, factors: tuple[float, float]) -> Array:
-        seen = variances * np.array(factors)[:, None]
-        df, square = welch_df(seen, n), t**2 * stretch**2 * variances.sum(axis=0) / seen.sum(axis=0)
-        return np.asarray(np.sign(t) * np.sqrt(df * np.log1p(square / df)))
-
-    at, step = z(1, (1, 1)), 1 + 1e-4
-    by_t = z(step, (1, 1)) - at
-    return at, t * (z(1, (step, 1)) - at) / by_t, t * (z(1, (1, step)) - at) / by_t
+    Those go by [the arm or the control, its mean or its variance, arm].
+    """
+    df, total, step = welch_df(variances, n), variances.sum(axis=0), 1e-5
+    t = np.sign(z) * np.sqrt(df * np.expm1(z**2 / df))
+    slope, noise = t / z / (1 + t**2 / df), []
+    for group, factors in enumerate(1 + step * np.eye(2)):
+        seen = variances * factors[:, None]
+        moved = (about_z(t * np.sqrt(total / seen.sum(axis=0)), welch_df(seen, n)) - z) / step
+        # A variance from n patients has the relative variance 2/(n - 1).
+        noise.append(
+            [slope * np.sqrt(variances[group] / total), moved * np.sqrt(2 / (n[group] - 1))]
+        )
+    return slope * (drift - t), np.array(noise)
 
 
 NO_CORRECTION = Correction()

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri, stdtr
 
 from dtlc.runtime.arrays import Array, Flags
-from dtlc.simulation.outcomes import Population, Statistics
+from dtlc.simulation.outcomes import Population, Statistics, z_of
 
 
 def with_baseline(
@@ -46,5 +45,5 @@ def ancova(groups: Population, sums: Array, sizes: Array, by_p_value: bool) -> A
     variance = (ee - xe**2 / xx) / df * (spread + imbalance**2 / xx)
     t = (difference - xe / xx * imbalance) / np.sqrt(variance)
     if by_p_value:
-        t = -np.sign(t) * ndtri(np.maximum(stdtr(df, -np.abs(t)), 1e-300))
+        t = z_of(t, df)
     return np.asarray(t)

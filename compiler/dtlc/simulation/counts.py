@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.special import gammaln, ndtri, stdtr, xlogy
+from scipy.special import gammaln, xlogy
 
 from dtlc.runtime.arrays import Array, Flags, Indices
-from dtlc.simulation.outcomes import Population, Statistics, patients_in, with_lots
+from dtlc.simulation.outcomes import Population, Statistics, patients_in, with_lots, z_of
 
 
 def values_needed(mean: float, dispersion: float) -> int:
@@ -49,8 +49,7 @@ def negative_binomial(
         variance = 1 / (arm + half) + 1 / (control + half) + estimated * (1 / m + 1 / m0)
         log_ratio = np.log((arm + half) / m * m0 / (control + half))
         t = direction * (log_ratio - margin) / np.sqrt(variance)
-        tail = stdtr(np.maximum(m + m0 - 2, 1), -np.abs(t))
-        return np.asarray(-np.sign(t) * ndtri(np.maximum(tail, 1e-300)))
+        return z_of(t, np.maximum(m + m0 - 2, 1))
 
     def drawn(n: int | Indices, row: Array) -> Array:
         patients = random.multinomial(n, row, present.shape[1])

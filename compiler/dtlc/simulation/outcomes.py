@@ -143,8 +143,16 @@ def welch(
     if by_p_value:
         n, n_control = groups.compare(sizes)
         df = both**2 / (arm_variance**2 / (n - 1) + control_variance**2 / (n_control - 1))
-        t = -np.sign(t) * ndtri(np.maximum(stdtr(df, -np.abs(t)), 1e-300))
+        t = z_of(t, df)
     return np.asarray(t)
+
+
+def z_of(t: Array, df: Array | float) -> Array:
+    """The z with the same p-value. Where that underflows, a cap would make arms tie."""
+    size = -ndtri(tail := stdtr(df, -np.abs(t)))
+    if (is_far := tail < 1e-300).any():
+        size = np.where(is_far, np.sqrt(df * np.log1p(np.abs(t).clip(0, 1e100) ** 2 / df)), size)
+    return np.asarray(np.sign(t) * size)
 
 
 def binary(

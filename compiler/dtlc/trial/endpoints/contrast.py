@@ -73,7 +73,15 @@ def t_to_z(t: float, df: float) -> float:
     """The z with the same p-value."""
     if df == math.inf:
         return t
-    return -math.copysign(1, t) * float(ndtri(max(stdtr(df, -abs(t)), 1e-300)))
+    if (tail := stdtr(df, -abs(t))) < 1e-300:
+        # A cap would make arms tie for rank.
+        return float(about_z(np.clip(t, -1e100, 1e100), np.array(df)))
+    return -math.copysign(1, t) * float(ndtri(tail))
+
+
+def about_z(t: Array, df: Array) -> Array:
+    """Close to the z with the same p-value, however small that is."""
+    return np.asarray(np.sign(t) * np.sqrt(df * np.log1p(t**2 / df)))
 
 
 def welch_df(variances: Array, sizes: Array) -> Array:
