@@ -71,7 +71,7 @@ class Played(NamedTuple):
 class Opponent:
     def __init__(self, case, seed=1):
         self.case, self.random = case, np.random.default_rng(seed)
-        self.arms, self.plan = len(case.effects), {"effect": 0.5} | case.plan
+        self.arms, self.plan = len(case.effects), {"effect": 0.5, "sd": 1} | case.plan
         with warnings.catch_warnings(action="ignore"):
             design = dtlc.evaluate(**self.plan)
         self.planned = np.diff([design.n_control, *design.n_arms], prepend=0)

@@ -62,6 +62,7 @@ def cases():
             "margin": combined | MARGINS[name] | {"intersection_test": "simes"},
             "margin and strata": kept | MARGINS[name] | {"strata": "site"},
             "adjusted": kept | ADJUSTED,
+            "wald": combined | adjusted | {"strata": "site", "adjusted_test": "wald"},
             "adjusted stages": combined | adjusted | {"strata": "site"},
         }
         for label, own in variants.items():
@@ -78,8 +79,19 @@ def cases():
             totals = summaries(name, two, ("arm", "stage", "sex"), cumulative=True)
             plan = settings_for(name, TWO, **combined, strata="sex", cumulative=True)
             yield f"{name}, totals", totals, plan
+    yield from with_no_events()
     yield from designs()
     yield from other_data()
+
+
+def with_no_events():
+    plan = {"schedule": [2, 1], "went_on": [[1]]}
+    for name in ("binary", "count", "survival"):
+        frame, part = patients(name, TWO), "event" if name == "survival" else "outcome"
+        frame[part] *= (frame.arm != 1) & (frame.region != "West")
+        yield f"{name}, no events", frame, settings_for(name, TWO, **plan, **ADJUSTED)
+    totals = summaries("count", patients("count", TWO)).assign(dispersion=[0.4, 0.5, 0.9, 0.7, 0])
+    yield "count, dispersions", totals, settings_for("count", TWO, **plan)
 
 
 def designs():
@@ -134,4 +146,4 @@ def other_data():
         yield f"estimates, cumulative {is_total}", fits, plan | own
     means = summaries("normal", patients("normal", TWO)).drop(columns="sd")
     yield "planned sds", means, plan | {"effect": 0.5, "sd": [1, 1.2, 1.4]}
-    yield "planned sd", means, plan | {"effect": 0.5, "baseline_correlation": 0.5}
+    yield "planned sd", means, plan | {"effect": 0.5, "sd": 1, "baseline_correlation": 0.5}

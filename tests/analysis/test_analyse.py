@@ -11,7 +11,7 @@ from support import ANALYSIS, POPTARTS, ROOT, DroppedArmToo, cli, said, table, t
 
 MADE_UP = ROOT / "examples" / "poptarts_made_up.csv"
 THREE = ANALYSIS["estimates"][1]
-PLAN = THREE["plan"]
+PLAN = THREE["plan"] | {"sd": 1}
 
 
 def means(*stages, n=40):
@@ -22,7 +22,7 @@ def means(*stages, n=40):
 
 @pytest.mark.parametrize("case", ANALYSIS["estimates"])
 def test_estimates_match_rejection_sampling(case):
-    found = dtlc.analyse(None, table(case["rows"]), **case["plan"])
+    found = dtlc.analyse(None, table(case["rows"]), **case["plan"], sd=1)
     for key, value in case["arm_1"].items():
         assert getattr(found, key)[0] == pytest.approx(
             value, abs=3e-4 if key == "unbiased" else 1e-6
@@ -34,7 +34,7 @@ def test_estimates_match_rejection_sampling(case):
 def test_spending_boundaries_match_rpact_and_never_change_once_used(case):
     for done in (1, 2, 3):
         found = dtlc.analyse(
-            None, table(row for row in case["rows"] if row[1] <= done), **case["plan"]
+            None, table(row for row in case["rows"] if row[1] <= done), **case["plan"], sd=1
         )
         assert found.upper == pytest.approx(case["upper"][:done], abs=1e-7)
 
@@ -113,7 +113,7 @@ def test_a_users_rule_decides():
 def test_separate_trials_each_have_a_control():
     rows = [("control 1", 1, 38, 0), ("control 2", 1, 44, 0.5), (1, 1, 41, 0.9), (2, 1, 40, 0.7)]
     rows += [("control 2", 2, 40, 0), (2, 2, 37, 0.3)]
-    plan = {"rule": "separate", "stages": 2, "n": 40, "effect": 0.5}
+    plan = {"rule": "separate", "stages": 2, "n": 40, "effect": 0.5, "sd": 1}
     found = dtlc.analyse(None, table(rows), arms=2, **plan)
     alone = dtlc.analyse(
         None,
@@ -235,7 +235,7 @@ def test_a_saved_design_is_taken_as_it_is_and_the_report_stands_alone(tmp_path):
 def test_names_stay_text_in_every_output():
     names = ["<script>$x$", "=1+1 _a_"]
     rows = table([("control", 1, 40, 0), (names[0], 1, 40, 0.3), (names[1], 1, 40, 0.1)])
-    found = dtlc.analyse(None, rows, arms=names, n=40, effect=0.5)
+    found = dtlc.analyse(None, rows, arms=names, n=40, effect=0.5, sd=1)
     assert "<script>" not in found.render("html") + found.render("markdown").replace("\\<", "")
     assert "'=1+1" in found.render("csv")
     assert r"\$x\$" in found.render("latex")

@@ -11,7 +11,7 @@ import dtlc
 from support import GUARANTEES, cli, said, table
 
 COLUMNS = "arm stage n_new mean"
-PLAN = {"schedule": [3, 2, 1], "n": 30, "effect": 0.5}
+PLAN = {"schedule": [3, 2, 1], "n": 30, "effect": 0.5, "sd": 1}
 FIRST = [(0, 1, 30, 0), (1, 1, 30, 0.45), (2, 1, 30, 0.4), (3, 1, 30, 0.38)]
 SECOND = [(0, 2, 30, 0), (1, 2, 30, 0.25), (2, 2, 30, 0.2)]
 UNCHANGED = """decision kept superior followed upper upper_ahead z n missing estimate unbiased
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 
 
 def analysed(rows, plan=PLAN, **settings):
-    return dtlc.analyse(None, table(rows, COLUMNS), **plan | settings)
+    return dtlc.analyse(None, table(rows, COLUMNS), **{"sd": 1} | plan | settings)
 
 
 def assert_same(found, clean):
@@ -115,7 +115,7 @@ def test_patients_who_overrun_a_stop_do_not_undo_it():
 def test_a_separate_trial_that_stopped_has_a_pipeline_of_its_own():
     rows = [("control 1", 1, 40, 0), ("control 2", 1, 40, 0), (1, 1, 40, 0.9), (2, 1, 40, 0.3)]
     rows += [("control 2", 2, 30, 0), (2, 2, 30, 0.3)]
-    plan = {"rule": "separate", "arms": 2, "stages": 2, "n": 40, "effect": 0.5}
+    plan = {"rule": "separate", "arms": 2, "stages": 2, "n": 40, "effect": 0.5, "sd": 1}
     found = analysed([*rows, ("control 1", 2, 5, 3), (1, 2, 6, -3)], plan)
     assert_same(found, analysed(rows, plan))
     assert (found.superior, found.pipeline) == ([1], [5, 0, 6, 0])
@@ -178,7 +178,7 @@ def test_went_on_is_saved_and_read_again(tmp_path):
     (data := tmp_path / "data.csv").write_text(
         "\n".join(",".join(map(str, row)) for row in [COLUMNS.split(), *FIRST, *SECOND])
     )
-    (plan := tmp_path / "trial.toml").write_text("arms = 3\neffect = 0.5\nwent_on = 1,2; 2")
+    (plan := tmp_path / "trial.toml").write_text("arms = 3\neffect = 0.5\nsd = 1\nwent_on = 1,2; 2")
     for saved in (tmp_path / "saved.json", tmp_path / "saved.toml"):
         cli("analyse", plan, data, "-o", saved)
         assert json.loads(cli("analyse", saved, data, "--json").stdout)["kept"] == [2]
@@ -197,7 +197,7 @@ def test_a_committee_is_told_what_still_holds(stop_when, went_on, words):
     assert words in said(analysed(FIRST, **settings, went_on=went_on))
 
 
-TWO_SIDED = {"arms": 1, "stages": 2, "effect": 0.5, "sided": 2, "alpha": 0.05}
+TWO_SIDED = {"arms": 1, "stages": 2, "effect": 0.5, "sd": 1, "sided": 2, "alpha": 0.05}
 
 
 def test_two_sided_p_values_and_harm():
@@ -213,7 +213,7 @@ def test_two_sided_p_values_and_harm():
 
 
 def test_a_decision_that_turns_on_a_moved_boundary_says_so():
-    plan = {"arms": 1, "effect": 0.3, "n": [100, 200], "upper": [2.797, 1.977]}
+    plan = {"arms": 1, "effect": 0.3, "sd": 1, "n": [100, 200], "upper": [2.797, 1.977]}
     rows = [(0, 1, 100, 0), (1, 1, 100, 0.2), (0, 2, 40, 0)]
     found = analysed([*rows, (1, 2, 40, 0.3262)], plan)
     assert (found.superior, found.upper_planned) == ([1], plan["upper"])
@@ -244,13 +244,15 @@ def test_a_decision_that_turns_on_a_moved_boundary_says_so():
 def test_a_decision_that_disagrees_with_an_interval_says_why(plan, mean, words):
     rows = [(2, 1, 34, -0.1), (3, 1, 34, -0.1)]
     rows += [(arm, j, 34, arm * mean) for arm in (0, 1) for j in (1, 2, 3)]
-    assert words in said(analysed(rows, {"rule": "mams", "arms": 3, "n": 34, "effect": 0.5} | plan))
+    assert words in said(
+        analysed(rows, {"rule": "mams", "arms": 3, "n": 34, "effect": 0.5, "sd": 1} | plan)
+    )
 
 
 @pytest.mark.parametrize("boundary", ["obf", "spend-obf", "spend-pocock"])
 @pytest.mark.parametrize("rate", ["pwer", "fwer"])
 def test_a_tiny_p_keeps_its_digits(boundary, rate):
-    plan = {"arms": 2, "n": 50, "effect": 0.5, "boundary": boundary, "error_rate": rate}
+    plan = {"arms": 2, "n": 50, "effect": 0.5, "sd": 1, "boundary": boundary, "error_rate": rate}
     first, ps = [(0, 1, 50, 0), (1, 1, 50, 0.1), (2, 1, 50, 0), (0, 2, 50, 0)], []
     for z in (4.5, 5, 5.5, 8, 20, 60):
         found = analysed([*first, (1, 2, 50, z * math.sqrt(0.08) - 0.1)], plan)

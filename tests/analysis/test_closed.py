@@ -12,7 +12,7 @@ from support import ROOT, cli, python, said, table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/closed.json").read_text())["cases"]
-SELECT = {"schedule": [3, 1], "stop_when": "any", "effect": 0.5, "testing": "closed"}
+SELECT = {"schedule": [3, 1], "stop_when": "any", "effect": 0.5, "sd": 1, "testing": "closed"}
 FIRST = [(0, 1, 50, 0.0), (1, 1, 50, 0.3), (2, 1, 50, 0.25), (3, 1, 50, -0.1)]
 
 
@@ -114,7 +114,7 @@ def test_eight_arms_are_analysed():
     ("plan", "columns", "rows"),
     [
         ({"control_rate": 0.4, "rate": 0.2}, "events", [(24,), (8,), (23,), (26,)]),
-        ({"effect": 0.5, "sided": 2}, "mean", [(0,), (0.7,), (0.1,), (-0.9,)]),
+        ({"effect": 0.5, "sd": 1, "sided": 2}, "mean", [(0,), (0.7,), (0.1,), (-0.9,)]),
     ],
 )
 def test_other_endpoints_and_two_sides_are_decided_by_the_sets(plan, columns, rows):
@@ -149,7 +149,14 @@ def test_a_planned_test_has_no_sizes_to_choose():
 
 def test_listed_spending_is_kept_at_the_sizes_observed():
     rows = [(0, 1, 30, 0.0), (1, 1, 30, 0.1)]
-    plan = {"arms": 1, "stages": 2, "effect": 0.5, "n": 50, "boundary": "spend:0.005,0.025"}
+    plan = {
+        "arms": 1,
+        "stages": 2,
+        "effect": 0.5,
+        "sd": 1,
+        "n": 50,
+        "boundary": "spend:0.005,0.025",
+    }
     found = dtlc.analyse(None, table(rows), **plan)
     assert found.upper == pytest.approx([norm.isf(0.005)])
 

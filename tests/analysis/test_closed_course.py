@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 
 def analyse(rows, **plan):
     data = table(rows, "arm stage n_new mean")
-    return dtlc.analyse(None, data, effect=0.5, testing="closed", **plan)
+    return dtlc.analyse(None, data, effect=0.5, sd=1, testing="closed", **plan)
 
 
 def test_it_does_not_stop_for_superiority_with_no_arm_superior():
@@ -31,7 +31,7 @@ def test_it_does_not_stop_for_superiority_with_no_arm_superior():
 )
 def test_an_arm_that_is_superior_by_stepping_down_counts_as_above_the_boundary(plan, kept):
     plan = plan | {"n": 50, "boundary": "pocock"}
-    steps = dtlc.evaluate(**plan, effect=0.5, testing="closed").stepdown
+    steps = dtlc.evaluate(**plan, effect=0.5, sd=1, testing="closed").stepdown
     second = (steps[1][0] + steps[2][0]) / 2 / 5
     found = analyse([(0, 1, 50, 0), (1, 1, 50, 0.9), (2, 1, 50, second), (3, 1, 50, 0)], **plan)
     assert found.z[1][0] < found.upper[0] and (found.superior, found.kept) == ([1, 2], kept)

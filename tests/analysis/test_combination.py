@@ -14,7 +14,14 @@ from support import ROOT, DroppedArmToo, said, table
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/combination.json").read_text())
 MEANS = "arm stage n_new mean"
-PLAN = {"schedule": [3, 1], "stop_when": "any", "effect": 0.5, "testing": "combination", "n": 50}
+PLAN = {
+    "schedule": [3, 1],
+    "stop_when": "any",
+    "effect": 0.5,
+    "sd": 1,
+    "testing": "combination",
+    "n": 50,
+}
 ROWS = REFERENCE["cases"][0]["rows"]
 FIRST = [row for row in ROWS if row[1] == 1]
 
@@ -70,7 +77,10 @@ def test_an_interval_ends_where_a_margin_would_just_be_ruled_out():
 
 def test_lower_may_be_better_and_a_two_sided_test_finds_harm():
     mirrored = [(*row[:3], -row[3]) for row in ROWS]
-    usual, lower = analysed(ROWS, went_on="1,2"), analysed(mirrored, went_on="1,2", effect=-0.5)
+    usual, lower = (
+        analysed(ROWS, went_on="1,2"),
+        analysed(mirrored, went_on="1,2", effect=-0.5, sd=1),
+    )
     assert lower.repeated_p == pytest.approx(usual.repeated_p) and lower.superior == [1, 2]
     assert lower.simultaneous_interval[0] == pytest.approx([-0.769645, -0.069385], abs=1e-6)
     harm = analysed(mirrored, went_on="1,2", sided=2)
@@ -133,7 +143,7 @@ def patients(draw, sizes=((40, 45, 38), (70, 25, 30))):
 
 ENDPOINTS = {
     "normal": (
-        {"effect": 0.5, "null_effect": -0.1, "t_boundaries": True},
+        {"effect": 0.5, "sd": 1, "null_effect": -0.1, "t_boundaries": True},
         lambda r, g: r.normal(g / 5),
     ),
     "binary": (
@@ -162,7 +172,7 @@ def test_a_stages_z_is_that_of_its_own_patients_analysed_alone(kind, strata):
 def test_totals_so_far_give_what_each_stages_summaries_do():
     own = [(0, 1, 50, 20), (1, 1, 50, 28), (0, 2, 30, 11), (1, 2, 80, 47)]
     totals = [*own[:2], (0, 2, 80, 31), (1, 2, 130, 75)]
-    plan = {"schedule": [1, 1], "effect": None, "control_rate": 0.4, "rate": 0.6}
+    plan = {"schedule": [1, 1], "effect": None, "sd": None, "control_rate": 0.4, "rate": 0.6}
     a, b = (
         analysed(rows, "arm stage n events", **plan, cumulative=rows is totals)
         for rows in (own, totals)
@@ -273,7 +283,14 @@ def test_the_same_opponent_beats_the_conditional_error_test():
 
 def test_a_small_arm_with_a_rare_outcome_voids_it():
     rows = [(0, 1, 200, 10), (1, 1, 200, 12), (0, 2, 200, 2), (1, 2, 20, 2)]
-    plan = {"schedule": [1, 1], "effect": None, "control_rate": 0.05, "rate": 0.1, "went_on": "1"}
+    plan = {
+        "schedule": [1, 1],
+        "effect": None,
+        "sd": None,
+        "control_rate": 0.05,
+        "rate": 0.1,
+        "went_on": "1",
+    }
     held = analysed(rows, "arm stage n_new events", **plan, n=200).guarantees[0]
     assert held["basis"] == "none" and "expects only 0.4" in held["reasons"][0]
 

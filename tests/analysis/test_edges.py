@@ -10,7 +10,7 @@ import dtlc
 def analysed(rows, **plan):
     columns = ("arm", "stage", "n_new", "mean")
     data = [dict(zip(columns, row, strict=True)) for row in rows]
-    return dtlc.analyse(None, data, **{"n": 30, "effect": 0.5} | plan)
+    return dtlc.analyse(None, data, **{"n": 30, "effect": 0.5, "sd": 1} | plan)
 
 
 def test_a_spent_boundary_stands_when_the_arms_are_timed_differently():

@@ -13,7 +13,7 @@ from support import POPTARTS, ROOT, python, said, table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/final.json").read_text())
-SPENT = {"effect": 0.5, "boundary": "spend-obf", "futility": "spend-power:2"}
+SPENT = {"effect": 0.5, "sd": 1, "boundary": "spend-obf", "futility": "spend-power:2"}
 
 
 @pytest.mark.parametrize("case", REFERENCE["spending"])
@@ -65,7 +65,9 @@ def test_a_bad_spending_function_names_futility(futility):
 
 @pytest.mark.parametrize("case", REFERENCE["estimates"])
 def test_final_inference_matches_a_quadrature(case):
-    found = dtlc.analyse(None, table(case["rows"], "arm stage n_new mean"), **case["plan"])
+    found = dtlc.analyse(
+        None, table(case["rows"], "arm stage n_new mean"), **{"sd": 1} | case["plan"]
+    )
     for key, expected in case["arm_1"].items():
         assert getattr(found, key)[0] == pytest.approx(expected, abs=1e-6)
 
@@ -81,7 +83,7 @@ def test_the_final_interval_covers_and_the_estimate_is_median_unbiased(plan):
 @pytest.mark.parametrize("gap", [-1e-3, 1e-3])
 @pytest.mark.parametrize("error_rate", ["pwer", "fwer"])
 def test_the_final_interval_agrees_with_the_decision(gap, error_rate):
-    plan = {"rule": "separate", "arms": 2, "stages": 2, "n": 50, "effect": -0.5}
+    plan = {"rule": "separate", "arms": 2, "stages": 2, "n": 50, "effect": -0.5, "sd": 1}
     upper = dtlc.evaluate(**plan, error_rate=error_rate).upper[1]
     rows = [(f"control {k}", j, 50, 0.0) for k in (1, 2) for j in (1, 2)]
     last = 0.2 - 2 * (upper + gap) / np.sqrt(50)
@@ -93,7 +95,7 @@ def test_the_final_interval_agrees_with_the_decision(gap, error_rate):
 def test_arms_that_were_ranked_have_plain_intervals_and_no_final_ones():
     rows = [(k, 1, 50, 0.1 * k) for k in range(3)] + [(0, 2, 50, 0), (2, 2, 50, 0.6)]
     data = table(rows, "arm stage n_new mean")
-    found = dtlc.analyse(None, data, rule="dtl", arms=2, n=50, effect=0.5)
+    found = dtlc.analyse(None, data, rule="dtl", arms=2, n=50, effect=0.5, sd=1)
     assert found.plain_interval[0] == pytest.approx(0.1 + 0.2 * norm.ppf([0.025, 0.975]))
     assert found.interval[0] is None and found.final_p == [None, None]
 

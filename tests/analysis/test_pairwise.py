@@ -9,7 +9,7 @@ from pairwise_study import play
 from support import said, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
-PLAN = {"rule": "pairwise", "arms": ["A", "B", "C"], "stages": 2, "effect": 0.5, "n": 50}
+PLAN = {"rule": "pairwise", "arms": ["A", "B", "C"], "stages": 2, "effect": 0.5, "sd": 1, "n": 50}
 FWER = PLAN | {"error_rate": "fwer"}
 
 
@@ -102,7 +102,8 @@ def test_an_arm_that_the_committee_dropped_is_told_from_one_that_the_schedule_wo
     assert "not tested" in said(found)
 
 
-def test_a_count_with_no_event_draws_a_warning():
-    rows = table([("A", 60, 0), ("B", 60, 20), ("C", 60, 60)], "arm n events")
-    with pytest.warns(dtlc.DtlcWarning, match="A has no event"):
-        dtlc.analyse(None, rows, **PLAN | {"effect": None}, control_count=1, count_ratio=0.6)
+def test_an_arm_with_no_event_beats_the_others():
+    rows = table([("A", 60, 0), ("B", 60, 12), ("C", 60, 60)], "arm n events")
+    counts = {"effect": None, "sd": None, "control_count": 1, "count_ratio": 0.6, "dispersion": 0}
+    found = dtlc.analyse(None, rows, **PLAN | counts)
+    assert found.recommended == [1] and found.pairs[0]["z"] == pytest.approx([12**0.5])

@@ -57,7 +57,7 @@ def test_each_groups_results_leave_out_its_pipeline(patients):
         (
             {"control_count": 0.5, "count_ratio": 0.5},
             lambda y: f"{y.sum():.0f} events in an exposure of {len(y)}",
-            "that of a Poisson model, allowing for the dispersion",
+            "the score test of the rate ratio, allowing for the dispersion",
         ),
         (
             {"categories": [0.5, 0.5], "odds_ratio": 2},
@@ -95,14 +95,14 @@ def test_an_early_outcome_is_named_and_the_last_analysis_asks_for_totals(patient
 def test_the_committee_is_told_which_direction_counts():
     data = table([(0, 1, 50, 0), (1, 1, 50, 0.2), (2, 1, 50, -0.2)], MEANS)
     for effect, kept, side in ((0.4, 1, "Higher"), (-0.4, 2, "Lower")):
-        found = dtlc.analyse(None, data, arms=2, n=50, effect=effect)
+        found = dtlc.analyse(None, data, arms=2, n=50, effect=effect, sd=1)
         decision = said(found).partition("Results so far")[0]
         assert found.kept == [kept]
         assert f"{side} is better, as the design seeks a difference of {effect}" in decision
 
 
 def test_an_interval_that_contradicts_the_decision_is_explained():
-    plan = {"schedule": "3:1", "n": 50, "effect": 0.5, "error_rate": "fwer"}
+    plan = {"schedule": "3:1", "n": 50, "effect": 0.5, "sd": 1, "error_rate": "fwer"}
     boundary = dtlc.evaluate(**plan).upper[-1]
     for gap in (0.01, 1):
         mean = (boundary + gap) * (2 / 100) ** 0.5
@@ -117,7 +117,14 @@ def test_an_interval_that_contradicts_the_decision_is_explained():
 def test_a_closed_tests_caveat_reaches_the_paper(more):
     rows = [(k, 1, 50, mean) for k, mean in enumerate([0, 0.3, 0.2])]
     rows += [(k, 2, more, 0.5 * bool(k)) for k in range(3)]
-    plan = {"schedule": "2:1", "stop_when": "any", "testing": "closed", "n": 50, "effect": 0.5}
+    plan = {
+        "schedule": "2:1",
+        "stop_when": "any",
+        "testing": "closed",
+        "n": 50,
+        "effect": 0.5,
+        "sd": 1,
+    }
     words = paper(dtlc.analyse(None, table(rows, MEANS), **plan))
     assert ("confidence of 95% is not guaranteed" in words) == (more > 50)
     assert "a z test, with the planned sd" in words and "gives no p-value" in words

@@ -9,7 +9,7 @@ from platform_study import within_periods
 from support import said, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
-PLAN = {"joins": [0, 1], "stages": 2, "effect": 0.4, "n": 50, "futility": "none"}
+PLAN = {"joins": [0, 1], "stages": 2, "effect": 0.4, "sd": 1, "n": 50, "futility": "none"}
 FWER = PLAN | {"error_rate": "fwer"}
 
 
@@ -112,7 +112,7 @@ def test_an_arm_that_opens_between_dates_has_the_controls_from_then(opens):
 def test_survival_follows_each_arm_to_its_own_dates(tmp_path):
     frame = patients().drop(columns="outcome")
     time = np.random.default_rng(2).exponential(np.where(frame.arm == 1, 60, 5))
-    plan = PLAN | {"effect": None, "hazard_ratio": 0.6, "n": 30}
+    plan = PLAN | {"effect": None, "sd": None, "hazard_ratio": 0.6, "n": 30}
     frame = frame.assign(time=time, event=1)[(frame.arm != 1) | (frame.entry < 10)]
     found = dtlc.analyse(None, frame, **plan, dates=[10, 20, 30])
     assert found.superior == [1] and found.z[0][1] is None and found.decision == "stop"
@@ -141,7 +141,7 @@ def test_survival_follows_each_arm_to_its_own_dates(tmp_path):
     ],
 )
 def test_every_endpoint_is_compared_within_periods(endpoint, outcome):
-    frame, plan = patients(), PLAN | {"effect": None, **endpoint}
+    frame, plan = patients(), PLAN | {"effect": None, "sd": None, **endpoint}
     frame = frame.assign(outcome=outcome(frame.outcome), period=frame.entry // 10)
     found = dtlc.analyse(None, frame, **plan, dates=[10, 20, 30])
     pair = frame[(frame.arm != 1) & (frame.entry > 10)].replace({"arm": {2: 1}})
@@ -217,7 +217,7 @@ def test_the_first_claim_ends_a_trial_that_stops_for_any():
 def test_the_fwer_as_it_stands_has_the_sds_seen_and_any_futility_overruled():
     rows = [row | {"sd": 4 if row["arm"] else 1} for row in summaries([(1, 2), (1, 2), (2,)])]
     found = dtlc.analyse(None, rows, **FWER)
-    spread = dtlc.evaluate(**PLAN, upper=found.plan["upper"], sd=[1, 4, 4], effects=[0, 0])
+    spread = dtlc.evaluate(**PLAN | {"sd": [1, 4, 4]}, upper=found.plan["upper"], effects=[0, 0])
     assert found.fwer == pytest.approx(spread.fwer) and found.fwer > 0.0251
     found = dtlc.analyse(None, summaries([(1, 2), (1, 2), (2,)]), **FWER | {"futility": 1.3})
     ignored = dtlc.evaluate(**PLAN, upper=found.plan["upper"], effects=[0, 0])

@@ -111,7 +111,11 @@ def test_stratified_means_are_the_linear_models(patients):
     fit = smf.ols("score ~ arm + C(site)", patients).fit()
     found = stratified(patients, "score", effect=-0.5, t_boundaries=True)
     assert found.estimate[0] == pytest.approx(fit.params.arm)
-    assert found.z[0][0] == pytest.approx(norm.isf(fit.pvalues.arm / 2))
+    robust = -fit.params.arm / fit.HC2_se.arm
+    plain = stratified(patients, "score", effect=-0.5, t_boundaries=False)
+    assert plain.z[0][0] == pytest.approx(robust) and 0 < found.z[0][0] < robust
+    named = stratified(patients, "score", effect=-0.5, adjusted_test="wald")
+    assert named.z[0][0] == pytest.approx(norm.isf(fit.pvalues.arm / 2))
 
 
 def test_stratified_rates_are_the_poisson_models(patients):
@@ -123,7 +127,9 @@ def test_stratified_rates_are_the_poisson_models(patients):
     sums = patients.groupby(["arm", "site"]).agg(
         n=("arm", "size"), events=("visits", "sum"), exposure=("years", "sum")
     )
-    assert stratified(sums, None, **plan).z[0][0] == pytest.approx(-fit.tvalues.arm)
+    without = smf.glm("visits ~ C(site)", patients, offset=offset, family=poisson).fit(tol=1e-12)
+    score = without.score_test(patients[["arm"]].to_numpy())[0]
+    assert stratified(sums, None, **plan, dispersion=0).z[0][0] ** 2 == pytest.approx(score.item())
 
 
 def test_strata_serve_a_trial_with_stages_and_a_pipeline(patients):
@@ -198,11 +204,13 @@ def test_labels_and_declared_missing_values_count(patients, suffix, tmp_path, mo
 def test_arms_may_have_any_codes():
     rows = table([(1, 90, 0), (2, 90, 0.1), (3, 90, 0.6)], "arm n mean")
     for arms, kept in (("2,3", [2]), ([3, 2], [1])):
-        assert dtlc.analyse(None, rows, arms=arms, control=1, n=90, effect=0.3).superior == kept
+        assert (
+            dtlc.analyse(None, rows, arms=arms, control=1, n=90, effect=0.3, sd=1).superior == kept
+        )
     with pytest.raises(dtlc.DtlcError, match="arm = 1 is an unknown arm"):
-        dtlc.analyse(None, rows, arms="2,3", effect=0.3)
+        dtlc.analyse(None, rows, arms="2,3", effect=0.3, sd=1)
     with pytest.raises(dtlc.DtlcError, match="looks like a schedule"):
-        dtlc.design(arms="3,2,1", effect=0.3)
+        dtlc.design(arms="3,2,1", effect=0.3, sd=1)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import dtlc
 from support import said, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
-PLAN = {"arms": 3, "n": 50, "effect": 0.5}
+PLAN = {"arms": 3, "n": 50, "effect": 0.5, "sd": 1}
 MEANS = "arm stage n_new mean"
 FIRST = [(0, 1, 50, 0), (1, 1, 50, 0.3), (2, 1, 50, 0.2), (3, 1, 50, 0.1)]
 WHOLE = table(
@@ -70,7 +70,7 @@ def test_with_no_control():
 
 def test_a_platform_has_one_for_each_period():
     rows = [(0, 1, 50, 0), (1, 1, 50, 0.3), (0, 2, 50, 0), (1, 2, 50, 0.3), (2, 2, 50, 0.3)]
-    plan = {"joins": [0, 1], "stages": 3, "n": 50, "effect": 0.5, "went_on": "1; 1"}
+    plan = {"joins": [0, 1], "stages": 3, "n": 50, "effect": 0.5, "sd": 1, "went_on": "1; 1"}
     found = dtlc.analyse(None, table(rows, MEANS), **plan, reasons="2: Supply")
     page, paper = said(found).split("For a paper")
     assert all('The reason given: "Supply".' in part for part in (page, paper))

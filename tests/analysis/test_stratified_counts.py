@@ -1,4 +1,4 @@
-"""The count test in small strata holds its level, or says that it may not."""
+"""The count test in small strata holds its level."""
 
 import itertools
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.trial.endpoints.count import _within_strata
+from dtlc.trial.endpoints.count_score import CountSums
 
 PLAN = {"arms": 1, "n": 100, "control_count": 2, "count_ratio": 0.7, "dispersion": 1}
 
@@ -37,12 +37,14 @@ def test_z_is_the_permutation_tests():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("strata", "each", "margin"), [(50, 2, 1), (100, 1, 1), (50, 2, 0.7)])
+@pytest.mark.parametrize(
+    ("strata", "each", "margin"), [(50, 2, 1), (100, 1, 1), (50, 2, 0.7), (1, 40, 2)]
+)
 def test_it_holds_its_level(strata, each, margin):
     random, trials, crossed = np.random.default_rng(2), 20_000, 0
     for _ in range(trials):
         time = random.uniform(0.5, 1.5, (strata, 2, each))
         seen = counts(random, time.shape, 2 * time * [[margin], [1]])
-        sums = [table.sum(axis=2) for table in (seen, seen**2, time, time**2)]
-        crossed += _within_strata(*sums, np.log(margin), -1).z > 1.96
+        sums = [table.sum(axis=-1) for table in (seen, time, time**2, seen * [seen, time])]
+        crossed += CountSums(*sums, None).z(np.log(margin)) < -1.96
     assert 0.01 < crossed / trials < 0.028

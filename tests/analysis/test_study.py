@@ -33,7 +33,7 @@ def test_conditional_power_is_what_follows_a_short_first_stage():
 
 
 def test_a_designs_bound_is_reached_by_a_committee_that_claims_every_crossing():
-    design = dtlc.design(schedule=[3, 2, 1], boundary="pocock", effect=0.5, error_rate="fwer")
+    design = dtlc.design(schedule=[3, 2, 1], boundary="pocock", effect=0.5, sd=1, error_rate="fwer")
     plan = {"schedule": [3, 2, 1], "stop_when": "any", "n": design.n, "upper": design.upper}
     error = Opponent(Case(plan, (0,) * 3)).play(200_000).superior.any(axis=1).mean()
     assert error == pytest.approx(design.fwer_bound, abs=0.0013)

@@ -65,7 +65,11 @@ def test_the_sds_give_the_correlation_between_analyses(layout):
     ("plan", "events", "control_share"),
     [
         ({"control_rate": 0.95, "null_rate": 0.85, "rate": 0.95}, 1900, 0.0475 / 0.175),
-        ({"control_count": 1, "null_count_ratio": 0.5, "count_ratio": 0.3}, 2000, 1 / 3),
+        (
+            {"control_count": 1, "null_count_ratio": 0.5, "count_ratio": 0.3, "dispersion": 0},
+            2000,
+            1 / 3,
+        ),
     ],
 )
 def test_at_a_margin_the_arms_variance_is_that_of_the_margin(plan, events, control_share):

@@ -7,7 +7,7 @@ import pytest
 import dtlc
 from support import AWKWARD_TITLE, cli, needs
 
-TRIAL = "arms = 2\neffect = 0.5\n"
+TRIAL = "arms = 2\neffect = 0.5\nsd = 1\n"
 DATA = "arm,n,mean\ncontrol,44,0\n1,44,0.1\n2,44,0.3\n"
 
 

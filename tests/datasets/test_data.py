@@ -9,7 +9,7 @@ import dtlc
 from support import POPTARTS, ROOT, cli, textbook
 
 PATIENTS = ROOT / "examples" / "poptarts_made_up_1.csv"
-NORMAL = {"arms": ["Доза", "B"], "n": 4, "effect": 0.5}
+NORMAL = {"arms": ["Доза", "B"], "n": 4, "effect": 0.5, "sd": 1}
 PLAIN = "arm,stage,n,mean\ncontrol,1,4,0.25\nДоза,1,4,1.5\nB,1,5,-0.5\n"
 SURVIVAL = {"arms": 1, "n": 2, "hazard_ratio": 0.5}
 
@@ -150,7 +150,7 @@ def test_a_spread_is_read_under_its_usual_names(name, value):
 
 def test_totals_are_caught_though_one_group_fell_behind(tmp_path):
     text = "arm,stage,n,mean\n0,1,33,0\n1,1,33,.3\n0,2,49,0\n1,2,56,.35\n"
-    plan = {"arms": 1, "stages": 2, "n": 30, "effect": 0.5}
+    plan = {"arms": 1, "stages": 2, "n": 30, "effect": 0.5, "sd": 1}
     with pytest.raises(dtlc.DtlcError, match="looks cumulative"):
         analysed(tmp_path, text, plan)
     assert analysed(tmp_path, text.replace("49", "34").replace("56", "51"), plan).n == [67, 84]

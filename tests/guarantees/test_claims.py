@@ -9,8 +9,8 @@ import dtlc
 from support import said, table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
-SELECT = {"rule": "dtl", "schedule": [3, 1], "effect": 0.5, "error_rate": "fwer"}
-RATES = {"effect": None, "control_rate": 0.3, "rate": 0.5}
+SELECT = {"rule": "dtl", "schedule": [3, 1], "effect": 0.5, "sd": 1, "error_rate": "fwer"}
+RATES = {"effect": None, "sd": None, "control_rate": 0.3, "rate": 0.5}
 FIRST = [(0, 1, 40, 0), (1, 1, 40, 0.3), (2, 1, 40, -0.1), (3, 1, 40, -0.2)]
 
 
@@ -138,16 +138,10 @@ def test_a_choice_in_a_survival_trial_may_have_foreseen_deaths():
 
 
 @pytest.mark.parametrize(
-    ("plan", "sizes", "basis"),
-    [
-        ({"control_count": 2, "count_ratio": 0.7}, (2, 2), "approximate"),
-        ({"control_count": 2, "count_ratio": 0.7}, (1, 3), "none"),
-        ({"control_count": 2, "count_ratio": 1, "null_count_ratio": 1.5}, (2, 2), "none"),
-        ({"effect": 0.5}, (3, 3), "approximate"),
-        ({"effect": 0.5}, (6, 2), "none"),
-    ],
+    ("test", "sizes", "basis"),
+    [("score", (6, 2), "approximate"), ("wald", (3, 3), "approximate"), ("wald", (6, 2), "none")],
 )
-def test_a_stratified_test_says_when_it_cannot_hold_its_level(plan, sizes, basis):
+def test_one_variance_loses_the_guarantee_if_the_smaller_group_varies_more(test, sizes, basis):
     random = np.random.default_rng(1)
     rows = [
         (arm, site, int(random.poisson(2 + 20 * arm)))
@@ -155,14 +149,5 @@ def test_a_stratified_test_says_when_it_cannot_hold_its_level(plan, sizes, basis
         for arm in (0, 1)
         for _ in range(sizes[arm])
     ]
-    found = dtlc.analyse(None, table(rows, "arm site outcome"), arms=1, strata="site", **plan)
-    assert bases(found)["pwer"] == basis
-
-
-@pytest.mark.parametrize(("exposure", "basis"), [(2, "none"), (0.5, "approximate")])
-def test_unequal_exposures_skew_the_stratified_count_test_one_way(exposure, basis):
-    random = np.random.default_rng(1)
-    rows = [(k % 2, k // 6, random.poisson(2), exposure ** (k % 2)) for k in range(180)]
-    plan = {"arms": 1, "control_count": 2, "count_ratio": 0.6, "strata": "site"}
-    found = dtlc.analyse(None, table(rows, "arm site outcome exposure"), **plan)
-    assert bases(found)["pwer"] == basis
+    plan = {"arms": 1, "effect": 0.5, "strata": "site", "adjusted_test": test}
+    assert bases(dtlc.analyse(None, table(rows, "arm site outcome"), **plan))["pwer"] == basis

@@ -13,8 +13,8 @@ from support import ROOT, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 TRIALS = 400_000
-ONE = {"arms": 1, "effect": 0.5}
-SELECT = {"rule": "dtl", "schedule": [3, 1], "effect": 0.5, "error_rate": "fwer"}
+ONE = {"arms": 1, "effect": 0.5, "sd": 1}
+SELECT = {"rule": "dtl", "schedule": [3, 1], "effect": 0.5, "sd": 1, "error_rate": "fwer"}
 MEANS = "arm stage n_new mean"
 OPPONENTS = {}
 
@@ -67,10 +67,10 @@ def has_a_larger_sd_than_planned():
     return found.guarantees[0], (1.2 * noise() > found.upper[0]).mean()
 
 
-def with_covariate(sizes):
+def with_covariate(sizes, **more):
     arms = np.repeat([0, 1], sizes)
     rows = {"arm": arms, "outcome": noise(trials=len(arms)), "x": np.sin(np.arange(len(arms)))}
-    return dtlc.analyse(None, rows, **ONE, n=sizes[1], n_control=sizes[0], covariates="x")
+    return dtlc.analyse(None, rows, **ONE, n=sizes[1], n_control=sizes[0], covariates="x", **more)
 
 
 @breaks(Condition.BASELINE)
@@ -83,7 +83,7 @@ def picks_the_kindest_of_five_baselines():
 
 @breaks(Condition.MODEL_FIT)
 def has_a_small_arm_that_varies_more():
-    found, pooled = with_covariate([120, 60]), (120 + 60 * 1.25**2) / 180
+    found, pooled = with_covariate([120, 60], adjusted_test="wald"), (120 + 60 * 1.25**2) / 180
     z = noise() * np.sqrt((1 / 120 + 1.25**2 / 60) / (pooled / 40))
     return found.guarantees[0], (z > found.upper[0]).mean()
 

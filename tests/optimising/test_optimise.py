@@ -108,7 +108,7 @@ def test_the_saved_answer_is_a_trial_file(name, tmp_path):
             f"{g},1,{n},0.{g}\n" for g, n in enumerate([best["n_control"][0], *[best["n"][0]] * 2])
         )
     )
-    assert dtlc.analyse(path, data).upper == best["upper"][:1]
+    assert dtlc.analyse(path, data, sd=1).upper == best["upper"][:1]
     if name == "best.json":
         assert cli("optimise", path, "--json").stdout == printed
 

@@ -49,12 +49,16 @@ def test_analyse_holds_its_error_on_patients_more_dispersed_than_planned():
     assert np.std(z) == pytest.approx(1, abs=0.15)
 
 
-def test_summaries_give_walds_test_at_the_planned_dispersion():
+def test_summaries_give_the_score_test_at_the_planned_dispersion():
     rows = table([(0, 1, 100, 150, 90), (1, 1, 110, 120, 105)], "arm stage n events exposure")
     found = dtlc.analyse(None, rows, arms=1, n=100, **COUNTS, dispersion=0.5)
-    ratio, variance = 120 / 105 / (150 / 90), 1 / 150 + 1 / 120 + 0.5 / 100 + 0.5 / 110
+    ratio, events, time = 120 / 105 / (150 / 90), np.array([150, 120]), np.array([90, 105])
+    extra = 0.5 / np.array([100, 110])
+    weights = 1 / (1 + extra * time * 270 / 195)
+    rate = weights @ events / (weights @ time)
+    variance = (rate / time + extra * rate**2).sum()
     assert found.estimate == [pytest.approx(ratio)] and found.measure == "rate ratio"
-    assert found.z == [[pytest.approx(-math.log(ratio) / math.sqrt(variance))]]
+    assert found.z == [[pytest.approx((150 / 90 - 120 / 105) / math.sqrt(variance))]]
     assert found.read["groups"][1] == {
         "group": "Arm 1",
         "patients": 110,
@@ -94,9 +98,10 @@ def test_the_information_follows_the_exposure():
     poisson = (1 / 1.4 + 1 / 1.05) / 2
     time = 180 / (2 * poisson + 0.5) / (200 / (poisson + 0.5))
     assert found.upper[0] == pytest.approx(norm.isf(2 * norm.sf(norm.isf(0.0125) / time**0.5)))
-    assert found.z[0][1] == pytest.approx(2.724, abs=1e-3)
+    assert found.z[0][1] == pytest.approx(60 / math.sqrt(340 + 0.5 * 340**2 / 400))
 
 
-def test_a_small_trial_has_a_lower_nominal_level():
+def test_a_small_control_group_needs_a_lower_nominal_level():
     small = {"control_count": 3, "count_ratio": 0.4, "dispersion": 0.8, "boundary": "pocock"}
-    assert 0.019 < dtlc.design(arms=1, stages=3, **small).nominal_alpha < 0.023
+    assert dtlc.design(arms=1, stages=3, **small).nominal_alpha == 0.025
+    assert dtlc.design(arms=1, stages=3, **small, control_ratio=0.5).nominal_alpha < 0.023

@@ -74,7 +74,7 @@ def test_it_gives_what_the_size_rests_on(plan, words):
     ],
 )
 def test_it_describes_no_boundary_that_the_trial_lacks(plan, lacking):
-    plan = {"arms": 2, "effect": 0.5} | plan | ({"stages": 2} if "rule" in plan else {})
+    plan = {"arms": 2, "effect": 0.5, "sd": 1} | plan | ({"stages": 2} if "rule" in plan else {})
     controls = ["control1", "control2"] if plan.get("rule") == "separate" else [0]
     rows = table([(k, j, 40, 0.1 * (k in (1, 2))) for k in (*controls, 1, 2) for j in (1, 2)])
     paper = said(dtlc.analyse(None, rows, **plan, n=40)).split("For a paper")[1]

@@ -68,7 +68,7 @@ def test_the_printed_formula_gives_the_analysis_its_z(endpoint):
     settings |= {"null_effect": -0.2} if endpoint == "normal" else {}
     settings |= {"null_hazard_ratio": 1.2} if endpoint == "survival" else {}
     if endpoint == "count":
-        frame["outcome"] = 1 + (frame.id % 4 == 0) + (frame.arm == 0)
+        frame["exposure"] = 1
     plan, z = (
         textbook.report(kind="plan", **settings),
         textbook.analyse(None, frame, **settings).z[0][0],
@@ -97,10 +97,14 @@ def test_the_printed_formula_gives_the_analysis_its_z(endpoint):
         r1, r0 = symbols["r1"], symbols["r0"]
         symbols |= {"r": (r1 + r0).clip(1 + 1e-9), "d": symbols["d1"] + symbols["d0"]}
         symbols["e"] = 1.2 * r1 / (1.2 * r1 + r0)
-    value = evaluated(plan, **{"d": 0} | symbols)
+    if endpoint == "count":
+        mean, n = frame.outcome.mean(), len(frame)
+        w1, w0 = (mean * symbols[f"n{g}"] for g in (1, 0))
+        symbols |= {"c1": 1, "m1": w1, "w1": w1, "w0": w0, "w": w1 + w0, "s": n * mean**2}
+        symbols["r"] = n * frame.outcome.var(ddof=0)
+    value = evaluated(plan, **symbols)
     assert ("sign of z is changed" in said(plan)) == (value * z < 0)
-    # The count's t is then carried to z.
-    assert abs(value) == pytest.approx(abs(z), rel=0.05 if endpoint == "count" else 1e-8)
+    assert abs(value) == pytest.approx(abs(z), rel=1e-8)
 
 
 @pytest.mark.parametrize(

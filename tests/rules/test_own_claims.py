@@ -69,7 +69,7 @@ def test_a_claim_below_the_boundary_has_no_guarantee_and_a_stricter_one_has():
 def test_an_analysis_counts_a_claim_that_the_trial_outlives():
     rows = [("control", 1, 30, 0.0), ("1", 1, 30, 0.2), ("2", 1, 30, -0.2)]
     data = table(rows, "arm stage n_new mean")
-    found = dtlc.analyse(None, data, rule=AtOnce, arms=2, stages=2, n=30, effect=0.5)
+    found = dtlc.analyse(None, data, rule=AtOnce, arms=2, stages=2, n=30, effect=0.5, sd=1)
     assert (found.kept, found.superior) == ([1], [1])
     assert set(found.conditional_power[0].values()) == {1}
 

@@ -41,7 +41,9 @@ def steady(spec: Spec) -> list[Condition]:
 
 
 def adjusted(spec: Spec) -> list[Condition]:
-    return [Condition.BASELINE, Condition.MODEL_FIT] if spec.data.covariates else []
+    if not spec.data.covariates:
+        return []
+    return [Condition.BASELINE, Condition.MODEL_FIT] if spec.data.is_wald else [Condition.BASELINE]
 
 
 def selects(spec: Spec) -> bool:

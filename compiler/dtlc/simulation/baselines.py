@@ -35,15 +35,20 @@ def with_baseline(
 
 
 def ancova(groups: Population, sums: Array, sizes: Array, by_p_value: bool) -> Array:
-    """The t of each arm, in a model of it and its control, or the z of that p-value."""
+    """The t of each arm, in a model of it and its control, or the z of that p-value.
+
+    Sums cannot give the HC2 variance, so each group's residual variance stands in for it.
+    """
     x, e, *products = sums.swapaxes(0, 1)
     about_means = np.array(products) - np.array([x * x, x * e, e * e]) / sizes
-    xx, xe, ee = (np.add(*groups.compare(each)) for each in about_means)
-    imbalance = np.subtract(*groups.compare(x / sizes))
+    xx, xe, ee = (np.array(np.broadcast_arrays(*groups.compare(each))) for each in about_means)
+    n, spread = np.array(np.broadcast_arrays(*groups.compare(sizes))), xx.sum(axis=0)
+    slope, imbalance = xe.sum(axis=0) / spread, np.subtract(*groups.compare(x / sizes))
     difference = np.subtract(*groups.compare(e / sizes + groups.means[:, None]))
-    df, spread = np.add(*groups.compare(sizes)) - 3, np.add(*groups.compare(1 / sizes))
-    variance = (ee - xe**2 / xx) / df * (spread + imbalance**2 / xx)
-    t = (difference - xe / xx * imbalance) / np.sqrt(variance)
+    free, parts = n - 1 - xx / spread, 1 / n + xx * (imbalance / spread) ** 2
+    variances = (ee - 2 * slope * xe + slope**2 * xx) / free
+    df = parts.sum(axis=0) ** 2 / (parts**2 / free).sum(axis=0)
+    t = (difference - slope * imbalance) / np.sqrt((variances * parts).sum(axis=0))
     if by_p_value:
         t = z_of(t, df)
     return np.asarray(t)

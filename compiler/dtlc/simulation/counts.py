@@ -1,4 +1,4 @@
-"""Draw counts of events, and take Wald's statistic for their log rate ratio."""
+"""Draw counts of events, and take the score statistic for their rate ratio."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from dtlc.runtime.arrays import Array, Flags, Indices
-from dtlc.simulation.outcomes import Population, Statistics, patients_in, with_lots, z_of
+from dtlc.simulation.outcomes import Population, Statistics, patients_in, with_lots
 
 
 def values_needed(mean: float, dispersion: float) -> int:
@@ -40,16 +40,25 @@ def negative_binomial(
     sums = np.zeros((2, len(chances), present.shape[1]))
 
     def test(sums: Array, n: Array) -> Array:
-        events, squares = sums
-        excess = (squares - events**2 / n) * n / np.maximum(n - 1, 1) - events
-        scale = np.maximum(np.add(*groups.compare(events**2 / n)), 1e-300)
-        estimated = np.maximum(np.add(*groups.compare(excess)) / scale, 0)
-        (arm, control), (m, m0) = groups.compare(events), groups.compare(n)
-        half = 0.5 * (np.minimum(arm, control) == 0)
-        variance = 1 / (arm + half) + 1 / (control + half) + estimated * (1 / m + 1 / m0)
-        log_ratio = np.log((arm + half) / m * m0 / (control + half))
-        t = direction * (log_ratio - margin) / np.sqrt(variance)
-        return z_of(t, np.maximum(m + m0 - 2, 1))
+        # By [arm or control, arm, trial].
+        y, squares, n = (np.array(np.broadcast_arrays(*groups.compare(x))) for x in (*sums, n))
+        ratios = np.array([math.exp(margin), 1])[:, None, None]
+
+        def fitted(weights: Array) -> tuple[Array, Array]:
+            """A patient's mean, and the weighted residuals squared, allowing for that fit."""
+            parts = weights * ratios
+            mean = ratios * (weights * y).sum(axis=0) / (parts * n).sum(axis=0)
+            residuals = (weights**2 * (squares - mean * (2 * y - n * mean))).sum(axis=0)
+            return mean, residuals / (1 - (parts**2 * n).sum(axis=0) / (parts * n).sum(axis=0) ** 2)
+
+        mean, residuals = fitted(weights := np.ones((2, 1, 1)))
+        if margin:
+            beyond = (residuals - y.sum(axis=0)).clip(0) / (n * mean**2).sum(axis=0).clip(1e-300)
+            mean, residuals = fitted(weights := 1 / (1 + beyond * mean))
+        shares = weights * ratios * n / (weights * ratios * n).sum(axis=0)
+        poisson = ((weights * shares[::-1]) ** 2 * n * mean).sum(axis=0)
+        variance = np.maximum(shares.prod(axis=0) * residuals, poisson).clip(1e-300)
+        return np.asarray(direction * weights[0] * (y[0] - n[0] * mean[0]) / np.sqrt(variance))
 
     def drawn(n: int | Indices, row: Array) -> Array:
         patients = random.multinomial(n, row, present.shape[1])

@@ -21,7 +21,7 @@ from dtlc.trial.datasets.survival import Snapshot, entries_and_dates, times_from
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
-from dtlc.trial.endpoints.log_rank import LIMITS, LogRank
+from dtlc.trial.endpoints.log_rank import LogRank
 from dtlc.trial.endpoints.records import CohortCounts, Piece, Records
 from dtlc.trial.endpoints.stagewise import FEWEST
 
@@ -192,7 +192,7 @@ class Cohorts:
             new = (now.events.sum() if now else 0) - (before.events.sum() if before else 0)
             piece = now.since(before, self.null, self.direction) if now and new > 0 else None
             arm, control = self.data.plan.sizes[[k + 1, 0], -1]
-            nothing = Contrast(lambda _: 0.0, LIMITS, self.null, self.direction)
+            nothing = Contrast.of_no_evidence(self.null, self.direction)
             found[k] = (piece or Piece(nothing, arm / (arm + control)))._replace(events=new)
         return found
 

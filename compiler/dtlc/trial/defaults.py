@@ -19,6 +19,7 @@ IN_FORMAT_1 = {
     "binding": True,
     "error_rate": "pwer",
     "round_events": "groups",
+    "adjusted_test": "wald",
 }
 """That format recorded no defaults. These are the ones that have changed since."""
 
@@ -39,6 +40,8 @@ def defaults_of(spec: Spec) -> dict[str, Any]:
     }
     if not spec.test.is_closed:
         found["error_rate"] = spec.error_rate
+    if spec.data.covariates:
+        found["adjusted_test"] = spec.data.adjusted_test
     return {key: value for key, value in found.items() if key not in spec.given}
 
 

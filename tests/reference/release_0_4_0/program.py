@@ -17,7 +17,7 @@ adjusted = dtlc.analyse(None, PATIENTS, **ONE, covariates="age", went_on="none",
 found = {
     "platform": dtlc.design(joins=[0, 1], stages=2, effect=0.5).to_dict(),
     "no control": dtlc.design(**PAIRS).to_dict(),
-    "pairs": dtlc.analyse(None, MEANS, **PAIRS, n=50).pairs,
+    "pairs": dtlc.analyse(None, MEANS, **PAIRS, n=50, sd=1).pairs,
     "combination": dtlc.design(arms=1, stages=2, effect=0.5, testing="combination").n,
     "baseline": dtlc.design(arms=2, effect=0.5, baseline_correlation=0.6).n,
     "adjusted": {key: adjusted.to_dict()[key] for key in ("z", "estimate", "departures")},

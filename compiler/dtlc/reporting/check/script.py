@@ -36,6 +36,7 @@ def write_check(
         r=literal,
         **found._asdict(),
         **found.values,
+        sheet=table.sheet,
         recipes=recipes,
         source=source and content and _seen_from(target, source),
         digest=content and md5(content, usedforsecurity=False).hexdigest(),
@@ -43,7 +44,7 @@ def write_check(
         totals={name: (np.nansum(own), np.nansum(np.abs(own))) for name, own in totals.items()},
         month=MONTH,
         fewest=FEWEST,
-        close="2e-4" if spec.data.covariates else "1e-6",
+        close="2e-4" if table.sheet.format.covariates else "1e-6",
         planned_variances=np.square([*spec.sd[:1] * len(spec.groups.controls), *spec.sd[1:]]),
     )
     if cleaned:

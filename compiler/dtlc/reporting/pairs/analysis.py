@@ -207,12 +207,6 @@ def pair_analysis(
     why.check(done)
     alerts = [*sheet.alerts, *why.explained(), *why.doubts(), *_doubts(setup, found, n)]
     alerts = [*dict.fromkeys(alerts)]
-    if records.scale.measure.endswith("ratio"):
-        alerts += [
-            f"{one['group']} has no event, so the tests and ratios of its pairs are unreliable."
-            for one in read["groups"]
-            if one.get("events", one.get("most")) == 0
-        ]
     is_alone = last.verdict.left.sum() == 1 and not goes_on
     return PairAnalysis(
         analysis=done,

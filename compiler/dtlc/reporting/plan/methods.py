@@ -160,7 +160,9 @@ def test(spec: Spec, rehearsal: Rehearsal) -> Iterator[Block]:
         legend = legend if spec.rule.has_control else of_the_others(legend)
         yield Paragraph(f"{legend}{sign}")
     if data.covariates:
-        policies = dict.fromkeys(policy(endpoint.regression) for endpoint in readings.values())
+        policies = dict.fromkeys(
+            policy(endpoint.regression, data) for endpoint in readings.values()
+        )
         coded = f", and for {listed(data.categorical)}" if data.categorical else ""
         yield Paragraph(
             f"There is a term for each category of a covariate that holds text or labels{coded}. "
@@ -177,7 +179,8 @@ def test(spec: Spec, rehearsal: Rehearsal) -> Iterator[Block]:
             "of all their data."
         )
         if spec.calendar.counts_events:
-            score = "b / se(b)^2" if data.covariates else "the log-rank score"
+            modelled = "b / se(b)^2" if data.is_wald else "U"
+            score = modelled if data.covariates else "the log-rank score"
             yield Paragraph(
                 f"A stage's z is the gain in {score} since the last analysis, over the square root "
                 "of the gain in its variance."

@@ -107,6 +107,14 @@ class DataFormat:
         ("refuse", "mean"),
         usual="refuse",
     )
+    adjusted_test: str = one_of(
+        DATA,
+        "Adjusted test",
+        "With covariates: the score test, or for a measurement a variance for each group; or wald, "
+        "the model's own test, for a plan that names it.",
+        ("score", "wald"),
+        default="score",
+    )
     confidence: float = setting(
         DATA,
         "Confidence",
@@ -177,6 +185,10 @@ class DataFormat:
     )
     is_blind: bool = False
     """Whether each row's arm is hidden as it is read. The file then needs no column for it."""
+
+    @property
+    def is_wald(self) -> bool:
+        return self.adjusted_test == "wald"
 
     def check(self) -> None:
         if self.missing_covariates and not self.covariates:

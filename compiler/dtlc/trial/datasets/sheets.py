@@ -62,6 +62,10 @@ class Sheet:
     def error(self, row: int | None, cause: str) -> DtlcError:
         return DtlcError(f"{self.name}{'' if row is None else f', row {self.rows[row]}'}: {cause}")
 
+    def warn(self, line: str) -> None:
+        if line not in self.alerts:
+            self.alerts.append(line)
+
     def leave_out(self, reason: str, rows: SupportsInt) -> None:
         self.left_out[reason] += int(rows)
 

@@ -117,7 +117,7 @@ class BinaryEndpoint(Endpoint):
     def test_words(self) -> str:
         return "Farrington and Manning's score test" if self.origin else "the pooled score test"
 
-    def test_within(self, by_period: bool) -> str:
+    def test_within(self, written: DataFormat, by_period: bool) -> str:
         return "Miettinen and Nurminen's" if self.origin else "Mantel and Haenszel's"
 
     def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:

@@ -49,7 +49,8 @@ def read_endpoint(given: Mapping[str, Any]) -> Endpoint:
     chosen = next(iter(used), ENDPOINTS[0])
     if chosen is not ENDPOINTS[0] and (absent := [k for k in chosen.example if k not in given]):
         raise DtlcError(f"A {chosen.kind} endpoint also needs {' and '.join(absent)}: add it.")
-    endpoint = chosen(**values_for(chosen, given))
+    is_spread_given = "sd" in given or "dispersion" in given
+    endpoint = chosen(**values_for(chosen, given), is_spread_given=is_spread_given)
     endpoint.check()
     return endpoint
 

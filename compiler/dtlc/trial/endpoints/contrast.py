@@ -26,6 +26,8 @@ class Contrast:
     null: float
     direction: int
     plain: float | None = None
+    fitted: Callable[[], tuple[float, float] | None] = lambda: None
+    """Where each statistic takes a fit: the model's estimate and standard error, if finite."""
 
     @classmethod
     def of_estimate(
@@ -36,10 +38,19 @@ class Contrast:
             lambda value: t_to_z((estimate - value) / se, df), limits, null, direction, estimate
         )
 
+    @classmethod
+    def of_no_evidence(cls, null: float, direction: int) -> "Contrast":
+        return cls(lambda _: 0.0, (-LOG_LIMIT, LOG_LIMIT), null, direction)
+
     def reaching(self, z: float) -> float:
         """The value at which the statistic is z: infinite if there is none."""
         from scipy.optimize import brentq
 
+        if (fit := self.fitted()) is not None and math.isfinite(z):
+            estimate, se = fit
+            low, high = (estimate - (z + side * (1 + abs(z)) / 4) * se for side in (1, -1))
+            if self.statistic(low) > z > self.statistic(high):
+                return float(brentq(lambda x: self.statistic(x) - z, low, high, xtol=1e-8 * se))
         low, high = self.limits
         if not self.statistic(low) - 1e-3 * (z == 0) > z:
             return -math.inf
@@ -59,6 +70,8 @@ class Contrast:
         """NaN if the data fit every value alike."""
         if self.plain is not None:
             return self.plain
+        if (fit := self.fitted()) is not None:
+            return fit[0]
         return self.reaching(0) if any(map(self.statistic, self.limits)) else math.nan
 
     @cached_property

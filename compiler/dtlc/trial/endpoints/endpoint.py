@@ -4,7 +4,7 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -60,6 +60,8 @@ class Endpoint(ABC):
     target_value: float | None = None
     uninteresting_value: float | None = None
     margin_value: float | None = None
+    is_spread_given: bool = field(default=False, compare=False)
+    """Whether the settings give an sd or a dispersion, which data may then leave out."""
     kind: ClassVar[str]
     measure: ClassVar[str]
     """What the three values are."""
@@ -111,15 +113,15 @@ class Endpoint(ABC):
         """The name of the test on its patients."""
 
     @abstractmethod
-    def test_within(self, by_period: bool) -> str:
+    def test_within(self, written: DataFormat, by_period: bool) -> str:
         """The name of that test within strata."""
 
     def test_name(self, written: DataFormat, by_period: bool) -> str:
         """Of the test that patients' rows get under these settings."""
         strata = ["period"] * by_period + [*written.strata]
-        name = self.test_within(by_period) if strata else self.test_words()
+        name = self.test_within(written, by_period) if strata else self.test_words()
         if written.covariates:
-            name = f"{self.adjusted_words()}, adjusted for {listed(written.covariates)}"
+            name = f"{self.adjusted_words(written)}, adjusted for {listed(written.covariates)}"
         return f"{name}, stratified by {listed(strata)}" if strata else name
 
     @abstractmethod
@@ -130,22 +132,27 @@ class Endpoint(ABC):
         is_stratified, model = by_period or bool(written.strata), self.regression
         if not written.covariates:
             return self.formula(is_stratified, by_period)
-        strata = " Each stratum has a term of its own." if is_stratified else ""
-        if is_stratified and model.has_own_strata:
-            strata = " Each stratum has a baseline hazard of its own."
+        own = "a baseline hazard" if model.has_own_strata else "a term"
+        strata = f" Each stratum has {own} of its own." if is_stratified else ""
+        fitted = f"a {model.name} of {model.equation}, which is fitted to those two groups alone"
+        if written.is_wald:
+            formula = f"z = {self.less_margin('b')} / se(b)"
+            return formula, f"Here b is the arm's coefficient in {fitted}.{strata}"
+        held = f"at {self.origin:.6g}"
+        limit = "V is at least the sum of w1 * w0 / w."
+        if model.is_free:
+            limit = "If a group has no event, V is divided by 1 + z^2 / N, for N patients in all."
         return (
-            f"z = {self.less_margin('b')} / se(b)",
-            f"Here b is the arm's coefficient in a {model.name} of {model.equation}, which is "
-            f"fitted to those two groups alone.{strata}{self.t_sentence}",
+            "z = U / sqrt(V), with V = sum(w1 * w0 * r / (w^2 - s))",
+            f"This is from {fitted}, with the arm's coefficient held {held}.{strata} U adds up the "
+            "arm's score residuals. The variances that the model gives the residuals add up to w1 "
+            "and w0 in the groups, and to w in both, and their squares to s. The residuals' own "
+            f"squares add up to r. The sum in V is over any strata. {limit}",
         )
 
     def less_margin(self, estimate: str) -> str:
         sign = "-" if self.origin > 0 else "+"
         return f"({estimate} {sign} {abs(self.origin):.6g})" if self.origin else estimate
-
-    @property
-    def t_sentence(self) -> str:
-        return ""
 
     def estimand(self, written: DataFormat) -> tuple[str, float]:
         """What patients' rows give under these settings, and the value that is tested."""
@@ -159,8 +166,9 @@ class Endpoint(ABC):
         """Empty for its usual test."""
         return data.named(self.test_name(data.sheet.format, data.by_period))
 
-    def adjusted_words(self) -> str:
-        return f"Wald's test of the arm in a {self.regression.name}"
+    def adjusted_words(self, written: DataFormat) -> str:
+        test = "Wald's test" if written.is_wald else "the score test"
+        return f"{test} of the arm in a {self.regression.name}"
 
     def check_adjustable(self) -> None:
         if self.needs_patients:
@@ -171,8 +179,9 @@ class Endpoint(ABC):
             )
 
     def adjusted(self, test: Adjusted, rows: Indices, outcome: Array, time: Array) -> Contrast:
-        fit = test.fit(rows, outcome, time)
-        return Contrast.of_estimate(fit.estimate, fit.se, self.origin, self.direction)
+        if (found := test.test(rows, outcome, time)) is None:
+            return Contrast.of_no_evidence(self.origin, self.direction)
+        return found.contrast(self.origin, self.direction)
 
     @abstractmethod
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[Population, Draw]:
@@ -250,7 +259,7 @@ class Endpoint(ABC):
 
     def defaults(self, has_rivals: bool) -> dict[str, Any]:
         """Its settings that have a default, with their values. Rivals are the other arms."""
-        usual = [one.name for one in fields(self) if one.default is not None]
+        usual = [one.name for one in fields(self) if one.metadata and one.default is not None]
         found = {typed_name(self, name): getattr(self, name) for name in usual}
         if has_rivals and self.target is not None:
             found[self.key("uninteresting")] = self.margin_value or round(self.natural(0.0), 14)

@@ -11,7 +11,7 @@ from dtlc.trial.datasets.survival import Snapshot
 from dtlc.trial.endpoints.adjusting import Adjusted
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.records import Piece
-from dtlc.trial.endpoints.regression import COX, Fit
+from dtlc.trial.endpoints.regression import COX, ScoreTest, WaldTest
 
 LIMITS = (-LOG_LIMIT, LOG_LIMIT)
 
@@ -31,8 +31,8 @@ class LogRank(NamedTuple):
 
     at_risk: Array
     events: Array
-    fit: Fit | None = None
-    """With covariates: that of the Cox model, whose score and information then stand in."""
+    model: ScoreTest | WaldTest | None = None
+    """With covariates: the test in the Cox model, whose score and variance then stand in."""
 
     @classmethod
     def of(
@@ -51,8 +51,8 @@ class LogRank(NamedTuple):
         if not data.covariates:
             return self
         own = seen.without(~np.isin(seen.group, pair))
-        fit = Adjusted(data, COX, pair, when).fit(own.rows, own.event.astype(float), own.time)
-        return self._replace(fit=fit)
+        test = Adjusted(data, COX, pair, when).test(own.rows, own.event.astype(float), own.time)
+        return self._replace(model=test)
 
     def score(self, value: float) -> Array:
         """At a log ratio: the score, its variance corrected for ties, and the control's part."""
@@ -62,14 +62,14 @@ class LogRank(NamedTuple):
         spread = share * (1 - share)
         score = self.events[0].sum() - both @ share
         found = np.array([score, both * ties @ spread, both * ties @ (spread * share)])
-        if self.fit is None:
+        if self.model is None:
             return found
-        part = found[2] / max(found[1], 1e-300)
-        return np.asarray(np.array([self.fit.estimate - value, 1, part]) / self.fit.se**2)
+        score, variance = self.model.score(value)
+        return np.array([score, variance, variance * found[2] / max(found[1], 1e-300)])
 
     def contrast(self, null: float, direction: int) -> Contrast:
-        if self.fit is not None:
-            return Contrast.of_estimate(self.fit.estimate, self.fit.se, null, direction)
+        if self.model is not None:
+            return self.model.contrast(null, direction)
 
         def statistic(value: float) -> float:
             score, variance, _ = self.score(value).tolist()

@@ -20,6 +20,7 @@ from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.codes import warn_of_codes
+from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, wholes
@@ -28,6 +29,7 @@ from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.adjusting import Adjusted, residual_sd
 from dtlc.trial.endpoints.contrast import Contrast, welch_df
 from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.endpoints.linear import Cells, linear_fit
 from dtlc.trial.endpoints.records import Records, Scale, of_groups
 from dtlc.trial.endpoints.regression import LINEAR
 from dtlc.trial.endpoints.stagewise import with_covariates, with_stages
@@ -159,7 +161,7 @@ class NormalEndpoint(Endpoint):
         )
 
     def drawn_words(self) -> str:
-        adjusted = f"{self.adjusted_words()}, adjusted for the baseline"
+        adjusted = f"{self.adjusted_words(DataFormat())}, adjusted for the baseline"
         return adjusted if self.assumes_baseline else self.test_words()
 
     def test_words(self) -> str:
@@ -169,11 +171,15 @@ class NormalEndpoint(Endpoint):
     def _t_words(self) -> str:
         return "carried to z by its p-value" if self.t_boundaries else "taken as z"
 
-    def test_within(self, by_period: bool) -> str:
-        return "Welch's" if by_period else "that of a linear model with one variance"
+    def test_within(self, written: DataFormat, by_period: bool) -> str:
+        return "Welch's" if by_period else self.adjusted_words(written)
+
+    def adjusted_words(self, written: DataFormat) -> str:
+        variance = "one variance" if written.is_wald else "a robust (HC2) variance"
+        return f"the arm's t ({self._t_words}) in a linear model with {variance}"
 
     @property
-    def t_sentence(self) -> str:
+    def _t_sentence(self) -> str:
         return f" This is a t statistic, and it is {self._t_words}."
 
     def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:
@@ -183,21 +189,23 @@ class NormalEndpoint(Endpoint):
                 "n0)))",
                 "The sums are over the strata. In each, m is a group's mean and n its patients, "
                 "and w is n1 * n0 / (n1 + n0), scaled to add to 1. A group's variance within the "
-                f"strata is v.{self.t_sentence}",
-            )
-        if is_stratified:
-            return (
-                f"z = {self.less_margin('b')} / se(b)",
-                "Here b is the arm's coefficient in a linear model with a term for each stratum, "
-                f"which is fitted to those two groups alone.{self.t_sentence}",
+                f"strata is v.{self._t_sentence}",
             )
         return (
             f"z = ({self.less_margin('m1 - m0').strip('()')}) / sqrt(v1 / n1 + v0 / n0)",
-            f"Here m is a group's mean, v its variance and n its patients.{self.t_sentence}",
+            f"Here m is a group's mean, v its variance and n its patients.{self._t_sentence}",
         )
 
-    def adjusted_words(self) -> str:
-        return f"the arm's t ({self._t_words}) in a linear model"
+    def formula_for(self, written: DataFormat, by_period: bool) -> tuple[str, str]:
+        if not (written.covariates or (written.strata and not by_period)):
+            return self.formula(by_period, by_period)
+        strata = " Each stratum has a term of its own." if written.strata or by_period else ""
+        robust = " Its variance is HC2, with Satterthwaite's degrees of freedom."
+        return (
+            f"z = {self.less_margin('b')} / se(b)",
+            "Here b is the arm's coefficient in a linear model, which is fitted to those two "
+            f"groups alone.{strata}{'' if written.is_wald else robust}{self._t_sentence}",
+        )
 
     @property
     def carries_t_to_z(self) -> bool:
@@ -244,20 +252,24 @@ class NormalEndpoint(Endpoint):
             tested = with_covariates(self, partial(self._tested, outcome), outcome)
         else:
             added, totals, squares = _summaries(data)
+            if squares is None and not self.is_spread_given:
+                raise data.sheet.error(
+                    None,
+                    "the summaries have no sd, and the settings give none. Add a column sd, or set "
+                    "sd if it is known.",
+                )
         data.check_present(added.n, range(len(added.n)), 0)
         if self.assumes_baseline and not data.sheet.format.covariates:
             data.sheet.alerts.append(UNADJUSTED)
         return with_stages(data, added, [totals, squares], tested)
 
     def adjusted(self, test: Adjusted, rows: Indices, outcome: Array, time: Array) -> Contrast:
-        (estimate, se, df, residuals), data = test.fit(rows, outcome, time), test.data
-        assert residuals is not None
-        if not se > 1e-9 * outcome.std() + 1e-13 * np.abs(outcome).max():
+        data, sample, ones = test.data, test.sample(rows, outcome, time), np.ones(len(rows))
+        is_arm = data.group[rows] == test.pair[0]
+        cells = Cells(is_arm, sample.stratum, sample.terms, outcome, ones, 0 * ones)
+        estimate, variance, df = _fitted(data, test.pair, cells)
+        if not (se := math.sqrt(variance)) > 1e-9 * outcome.std() + 1e-13 * np.abs(outcome).max():
             raise test.refusal("the covariates foretell every outcome exactly. Check them.")
-        is_control = data.group[rows] == test.pair[1]
-        n, squares = np.array([[np.bincount(is_control, residuals**p)] for p in (0, 2)])
-        if _misleads_pooling(n, squares):
-            _one_variance(data, test.pair[0], "adjusted")
         if not self.t_boundaries and df < FEW_DF:
             _t_for_z(data, f"For {test.subject}", df)
         df = df if self.t_boundaries else math.inf
@@ -288,10 +300,11 @@ class NormalEndpoint(Endpoint):
             if data.is_stratified:
                 data.shared_strata(n[..., j], pair)
                 own = None if within is None else within[:, pair, j]
-                model = _by_period if data.by_period else _linear_model
-                found = model(n[:, pair, j], means[:, pair, j], own, variances[pair, j])
-                if own is not None and not data.by_period and _misleads_pooling(n[:, pair, j], own):
-                    _one_variance(data, pair[0], "stratified")
+                sizes, centres = n[:, pair, j], means[:, pair, j]
+                if own is None or data.by_period:
+                    found = _weighted_difference(sizes, centres, own, variances[pair, j])
+                else:
+                    found = _fitted(data, pair, _cells(sizes, centres, own))
             else:
                 parts, (arm, control) = variances[pair, j] / everyone[pair, j], overall[pair, j]
                 found = arm - control, parts.sum(), float(welch_df(parts, everyone[pair, j]))
@@ -328,12 +341,23 @@ class NormalEndpoint(Endpoint):
         )
 
 
-def _one_variance(data: Dataset, arm: int, kind: str) -> None:
-    name = data.groups.names[arm]
-    data.flaws[name] = (
-        f"The {kind} test has one variance, but of {name} and its control the smaller group "
-        "varies more, so z is too large."
-    )
+def _fitted(data: Dataset, pair: list[int], cells: Cells) -> tuple[float, float, float]:
+    """The difference, its variance and its degrees of freedom."""
+    estimate, variance, df, misleads = linear_fit(cells, data.sheet.format.is_wald)
+    if misleads:
+        name = data.groups.names[pair[0]]
+        data.flaws[name] = (
+            f"With adjusted_test = wald the model has one variance, but of {name} and its control "
+            "the smaller group varies more, so z is too large."
+        )
+    return estimate, variance, df
+
+
+def _cells(n: Array, means: Array, squares: Array) -> Cells:
+    """From [stratum, arm or control]."""
+    stratum, group = is_filled = np.nonzero(n)
+    none = np.zeros((len(group), 0))
+    return Cells(group == 0, stratum, none, means[is_filled], n[is_filled], squares[is_filled])
 
 
 def _t_for_z(data: Dataset, where: str, df: float) -> None:
@@ -364,38 +388,16 @@ def _over_strata(n: Array, means: Array, within: Array | None) -> tuple[Array, A
     return everyone, overall, squares.sum(axis=0) / (everyone - 1).clip(1)
 
 
-def _linear_model(
+def _weighted_difference(
     n: Array, means: Array, within: Array | None, planned: Array
 ) -> tuple[float, float, float]:
-    """The difference beside a term for each stratum, its variance and df, from [stratum, group]."""
-    weights, differences = n.prod(axis=1) / n.sum(axis=1).clip(1), means[:, 0] - means[:, 1]
-    estimate, total = weights @ differences / weights.sum(), weights.sum()
-    if within is None:
-        return estimate, weights**2 @ (planned / n.clip(1)).sum(axis=1) / total**2, math.inf
-    df = max(1, n.sum() - np.count_nonzero(n.any(axis=1)) - 1)
-    return estimate, (within.sum() + weights @ (differences - estimate) ** 2) / df / total, df
-
-
-def _by_period(
-    n: Array, means: Array, within: Array | None, planned: Array
-) -> tuple[float, float, float]:
-    """The same, with a variance for each group: one for both fails when their ratio is uneven."""
+    """From [stratum, group]: the weighted difference, with one variance for each group."""
     free = (n - 1).clip(0).sum(axis=0)
     own = planned if within is None else within.sum(axis=0) / free.clip(1)
     weights = n.prod(axis=1) / n.sum(axis=1).clip(1)
     parts = (weights / weights.sum()) ** 2 @ (own / n.clip(1))
     estimate = weights @ (means[:, 0] - means[:, 1]) / weights.sum()
     return estimate, parts.sum(), float(welch_df(parts, free + 1))
-
-
-def _misleads_pooling(n: Array, within: Array) -> bool:
-    """From [stratum, group]: whether the variances differ beyond chance, in the way that harms."""
-    free, squares, sizes = (n - 1).clip(0).sum(axis=0), within.sum(axis=0), n.sum(axis=0)
-    if free.min() < 2 or squares.min() <= 0:
-        return False
-    own = squares / free
-    is_clear = abs(math.log(own[0] / own[1])) > 3 * math.sqrt((2 / free).sum())
-    return is_clear and (own / sizes).sum() > 1.1 * squares.sum() / free.sum() * (1 / sizes).sum()
 
 
 def _patients(data: Dataset, outcome: Array) -> tuple[Sizes, Array, Array | None]:

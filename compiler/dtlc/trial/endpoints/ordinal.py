@@ -17,6 +17,7 @@ from dtlc.simulation.playing import Draw
 from dtlc.simulation.ranks import rank_score
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import column, names_of
+from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_PATIENT
 from dtlc.trial.datasets.sheets import Sheet
@@ -69,7 +70,7 @@ class OrdinalEndpoint(Endpoint):
     def test_words(self) -> str:
         return "a rank test at the margin" if self.origin else "the rank test with ties"
 
-    def test_within(self, by_period: bool) -> str:
+    def test_within(self, written: DataFormat, by_period: bool) -> str:
         return "van Elteren's"
 
     def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:

@@ -15,6 +15,7 @@ from dtlc.simulation.playing import Draw
 from dtlc.simulation.survival import survival
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.survival import EventDriven
+from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.survival import Snapshot, read_survival
 from dtlc.trial.endpoints.contrast import Contrast
@@ -87,7 +88,7 @@ class SurvivalEndpoint(Endpoint):
     def test_words(self) -> str:
         return "the log-rank test"
 
-    def test_within(self, by_period: bool) -> str:
+    def test_within(self, written: DataFormat, by_period: bool) -> str:
         return self.test_words()
 
     def formula(self, is_stratified: bool, by_period: bool) -> tuple[str, str]:
