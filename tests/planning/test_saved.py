@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import dtlc
-from support import cli, said, table
+from support import ROOT, cli, said, table
 
 SEEDED = {"arms": 1, "categories": [0.8, 0.2], "odds_ratio": 1.5}
 PLAN = {"arms": ["Low", "High"], "effect": 2.5, "sd": 5}
@@ -78,15 +78,50 @@ def test_any_edit_is_seen(more, edits, tmp_path):
             assert "do not fit" in said(command(path))
 
 
-@pytest.mark.parametrize(
-    "command", [dtlc.design, dtlc.evaluate, lambda *a, **k: dtlc.analyse(*a, ROWS, **k)]
-)
+@pytest.mark.parametrize("command", [dtlc.design, dtlc.evaluate])
 def test_an_override_is_pointed_out_only_if_it_changes_the_design(command, tmp_path):
     path = saved(tmp_path)
     usual = command(path).upper
     assert command(path, alpha=0.025, arms="Low,High", title="New", seed=7).upper == usual
     with pytest.warns(dtlc.DtlcWarning, match="With alpha as given here, the saved sizes and b"):
         assert command(path, alpha=0.01).upper[0] > usual[0] + 0.3
+
+
+def test_a_new_alpha_gives_new_boundaries_at_the_saved_sizes():
+    cases = ROOT / "tests/reference/cases"
+    found = dtlc.analyse(
+        cases / "saved-alpha.json", cases / "alpha.csv", alpha=0.025, z_sign="benefit"
+    )
+    assert (found.upper, found.decision) == ([pytest.approx(2.963, abs=5e-4)], "continue")
+    assert found.plan["n"] == [122, 244] and "boundaries are new, at the saved sizes" in said(found)
+
+
+@pytest.mark.parametrize("plan", [{}, {"testing": "closed"}, {"testing": "combination"}], ids=str)
+def test_an_analysis_never_redesigns(plan, tmp_path):
+    path = saved(tmp_path, PLAN | plan | {"trials": 5000})
+    usual = dtlc.analyse(path, ROWS)
+    same = [{"alpha": 0.025, "arms": "Low,High"}, {"effect": 1}, {"sd": 9}, {"power": 0.5}]
+    for change in same:
+        found = dtlc.analyse(path, ROWS, **change)
+        assert found.plan["n"] == usual.plan["n"] and "are new" not in said(found)
+        assert found.plan["upper"] == pytest.approx(usual.plan["upper"], abs=1e-5)
+    (found := dtlc.analyse(path, ROWS, alpha=0.01)).save(again := tmp_path / "again.json")
+    assert found.plan["n"] == usual.plan["n"] and found.upper[0] > usual.upper[0] + 0.3
+    assert dtlc.analyse(again, ROWS).plan == found.plan
+    for change in ({"control_ratio": 2}, {"timing": [1, 3]}):
+        with pytest.raises(dtlc.DtlcError, match="would change the saved sizes"):
+            dtlc.analyse(path, ROWS, **change)
+
+
+def test_a_new_alpha_gets_a_nominal_level_of_its_own(tmp_path):
+    path = saved(tmp_path, {"arms": 1, "control_rate": 0.05, "rate": 0.2, "control_ratio": 2})
+    design, rows = dtlc.design(path), table([(0, 160, 8), (1, 80, 12)], "arm n events")
+    plan = {"arms": 1, "control_rate": 0.05, "rate": 0.2, "control_ratio": 2, "n": design.n}
+    assert (
+        dtlc.analyse(path, rows, alpha=0.05).plan["upper"]
+        == dtlc.evaluate(**plan, alpha=0.05).upper
+    )
+    assert dtlc.analyse(path, rows, control_rate=0.1).plan["upper"] == pytest.approx(design.upper)
 
 
 def test_a_saved_analysis_keeps_the_design_that_it_used(tmp_path):

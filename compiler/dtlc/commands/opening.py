@@ -10,11 +10,11 @@ import numpy as np
 from dtlc.errors import DtlcError, caution
 from dtlc.files import FilePath
 from dtlc.planning.completing import on_final_outcome
-from dtlc.planning.saved import COMBINED, ROUNDING, as_settings, held_against
+from dtlc.planning.saved import ROUNDING, as_settings, held_against
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import listed
 from dtlc.reporting.caveats import told_of
-from dtlc.trial.defaults import with_standing_defaults
+from dtlc.trial.defaults import defaults_of, with_standing_defaults
 from dtlc.trial.gathering import gather, names_under, read_settings
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import EVALUATING, Topic
@@ -41,6 +41,8 @@ ASSUMPTIONS = frozenset(
     | {"outcomes"}
 )
 """What a design assumed of its patients. A saved one can be evaluated under others."""
+EDITED = "The saved {} do not fit the saved settings, as after an edit"
+AS_THEY_STAND = "They were used as they stand, so the settings' error rate and power may fail."
 
 
 @dataclass(frozen=True)
@@ -78,39 +80,76 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
         stated = read_settings([pair for pair in typed.items() if pair[0] != "rule_file"])
         changed = [key for key in stated if key not in neutral and given[key] != own.get(key)]
         is_asked_what_if = command in ("evaluate", "simulate") and {*changed} <= ASSUMPTIONS
-        if supposed := changed if is_asked_what_if else []:
+        if supposed := changed if is_asked_what_if or command == "analyse" else []:
             neutral, changed = neutral | {*supposed}, []
         settings = {key: value for key, value in given.items() if key not in neutral}
-        spec = resolve(settings | {key: own[key] for key in own.keys() & neutral})
+        settings |= {key: own[key] for key in own.keys() & neutral}
+        if supposed and command == "analyse":
+            # A default that follows from what was typed, such as the rule, is not the saved one's.
+            settings = gather(opened, {"rule_file": typed.get("rule_file")})
+        spec = resolve(settings)
         saved, misfits = held_against(spec, figures, may_stray=not changed)
-    is_fixed = "weights" in figures and {"follow_dropped", "boundaries", *COMBINED} & {
-        *misfits,
-        *changed,
-    }
-    if changed and is_fixed and command == "analyse":
-        raise DtlcError(
-            f"A combination test is fixed by its saved design, and {listed(changed)} would change "
-            "it: remove that."
-        )
+    if supposed and saved is not None and command == "analyse":
+        return _at_saved_sizes(given, supposed, spec, saved, misfits)
     if supposed and saved is not None and not misfits:
         return Opened(with_design_of(given, spec, saved))
-    if supposed:
-        changed = supposed
+    if command != "analyse":
+        changed = changed or supposed
     if not misfits:
         return Opened(given, saved, figures)
     if changed:
         cause = f"With {listed(changed)} as given here, the saved {listed(misfits)} no longer fit"
         return Opened(given, alerts=[caution(f"{cause} the settings, and were not used.")])
-    cause = f"The saved {listed(misfits)} do not fit the saved settings, as after an edit"
+    cause = EDITED.format(listed(misfits))
     if saved is None and command == "analyse":
         raise DtlcError(f"{cause}: save the design again.")
     if saved is None or command not in (*EVALUATING, "analyse"):
         remedy = "To keep boundaries of your own, give them as upper."
         return Opened(given, alerts=[caution(f"{cause}, and were not used. {remedy}")])
-    alert = (
-        f"{cause}. They were used as they stand, so the settings' error rate and power may fail."
-    )
-    return Opened(given, saved, {}, [caution(alert)], "boundaries" in misfits)
+    return Opened(given, saved, {}, [caution(f"{cause}. {AS_THEY_STAND}")], "boundaries" in misfits)
+
+
+def _at_saved_sizes(
+    given: dict[str, Any], changed: list[str], spec: Spec, saved: Setup, misfits: list[str]
+) -> Opened:
+    """An analysis never redesigns. `spec` is the saved design's, and `given` has the changes."""
+    alerts = [caution(f"{EDITED.format(listed(misfits))}. {AS_THEY_STAND}")] if misfits else []
+    if not (of_the_test := [key for key in changed if key not in {*ASSUMPTIONS, "power"}]):
+        kept = with_design_of(given, spec, saved)
+    elif "boundaries" in misfits:
+        raise DtlcError(f"{EDITED.format('boundaries')}, so {listed(of_the_test)} cannot change.")
+    else:
+        kept = {**given, **as_settings(spec, saved), **{key: given[key] for key in changed}}
+        if "nominal_alpha" not in changed and _changes_level(spec, kept, of_the_test):
+            kept.pop("nominal_alpha", None)
+    new = resolve(kept)
+    setup = told_of(new, on_final_outcome(new, (0.0,) * new.arms))
+    was, now = saved.trial, setup.trial
+    if (was.n, was.n_control) != (now.n, now.n_control) and "n" not in changed:
+        raise DtlcError(
+            f"{listed(of_the_test or changed)} would change the saved sizes, and analyse never "
+            "redesigns a trial. Remove that, or give the new sizes as n."
+        )
+    is_same = len(was.upper) == len(now.upper) and np.allclose(was.upper, now.upper, 0, ROUNDING)
+    is_refixed = spec.test.figures(was) != new.test.figures(now) or "follow_dropped" in changed
+    is_refixed |= not (is_same or {*of_the_test} <= {"alpha", "nominal_alpha"})
+    if spec.test.is_stagewise and is_refixed:
+        raise DtlcError(
+            f"A combination test is fixed by its saved design, and {listed(changed)} would change "
+            "it: remove that."
+        )
+    if not is_same:
+        sizes = "those sizes" if "n" in changed else "the saved sizes"
+        alerts.append(
+            f"With {listed(of_the_test)} as given here, the boundaries are new, at {sizes}."
+        )
+    return Opened(kept, setup, alerts=alerts)
+
+
+def _changes_level(spec: Spec, kept: dict[str, Any], changed: list[str]) -> bool:
+    """A nominal level is for one test. A setting that repeats its default changes none."""
+    usual = read_settings([*defaults_of(spec).items()])
+    return any(kept[key] != usual.get(key) for key in changed)
 
 
 def with_design_of(given: Mapping[str, Any], spec: Spec, setup: Setup) -> dict[str, Any]:
