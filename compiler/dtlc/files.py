@@ -1,5 +1,6 @@
 """Write a file whole, or not at all, and never over an input."""
 
+import itertools
 import os
 import re
 import secrets
@@ -87,6 +88,17 @@ def check_output(path: FilePath, *inputs: FilePath | None) -> Path:
         if not is_writable and descriptor_of(target) is None:
             raise DtlcError(f"{target} is read-only: make it writable, or choose another name.")
     return target
+
+
+def free_name(path: Path, may_replace: Callable[[bytes], bool]) -> Path:
+    """For a file that the user did not name: this path, or else the same with a number."""
+    numbered = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
+    with _writing(path):
+        return next(
+            one
+            for one in itertools.chain([path], numbered)
+            if not os.path.lexists(one) or (one.is_file() and may_replace(one.read_bytes()))
+        )
 
 
 def descriptor_of(path: FilePath) -> int | None:

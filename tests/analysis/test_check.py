@@ -196,8 +196,9 @@ def test_a_rule_of_ones_own_is_printed_from_its_events(stages, tmp_path):
 def test_it_is_never_written_over_an_input_or_for_a_blind_report(tmp_path):
     path = write(tmp_path / "check_data.csv", patients("binary", TWO))
     path.write_bytes(before := path.read_text().encode("utf-16"))
-    with pytest.raises(dtlc.DtlcError, match="is the input file"):
-        dtlc.analyse(None, path, **PLAN).save(tmp_path / "check.R")
+    dtlc.analyse(None, path, **PLAN).save(tmp_path / "check.R")
+    assert agrees(tmp_path / "check.R") and (tmp_path / "check_data_2.csv").exists()
+    (tmp_path / "check.R").unlink()
     result = cli("analyse", POPTARTS, path, "--blind", "-o", tmp_path / "check.R")
     assert result.exit_code == 2 and "remove --blind" in result.output
     assert path.read_bytes() == before and not (tmp_path / "check.R").exists()

@@ -89,3 +89,24 @@ def test_generate_does_not_ignore_sizes_in_silence():
 def test_a_correlation_alone_is_not_blamed_on_a_rule(more):
     with pytest.raises(dtlc.DtlcError, match="correlation is for an early outcome"):
         dtlc.design(arms=3, effect=0.5, correlation=0.4, **more)
+
+
+def test_the_table_beside_a_check_replaces_no_file(folder):
+    (folder / "data.csv").write_text(DATA.replace(",", " "))
+    (folder / "trial_data.csv").write_text("mine")
+    for _ in range(2):
+        run = cli("analyse", "trial.toml", "data.csv", "-o", "trial.R", "--csv", "trial_data_2.csv")
+        assert run.exit_code == 0 and '"trial_data_3.csv"' in (folder / "trial.R").read_text()
+    assert (folder / "trial_data.csv").read_text() == "mine"
+    assert (folder / "trial_data_3.csv").read_text().startswith("row,group")
+    assert not (folder / "trial_data_2.csv").read_text().startswith("row,group")
+    assert not (folder / "trial_data_4.csv").exists()
+
+
+def test_a_report_and_its_plots_replace_no_file_that_was_not_named(folder):
+    for name in ("report.html", "sizes.svg"):
+        (folder / name).write_text("mine")
+    for _ in range(2):
+        assert "Wrote report_2.html" in cli("report", "trial.toml", "--plots", ".").stderr
+    assert (folder / "report.html").read_text() == (folder / "sizes.svg").read_text() == "mine"
+    assert [path.name for path in folder.glob("sizes_*")] == ["sizes_2.svg"]

@@ -48,11 +48,13 @@ def canvas(height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def image(figure: Figure, format: str) -> bytes:
+def image(figure: Figure, format: str, mark: str | None = None) -> bytes:
+    """The `mark` is written in the file as its maker."""
     stream = io.BytesIO()
     metadata = dict.fromkeys(
         ("Date", "Creator", "Format", "Type") if format == "svg" else ("Software",)
     )
+    metadata |= {"Creator" if format == "svg" else "Software": mark}
     with plain_style(), warnings.catch_warnings():
         if format == "svg":
             # The text stays text, so the reader's fonts draw the letters that ours lack.

@@ -10,7 +10,7 @@ import numpy as np
 
 from dtlc.compiler.driver import check_choice
 from dtlc.errors import DtlcError, caution
-from dtlc.files import FilePath, Output
+from dtlc.files import FilePath, Output, free_name
 from dtlc.planning.curves import Curves
 from dtlc.presentation import plotting
 from dtlc.presentation.blocks import (
@@ -39,6 +39,7 @@ from dtlc.version import VERSION
 
 Checks = dict[str, list[Evaluation]]
 """For each way of simulating: the trial under the LFC, and under the global null."""
+PLOT_MARK = "Drawn by dtlc"
 
 
 class Plot(NamedTuple):
@@ -102,10 +103,12 @@ class Report(Output):
     def save_plots(self, folder: FilePath, format: str = "svg") -> list[Path]:
         """Write each plot into the folder, as svg or png."""
         check_plot_target(folder, format)
-        images = {
-            Path(folder, f"{name}.{format.lower()}"): image(plot, format.lower())
-            for name, plot in self.plots.items()
-        }
+        images = {}
+        for name, plot in self.plots.items():
+            # A plot that dtlc drew is brought up to date, as a document may link to it.
+            usual = Path(folder, f"{name}.{format.lower()}")
+            path = free_name(usual, lambda found: PLOT_MARK.encode() in found)
+            images[path] = image(plot, format.lower(), PLOT_MARK)
         try:
             Path(folder).mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -129,7 +129,8 @@ def deliver(
         targets[check_output(csv, file)] = "csv"
     with working(tells=False) as said:
         result = compute()
-        for path, own in targets.items():
+        # The table is first, so that a file which goes with the output cannot take its name.
+        for path, own in reversed(targets.items()):
             result.save(path, own)
     is_printed = 1 not in map(descriptor_of, targets)
     is_text = is_printed and not as_json

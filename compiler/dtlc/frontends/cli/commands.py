@@ -10,7 +10,7 @@ import typer
 
 import dtlc
 from dtlc.errors import DtlcError
-from dtlc.files import check_output
+from dtlc.files import check_output, free_name
 from dtlc.frontends.cli.application import (
     AsJson,
     Csv,
@@ -239,7 +239,7 @@ def report(
         Path | None,
         output_option(
             "The file: .html, or with no plots .md, .tex, .txt or .csv. Default: report.html, or "
-            "plan.html."
+            "plan.html, with a number if that is taken."
         ),
     ] = None,
     plots: Annotated[
@@ -254,14 +254,17 @@ def report(
     from dtlc.reporting.report import check_plot_target, report_format
 
     is_plan = word(kind) == "plan"
-    output = output or Path("plan.html" if is_plan else "report.html")
-    report_format(check_output(output, file, settings.get("rule_file")))
+    if output is not None:
+        report_format(check_output(output, file, settings.get("rule_file")))
     if plots is not None and is_plan:
         raise DtlcError("An analysis plan has no plots: remove --plots, or --kind.")
     if plots is not None:
         check_plot_target(plots, plot_format)
     with working():
         result = dtlc.report(file, kind=kind, **settings)
+        if output is None:
+            usual = Path("plan.html" if is_plan else "report.html")
+            output = free_name(usual, lambda found: found == result.html.encode())
         result.save(output)
         saved = [] if plots is None else result.save_plots(plots, plot_format)
     tell(f"Wrote {output}" + (f", and {len(saved)} plots in {plots}." if saved else "."))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dtlc.errors import LimitError, caution
-from dtlc.files import FilePath, check_output, write_file
+from dtlc.files import FilePath, check_output, free_name, write_file
 from dtlc.rendering import render
 from dtlc.reporting.check.figures import CheckFigures
 from dtlc.reporting.check.literals import literal
@@ -27,9 +27,11 @@ def write_check(
         raise LimitError(f"The check in R takes summaries of {MOST_PATIENTS:,} patients at most.")
     content = _content(source, table.sheet.fingerprint)
     recipes = None if content is None else recipes_for(table, content)
-    cleaned = (
-        None if recipes else check_output(target.with_name(f"{target.stem}_data.csv"), *inputs)
-    )
+    cleaned, tidy = None, b""
+    if not recipes:
+        tidy = table.as_csv().encode()
+        usual = target.with_name(f"{target.stem}_data.csv")
+        cleaned = free_name(usual, lambda found: found == tidy)
     totals = {name: table.used(name) + 1 for name in table.columns}
     script = render(
         "check/script.R",
@@ -47,8 +49,8 @@ def write_check(
         close="2e-4" if table.sheet.format.covariates else "1e-6",
         planned_variances=np.square([*spec.sd[:1] * len(spec.groups.controls), *spec.sd[1:]]),
     )
-    if cleaned:
-        write_file(cleaned, table.as_csv())
+    if cleaned and not cleaned.exists():
+        write_file(cleaned, tidy)
     write_file(target, script)
     if cleaned:
         caution(
