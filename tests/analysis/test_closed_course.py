@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import dtlc
-from support import said, table, textbook
+from support import ROOT, said, table, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 
@@ -88,3 +88,16 @@ def test_an_arm_that_went_on_after_it_was_superior_is_said_to_have_fallen():
     rows = [(0, 1, 50, 0), (1, 1, 50, 0.9), (2, 1, 50, 0), (0, 2, 50, 0), (1, 2, 50, -0.5)]
     words = said(analyse(rows, schedule=[2, 1], n=50)).split("For a paper")[1]
     assert "superior at analysis 1, and went on" in words and "its z has fallen since" in words
+
+
+def test_the_page_says_first_that_no_arm_can_still_win():
+    plan = {"schedule": "3:3", "effect": 0.5, "sd": 1, "n": 40, "testing": "combination"}
+    data = ROOT / "tests/reference/cases/hopeless.csv"
+    found = dtlc.analyse(None, data, **plan, intersection_test="bonferroni")
+    assert found.reasons[0] == "No arm can still be found superior."
+    assert said(found).index(found.reasons[0]) < said(found).index("Decision")
+    assert "can still" not in said(dtlc.analyse(None, data, **plan))
+    spent = {"arms": 1, "stages": 2, "effect": 0.5, "sd": 1, "n": 40, "boundary": "spend-obf"}
+    rows = table([(0, 1, 90, 0), (1, 1, 90, 0.1)], "arm stage n mean")
+    with pytest.warns(dtlc.DtlcWarning, match="spend all of alpha"):
+        assert dtlc.analyse(None, rows, **spent).reasons[0] == found.reasons[0]

@@ -261,14 +261,13 @@ def test_what_the_data_have_no_use_for_is_pointed_out(patients):
         ({"hazard_ratio": 0.6, "lower": 0.4462, "upper": 0.8067}, {"confidence": "90%"}),
         ({"hazard_ratio": 0.6, "se": 0.18, "z": -2.838}, {}),
         ({"coef": -0.5108, "conf.low": -0.8636, "conf.high": -0.158}, {}),
-        ({"z": -2.838, "events": 124}, {}),
+        ({"z": -2.838, "events": 124}, {"z_sign": "estimate"}),
         ({"z": 2.838, "events": 124}, {"z_sign": "benefit"}),
     ],
 )
 def test_what_a_model_prints_gives_its_z(row, settings):
     found = dtlc.analyse(None, [{"arm": 1} | row], **SURVIVAL, **settings)
     assert (found.z[0][0], found.estimate[0]) == pytest.approx((2.838, 0.6), abs=2e-3)
-    assert ("Set z_sign" in said(found)) == (row.get("z") == -2.838 and "se" not in row)
 
 
 @pytest.mark.parametrize(

@@ -234,13 +234,12 @@ def test_cumulative_means_and_sds_give_the_patients_own_statistics():
     assert clean.read["left_out"] == {"in a pipeline": 4}
 
 
-def test_a_ratio_given_for_its_log_is_the_first_warning(read):
+def test_an_estimate_that_may_be_a_ratio_gets_a_question(read):
     plan = {"arms": 1, "stages": 2, "hazard_ratio": 0.7, "futility": 0}
-    with pytest.warns(dtlc.DtlcWarning, match="may be the ratio itself"):
-        found = read("arm,stage,estimate,se\n1,1,0.7,0.15", plan)
-    assert said(found).index("was read as a log") < said(found).index("Stop for futility")
-    assert read("arm,stage,log_ratio,se\n1,1,0.7,0.15", plan).z == found.z
-    assert "ratio itself" not in said(read("arm,stage,estimate,se\n1,1,0.02,0.15", plan))
+    with pytest.raises(dtlc.DtlcError, match="may be a ratio, or its log"):
+        read("arm,stage,estimate,se\n1,1,0.7,0.15", plan)
+    assert read("arm,stage,log_ratio,se\n1,1,0.7,0.15", plan).z == [[pytest.approx(-0.7 / 0.15)]]
+    assert read("arm,stage,estimate,se\n1,1,0.02,0.15", plan).z == [[pytest.approx(-0.02 / 0.15)]]
 
 
 def test_a_stages_number_is_never_a_month(read):

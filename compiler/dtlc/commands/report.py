@@ -59,6 +59,8 @@ def _plan(file: FilePath | None, settings: dict[str, Any]) -> AnalysisPlan:
     given = {key: value for key, value in opened.given.items() if key not in OF_THE_RUN}
     opened = replace(opened, given=given)
     spec, setup = opened.to_analyse(opened.spec())
+    for reading in spec.readings if spec.data.covariates else ():
+        reading.endpoint.check_adjustable()
     plan = spec.reads.as_analysed(setup.trial.null)
     rehearsal = rehearse(spec, plan, setup.stepdown, opened.has_edited_boundaries)
     assumes_baseline = any(reading.endpoint.assumes_baseline for reading in spec.readings)

@@ -178,6 +178,8 @@ class Caveats:
     """Arms and groups count from 0, and analyses from 1."""
 
     is_resized: bool
+    is_hopeless: bool
+    """Whether the trial goes on, though no later data could add a superior arm."""
     harms: list[Harm]
     resized: list[Resized]
     moved: list[Moved]

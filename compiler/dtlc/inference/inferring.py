@@ -85,8 +85,10 @@ def infer(
         outcome=spec.readings[0 if records.final is None else -1].name or None,
         cohorts=[*_cohorts(history)] or None,
     )
+    waiting = np.flatnonzero(look.onward & ~superior).tolist()
     caveats = Caveats(
         is_resized=estimator.is_resized,
+        is_hopeless=bool(waiting) and not any(monitor.can_still_win(history, k) for k in waiting),
         harms=harms,
         resized=[*checking.resized(spec, history)],
         moved=[*checking.moved(spec, history, monitor)],

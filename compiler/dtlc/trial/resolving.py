@@ -120,8 +120,6 @@ def resolve(given: Mapping[str, Any]) -> Spec:
     )
     spec.data.check()
     _check_whole(spec)
-    for reading in spec.readings if spec.data.covariates else ():
-        reading.endpoint.check_adjustable()
     if any(spent_by(spec.boundary, alpha, analyses)[: reads.selections]):
         raise DtlcError("boundary spends error at the selection, which cannot stop: begin with 0.")
     return spec

@@ -88,6 +88,9 @@ class ClosedMonitor(ClosureMonitor):
         resizer = ClosedResizer(self.spec, history, self.local, self.found_at > 0)
         return resizer.prospects(), resizer.sized_for
 
+    def can_still_win(self, history: History, arm: int) -> bool:
+        return all(one.error != 0 for one in self.local.sets if arm in one.arms)
+
     def turns(self, look: Look, used: float, planned: float) -> bool:
         """For the set of all arms."""
         return bool((look.z.max() > used) != (look.z.max() > planned))

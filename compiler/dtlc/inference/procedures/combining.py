@@ -32,7 +32,7 @@ from dtlc.inference.prospects import no_prospects
 from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Closure, members, sets_of
 from dtlc.multiplicity.combination import Combination, StageData, by_piece
-from dtlc.multiplicity.intersections import IntersectionTest
+from dtlc.multiplicity.intersections import LOWEST, IntersectionTest
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
@@ -192,6 +192,14 @@ class CombinationMonitor(ClosureMonitor):
         name, superior = self.test.intersection_test, self.found_at > 0
         resizer = CombinedResizer(self.spec, history, self.local, superior, name, self.shares)
         return resizer.prospects(self.to_come(len(history.looks))), resizer.sized_for
+
+    def can_still_win(self, history: History, arm: int) -> bool:
+        """No later stage makes up for a p-value of 1."""
+        if not self.pieces:
+            return True
+        by_stage = self.local.every_set()
+        standing = self.holds[arm] & ~self.local.crosses(by_stage)
+        return bool((by_stage[:, standing] > LOWEST).all())
 
     def turns(self, look: Look, used: float, planned: float) -> bool:
         return False

@@ -127,6 +127,10 @@ class Monitor:
         """With the arm for which a size was sought, if one was."""
         return planned_prospects(self.spec, history), None
 
+    def can_still_win(self, history: History, arm: int) -> bool:
+        """Of an arm that goes on: whether any later data could make it superior."""
+        return min(history.trial.upper[len(history.looks) :]) < np.inf
+
     def turns(self, look: Look, used: float, planned: float) -> bool:
         """Whether the planned boundary would have given another decision."""
         kept, superior, _ = look.as_planned

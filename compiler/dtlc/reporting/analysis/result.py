@@ -39,6 +39,8 @@ class Analysis(Findings, Checkable):
     rows: int
     read: dict[str, Any]
     _alerts: int = field(repr=False, compare=False)
+    _headlines: int = field(repr=False, compare=False)
+    """So many of the first reasons stand above the decision."""
     _spec: Spec = field(repr=False, compare=False)
     _conduct: Conduct = field(repr=False, compare=False)
     _curves: list[tuple[Array, Array]] = field(repr=False, compare=False)
@@ -66,17 +68,16 @@ class Analysis(Findings, Checkable):
     def _document(self, plots: bool = False) -> Document:
         spec = self._spec
         title = f"analysis {self.analysis} of {spec.rule.analyses}"
-        harm = len(self.harmful or ())
         paths, forest, curves = self._figures() if plots else ([], [], [])
         allowances = committee.allowances(spec, tables.quotes_of(self, spec), self._guarantees[-1])
         paper = [] if self.kept else paragraphs(self, spec, self._conduct, self._guarantees)
         blocks: list[Block] = [
-            *(Heading(2, line) for line in self.reasons[:harm]),
+            *(Heading(2, line) for line in self.reasons[: self._headlines]),
             Heading(1, f"Decision: {self.decision}"),
             Notes(
                 [
                     *self.notes[: self._alerts],
-                    *self.reasons[harm:],
+                    *self.reasons[self._headlines :],
                     *self._needs(),
                     self._direction(),
                 ]

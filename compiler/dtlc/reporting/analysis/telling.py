@@ -24,6 +24,7 @@ def analysis_of(
         sheet, spec.groups.names, data.shown, int(history.split(records.added.rows)[1].sum())
     )
     harm, late = [*verdict.harm(spec, found)], [*verdict.late_claims(spec, found)]
+    headlines = [*verdict.hopeless(spec, found), *harm]
     changed = {one.stage - 1 for one in caveats.resized}
     changed |= {findings.analysis} if spec.data.n_to_come else set()
     why = Reasons(spec.data.reasons, dict(departures.departures(spec, history)), changed)
@@ -43,7 +44,7 @@ def analysis_of(
     return Analysis(
         **vars(findings),
         reasons=[
-            *harm,
+            *headlines,
             *verdict.decision(spec, found),
             *why.remarks(),
             *why.lacking(),
@@ -70,6 +71,7 @@ def analysis_of(
         rows=len(sheet.rows),
         read=read,
         _alerts=len(opened) + len(alerts),
+        _headlines=len(headlines),
         _spec=spec,
         _guarantees=guarantees,
         _conduct=Conduct(

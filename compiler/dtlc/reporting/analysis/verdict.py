@@ -47,6 +47,12 @@ def named(spec: Spec, flags: Flags) -> str:
     )
 
 
+def hopeless(spec: Spec, found: Inference) -> Iterator[str]:
+    if found.caveats.is_hopeless:
+        other = "other " if found.findings.superior else ""
+        yield f"No {other}arm can still be found {in_terms(spec, 'superior')}."
+
+
 def harm(spec: Spec, found: Inference) -> Iterator[str]:
     than = "the margin" if spec.endpoint.origin else "the control"
     what = "combined z" if found.findings.weights else "z"
@@ -125,6 +131,12 @@ def needs(spec: Spec, found: Inference) -> Iterator[str]:
         else:
             why = "its test had no error left"
             yield f"No z would have done for {name} at analysis {len(row)}: {why}."
+    if found.caveats.is_hopeless:
+        why = "the test has no error left to spend"
+        if found.findings.weights:
+            why = "each of those arms is in a set whose p-value in a stage was 1"
+        yield f"No later data can give a claim, as {why}."
+        return
     if (leader := found.caveats.resizing_for) is None:
         return
     aim = f"{spec.names[leader]} a conditional power of {spec.power:g} at the target"

@@ -127,7 +127,7 @@ class DataFormat:
         "Sign of z",
         "Whether your own z, given alone, has the sign of the estimate, or has benefit above 0.",
         ("estimate", "benefit"),
-        usual="estimate, with a warning",
+        usual="asked for",
     )
     dates: tuple[str, ...] = setting(
         DATA,

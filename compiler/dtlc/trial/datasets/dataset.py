@@ -129,7 +129,7 @@ class Dataset:
 
     def named(self, test: str) -> str:
         """Note and return the test's full name, if there are strata or covariates."""
-        if not (self.is_stratified or self.covariates):
+        if not (self.covariates or self.is_stratified):
             return ""
         is_counted = self.is_stratified and not self.by_period
         named = test + (f" ({self.stratum.max() + 1} strata)" if is_counted else "")

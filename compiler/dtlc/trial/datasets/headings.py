@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ PARTS = {
     "id": "patientid patient subjectid subject usubjid participant participantid recordid subjid "
     "ptid patid patientnumber patientno subjectnumber subjectno participantnumber participantno "
     "studyid",
-    "estimate": "logratio coef",
+    "estimate": "logratio coef riskdifference",
     "ratio": "hazardratio oddsratio countratio rateratio",
     "se": "standarderror stderr std.error secoef sem",
     "lower": "conf.low cilower lowercl lcl",
@@ -39,6 +39,7 @@ ANALYSIS_COLUMNS = ("trtp", "trt01p", "usubjid", "avisit", "avisitn")
 HINTS = ("analysis_flag", "derivation", "site")
 """Parts that only help to read the others."""
 ESSENTIAL = ("arm", "stage", "id", "outcome", "early", "entry", "time", "event", "exposure")
+NOT_ESTIMATES = ("outcome", "time", "end", "early", "early_time", "early_end", "mean")
 BY_PATIENT = {"outcome": "response aval avalc", "change": "chg"}
 BY_GROUP = {"n": "nnew count size ncumulative samplesizes"}
 _LIKELY = {
@@ -119,6 +120,13 @@ class Headings:
                 places = [i for i, cell in enumerate(words) if cell == spelling]
                 found[part] = [Place(i, spelling) for i in places[: 1 if part in HINTS else None]]
         return {part: places for part, places in found.items() if places}
+
+    def for_header(self, row: Row) -> "Headings":
+        """A user's own estimates have been adjusted already, and hold no such columns."""
+        found = self.matches(row).keys()
+        if found.isdisjoint(("estimate", "ratio", "z")) or not found.isdisjoint(NOT_ESTIMATES):
+            return self
+        return replace(self, format=replace(self.format, strata=(), covariates=()))
 
     def is_known(self, heading: Any) -> bool:
         return bool(self.matches([heading]))

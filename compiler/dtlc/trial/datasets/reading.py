@@ -39,6 +39,7 @@ def read_sheet(data: Any, groups: Sequence[str], headings: Headings, form: str) 
             source, head = long, list(long.rows)
             found = 0, 1, head[0][1]
         above, depth, header = found
+        headings = headings.for_header(header)
         titles, places = [" ".join(str(c).split()) for c in header], headings.places(header, name)
         if is_added := "arm" not in places:
             # Only a blind file gets here. It is given an empty column, which the rest can count on.

@@ -106,6 +106,10 @@ class Sheet:
     def heading(self, part: str) -> str:
         return self.header[self.places[part].column]
 
+    def spelling(self, part: str) -> str:
+        """Which of its names the part goes by. Empty if there is no such column."""
+        return self.places[part].spelling if part in self.places else ""
+
     @property
     def format(self) -> DataFormat:
         return self.headings.format

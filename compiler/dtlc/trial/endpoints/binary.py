@@ -76,6 +76,7 @@ class BinaryEndpoint(Endpoint):
     rates: Numbers | None = setting(
         Topic.GIVEN, "True rates", each(RATE), "Binary: each arm's true rate, in place of effects."
     )
+    other_estimates = " If they are differences in rates, name their column risk_difference."
     kind, measure, log_scale = "binary", "rate", "log odds ratio"
     example = {"rate": "7%", "control_rate": "12%"}
     is_drawn_in_pairs = is_coded = True
@@ -162,10 +163,13 @@ class BinaryEndpoint(Endpoint):
         target = abs(self.natural(self.effect) - self.exact_sums.null_rate)
         return Scale("difference in rates", lambda value: min(1.0, max(-1.0, value)), target)
 
-    def of_estimates(self) -> tuple[Scale, float, float]:
-        if self.needs_patients:
+    def of_estimates(self, sheet: Sheet) -> tuple[Scale, float, float]:
+        if self.needs_patients and sheet.spelling("estimate") == "logratio":
+            cause = f"{self.key('margin')} is a margin on the difference in rates"
+            raise sheet.error(None, f"{cause}: give a risk_difference, and not a log ratio.")
+        if self.needs_patients or sheet.spelling("estimate") == "riskdifference":
             return self._on_rates, self.exact_sums.margin, self.exact_sums.sd**2
-        return super().of_estimates()
+        return super().of_estimates(sheet)
 
     def outcomes(self, sheet: Sheet) -> Array:
         return answers(sheet, "outcome")[0]

@@ -84,13 +84,12 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
     if not may_be_either and sheet.format.cumulative not in (None, is_total):
         rows = "estimates are from all the data so far" if is_total else "a patient has one row"
         raise sheet.error(None, f"cumulative is for summaries, and {rows}: remove it.")
-    if is_total and sheet.format.strata:
+    if is_total and (sheet.format.strata or sheet.format.covariates):
+        raise sheet.error(None, "give estimates or outcomes, and not columns of both.")
+    if is_summary and sheet.format.covariates:
         raise sheet.error(
-            None, "strata is for patients or summaries, and these are estimates: remove it."
+            None, "covariates needs a row for each patient, and these are summaries: remove it."
         )
-    if sheet.format.covariates and (is_summary or is_total):
-        cause = "covariates needs a row for each patient, and these are"
-        raise sheet.error(None, f"{cause} {'estimates' if is_total else 'summaries'}: remove it.")
     records = read_estimates(data, endpoint) if is_total else endpoint.read(data, form)
     point_out_unused(data)
     warn_of_shared_codes(sheet)
@@ -99,11 +98,14 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
 
 def point_out_unused(data: Dataset) -> None:
     sheet, usual = data.sheet, DataFormat()
+    read = {place.column for part, place in sheet.places.items() if part in sheet.used}
     parts = (*NEVER_IDLE, *sheet.headings.named)
     idle = [
         f"the column {sheet.heading(p)}"
         for p in dict.fromkeys(parts)
-        if p in sheet.columns.keys() - sheet.used and p.split()[0] != "id"
+        if p in sheet.columns
+        and sheet.places[p].column not in read
+        and p.split()[0] not in ("id", "where")
     ]
     for name in ("event_values", "no_event_values", "levels", "dates", "confidence", "z_sign"):
         if name not in sheet.used and getattr(sheet.format, name) != getattr(usual, name):

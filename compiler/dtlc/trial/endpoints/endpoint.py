@@ -85,6 +85,8 @@ class Endpoint(ABC):
     is_drawn_in_pairs: ClassVar[bool] = False
     variance_words: ClassVar[str] = ""
     """Where the approximation takes the variance, if that needs saying."""
+    other_estimates: ClassVar[str] = ""
+    """Advice for a user's own estimates that are not on its usual scale."""
     factor: ClassVar[int] = 1
     """100 if its values are shown as percentages."""
 
@@ -311,8 +313,11 @@ class Endpoint(ABC):
         measure = self.log_scale.removeprefix("log ")
         return Scale(measure, lambda log: math.inf if log > 700 else math.exp(log), self.target)
 
-    def of_estimates(self) -> tuple[Scale, float, float]:
+    def of_estimates(self, sheet: Sheet) -> tuple[Scale, float, float]:
         """A user's own: their scale and null value, and what takes an se to the design's."""
+        if sheet.spelling("estimate") == "riskdifference":
+            cause = f"{sheet.heading('estimate')} is for a binary endpoint"
+            raise sheet.error(None, f"{cause}: give the {self.scale.measure}.")
         return self.scale, self.origin, 1.0
 
     def shown(self, effect: float) -> str:

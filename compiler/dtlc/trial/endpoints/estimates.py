@@ -53,7 +53,8 @@ class Fits(NamedTuple):
 
 
 def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
-    sheet, controls, (scale, null, unit) = data.sheet, data.plan.controls, endpoint.of_estimates()
+    sheet, controls = data.sheet, data.plan.controls
+    scale, null, unit = endpoint.of_estimates(sheet)
     cause = "an estimate is of an arm against the control: remove the control's row."
     check(sheet, data.group < controls, lambda _: cause)
     data.check_one_row_each("arm and analysis")
@@ -106,10 +107,10 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
         raise sheet.error(
             0,
             f"se is {ratio:.2g} times what the design expects: give {units}, in the design's "
-            "units.",
+            f"units.{endpoint.other_estimates if is_log else ''}",
         )
-    if is_log and "estimate" in sheet.used and sheet.places["estimate"].spelling == "estimate":
-        sheet.alerts[:0] = _ratio_warning(endpoint, given, errors)
+    if is_log and "estimate" in sheet.used and sheet.spelling("estimate") == "estimate":
+        _check_are_logs(sheet, endpoint, given, errors)
     data.notes.append(f"The estimates were taken as {units}, each of an arm against the control.")
     variances = sized[controls:] ** 2
     added = Sizes(_added_by(data, variances), 0 * rows, rows)
@@ -122,7 +123,7 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
 
 def _printed(data: Dataset, endpoint: Endpoint, by_events: Array | None) -> Fits:
     """By row."""
-    sheet, (scale, null, _) = data.sheet, endpoint.of_estimates()
+    sheet, (scale, null, _) = data.sheet, endpoint.of_estimates(data.sheet)
     df = _degrees_of_freedom(sheet)
     if sheet.columns.keys() & {"estimate", "ratio"}:
         return Fits(*_estimates(sheet, scale.measure, null, df), df)
@@ -185,10 +186,10 @@ def _signed_z(sheet: Sheet, endpoint: Endpoint) -> Array:
     """With the sign of the estimate."""
     sign = sheet.setting("z_sign")
     if sign is None and endpoint.direction < 0:
-        sheet.alerts.append(
-            f"z was taken to have the sign of the {endpoint.log_scale}, as a model prints it, so "
-            "that below 0 is a benefit. Set z_sign to estimate if that is right, or to benefit if "
-            "above 0 is."
+        raise sheet.error(
+            None,
+            "a z above 0 may mean benefit or harm. Set z_sign = estimate if it has the sign of the "
+            f"{endpoint.log_scale}, as a model prints it, or benefit if above 0 is better.",
         )
     return numbers(sheet, "z") * (endpoint.direction if sign == "benefit" else 1)
 
@@ -266,19 +267,18 @@ def _added_by(data: Dataset, variances: Array) -> Array:
     return np.where(sizes > 0, added, 0.0)
 
 
-def _ratio_warning(endpoint: Endpoint, estimates: Array, se: Array) -> list[str]:
-    """If their logs are plausible, or no further than they are from what the design expects."""
+def _check_are_logs(sheet: Sheet, endpoint: Endpoint, estimates: Array, se: Array) -> None:
+    """Ask if their logs are plausible, or no further than they are from what the design expects."""
     if estimates.min() <= 0:
-        return []
+        return
     ends = sorted((0.0, endpoint.origin + endpoint.direction * (endpoint.target or 0)))
     as_given, as_ratios = (
         (np.abs(logs - logs.clip(ends[0], ends[1])) / se).max()
         for logs in (estimates, np.log(estimates))
     )
-    if as_ratios > max(PLAUSIBLE, as_given):
-        return []
-    return [
-        f"estimate = {estimates[0]:g} was read as a log, which makes a ratio of "
-        f"{math.exp(min(estimates[0], 700)):.3g}, but it may be the ratio itself. If so, name "
-        "the column so, as hazard_ratio; if not, name it log_ratio."
-    ]
+    if as_ratios <= max(PLAUSIBLE, as_given):
+        raise sheet.error(
+            None,
+            f"estimate = {estimates[0]:g} may be a ratio, or its log. Name the column log_ratio, "
+            f"or {endpoint.scale.measure.replace(' ', '_')}.",
+        )

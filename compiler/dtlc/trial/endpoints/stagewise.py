@@ -53,6 +53,7 @@ def with_covariates(
         records = tested(data, added, *tables)
         if not data.covariates:
             return records
+        endpoint.check_adjustable()
 
         def test(pair: list[int], j: int) -> Contrast:
             check_groups(data, added, pair)
