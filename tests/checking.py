@@ -80,6 +80,7 @@ def cases():
             plan = settings_for(name, TWO, **combined, strata="sex", cumulative=True)
             yield f"{name}, totals", totals, plan
     yield from with_no_events()
+    yield from with_other_controls()
     yield from designs()
     yield from other_data()
 
@@ -92,6 +93,15 @@ def with_no_events():
         yield f"{name}, no events", frame, settings_for(name, TWO, **plan, **ADJUSTED)
     totals = summaries("count", patients("count", TWO)).assign(dispersion=[0.4, 0.5, 0.9, 0.7, 0])
     yield "count, dispersions", totals, settings_for("count", TWO, **plan)
+
+
+def with_other_controls():
+    frame = patients("survival", stages := [(0, 1, 2)])
+    frame = frame[(frame.arm != 2) | (frame.entry > 5)]
+    yield "late controls", frame, settings_for("survival", stages, rule="multi-arm", arms=2)
+    late = ROOT / "tests/reference/cases/late-arm.csv"
+    plan = {"arms": 3, "joins": [0, 0, 1], "effect": 0.5, "went_on": "1,2", "dates": [10, 20]}
+    yield "late arm", late, plan
 
 
 def designs():

@@ -29,6 +29,8 @@ def assert_holds(now, then, tolerance, path=()):
         for key, value in then.items():
             if key in MAY_CHANGE:
                 assert key in now, path
+            elif key == "conditions":
+                assert set(now[key]) >= set(value), path
             else:
                 assert_holds(now[key], value, tolerance, (*path, key))
     elif isinstance(then, list):

@@ -6,7 +6,7 @@ import pytest
 
 import dtlc
 from platform_study import within_periods
-from support import said, table
+from support import ROOT, said, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 PLAN = {"joins": [0, 1], "stages": 2, "effect": 0.4, "sd": 1, "n": 50, "futility": "none"}
@@ -107,6 +107,27 @@ def test_an_arm_that_opens_between_dates_has_the_controls_from_then(opens):
     beside = (frame.arm == 0) & frame.entry.between(frame.entry[frame.arm == 2].min(), 20)
     assert found.concurrent_controls[1] == beside.sum() and found.z[1][1] is None
     assert found.joins[1] == pytest.approx(opens / 10, abs=0.15)
+
+
+LATE = {"arms": 3, "joins": [0, 0, 1], "effect": 0.5, "went_on": "1,2"}
+
+
+@pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
+def test_a_late_arms_controls_are_from_its_stated_opening_or_its_first_patient():
+    frame = pd.read_csv(ROOT / "tests/reference/cases/late-arm.csv")
+    start = pd.Timestamp("2026-01-01")
+    dated = frame.assign(entry=start + pd.to_timedelta((30 * frame.entry).round(), "D"))
+
+    def controls(data, **more):
+        return dtlc.analyse(None, data, **LATE, **more).concurrent_controls[2]
+
+    assert controls(frame, dates=[10, 20]) == 26
+    assert controls(frame.assign(stage=np.ceil(frame.entry / 10))) == 26
+    assert controls(frame, dates=[10, 20], opens=[0, 0, 10]) == 30
+    assert controls(dated, dates="2026-10-28,2027-08-24", opens="0,0,2026-10-28") == 30
+    for opens, message in (([0, 0, 15], "from before the date in opens"), ([10], "each arm")):
+        with pytest.raises(dtlc.DtlcError, match=message):
+            controls(frame, dates=[10, 20], opens=opens)
 
 
 def test_survival_follows_each_arm_to_its_own_dates(tmp_path):

@@ -63,7 +63,10 @@ def test_an_id_may_take_several_columns_or_none(columns):
     data = CLEAN.assign(site=np.arange(60) // 20, id=np.arange(60) % 20)
     with pytest.raises(dtlc.DtlcError, match=r"set columns = id=site\+id\."):
         dtlc.analyse(None, data, **PLAN)
-    assert dtlc.analyse(None, data, **PLAN, columns=columns, strata="site").n == [30, 30]
+    assert dtlc.analyse(None, data, **PLAN, columns=columns, strata="site", cluster="none").n == [
+        30,
+        30,
+    ]
     if columns != "id=none":
         with pytest.raises(dtlc.DtlcError, match="id 0/0 is repeated"):
             dtlc.analyse(None, twice(data), **PLAN, columns=columns)

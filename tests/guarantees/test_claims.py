@@ -119,15 +119,17 @@ def survivors(opens=0.0, arms=2, seed=3):
     }
 
 
-def test_controls_from_before_an_arm_opened_are_pointed_out():
+def test_controls_from_before_an_arm_opened_are_left_out():
     plan, data = {"rule": "multi-arm", "arms": 2, "hazard_ratio": 0.7, "dates": "44"}, survivors(12)
     assert bases(dtlc.analyse(None, survivors(), **plan))["pwer"] == "approximate"
-    with pytest.warns(dtlc.DtlcWarning, match="Arm 2 is compared with controls who are not conc"):
+    with pytest.warns(dtlc.DtlcWarning, match="entered control while Arm 2 took none"):
         found = dtlc.analyse(None, data, **plan)
     opened = data["entry"][data["arm"] == 2].min()
     later = dtlc.analyse(None, {k: v[data["entry"] >= opened] for k, v in data.items()}, **plan)
-    assert f"its hazard ratio is {later.estimate[1]:.3g}" in said(found)
-    assert found.estimate[1] < 0.9 * later.estimate[1] and set(bases(found).values()) == {"none"}
+    assert (found.z[1], found.estimate[1]) == (later.z[1], later.estimate[1])
+    assert bases(found)["pwer"] == "approximate"
+    with pytest.warns(dtlc.DtlcWarning, match="The groups are not concurrent"):
+        assert bases(dtlc.analyse(None, data, **plan, testing="combination"))["fwer"] == "none"
 
 
 def test_a_choice_in_a_survival_trial_may_have_foreseen_deaths():

@@ -53,6 +53,14 @@ def runs_one_arm_in_a_better_year():
     return found.guarantees[0], (np.abs(noise() + 0.1 * (85 / 2) ** 0.5) > found.upper[0]).mean()
 
 
+@breaks(Condition.INDEPENDENT)
+def randomises_clinics_of_five():
+    found, (clinics, own) = dtlc.design(**ONE), noise(2).T
+    # With an intraclass correlation of 0.05.
+    z = (5 * 0.05) ** 0.5 * clinics + 0.95**0.5 * own
+    return found.guarantees[0], (z > found.upper[0]).mean()
+
+
 @breaks(Condition.MISSING)
 def loses_the_arms_worst_outcomes():
     found, outcomes = dtlc.design(**ONE), noise(2, 85, trials=40_000)

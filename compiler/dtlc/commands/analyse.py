@@ -140,7 +140,7 @@ def _platform(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any)
     spec, plan = as_it_runs(planned, setup.trial.null, changes)
     if opened.has_edited_boundaries:
         spec = spec.with_upper(plan.upper)
-    sheet = spec.reads.sheet(data, spec.groups.names, spec.data, is_dated=bool(spec.data.dates))
+    sheet = spec.reads.sheet(data, spec.groups.names, spec.data, is_dated=True)
     spec = with_names_in(sheet, spec)
     periods = PeriodData(spec, sheet, plan)
     announce("Analysing")

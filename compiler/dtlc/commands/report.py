@@ -31,7 +31,7 @@ from dtlc.trial.spec import Spec
 
 CHECK_TRIALS = 200_000
 KINDS = ("design", "plan")
-OF_THE_RUN = ("dates", "went_on", "reasons", "n_to_come")
+OF_THE_RUN = ("dates", "opens", "went_on", "reasons", "n_to_come")
 
 
 @overload

@@ -8,7 +8,7 @@ from dtlc.guarantees.values import Basis, Guarantee, Scope, Weakness
 from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
-ANY_TRIAL = (Condition.CONCURRENT, Condition.MISSING)
+ANY_TRIAL = (Condition.CONCURRENT, Condition.INDEPENDENT, Condition.MISSING)
 ESTIMATED_SD = Weakness(Basis.APPROXIMATE, "estimated sd")
 BY_EVENTS = Weakness(Basis.APPROXIMATE, "by events")
 

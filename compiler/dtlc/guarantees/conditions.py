@@ -8,6 +8,7 @@ class Condition(StrEnum):
 
     CONCURRENT = "each arm is compared with controls who were randomised at the same time"
     TOGETHER = "the arms that are compared were randomised at the same time"
+    INDEPENDENT = "the patients' outcomes are independent"
     MISSING = "whether an outcome is missing has nothing to do with what it would have been"
     KNOWN_SD = "the standard deviations are known, and are the planned ones"
     STEADY_SD = "a group's outcomes vary as much in one stage as in another"

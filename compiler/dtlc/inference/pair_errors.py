@@ -17,7 +17,8 @@ from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
 MOST_ROUNDS = 8
-ANY_PAIRS = (Condition.TOGETHER, Condition.MISSING, Condition.SIZES)
+ANY_PAIRS = (Condition.TOGETHER, Condition.INDEPENDENT, Condition.MISSING)
+AT_FIXED_SIZES = (*ANY_PAIRS, Condition.SIZES)
 
 
 class PairErrors:
@@ -68,7 +69,7 @@ class PairErrors:
         return self.undropped.largest(trial, self.tolerance)
 
     def claim(self, found: Largest, is_bound: bool) -> Guarantee:
-        about = Guarantee("fwer", found.level, ("arms kept",), ANY_PAIRS, sided=2)
+        about = Guarantee("fwer", found.level, ("arms kept",), AT_FIXED_SIZES, sided=2)
         if found.trials:
             basis = Basis.SIMULATED if is_bound else Basis.SEARCHED
             about = about.weakened(Weakness(basis, "raised", (found.trials, found.error)))

@@ -16,7 +16,7 @@ from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference.auditing import Audit, ErrorCase
 from dtlc.inference.continuing import LaterData, check_not_past, read_went_on
-from dtlc.inference.pair_errors import ANY_PAIRS, PairErrors
+from dtlc.inference.pair_errors import AT_FIXED_SIZES, PairErrors
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import pairwise_error
@@ -218,7 +218,7 @@ def _guarantees(
         void = Weakness(Basis.NONE, "edited" if is_edited else "departed")
         bound = errors.claim(errors.bound(trial.ignoring_futility()), True)
         held = replace(held.weakened(void), bound=bound)
-    intervals = Guarantee("interval", 1 - level, ("arms kept",), ANY_PAIRS)
+    intervals = Guarantee("interval", 1 - level, ("arms kept",), AT_FIXED_SIZES)
     trials = None if errors.undropped.is_exact or len(trial.n) == 2 else errors.undropped.trials
     return [
         claims.at_true_level(errors.spec, held),

@@ -59,7 +59,7 @@ def _checked(found: TrueChance) -> Weakness:
 def power_guarantee(sizing: Sizing, power: float, on_patients: TrueChance | None) -> Guarantee:
     """`on_patients` is the real power of a trial that was sized by normal theory alone."""
     spec = sizing.spec
-    usual = claims.ANY_TRIAL if spec.rule.has_control else ANY_PAIRS[:2]
+    usual = claims.ANY_TRIAL if spec.rule.has_control else ANY_PAIRS
     rule = [Condition.RULE] if spec.rule.analyses > 1 else []
     conditions = (*usual, Condition.AS_ASSUMED, *rule)
     found = Guarantee("power", power, ("lfc" if spec.rule.arms > 1 else "target",), conditions)

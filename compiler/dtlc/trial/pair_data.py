@@ -34,7 +34,6 @@ def with_own_names(sheet: Sheet, spec: Spec) -> Spec:
 
 def naming(text: str, rival: str) -> str:
     """A pair is read as an arm and its control, which here has a name."""
-    text = text.replace("controls who are not concurrent", f"patients of {rival} from another time")
     return re.sub(r"\b(its|the) control\b", lambda _: rival, text)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import plural
 from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.runtime.trial import Trial
@@ -14,14 +15,13 @@ from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.numerals import numbers
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.survival import entries_and_dates
+from dtlc.trial.datasets.survival import entries, entries_and_dates, month_of
 from dtlc.trial.endpoints.records import Records
 from dtlc.trial.spec import Spec
 
 MOST_PERIODS = 1_000
-AT_OPENING, ELSEWHERE = 0.05, 1e-3
-"""A run of controls with no patient of an open arm is taken for chance, if it is so likely. Just
-before a late arm's first patient, they may well be from before it opened."""
+BY_CHANCE = 1e-3
+"""A run of controls with no patient of an open arm is taken for chance, if it is so likely."""
 SLIGHT = 0.15
 """An arm that misses less than this share of a period opened as planned."""
 
@@ -37,6 +37,8 @@ class Stay(NamedTuple):
     """The periods that have passed at each of its analyses."""
     joins: float
     """When it opened, or now can at the earliest, in stages."""
+    opened: float = -math.inf
+    """The entry from which controls count, if the data have entries."""
 
 
 class PeriodData:
@@ -56,6 +58,7 @@ class PeriodData:
             self.count = len(self.dates)
             if not is_timed:
                 self._check_dates()
+            self.opens = self._openings()
             return
         is_late = np.array([0, *plan.joins])[self.group] > 0
         if is_timed or ("stage" not in sheet.columns and is_late.any()):
@@ -68,6 +71,20 @@ class PeriodData:
         self.period = self.whole.stage
         self.count = int(self.period.max()) + 1
         self._check_not_cumulative()
+        if "entry" in sheet.columns and self.has_patients:
+            self.entry = entries(sheet)
+        self.opens = self._openings()
+
+    def _openings(self) -> list[float | None]:
+        """As the settings state them, in the months of `entry`."""
+        sheet, arms = self.sheet, self.spec.arms
+        if not (given := sheet.setting("opens")):
+            return [None] * arms
+        if self.entry is None:
+            raise sheet.error(None, "opens needs a row for each patient, with entry: add that.")
+        if len(given) != arms:
+            raise DtlcError(f"opens has {plural(len(given), 'value')}: give one for each arm.")
+        return [-math.inf if one == "0" else month_of(sheet, one, "opens") for one in given]
 
     def _check_dates(self) -> None:
         if empty := set(range(self.count)) - set(self.period[self.group == 0].tolist()):
@@ -103,11 +120,11 @@ class PeriodData:
             is_overdue = self.has_patients and self.count > marks[0]
             return Stay(own, None, [], self._in_stages(self.count) if is_overdue else joins)
         first = start = int(self.period[own].min()) if self.has_patients else marks[0]
-        beside, missed = (self.group == 0) & (self.period >= first), 0.0
+        beside, missed, opened = (self.group == 0) & (self.period >= first), 0.0, -math.inf
         if self.entry is not None:
-            in_first = beside & (self.period == first)
-            beside = self._concurrent(k, own, beside)
-            before = in_first & (self.entry < self.entry[beside | own].min())
+            opened = self._opening(k, own, beside)
+            in_first, before = beside & (self.period == first), beside & (self.entry < opened)
+            beside = self._while_recruiting(k, own, beside & ~before)
             missed = int(before.sum()) / max(1, int(in_first.sum()))
             # An arm that opened shortly before its period is not analysed on those few patients.
             start += first < marks[0] and missed > 0.5
@@ -120,35 +137,36 @@ class PeriodData:
             )
         ends = [mark - marks[0] + start for mark in marks[1:]]
         is_planned = first == marks[0] and missed < SLIGHT
-        return Stay(
-            own | beside, first, ends, joins if is_planned else self._in_stages(first + missed)
-        )
+        joins = joins if is_planned else self._in_stages(first + missed)
+        return Stay(own | beside, first, ends, joins, opened)
 
-    def _concurrent(self, k: int, own: Flags, controls: Flags) -> Flags:
-        """Without those from before its first patient, or after its last of a period.
+    def _opening(self, k: int, own: Flags, controls: Flags) -> float:
+        """A late arm's is as stated, or else its first patient's entry."""
+        assert self.entry is not None
+        first = float(self.entry[own].min())
+        if (stated := self.opens[k]) is not None:
+            cause = f"{self.spec.names[k]} has a patient from before the date in opens"
+            check(self.sheet, own & (self.entry < stated), lambda _: f"{cause}: mend one.")
+            return stated
+        is_late = self.period[own].min() or self.plan.joins[k]
+        is_from_start = not is_late and self._is_chance(k, controls & (self.entry < first))
+        return -math.inf if is_from_start else first
+
+    def _while_recruiting(self, k: int, own: Flags, controls: Flags) -> Flags:
+        """Without a long run after the arm's last patient of a period.
 
         Each period is settled by its own patients, so that later data change no earlier z.
         """
         assert self.entry is not None
-        entry, name, first = self.entry, self.spec.names[k], self.period[own].min()
-        surprise = math.log1p(self.plan.n[k][0] / self.plan.n_control[0])
-
-        def is_chance(run: Flags, likely: float) -> bool:
-            return bool(np.count_nonzero(run) * surprise < -math.log(likely))
-
         for period in np.unique(self.period[own]):
             here = self.period == period
-            after = controls & here & (entry > entry[own & here].max())
-            controls = controls if is_chance(after, ELSEWHERE) else controls & ~after
-        before, is_late = controls & (entry < entry[own].min()), first or self.plan.joins[k]
-        if not is_chance(before, AT_OPENING if is_late else ELSEWHERE):
-            controls = controls & ~before
-        elif is_late and before.any():
-            self.sheet.notes.append(
-                f"{plural(int(before.sum()), 'control')} of {name} entered in its first period, "
-                "just before its first patient. It was taken to be open by then."
-            )
+            after = controls & here & (self.entry > self.entry[own & here].max())
+            controls = controls if self._is_chance(k, after) else controls & ~after
         return controls & np.isin(self.period, self.period[own])
+
+    def _is_chance(self, k: int, run: Flags) -> bool:
+        surprise = math.log1p(self.plan.n[k][0] / self.plan.n_control[0])
+        return bool(np.count_nonzero(run) * surprise < -math.log(BY_CHANCE))
 
     def patients_after(self, k: int, periods: int) -> int:
         """The arm's, from so many periods on."""
@@ -177,7 +195,7 @@ class PeriodData:
         parts = {part: part for part in self.sheet.places if not (is_timed and part == "stage")}
         dates = [self.sheet.format.dates[end - 1] for end in ends[:analyses] if is_timed]
         view = self.sheet.view(parts, rows.tolist())
-        view = view.written(dates=tuple(dates), went_on=own.data.went_on)
+        view = view.written(dates=tuple(dates), opens=(), went_on=own.data.went_on)
         view.used.update(self.sheet.used & {"arm", "stage"}, ["entry"] * (not is_timed))
         view.used.update(part for part in parts if part.startswith("strata"))
         layout = own.groups.layout(plan)

@@ -148,7 +148,7 @@ def with_control(spec: Spec, data: Dataset, found: Inference, is_edited: bool) -
 def with_late_arms(
     spec: Spec, periods: PeriodData, found: PlatformFindings, is_edited: bool
 ) -> CheckFigures:
-    table = tidy_table(spec, periods.whole, has_stages=periods.entry is None)
+    table = tidy_table(spec, periods.whole, has_stages=periods.dates is None)
     columns, arms = dict(table.columns), []
     if periods.entry is not None:
         columns["entry"] = TidyColumn(periods.entry, (periods.sheet.places["entry"].column,))
@@ -157,6 +157,8 @@ def with_late_arms(
             continue
         ends = course.stay.ends[: own.history.records.added.n.shape[1]]
         is_beside = (periods.group == 0) & (periods.period >= (course.stay.first or 0))
+        if periods.entry is not None:
+            is_beside &= periods.entry >= course.stay.opened
         is_apart = is_beside & ~course.stay.rows & (periods.period < ends[-1])
         if is_apart.any():
             columns[f"apart{k + 1}"] = TidyColumn(is_apart.astype(float), ())
@@ -169,7 +171,7 @@ def with_late_arms(
                 )
             }
             | {"arm": k + 1, "first": (course.stay.first or 0) + 1, "ends": ends}
-            | {"has_apart": is_apart.any()}
+            | {"has_apart": is_apart.any(), "opened": course.stay.opened}
         )
     rule = spec.rule
     error = (found.fwer / found.trials) ** 0.5 if found.trials else 1e-6

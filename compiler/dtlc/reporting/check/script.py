@@ -13,6 +13,7 @@ from dtlc.reporting.check.figures import CheckFigures
 from dtlc.reporting.check.literals import literal
 from dtlc.reporting.check.recipes import recipes_for
 from dtlc.trial.datasets.dates import MONTH
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.stagewise import FEWEST
 
 MOST_PATIENTS = 5_000_000
@@ -22,6 +23,7 @@ def write_check(
     found: CheckFigures, source: str | None, path: FilePath, inputs: tuple[str, ...]
 ) -> None:
     """`source` is the data's file, if they came from one."""
+    found = found._replace(table=found.table.as_in_the_file())
     target, table, spec = check_output(path, *inputs), found.table, found.spec
     if "final_n" in table.columns and table.columns["final_n"].values.sum() > MOST_PATIENTS:
         raise LimitError(f"The check in R takes summaries of {MOST_PATIENTS:,} patients at most.")
@@ -39,6 +41,7 @@ def write_check(
         **found._asdict(),
         **found.values,
         sheet=table.sheet,
+        apart=_controls_apart(table.sheet, spec.groups.names),
         recipes=recipes,
         source=source and content and _seen_from(target, source),
         digest=content and md5(content, usedforsecurity=False).hexdigest(),
@@ -57,6 +60,16 @@ def write_check(
             f"R cannot read {table.sheet.name} just as dtlc did, so {target.name} reads the "
             f"cleaned table {cleaned.name}, which is beside it. It does not check that cleaning."
         )
+
+
+def _controls_apart(sheet: Sheet, groups: list[str]) -> dict[str, list[int]]:
+    """By "arm control analysis", and as places in the table, all counted from 1."""
+    return {
+        f"{groups.index(arm) + 1} {groups.index(control) + 1} {j + 1}": (
+            np.flatnonzero(np.isin(sheet.rows, rows)) + 1
+        ).tolist()
+        for (arm, control, j), rows in sheet.not_concurrent.items()
+    }
 
 
 def _content(source: str | None, fingerprint: str) -> bytes | None:

@@ -41,6 +41,17 @@ class TidyTable:
         own, read = self.columns[name], self.columns.get("early_read")
         return own.values[read.values == 1] if own.is_early and read else own.values
 
+    def as_in_the_file(self) -> "TidyTable":
+        """Without the rows that stand for absent patients, which enter no test."""
+        sheet = self.sheet
+        rows = [i for i, number in enumerate(sheet.rows) if number not in sheet.absent]
+        columns = {
+            name: own._replace(values=own.values[rows]) for name, own in self.columns.items()
+        }
+        return replace(
+            self, sheet=replace(sheet, rows=[sheet.rows[i] for i in rows]), columns=columns
+        )
+
     def as_csv(self) -> str:
         def cell(value: float) -> str:
             return "NA" if np.isnan(value) else repr(value).removesuffix(".0")

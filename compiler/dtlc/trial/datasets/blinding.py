@@ -32,7 +32,7 @@ def blind_format(written: DataFormat) -> DataFormat:
         key: "none" if "+" in name and any(map(is_arm, re.split("[+|]", name))) else name
         for key, name in written.columns.items()
     }
-    return replace(written, columns=columns, strata=(), covariates=(), is_blind=True)
+    return replace(written, columns=columns, strata=(), covariates=(), opens=(), is_blind=True)
 
 
 def hidden(

@@ -85,6 +85,13 @@ class DataFormat:
     strata: tuple[str, ...] = setting(
         DATA, "Strata", readers.codes, "Columns to stratify the test by.", default=()
     )
+    cluster: str | None = setting(
+        DATA,
+        "Clusters",
+        values.text,
+        "none, if the patients are independent though a column looks like clusters.",
+        "asked for when in doubt",
+    )
     covariates: tuple[str, ...] = setting(
         DATA,
         "Covariates",
@@ -135,6 +142,14 @@ class DataFormat:
         readers.dates,
         "Time to event: the date or month of each analysis so far, if no column has it. With "
         "joins, and any endpoint: the end of each period.",
+        default=(),
+    )
+    opens: tuple[str, ...] = setting(
+        DATA,
+        "Openings",
+        readers.dates,
+        "With joins: the date or month on which each arm opened, or 0 for the start.",
+        "a late arm's first patient",
         default=(),
     )
     went_on: tuple[tuple[str, ...], ...] = setting(

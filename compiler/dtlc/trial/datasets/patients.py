@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from dtlc.runtime.arrays import Indices
+from dtlc.trial.datasets.clusters import check_independent
 from dtlc.trial.datasets.headings import with_pair
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.settings.values import plain_code, shown, word
@@ -67,10 +68,15 @@ def join_ids(sheet: Sheet) -> None:
 
 
 def check_patients(sheet: Sheet, within: Indices | None = None) -> None:
-    """Each patient appears once, or once within each analysis."""
+    """Each patient appears once, or once within each analysis, and is independent of the rest."""
+    if "id" in sheet.columns:
+        _check_ids(sheet, within)
+    check_independent(sheet)
     if "id" not in sheet.columns:
         _warn_of_repeats(sheet)
-        return
+
+
+def _check_ids(sheet: Sheet, within: Indices | None) -> None:
     keys: list[Any] = list(map(str.casefold, map(str.strip, map(str, sheet.cells("id")))))
     if totals := (ids := set(keys)) & {"total", "totals", "grand total"}:
         raise sheet.error(keys.index(totals.pop()), "it is a row of totals: remove it.")

@@ -11,6 +11,7 @@ from typing import Any
 from dtlc.errors import DtlcError
 from dtlc.trial.datasets import patients, sorting
 from dtlc.trial.datasets.blinding import hidden
+from dtlc.trial.datasets.clusters import ClusterWatch
 from dtlc.trial.datasets.headers import find_header
 from dtlc.trial.datasets.headings import Headings, Place
 from dtlc.trial.datasets.layouts import by_patient, may_have_rows_by_event, unmerged
@@ -18,6 +19,7 @@ from dtlc.trial.datasets.opening import open_source
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.sorting import NOT_WANTED, TOTALS, Sorter
 from dtlc.trial.datasets.sources import HEADER_WITHIN, MAX_ROWS, Line, Row, too_many_rows
+from dtlc.trial.datasets.visits import OtherRows
 from dtlc.trial.datasets.wide import lengthened
 
 SAMPLE = 200
@@ -94,7 +96,9 @@ def _fill(sheet: Sheet, lines: Iterable[Line], sorter: Sorter) -> None:
     sheet.columns.update({part: [] for part in sorter.places})
     sheet.asides.update({place: [] for place in asides})
     columns = [(sorter.places[part], cells) for part, cells in sheet.columns.items()]
-    for numbers, rows in _batches(sheet, iter(lines), sorter):
+    others, watch = OtherRows(sheet, sorter), ClusterWatch(sheet)
+    for numbers, rows in _batches(sheet, iter(lines), sorter, others):
+        watch.add(rows)
         sheet.rows.extend(numbers)
         for place, cells in (*columns, *sheet.asides.items()):
             cells.extend(map(itemgetter(place), rows))
@@ -103,11 +107,13 @@ def _fill(sheet: Sheet, lines: Iterable[Line], sorter: Sorter) -> None:
     sheet.drop(TOTALS, sorting.footers_of_arms(sheet))
     sheet.drop("with no figures", sorting.without_figures(sheet))
     _check_rows(sheet, sorter)
+    others.add_absent_patients()
     patients.join_ids(sheet)
+    watch.finish()
 
 
 def _batches(
-    sheet: Sheet, lines: Iterator[Line], sorter: Sorter
+    sheet: Sheet, lines: Iterator[Line], sorter: Sorter, others: OtherRows
 ) -> Iterator[tuple[Iterable[int], Sequence[Row]]]:
     """The rows of data, with their numbers. Most batches need no look at each row."""
     while batch := list(islice(lines, BATCH)):
@@ -119,6 +125,9 @@ def _batches(
             reasons = list(map(sorter.sort, map(itemgetter(0), batch), rows))
         if any(reasons):
             sheet.left_out.update(filter(None, reasons))
+            for (number, _), row, reason in zip(batch, rows, reasons, strict=True):
+                if reason == NOT_WANTED:
+                    others.add(number, row)
             is_kept = list(map(not_, reasons))
             yield compress(numbers, is_kept), list(compress(rows, is_kept))
         else:

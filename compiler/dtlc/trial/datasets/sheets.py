@@ -50,6 +50,11 @@ class Sheet:
     """Whole rows: the first ones, and one of each arm."""
     distinct: dict[str, tuple[list[Any], list[Any]]] = field(default_factory=dict)
     """For each part asked about: its cells, and each of their values once."""
+    absent: set[int] = field(default_factory=set)
+    """The numbers of the rows that stand for patients who have no row at the chosen visit."""
+    not_concurrent: dict[tuple[str, str, int], list[int]] = field(default_factory=dict)
+    """By arm, control and analysis: the numbers of the control's rows that its test leaves out."""
+    cluster_doubts: list[str] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
     coded: dict[str, dict[str, None]] = field(default_factory=dict)
     """For each code in missing: the parts in which it was met."""

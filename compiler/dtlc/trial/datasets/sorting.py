@@ -54,8 +54,8 @@ class Sorter:
         self.seen: dict[str, dict[str, None]] = {part: {} for part in self.wanted}
         self.unmet = {part: values - {BLANK} for part, values in self.wanted.items()}
         sheet.used.update(self.wanted)
-        deciding = ("arm", "stage", *self.wanted)
-        self.key = itemgetter(*(self.places[part] for part in deciding if part in self.places))
+        self.deciding = [part for part in ("arm", "stage", *self.wanted) if part in self.places]
+        self.key = itemgetter(*(self.places[part] for part in self.deciding))
         self.known: dict[Any, str | None] = {}
         """The reason for each key so far: most rows share their labels with one before."""
         self.has_met_totals, self.first_remark = False, 0

@@ -146,6 +146,20 @@ def entries_and_dates(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array,
     return _calendar(sheet.view({"end": "entry"} | parts), analyses)
 
 
+def entries(sheet: Sheet) -> Array:
+    """In months."""
+    readers = _date_readers(sheet, (), ["entry"])
+    return column(sheet, "entry", readers["entry"]) if readers else numbers(sheet, "entry")
+
+
+def month_of(sheet: Sheet, typed: str, setting: str) -> float:
+    """A date or a month that a setting gives, on the scale of the entries."""
+    try:
+        return _date_readers(sheet, (typed,), ["entry"], setting).get("dates", number)(typed)
+    except Unreadable as reason:
+        raise DtlcError(f"{setting} = {shown(typed)} {reason}") from None
+
+
 def times_from_entry(sheet: Sheet, analyses: int) -> Array:
     return _calendar(sheet, analyses)[1]
 
@@ -255,8 +269,7 @@ def _entries_if_any(sheet: Sheet) -> Array:
     """With no date of analysis they show only who entered when, so no fault in them is fatal."""
     if "entry" in sheet.columns:
         with suppress(DtlcError):
-            readers = _date_readers(sheet, (), ["entry"])
-            return column(sheet, "entry", readers["entry"]) if readers else numbers(sheet, "entry")
+            return entries(sheet)
         sheet.used.discard("entry")
     return np.zeros(len(sheet.rows))
 
@@ -278,7 +291,9 @@ def _cutoff_column(sheet: Sheet, analyses: int) -> str | None:
     return "stage"
 
 
-def _date_readers(sheet: Sheet, given: tuple[str, ...], parts: list[str]) -> Readers:
+def _date_readers(
+    sheet: Sheet, given: tuple[str, ...], parts: list[str], setting: str = "dates"
+) -> Readers:
     """For each column of dates, and for the setting. There are none if all is in months."""
     cells = {part: [c for c in distinct(sheet, part) if not is_missing(c)] for part in parts}
     dated = [part for part, found in cells.items() if found and is_date(found[0])]
@@ -290,7 +305,7 @@ def _date_readers(sheet: Sheet, given: tuple[str, ...], parts: list[str]) -> Rea
 
     def refuse(part: str, reason: BadDate) -> DtlcError:
         if part == "dates":
-            return DtlcError(f"dates = {shown(reason.cell)} {reason}")
+            return DtlcError(f"{setting} = {shown(reason.cell)} {reason}")
         return refusal(sheet, part, reason.cell, reason)
 
     columns = {part: found for part, found in cells.items() if part in dated or part != "time"}

@@ -34,6 +34,15 @@ ENDPOINTS: tuple[type[Endpoint], ...] = (
 ESTIMATES, TESTS = "estimate|ratio se|lower|z", "z events"
 NEVER_IDLE = ("df", "z", "lower", "upper", "exposure", "analysis_date")
 """Columns that would change the analysis if they were meant for it."""
+SOMETIMES_IDLE = (
+    "event_values",
+    "no_event_values",
+    "levels",
+    "dates",
+    "opens",
+    "confidence",
+    "z_sign",
+)
 
 
 def endpoints_named(given: Mapping[str, Any]) -> dict[type[Endpoint], str]:
@@ -107,7 +116,7 @@ def point_out_unused(data: Dataset) -> None:
         and sheet.places[p].column not in read
         and p.split()[0] not in ("id", "where")
     ]
-    for name in ("event_values", "no_event_values", "levels", "dates", "confidence", "z_sign"):
+    for name in SOMETIMES_IDLE:
         if name not in sheet.used and getattr(sheet.format, name) != getattr(usual, name):
             idle.append(f"the setting {name}")
     headings = set(map(word, (*sheet.header, *sheet.columns)))

@@ -35,13 +35,10 @@ class LogRank(NamedTuple):
     """With covariates: the test in the Cox model, whose score and variance then stand in."""
 
     @classmethod
-    def of(
-        cls, data: Dataset, seen: Snapshot, pair: list[int], among: Snapshot | None = None
-    ) -> "LogRank":
-        """In the strata that have both groups, `among` more patients if those are given."""
-        among = among or seen
-        n = np.zeros((among.stratum.max() + 1, len(data.variances)))
-        np.add.at(n, (among.stratum, among.group), 1)
+    def of(cls, data: Dataset, seen: Snapshot, pair: list[int]) -> "LogRank":
+        """In the strata that have both groups."""
+        n = np.zeros((seen.stratum.max() + 1, len(data.variances)))
+        np.add.at(n, (seen.stratum, seen.group), 1)
         strata = np.flatnonzero(data.shared_strata(n, pair)).tolist()
         rows = np.hstack([_risk_sets(seen, stratum, pair) for stratum in strata])
         return cls(rows[0::2], rows[1::2])

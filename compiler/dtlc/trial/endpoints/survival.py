@@ -37,6 +37,8 @@ def _unmatched_controls(seen: Snapshot, pair: list[int], planned: float) -> Flag
     `planned` is the control's share of the two groups.
     """
     entries, is_control = np.unique(seen.entry[seen.group == pair[0]]), seen.group == pair[1]
+    if not len(entries):
+        return np.zeros(len(is_control), dtype=bool)
     gap = entries.searchsorted(seen.entry)
     is_between = is_control & ~np.isin(seen.entry, entries)
     runs = np.bincount(gap[is_between], minlength=len(entries) + 1)
@@ -132,7 +134,15 @@ class SurvivalEndpoint(Endpoint):
         if empty := set(np.flatnonzero(recruits[:, 0] == 0).tolist()) - data.excused:
             cause = f"{names[min(empty)]} has no patient by the first analysis"
             raise data.sheet.error(None, f"{cause}: check the dates.")
-        pairs = np.add(*plan.compare(events))
+        pairs, apart = np.add(*plan.compare(events)), {}
+        for k, j in np.ndindex(pairs.shape):
+            pair = [plan.controls + k, k % plan.controls]
+            planned = (plan.added[pair[1]] / plan.added[pair].sum(axis=0)).max()
+            apart[k, j] = _unmatched_controls(snapshots[j], pair, planned)
+        # A stage is the gain in a score, so a combination test must keep the same patients.
+        left_out = {key: flags & (not data.is_stagewise) for key, flags in apart.items()}
+        for (k, j), flags in left_out.items():
+            pairs[k, j] -= snapshots[j].event[flags].sum()
 
         def no_event(k: int, j: int) -> DtlcError:
             cause = f"{names[plan.controls + k]} and its control have no new event by analysis"
@@ -140,7 +150,10 @@ class SurvivalEndpoint(Endpoint):
 
         @cache
         def tested(k: int, j: int) -> LogRank:
-            seen, pair = snapshots[j], [plan.controls + k, k % plan.controls]
+            seen, pair = (
+                snapshots[j].without(left_out[k, j]),
+                [plan.controls + k, k % plan.controls],
+            )
             return LogRank.of(data, seen, pair).adjusted(data, seen, pair, f"at analysis {j + 1}")
 
         def pieces(j: int, present: Flags) -> dict[int, Piece]:
@@ -158,15 +171,14 @@ class SurvivalEndpoint(Endpoint):
         def contrast(k: int, j: int) -> Contrast:
             if recruits[arm := plan.controls + k, j] and pairs[k, j] <= (j and pairs[k, j - 1]):
                 raise no_event(k, j)
-            seen, pair = snapshots[j], [arm, k % plan.controls]
-            planned = (plan.added[pair[1]] / plan.added[pair].sum(axis=0)).max()
-            if (apart := _unmatched_controls(seen, pair, planned)).any():
-                rest = LogRank.of(data, seen.without(apart), pair, seen)
-                ratio = math.exp(rest.contrast(self.origin, self.direction).estimate)
-                data.flaws[names[arm]] = (
-                    f"{names[arm]} is compared with controls who are not concurrent: "
-                    f"{apart.sum():,} of them entered while it took no patient."
-                ) + (f" Against the rest, its hazard ratio is {ratio:.3g}." if ratio > 0 else "")
+            control = names[k % plan.controls]
+            cause = f"{apart[k, j].sum():,} patients entered {control} while {names[arm]} took none"
+            if left_out[k, j].any():
+                rows = [data.sheet.rows[row] for row in snapshots[j].rows[left_out[k, j]]]
+                data.sheet.not_concurrent[names[arm], control, j] = rows
+                data.sheet.warn(f"By analysis {j + 1}, {cause}. Their test leaves those out.")
+            elif apart[k, j].any():
+                data.flaws[names[arm]] = f"The groups are not concurrent: {cause}."
             return tested(k, j).contrast(self.origin, self.direction)
 
         named = self.named(data)
