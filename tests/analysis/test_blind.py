@@ -26,7 +26,7 @@ def blind(data, file=None, **settings):
 
 
 def with_faults(frame):
-    """Missing outcomes, and a code that draws a warning."""
+    """Missing outcomes, some of them as a code."""
     frame, column = frame.copy(), "outcome" if "outcome" in frame else "time"
     frame.loc[frame.id % 17 == 0, column] = None
     if frame[column].max() > 4 or frame[column].min() < 0:
@@ -58,7 +58,7 @@ def cases():
 @pytest.mark.parametrize("case", [*cases()], ids=lambda case: case[0])
 def test_shuffling_the_arms_or_removing_them_changes_nothing(case, tmp_path):
     _, frame, settings = case
-    frame = with_faults(frame)
+    frame, settings = with_faults(frame), settings | {"missing": 999}
     found, usual = blind(write(tmp_path / "data.csv", frame), **settings)
     assert found.recruited > 100 and json.loads(usual[0])["blind"] is True
     others = {

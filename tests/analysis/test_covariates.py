@@ -161,12 +161,12 @@ def test_a_missing_covariate_loses_no_patient():
 
 def test_codes_are_categories_only_if_a_setting_or_their_labels_say_so(tmp_path):
     frame = patients("normal", STAGES)
-    with pytest.warns(dtlc.DtlcWarning, match="set categorical = site"):
-        guessed = analyse("normal", frame, covariates="site")
+    with pytest.raises(dtlc.DtlcError, match="set categorical = site"):
+        analyse("normal", frame, covariates="site")
     linear, coded = (
         analyse("normal", frame, covariates="site", categorical=one) for one in ("none", "Site")
     )
-    assert guessed.z == linear.z and "whole numbers" not in said(linear)
+    assert linear.z[0][1] == pytest.approx(linear_t(frame, "treated + site")[0])
     assert coded.z[0][1] == pytest.approx(linear_t(frame, "treated + C(site)")[0])
     labelled = write(tmp_path / "d.sav", frame, {"site": {1: "a", 2: "b", 3: "c"}})
     assert analyse("normal", labelled, covariates="site").z == coded.z
@@ -199,7 +199,12 @@ def test_a_covariate_may_have_any_name_and_scale(name):
         ("survival", lambda d: {"age": -np.minimum(d.time, 12 - d.entry)}, {}, "separation"),
         ("normal", lambda d: {"age": d.outcome}, {}, "foretell every outcome"),
         ("normal", lambda d: {"age": d.arm * 2.5}, {}, "tell which group each patient is in"),
-        ("normal", lambda d: {"sex": "p" + d.id.astype(str)}, {}, "tell which group"),
+        (
+            "normal",
+            lambda d: {"sex": "p" + d.id.astype(str)},
+            {"categorical": "sex"},
+            "tell which group",
+        ),
         (
             "normal",
             lambda d: {"age": d.age.astype(object).mask(d.id == 3, ">90")},
@@ -248,9 +253,9 @@ def test_a_lone_patient_who_dies_first_or_last_does_not_stop_a_cox_model(time, t
     assert found.z[0] == pytest.approx(-(estimate / se)[:2], abs=1e-4)
 
 
-def test_units_in_a_covariate_and_a_failed_merge_draw_warnings():
+def test_units_in_a_covariate_get_a_question_and_a_failed_merge_a_warning():
     frame = patients("normal", STAGES)
-    with pytest.warns(dtlc.DtlcWarning, match=r"holds text, and was taken as \d+ categories"):
+    with pytest.raises(dtlc.DtlcError, match=r"holds \d+ different texts"):
         analyse("normal", frame.assign(age=[f"{age:.0f} years" for age in frame.age]))
     with pytest.warns(dtlc.DtlcWarning, match="age is missing for 60 of the 60 patients on Arm 1"):
         analyse(

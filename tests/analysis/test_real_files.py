@@ -15,7 +15,7 @@ from statsmodels.duration.survfunc import survdiff
 
 import dtlc
 from dtlc.trial.datasets import labelled
-from support import cli, needs, said, table
+from support import cli, needs, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 SURVIVAL = {"arms": 1, "hazard_ratio": 0.6}
@@ -249,9 +249,17 @@ def test_the_analysis_is_saved_with_the_trial(patients, tmp_path):
 
 def test_what_the_data_have_no_use_for_is_pointed_out(patients):
     data = patients.assign(outcome=patients.score, df=9)
-    found = dtlc.analyse(None, data, arms=1, stages=2, n=75, effect=0.5, event_values=1)
+    found = dtlc.analyse(None, data, arms=1, n=150, effect=0.5, event_values=1)
     assert "no use for the column df and the setting event_values" in found.notes[0]
-    assert "taken as analysis 1, but they have 200%" in said(found)
+
+
+@pytest.mark.parametrize("plan", [{"arms": 1}, {"rule": "pairwise", "arms": 2}], ids=str)
+def test_a_whole_trial_with_no_stages_is_not_taken_for_its_first_analysis(plan, patients):
+    data = patients.assign(outcome=patients.score, arm=patients.arm + ("rule" in plan))
+    plan = plan | {"stages": 2, "n": 75, "effect": 0.5}
+    with pytest.raises(dtlc.DtlcError, match="name no analysis, and have 200%"):
+        dtlc.analyse(None, data, **plan)
+    assert dtlc.analyse(None, data.assign(stage=1), **plan).analysis == 1
 
 
 @pytest.mark.parametrize(

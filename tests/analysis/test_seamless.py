@@ -184,7 +184,7 @@ def test_progression_in_another_unit_than_survival_is_refused():
 
 
 def test_a_finished_trial_is_not_taken_for_its_selection_in_silence():
-    with pytest.warns(dtlc.DtlcWarning, match="taken for the selection"):
+    with pytest.raises(dtlc.DtlcError, match="Give the date of the selection"):
         dtlc.analyse(None, responses()[0], **RESPONSE)
 
 

@@ -45,7 +45,7 @@ def test_a_column_that_looks_like_an_id_gives_repeated_rows_away(name, ids):
     assert dtlc.analyse(None, data, **PLAN).notes == []
     numbered = twice(data).reset_index()
     for repeated in (twice(data), numbered):
-        with pytest.warns(dtlc.DtlcWarning, match=f"{name} looks like a patient id.*with it: 7,"):
+        with pytest.raises(dtlc.DtlcError, match=f"{name} looks like a patient id.*repeats: 7"):
             dtlc.analyse(None, repeated, **PLAN)
     assert dtlc.analyse(None, twice(data), **PLAN, columns="id=none").notes == []
 
@@ -113,13 +113,25 @@ def test_where_picks_blanks(where, tmp_path):
     assert found.z == dtlc.analyse(None, CLEAN[4:], **PLAN).z and "imputed" not in found.read
 
 
-def test_the_raw_visit_and_an_unused_flag_are_pointed_out():
-    with pytest.warns(dtlc.DtlcWarning, match="not AVISIT, the analysis visit"):
+def test_the_raw_visit_and_an_unused_flag_get_questions():
+    with pytest.raises(dtlc.DtlcError, match="Pick AVISIT, the analysis visit"):
         dtlc.analyse(None, adam(), **PLAN, where="VISIT=WEEK 12")
-    with pytest.warns(dtlc.DtlcWarning, match="Rows whose ANL01FL is blank were analysed too"):
-        dtlc.analyse(None, adam()[:60].assign(ANL01FL=["", "Y", "Y"] * 20), **PLAN)
+    with pytest.raises(dtlc.DtlcError, match=r"ANL01FL=Y; to analyse them.*ANL01FL=Y\|blank"):
+        dtlc.analyse(None, flagged := adam()[:60].assign(ANL01FL=["", "Y", "Y"] * 20), **PLAN)
+    assert dtlc.analyse(None, flagged, **PLAN, where="ANL01FL=Y|blank").n == [30, 30]
+    assert dtlc.analyse(None, adam(), **PLAN, where="VISIT=WEEK 12", columns="visit=VISIT").n
+
+
+def test_a_value_beside_its_change_gets_a_question_unless_the_two_agree():
+    data = adam()[:60].assign(BASE=np.sin(np.arange(60)), CHG=lambda own: own.AVAL - own.BASE)
+    with pytest.raises(dtlc.DtlcError, match="outcome=AVAL, or columns = outcome=CHG"):
+        dtlc.analyse(None, data, **PLAN)
+    change = dtlc.analyse(None, data, **PLAN, covariates="BASE", columns="outcome=CHG")
+    assert dtlc.analyse(None, data, **PLAN, covariates="BASE").z[0] == pytest.approx(change.z[0])
 
 
 def test_a_value_in_where_that_no_row_has_is_pointed_out():
-    with pytest.warns(dtlc.DtlcWarning, match="DTYPE = lofc, which no row has"):
+    with pytest.raises(dtlc.DtlcError, match=r"DTYPE = lofc, which no row has. Some have locf"):
         dtlc.analyse(None, adam()[:60], **PLAN, where="DTYPE=blank|LOFC")
+    with pytest.warns(dtlc.DtlcWarning, match="DTYPE = average, which no row has"):
+        dtlc.analyse(None, adam()[:60], **PLAN, where="DTYPE=blank|AVERAGE")

@@ -119,10 +119,10 @@ def test_an_events_code_is_not_trusted_against_its_label(labels, words, tmp_path
     assert dtlc.analyse(None, data, **plan, event_values=labels[0]).n == [26, 37, 23]
 
 
-def test_a_label_that_is_no_answer_is_pointed_out(tmp_path):
+def test_a_label_that_is_no_answer_gets_a_question(tmp_path):
     columns = {"arm": CODES, "outcome": EVENTS}
     data = write(tmp_path / "data.sav", columns, {"outcome": {0: "Dead", 1: "Alive"}})
-    with pytest.warns(dtlc.DtlcWarning, match="Alive was taken as the event"):
+    with pytest.raises(dtlc.DtlcError, match=r"\(Alive\) has the usual code of an event"):
         events(data)
 
 

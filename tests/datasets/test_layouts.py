@@ -158,7 +158,7 @@ def test_only_rpacts_table_is_known_to_have_its_control_last(tmp_path):
     ],
 )
 def test_events_may_come_with_their_share_if_that_fits(cell, fits, tmp_path):
-    rates = {"effect": None, "sd": None, "control_rate": 0.4, "rate": 0.2}
+    rates = {"effect": None, "sd": None, "control_rate": 0.4, "rate": 0.2, "n": 50}
     rows = ["arm,n,events", "High,50,10", "Low,50,24"]
     if fits:
         plain = z_of(tmp_path, [*rows, "Control,50,21"], **rates)
@@ -206,8 +206,8 @@ def test_a_record_that_was_never_randomised_is_left_out(tmp_path, plain):
     assert z_of(tmp_path, [*redcap(), [2000, "baseline", "", "", "0", ""]], **MAPPED) == plain
 
 
-def test_last_rows_with_no_id_are_pointed_out(tmp_path):
-    with pytest.warns(dtlc.DtlcWarning, match="have no id, and were taken as patients"):
+def test_last_rows_with_no_id_get_a_question(tmp_path):
+    with pytest.raises(dtlc.DtlcError, match="the last rows have no id"):
         z_of(tmp_path, [HEADER, *ROWS, ["", "Low", 1, 20.9]])
 
 

@@ -79,13 +79,14 @@ def test_aval_counts_the_first_day(unit, days):
 
 @pytest.mark.parametrize("day", ["2099-12-31", "9999-12-31", "2070-01-01"])
 @pytest.mark.parametrize("kind", [str, datetime.date.fromisoformat])
-def test_a_date_that_stands_for_none_is_pointed_out(day, kind):
+def test_a_date_that_stands_for_none_gets_a_question(day, kind):
     entry, end = ([kind(str(date)) for date in dated(days)] for days in (ENTRY, ENTRY + DAYS))
     data = {"arm": ARM, "entry": entry, "end": [kind(day), *end[1:]], "event": EVENT}
-    with pytest.warns(dtlc.DtlcWarning, match=f"stand-in for no date.*set missing = {day}"):
+    with pytest.raises(dtlc.DtlcError, match=f"stand in for no date.*set missing = {day}"):
         dtlc.analyse(None, data, **SURVIVAL)
     assert dtlc.analyse(None, data, **SURVIVAL, missing=day).missing == [1, 0]
-    with pytest.warns(dtlc.DtlcWarning, match="entry = 1900-01-01 looks like a stand-in"):
+    assert dtlc.analyse(None, data, **SURVIVAL, real_values=day).missing == [0, 0]
+    with pytest.raises(dtlc.DtlcError, match="entry = 1900-01-01 may stand in"):
         dtlc.analyse(
             None, data | {"entry": [kind("1900-01-01"), *entry[1:]], "end": end}, **SURVIVAL
         )
@@ -98,10 +99,12 @@ def with_codes(codes, values=SCORES):
 @pytest.mark.parametrize(
     "codes", [[98, 99], [96, 97, 98], [-99, 999], [-9, -8, -7], [777, 888, 999], [-1, -2], [999.9]]
 )
-def test_codes_that_stand_apart_together_draw_a_warning(codes):
+def test_codes_that_stand_apart_together_get_a_question(codes):
     listed = ", ".join(map(str, sorted(codes)))
-    with pytest.warns(dtlc.DtlcWarning, match=f"set missing = {listed}\\."):
+    with pytest.raises(dtlc.DtlcError, match=f"set missing = {listed};"):
         dtlc.analyse(None, with_codes(codes, SCORES.clip(10)), **MEANS)
+    real = dtlc.analyse(None, with_codes(codes, SCORES.clip(10)), **MEANS, real_values=listed)
+    assert sum(real.n) == len(SCORES) + len(codes)
     found = dtlc.analyse(None, with_codes(codes), **MEANS, missing=listed)
     assert found.z == dtlc.analyse(None, with_codes([]), **MEANS).z
 
@@ -138,9 +141,9 @@ def test_codes_that_are_labelled_as_no_value_are_left_out(tmp_path):
     assert found.missing == [0, 3] and "99 is labelled Refused" in said(found)
 
 
-def test_other_labelled_codes_draw_a_warning_unless_they_mark_a_scale(tmp_path):
+def test_other_labelled_codes_get_a_question_unless_they_mark_a_scale(tmp_path):
     data = write(tmp_path / "a.sav", with_codes([40]), {"outcome": {40: "Verweigert"}})
-    with pytest.warns(dtlc.DtlcWarning, match=r"analysed as numbers: 40 \(Verweigert\)"):
+    with pytest.raises(dtlc.DtlcError, match=r"outcome = 40 \(Verweigert\)"):
         dtlc.analyse(None, data, **MEANS)
     assert dtlc.analyse(None, data, **MEANS, missing="Verweigert").missing == [0, 1]
     pain = with_codes([], np.arange(200) % 11)
@@ -148,12 +151,20 @@ def test_other_labelled_codes_draw_a_warning_unless_they_mark_a_scale(tmp_path):
     assert dtlc.analyse(None, data, **MEANS).missing == [0, 0]
 
 
+def test_a_lone_high_count_is_no_code():
+    plan, counts = {"arms": 1, "control_count": 1, "count_ratio": 0.6, "n": 100}, np.arange(200) % 3
+    assert sum(dtlc.analyse(None, with_codes([9], counts), **plan).n) == 201
+    for codes in ([9, 9, 9], [99]):
+        with pytest.raises(dtlc.DtlcError, match="may stand for no value"):
+            dtlc.analyse(None, with_codes(codes, counts), **plan)
+
+
 def test_a_third_value_is_not_taken_for_no_event_in_silence():
     vital = np.array(["alive", "died"])[EVENT]
     plan = RATES | {"event_values": "died"}
     with pytest.raises(dtlc.DtlcError, match=r"unknown may mean no event.*set missing = unknown"):
         dtlc.analyse(None, with_codes(["unknown"], vital), **plan)
-    with pytest.warns(dtlc.DtlcWarning, match="taken as no event: .*moved"):
+    with pytest.raises(dtlc.DtlcError, match="moved may not mean that there was no event"):
         dtlc.analyse(None, data := with_codes(["moved"], vital), **plan)
     with pytest.raises(dtlc.DtlcError, match="moved may mean no event"):
         dtlc.analyse(None, data, **plan, no_event_values="alive")
@@ -194,7 +205,7 @@ def test_rs_integer_na_is_missing(plan):
 
 
 @needs("Rscript")
-def test_from_r_an_integer_na_is_missing_and_a_logical_is_pointed_out(tmp_path):
+def test_from_r_an_integer_na_is_missing_and_a_logical_is_refused(tmp_path):
     (script := tmp_path / "na.R").write_text(f"""
         reticulate::import('site')$addsitedir({sysconfig.get_path("purelib")!r})
         dtlc <- reticulate::import('dtlc')
@@ -202,7 +213,7 @@ def test_from_r_an_integer_na_is_missing_and_a_logical_is_pointed_out(tmp_path):
                                         arms = 1, control_rate = 0.3, rate = 0.6, n = 20)
         flags <- c(NA, rep(c(TRUE, FALSE, FALSE), 13))
         stopifnot(run(as.integer(flags))$missing[1] == 1, run(as.numeric(flags))$missing[1] == 1)
-        stopifnot(grepl('NA may have become TRUE', run(flags)$notes[1]))
+        stopifnot(grepl('NA may have become TRUE', tryCatch(run(flags), error = conditionMessage)))
     """)
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
     done = subprocess.run(["Rscript", script], capture_output=True, text=True, env=environment)
@@ -222,8 +233,8 @@ def test_censored_patients_with_no_end_are_not_left_out():
 
 def test_a_code_may_be_for_one_column():
     data = {"arm": [*ARM, 0, 1], "time": [*DAYS + 10, 9, 50], "status": [*EVENT, 1, 9]}
-    with pytest.warns(dtlc.DtlcWarning, match="as missing = status=9"):
-        assert dtlc.analyse(None, data, **SURVIVAL, missing=9).missing == [1, 1]
+    with pytest.raises(dtlc.DtlcError, match="as missing = status=9"):
+        dtlc.analyse(None, data, **SURVIVAL, missing=9)
     assert dtlc.analyse(None, data, **SURVIVAL, missing="status=9").missing == [0, 1]
     with pytest.warns(dtlc.DtlcWarning, match="no use for missing = state=8"):
         dtlc.analyse(None, data, **SURVIVAL, missing="status=9, state=8")

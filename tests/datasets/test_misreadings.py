@@ -82,9 +82,9 @@ def test_a_column_has_one_decimal_mark(read):
     assert read("arm;stage;n;mean;sd\n0;1;4;1,250;2,0\n1;1;4;3,250;2").z == Z
 
 
-def test_a_code_for_no_value_is_warned_of_until_it_is_listed(read):
+def test_a_code_for_no_value_is_asked_about_until_it_is_listed(read):
     values = [1.5, 2.5, 0.5, 3.5, 1, 2, 3, 4]
-    with pytest.warns(dtlc.DtlcWarning, match="-99 looks like a code.*missing = -99"):
+    with pytest.raises(dtlc.DtlcError, match=r"-99 may stand for no value.*missing = -99"):
         read(text := outcomes([*values, "-99.0", "ND"]).replace("ND", ""))
     found = read(text.replace(",,", ",ND,"), missing="-99, nd")
     assert (found.z, found.missing) == (read(outcomes(values)).z, [1, 1])

@@ -9,6 +9,7 @@ from typing import Any, Literal, overload
 from dtlc.commands.opening import Opened, open_trial
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
+from dtlc.inference.checking import check_is_first
 from dtlc.inference.inferring import infer
 from dtlc.inference.pairs import infer_pairs
 from dtlc.inference.platform import infer_platform
@@ -25,6 +26,7 @@ from dtlc.reporting.check.script import write_check
 from dtlc.reporting.pairs.analysis import PairAnalysis, pair_analysis
 from dtlc.trial.datasets.blinding import blind_format
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.gathering import read_settings
 from dtlc.trial.naming import with_names_in
 from dtlc.trial.pair_data import PairData, with_own_names
@@ -76,10 +78,18 @@ def analyse(
     dataset = Dataset(sheet, spec.groups, layout, variances, is_stagewise=spec.test.is_stagewise)
     records = spec.reads.records(dataset, spec.pace)
     announce("Analysing")
-    is_staged = bool(spec.data.dates or sheet.used & {"stage", "analysis_date"})
-    found = infer(spec, plan, setup.stepdown, records, is_staged, opened.has_edited_boundaries)
+    found = infer(
+        spec, plan, setup.stepdown, records, _is_staged(sheet), opened.has_edited_boundaries
+    )
     result = analysis_of(spec, setup, dataset, found, opened.alerts)
     return _checkable(result, opened, data, partial(figures.with_control, spec, dataset, found))
+
+
+def _is_staged(sheet: Sheet) -> bool:
+    """Whether the data say which analysis they are for."""
+    return bool(
+        sheet.used & {"stage", "analysis_date"} or ("dates" in sheet.used and sheet.format.dates)
+    )
 
 
 def _checkable(
@@ -117,6 +127,8 @@ def _pairs(opened: Opened, spec: Spec, data: Any) -> PairAnalysis:
     spec = with_own_names(sheet, spec)
     spec, setup = opened.to_analyse(spec)
     pairs = PairData(spec, sheet, setup.trial.null)
+    if not _is_staged(sheet) and (counted := pairs.by_arm.counted) is not None:
+        check_is_first(plan := setup.trial.null, counted[:, 0].sum() / sum(n[0] for n in plan.n))
     announce("Analysing")
     found = infer_pairs(spec, setup.trial.null, pairs, opened.has_edited_boundaries)
     result = pair_analysis(spec, setup, pairs, found, opened.alerts)

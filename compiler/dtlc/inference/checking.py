@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dtlc.errors import DtlcError
 from dtlc.inference import evidence
 from dtlc.inference.continuing import ENDED
 from dtlc.inference.findings import Bounds, Disagreement, Findings, Moved, Resized, Shortfall
 from dtlc.inference.history import History
 from dtlc.inference.procedures.planned import Monitor
+from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
 
@@ -37,17 +39,23 @@ def moved(spec: Spec, history: History, monitor: Monitor) -> Iterator[Moved]:
             yield Moved(j, used, planned, turns, as_planned)
 
 
-def shortfalls(
-    spec: Spec, history: History, monitor: Monitor, is_staged: bool
-) -> Iterator[Shortfall]:
-    """Data that name no analysis are taken as the first, which a whole trial's data are not."""
+def check_is_first(plan: Trial, share: float) -> None:
+    """Data that name no analysis are taken as the first, if that is the nearest in size.
+
+    They have this `share` of its information.
+    """
+    one, *later = plan.information(0) if plan.has_control else plan.n[0]
+    if later and 2 * share > 1 + (2 if plan.selections else later[0] / one):
+        raise DtlcError(
+            f"The data name no analysis, and have {share:.0%} of the information planned for the "
+            "first. Add a column stage, with 1 in every row if this is the first; for a time to "
+            "event, set dates."
+        )
+
+
+def shortfalls(history: History, monitor: Monitor) -> Iterator[Shortfall]:
     plan, done = history.updater.plan, len(history.looks)
     trial = history.updater.by_size(history.trial)
-    if spec.rule.analyses > 1 and not is_staged:
-        first, (one, two, *_) = trial.information(0)[0], plan.information(0)
-        two = 2 * one if plan.selections else two
-        if first > (one + two) / 2:
-            yield Shortfall("unstaged", first / one)
     if trial.upper[-1] == math.inf > plan.upper[-1]:
         yield Shortfall("alpha spent")
         return

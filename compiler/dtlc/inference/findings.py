@@ -140,7 +140,7 @@ class Moved(NamedTuple):
 class Shortfall(NamedTuple):
     """`share` is of the planned information."""
 
-    kind: Literal["alpha spent", "analysis", "stage", "unstaged"]
+    kind: Literal["alpha spent", "analysis", "stage"]
     share: float = 0.0
 
 

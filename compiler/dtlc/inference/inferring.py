@@ -42,6 +42,9 @@ def infer(
     monitor = procedure_of(spec).monitor(updater, stepdown, records)
     history = replay(spec, records, monitor)
     look, done, trial = history.looks[-1], len(history.looks), history.trial
+    if not is_staged:
+        seen = updater.by_size(trial).information(0)[0]
+        checking.check_is_first(plan, seen / plan.information(0)[0])
     if spec.data.n_to_come and not (monitor.allows_resizing and look.onward.any()):
         raise DtlcError(
             "n_to_come is for a trial that goes on under testing = closed or combination, as only "
@@ -92,7 +95,7 @@ def infer(
         harms=harms,
         resized=[*checking.resized(spec, history)],
         moved=[*checking.moved(spec, history, monitor)],
-        shortfalls=[*checking.shortfalls(spec, history, monitor, is_staged)],
+        shortfalls=[*checking.shortfalls(history, monitor)],
         disagreements=[*checking.disagreements(spec, history, monitor, findings)],
         no_unbiased=estimator.no_unbiased,
         late_claims=monitor.late_claims(history),

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +56,7 @@ def selection_in(data: Dataset, interim: Endpoint, delay: float) -> Selection:
     view = view.written(
         dates=sheet.format.dates[:1] if is_event else (),
         event_values=sheet.format.early_event_values,
-        no_event_values=(),
+        no_event_values=sheet.format.early_no_event_values,
     )
     return Selection(view, is_read, is_first, dates)
 
@@ -66,7 +65,7 @@ def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: fl
     sheet, (view, is_read, is_first, dates) = data.sheet, selection_in(data, interim, delay)
     is_selection, variances = len(dates) == 1, data.variances * 0 + interim.sd[0] ** 2
     first = replace(data, sheet=view, variances=variances, shown=data.shown if is_selection else {})
-    with naming_early_settings(view):
+    with naming_early_settings():
         early = interim.read(first, interim.forms[0])
     mark_used(sheet, view, dates)
     if waiting := np.count_nonzero(is_first & ~is_read):
@@ -80,11 +79,14 @@ def read_cohorts(data: Dataset, interim: Endpoint, endpoint: Endpoint, delay: fl
         sheet.leave_out("entered after the last date", np.count_nonzero(~is_first))
         sheet.leave_out("with no early outcome by then", waiting)
         if early.counted is not None and early.counted[0, 0] > LATE * data.plan.sizes[0, 0]:
-            sheet.alerts.append(
-                f"This is taken for the selection, but the control has {early.counted[0, 0]:.0f} "
-                f"{interim.unit} and the plan {data.plan.sizes[0, 0]:.0f}. If the selection is "
-                "past, give its date first in dates, and then those of the later analyses."
+            doubt = (
+                f"the control has {early.counted[0, 0]:.0f} {interim.unit}, and the plan for the "
+                f"selection {data.plan.sizes[0, 0]:.0f}. Give the date of the selection first in "
+                "dates, and then those of any later analyses."
             )
+            if math.isinf(dates[0]):
+                raise sheet.error(None, doubt)
+            sheet.warn(f"This is taken for the selection, but {doubt}")
         sheet.notes.append("This analysis reads the early outcome, and no final one.")
         return replace(early, spreads=None, pieces=None, flaws=data.flaws)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -101,14 +103,12 @@ def mark_used(sheet: Sheet, view: Sheet, dates: Array) -> None:
 
 
 @contextmanager
-def naming_early_settings(sheet: Sheet) -> Iterator[None]:
+def naming_early_settings() -> Iterator[None]:
     """The early outcome is read as a final one, whose setting has another name."""
-    renamed, start = partial(re.sub, r"\bevent_values", "early_event_values"), len(sheet.alerts)
     try:
         yield
     except DtlcError as error:
-        raise DtlcError(renamed(str(error))) from None
-    sheet.alerts[start:] = map(renamed, sheet.alerts[start:])
+        raise DtlcError(re.sub(r"\b(no_)?event_values", r"early_\g<0>", str(error))) from None
 
 
 def check_progression_first(data: Dataset) -> None:

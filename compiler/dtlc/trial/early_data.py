@@ -1,13 +1,14 @@
 """Data with an early outcome: the interim analyses read it, and the last reads the final one."""
 
 import math
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array, Flags
+from dtlc.trial.cohort_data import naming_early_settings
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.catalogue import read_records
@@ -34,7 +35,7 @@ def early_view(data: Dataset) -> tuple[Sheet, bool]:
         left_out=sheet.left_out.copy() if is_over else sheet.left_out,
     )
     if values := sheet.format.early_event_values:
-        view = view.written(event_values=values, no_event_values=())
+        view = view.written(event_values=values, no_event_values=sheet.format.early_no_event_values)
     return view, bool(is_over)
 
 
@@ -43,7 +44,8 @@ def read_both(data: Dataset, interim: Endpoint, endpoint: Endpoint) -> Records:
     view, is_over = early_view(data)
     variances = data.variances * 0 + interim.sd[0] ** 2
     own = replace(data, sheet=view, variances=variances, shown={} if is_over else data.shown)
-    early = interim.read(own, "outcome")
+    with naming_early_settings() if sheet.format.early_event_values else nullcontext():
+        early = interim.read(own, "outcome")
     sheet.used.update(view.used - {"outcome"}, ["early"])
     if not is_over:
         sheet.notes.append("This analysis reads the early outcome, and no final one.")

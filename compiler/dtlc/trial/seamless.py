@@ -225,7 +225,7 @@ class Seamless(EarlyOutcome):
     def values(self, data: Dataset, pace: Pace | None) -> dict[str, RowValues]:
         delay = pace.early_delay if pace else None
         view, is_read, is_first, dates = selection_in(data, self.endpoint, delay or 0.0)
-        with naming_early_settings(view):
+        with naming_early_settings():
             early = row_values(replace(data, sheet=view), self.endpoint, self.endpoint.forms[0])
         mark_used(data.sheet, view, dates)
         entered_by = float(dates[0]) - (0.0 if self._is_event else delay or 0.0)

@@ -21,9 +21,6 @@ SHORTFALLS = {
     "right data.",
     "stage": "Stage {j} adds only {share:.0%} of its planned information. If analysis {j} is not "
     "yet due, leave its data out.",
-    "unstaged": "The data name no stage or date of analysis, so they were taken as analysis 1, but "
-    "they have {share:.0%} of its planned information. If they are from a later one, say so in the "
-    "data.",
 }
 
 

@@ -29,6 +29,7 @@ READINGS = {
     "event_values": "Values that are an event",
     "no_event_values": "Values that are no event",
     "early_event_values": "Values that are an early event",
+    "early_no_event_values": "Values that are no early event",
     "levels": "The categories, in order",
     "missing": "Codes for no value, besides blanks and NA",
 }

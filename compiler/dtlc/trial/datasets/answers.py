@@ -1,5 +1,6 @@
 """Read a column that says who had an event."""
 
+import difflib
 import math
 import sys
 from typing import Any
@@ -12,7 +13,7 @@ from dtlc.trial.datasets.cells import distinct, names_of, refusal
 from dtlc.trial.datasets.codes import LIKELY_CODES
 from dtlc.trial.datasets.sheets import Sheet, is_blank, is_missing, means_no_value
 from dtlc.trial.settings.readers import BLANK
-from dtlc.trial.settings.values import plain_code, word
+from dtlc.trial.settings.values import plain_code, shown, word
 
 ANSWERS = {
     1.0: ("1", "yes", "y", "true", "t", "event"),
@@ -20,6 +21,8 @@ ANSWERS = {
 }
 FATES = {1.0: ("dead", "died", "death", "deceased"), 0.0: ("alive", "living", "survived")}
 """As labels in a column of survival's events."""
+NO_RESPONSE = ("sd", "pd", "pr", "stabledisease", "progressivedisease", "partialresponse")
+"""RECIST's answers, which are known outcomes."""
 FEW_BLANKS = 0.1
 """A column of ones with no more blanks than this is no flag: everyone had the event."""
 _CODES = {str(code) for code in LIKELY_CODES}
@@ -112,30 +115,36 @@ class Answers:
             cause = f"none of event_values is in {self.heading}, which has {', '.join(others[:8])}"
             raise self.sheet.error(None, f"{cause}: check them.")
         self._check_flag(known, events, others)
-        seen = set[str]().union(*map(self.names, known))
-        if absent := sorted(self.events - seen):
-            self.sheet.alerts.append(
-                f"event_values lists {', '.join(absent)}, which no row of {self.heading} has."
-            )
         if "rpytools" in sys.modules and known and all(type(cell) is bool for cell in known):
-            self.sheet.alerts.append(
-                f"{self.heading} came from R as a logical, in which NA may have become TRUE: give "
-                "as.numeric() of it."
-            )
+            cause = f"{self.heading} came from R as a logical, in which NA may have become TRUE"
+            raise self.sheet.error(None, f"{cause}: give as.numeric() of it.")
         if not self.events:
             self._check_codes(known)
             return
-        line = (
+        if absent := sorted(self.events - set[str]().union(*map(self.names, known))):
+            self.sheet.warn(f"No row of {self.heading} has the event {', '.join(absent)}.")
+        self._check_others(others)
+        self.sheet.notes.append(
             f"In {self.heading}, these were taken as no event: {', '.join(others[:12]) or 'none'}."
         )
+
+    def _check_others(self, others: list[str]) -> None:
+        """Ask about a value that is no event only by default, and could be something else."""
+        if self.others - {BLANK}:
+            return
         unlisted = [n for n in others if n.casefold() not in self.others and self._meaning(n) != 0]
-        if not self.others - {BLANK} and unlisted and (len(others) > 1 or unlisted[0] in _CODES):
-            self.sheet.alerts.append(
-                f"{line} List any that means an unknown outcome in missing, and the rest in "
-                "no_event_values."
-            )
-        else:
-            self.sheet.notes.append(line)
+        # With a time, any other way of leaving is a censoring.
+        has_several = len(others) > 1 and self.part == "outcome"
+        for name in unlisted:
+            is_word = not name.isdecimal() and word(name) not in (*NO_RESPONSE, *FATES[0])
+            is_misspelt = difflib.get_close_matches(name.casefold(), self.events, 1, 0.75)
+            if name in _CODES or (is_word and (has_several or (is_misspelt and len(others) > 1))):
+                raise self.sheet.error(
+                    None,
+                    f"{self.heading} = {shown(name)} may not mean that there was no event. List "
+                    "any event in event_values, any unknown outcome in missing, and the rest in "
+                    f"no_event_values. They are among {', '.join(others[:12])}.",
+                )
 
     def _check_flag(self, known: dict[Any, float], events: list[str], others: list[str]) -> None:
         """A flag has one value and blanks, which would all be left out."""
@@ -183,9 +192,8 @@ class Answers:
         is_clear = any(cell not in by_code or fates[cell] is not None for cell in cells)
         doubtful = [cell for cell in by_code if labels[cell] and known[cell] == 1]
         if doubtful and not is_clear:
-            self.sheet.alerts.append(
-                f"In {self.heading}, {labels[doubtful[0]]} was taken as the event, as its code is "
-                f"{plain_code(doubtful[0])}. To confirm or change that, {ask}"
+            raise self._refusal(
+                doubtful[0], f"has the usual code of an event, but may be none: {ask}"
             )
 
 

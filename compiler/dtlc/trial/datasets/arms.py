@@ -162,6 +162,3 @@ def _point_out_conflicts(sheet: Sheet, groups: Groups, found: dict[Any, int]) ->
                 f"settings make it {'the control, ' if group == 0 else 'the arm '}"
                 f"{groups.names[group]}: check them."
             )
-    seen = {name.casefold() for c in found for name in (plain_code(c), sheet.label("arm", c) or "")}
-    if absent := [c for c in sheet.format.arm_codes if plain_code(c).casefold() not in seen]:
-        sheet.alerts.append(f"arm_codes lists {listed(absent)}, which no row has.")

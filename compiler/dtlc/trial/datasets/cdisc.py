@@ -9,6 +9,8 @@ from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.settings.readers import BLANK
 from dtlc.trial.settings.values import plain_code, word
 
+RECORDED = {"visit", "visitnum"}
+
 
 def _values(sheet: Sheet, part: str) -> list[str]:
     cells = distinct(sheet, part) if part in sheet.columns else []
@@ -47,20 +49,38 @@ def check_one_analysis_set(sheet: Sheet) -> None:
         unflagged = sorted(flags & {"N", "0", BLANK}) if flags != {BLANK} else []
         if unflagged and sheet.places[part].column not in [p.column for p in _picked(sheet)]:
             heading = sheet.heading(part)
-            sheet.alerts.append(
-                f"Rows whose {heading} is {' or '.join(unflagged)} were analysed too. To leave "
-                f"them out, set {with_pair('where', sheet.format.where, heading, 'Y')}."
+            only, every = (
+                with_pair("where", sheet.format.where, heading, "|".join(values))
+                for values in (sorted(flags - {*unflagged}) or ["Y"], sorted(flags))
+            )
+            raise sheet.error(
+                None,
+                f"some rows have {heading} = {' or '.join(unflagged)}. To leave them out, set "
+                f"{only}; to analyse them, set {every}.",
             )
     if "visit" in sheet.places and sheet.places["visit"].spelling.startswith("avisit"):
         picked = {word(sheet.header[place.column]) for place in _picked(sheet)}
-        if picked & {"visit", "visitnum"} and not picked & {"avisit", "avisitn"}:
-            sheet.alerts.append(
-                f"where picks the visit as it was recorded, and not {sheet.heading('visit')}, the "
-                "analysis visit. That can lose records that were windowed or carried forward."
+        if picked & RECORDED and not picked & {"avisit", "avisitn"}:
+            example = with_pair(
+                "columns", sheet.format.columns, "visit", min(picked & RECORDED).upper()
             )
-    outcome = sheet.places.get("outcome")
-    if "change" in sheet.columns and outcome and outcome.spelling == "aval":
-        sheet.alerts.append(
-            "AVAL was analysed, and not the change from baseline. Say which is meant with "
-            "columns = outcome=AVAL, or outcome=CHG."
+            raise sheet.error(
+                None,
+                "where picks the visit as it was recorded, which can lose records that were "
+                f"windowed or carried forward. Pick {sheet.heading('visit')}, the analysis visit, "
+                f"or confirm with {example}.",
+            )
+
+
+def check_value_or_change(sheet: Sheet) -> None:
+    """Adjusted for the baseline, the two have one test and one estimate."""
+    is_adjusted = "base" in map(word, sheet.format.covariates)
+    if "change" in sheet.columns and sheet.spelling("outcome") == "aval" and not is_adjusted:
+        value, change = (
+            with_pair("columns", sheet.format.columns, "outcome", sheet.heading(part))
+            for part in ("outcome", "change")
+        )
+        raise sheet.error(
+            None,
+            f"the outcome may be the value, or its change from baseline: set {value}, or {change}.",
         )

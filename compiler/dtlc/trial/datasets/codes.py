@@ -1,4 +1,4 @@
-"""Values that were analysed, but may be codes for no value."""
+"""Ask about values that may be codes for no value."""
 
 import datetime
 from collections.abc import Callable, Iterable
@@ -40,49 +40,60 @@ MOST_CODES = 6
 FIRST_YEAR, LAST_YEAR, YEARS_APART = 1902, 2098, 20
 
 
-def warn_of_codes(sheet: Sheet, part: str, values: Array) -> None:
-    """Of codes that are labelled, lie well apart from the rest, or pile up at their edge."""
-    values, heading = values[~np.isnan(values)], shown(sheet.heading(part))
+def check_codes(sheet: Sheet, part: str, by_row: Array, is_count: bool = False) -> None:
+    """Ask about codes that are labelled, lie well apart from the rest, or pile up at their edge."""
+    values, heading = by_row[~np.isnan(by_row)], shown(sheet.heading(part))
     if not len(values):
         return
-    if name := sheet.lost_format(part):
-        sheet.alerts.append(
-            f"{heading} has the SAS format {name}, whose labels are in no data file. If any is for "
-            "no value, list its code in missing."
+    slack = np.ptp(values) / 4
+    sheet.ranges[part] = values.min() - slack, values.max() + slack
+    labels = _labels_in_doubt(sheet, part, values)
+    if "all" in (real := _real_values(sheet)):
+        return
+    if (name := sheet.lost_format(part)) and not sheet.codes(part):
+        raise sheet.error(
+            None,
+            f"{heading} has the SAS format {name}, whose labels are in no data file. List any code "
+            "for no value in missing. If there is none, set real_values = all.",
         )
-    labelled = _labelled(sheet, part, values)
-    codes = sorted(
-        code for side in (1, -1) for code in _apart(values, side) if code not in labelled
-    )
-    if codes:
-        typed, count = [f"{code:.15g}" for code in codes], np.isin(values, codes).sum()
-        looks = "looks like a code for no value, but was analysed as a value (rows with it"
-        if len(codes) > 1:
-            looks = "look like codes for no value, but were analysed as values (rows with them"
-        sheet.alerts.append(
-            f"{heading} = {listed(typed)} {looks}: {count:,}). If "
-            f"{'they are' if codes[1:] else 'it is one'}, set missing = {', '.join(typed)}."
+    apart = [code for side in (1, -1) for code in _apart(values, side)]
+    if is_count:
+        # Counts have a long tail, in which a 9 or a 20 can stand alone.
+        apart = [code for code in apart if code > 50 or np.count_nonzero(values == code) > 2]
+    if codes := [code for code in sorted({*labels, *apart}) if plain_code(code) not in real]:
+        typed = [*map(plain_code, codes)]
+        named = [plain_code(c) + (f" ({labels[c]})" if c in labels else "") for c in codes[:12]]
+        raise sheet.error(
+            int(np.argmax(np.isin(by_row, codes))),
+            f"{heading} = {listed(named)} may stand for no value (rows: "
+            f"{np.isin(values, codes).sum():,}). If so, {_add(sheet, 'missing', typed)}; if not, "
+            f"{_add(sheet, 'real_values', typed)}.",
         )
 
 
-def _labelled(sheet: Sheet, part: str, values: Array) -> list[float]:
+def _real_values(sheet: Sheet) -> set[str]:
+    return {plain_code(value).casefold() for value in sheet.format.real_values}
+
+
+def _add(sheet: Sheet, setting: str, typed: list[str]) -> str:
+    return f"set {setting} = {', '.join([*getattr(sheet.format, setting), *typed])}"
+
+
+def _labels_in_doubt(sheet: Sheet, part: str, values: Array) -> dict[float, str]:
     """A scale may label its ends, or all its steps. Any other labelled number is in doubt."""
     if sheet.places[part].column not in sheet.source.labels:
-        return []
+        return {}
     seen = np.unique(values)
     labels = {v: label for v in seen[seen % 1 == 0].tolist() if (label := sheet.label(part, v))}
-    if not labels:
-        return []
     steps = np.diff(seen)
     is_even = not len(steps) or steps.max() <= max(2 * np.median(steps), np.ptp(seen) / 4)
-    is_scale = is_even and (len(labels) == len(seen) or labels.keys() >= {seen[0], seen[-1]})
+    if not (is_even and (len(labels) == len(seen) or labels.keys() >= {seen[0], seen[-1]})):
+        return labels
     pairs = listed([f"{plain_code(code)} ({label})" for code, label in labels.items()][:12])
-    line = f"In {shown(sheet.heading(part))}, labelled codes were analysed as numbers: {pairs}."
-    if is_scale:
-        sheet.notes.append(line)
-    else:
-        sheet.alerts.append(f"{line} List any that stands for no value in missing.")
-    return [] if is_scale else list(labels)
+    sheet.notes.append(
+        f"In {shown(sheet.heading(part))}, labelled codes were analysed as numbers: {pairs}."
+    )
+    return {}
 
 
 def _apart(values: Array, side: int) -> list[float]:
@@ -123,21 +134,25 @@ def _stand_apart(codes: list[float], count: int, rest: Array, side: int) -> bool
     return bool(is_piled or gap > spread / 4)
 
 
-def warn_of_shared_codes(sheet: Sheet) -> None:
+def check_shared_codes(sheet: Sheet) -> None:
     """A 9 that is no value for an event may be a real time."""
     for code, parts in sheet.coded.items():
-        if len(parts) > 1 and code.isdecimal() and int(code) < 100:
+        if len(parts) < 2 or not code.isdecimal():
+            continue
+        ranges = [sheet.ranges[part] for part in parts if part in sheet.ranges]
+        if int(code) < 100 and any(low <= int(code) <= high for low, high in ranges):
             headings = [*map(sheet.heading, parts)]
-            sheet.alerts.append(
-                f"{code} was taken as no value in {listed(headings)}. If it is a real value in "
-                f"one, name the columns that it is for, as missing = {headings[0]}={code}."
+            raise sheet.error(
+                None,
+                f"{code} is in {listed(headings)}, and may be a real value in one. Name the "
+                f"columns in which it stands for no value, as missing = {headings[0]}={code}.",
             )
 
 
-def warn_of_dates(
+def check_dates_are_real(
     sheet: Sheet, cells: dict[str, Iterable[Any]], months: dict[str, Callable[[Any], float]]
 ) -> None:
-    """Of dates that stand in for none: the first or last that a program knows, or one far off."""
+    """Ask about dates that may stand in for none: a program's first or last, or one far off."""
     days = {(p, cell): round(months[p](cell) * MONTH) for p, own in cells.items() for cell in own}
     ordered = np.unique(list(days.values()))
     eras = np.cumsum(np.diff(ordered, prepend=ordered[0]) > 365 * YEARS_APART)
@@ -146,10 +161,11 @@ def warn_of_dates(
         date = datetime.date.fromordinal(day)
         if not (FIRST_YEAR <= date.year <= LAST_YEAR and main[0] <= day <= main[-1]):
             typed = cell if isinstance(cell, str) else date.isoformat()
-            remedy = "remove the row" if part == "entry" else f"set missing = {typed}"
-            sheet.alerts.append(
-                f"{shown(sheet.heading(part))} = {typed} looks like a stand-in for no date, but "
-                f"was taken as a date. If it is one, correct it, or {remedy}."
-            )
-            if len(sheet.alerts) > 2 * MOST_CODES:
-                return
+            if _real_values(sheet).isdisjoint(("all", typed.casefold(), date.isoformat())):
+                remedy = "remove the row" if part == "entry" else _add(sheet, "missing", [typed])
+                raise sheet.error(
+                    sheet.cells(part).index(cell),
+                    f"{shown(sheet.heading(part))} = {typed} may stand in for no date. If so, "
+                    f"correct it, or {remedy}; if not, "
+                    f"{_add(sheet, 'real_values', [date.isoformat()])}.",
+                )

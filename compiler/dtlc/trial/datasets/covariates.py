@@ -7,7 +7,7 @@ import numpy as np
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array, Indices
 from dtlc.trial.datasets.cells import column, distinct, refusal
-from dtlc.trial.datasets.codes import warn_of_codes
+from dtlc.trial.datasets.codes import check_codes
 from dtlc.trial.datasets.headers import is_figure
 from dtlc.trial.datasets.numerals import numbers
 from dtlc.trial.datasets.sheets import Sheet, is_missing
@@ -65,10 +65,10 @@ def _read(sheet: Sheet, part: str, is_declared: bool | None) -> Covariate:
     if is_declared or len(texts) == len(cells) or (is_coded and is_declared is None):
         found = _categories(sheet, part, cells)
         if not (is_declared or is_coded) and (count := len(found.levels or ())) > FEW_CODES:
-            _say_once(
-                sheet.alerts,
-                f"The covariate {shown(name)} holds text, and was taken as {count} categories. If "
-                f"it is a measurement, give plain numbers; if not, set categorical = {name}.",
+            raise sheet.error(
+                None,
+                f"the covariate {shown(name)} holds {count} different texts. If it is a "
+                f"measurement, give plain numbers; if not, set categorical = {name}.",
             )
         return found
     if texts:
@@ -79,14 +79,14 @@ def _read(sheet: Sheet, part: str, is_declared: bool | None) -> Covariate:
             "is not a number, but other values of that covariate are. If it stands for no value, "
             f"list it in missing; if they are all categories, set categorical = {name}.",
         )
-    warn_of_codes(sheet, part, values := numbers(sheet, part, required=False))
-    seen = np.unique(values[~np.isnan(values)])
-    if is_declared is None and 2 < len(seen) <= FEW_CODES and not (seen % 1).any():
-        _say_once(
-            sheet.alerts,
-            f"The covariate {shown(name)} has only a few whole numbers, and was taken as a "
-            f"measurement. If they are codes, set categorical = {name}; if not, set categorical = "
-            "none.",
+    check_codes(sheet, part, values := numbers(sheet, part, required=False))
+    seen = np.unique(known := values[~np.isnan(values)])
+    are_few = 2 < len(seen) <= min(FEW_CODES, len(known) / 2)
+    if is_declared is None and are_few and not (seen % 1).any():
+        raise sheet.error(
+            None,
+            f"the covariate {shown(name)} has only a few whole numbers. If they are codes, set "
+            f"categorical = {name}; if they are a measurement, set categorical = none.",
         )
     return Covariate(name, values, None)
 

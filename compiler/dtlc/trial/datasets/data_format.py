@@ -58,6 +58,14 @@ class DataFormat:
         "1, yes or TRUE; with no time to event, event_values",
         default=(),
     )
+    early_no_event_values: tuple[str, ...] = setting(
+        DATA,
+        "Early no-event values",
+        readers.codes_or_blank,
+        "As no_event_values, beside early_event_values, as SD,PD,NE.",
+        "all but early_event_values",
+        default=(),
+    )
     event_values: tuple[str, ...] = setting(
         DATA,
         "Event values",
@@ -189,6 +197,14 @@ class DataFormat:
         "Codes for no value, as -99, besides blanks and NA; status=9 for one column.",
         default=(),
     )
+    real_values: tuple[str, ...] = setting(
+        DATA,
+        "Real values",
+        readers.codes,
+        "Values or dates that look like codes for no value, as 99, but are real; or all.",
+        "asked for when in doubt",
+        default=(),
+    )
     decimal: str | None = setting(
         DATA, "Decimal mark", readers.decimal, "A point or a comma.", "as the data show"
     )
@@ -206,6 +222,8 @@ class DataFormat:
         return self.adjusted_test == "wald"
 
     def check(self) -> None:
+        if self.early_no_event_values and not self.early_event_values:
+            raise DtlcError("early_no_event_values needs early_event_values: set that too.")
         if self.missing_covariates and not self.covariates:
             raise DtlcError("missing_covariates is for covariates: set those, or remove it.")
         named = set(map(values.word, self.covariates))

@@ -73,7 +73,7 @@ def check_patients(sheet: Sheet, within: Indices | None = None) -> None:
         _check_ids(sheet, within)
     check_independent(sheet)
     if "id" not in sheet.columns:
-        _warn_of_repeats(sheet)
+        _check_likely_ids(sheet)
 
 
 def _check_ids(sheet: Sheet, within: Indices | None) -> None:
@@ -81,9 +81,10 @@ def _check_ids(sheet: Sheet, within: Indices | None) -> None:
     if totals := (ids := set(keys)) & {"total", "totals", "grand total"}:
         raise sheet.error(keys.index(totals.pop()), "it is a row of totals: remove it.")
     if keys and is_missing(keys[-1]) and not any(map(is_missing, keys[: len(keys) // 2])):
-        sheet.alerts.append(
-            f"The last rows, to row {sheet.rows[-1]}, have no id, and were taken as patients. If "
-            "they are means or totals, remove them."
+        raise sheet.error(
+            len(keys) - 1,
+            "the last rows have no id. If they are means or totals, remove them; if they are "
+            "patients, give them ids.",
         )
     if len(ids) == len(keys):
         return
@@ -129,7 +130,7 @@ def _remedy(sheet: Sheet, keys: list[Any]) -> str:
     )
 
 
-def _warn_of_repeats(sheet: Sheet) -> None:
+def _check_likely_ids(sheet: Sheet) -> None:
     """Rows that agree in a likely id, and in all that is read, are surely one patient."""
     for column in sheet.likely_ids:
         cells = sheet.asides[column]
@@ -140,11 +141,10 @@ def _warn_of_repeats(sheet: Sheet) -> None:
         if (pair := first_repeat(keys)) is not None:
             heading, filled = sheet.header[column], [key for key in keys if key]
             example = with_pair("columns", sheet.format.columns, "id", heading or "NAME")
-            sheet.alerts.append(
-                f"{shown(heading) if heading else 'The column with no heading'} looks like a "
-                f"patient id, and rows are repeated with it: {len(filled) - len(set(filled)):,}, "
-                f"as row {sheet.rows[pair[1]]} from row {sheet.rows[pair[0]]}. Each was counted "
-                f"again. Remove them and set {example}. If they are different patients, say "
-                "id=none."
+            raise sheet.error(
+                pair[1],
+                f"{shown(heading) if heading else 'the column with no heading'} looks like a "
+                f"patient id, and this row repeats row {sheet.rows[pair[0]]} (repeats: "
+                f"{len(filled) - len(set(filled)):,}). Remove them, and set {example}. If they are "
+                "different patients, say id=none.",
             )
-            return

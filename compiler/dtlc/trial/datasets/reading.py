@@ -144,11 +144,7 @@ def _check_rows(sheet: Sheet, sorter: Sorter) -> None:
             f"{sheet.name}, row {remark}: it has one cell, among rows of data. Split it into its "
             "columns, or remove it."
         )
-    for part, values in sorter.unmet.items():
-        if values:
-            sheet.alerts.append(
-                f"where asks for {sheet.heading(part)} = {min(values)}, which no row has."
-            )
+    sorter.check_unmet()
     sheet.notes.extend(sheet.source.notes)
     if totals := sheet.left_out[TOTALS]:
         sheet.notes.append(f"Rows of totals were left out: {totals}.")

@@ -1,5 +1,6 @@
 """Tell a row of data from the other rows that a table holds."""
 
+import difflib
 import re
 from collections.abc import Sequence
 from operator import itemgetter
@@ -75,6 +76,19 @@ class Sorter:
             f"{self.sheet.heading(p)} has {', '.join([*own][:8])}" for p, own in self.seen.items()
         ]
         return self.sheet.error(None, f"no row meets where. {'; '.join(seen)}.")
+
+    def check_unmet(self) -> None:
+        """A value that no row has may be yet to come, unless it is a word spelt another way."""
+        for part, values in self.unmet.items():
+            unpicked = sorted({name.casefold() for name in self.seen[part]} - self.wanted[part])
+            for value in sorted(values):
+                line = f"where asks for {self.sheet.heading(part)} = {value}, which no row has"
+                close = difflib.get_close_matches(value, unpicked, 1, 0.75)
+                if close and re.findall(r"\d+", value) == re.findall(r"\d+", close[0]):
+                    raise self.sheet.error(
+                        None, f"{line}. Some have {close[0]}: mend or remove it."
+                    )
+                self.sheet.warn(f"{line}.")
 
     def sort(self, number: int, row: Row) -> str | None:
         """Why the row is left out, if it is."""

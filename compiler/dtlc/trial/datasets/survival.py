@@ -16,7 +16,7 @@ from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.trial.datasets.account import per_group
 from dtlc.trial.datasets.answers import answers
 from dtlc.trial.datasets.cells import check, column, distinct, refusal
-from dtlc.trial.datasets.codes import warn_of_codes, warn_of_dates
+from dtlc.trial.datasets.codes import check_codes, check_dates_are_real
 from dtlc.trial.datasets.dataset import Dataset, stage_number
 from dtlc.trial.datasets.dates import MONTH, BadDate, date_readers, is_date
 from dtlc.trial.datasets.headings import with_pair
@@ -233,7 +233,7 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
     if part in readers or part == "end":
         ends = column(sheet, part, readers[part], False) if readers else numbers(sheet, part, False)
         if not readers:
-            warn_of_codes(sheet, part, ends)
+            check_codes(sheet, part, ends)
         return entry, ends - entry, dates, own
     time = _lengths(sheet, part, True)
     unit = re.search("day|week|year", word(heading := sheet.heading(part)))
@@ -310,7 +310,7 @@ def _date_readers(
 
     columns = {part: found for part, found in cells.items() if part in dated or part != "time"}
     readers = date_readers(columns | {"dates": [*given]}, sheet.format.date_order, refuse)
-    warn_of_dates(
+    check_dates_are_real(
         sheet,
         {part: columns[part] for part in ("entry", "time", "end") if part in columns},
         readers,
@@ -322,7 +322,7 @@ def _lengths(sheet: Sheet, part: str, in_months: bool) -> Array:
     kinds, spelling = set(map(type, sheet.cells(part))), sheet.places[part].spelling
     if any(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
         return column(sheet, part, _duration, required=False)
-    warn_of_codes(sheet, part, time := numbers(sheet, part, required=False))
+    check_codes(sheet, part, time := numbers(sheet, part, required=False))
     if in_months and spelling == "aval":
         raise sheet.error(
             None,

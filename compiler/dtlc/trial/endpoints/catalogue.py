@@ -8,7 +8,7 @@ from typing import Any
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import listed
 from dtlc.trial.datasets.cdisc import check_one_analysis_set
-from dtlc.trial.datasets.codes import warn_of_shared_codes
+from dtlc.trial.datasets.codes import check_shared_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.sheets import Sheet
@@ -101,7 +101,7 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
         )
     records = read_estimates(data, endpoint) if is_total else endpoint.read(data, form)
     point_out_unused(data)
-    warn_of_shared_codes(sheet)
+    check_shared_codes(sheet)
     return replace(records, flaws=data.flaws)
 
 

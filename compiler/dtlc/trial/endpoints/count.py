@@ -15,7 +15,7 @@ from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.codes import warn_of_codes
+from dtlc.trial.datasets.codes import check_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
@@ -148,7 +148,7 @@ class CountEndpoint(Endpoint):
         seen = numbers(sheet, "outcome", required=False, is_whole=True)
         cause = "outcome must be a whole number, 0 or more. If it stands for none, set missing."
         check(sheet, (seen < 0) | (seen % 1 > 0), lambda _: cause)
-        warn_of_codes(sheet, "outcome", seen)
+        check_codes(sheet, "outcome", seen, is_count=True)
         return seen
 
     def values(self, data: Dataset, form: str) -> dict[str, Array]:
@@ -248,7 +248,7 @@ class CountEndpoint(Endpoint):
             data.notes.append("The data give no exposure, so every patient was given the same.")
             return patients * self.exposure
         time = numbers(data.sheet, "exposure", required=False)
-        warn_of_codes(data.sheet, "exposure", time)
+        check_codes(data.sheet, "exposure", time)
         cause = "exposure must be above 0 in each row that has an outcome."
         check(data.sheet, (patients > 0) & ~(time > 0), lambda _: cause)
         return np.where(patients > 0, time, 0.0)

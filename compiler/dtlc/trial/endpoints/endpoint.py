@@ -19,7 +19,7 @@ from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.recruitment import FixedDelay
-from dtlc.trial.datasets.codes import warn_of_codes
+from dtlc.trial.datasets.codes import check_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.numerals import numbers, wholes
@@ -201,7 +201,7 @@ class Endpoint(ABC):
         return {"n": rows.n, "events": rows.events()}
 
     def outcomes(self, sheet: Sheet) -> Array:
-        warn_of_codes(sheet, "outcome", found := numbers(sheet, "outcome", required=False))
+        check_codes(sheet, "outcome", found := numbers(sheet, "outcome", required=False))
         return found
 
     def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:

@@ -18,8 +18,9 @@ from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.baselines import with_baseline
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.datasets.cdisc import check_value_or_change
 from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.codes import warn_of_codes
+from dtlc.trial.datasets.codes import check_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
@@ -237,6 +238,11 @@ class NormalEndpoint(Endpoint):
     def paired(self, trial: Trial, calendar: Calendar) -> pairs.Normal:
         return pairs.Measured(self.draw(trial, calendar)[0], self.t_boundaries)
 
+    def outcomes(self, sheet: Sheet) -> Array:
+        if not sheet.format.is_blind:
+            check_value_or_change(sheet)
+        return super().outcomes(sheet)
+
     def values(self, data: Dataset, form: str) -> dict[str, Array]:
         if form == "outcome":
             return super().values(data, form)
@@ -416,7 +422,7 @@ def _spread_column(sheet: Sheet) -> str | None:
 
 def _summaries(data: Dataset) -> tuple[Sizes, Array, Array | None]:
     sheet, rows = data.sheet, Summaries.of(data)
-    warn_of_codes(sheet, "mean", mean := numbers(sheet, "mean", required=False))
+    check_codes(sheet, "mean", mean := numbers(sheet, "mean", required=False))
     check(sheet, np.isnan(mean) & (rows.n > 0), lambda _: "mean is missing: fill it in.")
     totals = rows.n * np.nan_to_num(mean)
     if (part := _spread_column(sheet)) is None:
@@ -425,7 +431,7 @@ def _summaries(data: Dataset) -> tuple[Sizes, Array, Array | None]:
     spread = numbers(sheet, part, False)
     cause = f"{part} is missing or below 0: give it in every row, or in none."
     check(sheet, ~(spread >= 0) & (rows.n > 1), lambda _: cause)
-    warn_of_codes(sheet, part, spread)
+    check_codes(sheet, part, spread)
     if part == "se":
         data.notes.append("The column se was taken as the standard error of its row's mean.")
     variance = {"sd": spread**2, "variance": spread, "se": rows.n * spread**2}[part]

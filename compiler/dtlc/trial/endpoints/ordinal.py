@@ -105,9 +105,10 @@ class OrdinalEndpoint(Endpoint):
         outcome = self.outcomes(data.sheet)
         best = (names or range(1, last + 1))[0 if self.direction > 0 else -1]
         if (label := data.sheet.label("outcome", best)) and not names:
-            data.sheet.alerts.append(
-                f"{label} was taken as the best category, as its code is {best}. To confirm or "
-                "change that, set levels to the labels, in the order of categories."
+            raise data.sheet.error(
+                None,
+                f"by its code of {best}, {label} would be the best category. To confirm or change "
+                "that, set levels to the labels, in the order of categories.",
             )
         data.notes.append(f"Category {best} was taken as the best.")
         added = data.patients(outcome)
