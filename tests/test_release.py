@@ -90,6 +90,20 @@ def test_what_was_saved_stands_and_stands_when_it_is_saved_again(path, tmp_path,
     assert_holds(found.to_dict(), {key: saved[key] for key in keys & saved.keys()}, 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
+@pytest.mark.parametrize(
+    ("name", "data"), [("saved-logistic", "logistic-rank"), ("saved-strata", "unequal-variance")]
+)
+def test_an_adjusted_analysis_that_was_saved_keeps_its_test(name, data):
+    path, data = FOLDER.parent / f"cases/{name}.json", FOLDER.parent / f"cases/{data}.csv"
+    saved = json.loads(path.read_text())
+    keys = ("z", "upper", "estimate", "interval", "decision")
+    assert_holds(dtlc.analyse(path, data).to_dict(), {key: saved[key] for key in keys}, 1e-6)
+    assert dtlc.analyse(path, data, adjusted_test="score").z[0][0] != pytest.approx(
+        saved["z"][0][0]
+    )
+
+
 def test_a_trial_file_that_is_saved_from_an_old_result_states_its_defaults(tmp_path):
     old = dtlc.design(FOLDER / "design_futility.json")
     old.save(path := tmp_path / "trial.toml")

@@ -79,22 +79,19 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
         neutral = NEUTRAL | NEUTRAL_IN.get(command, set())
         stated = read_settings([pair for pair in typed.items() if pair[0] != "rule_file"])
         changed = [key for key in stated if key not in neutral and given[key] != own.get(key)]
+    if changed and command == "analyse":
+        return _at_saved_sizes(given, changed, opened, figures, typed.get("rule_file"))
+    with warnings.catch_warnings(action="ignore"):
         is_asked_what_if = command in ("evaluate", "simulate") and {*changed} <= ASSUMPTIONS
-        if supposed := changed if is_asked_what_if or command == "analyse" else []:
+        if supposed := changed if is_asked_what_if else []:
             neutral, changed = neutral | {*supposed}, []
         settings = {key: value for key, value in given.items() if key not in neutral}
-        settings |= {key: own[key] for key in own.keys() & neutral}
-        if supposed and command == "analyse":
-            # A default that follows from what was typed, such as the rule, is not the saved one's.
-            settings = gather(opened, {"rule_file": typed.get("rule_file")})
-        spec = resolve(settings)
+        spec = resolve(settings | {key: own[key] for key in own.keys() & neutral})
         saved, misfits = held_against(spec, figures, may_stray=not changed)
-    if supposed and saved is not None and command == "analyse":
-        return _at_saved_sizes(given, supposed, spec, saved, misfits)
     if supposed and saved is not None and not misfits:
         return Opened(with_design_of(given, spec, saved))
-    if command != "analyse":
-        changed = changed or supposed
+    if supposed:
+        changed = supposed
     if not misfits:
         return Opened(given, saved, figures)
     if changed:
@@ -110,9 +107,18 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
 
 
 def _at_saved_sizes(
-    given: dict[str, Any], changed: list[str], spec: Spec, saved: Setup, misfits: list[str]
+    given: dict[str, Any],
+    changed: list[str],
+    file: TrialFile,
+    figures: Mapping[str, Any],
+    rule_file: FilePath | None,
 ) -> Opened:
-    """An analysis never redesigns. `spec` is the saved design's, and `given` has the changes."""
+    """An analysis never redesigns. `given` has the file's settings, with those `changed`."""
+    with warnings.catch_warnings(action="ignore"):
+        spec = resolve(gather(file, {"rule_file": rule_file}))
+        saved, misfits = held_against(spec, figures, may_stray=True)
+    if saved is None:
+        raise DtlcError(f"{EDITED.format(listed(misfits))}: save the design again.")
     alerts = [caution(f"{EDITED.format(listed(misfits))}. {AS_THEY_STAND}")] if misfits else []
     if not (of_the_test := [key for key in changed if key not in {*ASSUMPTIONS, "power"}]):
         kept = with_design_of(given, spec, saved)

@@ -40,7 +40,7 @@ def defaults_of(spec: Spec) -> dict[str, Any]:
     }
     if not spec.test.is_closed:
         found["error_rate"] = spec.error_rate
-    if spec.data.covariates:
+    if spec.data.covariates or (spec.data.strata and spec.endpoint.regression.is_linear):
         found["adjusted_test"] = spec.data.adjusted_test
     return {key: value for key, value in found.items() if key not in spec.given}
 
@@ -90,6 +90,9 @@ def with_standing_defaults(file: TrialFile, rule_file: FilePath | None) -> Trial
         waiting = read_settings(file.defaults)
         if is_first_format:
             waiting = _in_format_1(spec := _spec_of(settings, rule_file))
+            if not spec.data.covariates and file.figures.get("command") != "analyse":
+                # One variance in strata was a fault. It stands only where a committee saw it.
+                waiting.pop("adjusted_test", None)
             settings += _simulated_sizes(spec, file.figures)
         # One that stands can move another's default, as `sided` moves that of `alpha`.
         while standing := _differing(waiting, _spec_of(settings, rule_file)):

@@ -21,7 +21,7 @@ ALIASED = 1e-7
 
 def policy(model: Regression, written: DataFormat) -> str:
     """What becomes of a model that has no ordinary fit."""
-    if model.likelihood is None:
+    if model.is_linear:
         return "A model with as many terms as patients stops the analysis."
     separated = (
         "Under separation the fit is taken at its limit. If the covariates foretell every outcome, "

@@ -142,7 +142,7 @@ class Endpoint(ABC):
             return formula, f"Here b is the arm's coefficient in {fitted}.{strata}"
         held = f"at {self.origin:.6g}"
         limit = "V is at least the sum of w1 * w0 / w."
-        if model.is_free:
+        if model.fits_dispersion:
             limit = "If a group has no event, V is divided by 1 + z^2 / N, for N patients in all."
         return (
             "z = U / sqrt(V), with V = sum(w1 * w0 * r / (w^2 - s))",

@@ -19,14 +19,12 @@ from dtlc.simulation.baselines import with_baseline
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.datasets.cdisc import check_value_or_change
-from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.codes import check_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, wholes
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.endpoints import moments
 from dtlc.trial.endpoints.adjusting import Adjusted, residual_sd
 from dtlc.trial.endpoints.contrast import Contrast, welch_df
 from dtlc.trial.endpoints.endpoint import Endpoint
@@ -246,7 +244,7 @@ class NormalEndpoint(Endpoint):
     def values(self, data: Dataset, form: str) -> dict[str, Array]:
         if form == "outcome":
             return super().values(data, form)
-        sheet, part = data.sheet, _spread_column(data.sheet)
+        sheet, part = data.sheet, moments.spread_column(data.sheet)
         found = {"n": wholes(sheet, "n", 0), "mean": numbers(sheet, "mean", required=False)}
         return found if part is None else found | {part: numbers(sheet, part, required=False)}
 
@@ -254,10 +252,10 @@ class NormalEndpoint(Endpoint):
         tested: Callable[..., Records] = partial(self._tested, None)
         if form == "outcome":
             outcome = self.outcomes(data.sheet)
-            added, totals, squares = _patients(data, outcome)
+            added, totals, squares = moments.of_patients(data, outcome)
             tested = with_covariates(self, partial(self._tested, outcome), outcome)
         else:
-            added, totals, squares = _summaries(data)
+            added, totals, squares = moments.of_summaries(data)
             if squares is None and not self.is_spread_given:
                 raise data.sheet.error(
                     None,
@@ -290,8 +288,8 @@ class NormalEndpoint(Endpoint):
         squares: Array | None,
     ) -> Records:
         """Only patients' own rows have an `outcome`."""
-        n, means, within = _so_far(added.by_stratum, totals, squares)
-        everyone, overall, variances = _over_strata(n, means, within)
+        n, means, within = moments.so_far(added.by_stratum, totals, squares)
+        everyone, overall, variances = moments.over_strata(n, means, within)
         if within is None:
             # These means are not adjusted, whatever the design assumed.
             variances = data.variances[:, None] / self.unexplained + 0 * everyone
@@ -308,9 +306,9 @@ class NormalEndpoint(Endpoint):
                 own = None if within is None else within[:, pair, j]
                 sizes, centres = n[:, pair, j], means[:, pair, j]
                 if own is None or data.by_period:
-                    found = _weighted_difference(sizes, centres, own, variances[pair, j])
+                    found = moments.weighted_difference(sizes, centres, own, variances[pair, j])
                 else:
-                    found = _fitted(data, pair, _cells(sizes, centres, own))
+                    found = _fitted(data, pair, moments.as_cells(sizes, centres, own))
             else:
                 parts, (arm, control) = variances[pair, j] / everyone[pair, j], overall[pair, j]
                 found = arm - control, parts.sum(), float(welch_df(parts, everyone[pair, j]))
@@ -359,80 +357,9 @@ def _fitted(data: Dataset, pair: list[int], cells: Cells) -> tuple[float, float,
     return estimate, variance, df
 
 
-def _cells(n: Array, means: Array, squares: Array) -> Cells:
-    """From [stratum, arm or control]."""
-    stratum, group = is_filled = np.nonzero(n)
-    none = np.zeros((len(group), 0))
-    return Cells(group == 0, stratum, none, means[is_filled], n[is_filled], squares[is_filled])
-
-
 def _t_for_z(data: Dataset, where: str, df: float) -> None:
     data.flaws.setdefault(
         "t for z",
         f"{where} a t with {df:.0f} degrees of freedom is taken as z, and is too often large: set "
         "t_boundaries = true.",
     )
-
-
-def _so_far(n: Array, totals: Array, squares: Array | None) -> tuple[Array, Array, Array | None]:
-    """From each stage's own to the patients, means and sums of squares by each analysis."""
-    so_far = n.cumsum(axis=-1)
-    means = totals.cumsum(axis=-1) / so_far.clip(1)
-    if squares is None:
-        return so_far, means, None
-    # Each stage is taken about the mean of those before, so that large values lose no digits.
-    before = np.roll(means, 1, axis=-1)
-    between = (totals / n.clip(1) - before) ** 2 * n * (so_far - n) / so_far.clip(1)
-    return so_far, means, (squares + between).cumsum(axis=-1)
-
-
-def _over_strata(n: Array, means: Array, within: Array | None) -> tuple[Array, Array, Array]:
-    """Each group's patients, mean and variance."""
-    everyone = n.sum(axis=0)
-    overall = (n * means).sum(axis=0) / everyone
-    squares = n * (means - overall) ** 2 + (0 if within is None else within)
-    return everyone, overall, squares.sum(axis=0) / (everyone - 1).clip(1)
-
-
-def _weighted_difference(
-    n: Array, means: Array, within: Array | None, planned: Array
-) -> tuple[float, float, float]:
-    """From [stratum, group]: the weighted difference, with one variance for each group."""
-    free = (n - 1).clip(0).sum(axis=0)
-    own = planned if within is None else within.sum(axis=0) / free.clip(1)
-    weights = n.prod(axis=1) / n.sum(axis=1).clip(1)
-    parts = (weights / weights.sum()) ** 2 @ (own / n.clip(1))
-    estimate = weights @ (means[:, 0] - means[:, 1]) / weights.sum()
-    return estimate, parts.sum(), float(welch_df(parts, free + 1))
-
-
-def _patients(data: Dataset, outcome: Array) -> tuple[Sizes, Array, Array | None]:
-    """Each stage's patients, their total, and their sum of squares about its own mean."""
-    added = data.patients(outcome, "mean", "sd", "least", "most")
-    totals = data.by_stratum(outcome)
-    means = (totals / added.by_stratum.clip(1))[data.stratum, data.group, data.stage]
-    return added, totals, data.by_stratum((outcome - means) ** 2)
-
-
-def _spread_column(sheet: Sheet) -> str | None:
-    """The first that is filled in."""
-    parts = (part for part in ("sd", "variance", "se") if part in sheet.columns)
-    return next((part for part in parts if not np.isnan(numbers(sheet, part, False)).all()), None)
-
-
-def _summaries(data: Dataset) -> tuple[Sizes, Array, Array | None]:
-    sheet, rows = data.sheet, Summaries.of(data)
-    check_codes(sheet, "mean", mean := numbers(sheet, "mean", required=False))
-    check(sheet, np.isnan(mean) & (rows.n > 0), lambda _: "mean is missing: fill it in.")
-    totals = rows.n * np.nan_to_num(mean)
-    if (part := _spread_column(sheet)) is None:
-        data.notes.append("The data give no sd, so the planned one was used.")
-        return rows.by_stage(totals)
-    spread = numbers(sheet, part, False)
-    cause = f"{part} is missing or below 0: give it in every row, or in none."
-    check(sheet, ~(spread >= 0) & (rows.n > 1), lambda _: cause)
-    check_codes(sheet, part, spread)
-    if part == "se":
-        data.notes.append("The column se was taken as the standard error of its row's mean.")
-    variance = {"sd": spread**2, "variance": spread, "se": rows.n * spread**2}[part]
-    return rows.by_stage(totals, (rows.n - 1).clip(0) * np.nan_to_num(variance))

@@ -30,9 +30,12 @@ class Regression(NamedTuple):
     """With less of that for each term, Wald's test crosses too often."""
     has_own_strata: bool = False
     """Whether each stratum has a baseline of its own, and so needs no term."""
-    is_free: bool = False
-    """Whether the model fits the outcomes' variance as well as their mean."""
+    fits_dispersion: bool = False
     fallback: str = ""
+
+    @property
+    def is_linear(self) -> bool:
+        return self.likelihood is None
 
 
 class WaldTest(NamedTuple):
@@ -99,10 +102,11 @@ class ScoreTest:
         # Rounding can leave the divisor below its least possible value.
         seen = (pairs * squares / np.maximum(total**2 - own, 2 * pairs + 1e-300)).sum()
         score = float(residuals @ is_arm)
-        variance = max(seen, NO_VARIANCE if self.model.is_free else modelled)
-        if self.model.is_free and not all(self.sample.outcome[g].any() for g in (is_arm, ~is_arm)):
-            # Such a group's residuals are its effect, and not noise. If they all counted, one
-            # more event could raise z.
+        variance = max(seen, NO_VARIANCE if self.model.fits_dispersion else modelled)
+        have_events = self.sample.outcome[is_arm].any() and self.sample.outcome[~is_arm].any()
+        if self.model.fits_dispersion and not have_events:
+            # The residuals of a group with no event are its effect, and not noise. If they all
+            # counted, one more event could raise z.
             variance /= 1 + score**2 / variance / len(is_arm)
         return score, float(variance)
 
@@ -151,6 +155,6 @@ NEGATIVE_BINOMIAL = Regression(
     likelihoods.NegativeBinomial,
     np.count_nonzero,
     "patients with an event",
-    is_free=True,
+    fits_dispersion=True,
     fallback="If the counts vary no more than Poisson counts do, the model is Poisson's.",
 )
