@@ -125,9 +125,8 @@ def _batches(
             reasons = list(map(sorter.sort, map(itemgetter(0), batch), rows))
         if any(reasons):
             sheet.left_out.update(filter(None, reasons))
-            for (number, _), row, reason in zip(batch, rows, reasons, strict=True):
-                if reason == NOT_WANTED:
-                    others.add(number, row)
+            is_other = [reason == NOT_WANTED for reason in reasons]
+            others.add(compress(map(itemgetter(0), batch), is_other), [*compress(rows, is_other)])
             is_kept = list(map(not_, reasons))
             yield compress(numbers, is_kept), list(compress(rows, is_kept))
         else:

@@ -1,7 +1,9 @@
 """A patient who has rows, but none at the visit that `where` picks, has a missing outcome."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import compress
 from operator import itemgetter
 from typing import Any
 
@@ -16,9 +18,6 @@ OF_THE_PATIENT = ("arm", "stage", "site", "population", "analysis_date")
 OUTCOMES = (*PATIENTS, "change", "exposure", "event", "censored", "early_event", "early_censored")
 OF_THE_VISIT = ("visit", "parameter", "analysis_flag", "where")
 _VISIT = re.compile(r"a?visit.*|(study)?(day|week|wk|month)s?|time(point)?|atpt.*|followup|wave")
-Id = tuple[str, ...]
-Labels = dict[str, Any]
-"""A row's arm, its stage, and its cells that `where` looks at."""
 
 
 class OtherRows:
@@ -27,18 +26,20 @@ class OtherRows:
     def __init__(self, sheet: Sheet, sorter: Sorter) -> None:
         self.sheet, self.sorter = sheet, sorter
         self.id_parts = [part for part in sorter.places if part.split()[0] == "id"]
-        self.first: dict[Any, tuple[int, Row]] = {}
-        self.keys: dict[Any, dict[Any, None]] = {}
-        """By the cells of a patient's id, as is `first`: the sorter's key of each of their rows."""
-        self._shared: dict[Any, Any] = {}
+        self.ids: list[str] = []
+        self.labels: dict[str, list[Any]] = {part: [] for part in sorter.deciding}
+        self.latest: dict[str, tuple[int, Row]] = {}
+        """One whole row of each patient, with its number."""
 
-    def add(self, number: int, row: Row) -> None:
+    def add(self, numbers: Iterable[int], rows: Sequence[Row]) -> None:
         if not self.id_parts:
             return
-        cells, key = tuple(row[self.sorter.places[p]] for p in self.id_parts), self.sorter.key(row)
-        if cells not in self.first:
-            self.first[cells], self.keys[cells] = (number, row), {}
-        self.keys[cells][self._shared.setdefault(key, key)] = None
+        places = self.sorter.places
+        ids = _ids([map(itemgetter(places[part]), rows) for part in self.id_parts])
+        self.ids += ids
+        self.latest.update(zip(ids, zip(numbers, rows, strict=True), strict=True))
+        for part, cells in self.labels.items():
+            cells.extend(map(itemgetter(places[part]), rows))
 
     def add_absent_patients(self) -> None:
         """Each gets a row in the sheet, with no outcome."""
@@ -48,55 +49,56 @@ class OtherRows:
         if not self.id_parts:
             self._point_out_no_id()
             return
-        picked = [*map(_id, zip(*(sheet.columns[part] for part in self.id_parts), strict=True))]
-        absent = {_id(cells): cells for cells in reversed(self.first)}
-        if not (absent := {key: absent[key] for key in absent.keys() - {None, *picked}}):
-            return
-        labels = self._labels(picked)
-        if not (by_visit := self._parts_by_visit(labels)):
+        picked = _ids([sheet.columns[part] for part in self.id_parts])
+        absent = {one for one in self.latest.keys() - picked if not is_missing(one)}
+        if not (absent and (by_visit := self._parts_by_visit(picked))):
             return
         # An arm or a stage that the visit has not reached is not in this analysis.
-        seen = {p: set(map(word, set(sheet.columns[p]))) for p in self.sorter.deciding[:2]}
-        others = self.sorter.wanted.keys() - by_visit
-        for key, cells in absent.items():
-            own = [r for r in labels[key] if all(self.sorter.is_wanted(p, r[p]) for p in others)]
-            known = {p: r[p] for r in own for p in ("arm", "stage") if not is_missing(r.get(p))}
-            if "arm" in known and all(word(cell) in seen[part] for part, cell in known.items()):
-                self._append(*self.first[cells], known)
+        seen = {p: {*map(word, {*sheet.columns[p]})} for p in self.labels if p in ("arm", "stage")}
+        is_seen = cache(lambda part, cell: word(cell) in seen[part])
+        for patient, known in self._in_the_population(absent, by_visit).items():
+            if "arm" in known and all(map(is_seen, known, known.values())):
+                self._append(*self.latest[patient], known)
         self._put_in_order()
 
-    def _labels(self, picked: list[Id | None]) -> dict[Id | None, list[Labels]]:
-        parts, found = self.sorter.deciding, dict[Id | None, list[Labels]]()
-        each = {key: dict(zip(parts, key, strict=True)) for key in self._shared}
-        for cells, keys in self.keys.items():
-            found.setdefault(_id(cells), []).extend(map(each.__getitem__, keys))
-        for key, *cells in zip(picked, *(self.sheet.columns[p] for p in parts), strict=True):
-            found.setdefault(key, []).append(dict(zip(parts, cells, strict=True)))
-        found.pop(None, None)
+    def _in_the_population(self, absent: set[str], by_visit: set[str]) -> dict[str, dict[str, Any]]:
+        """Those who have a row that the rest of `where` picks, each with their arm and stage."""
+        others, found = self.sorter.wanted.keys() - by_visit, dict[str, dict[str, Any]]()
+        is_wanted, is_blank = cache(self.sorter.is_wanted), cache(is_missing)
+        for row in compress(range(len(self.ids)), map(absent.__contains__, self.ids)):
+            if all(is_wanted(part, self.labels[part][row]) for part in others):
+                known = found.setdefault(self.ids[row], {})
+                for part in ("arm", "stage"):
+                    if part in self.labels and not is_blank(cell := self.labels[part][row]):
+                        known[part] = cell
         return found
 
-    def _parts_by_visit(self, labels: dict[Id | None, list[Labels]]) -> set[str]:
+    def _parts_by_visit(self, picked: list[str]) -> set[str]:
         """Those of `where` that pick among a patient's rows, and not among patients."""
 
         def varies(part: str) -> bool:
-            return any(len({plain_code(r[part]) for r in own}) > 1 for own in labels.values())
+            cells = [*self.labels[part], *self.sheet.columns[part]]
+            names = {cell: plain_code(cell).casefold() for cell in set(cells)}
+            pairs = set(zip([*self.ids, *picked], map(names.__getitem__, cells), strict=True))
+            # Only some of a patient's rows may name their arm.
+            ids = [one for one, name in pairs if one and (part != "arm" or not is_missing(name))]
+            return len(ids) > len(set(ids))
 
         places = self.sorter.places
         fixed = {places[part] for part in OF_THE_PATIENT if part in places}
-        parts = [part for part in self.sorter.wanted if places[part] not in fixed]
+        parts = {part for part in self.sorter.wanted if places[part] not in fixed}
+        named = set(filter(self._is_visit, parts))
         # An id that is in two arms is two people, as when each study numbers its own.
-        arms = (
-            {word(r["arm"]) for r in own if not is_missing(r["arm"])} for own in labels.values()
-        )
-        has_true_ids = all(len(own) < 2 for own in arms)
-        return {part for part in parts if self._is_visit(part) or (has_true_ids and varies(part))}
+        if parts == named or varies("arm"):
+            return named
+        return named | set(filter(varies, parts - named))
 
     def _is_visit(self, part: str) -> bool:
         places = self.sorter.places
         heading = word(self.sheet.heading(part))
         return places[part] == places.get("visit") or bool(_VISIT.fullmatch(heading))
 
-    def _append(self, number: int, row: Row, known: Labels) -> None:
+    def _append(self, number: int, row: Row, known: dict[str, Any]) -> None:
         """A label that the patient lacks is the last row's, and only places them in the counts."""
         sheet = self.sheet
         for part, cells in sheet.columns.items():
@@ -129,5 +131,6 @@ class OtherRows:
             )
 
 
-def _id(cells: Sequence[Any]) -> Id | None:
-    return None if any(map(is_missing, cells)) else tuple(plain_code(c).casefold() for c in cells)
+def _ids(columns: Sequence[Iterable[Any]]) -> list[str]:
+    texts = [map(str.casefold, map(str.strip, map(str, cells))) for cells in columns]
+    return [*texts[0]] if len(texts) == 1 else [*map("/".join, zip(*texts, strict=True))]
