@@ -60,7 +60,7 @@ def analysis(folder: Path, arms: int, stages: int, repeats: int) -> tuple[float,
     """From a saved design, after uneven recruitment: as a command, and as a call."""
     saved, data = folder / f"{arms}.json", folder / "data.csv"
     if not saved.exists():
-        dtlc.design(schedule=[arms, 2, 1], effect=0.5, testing="combination").save(saved)
+        dtlc.design(schedule=[arms, 2, 1], effect=0.5, sd=1, testing="combination").save(saved)
     rows = [
         f"{k},{j},{38 + k + j},{0.35 * k / arms}"
         for j, places in enumerate((arms, 2, 1)[:stages], 1)

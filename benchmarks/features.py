@@ -111,7 +111,7 @@ def closed_test() -> Iterator[str]:
             )
             (plan := Path(folder, "trial.toml")).write_text(
                 f'schedule = [{arms}, 3, 1]\neffect = 0.5\nn = 40\nerror_rate = "fwer"\n'
-                'stop_when = "any"'
+                'stop_when = "any"\nsd = 1'
             )
             spent, memory, _ = command(f"analyse {plan} {data} --testing closed --json", 3)
             plain = command(f"analyse {plan} {data} --json", 3)[0]

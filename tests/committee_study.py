@@ -36,7 +36,13 @@ def z_of(totals, sizes):
 class Committee:
     def __init__(self, case, testing, seed=1):
         self.case, self.random = case, np.random.default_rng(seed)
-        self.plan = {"effect": 0.5, "n": N, "error_rate": "fwer", "testing": testing} | case.plan
+        self.plan = {
+            "effect": 0.5,
+            "sd": 1,
+            "n": N,
+            "error_rate": "fwer",
+            "testing": testing,
+        } | case.plan
         self.truth, self.null = np.array([0, *case.effects]), np.array(case.effects) <= 0
         self.upper = dtlc.evaluate(**self.plan).upper
         self.noise = self.random.standard_normal((REPLAYS, len(self.truth)))

@@ -114,11 +114,9 @@ def z_of(settings, x, y):
         ranks = (own * (both.cumsum(axis=0) - (both - 1) / 2)).sum(axis=0)
         ties = (both**3 - both).sum(axis=0) / (total * (total - 1))
         return (n * (total + 1) / 2 - ranks) / np.sqrt(n * m * (total + 1 - ties) / 12 + 1e-12)
-    excess = sum(v.shape[1] * (v.var(axis=1, ddof=1) - v.mean(axis=1)) for v in (x, y))
-    d = (excess / sum(v.shape[1] * v.mean(axis=1) ** 2 for v in (x, y)).clip(1e-12)).clip(0)
-    half = 0.5 * (x.sum(axis=1) * y.sum(axis=1) == 0)
-    a, b = x.sum(axis=1) + half, y.sum(axis=1) + half
-    return to_z(np.log(b / m * n / a) / np.sqrt(1 / a + 1 / b + d * (1 / n + 1 / m)), n + m - 2)
+    both = np.hstack([x, y])
+    variance = np.maximum(both.var(axis=1, ddof=1), both.mean(axis=1)).clip(1e-12)
+    return (y.mean(axis=1) - x.mean(axis=1)) / np.sqrt(variance * (1 / n + 1 / m))
 
 
 def fixed_sizes(settings, design, works, trials, random):

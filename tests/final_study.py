@@ -11,7 +11,7 @@ import numpy as np
 import dtlc
 
 N, STAGES = 40, 3
-PLAN = {"arms": 1, "stages": STAGES, "n": N, "effect": 0.5, "boundary": "pocock"}
+PLAN = {"arms": 1, "stages": STAGES, "n": N, "effect": 0.5, "sd": 1, "boundary": "pocock"}
 CASES = {
     "Pocock": PLAN,
     "Pocock, binding futility at 0": PLAN | {"futility": 0, "binding": True},

@@ -170,7 +170,7 @@ def files():
     late = patients("survival", [(0, 1), (0, 1, 2), (0, 2)], effects=(0, 0, 0))
     late = late[(late.arm != 2) | (late.entry > 16)]
     plan = settings_for("survival", THREE, joins=[0, 1], stages=2, futility="none")
-    yield "an arm that opened late", late.to_csv(index=True).encode(), plan, False
+    yield "an arm that opened late", late.to_csv(index=False).encode(), plan, True
 
 
 @pytest.mark.slow

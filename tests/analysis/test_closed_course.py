@@ -101,3 +101,19 @@ def test_the_page_says_first_that_no_arm_can_still_win():
     rows = table([(0, 1, 90, 0), (1, 1, 90, 0.1)], "arm stage n mean")
     with pytest.warns(dtlc.DtlcWarning, match="spend all of alpha"):
         assert dtlc.analyse(None, rows, **spent).reasons[0] == found.reasons[0]
+
+
+@pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
+@pytest.mark.parametrize(
+    ("plan", "groups"),
+    [
+        ({"joins": [0, 0], "boundary": "spend-obf"}, (0, 1, 2)),
+        ({"rule": "pairwise", "arms": 2, "upper": "1.96,inf"}, (1, 2)),
+    ],
+)
+def test_so_does_the_page_of_a_platform_or_of_a_trial_with_no_control(plan, groups):
+    plan = plan | {"stages": 2, "effect": 0.5, "sd": 1, "n": 40}
+    page = said(
+        dtlc.analyse(None, table([(k, 1, 90, k / 20) for k in groups], "arm stage n mean"), **plan)
+    )
+    assert page.index("No arm can still be") < page.index("Decision: continue")

@@ -96,6 +96,20 @@ def test_a_group_with_no_events_never_stops_an_analysis(endpoint, stops, tmp_pat
         assert found.estimate[0] in (0, np.inf) and (0 < high < 1 or 1 < low < np.inf)
 
 
+@pytest.mark.parametrize("covariates", [None, "age"])
+def test_two_arms_with_no_deaths_tie_and_beat_a_third(covariates):
+    frame = patients("survival", [(1, 2, 3)])
+    frame["event"] *= frame.arm == 3
+    plan = {"rule": "pairwise", "arms": 3, "stages": 1, "hazard_ratio": 0.5, "n": 30}
+    found = dtlc.analyse(None, frame, **plan, covariates=covariates)
+    assert found.pairs[0]["z"] == [0] and found.beats == [[1, 3], [2, 3]]
+
+
+def test_wald_is_not_ignored_in_silence():
+    with pytest.warns(dtlc.DtlcWarning, match="adjusted_test is not used"):
+        analyse("count", patients("count", STAGES), covariates=None, adjusted_test="wald")
+
+
 def test_covariates_that_foretell_every_outcome_are_left_out():
     frame = patients("binary", STAGES)
     with pytest.warns(dtlc.DtlcWarning, match="foretell every outcome exactly"):

@@ -30,10 +30,11 @@ def test_it_asks_and_takes_none_for_an_answer():
         CLINICS.sample(frac=1, random_state=1).drop(columns="id"),
         CLINICS.rename(columns={"clinic": "site"}),
         CLINICS.assign(clinic=CLINICS.clinic.where(CLINICS.arm == 1)),
+        CLINICS.assign(arm=CLINICS.arm.mask(CLINICS.index == 0, 0)),
         ALONE.assign(household=ALONE.groupby("arm").cumcount() // 2 * 2 + ALONE.arm),
         pd.concat([CLINICS] * 80).drop(columns="id").sort_values("arm"),
     ],
-    ids=["shuffled", "site", "in one arm", "pairs", "long"],
+    ids=["shuffled", "site", "in one arm", "one stray", "pairs", "long"],
 )
 def test_other_shapes_of_clusters_are_seen(frame):
     with pytest.raises(dtlc.DtlcError, match="looks like clusters"):
@@ -47,6 +48,7 @@ def test_ordinary_columns_get_no_question():
         weight=random.normal(70, 10, size).round(3),
         label=ALONE.arm.map({0: "Usual care", 1: "Drug"}),
         dose=ALONE.arm * random.choice([10, 20], size),
+        sessions=pd.Series(random.integers(9, size=size)).where(ALONE.arm == 1),
         remark=np.where(ALONE.index < 12, "moved " + (ALONE.index % 4).astype(str), ""),
     )
     assert dtlc.analyse(None, frame, **PLAN).z == dtlc.analyse(None, ALONE, **PLAN).z

@@ -151,9 +151,36 @@ def test_other_labelled_codes_get_a_question_unless_they_mark_a_scale(tmp_path):
     assert dtlc.analyse(None, data, **MEANS).missing == [0, 0]
 
 
+@pytest.mark.parametrize(("code", "low", "high"), [(-1, 110, 150), (0, 110, 150), (9, 1, 5)])
+def test_a_small_code_that_stands_apart_gets_a_question(code, low, high):
+    values = low + np.arange(200) % (high - low + 1)
+    with pytest.raises(dtlc.DtlcError, match=f"set missing = {code};"):
+        dtlc.analyse(None, with_codes([code], values), **MEANS)
+
+
+@pytest.mark.parametrize("heading", ["SD (mmHg)", "Std. Deviation", "s.d.", "outcome_sd", "StDev1"])
+def test_an_sd_under_an_unknown_name_gets_a_question(heading):
+    rows = [{"arm": k, "n": 100, "mean": 2 * k, heading: 25} for k in (0, 1)]
+    with pytest.raises(dtlc.DtlcError, match="may be the sd"):
+        dtlc.analyse(None, rows, **MEANS)
+    assert not dtlc.analyse(None, rows, **MEANS, columns={"sd": heading}).superior
+    assert dtlc.analyse(None, rows, **MEANS, columns="sd=none").superior
+
+
+@pytest.mark.parametrize("heading", ["follow_up", "time", "years", "days_at_risk", "PatientMonths"])
+def test_an_exposure_under_an_unknown_name_gets_a_question(heading):
+    plan = {"arms": 1, "control_count": 1, "count_ratio": 0.6, "n": 100}
+    data = with_codes([], np.arange(200) % 3) | {"age_years": np.arange(200) % 37 + 30}
+    usual, data = dtlc.analyse(None, data, **plan), data | {heading: 1 + np.arange(200) % 7 / 7}
+    with pytest.raises(dtlc.DtlcError, match="may be the exposure"):
+        dtlc.analyse(None, data, **plan)
+    assert dtlc.analyse(None, data, **plan, columns="exposure=none").z == usual.z
+
+
 def test_a_lone_high_count_is_no_code():
     plan, counts = {"arms": 1, "control_count": 1, "count_ratio": 0.6, "n": 100}, np.arange(200) % 3
     assert sum(dtlc.analyse(None, with_codes([9], counts), **plan).n) == 201
+    assert sum(dtlc.analyse(None, with_codes([0] * 5, counts + 20), **plan).n) == 205
     for codes in ([9, 9, 9], [99]):
         with pytest.raises(dtlc.DtlcError, match="may stand for no value"):
             dtlc.analyse(None, with_codes(codes, counts), **plan)

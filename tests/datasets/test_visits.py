@@ -54,6 +54,17 @@ def test_a_stage_that_has_not_reached_the_visit_waits():
     later = LONG[LONG.visit == 1].head(6).assign(id=lambda own: own.id + 1000, stage=2)
     found = analyse(pd.concat([LONG.assign(stage=1), later]), stages=2, n=40)
     assert (found.analysis, found.missing) == (1, [0, 16])
+    blind = analyse(pd.concat([LONG.assign(stage=1), later]), stages=2, n=40, blind=True)
+    assert [stage["missing"] for stage in blind.stages] == [16, 6]
+
+
+def test_redcaps_arms_may_each_have_their_own_event():
+    event = "week_" + LONG.visit.astype(str) + "_arm_" + LONG.arm.astype(str)
+    frame = LONG.assign(redcap_event_name=event, arm=LONG.arm.where(LONG.visit == 1))
+    found = analyse(
+        frame.drop(columns="visit"), where="redcap_event_name=week_2_arm_0|week_2_arm_1"
+    )
+    assert (found.z, found.missing) == (analyse(LONG).z, [0, 16])
 
 
 def test_with_no_id_they_cannot_be_counted_and_it_says_so():

@@ -5,6 +5,7 @@ The trials are played here, from first principles. From dtlc come only boundarie
 
 import numpy as np
 import pytest
+from scipy.special import expit, logit
 from scipy.stats import binom, norm
 
 import dtlc
@@ -93,6 +94,27 @@ def picks_the_kindest_of_five_baselines():
 def has_a_small_arm_that_varies_more():
     found, pooled = with_covariate([120, 60], adjusted_test="wald"), (120 + 60 * 1.25**2) / 180
     z = noise() * np.sqrt((1 / 120 + 1.25**2 / 60) / (pooled / 40))
+    return found.guarantees[0], (z > found.upper[0]).mean()
+
+
+@breaks(Condition.MODEL_AT_MARGIN)
+def leaves_a_strong_baseline_out_at_a_margin():
+    rows = {"arm": [0, 1] * 200, "outcome": [1, 1, 2, 2] * 100, "x": np.sin(np.arange(400))}
+    plan = {"categories": [0.5, 0.5], "odds_ratio": 1, "null_odds_ratio": 0.5, "n": 200}
+    found = dtlc.analyse(None, rows, arms=1, **plan, covariates="x")
+    # The odds ratio is the margin's, given a baseline with an sd of 1 on the log odds.
+    control, arm = (expit(noise() + shift).mean() for shift in (0, np.log(0.5)))
+    drift = (logit(arm) - logit(control) - np.log(0.5)) / (8 / 200) ** 0.5
+    return found.guarantees[0], (noise() + drift > found.upper[0]).mean()
+
+
+@breaks(Condition.ONE_DISPERSION)
+def has_a_small_arm_with_more_dispersion():
+    rows = {"arm": [0, 0, 1] * 200, "outcome": np.arange(600) % 4}
+    plan = {"control_count": 1.5, "count_ratio": 0.7, "n": 200, "control_ratio": 2}
+    found = dtlc.analyse(None, rows, arms=1, **plan)
+    control, arm = (1.5 + dispersion * 1.5**2 for dispersion in (0.5, 1.5))
+    z = noise() * np.sqrt((control + 2 * arm) / (2 * control + arm))
     return found.guarantees[0], (z > found.upper[0]).mean()
 
 

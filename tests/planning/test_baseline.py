@@ -44,9 +44,13 @@ def test_small_simulated_trials_pay_for_the_fitted_slope():
     y = 2.4 * arm + 1.2 * x + 1.6 * random.standard_normal(x.shape)
     terms = np.stack(np.broadcast_arrays(arm, 1.0, x), axis=2)
     inverse = np.linalg.inv(terms.transpose(0, 2, 1) @ terms)
-    slopes = inverse @ terms.transpose(0, 2, 1) @ y[..., None]
-    variance = ((y - (terms @ slopes)[..., 0]) ** 2).sum(axis=1) / 9
-    power = (slopes[:, 0, 0] / np.sqrt(variance * inverse[:, 0, 0]) > t.isf(0.025, 9)).mean()
+    weights = inverse @ terms.transpose(0, 2, 1)
+    makes_residuals = np.eye(12) - terms @ weights
+    parts = weights[:, 0] ** 2 / np.einsum("tii->ti", makes_residuals)
+    variance = (parts * (makes_residuals @ y[..., None])[..., 0] ** 2).sum(axis=1)
+    spread = parts[..., None] * makes_residuals
+    df = np.einsum("tii->t", spread) ** 2 / np.einsum("tij,tji->t", spread, spread)
+    power = (t.sf((weights[:, 0] * y).sum(axis=1) / np.sqrt(variance), df) < 0.025).mean()
     assert found.reject[0][0] == pytest.approx(power, abs=0.005)
     assert dtlc.simulate(**plan, **REDUCED, trials=200_000).reject[0][0] > power + 0.02
 

@@ -113,6 +113,18 @@ def test_an_analysis_never_redesigns(plan, tmp_path):
             dtlc.analyse(path, ROWS, **change)
 
 
+@pytest.mark.parametrize("n", [30, [30, 60]], ids=str)
+def test_sizes_that_a_design_did_not_use_are_no_edit(n, tmp_path):
+    with pytest.warns(dtlc.DtlcWarning, match="n is not used"):
+        path = saved(tmp_path, PLAN | {"n": n})
+    sizes = json.loads(path.read_text())["n"]
+    assert (
+        dtlc.analyse(path, ROWS).plan["n"]
+        == dtlc.analyse(path, ROWS, alpha=0.01).plan["n"]
+        == sizes
+    )
+
+
 def test_a_new_alpha_gets_a_nominal_level_of_its_own(tmp_path):
     path = saved(tmp_path, {"arms": 1, "control_rate": 0.05, "rate": 0.2, "control_ratio": 2})
     design, rows = dtlc.design(path), table([(0, 160, 8), (1, 80, 12)], "arm n events")

@@ -68,7 +68,7 @@ class Opened:
 
 
 def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:
-    opened = with_standing_defaults(open_file(file), typed.get("rule_file"))
+    opened = _with_sizes_found(with_standing_defaults(open_file(file), typed.get("rule_file")))
     given = gather(opened, typed, command)
     figures = opened.figures.get("best", opened.figures.get("plan", opened.figures))
     sizes = {"n_arms", "n_control"} if rule_class(given).has_control else {"n_arms"}
@@ -106,6 +106,20 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
     return Opened(given, saved, {}, [caution(f"{cause}. {AS_THEY_STAND}")], "boundaries" in misfits)
 
 
+def _with_sizes_found(file: TrialFile) -> TrialFile:
+    """A design has no use for a trial file's sizes, but saves them among its settings."""
+    if file.figures.get("command") != "design":
+        return file
+    settings = []
+    for key, value in file.settings:
+        if key in ("n", "n_control") and isinstance(found := file.figures.get(key), list):
+            is_every_size = isinstance(value, list) and len(value) > 1
+            settings.append((key, found if is_every_size else found[:1]))
+        else:
+            settings.append((key, value))
+    return TrialFile(settings, file.figures)
+
+
 def _at_saved_sizes(
     given: dict[str, Any],
     changed: list[str],
@@ -128,6 +142,8 @@ def _at_saved_sizes(
         kept = {**given, **as_settings(spec, saved), **{key: given[key] for key in changed}}
         if "nominal_alpha" not in changed and _changes_level(spec, kept, of_the_test):
             kept.pop("nominal_alpha", None)
+    if len(kept.get("n", ())) > 1 and "timing" not in changed:
+        kept.pop("timing", None)
     new = resolve(kept)
     setup = told_of(new, on_final_outcome(new, (0.0,) * new.arms))
     was, now = saved.trial, setup.trial

@@ -20,11 +20,12 @@ def simulated(trials: int | None, chance: float) -> list[Weakness]:
     return [Weakness(Basis.SIMULATED, "simulated", (trials, error))]
 
 
-def normal_theory(spec: Spec) -> list[Weakness]:
-    """Where the final outcome's z is not exactly normal."""
+def normal_theory(spec: Spec, measure: str = "") -> list[Weakness]:
+    """Where the final outcome's z is not exactly normal. A user's estimates have a `measure`."""
     if not (scale := spec.endpoint.log_scale):
         return []
-    scale = "difference in rates" if spec.endpoint.needs_patients else scale
+    if spec.endpoint.needs_patients or measure == "difference in rates":
+        scale = "difference in rates"
     return [Weakness(Basis.APPROXIMATE, "log scale", (scale,))]
 
 
@@ -40,10 +41,17 @@ def steady(spec: Spec) -> list[Condition]:
     return [Condition.STEADY_SD] if spec.rule.analyses > 1 and not spec.test.is_stagewise else []
 
 
-def adjusted(spec: Spec) -> list[Condition]:
-    if not spec.data.covariates:
-        return []
-    return [Condition.BASELINE, Condition.MODEL_FIT] if spec.data.is_wald else [Condition.BASELINE]
+def of_the_test(spec: Spec) -> list[Condition]:
+    """What the test of patients' outcomes assumes."""
+    endpoint, data = spec.endpoint, spec.data
+    found = [Condition.ONE_DISPERSION] if endpoint.regression.fits_dispersion else []
+    if data.covariates:
+        found.append(Condition.BASELINE)
+    if data.covariates and data.is_wald:
+        found.append(Condition.MODEL_FIT)
+    if data.covariates and endpoint.origin and endpoint.regression.is_conditional:
+        found.append(Condition.MODEL_AT_MARGIN)
+    return found
 
 
 def selects(spec: Spec) -> bool:

@@ -21,6 +21,8 @@ class Condition(StrEnum):
         "the outcomes vary about the adjusted model as it assumes, which matters most where an arm "
         "and its control differ in size"
     )
+    MODEL_AT_MARGIN = "the adjusted model is right, as a wrong one pulls a ratio towards 1"
+    ONE_DISPERSION = "an arm that is no better than its comparator has the same dispersion"
     CONTROL_RATE = "the control's rate is the planned one"
     AS_ASSUMED = "the outcomes have the distribution that the plan assumes"
     SIZES = "no size, and no date of an analysis, is chosen in view of the results"

@@ -94,8 +94,10 @@ def _paced(spec: Spec, history: History, found: Guarantee) -> Guarantee:
 
 
 def on_these_data(spec: Spec, history: History, found: Guarantee) -> Guarantee:
-    records, conditions = history.records, claims.adjusted(spec)
-    weaknesses = claims.normal_theory(spec)
+    records, conditions = history.records, claims.of_the_test(spec)
+    weaknesses = claims.normal_theory(
+        spec, records.scale.measure if records.counted is None else ""
+    )
     if records.counted is None:
         conditions.append(Condition.OWN_MODEL)
     if not weaknesses and (records.counted is None or records.spreads is not None):

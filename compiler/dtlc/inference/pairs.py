@@ -203,7 +203,7 @@ def audit_pairs(found: PairFindings) -> Audit:
 
 def _of_the_test(spec: Spec, estimates_sd: bool) -> tuple[list[Weakness], list[Condition]]:
     weaknesses = claims.normal_theory(spec) or [claims.ESTIMATED_SD] * estimates_sd
-    return weaknesses, claims.adjusted(spec) if weaknesses else [Condition.KNOWN_SD]
+    return weaknesses, claims.of_the_test(spec) if weaknesses else [Condition.KNOWN_SD]
 
 
 def _guarantees(

@@ -64,7 +64,9 @@ class PairData:
         view = whole.sheet.view({part: part for part in whole.sheet.places}, rows.tolist())
         view.used.add("arm")
         groups, layout = Groups((names[k],), names[m], True), Layout(self.layout.sizes[[m, k]], 1)
-        data = Dataset(view, groups, layout, whole.variances[[m, k]])
+        data = Dataset(
+            view, groups, layout, whole.variances[[m, k]], is_one_pair=self.spec.arms > 2
+        )
         vars(data)["group"] = (whole.group[rows] == k).astype(np.intp)
         return data
 

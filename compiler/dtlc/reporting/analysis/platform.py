@@ -17,6 +17,7 @@ from dtlc.reporting.analysis import committee, tables
 from dtlc.reporting.analysis.reasons import Reasons
 from dtlc.reporting.analysis.result import Analysis, ArmPart, alerts_in, part_of
 from dtlc.reporting.analysis.telling import analysis_of
+from dtlc.reporting.analysis.verdict import no_winner
 from dtlc.reporting.wording import in_terms
 from dtlc.trial.datasets.account import account
 from dtlc.trial.platform_data import PeriodData
@@ -54,8 +55,9 @@ class PlatformAnalysis(Analysis):
         parts = {k: part_of(own, plots, lead) for k, own in enumerate(self._arms) if own}
         quotes, (first, *_) = [part.quote for part in parts.values()], parts.values()
         blocks: list[Block] = [
+            *(Heading(2, line) for line in self.reasons[: self._headlines]),
             Heading(1, f"Decision: {self.decision}"),
-            Notes([*self.notes[: self._alerts], *self.reasons, first.direction]),
+            Notes([*self.notes[: self._alerts], *self.reasons[self._headlines :], first.direction]),
             Heading(1, "Results so far" if self.kept else "Results"),
             self._overview(parts),
             Paragraph(self._key(committee.allowances(spec, quotes, self._guarantees[-1]))),
@@ -144,6 +146,9 @@ def platform_analysis(
     if spec.calendar.counts_events and periods.has_patients:
         controls = [one.found and _controls_in(one) for one in found.arms]
     sheet.used.update(*(one.data.sheet.used for one in found.arms if one.data))
+    going = [one.found for one, has_ended in zip(found.arms, ends, strict=True) if not has_ended]
+    is_hopeless = not is_over and all(one and one.caveats.is_hopeless for one in going)
+    headlines = [no_winner(spec, bool(numbers("superior")))] if is_hopeless else []
     figures: dict[str, Any] = {one.name: getattr(longest, one.name) for one in fields(Analysis)}
     figures |= {name: each(name) for name in BY_ARM}
     figures |= {
@@ -168,7 +173,9 @@ def platform_analysis(
         "fwer_bound": found.fwer_bound,
         "fwer_is_proved": found.guarantees[0].has_proof if is_fwer else None,
         "trials": found.trials,
+        "_headlines": len(headlines),
         "reasons": [
+            *headlines,
             *_decisions(spec, found, arms, is_over),
             *why.remarks(),
             *why.lacking(),

@@ -24,7 +24,8 @@ def analysis_of(
         sheet, spec.groups.names, data.shown, int(history.split(records.added.rows)[1].sum())
     )
     harm, late = [*verdict.harm(spec, found)], [*verdict.late_claims(spec, found)]
-    headlines = [*verdict.hopeless(spec, found), *harm]
+    hopeless = [verdict.no_winner(spec, bool(findings.superior))] if caveats.is_hopeless else []
+    headlines = [*hopeless, *harm]
     changed = {one.stage - 1 for one in caveats.resized}
     changed |= {findings.analysis} if spec.data.n_to_come else set()
     why = Reasons(spec.data.reasons, dict(departures.departures(spec, history)), changed)

@@ -47,10 +47,8 @@ def named(spec: Spec, flags: Flags) -> str:
     )
 
 
-def hopeless(spec: Spec, found: Inference) -> Iterator[str]:
-    if found.caveats.is_hopeless:
-        other = "other " if found.findings.superior else ""
-        yield f"No {other}arm can still be found {in_terms(spec, 'superior')}."
+def no_winner(spec: Spec, has_one: bool) -> str:
+    return f"No {'other ' if has_one else ''}arm can still be found {in_terms(spec, 'superior')}."
 
 
 def harm(spec: Spec, found: Inference) -> Iterator[str]:

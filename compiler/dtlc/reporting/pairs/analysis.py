@@ -30,6 +30,7 @@ from dtlc.trial.pair_data import PairData
 from dtlc.trial.spec import Spec
 from dtlc.version import VERSION
 
+HOPELESS = "No arm can still be shown to beat another."
 FAR = 1.5
 """An analysis with this many times its planned size, or as small a part, draws a warning."""
 
@@ -122,8 +123,9 @@ class PairAnalysis(Checkable):
             "unadjusted, and tends to overstate the lead of an arm that won."
         )
         blocks: list[Block] = [
+            *(Heading(2, line) for line in self.reasons if line == HOPELESS),
             Heading(1, f"Decision: {self.decision}"),
-            Notes([*self.notes[: self._alerts], *self.reasons]),
+            Notes([*self.notes[: self._alerts], *(r for r in self.reasons if r != HOPELESS)]),
             Heading(1, "Results so far" if self.kept else "Results"),
             tables.what_was_read(self.read["groups"]),
             self._table(),
@@ -212,6 +214,7 @@ def pair_analysis(
         analysis=done,
         decision="continue" if goes_on else "stop",
         reasons=[
+            *([HOPELESS] if goes_on and min(trial.upper[done:]) == math.inf else []),
             *_reasons(spec, found, needed),
             *why.remarks(),
             *why.lacking(),

@@ -1,5 +1,6 @@
 """Notice a column by which patients were randomised together, as by clinic or school."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from operator import itemgetter
@@ -10,8 +11,11 @@ from dtlc.trial.settings.values import shown, word
 
 MAY_BE_CLUSTERS = ("site", "strata", "covariates", "where")
 """The parts that such a column can also play."""
-BEYOND_CHANCE = 8
+BEYOND_CHANCE = 10
 """So many patients do not all share an arm with an earlier one of their value by chance."""
+STRAYS = 0.05
+"""Of such patients, this share may be in another arm than their cluster."""
+_OF_CARE = re.compile(r".*(therap|surgeon|group|cluster|clinic|class|school|provider|coach|team).*")
 LONG = 20_000
 """A column with hardly a repeat in so many rows holds no clusters."""
 REMEDY = (
@@ -21,7 +25,7 @@ REMEDY = (
 
 
 class ClusterWatch:
-    """It sees every column as the rows are read, until one of its values is in two arms."""
+    """It sees every column as the rows are read, until its values are seen to span the arms."""
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.rows, self.next_look = sheet, 0, 0
@@ -50,38 +54,41 @@ class ClusterWatch:
         """Leave the sheet the question, for whoever takes its rows as patients."""
         sheet = self.sheet
         for place, counts in self.counts.items():
-            if (found := _clusters(counts)) is None or not self._are_clusters(found):
+            found = _clusters(counts)
+            if found is None or not self._are_clusters(found, sheet.header[place]):
                 continue
             heading = shown(sheet.header[place]) if sheet.header[place] else "a column with no name"
             sheet.cluster_doubts.append(
-                f"{heading} looks like clusters: each of its {len(found):,} values lies in one "
-                "arm, and most hold several patients. If the patients are independent, set cluster "
+                f"{heading} looks like clusters: its {len(found):,} values each lie in one arm, "
+                "and hold several patients. If the patients are independent, set cluster "
                 f"= none. If they are not, z would be too large. {REMEDY}"
             )
 
-    def _are_clusters(self, found: dict[str, tuple[str, int]]) -> bool:
-        sheet, sizes = self.sheet, [size for _, size in found.values()]
-        if len(sizes) < max(3, 2 * len({arm for arm, _ in found.values()})):
+    def _are_clusters(self, found: dict[str, tuple[str, int]], heading: str) -> bool:
+        sheet, values = self.sheet, Counter(arm for arm, _ in found.values())
+        nested = sum(count > 1 for count in values.values())
+        # A column of one arm alone is more often a dose, or the sessions attended.
+        if nested < (1 if _OF_CARE.fullmatch(word(heading)) else 2):
             return False
         # A patient who is in several extracts has several rows.
         ids = sheet.columns.get("id")
         each = len(ids) / len(set(ids)) if ids else 1
-        in_arms, shared = Counter(sheet.columns["arm"]), sum(n for n in sizes if n > each)
-        is_most = 2 * shared > max(sum(sizes), min(in_arms.values()))
-        return len(in_arms) > 1 and is_most and sum(sizes) / each - len(sizes) >= BEYOND_CHANCE
+        repeats = sum(size for _, size in found.values()) / each - len(found)
+        is_common = repeats >= max(BEYOND_CHANCE, len(sheet.rows) / each / 10)
+        return is_common and len(set(sheet.columns["arm"])) > 1
 
 
 def _clusters(counts: Counter[tuple[str, object]]) -> dict[str, tuple[str, int]] | None:
-    """Each value's arm, and its rows. None if a value is in two arms."""
+    """Each value's arm, and its rows there. None if the values span the arms."""
     found: dict[str, tuple[str, int]] = {}
-    names = {arm: word(arm) for arm in {arm for _, arm in counts}}
-    for (value, arm), rows in counts.items():
+    names, strays = {arm: word(arm) for arm in {arm for _, arm in counts}}, 0
+    for (value, arm), rows in counts.most_common():
         if not is_missing(value):
             own, before = found.get(value, (names[arm], 0))
-            if own != names[arm]:
-                return None
-            found[value] = own, before + rows
-    return found
+            found[value] = own, before + rows * (own == names[arm])
+            strays += rows * (own != names[arm])
+    repeats = sum(size - 1 for _, size in found.values())
+    return found if strays <= STRAYS * repeats else None
 
 
 def check_independent(sheet: Sheet) -> None:

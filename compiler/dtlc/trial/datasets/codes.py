@@ -59,7 +59,7 @@ def check_codes(sheet: Sheet, part: str, by_row: Array, is_count: bool = False) 
     apart = [code for side in (1, -1) for code in _apart(values, side)]
     if is_count:
         # Counts have a long tail, in which a 9 or a 20 can stand alone.
-        apart = [code for code in apart if code > 50 or np.count_nonzero(values == code) > 2]
+        apart = [c for c in apart if c > 50 or (c > 0 and np.count_nonzero(values == c) > 2)]
     if codes := [code for code in sorted({*labels, *apart}) if plain_code(code) not in real]:
         typed = [*map(plain_code, codes)]
         named = [plain_code(c) + (f" ({labels[c]})" if c in labels else "") for c in codes[:12]]
@@ -112,7 +112,7 @@ def _apart(values: Array, side: int) -> list[float]:
         if len(rest := rest[rest < code]) > 1 and _stand_apart(
             outer, total - len(rest), rest, side
         ):
-            found = [side * code for code in outer]
+            found = [side * code + 0.0 for code in outer]
     return found
 
 
@@ -124,10 +124,11 @@ def _stand_apart(codes: list[float], count: int, rest: Array, side: int) -> bool
     if not all(is_likely) and (gap <= 2 or count > len(rest)):
         return False
     is_run = len(codes) > 1 and codes[0] - codes[-1] < len(codes) + 2
-    if gap > spread and len(rest) > 10:
-        return all(is_likely) or (is_run and (any(is_likely) or gap > 2 * spread + 5))
     if side < 0 and rest.max() <= 0 < codes[-1] and codes[0] < 10:
         return bool(len(rest) > 10 and gap > max(1, spread / 4))
+    if gap >= spread and len(rest) > 10:
+        is_zero = side < 0 and codes == [0] and len(np.unique(rest)) > 5
+        return all(is_likely) or is_zero or (is_run and (any(is_likely) or gap > 2 * spread + 5))
     if not (all(is_likely) or (is_run and is_likely[0])) or abs(codes[-1]) <= 9:
         return False
     is_piled = all(is_likely) and count > 2 * len(codes) and len(np.unique(rest)) > len(rest) / 2

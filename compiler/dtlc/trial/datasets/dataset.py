@@ -66,6 +66,8 @@ class Dataset:
     """Whether each stage is to be tested alone."""
     only_stage: int | None = None
     """Set where the tables in hand hold that one stage, in the place of the first."""
+    is_one_pair: bool = False
+    """Whether the trial has other groups than these two."""
     by_period: bool = False
     """Whether the trial's periods are among the strata."""
 

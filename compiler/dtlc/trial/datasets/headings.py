@@ -39,6 +39,7 @@ ANALYSIS_COLUMNS = ("trtp", "trt01p", "usubjid", "avisit", "avisitn")
 HINTS = ("analysis_flag", "derivation", "site")
 """Parts that only help to read the others."""
 ESSENTIAL = ("arm", "stage", "id", "outcome", "early", "entry", "time", "event", "exposure")
+MAY_BE_NONE = ("id", "sd", "exposure")
 NOT_ESTIMATES = ("outcome", "time", "end", "early", "early_time", "early_end", "mean")
 BY_PATIENT = {"outcome": "response aval avalc", "change": "chg"}
 BY_GROUP = {"n": "nnew count size ncumulative samplesizes"}
@@ -71,11 +72,10 @@ class Headings:
             for part, others in {**PARTS, **self.own}.items()
         }
 
-    @property
-    def has_no_id(self) -> bool:
-        """Whether the user says that no column identifies a patient."""
+    def lacks(self, part: str) -> bool:
+        """Whether the user says that no column plays this part."""
         pairs = ((word(key), word(heading)) for key, heading in self.format.columns.items())
-        return any(key in self.spellings["id"] and heading == "none" for key, heading in pairs)
+        return any(key in self.spellings[part] and heading == "none" for key, heading in pairs)
 
     @cached_property
     def named(self) -> dict[str, tuple[str, str, str]]:
@@ -90,9 +90,11 @@ class Headings:
                 )
             if (part := parts[word(key)]) in found:
                 raise DtlcError(f"columns gives two columns for {part}: keep one.")
+            if part in MAY_BE_NONE and self.lacks(part):
+                continue
             if part != "id":
                 found[part] = heading, word(key), "columns"
-            elif not self.has_no_id:
+            else:
                 for i, one in enumerate(re.split("[+|]", heading), 1):
                     found["id" if i == 1 else f"id {i}"] = one.strip(), word(key), "columns"
         for setting in ("strata", "covariates", "where"):
@@ -116,7 +118,7 @@ class Headings:
             is_own = part in ESSENTIAL
             usable = (s for s in spellings if s not in baselines or (is_own and s == word(part)))
             spelling = next((s for s in usable if s in words), "")
-            if spelling and part not in found and not (part == "id" and self.has_no_id):
+            if spelling and part not in found and not (part in MAY_BE_NONE and self.lacks(part)):
                 places = [i for i, cell in enumerate(words) if cell == spelling]
                 found[part] = [Place(i, spelling) for i in places[: 1 if part in HINTS else None]]
         return {part: places for part, places in found.items() if places}

@@ -70,7 +70,9 @@ def by_patient(sheet: Sheet, lines: list[Line], sorter: Sorter) -> Iterable[Line
     }
     if not picked:
         raise sorter.none_wanted()
-    _check_one_event(sheet, [row for number, row in lines if number in picked and _id(row, ids)])
+    # Each of REDCap's arms has its own name for an event, so a where may list several.
+    if sorter.places.get("visit") not in picks.values():
+        _check_one_event(sheet, [row for n, row in lines if n in picked and _id(row, ids)])
     # A patient who lacks the event has a missing outcome, and is not left out.
     fixed = {sorter.places["visit"]: ""} if "visit" in sorter.places else {}
     fixed |= {place: min(sorter.wanted[part]) for part, place in picks.items()}

@@ -30,7 +30,7 @@ def check_id_column(sheet: Sheet) -> None:
 
 def likely_ids(sheet: Sheet) -> list[int]:
     """With no column for the id: those that tell the first rows apart, as an id would."""
-    if "id" in sheet.places or sheet.headings.has_no_id:
+    if "id" in sheet.places or sheet.headings.lacks("id"):
         return []
     read, found = {place.column for place in sheet.places.values()}, []
     for column in (c for c in range(len(sheet.header)) if c not in read):

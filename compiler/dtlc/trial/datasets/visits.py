@@ -53,9 +53,9 @@ class OtherRows:
         absent = {one for one in self.latest.keys() - picked if not is_missing(one)}
         if not (absent and (by_visit := self._parts_by_visit(picked))):
             return
-        # An arm or a stage that the visit has not reached is not in this analysis.
+        # An arm or a stage that the visit has not reached counts only in an open report.
         seen = {p: {*map(word, {*sheet.columns[p]})} for p in self.labels if p in ("arm", "stage")}
-        is_seen = cache(lambda part, cell: word(cell) in seen[part])
+        is_seen = cache(lambda part, cell: word(cell) in seen[part] or sheet.format.is_blind)
         for patient, known in self._in_the_population(absent, by_visit).items():
             if "arm" in known and all(map(is_seen, known, known.values())):
                 self._append(*self.latest[patient], known)
@@ -123,7 +123,7 @@ class OtherRows:
 
     def _point_out_no_id(self) -> None:
         sheet = self.sheet
-        if not sheet.headings.has_no_id and any(map(self._is_visit, self.sorter.wanted)):
+        if not sheet.headings.lacks("id") and any(map(self._is_visit, self.sorter.wanted)):
             example = with_pair("columns", sheet.format.columns, "id", "NAME")
             sheet.warn(
                 "No column identifies a patient, so those with no row at this visit are not "

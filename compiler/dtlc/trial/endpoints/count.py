@@ -22,6 +22,7 @@ from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, wholes
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.datasets.unread import check_none_unread
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
 from dtlc.trial.endpoints.count_score import CountSums
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
@@ -190,8 +191,8 @@ class CountEndpoint(Endpoint):
                 "(0 for Poisson counts).",
             )
         data.notes.append(
-            f"Totals cannot show the dispersion, so the planned {self.dispersion:g} was used, with "
-            "one exposure for a group's patients."
+            f"Totals cannot show the dispersion, so the setting's {self.dispersion:g} was used, "
+            "with one exposure for a group's patients."
         )
         return data.total(0) + self.dispersion
 
@@ -245,6 +246,7 @@ class CountEndpoint(Endpoint):
     def _exposure(self, data: Dataset, patients: Array) -> Array:
         """Of each row, which holds this many patients with an outcome."""
         if "exposure" not in data.sheet.columns:
+            check_none_unread(data.sheet, "exposure")
             data.notes.append("The data give no exposure, so every patient was given the same.")
             return patients * self.exposure
         time = numbers(data.sheet, "exposure", required=False)

@@ -143,7 +143,10 @@ class Endpoint(ABC):
         held = f"at {self.origin:.6g}"
         limit = "V is at least the sum of w1 * w0 / w."
         if model.fits_dispersion:
-            limit = "If a group has no event, V is divided by 1 + z^2 / N, for N patients in all."
+            limit = (
+                "In a Poisson model, V is at least the arm's information. If a group has no event, "
+                "V is divided by 1 + z^2 / N, for N patients in all."
+            )
         return (
             "z = U / sqrt(V), with V = sum(w1 * w0 * r / (w^2 - s))",
             f"This is from {fitted}, with the arm's coefficient held {held}.{strata} U adds up the "

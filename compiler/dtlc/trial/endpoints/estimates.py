@@ -111,6 +111,7 @@ def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
         )
     if is_log and "estimate" in sheet.used and sheet.spelling("estimate") == "estimate":
         _check_are_logs(sheet, endpoint, given, errors)
+    units = units.removeprefix("log ") if "ratio" in sheet.used else units
     data.notes.append(f"The estimates were taken as {units}, each of an arm against the control.")
     variances = sized[controls:] ** 2
     added = Sizes(_added_by(data, variances), 0 * rows, rows)

@@ -41,6 +41,7 @@ class LikelihoodAt(NamedTuple):
     """Each patient's score for their own linear predictor."""
     weights: Array
     """The variances that the model gives those."""
+    dispersion: float = 0.0
 
 
 class Likelihood(ABC):
@@ -163,7 +164,8 @@ class NegativeBinomial(Likelihood):
             if abs(self.dispersion - before) <= 1e-7 * before:
                 break
         # glm.nb's standard errors are from the expected information.
-        return point._replace(information=(self.terms.T * point.weights) @ self.terms)
+        information = (self.terms.T * point.weights) @ self.terms
+        return point._replace(information=information, dispersion=self.dispersion)
 
     def _likeliest(self, means: Array) -> float:
         from scipy.optimize import brentq

@@ -9,6 +9,7 @@ from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.numerals import numbers
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.datasets.unread import check_none_unread
 from dtlc.trial.endpoints.contrast import welch_df
 from dtlc.trial.endpoints.linear import Cells
 
@@ -65,7 +66,8 @@ def of_summaries(data: Dataset) -> tuple[Sizes, Array, Array | None]:
     check(sheet, np.isnan(mean) & (rows.n > 0), lambda _: "mean is missing: fill it in.")
     totals = rows.n * np.nan_to_num(mean)
     if (part := spread_column(sheet)) is None:
-        data.notes.append("The data give no sd, so the planned one was used.")
+        check_none_unread(sheet, "sd")
+        data.notes.append("The data give no sd, so the one in the settings was used.")
         return rows.by_stage(totals)
     spread = numbers(sheet, part, False)
     cause = f"{part} is missing or below 0: give it in every row, or in none."

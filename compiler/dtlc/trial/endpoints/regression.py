@@ -34,6 +34,11 @@ class Regression(NamedTuple):
     fallback: str = ""
 
     @property
+    def is_conditional(self) -> bool:
+        """Whether its ratio changes with the covariates, even in a randomised trial."""
+        return not (self.is_linear or self.fits_dispersion)
+
+    @property
     def is_linear(self) -> bool:
         return self.likelihood is None
 
@@ -102,13 +107,21 @@ class ScoreTest:
         # Rounding can leave the divisor below its least possible value.
         seen = (pairs * squares / np.maximum(total**2 - own, 2 * pairs + 1e-300)).sum()
         score = float(residuals @ is_arm)
-        variance = max(seen, NO_VARIANCE if self.model.fits_dispersion else modelled)
-        have_events = self.sample.outcome[is_arm].any() and self.sample.outcome[~is_arm].any()
-        if self.model.fits_dispersion and not have_events:
+        if not self.model.fits_dispersion:
+            return score, float(max(seen, modelled))
+        variance = max(seen, NO_VARIANCE, 0 if point.dispersion else self._of_poisson(point))
+        if not (self.sample.outcome[is_arm].any() and self.sample.outcome[~is_arm].any()):
             # The residuals of a group with no event are its effect, and not noise. If they all
             # counted, one more event could raise z.
             variance /= 1 + score**2 / variance / len(is_arm)
         return score, float(variance)
+
+    def _of_poisson(self, point: LikelihoodAt) -> float:
+        """The arm's information. A design counts on this floor, as the unadjusted test has it."""
+        own = point.weights * self.is_arm
+        shared = np.append(own @ self.sample.terms, own.sum())
+        explained = shared @ np.linalg.solve(likelihoods.with_floor(point.information), shared)
+        return float(own.sum() - explained)
 
     def contrast(self, null: float, direction: int) -> Contrast:
         def statistic(value: float) -> float:

@@ -169,7 +169,10 @@ class SurvivalEndpoint(Endpoint):
             return found
 
         def contrast(k: int, j: int) -> Contrast:
-            if recruits[arm := plan.controls + k, j] and pairs[k, j] <= (j and pairs[k, j - 1]):
+            # Two groups that both do well may have no event yet, while others have some.
+            has_none_yet = not pairs[k, j] and (data.is_one_pair or events[:, j].any())
+            is_stale = pairs[k, j] <= (j and pairs[k, j - 1]) and not has_none_yet
+            if recruits[arm := plan.controls + k, j] and is_stale:
                 raise no_event(k, j)
             control = names[k % plan.controls]
             cause = f"{apart[k, j].sum():,} patients entered {control} while {names[arm]} took none"
@@ -184,8 +187,8 @@ class SurvivalEndpoint(Endpoint):
         named = self.named(data)
         arm, control = plan.compare(plan.sizes[:, : len(snapshots)])
         share = arm / (arm + control)
-        information = np.maximum.accumulate(pairs * share * (1 - share), axis=1)
-        variances = 1 / (information + 1e-3 * np.arange(len(snapshots)) + 1e-300)
+        information = np.maximum.accumulate(pairs.clip(1) * share * (1 - share), axis=1)
+        variances = 1 / (information + 1e-3 * np.arange(len(snapshots)))
         sizes, added = partial(effective_sizes, data, variances), Sizes(recruits, missing, recruits)
 
         def curve(group: int, j: int) -> tuple[Array, Array]:
