@@ -124,6 +124,10 @@ def test_a_late_arms_controls_are_from_its_stated_opening_or_its_first_patient()
     assert controls(frame, dates=[10, 20]) == 26
     assert controls(frame.assign(stage=np.ceil(frame.entry / 10))) == 26
     assert controls(frame, dates=[10, 20], opens=[0, 0, 10]) == 30
+    blank = frame.assign(stage=np.ceil(frame.entry / 10), entry=frame.entry.where(frame.index > 0))
+    with pytest.raises(dtlc.DtlcError, match="entry=none"):
+        controls(blank)
+    assert controls(blank, columns="entry=none") == 30
     assert controls(dated, dates="2026-10-28,2027-08-24", opens="0,0,2026-10-28") == 30
     for opens, message in (([0, 0, 15], "from before the date in opens"), ([10], "each arm")):
         with pytest.raises(dtlc.DtlcError, match=message):

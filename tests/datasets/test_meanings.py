@@ -174,7 +174,19 @@ def test_an_exposure_under_an_unknown_name_gets_a_question(heading):
     usual, data = dtlc.analyse(None, data, **plan), data | {heading: 1 + np.arange(200) % 7 / 7}
     with pytest.raises(dtlc.DtlcError, match="may be the exposure"):
         dtlc.analyse(None, data, **plan)
+    with pytest.raises(dtlc.DtlcError, match="may be the exposure"):
+        dtlc.analyse(None, data | {heading: [*map(datetime.timedelta, data[heading])]}, **plan)
     assert dtlc.analyse(None, data, **plan, columns="exposure=none").z == usual.z
+
+
+def test_ordinary_zeros_and_scales_get_no_question(tmp_path):
+    days = np.where(np.arange(200) % 5, 14 + np.arange(200) % 14, 0)
+    pain = with_codes([], np.arange(200) % 7)
+    labelled = write(tmp_path / "a.sav", pain, {"outcome": {0: "No pain", 10: "Worst pain"}})
+    for data in (with_codes([], days), labelled):
+        assert sum(dtlc.analyse(None, data, **MEANS).n) == 200
+    scores = with_codes([], np.arange(200) % 11)
+    assert sum(dtlc.analyse(None, scores, **RATES, event_values="0,1,2,3").n) == 200
 
 
 def test_a_lone_high_count_is_no_code():

@@ -44,6 +44,23 @@ def test_a_patient_outside_the_population_or_never_randomised_is_not_missing():
     assert analyse(frame[frame.visit == 2], where="adult=Y").missing == [0, 0]
 
 
+def test_a_flag_that_is_blank_on_other_rows_still_picks_patients():
+    flags = LONG.id.mod(3).map({0: "N", 1: "Y", 2: "Y"}).where(LONG.visit == 2)
+    assert analyse(LONG.assign(PPFL=flags), where="visit=2,PPFL=Y").missing == [0, 0]
+    records = LONG.assign(ANL01FL=LONG.visit.map({2: "Y"})).drop(columns="visit")
+    assert analyse(records, where="ANL01FL=Y").missing == [0, 16]
+
+
+def test_a_parameter_that_only_some_have_leaves_nobody_missing():
+    frame = LONG.assign(PARAMCD=LONG.visit.map({1: "ALL", 2: "SOME"})).drop(columns="visit")
+    assert analyse(frame, where="PARAMCD=SOME").missing == [0, 0]
+
+
+def test_an_id_is_the_same_with_a_decimal_point():
+    ids = LONG.id.astype(str) + LONG.visit.map({1: ".0", 2: ""})
+    assert analyse(LONG.assign(id=ids)).missing == [0, 16]
+
+
 def test_another_study_with_the_same_ids_adds_nobody():
     one = LONG[LONG.visit == 2].drop(columns="visit").assign(study="a")
     other = one.assign(study="b", id=one.id + 1)

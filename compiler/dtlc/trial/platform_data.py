@@ -71,8 +71,12 @@ class PeriodData:
         self.period = self.whole.stage
         self.count = int(self.period.max()) + 1
         self._check_not_cumulative()
-        if "entry" in sheet.columns and self.has_patients:
-            self.entry = entries(sheet)
+        if "entry" in sheet.columns and self.has_patients and (is_late.any() or sheet.format.opens):
+            try:
+                self.entry = entries(sheet)
+            except DtlcError as error:
+                remedy = "To find a late arm's controls by stage alone, set columns = entry=none."
+                raise DtlcError(f"{error} {remedy}") from None
         self.opens = self._openings()
 
     def _openings(self) -> list[float | None]:

@@ -10,7 +10,7 @@ import numpy as np
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.cells import distinct, names_of, refusal
-from dtlc.trial.datasets.codes import LIKELY_CODES
+from dtlc.trial.datasets.codes import LIKELY_CODES, real_values
 from dtlc.trial.datasets.sheets import Sheet, is_blank, is_missing, means_no_value
 from dtlc.trial.settings.readers import BLANK
 from dtlc.trial.settings.values import plain_code, shown, word
@@ -138,7 +138,11 @@ class Answers:
         for name in unlisted:
             is_word = not name.isdecimal() and word(name) not in (*NO_RESPONSE, *FATES[0])
             is_misspelt = difflib.get_close_matches(name.casefold(), self.events, 1, 0.75)
-            if name in _CODES or (is_word and (has_several or (is_misspelt and len(others) > 1))):
+            # A 9 is the next step of a scale that has an 8.
+            is_code = name in _CODES and not (name == "9" and "8" in others)
+            is_code = is_code and real_values(self.sheet).isdisjoint(("all", name))
+            is_other_word = is_word and (has_several or (is_misspelt and len(others) > 1))
+            if is_code or is_other_word:
                 raise self.sheet.error(
                     None,
                     f"{self.heading} = {shown(name)} may not mean that there was no event. List "

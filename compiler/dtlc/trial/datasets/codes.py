@@ -48,7 +48,7 @@ def check_codes(sheet: Sheet, part: str, by_row: Array, is_count: bool = False) 
     slack = np.ptp(values) / 4
     sheet.ranges[part] = values.min() - slack, values.max() + slack
     labels = _labels_in_doubt(sheet, part, values)
-    if "all" in (real := _real_values(sheet)):
+    if "all" in (real := real_values(sheet)):
         return
     if (name := sheet.lost_format(part)) and not sheet.codes(part):
         raise sheet.error(
@@ -71,7 +71,7 @@ def check_codes(sheet: Sheet, part: str, by_row: Array, is_count: bool = False) 
         )
 
 
-def _real_values(sheet: Sheet) -> set[str]:
+def real_values(sheet: Sheet) -> set[str]:
     return {plain_code(value).casefold() for value in sheet.format.real_values}
 
 
@@ -87,7 +87,8 @@ def _labels_in_doubt(sheet: Sheet, part: str, values: Array) -> dict[float, str]
     labels = {v: label for v in seen[seen % 1 == 0].tolist() if (label := sheet.label(part, v))}
     steps = np.diff(seen)
     is_even = not len(steps) or steps.max() <= max(2 * np.median(steps), np.ptp(seen) / 4)
-    if not (is_even and (len(labels) == len(seen) or labels.keys() >= {seen[0], seen[-1]})):
+    marks_ends = labels.keys() >= {seen[0], seen[-1]} or labels.keys() == {0} == {seen[0]}
+    if not (is_even and (len(labels) == len(seen) or marks_ends)):
         return labels
     pairs = listed([f"{plain_code(code)} ({label})" for code, label in labels.items()][:12])
     sheet.notes.append(
@@ -127,7 +128,8 @@ def _stand_apart(codes: list[float], count: int, rest: Array, side: int) -> bool
     if side < 0 and rest.max() <= 0 < codes[-1] and codes[0] < 10:
         return bool(len(rest) > 10 and gap > max(1, spread / 4))
     if gap >= spread and len(rest) > 10:
-        is_zero = side < 0 and codes == [0] and len(np.unique(rest)) > 5
+        # Many zeros are an outcome, as in days free of a ventilator.
+        is_zero = codes == [0] and side < 0 and 20 * count < len(rest) and len(set(rest)) > 5
         return all(is_likely) or is_zero or (is_run and (any(is_likely) or gap > 2 * spread + 5))
     if not (all(is_likely) or (is_run and is_likely[0])) or abs(codes[-1]) <= 9:
         return False
@@ -162,7 +164,7 @@ def check_dates_are_real(
         date = datetime.date.fromordinal(day)
         if not (FIRST_YEAR <= date.year <= LAST_YEAR and main[0] <= day <= main[-1]):
             typed = cell if isinstance(cell, str) else date.isoformat()
-            if _real_values(sheet).isdisjoint(("all", typed.casefold(), date.isoformat())):
+            if real_values(sheet).isdisjoint(("all", typed.casefold(), date.isoformat())):
                 remedy = "remove the row" if part == "entry" else _add(sheet, "missing", [typed])
                 raise sheet.error(
                     sheet.cells(part).index(cell),

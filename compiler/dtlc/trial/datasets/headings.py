@@ -39,7 +39,7 @@ ANALYSIS_COLUMNS = ("trtp", "trt01p", "usubjid", "avisit", "avisitn")
 HINTS = ("analysis_flag", "derivation", "site")
 """Parts that only help to read the others."""
 ESSENTIAL = ("arm", "stage", "id", "outcome", "early", "entry", "time", "event", "exposure")
-MAY_BE_NONE = ("id", "sd", "exposure")
+MAY_BE_NONE = ("id", "sd", "exposure", "entry")
 NOT_ESTIMATES = ("outcome", "time", "end", "early", "early_time", "early_end", "mean")
 BY_PATIENT = {"outcome": "response aval avalc", "change": "chg"}
 BY_GROUP = {"n": "nnew count size ncumulative samplesizes"}

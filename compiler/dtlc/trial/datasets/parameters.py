@@ -131,7 +131,7 @@ def _join(sheet: Sheet, early: Sheet, parts: Mapping[str, str]) -> None:
         cells: list[Any] = early.columns[part]
         sheet.places[name] = early.places[part]
         sheet.columns[name] = [cells[rows[key]] if key in rows else "" for key in patients]
-    sheet.left_out[NOT_WANTED] -= len({*early.rows} - {*sheet.rows})
+    sheet.left_out[NOT_WANTED] -= len(early.rows)
     if not sheet.left_out[NOT_WANTED]:
         del sheet.left_out[NOT_WANTED]
     sheet.alerts.extend(alert for alert in early.alerts if alert not in sheet.alerts)

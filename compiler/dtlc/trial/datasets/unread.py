@@ -1,6 +1,9 @@
 """Ask about a column that dtlc does not know, before a default stands in for it."""
 
+import datetime
 import re
+
+import numpy as np
 
 from dtlc.trial.datasets.headers import is_figure
 from dtlc.trial.datasets.headings import with_pair
@@ -30,10 +33,14 @@ def check_none_unread(sheet: Sheet, part: str) -> None:
             continue
         cells = {row[place] for row in sheet.samples if not is_missing(row[place])}
         # One exposure for every row changes nothing.
-        if len(cells) > (part == "exposure") and all(map(is_figure, cells)):
+        if len(cells) > (part == "exposure") and all(map(_is_amount, cells)):
             yes, no = (
                 with_pair("columns", sheet.format.columns, part, h) for h in (heading, "none")
             )
             raise sheet.error(
                 None, f"{shown(heading)} may be the {part}. If so, set {yes}; if not, set {no}."
             )
+
+
+def _is_amount(cell: object) -> bool:
+    return isinstance(cell, datetime.timedelta | np.timedelta64) or is_figure(cell)

@@ -13,10 +13,11 @@ from dtlc.trial.datasets.sorting import NOT_WANTED, PATIENTS, Sorter
 from dtlc.trial.datasets.sources import Row
 from dtlc.trial.settings.values import plain_code, word
 
-OF_THE_PATIENT = ("arm", "stage", "site", "population", "analysis_date")
-"""A `where` on one of these picks patients, or a whole extract."""
+OF_THE_PATIENT = ("arm", "stage", "site", "population", "parameter", "analysis_date")
+"""A `where` on one of these picks patients: those of an extract, or those who have a parameter."""
 OUTCOMES = (*PATIENTS, "change", "exposure", "event", "censored", "early_event", "early_censored")
 OF_THE_VISIT = ("visit", "parameter", "analysis_flag", "where")
+_OF_A_RECORD = re.compile(r"anl\d+fl|dtype")
 _VISIT = re.compile(r"a?visit.*|(study)?(day|week|wk|month)s?|time(point)?|atpt.*|followup|wave")
 
 
@@ -80,8 +81,10 @@ class OtherRows:
             cells = [*self.labels[part], *self.sheet.columns[part]]
             names = {cell: plain_code(cell).casefold() for cell in set(cells)}
             pairs = set(zip([*self.ids, *picked], map(names.__getitem__, cells), strict=True))
-            # Only some of a patient's rows may name their arm.
-            ids = [one for one, name in pairs if one and (part != "arm" or not is_missing(name))]
+            # What is true of a patient may be on only one of their rows. A record's flag may not.
+            counts_blanks = bool(_OF_A_RECORD.fullmatch(word(self.sheet.heading(part))))
+            blanks = set() if counts_blanks else set(filter(is_missing, names.values()))
+            ids = [one for one, name in pairs if one and name not in blanks]
             return len(ids) > len(set(ids))
 
         places = self.sorter.places
@@ -132,5 +135,6 @@ class OtherRows:
 
 
 def _ids(columns: Sequence[Iterable[Any]]) -> list[str]:
-    texts = [map(str.casefold, map(str.strip, map(str, cells))) for cells in columns]
-    return [*texts[0]] if len(texts) == 1 else [*map("/".join, zip(*texts, strict=True))]
+    """As `plain_code` would give them, but fast enough for a million."""
+    texts = [[str(c).strip().casefold().removesuffix(".0") for c in cells] for cells in columns]
+    return texts[0] if len(texts) == 1 else [*map("/".join, zip(*texts, strict=True))]
