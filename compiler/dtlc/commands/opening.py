@@ -42,7 +42,6 @@ ASSUMPTIONS = frozenset(
 )
 """What a design assumed of its patients. A saved one can be evaluated under others."""
 EDITED = "The saved {} do not fit the saved settings, as after an edit"
-AS_THEY_STAND = "They were used as they stand, so the settings' error rate and power may fail."
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,8 @@ class Opened:
 
 
 def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], command: str) -> Opened:
-    opened = _with_sizes_found(with_standing_defaults(open_file(file), typed.get("rule_file")))
+    source = open_file(file)
+    opened = _with_sizes_found(with_standing_defaults(source, typed.get("rule_file")))
     given = gather(opened, typed, command)
     figures = opened.figures.get("best", opened.figures.get("plan", opened.figures))
     sizes = {"n_arms", "n_control"} if rule_class(given).has_control else {"n_arms"}
@@ -80,7 +80,7 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
         stated = read_settings([pair for pair in typed.items() if pair[0] != "rule_file"])
         changed = [key for key in stated if key not in neutral and given[key] != own.get(key)]
     if changed and command == "analyse":
-        return _at_saved_sizes(given, changed, opened, figures, typed.get("rule_file"))
+        return _at_saved_sizes(given, changed, source, typed.get("rule_file"))
     with warnings.catch_warnings(action="ignore"):
         is_asked_what_if = command in ("evaluate", "simulate") and {*changed} <= ASSUMPTIONS
         if supposed := changed if is_asked_what_if else []:
@@ -103,7 +103,10 @@ def open_trial(file: FilePath | TrialFile | None, typed: Mapping[str, Any], comm
     if saved is None or command not in (*EVALUATING, "analyse"):
         remedy = "To keep boundaries of your own, give them as upper."
         return Opened(given, alerts=[caution(f"{cause}, and were not used. {remedy}")])
-    return Opened(given, saved, {}, [caution(f"{cause}. {AS_THEY_STAND}")], "boundaries" in misfits)
+    alert = (
+        f"{cause}. They were used as they stand, so the settings' error rate and power may fail."
+    )
+    return Opened(given, saved, {}, [caution(alert)], "boundaries" in misfits)
 
 
 def _with_sizes_found(file: TrialFile) -> TrialFile:
@@ -121,22 +124,18 @@ def _with_sizes_found(file: TrialFile) -> TrialFile:
 
 
 def _at_saved_sizes(
-    given: dict[str, Any],
-    changed: list[str],
-    file: TrialFile,
-    figures: Mapping[str, Any],
-    rule_file: FilePath | None,
+    given: dict[str, Any], changed: list[str], file: TrialFile, rule_file: FilePath | None
 ) -> Opened:
     """An analysis never redesigns. `given` has the file's settings, with those `changed`."""
     with warnings.catch_warnings(action="ignore"):
-        spec = resolve(gather(file, {"rule_file": rule_file}))
-        saved, misfits = held_against(spec, figures, may_stray=True)
+        as_saved = open_trial(file, {"rule_file": rule_file}, "analyse")
+        spec, saved = resolve(as_saved.given), as_saved.saved
     if saved is None:
-        raise DtlcError(f"{EDITED.format(listed(misfits))}: save the design again.")
-    alerts = [caution(f"{EDITED.format(listed(misfits))}. {AS_THEY_STAND}")] if misfits else []
+        raise DtlcError(f"{EDITED.format('sizes and boundaries')}: save the design again.")
+    alerts = [*map(caution, as_saved.alerts)]
     if not (of_the_test := [key for key in changed if key not in {*ASSUMPTIONS, "power"}]):
         kept = with_design_of(given, spec, saved)
-    elif "boundaries" in misfits:
+    elif as_saved.has_edited_boundaries:
         raise DtlcError(f"{EDITED.format('boundaries')}, so {listed(of_the_test)} cannot change.")
     else:
         kept = {**given, **as_settings(spec, saved), **{key: given[key] for key in changed}}

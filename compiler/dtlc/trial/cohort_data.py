@@ -15,7 +15,7 @@ from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.parameters import EARLY_PARTS
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.datasets.sheets import Sheet, say_once
 from dtlc.trial.datasets.survival import Snapshot, entries_and_dates, times_from_entry
 from dtlc.trial.endpoints.catalogue import read_records
 from dtlc.trial.endpoints.contrast import Contrast
@@ -178,7 +178,7 @@ class Cohorts:
             return test
         if test.events.sum() < FEWEST:
             note = f"A cohort with under {FEWEST} events has no model, and so a z of 0."
-            self.data.notes.extend([] if note in self.data.notes else [note])
+            say_once(self.data.notes, note)
             return None
         when = f"in cohort {cohort + 1} at analysis {j + 1}"
         return test.adjusted(self.data, self.patients(j, cohort), [k + 1, 0], when)

@@ -40,7 +40,7 @@ def defaults_of(spec: Spec) -> dict[str, Any]:
     }
     if not spec.test.is_closed:
         found["error_rate"] = spec.error_rate
-    if spec.data.covariates or (spec.data.strata and spec.endpoint.regression.is_linear):
+    if spec.endpoint.fits_a_model(spec.data):
         found["adjusted_test"] = spec.data.adjusted_test
     return {key: value for key, value in found.items() if key not in spec.given}
 

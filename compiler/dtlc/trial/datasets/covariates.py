@@ -10,7 +10,7 @@ from dtlc.trial.datasets.cells import column, distinct, refusal
 from dtlc.trial.datasets.codes import check_codes
 from dtlc.trial.datasets.headers import is_figure
 from dtlc.trial.datasets.numerals import numbers
-from dtlc.trial.datasets.sheets import Sheet, is_missing
+from dtlc.trial.datasets.sheets import Sheet, is_missing, say_once
 from dtlc.trial.settings.values import plain_code, shown, word
 
 NOT_BASELINES = (
@@ -96,14 +96,10 @@ def _categories(sheet: Sheet, part: str, cells: list[Any]) -> Covariate:
     places = {key: place for place, key in enumerate(sorted(names))}
     values = column(sheet, part, lambda cell: places[plain_code(cell).casefold()], required=False)
     if names:
-        _say_once(
+        say_once(
             sheet.notes, f"The covariate {shown(sheet.heading(part))} was taken as categories."
         )
     return Covariate(sheet.heading(part), values, tuple(names[key] for key in places))
-
-
-def _say_once(lines: list[str], line: str) -> None:
-    lines.extend([] if line in lines else [line])
 
 
 def complete(sheet: Sheet, covariate: Covariate, rows: Indices) -> Covariate:
@@ -115,7 +111,7 @@ def complete(sheet: Sheet, covariate: Covariate, rows: Indices) -> Covariate:
         how = "the mean of those in its test"
         how = how if covariate.levels is None else "a category of its own"
         line = f"A missing value of {shown(covariate.name)} was given {how}"
-        _say_once(sheet.notes, f"{line} (rows without one: {np.isnan(covariate.values).sum():,}).")
+        say_once(sheet.notes, f"{line} (rows without one: {np.isnan(covariate.values).sum():,}).")
     return covariate.among(rows)
 
 

@@ -131,6 +131,7 @@ class Dataset:
 
     def named(self, test: str) -> str:
         """Note and return the test's full name, if there are strata or covariates."""
+        # Reading the covariates marks their columns as used, so that comes first.
         if not (self.covariates or self.is_stratified):
             return ""
         is_counted = self.is_stratified and not self.by_period

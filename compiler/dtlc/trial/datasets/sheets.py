@@ -70,8 +70,7 @@ class Sheet:
         return DtlcError(f"{self.name}{'' if row is None else f', row {self.rows[row]}'}: {cause}")
 
     def warn(self, line: str) -> None:
-        if line not in self.alerts:
-            self.alerts.append(line)
+        say_once(self.alerts, line)
 
     def leave_out(self, reason: str, rows: SupportsInt) -> None:
         self.left_out[reason] += int(rows)
@@ -199,6 +198,11 @@ class Sheet:
                 "as no value."
             )
         return is_absent
+
+
+def say_once(lines: list[str], line: str) -> None:
+    if line not in lines:
+        lines.append(line)
 
 
 def means_no_value(text: str) -> bool:

@@ -33,7 +33,8 @@ def check_none_unread(sheet: Sheet, part: str) -> None:
             continue
         cells = {row[place] for row in sheet.samples if not is_missing(row[place])}
         # One exposure for every row changes nothing.
-        if len(cells) > (part == "exposure") and all(map(_is_amount, cells)):
+        fewest = 2 if part == "exposure" else 1
+        if len(cells) >= fewest and all(map(_is_amount, cells)):
             yes, no = (
                 with_pair("columns", sheet.format.columns, part, h) for h in (heading, "none")
             )

@@ -65,12 +65,12 @@ class OtherRows:
     def _in_the_population(self, absent: set[str], by_visit: set[str]) -> dict[str, dict[str, Any]]:
         """Those who have a row that the rest of `where` picks, each with their arm and stage."""
         others, found = self.sorter.wanted.keys() - by_visit, dict[str, dict[str, Any]]()
-        is_wanted, is_blank = cache(self.sorter.is_wanted), cache(is_missing)
+        is_wanted, is_empty = cache(self.sorter.is_wanted), cache(is_missing)
         for row in compress(range(len(self.ids)), map(absent.__contains__, self.ids)):
             if all(is_wanted(part, self.labels[part][row]) for part in others):
                 known = found.setdefault(self.ids[row], {})
                 for part in ("arm", "stage"):
-                    if part in self.labels and not is_blank(cell := self.labels[part][row]):
+                    if part in self.labels and not is_empty(cell := self.labels[part][row]):
                         known[part] = cell
         return found
 

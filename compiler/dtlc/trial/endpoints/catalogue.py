@@ -99,8 +99,7 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
         raise sheet.error(
             None, "covariates needs a row for each patient, and these are summaries: remove it."
         )
-    has_model = sheet.format.covariates or (sheet.format.strata and endpoint.regression.is_linear)
-    if sheet.format.is_wald and not (has_model or is_total):
+    if sheet.format.is_wald and not (is_total or endpoint.fits_a_model(sheet.format)):
         sheet.warn("adjusted_test is not used, as the test has no covariates.")
     records = read_estimates(data, endpoint) if is_total else endpoint.read(data, form)
     point_out_unused(data)

@@ -11,6 +11,8 @@ from scipy.special import ndtri, stdtr
 from dtlc.runtime.arrays import Array
 
 LOG_LIMIT = 20.0
+SCORE_LIMITS = (-LOG_LIMIT / 2, LOG_LIMIT / 2)
+"""The log ratios between which a score test is inverted."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from dtlc.trial.datasets.numerals import numbers, wholes
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.datasets.unread import check_none_unread
-from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
+from dtlc.trial.endpoints.contrast import SCORE_LIMITS, Contrast
 from dtlc.trial.endpoints.count_score import CountSums
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, at_the_margin, of_groups, while_open
@@ -221,7 +221,7 @@ class CountEndpoint(Endpoint):
                 None if products is None else products[:, shared, pair, : j + 1].sum(axis=-1),
                 None if dispersions is None else dispersions[pair, j],
             )
-            return Contrast(sums.z, (-LOG_LIMIT / 2, LOG_LIMIT / 2), self.origin, self.direction)
+            return Contrast(sums.z, SCORE_LIMITS, self.origin, self.direction)
 
         def summary(group: int, j: int) -> str:
             count, exposure = events[:, group, j].sum(), times[:, group, j].sum()

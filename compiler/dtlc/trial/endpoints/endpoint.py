@@ -171,6 +171,10 @@ class Endpoint(ABC):
         """Empty for its usual test."""
         return data.named(self.test_name(data.sheet.format, data.by_period))
 
+    def fits_a_model(self, written: DataFormat) -> bool:
+        """Whether patients' rows get a regression, and so the choice of `adjusted_test`."""
+        return bool(written.covariates or (written.strata and self.regression.is_linear))
+
     def adjusted_words(self, written: DataFormat) -> str:
         test = "Wald's test" if written.is_wald else "the score test"
         return f"{test} of the arm in a {self.regression.name}"

@@ -21,7 +21,7 @@ from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset, Sizes
 from dtlc.trial.datasets.headings import BY_PATIENT
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
+from dtlc.trial.endpoints.contrast import SCORE_LIMITS, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.records import Records, of_groups
 from dtlc.trial.endpoints.regression import PROPORTIONAL_ODDS
@@ -131,7 +131,7 @@ class OrdinalEndpoint(Endpoint):
                 top, variance = rank_score(arm, control, value)
                 return float(weights @ top) / math.sqrt(max(weights**2 @ variance, 1e-300))
 
-            return Contrast(statistic, (-LOG_LIMIT / 2, LOG_LIMIT / 2), self.origin, self.direction)
+            return Contrast(statistic, SCORE_LIMITS, self.origin, self.direction)
 
         def summary(group: int, j: int) -> str:
             each = counts[:, :, group, j].sum(axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.trial.endpoints import likelihoods
-from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
+from dtlc.trial.endpoints.contrast import SCORE_LIMITS, Contrast
 from dtlc.trial.endpoints.likelihoods import Likelihood, LikelihoodAt, Sample
 
 UNBOUNDED = 100.0
@@ -131,7 +131,7 @@ class ScoreTest:
         def near() -> tuple[float, float] | None:
             return self.full if self.full.se < UNBOUNDED else None
 
-        return Contrast(statistic, (-LOG_LIMIT / 2, LOG_LIMIT / 2), null, direction, fitted=near)
+        return Contrast(statistic, SCORE_LIMITS, null, direction, fitted=near)
 
 
 def _outside_the_commonest(outcome: Array) -> float:

@@ -139,10 +139,9 @@ class SurvivalEndpoint(Endpoint):
             pair = [plan.controls + k, k % plan.controls]
             planned = (plan.added[pair[1]] / plan.added[pair].sum(axis=0)).max()
             apart[k, j] = _unmatched_controls(snapshots[j], pair, planned)
-        # A stage is the gain in a score, so a combination test must keep the same patients.
-        left_out = {key: flags & (not data.is_stagewise) for key, flags in apart.items()}
-        for (k, j), flags in left_out.items():
-            pairs[k, j] -= snapshots[j].event[flags].sum()
+            # A stage is the gain in a score, so a combination test must keep the same patients.
+            if not data.is_stagewise:
+                pairs[k, j] -= snapshots[j].event[apart[k, j]].sum()
 
         def no_event(k: int, j: int) -> DtlcError:
             cause = f"{names[plan.controls + k]} and its control have no new event by analysis"
@@ -150,10 +149,8 @@ class SurvivalEndpoint(Endpoint):
 
         @cache
         def tested(k: int, j: int) -> LogRank:
-            seen, pair = (
-                snapshots[j].without(left_out[k, j]),
-                [plan.controls + k, k % plan.controls],
-            )
+            seen = snapshots[j] if data.is_stagewise else snapshots[j].without(apart[k, j])
+            pair = [plan.controls + k, k % plan.controls]
             return LogRank.of(data, seen, pair).adjusted(data, seen, pair, f"at analysis {j + 1}")
 
         def pieces(j: int, present: Flags) -> dict[int, Piece]:
@@ -176,12 +173,12 @@ class SurvivalEndpoint(Endpoint):
                 raise no_event(k, j)
             control = names[k % plan.controls]
             cause = f"{apart[k, j].sum():,} patients entered {control} while {names[arm]} took none"
-            if left_out[k, j].any():
-                rows = [data.sheet.rows[row] for row in snapshots[j].rows[left_out[k, j]]]
+            if apart[k, j].any() and data.is_stagewise:
+                data.flaws[names[arm]] = f"The groups are not concurrent: {cause}."
+            elif apart[k, j].any():
+                rows = [data.sheet.rows[row] for row in snapshots[j].rows[apart[k, j]]]
                 data.sheet.not_concurrent[names[arm], control, j] = rows
                 data.sheet.warn(f"By analysis {j + 1}, {cause}. Their test leaves those out.")
-            elif apart[k, j].any():
-                data.flaws[names[arm]] = f"The groups are not concurrent: {cause}."
             return tested(k, j).contrast(self.origin, self.direction)
 
         named = self.named(data)
