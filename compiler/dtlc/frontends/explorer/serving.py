@@ -3,6 +3,7 @@
 import asyncio
 import os
 import socket
+import sys
 import threading
 import time
 import webbrowser
@@ -64,7 +65,11 @@ def explore(
         await server.serve([own])
         await spare.close()
 
-    thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)
+    def run() -> None:
+        with asyncio.Runner(loop_factory=_event_loop) as runner:
+            runner.run(serve())
+
+    thread = threading.Thread(target=run, daemon=True)
     thread.start()
     while thread.is_alive() and not server.started:
         time.sleep(0.01)
@@ -80,6 +85,13 @@ def explore(
     finally:
         server.should_exit = True
         thread.join(3)
+
+
+def _event_loop() -> asyncio.AbstractEventLoop:
+    """On Windows, a notebook makes the default loop one that can start no worker."""
+    if sys.platform == "win32":
+        return asyncio.ProactorEventLoop()
+    return asyncio.SelectorEventLoop()
 
 
 def _opening(file: FilePath | None, settings: dict[str, Any]) -> tuple[dict[str, Any], str]:
