@@ -2,13 +2,12 @@
 
 import itertools
 import os
-import re
 import secrets
 import shutil
 import stat
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import wraps
 from pathlib import Path
@@ -17,7 +16,6 @@ from typing import Any, ParamSpec, Self, TypeVar
 from dtlc.errors import DtlcError
 
 FilePath = str | os.PathLike[str]
-MAX_LINKS = 40
 Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
 _INPUTS: ContextVar[tuple[str, ...]] = ContextVar("inputs", default=())
@@ -102,16 +100,12 @@ def free_name(path: Path, may_replace: Callable[[bytes], bool]) -> Path:
 
 
 def descriptor_of(path: FilePath) -> int | None:
-    """The open stream that a name such as /dev/stdout stands for."""
-    name = os.path.abspath(path)
-    for _ in range(MAX_LINKS):
-        folder, last = os.path.split(name)
-        folder = os.path.realpath(folder)
-        if last.isdigit() and re.fullmatch(rf"/dev/fd|/proc/{os.getpid()}(/task/\d+)?/fd", folder):
-            return int(last)
-        if not os.path.islink(name):
-            break
-        name = os.path.join(folder, os.readlink(name))
+    """The open stream that a name such as /dev/stdout or /dev/fd/3 stands for."""
+    name = os.path.basename(path)
+    for descriptor in [int(name)] if name.isdecimal() else [1, 2]:
+        with suppress(OSError, OverflowError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
     return None
 
 

@@ -146,16 +146,12 @@ def test_a_warning_stands_once_but_a_saved_table_keeps_it(command, tmp_path):
 @pytest.mark.parametrize("module", ["typer", "numpy", "dtlc.commands.design"])
 def test_an_interrupt_during_an_import_gives_no_traceback(module):
     script = f"""
-import signal, sys
-signal.signal(signal.SIGINT, signal.default_int_handler)
+import sys
 
 class Interrupted:
     def find_spec(self, name, *_):
         if name == {module!r}:
-            try:
-                signal.raise_signal(signal.SIGINT)
-            except KeyboardInterrupt:
-                raise ImportError("initialization failed") from None
+            raise KeyboardInterrupt
 
 sys.meta_path.insert(0, Interrupted())
 from dtlc.frontends.cli import main
@@ -163,3 +159,12 @@ main()
 """
     done = python("-c", script, "design", POPTARTS)
     assert (done.returncode, done.stderr.strip()) == (130, b"Stopped.")
+
+
+@posix
+def test_saving_to_another_open_stream_keeps_what_it_holds(tmp_path):
+    with (log := tmp_path / "log").open("a") as stream:
+        print("earlier", file=stream, flush=True)
+        dtlc.design(POPTARTS).save(f"/dev/fd/{stream.fileno()}", "json")
+    first, _, rest = log.read_text().partition("\n")
+    assert (first, json.loads(rest)["max_n"]) == ("earlier", 1854)

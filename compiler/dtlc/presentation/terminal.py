@@ -1,9 +1,8 @@
 """A document as terminal text. No number is ever cut short, however narrow the window."""
 
+import codecs
 import io
-import unicodedata
 from collections.abc import Callable
-from contextlib import suppress
 
 from rich import box
 from rich.cells import cell_len
@@ -37,20 +36,18 @@ _SPELLED = {
 }  # fmt: skip
 
 
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = error.object[error.start : error.end].translate(str.maketrans(_SPELLED))
+    return letters.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error("dtlc.spell", _spell)
+
+
 def encodable(text: str, encoding: str) -> str:
     """The text with whatever the console cannot show spelled out."""
-
-    def spell(letter: str) -> str:
-        bare = "".join(
-            c for c in unicodedata.normalize("NFD", letter) if not unicodedata.combining(c)
-        )
-        for option in (letter, _SPELLED.get(letter, bare or letter)):
-            with suppress(UnicodeEncodeError):
-                option.encode(encoding)
-                return option
-        return letter.encode("ascii", "backslashreplace").decode()
-
-    return text if text.isascii() else "".join(map(spell, text))
+    return text.encode(encoding, "dtlc.spell").decode(encoding)
 
 
 def to_text(document: Document) -> str:

@@ -3,31 +3,15 @@
 import atexit
 import gc
 import os
-import signal
 import sys
 
 
 def main() -> None:
-    interrupts: list[int] = []
-
-    def interrupt(number: int, _: object) -> None:
-        interrupts.append(number)
-        raise KeyboardInterrupt
-
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, interrupt)
     try:
         _run()
-    except (KeyboardInterrupt, Exception):
-        # A library that is interrupted as it loads may raise an error of its own in its place.
-        if not interrupts:
-            raise
+    except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
-    finally:
-        # One that is half loaded can also crash as Python shuts down.
-        if interrupts:
-            sys.stderr.flush()
-            os._exit(130)
+        sys.exit(130)
 
 
 def _run() -> None:
