@@ -110,6 +110,7 @@ def test_names_in_other_scripts_and_a_schedule_that_looks_like_a_time(read):
         ("arms: 3", "Line 1 .* name = value"),
         ("arms = [1,\n", "never closed"),
         ('title = "a', "quotes"),
+        ("arms = 3 arms", "neither a number nor a list of names"),
         ("arms = three", "neither a number nor a list of names"),
         ("effects = 20%, 28%", "use rates"),
         ("sample_size = 20", "Did you mean n"),
@@ -160,6 +161,12 @@ def test_flags_take_the_same_forms_and_override_the_file(tmp_path):
 def test_a_likely_slip_that_is_also_valid_gets_a_warning(settings, message):
     with pytest.warns(dtlc.DtlcWarning, match=message):
         dtlc.evaluate(**{"arms": 2, "hazard_ratio": 0.7, "n": 20} | settings)
+
+
+def test_one_arm_may_be_named_without_a_comma():
+    assert gather(None, {"arms": "DRUG"}) == gather(None, {"arms": "DRUG,"}) == {"arms": ("DRUG",)}
+    with pytest.warns(dtlc.DtlcWarning, match="the name of one arm"):
+        assert gather(None, {"arms": "Low High"}) == {"arms": ("Low High",)}
 
 
 def test_numpy_values():

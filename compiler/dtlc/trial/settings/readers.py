@@ -26,6 +26,10 @@ MAX_GROUP_SIZE = 10**9 * MAX_ANALYSES
 MAX_REASON = 2_000
 
 LIKE_A_SCHEDULE = "looks like a schedule: give schedule, or the number of arms."
+COUNTING_WORDS = (
+    *("none", "zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"),
+    *("ten", "eleven", "twelve", "true", "false", "nan", "inf"),
+)
 BOUNDARIES = {
     "obf": ["O'Brien-Fleming", "O'Brien and Fleming", "of"],
     "pocock": [],
@@ -56,10 +60,7 @@ def arms(value: Any) -> int | tuple[str, ...]:
             else value
         )
     if isinstance(value, str) and not re.fullmatch(r"[\d\s.e+-]*", values.tidy(value)):
-        raise Unreadable(
-            "is neither a number nor a list of names: write 3, or A,B,C. End a lone name with a "
-            "comma."
-        )
+        value = [_lone_name(value)]
     is_scalar = getattr(value, "shape", None) == () or not hasattr(value, "__iter__")
     if isinstance(value, str) or is_scalar:
         return whole(value, 1, MAX_ARMS)
@@ -81,6 +82,19 @@ def arms(value: Any) -> int | tuple[str, ...]:
         )
     is_quoted = not is_text and all(isinstance(name, str) for name in listed_names)
     return Codes(names) if not is_quoted and all(map(str.isdigit, names)) else names
+
+
+def _lone_name(typed: str) -> str:
+    name = values.tidy(re.sub(r"^\[(.*)\]$", r"\1", typed.strip()))
+    first_word = re.match(r"[^\W\d_]*", name.casefold())
+    if not (first_word and first_word[0]) or first_word[0] in COUNTING_WORDS or ":" in name:
+        raise Unreadable(
+            "is neither a number nor a list of names: write 3, or A,B,C. If it is the name of the "
+            "only arm, end it with a comma."
+        )
+    if re.search(r"[\s/|+&]", name):
+        caution(f"arms = {name} is read as the name of one arm. Separate several with commas.")
+    return name
 
 
 def boundary(value: Any) -> str:
