@@ -41,10 +41,25 @@ NORMAL = {"effect": 0.545, "uninteresting": 0.178}
 
 
 def needs(*programs):
-    """Skip without these programs, unless DTLC_REQUIRE_TOOLS says that they must be there."""
-    missing = [program for program in programs if shutil.which(program) is None]
+    return _skip_without([program for program in programs if shutil.which(program) is None])
+
+
+def needs_r(*packages):
+    return _skip_without([f"R's {name}" for name in packages if name not in _r_packages()])
+
+
+def _skip_without(missing):
+    """Unless DTLC_REQUIRE_TOOLS says that they must be there."""
     optional = not os.environ.get("DTLC_REQUIRE_TOOLS")
     return pytest.mark.skipif(bool(missing) and optional, reason=f"not installed: {missing}")
+
+
+@cache
+def _r_packages():
+    if shutil.which("Rscript") is None:
+        return []
+    command = ["Rscript", "-e", "cat(.packages(all.available = TRUE))"]
+    return subprocess.run(command, capture_output=True, text=True).stdout.split()
 
 
 def cli(*arguments, **options):

@@ -12,7 +12,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from support import ROOT, cli, needs, python
+from support import ROOT, cli, needs_r, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG = ("worked_case", "validation", "seamless", "reporting", "choosing", "generating", "method")
@@ -87,7 +87,7 @@ def test_the_lesson_runs():
 
 
 @pytest.mark.slow
-@needs("Rscript")
+@needs_r("reticulate")
 def test_the_example_in_r_runs(tmp_path):
     (code,) = re.findall(r"(?ms)^```r\n(.*?)^```", (ROOT / "docs/from_r.md").read_text("utf-8"))
     # Under Debian's Python, reticulate does not follow an editable install by itself.

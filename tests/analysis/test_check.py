@@ -12,9 +12,12 @@ import dtlc
 from checking import THREE, TWO, cases, run, save
 from data_files import write
 from made_up import patients, settings_for
-from support import POPTARTS, ROOT, DroppedArmToo, cli, needs
+from support import POPTARTS, ROOT, DroppedArmToo, cli, needs_r
 
-pytestmark = [needs("Rscript"), pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")]
+pytestmark = [
+    needs_r("mvtnorm", "MASS", "survival"),
+    pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning"),
+]
 CASES = {name: rest for name, *rest in cases()}
 QUICK = ("normal, adjusted stages", "ordinal, strata", "count, platform", "binary, pairs")
 PLAN = settings_for("binary", TWO, schedule=[2, 1])

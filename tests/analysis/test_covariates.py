@@ -8,7 +8,7 @@ from scipy.stats import norm, t
 import dtlc
 from data_files import write
 from made_up import ENDPOINTS, patients, r_prints, settings_for
-from support import needs, said, textbook
+from support import needs_r, said, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 STAGES = [(0, 1, 2), (0, 1)]
@@ -44,7 +44,7 @@ def in_r(endpoint, frame, terms, tmp_path, rows="stage <= j"):
     return np.reshape(r_prints(code, tmp_path), (3, 2)).T
 
 
-@needs("Rscript")
+@needs_r("MASS", "survival")
 @pytest.mark.parametrize("strata", [None, "site"])
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_each_adjusted_test_agrees_with_r(endpoint, strata, tmp_path):
@@ -63,7 +63,7 @@ def test_each_adjusted_test_agrees_with_r(endpoint, strata, tmp_path):
     assert any("covariates were measured" in line for line in found.guarantees[0]["conditions"])
 
 
-@needs("Rscript")
+@needs_r("coin")
 def test_van_elterens_test_agrees_with_r(tmp_path):
     frame = patients("ordinal", STAGES)
     found = analyse("ordinal", frame, covariates=None, strata=["site", "sex"])
@@ -78,7 +78,7 @@ def test_van_elterens_test_agrees_with_r(tmp_path):
 
 
 @pytest.mark.slow
-@needs("Rscript")
+@needs_r("MASS", "survival")
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_a_combination_test_fits_each_stage(endpoint, tmp_path):
     frame = patients(endpoint, STAGES)
@@ -91,7 +91,7 @@ def test_a_combination_test_fits_each_stage(endpoint, tmp_path):
     assert found.stage_z[0][0] == found.z[0][0] and found.simultaneous_interval[0]
 
 
-@needs("Rscript")
+@needs_r("MASS", "survival")
 @pytest.mark.parametrize("endpoint", ["binary", "count", "survival"])
 def test_a_category_at_one_extreme_agrees_with_r(endpoint, tmp_path):
     frame = patients(endpoint, STAGES)
@@ -241,7 +241,7 @@ def test_a_model_that_cannot_hold_its_level_loses_the_guarantee():
     assert "has one variance" in said(found) and found.guarantees[0]["basis"] == "none"
 
 
-@needs("Rscript")
+@needs_r("MASS", "survival")
 @pytest.mark.parametrize("time", [1e-3, 23.9])
 def test_a_lone_patient_who_dies_first_or_last_does_not_stop_a_cox_model(time, tmp_path):
     frame = patients("survival", STAGES)

@@ -15,13 +15,13 @@ from statsmodels.duration.survfunc import survdiff
 
 import dtlc
 from dtlc.trial.datasets import labelled
-from support import cli, needs, table
+from support import cli, needs_r, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 SURVIVAL = {"arms": 1, "hazard_ratio": 0.6}
 
 
-@needs("Rscript")
+@needs_r("survival")
 @pytest.mark.parametrize("writer", ["write.csv", "write.table"])
 def test_rs_colon_trial_is_analysed_as_r_writes_it(writer, tmp_path):
     subprocess.run(

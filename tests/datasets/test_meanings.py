@@ -13,7 +13,7 @@ from scipy.stats import ttest_ind
 
 import dtlc
 from data_files import write
-from support import needs, said, textbook
+from support import needs_r, said, textbook
 
 RANDOM = np.random.default_rng(4)
 ARM = np.arange(200) % 2
@@ -243,7 +243,7 @@ def test_rs_integer_na_is_missing(plan):
     assert dtlc.analyse(None, data, **plan | {"n": 100}).missing == [0, 1]
 
 
-@needs("Rscript")
+@needs_r("reticulate")
 def test_from_r_an_integer_na_is_missing_and_a_logical_is_refused(tmp_path):
     (script := tmp_path / "na.R").write_text(f"""
         reticulate::import('site')$addsitedir({sysconfig.get_path("purelib")!r})

@@ -5,7 +5,7 @@ import pytest
 
 import dtlc
 from checking import run, save
-from support import ROOT, needs, said
+from support import ROOT, needs_r, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 LONG = pd.read_csv(ROOT / "tests/reference/cases/dropouts.csv")
@@ -89,7 +89,7 @@ def test_with_no_id_they_cannot_be_counted_and_it_says_so():
         analyse(LONG.drop(columns="id"))
 
 
-@needs("Rscript")
+@needs_r("mvtnorm")
 def test_the_check_in_r_still_reads_the_file_itself(tmp_path):
     script, is_as_it_is = save(tmp_path, LONG, **PLAN)
     assert is_as_it_is and run(script).returncode == 0

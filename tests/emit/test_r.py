@@ -6,9 +6,9 @@ import pytest
 
 import dtlc
 from refresh_generated import FOLDER
-from support import AWKWARD_TITLE, EXACT, needs
+from support import AWKWARD_TITLE, EXACT, needs_r
 
-pytestmark = needs("Rscript")
+pytestmark = needs_r("mvtnorm")
 
 
 def rscript(*arguments):

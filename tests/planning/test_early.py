@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm, ttest_ind
 
 import dtlc
-from support import ROOT, largest_gap, needs, python, said, textbook
+from support import ROOT, largest_gap, needs_r, python, said, textbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")
 REFERENCE = json.loads((ROOT / "tests/reference/early.json").read_text())
@@ -162,7 +162,7 @@ def test_a_generated_program_designs_it(more, tmp_path):
     assert found["n"] == design.n and found["power"] == pytest.approx(design.power, abs=5e-5)
 
 
-@needs("Rscript")
+@needs_r("mvtnorm")
 def test_a_generated_r_program_designs_it(tmp_path):
     dtlc.generate(**SMALL, futility=0, language="r").save(tmp_path / "program.R")
     output = subprocess.run(["Rscript", tmp_path / "program.R"], capture_output=True, check=True)

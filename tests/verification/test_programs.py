@@ -4,7 +4,7 @@ from functools import cache
 import pytest
 
 import dtlc
-from support import cli, needs
+from support import cli, needs_r
 
 KINDS = {
     "paper.py": {"expansion": "paper"},
@@ -29,7 +29,7 @@ def verified(folder, name, source):
     [
         "cuts.py",
         *(pytest.param(name, marks=pytest.mark.slow) for name in ("paper.py", "compact.py")),
-        pytest.param("paper.R", marks=[needs("Rscript"), pytest.mark.slow]),
+        pytest.param("paper.R", marks=[needs_r("mvtnorm"), pytest.mark.slow]),
     ],
 )
 def test_a_generated_program_agrees_with_the_paper(name, tmp_path):
@@ -47,7 +47,7 @@ def test_a_generated_program_agrees_with_the_paper(name, tmp_path):
         ("paper.py", "def covariance_two_arms", r"sigma_0\*\*2 / \(", "sigma_0 / ("),
         ("paper.py", "def evaluate(", "result = ", "result = 1 / 0; "),
         ("cuts.py", 'Step("start", "phi1"', r"above\(UPPER\)", "below(UPPER)"),
-        pytest.param("paper.R", "EVENTS$nu2", r"above\(", "below(", marks=needs("Rscript")),
+        pytest.param("paper.R", "EVENTS$nu2", r"above\(", "below(", marks=needs_r("mvtnorm")),
     ],
 )
 def test_one_altered_comparison_is_found(name, after, old, new, tmp_path):
