@@ -24,7 +24,7 @@ def analysed(folder, content, plan=NORMAL):
 @pytest.mark.parametrize(
     "content",
     [
-        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1251")),
+        *(PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         PLAIN.replace("\n", "\r"),
         PLAIN.replace(",", "\t").upper(),
         "sep=;\n" + PLAIN.replace(",", ";").replace(".", ","),

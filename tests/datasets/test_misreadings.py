@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import dtlc
-from dtlc.trial.datasets import opening, workbooks
+from dtlc.trial.datasets import workbooks
 from support import cli, said, table
 
 NORMAL = {"arms": 1, "n": 4, "effect": 0.5, "t_boundaries": False}
@@ -57,9 +57,15 @@ def outcomes(values, delimiter=",", notes=None):
 
 
 @pytest.mark.parametrize("notes", [{2: '"felt dizzy'}, {1: '"', 5: '"'}, {1: '"so', 4: '"a, b"'}])
-def test_a_stray_quotation_mark_swallows_no_row(read, notes):
-    found = read(outcomes(range(8), notes=notes))
-    assert found.n == [4, 4] and "quotation mark with no partner" in said(found)
+def test_a_stray_quotation_mark_is_refused_with_its_row(read, notes):
+    with pytest.raises(dtlc.DtlcError, match=f"row {min(notes) + 2}: a quotation mark opens"):
+        read(outcomes(range(8), notes=notes))
+
+
+def test_a_heading_or_a_note_may_have_a_line_break(read):
+    rows = "".join(f'{i % 2},"so far,\nwell",{i * i}\n' for i in range(8))
+    found = read(f'arm,"Sex (0=M; 1=F; 2=other)\nat entry",outcome\n{rows}')
+    assert found.z == read(outcomes([i * i for i in range(8)])).z
 
 
 def test_a_quoted_cell_that_holds_rows_is_refused(read):
@@ -266,13 +272,6 @@ def test_totals_of_coded_arms_are_left_out_and_a_row_in_one_cell_is_refused(read
     assert read(text + "Total,4,8,140").read["left_out"] == {"of totals": 1}
     with pytest.raises(dtlc.DtlcError, match="row 4: it has one cell"):
         read(text.replace("2,0,1,4", "2 0 1 4"))
-
-
-def test_too_many_rows_are_refused_before_they_are_parsed(read, monkeypatch):
-    monkeypatch.setattr(opening, "MAX_ROWS", 10)
-    monkeypatch.setattr(opening, "read_text", None)
-    with pytest.raises(dtlc.LimitError, match="past the limit"):
-        read(outcomes(range(100)))
 
 
 def test_a_saved_design_can_come_through_a_pipe(tmp_path):

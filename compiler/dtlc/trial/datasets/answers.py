@@ -123,16 +123,23 @@ class Answers:
             return
         if absent := sorted(self.events - set[str]().union(*map(self.names, known))):
             self.sheet.warn(f"No row of {self.heading} has the event {', '.join(absent)}.")
-        self._check_others(others)
+        self._check_others(others, absent)
         self.sheet.notes.append(
             f"In {self.heading}, these were taken as no event: {', '.join(others[:12]) or 'none'}."
         )
 
-    def _check_others(self, others: list[str]) -> None:
+    def _check_others(self, others: list[str], absent: list[str]) -> None:
         """Ask about a value that is no event only by default, and could be something else."""
         if self.others - {BLANK}:
             return
         unlisted = [n for n in others if n.casefold() not in self.others and self._meaning(n) != 0]
+        if unlisted and (accented := [event for event in absent if not event.isascii()]):
+            raise self.sheet.error(
+                None,
+                f"no row of {self.heading} has the event {accented[0]}, which may be spelt "
+                f"otherwise in this file's encoding or the trial file's. If none of "
+                f"{', '.join(unlisted[:12])} is an event, list them in no_event_values.",
+            )
         # With a time, any other way of leaving is a censoring.
         has_several = len(others) > 1 and self.part == "outcome"
         for name in unlisted:

@@ -1,6 +1,6 @@
 """The settings that say how a trial's data are written down."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from dtlc.errors import DtlcError
@@ -8,6 +8,10 @@ from dtlc.trial.settings import readers, values
 from dtlc.trial.settings.declaring import Topic, one_of, setting, switch
 
 DATA = Topic.DATA
+LISTS_OF_VALUES = (
+    *("event_values", "no_event_values", "early_event_values", "early_no_event_values"),
+    *("levels", "missing"),
+)
 
 
 @dataclass(frozen=True)
@@ -205,6 +209,13 @@ class DataFormat:
         "asked for when in doubt",
         default=(),
     )
+    encoding: str | None = setting(
+        DATA,
+        "Encoding",
+        readers.encoding,
+        "The code page of a data file that is not Unicode, as cp1250.",
+        "Windows-1252",
+    )
     decimal: str | None = setting(
         DATA, "Decimal mark", readers.decimal, "A point or a comma.", "as the data show"
     )
@@ -220,6 +231,16 @@ class DataFormat:
     @property
     def is_wald(self) -> bool:
         return self.adjusted_test == "wald"
+
+    def named_values(self) -> Iterator[tuple[str, str]]:
+        """Each value that a setting expects the cells to have, after that setting's name."""
+        for name in LISTS_OF_VALUES:
+            for value in getattr(self, name):
+                yield name, value.rpartition("=")[2] if name == "missing" else value
+        for name in ("where", "early_where"):
+            for choices in getattr(self, name).values():
+                yield from ((name, value) for value in choices.split("|"))
+        yield from (("arm_codes", code) for code in self.arm_codes)
 
     def check(self) -> None:
         if self.early_no_event_values and not self.early_event_values:

@@ -1,42 +1,80 @@
 """Split text into rows, without letting a stray quotation mark swallow any."""
 
 import csv
-import io
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
+from typing import Any
 
-from dtlc.errors import DtlcError
-from dtlc.trial.datasets.sources import HEADER_WITHIN, Row, Source
-from dtlc.trial.settings.trial_files import unicode_encoding
+from dtlc.errors import DtlcError, LimitError
+from dtlc.trial.datasets.sources import HEADER_WITHIN, MAX_ROWS, Row, Source, too_many_rows
 
-CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254"),
-    *("cp932", "gbk", "big5", "cp949", "mac_roman", "cp850"),
-)
 DELIMITERS = ",;\t| "
 BATCH = 1_000
+LONGEST_LINE = 130_000
+"""Within the limit that csv sets on a cell."""
 
 
-def read_text(
-    content: bytes, name: str, groups: Sequence[str], is_header: Callable[[Row], bool]
-) -> Source:
-    text = _decode(content, name, groups).lstrip("\ufeff").rstrip("\x1a")
-    lines = io.StringIO(re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).readlines()
-    head = [line[:100_000] for line in lines[:HEADER_WITHIN]]
+def read_text(text: str, name: str, is_header: Callable[[Row], bool]) -> Source:
+    if text.count("\n") > MAX_ROWS + HEADER_WITHIN:
+        raise too_many_rows(name)
+    lines = text.removesuffix("\n").split("\n")
+    if max(map(len, lines)) > LONGEST_LINE:
+        raise LimitError(
+            f"{name} has a line past the limit of {LONGEST_LINE:,} characters: check that it is a "
+            "table, or give fewer columns."
+        )
+    delimiter, width = _delimiter_and_width(lines[:HEADER_WITHIN], is_header)
+    rows = chain.from_iterable(_batches(lines, delimiter, width, name))
+    return Source(enumerate(_past_row_names(rows, delimiter), 1), delimiter=delimiter)
 
-    def header(delimiter: str) -> Row:
-        return next(filter(is_header, (_alone(line, delimiter) for line in head)), ())
 
-    # With no header that is understood, the cells are still needed to say what was found.
-    commonest = max(DELIMITERS[:-1], key="".join(head).count)
-    delimiter = next(filter(header, DELIMITERS), commonest if commonest in "".join(head) else " ")
-    if delimiter == " ":
-        lines = [line.strip() + "\n" for line in lines]
-    notes: list[str] = []
-    rows = chain.from_iterable(_batches(lines, delimiter, len(header(delimiter)), name, notes))
-    return Source(enumerate(_past_row_names(rows, delimiter), 1), delimiter=delimiter, notes=notes)
+def _reader(lines: Iterable[str], delimiter: str, is_strict: bool) -> Any:
+    lines = map(str.strip, lines) if delimiter == " " else lines
+    ended = map("{}\n".format, lines)
+    return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=is_strict)
+
+
+def _delimiter_and_width(head: list[str], is_header: Callable[[Row], bool]) -> tuple[str, int]:
+    """The delimiter is the one under which the table has a header."""
+    for delimiter in DELIMITERS:
+        with suppress(csv.Error):
+            for header in filter(is_header, _reader(head, delimiter, is_strict=False)):
+                return delimiter, len(header)
+    # The cells are still needed, for a wide table or to say what was found.
+    text = "".join(head)
+    commonest = max(DELIMITERS[:-1], key=text.count)
+    return commonest if commonest in text else " ", 0
+
+
+def _batches(lines: list[str], delimiter: str, width: int, name: str) -> Iterator[list[Row]]:
+    reader, done = _reader(lines, delimiter, is_strict=True), 0
+    while reader.line_num < len(lines):
+        rows: list[Row] = []
+        start = reader.line_num
+        try:
+            rows.extend(islice(reader, BATCH))
+        except csv.Error:
+            raise DtlcError(
+                f"{name}, row {done + len(rows) + 1}: a quotation mark opens a cell, and none "
+                'closes it at the cell\'s end. Remove the mark, or write it within quotes as "".'
+            ) from None
+        if reader.line_num - start > len(rows):
+            for number, row in enumerate(rows, done + 1):
+                if _holds_rows(row, delimiter, width):
+                    raise DtlcError(
+                        f"{name}, row {number}: a quotation mark opens a cell that runs over "
+                        "lines which look like rows. Remove the mark, or the cell's line breaks."
+                    )
+        done += len(rows)
+        yield rows
+
+
+def _holds_rows(row: Row, delimiter: str, width: int) -> bool:
+    """Two stray marks make one valid cell of all the patients between them."""
+    counts = [line.count(delimiter) + 1 for line in delimiter.join(row).split("\n")]
+    needed = max(2, min(width, len(row)) if len(row) > 1 else width)
+    return sum(counts) >= 2 * needed and max(counts[1:], default=0) >= needed
 
 
 def _past_row_names(rows: Iterator[Row], delimiter: str) -> Iterator[Row]:
@@ -48,80 +86,3 @@ def _past_row_names(rows: Iterator[Row], delimiter: str) -> Iterator[Row]:
         if len(set(names)) == len(rest) and all(row[-1] for row in rest):
             first[0] = ["", *header]
     return chain(first, rows)
-
-
-def _decode(content: bytes, name: str, groups: Sequence[str]) -> str:
-    """Only the groups' names matter beyond ASCII, so the code page is the one that spells them."""
-    try:
-        return content.decode(encoding := unicode_encoding(content))
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise DtlcError(
-                f"{name} is not text that can be read: save it as CSV, in UTF-8."
-            ) from None
-
-    def spelled(page: str) -> int:
-        text = content[:1_000_000].decode(page, errors="replace").casefold()
-        return sum(group.casefold() in text for group in groups)
-
-    return content.decode(max((*CODE_PAGES, "utf-8"), key=spelled), errors="replace")
-
-
-def _alone(line: str, delimiter: str) -> list[str]:
-    """One line's cells. A quotation mark that does not enclose a cell is a letter."""
-    mark = re.escape(delimiter)
-    cell = rf'(?:^|(?<={mark})) *(?:"((?:[^"]|"")*)" *?(?={mark}|$)|([^{mark}]*))'
-    return [a.replace('""', '"') + b for a, b in re.findall(cell, line.rstrip("\n"))]
-
-
-def _batches(
-    lines: list[str], delimiter: str, width: int, name: str, notes: list[str]
-) -> Iterator[Iterable[Row]]:
-    """While each line is one row, no row needs a look of its own."""
-    for at in range(0, len(lines), BATCH):
-        batch, rows = lines[at : at + BATCH], []
-        with suppress(csv.Error):
-            rows = list(csv.reader(batch, delimiter=delimiter, skipinitialspace=True, strict=True))
-        if len(rows) != len(batch):
-            yield _records(lines, at, delimiter, width, name, notes)
-            return
-        yield rows
-
-
-def _records(
-    lines: list[str], at: int, delimiter: str, width: int, name: str, notes: list[str]
-) -> Iterator[Row]:
-    """From the line `at`. A quoted cell may run over several lines, unless those are rows."""
-    count = at
-    strays: list[int] = []
-    while at < len(lines):
-        first, rest = at, map(lines.__getitem__, range(at, len(lines)))
-        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
-        try:
-            for row in reader:
-                end = first + reader.line_num
-                if end > at + 1 and _holds_rows(lines[at:end], delimiter, width):
-                    if len(row) != width or '"' in map(str.strip, _alone(lines[at], delimiter)):
-                        break
-                    raise DtlcError(
-                        f"{name}, row {count + 1}: a quotation mark opens a cell that runs over "
-                        "lines which look like rows. Remove the mark, or the cell's line breaks."
-                    )
-                at, count = end, count + 1
-                yield row
-        except csv.Error:
-            pass
-        if at < len(lines):
-            strays += [count + 1] * (lines[at].count('"') % 2)
-            yield _alone(lines[at], delimiter)
-            at, count = at + 1, count + 1
-    if strays:
-        shown = ", ".join(map(str, islice(strays, 5))) + (" and more" if len(strays) > 5 else "")
-        notes.append(f"A quotation mark with no partner was read as a letter (row {shown}).")
-
-
-def _holds_rows(lines: list[str], delimiter: str, width: int) -> bool:
-    """Whether the lines, each taken alone, have cells enough for two rows or more."""
-    needed = max(2, width - 1)
-    counts = [len(_alone(line, delimiter)) for line in lines]
-    return sum(counts) >= 2 * needed and max(counts[1:]) >= needed

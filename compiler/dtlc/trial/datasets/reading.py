@@ -12,13 +12,14 @@ from dtlc.errors import DtlcError
 from dtlc.trial.datasets import patients, sorting
 from dtlc.trial.datasets.blinding import hidden
 from dtlc.trial.datasets.clusters import ClusterWatch
+from dtlc.trial.datasets.code_pages import doubt
 from dtlc.trial.datasets.headers import find_header
 from dtlc.trial.datasets.headings import Headings, Place
 from dtlc.trial.datasets.layouts import by_patient, may_have_rows_by_event, unmerged
 from dtlc.trial.datasets.opening import open_source
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.sorting import NOT_WANTED, TOTALS, Sorter
-from dtlc.trial.datasets.sources import HEADER_WITHIN, MAX_ROWS, Line, Row, too_many_rows
+from dtlc.trial.datasets.sources import HEADER_WITHIN, MAX_ROWS, Line, Row, Source, too_many_rows
 from dtlc.trial.datasets.visits import OtherRows
 from dtlc.trial.datasets.wide import lengthened
 
@@ -30,19 +31,22 @@ BATCH, UNSEEN = 1_000, "unseen"
 def read_sheet(data: Any, groups: Sequence[str], headings: Headings, form: str) -> Sheet:
     """`groups` are the names of the control and the arms, and `form` the likeliest columns."""
     with _no_collection():
-        name, fingerprint, source = open_source(data, groups, headings)
+        name, fingerprint, source = open_source(data, headings)
         if headings.format.sheet is not None and source.sheet is None:
             raise DtlcError(f"sheet is for a workbook, and {name} is not one: remove it.")
         lines = iter(source.rows)
         head = list(islice(lines, HEADER_WITHIN + SAMPLE))
         if (found := find_header([row for _, row in head], headings, groups)) is None:
             if (long := lengthened(source, [*head, *lines], headings, groups)) is None:
-                raise _no_header(name, [row for _, row in head[:HEADER_WITHIN]], headings, form)
+                with _doubting(source):
+                    raise _no_header(name, [row for _, row in head[:HEADER_WITHIN]], headings, form)
             source, head = long, list(long.rows)
             found = 0, 1, head[0][1]
         above, depth, header = found
         headings = headings.for_header(header)
-        titles, places = [" ".join(str(c).split()) for c in header], headings.places(header, name)
+        titles = [" ".join(str(cell).split()) for cell in header]
+        with _doubting(source):
+            places = headings.places(header, name)
         if is_added := "arm" not in places:
             # Only a blind file gets here. It is given an empty column, which the rest can count on.
             places["arm"], header, titles = (
@@ -76,6 +80,15 @@ def _no_header(name: str, rows: list[Row], headings: Headings, form: str) -> Dtl
     needed = "the columns arm and stage, or with arm and an outcome"
     needed = "a column for the outcome" if headings.format.is_blind else needed
     return DtlcError(f"{name} has no header with {needed}. {headings.advice(likeliest, form)}")
+
+
+@contextmanager
+def _doubting(source: Source) -> Iterator[None]:
+    """A heading may be unknown only because its letters were misread."""
+    try:
+        yield
+    except DtlcError as error:
+        raise DtlcError(f"{error}{doubt(source.code_page, str(error))}") from None
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any, SupportsInt
 
 from dtlc.errors import DtlcError
+from dtlc.trial.datasets.code_pages import doubt
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.headings import Headings, Place
 from dtlc.trial.datasets.sources import Damaged, Row, Source
@@ -67,7 +68,8 @@ class Sheet:
     """These grow as the columns are read. `used` has parts, and settings."""
 
     def error(self, row: int | None, cause: str) -> DtlcError:
-        return DtlcError(f"{self.name}{'' if row is None else f', row {self.rows[row]}'}: {cause}")
+        place = self.name if row is None else f"{self.name}, row {self.rows[row]}"
+        return DtlcError(f"{place}: {cause}{doubt(self.source.code_page, cause)}")
 
     def warn(self, line: str) -> None:
         say_once(self.alerts, line)

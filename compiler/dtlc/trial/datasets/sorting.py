@@ -88,6 +88,10 @@ class Sorter:
                     raise self.sheet.error(
                         None, f"{line}. Some have {close[0]}: mend or remove it."
                     )
+                if not (value.isascii() or all(map(str.isascii, unpicked))):
+                    raise self.sheet.error(
+                        None, f"{line}: check the encoding of both files, or remove it."
+                    )
                 self.sheet.warn(f"{line}.")
 
     def sort(self, number: int, row: Row) -> str | None:

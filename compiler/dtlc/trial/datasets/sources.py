@@ -43,8 +43,9 @@ class Source:
     merged: Sequence[Merge] = ()
     hidden_rows: frozenset[int] = frozenset()
     blanks_may_be_errors: bool = False
-    notes: list[str] = field(default_factory=list)
-    """It may grow while the rows are read."""
+    notes: Sequence[str] = ()
+    code_page: str | None = None
+    """The one in which its text was read, unless that is Unicode."""
 
 
 def too_many_rows(name: str) -> LimitError:

@@ -41,9 +41,7 @@ def lengthened(
                 (c for c, w in enumerate(words) if w in ("stage", "stages", "analysis")), None
             )
             rows = list(_rows(number, lines[i + 1 :], columns, stage))
-            return replace(
-                source, rows=rows, labels=labels, merged=(), notes=[*source.notes, *notes]
-            )
+            return replace(source, rows=rows, labels=labels, merged=(), notes=notes)
     return None
 
 

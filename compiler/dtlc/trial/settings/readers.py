@@ -1,5 +1,6 @@
 """Read the value of each kind of setting."""
 
+import codecs
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -289,6 +290,16 @@ def decimal(value: Any) -> str:
     if (found := names.get(values.tidy(str(value)).lower())) is None:
         raise Unreadable("must be . or , (or point or comma).")
     return found
+
+
+def encoding(value: Any) -> str:
+    name = values.tidy(values.text(value))
+    try:
+        # This fails too for a codec that is not for text.
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise Unreadable("is not an encoding: give a code page, as cp1250 or shift_jis.") from None
+    return codecs.lookup(name).name
 
 
 def went_on(value: Any) -> tuple[tuple[str, ...], ...]:
