@@ -1,6 +1,5 @@
 """Settings as people type and save them."""
 
-import codecs
 import json
 from fractions import Fraction
 
@@ -107,7 +106,7 @@ def test_names_in_other_scripts_and_a_schedule_that_looks_like_a_time(read):
         ("alpha = 0.1\nAlpha = 0.2", "given twice"),
         ("alpha = 0.1\nalpha = 0.2", "given twice"),
         ("[trial]\narms = 3", "settings are flat"),
-        ("arms: 3", "Line 1 .* name = value"),
+        ("arms: 3", "The line arms: 3 .* name = value"),
         ("arms = [1,\n", "never closed"),
         ('title = "a', "quotes"),
         ("arms = 3 arms", "neither a number nor a list of names"),
@@ -117,9 +116,7 @@ def test_names_in_other_scripts_and_a_schedule_that_looks_like_a_time(read):
         ("arms = true", "not a number"),
         ('arms = "4:2:1"', "looks like a schedule"),
         ('arms = ["a", "a"]', "name of its own"),
-        ('arms = ["Доза один", "два"]'.encode("cp1251"), "save it as UTF-8"),
-        ('title = "Café'.encode() + b'\xe9"', "save it as UTF-8"),
-        (codecs.BOM_UTF16_LE + b"a", "save it as UTF-8"),
+        (b'title = "\x81\x8d"\n', "save it as UTF-8"),
         (b"#" * 2_000_000, "limit of 1 MB"),
         ('{"n": 3}', "not a saved dtlc result"),
         ('{"format_version": 3, "settings": {}}', "upgrade dtlc"),

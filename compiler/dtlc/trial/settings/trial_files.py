@@ -1,16 +1,15 @@
 """Read a trial file, however it was saved, or the settings inside a saved result."""
 
-import codecs
-import datetime
 import json
 import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dtlc.decoding import decode
 from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath
-from dtlc.trial.settings.scanning import statements
+from dtlc.trial.settings.loose_lines import statements
 from dtlc.trial.settings.values import DECIMAL_COMMA, comma_pairs, shown, word
 
 FORMAT_VERSION = 2
@@ -19,6 +18,9 @@ DEFAULTS = "# The defaults when this file was saved"
 MAX_BYTES = 1_000_000
 Pairs = list[tuple[str, Any]]
 
+TABLES = ("columns", "where", "armcodes", "earlywhere", "reasons")
+"""The settings that may be tables, inline or as sections."""
+_LIST_OF_DIGITS = re.compile(r"(?m)^([^=#\n]+)=[^\S\n]*\[([-+\d,\s]+)\]")
 _WHOLE_NUMBERS = (
     "schedule",
     "stopat",
@@ -31,13 +33,6 @@ _WHOLE_NUMBERS = (
     "levels",
     "arms",
 )
-# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
 class TrialFile(NamedTuple):
@@ -64,7 +59,7 @@ def open_file(path: FilePath | TrialFile | None) -> TrialFile:
         ) from None
     if len(data) > MAX_BYTES:
         raise LimitError(f"{path} is past the limit of 1 MB for a trial file: check the name.")
-    text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).lstrip("\ufeff").rstrip("\x1a")
+    text = _text(data, path)
     try:
         if text.lstrip().startswith("{"):
             return _saved_result(text, path)
@@ -73,36 +68,15 @@ def open_file(path: FilePath | TrialFile | None) -> TrialFile:
         raise DtlcError(f"{path} nests lists too deeply: settings are flat.") from None
 
 
-def unicode_encoding(data: bytes) -> str:
-    """By its mark or its zero bytes; otherwise UTF-8, which may then fail to decode."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:200]:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    return encoding
-
-
-def _decode(data: bytes, path: FilePath) -> str:
-    try:
-        return data.decode(encoding := unicode_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    # Accents are scattered; a run of them means another script, in a code page we cannot know.
-    settings = re.sub(r"(?m)^\s*#.*", "", text)
-    is_mixed = not data.decode("utf-8", errors="ignore").isascii()
-    if (
-        encoding != "utf-8"
-        or is_mixed
-        or re.search(r"\ufffd|[\xc0-\xff]{3}|[^\0-\x7f]{4}", settings)
-    ):
-        raise DtlcError(
-            f"{path} is not text in an encoding that can be recognised: save it as UTF-8."
+def _text(content: bytes, path: FilePath) -> str:
+    if (found := decode(content)) is None:
+        raise DtlcError(f"{path} is not text in Unicode or Windows-1252: save it as UTF-8.")
+    if found.code_page:
+        caution(
+            f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as "
+            "UTF-8."
         )
-    message = (
-        f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as "
-        "UTF-8."
-    )
-    caution(message)
-    return text
+    return found.text
 
 
 def _saved_result(text: str, path: FilePath) -> TrialFile:
@@ -126,7 +100,12 @@ def _saved_result(text: str, path: FilePath) -> TrialFile:
 
 
 def _trial_file(text: str, path: FilePath) -> TrialFile:
-    pairs, (before, heading, _) = _toml(text, path), text.partition(f"\n{DEFAULTS}\n")
+    pairs = _toml(text, path)
+    keys = {word(key) for key, _ in pairs}.difference(_WHOLE_NUMBERS)
+    for key, inner in _LIST_OF_DIGITS.findall(text):
+        if word(key) in keys:
+            _check_commas(key.strip(), inner.strip().rstrip(","), path)
+    before, heading, _ = text.partition(f"\n{DEFAULTS}\n")
     if not heading:
         return TrialFile(pairs, {})
     given = len(_toml(before, path))
@@ -147,22 +126,22 @@ def _check_stream(saved_with: object, path: FilePath) -> None:
 
 def _toml(text: str, path: FilePath) -> Pairs:
     pairs: Pairs = []
-    for key, value, source in statements(text, path):
+    for key, value in statements(text, path):
+        if isinstance(value, dict) and word(key) not in TABLES:
+            raise DtlcError(
+                f"{path} has a section [{shown(key)}], but settings are flat: remove that line."
+            )
         table = next((v for k, v in pairs if word(k) == word(key) and isinstance(v, dict)), None)
         if table is not None and isinstance(value, dict) and table.keys().isdisjoint(value):
             table |= value
-            continue
-        if isinstance(value, list) and word(key) not in _WHOLE_NUMBERS:
-            _check_commas(key, source, path)
-        # To TOML 10:20:30.5 is a time of day, which no setting is.
-        pairs.append((key, source if isinstance(value, datetime.time) else value))
+        else:
+            pairs.append((key, value))
     return pairs
 
 
-def _check_commas(key: str, source: str, path: FilePath) -> None:
+def _check_commas(key: str, inner: str, path: FilePath) -> None:
     """[0,5, 0,2] is valid TOML for four numbers, but was surely meant as two."""
-    inner = source[1:-1].strip().rstrip(",")
-    pairs = comma_pairs(inner) if re.fullmatch(r"[-+\d,\s]+", inner) else []
+    pairs = comma_pairs(inner)
     below_one = [pair for pair in pairs if re.fullmatch(r"[+-]?0,[1-9]\d*", pair)]
     if len(below_one) > 1:
         raise DtlcError(f"{key} in {path} seems to have decimal commas. {DECIMAL_COMMA}")
