@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import dtlc
-from dtlc.trial.datasets import workbooks
 from support import cli, said, table
 
 NORMAL = {"arms": 1, "n": 4, "effect": 0.5, "t_boundaries": False}
@@ -145,10 +144,7 @@ def test_computed_formulas_are_read_and_errors_elsewhere_do_not_matter(book):
     assert dtlc.analyse(None, path, **NORMAL).z == Z
 
 
-@pytest.mark.parametrize("large", [0, 10**9], ids=["calamine", "openpyxl"])
-def test_hidden_rows_sheets_and_far_cells(book, large, monkeypatch):
-    monkeypatch.setattr(workbooks, "LARGE_SHEET", large)
-
+def test_hidden_rows_and_sheets(book):
     def change(made):
         made.active.row_dimensions[3].hidden = True
         made.copy_worksheet(made.active).sheet_state = "hidden"
@@ -159,8 +155,6 @@ def test_hidden_rows_sheets_and_far_cells(book, large, monkeypatch):
     assert (found.z, found.read["sheet"]) == (Z, "Sheet")
     with pytest.raises(dtlc.DtlcError, match="is a hidden sheet"):
         dtlc.analyse(None, path, **NORMAL, sheet="Sheet Copy")
-    far = book([HEADER, *SUMS], lambda made: made.active.cell(200_000, 16_384, "x"))
-    assert dtlc.analyse(None, far, **NORMAL).z == Z
 
 
 def test_one_of_several_sheets_must_be_named(book, read):

@@ -13,11 +13,10 @@ from dtlc.trial.datasets.delimited import read_text
 from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.labelled import package_of, read_labelled
 from dtlc.trial.datasets.sources import Source
-from dtlc.trial.datasets.workbooks import read_workbook
+from dtlc.trial.datasets.workbooks import OLD_EXCEL, ZIPPED, read_workbook
 from dtlc.trial.settings.values import shown
 
 MAX_BYTES = 200_000_000
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def open_source(data: Any, headings: Headings) -> tuple[str, str, Source]:
@@ -27,8 +26,8 @@ def open_source(data: Any, headings: Headings) -> tuple[str, str, Source]:
         table = [[key for key, _ in columns], *zip(*(cells for _, cells in columns), strict=True)]
         return frames.NAME, sha256(repr(table).encode()).hexdigest(), Source(enumerate(table))
     content = _content(path := Path(data))
-    if content.startswith(_WORKBOOKS):
-        source = read_workbook(content, path.name, headings.format.sheet, headings.is_header)
+    if content.startswith((ZIPPED, OLD_EXCEL)):
+        source = read_workbook(content, path.name, headings)
     elif package := package_of(content, path):
         source = read_labelled(content, path.name, package)
     else:

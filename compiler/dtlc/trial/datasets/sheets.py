@@ -171,12 +171,6 @@ class Sheet:
         if self.source.sheet is not None and Damaged in map(type, cells):
             row = list(map(type, cells)).index(Damaged)
             raise self.error(row, f"{self.heading(part)} = {cells[row]} {cells[row].reason}")
-        if self.source.blanks_may_be_errors and "" in cells and part != "id":
-            raise self.error(
-                cells.index(""),
-                f"{self.heading(part)} is blank or an error, which this kind of workbook does not "
-                "tell apart: save it as .xlsx.",
-            )
         return cells
 
     def _is_absent(self, part: str, cell: Any, codes: set[str]) -> bool:

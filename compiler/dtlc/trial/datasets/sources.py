@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from dtlc.errors import LimitError
 
 MAX_ROWS = 2_000_000
+MAX_CELLS = 20_000_000
+"""Of a file that is loaded whole: a workbook, or one from SAS, Stata or SPSS."""
 HEADER_WITHIN = 50
 Row = Sequence[Any]
 Line = tuple[int, Row]
@@ -42,7 +44,6 @@ class Source:
     """By place: a SAS format whose labels are not in the file."""
     merged: Sequence[Merge] = ()
     hidden_rows: frozenset[int] = frozenset()
-    blanks_may_be_errors: bool = False
     notes: Sequence[str] = ()
     code_page: str | None = None
     """The one in which its text was read, unless that is Unicode."""
