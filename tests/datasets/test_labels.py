@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dtlc
@@ -147,11 +148,15 @@ def test_an_old_pyreadstat_is_not_trusted_with_one(tmp_path, monkeypatch):
         events(write_sas(tmp_path / "a.sas7bdat", [(1, 1, 1)] * SAS_ROWS))
 
 
-def test_latin_1_in_a_transport_file_is_read(tmp_path):
-    names = np.array(["control", "Ble", "Riz"])[CODES]
+@pytest.mark.parametrize(
+    ("arm", "saved", "encoding"),
+    [("Blé", "cp1252", None), ("Blé", "utf-8", None), ("Żyto", "cp1250", "cp1250")],
+)
+def test_a_transport_files_text_is_decoded_as_a_text_files_is(arm, saved, encoding, tmp_path):
+    names = np.array(["control", "Wxyz", "Riz"])[CODES]
     data = write(tmp_path / "a.xpt", {"arm": names, "outcome": EVENTS})
-    data.write_bytes(data.read_bytes().replace(b"Ble", "Blé".encode("latin-1")))
-    assert events(data, arms="Blé,Riz") == {"control": 21, "Blé": 10, "Riz": 24}
+    data.write_bytes(data.read_bytes().replace(b"Wxyz", arm.encode(saved).ljust(4)))
+    assert events(data, arms=[arm, "Riz"], encoding=encoding) == {"control": 21, arm: 10, "Riz": 24}
 
 
 @pytest.mark.parametrize("suffix", [".sav", ".dta"])
@@ -194,3 +199,30 @@ def test_another_columns_labels_may_say_what_the_codes_mean(tmp_path):
     with pytest.raises(dtlc.DtlcError, match="rx calls it High"):
         events(data, arms="Low,High")
     assert events(data, arms="Low,High", columns="arm=rx")["High"] == 10
+
+
+@pytest.mark.parametrize("suffix", [".dta", ".frame"])
+def test_a_dose_in_single_precision_is_picked_by_its_usual_spelling(suffix, tmp_path):
+    doses = np.float32(np.where(np.arange(141) % 47 < 46, 0.1, 0.3))
+    data = pd.DataFrame({"arm": CODES, "outcome": EVENTS, "dose": doses})
+    if suffix == ".dta":
+        data.to_stata(data := tmp_path / "data.dta", write_index=False)
+    assert dtlc.analyse(None, data, arms=2, **RATES, where="dose=0.1").n == [46] * 3
+
+
+def test_a_transport_file_with_two_data_sets_is_named(tmp_path):
+    data = write(tmp_path / "a.xpt", {"arm": CODES, "outcome": EVENTS})
+    # The library's header takes three records of 80 bytes.
+    data.write_bytes(data.read_bytes() + data.read_bytes()[240:])
+    with pytest.raises(dtlc.DtlcError, match="holds 2 data sets"):
+        events(data)
+
+
+@pytest.mark.parametrize("suffix", [".dta", ".sav", ".xpt"])
+def test_a_file_with_too_many_cells_is_refused(suffix, tmp_path, monkeypatch):
+    data = write(tmp_path / f"data{suffix}", {"arm": CODES, "outcome": EVENTS})
+    monkeypatch.setattr("dtlc.trial.datasets.labelled.MAX_CELLS", 2 * len(CODES))
+    assert events(data)["control"] == 21
+    monkeypatch.setattr("dtlc.trial.datasets.labelled.MAX_CELLS", 2 * len(CODES) - 1)
+    with pytest.raises(dtlc.LimitError, match="give fewer columns"):
+        events(data)

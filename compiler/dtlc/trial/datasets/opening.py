@@ -29,7 +29,7 @@ def open_source(data: Any, headings: Headings) -> tuple[str, str, Source]:
     if content.startswith((ZIPPED, OLD_EXCEL)):
         source = read_workbook(content, path.name, headings)
     elif package := package_of(content, path):
-        source = read_labelled(content, path.name, package)
+        source = read_labelled(content, path.name, package, headings.format)
     else:
         text, code_page = decode_data(content, path.name, headings.format)
         source = replace(read_text(text, path.name, headings.is_header), code_page=code_page)

@@ -5,6 +5,7 @@ import difflib
 import math
 import re
 import unicodedata
+from array import array
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from itertools import islice
@@ -46,6 +47,10 @@ def word(text: object) -> str:
 def plain_code(cell: Any) -> str:
     """A code as text, the same whether it was held as 1, 1.0 or "1,00"."""
     text = tidy(str(cell))
+    if isinstance(cell, float) and len(text) > 12 and not cell.is_integer():
+        # Stata holds 0.1 in single precision, where it is 0.10000000149.
+        is_single = array("f", [cell])[0] == cell
+        text = f"{cell:.7g}" if is_single else f"{cell:.15g}"
     return re.sub(r"^(-?\d+)(?:[.,]0*)?(?:[eE][+-]?0+)?$", r"\1", text)
 
 
