@@ -3,6 +3,7 @@ import re
 
 import openpyxl
 import pandas as pd
+import polars
 import pytest
 
 import dtlc
@@ -44,7 +45,9 @@ def test_patients_rows_read_the_same_from_a_file_a_workbook_and_a_frame(tmp_path
     frame = pd.read_csv(PATIENTS, skiprows=1)
     frame["outcome"] = frame["outcome"].map({"yes": True, "no": False})
     frame.to_excel(tmp_path / "data.xlsx", startrow=2, index=False)
-    for data in (frame, frame.convert_dtypes(), tmp_path / "data.xlsx"):
+    other_kind = polars.read_csv(PATIENTS, skip_rows=1)
+    frames = frame, frame.convert_dtypes(), other_kind, other_kind.lazy(), other_kind.to_dict()
+    for data in (*frames, tmp_path / "data.xlsx"):
         other = dtlc.analyse(POPTARTS, data)
         assert (other.z, other.missing) == (found.z, found.missing)
 
@@ -102,6 +105,11 @@ DATED = "arm,entry,time,event,date\n"
         ),
         (DATED + "0,March 2025,2,1,2026-01-01", SURVIVAL, "not a whole date"),
         (DATED + "0,2025-01-01,300,1,2026-01-01", SURVIVAL, "time_days"),
+        (
+            DATED + "".join(f"0,2025-01-01,{t},1,2026-01-01\n" for t in ("about 6", 2, 3)),
+            SURVIVAL,
+            "row 2: time = about 6 is not a number",
+        ),
         (DATED + "0,5,3,1,1", SURVIVAL, "in place of a stage's number"),
         (b"PK\x03\x04broken", BINARY, "not a whole, unlocked workbook"),
     ],

@@ -3,19 +3,21 @@
 import datetime
 import re
 from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from dateutil.parser import parserinfo
 
 from dtlc.trial.datasets.numerals import parse
 from dtlc.trial.settings.values import Unreadable, tidy
 
 MONTH = 365.25 / 12
 ORDERS = ("dmy", "mdy", "ymd")
-MONTHS = "january february march april may june july august september october november december"
 LONGEST_TRIAL = 15 * 365
 """In days. A day of the month that is taken for a year spreads the dates wider than this."""
+_ENGLISH = parserinfo()
 _EXTRAS = re.compile(
     r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(?:st|nd|rd|th)\b|\bof\b"
     r"|(?:[t:]|\s(?:at\s)?)\d\d?:\d\d[\d:.,]*\s*(?:[ap]\.?m\.?)?\s*(?:z|[a-z]{3,4})?\s*(?:[+-]\d\d:?\d*)?$"
@@ -48,14 +50,12 @@ def is_date(cell: Any) -> bool:
 
 def _day(parts: list[str], order: str) -> int | None:
     day, month, year = (parts[order.index(letter)] for letter in "dmy")
-    if month.isalpha():
-        named = (n for n, name in enumerate(MONTHS.split(), 1) if name.startswith(month))
-        month = str(next(named, 0) * (len(month) > 2))
-    if len(year) not in (2, 4) or len(day) > 2 or not (day + month + year).isdecimal():
-        return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    # strptime's names of months follow the locale, which R sets.
+    numbers = f"{day} {_ENGLISH.month(month) or month} {year}"
     try:
-        return datetime.date(century + int(year), int(month), int(day)).toordinal()
+        return datetime.datetime.strptime(
+            numbers, "%d %m %y" if len(year) == 2 else "%d %m %Y"
+        ).toordinal()
     except ValueError:
         return None
 
@@ -66,12 +66,20 @@ def _written(cell: Any) -> Written:
     if not is_date(cell):
         raise BadDate(cell, "is a number among dates: give dates throughout, or months throughout.")
     text = _EXTRAS.sub("", tidy(str(cell)).lower().removesuffix(".0")).strip(" ,.()")
+    if (found := _day_alone(text)) is None:
+        raise BadDate(cell, "is not a whole date: write it as 2026-03-31.")
+    return found
+
+
+@lru_cache(maxsize=10_000)
+def _day_alone(text: str) -> Written | None:
+    """Many times of day share one day."""
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]} {text[4:6]} {text[6:]}"
     parts = re.findall(r"\d+|[a-z]+", text)
     days = {o: day for o in ORDERS if len(parts) == 3 and (day := _day(parts, o)) is not None}
     if not days:
-        raise BadDate(cell, "is not a whole date: write it as 2026-03-31.")
+        return None
     shape = re.sub(r"\s", "", re.sub(r"\d+|[a-z]+", lambda part: _kind(part[0]), text))
     if len(parts[0]) == 4 and parts[0].isdecimal():
         return Written(shape, dict.fromkeys(ORDERS, days["ymd"]))

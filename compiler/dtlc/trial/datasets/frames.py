@@ -43,23 +43,31 @@ def frame_columns(data: Any, is_known: Callable[[Any], bool]) -> Columns:
 
 
 def _columns(data: Any) -> Columns:
+    import narwhals as nw
+
     if isinstance(data, list) and all(isinstance(row, Mapping) for row in data):
         keys = dict.fromkeys(key for row in data for key in row)
         return [(key, [row.get(key) for row in data]) for key in keys]
     if isinstance(data, Mapping):
         return _aligned(data)
-    if hasattr(data, "iloc"):
-        own = [(key, column.to_list()) for key, column in data.items()]
-        return _with_index(data.index, data.index.to_list(), own)
-    names = getattr(data, "column_names", None) or getattr(data, "columns", ())
-    return [(name, _cells(data[name])) for name in names]
+    try:
+        frame = nw.from_native(data)
+    except nw.exceptions.DuplicateError:
+        raise DtlcError("The data have two columns of one name: rename or drop one.") from None
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.head(MAX_ROWS + 1).collect()
+    columns = list(frame.to_dict(as_series=False).items())
+    index = nw.maybe_get_index(frame)
+    return columns if index is None else _with_index(index, index.to_list(), columns)
 
 
 def _cells(column: Any) -> list[Any]:
+    import narwhals as nw
+
     if isinstance(column, str | set):
         raise TypeError
-    method = getattr(column, "to_list", None) or getattr(column, "to_pylist", None)
-    return list(column) if method is None else list(method())
+    series = nw.from_native(column, series_only=True, pass_through=True)
+    return series.to_list() if isinstance(series, nw.Series) else list(column)
 
 
 def _with_index(index: Any, labels: list[Any], columns: Columns) -> Columns:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ from dtlc.trial.settings.values import Unreadable, number, shown, word
 UNITS = {"timedays": 1 / MONTH, "timeweeks": 7 / MONTH, "timeyears": 12.0}
 MOST_MONTHS = 10_000
 """Spreadsheets, R and SAS all count today's date as more days than this."""
+FIRST_FEW = 9
 Readers = dict[str, Callable[[Any], float]]
 
 
@@ -190,12 +192,13 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
     # ADaM gives both a time and the date on which it ended, and only the date has a sure unit.
     is_plain = "time" in sheet.columns and (not is_cut or sheet.places["time"].spelling != "aval")
     part = "time" if is_plain or "end" not in sheet.columns else "end"
-    first = next((cell for cell in sheet.cells(part) if not is_missing(cell)), 0)
-    if not (is_cut or is_date(first) or part == "end"):
+    filled = (cell for cell in distinct(sheet, part) if not is_missing(cell))
+    is_dated = _are_dates(first := list(islice(filled, FIRST_FEW)))
+    if not (is_cut or is_dated or part == "end"):
         return _entries_if_any(sheet), _lengths(sheet, part, False), np.array([np.inf]), None
     if "entry" not in sheet.columns:
         cause = "there is no column entry, which dates need: add it, or set columns."
-        if not (is_cut or is_date(first)):
+        if not (is_cut or is_dated):
             example = with_pair("columns", sheet.format.columns, "time", sheet.heading(part))
             cause = (
                 f"there is no column entry to take from {sheet.heading(part)}: add it. If that "
@@ -237,7 +240,7 @@ def _calendar(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array |
         return entry, ends - entry, dates, own
     time = _lengths(sheet, part, True)
     unit = re.search("day|week|year", word(heading := sheet.heading(part)))
-    is_duration = not isinstance(first, str | Real)
+    is_duration = not all(isinstance(cell, str | Real) for cell in first)
     if readers and unit and sheet.places[part].spelling == "time" and not is_duration:
         raise sheet.error(
             None,
@@ -296,7 +299,7 @@ def _date_readers(
 ) -> Readers:
     """For each column of dates, and for the setting. There are none if all is in months."""
     cells = {part: [c for c in distinct(sheet, part) if not is_missing(c)] for part in parts}
-    dated = [part for part, found in cells.items() if found and is_date(found[0])]
+    dated = [part for part, found in cells.items() if _are_dates(found)]
     if dated and "entry" not in dated:
         cause = f"{sheet.heading(dated[0])} holds dates, and entry does not"
         raise sheet.error(None, f"{cause}: give dates in both, or months.")
@@ -316,6 +319,12 @@ def _date_readers(
         readers,
     )
     return readers
+
+
+def _are_dates(cells: list[Any]) -> bool:
+    """By the first few, so that one dirty cell among numbers is refused as what it is."""
+    first = cells[:FIRST_FEW]
+    return 2 * sum(map(is_date, first)) > len(first)
 
 
 def _lengths(sheet: Sheet, part: str, in_months: bool) -> Array:
