@@ -261,3 +261,15 @@ def test_units_in_a_covariate_get_a_question_and_a_failed_merge_a_warning():
         analyse(
             "normal", frame.assign(age=frame.age.where(frame.arm != 1)), missing_covariates="mean"
         )
+
+
+def test_patients_times_terms_has_a_limit_that_strata_do_not_count_against(monkeypatch):
+    random = np.random.default_rng(1)
+    data = {"arm": [0, 1] * 1600, "site": np.arange(3200) // 8, "age": random.normal(size=3200)}
+    data |= {"time": random.exponential(size=3200), "event": [1] * 3200}
+    plan = {"arms": 1, "n": 1600, "hazard_ratio": 0.9, "outcomes": "approximate"}
+    monkeypatch.setattr("dtlc.trial.endpoints.adjusting.MOST_ENTRIES", 10_000)
+    assert dtlc.analyse(None, data, **plan, covariates="age", strata="site").n == [1600] * 2
+    with pytest.raises(dtlc.LimitError, match=r"3,200 patients and 100 terms.*to strata"):
+        fewer = data | {"site": data["site"] // 4}
+        dtlc.analyse(None, fewer, **plan, covariates="site", categorical="site")

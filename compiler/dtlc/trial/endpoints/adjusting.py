@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from dtlc.errors import DtlcError
+from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.trial.datasets.covariates import Covariate, complete
 from dtlc.trial.datasets.data_format import DataFormat
@@ -16,6 +16,8 @@ from dtlc.trial.endpoints.linear import within_strata
 from dtlc.trial.endpoints.regression import UNBOUNDED, Regression, ScoreTest, WaldTest
 
 MOST_TERMS = 300
+MOST_ENTRIES = 12_000_000
+"""Patients times terms. A fit holds about ten such matrices at once."""
 ALIASED = 1e-7
 
 
@@ -66,7 +68,7 @@ class Adjusted:
                 f"For {self.subject}, the covariates foretell every outcome exactly, so that test "
                 "is not adjusted. This can be chance if events are few."
             )
-            plain = self._terms(is_arm, sample.stratum, [])
+            plain = self._terms(is_arm, outcome, sample.stratum, [])
             return ScoreTest(model, sample._replace(terms=plain), is_arm)
         return found
 
@@ -75,7 +77,7 @@ class Adjusted:
         covariates = [complete(data.sheet, one, rows) for one in data.covariates]
         self._point_out_absent(rows, is_arm)
         stratum = np.unique(data.stratum[rows], return_inverse=True)[1]
-        return Sample(self._terms(is_arm, stratum, covariates), outcome, time, stratum)
+        return Sample(self._terms(is_arm, outcome, stratum, covariates), outcome, time, stratum)
 
     def _wald(self, sample: Sample, is_arm: Flags) -> WaldTest:
         model, terms = self.model, sample.terms.shape[1] + 1
@@ -109,14 +111,25 @@ class Adjusted:
                     "the data."
                 )
 
-    def _terms(self, is_arm: Flags, stratum: Indices, covariates: list[Covariate]) -> Array:
+    def _terms(
+        self, is_arm: Flags, outcome: Array, stratum: Indices, covariates: list[Covariate]
+    ) -> Array:
         """A basis of all but the arm. Any basis gives one test, and this one has no bad scale."""
         if not self.model.has_own_strata:
             covariates = [Covariate("", stratum.astype(float), ()), *covariates]
             stratum = np.zeros_like(stratum)
-        if sum(map(_width, covariates)) > MOST_TERMS:
+        if (width := sum(map(_width, covariates))) > MOST_TERMS:
             raise self.refusal(
                 f"its categories and strata make over {MOST_TERMS} terms. Use coarser ones."
+            )
+        width += self.model.intercepts(outcome)
+        if len(is_arm) * width > MOST_ENTRIES:
+            remedy = "Use fewer terms, or give your own model's estimates"
+            if self.model.has_own_strata:
+                remedy = "Move a category such as the site to strata, which need no terms"
+            raise LimitError(
+                f"The model of {self.subject} has {len(is_arm):,} patients and {width} terms, and "
+                f"the limit on their product is {MOST_ENTRIES:,}. {remedy}."
             )
         columns = np.column_stack([is_arm, *map(_columns, covariates)])
         columns = within_strata(_normed(columns), stratum, np.ones(len(stratum)))
@@ -153,11 +166,15 @@ def _basis(columns: Array) -> Array:
 
 def residual_sd(data: Dataset, rows: Indices, outcome: Array) -> float:
     """Of one group's outcomes, about its own strata and covariates. NaN if it has too few."""
-    factors = [Covariate("", data.stratum.astype(float), ()), *data.covariates]
-    factors = [one.among(rows) for one in factors]
-    if not len(rows) or sum(map(_width, factors)) > min(MOST_TERMS, len(rows) / 2):
+    covariates = [one.among(rows) for one in data.covariates]
+    strata, stratum = np.unique(data.stratum[rows], return_inverse=True)
+    width = sum(map(_width, covariates))
+    if not len(rows) or width + len(strata) > len(rows) / 2:
         return np.nan
-    basis = _basis(_normed(np.hstack([*map(_columns, factors)])))
-    centred = outcome - outcome.mean()
+    if width > MOST_TERMS or len(rows) * width > MOST_ENTRIES:
+        return np.nan
+    columns = np.column_stack([outcome, _normed(np.hstack([*map(_columns, covariates)]))])
+    columns = within_strata(columns, stratum, np.ones(len(rows)))
+    centred, basis = columns[:, 0], _basis(columns[:, 1:])
     residuals = centred - basis @ (basis.T @ centred)
-    return float(np.sqrt(residuals @ residuals / (len(rows) - basis.shape[1])))
+    return float(np.sqrt(residuals @ residuals / (len(rows) - basis.shape[1] - len(strata))))

@@ -33,6 +33,12 @@ class Regression(NamedTuple):
     fits_dispersion: bool = False
     fallback: str = ""
 
+    def intercepts(self, outcome: Array) -> int:
+        """Those that the fit adds to its terms."""
+        if self.likelihood is likelihoods.CumulativeLogit:
+            return len(np.unique(outcome)) - 1
+        return 0 if self.has_own_strata else 1
+
     @property
     def is_conditional(self) -> bool:
         """Whether its ratio changes with the covariates, even in a randomised trial."""
