@@ -268,6 +268,15 @@ def test_totals_of_coded_arms_are_left_out_and_a_row_in_one_cell_is_refused(read
         read(text.replace("2,0,1,4", "2 0 1 4"))
 
 
+@pytest.mark.parametrize(
+    ("more_headings", "rows", "message"),
+    [(0, 2_100_000, "rows"), (70_000, 2, "line"), (30_000, 2, "columns"), (900, 200_000, "cells")],
+)
+def test_a_text_file_that_is_too_large_is_refused(read, more_headings, rows, message):
+    with pytest.raises(dtlc.LimitError, match=message):
+        read("arm,outcome" + ",x" * more_headings + "\n0,1" * rows)
+
+
 def test_a_saved_design_can_come_through_a_pipe(tmp_path):
     saved = dtlc.design(arms=1, stages=2, effect=2).to_dict() | {"upper": [3.25, 1.97]}
     (data := tmp_path / "data.csv").write_text(outcomes([1, 3, 2, 4, 3, 2]))

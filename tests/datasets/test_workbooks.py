@@ -112,10 +112,18 @@ def test_a_far_cell_is_refused_unless_it_is_empty_or_on_another_sheet(place, z, 
     assert dtlc.analyse(None, path, **PLAN, sheet=1).z == z
 
 
-def test_a_workbook_that_unpacks_too_far_is_never_loaded(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbooks, "MAX_UNPACKED", 1_000)
-    monkeypatch.setattr(workbooks, "load", None)
-    with pytest.raises(dtlc.LimitError, match="unpacks past the limit"):
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"MAX_UNPACKED": 1_000},
+        {"SLOW_TO_LOAD": 0, "MAX_CELLS": 13},
+        {"SLOW_TO_LOAD": 0, "MAX_ROWS": 6},
+    ],
+)
+def test_a_workbook_that_is_plainly_too_large_is_never_loaded(limits, tmp_path, monkeypatch):
+    for name, value in (limits | {"load": None}).items():
+        monkeypatch.setattr(workbooks, name, value)
+    with pytest.raises(dtlc.LimitError, match="as CSV"):
         dtlc.analyse(None, write_sheet(tmp_path / "data.xlsx", ROWS), **PLAN)
 
 

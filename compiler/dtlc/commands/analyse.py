@@ -51,7 +51,7 @@ def analyse(
 ) -> Analysis | PairAnalysis | OpenReport:
     """Apply the design in a trial file or a saved result to the data so far.
 
-    `data` is the path of a CSV, TSV or .xlsx file, or a data frame. With no file, give None.
+    `data` is the path of a text file or a workbook, or a data frame. With no file, give None.
     With `blind`, the result is an open report, in which all the groups are pooled.
     """
     source = open_file(file)

@@ -143,6 +143,9 @@ def tidy_exit() -> Iterator[None]:
     except DtlcError as error:
         tell(f"Error: {error}")
         raise typer.Exit(2) from None
+    except MemoryError:
+        tell("Error: This needs more memory than there is. Give less data, or a smaller trial.")
+        raise typer.Exit(2) from None
     except KeyboardInterrupt:
         tell("Stopped.")
         raise typer.Exit(130) from None

@@ -13,6 +13,7 @@ DELIMITERS = ",;\t| "
 BATCH = 1_000
 LONGEST_LINE = 130_000
 """Within the limit that csv sets on a cell."""
+MOST_COLUMNS, MOST_CELLS = 20_000, 100_000_000
 
 
 def read_text(text: str, name: str, is_header: Callable[[Row], bool]) -> Source:
@@ -25,6 +26,11 @@ def read_text(text: str, name: str, is_header: Callable[[Row], bool]) -> Source:
             "table, or give fewer columns."
         )
     delimiter, width = _delimiter_and_width(lines[:HEADER_WITHIN], is_header)
+    if width > MOST_COLUMNS or width * len(lines) > MOST_CELLS:
+        raise LimitError(
+            f"{name} is past the limit of {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells: give "
+            "fewer columns."
+        )
     rows = chain.from_iterable(_batches(lines, delimiter, width, name))
     return Source(enumerate(_past_row_names(rows, delimiter), 1), delimiter=delimiter)
 
@@ -43,8 +49,9 @@ def _delimiter_and_width(head: list[str], is_header: Callable[[Row], bool]) -> t
                 return delimiter, len(header)
     # The cells are still needed, for a wide table or to say what was found.
     text = "".join(head)
-    commonest = max(DELIMITERS[:-1], key=text.count)
-    return commonest if commonest in text else " ", 0
+    delimiter = max(DELIMITERS[:-1], key=text.count)
+    delimiter = delimiter if delimiter in text else " "
+    return delimiter, 1 + max(line.count(delimiter) for line in head)
 
 
 def _batches(lines: list[str], delimiter: str, width: int, name: str) -> Iterator[list[Row]]:

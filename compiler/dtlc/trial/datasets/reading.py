@@ -37,7 +37,7 @@ def read_sheet(data: Any, groups: Sequence[str], headings: Headings, form: str) 
         lines = iter(source.rows)
         head = list(islice(lines, HEADER_WITHIN + SAMPLE))
         if (found := find_header([row for _, row in head], headings, groups)) is None:
-            if (long := lengthened(source, [*head, *lines], headings, groups)) is None:
+            if (long := lengthened(source, head, lines, headings, groups)) is None:
                 with _doubting(source):
                     raise _no_header(name, [row for _, row in head[:HEADER_WITHIN]], headings, form)
             source, head = long, list(long.rows)

@@ -93,15 +93,17 @@ def _add_ods_cells(found: Markup, row: Element, number: int) -> None:
         column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
 
 
-def _holds(archive: zipfile.ZipFile, part: str, *marks: bytes) -> bool:
-    """Parsing takes longer than all the rest, so a sheet with none of these marks is spared it."""
+def chunks(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
+    """They overlap, so that no name is split in both."""
     with archive.open(part) as stream:
         text = b""
-        while chunk := stream.read(2**20):
-            text = text[-100:] + chunk
-            if any(mark in text for mark in marks):
-                return True
-    return False
+        while more := stream.read(2**20):
+            yield (text := text[-20:] + more)
+
+
+def _holds(archive: zipfile.ZipFile, part: str, *marks: bytes) -> bool:
+    """Parsing takes longer than all the rest, so a sheet with none of these marks is spared it."""
+    return any(mark in chunk for chunk in chunks(archive, part) for mark in marks)
 
 
 def _elements(archive: zipfile.ZipFile, part: str, *names: str) -> Iterator[Element]:

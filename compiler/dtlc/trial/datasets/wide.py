@@ -1,8 +1,9 @@
 """Summaries with a set of columns for each group, as rpact writes them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from dtlc.trial.datasets.arms import CONTROLS
@@ -20,12 +21,16 @@ Columns = dict[str, dict[str, int]]
 
 
 def lengthened(
-    source: Source, lines: Sequence[Line], headings: Headings, groups: Sequence[str]
+    source: Source,
+    head: list[Line],
+    rest: Iterable[Line],
+    headings: Headings,
+    groups: Sequence[str],
 ) -> Source | None:
     """The same table with a row for each group and stage, if it is of this kind."""
     names = [*groups, *CONTROLS, *headings.format.arm_codes]
-    for i, (number, row) in enumerate(lines[:HEADER_WITHIN]):
-        both = [f"{top} {own}" for top, own, _ in stacked(lines[i - 1][1] if i else (), row)]
+    for i, (number, row) in enumerate(head[:HEADER_WITHIN]):
+        both = [f"{top} {own}" for top, own, _ in stacked(head[i - 1][1] if i else (), row)]
         for header in (row, both) if is_text(row) else ():
             words = [word(cell) for cell in header]
             columns, is_rpact = _numbered(words)
@@ -40,7 +45,7 @@ def lengthened(
             stage = next(
                 (c for c, w in enumerate(words) if w in ("stage", "stages", "analysis")), None
             )
-            rows = list(_rows(number, lines[i + 1 :], columns, stage))
+            rows = list(_rows(number, chain(head[i + 1 :], rest), columns, stage))
             return replace(source, rows=rows, labels=labels, merged=(), notes=notes)
     return None
 
@@ -67,7 +72,7 @@ def _named(words: Sequence[str], groups: Sequence[str]) -> Columns:
 
 
 def _rows(
-    number: int, lines: Sequence[Line], columns: Columns, stage: int | None
+    number: int, lines: Iterable[Line], columns: Columns, stage: int | None
 ) -> Iterator[Line]:
     """With no column for it, each row is the next stage."""
     figures = list(dict.fromkeys(heading for own in columns.values() for heading in own))

@@ -45,15 +45,19 @@ def load(content: bytes, name: str, asked: str | None, is_ods: bool) -> Workbook
     if done.returncode == 1:
         raise damaged(name, done.stderr.decode(errors="replace").strip().rpartition("\n")[2])
     if done.returncode:
-        raise LimitError(
-            f"{name} is past a workbook's limits of {MAX_ROWS:,} rows, {MAX_CELLS:,} cells and "
-            "1.5 GB of memory. The empty cells before a stray one count: clear any that is far "
-            "from the table, or save the table as CSV."
-        )
+        raise too_large(name)
     found: Workbook | DtlcError = pickle.loads(done.stdout)
     if isinstance(found, DtlcError):
         raise found
     return found
+
+
+def too_large(name: str) -> LimitError:
+    return LimitError(
+        f"{name} is past a workbook's limits of {MAX_ROWS:,} rows, {MAX_CELLS:,} cells and 1.5 GB "
+        "of memory. The empty cells before a stray one count: clear any that is far from the "
+        "table, or save the table as CSV."
+    )
 
 
 def damaged(name: str, cause: object) -> DtlcError:

@@ -8,19 +8,19 @@ from dtlc.errors import DtlcError, LimitError
 from dtlc.trial.datasets import sheet_markup
 from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.sheet_markup import Markup
-from dtlc.trial.datasets.sources import HEADER_WITHIN, MAX_CELLS, Damaged, Source
-from dtlc.trial.datasets.workbook_process import Workbook, Worksheet, damaged, load
+from dtlc.trial.datasets.sources import HEADER_WITHIN, MAX_CELLS, MAX_ROWS, Damaged, Source
+from dtlc.trial.datasets.workbook_process import Workbook, Worksheet, damaged, load, too_large
 
-MAX_UNPACKED = 500_000_000
+MAX_UNPACKED, SLOW_TO_LOAD = 500_000_000, 200_000_000
 ZIPPED, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_workbook(content: bytes, name: str, headings: Headings) -> Source:
     try:
         archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(ZIPPED) else None
-        parts = {part.filename: part.file_size for part in archive.infolist()} if archive else {}
-        if sum(parts.values()) > MAX_UNPACKED:
-            raise LimitError(f"{name} unpacks past the limit of 500 MB: save its table as CSV.")
+        if archive:
+            _check_size(archive, name)
+        parts = archive.namelist() if archive else []
         is_ods = "content.xml" in parts
         sheet = _chosen(name, load(content, name, headings.format.sheet, is_ods), headings)
         markup = Markup()
@@ -37,6 +37,17 @@ def read_workbook(content: bytes, name: str, headings: Headings) -> Source:
         merged=[*sheet.merged, *markup.merged],
         hidden_rows=frozenset(markup.hidden_rows),
     )
+
+
+def _check_size(archive: zipfile.ZipFile, name: str) -> None:
+    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED:
+        raise LimitError(f"{name} unpacks past the limit of 500 MB: save its table as CSV.")
+    for part in (part for part in archive.infolist() if part.file_size > SLOW_TO_LOAD):
+        rows = cells = 0
+        for chunk in sheet_markup.chunks(archive, part.filename):
+            rows, cells = rows + chunk.count(b"</row>"), cells + chunk.count(b"</c>")
+            if rows > MAX_ROWS or cells > MAX_CELLS:
+                raise too_large(name)
 
 
 def _chosen(name: str, book: Workbook, headings: Headings) -> Worksheet:
