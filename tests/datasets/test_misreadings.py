@@ -153,7 +153,7 @@ def test_hidden_rows_and_sheets(book):
     with pytest.warns(dtlc.DtlcWarning, match="Hidden rows were read like the rest: 1, from row 3"):
         found = dtlc.analyse(None, path := book([HEADER, *SUMS], change), **NORMAL)
     assert (found.z, found.read["sheet"]) == (Z, "Sheet")
-    with pytest.raises(dtlc.DtlcError, match="is a hidden sheet"):
+    with pytest.raises(dtlc.DtlcError, match="is no visible sheet"):
         dtlc.analyse(None, path, **NORMAL, sheet="Sheet Copy")
 
 
@@ -177,6 +177,7 @@ def test_a_frames_index_counts():
         groups.agg({"outcome": ["size", "mean", "var"]}),
         {"arm": frame.arm, "stage": frame.stage, "outcome": frame.outcome[::-1]},
         frame.to_dict(),
+        pd.concat([frame, *[frame.id.rename("note") * 0] * 2], axis=1),
     ):
         assert dtlc.analyse(None, data, **NORMAL).z == z
     with pytest.raises(dtlc.DtlcError, match="the patient id 0 is repeated"):

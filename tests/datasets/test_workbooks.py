@@ -121,7 +121,7 @@ def test_a_far_cell_is_refused_unless_it_is_empty_or_on_another_sheet(place, z, 
     ],
 )
 def test_a_workbook_that_is_plainly_too_large_is_never_loaded(limits, tmp_path, monkeypatch):
-    for name, value in (limits | {"load": None}).items():
+    for name, value in (limits | {"_load": None}).items():
         monkeypatch.setattr(workbooks, name, value)
     with pytest.raises(dtlc.LimitError, match="as CSV"):
         dtlc.analyse(None, write_sheet(tmp_path / "data.xlsx", ROWS), **PLAN)

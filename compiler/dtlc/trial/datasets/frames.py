@@ -50,15 +50,12 @@ def _columns(data: Any) -> Columns:
         return [(key, [row.get(key) for row in data]) for key in keys]
     if isinstance(data, Mapping):
         return _aligned(data)
-    try:
-        frame = nw.from_native(data)
-    except nw.exceptions.DuplicateError:
-        raise DtlcError("The data have two columns of one name: rename or drop one.") from None
-    if isinstance(frame, nw.LazyFrame):
-        frame = frame.head(MAX_ROWS + 1).collect()
-    columns = list(frame.to_dict(as_series=False).items())
-    index = nw.maybe_get_index(frame)
-    return columns if index is None else _with_index(index, index.to_list(), columns)
+    if nw.dependencies.is_pandas_like_dataframe(data):
+        # Only these have an index, and may have two columns of one name.
+        own = [(key, column.to_list()) for key, column in data.items()]
+        return _with_index(data.index, data.index.to_list(), own)
+    frame = nw.from_native(data).lazy().head(MAX_ROWS + 1).collect()
+    return list(frame.to_dict(as_series=False).items())
 
 
 def _cells(column: Any) -> list[Any]:

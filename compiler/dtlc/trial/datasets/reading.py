@@ -19,7 +19,7 @@ from dtlc.trial.datasets.layouts import by_patient, may_have_rows_by_event, unme
 from dtlc.trial.datasets.opening import open_source
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.sorting import NOT_WANTED, TOTALS, Sorter
-from dtlc.trial.datasets.sources import HEADER_WITHIN, MAX_ROWS, Line, Row, Source, too_many_rows
+from dtlc.trial.datasets.sources import HEADER_WITHIN, Line, Row, Source
 from dtlc.trial.datasets.visits import OtherRows
 from dtlc.trial.datasets.wide import lengthened
 
@@ -115,8 +115,6 @@ def _fill(sheet: Sheet, lines: Iterable[Line], sorter: Sorter) -> None:
         sheet.rows.extend(numbers)
         for place, cells in (*columns, *sheet.asides.items()):
             cells.extend(map(itemgetter(place), rows))
-        if len(sheet.rows) > MAX_ROWS:
-            raise too_many_rows(sheet.name)
     sheet.drop(TOTALS, sorting.footers_of_arms(sheet))
     sheet.drop("with no figures", sorting.without_figures(sheet))
     _check_rows(sheet, sorter)

@@ -1,49 +1,38 @@
-"""What calamine does not tell of a sheet, from the sheet's own XML."""
+"""From a sheet's XML, what calamine does not tell: hidden rows, and formulas with no value."""
 
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from posixpath import join, normpath
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
-from dtlc.trial.datasets.sources import Merge
+from dtlc.trial.datasets.sources import MAX_CELLS, Damaged, Merge, Worksheet
 
 _TRUE = ("1", "true")
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 
 
-@dataclass
-class Markup:
-    """Rows go by their numbers, and columns from 0."""
-
-    hidden_rows: set[int] = field(default_factory=set)
-    uncomputed: dict[tuple[int, int], str] = field(default_factory=dict)
-    """By row and column: each formula that has no value, and would pass for a blank or a 0."""
-    merged: list[Merge] = field(default_factory=list)
-
-
-def of_xlsx(archive: zipfile.ZipFile, title: str) -> Markup:
-    listing, found = fromstring(archive.read("xl/workbook.xml")), Markup()
-    part = _part_of(archive, listing, title)
+def add_from_xlsx(sheet: Worksheet, archive: zipfile.ZipFile) -> None:
+    listing = fromstring(archive.read("xl/workbook.xml"))
+    part = _part_of(archive, listing, sheet.title)
     if not _holds(archive, part, b"f>", b'hidden="1', b'hidden="t', b"hidden='"):
-        return found
+        return
     # A library that computes nothing asks for this, and writes 0 in the meantime.
     is_stale = any(one.get("fullCalcOnLoad") in _TRUE for one in listing.iterfind("{*}calcPr"))
     number = 0
-    for row in _elements(archive, part, "row"):
+    for _, row in iterparse(archive.open(part)):
+        if row.tag.rpartition("}")[2] != "row":
+            continue
         number, column = int(row.get("r", number + 1)), -1
         if row.get("hidden") in _TRUE:
-            found.hidden_rows.add(number)
-        if row.find("*/{*}f") is None:
-            continue
-        for cell in row:
+            sheet.hidden_rows.add(number)
+        for cell in row if row.find("*/{*}f") is not None else ():
             column = _column(cell.attrib["r"]) if "r" in cell.attrib else column + 1
             formula, value = cell.findtext("{*}f"), cell.findtext("{*}v") or ""
             is_absent = not value and cell.get("t") != "str"
             if formula is not None and (is_absent or (is_stale and value in ("", "0"))):
-                found.uncomputed[number, column] = formula or "a formula"
-    return found
+                _mark_uncomputed(sheet, number, column, formula)
+        row.clear()
 
 
 def _part_of(archive: zipfile.ZipFile, listing: Element, title: str) -> str:
@@ -62,35 +51,46 @@ def _column(reference: str) -> int:
     return count - 1
 
 
-def of_ods(archive: zipfile.ZipFile, title: str) -> Markup:
-    part, found, number = "content.xml", Markup(), 1
-    if not _holds(archive, part, b":formula=", b":visibility=", b"-rows-spanned="):
-        return found
-    for element in _elements(archive, part, "table-row", "table"):
-        if element.tag.endswith("}table"):
-            if element.get(f"{_TABLE}name") == title:
-                break
-            found, number = Markup(), 1
-            continue
-        repeats = int(element.get(f"{_TABLE}number-rows-repeated", 1))
-        is_filled = any(_VALUE_TYPE in cell.attrib for cell in element)
-        if is_filled and element.get(f"{_TABLE}visibility") in ("collapse", "filter"):
-            found.hidden_rows.update(range(number, number + repeats))
-        _add_ods_cells(found, element, number)
-        number += repeats
-    return found
+def add_from_ods(sheet: Worksheet, archive: zipfile.ZipFile) -> None:
+    if not _holds(archive, "content.xml", b":formula=", b":visibility=", b"-rows-spanned="):
+        return
+    for rows, row in _ods_rows(archive, sheet.title):
+        if row.get(f"{_TABLE}visibility") in ("collapse", "filter"):
+            sheet.hidden_rows.update(range(rows.start, min(rows.stop, len(sheet.rows) + 1)))
+        column = 0
+        for cell in row:
+            if (height := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
+                sheet.merged.append(
+                    Merge(range(rows[0], rows[0] + height), range(column, column + 1))
+                )
+            # One that gave an empty text has no type either, but has a paragraph.
+            formula = cell.get(f"{_TABLE}formula")
+            if formula and _VALUE_TYPE not in cell.attrib and not len(cell):
+                _mark_uncomputed(sheet, rows[0], column, formula.partition("=")[2])
+            column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
 
 
-def _add_ods_cells(found: Markup, row: Element, number: int) -> None:
-    column = 0
-    for cell in row:
-        if (height := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
-            found.merged.append(Merge(range(number, number + height), range(column, column + 1)))
-        # One that gave an empty text has no type either, but has a paragraph.
-        formula = cell.get(f"{_TABLE}formula")
-        if formula and _VALUE_TYPE not in cell.attrib and not len(cell):
-            found.uncomputed[number, column] = formula.partition("=")[2]
-        column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+def _ods_rows(archive: zipfile.ZipFile, title: str) -> Iterator[tuple[range, Element]]:
+    """Each with its numbers, as equal rows are written once."""
+    number, is_own = 1, False
+    for event, element in iterparse(archive.open("content.xml"), ("start", "end")):
+        if element.tag == f"{_TABLE}table":
+            is_own = element.get(f"{_TABLE}name") == title
+        elif event == "end" and element.tag == f"{_TABLE}table-row":
+            if is_own:
+                repeats = int(element.get(f"{_TABLE}number-rows-repeated", 1))
+                yield range(number, number + repeats), element
+                number += repeats
+            element.clear()
+
+
+def _mark_uncomputed(sheet: Worksheet, number: int, column: int, formula: str) -> None:
+    """Calamine gives a blank or a 0, and ends the sheet at its last value."""
+    reason = "is a formula that was never computed: recalculate the workbook, and save it again."
+    width = len(sheet.rows[0]) if sheet.rows else 0
+    if column < width and number * width <= MAX_CELLS:
+        sheet.rows.extend([""] * width for _ in range(len(sheet.rows), number))
+        sheet.rows[number - 1][column] = Damaged(formula or "a formula", reason)
 
 
 def chunks(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
@@ -104,12 +104,3 @@ def chunks(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
 def _holds(archive: zipfile.ZipFile, part: str, *marks: bytes) -> bool:
     """Parsing takes longer than all the rest, so a sheet with none of these marks is spared it."""
     return any(mark in chunk for chunk in chunks(archive, part) for mark in marks)
-
-
-def _elements(archive: zipfile.ZipFile, part: str, *names: str) -> Iterator[Element]:
-    """Each is emptied after its turn, to save memory."""
-    with archive.open(part) as stream:
-        for _, element in iterparse(stream):
-            if element.tag.rpartition("}")[2] in names:
-                yield element
-                element.clear()

@@ -33,6 +33,16 @@ class Merge(NamedTuple):
     columns: range
 
 
+@dataclass
+class Worksheet:
+    title: str
+    is_visible: bool
+    is_loaded: bool = False
+    rows: list[list[Any]] = field(default_factory=list)
+    merged: list[Merge] = field(default_factory=list)
+    hidden_rows: set[int] = field(default_factory=set)
+
+
 @dataclass(frozen=True)
 class Source:
     rows: Iterable[Line]
