@@ -37,6 +37,12 @@ def test_saving_to_standard_output_adds_to_a_log(name, command, tmp_path):
     assert log.read_text(encoding="utf-8") == "earlier\n" + cli(*command, POPTARTS).stdout
 
 
+@posix
+def test_a_table_that_is_saved_to_standard_output_is_text():
+    done = python("-m", "dtlc", "design", POPTARTS, "-o", "/dev/stdout")
+    assert done.stdout.decode() == dtlc.design(POPTARTS).render("text")
+
+
 def test_a_read_only_file_is_kept(tmp_path):
     (path := tmp_path / "final.json").write_text("signed off")
     path.chmod(0o444)

@@ -210,11 +210,14 @@ def test_a_dose_in_single_precision_is_picked_by_its_usual_spelling(suffix, tmp_
     assert dtlc.analyse(None, data, arms=2, **RATES, where="dose=0.1").n == [46] * 3
 
 
-def test_a_transport_file_with_two_data_sets_is_named(tmp_path):
+def test_a_transport_file_with_two_data_sets_or_part_of_one_is_named(tmp_path):
     data = write(tmp_path / "a.xpt", {"arm": CODES, "outcome": EVENTS})
     # The library's header takes three records of 80 bytes.
     data.write_bytes(data.read_bytes() + data.read_bytes()[240:])
     with pytest.raises(dtlc.DtlcError, match="holds 2 data sets"):
+        events(data)
+    data.write_bytes(data.read_bytes()[:1999])
+    with pytest.raises(dtlc.DtlcError, match="cut short"):
         events(data)
 
 

@@ -62,7 +62,7 @@ def test_a_stray_quotation_mark_is_refused_with_its_row(read, notes):
 
 
 def test_a_heading_or_a_note_may_have_a_line_break(read):
-    rows = "".join(f'{i % 2},"so far,\nwell",{i * i}\n' for i in range(8))
+    rows = "".join(f'{i % 2},"seen\nfever, cough, rash, nausea",{i * i}\n' for i in range(8))
     found = read(f'arm,"Sex (0=M; 1=F; 2=other)\nat entry",outcome\n{rows}')
     assert found.z == read(outcomes([i * i for i in range(8)])).z
 
@@ -276,6 +276,16 @@ def test_totals_of_coded_arms_are_left_out_and_a_row_in_one_cell_is_refused(read
 def test_a_text_file_that_is_too_large_is_refused(read, more_headings, rows, message):
     with pytest.raises(dtlc.LimitError, match=message):
         read("arm,outcome" + ",x" * more_headings + "\n0,1" * rows)
+
+
+def test_too_many_covariates_are_refused_before_they_are_read(read):
+    with pytest.raises(dtlc.LimitError, match="rows times covariates"):
+        read("arm,outcome" + "\n0,1" * 300_000, covariates=[f"x{i}" for i in range(41)])
+
+
+def test_a_web_page_with_a_workbooks_name_is_named(read):
+    with pytest.raises(dtlc.DtlcError, match="is HTML or XML"):
+        read('<html>\n<table border="1">')
 
 
 def test_a_saved_design_can_come_through_a_pipe(tmp_path):

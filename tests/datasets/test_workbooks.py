@@ -89,6 +89,15 @@ def test_an_ods_file_has_merged_cells_and_hidden_rows(read, z):
         assert read([ROWS[0], [merged, 1], [covered, 2], [covered, 4], *ROWS[4:6], hidden]).z == z
 
 
+def test_a_merge_ends_at_the_next_label_though_pandas_declares_it_longer(read, z):
+    first, second = (cell(arm, f'table:number-rows-spanned="{4 + 3 * arm}"') for arm in (0, 1))
+    rows = [
+        [label, own[1]]
+        for label, own in zip([first, BLANK, BLANK, second, BLANK, BLANK], ROWS[1:], strict=True)
+    ]
+    assert read([ROWS[0], *rows]).z == z
+
+
 def test_last_rows_of_formulas_that_were_never_computed_are_not_lost(tmp_path):
     path = write_sheet(tmp_path / "data.xlsx", [*ROWS, ["=A7", "=B7+1"]])
     with pytest.raises(dtlc.DtlcError, match=r"row 8: .* never computed"):

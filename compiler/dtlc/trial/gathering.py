@@ -37,13 +37,32 @@ def gather(
     file: FilePath | TrialFile | None, keywords: Mapping[str, Any], command: str = ""
 ) -> dict[str, Any]:
     """A keyword overrides the file. Only a file may quietly hold another command's settings."""
-    from_file = read_settings(open_file(file).settings)
+    source = open_file(file)
+    if source.has_sections:
+        _check_sections(source)
+    from_file = read_settings(source.settings)
     typed = read_settings([pair for pair in keywords.items() if pair[0] != "rule_file"])
     for topic, owner in {Topic.DATA: "analyse", Topic.SEARCH: "optimise"}.items():
         if command:
             warn_unused(typed, names_under(topic, command), f"only {owner} has a use for that")
     given = with_rule(from_file | typed, keywords.get("rule_file"))
     return with_usual_rule(with_usual_joins(given))
+
+
+def _check_sections(source: TrialFile) -> None:
+    """A section takes every later line, so a setting that is added at the end would be lost."""
+    tables = [(key, value) for key, value in source.settings if isinstance(value, dict)]
+    for section, table in tables:
+        for key, value in table.items():
+            if (name := _BY_WORD.get(word(key))) and SETTINGS[name].topic != Topic.DATA:
+                try:
+                    SETTINGS[name].read(value)
+                except Unreadable:
+                    continue
+                raise DtlcError(
+                    f"{key} stands under [{section}], so it is not read as a setting: move it "
+                    f"above. If it belongs there, write each section as {section} = {{...}}."
+                )
 
 
 def read_settings(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:

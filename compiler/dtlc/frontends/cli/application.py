@@ -122,7 +122,9 @@ def deliver(
 
     targets = {}
     if output is not None:
-        targets[check_output(output, file)] = format or ("json" if as_json else format_of(output))
+        is_stream = not output.suffix and descriptor_of(output) is not None
+        own = "json" if as_json else "text" if is_stream else format or format_of(output)
+        targets[check_output(output, file)] = format or own
     if csv is not None:
         if output is not None and os.path.realpath(csv) == os.path.realpath(output):
             raise DtlcError("--csv and --output name the same file: give two names.")

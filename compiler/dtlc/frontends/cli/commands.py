@@ -179,7 +179,10 @@ def analyse(
         Path, typer.Argument(metavar="FILE", help="The trial file, or a saved design.")
     ],
     data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="The data so far, as CSV, TSV or .xlsx.")
+        Path,
+        typer.Argument(
+            metavar="DATA", help="The data so far, as text, a workbook, or SAS, Stata or SPSS."
+        ),
     ],
     blind: Annotated[
         bool,

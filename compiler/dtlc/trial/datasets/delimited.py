@@ -19,6 +19,8 @@ MOST_COLUMNS, MOST_CELLS = 20_000, 100_000_000
 def read_text(text: str, name: str, is_header: Callable[[Row], bool]) -> Source:
     if text.count("\n") > MAX_ROWS + HEADER_WITHIN:
         raise too_many_rows(name)
+    if text[:100].lstrip().lower().startswith(("<html", "<table", "<!doctype", "<?xml")):
+        raise DtlcError(f"{name} is HTML or XML: open it in a spreadsheet, and save it as .xlsx.")
     lines = text.removesuffix("\n").split("\n")
     if max(map(len, lines)) > LONGEST_LINE:
         raise LimitError(
@@ -32,7 +34,8 @@ def read_text(text: str, name: str, is_header: Callable[[Row], bool]) -> Source:
             "fewer columns."
         )
     rows = chain.from_iterable(_batches(lines, delimiter, width, name))
-    return Source(enumerate(_past_row_names(rows, delimiter), 1), delimiter=delimiter)
+    numbered = enumerate(_past_row_names(rows, delimiter), 1)
+    return Source(numbered, length=len(lines), delimiter=delimiter)
 
 
 def _reader(lines: Iterable[str], delimiter: str, is_strict: bool) -> Any:
@@ -56,6 +59,7 @@ def _delimiter_and_width(head: list[str], is_header: Callable[[Row], bool]) -> t
 
 def _batches(lines: list[str], delimiter: str, width: int, name: str) -> Iterator[list[Row]]:
     reader, done = _reader(lines, delimiter, is_strict=True), 0
+    is_spaced = all(f"{delimiter} " in line for line in lines[:HEADER_WITHIN] if delimiter in line)
     while reader.line_num < len(lines):
         rows: list[Row] = []
         start = reader.line_num
@@ -68,7 +72,9 @@ def _batches(lines: list[str], delimiter: str, width: int, name: str) -> Iterato
             ) from None
         if reader.line_num - start > len(rows):
             for number, row in enumerate(rows, done + 1):
-                if _holds_rows(row, delimiter, width):
+                # Prose has a space after its commas, and most files' rows have none.
+                cells = row if is_spaced else [cell.replace(f"{delimiter} ", "") for cell in row]
+                if _holds_rows(cells, delimiter, width):
                     raise DtlcError(
                         f"{name}, row {number}: a quotation mark opens a cell that runs over "
                         "lines which look like rows. Remove the mark, or the cell's line breaks."

@@ -41,7 +41,7 @@ def read_labelled(content: bytes, name: str, package: str, written: DataFormat) 
         )
     if package == "xport":
         # A transport file, unlike the others, does not name its encoding.
-        _check_one_data_set(content, name)
+        _check_one_whole_data_set(content, name)
         columns, about = _read(content, name, package, BYTE_FOR_BYTE)
         code_page = _decode_texts(columns, name, written)
     else:
@@ -111,8 +111,12 @@ def _read(
     )
 
 
-def _check_one_data_set(content: bytes, name: str) -> None:
-    """pyreadstat would take a second one's header for rows of the first."""
+def _check_one_whole_data_set(content: bytes, name: str) -> None:
+    """pyreadstat would read what is left of one, and take a second one's header for rows."""
+    if len(content) % 80:
+        raise DtlcError(
+            f"{name} ends in the middle of a record, so it is cut short: copy it again."
+        )
     if (count := content.count(b"HEADER RECORD*******MEMB")) > 1:
         raise DtlcError(f"{name} holds {count} data sets: export the one to analyse on its own.")
 

@@ -29,6 +29,9 @@ def unmerged(sheet: Sheet, lines: Iterable[Line]) -> Iterable[Line]:
         if parts[column] not in SHARED and not is_missing(value):
             value = Damaged(str(value), "is merged over several rows: give each row its own.")
         for number in range(merge.rows[1], min(merge.rows[-1], last) + 1):
+            # pandas declares an .ods merge too long, over the next group's own label.
+            if parts[column] in SHARED and rows[number][column] not in ("", value):
+                break
             # A merge may run on over rows that hold nothing else.
             if not all(map(is_missing, rows[number])):
                 rows[number][column] = value

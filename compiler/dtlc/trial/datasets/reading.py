@@ -8,7 +8,7 @@ from itertools import chain, compress, islice, repeat
 from operator import itemgetter, not_
 from typing import Any
 
-from dtlc.errors import DtlcError
+from dtlc.errors import DtlcError, LimitError
 from dtlc.trial.datasets import patients, sorting
 from dtlc.trial.datasets.blinding import hidden
 from dtlc.trial.datasets.clusters import ClusterWatch
@@ -19,7 +19,7 @@ from dtlc.trial.datasets.layouts import by_patient, may_have_rows_by_event, unme
 from dtlc.trial.datasets.opening import open_source
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.sorting import NOT_WANTED, TOTALS, Sorter
-from dtlc.trial.datasets.sources import HEADER_WITHIN, Line, Row, Source
+from dtlc.trial.datasets.sources import HEADER_WITHIN, MOST_ENTRIES, Line, Row, Source
 from dtlc.trial.datasets.visits import OtherRows
 from dtlc.trial.datasets.wide import lengthened
 
@@ -34,6 +34,11 @@ def read_sheet(data: Any, groups: Sequence[str], headings: Headings, form: str) 
         name, fingerprint, source = open_source(data, headings)
         if headings.format.sheet is not None and source.sheet is None:
             raise DtlcError(f"sheet is for a workbook, and {name} is not one: remove it.")
+        if source.length * len(headings.format.covariates) > MOST_ENTRIES:
+            raise LimitError(
+                f"{name} is past the limit of {MOST_ENTRIES:,} rows times covariates: give fewer, "
+                "or your own model's estimates."
+            )
         lines = iter(source.rows)
         head = list(islice(lines, HEADER_WITHIN + SAMPLE))
         if (found := find_header([row for _, row in head], headings, groups)) is None:

@@ -9,6 +9,8 @@ from dtlc.errors import LimitError
 MAX_ROWS = 2_000_000
 MAX_CELLS = 20_000_000
 """Of a file that is loaded whole: a workbook, or one from SAS, Stata or SPSS."""
+MOST_ENTRIES = 12_000_000
+"""Patients times a model's terms. A fit holds about ten such matrices at once."""
 HEADER_WITHIN = 50
 Row = Sequence[Any]
 Line = tuple[int, Row]
@@ -47,6 +49,8 @@ class Worksheet:
 class Source:
     rows: Iterable[Line]
     sheet: str | None = None
+    length: int = 0
+    """Of a text file, in lines."""
     delimiter: str = ""
     labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
     """For the columns that have them, by place: the label of each code."""

@@ -62,7 +62,11 @@ def _load(content: bytes, name: str, asked: str | None, is_ods: bool) -> list[Wo
         return list(pickle.loads(done.stdout))
     # An exception ends it with 1. Anything else is the end of its memory.
     kind, _, cause = done.stderr.decode(errors="replace").strip().split("\n")[-1].partition(": ")
-    if done.returncode != 1 or kind == "MemoryError" or "limit" in cause.lower():
+    if (
+        done.returncode != 1
+        or kind.endswith(("MemoryError", "PanicException"))
+        or "limit" in cause.lower()
+    ):
         raise LimitError(TOO_LARGE.format(name))
     raise DtlcError(DAMAGED.format(name, cause))
 

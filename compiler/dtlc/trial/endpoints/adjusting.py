@@ -11,13 +11,12 @@ from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.trial.datasets.covariates import Covariate, complete
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.sources import MOST_ENTRIES
 from dtlc.trial.endpoints.likelihoods import Sample
 from dtlc.trial.endpoints.linear import within_strata
 from dtlc.trial.endpoints.regression import UNBOUNDED, Regression, ScoreTest, WaldTest
 
 MOST_TERMS = 300
-MOST_ENTRIES = 12_000_000
-"""Patients times terms. A fit holds about ten such matrices at once."""
 ALIASED = 1e-7
 
 

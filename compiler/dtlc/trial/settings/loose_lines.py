@@ -9,7 +9,7 @@ from typing import Any
 from dtlc.errors import DtlcError, caution
 from dtlc.trial.settings.values import shown, word
 
-FREE_TEXT = ("title", "arms", "reasons")
+FREE_TEXT = re.compile(r"title|arms|reasons|control|levels|missing|columns|.*(where|values|codes)")
 """Settings whose unquoted value may hold a # of its own."""
 _TOP = "(settings)"
 _OPENING = re.compile(r"""\s*(?:\[\s*[^\W\d][^\[\],]*\]\s*(?:#|$)|(["']?)\w[^=#"']*\1\s*=)""")
@@ -29,7 +29,10 @@ def _line_by_line(text: str, path: object) -> Iterator[tuple[str, Any]]:
     parser = configparser.RawConfigParser(delimiters="=", comment_prefixes="#", default_section="")
     parser.optionxform = str  # type: ignore[method-assign, assignment]
     # To configparser, an indented line goes on from the one before, and no other does.
-    lines = [line.strip() if _OPENING.match(line) else f" {line}" for line in text.split("\n")]
+    lines, fences = [], 0
+    for line in text.split("\n"):
+        lines.append(line.strip() if fences % 2 == 0 and _OPENING.match(line) else f" {line}")
+        fences += line.count('"""') if fences % 2 or re.search(r'=\s*"""', line) else 0
     try:
         parser.read_string("\n".join([f"[{_TOP}]", *lines]))
     except configparser.DuplicateOptionError as error:
@@ -57,14 +60,17 @@ def _as_toml(typed: str) -> Any:
 
 def _value(key: str, typed: str, path: object) -> Any:
     # A word processor curls quotation marks.
-    for spelling in (typed, typed.translate(_STRAIGHT)):
+    straight = typed.translate(_STRAIGHT)
+    for spelling in (typed, straight, f"[{straight}\n]" if _is_quoted(typed) else ""):
         if (value := _as_toml(spelling)) is not None:
             return value
     first, *later = (_without_comment(key, line, path) for line in typed.split("\n"))
     text = " ".join([first, *later]).strip()
     is_list = first.startswith(("[", "{")) and word(key) != "title"
     if is_list and not text.endswith(("]", "}")):
-        raise DtlcError(f"The list of {key} in {path} is never closed: end it with a bracket.")
+        raise DtlcError(
+            f"The list of {key} in {path} is never closed. Only one in [ ] may span lines."
+        )
     if not first:
         raise _not_a_setting(f"{key} = {typed}", path)
     if any(later) and not is_list:
@@ -92,19 +98,20 @@ def _unquoted(key: str, item: str, path: object) -> Any:
 
 def _without_comment(key: str, line: str, path: object) -> str:
     """In unquoted text a # may be a number sign, and a wrong guess could lose an arm."""
-    if word(key) not in FREE_TEXT:
+    if not FREE_TEXT.fullmatch(word(key)):
         return line.partition("#")[0].strip()
     text, *rest = re.split(r"""(?<![^\s"'\],])#(?!\d)""", line, maxsplit=1)
     comment = "".join(rest)
     is_joined = bool(comment[:1].strip("# \t"))
-    lists_more = word(key) == "arms" and "," in comment
+    is_list = word(key) not in ("title", "reasons")
+    lists_more = is_list and ("," in comment or (is_joined and text.strip().endswith(",")))
     remedy = f"If it belongs to {key}, put the text in quotes."
     if lists_more and is_joined:
         raise DtlcError(
             f"The # in {key}, in {path}, may start a comment or be part of a name. {remedy} If "
             "not, put a space after it."
         )
-    if lists_more or is_joined or comment.strip()[:1].isdigit():
+    if (lists_more and word(key) == "arms") or is_joined or comment.strip()[:1].isdigit():
         caution(f"The # in {key}, in {path}, is taken to start a comment. {remedy}")
     return text.strip()
 

@@ -56,7 +56,7 @@ def arms(value: Any) -> int | tuple[str, ...]:
             raise Unreadable(LIKE_A_SCHEDULE)
         listed = re.sub(r"^\[(.*)\]$", r"\1", value.strip())
         value = (
-            re.split("[,;，、]", listed.removesuffix(","))
+            re.split("[,;，、]", listed.strip().removesuffix(","))
             if re.search("[,;，、]", listed)
             else value
         )
@@ -73,6 +73,10 @@ def arms(value: Any) -> int | tuple[str, ...]:
     names = tuple(
         values.text(name) if isinstance(name, str) else codes(name)[0] for name in listed_names
     )
+    if is_text and any(name.count("(") != name.count(")") for name in names):
+        raise Unreadable(
+            'has a comma within a name: list the names in quotes, as ["A (1, 2)", "B"].'
+        )
     if len(names) > MAX_ARMS:
         raise values.PastLimit(f"is past the limit of {MAX_ARMS} arms: give fewer.")
     if not names or not all(names) or len(set(names)) < len(names):
@@ -298,7 +302,9 @@ def encoding(value: Any) -> str:
         # This fails too for a codec that is not for text.
         "a".encode(name)
     except (LookupError, ValueError):
-        raise Unreadable("is not an encoding: give a code page, as cp1250 or shift_jis.") from None
+        raise Unreadable(
+            "is not an encoding: give a code page, as cp1250 (SAS's wlatin2)."
+        ) from None
     return codecs.lookup(name).name
 
 

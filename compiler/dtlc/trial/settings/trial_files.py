@@ -43,6 +43,7 @@ class TrialFile(NamedTuple):
     """All that a saved result holds. A trial file has none."""
     defaults: Sequence[tuple[str, Any]] = ()
     """The settings that nobody gave, as they were recorded when it was saved."""
+    has_sections: bool = False
 
 
 def open_file(path: FilePath | TrialFile | None) -> TrialFile:
@@ -107,7 +108,7 @@ def _trial_file(text: str, path: FilePath) -> TrialFile:
             _check_commas(key.strip(), inner.strip().rstrip(","), path)
     before, heading, _ = text.partition(f"\n{DEFAULTS}\n")
     if not heading:
-        return TrialFile(pairs, {})
+        return TrialFile(pairs, {}, has_sections=bool(re.search(r"(?m)^\s*\[\s*[a-zA-Z]", text)))
     given = len(_toml(before, path))
     return TrialFile(pairs[:given], {}, pairs[given:])
 
