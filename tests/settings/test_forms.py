@@ -76,6 +76,7 @@ def test_a_windows_code_page_is_read_and_named(read):
         ("[4, 2, 1]", "4, 2, 1"),
         ("[4, 2, 1]", '["4", "2.0", 1]'),
         ("[4, 2, 1]\ncontrol_rate", "[4, # all\n  2,\n  1]\ncontrol rate"),
+        ('"Café"', '"Café\u00a0"'),
         ("Café", "Cafe\u0301"),
         ('["Café", "Müller", "Señor", "Ål"]', "Café, Müller, Señor, Ål"),
         ('["Café", "Müller", "Señor", "Ål"]', "[“Café”, “Müller”, “Señor”, “Ål”]"),

@@ -182,7 +182,7 @@ def text(value: Any, most: int = MAX_TEXT) -> str:
     if not isinstance(value, str | int | datetime.date) or isinstance(value, bool):
         raise Unreadable("is not text: put it in quotes.")
     result = unicodedata.normalize(
-        "NFC", re.sub(r"[\t\n\r\x85\u2028\u2029]+", " ", str(value))
+        "NFC", re.sub(r"[\t\n\r\x85\xa0\u2028\u2029]+", " ", str(value))
     ).strip()
     if len(result) > most:
         raise Unreadable(f"is longer than {most:,} characters: shorten it.")
