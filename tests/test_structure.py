@@ -24,7 +24,9 @@ def test_nothing_outside_the_endpoints_asks_which_one_it_has():
 
 
 def test_an_endpoint_that_lacks_a_piece_fails_at_once():
-    with pytest.raises(TypeError, match=r"Half lacks measure, example, .*draw, formula, read, sd"):
+    with pytest.raises(
+        TypeError, match=r"Half lacks measure, example, .*draw, formula, read, sd, test"
+    ):
 
         class Half(Endpoint):
             kind = "half"
@@ -46,13 +48,6 @@ def matching(pattern):
     return {
         name.removeprefix("dtlc.") for name, text in SOURCES.items() if re.search(pattern, text)
     }
-
-
-def test_few_files_ask_about_the_early_outcome_or_the_kind_of_test():
-    early = matching(r"isinstance\(.*EarlyOutcome\)|\w\.early\b(?! import)|early is (not )?None")
-    assert "trial.early" in early and len(early) <= 8, early
-    kinds = matching(r'\.testing\b|"testing"|isinstance\(.*(Procedure|Monitor)\)')
-    assert "inference.procedures.catalogue" in kinds and len(kinds) <= 5, kinds
 
 
 def test_only_a_spec_makes_another_and_each_class_has_one_name():

@@ -90,7 +90,7 @@ def test_errors_name_the_arms():
     rows = table([(arm, 1, 50, 0, 0) for arm in "ABC"], "arm stage n mean sd")
     with pytest.raises(dtlc.DtlcError, match="outcomes of A and B do not vary"):
         dtlc.analyse(None, rows, **PLAN)
-    with pytest.raises(dtlc.DtlcError, match="C has no rows"):
+    with pytest.raises(dtlc.DtlcError, match="C has no outcomes"):
         dtlc.analyse(None, rows[:2], **PLAN)
 
 

@@ -29,8 +29,7 @@ from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.gathering import read_settings
 from dtlc.trial.naming import with_names_in
-from dtlc.trial.pair_data import PairData, with_own_names
-from dtlc.trial.platform_data import PeriodData
+from dtlc.trial.periods import TrialPeriods
 from dtlc.trial.settings.declaring import warn_unused
 from dtlc.trial.settings.readers import yes_or_no
 from dtlc.trial.settings.trial_files import TrialFile, open_file
@@ -73,10 +72,8 @@ def analyse(
     spec = with_names_in(sheet, spec)
     spec, setup = opened.to_analyse(spec)
     plan = spec.reads.as_analysed(setup.trial.null)
-    layout = spec.groups.layout(plan)
-    variances = layout.by_group(*spec.sd) ** 2
-    dataset = Dataset(sheet, spec.groups, layout, variances, is_stagewise=spec.test.is_stagewise)
-    records = spec.reads.records(dataset, spec.pace)
+    tests = spec.comparisons(plan)
+    records = spec.read(dataset := Dataset(sheet, spec.groups, tests.layout)).records(tests)
     announce("Analysing")
     found = infer(
         spec, plan, setup.stepdown, records, _is_staged(sheet), opened.has_edited_boundaries
@@ -124,15 +121,15 @@ def _blind(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) ->
 
 def _pairs(opened: Opened, spec: Spec, data: Any) -> PairAnalysis:
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
-    spec = with_own_names(sheet, spec)
-    spec, setup = opened.to_analyse(spec)
-    pairs = PairData(spec, sheet, setup.trial.null)
-    if not _is_staged(sheet) and (counted := pairs.by_arm.counted) is not None:
-        check_is_first(plan := setup.trial.null, counted[:, 0].sum() / sum(n[0] for n in plan.n))
+    spec, setup = opened.to_analyse(with_names_in(sheet, spec))
+    tests = spec.comparisons(plan := setup.trial.null)
+    records = spec.read(dataset := Dataset(sheet, spec.groups, tests.layout)).records(tests)
+    if not _is_staged(sheet) and (counted := records.counted) is not None:
+        check_is_first(plan, counted[:, 0].sum() / sum(n[0] for n in plan.n))
     announce("Analysing")
-    found = infer_pairs(spec, setup.trial.null, pairs, opened.has_edited_boundaries)
-    result = pair_analysis(spec, setup, pairs, found, opened.alerts)
-    return _checkable(result, opened, data, partial(figures.with_no_control, spec, pairs, found))
+    found = infer_pairs(spec, plan, records, opened.has_edited_boundaries)
+    result = pair_analysis(spec, setup, dataset, records, found, opened.alerts)
+    return _checkable(result, opened, data, partial(figures.with_no_control, spec, dataset, found))
 
 
 def _apart_from_the_plan(
@@ -154,7 +151,7 @@ def _platform(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any)
         spec = spec.with_upper(plan.upper)
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data, is_dated=True)
     spec = with_names_in(sheet, spec)
-    periods = PeriodData(spec, sheet, plan)
+    periods = TrialPeriods(spec, sheet, plan)
     announce("Analysing")
     found = infer_platform(spec, plan, periods, opened.has_edited_boundaries)
     as_planned = setup._replace(

@@ -11,7 +11,7 @@ import numpy as np
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.layout import Layout
-from dtlc.trial.endpoints.records import Records
+from dtlc.trial.comparisons.records import Records
 from dtlc.trial.settings.values import Unreadable, shown
 from dtlc.trial.spec import Spec
 

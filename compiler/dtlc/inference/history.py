@@ -13,8 +13,8 @@ from dtlc.inference.continuing import LaterData, check_not_past, read_went_on
 from dtlc.inference.updating import Updater
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Trial
+from dtlc.trial.comparisons.records import Records
 from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.endpoints.records import Records
 from dtlc.trial.spec import Spec
 
 

@@ -21,7 +21,7 @@ from dtlc.inference.procedures.planned import Monitor
 from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.trial import Trial
-from dtlc.trial.endpoints.records import Records, while_open
+from dtlc.trial.comparisons.records import Records, while_open
 from dtlc.trial.spec import Spec
 
 

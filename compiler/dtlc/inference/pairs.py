@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,8 @@ from dtlc.runtime.operating import pairwise_error
 from dtlc.runtime.searches.boundaries import Family, NoSolution, solve_level
 from dtlc.runtime.searches.shapes import SPENDING, read_shape
 from dtlc.runtime.trial import Trial
+from dtlc.trial.comparisons.records import Records
 from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.pair_data import PairData
 from dtlc.trial.spec import Spec
 
 UNEVEN = 1.1
@@ -140,8 +139,8 @@ class Boundaries:
         return _with_last(sized, error_of, level, close).upper, level
 
 
-def infer_pairs(spec: Spec, plan: Trial, data: PairData, is_edited: bool) -> PairFindings:
-    rule, records, stated = spec.rule, data.by_arm, read_went_on(spec)
+def infer_pairs(spec: Spec, plan: Trial, records: Records, is_edited: bool) -> PairFindings:
+    rule, layout, stated = spec.rule, spec.groups.layout(plan), read_went_on(spec)
     assert isinstance(rule, Pairwise) and records.counted is not None
     if spec.data.n_to_come:
         raise DtlcError("n_to_come is for a closed test, which this rule has not: remove it.")
@@ -150,14 +149,15 @@ def infer_pairs(spec: Spec, plan: Trial, data: PairData, is_edited: bool) -> Pai
     lots, stages = np.random.default_rng(spec.seed).random(spec.arms), records.added.n.shape[1]
     for j in range(stages):
         z = np.full((spec.arms, spec.arms), np.nan)
-        for k, m in combinations(np.flatnonzero(presence[j]).tolist(), 2):
-            contrasts[k, m] = j, (found := data.contrast(k, m, j))
-            z[k, m], z[m, k] = found.z, -found.z
+        for h, (k, m) in enumerate(spec.groups.hypotheses):
+            if presence[j][k] and presence[j][m]:
+                contrasts[k, m] = j, (found := records.contrast(h, j))
+                z[k, m], z[m, k] = found.z, -found.z
         sizes = _as_observed(plan, records.counted, presence)
         trial = boundaries.at(
             _with_sizes(spec, plan, sizes, spec.error_rate == "fwer"), j + 1 == stages
         )
-        later = LaterData.of(spec, records, data.layout, j, presence[j])
+        later = LaterData.of(spec, records, layout, j, presence[j])
         # A tie for a place goes to the arm that was kept, and else by lot.
         rank = 1e-13 * ((stated[j] if j < len(stated) else later.shares) + 1e-2 * lots)
         untied = np.where(z == 0, np.subtract.outer(rank, rank), z)
@@ -176,7 +176,7 @@ def infer_pairs(spec: Spec, plan: Trial, data: PairData, is_edited: bool) -> Pai
     is_uneven = plan.has_equal_arms and any(one.max() > UNEVEN * one.min() for one in seen)
     if is_uneven and not spec.calendar.counts_events:
         weaknesses.append(Weakness(Basis.APPROXIMATE, "mean size"))
-    weaknesses += [Weakness(Basis.NONE, "flaw", (flaw,)) for flaw in data.flaws]
+    weaknesses += [Weakness(Basis.NONE, "flaw", (flaw,)) for flaw in records.flaws.values()]
     on_data = [one.weakened(*weaknesses).provided(*conditions) for one in found_claims]
     return PairFindings(looks, trial, limits, contrasts, on_data, boundaries.errors)
 

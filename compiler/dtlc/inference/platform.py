@@ -20,8 +20,7 @@ from dtlc.inference.history import History
 from dtlc.inference.inferring import Inference, infer
 from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.trial import Trial
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.platform_data import PeriodData, Stay, within_periods
+from dtlc.trial.periods import Stay, TrialPeriods, within_periods
 from dtlc.trial.settings.values import Unreadable, shown
 from dtlc.trial.spec import Spec
 
@@ -30,12 +29,11 @@ STRAYED = 0.05
 
 
 class ArmCourse(NamedTuple):
-    """One arm as a two-arm trial. It has no data and no inference before its first analysis."""
+    """One arm as a two-arm trial. It has no inference before its first analysis."""
 
     spec: Spec
     plan: Trial
     stay: Stay
-    data: Dataset | None = None
     found: Inference | None = None
 
 
@@ -61,7 +59,7 @@ class PlatformFindings(NamedTuple):
 
 
 def infer_platform(
-    spec: Spec, plan: Trial, periods: PeriodData, is_edited: bool
+    spec: Spec, plan: Trial, periods: TrialPeriods, is_edited: bool
 ) -> PlatformFindings:
     went_on = _went_on(spec, periods.count)
     arms = [_arm(spec, plan, periods, k, went_on, is_edited) for k in range(spec.arms)]
@@ -180,7 +178,7 @@ def two_arm_trial(spec: Spec, plan: Trial, k: int) -> tuple[Spec, Trial]:
 
 
 def _arm(
-    spec: Spec, plan: Trial, periods: PeriodData, k: int, went_on: list[set[int]], is_edited: bool
+    spec: Spec, plan: Trial, periods: TrialPeriods, k: int, went_on: list[set[int]], is_edited: bool
 ) -> ArmCourse:
     (own, own_plan), stay = two_arm_trial(spec, plan, k), periods.stay(k)
     _check_went_on(spec.names[k], stay, [k in arms for arms in went_on])
@@ -192,11 +190,9 @@ def _arm(
 
     def analysed(analyses: int, stays: list[bool]) -> ArmCourse:
         told = own.with_data(went_on=tuple(own.names * flag for flag in stays[:analyses]))
-        data = periods.of_arm(told, stay, analyses, own_plan)
-        records = within_periods(told.reads.records(data, told.pace), data.plan)
-        return ArmCourse(
-            told, own_plan, stay, data, infer(told, own_plan, [], records, True, is_edited)
-        )
+        outcome, tests = periods.of_arm(stay, analyses), told.comparisons(own_plan)
+        records = within_periods(outcome.records(tests), outcome.rows, tests.layout)
+        return ArmCourse(told, own_plan, stay, infer(told, own_plan, [], records, True, is_edited))
 
     # The control goes on for other arms, so only this arm's own patients show how long it stayed.
     analyses = min(due, max(periods.last_recruiting(k, stay), sum(stated)))

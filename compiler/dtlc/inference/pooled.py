@@ -17,7 +17,7 @@ from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import CLOSE
 from dtlc.trial.datasets.survival import entries_and_dates
 from dtlc.trial.endpoints.catalogue import ESTIMATES, TESTS, form_of, point_out_unused
-from dtlc.trial.platform_data import MOST_PERIODS
+from dtlc.trial.periods import MOST_PERIODS
 from dtlc.trial.row_values import RowValues
 from dtlc.trial.spec import Spec
 
@@ -107,7 +107,7 @@ def _by_analysis(spec: Spec, plan: Trial) -> Targets:
 def pool(spec: Spec, plan: Trial, sheet: Sheet) -> PooledFindings:
     targets = _by_period(plan) if plan.joins else _by_analysis(spec, plan)
     stages = MOST_PERIODS if plan.joins else spec.rule.analyses
-    data = Dataset(sheet, spec.groups, Layout(np.ones((1, stages)), 0), np.ones(1))
+    data = Dataset(sheet, spec.groups, Layout(np.ones((1, stages)), 0))
     if sheet.columns.keys() & {"estimate", "ratio", "z"} and form_of(sheet, spec.endpoint) in (
         ESTIMATES,
         TESTS,

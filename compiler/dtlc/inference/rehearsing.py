@@ -18,9 +18,8 @@ from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.arrays import Flags
 from dtlc.runtime.trial import Trial
-from dtlc.trial.datasets.dataset import Sizes
-from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.endpoints.records import Piece, Records, while_open
+from dtlc.trial.comparisons.records import Records, Sizes, while_open
+from dtlc.trial.endpoints.contrast import Contrast, Piece
 from dtlc.trial.spec import Spec
 
 

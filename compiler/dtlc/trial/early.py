@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -17,15 +18,15 @@ from dtlc.simulation.outcomes import Population, known_variance
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
+from dtlc.trial.comparisons.trial_data import Observed, TrialData
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.early_outcome import NO_FINAL_YET, early_view, naming_early_settings
 from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.reading import read_sheet
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.early_data import early_view, read_both
-from dtlc.trial.endpoints.catalogue import ENDPOINTS, read_records
+from dtlc.trial.endpoints.catalogue import ENDPOINTS, read_rows
 from dtlc.trial.endpoints.endpoint import Endpoint
-from dtlc.trial.endpoints.records import Records
 from dtlc.trial.endpoints.survival import SurvivalEndpoint
 from dtlc.trial.groups import Groups
 from dtlc.trial.row_values import RowValues, row_values
@@ -165,8 +166,8 @@ class OneOutcome:
         }
         return read_sheet(data, groups, Headings(parts, written), self.final.forms[0])
 
-    def records(self, data: Dataset, pace: Pace | None) -> Records:
-        return read_records(data, self.final)
+    def read(self, data: Dataset, pace: Pace | None, is_stagewise: bool) -> TrialData:
+        return TrialData(data, Observed(self.final, read_rows(data, self.final, is_stagewise)))
 
     def values(self, data: Dataset, pace: Pace | None) -> dict[str, RowValues]:
         """Of each outcome that the analyses so far read, by the name of its reading."""
@@ -303,8 +304,21 @@ class EarlyOutcome(OneOutcome):
             )
         return {**self.endpoint.columns, **self.final.columns, "early": "earlyoutcome"}
 
-    def records(self, data: Dataset, pace: Pace | None) -> Records:
-        return read_both(data, self.endpoint, self.final)
+    def read(self, data: Dataset, pace: Pace | None, is_stagewise: bool) -> TrialData:
+        view, is_over = early_view(data)
+        with naming_early_settings() if data.sheet.format.early_event_values else nullcontext():
+            early = self._read_early(replace(data, sheet=view), "outcome")
+        data.sheet.used.update(view.used - {"outcome"}, ["early"])
+        if is_over:
+            return replace(super().read(data, pace, is_stagewise), early=early)
+        data.sheet.notes.append(NO_FINAL_YET)
+        return TrialData(data, None, early)
+
+    def _read_early(self, data: Dataset, form: str) -> Observed:
+        rows = self.endpoint.read(data, form)
+        if data.covariates:
+            self.endpoint.check_adjustable()
+        return Observed(self.endpoint, rows)
 
     def values(self, data: Dataset, pace: Pace | None) -> dict[str, RowValues]:
         view, is_over = early_view(data)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from itertools import combinations
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from dtlc.trial.settings.values import Unreadable, plain_code, suggestion, tidy,
 
 def _is_number(name: str) -> bool:
     return name.lstrip("-").replace(".", "").isdigit()
+
+
+class Hypothesis(NamedTuple):
+    """That one group is no better than another. Each is a place among the groups' names."""
+
+    arm: int
+    comparator: int
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,11 @@ class Groups:
     @property
     def names(self) -> list[str]:
         return [*self.controls, *self.arms]
+
+    @cached_property
+    def hypotheses(self) -> list[Hypothesis]:
+        first = len(self.controls)
+        return [Hypothesis(first + k, k % first) for k in range(len(self.arms))]
 
     def by_control(self) -> list[list[int]]:
         """For each control, its arms."""
@@ -134,6 +147,10 @@ class NoControl(Groups):
     @property
     def controls(self) -> list[str]:
         return []
+
+    @cached_property
+    def hypotheses(self) -> list[Hypothesis]:
+        return [Hypothesis(*pair) for pair in combinations(range(len(self.arms)), 2)]
 
     def _numbered_controls(self) -> dict[str, int]:
         return {}

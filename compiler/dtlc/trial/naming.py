@@ -12,6 +12,8 @@ from dtlc.trial.spec import Spec
 
 def with_names_in(sheet: Sheet, spec: Spec) -> Spec:
     cells = [cell for cell in distinct(sheet, "arm") if not is_missing(cell)]
+    if not spec.groups.controls:
+        return _with_any_names(sorted(set(map(plain_code, cells))), spec)
     spelled = {name_of(sheet, spec.groups, cell): cell for cell in sorted(cells, key=_by_code)}
     named = dict({name.casefold(): (name, cell) for name, cell in spelled.items()}.values())
     unknown = [name for name in named if not spec.groups.knows(name)]
@@ -31,6 +33,14 @@ def with_names_in(sheet: Sheet, spec: Spec) -> Spec:
     is_whole = has_control and len(unknown) == len(named) - 1 == spec.arms
     if is_free and is_whole and (is_adam or (is_labelled and not placebo)):
         return spec.with_names(spec.data.control, tuple(unknown))
+    return spec
+
+
+def _with_any_names(names: list[str], spec: Spec) -> Spec:
+    """With no control to find, equal arms may take the data's names in any order."""
+    is_free = not (spec.has_names or spec.data.arm_codes) and spec.groups.are_equal
+    if is_free and len(names) == spec.arms and not all(map(spec.groups.knows, names)):
+        return spec.with_names(spec.data.control, tuple(names))
     return spec
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
 from dtlc.runtime.model import Numbers
@@ -17,23 +19,28 @@ from dtlc.simulation.seamless import cohorts_of_patients, normal_cohorts
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.calendars.seamless import SelectionFirst
-from dtlc.trial.cohort_data import (
+from dtlc.trial.comparisons.trial_data import Observed, TrialData
+from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.early_outcome import (
+    NO_FINAL_YET,
     check_progression_first,
     mark_used,
     naming_early_settings,
-    read_cohorts,
     selection_in,
 )
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import Headings
 from dtlc.trial.datasets.parameters import read_both_outcomes
 from dtlc.trial.datasets.reading import read_sheet
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.early import EarlyOutcome
-from dtlc.trial.endpoints.records import Records
+from dtlc.trial.endpoints.catalogue import read_rows
 from dtlc.trial.groups import Groups
 from dtlc.trial.row_values import RowValues, row_values, spread_over
+
+LATE = 1.5
+"""A selection with this many times its planned size may be a later analysis."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,15 +223,44 @@ class Seamless(EarlyOutcome):
         own = {**dated, **self.endpoint.columns}
         return read_both_outcomes(read, Headings(self.columns, written), own)
 
-    def records(self, data: Dataset, pace: Pace | None) -> Records:
-        delay = pace.early_delay if pace else None
+    def read(self, data: Dataset, pace: Pace | None, is_stagewise: bool) -> TrialData:
+        sheet, delay = data.sheet, (pace.early_delay if pace else None) or 0.0
         if self._ends_at_death:
             check_progression_first(data)
-        return read_cohorts(data, self.endpoint, self.final, delay or 0.0)
+        view, is_read, is_first, dates = selection_in(data, self._is_event, delay)
+        with naming_early_settings():
+            early = self._read_early(replace(data, sheet=view), self.endpoint.forms[0])
+        mark_used(sheet, view, dates)
+        if waiting := np.count_nonzero(is_first & ~is_read):
+            cause = "was assessed later" if "end" in view.columns else f"takes {delay:g} months"
+            data.notes.append(
+                f"The selection leaves out {waiting:,} patients who had entered, as their early "
+                f"outcome {cause}. They are in the first cohort."
+            )
+        if len(dates) > 1:
+            return TrialData(data, Observed(self.final, read_rows(data, self.final)), early)
+        sheet.left_out.update(view.left_out)
+        sheet.leave_out("entered after the last date", np.count_nonzero(~is_first))
+        sheet.leave_out("with no early outcome by then", waiting)
+        self._check_is_selection(early.rows.at(0), data, is_dated=math.isfinite(dates[0]))
+        sheet.notes.append(NO_FINAL_YET)
+        return TrialData(data, None, early)
+
+    def _check_is_selection(self, seen: Rows, data: Dataset, is_dated: bool) -> None:
+        size = seen.by_group(seen.outcome if self._is_event else seen.n)[0]
+        if size > LATE * (planned := data.plan.sizes[0, 0]):
+            doubt = (
+                f"the control has {size:.0f} {self.endpoint.unit}, and the plan for the selection "
+                f"{planned:.0f}. Give the date of the selection first in dates, and then those of "
+                "any later analyses."
+            )
+            if not is_dated:
+                raise data.sheet.error(None, doubt)
+            data.sheet.warn(f"This is taken for the selection, but {doubt}")
 
     def values(self, data: Dataset, pace: Pace | None) -> dict[str, RowValues]:
         delay = pace.early_delay if pace else None
-        view, is_read, is_first, dates = selection_in(data, self.endpoint, delay or 0.0)
+        view, is_read, is_first, dates = selection_in(data, self._is_event, delay or 0.0)
         with naming_early_settings():
             early = row_values(replace(data, sheet=view), self.endpoint, self.endpoint.forms[0])
         mark_used(data.sheet, view, dates)

@@ -15,7 +15,10 @@ from dtlc.runtime.targets import Target
 from dtlc.runtime.trial import Trial, read_trial
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
+from dtlc.trial.comparisons.hypotheses import Comparisons
+from dtlc.trial.comparisons.trial_data import TrialData
 from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.early import OneOutcome, Reading
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.groups import Groups, NoControl, Platform, SeparateControls
@@ -405,6 +408,14 @@ class Spec:
         kind = SeparateControls if self.rule.trials > 1 else Groups
         kind = Platform if self.joins else kind if self.rule.has_control else NoControl
         return kind(self.names, self.data.control, are_equal)
+
+    def comparisons(self, plan: Trial) -> Comparisons:
+        layout = self.groups.layout(plan)
+        variances = layout.by_group(*self.sd) ** 2
+        return Comparisons(self.groups, layout, variances, self.test.is_stagewise)
+
+    def read(self, data: Dataset) -> TrialData:
+        return self.reads.read(data, self.pace, self.test.is_stagewise)
 
     @cached_property
     def calendar(self) -> Calendar:

@@ -29,8 +29,8 @@ from dtlc.runtime.searches.boundaries import find_boundaries
 from dtlc.runtime.searches.designing import Designer, DesignFigures, error_held
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Decide
+from dtlc.trial.comparisons.records import Records
 from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.endpoints.records import Records
 from dtlc.trial.spec import Spec
 
 

@@ -27,8 +27,8 @@ from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.designing import Designer, DesignFigures, with_futility
 from dtlc.runtime.trial import Trial
+from dtlc.trial.comparisons.records import Records
 from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.endpoints.records import Records
 from dtlc.trial.seamless import TwoCohorts
 from dtlc.trial.spec import Spec
 

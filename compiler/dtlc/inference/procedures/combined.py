@@ -16,7 +16,7 @@ from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.designing import Designer, DesignFigures, with_futility
 from dtlc.runtime.trial import Trial
-from dtlc.trial.endpoints.records import Records
+from dtlc.trial.comparisons.records import Records
 from dtlc.trial.significance import CombinationTest
 
 

@@ -36,9 +36,9 @@ from dtlc.multiplicity.intersections import LOWEST, IntersectionTest
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
-from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.endpoints.records import Piece, Records
-from dtlc.trial.endpoints.stagewise import FEWEST
+from dtlc.trial.comparisons.records import Records
+from dtlc.trial.endpoints.contrast import Contrast, Piece
+from dtlc.trial.endpoints.two_groups import FEWEST
 from dtlc.trial.significance import CombinationTest
 from dtlc.trial.spec import Spec
 

@@ -35,8 +35,8 @@ from dtlc.runtime.operating import familywise_error
 from dtlc.runtime.searches.designing import Designer, DesignFigures
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.playing import Decide
+from dtlc.trial.comparisons.records import Records
 from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.endpoints.records import Records
 from dtlc.trial.spec import Spec
 
 

@@ -20,7 +20,7 @@ from dtlc.reporting.analysis.telling import analysis_of
 from dtlc.reporting.analysis.verdict import no_winner
 from dtlc.reporting.wording import in_terms
 from dtlc.trial.datasets.account import account
-from dtlc.trial.platform_data import PeriodData
+from dtlc.trial.periods import TrialPeriods
 from dtlc.trial.spec import Spec
 
 BY_ARM = (
@@ -106,12 +106,12 @@ def platform_analysis(
     spec: Spec,
     planned: Spec,
     setup: Setup,
-    periods: PeriodData,
+    periods: TrialPeriods,
     found: PlatformFindings,
     opened: Sequence[str],
 ) -> PlatformAnalysis:
     """`planned` and `setup` are the plan's, so that the result can serve as the trial file."""
-    sheet, (*arms,) = periods.sheet, map(_told, found.arms)
+    sheet, (*arms,) = periods.sheet, (_told(course, periods) for course in found.arms)
     reported = [own for own in arms if own]
     first, longest = reported[0], max(reported, key=lambda own: own.analysis)
     ends = [own is not None and not own.kept for own in arms]
@@ -145,7 +145,6 @@ def platform_analysis(
     controls, is_fwer = each("n"), spec.error_rate == "fwer"
     if spec.calendar.counts_events and periods.has_patients:
         controls = [one.found and _controls_in(one) for one in found.arms]
-    sheet.used.update(*(one.data.sheet.used for one in found.arms if one.data))
     going = [one.found for one, has_ended in zip(found.arms, ends, strict=True) if not has_ended]
     is_hopeless = not is_over and all(one and one.caveats.is_hopeless for one in going)
     headlines = [no_winner(spec, bool(numbers("superior")))] if is_hopeless else []
@@ -206,14 +205,14 @@ def platform_analysis(
     )
 
 
-def _told(course: ArmCourse) -> Analysis | None:
-    if course.data is None or course.found is None:
+def _told(course: ArmCourse, periods: TrialPeriods) -> Analysis | None:
+    if course.found is None:
         return None
     setup = Setup(course.plan, [*map(round, course.plan.n[0])], [], course.spec.nominal)
     given, looks = Reasons(course.spec.data.reasons, {}), course.found.history.looks
     ends = zip(course.stay.ends, looks, strict=False)
     own = tuple("" if look.was_followed else given.at(period) for period, look in ends)
-    return analysis_of(course.spec.with_data(reasons=own), setup, course.data, course.found, [])
+    return analysis_of(course.spec.with_data(reasons=own), setup, periods.whole, course.found, [])
 
 
 def _departures(found: PlatformFindings, arms: Sequence[Analysis | None]) -> dict[int, str]:
@@ -227,7 +226,9 @@ def _departures(found: PlatformFindings, arms: Sequence[Analysis | None]) -> dic
 
 def _controls_in(course: ArmCourse) -> int:
     assert course.found is not None
-    seen = course.found.history.records.snapshots[course.found.findings.analysis - 1]
+    rows = course.found.history.records.rows
+    assert rows is not None
+    seen = rows.at(course.found.findings.analysis - 1)
     return int(np.count_nonzero(seen.group == 0))
 
 
@@ -235,7 +236,7 @@ def _about(name: str, line: str) -> str:
     return line if line.startswith(f"{name} ") else f"{name}: {line}"
 
 
-def _waiting(spec: Spec, counts: Sequence[int], periods: PeriodData) -> Iterator[str]:
+def _waiting(spec: Spec, counts: Sequence[int], periods: TrialPeriods) -> Iterator[str]:
     later = [f"{n:,} on {name}" for name, n in zip(spec.names, counts, strict=True) if n]
     if later and periods.has_patients:
         yield f"Patients from after their arm's latest analysis are in no test: {listed(later)}."

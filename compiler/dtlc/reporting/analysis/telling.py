@@ -1,5 +1,7 @@
 """From what was inferred to the result, with all its sentences."""
 
+from typing import Any
+
 from dtlc.errors import caution
 from dtlc.inference.inferring import Inference
 from dtlc.planning.setup import Setup
@@ -8,9 +10,9 @@ from dtlc.reporting.analysis.paper import Conduct
 from dtlc.reporting.analysis.reasons import Reasons
 from dtlc.reporting.analysis.result import Analysis
 from dtlc.reporting.wording import describe_course, describe_nominal
+from dtlc.trial.comparisons.records import Records
 from dtlc.trial.datasets.account import account, imputations
 from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.endpoints.records import Records
 from dtlc.trial.spec import Spec
 
 
@@ -20,9 +22,7 @@ def analysis_of(
     """`opened` are the warnings that were given as the design was opened."""
     findings, history, guarantees, caveats, _ = found
     records, sheet, plan = history.records, data.sheet, history.updater.plan
-    read = account(
-        sheet, spec.groups.names, data.shown, int(history.split(records.added.rows)[1].sum())
-    )
+    read = what_was_read(spec, data, records, int(history.split(records.added.rows)[1].sum()))
     harm, late = [*verdict.harm(spec, found)], [*verdict.late_claims(spec, found)]
     hopeless = [verdict.no_winner(spec, bool(findings.superior))] if caveats.is_hopeless else []
     headlines = [*hopeless, *harm]
@@ -63,6 +63,7 @@ def analysis_of(
             *opened,
             *map(caution, alerts),
             *data.notes,
+            *records.notes,
             *sheet.notes,
             *verdict.left_out(spec, found),
             *filter(None, [describe_nominal(spec, is_analysis=True)]),
@@ -89,6 +90,14 @@ def analysis_of(
         ),
         _curves=[records.survival(*last) for last in lasts if records.survival],
     )
+
+
+def what_was_read(spec: Spec, data: Dataset, records: Records, pipeline: int) -> dict[str, Any]:
+    rows = records.rows
+    assert rows is not None
+    # One arm of a platform is read with the rest, whose codes are not its own.
+    codes = {} if spec.groups.names != data.groups.names else rows.source.codes
+    return account(data.sheet, spec.groups.names, codes | records.shown, pipeline, rows.imputed())
 
 
 def _summary(records: Records, group: int, j: int) -> str:

@@ -20,8 +20,7 @@ from dtlc.reporting.check.table import TidyColumn, TidyTable, tidy_table
 from dtlc.runtime.trial import Trial
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.summaries import are_cumulative
-from dtlc.trial.pair_data import PairData
-from dtlc.trial.platform_data import PeriodData
+from dtlc.trial.periods import TrialPeriods
 from dtlc.trial.spec import Spec
 
 Values = dict[str, Any]
@@ -146,7 +145,7 @@ def with_control(spec: Spec, data: Dataset, found: Inference, is_edited: bool) -
 
 
 def with_late_arms(
-    spec: Spec, periods: PeriodData, found: PlatformFindings, is_edited: bool
+    spec: Spec, periods: TrialPeriods, found: PlatformFindings, is_edited: bool
 ) -> CheckFigures:
     table = tidy_table(spec, periods.whole, has_stages=periods.dates is None)
     columns, arms = dict(table.columns), []
@@ -189,7 +188,7 @@ def with_late_arms(
 
 
 def with_no_control(
-    spec: Spec, data: PairData, found: PairFindings, is_edited: bool
+    spec: Spec, data: Dataset, found: PairFindings, is_edited: bool
 ) -> CheckFigures:
     looks, audit = found.looks, audit_pairs(found)
     values = {
@@ -202,5 +201,4 @@ def with_no_control(
         "goes_on": [look.verdict.goes_on for look in looks],
         "errors": _errors(audit, 2 * spec.alpha if is_edited else None),
     }
-    is_cumulative = any(map(are_cumulative, data.data.values()))
-    return CheckFigures("pairs", spec, tidy_table(spec, data.whole), is_cumulative, values)
+    return CheckFigures("pairs", spec, tidy_table(spec, data), are_cumulative(data), values)

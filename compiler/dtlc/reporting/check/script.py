@@ -14,7 +14,7 @@ from dtlc.reporting.check.literals import literal
 from dtlc.reporting.check.recipes import recipes_for
 from dtlc.trial.datasets.dates import MONTH
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.endpoints.stagewise import FEWEST
+from dtlc.trial.endpoints.two_groups import FEWEST
 
 MOST_PATIENTS = 5_000_000
 

@@ -64,7 +64,7 @@ class TidyTable:
 def tidy_table(spec: Spec, whole: Dataset, has_stages: bool = True) -> TidyTable:
     """The data are read again, apart from the analysis, whose notes must not be repeated."""
     sheet = replace(whole.sheet, alerts=[], notes=[], left_out=Counter())
-    data = replace(whole, sheet=sheet, notes=[], shown={})
+    data = replace(whole, sheet=sheet, notes=[])
 
     def column(values: NDArray[Any], own: Sheet, *parts: str, is_coded: bool = True) -> TidyColumn:
         places = tuple(own.places[part].column for part in parts if part in own.places)

@@ -20,13 +20,15 @@ from dtlc.reporting import wording
 from dtlc.reporting.analysis import tables
 from dtlc.reporting.analysis.committee import RATES, in_units, span, with_unit
 from dtlc.reporting.analysis.reasons import Departure, Reasons
+from dtlc.reporting.analysis.telling import what_was_read
 from dtlc.reporting.analysis.verdict import named
 from dtlc.reporting.base import envelope, public_fields
 from dtlc.reporting.check.checkable import Checkable
 from dtlc.reporting.pairs.words import ALIKE, BY_RANK
 from dtlc.reporting.wording import describe_nominal
-from dtlc.trial.datasets.account import account, describe
-from dtlc.trial.pair_data import PairData
+from dtlc.trial.comparisons.records import Records
+from dtlc.trial.datasets.account import describe
+from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.spec import Spec
 from dtlc.version import VERSION
 
@@ -190,9 +192,14 @@ class PairAnalysis(Checkable):
 
 
 def pair_analysis(
-    spec: Spec, setup: Setup, data: PairData, found: PairFindings, opened: Sequence[str]
+    spec: Spec,
+    setup: Setup,
+    data: Dataset,
+    records: Records,
+    found: PairFindings,
+    opened: Sequence[str],
 ) -> PairAnalysis:
-    looks, trial, records, sheet = found.looks, found.trial, data.by_arm, data.whole.sheet
+    looks, trial, sheet = found.looks, found.trial, data.sheet
     done, last = len(looks), looks[-1]
     assert records.counted is not None
     stays = np.sum([look.present for look in looks], axis=0)
@@ -204,7 +211,7 @@ def pair_analysis(
     needed = (short.clip(1) * last.onward).astype(int).tolist() if goes_on else None
     beats = [np.argwhere(look.z > top) + 1 for look, top in zip(looks, trial.upper, strict=False)]
     ranked = np.any([_by_rank(look) for look in looks], axis=0)
-    read = _read(data, int((records.added.rows * ~inside).sum()))
+    read = what_was_read(spec, data, records, int((records.added.rows * ~inside).sum()))
     why = Reasons(spec.data.reasons, dict(_departures(spec, found)))
     why.check(done)
     alerts = [*sheet.alerts, *why.explained(), *why.doubts(), *_doubts(setup, found, n)]
@@ -226,7 +233,7 @@ def pair_analysis(
         kept=arm_numbers(last.onward & goes_on),
         recommended=arm_numbers(last.verdict.left & is_alone),
         dropped_by_rank=arm_numbers(ranked),
-        pairs=[*_pairs(data, found)],
+        pairs=[*_pairs(records, found)],
         measure=records.scale.measure,
         confidence=found.guarantees[-1].level,
         upper=list(trial.upper[:done]),
@@ -241,7 +248,9 @@ def pair_analysis(
         notes=[
             *opened,
             *map(caution, alerts),
-            *_notes(data),
+            *(records.notes or [f"Each pair has {spec.endpoint.test_words()}."]),
+            *data.notes,
+            *sheet.notes,
             *filter(None, [describe_nominal(spec)]),
         ],
         plan={k: v for k, v in setup.figures(spec).items() if v is not None and k != "n_control"},
@@ -259,31 +268,8 @@ def _by_rank(look: PairLook) -> Any:
     return look.present & ~look.verdict.beaten & ~look.verdict.left & ~look.onward
 
 
-def _notes(data: PairData) -> list[str]:
-    first = data.data[0, 1]
-    is_named = first.is_stratified or first.covariates
-    test = [] if is_named else [f"Each pair has {data.spec.endpoint.test_words()}."]
-    lines = [*test, *first.notes, *first.sheet.notes]
-    return [*dict.fromkeys(line for line in lines if "left out" not in line)]
-
-
-def _read(data: PairData, pipeline: int) -> dict[str, Any]:
-    sources = [*map(data.source_of, range(data.spec.arms))]
-    names = dict.fromkeys(name for pair, _ in sources for name in data.data[pair].shown)
-    table = {
-        name: [data.data[pair].shown.get(name, [math.nan] * 2)[row] for pair, row in sources]
-        for name in names
-    }
-    sheet = data.whole.sheet
-    for reason in {reason for one in data.data.values() for reason in one.sheet.left_out}:
-        # Each row is in a pair with every other arm.
-        rows = sum(one.sheet.left_out[reason] for one in data.data.values())
-        sheet.leave_out(reason, round(rows / (data.spec.arms - 1)))
-    return account(sheet, data.spec.names, data.whole.shown | table, pipeline)
-
-
-def _pairs(data: PairData, found: PairFindings) -> Iterator[PairFigures]:
-    natural = data.records[0, 1].scale.natural
+def _pairs(records: Records, found: PairFindings) -> Iterator[PairFigures]:
+    natural = records.scale.natural
     for (k, m), (j, contrast) in sorted(found.contrasts.items()):
         ends = interval_at(contrast, found.limits[j])
         yield {

@@ -12,7 +12,7 @@ from dtlc.reporting.platform import openings, platform_words
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import TrialResult, spec_of
 from dtlc.trial.endpoints.adjusting import policy
-from dtlc.trial.endpoints.stagewise import FEWEST
+from dtlc.trial.endpoints.two_groups import FEWEST
 from dtlc.trial.spec import Spec
 
 GAP = "TO COMPLETE"

@@ -35,8 +35,17 @@ def per_group(group: Indices, groups: int, values: Array, *names: str) -> Column
     return {name: found[name] for name in names}
 
 
-def account(sheet: Sheet, groups: Sequence[str], table: Columns, pipeline: int) -> dict[str, Any]:
-    """The JSON's `read`. `pipeline` counts rows."""
+def account(
+    sheet: Sheet,
+    groups: Sequence[str],
+    table: Columns,
+    pipeline: int,
+    imputed: list[Counter[str]] | None = None,
+) -> dict[str, Any]:
+    """The JSON's `read`. `pipeline` counts rows, and `imputed` each group's derived outcomes."""
+    kinds = sum(imputed or (), Counter[str]())
+    if imputed is not None:
+        table = table | {"imputed": [own.total() for own in imputed]}
     left_out = sheet.left_out + Counter({"in a pipeline": pipeline})
     places = sorted(sheet.places.items(), key=lambda pair: (" " in pair[0], pair[1].column))
     used = {part: place.column for part, place in places if part in sheet.used}
@@ -50,7 +59,7 @@ def account(sheet: Sheet, groups: Sequence[str], table: Columns, pipeline: int) 
         "rows": sheet.total,
         "used": sheet.total - left_out.total(),
         "left_out": dict(left_out),
-        **({"imputed": dict(sheet.imputed)} if sheet.imputed else {}),
+        **({"imputed": dict(kinds)} if kinds else {}),
         "groups": [
             {"group": name} | {key: _plain(values[g]) for key, values in table.items()}
             for g, name in enumerate(groups)

@@ -61,7 +61,6 @@ class Sheet:
     """For each code in missing: the parts in which it was met."""
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     """For each part that holds measurements: the values that would not stand apart."""
-    imputed: Counter[str] = field(default_factory=Counter)
     used: set[str] = field(default_factory=set)
     alerts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.numerals import wholes
 from dtlc.trial.settings.values import shown, tidy
 
@@ -66,8 +66,8 @@ class Summaries:
 
     def by_stage(
         self, totals: Array, squares: Array | None = None, most: float | None = None
-    ) -> tuple[Sizes, Array, Array | None]:
-        """Each stage's own patients, and their totals and squares by [stratum, group, stage].
+    ) -> tuple[Array, Array, Array | None]:
+        """For each row: its stage's own patients, and their total and sum of squares.
 
         One patient adds `most` at most.
         """
@@ -93,15 +93,7 @@ class Summaries:
             n, totals, squares = added, np.where(added > 0, gained, 0), own
             if not are_cumulative(self.data):
                 self.data.notes.append(SO_FAR)
-        sizes = Sizes(
-            self.data.total(n), self.data.total(0), self.data.total(1), self.data.by_stratum(n)
-        )
-        self.data.shown["patients"] = sizes.n.sum(axis=1)
-        return (
-            sizes,
-            self.data.by_stratum(totals),
-            None if squares is None else self.data.by_stratum(squares),
-        )
+        return n, totals, squares
 
     def _is_cumulative(self, is_possible: bool) -> bool:
         stated = self.data.sheet.format.cumulative
@@ -120,8 +112,11 @@ class Summaries:
         steps = self.data.plan.added[self.data.group, self.data.stage]
         is_later = (self.data.stage > 0) & (self.n > 0)
         shares = self.data.total(is_later * (self.n - self.before(self.n)) / steps)
-        keeps_up = LOPSIDED * shares[0] >= shares[1:].max(axis=0)
-        if shares.max() > 0 and keeps_up[self.data.stage[is_later & (self.data.group == 0)]].all():
+        # A stage that runs has a control in it, or with no control a second arm.
+        has_control = bool(self.data.plan.controls)
+        comparator = shares[0] if has_control else np.sort(shares, axis=0)[-2]
+        stages = self.data.stage[is_later & (self.data.group == 0) if has_control else is_later]
+        if shares.max() > 0 and (LOPSIDED * comparator >= shares.max(axis=0))[stages].all():
             n = self.data.total(self.n)[self.data.group, self.data.stage]
             check(
                 self.data.sheet,

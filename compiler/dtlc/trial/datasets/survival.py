@@ -4,17 +4,16 @@ import datetime
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dtlc.errors import DtlcError
-from dtlc.runtime.arrays import Array, Flags, Indices
-from dtlc.trial.datasets.account import per_group
+from dtlc.runtime.arrays import Array, Indices
+from dtlc.trial.datasets.account import Columns, per_group
 from dtlc.trial.datasets.answers import answers
 from dtlc.trial.datasets.cells import check, column, distinct, refusal
 from dtlc.trial.datasets.codes import check_codes, check_dates_are_real
@@ -23,6 +22,7 @@ from dtlc.trial.datasets.dates import MONTH, BadDate, date_readers, is_date
 from dtlc.trial.datasets.headings import with_pair
 from dtlc.trial.datasets.numerals import numbers
 from dtlc.trial.datasets.patients import check_patients
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet, is_missing
 from dtlc.trial.settings.values import Unreadable, number, shown, word
 
@@ -33,21 +33,46 @@ FIRST_FEW = 9
 Readers = dict[str, Callable[[Any], float]]
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """The patients as they stood at one analysis."""
+@dataclass(frozen=True, kw_only=True)
+class FollowUp(Rows):
+    """Each patient's `entry`, their `time` from it, and as the outcome whether that was an event."""
 
-    group: Indices
-    time: Array
-    event: NDArray[np.bool_]
-    is_new: NDArray[np.bool_]
-    stratum: Indices
-    entry: Array
-    rows: Indices
-    """Their places in the sheet."""
+    dates: Array
+    """Of the analyses. A patient's stage is the first that falls after their entry."""
+    slack: float
 
-    def without(self, rows: NDArray[np.bool_]) -> "Snapshot":
-        return Snapshot(*(values[~rows] for values in vars(self).values()))
+    @property
+    def stages(self) -> int:
+        return len(self.dates)
+
+    def at(self, j: int) -> Self:
+        """Cut off on the date of that analysis."""
+        table, date = self._extract(j), self.dates[j]
+        own = table.where((table.stage <= j) & (table.missing == 0))
+        entry, time = own.values["entry"], own.values["time"]
+        is_seen = (own.outcome == 1) & (entry + time <= date + self.slack)
+        time = np.where(is_seen, time, np.minimum(time, date - entry)).round(8)
+        return replace(own, values={"entry": entry, "time": time, "outcome": is_seen * 1.0})
+
+    def _extract(self, j: int) -> Self:
+        """Each date may have a table of its own."""
+        return self.where(self.values["extract"] == j) if "extract" in self.values else self
+
+    def missing_by_stage(self) -> Array:
+        last = self._extract(self.stages - 1)
+        entered = last.where(last.stage < self.stages)
+        return entered.by_stage(entered.missing)
+
+    def shown(self, *figures: str) -> Columns:
+        last, is_cut = self._extract(self.stages - 1), self.dates[-1] < np.inf
+        table = Rows.shown(last, "events")
+        if is_cut:
+            seen = self.latest()
+            table["events by the last date"] = seen.by_group(seen.outcome)
+        times = np.where(last.missing, np.nan, last.values["time"])
+        for name, own in per_group(last.group, self.groups, times, "least", "most").items():
+            table[f"{name} {'months' if is_cut else 'time'}"] = own
+        return table
 
 
 class Histories(NamedTuple):
@@ -89,51 +114,31 @@ def read_histories(data: Dataset) -> Histories:
     return Histories(entry, time, event, dates, which if is_stacked else None, slack)
 
 
-def read_survival(data: Dataset) -> tuple[list[Snapshot], Array]:
-    """With them, the patients with no outcome by [group, stage]."""
-    sheet, groups, group = data.sheet, len(data.variances), data.group
+def read_follow_up(data: Dataset) -> FollowUp:
+    group = data.group
     entry, time, event, dates, extract, slack = read_histories(data)
-    is_known, snapshots = ~np.isnan(time + event), []
-
-    def is_in(j: int) -> Flags:
-        return np.ones(len(entry), dtype=bool) if extract is None else np.equal(extract, j)
-
-    for j, date in enumerate(dates):
-        rows = is_known & (entry <= date) & is_in(j)
-        seen = (event[rows] == 1) & (entry[rows] + time[rows] <= date + slack)
-        is_new = entry[rows] > (dates[j - 1] if j else -np.inf)
-        snapshots.append(
-            Snapshot(
-                group[rows],
-                np.where(seen, time[rows], np.minimum(time, date - entry)[rows]).round(8),
-                seen,
-                is_new,
-                data.stratum[rows],
-                entry[rows],
-                np.flatnonzero(rows),
-            )
-        )
-    if late := np.count_nonzero(entry > dates[-1]):
-        sheet.leave_out("entered after the last date", late)
+    missing, stage = np.isnan(time + event), dates.searchsorted(entry)
+    if late := np.count_nonzero(stage == len(dates)):
+        data.sheet.leave_out("entered after the last date", late)
         data.notes.append(f"Patients who entered after the last date were left out: {late:,}.")
-    last = is_in(len(dates) - 1)
-    missing, lost = np.zeros((groups, len(dates))), ~is_known & (entry <= dates[-1])
-    np.add.at(missing, (group[lost & last], dates.searchsorted(entry[lost & last])), 1)
-    sheet.leave_out("with no outcome", np.count_nonzero(lost))
-    known, seen_last = np.where(is_known, 1.0, np.nan)[last], snapshots[-1]
-    table = per_group(group[last], groups, known * event[last], "patients", "missing", "events")
-    if dates[-1] < np.inf:
-        table["events by the last date"] = np.bincount(seen_last.group, seen_last.event, groups)
-    lengths = per_group(group[last], groups, known * time[last], "least", "most")
-    data.shown.update(
-        table
-        | {
-            f"{name} {'months' if dates[-1] < np.inf else 'time'}": values
-            for name, values in lengths.items()
-        }
+    data.sheet.leave_out("with no outcome", np.count_nonzero(missing & (stage < len(dates))))
+    values = {"entry": entry, "time": time, "outcome": np.where(missing, np.nan, event)}
+    if extract is not None:
+        values["extract"] = extract.astype(float)
+    return FollowUp(
+        source=data,
+        groups=len(data.groups.names),
+        place=np.arange(len(entry)),
+        group=group,
+        stage=stage,
+        stratum=data.stratum,
+        n=1.0 - missing,
+        missing=1.0 * missing,
+        values=values,
+        are_patients=True,
+        dates=dates,
+        slack=slack,
     )
-    data.count_imputed(is_known & last)
-    return snapshots, missing
 
 
 def entries_and_dates(sheet: Sheet, analyses: int) -> tuple[Array, Array, Array, Array | None]:

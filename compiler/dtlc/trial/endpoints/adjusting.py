@@ -10,11 +10,12 @@ from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.trial.datasets.covariates import Covariate, complete
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sources import MOST_ENTRIES
 from dtlc.trial.endpoints.likelihoods import Sample
 from dtlc.trial.endpoints.linear import within_strata
 from dtlc.trial.endpoints.regression import UNBOUNDED, Regression, ScoreTest, WaldTest
+from dtlc.trial.endpoints.two_groups import TwoGroups
 
 MOST_TERMS = 300
 ALIASED = 1e-7
@@ -35,31 +36,28 @@ def policy(model: Regression, written: DataFormat) -> str:
 
 @dataclass(frozen=True)
 class Adjusted:
-    """One test. `pair` has the arm and its control, and `when` the data, as "at analysis 2"."""
+    """One test."""
 
-    data: Dataset
+    data: TwoGroups
     model: Regression
-    pair: list[int]
-    when: str
 
     @property
     def subject(self) -> str:
-        arm, control = (self.data.groups.names[group] for group in self.pair)
-        return f"{arm} against {control} {self.when}"
+        return f"{' against '.join(self.data.names)} {self.data.when}"
+
+    @property
+    def _is_arm(self) -> Flags:
+        return np.asarray(self.data.rows.group == 0)
 
     def refusal(self, cause: str) -> DtlcError:
-        return self.data.sheet.error(None, f"there is no adjusted test of {self.subject}: {cause}")
+        return self.data.error(f"there is no adjusted test of {self.subject}: {cause}")
 
-    def test(self, rows: Indices, outcome: Array, time: Array) -> ScoreTest | WaldTest | None:
-        """`rows` are the patients' places in the sheet, and the other two are theirs.
-
-        None if the outcomes cannot tell the groups apart, as when nobody has had an event.
-        """
-        model, is_arm = self.model, self.data.group[rows] == self.pair[0]
-        sample = self.sample(rows, outcome, time)
+    def test(self) -> ScoreTest | WaldTest | None:
+        """None if the outcomes cannot tell the groups apart, as when nobody has had an event."""
+        model, is_arm, sample = self.model, self._is_arm, self.sample()
         if self.data.sheet.format.is_wald:
             return self._wald(sample, is_arm)
-        if not model.evidence(outcome):
+        if not model.evidence(sample.outcome):
             return None
         found = ScoreTest(model, sample, is_arm)
         if found.foretells_all:
@@ -67,16 +65,16 @@ class Adjusted:
                 f"For {self.subject}, the covariates foretell every outcome exactly, so that test "
                 "is not adjusted. This can be chance if events are few."
             )
-            plain = self._terms(is_arm, outcome, sample.stratum, [])
-            return ScoreTest(model, sample._replace(terms=plain), is_arm)
+            return ScoreTest(model, sample._replace(terms=self._terms(sample.stratum, [])), is_arm)
         return found
 
-    def sample(self, rows: Indices, outcome: Array, time: Array) -> Sample:
-        data, is_arm = self.data, self.data.group[rows] == self.pair[0]
-        covariates = [complete(data.sheet, one, rows) for one in data.covariates]
-        self._point_out_absent(rows, is_arm)
-        stratum = np.unique(data.stratum[rows], return_inverse=True)[1]
-        return Sample(self._terms(is_arm, outcome, stratum, covariates), outcome, time, stratum)
+    def sample(self) -> Sample:
+        rows = self.data.rows
+        covariates = [complete(self.data.sheet, one, rows.place) for one in rows.source.covariates]
+        self._point_out_absent()
+        stratum = np.unique(rows.stratum, return_inverse=True)[1]
+        time = rows.values.get("time", np.ones(len(stratum)))
+        return Sample(self._terms(stratum, covariates), rows.outcome, time, stratum)
 
     def _wald(self, sample: Sample, is_arm: Flags) -> WaldTest:
         model, terms = self.model, sample.terms.shape[1] + 1
@@ -95,25 +93,22 @@ class Adjusted:
             )
         return found
 
-    def _point_out_absent(self, rows: Indices, is_arm: Flags) -> None:
+    def _point_out_absent(self) -> None:
         """So many blanks are more likely a failed merge than chance."""
-        alerts = self.data.sheet.alerts
-        for one, (group, own) in product(
-            self.data.covariates, zip(self.pair, (is_arm, ~is_arm), strict=True)
-        ):
+        rows, alerts = self.data.rows, self.data.sheet.alerts
+        for one, (group, name) in product(rows.source.covariates, enumerate(self.data.names)):
             opening = f"The covariate {one.name} is missing"
-            absent = np.isnan(one.values[rows[own]])
+            absent = np.isnan(one.values[rows.place[rows.group == group]])
             if 2 * absent.sum() > len(absent) and not any(a.startswith(opening) for a in alerts):
                 alerts.append(
                     f"{opening} for {absent.sum():,} of the {len(absent):,} patients on "
-                    f"{self.data.groups.names[group]} {self.when}, so it adjusts for little: check "
+                    f"{name} {self.data.when}, so it adjusts for little: check "
                     "the data."
                 )
 
-    def _terms(
-        self, is_arm: Flags, outcome: Array, stratum: Indices, covariates: list[Covariate]
-    ) -> Array:
+    def _terms(self, stratum: Indices, covariates: list[Covariate]) -> Array:
         """A basis of all but the arm. Any basis gives one test, and this one has no bad scale."""
+        is_arm, outcome = self._is_arm, self.data.rows.outcome
         if not self.model.has_own_strata:
             covariates = [Covariate("", stratum.astype(float), ()), *covariates]
             stratum = np.zeros_like(stratum)
@@ -163,10 +158,11 @@ def _basis(columns: Array) -> Array:
     return np.asarray(vectors[:, sizes > ALIASED])
 
 
-def residual_sd(data: Dataset, rows: Indices, outcome: Array) -> float:
+def residual_sd(group: Rows) -> float:
     """Of one group's outcomes, about its own strata and covariates. NaN if it has too few."""
-    covariates = [one.among(rows) for one in data.covariates]
-    strata, stratum = np.unique(data.stratum[rows], return_inverse=True)
+    rows, outcome = group.place, group.outcome
+    covariates = [one.among(rows) for one in group.source.covariates]
+    strata, stratum = np.unique(group.stratum, return_inverse=True)
     width = sum(map(_width, covariates))
     if not len(rows) or width + len(strata) > len(rows) / 2:
         return np.nan

@@ -1,8 +1,10 @@
 """An event that a patient has, or does not."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+
+import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import percent
@@ -13,18 +15,19 @@ from dtlc.runtime.trial import Trial
 from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.datasets.account import Columns
 from dtlc.trial.datasets.answers import answers
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
-from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.endpoints.endpoint import Endpoint
-from dtlc.trial.endpoints.records import Records, Scale, at_the_margin, of_groups
+from dtlc.trial.endpoints.contrast import Contrast, Scale
+from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures
 from dtlc.trial.endpoints.regression import LOGISTIC
-from dtlc.trial.endpoints.stagewise import check_groups, with_covariates, with_stages
+from dtlc.trial.endpoints.two_groups import TwoGroups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import each
@@ -33,15 +36,16 @@ RATE = readers.chance(1e-9, 1 - 1e-9)
 FEW_EXPECTED, UNBALANCED = 5, 1.5
 
 
-def _check_balance(data: Dataset, pair: list[int], events: float, n: Array) -> None:
+def _check_balance(data: TwoGroups) -> None:
     """A stage's score is skewed if the smaller of unequal groups expects few of either outcome."""
+    n, events = data.n.sum(axis=0), data.rows.outcome.sum()
     expected = min(events, n.sum() - events) * n.min() / n.sum()
-    if data.only_stage is not None and expected < FEW_EXPECTED and n.max() > UNBALANCED * n.min():
-        stage, name = data.stage_name(0), data.groups.names[pair[n.argmin()]]
+    if data.is_one_stage and expected < FEW_EXPECTED and n.max() > UNBALANCED * n.min():
         data.flaws.setdefault(
-            stage,
-            f"In {stage} the groups are unequal, and {name} expects only {expected:.1f} of the "
-            "rarer outcome, so that stage's z is far from normal.",
+            data.when,
+            f"{data.when.capitalize()} the groups are unequal, and {data.names[n.argmin()]} "
+            f"expects only {expected:.1f} of the rarer outcome, so that stage's z is far from "
+            "normal.",
         )
 
 
@@ -174,13 +178,12 @@ class BinaryEndpoint(Endpoint):
     def outcomes(self, sheet: Sheet) -> Array:
         return answers(sheet, "outcome")[0]
 
-    def read(self, data: Dataset, form: str) -> Records:
+    def read(self, data: Dataset, form: str) -> Rows:
         sheet, side = data.sheet, f"of which {'more' if self.direction > 0 else 'fewer'} are better"
         if form == "outcome":
             outcome, spelling = answers(sheet, "outcome")
-            added, totals = data.patients(outcome), data.by_stratum(outcome)
             data.notes.append(f"The outcome {spelling} was taken as the event, {side}.")
-            return with_stages(data, added, [totals], with_covariates(self, self._tested, outcome))
+            return Rows.of_patients(data, outcome)
         seen = (rows := Summaries.of(data)).events()
         check(
             sheet,
@@ -190,44 +193,40 @@ class BinaryEndpoint(Endpoint):
                 f"({rows.n[row]:.0f}): check both."
             ),
         )
-        added, totals, _ = rows.by_stage(seen, most=1)
+        n, events, _ = rows.by_stage(seen, most=1)
         data.notes.append(f"The column {sheet.heading('events')} was taken as the outcome, {side}.")
-        return with_stages(data, added, [totals], self._tested)
+        return Rows.of_summaries(data, n, outcome=events)
 
-    def _tested(self, data: Dataset, added: Sizes, totals: Array) -> Records:
-        n, events = added.by_stratum.cumsum(axis=2), totals.cumsum(axis=2)
-        data.shown["events"] = events[..., -1].sum(axis=0)
+    def test(self, data: TwoGroups) -> Contrast:
+        """Miettinen and Nurminen's, which at no difference is that of Mantel and Haenszel."""
+        data.check_groups()
+        _check_balance(data)
+        shared = data.shared_strata()
+        (x, x0), (m, m0) = data.rows.totals(data.rows.outcome)[shared].T, data.n[shared].T
+        weights = m * m0 / (m + m0) / (m * m0 / (m + m0)).sum()
+        estimate = float(weights @ (x / m - x0 / m0))
+        squares = weights**2 * ((m + m0) / (m + m0 - 1) if data.rows.is_stratified else 1)
 
-        def test(pair: list[int], j: int) -> Contrast:
-            """Miettinen and Nurminen's, which at no difference is that of Mantel and Haenszel."""
-            check_groups(data, added, pair)
-            shared = data.shared_strata(n[..., j], pair)
-            (x, x0), (m, m0) = events[shared][:, pair, j].T, n[shared][:, pair, j].T
-            _check_balance(data, pair, events[:, pair, j].sum(), n[:, pair, j].sum(axis=0))
-            weights = m * m0 / (m + m0) / (m * m0 / (m + m0)).sum()
-            estimate = float(weights @ (x / m - x0 / m0))
-            squares = weights**2 * ((m + m0) / (m + m0 - 1) if data.is_stratified else 1)
+        def statistic(value: float) -> float:
+            value = value if abs(value) > 1e-9 else 0.0
+            variance = squares @ score_variance(x / m, m, x0 / m0, m0, value)
+            return (estimate - value) / math.sqrt(max(variance, 1e-300))
 
-            def statistic(value: float) -> float:
-                value = value if abs(value) > 1e-9 else 0.0
-                variance = squares @ score_variance(x / m, m, x0 / m0, m0, value)
-                return (estimate - value) / math.sqrt(max(variance, 1e-300))
+        limits, null = (-1 + 1e-6, 1 - 1e-6), self.exact_sums.margin
+        return Contrast(statistic, limits, null, self.direction, estimate)
 
-            limits, null = (-1 + 1e-6, 1 - 1e-6), self.exact_sums.margin
-            return Contrast(statistic, limits, null, self.direction, estimate)
-
-        def summary(group: int, j: int) -> str:
-            count = events[:, group, j].sum()
-            return f"{count:,.0f} with the event, {count / n[:, group, j].sum():.1%}"
-
-        named, rates = self.named(data), (events[0] + 0.5) / (n[0] + 1)
-        records = replace(of_groups(data, added, test, self._on_rates), test=named, summary=summary)
+    def describe_groups(self, rows: Rows, planned_variances: Array) -> GroupFigures:
+        n, events = rows.by_group(rows.n), rows.by_group(rows.outcome)
+        words = [f"{x:,.0f} with the event, {x / m:.1%}" for x, m in zip(events, n, strict=True)]
+        rates = (events + 0.5) / (n + 1)
+        found = GroupFigures(n, words, events / n, rates * (1 - rates))
         if margin := self.exact_sums.margin:
-            seen, treated = (data.plan.compare(t.sum(axis=0))[1] for t in (events, n))
-            control = (seen + 0.5) / (treated + 1)
-            arm = (control + margin).clip(0.5 / (treated + 1), 1 - 0.5 / (treated + 1))
-            spreads = at_the_margin(data, control * (1 - control), arm * (1 - arm))
-            records = replace(records, spreads=spreads)
-        if data.is_stratified:
-            return records
-        return replace(records, means=events[0] / n[0], variances=rates * (1 - rates))
+            arm = (rates + margin).clip(0.5 / (n + 1), 1 - 0.5 / (n + 1))
+            return found._replace(at_margin=(rates * (1 - rates), arm * (1 - arm)))
+        return found
+
+    def shown_of(self, rows: Rows) -> Columns:
+        return rows.shown() | {"events": rows.by_group(np.nan_to_num(rows.outcome))}
+
+    def tested_scale(self, written: DataFormat) -> Scale:
+        return self.scale if written.covariates else self._on_rates

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from dtlc.errors import DtlcError
@@ -11,6 +10,7 @@ from dtlc.trial.datasets.cdisc import check_one_analysis_set
 from dtlc.trial.datasets.codes import check_shared_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.binary import BinaryEndpoint
 from dtlc.trial.endpoints.count import CountEndpoint
@@ -18,7 +18,6 @@ from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.estimates import read_estimates
 from dtlc.trial.endpoints.normal import NormalEndpoint
 from dtlc.trial.endpoints.ordinal import OrdinalEndpoint
-from dtlc.trial.endpoints.records import Records
 from dtlc.trial.endpoints.survival import SurvivalEndpoint
 from dtlc.trial.settings.declaring import declared, values_for
 from dtlc.trial.settings.values import word
@@ -86,13 +85,13 @@ def form_of(sheet: Sheet, endpoint: Endpoint) -> str:
     return found[0]
 
 
-def read_records(data: Dataset, endpoint: Endpoint) -> Records:
+def read_rows(data: Dataset, endpoint: Endpoint, is_stagewise: bool = False) -> Rows:
     sheet, form = data.sheet, form_of(data.sheet, endpoint)
     is_summary, is_total = form.startswith("n "), form in (ESTIMATES, TESTS)
-    may_be_either = is_summary or (is_total and data.is_stagewise)
+    may_be_either = is_summary or (is_total and is_stagewise)
     if not may_be_either and sheet.format.cumulative not in (None, is_total):
-        rows = "estimates are from all the data so far" if is_total else "a patient has one row"
-        raise sheet.error(None, f"cumulative is for summaries, and {rows}: remove it.")
+        cause = "estimates are from all the data so far" if is_total else "a patient has one row"
+        raise sheet.error(None, f"cumulative is for summaries, and {cause}: remove it.")
     if is_total and (sheet.format.strata or sheet.format.covariates):
         raise sheet.error(None, "give estimates or outcomes, and not columns of both.")
     if is_summary and sheet.format.covariates:
@@ -101,10 +100,13 @@ def read_records(data: Dataset, endpoint: Endpoint) -> Records:
         )
     if sheet.format.is_wald and not (is_total or endpoint.fits_a_model(sheet.format)):
         sheet.warn("adjusted_test is not used, as the test has no covariates.")
-    records = read_estimates(data, endpoint) if is_total else endpoint.read(data, form)
+    rows = read_estimates(data, endpoint) if is_total else endpoint.read(data, form)
+    # Reading the covariates marks their columns as used, so that comes first.
+    if data.covariates:
+        endpoint.check_adjustable()
     point_out_unused(data)
     check_shared_codes(sheet)
-    return replace(records, flaws=data.flaws)
+    return rows
 
 
 def point_out_unused(data: Dataset) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtr
@@ -82,6 +83,24 @@ class Contrast:
         if abs(self.z) > 1e-3:
             return abs((self.estimate - self.null) / self.z)
         return (self.reaching(-0.01) - self.reaching(0.01)) / 0.02
+
+
+class Scale(NamedTuple):
+    """Of the contrasts: what they measure, how a value is reported, and the design's target."""
+
+    measure: str
+    natural: Callable[[float], float]
+    target: float | None
+
+
+class Piece(NamedTuple):
+    """An arm against its comparator, in one stage's data alone."""
+
+    contrast: Contrast
+    share: float
+    """The comparator's, of the variance of their difference."""
+    events: float = math.inf
+    """Of a cohort, whose piece may be small by plan."""
 
 
 def t_to_z(t: float, df: float) -> float:

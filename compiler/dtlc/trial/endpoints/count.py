@@ -14,21 +14,22 @@ from dtlc.simulation import counts
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.datasets.account import Columns
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.codes import check_codes
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, wholes
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.datasets.unread import check_none_unread
 from dtlc.trial.endpoints.contrast import SCORE_LIMITS, Contrast
 from dtlc.trial.endpoints.count_score import CountSums
-from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
-from dtlc.trial.endpoints.records import Records, at_the_margin, of_groups, while_open
+from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures, ratio_setting
 from dtlc.trial.endpoints.regression import NEGATIVE_BINOMIAL
-from dtlc.trial.endpoints.stagewise import check_groups, with_covariates, with_stages
+from dtlc.trial.endpoints.two_groups import TwoGroups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import within
@@ -160,29 +161,25 @@ class CountEndpoint(Endpoint):
             found["dispersion"] = numbers(sheet, "dispersion", required=False)
         return found
 
-    def read(self, data: Dataset, form: str) -> Records:
+    def read(self, data: Dataset, form: str) -> Rows:
         if form == "outcome":
             seen = self.outcomes(data.sheet)
             time = self._exposure(data, np.where(np.isnan(seen), 0.0, 1.0))
-            added = data.patients(seen)
-            tables = [*map(data.by_stratum, (seen, time, time**2))]
-            products = np.array([data.by_stratum(seen**2), data.by_stratum(seen * time)])
-            tested = with_covariates(self, self._tested, seen, time)
-            return with_stages(data, added, [*tables, products, None], tested)
+            return Rows.of_patients(data, seen, time=time)
         rows = Summaries.of(data)
-        added, events, _ = rows.by_stage(wholes(data.sheet, "events", 0), most=1e12)
-        times = rows.by_stage(self._exposure(data, rows.n), most=1e12)[1]
-        totals = [events, times, None, None, self._dispersions(data, rows.n)]
-        return with_stages(data, added, totals, self._tested)
+        n, events, _ = rows.by_stage(wholes(data.sheet, "events", 0), most=1e12)
+        time = rows.by_stage(self._exposure(data, rows.n), most=1e12)[1]
+        dispersion = self._dispersions(data, rows.n)
+        return Rows.of_summaries(data, n, outcome=events, time=time, dispersion=dispersion)
 
     def _dispersions(self, data: Dataset, n: Array) -> Array:
-        """For totals, which cannot show it. By [group, stage]."""
+        """For totals, which cannot show it."""
         sheet = data.sheet
         if "dispersion" in sheet.columns:
             given = numbers(sheet, "dispersion", required=False)
             cause = "dispersion must be 0 or more, in each row that has patients."
             check(sheet, (n > 0) & ~(given >= 0), lambda _: cause)
-            return np.asarray(data.total(n * given) / data.total(n).clip(1))
+            return np.nan_to_num(given)
         if not self.is_spread_given:
             raise sheet.error(
                 None,
@@ -194,54 +191,43 @@ class CountEndpoint(Endpoint):
             f"Totals cannot show the dispersion, so the setting's {self.dispersion:g} was used, "
             "with one exposure for a group's patients."
         )
-        return data.total(0) + self.dispersion
+        return np.full(len(n), self.dispersion)
 
-    def _tested(
-        self,
-        data: Dataset,
-        added: Sizes,
-        events: Array,
-        times: Array,
-        times_squared: Array | None,
-        products: Array | None,
-        dispersions: Array | None,
-    ) -> Records:
-        """Patients' own rows give the squares and the products, and totals the dispersions."""
-        events, times, patients = (t.cumsum(axis=2) for t in (events, times, added.by_stratum))
-        squares = times**2 / patients.clip(1) if times_squared is None else times_squared.cumsum(2)
-        data.shown["events"], data.shown["exposure"] = (t[..., -1].sum(0) for t in (events, times))
+    def test(self, data: TwoGroups) -> Contrast:
+        data.check_groups()
+        rows, shared = data.rows, data.shared_strata()
+        counts, time = rows.outcome, rows.values["time"]
+        events, exposure = rows.totals(counts)[shared], rows.totals(time)[shared]
+        if rows.are_patients:
+            products = np.array([rows.totals(counts * own)[shared] for own in (counts, time)])
+            sums = CountSums(events, exposure, rows.totals(time**2)[shared], products, None)
+        else:
+            last = rows.where(rows.stage == rows.stages - 1)
+            given = last.by_group(last.n * last.values["dispersion"]) / last.by_group(last.n)
+            sums = CountSums(events, exposure, exposure**2 / data.n[shared], None, given)
+        return Contrast(sums.z, SCORE_LIMITS, self.origin, self.direction)
 
-        def test(pair: list[int], j: int) -> Contrast:
-            check_groups(data, added, pair)
-            shared = np.flatnonzero(data.shared_strata(patients[..., j], pair))[:, None]
-            sums = CountSums(
-                events[shared, pair, j],
-                times[shared, pair, j],
-                squares[shared, pair, j],
-                None if products is None else products[:, shared, pair, : j + 1].sum(axis=-1),
-                None if dispersions is None else dispersions[pair, j],
-            )
-            return Contrast(sums.z, SCORE_LIMITS, self.origin, self.direction)
-
-        def summary(group: int, j: int) -> str:
-            count, exposure = events[:, group, j].sum(), times[:, group, j].sum()
-            return f"{count:,.0f} events in an exposure of {exposure:,.6g}"
-
-        named = self.named(data)
-        if dispersions is not None:
-            named = f"{named or self.test_words()} (as given, and not estimated)"
-        records = replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
-        time, n = times.sum(axis=0), patients.sum(axis=0)
+    def describe_groups(self, rows: Rows, planned_variances: Array) -> GroupFigures:
+        n, events, time = map(rows.by_group, (rows.n, rows.outcome, rows.values["time"]))
+        pairs = zip(events, time, strict=True)
+        words = [f"{count:,.0f} events in an exposure of {own:,.6g}" for count, own in pairs]
         # A patient who was followed for less than the plan's exposure adds less information.
         poisson = self.sd[0] ** 2 - self.dispersion
-        sizes = (
-            n * (poisson + self.dispersion) / (poisson * self.exposure * n / time + self.dispersion)
-        )
+        variance = poisson * self.exposure * n / time + self.dispersion
+        found = GroupFigures(n * (poisson + self.dispersion) / variance, words)
         if self.origin:
-            inverse = data.plan.compare(n / (events.sum(axis=0) + 0.5))[1]
-            both = (inverse / ratio + self.dispersion for ratio in (1, math.exp(self.origin)))
-            records = replace(records, spreads=at_the_margin(data, *both))
-        return replace(records, sizes=partial(while_open, sizes))
+            inverse, ratio = n / (events + 0.5), math.exp(self.origin)
+            at_margin = inverse + self.dispersion, inverse / ratio + self.dispersion
+            return found._replace(at_margin=at_margin)
+        return found
+
+    def shown_of(self, rows: Rows) -> Columns:
+        events = rows.by_group(np.nan_to_num(rows.outcome))
+        return rows.shown() | {"events": events, "exposure": rows.by_group(rows.values["time"])}
+
+    def qualified(self, name: str, rows: Rows) -> str:
+        given = f"{name or self.test_words()} (as given, and not estimated)"
+        return name if rows.are_patients else given
 
     def _exposure(self, data: Dataset, patients: Array) -> Array:
         """Of each row, which holds this many patients with an outcome."""

@@ -6,11 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from dtlc.errors import DtlcError, caution
 from dtlc.presentation.phrases import listed
-from dtlc.runtime.arrays import Array, Indices
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
@@ -19,20 +19,37 @@ from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.recruitment import FixedDelay
+from dtlc.trial.datasets.account import Columns
 from dtlc.trial.datasets.codes import check_codes
 from dtlc.trial.datasets.data_format import DataFormat
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.numerals import numbers, wholes
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.datasets.summaries import Summaries
 from dtlc.trial.endpoints.adjusting import Adjusted
-from dtlc.trial.endpoints.contrast import Contrast
-from dtlc.trial.endpoints.records import Records, Scale
+from dtlc.trial.endpoints.contrast import Contrast, Scale
 from dtlc.trial.endpoints.regression import Regression
+from dtlc.trial.endpoints.two_groups import TwoGroups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting, typed_name
 
 VALUES = ("target_value", "uninteresting_value", "margin_value")
+
+
+class GroupFigures(NamedTuple):
+    """By group. What an endpoint has no use for is None."""
+
+    size: Array
+    """In the plan's units."""
+    summaries: list[str]
+    mean: Array | None = None
+    variance: Array | None = None
+    """Of one patient, where a contrast is a difference of those means."""
+    sd: Array | None = None
+    """Of one patient as z takes it, where its ratio between groups may not be the plan's."""
+    at_margin: tuple[Array, Array] | None = None
+    """In its place: a group's variance, and that of an arm at the margin from it."""
 
 
 def ratio_setting(role: str, title: str, name: str, **more: Any) -> Any:
@@ -167,9 +184,12 @@ class Endpoint(ABC):
         """The name of the test on simulated patients."""
         return self.test_words()
 
-    def named(self, data: Dataset) -> str:
-        """Empty for its usual test."""
-        return data.named(self.test_name(data.sheet.format, data.by_period))
+    def qualified(self, name: str, rows: Rows) -> str:
+        """The test's name, or none for the usual one, with whatever these rows left it to assume."""
+        return name
+
+    def tested_scale(self, written: DataFormat) -> Scale:
+        return self.scale
 
     def fits_a_model(self, written: DataFormat) -> bool:
         """Whether patients' rows get a regression, and so the choice of `adjusted_test`."""
@@ -187,8 +207,15 @@ class Endpoint(ABC):
                 "analyse your own model's estimates."
             )
 
-    def adjusted(self, test: Adjusted, rows: Indices, outcome: Array, time: Array) -> Contrast:
-        if (found := test.test(rows, outcome, time)) is None:
+    def contrast(self, data: TwoGroups) -> Contrast:
+        """Its test, or with covariates that of its model."""
+        if not data.rows.source.covariates:
+            return self.test(data)
+        data.check_groups()
+        return self.adjusted(Adjusted(data, self.regression))
+
+    def adjusted(self, model: Adjusted) -> Contrast:
+        if (found := model.test()) is None:
             return Contrast.of_no_evidence(self.origin, self.direction)
         return found.contrast(self.origin, self.direction)
 
@@ -197,8 +224,18 @@ class Endpoint(ABC):
         """How the simulator draws its patients."""
 
     @abstractmethod
-    def read(self, data: Dataset, form: str) -> Records:
-        """Its test, on data in one of its forms."""
+    def read(self, data: Dataset, form: str) -> Rows:
+        """From data in one of its forms."""
+
+    @abstractmethod
+    def test(self, data: TwoGroups) -> Contrast:
+        """With no covariates."""
+
+    def describe_groups(self, rows: Rows, planned_variances: Array) -> GroupFigures:
+        return GroupFigures(rows.by_group(rows.n), [""] * rows.groups)
+
+    def shown_of(self, rows: Rows) -> Columns:
+        return rows.shown()
 
     def values(self, data: Dataset, form: str) -> dict[str, Array]:
         """What each row holds, by part, whichever group it is of. What is missing is NaN."""

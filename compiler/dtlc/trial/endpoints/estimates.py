@@ -1,161 +1,75 @@
 """What the statistician's own model prints, which every endpoint takes."""
 
-import math
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import stdtrit
 
-from dtlc.runtime.arrays import Array, Flags
+from dtlc.runtime.arrays import Array
+from dtlc.simulation.layout import Layout
 from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.numerals import numbers, wholes
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint
-from dtlc.trial.endpoints.records import Piece, Records, effective_sizes
 from dtlc.trial.settings.values import word
 
-PLAUSIBLE = 4
-"""Standard errors from the effects that a design expects."""
 AGREEMENT = 0.1
 """Figures that should be equal may differ by this share, as they are printed rounded."""
 
 
-class Fits(NamedTuple):
-    """By [group, stage], with NaN where there is none."""
-
-    estimate: Array
-    se: Array
-    df: Array
-
-    def contrast(self, group: int, j: int, null: float, direction: int) -> Contrast:
-        estimate, se, df = (table[group, j] for table in self)
-        return Contrast.of_estimate(estimate, se, null, direction, df)
-
-    def pooled(self) -> "Fits":
-        """From each stage's own to those of all the stages so far."""
-        information = np.cumsum(self.se**-2, axis=1)
-        score = np.cumsum(self.estimate / self.se**2, axis=1)
-        return Fits(score / information, information**-0.5, self.df.cumsum(axis=1))
-
-    def gained(self) -> "Fits":
-        """The reverse. A stage that adds no information has none."""
-        information = np.diff(self.se**-2, prepend=0)
-        information = np.where(information > 0, information, np.nan)
-        score = np.diff(self.estimate / self.se**2, prepend=0)
-        # A stage's own fit would lose two more, to its groups' means.
-        df = np.diff(np.nan_to_num(self.df, posinf=0), prepend=-2) - 2
-        df = np.where(np.isinf(self.df), math.inf, np.maximum(df, 1))
-        return Fits(score / information, information**-0.5, df)
+class Estimates(Rows):
+    """Each has an `outcome` with its `se`, or else a `z`. It may have `df` and `events` too."""
 
 
-def read_estimates(data: Dataset, endpoint: Endpoint) -> Records:
-    sheet, controls = data.sheet, data.plan.controls
-    scale, null, unit = endpoint.of_estimates(sheet)
+def read_estimates(data: Dataset, endpoint: Endpoint) -> Estimates:
+    sheet = data.sheet
     cause = "an estimate is of an arm against the control: remove the control's row."
-    check(sheet, data.group < controls, lambda _: cause)
+    check(sheet, data.group < data.plan.controls, lambda _: cause)
     data.check_one_row_each("arm and analysis")
-    data.check_present(rows := data.total(1), range(controls, len(rows)), 0)
-    is_log = scale.measure.endswith("ratio")
-    units = f"log {scale.measure}s" if is_log else scale.measure.replace(" in", "s in")
-    by_events = _se_by_events(data) if endpoint.calendar.counts_events else None
-    given, errors, df = _printed(data, endpoint, by_events)
-    check(sheet, ~(errors > 1e-100), lambda row: f"se = {errors[row]:g} must be above 0.")
-    informative = unit * errors if by_events is None else by_events
-    estimate, se, free, sized = (
-        np.where(rows, data.total(values), np.nan) for values in (given, errors, df, informative)
-    )
-    for j in range(rows.shape[1]):
-        data.shown.update({f"estimate at {j + 1}": estimate[:, j], f"se at {j + 1}": se[:, j]})
+    return Estimates.of_summaries(data, np.ones(len(data.group)), **_printed(data, endpoint))
 
-    whole = own = Fits(estimate, se, free if "df" in sheet.columns else free * math.inf)
-    if is_own := _are_a_stages_own(data):
-        whole, sized = own.pooled(), np.cumsum(sized**-2, axis=1) ** -0.5
-    elif data.is_stagewise:
-        own = whole.gained()
 
-    def contrast(k: int, j: int) -> Contrast:
-        data.check_present(rows, [arm := controls + k], j)
-        has_fewer = j and sized[arm, j] >= sized[arm, j - 1]
-        if has_fewer or np.isnan(own.se[arm, j]):
-            row = int(np.argmax((data.group == arm) & (data.stage == j)))
-            what = f"se = {errors[row]:g} is no smaller"
-            what = "events are no more" if has_fewer and by_events is not None else what
-            remedy = "give estimates from all the data so far"
-            remedy += ", or set cumulative = false" if data.is_stagewise else ""
-            raise sheet.error(row, f"{what} than at the analysis before: {remedy}.")
-        return whole.contrast(arm, j, null, endpoint.direction)
-
-    def pieces(j: int, present: Flags) -> dict[int, Piece]:
-        """The arms' shared variance is the least that the planned proportions give any of them."""
-        arms = controls + np.flatnonzero(present)
-        planned, variances = data.variances / data.plan.added[:, j], own.se[arms, j] ** 2
-        shared = (variances * planned[0] / (planned[0] + planned[arms])).min()
-        return {
-            arm - controls: Piece(own.contrast(arm, j, null, endpoint.direction), shared / variance)
-            for arm, variance in zip(arms.tolist(), variances.tolist(), strict=True)
-        }
-
-    planned = (data.variances / data.plan.sizes[:, 0])[[0, controls]].sum()
-    ratios = (
-        unit * se[controls:, 0] / (math.sqrt(planned) if by_events is None else sized[controls:, 0])
-    )
-    if not 1 / 4 < (ratio := np.median(ratios)) < 4:
-        raise sheet.error(
-            0,
-            f"se is {ratio:.2g} times what the design expects: give {units}, in the design's "
-            f"units.{endpoint.other_estimates if is_log else ''}",
+def _printed(data: Dataset, endpoint: Endpoint) -> dict[str, Array]:
+    sheet, (scale, null, _), found = data.sheet, endpoint.of_estimates(data.sheet), {}
+    if endpoint.calendar.counts_events and "events" in sheet.columns:
+        found["events"] = wholes(sheet, "events", 1)
+        data.notes.append(
+            "The events, of an arm and the control together, were taken as the information."
         )
-    if is_log and "estimate" in sheet.used and sheet.spelling("estimate") == "estimate":
-        _check_are_logs(sheet, endpoint, given, errors)
-    units = units.removeprefix("log ") if "ratio" in sheet.used else units
-    data.notes.append(f"The estimates were taken as {units}, each of an arm against the control.")
-    variances = sized[controls:] ** 2
-    added = Sizes(_added_by(data, variances), 0 * rows, rows)
-    sizes = partial(effective_sizes, data, variances)
-    found = Records(contrast, sizes, added, None, scale, test="that of the trial's own model")
-    return replace(
-        found, pieces=pieces, has_increments=not is_own or endpoint.calendar.counts_events
-    )
-
-
-def _printed(data: Dataset, endpoint: Endpoint, by_events: Array | None) -> Fits:
-    """By row."""
-    sheet, (scale, null, _) = data.sheet, endpoint.of_estimates(data.sheet)
     df = _degrees_of_freedom(sheet)
-    if sheet.columns.keys() & {"estimate", "ratio"}:
-        return Fits(*_estimates(sheet, scale.measure, null, df), df)
-    assert by_events is not None
-    data.notes.append("With z and events alone, the estimate is approximate.")
-    return Fits(null + _signed_z(sheet, endpoint) * by_events, by_events, df)
+    if "df" in sheet.columns:
+        found["df"] = df
+    if sheet.columns.keys().isdisjoint(("estimate", "ratio")):
+        data.notes.append("With z and events alone, the estimate is approximate.")
+        return found | {"z": _signed_z(sheet, endpoint)}
+    estimate, se = _estimates(sheet, scale.measure, null, df)
+    check(sheet, ~(se > 1e-100), lambda row: f"se = {se[row]:g} must be above 0.")
+    return found | {"outcome": estimate, "se": se}
+
+
+def se_by_events(rows: Rows, plan: Layout) -> Array | None:
+    """In an event-driven trial, the events are the information."""
+    if "events" not in rows.values:
+        return None
+    arm, control = plan.compare(plan.sizes)
+    share = (arm / (arm + control))[rows.group - plan.controls, rows.stage]
+    return np.asarray((rows.values["events"] * share * (1 - share)) ** -0.5)
+
+
+def with_errors(rows: Rows, plan: Layout, null: float) -> tuple[Array, Array]:
+    """Each row's estimate, and its standard error."""
+    if "z" not in rows.values:
+        return rows.outcome, rows.values["se"]
+    se = se_by_events(rows, plan)
+    assert se is not None
+    return null + rows.values["z"] * se, se
 
 
 def printed_values(data: Dataset, endpoint: Endpoint) -> dict[str, Array]:
-    by_events = _se_by_events(data) if endpoint.calendar.counts_events else None
-    found = _printed(data, endpoint, by_events)._asdict()
-    return {part: row for part, row in found.items() if part != "df" or part in data.sheet.columns}
-
-
-def _are_a_stages_own(data: Dataset) -> bool:
-    """A test of all the data takes only cumulative ones. At the first analysis the two are one."""
-    stated = data.sheet.format.cumulative
-    if not (data.is_stagewise and data.stage.any()):
-        return data.is_stagewise and not stated
-    if stated is None:
-        raise data.sheet.error(
-            None,
-            "a combination test must know what each estimate is of. Set cumulative = false if it "
-            "is of its own stage's data alone, or true if it is of all the data so far.",
-        )
-    data.notes.append(
-        "The estimates were taken as cumulative, and each stage's own as the gain in their score."
-        if stated
-        else "Each estimate was taken as its stage's own, and they were pooled by information."
-    )
-    return not stated
+    rows = read_estimates(data, endpoint)
+    estimate, se = with_errors(rows, data.plan, endpoint.of_estimates(data.sheet)[1])
+    df = {"df": rows.values["df"]} if "df" in rows.values else {}
+    return {"estimate": estimate, "se": se, **df}
 
 
 def _degrees_of_freedom(sheet: Sheet) -> Array:
@@ -169,18 +83,6 @@ def _degrees_of_freedom(sheet: Sheet) -> Array:
     )
     sheet.notes.append("Each t was carried to z by its p-value, on the df given.")
     return df
-
-
-def _se_by_events(data: Dataset) -> Array | None:
-    """In an event-driven trial, the events are the information."""
-    if "events" not in data.sheet.columns:
-        return None
-    arm, control = data.plan.compare(data.plan.sizes)
-    share = (arm / (arm + control))[data.group - data.plan.controls, data.stage]
-    data.notes.append(
-        "The events, of an arm and the control together, were taken as the information."
-    )
-    return np.asarray((wholes(data.sheet, "events", 1) * share * (1 - share)) ** -0.5)
 
 
 def _signed_z(sheet: Sheet, endpoint: Endpoint) -> Array:
@@ -253,33 +155,3 @@ def _estimates(sheet: Sheet, measure: str, null: float, df: Array) -> tuple[Arra
                 "confidence. Beside a ratio, se must be that of its log.",
             )
     return estimate, se
-
-
-def _added_by(data: Dataset, variances: Array) -> Array:
-    """The control is taken to keep pace with the best-measured arm, and the rest is each arm's."""
-    squares = data.variances[:, None]
-    arm, control = data.plan.compare(squares / data.plan.sizes[:, : variances.shape[1]])
-    scale = variances / (control + arm)
-    if data.plan.controls == 1:
-        scale = np.fmin.reduce(scale, axis=0, keepdims=True)
-    sizes = np.nan_to_num(squares / np.vstack([control * scale, variances - control * scale]))
-    # A row that adds nothing is still a row, which must be accounted for.
-    added = np.maximum(np.diff(np.maximum.accumulate(sizes, axis=1), prepend=0), 1e-9)
-    return np.where(sizes > 0, added, 0.0)
-
-
-def _check_are_logs(sheet: Sheet, endpoint: Endpoint, estimates: Array, se: Array) -> None:
-    """Ask if their logs are plausible, or no further than they are from what the design expects."""
-    if estimates.min() <= 0:
-        return
-    ends = sorted((0.0, endpoint.origin + endpoint.direction * (endpoint.target or 0)))
-    as_given, as_ratios = (
-        (np.abs(logs - logs.clip(ends[0], ends[1])) / se).max()
-        for logs in (estimates, np.log(estimates))
-    )
-    if as_ratios <= max(PLAUSIBLE, as_given):
-        raise sheet.error(
-            None,
-            f"estimate = {estimates[0]:g} may be a ratio, or its log. Name the column log_ratio, "
-            f"or {endpoint.scale.measure.replace(' ', '_')}.",
-        )

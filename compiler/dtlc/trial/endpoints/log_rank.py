@@ -1,28 +1,35 @@
 """The log-rank test of any hazard ratio, on all the events so far or on what a stage adds."""
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.runtime.arrays import Array
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.survival import Snapshot
+from dtlc.runtime.arrays import Array, Flags
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.endpoints.adjusting import Adjusted
-from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast
-from dtlc.trial.endpoints.records import Piece
+from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast, Piece
 from dtlc.trial.endpoints.regression import COX, ScoreTest, WaldTest
+from dtlc.trial.endpoints.two_groups import TwoGroups
 
 LIMITS = (-LOG_LIMIT, LOG_LIMIT)
 
 
-def _risk_sets(seen: Snapshot, stratum: int, pair: list[int]) -> Array:
-    """At each time of an event: the arm's patients at risk and its events, then the control's."""
-    groups = [(seen.group == group) & (seen.stratum == stratum) for group in pair]
-    times, rows = np.unique(seen.time[seen.event & (groups[0] | groups[1])]), []
-    for own in groups:
-        rows.append(own.sum() - np.sort(seen.time[own]).searchsorted(times))
-        rows.append(np.bincount(times.searchsorted(seen.time[own & seen.event]), None, len(times)))
+def kaplan_meier(rows: Rows) -> tuple[Array, Array]:
+    """The times from 0, and the share with no event from each on."""
+    times, which = np.unique(rows.values["time"], return_inverse=True)
+    at_risk = np.bincount(which)[::-1].cumsum()[::-1]
+    free = np.cumprod(1 - np.bincount(which, rows.outcome) / at_risk)
+    return np.append(0.0, times), np.append(1.0, free)
+
+
+def _risk_sets(time: Array, is_event: Flags, is_arm: Flags) -> Array:
+    """At each time of an event: the arm's patients at risk and its events, then the others'."""
+    times, rows = np.unique(time[is_event]), []
+    for own in (is_arm, ~is_arm):
+        rows.append(own.sum() - np.sort(time[own]).searchsorted(times))
+        rows.append(np.bincount(times.searchsorted(time[own & is_event]), None, len(times)))
     return np.array(rows, dtype=float)
 
 
@@ -35,21 +42,22 @@ class LogRank(NamedTuple):
     """With covariates: the test in the Cox model, whose score and variance then stand in."""
 
     @classmethod
-    def of(cls, data: Dataset, seen: Snapshot, pair: list[int]) -> "LogRank":
+    def of(cls, data: TwoGroups) -> "LogRank":
         """In the strata that have both groups."""
-        n = np.zeros((seen.stratum.max() + 1, len(data.variances)))
-        np.add.at(n, (seen.stratum, seen.group), 1)
-        strata = np.flatnonzero(data.shared_strata(n, pair)).tolist()
-        rows = np.hstack([_risk_sets(seen, stratum, pair) for stratum in strata])
-        return cls(rows[0::2], rows[1::2])
+        rows, order = data.rows, np.argsort(data.rows.stratum, kind="stable")
+        strata = np.split(order, np.bincount(rows.stratum).cumsum()[:-1])
+        time, is_event, is_arm = rows.values["time"], rows.outcome > 0, rows.group == 0
+        shared = compress(strata, data.shared_strata())
+        table = np.hstack([_risk_sets(time[own], is_event[own], is_arm[own]) for own in shared])
+        return cls(table[0::2], table[1::2])
 
-    def adjusted(self, data: Dataset, seen: Snapshot, pair: list[int], when: str) -> "LogRank":
-        """Of the same patients. With no covariates it is as it was."""
-        if not data.covariates:
-            return self
-        own = seen.without(~np.isin(seen.group, pair))
-        test = Adjusted(data, COX, pair, when).test(own.rows, own.event.astype(float), own.time)
-        return self._replace(model=test)
+    @classmethod
+    def adjusted(cls, data: TwoGroups) -> "LogRank":
+        """For any covariates."""
+        plain = cls.of(data)
+        if not data.rows.source.covariates:
+            return plain
+        return plain._replace(model=Adjusted(data, COX).test())
 
     def score(self, value: float) -> Array:
         """At a log ratio: the score, its variance corrected for ties, and the control's part."""

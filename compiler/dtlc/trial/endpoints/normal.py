@@ -1,8 +1,8 @@
 """A measurement, compared by its mean."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,27 +11,28 @@ from scipy.special import ndtr, stdtrit
 
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import figure, listed
-from dtlc.runtime.arrays import Array, Indices
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
 from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.baselines import with_baseline
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.datasets.account import Columns
 from dtlc.trial.datasets.cdisc import check_value_or_change
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
 from dtlc.trial.datasets.numerals import numbers, wholes
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints import moments
 from dtlc.trial.endpoints.adjusting import Adjusted, residual_sd
-from dtlc.trial.endpoints.contrast import Contrast, welch_df
-from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.endpoints.contrast import Contrast, Scale, welch_df
+from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures
 from dtlc.trial.endpoints.linear import Cells, linear_fit
-from dtlc.trial.endpoints.records import Records, Scale, of_groups
 from dtlc.trial.endpoints.regression import LINEAR
-from dtlc.trial.endpoints.stagewise import with_covariates, with_stages
+from dtlc.trial.endpoints.two_groups import TwoGroups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting, switch
 from dtlc.trial.settings.values import each
@@ -248,116 +249,99 @@ class NormalEndpoint(Endpoint):
         found = {"n": wholes(sheet, "n", 0), "mean": numbers(sheet, "mean", required=False)}
         return found if part is None else found | {part: numbers(sheet, part, required=False)}
 
-    def read(self, data: Dataset, form: str) -> Records:
-        tested: Callable[..., Records] = partial(self._tested, None)
+    def read(self, data: Dataset, form: str) -> Rows:
         if form == "outcome":
             outcome = self.outcomes(data.sheet)
-            added, totals, squares = moments.of_patients(data, outcome)
-            tested = with_covariates(self, partial(self._tested, outcome), outcome)
+            rows = Rows.of_patients(data, outcome, squares=np.zeros(len(outcome)))
         else:
-            added, totals, squares = moments.of_summaries(data)
-            if squares is None and not self.is_spread_given:
-                raise data.sheet.error(
-                    None,
-                    "the summaries have no sd, and the settings give none. Add a column sd, or set "
-                    "sd if it is known.",
-                )
-        data.check_present(added.n, range(len(added.n)), 0)
+            rows = moments.read_summaries(data)
+        if "squares" not in rows.values and not self.is_spread_given:
+            raise data.sheet.error(
+                None,
+                "the summaries have no sd, and the settings give none. Add a column sd, or set sd "
+                "if it is known.",
+            )
         if self.assumes_baseline and not data.sheet.format.covariates:
             data.sheet.alerts.append(UNADJUSTED)
-        return with_stages(data, added, [totals, squares], tested)
+        return rows
 
-    def adjusted(self, test: Adjusted, rows: Indices, outcome: Array, time: Array) -> Contrast:
-        data, sample, ones = test.data, test.sample(rows, outcome, time), np.ones(len(rows))
-        is_arm = data.group[rows] == test.pair[0]
-        cells = Cells(is_arm, sample.stratum, sample.terms, outcome, ones, 0 * ones)
-        estimate, variance, df = _fitted(data, test.pair, cells)
+    def test(self, data: TwoGroups) -> Contrast:
+        n, means, within = moments.in_strata(data.rows)
+        everyone, overall, variances = self._over_strata(data.rows, data.planned_variances)
+        if within is not None and everyone.min() < 2:
+            name = data.names[everyone.argmin()]
+            raise data.error(f"{name} has one outcome {data.when}, and an sd needs two.")
+        data.shared_strata()
+        if not data.rows.is_stratified:
+            parts = variances / everyone
+            found = overall[0] - overall[1], parts.sum(), float(welch_df(parts, everyone))
+        elif within is None or data.rows.by_period:
+            found = moments.weighted_difference(n, means, within, variances)
+        else:
+            found = _fitted(data, moments.as_cells(n, means, within))
+        estimate, variance, df = found
+        if not variance > (1e-13 * np.abs(overall).max()) ** 2:
+            raise data.error(f"the outcomes of {data.both} do not vary {data.when}: check them.")
+        if data.is_one_stage and within is not None and not self.t_boundaries and df < FEW_DF:
+            _t_for_z(data, data.when.capitalize(), df)
+        df = df if self.t_boundaries and within is not None else math.inf
+        se = math.sqrt(variance)
+        return Contrast.of_estimate(float(estimate), se, self.origin, self.direction, df)
+
+    def adjusted(self, model: Adjusted) -> Contrast:
+        rows, sample = model.data.rows, model.sample()
+        outcome, is_arm = rows.outcome, rows.group == 0
+        cells = Cells(is_arm, sample.stratum, sample.terms, outcome, rows.n, rows.values["squares"])
+        estimate, variance, df = _fitted(model.data, cells)
         if not (se := math.sqrt(variance)) > 1e-9 * outcome.std() + 1e-13 * np.abs(outcome).max():
-            raise test.refusal("the covariates foretell every outcome exactly. Check them.")
+            raise model.refusal("the covariates foretell every outcome exactly. Check them.")
         if not self.t_boundaries and df < FEW_DF:
-            _t_for_z(data, f"For {test.subject}", df)
+            _t_for_z(model.data, f"For {model.subject}", df)
         df = df if self.t_boundaries else math.inf
         return Contrast.of_estimate(estimate, se, self.origin, self.direction, df)
 
-    def _tested(
-        self,
-        outcome: Array | None,
-        data: Dataset,
-        added: Sizes,
-        totals: Array,
-        squares: Array | None,
-    ) -> Records:
-        """Only patients' own rows have an `outcome`."""
-        n, means, within = moments.so_far(added.by_stratum, totals, squares)
-        everyone, overall, variances = moments.over_strata(n, means, within)
+    def _over_strata(self, rows: Rows, planned: Array) -> tuple[Array, Array, Array]:
+        everyone, overall, variances = moments.over_strata(*moments.in_strata(rows))
+        # With no sd, these means are not adjusted, whatever the design assumed.
+        return everyone, overall, planned / self.unexplained if variances is None else variances
+
+    def describe_groups(self, rows: Rows, planned_variances: Array) -> GroupFigures:
+        everyone, overall, variances = self._over_strata(rows, planned_variances)
+        summaries = [f"mean {figure(mean)}" for mean in overall]
+        n, _, within = moments.in_strata(rows)
         if within is None:
-            # These means are not adjusted, whatever the design assumed.
-            variances = data.variances[:, None] / self.unexplained + 0 * everyone
-        elif few := set(np.flatnonzero(everyone[:, 0] < 2)) - data.excused:
-            cause = f"{data.groups.names[min(few)]} has one outcome in {data.stage_name(0)}"
-            raise data.sheet.error(None, f"{cause}, and an sd needs two.")
-        if outcome is None:
-            data.shown["mean"] = overall[:, -1]
-            data.shown.update({} if within is None else {"sd": np.sqrt(variances[:, -1].clip(0))})
+            return GroupFigures(everyone, summaries, overall, variances)
+        pairs = zip(summaries, variances, strict=True)
+        summaries = [f"{mean}, SD {figure(math.sqrt(variance))}" for mean, variance in pairs]
+        if rows.source.covariates:
+            sd = np.array([residual_sd(rows.where(rows.group == g)) for g in range(rows.groups)])
+        else:
+            sd = np.sqrt(within.sum(axis=0).clip(0) / (n - 1).clip(0).sum(axis=0))
+        return GroupFigures(everyone, summaries, overall, variances, sd)
 
-        def test(pair: list[int], j: int) -> Contrast:
-            if data.is_stratified:
-                data.shared_strata(n[..., j], pair)
-                own = None if within is None else within[:, pair, j]
-                sizes, centres = n[:, pair, j], means[:, pair, j]
-                if own is None or data.by_period:
-                    found = moments.weighted_difference(sizes, centres, own, variances[pair, j])
-                else:
-                    found = _fitted(data, pair, moments.as_cells(sizes, centres, own))
-            else:
-                parts, (arm, control) = variances[pair, j] / everyone[pair, j], overall[pair, j]
-                found = arm - control, parts.sum(), float(welch_df(parts, everyone[pair, j]))
-            estimate, variance, df = found
-            if not variance > (1e-13 * np.abs(overall[pair, j]).max()) ** 2:
-                cause = f"the outcomes of {data.groups.names[pair[0]]} and its control do not vary"
-                where = "" if data.only_stage is None else f" in {data.stage_name(0)}"
-                raise data.sheet.error(None, f"{cause}{where}: check them.")
-            is_taken_as_z = within is not None and not self.t_boundaries
-            if data.only_stage is not None and is_taken_as_z and df < FEW_DF:
-                _t_for_z(data, f"In {data.stage_name(0)}", df)
-            df = df if self.t_boundaries and within is not None else math.inf
-            se = math.sqrt(variance)
-            return Contrast.of_estimate(float(estimate), se, self.origin, self.direction, df)
+    def shown_of(self, rows: Rows) -> Columns:
+        if rows.are_patients:
+            return rows.shown("mean", "sd", "least", "most")
+        _, overall, variances = moments.over_strata(*moments.in_strata(rows))
+        sd = {} if variances is None else {"sd": np.sqrt(variances.clip(0))}
+        return rows.shown() | {"mean": overall} | sd
 
-        def summary(group: int, j: int) -> str:
-            spread = "" if within is None else f", SD {figure(math.sqrt(variances[group, j]))}"
-            return f"mean {figure(overall[group, j])}{spread}"
-
-        named = self.named(data)
-        if within is None:
-            named = f"{named or 'a z test'}, with the planned sd"
-        records = replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
-        if outcome is not None and data.covariates:
-            cells = (data.rows_of([group], j, outcome) for group, j in np.ndindex(everyone.shape))
-            spreads = [residual_sd(data, rows, outcome[rows]) for rows in cells]
-            records = replace(records, spreads=np.reshape(spreads, everyone.shape))
-        elif within is not None:
-            free = (n - 1).clip(0).sum(axis=0)
-            with np.errstate(invalid="ignore"):
-                records = replace(records, spreads=np.sqrt(within.sum(axis=0).clip(0) / free))
-        return (
-            records if data.is_stratified else replace(records, means=overall, variances=variances)
-        )
+    def qualified(self, name: str, rows: Rows) -> str:
+        return name if "squares" in rows.values else f"{name or 'a z test'}, with the planned sd"
 
 
-def _fitted(data: Dataset, pair: list[int], cells: Cells) -> tuple[float, float, float]:
+def _fitted(data: TwoGroups, cells: Cells) -> tuple[float, float, float]:
     """The difference, its variance and its degrees of freedom."""
     estimate, variance, df, misleads = linear_fit(cells, data.sheet.format.is_wald)
     if misleads:
-        name = data.groups.names[pair[0]]
-        data.flaws[name] = (
-            f"With adjusted_test = wald the model has one variance, but of {name} and its control "
-            "the smaller group varies more, so z is too large."
+        data.flaws[data.both] = (
+            f"With adjusted_test = wald the model has one variance, but of {data.both} the smaller "
+            "group varies more, so z is too large."
         )
     return estimate, variance, df
 
 
-def _t_for_z(data: Dataset, where: str, df: float) -> None:
+def _t_for_z(data: TwoGroups, where: str, df: float) -> None:
     data.flaws.setdefault(
         "t for z",
         f"{where} a t with {df:.0f} degrees of freedom is taken as z, and is too often large: set "

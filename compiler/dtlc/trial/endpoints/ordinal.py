@@ -1,7 +1,7 @@
 """Ordered categories, under proportional odds."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,16 +16,17 @@ from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Draw
 from dtlc.simulation.ranks import rank_score
 from dtlc.trial.calendars.calendar import Calendar
+from dtlc.trial.datasets.account import Columns
 from dtlc.trial.datasets.cells import column, names_of
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset, Sizes
+from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.headings import BY_PATIENT
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
 from dtlc.trial.endpoints.contrast import SCORE_LIMITS, Contrast
-from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
-from dtlc.trial.endpoints.records import Records, of_groups
+from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures, ratio_setting
 from dtlc.trial.endpoints.regression import PROPORTIONAL_ODDS
-from dtlc.trial.endpoints.stagewise import check_groups, with_covariates, with_stages
+from dtlc.trial.endpoints.two_groups import TwoGroups
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import Unreadable, each, plain_code, proportion
 
@@ -100,7 +101,7 @@ class OrdinalEndpoint(Endpoint):
         names = sheet.setting("levels")
         return self._by_label(sheet, names) if names else self._by_number(sheet)
 
-    def read(self, data: Dataset, form: str) -> Records:
+    def read(self, data: Dataset, form: str) -> Rows:
         last, names = len(self.categories), data.sheet.setting("levels")
         outcome = self.outcomes(data.sheet)
         best = (names or range(1, last + 1))[0 if self.direction > 0 else -1]
@@ -111,34 +112,34 @@ class OrdinalEndpoint(Endpoint):
                 "that, set levels to the labels, in the order of categories.",
             )
         data.notes.append(f"Category {best} was taken as the best.")
-        added = data.patients(outcome)
-        new = np.array([data.by_stratum(outcome == c + 1) for c in range(last)])
-        for name, table in zip(names or range(1, last + 1), new, strict=True):
-            data.shown[f"in {name}"] = table.sum(axis=(0, 2))
-        return with_stages(data, added, [new], with_covariates(self, self._tested, outcome))
+        return Rows.of_patients(data, outcome)
 
-    def _tested(self, data: Dataset, added: Sizes, new: Array) -> Records:
-        counts = new.cumsum(axis=3)
+    def _counts(self, rows: Rows) -> Array:
+        """By [category, stratum, group]."""
+        return np.array([rows.totals(rows.outcome == c + 1) for c in range(len(self.categories))])
 
-        def test(pair: list[int], j: int) -> Contrast:
-            check_groups(data, added, pair)
-            own = counts[..., j][:, data.shared_strata(counts[..., j].sum(axis=0), pair)]
-            arm, control = own[..., pair[0]], own[..., pair[1]]
-            # Van Elteren's weights: each stratum's ranks are over its patients plus one.
-            weights = 1 - 1 / (1 + (arm + control).sum(axis=0))
+    def test(self, data: TwoGroups) -> Contrast:
+        data.check_groups()
+        counts = self._counts(data.rows)[:, data.shared_strata()]
+        arm, comparator = counts[..., 0], counts[..., 1]
+        # Van Elteren's weights: each stratum's ranks are over its patients plus one.
+        weights = 1 - 1 / (1 + (arm + comparator).sum(axis=0))
 
-            def statistic(value: float) -> float:
-                top, variance = rank_score(arm, control, value)
-                return float(weights @ top) / math.sqrt(max(weights**2 @ variance, 1e-300))
+        def statistic(value: float) -> float:
+            top, variance = rank_score(arm, comparator, value)
+            return float(weights @ top) / math.sqrt(max(weights**2 @ variance, 1e-300))
 
-            return Contrast(statistic, SCORE_LIMITS, self.origin, self.direction)
+        return Contrast(statistic, SCORE_LIMITS, self.origin, self.direction)
 
-        def summary(group: int, j: int) -> str:
-            each = counts[:, :, group, j].sum(axis=1)
-            return f"{listed([f'{count:.0f}' for count in each])}, by category"
+    def describe_groups(self, rows: Rows, planned_variances: Array) -> GroupFigures:
+        counts = self._counts(rows).sum(axis=1).T
+        words = [f"{listed([f'{count:.0f}' for count in own])}, by category" for own in counts]
+        return GroupFigures(counts.sum(axis=1), words)
 
-        named = self.named(data)
-        return replace(of_groups(data, added, test, self.scale), test=named, summary=summary)
+    def shown_of(self, rows: Rows) -> Columns:
+        names = rows.source.sheet.format.levels or range(1, len(self.categories) + 1)
+        pairs = zip(names, self._counts(rows).sum(axis=1), strict=True)
+        return rows.shown() | {f"in {name}": counts for name, counts in pairs}
 
     def _by_number(self, sheet: Sheet) -> Array:
         last = len(self.categories)

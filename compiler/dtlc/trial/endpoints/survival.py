@@ -1,13 +1,12 @@
 """The time to an event, under proportional hazards. Sizes count events."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from dtlc.errors import DtlcError, LimitError
-from dtlc.runtime.arrays import Array, Flags
+from dtlc.errors import LimitError
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.outcomes import Population
@@ -16,43 +15,18 @@ from dtlc.simulation.survival import survival
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.survival import EventDriven
 from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset, Sizes
-from dtlc.trial.datasets.survival import Snapshot, read_survival
+from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.datasets.rows import Rows
+from dtlc.trial.datasets.survival import read_follow_up
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.log_rank import LogRank
-from dtlc.trial.endpoints.records import Piece, Records, at_the_margin, effective_sizes
 from dtlc.trial.endpoints.regression import COX
-from dtlc.trial.endpoints.stagewise import check_enough
+from dtlc.trial.endpoints.two_groups import TwoGroups
 
 MOST_PATIENTS = 200_000
 ENOUGH_EVENTS = 30
 """For each of equal groups. With so many, the log-rank test is within 3% of its level."""
-RARE = 1e-5
-
-
-def _unmatched_controls(seen: Snapshot, pair: list[int], planned: float) -> Flags:
-    """The controls who entered while the arm took none, for longer than chance explains.
-
-    `planned` is the control's share of the two groups.
-    """
-    entries, is_control = np.unique(seen.entry[seen.group == pair[0]]), seen.group == pair[1]
-    if not len(entries):
-        return np.zeros(len(is_control), dtype=bool)
-    gap = entries.searchsorted(seen.entry)
-    is_between = is_control & ~np.isin(seen.entry, entries)
-    runs = np.bincount(gap[is_between], minlength=len(entries) + 1)
-    others = np.count_nonzero(is_control) - runs.max()
-    share = max(planned, others / (others + np.count_nonzero(seen.group == pair[0])))
-    return np.asarray(is_between & (len(runs) * share ** runs[gap] < RARE))
-
-
-def _kaplan_meier(seen: Snapshot, group: int) -> tuple[Array, Array]:
-    """The times from 0, and the share with no event from each on."""
-    times, which = np.unique(seen.time[own := seen.group == group], return_inverse=True)
-    at_risk = np.bincount(which)[::-1].cumsum()[::-1]
-    free = np.cumprod(1 - np.bincount(which, seen.event[own]) / at_risk)
-    return np.append(0.0, times), np.append(1.0, free)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,79 +99,8 @@ class SurvivalEndpoint(Endpoint):
             partial(draw, null_ratio=math.exp(self.origin), direction=self.direction),
         )
 
-    def read(self, data: Dataset, form: str) -> Records:
-        (snapshots, missing), plan, names = read_survival(data), data.plan, data.groups.names
-        events, recruits = np.zeros((2, len(names), len(snapshots)))
-        for j, seen in enumerate(snapshots):
-            events[:, j] = np.bincount(seen.group, seen.event, len(names))
-            recruits[:, j] = np.bincount(seen.group, seen.is_new, len(names))
-        if empty := set(np.flatnonzero(recruits[:, 0] == 0).tolist()) - data.excused:
-            cause = f"{names[min(empty)]} has no patient by the first analysis"
-            raise data.sheet.error(None, f"{cause}: check the dates.")
-        pairs, apart = np.add(*plan.compare(events)), {}
-        for k, j in np.ndindex(pairs.shape):
-            pair = [plan.controls + k, k % plan.controls]
-            planned = (plan.added[pair[1]] / plan.added[pair].sum(axis=0)).max()
-            apart[k, j] = _unmatched_controls(snapshots[j], pair, planned)
-            # A stage is the gain in a score, so a combination test must keep the same patients.
-            if not data.is_stagewise:
-                pairs[k, j] -= snapshots[j].event[apart[k, j]].sum()
+    def read(self, data: Dataset, form: str) -> Rows:
+        return read_follow_up(data)
 
-        def no_event(k: int, j: int) -> DtlcError:
-            cause = f"{names[plan.controls + k]} and its control have no new event by analysis"
-            return data.sheet.error(None, f"{cause} {j + 1}: check the dates.")
-
-        @cache
-        def tested(k: int, j: int) -> LogRank:
-            seen = snapshots[j] if data.is_stagewise else snapshots[j].without(apart[k, j])
-            pair = [plan.controls + k, k % plan.controls]
-            return LogRank.of(data, seen, pair).adjusted(data, seen, pair, f"at analysis {j + 1}")
-
-        def pieces(j: int, present: Flags) -> dict[int, Piece]:
-            found = {}
-            for k in np.flatnonzero(present).tolist():
-                pair, new = [plan.controls + k, 0], pairs[k, j] - (j and pairs[k, j - 1])
-                now, before = tested(k, j), tested(k, j - 1) if j else None
-                if new <= 0 or (piece := now.since(before, self.origin, self.direction)) is None:
-                    raise no_event(k, j)
-                what = f"new events on {names[pair[0]]} and its control"
-                check_enough(data.in_stage(j, plan.is_open(present)), new, what)
-                found[k] = piece
-            return found
-
-        def contrast(k: int, j: int) -> Contrast:
-            # Two groups that both do well may have no event yet, while others have some.
-            has_none_yet = not pairs[k, j] and (data.is_one_pair or events[:, j].any())
-            is_stale = pairs[k, j] <= (j and pairs[k, j - 1]) and not has_none_yet
-            if recruits[arm := plan.controls + k, j] and is_stale:
-                raise no_event(k, j)
-            control = names[k % plan.controls]
-            cause = f"{apart[k, j].sum():,} patients entered {control} while {names[arm]} took none"
-            if apart[k, j].any() and data.is_stagewise:
-                data.flaws[names[arm]] = f"The groups are not concurrent: {cause}."
-            elif apart[k, j].any():
-                rows = [data.sheet.rows[row] for row in snapshots[j].rows[apart[k, j]]]
-                data.sheet.not_concurrent[names[arm], control, j] = rows
-                data.sheet.warn(f"By analysis {j + 1}, {cause}. Their test leaves those out.")
-            return tested(k, j).contrast(self.origin, self.direction)
-
-        named = self.named(data)
-        arm, control = plan.compare(plan.sizes[:, : len(snapshots)])
-        share = arm / (arm + control)
-        information = np.maximum.accumulate(pairs.clip(1) * share * (1 - share), axis=1)
-        variances = 1 / (information + 1e-3 * np.arange(len(snapshots)))
-        sizes, added = partial(effective_sizes, data, variances), Sizes(recruits, missing, recruits)
-
-        def curve(group: int, j: int) -> tuple[Array, Array]:
-            return _kaplan_meier(snapshots[j], group)
-
-        def summary(group: int, j: int) -> str:
-            return f"in {np.count_nonzero(snapshots[j].group == group):,} patients"
-
-        records = Records(contrast, sizes, added, events, self.scale, is_followed_up=True)
-        records = replace(records, pieces=pieces, has_increments=True, snapshots=snapshots)
-        if self.origin:
-            ones = np.ones((plan.controls, len(snapshots)))
-            spreads = at_the_margin(data, ones, ones / math.exp(self.origin))
-            records = replace(records, spreads=spreads)
-        return replace(records, survival=curve, test=named, summary=summary)
+    def test(self, data: TwoGroups) -> Contrast:
+        return LogRank.of(data).contrast(self.origin, self.direction)

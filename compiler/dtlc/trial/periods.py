@@ -1,7 +1,8 @@
-"""A platform's data, cut into a two-arm trial for each arm: its patients and their controls."""
+"""A platform's periods: when each arm was open, and so which controls are concurrent with it."""
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ from dtlc.presentation.phrases import plural
 from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.layout import Layout
+from dtlc.trial.comparisons.records import Records
+from dtlc.trial.comparisons.trial_data import Observed
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.numerals import numbers
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.survival import entries, entries_and_dates, month_of
-from dtlc.trial.endpoints.records import Records
+from dtlc.trial.datasets.survival import FollowUp, entries, entries_and_dates, month_of
 from dtlc.trial.spec import Spec
 
 MOST_PERIODS = 1_000
@@ -41,13 +44,13 @@ class Stay(NamedTuple):
     """The entry from which controls count, if the data have entries."""
 
 
-class PeriodData:
+class TrialPeriods:
     """The period of each row, by its stage, or by its date of entry."""
 
     def __init__(self, spec: Spec, sheet: Sheet, plan: Trial) -> None:
         self.spec, self.sheet, self.plan = spec, sheet, plan
         layout = Layout(np.ones((1 + spec.arms, MOST_PERIODS)), 1)
-        self.whole = Dataset(sheet, spec.groups, layout, np.square(spec.sd))
+        self.whole = Dataset(sheet, spec.groups, layout)
         self.group, self.entry, self.dates = self.whole.group, None, None
         is_estimates = not sheet.columns.keys().isdisjoint(("estimate", "ratio", "z"))
         self.has_patients = not is_estimates
@@ -58,6 +61,7 @@ class PeriodData:
             self.count = len(self.dates)
             if not is_timed:
                 self._check_dates()
+            sheet.used.update(("entry", "dates"))
             self.opens = self._openings()
             return
         is_late = np.array([0, *plan.joins])[self.group] > 0
@@ -192,42 +196,49 @@ class PeriodData:
         """The arm's last own stage, from 1, that has patients of it."""
         return 1 + int(np.searchsorted(stay.ends, self.period[self.group == k + 1].max(), "right"))
 
-    def of_arm(self, own: Spec, stay: Stay, analyses: int, plan: Trial) -> Dataset:
-        """Up to one of the arm's analyses. `own` and `plan` are those of its two-arm trial."""
-        rows, ends = np.flatnonzero(stay.rows & (self.period < stay.ends[analyses - 1])), stay.ends
-        is_timed = own.calendar.counts_events and self.has_patients
-        parts = {part: part for part in self.sheet.places if not (is_timed and part == "stage")}
-        dates = [self.sheet.format.dates[end - 1] for end in ends[:analyses] if is_timed]
-        view = self.sheet.view(parts, rows.tolist())
-        view = view.written(dates=tuple(dates), opens=(), went_on=own.data.went_on)
-        view.used.update(self.sheet.used & {"arm", "stage"}, ["entry"] * (not is_timed))
-        view.used.update(part for part in parts if part.startswith("strata"))
-        layout = own.groups.layout(plan)
-        data = Dataset(view, own.groups, layout, np.square(own.sd), by_period=self.has_patients)
-        strata = self.whole.stratum[rows] * self.count + self.period[rows] * self.has_patients
-        vars(data).update(
-            group=np.minimum(self.group[rows], 1),
-            stage=np.searchsorted(ends, self.period[rows], "right"),
+    @cached_property
+    def outcome(self) -> Observed:
+        """Of the whole trial. By now any summaries are known to be each period's own."""
+        sheet = self.sheet
+        if self.has_patients and "n" in sheet.columns and sheet.format.cumulative is None:
+            sheet = sheet.written(cumulative=False)
+        sheet.used.add("entry")
+        found = self.spec.read(replace(self.whole, sheet=sheet)).final
+        assert found is not None
+        return found
+
+    def of_arm(self, stay: Stay, analyses: int) -> Observed:
+        """An arm and its concurrent controls as a two-arm trial, up to one of its analyses."""
+        ends = stay.ends[:analyses]
+        is_in = stay.rows & (self.period < ends[-1])
+        rows, period = self.outcome.rows.where(is_in), self.period[is_in]
+        strata = rows.stratum * self.count + period * self.has_patients
+        rows = replace(
+            rows,
+            groups=2,
+            group=np.minimum(rows.group, 1),
+            stage=np.searchsorted(ends, period, "right"),
             stratum=np.unique(strata, return_inverse=True)[1],
+            by_period=self.has_patients,
         )
-        return data
+        if isinstance(rows, FollowUp):
+            rows = replace(rows, dates=rows.dates[np.subtract(ends, 1)])
+        return replace(self.outcome, rows=rows)
 
 
-def within_periods(records: Records, plan: Layout) -> Records:
+def within_periods(records: Records, rows: Rows, plan: Layout) -> Records:
     """With the sizes that, pooled, would have the information of the comparison within periods."""
-    if records.snapshots:
-        arm, control = plan.sizes[:, : len(records.snapshots)][::-1]
-        found = []
-        for seen in records.snapshots:
-            events = np.bincount(seen.stratum, seen.event)
-            share = np.bincount(seen.stratum, seen.group) / np.bincount(seen.stratum).clip(1)
-            found.append(events @ (share * (1 - share)) / max(events.sum(), 1))
-        kept = np.array(found) * (arm + control) ** 2 / (arm * control)
-    elif records.added.by_stratum.size and records.counted is not None:
-        n = records.added.by_stratum.cumsum(axis=2)
-        kept = _information(n).sum(axis=0) / _information(n.sum(axis=0)).clip(1e-9)
-    else:
+    if not rows.by_period:
         return records
+    kept = np.zeros(rows.stages)
+    for j in range(rows.stages):
+        n = (seen := rows.at(j)).totals(seen.n)
+        if isinstance(rows, FollowUp):
+            events, share = seen.totals(seen.outcome).sum(axis=1), n[:, 1] / n.sum(axis=1).clip(1)
+            planned = plan.sizes[:, j].prod() / plan.sizes[:, j].sum() ** 2
+            kept[j] = events @ (share * (1 - share)) / max(events.sum(), 1) / planned
+        else:
+            kept[j] = _information(n.T).sum() / max(_information(n.sum(axis=0)), 1e-9)
 
     def sizes(is_open: Flags) -> Array:
         pooled = records.sizes(is_open)
@@ -243,5 +254,5 @@ def within_periods(records: Records, plan: Layout) -> Records:
 
 
 def _information(n: Array) -> Array:
-    """From sizes by [..., group, analysis]."""
-    return np.asarray(n.prod(axis=-2) / n.sum(axis=-2).clip(1e-9))
+    """From sizes, whose first axis is the two groups."""
+    return np.asarray(n.prod(axis=0) / n.sum(axis=0).clip(1e-9))

@@ -1,36 +1,26 @@
-"""What every form of data comes to: a contrast for each arm at each analysis, and the sizes."""
+"""What every form of data comes to: each hypothesis's contrast at each analysis, and the sizes."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.layout import Layout
-from dtlc.trial.datasets.dataset import Dataset, Sizes
-from dtlc.trial.datasets.survival import Snapshot
-from dtlc.trial.endpoints.contrast import Contrast
+from dtlc.trial.comparisons.hypotheses import Comparisons
+from dtlc.trial.datasets.account import Columns
+from dtlc.trial.datasets.rows import Rows
+from dtlc.trial.endpoints.contrast import Contrast, Piece, Scale
+from dtlc.trial.endpoints.endpoint import Endpoint
 
 
-class Scale(NamedTuple):
-    """Of the contrasts: what they measure, how a value is reported, and the design's target."""
+class Sizes(NamedTuple):
+    """By [group, stage]: the patients with an outcome and with none, and the rows used."""
 
-    measure: str
-    natural: Callable[[float], float]
-    target: float | None
-
-
-class Piece(NamedTuple):
-    """An arm against its control, in one stage's data alone."""
-
-    contrast: Contrast
-    share: float
-    """The control's, of the variance of their difference."""
-    events: float = math.inf
-    """Of a cohort, whose piece may be small by plan."""
+    n: Array
+    missing: Array
+    rows: Array
 
 
 class CohortCounts(NamedTuple):
@@ -56,7 +46,7 @@ class Records:
     """All that the data hold, before it is known who went on. Tables are by [group, stage]."""
 
     contrast: Callable[[int, int], Contrast]
-    """Of an arm at an analysis, both from 0. It refuses data that cannot give one."""
+    """Of a hypothesis at an analysis, both from 0. It refuses data that cannot give one."""
     sizes: Callable[[Flags], Array]
     """Cumulative, in the plan's units, given the groups that are open in each stage so far."""
     added: Sizes
@@ -85,7 +75,11 @@ class Records:
     """Of the final outcome, once that has been read."""
     has_increments: bool = False
     """Whether a piece is the gain in a cumulative score, and not a test of new patients."""
-    snapshots: Sequence[Snapshot] = ()
+    rows: Rows | None = None
+    """Of the latest outcome."""
+    shown: Columns = field(default_factory=dict)
+    """Each group's figures, to hold against the source."""
+    notes: Sequence[str] = ()
     cohorts: Callable[[int, int], CohortCounts] | None = None
     """Once survival is read after a selection: of an arm at an analysis."""
     paced: Layout | None = None
@@ -96,10 +90,21 @@ class Records:
         return self.is_followed_up or bool(self.added.n[:, j + 1 :].any())
 
 
-def at_the_margin(data: Dataset, control: Array, arm: Array) -> Array:
-    """`spreads`, from one patient's variance on each control, and on an arm at the margin."""
-    arms = len(data.variances) - data.plan.controls
-    variances = np.vstack([control, np.broadcast_to(arm, (arms, control.shape[1]))])
+def named_test(rows: Rows, endpoint: Endpoint) -> tuple[str, list[str]]:
+    """Its full name, if there are strata or covariates, and a note that gives it."""
+    if not (rows.source.covariates or rows.is_stratified):
+        return "", []
+    name = endpoint.test_name(rows.source.sheet.format, rows.by_period)
+    if rows.is_stratified and not rows.by_period:
+        name += f" ({rows.stratum.max() + 1} strata)"
+    return name, [f"The test is {name}."]
+
+
+def at_the_margin(plan: Comparisons, own: Array, at_margin: Array) -> Array:
+    """Each group's sd, from its own variance and that of an arm at the margin from it."""
+    variances = own.copy()
+    for arm, comparator in plan.groups.hypotheses:
+        variances[arm] = at_margin[comparator]
     return np.asarray(np.sqrt(variances))
 
 
@@ -107,25 +112,11 @@ def while_open(table: Array, is_open: Flags) -> Array:
     return np.where(is_open, table[:, : is_open.shape[1]], np.nan)
 
 
-def of_groups(
-    data: Dataset, added: Sizes, test: Callable[[list[int], int], Contrast], scale: Scale
-) -> Records:
-    """Where the groups are counted. `test` takes the rows of an arm and its control."""
-    data.check_present(added.n, range(len(added.n)), 0)
-    controls, n = data.plan.controls, added.n.cumsum(axis=1)
-
-    def contrast(k: int, j: int) -> Contrast:
-        data.check_present(added.n, (k % controls, controls + k), j)
-        return test([controls + k, k % controls], j)
-
-    return Records(contrast, partial(while_open, n), added, n, scale)
-
-
-def effective_sizes(data: Dataset, variances: Array, is_open: Flags) -> Array:
+def effective_sizes(plan: Comparisons, variances: Array, is_open: Flags) -> Array:
     """Sizes near the planned proportions that give each arm's estimate its variance."""
-    controls, squares = data.plan.controls, data.variances[:, None]
+    controls, squares = plan.layout.controls, plan.variances[:, None]
     variances = while_open(variances, is_open[controls:])
-    arm, control = data.plan.compare(squares / data.plan.sizes[:, : variances.shape[1]])
+    arm, control = plan.layout.compare(squares / plan.layout.sizes[:, : variances.shape[1]])
     shared = control * variances / (control + arm)
 
     def least(values: Array) -> Array:

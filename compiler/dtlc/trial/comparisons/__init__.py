@@ -1,0 +1,1 @@
+"""Which patients each hypothesis is tested on, at each analysis."""
