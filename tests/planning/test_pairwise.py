@@ -8,7 +8,7 @@ import pytest
 
 import dtlc
 from dtlc.compiler.interpreting.deciding import going_on
-from dtlc.compiler.interpreting.pairs import holds_on_pairs, judge
+from dtlc.compiler.interpreting.pairs import decide_pairs, holds_on_pairs
 from dtlc.compiler.rules.pairwise import Pairwise
 from dtlc.simulation.all_pairs import PairProtocol
 from dtlc.simulation.outcomes import Statistics
@@ -58,9 +58,12 @@ def test_the_tree_its_parts_and_the_simulator_decide_alike(schedule):
     for flags in np.ndindex(2, 2, 2, 2):
         marked = (np.flatnonzero(flags) + 1).tolist()
         by_tree[holds_on_pairs(going_on(rule, 4, 1), z, 1, 2, 0.9, marked)] = flags
-    by_parts = [judge(rule, 1, one, present[:, 0], 2, 0.9) for one in z]
+    by_parts = [
+        decide_pairs(rule, 1, one[:, None], present[:, 0], [2], [0.9], np.zeros(4))
+        for one in drawn.z.T
+    ]
     assert (by_tree == (left & goes_on).T).all() and 0 < goes_on.sum() < 60
-    assert (by_tree == [one.left & one.goes_on for one in by_parts]).all()
+    assert (by_tree == [one.kept for one in by_parts]).all()
 
 
 def test_the_windows_agree_with_the_trees_rectangles():

@@ -9,9 +9,7 @@ from typing import Any, Literal, overload
 from dtlc.commands.opening import Opened, open_trial
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.inference.checking import check_is_first
 from dtlc.inference.inferring import infer
-from dtlc.inference.pairs import infer_pairs
 from dtlc.inference.platform import infer_platform
 from dtlc.inference.pooled import pool
 from dtlc.planning.platform import as_it_runs
@@ -23,7 +21,6 @@ from dtlc.reporting.analysis.telling import analysis_of
 from dtlc.reporting.check import figures
 from dtlc.reporting.check.checkable import Analysed, with_check
 from dtlc.reporting.check.script import write_check
-from dtlc.reporting.pairs.analysis import PairAnalysis, pair_analysis
 from dtlc.trial.datasets.blinding import blind_format
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.sheets import Sheet
@@ -43,11 +40,11 @@ def analyse(
     file: FilePath | None, data: Any, /, *, blind: Literal[True], **settings: Any
 ) -> OpenReport: ...
 @overload
-def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis | PairAnalysis: ...
+def analyse(file: FilePath | None, data: Any, /, **settings: Any) -> Analysis: ...
 @keeps_inputs
 def analyse(
     file: FilePath | None, data: Any, /, *, blind: bool = False, **settings: Any
-) -> Analysis | PairAnalysis | OpenReport:
+) -> Analysis | OpenReport:
     """Apply the design in a trial file or a saved result to the data so far.
 
     `data` is the path of a text file or a workbook, or a data frame. With no file, give None.
@@ -64,8 +61,6 @@ def analyse(
     announce("Reading the data")
     if _is_true(blind):
         return _blind(opened, spec, changes, data)
-    if not spec.rule.has_control:
-        return _pairs(opened, spec, data)
     if spec.joins or any(changes.get("joins", ())):
         return _platform(opened, spec, changes, data)
     sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
@@ -79,7 +74,8 @@ def analyse(
         spec, plan, setup.stepdown, records, _is_staged(sheet), opened.has_edited_boundaries
     )
     result = analysis_of(spec, setup, dataset, found, opened.alerts)
-    return _checkable(result, opened, data, partial(figures.with_control, spec, dataset, found))
+    checked = figures.with_control if spec.rule.has_control else figures.with_no_control
+    return _checkable(result, opened, data, partial(checked, spec, dataset, found))
 
 
 def _is_staged(sheet: Sheet) -> bool:
@@ -117,19 +113,6 @@ def _blind(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) ->
     is_dated = bool(spec.joins and spec.data.dates)
     sheet = spec.reads.sheet(data, spec.groups.names, blind_format(spec.data), is_dated)
     return open_report(spec, sheet, pool(spec, spec.reads.as_analysed(plan), sheet), opened.alerts)
-
-
-def _pairs(opened: Opened, spec: Spec, data: Any) -> PairAnalysis:
-    sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
-    spec, setup = opened.to_analyse(with_names_in(sheet, spec))
-    tests = spec.comparisons(plan := setup.trial.null)
-    records = spec.read(dataset := Dataset(sheet, spec.groups, tests.layout)).records(tests)
-    if not _is_staged(sheet) and (counted := records.counted) is not None:
-        check_is_first(plan, counted[:, 0].sum() / sum(n[0] for n in plan.n))
-    announce("Analysing")
-    found = infer_pairs(spec, plan, records, opened.has_edited_boundaries)
-    result = pair_analysis(spec, setup, dataset, records, found, opened.alerts)
-    return _checkable(result, opened, data, partial(figures.with_no_control, spec, dataset, found))
 
 
 def _apart_from_the_plan(

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from dtlc.compiler.algebra.interpreter import holds
-from dtlc.compiler.interpreting.deciding import decide_analysis
-from dtlc.compiler.interpreting.pairs import Verdict, judge
-from dtlc.compiler.rules.pairwise import Pairwise
+from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
+from dtlc.compiler.interpreting.pairs import as_square, decide_pairs
 from dtlc.compiler.rules.rule import Rule, one_by_one
 from dtlc.engines.problem import Problem
 from dtlc.progress import announce
@@ -109,20 +108,22 @@ def one_trial(
     return steps
 
 
-def one_trial_of_pairs(problem: Problem, trial: Trial, seed: int) -> list[tuple[Array, Verdict]]:
+def one_trial_of_pairs(problem: Problem, trial: Trial, seed: int) -> list[tuple[Array, Decisions]]:
     """With no control. At each analysis: z[k, m], and what the rule's events make of it."""
-    (groups, draw), rule, arms = problem.outcomes.draw(trial), problem.rule, len(trial.n)
-    assert isinstance(rule, Pairwise)
-    present, pairs, steps = np.ones(arms, dtype=bool), np.triu_indices(arms, 1), []
-    random = np.random.default_rng(seed)
-    for j, drawn in enumerate(draw(groups, np.ones((len(pairs[0]), 1), dtype=bool), random)):
-        z = np.zeros((arms, arms))
-        z[pairs] = (drawn.z if drawn.lots is None else drawn.z + drawn.lots)[:, 0]
-        z = np.where(np.outer(present, present), z - z.T, np.nan)
-        steps.append((z, verdict := judge(rule, j + 1, z, present, trial.upper[j], trial.lower[j])))
-        if not verdict.goes_on:
+    (groups, draw), arms = problem.outcomes.draw(trial), len(trial.n)
+    present, z = np.ones(arms, dtype=bool), np.zeros((math.comb(arms, 2), len(trial.upper)))
+    statistics, steps = (
+        draw(groups, np.ones((len(z), 1), dtype=bool), np.random.default_rng(seed)),
+        [],
+    )
+    for j, drawn in enumerate(statistics):
+        z[:, j] = (drawn.z if drawn.lots is None else drawn.z + drawn.lots)[:, 0]
+        found = decide_pairs(
+            problem.rule, j + 1, z, present, trial.upper, trial.lower, np.zeros(arms)
+        )
+        steps.append((as_square(z[:, j], present), found))
+        if not (present := found.kept).any():
             break
-        present = verdict.left
     return steps
 
 

@@ -32,19 +32,17 @@ def resized(spec: Spec, history: History) -> Iterator[Resized]:
 def moved(spec: Spec, history: History, monitor: Monitor) -> Iterator[Moved]:
     pairs = zip(history.looks, history.trial.upper, history.updater.plan.upper, strict=False)
     for j, (look, used, planned) in enumerate(pairs, start=1):
-        harmed, as_planned = (look.present & (look.z < -abs(u)) for u in (used, planned))
+        harmed, as_planned = (look.tested & (look.z < -abs(u)) for u in (used, planned))
         turns = monitor.turns(look, used, planned)
         turns |= spec.sided == 2 and bool((harmed != as_planned).any())
         if used != planned or turns:
             yield Moved(j, used, planned, turns, as_planned)
 
 
-def check_is_first(plan: Trial, share: float) -> None:
-    """Data that name no analysis are taken as the first, if that is the nearest in size.
-
-    They have this `share` of its information.
-    """
-    one, *later = plan.information(0) if plan.has_control else plan.n[0]
+def check_is_first(plan: Trial, seen: Trial) -> None:
+    """Data that name no analysis are taken as the first, if that is the nearest in size."""
+    share = np.mean([seen.information(k)[0] / plan.information(k)[0] for k in range(len(plan.n))])
+    one, *later = plan.information(0)
     if later and 2 * share > 1 + (2 if plan.selections else later[0] / one):
         raise DtlcError(
             f"The data name no analysis, and have {share:.0%} of the information planned for the "

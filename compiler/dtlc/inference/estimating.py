@@ -27,15 +27,16 @@ class Estimator:
         """Otherwise whatever is conditioned on the interim z would rest on the correlation."""
         self.has_ordering = monitor.has_one_boundary and self.has_one_outcome
         self.can_condition = monitor.decides_on_z and self.has_one_outcome
+        self.has_conditional_power = monitor.has_conditional_power and self.has_one_outcome
         self.no_unbiased: list[NoUnbiased] = []
         self.lasts = [row[-1] for row in history.contrasts]
         if (final := self.records.final) is not None:
             self.lasts = [final(k, len(row) - 1) for k, row in enumerate(history.contrasts)]
 
     def estimates(self) -> ArmEstimates:
-        spec, history, alpha = self.spec, self.history, self.updater.control.alpha
+        spec, history, alpha = self.spec, self.history, self.monitor.tail(self.history)
         intervals, unbiased = self.monitor.intervals(history, self.lasts), self.unbiased()
-        finals: list[Final | None] = [None] * spec.arms
+        finals: list[Final | None] = [None] * len(self.lasts)
         if self.has_ordering:
             finals = [final_inference(spec, history, k) for k in range(spec.arms)]
         return ArmEstimates(
@@ -60,9 +61,9 @@ class Estimator:
         )
 
     def prospects(self) -> tuple[Prospects, int | None]:
-        if self.has_one_outcome:
+        if self.has_conditional_power:
             return self.monitor.prospects(self.history)
-        return no_prospects(self.spec, self.history), None
+        return no_prospects(self.history), None
 
     def shown(self, intervals: Iterable[Bounds]) -> list[Bounds]:
         return [ends and [*map(self.natural, ends)] for ends in intervals]

@@ -26,7 +26,7 @@ Cause = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class ArmEstimates:
-    """By arm, on the endpoint's own scale."""
+    """By hypothesis, which with a control is by arm. They are on the endpoint's own scale."""
 
     confidence: float
     measure: str
@@ -90,8 +90,28 @@ class Stagewise:
     """The lowest combined z of the sets that the arm had still to reject."""
 
 
+class PairFigures(TypedDict):
+    """The first arm against the second, at the last analysis that had both."""
+
+    arms: list[int]
+    analysis: int
+    z: list[float]
+    estimate: float | None
+    simultaneous_interval: Bounds
+
+
 @dataclass(frozen=True, kw_only=True)
-class Findings(Stagewise, Prospects, ArmEstimates):
+class ByPair:
+    """Of a trial with no control."""
+
+    beats: list[list[int]] | None = None
+    """The pairs [k, m] in which k was found better."""
+    dropped_by_rank: list[int] | None = None
+    pairs: list[PairFigures] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(ByPair, Stagewise, Prospects, ArmEstimates):
     analysis: int
     decision: str
     upper: list[float]

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
+from dtlc.compiler.interpreting.pairs import decide_pairs
 from dtlc.compiler.rules.rule import Rule
 from dtlc.inference.continuing import LaterData, check_not_past, read_went_on
 from dtlc.inference.updating import Updater
@@ -20,12 +21,13 @@ from dtlc.trial.spec import Spec
 
 @dataclass(frozen=True)
 class Look:
-    """One analysis, with a flag or a number for each arm."""
+    """One analysis. The first three are by hypothesis, and the rest by arm."""
 
-    present: Flags
+    tested: Flags
     z: Array
     crossed: Flags
-    """The arms that the procedure holds to be above the boundary."""
+    """Those that the procedure holds to be above the boundary."""
+    present: Flags
     kept: Flags
     superior: Flags
     recommended: Flags
@@ -52,7 +54,7 @@ class History:
     """With the schedule that was in fact followed."""
     records: Records
     contrasts: list[list[Contrast]]
-    """For each arm, up to its last analysis."""
+    """For each hypothesis, up to its last analysis."""
     is_open: Flags
     sizes: Array
     """Both by [group, analysis so far]. A size is NaN once its group has left."""
@@ -87,8 +89,8 @@ class Tester(Protocol):
 
     updater: Updater
 
-    def advance(self, z: Array, present: Flags, sizes: Array) -> tuple[Trial, Flags]:
-        """Take one more analysis, with these z. Returns its boundaries, and the arms that cross."""
+    def advance(self, z: Array, tested: Flags, sizes: Array, /) -> tuple[Trial, Flags]:
+        """Take one more analysis. Returns its boundaries, and the hypotheses whose z crosses."""
 
     def finish(self, trial: Trial, sizes: Array) -> Trial:
         """With the boundaries still to come."""
@@ -98,29 +100,33 @@ def replay(spec: Spec, records: Records, tester: Tester) -> History:
     plan = tester.updater.plan
     layout, stated = spec.groups.layout(plan), read_went_on(spec)
     lots = np.random.default_rng(spec.seed).random((spec.rule.analyses, spec.arms))
-    z = np.full(lots.T.shape, -np.inf)
-    contrasts: list[list[Contrast]] = [[] for _ in spec.names]
+    z = np.full((len(spec.groups.hypotheses), spec.rule.analyses), -np.inf)
+    contrasts: list[list[Contrast]] = [[] for _ in z]
+    by_the_rule = decide_analysis if spec.rule.has_control else decide_pairs
     looks, presence = [], [np.ones(spec.arms, dtype=bool)]
     for j in range(records.added.n.shape[1]):
-        present = presence[j]
-        for k in np.flatnonzero(present).tolist():
-            contrasts[k].append(records.contrast(k, j))
-            z[k, j] = contrasts[k][j].z
+        present, tested = presence[j], spec.groups.tested(presence[j])
+        for h in np.flatnonzero(tested).tolist():
+            contrasts[h].append(records.contrast(h, j))
+            z[h, j] = contrasts[h][j].z
         is_open = layout.is_open(np.array(presence)).T
         sizes = records.sizes(is_open)
-        trial, crossed = tester.advance(z[:, j], present, sizes)
+        trial, crossed = tester.advance(z[:, j], tested, sizes)
         decide = partial(
-            decide_analysis, as_it_stands(spec.rule, presence), j + 1, z[:, : j + 1], present
+            by_the_rule, as_it_stands(spec.rule, presence), j + 1, z[:, : j + 1], present
         )
         judge = partial(decide, trial.upper, trial.lower, crossed=crossed)
         later = LaterData.of(spec, records, layout, j, present)
         ranks = (stated[j] if j < len(stated) else later.shares) + 1e-9 * lots[j]
         decided = judge(ranks)
         went_on = stated[j] if j < len(stated) else later.went_on(decided.kept)
-        tied = np.not_equal(judge(lots[j]), judge(-lots[j])).any(axis=0)
-        tied = present & np.isin(z[:, j], z[tied, j])
+        if went_on is not None and not spec.groups.tested(went_on).any():
+            went_on = np.zeros_like(went_on)
+        tied = np.asarray(np.not_equal(judge(lots[j]), judge(-lots[j])).any(axis=0))
+        if spec.rule.has_control:
+            tied = present & np.isin(z[:, j], z[tied, j])
         as_planned = decide(plan.upper, plan.lower, ranks)
-        looks.append(Look(present, z[:, j], crossed, *decided, went_on, tied, as_planned))
+        looks.append(Look(tested, z[:, j], crossed, present, *decided, went_on, tied, as_planned))
         presence.append(looks[-1].onward)
         if not presence[-1].any() or not records.go_past(j):
             break

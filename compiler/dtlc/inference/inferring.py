@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.guarantees.claims import at_true_level
-from dtlc.guarantees.values import Basis, Guarantee, Weakness
+from dtlc.guarantees.values import Guarantee
 from dtlc.inference import checking
 from dtlc.inference.estimating import Estimator
 from dtlc.inference.evidence import was_followed
@@ -18,7 +17,6 @@ from dtlc.inference.guaranteeing import on_these_data
 from dtlc.inference.history import History, replay
 from dtlc.inference.procedures.catalogue import procedure_of
 from dtlc.inference.procedures.planned import Monitor
-from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.trial import Trial
 from dtlc.trial.comparisons.records import Records, while_open
@@ -38,13 +36,11 @@ def infer(
     spec: Spec, plan: Trial, stepdown: Stepdown, records: Records, is_staged: bool, is_edited: bool
 ) -> Inference:
     """`is_staged`: the data name their analyses. `is_edited`: the saved boundaries were changed."""
-    updater = Updater.of(spec, plan, records.spreads)
-    monitor = procedure_of(spec).monitor(updater, stepdown, records)
+    monitor = procedure_of(spec).start(plan, stepdown, records)
     history = replay(spec, records, monitor)
     look, done, trial = history.looks[-1], len(history.looks), history.trial
     if not is_staged:
-        seen = updater.by_size(trial).information(0)[0]
-        checking.check_is_first(plan, seen / plan.information(0)[0])
+        checking.check_is_first(plan, monitor.updater.by_size(trial))
     if spec.data.n_to_come and not (monitor.allows_resizing and look.onward.any()):
         raise DtlcError(
             "n_to_come is for a trial that goes on under testing = closed or combination, as only "
@@ -63,6 +59,7 @@ def infer(
         **vars(estimates),
         **vars(prospects),
         **vars(monitor.stagewise()),
+        **vars(monitor.by_pair(history, estimates)),
         analysis=done,
         decision="continue" if look.onward.any() else "stop",
         upper=list(trial.upper[:done]),
@@ -118,9 +115,7 @@ def guarantees_after(
     claims = [on_these_data(spec, history, one) for one in (*monitor.guarantees(history), interval)]
     claims = [at_true_level(spec, one) for one in claims]
     if is_edited:
-        given = claims[0] if monitor.has_one_boundary else None
-        edited = Weakness(Basis.NONE, "edited")
-        claims[0] = replace(claims[0], level=spec.alpha, weaknesses=(edited,), bound=given)
+        claims[0] = monitor.as_edited(history, claims[0])
     return claims
 
 

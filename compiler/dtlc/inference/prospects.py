@@ -47,14 +47,14 @@ def scenarios(history: History, whole: Trial, arms: list[int]) -> dict[str, Tria
     return {name: whole.with_effects(own) for name, own in effects.items()}
 
 
-def no_prospects(spec: Spec, history: History) -> Prospects:
+def no_prospects(history: History) -> Prospects:
     ahead = list(history.trial.upper[len(history.looks) :])
-    return Prospects(upper_ahead=ahead, conditional_power=[None] * spec.arms)
+    return Prospects(upper_ahead=ahead, conditional_power=[None] * len(history.contrasts))
 
 
 def planned_prospects(spec: Spec, history: History) -> Prospects:
     """At the planned sizes, and the trial's own boundaries."""
-    found, error, trial = no_prospects(spec, history), 0.0, history.trial
+    found, error, trial = no_prospects(history), 0.0, history.trial
     for control, own in enumerate(spec.groups.by_control()):
         if not (arms := [k for k in own if history.looks[-1].onward[k]]):
             continue

@@ -9,12 +9,9 @@ from dtlc.guarantees.values import Guarantee
 from dtlc.inference.estimating import Estimator
 from dtlc.inference.history import History, replay
 from dtlc.inference.inferring import guarantees_after
-from dtlc.inference.pairs import planned_guarantees
 from dtlc.inference.platform import ArmClaims, over_all_arms, two_arm_trial
 from dtlc.inference.procedures.catalogue import procedure_of
-from dtlc.inference.procedures.planned import Monitor
 from dtlc.inference.stagewise import stands_alone
-from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.arrays import Flags
 from dtlc.runtime.trial import Trial
@@ -37,8 +34,6 @@ class Rehearsal(NamedTuple):
 
 
 def rehearse(spec: Spec, plan: Trial, stepdown: Stepdown, is_edited: bool) -> Rehearsal:
-    if not spec.rule.has_control:
-        return Rehearsal(planned_guarantees(spec, plan, is_edited))
     if not spec.joins:
         return _of_one_trial(spec, plan, stepdown, is_edited)[0]
     trials = [two_arm_trial(spec, plan, k) for k in range(spec.arms)]
@@ -55,9 +50,7 @@ def _of_one_trial(
     spec: Spec, plan: Trial, stepdown: Stepdown, is_edited: bool
 ) -> tuple[Rehearsal, History]:
     records = _as_planned(spec, plan)
-    monitor: Monitor = procedure_of(spec).monitor(
-        Updater.of(spec, plan, records.spreads), stepdown, records
-    )
+    monitor = procedure_of(spec).start(plan, stepdown, records)
     estimator = Estimator(spec, history := replay(spec, records, monitor), monitor)
     has_final, has_interims = estimator.has_ordering and stands_alone(spec), len(plan.upper) > 1
     found = Rehearsal(
@@ -65,7 +58,7 @@ def _of_one_trial(
         monitor.allows_resizing,
         has_final,
         estimator.can_condition and has_interims,
-        estimator.has_one_outcome and has_interims,
+        estimator.has_conditional_power and has_interims,
     )
     return found, history
 

@@ -38,26 +38,31 @@ LEAST_SHARE = 1e-5
 MOST_SD_RATIO = 30
 
 
-def with_sizes(plan: Trial, seen: Array, spreads: Array | None = None) -> Trial:
+def as_observed(planned: Layout, seen: Array) -> Array:
     """`seen[group, analysis]` has the controls first, and NaN once a group has left.
 
     The error is a sum over whichever arms might have gone on. So a group that left has the size
     that it would have had: its planned stage, at the pace of those that stayed. Stages to come
     take their planned sizes.
     """
-    controls, planned = len(plan.controls), np.array([*plan.controls, *plan.n], dtype=float)
-    sizes, steps = planned.copy(), Layout(planned, controls, restart=plan.selections).added
+    sizes, steps = planned.sizes.copy(), planned.added
+    parts = [part for part in np.split(np.arange(len(sizes)), [planned.controls]) if len(part)]
     for j in range(sizes.shape[1]):
-        before = sizes[:, j - 1] if j not in (0, plan.selections) else np.zeros(len(sizes))
+        before = sizes[:, j - 1] if j not in (0, planned.restart) else np.zeros(len(sizes))
         if j >= seen.shape[1]:
-            sizes[:, j] = np.maximum(planned[:, j], 1.02 * before)
+            sizes[:, j] = np.maximum(sizes[:, j], 1.02 * before)
             continue
-        for part in (slice(controls), slice(controls, None)):
+        for part in parts:
             stayed = ~np.isnan(added := (seen[:, j] - before)[part])
             pace = added[stayed].sum() / steps[part, j][stayed].sum()
             sizes[part, j] = before[part] + np.where(stayed, added, pace * steps[part, j])
+    return sizes
+
+
+def with_sizes(plan: Trial, seen: Array, spreads: Array | None = None) -> Trial:
+    controls, planned = len(plan.controls), np.array([*plan.controls, *plan.n], dtype=float)
     # Arms of one size must come out as that, to the last bit.
-    sizes = sizes.round(9)
+    sizes = as_observed(Layout(planned, controls, restart=plan.selections), seen).round(9)
     usual = np.array([plan.sd_control] * controls + list(plan.sd))
     sd = usual if spreads is None else _latest_sd(usual, spreads, seen, controls)
     if np.array_equal(sizes, planned) and sd is usual:

@@ -34,10 +34,11 @@ class Setup(NamedTuple):
 
     def figures(self, spec: Spec) -> dict[str, Any]:
         """What a result must hold of its design, for that to stand when the result is opened."""
+        controls = [*map(tidy_size, self.trial.n_control)]
         return {
             "n": self.n,
             "n_arms": [[*map(tidy_size, row)] for row in self.trial.n],
-            "n_control": [*map(tidy_size, self.trial.n_control)],
+            "n_control": controls if self.trial.has_control else None,
             "upper": list(self.trial.upper),
             "lower": list(self.trial.lower) if spec.has_lower else None,
             "nominal_alpha": None if spec.upper else spec.sided * self.nominal,

@@ -29,6 +29,9 @@ class ProcedureWords(NamedTuple):
     )
     departure: str = "The rule was not followed at analysis {j}: it said to {said}, and {did}."
     boundary: str = "boundary"
+    upper: str = "an efficacy boundary"
+    lower: str = "a futility boundary"
+    futility: str = "Futility"
     moved: tuple[str, str] = (
         "The decision is the same under either.",
         "The decision turns on it: at the planned boundary, the trial would {other}.",
@@ -103,12 +106,20 @@ COMBINATION = ProcedureWords(
     conditional_power="Conditional power is of the whole test, at {sizes}, with boundaries to come "
     "of {ahead}. Its error is about {error:.0e}.",
 )
+EVERY_PAIR = ProcedureWords(
+    upper="a two-sided boundary",
+    lower="an inner boundary",
+    futility="The inner boundary",
+    moved=("The decision is the same under either.", "The decision turns on it."),
+    intervals="The simultaneous intervals hold for all the pairs at once.",
+    legend=("A pair is not tested at an analysis with no boundary.",),
+)
 SET_TESTS = {"dunnett": "Dunnett's test", "simes": "Simes' test", "bonferroni": "Bonferroni's test"}
 WORDS = {"planned": ProcedureWords(), "closed": CLOSED, "combination": COMBINATION}
 
 
 def words_for(spec: Spec) -> ProcedureWords:
-    found = WORDS[spec.testing]
+    found = WORDS[spec.testing] if spec.rule.has_control else EVERY_PAIR
     if not isinstance(test := spec.test, CombinationTest):
         return found
     shares = [f"{weight:.3g}" for weight in test.weights]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from dtlc.presentation.phrases import ABSENT, listed, plural
 from dtlc.reporting.procedures import words_for
+from dtlc.runtime.arrays import Flags
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.spec import Spec
 
@@ -61,7 +62,8 @@ def describe_course(spec: Spec, upper: Sequence[float], lower: Sequence[float] |
     }
     stops, drops = map(bool, places.values())
     words = rule.words
-    if rule.is_built_in and not rule.joins and (stops, drops) != (rule.early_stop, rule.futility):
+    is_usual = rule.is_built_in and rule.has_control and not rule.joins
+    if is_usual and (stops, drops) != (rule.early_stop, rule.futility):
         words = _course(spec, stops, drops)
     for kind, looks in places.items():
         if 0 < len(looks) < len(interims):
@@ -115,7 +117,8 @@ def describe_level(spec: Spec) -> str:
     rate = words_for(spec).level + spec.error_rate.upper()
     if spec.sided == 1:
         return f"one-sided {rate} of {spec.alpha:g}{nominally(spec)}"
-    return f"two-sided {rate} of {2 * spec.alpha:g} ({spec.alpha:g} for benefit){nominally(spec)}"
+    benefit = f" ({spec.alpha:g} for benefit)" if spec.rule.has_control else ""
+    return f"two-sided {rate} of {2 * spec.alpha:g}{benefit}{nominally(spec)}"
 
 
 def nominally(spec: Spec) -> str:
@@ -142,6 +145,12 @@ def describe_one(endpoint: Endpoint) -> str:
         f"{endpoint.describe()}: target {endpoint.measure} {on_scale(endpoint, endpoint.target)}, "
         f"uninteresting {on_scale(endpoint, endpoint.uninteresting)} "
         f"({'higher' if endpoint.direction > 0 else 'lower'} is better).{describe_margin(endpoint)}"
+    )
+
+
+def named(spec: Spec, flags: Flags) -> str:
+    return listed(
+        [name for name, flag in zip(spec.names, flags, strict=True) if flag] or ["no arm"]
     )
 
 

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from dtlc.errors import DtlcError
+from dtlc.runtime.arrays import Flags
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.all_pairs import EveryPair
 from dtlc.simulation.layout import Layout, Openings
@@ -44,6 +45,9 @@ class Groups:
     """Whose events an analysis waits for."""
     step: ClassVar[str] = "analysis"
     """After each of which the whole trial may end."""
+    subject: ClassVar[str] = "Arm"
+    against: ClassVar[str] = "against the control"
+    """What a hypothesis is about, and how its estimate is to be read."""
 
     @property
     def controls(self) -> list[str]:
@@ -57,6 +61,15 @@ class Groups:
     def hypotheses(self) -> list[Hypothesis]:
         first = len(self.controls)
         return [Hypothesis(first + k, k % first) for k in range(len(self.arms))]
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the hypotheses."""
+        return list(self.arms)
+
+    def tested(self, arms: Flags) -> Flags:
+        """The hypotheses that an analysis with these arms can test."""
+        return arms
 
     def by_control(self) -> list[list[int]]:
         """For each control, its arms."""
@@ -143,6 +156,7 @@ class Platform(Groups):
 
 class NoControl(Groups):
     described, unknown = "one another", "List the names in arms."
+    subject, against = "Pair", "of the first arm against the second"
 
     @property
     def controls(self) -> list[str]:
@@ -151,6 +165,13 @@ class NoControl(Groups):
     @cached_property
     def hypotheses(self) -> list[Hypothesis]:
         return [Hypothesis(*pair) for pair in combinations(range(len(self.arms)), 2)]
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{self.arms[k]} v {self.arms[m]}" for k, m in self.hypotheses]
+
+    def tested(self, arms: Flags) -> Flags:
+        return np.array([arms[k] and arms[m] for k, m in self.hypotheses])
 
     def _numbered_controls(self) -> dict[str, int]:
         return {}

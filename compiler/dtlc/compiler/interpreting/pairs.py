@@ -3,29 +3,21 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations_with_replacement, permutations
-from typing import NamedTuple
 
 import numpy as np
 
 from dtlc.compiler.algebra.indexing import arm_set
 from dtlc.compiler.algebra.interpreter import holds
 from dtlc.compiler.algebra.nodes import Event
-from dtlc.compiler.interpreting.deciding import going_on
+from dtlc.compiler.interpreting.deciding import Decisions, going_on
 from dtlc.compiler.passes.cuts.orderings import CannotLower
 from dtlc.compiler.rules.pairwise import Pairwise
+from dtlc.compiler.rules.rule import Rule
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.forms import pair_statistic
 from dtlc.runtime.pairs.walk import Zones
 
 BOUNDARIES = ("lower", "upper")
-
-
-class Verdict(NamedTuple):
-    """Flags by arm. Those `left` are neither beaten nor dropped for their rank."""
-
-    beaten: Flags
-    left: Flags
-    goes_on: bool
 
 
 def holds_on_pairs(
@@ -37,20 +29,44 @@ def holds_on_pairs(
     return holds(event, z, [upper] * j, [lower] * j, marked, values)
 
 
-def judge(rule: Pairwise, j: int, z: Array, present: Flags, upper: float, lower: float) -> Verdict:
-    """By the events from which the rule's tree is built. No z may be exactly 0."""
+def as_square(z: Array, present: Flags) -> Array:
+    """From a z for each pair of arms, to that of k against m at [k, m]. NaN if either has left."""
+    square = np.full((len(present), len(present)), np.nan)
+    first, second = np.triu_indices(len(present), 1)
+    square[first, second], square[second, first] = z, -z
+    return np.where(np.outer(present, present), square, np.nan)
+
+
+def decide_pairs(
+    rule: Rule,
+    j: int,
+    z: Array,
+    present: Flags,
+    upper: Sequence[float],
+    lower: Sequence[float],
+    lots: Array,
+    crossed: Flags | None = None,
+) -> Decisions:
+    """As `decide_analysis`, for one trial, from `z[pair, analysis]`.
+
+    The arms that are neither beaten nor dropped for their rank are all recommended. One is
+    superior only if it is left alone.
+    """
+    assert isinstance(rule, Pairwise)
+    square = as_square(z[:, j - 1], present)
+    square = np.where(square == 0, 1e-13 * np.subtract.outer(lots, lots), square)
 
     def is_so(event: Event) -> bool:
-        return bool(holds_on_pairs(event, z[None], j, upper, max(lower, 0.0))[0])
+        return bool(holds_on_pairs(event, square[None], j, upper[j - 1], max(lower[j - 1], 0.0))[0])
 
     arms = (np.flatnonzero(present) + 1).tolist()
     left = [m for m in arms if not is_so(rule.beaten(arm_set(arms), m, j))]
-    beaten = present & ~np.isin(range(1, len(z) + 1), left)
     if rule.schedule is not None and j < rule.analyses:
         wins = {k: sum(is_so(rule.outranks(k, m, j)) for m in left if m != k) for k in left}
-        left = sorted(left, key=lambda k: (-wins[k], -np.nansum(z[k - 1])))[: rule.schedule[j]]
+        left = sorted(left, key=lambda k: (-wins[k], -np.nansum(square[k - 1])))[: rule.schedule[j]]
     goes_on = j < rule.analyses and is_so(rule.differ(arm_set(left), j))
-    return Verdict(beaten, np.isin(range(1, len(z) + 1), left), goes_on)
+    is_left = np.isin(range(1, len(present) + 1), left)
+    return Decisions(is_left & goes_on, is_left & (len(left) == 1), is_left)
 
 
 @lru_cache(maxsize=16)

@@ -15,10 +15,9 @@ from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Table
 from dtlc.presentation.phrases import z_value
 from dtlc.presentation.plotting import inline_svg, plain_style
 from dtlc.reporting.analysis.plots import paths
-from dtlc.reporting.analysis.verdict import named
 from dtlc.reporting.design import Design, scenarios_of
 from dtlc.reporting.trials import setup_of, spec_of
-from dtlc.reporting.wording import in_terms
+from dtlc.reporting.wording import in_terms, named
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.spec import Spec
 
@@ -131,24 +130,25 @@ def _other_effects(request: Mapping[str, Any]) -> list[str]:
 def _pairs(request: Mapping[str, Any], spec: Spec, trial: Trial) -> Shown:
     steps = one_trial_of_pairs(Problem.of(spec), trial, _count(request.get("seed")))
     j = min(len(steps), _count(request.get("step")))
-    z, verdict = steps[j - 1]
+    z, (kept, alone, left) = steps[j - 1]
+    goes_on, beaten = kept.any(), np.asarray((z > trial.upper[j - 1]).any(axis=0))
     rows = [
         [name, *("" if k == m or math.isnan(x) else z_value(x) for m, x in enumerate(z[k]))]
         for k, name in enumerate(spec.names)
     ]
     lines = [
-        f"The boundary is {z_value(trial.upper[j - 1])}. Beaten: {named(spec, verdict.beaten)}.",
-        f"The trial {'goes on' if verdict.goes_on else 'ends'}, with {named(spec, verdict.left)}.",
+        f"The boundary is {z_value(trial.upper[j - 1])}. Beaten: {named(spec, beaten)}.",
+        f"The trial {'goes on' if goes_on else 'ends'}, with {named(spec, left)}.",
     ]
     event, held = f"psi{j}", f"Ψ{j}: the trial ends at analysis {j}"
-    if verdict.goes_on:
+    if goes_on:
         held = f"the complement of Ψ{j}: the trial does not end at analysis {j}"
-    elif verdict.left.sum() == 1:
-        event, held = f"phi{j}", f"Φ{j}: {named(spec, verdict.left)}, as arm 1, is left alone"
+    elif alone.any():
+        event, held = f"phi{j}", f"Φ{j}: {named(spec, left)}, as arm 1, is left alone"
     lines.append(f"The event that held is {held}.")
     if event not in (events := events_of(spec)):
         event = next(iter(events))
         lines.append(f"It is too long to write out, so another is derived below. {events[event]}.")
     table = Table("The z of each row against each column", ["", *spec.names], rows)
     notes = Notes([*lines, *_other_effects(request)])
-    return Shown([Heading(2, f"Analysis {j}"), table, notes], event, not verdict.goes_on)
+    return Shown([Heading(2, f"Analysis {j}"), table, notes], event, not goes_on)

@@ -3,6 +3,7 @@
 from dtlc.inference.procedures.closed import ClosedProcedure
 from dtlc.inference.procedures.cohorts import CohortProcedure
 from dtlc.inference.procedures.combined import CombinationProcedure
+from dtlc.inference.procedures.every_pair import PairProcedure
 from dtlc.inference.procedures.planned import Procedure
 from dtlc.trial.spec import Spec
 
@@ -10,6 +11,8 @@ PROCEDURES = {"planned": Procedure, "closed": ClosedProcedure, "combination": Co
 
 
 def procedure_of(spec: Spec) -> Procedure:
+    if not spec.rule.has_control:
+        return PairProcedure(spec)
     if spec.testing == "planned" and spec.reads.has_cohorts:
         return CohortProcedure(spec)
     return PROCEDURES[spec.testing](spec)

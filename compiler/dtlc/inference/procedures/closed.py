@@ -84,7 +84,7 @@ class ClosedMonitor(ClosureMonitor):
 
     def prospects(self, history: History) -> tuple[Prospects, int | None]:
         if not history.looks[-1].onward.any():
-            return no_prospects(self.spec, history), None
+            return no_prospects(history), None
         resizer = ClosedResizer(self.spec, history, self.local, self.found_at > 0)
         return resizer.prospects(), resizer.sized_for
 

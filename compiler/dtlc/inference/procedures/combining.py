@@ -188,7 +188,7 @@ class CombinationMonitor(ClosureMonitor):
 
     def prospects(self, history: History) -> tuple[Prospects, int | None]:
         if not history.looks[-1].onward.any():
-            return no_prospects(self.spec, history), None
+            return no_prospects(history), None
         name, superior = self.test.intersection_test, self.found_at > 0
         resizer = CombinedResizer(self.spec, history, self.local, superior, name, self.shares)
         return resizer.prospects(self.to_come(len(history.looks))), resizer.sized_for

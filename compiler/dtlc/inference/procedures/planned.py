@@ -12,9 +12,11 @@ import numpy as np
 from dtlc.compiler.rules.reference import has_usual_claims, reference_trial
 from dtlc.engines.simulated import trials_behind
 from dtlc.guarantees import claims
-from dtlc.guarantees.values import Guarantee
+from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference.auditing import Audit, ErrorCase, as_counted
 from dtlc.inference.findings import (
+    ArmEstimates,
+    ByPair,
     Cause,
     CombinedSet,
     Harm,
@@ -39,6 +41,8 @@ from dtlc.trial.comparisons.records import Records
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.spec import Spec
 
+EDITED = Weakness(Basis.NONE, "edited")
+
 
 class Monitor:
     """A procedure at work on one real trial. After the replay, it says what its tests show."""
@@ -49,9 +53,14 @@ class Monitor:
     """Whether one boundary serves every arm, and so has a level and p-values of its own."""
     decides_on_z = True
     """Whether the rule's events in z tell the trial's course, as an unbiased estimate needs."""
+    has_conditional_power = True
 
     def __init__(self, spec: Spec, updater: Updater) -> None:
         self.spec, self.updater = spec, updater
+
+    def tail(self, history: History) -> float:
+        """The chance with which an interval may miss, on each side."""
+        return self.updater.control.alpha
 
     def advance(self, z: Array, present: Flags, sizes: Array) -> tuple[Trial, Flags]:
         # An interim boundary does not depend on the last one, which is costly to solve for.
@@ -85,6 +94,11 @@ class Monitor:
     def guarantees(self, history: History) -> list[Guarantee]:
         """Of the error rates. The one that is held is first."""
         return planned_errors(self.spec, history, self.trials())
+
+    def as_edited(self, history: History, held: Guarantee) -> Guarantee:
+        """The claim of the error rate, once the saved boundaries were changed by hand."""
+        bound = held if self.has_one_boundary else None
+        return replace(held, level=self.spec.alpha, weaknesses=(EDITED,), bound=bound)
 
     def audit(self, history: History) -> Audit:
         spec, updater, trial = self.spec, self.updater, history.trial
@@ -152,6 +166,9 @@ class Monitor:
 
     def stagewise(self) -> Stagewise:
         return Stagewise()
+
+    def by_pair(self, history: History, estimates: ArmEstimates) -> ByPair:
+        return ByPair()
 
     def upper_by_arm(self, history: History) -> list[list[float | None]] | None:
         return None
@@ -225,6 +242,10 @@ class Procedure:
 
     def familywise(self, trial: Trial, level: float, null_is_worst: bool) -> Guarantee:
         return claims.familywise(self.spec, trial, level, null_is_worst)
+
+    def start(self, plan: Trial, stepdown: Stepdown, records: Records) -> Monitor:
+        """For a real trial, before its first analysis."""
+        return self.monitor(Updater.of(self.spec, plan, records.spreads), stepdown, records)
 
     def monitor(self, updater: Updater, stepdown: Stepdown, records: Records) -> Monitor:
         return Monitor(self.spec, updater.at_own_level() if self.spec.upper else updater)

@@ -32,7 +32,8 @@ class Quote(NamedTuple):
 
 def adjusted_kind(spec: Spec) -> str:
     """Of the interval that goes with the error rate held."""
-    return "simultaneous" if spec.error_rate == "fwer" and spec.arms > 1 else "repeated"
+    is_joint = spec.error_rate == "fwer" and spec.arms > 1
+    return "simultaneous" if is_joint or not spec.rule.has_control else "repeated"
 
 
 def in_units(measure: str, value: float | None, digits: int = 4) -> str:

@@ -10,7 +10,10 @@ from dtlc.reporting.procedures import words_for
 from dtlc.trial.spec import Spec
 
 
-def legend(found: Findings, spec: Spec) -> Iterator[str]:
+def legend(found: Findings, spec: Spec, test: str) -> Iterator[str]:
+    if found.pairs:
+        yield from (*words_for(spec).legend, f"Each pair has {test}.")
+        return
     is_ratio = found.measure.endswith("ratio")
     rate = spec.error_rate.upper()
     if spec.upper:

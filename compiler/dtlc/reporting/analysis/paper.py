@@ -33,7 +33,7 @@ class Conduct:
     disagreements: Mapping[int, str]
     """By arm, from 0: why an interval and the decision point different ways."""
     claims: list[str]
-    """Those made late, and those of harm."""
+    """Which hypotheses were rejected."""
     course: str
     """What the plan does at an interim analysis."""
     has_futility: bool
@@ -58,7 +58,7 @@ def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     yield f"The plan had {wording.describe_boundary(spec)}{f', at a {level}' * (not spec.upper)}."
     yield words_for(spec).definition if found.weights else ""
     if conduct.has_futility:
-        yield f"Futility was {'not ' if not spec.binding else ''}binding."
+        yield f"{words_for(spec).futility} was {'not ' if not spec.binding else ''}binding."
     yield from outcomes_tested(spec, found.outcome, conduct.columns, conduct.test)
     side = "higher" if tables.endpoint_read(found, spec).direction > 0 else "lower"
     yield f"A {side} {found.measure} is better, and gives a higher z."
@@ -85,14 +85,15 @@ def _look(found: Findings, spec: Spec, j: int) -> str:
     tops = {k: found.upper_by_arm[k][j] if found.upper_by_arm else usual for k in z}
     shown = {k: z_value(top) for k, top in tops.items() if top is not None and top < math.inf}
     is_shared = len(shown) == len(z) and len(set(shown.values())) == 1
+    words, lower = words_for(spec), tables.lower_boundaries(found)
     seen = [
-        f"{z_value(value)} for {spec.names[k]}"
-        + (f" (against an efficacy boundary of {shown[k]})" if k in shown and not is_shared else "")
+        f"{z_value(value)} for {spec.groups.labels[k]}"
+        + (f" (against {words.upper} of {shown[k]})" if k in shown and not is_shared else "")
         for k, value in z.items()
     ]
-    boundaries = [f"an efficacy boundary of {shown[min(z)]}"] if is_shared else []
-    if found.lower and j + 1 < spec.rule.analyses and math.isfinite(found.lower[j]):
-        boundaries.append(f"a futility boundary of {z_value(found.lower[j])}")
+    boundaries = [f"{words.upper} of {shown[min(z)]}"] if is_shared else []
+    if lower and j + 1 < spec.rule.analyses and math.isfinite(lower[j]):
+        boundaries.append(f"{words.lower} of {z_value(lower[j])}")
     against = f", against {listed(boundaries)}" if boundaries else ""
     early = ", on the early outcome" if spec.readings[j].name == "early" else ""
     return f"At analysis {j + 1}{early}, z was {listed(seen)}{against}."
@@ -113,19 +114,17 @@ def _groups(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
 
 
 def _effects(found: Findings, spec: Spec, conduct: Conduct, intervals: Guarantee) -> Iterator[str]:
-    quotes, superior = tables.quotes_of(found, spec), [spec.names[k - 1] for k in found.superior]
-    verb = "were" if len(superior) > 1 else "was"
-    yield f"{listed(superior or ['No arm'])} {verb} found {wording.in_terms(spec, 'superior')}."
+    quotes = tables.quotes_of(found, spec)
     yield from conduct.claims
     if not (
         parts := [_effect(found, spec, k, one) for k, one in enumerate(quotes) if one.interval]
     ):
         return
     early = on_outcome(found.outcome)
-    yield f"Against the control{early}, the {with_unit(found.measure)} was {listed(parts)}."
+    yield f"The {with_unit(found.measure)} {spec.groups.against}{early} was {listed(parts)}."
     if found.cohorts and spec.arms > 1:
         yield "An arm that left at the selection is compared with the first cohort's controls."
-    elif any(row[-1] is None for row in found.z) and not spec.groups.each:
+    elif any(row[-1] is None for row in found.z) and len(spec.groups.controls) == 1:
         yield "An arm that left is compared with the control's patients up to its last analysis."
     yield allowances(spec, quotes, intervals)
     for k, line in conduct.disagreements.items():
@@ -148,4 +147,6 @@ def _effect(found: Findings, spec: Spec, k: int, quote: Quote) -> str:
         details.append(wording.beside_covariates(spec, plain))
     if found.unbiased[k] is not None and not is_final:
         details.append(f"conditionally unbiased estimate {in_units(measure, found.unbiased[k], 3)}")
-    return f"{in_units(measure, quote.estimate, 3)} for {spec.names[k]} ({'; '.join(details)})"
+    return (
+        f"{in_units(measure, quote.estimate, 3)} for {spec.groups.labels[k]} ({'; '.join(details)})"
+    )

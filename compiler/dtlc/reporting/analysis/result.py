@@ -100,7 +100,9 @@ class Analysis(Findings, Checkable):
             *tables.conditional(self, spec),
             *tables.estimates(self, spec),
             *tables.sets(self, spec),
-            Notes([*legend(self, spec), *self.notes[self._alerts :]], aside=True),
+            Notes(
+                [*legend(self, spec, self._conduct.test), *self.notes[self._alerts :]], aside=True
+            ),
             Paragraph(self._origin(), aside=True),
         ]
         return Document(f"{spec.title}: {title}" if spec.title else title.capitalize(), blocks)
@@ -110,7 +112,7 @@ class Analysis(Findings, Checkable):
         from dtlc.presentation.plotting import inline_svg, plain_style
         from dtlc.reporting.analysis.plots import forest, kaplan_meier, paths
 
-        spec, lower = self._spec, (self.lower or [])[: self._spec.rule.analyses - 1]
+        spec, lower = self._spec, tables.lower_boundaries(self)[: self._spec.rule.analyses - 1]
         quotes, curves = tables.quotes_of(self, spec), []
         scale = 100 if self.measure == committee.RATES else 1
         z, shown = self.z, "z"
@@ -118,14 +120,14 @@ class Analysis(Findings, Checkable):
             z, shown, lower = self.adjusted_z or z, "combined z", []
         with plain_style():
             first = paths(
-                spec.names,
+                spec.groups.labels,
                 z,
                 self.upper + (self.upper_ahead if self.kept else []),
                 lower,
                 tables.own_boundaries(self),
             )
             second = forest(
-                spec.names,
+                spec.groups.labels,
                 [one.estimate for one in quotes],
                 [one.interval for one in quotes],
                 self.null_value,
@@ -138,7 +140,12 @@ class Analysis(Findings, Checkable):
                 curves = [Figure(third, "Kaplan-Meier curves, each at its group's last analysis.")]
         ahead = " Those to come assume the planned sizes." if self.kept and not self.weights else ""
         return (
-            [Figure(inline_svg(first, "paths"), f"Each arm's {shown}, and the boundaries.{ahead}")],
+            [
+                Figure(
+                    inline_svg(first, "paths"),
+                    f"Each {spec.groups.subject.lower()}'s {shown}, and the boundaries.{ahead}",
+                )
+            ],
             [
                 Figure(
                     inline_svg(second, "forest"), "The estimates and intervals of the table above."
@@ -152,7 +159,8 @@ class Analysis(Findings, Checkable):
         endpoint = tables.endpoint_read(self, self._spec)
         cause = ""
         if endpoint.target is not None and not endpoint.origin:
-            target = wording.an_effect(endpoint, endpoint.target) + endpoint.control_words()
+            target = wording.an_effect(endpoint, endpoint.target)
+            target += endpoint.control_words() if self._spec.groups.controls else ""
             cause = f", as the design seeks {target}"
         return f"{tables.better(self, self._spec).capitalize()}{cause}."
 
@@ -214,7 +222,9 @@ def part_of(own: Analysis, plots: bool, lead: str) -> ArmPart:
         paper = paragraphs(own, spec, own._conduct, own._guarantees)
         blocks += [Heading(2, "For a paper"), *map(Paragraph, [lead, *paper])]
     (headline,), (quote,) = tables.headline(own, spec).rows, tables.quotes_of(own, spec)
-    return ArmPart(blocks, headline, quote, [*legend(own, spec)], own._direction())
+    return ArmPart(
+        blocks, headline, quote, [*legend(own, spec, own._conduct.test)], own._direction()
+    )
 
 
 def alerts_in(own: Analysis) -> list[str]:

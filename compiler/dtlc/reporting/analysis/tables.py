@@ -9,7 +9,7 @@ from typing import Any, cast
 from dtlc.inference.findings import Findings, SetFigures
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import ABSENT, chance, small_chance, z_value
-from dtlc.reporting.analysis import combination
+from dtlc.reporting.analysis import combination, pairs
 from dtlc.reporting.analysis.committee import Quote, adjusted_kind, in_units, span, with_unit
 from dtlc.reporting.outcomes import on_outcome, z_name
 from dtlc.reporting.wording import in_terms
@@ -54,6 +54,11 @@ def own_boundaries(found: Findings) -> dict[tuple[int, int], float]:
     }
 
 
+def lower_boundaries(found: Findings) -> list[float]:
+    """An inner boundary of 0 is none."""
+    return [-math.inf if found.pairs and z <= 0 else z for z in found.lower or ()]
+
+
 def headline(found: Findings, spec: Spec) -> Table:
     rows = [
         [
@@ -63,11 +68,13 @@ def headline(found: Findings, spec: Spec) -> Table:
             one.kind,
             status_of(found, spec, k),
         ]
-        for k, (name, one) in enumerate(zip(spec.names, quotes_of(found, spec), strict=True))
+        for k, (name, one) in enumerate(
+            zip(spec.groups.labels, quotes_of(found, spec), strict=True)
+        )
     ]
     early = on_outcome(found.outcome)
-    caption = f"The {with_unit(found.measure)} against the control{early}: {better(found, spec)}"
-    header = ["Arm", "Estimate", f"{level_of(found)} interval", "Kind", "Status"]
+    caption = f"The {with_unit(found.measure)} {spec.groups.against}{early}: {better(found, spec)}"
+    header = [spec.groups.subject, "Estimate", f"{level_of(found)} interval", "Kind", "Status"]
     if (found.weights or found.cohorts) and any(found.repeated_p):
         header.insert(4, "Adjusted p")
         for row, p in zip(rows, found.repeated_p, strict=True):
@@ -82,6 +89,8 @@ def p_value(spec: Spec, p: float | None) -> str:
 
 
 def status_of(found: Findings, spec: Spec, k: int) -> str:
+    if found.pairs:
+        return pairs.status(found, spec, k)
     last = sum(z is not None for z in found.z[k])
     if k + 1 in found.kept:
         status = "goes on"
@@ -104,30 +113,24 @@ def what_was_read(groups: list[dict[str, Any]]) -> Table:
 
 
 def statistics(found: Findings, spec: Spec) -> Table:
-    counts = [str(n) for n in found.n or []] or [""] * len(found.groups)
-    controls = len(found.groups) - spec.arms
-    rows = [
-        [name, n, *[""] * (found.analysis + 1)]
-        for name, n in zip(found.groups[:controls], counts, strict=False)
-        if n
-    ]
-    for k, (name, n) in enumerate(zip(spec.names, counts[controls:], strict=True)):
-        rows.append(
-            [
-                name,
-                n,
-                *("" if z is None else z_value(z) for z in found.z[k]),
-                status_of(found, spec, k),
-            ]
-        )
-    interim_lower = (found.lower or [])[: spec.rule.analyses - 1]
+    counts, labels = (
+        dict(zip(found.groups, map(str, found.n or ()), strict=False)),
+        spec.groups.labels,
+    )
+    blanks = [""] * (found.analysis + 1)
+    rows = [[name, n, *blanks] for name, n in counts.items() if name not in labels]
+    for h, label in enumerate(labels):
+        cells = ["" if z is None else z_value(z) for z in found.z[h]]
+        rows.append([label, counts.get(label, ""), *cells, status_of(found, spec, h)])
+    lower = lower_boundaries(found)
+    has_lower = any(map(math.isfinite, lower[: spec.rule.analyses - 1]))
     arms_with_own = sorted({k for k, _ in own_boundaries(found)})
     boundaries = {
         "Boundary" + (", all arms" if arms_with_own else ""): None
         if found.weights
         else found.upper,
         "As planned": found.upper_planned,
-        "Futility": found.lower if any(map(math.isfinite, interim_lower)) else None,
+        "Inner boundary" if found.pairs else "Futility": lower if has_lower else None,
     }
     if [*map(z_value, found.upper)] == [*map(z_value, found.upper_planned)]:
         del boundaries["As planned"]
@@ -187,7 +190,7 @@ def sets(found: Findings, spec: Spec) -> list[Table]:
 def conditional(found: Findings, spec: Spec) -> list[Table]:
     rows = [
         [name, *map(chance, powers.values())]
-        for name, powers in zip(spec.names, found.conditional_power, strict=True)
+        for name, powers in zip(spec.groups.labels, found.conditional_power, strict=True)
         if powers
     ]
     labels = {
@@ -201,6 +204,8 @@ def conditional(found: Findings, spec: Spec) -> list[Table]:
 
 
 def estimates(found: Findings, spec: Spec) -> list[Table]:
+    if found.pairs:
+        return []
     points, spans = partial(in_units, found.measure), partial(span, found.measure)
     outcome = f", {found.outcome} outcome" if found.outcome else ""
     tables: dict[str, dict[str, Iterable[str]]] = {

@@ -82,7 +82,7 @@ def analysis_of(
             test=records.test or spec.endpoint.test_words(),
             summaries=[_summary(records, *last) for last in lasts],
             disagreements=disagreements,
-            claims=[*late, *harm],
+            claims=verdict.claims(spec, found),
             course=describe_course(spec, plan.upper, plan.lower),
             has_futility=plan.has_futility,
             columns=read["columns"],

@@ -10,9 +10,8 @@ from dtlc.inference.history import History
 from dtlc.inference.inferring import Inference
 from dtlc.inference.procedures.resizing import MOST_GROWTH
 from dtlc.presentation.phrases import listed, z_value
-from dtlc.reporting.analysis import combination
-from dtlc.reporting.wording import in_terms
-from dtlc.runtime.arrays import Flags
+from dtlc.reporting.analysis import combination, pairs
+from dtlc.reporting.wording import in_terms, named
 from dtlc.trial.spec import Spec
 
 PLACES = {
@@ -41,13 +40,9 @@ OBSTACLES: dict[Obstacle, str] = {
 }
 
 
-def named(spec: Spec, flags: Flags) -> str:
-    return listed(
-        [name for name, flag in zip(spec.names, flags, strict=True) if flag] or ["no arm"]
-    )
-
-
 def no_winner(spec: Spec, has_one: bool) -> str:
+    if not spec.rule.has_control:
+        return "No arm can still be shown to beat another."
     return f"No {'other ' if has_one else ''}arm can still be found {in_terms(spec, 'superior')}."
 
 
@@ -63,6 +58,8 @@ def harm(spec: Spec, found: Inference) -> Iterator[str]:
 
 
 def decision(spec: Spec, found: Inference) -> list[str]:
+    if found.findings.pairs:
+        return [*pairs.decision(spec, found)]
     history, numbers = found.history, range(1, spec.arms + 1)
     look, j, trial = history.looks[-1], len(history.looks), history.trial
     superior = np.isin(numbers, found.findings.superior)
@@ -105,6 +102,17 @@ def decision(spec: Spec, found: Inference) -> list[str]:
             f"The boundary is crossed by {crossers}, but the rule needs more than that to {aim}."
         )
     return lines
+
+
+def claims(spec: Spec, found: Inference) -> list[str]:
+    """For a paper."""
+    if found.findings.pairs:
+        none = [] if found.findings.beats else ["No arm was shown to beat another."]
+        return [*pairs.verdicts(spec, found), *none]
+    superior = [spec.names[k - 1] for k in found.findings.superior]
+    verb = "were" if len(superior) > 1 else "was"
+    first = f"{listed(superior or ['No arm'])} {verb} found {in_terms(spec, 'superior')}."
+    return [first, *late_claims(spec, found), *harm(spec, found)]
 
 
 def late_claims(spec: Spec, found: Inference) -> Iterator[str]:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtlc.compiler.interpreting.conditions import conditions_at
+from dtlc.compiler.interpreting.pairs import as_square
 from dtlc.compiler.rules.reference import has_usual_claims
 from dtlc.compiler.rules.rule import Rule
 from dtlc.inference.auditing import Audit, ErrorCase, crossing_chances
 from dtlc.inference.findings import arm_numbers
 from dtlc.inference.history import History
 from dtlc.inference.inferring import Inference
-from dtlc.inference.pairs import PairFindings, audit_pairs
 from dtlc.inference.platform import PlatformFindings
 from dtlc.reporting.check.table import TidyColumn, TidyTable, tidy_table
 from dtlc.runtime.trial import Trial
@@ -187,18 +187,16 @@ def with_late_arms(
     return CheckFigures("platform", spec, replace(table, columns=columns), False, values)
 
 
-def with_no_control(
-    spec: Spec, data: Dataset, found: PairFindings, is_edited: bool
-) -> CheckFigures:
-    looks, audit = found.looks, audit_pairs(found)
+def with_no_control(spec: Spec, data: Dataset, found: Inference, is_edited: bool) -> CheckFigures:
+    looks, audit = found.history.looks, found.monitor.audit(found.history)
     values = {
-        "upper": found.trial.upper,
-        "lower": found.trial.lower,
+        "upper": found.history.trial.upper,
+        "lower": found.history.trial.lower,
         "rule": _protocol(spec.rule),
         "present": np.array([look.present for look in looks]).T,
-        "z": [look.z for look in looks],
-        "left": np.array([look.verdict.left for look in looks]).T,
-        "goes_on": [look.verdict.goes_on for look in looks],
+        "z": [as_square(look.z, look.present) for look in looks],
+        "left": np.array([look.recommended for look in looks]).T,
+        "goes_on": [bool(look.kept.any()) for look in looks],
         "errors": _errors(audit, 2 * spec.alpha if is_edited else None),
     }
     return CheckFigures("pairs", spec, tidy_table(spec, data), are_cumulative(data), values)

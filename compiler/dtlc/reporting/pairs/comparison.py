@@ -10,8 +10,9 @@ from dtlc.reporting import wording
 from dtlc.reporting.comparison import OWN, Comparison, Size
 from dtlc.reporting.design import guarantees_of
 from dtlc.reporting.guarantees import in_full
-from dtlc.reporting.pairs.words import cautions, the_endpoint, the_level
+from dtlc.reporting.pairs.words import cautions, the_endpoint
 from dtlc.reporting.trials import alerts_of, spec_of
+from dtlc.reporting.wording import describe_level
 
 UNSCHEDULED, BONFERRONI, APART = "no-schedule", "bonferroni", "separate"
 NAMES = {
@@ -76,7 +77,7 @@ class PairComparison(Comparison):
             ),
         ]
         opening = (
-            f"{plural(spec.arms, 'arm')}, {the_level(spec)}, target power {spec.power:g}. "
+            f"{plural(spec.arms, 'arm')}, {describe_level(spec)}, target power {spec.power:g}. "
             f"{the_endpoint(spec)}"
         )
         table = Table("Designs compared", header, rows)

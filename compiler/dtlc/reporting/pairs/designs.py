@@ -20,7 +20,7 @@ from dtlc.reporting import wording
 from dtlc.reporting.calendar import calendar_accuracy, calendar_tables, calendar_words, expectations
 from dtlc.reporting.design import Design, design_tables, guarantees_of
 from dtlc.reporting.evaluation import Evaluation
-from dtlc.reporting.pairs.words import cautions, of_the_others, the_endpoint, the_level
+from dtlc.reporting.pairs.words import cautions, of_the_others, the_endpoint
 from dtlc.reporting.trials import (
     TrialResult,
     accuracy_words,
@@ -30,6 +30,7 @@ from dtlc.reporting.trials import (
     spec_of,
     true_power_rows,
 )
+from dtlc.reporting.wording import describe_level
 
 LFC = (
     "LFC, the least favourable configuration: one arm has the target effect, and the rest the "
@@ -41,7 +42,7 @@ LFC = (
 class PairDesign(Design):
     def _document(self) -> Document:
         spec, boundary = self._spec, wording.describe_boundary(self._spec)
-        level = "" if spec.upper is not None else f", {the_level(spec)}"
+        level = "" if spec.upper is not None else f", {describe_level(spec)}"
         opening = f"{boundary[0].upper()}{boundary[1:]}{level}, target power {spec.power:g}."
         claimed: list[Block] = [
             Heading(2, "What is guaranteed"),

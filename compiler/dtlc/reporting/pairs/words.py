@@ -2,7 +2,7 @@
 
 import re
 
-from dtlc.reporting.wording import describe_one, nominally
+from dtlc.reporting.wording import describe_one
 from dtlc.trial.spec import Spec
 
 ALIKE = "That the arms left are alike is a reason to stop, and no proof that they are equivalent."
@@ -24,10 +24,6 @@ def of_the_others(text: str) -> str:
 
 def the_endpoint(spec: Spec) -> str:
     return of_the_others(describe_one(spec.endpoint))
-
-
-def the_level(spec: Spec) -> str:
-    return f"two-sided {spec.error_rate.upper()} of {2 * spec.alpha:g}{nominally(spec)}"
 
 
 def cautions(spec: Spec) -> list[str]:

@@ -7,10 +7,11 @@ from dtlc.presentation.blocks import Block, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import listed
 from dtlc.reporting import wording
 from dtlc.reporting.outcomes import describe_endpoint
-from dtlc.reporting.pairs.words import cautions, of_the_others, the_endpoint, the_level
+from dtlc.reporting.pairs.words import cautions, of_the_others, the_endpoint
 from dtlc.reporting.platform import openings, platform_words
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import TrialResult, spec_of
+from dtlc.reporting.wording import describe_level
 from dtlc.trial.endpoints.adjusting import policy
 from dtlc.trial.endpoints.two_groups import FEWEST
 from dtlc.trial.spec import Spec
@@ -75,7 +76,7 @@ def hypotheses(spec: Spec, rehearsal: Rehearsal) -> Iterator[Block]:
             f"For each pair of arms, the null hypothesis is that their {measure} is {null:g}, and "
             "the alternative is that either is better."
         )
-        level = the_level(spec)
+        level = describe_level(spec)
     held = rehearsal.guarantees[0]
     if spec.upper:
         level = f"level that the boundaries given have at the planned sizes, {held.level:.3g}"

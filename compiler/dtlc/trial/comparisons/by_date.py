@@ -14,6 +14,7 @@ from dtlc.trial.comparisons.records import (
     at_the_margin,
     effective_sizes,
     named_test,
+    while_open,
 )
 from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.survival import FollowUp
@@ -84,10 +85,13 @@ def by_date(rows: FollowUp, endpoint: Endpoint, plan: Comparisons) -> Records:
     spreads, ones = None, np.ones(events.shape)
     if endpoint.origin:
         spreads = at_the_margin(plan, ones, ones / math.exp(endpoint.origin))
+    sizes = partial(effective_sizes, plan, variances)
+    if not plan.layout.controls:
+        sizes = partial(while_open, events)
     name, notes = named_test(rows, endpoint)
     return Records(
         contrast,
-        partial(effective_sizes, plan, variances),
+        sizes,
         Sizes(recruits, rows.missing_by_stage(), recruits),
         events,
         endpoint.scale,
