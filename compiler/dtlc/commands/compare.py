@@ -22,7 +22,7 @@ from dtlc.reporting.comparison import (
     Row,
 )
 from dtlc.reporting.design import Design
-from dtlc.reporting.pairs.comparison import APART, BONFERRONI, UNSCHEDULED, PairComparison
+from dtlc.reporting.pair_comparison import APART, BONFERRONI, UNSCHEDULED, PairComparison
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import resolve, varied
 from dtlc.trial.settings.declaring import Topic

@@ -16,7 +16,6 @@ from dtlc.reporting.caveats import told
 from dtlc.reporting.design import Design
 from dtlc.reporting.guarantees import statement
 from dtlc.reporting.outcomes import basis
-from dtlc.reporting.pairs.designs import PairDesign
 from dtlc.reporting.trials import setup_of
 from dtlc.trial.gathering import names_under
 from dtlc.trial.settings.declaring import Topic, warn_unused
@@ -81,8 +80,7 @@ def design_trial(
         and [effect / sizing.correction.factor + spec.endpoint.shift for effect in worst],
         fwer_max_is_proved=found.fwer_max_is_proved and held.has_proof,
     )
-    kind = Design if spec.rule.has_control else PairDesign
-    return kind(
+    return Design(
         **vars(figures),
         **more.calendar,
         **more.by_arm,

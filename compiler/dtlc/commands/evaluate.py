@@ -17,7 +17,6 @@ from dtlc.planning.setup import Setup
 from dtlc.reporting.caveats import told
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.outcomes import basis
-from dtlc.reporting.pairs.designs import PairEvaluation
 from dtlc.reporting.procedures import resizing, words_for
 from dtlc.trial.gathering import read_settings
 from dtlc.trial.resolving import varied
@@ -83,8 +82,7 @@ def evaluation(
     notes = [*told(spec, setup.caveats), *basis(spec), *told(spec, found.caveats)]
     notes.append(words.simulated if found.tally else "")
     notes.append(resizing(found.resize))
-    kind = Evaluation if spec.rule.has_control else PairEvaluation
-    return kind(
+    return Evaluation(
         **vars(found.figures),
         **setup.figures(spec),
         **calendar,

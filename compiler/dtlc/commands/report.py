@@ -19,7 +19,6 @@ from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import z_value
 from dtlc.reporting.design import Design
 from dtlc.reporting.evaluation import Evaluation
-from dtlc.reporting.pairs.report import PairReport
 from dtlc.reporting.plan.result import AnalysisPlan
 from dtlc.reporting.protocol import sample_size_words
 from dtlc.reporting.report import Report
@@ -101,8 +100,7 @@ def _design_report(file: FilePath | None, settings: dict[str, Any]) -> Report:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Recruitment is over")
         checks = {label: [_simulated(*way, s) for s in setups] for label, way in ways.items()}
-    kind = Report if spec.rule.has_control else PairReport
-    return kind(design, comparison, curves_of(design), checks)
+    return Report(design, comparison, curves_of(design), checks)
 
 
 def _simulated(spec: Spec, trials: int, setup: Setup) -> Evaluation:

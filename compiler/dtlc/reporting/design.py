@@ -100,7 +100,7 @@ def design_tables(design: Design) -> list[Table]:
             *([f"{design.expected_n[name]:.1f}"] if has_total else []),
             *expectations(design, name).values(),
         ]
-        for name, label in SCENARIOS.items()
+        for name, label in wording.scenarios(spec).items()
     ]
     weakest = (
         ""
@@ -108,9 +108,10 @@ def design_tables(design: Design) -> list[Table]:
         else f" (worst-placed: {spec_of(design).names[design.worst_placed_arm - 1]})"
     )
     kept = "is chosen" if spec_of(design).reads.has_cohorts else "reaches the last analysis"
+    one_arm = ["Type I error of one arm, global null", small_chance(design.type_i_error)]
     figures = [
         *size_rows(design),
-        [f"Power under the LFC{weakest}", chance(design.power)],
+        [f"{words_for(spec).power}{weakest}", chance(design.power)],
         *true_power_rows(design),
         *(
             [[f"The best arm {kept}, LFC", chance(design.best_kept)]]
@@ -122,8 +123,8 @@ def design_tables(design: Design) -> list[Table]:
             for which, found in (("Some", design.any_found), ("Every", design.all_found))
             if found is not None
         ),
-        ["Pairwise error rate (PWER)", small_chance(design.pwer)],
-        ["Type I error of one arm, global null", small_chance(design.type_i_error)],
+        [words_for(spec).pwer, small_chance(design.pwer)],
+        *([one_arm] if spec.rule.has_control else []),
         ["Family-wise error, global null", small_chance(design.fwer_global_null)],
         *ignoring_futility_rows(design),
     ]
@@ -150,6 +151,10 @@ def _worst_case(design: Design) -> str:
         return ""
     if early := early_null(spec_of(design)):
         return early
+    if not spec_of(design).rule.has_control:
+        sizes = [str(count) for _, count in sorted(Counter(design.fwer_max_effects).items())[::-1]]
+        where = f"the arms fall in groups of {listed(sizes)}, best first"
+        return f"The family-wise error is largest where {where if sizes[1:] else 'all are equal'}."
     endpoint = spec_of(design).endpoint
     counts = Counter(e - endpoint.shift for e in design.fwer_max_effects if e != endpoint.shift)
     arms = [
@@ -173,7 +178,9 @@ def design_legend(design: Design) -> list[str]:
     )
     if spec_of(design).endpoint.origin:
         lfc += " Under the global null, every arm is at the margin."
-    side = (
-        "The error rates count false claims of benefit only." if spec_of(design).sided == 2 else ""
-    )
+    side = "The error rates count false claims of benefit only."
+    if not spec_of(design).rule.has_control:
+        lfc += " Under the global null, all the arms are equal."
+    if spec_of(design).sided == 1 or not spec_of(design).rule.has_control:
+        side = ""
     return list(filter(None, [_worst_case(design), side, lfc]))

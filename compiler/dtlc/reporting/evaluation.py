@@ -10,6 +10,7 @@ from dtlc.reporting import wording
 from dtlc.reporting.base import envelope, trial_file
 from dtlc.reporting.calendar import expectations
 from dtlc.reporting.outcomes import early_column
+from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import (
     TrialResult,
     ignoring_futility_rows,
@@ -62,14 +63,16 @@ class Evaluation(TrialResult):
         figures = [[f"Chance of {ending} {j}", chance(p)] for j, p in enumerate(self.stop, 1)]
         figures = figures[next(j for j, p in enumerate(self.stop) if p or not spec.joins) :]
         best = effects.index(top := max(effects))
-        if top > 0 and effects.count(top) == 1:
-            outcome = "found superior" if spec.rule.superior_arms_leave else "recommended"
+        if (top > 0 or not spec.rule.has_control) and effects.count(top) == 1:
+            outcome = (
+                "found superior" if spec.rule.superior_arms_leave else words_for(spec).recommended
+            )
             figures.append([f"Power: the best arm is {outcome}", chance(sum(self.recommend[best]))])
             figures += true_power_rows(self)
         for which, found in (("Any", self.any_found), ("Every", self.all_found)):
             if found is not None and spec.arms > 1:
                 figures.append([f"{which} arm that works is found superior", chance(found)])
-        no_null = " (no arm is null)" if min(effects) > 0 else ""
+        no_null = " (no arm is null)" if min(effects) > 0 and spec.rule.has_control else ""
         figures += [
             [f"Family-wise error{no_null}", small_chance(self.fwer)],
             *ignoring_futility_rows(self),
@@ -86,4 +89,6 @@ class Evaluation(TrialResult):
         ]
         if spec.rule.superior_arms_leave:
             tables[:2] = [by_arm("Chance of being found superior", self.reject)]
+        elif not spec.rule.has_control:
+            tables[:2] = [by_arm("Chance of being left alone", self.recommend)]
         return self._framed("", tables)

@@ -24,10 +24,10 @@ def _reading(spec: Spec) -> str:
 
 def describe_endpoint(spec: Spec) -> str:
     if (early := _early(spec)) is None:
-        return describe_one(spec.endpoint)
+        return describe_one(spec.endpoint, spec.groups)
     return (
-        f"{describe_one(spec.endpoint)} {_reading(spec)} an early outcome, with a "
-        f"correlation of {early.correlation:g}. {describe_one(early.endpoint)}"
+        f"{describe_one(spec.endpoint, spec.groups)} {_reading(spec)} an early outcome, with a "
+        f"correlation of {early.correlation:g}. {describe_one(early.endpoint, spec.groups)}"
     )
 
 
@@ -95,7 +95,7 @@ def early_assumptions(spec: Spec) -> str:
     return (
         f" {_reading(spec)} an early outcome, and the test is of the final outcome of all "
         f"the patients. The best arm is assumed to have {an_effect(own, own.effect)}"
-        f"{own.control_words()} on the early outcome, the others "
+        f"{own.control_words(spec.groups)} on the early outcome, the others "
         f"{an_effect(own, own.uninteresting)}, and the two outcomes a correlation of "
         f"{early.correlation:g}."
     )

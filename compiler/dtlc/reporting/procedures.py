@@ -32,6 +32,15 @@ class ProcedureWords(NamedTuple):
     upper: str = "an efficacy boundary"
     lower: str = "a futility boundary"
     futility: str = "Futility"
+    lower_name: str = "futility"
+    recommended: str = "recommended"
+    power: str = "Power under the LFC"
+    pwer: str = "Pairwise error rate (PWER)"
+    ignored: str = "with futility ignored"
+    credit: str = (
+        "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., "
+        "arXiv:2604.09467."
+    )
     moved: tuple[str, str] = (
         "The decision is the same under either.",
         "The decision turns on it: at the planned boundary, the trial would {other}.",
@@ -110,6 +119,13 @@ EVERY_PAIR = ProcedureWords(
     upper="a two-sided boundary",
     lower="an inner boundary",
     futility="The inner boundary",
+    lower_name="inner",
+    recommended="left alone",
+    power="Power: the best arm is left alone, LFC",
+    pwer="Two-sided error for a pair (PWER)",
+    ignored="with no inner boundary",
+    credit="The all-pairwise design is that of Greenstreet et al., arXiv:2502.07013.",
+    unequal_arms="",
     moved=("The decision is the same under either.", "The decision turns on it."),
     intervals="The simultaneous intervals hold for all the pairs at once.",
     legend=("A pair is not tested at an analysis with no boundary.",),

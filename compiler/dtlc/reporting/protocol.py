@@ -10,15 +10,12 @@ from dtlc.reporting.calendar import calendar_words, month, people
 from dtlc.reporting.design import Design, guarantees_of
 from dtlc.reporting.guarantees import conditions_of, in_full, provided, reasons, statement
 from dtlc.reporting.outcomes import basis, describe_endpoint, early_assumptions
-from dtlc.reporting.pairs.designs import paragraph, size_words
 from dtlc.reporting.platform import openings
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import open_totals, setup_of, spec_of, trigger_words
 
 
 def sample_size_paragraph(design: Design) -> str:
-    if not spec_of(design).rule.has_control:
-        return paragraph(design)
     return " ".join(
         filter(
             None,
@@ -29,8 +26,6 @@ def sample_size_paragraph(design: Design) -> str:
 
 def sample_size_words(design: Design) -> str:
     """For a document that states the rule and the test by itself."""
-    if not spec_of(design).rule.has_control:
-        return size_words(design)
     return " ".join(filter(None, (part(design) for part in (_power, _sizes, _calendar))))
 
 
@@ -42,9 +37,9 @@ def _layout(design: Design) -> str:
     spec, schedule = spec_of(design), spec_of(design).rule.schedule or ()
     names = f" ({listed(spec.names)})" if spec.has_names else ""
     most = "at most " if wording.has_futility(design.lower) else ""
-    stages = ""
+    stages, arms = "", "active arms" if spec.groups.controls else "arms"
     if len(schedule) > 1 and spec.arms > 1:
-        stages = f" The stages have {most}{_numbers(schedule)} active arms."
+        stages = f" The stages have {most}{_numbers(schedule)} {arms}."
     rule = (
         f" {wording.describe_course(spec, design.upper, design.lower)}" if len(design.n) > 1 else ""
     )
@@ -53,7 +48,7 @@ def _layout(design: Design) -> str:
         f"The trial compares {plural(spec.arms, 'treatment')}{names} with "
         f"{spec.groups.described}{control}, in "
         f"{plural(len(design.n), 'stage')}.{wording.describe_margin(spec.endpoint)}{rule}{stages}"
-        f"{openings(spec)}"
+        f"{openings(spec)}{''.join(f' {line}' for line in wording.cautions(spec))}"
     )
 
 
@@ -62,15 +57,13 @@ def _tests(design: Design) -> str:
         finite = [(j, z) for j, z in enumerate(boundary, 1) if math.isfinite(z)]
         return listed([f"{z_value(z)} at analysis {j}" for j, z in finite] or ["absent"])
 
-    futility = (
-        f" The {'' if spec_of(design).binding else 'non-'}binding futility boundary is "
-        f"{by_analysis(design.lower[:-1])}."
-        if design.lower and wording.has_futility(design.lower)
-        else ""
-    )
+    spec, futility = spec_of(design), ""
+    if wording.has_futility(lower := wording.lower_boundaries(spec, design.lower)):
+        kind = f"{'' if spec.binding else 'non-'}binding {words_for(spec).lower_name}"
+        futility = f" The {kind} boundary is {by_analysis(lower[:-1])}."
     held = guarantees_of(design)[0]
     rate = "PWER is the pairwise" if held.about == "pwer" else "FWER is the family-wise"
-    both = f" The two-sided level is {200 * held.level:.3g}%." if spec_of(design).sided == 2 else ""
+    both = f" The two-sided level is {200 * held.level:.3g}%." if spec.sided > held.sided else ""
     closed = f" {words_for(spec_of(design)).definition}".rstrip()
     nominal = f" {wording.describe_nominal(spec_of(design))}".rstrip()
     smaller = enumerate(setup_of(design).stepdown[:-1], 1)
@@ -85,12 +78,13 @@ def _tests(design: Design) -> str:
 
 def _allocation(design: Design) -> str:
     spec = spec_of(design)
-    arms = f"{_numbers(design.n_arms[0])} per active arm"
+    arms = f"{_numbers(design.n_arms[0])} per {'active ' if spec.groups.controls else ''}arm"
     if not spec.groups.are_equal:
         rows = zip(spec.names, design.n_arms, strict=True)
         arms = "; ".join(f"{_numbers(row)} on {name}" for name, row in rows)
-    control = f"{_numbers(design.n_control)} on {spec.groups.each}control"
-    control += " beside each arm" if spec.joins else ""
+    if spec.groups.controls:
+        arms += f", and {_numbers(design.n_control)} on {spec.groups.each}control"
+        arms += " beside each arm" if spec.joins else ""
     if not spec.has_one_unit:
         steps = [
             f"analysis {j} needs {total} {endpoint.unit} of the {name} outcome"
@@ -100,12 +94,12 @@ def _allocation(design: Design) -> str:
         ]
         return (
             f"In the groups still in the trial, {listed(steps)}. In those units, the planned "
-            f"shares are {arms}, and {control}."
+            f"shares are {arms}."
         )
     if design.events is None:
-        return f"The cumulative numbers of patients are {arms}, and {control}."
-    shares = f"in proportion to {arms}, and {control}"
-    if spec.allocation.in_total:
+        return f"The cumulative numbers of patients are {arms}."
+    shares = f"in proportion to {arms}"
+    if spec.allocation.in_total and spec.groups.controls:
         ratios = [f"{ratio / spec.arm_ratio[0]:.3g}:1" for ratio in spec.control_ratio]
         shares = "to control and the active arm in the ratio " + (
             ratios[0] if len(set(ratios)) == 1 else f"{listed(ratios)}, by each analysis in turn"
@@ -118,7 +112,7 @@ def _allocation(design: Design) -> str:
 
 def _power(design: Design) -> str:
     spec, endpoint = spec_of(design), spec_of(design).endpoint
-    target = wording.an_effect(endpoint, endpoint.effect) + endpoint.control_words()
+    target = wording.an_effect(endpoint, endpoint.effect) + endpoint.control_words(spec.groups)
     if spec.rule.arms > 1:
         target += (
             f", when the other arms have {wording.an_effect(endpoint, endpoint.uninteresting)}"
@@ -143,6 +137,12 @@ def _sizes(design: Design) -> str:
     trial = words_for(spec_of(design)).the_trial
     if min(sizes.values()) > design.max_n - 0.5:
         return f"{trial} needs {design.max_n} {unit}."
+    if not spec_of(design).rule.has_control:
+        return (
+            f"{trial} needs at most {design.max_n} {unit}. It is expected to need "
+            f"{sizes['null']:.0f} if the arms are equal, and {sizes['lfc']:.0f} if one has the "
+            "target effect."
+        )
     return (
         f"{trial} needs at most {design.max_n} {unit}. It is expected to need "
         f"{sizes['null']:.0f} if no treatment works, {sizes['lfc']:.0f} if one has the target "
@@ -186,7 +186,7 @@ def assumptions(design: Design) -> Table:
     spec, endpoint = spec_of(design), spec_of(design).endpoint
     is_known = not (spec.outcomes.are_patients or endpoint.log_scale)
     statistics = [*["The standard deviations are taken as known."] * is_known, *basis(spec)]
-    if endpoint.variance_words and not spec.outcomes.are_patients:
+    if endpoint.variance_words and spec.groups.controls and not spec.outcomes.are_patients:
         statistics.append(endpoint.variance_words)
     sd = listed([f"{value:.4g}" for value in endpoint.sd])
     held, power = guarantees_of(design)
@@ -197,6 +197,10 @@ def assumptions(design: Design) -> Table:
         control += words_for(spec).unequal_arms
     calendar = calendar_words(design, spec.calendar)
     calendar = calendar or "Outcomes are known at each analysis, and none is lost."
+    wins = "be left alone"
+    if spec.rule.has_control:
+        wins = "cross the boundary"
+        wins += "" if spec.rule.superior_arms_leave else " and be the best arm left in its trial"
     rows = [
         ["Endpoint", describe_endpoint(spec)],
         [
@@ -206,12 +210,7 @@ def assumptions(design: Design) -> Table:
         ],
         ["Statistics", " ".join(statistics)],
         ["Error rate", f"{control} {wording.describe_binding(spec)}".strip()],
-        [
-            "Power",
-            "The one arm with the target effect must cross the boundary"
-            + ("." if spec.rule.superior_arms_leave else " and be the best arm left in its trial.")
-            + f" {in_full(power)}",
-        ],
+        ["Power", f"The one arm with the target effect must {wins}. {in_full(power)}"],
         ["Conduct", f"{words_for(spec).conduct} {calendar}"],
     ]
     return Table("", ["", ""], rows, is_numeric=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from dtlc.reporting.design import Design, design_legend, design_tables, guarante
 from dtlc.reporting.evaluation import Evaluation
 from dtlc.reporting.guarantees import claim
 from dtlc.reporting.outcomes import basis, drawn
+from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import accuracy_words, analysis_tables, spec_of
 from dtlc.reporting.wording import describe_level, in_terms
 from dtlc.version import VERSION
@@ -53,29 +54,11 @@ class Report(Output):
     comparison: Comparison | None
     _curves: Curves = field(repr=False)
     _checks: Checks = field(repr=False)
-    _credit: ClassVar[str] = (
-        "Drop-the-loser with superiority boundaries is the design of Greenstreet et al., "
-        "arXiv:2604.09467."
-    )
 
     @cached_property
     @plain_style()
     def plots(self) -> dict[str, plotting.Figure]:
         """The figures by name, to show, restyle or save."""
-        design, curves = self.design, self._curves
-        figures = self._usual_plots()
-        rows = (
-            sizes_of(self.comparison) if self.comparison else {LABELS[OWN]: size_of(design, True)}
-        )
-        figures["sizes"] = plots.sizes(rows, spec_of(design).endpoint.unit)
-        figures["type_i_error"] = plots.type_i_error(design, curves)
-        if (curve := curves.error_by_control_rate) is not None:
-            figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)
-        for name in curves.by_assumption:
-            figures[f"power_by_early_{name}"] = plots.power_by_assumption(design, curves, name)
-        return figures
-
-    def _usual_plots(self) -> dict[str, plotting.Figure]:
         design, curves = self.design, self._curves
         figures = {
             "schema": plots.schema(design),
@@ -86,6 +69,17 @@ class Report(Output):
         }
         if design.times is not None:
             figures["timeline"] = plots.timeline(design)
+        if not spec_of(design).rule.has_control:
+            return figures
+        rows = (
+            sizes_of(self.comparison) if self.comparison else {LABELS[OWN]: size_of(design, True)}
+        )
+        figures["sizes"] = plots.sizes(rows, spec_of(design).endpoint.unit)
+        figures["type_i_error"] = plots.type_i_error(design, curves)
+        if (curve := curves.error_by_control_rate) is not None:
+            figures["error_by_control_rate"] = plots.error_by_control_rate(design, *curve)
+        for name in curves.by_assumption:
+            figures[f"power_by_early_{name}"] = plots.power_by_assumption(design, curves, name)
         return figures
 
     @cached_property
@@ -127,7 +121,7 @@ class Report(Output):
         for part in self._blocks():
             if not isinstance(part, Plot):
                 blocks.append(part)
-            elif has_plots:
+            elif has_plots and part.name in self.plots:
                 svg = inline_svg(self.plots[part.name], part.name)
                 blocks.append(Figure(svg, in_terms(spec, part.caption)))
         return Document(spec.title or "Trial design", blocks)
@@ -143,12 +137,11 @@ class Report(Output):
         yield protocol.assumptions(design)
         yield Heading(1, "The design")
         yield from analysis_tables(design)
-        yield Plot(
-            "boundaries",
-            "The boundaries. An arm above the efficacy boundary "
-            f"{'' if spec.rule.superior_arms_leave else 'when the trial ends '}is declared "
-            "superior.",
-        )
+        when = "" if spec.rule.superior_arms_leave else "when the trial ends "
+        caption = f"The boundaries. An arm above the efficacy boundary {when}is declared superior."
+        if not spec.rule.has_control:
+            caption = "The boundaries, for the size of each pair's z."
+        yield Plot("boundaries", caption)
         if design.times is not None:
             yield Plot("timeline", "Recruitment and the analyses, if the trial runs to its end.")
         yield Heading(1, "How the design performs")
@@ -165,10 +158,9 @@ class Report(Output):
         )
         for name in curves.by_assumption:
             yield Plot(f"power_by_early_{name}", plots.ASSUMPTIONS[name])
-        yield Plot(
-            "type_i_error",
-            f"The chance of declaring arm 1 superior when it has no benefit. {self._bound()}",
-        )
+        if spec.rule.has_control:
+            caption = "The chance of declaring arm 1 superior when it has no benefit."
+            yield Plot("type_i_error", f"{caption} {self._bound()}")
         if curves.error_by_control_rate is not None:
             yield Plot(
                 "error_by_control_rate",
@@ -204,10 +196,7 @@ class Report(Output):
             + ("" if spec.rule.is_built_in else " --rule-file FILE, with the rule's own file")
         )
         yield Listing(trial_file(spec))
-        yield Paragraph(
-            self._credit,
-            aside=True,
-        )
+        yield Paragraph(words_for(spec).credit, aside=True)
 
     def _bound(self) -> str:
         held, curves = guarantees_of(self.design)[0], self._curves

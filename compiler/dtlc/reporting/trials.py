@@ -76,9 +76,16 @@ class TrialResult(CalendarFigures, Result):
 
     def _on_scale(self, boundary: list[float], arm: int) -> tuple[list[str], str]:
         """The estimates that would just reach it, and a note on them."""
-        spec, sizes = self._spec, np.array([self.n_arms[arm], self.n_control])
-        steps = self._setup.trial.null.with_arms([arm]).chain()
-        parts = np.square([[step.own[0], step.control] for step in steps]).T
+        spec, trial = self._spec, self._setup.trial
+        if trial.has_control:
+            sizes, steps = (
+                np.array([self.n_arms[arm], self.n_control]),
+                trial.null.with_arms([arm]).chain(),
+            )
+            parts = np.square([[step.own[0], step.control] for step in steps]).T
+        else:
+            sizes = np.array([self.n_arms[arm]] * 2)
+            parts = trial.sd[arm] ** 2 / sizes
         statistic, note = np.array(boundary), ""
         if spec.outcomes.are_patients:
             statistic, note = spec.endpoint.at_boundary(boundary, parts, sizes)
@@ -98,6 +105,8 @@ class TrialResult(CalendarFigures, Result):
         )
         notes = [
             platform_words(spec),
+            "" if spec.rule.has_control else spec.rule.words,
+            *wording.cautions(spec),
             trigger_words(self),
             "" if self.weights else self._on_scale(self.upper, 0)[1],
             "Arms are ranked, and held against the futility boundary, by the z of all their data."
@@ -140,8 +149,9 @@ def analysis_tables(result: TrialResult) -> list[Table]:
     spec, analyses = result._spec, range(len(result.n))
     events, together = result.boundary_events, spec.groups.together
     is_fixed = spec.rule.schedule is not None and not spec.rule.futility
+    fewest = 1 if spec.rule.has_control else 2
     counts = [
-        f"≤{count}" if j and count > 1 and not is_fixed else count
+        f"≤{count}" if j and count > fewest and not is_fixed else count
         for j, count in enumerate(spec.rule.schedule or [spec.arms] * len(result.n))
     ]
     columns: dict[str, Sequence[object]] = {
@@ -154,11 +164,13 @@ def analysis_tables(result: TrialResult) -> list[Table]:
     if result.events is None or (spec.reads.has_cohorts and spec.groups.are_equal):
         if spec.groups.are_equal:
             columns["n per arm"] = result.n_arms[0]
-        if result.events is None:
+        if result.events is None and spec.groups.controls:
             columns["n per control" if spec.groups.each else "n control"] = result.n_control
     if result.weights and not spec.reads.has_cohorts:
         columns["Weight"] = [f"{weight:.3g}" for weight in result.weights]
-    lower = result.lower if wording.has_futility(result.lower) else None
+    lower = result.lower if wording.has_futility(result.lower) and spec.rule.has_control else None
+    # The normal approximation would misplace a rate that lies far from the others'.
+    has_scale = events is None and (spec.rule.has_control or not spec.endpoint.exact_sums)
     for name, boundary in (("Boundary", result.upper), ("Futility", lower)):
         if boundary is not None:
             sided = spec.sided if name == "Boundary" else 1
@@ -167,8 +179,12 @@ def analysis_tables(result: TrialResult) -> list[Table]:
             columns[f"{name} z"] = [z_value(z) for z in boundary]
             columns[label] = [nominal_p(z, sided) for z in boundary]
             is_on_scale = not result.weights if name == "Boundary" else not spec.reads.are_two
-            if spec.groups.are_equal and events is None and is_on_scale:
+            if spec.groups.are_equal and has_scale and is_on_scale:
                 columns[f"{name} {spec.endpoint.measure}"] = result._on_scale(boundary, 0)[0]
+    if not spec.rule.has_control and wording.has_futility(
+        inner := wording.lower_boundaries(spec, result.lower)
+    ):
+        columns["Inner z"] = [*map(z_value, inner[:-1]), ABSENT]
     rows = [[str(column[j]) for column in columns.values()] for j in analyses]
     unit = spec.endpoint.unit if spec.has_one_unit else "sizes"
     whose = "Each arm's own analyses" if spec.joins else "Analyses"
@@ -177,7 +193,7 @@ def analysis_tables(result: TrialResult) -> list[Table]:
         tables.append(arms_table(spec, result._setup.trial, result.power_by_arm))
     if not spec.groups.are_equal:
         header = ["Arm", *(f"n at {j + 1}" for j in analyses)]
-        is_on_scale = not (events or result.weights)
+        is_on_scale = spec.rule.has_control and not (events or result.weights)
         header += [f"Boundary {spec.endpoint.measure} at {j + 1}" for j in analyses if is_on_scale]
         rows = [
             [
@@ -217,7 +233,7 @@ def trigger_words(result: TrialResult) -> str:
         and len(result.n) > 1
         and (spec.rule.futility or not spec.groups.are_equal or spec.rule.schedule is None)
     ):
-        own = np.add(result.n_arms[0], np.multiply(result.n_control, bool(spec.groups.each)))
+        own = np.add(result.n_arms[0], result.n_control if spec.groups.each else 0)
         shares = listed([str(share) for share in own[1:]])
         words += (
             f" Each arm fewer than shown lowers that number by {shares} at the later analyses."
@@ -260,7 +276,9 @@ def true_power_rows(result: TrialResult) -> list[list[str]]:
 def ignoring_futility_rows(result: TrialResult) -> list[list[str]]:
     if result.fwer_futility_ignored is None:
         return []
-    return [["The same, with futility ignored", small_chance(result.fwer_futility_ignored)]]
+    return [
+        [f"The same, {words_for(result._spec).ignored}", small_chance(result.fwer_futility_ignored)]
+    ]
 
 
 def events_table(spec: Spec, events: Mapping[str, Any]) -> Table:

@@ -8,6 +8,7 @@ from dtlc.presentation.phrases import ABSENT, listed, plural
 from dtlc.reporting.procedures import words_for
 from dtlc.runtime.arrays import Flags
 from dtlc.trial.endpoints.endpoint import Endpoint
+from dtlc.trial.groups import Groups
 from dtlc.trial.spec import Spec
 
 BOUNDARY_NAMES = {
@@ -21,6 +22,8 @@ BOUNDARY_NAMES = {
     "spend-hsd": "Hwang-Shih-DeCani spending",
     "spend-power": "power-family spending",
 }
+ALIKE = "That the arms left are alike is a reason to stop, and no proof that they are equivalent."
+BY_RANK = "An arm that is dropped for its rank has not been shown to be worse."
 SCENARIOS = {"null": "global null", "lfc": "LFC", "all": "all effective"}
 
 
@@ -33,6 +36,16 @@ def an_effect(endpoint: Endpoint, effect: float) -> str:
         return "an unboundedly large effect"
     article = "an" if endpoint.measure[0] in "aeiou" else "a"
     return f"{article} {endpoint.measure} of {on_scale(endpoint, effect)}"
+
+
+def lower_boundaries(spec: Spec, lower: Sequence[float] | None) -> list[float]:
+    """An inner boundary of 0 is none."""
+    return [z if spec.rule.has_control or z > 0 else -math.inf for z in lower or ()]
+
+
+def scenarios(spec: Spec) -> dict[str, str]:
+    """With no control, arms that all have the target effect are the global null again."""
+    return {key: name for key, name in SCENARIOS.items() if spec.rule.has_control or key != "all"}
 
 
 def has_futility(lower: Sequence[float] | None) -> bool:
@@ -108,9 +121,15 @@ def describe_boundary(spec: Spec) -> str:
 
 
 def describe_binding(spec: Spec) -> str:
-    return (
-        "" if spec.binding else "Futility is not binding. Power and sizes assume that it is obeyed."
-    )
+    line = f"{words_for(spec).futility} is not binding. Power and sizes assume that it is obeyed."
+    return "" if spec.binding else line
+
+
+def cautions(spec: Spec) -> list[str]:
+    """What a reader might take a trial with no control to have shown."""
+    if spec.rule.has_control:
+        return []
+    return [ALIKE] * (spec.futility != "none") + [BY_RANK] * bool(spec.rule.schedule)
 
 
 def describe_level(spec: Spec) -> str:
@@ -138,11 +157,12 @@ def describe_nominal(spec: Spec, is_analysis: bool = False) -> str:
     return f"{words}.{more if is_analysis else ''}"
 
 
-def describe_one(endpoint: Endpoint) -> str:
+def describe_one(endpoint: Endpoint, groups: Groups) -> str:
     if endpoint.target is None:
-        return endpoint.describe() + "."
+        return endpoint.describe(groups) + "."
     return (
-        f"{endpoint.describe()}: target {endpoint.measure} {on_scale(endpoint, endpoint.target)}, "
+        f"{endpoint.describe(groups)}: "
+        f"target {endpoint.measure} {on_scale(endpoint, endpoint.target)}, "
         f"uninteresting {on_scale(endpoint, endpoint.uninteresting)} "
         f"({'higher' if endpoint.direction > 0 else 'lower'} is better).{describe_margin(endpoint)}"
     )

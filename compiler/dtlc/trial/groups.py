@@ -45,6 +45,8 @@ class Groups:
     """Whose events an analysis waits for."""
     step: ClassVar[str] = "analysis"
     """After each of which the whole trial may end."""
+    reference: ClassVar[str] = "control"
+    """The groups that have an endpoint's planned rate, shares or median."""
     subject: ClassVar[str] = "Arm"
     against: ClassVar[str] = "against the control"
     """What a hypothesis is about, and how its estimate is to be read."""
@@ -156,6 +158,7 @@ class Platform(Groups):
 
 class NoControl(Groups):
     described, unknown = "one another", "List the names in arms."
+    reference = "the other arms"
     subject, against = "Pair", "of the first arm against the second"
 
     @property

@@ -7,8 +7,7 @@ import numpy as np
 from dtlc.inference.findings import Findings
 from dtlc.inference.inferring import Inference
 from dtlc.inference.procedures.every_pair import beats, dropped_by_rank
-from dtlc.reporting.pairs.words import ALIKE, BY_RANK
-from dtlc.reporting.wording import named
+from dtlc.reporting.wording import ALIKE, BY_RANK, named
 from dtlc.trial.spec import Spec
 
 

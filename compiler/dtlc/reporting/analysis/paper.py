@@ -85,7 +85,7 @@ def _look(found: Findings, spec: Spec, j: int) -> str:
     tops = {k: found.upper_by_arm[k][j] if found.upper_by_arm else usual for k in z}
     shown = {k: z_value(top) for k, top in tops.items() if top is not None and top < math.inf}
     is_shared = len(shown) == len(z) and len(set(shown.values())) == 1
-    words, lower = words_for(spec), tables.lower_boundaries(found)
+    words, lower = words_for(spec), wording.lower_boundaries(spec, found.lower)
     seen = [
         f"{z_value(value)} for {spec.groups.labels[k]}"
         + (f" (against {words.upper} of {shown[k]})" if k in shown and not is_shared else "")

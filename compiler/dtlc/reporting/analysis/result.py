@@ -112,7 +112,10 @@ class Analysis(Findings, Checkable):
         from dtlc.presentation.plotting import inline_svg, plain_style
         from dtlc.reporting.analysis.plots import forest, kaplan_meier, paths
 
-        spec, lower = self._spec, tables.lower_boundaries(self)[: self._spec.rule.analyses - 1]
+        spec, lower = (
+            self._spec,
+            wording.lower_boundaries(self._spec, self.lower)[: self._spec.rule.analyses - 1],
+        )
         quotes, curves = tables.quotes_of(self, spec), []
         scale = 100 if self.measure == committee.RATES else 1
         z, shown = self.z, "z"
@@ -160,7 +163,7 @@ class Analysis(Findings, Checkable):
         cause = ""
         if endpoint.target is not None and not endpoint.origin:
             target = wording.an_effect(endpoint, endpoint.target)
-            target += endpoint.control_words() if self._spec.groups.controls else ""
+            target += endpoint.control_words(self._spec.groups)
             cause = f", as the design seeks {target}"
         return f"{tables.better(self, self._spec).capitalize()}{cause}."
 

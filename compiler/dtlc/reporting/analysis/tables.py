@@ -12,7 +12,7 @@ from dtlc.presentation.phrases import ABSENT, chance, small_chance, z_value
 from dtlc.reporting.analysis import combination, pairs
 from dtlc.reporting.analysis.committee import Quote, adjusted_kind, in_units, span, with_unit
 from dtlc.reporting.outcomes import on_outcome, z_name
-from dtlc.reporting.wording import in_terms
+from dtlc.reporting.wording import in_terms, lower_boundaries
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.spec import Spec
 
@@ -52,11 +52,6 @@ def own_boundaries(found: Findings) -> dict[tuple[int, int], float]:
         for j, own in enumerate(row)
         if own is not None and z_value(own) != z_value(found.upper[j])
     }
-
-
-def lower_boundaries(found: Findings) -> list[float]:
-    """An inner boundary of 0 is none."""
-    return [-math.inf if found.pairs and z <= 0 else z for z in found.lower or ()]
 
 
 def headline(found: Findings, spec: Spec) -> Table:
@@ -122,7 +117,7 @@ def statistics(found: Findings, spec: Spec) -> Table:
     for h, label in enumerate(labels):
         cells = ["" if z is None else z_value(z) for z in found.z[h]]
         rows.append([label, counts.get(label, ""), *cells, status_of(found, spec, h)])
-    lower = lower_boundaries(found)
+    lower = lower_boundaries(spec, found.lower)
     has_lower = any(map(math.isfinite, lower[: spec.rule.analyses - 1]))
     arms_with_own = sorted({k for k, _ in own_boundaries(found)})
     boundaries = {

@@ -8,7 +8,6 @@ from dtlc.presentation.blocks import Block, Notes, Paragraph, Table
 from dtlc.reporting import guarantees as words
 from dtlc.reporting import wording
 from dtlc.reporting.analysis.committee import WHY, adjusted_kind, with_unit
-from dtlc.reporting.pairs.designs import layout_tables
 from dtlc.reporting.plan.methods import gap
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import TrialResult, analysis_tables, spec_of, trigger_words
@@ -37,16 +36,15 @@ CHOICES = {
 
 def timing(trial: TrialResult) -> Iterator[Block]:
     spec = spec_of(trial)
-    trigger = trigger_words(trial) if spec.rule.has_control else ""
+    trigger = trigger_words(trial)
     yield Paragraph(
         f"The plan has {wording.describe_boundary(spec)}. "
         + (trigger or "An analysis takes place when the groups still in the trial reach its size.")
     )
-    yield from analysis_tables(trial) if spec.rule.has_control else layout_tables(trial)
+    yield from analysis_tables(trial)
     if spec.rule.analyses > 1:
-        course, name = spec.rule.words, "inner"
-        if spec.rule.has_control:
-            course, name = wording.describe_course(spec, trial.upper, trial.lower), "futility"
+        course = wording.describe_course(spec, trial.upper, trial.lower)
+        name = words_for(spec).lower_name
         binds = f" The {name} boundary is {'' if spec.binding else 'not '}binding."
         ties = f" A tie for a place is settled at random, from the seed {spec.seed}."
         yield Paragraph(

@@ -7,7 +7,6 @@ from dtlc.presentation.blocks import Block, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import listed
 from dtlc.reporting import wording
 from dtlc.reporting.outcomes import describe_endpoint
-from dtlc.reporting.pairs.words import cautions, of_the_others, the_endpoint
 from dtlc.reporting.platform import openings, platform_words
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import TrialResult, spec_of
@@ -50,7 +49,7 @@ def design(trial: TrialResult) -> Iterator[Block]:
         f"{listed(spec.names)}.{against}{openings(spec)} "
         f"{platform_words(spec)}".strip()
     )
-    yield Paragraph(describe_endpoint(spec) if spec.rule.has_control else the_endpoint(spec))
+    yield Paragraph(describe_endpoint(spec))
     yield Paragraph(gap("the method of randomisation, and who is blind"))
 
 
@@ -159,7 +158,6 @@ def test(spec: Spec, rehearsal: Rehearsal) -> Iterator[Block]:
             if endpoint.direction > 0
             else " The sign of z is changed, so that above 0 is a benefit."
         )
-        legend = legend if spec.rule.has_control else of_the_others(legend)
         yield Paragraph(f"{legend}{sign}")
     if data.covariates:
         policies = dict.fromkeys(
@@ -189,5 +187,5 @@ def test(spec: Spec, rehearsal: Rehearsal) -> Iterator[Block]:
                 + f" A cohort with under {FEWEST} events has no model, and a z of 0."
                 * bool(data.covariates and spec.reads.has_cohorts)
             )
-    if not spec.rule.has_control and (lines := cautions(spec)):
+    if lines := wording.cautions(spec):
         yield Paragraph(" ".join(lines))

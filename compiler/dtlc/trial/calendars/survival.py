@@ -113,7 +113,7 @@ class EventDriven(Calendar):
         lost = f", and {100 * pace.dropout:g}% are lost in a year" if pace.dropout > 0 else ""
         return (
             f"Patients enter at {rates} a month for {end:.3g} months. Survival is exponential, "
-            f"with a median of {pace.control_median:g} months on control{lost}."
+            f"with a median of {pace.control_median:g} months on {self.groups.reference}{lost}."
         )
 
 

@@ -28,6 +28,7 @@ from dtlc.trial.endpoints.contrast import Contrast, Scale
 from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures
 from dtlc.trial.endpoints.regression import LOGISTIC
 from dtlc.trial.endpoints.two_groups import TwoGroups
+from dtlc.trial.groups import Groups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import each
@@ -116,8 +117,8 @@ class BinaryEndpoint(Endpoint):
     def shown(self, effect: float) -> str:
         return percent(self.natural(effect))
 
-    def describe(self) -> str:
-        return f"Binary endpoint with a control rate of {percent(self.control_rate)}"
+    def describe(self, groups: Groups) -> str:
+        return f"Binary endpoint with a rate of {percent(self.control_rate)} on {groups.reference}"
 
     def test_words(self) -> str:
         return "Farrington and Manning's score test" if self.origin else "the pooled score test"
@@ -148,8 +149,8 @@ class BinaryEndpoint(Endpoint):
     def margin_words(self) -> str:
         return f", a difference of {100 * self.exact_sums.margin:+.3g} points"
 
-    def control_words(self) -> str:
-        return f" against {percent(self.control_rate)} on control"
+    def control_words(self, groups: Groups) -> str:
+        return f" against {percent(self.control_rate)} on {groups.reference}"
 
     def draw(self, trial: Trial, calendar: Calendar) -> tuple[outcomes.Population, Draw]:
         rates = (self.control_rate, *map(self.natural, trial.effects))

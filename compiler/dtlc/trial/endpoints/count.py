@@ -30,6 +30,7 @@ from dtlc.trial.endpoints.count_score import CountSums
 from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures, ratio_setting
 from dtlc.trial.endpoints.regression import NEGATIVE_BINOMIAL
 from dtlc.trial.endpoints.two_groups import TwoGroups
+from dtlc.trial.groups import Groups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import within
@@ -88,15 +89,15 @@ class CountEndpoint(Endpoint):
             math.sqrt((1 / self.mean(None) + 1 / self.mean(self.effect)) / 2 + self.dispersion),
         )
 
-    def describe(self) -> str:
+    def describe(self, groups: Groups) -> str:
         law = (
             f"negative binomial with a dispersion of {self.dispersion:g}"
             if self.dispersion
             else "Poisson"
         )
         return (
-            f"Count endpoint, {law}, with a control rate of {self.control_count:g} and an exposure "
-            f"of {self.exposure:g}"
+            f"Count endpoint, {law}, with a rate of {self.control_count:g} on {groups.reference} "
+            f"and an exposure of {self.exposure:g}"
         )
 
     def test_words(self) -> str:
@@ -117,10 +118,10 @@ class CountEndpoint(Endpoint):
             f"Poisson counts.{strata if is_stratified else ''}",
         )
 
-    def control_words(self) -> str:
+    def control_words(self, groups: Groups) -> str:
         law = f"a dispersion of {self.dispersion:g}" if self.dispersion else "Poisson counts"
         return (
-            f" against {self.control_count:g} events in a unit of time on control (with an "
+            f" against {self.control_count:g} events in a unit of time on {groups.reference} (with an "
             f"exposure of {self.exposure:g} for each patient, and {law})"
         )
 

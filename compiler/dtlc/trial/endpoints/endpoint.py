@@ -31,6 +31,7 @@ from dtlc.trial.endpoints.adjusting import Adjusted
 from dtlc.trial.endpoints.contrast import Contrast, Scale
 from dtlc.trial.endpoints.regression import Regression
 from dtlc.trial.endpoints.two_groups import TwoGroups
+from dtlc.trial.groups import Groups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting, typed_name
 
@@ -124,7 +125,7 @@ class Endpoint(ABC):
         """Of one patient on the normal scale: for every group, or the control's then each arm's."""
 
     @abstractmethod
-    def describe(self) -> str:
+    def describe(self, groups: Groups) -> str:
         """The opening of a sentence, as "Ordinal endpoint with proportional odds"."""
 
     @abstractmethod
@@ -370,7 +371,7 @@ class Endpoint(ABC):
     def margin_words(self) -> str:
         return ""
 
-    def control_words(self) -> str:
+    def control_words(self, groups: Groups) -> str:
         return ""
 
     @property

@@ -33,6 +33,7 @@ from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures
 from dtlc.trial.endpoints.linear import Cells, linear_fit
 from dtlc.trial.endpoints.regression import LINEAR
 from dtlc.trial.endpoints.two_groups import TwoGroups
+from dtlc.trial.groups import Groups
 from dtlc.trial.settings import readers
 from dtlc.trial.settings.declaring import Topic, setting, switch
 from dtlc.trial.settings.values import each
@@ -140,16 +141,17 @@ class NormalEndpoint(Endpoint):
     def scale(self) -> Scale:
         return Scale("difference in means", float, self.target)
 
-    def describe(self) -> str:
-        sd = listed([f"{value:g}" for value in self.spread])
-        order = " (control first)" if len(self.sd) > 1 else ""
-        return f"Normal endpoint with sd {sd}{order}{self._baseline_words}"
+    def describe(self, groups: Groups) -> str:
+        return f"Normal endpoint with sd {self._sd_words(groups)}"
 
-    def control_words(self) -> str:
-        sd = listed([f"{value:g}" for value in self.spread]) + (
-            ", control first" if len(self.sd) > 1 else ""
-        )
-        return f" (SD {sd}{self._baseline_words})"
+    def control_words(self, groups: Groups) -> str:
+        return f" (SD {self._sd_words(groups)})"
+
+    def _sd_words(self, groups: Groups) -> str:
+        sds, order = [f"{value:g}" for value in self.spread], ""
+        if len(sds) > 1:
+            sds, order = (sds, ", control first") if groups.controls else (sds[1:], "")
+        return f"{listed(sds)}{order}{self._baseline_words}"
 
     @property
     def _baseline_words(self) -> str:

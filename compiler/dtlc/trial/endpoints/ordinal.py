@@ -27,6 +27,7 @@ from dtlc.trial.endpoints.contrast import SCORE_LIMITS, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures, ratio_setting
 from dtlc.trial.endpoints.regression import PROPORTIONAL_ODDS
 from dtlc.trial.endpoints.two_groups import TwoGroups
+from dtlc.trial.groups import Groups
 from dtlc.trial.settings.declaring import Topic, setting
 from dtlc.trial.settings.values import Unreadable, each, plain_code, proportion
 
@@ -59,11 +60,13 @@ class OrdinalEndpoint(Endpoint):
             )
         return (math.sqrt(3 / (1 - sum((share / total) ** 3 for share in shares))),)
 
-    def describe(self) -> str:
-        return f"Ordinal endpoint with proportional odds, and {self._shares()} on control"
+    def describe(self, groups: Groups) -> str:
+        return (
+            f"Ordinal endpoint with proportional odds, and {self._shares()} on {groups.reference}"
+        )
 
-    def control_words(self) -> str:
-        return f" against {self._shares()} on control (with proportional odds)"
+    def control_words(self, groups: Groups) -> str:
+        return f" against {self._shares()} on {groups.reference} (with proportional odds)"
 
     def _shares(self) -> str:
         return f"category shares of {listed([*map(percent, self.categories)])}"

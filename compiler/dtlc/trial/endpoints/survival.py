@@ -23,6 +23,7 @@ from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.log_rank import LogRank
 from dtlc.trial.endpoints.regression import COX
 from dtlc.trial.endpoints.two_groups import TwoGroups
+from dtlc.trial.groups import Groups
 
 MOST_PATIENTS = 200_000
 ENOUGH_EVENTS = 30
@@ -55,10 +56,10 @@ class SurvivalEndpoint(Endpoint):
     def sd(self) -> Numbers:
         return (1.0,)
 
-    def describe(self) -> str:
+    def describe(self, groups: Groups) -> str:
         return "Time-to-event endpoint with proportional hazards, in which sizes count events"
 
-    def control_words(self) -> str:
+    def control_words(self, groups: Groups) -> str:
         return " (with proportional hazards)"
 
     def test_words(self) -> str:

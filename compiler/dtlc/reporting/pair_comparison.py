@@ -10,7 +10,7 @@ from dtlc.reporting import wording
 from dtlc.reporting.comparison import OWN, Comparison, Size
 from dtlc.reporting.design import guarantees_of
 from dtlc.reporting.guarantees import in_full
-from dtlc.reporting.pairs.words import cautions, the_endpoint
+from dtlc.reporting.outcomes import describe_endpoint
 from dtlc.reporting.trials import alerts_of, spec_of
 from dtlc.reporting.wording import describe_level
 
@@ -67,7 +67,7 @@ class PairComparison(Comparison):
             "Bonferroni's boundaries give each pair an equal share of alpha, and so hold the FWER.",
             f"The {self._together()['trials']} two-arm trials have the same analyses, and hold the "
             "same error rate. Their power is the chance that the best arm wins all of its own.",
-            *cautions(spec),
+            *wording.cautions(spec),
             f"For this design: {in_full(guarantees_of(own)[0])}",
             *dict.fromkeys(
                 wording.accuracy(d.method, d.error, d.expected_n_error, d.trials, spec_of(d))
@@ -78,7 +78,7 @@ class PairComparison(Comparison):
         ]
         opening = (
             f"{plural(spec.arms, 'arm')}, {describe_level(spec)}, target power {spec.power:g}. "
-            f"{the_endpoint(spec)}"
+            f"{describe_endpoint(spec)}"
         )
         table = Table("Designs compared", header, rows)
         return Document(spec.title, [Paragraph(opening), table, Notes(notes, aside=True)])
