@@ -53,7 +53,7 @@ def test_the_tree_its_parts_and_the_simulator_decide_alike(schedule):
     rule, means = Pairwise(4, 3, schedule), np.random.default_rng(2).normal(0, 1, (60, 4))
     z, present = means[:, :, None] - means[:, None], np.ones((4, 60), bool)
     drawn = Statistics(np.array([z[:, k, m] for k, m in combinations(range(4), 2)]))
-    _, left, goes_on = PairProtocol(schedule, (2,) * 3, (0.9,) * 3)(0, drawn, present)
+    kept, _, _ = PairProtocol(schedule, (2,) * 3, (0.9,) * 3)(0, drawn, present)
     by_tree = np.zeros((60, 4), bool)
     for flags in np.ndindex(2, 2, 2, 2):
         marked = (np.flatnonzero(flags) + 1).tolist()
@@ -62,7 +62,7 @@ def test_the_tree_its_parts_and_the_simulator_decide_alike(schedule):
         decide_pairs(rule, 1, one[:, None], present[:, 0], [2], [0.9], np.zeros(4))
         for one in drawn.z.T
     ]
-    assert (by_tree == (left & goes_on).T).all() and 0 < goes_on.sum() < 60
+    assert (by_tree == kept.T).all() and 0 < kept.any(axis=0).sum() < 60
     assert (by_tree == [one.kept for one in by_parts]).all()
 
 

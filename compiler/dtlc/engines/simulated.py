@@ -17,8 +17,8 @@ from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Compiled, Estimate, Integrator, Trial, split_name
 from dtlc.simulation import outcomes
-from dtlc.simulation.all_pairs import PairProtocol, play_pairs
-from dtlc.simulation.playing import Decide, Tally, batch_size, in_batches, play
+from dtlc.simulation.all_pairs import PairProtocol
+from dtlc.simulation.playing import Decide, Tally, in_batches, play
 from dtlc.simulation.protocols import RULES, Protocol
 
 USUAL_TRIALS = 200_000
@@ -48,6 +48,8 @@ def decider(rule: Rule, trial: Trial, past: Sequence[Array] = ()) -> Decide:
 
     `past` has z[arm, trial] at the analyses before the first that it is to decide.
     """
+    if not rule.has_control:
+        return PairProtocol(rule.schedule, trial.upper, trial.lower)
     if rule.is_built_in and rule.name in RULES:
         stop_when = rule.options.get("stop_when")
         return Protocol(rule.name, rule.schedule, stop_when, trial.upper, trial.lower)
@@ -67,12 +69,9 @@ def run(
 ) -> Tally:
     """`tested` puts a closure of pooled tests around the rule's own decisions."""
     rule, (groups, draw) = problem.rule, problem.outcomes.draw(trial)
-    if not trial.has_control:
-        protocol = PairProtocol(rule.schedule, trial.upper, trial.lower)
-        progress = (lambda _: None) if is_search else partial(announce, "Simulating")
-        numbers = trials, problem.seed, problem.threads
-        return play_pairs(protocol, trial.effects, groups, draw, *numbers, progress)
     null = [effect <= 0 for effect in trial.effects]
+    if not trial.has_control:
+        null = [own <= other for own in trial.effects for other in trial.effects]
     groups = replace(groups, uncounted=problem.uncounted)
 
     def fresh() -> Decide:
@@ -137,7 +136,7 @@ def crossing(problem: Problem, trial: Trial, trials: int) -> Estimate:
         z = np.stack([one.z.T for one in drawn], axis=2)
         return int(holds(event, z, trial.upper, trial.lower).sum())
 
-    crossed = sum(in_batches(job, trials, batch_size(groups), problem.seed, problem.threads))
+    crossed = sum(in_batches(job, trials, groups.batch, problem.seed, problem.threads))
     return Estimate({"pwer": crossed / trials}, float(standard_error(crossed / trials, trials)))
 
 

@@ -15,6 +15,8 @@ from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.simulation.layout import Layout, Openings
 from dtlc.simulation.ranks import rank_score
 
+BATCH_NUMBERS = 65_536
+
 
 class Statistics(NamedTuple):
     """`z[arm, trial]`. Where it can tie, `lots` settles the arms' rank, and nothing else."""
@@ -44,6 +46,17 @@ class Population(Layout):
     """If given, each arm's row of controls is a part of one group."""
     uncounted: int = 0
     """So many analyses count another unit than the last one does, and add nothing to a size."""
+
+    @property
+    def batch(self) -> int:
+        """The trials to draw at once."""
+        if self.numbers:
+            return max(1, 6 * BATCH_NUMBERS // self.numbers)
+        return BATCH_NUMBERS // (len(self.sd) - self.controls + 1)
+
+    def to_draw(self, present: Flags) -> Flags:
+        """By [hypothesis, trial]: the statistics that are needed, as the arms present change."""
+        return present
 
     def sharing(
         self, draw: Callable[[float], Array], are_whole: bool = True

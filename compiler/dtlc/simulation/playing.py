@@ -16,15 +16,8 @@ Draw = Callable[[Population, Flags, np.random.Generator], Iterator[Statistics]]
 Played = TypeVar("Played")
 MOST_THREADS = 8
 """By default. Past this, the threads mostly wait for one another."""
-BATCH_NUMBERS = 65_536
 COURSES = 200_000
 """The trials whose courses are kept, which bounds the memory used."""
-
-
-def batch_size(groups: Population) -> int:
-    if groups.numbers:
-        return max(1, 6 * BATCH_NUMBERS // groups.numbers)
-    return BATCH_NUMBERS // (len(groups.sd) - groups.controls + 1)
 
 
 Decide = Callable[[int, Statistics, Flags], tuple[Flags, Flags, Flags]]
@@ -126,27 +119,30 @@ def play(
 ) -> Tally:
     """`decider` makes what decides one batch, as that may remember its earlier analyses.
 
+    `null` says which claims would be false. They are the arms', unless it keeps its own `claims`.
     Arms that open late are decided one by one. If `one_claim_ends` their trial, it is cut there.
     """
 
+    arms = len(groups.sd) - groups.controls
+
     def empty(count: int) -> Tally:
         periods = 0 if groups.windows is None else len(groups.windows.ends)
-        return Tally.of(count, len(null), groups.sizes.shape[1], periods)
+        return Tally.of(count, arms, groups.sizes.shape[1], periods)
 
     def job(count: int, random: np.random.Generator) -> Tally:
-        present, own = np.ones((len(null), count), dtype=bool), empty(count)
+        present, own = np.ones((arms, count), dtype=bool), empty(count)
         decide = decider()
         sized = replace(groups, growth=np.ones(count)) if isinstance(decide, Resizing) else groups
-        statistics = draw(sized, present, random)
+        statistics = draw(sized, groups.to_draw(present), random)
         if groups.windows is None:
             superior, size = _play_batch(decide, sized, statistics, present, own)
         else:
             superior, size = _play_windows(decide, sized, statistics, present, own, one_claim_ends)
-        _count(list(null), superior, size, own)
+        _count(list(null), getattr(decide, "claims", superior), size, own)
         return own
 
     tally = empty(0)
-    for part in in_batches(job, trials, batch_size(groups), seed, threads):
+    for part in in_batches(job, trials, groups.batch, seed, threads):
         tally.add(part)
         on_progress(tally.trials / trials)
     return tally
@@ -167,9 +163,12 @@ def _play_batch(
         running = present.any(axis=0)
         if j >= groups.uncounted:
             added, so_far = groups.stage(j)
-            arm_added, control_added = groups.compare(so_far if j == groups.uncounted else added)
+            control_added, arm_added = np.split(
+                so_far if j == groups.uncounted else added, [groups.controls]
+            )
             size += np.einsum("kt,kt->t", np.broadcast_to(arm_added, present.shape), present)
-            size += (present.sum(axis=0) if groups.controls > 1 else running) * control_added[0]
+            if groups.controls:
+                size += (present.sum(axis=0) if groups.controls > 1 else running) * control_added[0]
         goes_on, rejected, best = decide(j, drawn, present)
         tally.stop[j] += np.count_nonzero(running & ~goes_on.any(axis=0))
         for counts, flags in (
