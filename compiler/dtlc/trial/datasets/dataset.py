@@ -118,29 +118,13 @@ class Dataset:
             raise self.sheet.error(None, "there are several analyses, but no column stage: add it.")
         return np.zeros(len(self.sheet.rows), np.intp)
 
-    @cached_property
-    def _cell(self) -> tuple[Indices, tuple[int, int, int]]:
-        """Each row's place in a flat table by [stratum, group, stage], and that table's shape."""
-        shape = (int(self.stratum.max()) + 1, len(self.groups.names), int(self.stage.max()) + 1)
-        return (self.stratum * shape[1] + self.group) * shape[2] + self.stage, shape
-
-    def by_stratum(self, values: Any) -> Array:
-        """Totals by [stratum, group, stage]. What is NaN adds nothing."""
-        (places, shape), weights = self._cell, np.where(np.isnan(values), 0.0, values)
-        found = np.bincount(places, np.broadcast_to(weights, len(places)), np.prod(shape))
-        return found.astype(float).reshape(shape)
-
-    def total(self, values: Any) -> Array:
-        """By [group, stage]."""
-        return np.asarray(self.by_stratum(values).sum(axis=0))
-
     def check_patients(self, outcome: Array) -> None:
         """That each row is one. A table of frequencies has every outcome once in each group."""
         check_patients(self.sheet)
         if "n" not in self.sheet.columns:
             return
-        rows = set(zip(self._cell[0].tolist(), outcome.tolist(), strict=True))
-        if len(rows) == len(outcome) >= 2 * len({value for _, value in rows}):
+        rows = np.unique(np.column_stack([self.stratum, self.group, self.stage, outcome]), axis=0)
+        if len(rows) == len(outcome) >= 2 * len(set(outcome.tolist())):
             cause = f"{self.sheet.heading('n')} seems to count the patients with each outcome"
             raise self.sheet.error(
                 None, f"{cause}: give a row for each patient, or each group's n and events."

@@ -9,6 +9,7 @@ from dtlc.runtime.arrays import Array
 from dtlc.trial.datasets.cells import check
 from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.numerals import wholes
+from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.settings.values import shown, tidy
 
 CLOSE = 0.25
@@ -58,11 +59,13 @@ class Summaries:
 
     def before(self, values: Array) -> Array:
         """For each row, the value in its group's last earlier row that has patients."""
-        data, has_patients = self.data, self.data.by_stratum(self.n) > 0
-        latest = np.maximum.accumulate(has_patients * np.arange(has_patients.shape[2]), axis=2)
-        own = (data.stratum, data.group)
-        earlier = data.by_stratum(values)[*own, latest[*own, data.stage - 1]]
-        return np.where((self.data.stage > 0) & (self.n > 0), earlier, 0.0)
+        data, found = self.data, np.zeros(len(self.n))
+        latest: dict[tuple[int, int], float] = {}
+        for row in np.argsort(data.stage):
+            if self.n[row] > 0:
+                own = (data.stratum[row], data.group[row])
+                found[row], latest[own] = latest.get(own, 0.0), values[row]
+        return np.nan_to_num(found)
 
     def by_stage(
         self, totals: Array, squares: Array | None = None, most: float | None = None
@@ -111,13 +114,14 @@ class Summaries:
             return bool(stated)
         steps = self.data.plan.added[self.data.group, self.data.stage]
         is_later = (self.data.stage > 0) & (self.n > 0)
-        shares = self.data.total(is_later * (self.n - self.before(self.n)) / steps)
+        rows = Rows.of_summaries(self.data, self.n)
+        shares = rows.by_stage(is_later * (self.n - self.before(self.n)) / steps)
         # A stage that runs has a control in it, or with no control a second arm.
         has_control = bool(self.data.plan.controls)
         comparator = shares[0] if has_control else np.sort(shares, axis=0)[-2]
         stages = self.data.stage[is_later & (self.data.group == 0) if has_control else is_later]
         if shares.max() > 0 and (LOPSIDED * comparator >= shares.max(axis=0))[stages].all():
-            n = self.data.total(self.n)[self.data.group, self.data.stage]
+            n = rows.by_stage(self.n)[self.data.group, self.data.stage]
             check(
                 self.data.sheet,
                 is_later & (np.abs(n - steps) > CLOSE * steps),
