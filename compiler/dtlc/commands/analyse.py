@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, overload
 
@@ -12,7 +11,7 @@ from dtlc.files import FilePath, keeps_inputs
 from dtlc.inference.inferring import infer
 from dtlc.inference.platform import infer_platform
 from dtlc.inference.pooled import pool
-from dtlc.planning.platform import as_it_runs
+from dtlc.planning.platform import plan_with_openings, with_openings
 from dtlc.progress import announce
 from dtlc.reporting.analysis.open_report import OpenReport, open_report
 from dtlc.reporting.analysis.platform import platform_analysis
@@ -32,7 +31,6 @@ from dtlc.trial.settings.readers import yes_or_no
 from dtlc.trial.settings.trial_files import TrialFile, open_file
 from dtlc.trial.settings.values import Unreadable, shown, word
 from dtlc.trial.significance import RESIZING
-from dtlc.trial.spec import Spec
 
 
 @overload
@@ -51,28 +49,41 @@ def analyse(
     With `blind`, the result is an open report, in which all the groups are pooled.
     """
     source = open_file(file)
-    planned, changes = _apart_from_the_plan(source, settings)
-    spec = (opened := open_trial(source, planned, "analyse")).spec()
+    stated, changes = _apart_from_the_plan(source, settings)
+    planned = (opened := open_trial(source, stated, "analyse")).spec()
     warn_unused(
         read_settings([(k, v) for k, v in settings.items() if k != "rule_file"]),
         RESIZING,
         "a real trial is resized with n_to_come",
     )
+    spec, is_blind = with_openings(planned, changes), _is_true(blind)
+    is_platform = bool(planned.joins or spec.joins)
     announce("Reading the data")
-    if _is_true(blind):
-        return _blind(opened, spec, changes, data)
-    if spec.joins or any(changes.get("joins", ())):
-        return _platform(opened, spec, changes, data)
-    sheet = spec.reads.sheet(data, spec.groups.names, spec.data)
-    spec = with_names_in(sheet, spec)
-    spec, setup = opened.to_analyse(spec)
-    plan = spec.reads.as_analysed(setup.trial.null)
+    data_format = blind_format(spec.data) if is_blind else spec.data
+    is_dated = is_platform and (bool(spec.data.dates) or not is_blind)
+    sheet = spec.reads.sheet(data, spec.groups.names, data_format, is_dated)
+    planned, setup = opened.to_analyse(planned)
+    spec = spec.at_level(planned.nominal)
+    plan = spec.reads.as_analysed(plan_with_openings(setup.trial.null, changes))
+    if is_blind:
+        warn_unused(
+            spec.given, ("reasons", "n_to_come"), "an open report tells nothing of a decision"
+        )
+        return open_report(spec, sheet, pool(spec, plan, sheet), opened.alerts)
+
+    announce("Analysing")
+    spec, is_edited = with_names_in(sheet, spec), opened.has_edited_boundaries
+    if is_platform:
+        spec = spec.with_upper(plan.upper) if is_edited else spec
+        periods = TrialPeriods(spec, sheet, plan)
+        arms = infer_platform(spec, plan, periods, is_edited)
+        platform = platform_analysis(spec, planned, setup, periods, arms, opened.alerts)
+        return _checkable(
+            platform, opened, data, partial(figures.with_late_arms, spec, periods, arms)
+        )
     tests = spec.comparisons(plan)
     records = spec.read(dataset := Dataset(sheet, spec.groups, tests.layout)).records(tests)
-    announce("Analysing")
-    found = infer(
-        spec, plan, setup.stepdown, records, _is_staged(sheet), opened.has_edited_boundaries
-    )
+    found = infer(spec, plan, setup.stepdown, records, _is_staged(sheet), is_edited)
     result = analysis_of(spec, setup, dataset, found, opened.alerts)
     checked = figures.with_control if spec.rule.has_control else figures.with_no_control
     return _checkable(result, opened, data, partial(checked, spec, dataset, found))
@@ -104,17 +115,6 @@ def _is_true(blind: object) -> bool:
         raise DtlcError(f"blind = {shown(blind)} must be true or false.") from None
 
 
-def _blind(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) -> OpenReport:
-    warn_unused(
-        planned.given, ("reasons", "n_to_come"), "an open report tells nothing of a decision"
-    )
-    planned, setup = opened.to_analyse(planned)
-    spec, plan = as_it_runs(planned, setup.trial.null, changes)
-    is_dated = bool(spec.joins and spec.data.dates)
-    sheet = spec.reads.sheet(data, spec.groups.names, blind_format(spec.data), is_dated)
-    return open_report(spec, sheet, pool(spec, spec.reads.as_analysed(plan), sheet), opened.alerts)
-
-
 def _apart_from_the_plan(
     source: TrialFile, settings: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -122,26 +122,11 @@ def _apart_from_the_plan(
     typed = read_settings([pair for pair in settings.items() if word(pair[0]) in ("joins", "arms")])
     if "joins" not in typed or "joins" not in (saved := read_settings(source.settings)):
         return settings, {}
+    if not any((*typed["joins"], *saved["joins"])):
+        return settings, {}
     is_added = len(typed["joins"]) != len(saved["joins"])
     changes = {key: value for key, value in typed.items() if key == "joins" or is_added}
     return {key: value for key, value in settings.items() if word(key) not in changes}, changes
-
-
-def _platform(opened: Opened, planned: Spec, changes: dict[str, Any], data: Any) -> Analysis:
-    planned, setup = opened.to_analyse(planned)
-    spec, plan = as_it_runs(planned, setup.trial.null, changes)
-    if opened.has_edited_boundaries:
-        spec = spec.with_upper(plan.upper)
-    sheet = spec.reads.sheet(data, spec.groups.names, spec.data, is_dated=True)
-    spec = with_names_in(sheet, spec)
-    periods = TrialPeriods(spec, sheet, plan)
-    announce("Analysing")
-    found = infer_platform(spec, plan, periods, opened.has_edited_boundaries)
-    as_planned = setup._replace(
-        trial=replace(setup.trial, joins=planned.joins or (0,) * planned.arms)
-    )
-    result = platform_analysis(spec, planned, as_planned, periods, found, opened.alerts)
-    return _checkable(result, opened, data, partial(figures.with_late_arms, spec, periods, found))
 
 
 analyze = analyse

@@ -55,10 +55,10 @@ def arms_figures(spec: Spec, engine: Engine, setup: Setup) -> tuple[dict[str, An
     return {"power_by_arm": powers, "any_found": some, "all_found": every}, max(error, more)
 
 
-def as_it_runs(spec: Spec, plan: Trial, changes: Mapping[str, Any]) -> tuple[Spec, Trial]:
-    """With the openings that came about. An added arm has the last one's sizes and boundaries."""
+def with_openings(spec: Spec, changes: Mapping[str, Any]) -> Spec:
+    """Those that came about. An added arm has the last one's sizes and boundaries."""
     if not changes:
-        return spec, plan
+        return spec
     joins = changes["joins"]
     if (more := len(joins) - spec.arms) < 0:
         raise DtlcError(f"joins has {len(joins)} values, and the plan {spec.arms} arms: give each.")
@@ -77,6 +77,11 @@ def as_it_runs(spec: Spec, plan: Trial, changes: Mapping[str, Any]) -> tuple[Spe
     own |= {"stages": spec.rule.analyses} if "stages" in rule_class(spec.given).parameters() else {}
     if len(spec.given.get("sd", ())) > 1:
         own["sd"] = (spec.sd[0], *(spec.sd[k + 1] for k in places))
-    return varied(spec, **own).at_level(spec.nominal), replace(
-        plan.with_arms(places), joins=tuple(joins)
-    )
+    return varied(spec, **own)
+
+
+def plan_with_openings(plan: Trial, changes: Mapping[str, Any]) -> Trial:
+    if not (joins := changes.get("joins")):
+        return plan
+    places = [min(k, len(plan.n) - 1) for k in range(len(joins))]
+    return replace(plan.with_arms(places), joins=tuple(joins))

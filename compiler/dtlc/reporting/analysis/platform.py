@@ -1,7 +1,7 @@
 """The analysis of a platform: one table of its arms, and then each arm's own part."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -111,6 +111,7 @@ def platform_analysis(
     opened: Sequence[str],
 ) -> PlatformAnalysis:
     """`planned` and `setup` are the plan's, so that the result can serve as the trial file."""
+    setup = setup._replace(trial=replace(setup.trial, joins=planned.joins or (0,) * planned.arms))
     sheet, (*arms,) = periods.sheet, (_told(course, periods) for course in found.arms)
     reported = [own for own in arms if own]
     first, longest = reported[0], max(reported, key=lambda own: own.analysis)

@@ -35,7 +35,7 @@ Readers = dict[str, Callable[[Any], float]]
 
 @dataclass(frozen=True, kw_only=True)
 class FollowUp(Rows):
-    """Each patient's `entry`, their `time` from it, and as the outcome whether that was an event."""
+    """Each patient's `entry` and `time` from it. The outcome is whether that was an event."""
 
     dates: Array
     """Of the analyses. A patient's stage is the first that falls after their entry."""

@@ -121,8 +121,8 @@ class CountEndpoint(Endpoint):
     def control_words(self, groups: Groups) -> str:
         law = f"a dispersion of {self.dispersion:g}" if self.dispersion else "Poisson counts"
         return (
-            f" against {self.control_count:g} events in a unit of time on {groups.reference} (with an "
-            f"exposure of {self.exposure:g} for each patient, and {law})"
+            f" against {self.control_count:g} events in a unit of time on {groups.reference} "
+            f"(with an exposure of {self.exposure:g} for each patient, and {law})"
         )
 
     def _values(self, trial: Trial) -> int:

@@ -186,7 +186,7 @@ class Endpoint(ABC):
         return self.test_words()
 
     def qualified(self, name: str, rows: Rows) -> str:
-        """The test's name, or none for the usual one, with whatever these rows left it to assume."""
+        """The test's name, or none for the usual one, with what these rows left it to assume."""
         return name
 
     def tested_scale(self, written: DataFormat) -> Scale:
