@@ -119,7 +119,7 @@ def design_tables(design: Design) -> list[Table]:
             else []
         ),
         *(
-            [f"{which} arm is found superior, if all work", chance(found)]
+            [f"{which} arm is found {wording.superior(spec)}, if all work", chance(found)]
             for which, found in (("Some", design.any_found), ("Every", design.all_found))
             if found is not None
         ),
@@ -136,7 +136,6 @@ def design_tables(design: Design) -> list[Table]:
             figures.append([f"Family-wise error, largest ({how})", bound(design.fwer_max)])
         figures.append([f"Family-wise error, {name}", bound(design.fwer_bound)])
     caption = f"Chance of stopping{', and expected size' if has_total else ''}"
-    figures = [[wording.in_terms(spec, label), value] for label, value in figures]
     return [
         Table(caption if stops else "Expected size", header, rows),
         Table("Operating characteristics", ["", ""], figures),

@@ -45,6 +45,7 @@ class Evaluation(TrialResult):
 
     def _document(self) -> Document:
         spec, effects = self._spec, self._setup.trial.effects
+        claimed = f"found {wording.superior(spec)}"
         stages = [f"At {j + 1}" for j in range(len(self.n))]
 
         def by_arm(caption: str, chances: list[list[float]]) -> Table:
@@ -57,21 +58,19 @@ class Evaluation(TrialResult):
                 for row, *cells in zip(chances, *columns.values(), strict=True)
             ]
             header = [*columns, *stages, "Total"]
-            return Table(wording.in_terms(spec, caption), header, rows)
+            return Table(caption, header, rows)
 
         ending = "ending with period" if spec.joins else "stopping at"
         figures = [[f"Chance of {ending} {j}", chance(p)] for j, p in enumerate(self.stop, 1)]
         figures = figures[next(j for j, p in enumerate(self.stop) if p or not spec.joins) :]
         best = effects.index(top := max(effects))
         if (top > 0 or not spec.rule.has_control) and effects.count(top) == 1:
-            outcome = (
-                "found superior" if spec.rule.superior_arms_leave else words_for(spec).recommended
-            )
+            outcome = claimed if spec.rule.superior_arms_leave else words_for(spec).recommended
             figures.append([f"Power: the best arm is {outcome}", chance(sum(self.recommend[best]))])
             figures += true_power_rows(self)
         for which, found in (("Any", self.any_found), ("Every", self.all_found)):
             if found is not None and spec.arms > 1:
-                figures.append([f"{which} arm that works is found superior", chance(found)])
+                figures.append([f"{which} arm that works is {claimed}", chance(found)])
         no_null = " (no arm is null)" if min(effects) > 0 and spec.rule.has_control else ""
         figures += [
             [f"Family-wise error{no_null}", small_chance(self.fwer)],
@@ -81,14 +80,13 @@ class Evaluation(TrialResult):
             *map(list, expectations(self).items()),
             *size_rows(self),
         ]
-        figures = [[wording.in_terms(spec, label), value] for label, value in figures]
         tables = [
             by_arm("Chance of being recommended (best, and above the boundary)", self.recommend),
-            by_arm("Chance of being found superior (above the boundary at the end)", self.reject),
+            by_arm(f"Chance of being {claimed} (above the boundary at the end)", self.reject),
             Table("Operating characteristics", ["", ""], figures),
         ]
         if spec.rule.superior_arms_leave:
-            tables[:2] = [by_arm("Chance of being found superior", self.reject)]
+            tables[:2] = [by_arm(f"Chance of being {claimed}", self.reject)]
         elif not spec.rule.has_control:
             tables[:2] = [by_arm("Chance of being left alone", self.recommend)]
         return self._framed("", tables)

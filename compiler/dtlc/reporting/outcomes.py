@@ -146,16 +146,14 @@ def scales_in_a_program(spec: Spec) -> list[str]:
 
 def early_symbols(spec: Spec) -> Iterator[Paragraph]:
     """For a derivation, as are the next two."""
+    later = "a later" if spec.reads.selections else "the last"
     words = (
-        "The interim analyses read an early outcome, which is measured in its sds. Its effects are "
+        f"{_reading(spec)} an early outcome, which is measured in its sds. Its effects are "
         "{} and {}, or {} for arm k. A patient's two outcomes have the correlation {}, so a group "
-        "shared with the last analysis adds {} times the two sds in place of its variance."
+        f"shared with {later} analysis adds {{}} times the two sds in place of its variance."
     )
     if _early(spec):
         if spec.reads.selections:
-            words = words.replace("The interim analyses read", _reading(spec)).replace(
-                "the last", "a later"
-            )
             words += (
                 " Before survival, it is not the setting correlation, but the figure that gives "
                 "the statistics their covariance. A log-rank z is treated as a mean, with a death "

@@ -26,7 +26,7 @@ from dtlc.presentation.blocks import (
 from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import listed
 from dtlc.presentation.plotting import image, inline_svg, plain_style
-from dtlc.reporting import plots, protocol
+from dtlc.reporting import plots, protocol, wording
 from dtlc.reporting.base import LAYOUTS, SUFFIXES, document_of, trial_file
 from dtlc.reporting.comparison import LABELS, OWN, Comparison, size_of, sizes_of
 from dtlc.reporting.design import Design, design_legend, design_tables, guarantees_of
@@ -35,7 +35,7 @@ from dtlc.reporting.guarantees import claim
 from dtlc.reporting.outcomes import basis, drawn
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import accuracy_words, analysis_tables, spec_of
-from dtlc.reporting.wording import describe_level, in_terms
+from dtlc.reporting.wording import describe_level
 from dtlc.version import VERSION
 
 Checks = dict[str, list[Evaluation]]
@@ -123,7 +123,7 @@ class Report(Output):
                 blocks.append(part)
             elif has_plots and part.name in self.plots:
                 svg = inline_svg(self.plots[part.name], part.name)
-                blocks.append(Figure(svg, in_terms(spec, part.caption)))
+                blocks.append(Figure(svg, part.caption))
         return Document(spec.title or "Trial design", blocks)
 
     def _blocks(self) -> Iterator[Block | Plot]:
@@ -137,8 +137,9 @@ class Report(Output):
         yield protocol.assumptions(design)
         yield Heading(1, "The design")
         yield from analysis_tables(design)
+        word = wording.superior(spec)
         when = "" if spec.rule.superior_arms_leave else "when the trial ends "
-        caption = f"The boundaries. An arm above the efficacy boundary {when}is declared superior."
+        caption = f"The boundaries. An arm above the efficacy boundary {when}is declared {word}."
         if not spec.rule.has_control:
             caption = "The boundaries, for the size of each pair's z."
         yield Plot("boundaries", caption)
@@ -159,7 +160,7 @@ class Report(Output):
         for name in curves.by_assumption:
             yield Plot(f"power_by_early_{name}", plots.ASSUMPTIONS[name])
         if spec.rule.has_control:
-            caption = "The chance of declaring arm 1 superior when it has no benefit."
+            caption = f"The chance of declaring arm 1 {word} when it has no benefit."
             yield Plot("type_i_error", f"{caption} {self._bound()}")
         if curves.error_by_control_rate is not None:
             yield Plot(

@@ -22,6 +22,7 @@ BOUNDARY_NAMES = {
     "spend-hsd": "Hwang-Shih-DeCani spending",
     "spend-power": "power-family spending",
 }
+ERROR_RATES = {"fwer": "family-wise error rate (FWER)", "pwer": "pairwise error rate (PWER)"}
 ALIKE = "That the arms left are alike is a reason to stop, and no proof that they are equivalent."
 BY_RANK = "An arm that is dropped for its rank has not been shown to be worse."
 SCENARIOS = {"null": "global null", "lfc": "LFC", "all": "all effective"}
@@ -63,7 +64,7 @@ def describe_rule(spec: Spec) -> str:
         text += f" ({':'.join(map(str, rule.schedule))})"
     if rule.options.get("stop_when") == "any" and may_stop:
         text += ", stopping when any arm crosses"
-    return in_terms(spec, text[0].upper() + text[1:] + ".")
+    return _with_margin(spec, text[0].upper() + text[1:] + ".")
 
 
 def describe_course(spec: Spec, upper: Sequence[float], lower: Sequence[float] | None) -> str:
@@ -88,7 +89,7 @@ def describe_course(spec: Spec, upper: Sequence[float], lower: Sequence[float] |
         words = (
             f"The first analysis selects on the early outcome, and the rest read survival. {words}"
         )
-    return in_terms(spec, words)
+    return _with_margin(spec, words)
 
 
 def _course(spec: Spec, stops: bool, drops: bool) -> str:
@@ -132,8 +133,9 @@ def cautions(spec: Spec) -> list[str]:
     return [ALIKE] * (spec.futility != "none") + [BY_RANK] * bool(spec.rule.schedule)
 
 
-def describe_level(spec: Spec) -> str:
-    rate = words_for(spec).level + spec.error_rate.upper()
+def describe_level(spec: Spec, in_full: bool = False) -> str:
+    name = ERROR_RATES[spec.error_rate] if in_full else spec.error_rate.upper()
+    rate = words_for(spec).level + name
     if spec.sided == 1:
         return f"one-sided {rate} of {spec.alpha:g}{nominally(spec)}"
     benefit = f" ({spec.alpha:g} for benefit)" if spec.rule.has_control else ""
@@ -174,21 +176,21 @@ def named(spec: Spec, flags: Flags) -> str:
     )
 
 
-def in_terms(spec: Spec, text: str) -> str:
-    """Words about superiority, as a trial with a margin must put them."""
-    if spec.endpoint.shift < 0:
-        return re.sub(r"\bsuperior", "non-inferior", text)
-    if spec.endpoint.shift > 0:
-        return re.sub(r"\bsuperior", "super-superior", text)
-    return text
+def superior(spec: Spec) -> str:
+    """What an arm that crosses is found to be."""
+    if spec.endpoint.shift == 0:
+        return "superior"
+    return "non-inferior" if spec.endpoint.shift < 0 else "super-superior"
 
 
-def beside_covariates(spec: Spec, text: str) -> str:
-    """A figure that does not allow for the design is not "unadjusted" if it allows for those."""
-    if not spec.data.covariates:
-        return text
-    text = text.replace("is unadjusted", "is adjusted for the covariates only")
-    return text.replace("unadjusted", "fixed-sample")
+def _with_margin(spec: Spec, words: str) -> str:
+    """A rule, which may be the user's own, describes itself and knows of no margin."""
+    return re.sub(r"\bsuperior", superior(spec), words)
+
+
+def unadjusted(spec: Spec) -> str:
+    """A figure that does not allow for the design is not "unadjusted" if it has covariates."""
+    return "fixed-sample" if spec.data.covariates else "unadjusted"
 
 
 def describe_margin(endpoint: Endpoint) -> str:

@@ -14,10 +14,11 @@ from dtlc.errors import DtlcError
 from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Table
 from dtlc.presentation.phrases import z_value
 from dtlc.presentation.plotting import inline_svg, plain_style
+from dtlc.reporting import wording
 from dtlc.reporting.analysis.plots import paths
 from dtlc.reporting.design import Design, scenarios_of
 from dtlc.reporting.trials import setup_of, spec_of
-from dtlc.reporting.wording import in_terms, named
+from dtlc.reporting.wording import named
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.spec import Spec
 
@@ -84,7 +85,7 @@ def step_of(design: Design, request: Mapping[str, Any]) -> Shown:
     )
     if (found := np.any([step[2] for step in steps], axis=0)).any() or not kept.any():
         when = " so far" if kept.any() else ""
-        lines.append(f"{in_terms(spec, 'Found superior')}{when}: {named(spec, found)}.")
+        lines.append(f"Found {wording.superior(spec)}{when}: {named(spec, found)}.")
     event = (
         f"{REACHES}{j + 1}" if kept.any() and not (spec.groups.each or spec.joins) else f"psi{j}"
     )

@@ -7,7 +7,6 @@ from dtlc.guarantees.values import Basis, Guarantee
 from dtlc.presentation.phrases import ABSENT, figure
 from dtlc.reporting.guarantees import claim
 from dtlc.reporting.procedures import words_for
-from dtlc.reporting.wording import beside_covariates
 from dtlc.trial.spec import Spec
 
 RATES = "difference in rates"
@@ -16,8 +15,6 @@ WHY = {
     "simultaneous": "A simultaneous interval allows for the interim analyses and for the selection "
     "of the best arm.",
     "repeated": "A repeated interval allows for the interim analyses, for one arm at a time.",
-    "plain": "A plain interval is unadjusted, and only describes the data: it is given where the "
-    "analysis had no efficacy boundary.",
 }
 
 
@@ -53,13 +50,27 @@ def with_unit(measure: str) -> str:
     return measure + (" (percentage points)" if measure == RATES else "")
 
 
+def _adjustment(spec: Spec) -> str:
+    return "adjusted for the covariates only" if spec.data.covariates else "unadjusted"
+
+
+def why_plain(spec: Spec) -> str:
+    return (
+        f"A plain interval is {_adjustment(spec)}, and only describes the data: it is given where "
+        "the analysis had no efficacy boundary."
+    )
+
+
 def allowances(spec: Spec, quotes: Sequence[Quote], intervals: Guarantee) -> str:
     kinds = {quote.kind for quote in quotes if quote.interval}
     lines = [why for kind, why in WHY.items() if kind in kinds]
+    if "plain" in kinds:
+        lines.append(why_plain(spec))
     if kinds - {"final"}:
+        which = "each other" if "final" in kinds else "each"
         lines.append(
-            f"The estimate before each {'other ' * ('final' in kinds)}interval is unadjusted, and "
-            "tends to overstate the effect of an arm that was selected or that stopped the trial."
+            f"The estimate before {which} interval is {_adjustment(spec)}, and tends "
+            "to overstate the effect of an arm that was selected or that stopped the trial."
         )
     lines.append(claim(intervals) if intervals.basis == Basis.NONE else words_for(spec).intervals)
-    return beside_covariates(spec, " ".join(lines).strip())
+    return " ".join(lines).strip()

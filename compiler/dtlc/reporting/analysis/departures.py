@@ -8,9 +8,10 @@ from dtlc.inference.findings import Moved, Resized, Shortfall
 from dtlc.inference.history import History
 from dtlc.inference.inferring import Inference
 from dtlc.presentation.phrases import listed, z_value
+from dtlc.reporting import wording
 from dtlc.reporting.guarantees import claim, reasons, statement
 from dtlc.reporting.procedures import words_for
-from dtlc.reporting.wording import in_terms, named
+from dtlc.reporting.wording import named
 from dtlc.trial.spec import Spec
 
 SHORTFALLS = {
@@ -90,7 +91,7 @@ def moved(spec: Spec, history: History, one: Moved) -> str:
         used, planned = f"{one.used:.7g}", f"{one.planned:.7g}"
     kept, superior, _ = history.looks[one.analysis - 1].as_planned
     other = f"go on with {named(spec, kept)}" if kept.any() else "stop"
-    other += f", and find {named(spec, superior)} {in_terms(spec, 'superior')}"
+    other += f", and find {named(spec, superior)} {wording.superior(spec)}"
     if spec.sided == 2 and spec.rule.has_control:
         other += f" and {named(spec, one.harmful_as_planned)} significantly worse"
     observed = "sizes" if history.trial.sd == history.updater.plan.sd else "sizes and sds"

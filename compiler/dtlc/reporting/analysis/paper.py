@@ -17,8 +17,6 @@ from dtlc.reporting.outcomes import on_outcome, outcomes_tested
 from dtlc.reporting.procedures import words_for
 from dtlc.trial.spec import Spec
 
-ERROR_RATES = {"FWER": "family-wise error rate", "PWER": "pairwise error rate"}
-
 
 @dataclass(frozen=True)
 class Conduct:
@@ -53,8 +51,7 @@ def _design(found: Findings, spec: Spec, conduct: Conduct) -> Iterator[str]:
     yield f"Design: {wording.describe_rule(spec)}"
     if spec.rule.analyses > 1:
         yield conduct.course
-    rate = spec.error_rate.upper()
-    level = wording.describe_level(spec).replace(rate, f"{ERROR_RATES[rate]} ({rate})")
+    level = wording.describe_level(spec, in_full=True)
     yield f"The plan had {wording.describe_boundary(spec)}{f', at a {level}' * (not spec.upper)}."
     yield words_for(spec).definition if found.weights else ""
     if conduct.has_futility:
@@ -143,8 +140,8 @@ def _effect(found: Findings, spec: Spec, k: int, quote: Quote) -> str:
         details.append(f"{sided}-sided {order} p = {small_chance(quote.p)}")
     if quote.kind != "plain":
         own = f"{in_units(measure, found.estimate[k], 3)}," if is_final else "interval"
-        plain = f"unadjusted {own} {span(measure, found.plain_interval[k], 3)}"
-        details.append(wording.beside_covariates(spec, plain))
+        plain = span(measure, found.plain_interval[k], 3)
+        details.append(f"{wording.unadjusted(spec)} {own} {plain}")
     if found.unbiased[k] is not None and not is_final:
         details.append(f"conditionally unbiased estimate {in_units(measure, found.unbiased[k], 3)}")
     return (

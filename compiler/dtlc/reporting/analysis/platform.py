@@ -13,12 +13,12 @@ from dtlc.planning.setup import Setup
 from dtlc.presentation.blocks import Block, Document, Heading, Notes, Paragraph, Table
 from dtlc.presentation.phrases import ABSENT, listed, plural, z_value
 from dtlc.reporting import guarantees as words
+from dtlc.reporting import wording
 from dtlc.reporting.analysis import committee, tables
 from dtlc.reporting.analysis.reasons import Reasons
 from dtlc.reporting.analysis.result import Analysis, ArmPart, alerts_in, part_of
 from dtlc.reporting.analysis.telling import analysis_of
 from dtlc.reporting.analysis.verdict import no_winner
-from dtlc.reporting.wording import in_terms
 from dtlc.trial.datasets.account import account
 from dtlc.trial.periods import TrialPeriods
 from dtlc.trial.spec import Spec
@@ -275,7 +275,7 @@ def _decisions(
         elif own.kept:
             status = "Ending with the trial" if is_over else "Going on"
         else:
-            status = in_terms(spec, "Found superior" if own.superior else "Left, and not superior")
+            status = f"{'Found' if own.superior else 'Left, and not'} {wording.superior(spec)}"
         groups.setdefault(status, []).append(name)
     ordered = sorted(groups.items(), key=lambda pair: "worse" not in pair[0])
     yield from (f"{status}: {listed(names)}." for status, names in ordered)

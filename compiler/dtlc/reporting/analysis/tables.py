@@ -9,10 +9,11 @@ from typing import Any, cast
 from dtlc.inference.findings import Findings, SetFigures
 from dtlc.presentation.blocks import Table
 from dtlc.presentation.phrases import ABSENT, chance, small_chance, z_value
+from dtlc.reporting import wording
 from dtlc.reporting.analysis import combination, pairs
 from dtlc.reporting.analysis.committee import Quote, adjusted_kind, in_units, span, with_unit
 from dtlc.reporting.outcomes import on_outcome, z_name
-from dtlc.reporting.wording import in_terms, lower_boundaries
+from dtlc.reporting.wording import lower_boundaries
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.spec import Spec
 
@@ -90,11 +91,11 @@ def status_of(found: Findings, spec: Spec, k: int) -> str:
     if k + 1 in found.kept:
         status = "goes on"
     elif k + 1 in found.superior:
-        status = in_terms(spec, "superior")
+        status = wording.superior(spec)
     elif last < found.analysis:
         status = f"left at {last}"
     else:
-        status = "leaves" if found.kept else in_terms(spec, "not superior")
+        status = "leaves" if found.kept else f"not {wording.superior(spec)}"
     return status + (", worse" if k + 1 in (found.harmful or ()) else "")
 
 
@@ -194,7 +195,7 @@ def conditional(found: Findings, spec: Spec) -> list[Table]:
         "null": "At the margin" if spec.endpoint.origin else "No effect",
     }
     header = [labels[key] for key in next(filter(None, found.conditional_power), {})]
-    caption = in_terms(spec, "Conditional power: the chance of being found superior")
+    caption = f"Conditional power: the chance of being found {wording.superior(spec)}"
     return [Table(caption, ["Arm", *header], rows)] if rows else []
 
 

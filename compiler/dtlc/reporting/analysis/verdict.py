@@ -10,8 +10,9 @@ from dtlc.inference.history import History
 from dtlc.inference.inferring import Inference
 from dtlc.inference.procedures.resizing import MOST_GROWTH
 from dtlc.presentation.phrases import listed, z_value
+from dtlc.reporting import wording
 from dtlc.reporting.analysis import combination, pairs
-from dtlc.reporting.wording import in_terms, named
+from dtlc.reporting.wording import named
 from dtlc.trial.spec import Spec
 
 PLACES = {
@@ -43,7 +44,7 @@ OBSTACLES: dict[Obstacle, str] = {
 def no_winner(spec: Spec, has_one: bool) -> str:
     if not spec.rule.has_control:
         return "No arm can still be shown to beat another."
-    return f"No {'other ' if has_one else ''}arm can still be found {in_terms(spec, 'superior')}."
+    return f"No {'other ' if has_one else ''}arm can still be found {wording.superior(spec)}."
 
 
 def harm(spec: Spec, found: Inference) -> Iterator[str]:
@@ -64,7 +65,7 @@ def decision(spec: Spec, found: Inference) -> list[str]:
     look, j, trial = history.looks[-1], len(history.looks), history.trial
     superior = np.isin(numbers, found.findings.superior)
     best = np.isin(numbers, found.findings.recommended)
-    word = in_terms(spec, "superior")
+    word = wording.superior(spec)
     if look.onward.any():
         lines = [f"Continue to stage {j + 1}, with {named(spec, look.onward)}."]
     elif look.kept.any():
@@ -72,7 +73,7 @@ def decision(spec: Spec, found: Inference) -> list[str]:
     elif j == spec.rule.analyses:
         lines = ["Stop: this is the last analysis."]
     else:
-        reason = in_terms(spec, "for superiority") if look.superior.any() else "by the rule"
+        reason = f"for {word}ity" if look.superior.any() else "by the rule"
         is_futile = (look.z[look.present] <= trial.lower[j - 1]).all()
         lines = [f"Stop {'for futility' if is_futile else reason}."]
     if superior.any() or not look.onward.any():
@@ -111,7 +112,7 @@ def claims(spec: Spec, found: Inference) -> list[str]:
         return [*pairs.verdicts(spec, found), *none]
     superior = [spec.names[k - 1] for k in found.findings.superior]
     verb = "were" if len(superior) > 1 else "was"
-    first = f"{listed(superior or ['No arm'])} {verb} found {in_terms(spec, 'superior')}."
+    first = f"{listed(superior or ['No arm'])} {verb} found {wording.superior(spec)}."
     return [first, *late_claims(spec, found), *harm(spec, found)]
 
 
@@ -123,7 +124,7 @@ def late_claims(spec: Spec, found: Inference) -> Iterator[str]:
                 " on its earlier z, once the other arms had rejected the last of the sets that "
                 "hold it"
             )
-        word = in_terms(spec, "superior")
+        word = wording.superior(spec)
         yield f"{spec.names[arm]} was found {word} at analysis {analysis}{how}."
 
 
@@ -169,7 +170,7 @@ def ties(spec: Spec, history: History) -> Iterator[str]:
 
 
 def disagreement(spec: Spec, found: Findings, one: Disagreement) -> str:
-    name, word, why = spec.names[one.arm], in_terms(spec, "superior"), CAUSES[one.cause]
+    name, word, why = spec.names[one.arm], wording.superior(spec), CAUSES[one.cause]
     helps = ["binding futility"] if spec.binding and spec.rule.futile_arms_leave else []
     if (
         spec.error_rate == "fwer"

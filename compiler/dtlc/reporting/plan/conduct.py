@@ -7,7 +7,7 @@ from dtlc.inference.rehearsing import Rehearsal
 from dtlc.presentation.blocks import Block, Notes, Paragraph, Table
 from dtlc.reporting import guarantees as words
 from dtlc.reporting import wording
-from dtlc.reporting.analysis.committee import WHY, adjusted_kind, with_unit
+from dtlc.reporting.analysis.committee import WHY, adjusted_kind, why_plain, with_unit
 from dtlc.reporting.plan.methods import gap
 from dtlc.reporting.procedures import words_for
 from dtlc.reporting.trials import TrialResult, analysis_tables, spec_of, trigger_words
@@ -141,7 +141,7 @@ def estimates(spec: Spec, rehearsal: Rehearsal) -> Iterator[Block]:
         )
     yield Paragraph(
         f"Each arm's {measure} is reported at its last analysis. The figure to quote is {main}. "
-        + wording.beside_covariates(spec, WHY["plain"])
+        + why_plain(spec)
     )
     side = "one" if spec.sided == 1 else "two"
     plain = "They overstate an arm that was kept for looking good, or that stopped the trial."
