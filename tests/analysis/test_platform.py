@@ -268,3 +268,28 @@ def test_periods_that_cannot_be_right_are_refused(more, message):
     frame = patients()
     with pytest.raises(dtlc.DtlcError, match=message):
         dtlc.analyse(None, frame.assign(stage=frame.entry // 10 + 1), **PLAN | more)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(1, 1, 0.1, 0.2), (1, 2, 0.1, 0.14), (2, 1, 0.5, 0.2), (2, 2, 0.5, 0.14)],
+        [(1, 3, 0.1, 0.2)],
+    ],
+)
+def test_an_estimate_belongs_to_a_period_that_ends_an_analysis_of_its_arm(rows):
+    with pytest.raises(dtlc.DtlcError, match="is analysed at the end of period"):
+        dtlc.analyse(None, table(rows, "arm stage estimate se"), **PLAN)
+
+
+@pytest.mark.parametrize("controls", [(50, 50), (50, 100, 100)])
+def test_an_arms_running_totals_are_refused_whatever_the_control_has(controls):
+    rows = [(0, period, n, 0) for period, n in enumerate(controls, 1)]
+    rows += [(1, 1, 50, 0.27), (1, 2, 100, 0.27), (2, 2, 50, 0.2)]
+    with pytest.raises(dtlc.DtlcError, match="one period's patients alone"):
+        dtlc.analyse(None, table(rows, "arm stage n mean"), **PLAN)
+
+
+def test_summaries_near_their_plan_are_each_periods_own():
+    rows = [(0, 1, 50, 0), (0, 2, 49, 0), (1, 1, 50, 0.1), (1, 2, 53, 0.1), (2, 2, 50, 0.2)]
+    assert dtlc.analyse(None, table(rows, "arm stage n mean"), **PLAN).n == [99, 103, 50]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtlc.errors import DtlcError
-from dtlc.presentation.phrases import plural
+from dtlc.presentation.phrases import listed, plural
 from dtlc.runtime.arrays import Array, Flags, Indices
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.layout import Layout
@@ -19,6 +19,7 @@ from dtlc.trial.datasets.dataset import Dataset
 from dtlc.trial.datasets.numerals import numbers
 from dtlc.trial.datasets.rows import Rows
 from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.datasets.summaries import CLOSE
 from dtlc.trial.datasets.survival import FollowUp, entries, entries_and_dates, month_of
 from dtlc.trial.spec import Spec
 
@@ -107,19 +108,29 @@ class TrialPeriods:
             )
 
     def _check_not_cumulative(self) -> None:
-        """A control's running totals hold patients from before a late arm opened."""
-        sheet, is_control = self.sheet, self.group == 0
+        """Running totals would count patients twice, and hold controls from before an opening."""
+        sheet = self.sheet
         if not self.has_patients or "n" not in sheet.columns or sheet.format.cumulative is False:
             return
-        spelling, sizes = sheet.places["n"].spelling, np.nan_to_num(numbers(sheet, "n", False))
-        totals = np.bincount(self.period[is_control], sizes[is_control])
-        may_be = spelling != "nnew" and len(totals) > 1 and (np.diff(totals) > 0).all()
+        spelling = sheet.places["n"].spelling
+        may_be = spelling != "nnew" and self._may_be_cumulative()
         if sheet.format.cumulative or spelling == "ncumulative" or may_be:
             raise sheet.error(
                 None,
                 "with joins, a summary must hold one period's patients alone: give those, and set "
                 "cumulative = false.",
             )
+
+    def _may_be_cumulative(self) -> bool:
+        """The control grows in every period, or a group has its last size and far over its plan."""
+        plan, sizes = self.plan, np.zeros((1 + self.spec.arms, self.count))
+        np.add.at(sizes, (self.group, self.period), np.nan_to_num(numbers(self.sheet, "n", False)))
+        controls = np.diff(plan.periods.ends, prepend=0)
+        controls = controls[np.minimum(range(self.count), len(controls) - 1)]
+        planned = np.outer([1, *(n[-1] / plan.n_control[-1] for n in plan.n)], controls)
+        before, now = sizes[:, :-1], sizes[:, 1:]
+        is_over = (before > 0) & (now >= before) & (now > (1 + CLOSE) * planned[:, 1:])
+        return self.count > 1 and bool((now[0] > before[0]).all() or is_over.any())
 
     def stay(self, k: int) -> Stay:
         marks, joins = self.plan.periods.marks[k], self.plan.joins[k]
@@ -144,6 +155,13 @@ class TrialPeriods:
                 "periods end with an analysis.",
             )
         ends = [mark - marks[0] + start for mark in marks[1:]]
+        if not self.has_patients:
+            cause = (
+                f"stage is the whole trial's period, and {self.spec.names[k]} is analysed at the "
+                f"end of period {listed([*map(str, ends)])}: give estimates for those only, or set "
+                "joins to when the arms did open."
+            )
+            check(self.sheet, own & ~np.isin(self.period + 1, ends), lambda _: cause)
         is_planned = first == marks[0] and missed < SLIGHT
         joins = joins if is_planned else self._in_stages(first + missed)
         return Stay(own | beside, first, ends, joins, opened)
