@@ -107,3 +107,21 @@ def test_an_arm_with_no_event_beats_the_others():
     counts = {"effect": None, "sd": None, "control_count": 1, "count_ratio": 0.6, "dispersion": 0}
     found = dtlc.analyse(None, rows, **PLAN | counts)
     assert found.recommended == [1] and found.pairs[0]["z"] == pytest.approx([12**0.5])
+
+
+def test_a_pair_that_left_says_which_analysis_its_figures_are_from():
+    data = summaries({"A": 0.3, "B": 0.2, "C": 0}, {"A": 0.3, "B": 0.2})
+    page = said(dtlc.analyse(None, data, **PLAN | {"schedule": [3, 2]}))
+    assert "no difference shown at 1" in page and "shown at 2" not in page
+    assert "with no boundary" not in page
+
+
+def test_a_committee_that_chooses_one_arm_drops_the_others_unbeaten():
+    found = dtlc.analyse(None, summaries(dict.fromkeys("ABC", 0)), **PLAN, went_on="A")
+    assert found.decision == "stop" and "the committee dropped B and C" in said(found)
+
+
+def test_a_shortfall_of_information_is_that_of_the_worst_pair():
+    rows = [("A", 1, 10, 0), ("B", 1, 50, 0), ("C", 1, 50, 0)]
+    found = dtlc.analyse(None, table(rows, "arm stage n_new mean"), **PLAN)
+    assert "has 33% of its planned information" in said(found)

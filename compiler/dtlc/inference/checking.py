@@ -11,6 +11,7 @@ from dtlc.inference.continuing import ENDED
 from dtlc.inference.findings import Bounds, Disagreement, Findings, Moved, Resized, Shortfall
 from dtlc.inference.history import History
 from dtlc.inference.procedures.planned import Monitor
+from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
 
@@ -51,14 +52,22 @@ def check_is_first(plan: Trial, seen: Trial) -> None:
         )
 
 
-def shortfalls(history: History, monitor: Monitor) -> Iterator[Shortfall]:
+def _information(spec: Spec, trial: Trial) -> Array:
+    """By [hypothesis, analysis]."""
+    own = np.array([trial.information(k) for k in range(spec.arms)])
+    if trial.has_control:
+        return own
+    return np.array([2 / (1 / own[k] + 1 / own[m]) for k, m in spec.groups.hypotheses])
+
+
+def shortfalls(spec: Spec, history: History, monitor: Monitor) -> Iterator[Shortfall]:
     plan, done = history.updater.plan, len(history.looks)
     trial = history.updater.by_size(history.trial)
     if trial.upper[-1] == math.inf > plan.upper[-1]:
         yield Shortfall("alpha spent")
         return
-    arms = np.flatnonzero(history.looks[-1].present).tolist()
-    seen, planned = (np.array([one.information(k)[:done] for k in arms]) for one in (trial, plan))
+    tested = history.looks[-1].tested
+    seen, planned = (_information(spec, one)[tested, :done] for one in (trial, plan))
     shares = (seen / planned)[:, -1]
     if shares.min() < 0.5:
         yield Shortfall("analysis", shares.min())

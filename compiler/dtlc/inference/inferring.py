@@ -92,7 +92,7 @@ def infer(
         harms=harms,
         resized=[*checking.resized(spec, history)],
         moved=[*checking.moved(spec, history, monitor)],
-        shortfalls=[*checking.shortfalls(history, monitor)],
+        shortfalls=[*checking.shortfalls(spec, history, monitor)],
         disagreements=[*checking.disagreements(spec, history, monitor, findings)],
         no_unbiased=estimator.no_unbiased,
         late_claims=monitor.late_claims(history),

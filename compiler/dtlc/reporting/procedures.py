@@ -128,7 +128,6 @@ EVERY_PAIR = ProcedureWords(
     unequal_arms="",
     moved=("The decision is the same under either.", "The decision turns on it."),
     intervals="The simultaneous intervals hold for all the pairs at once.",
-    legend=("A pair is not tested at an analysis with no boundary.",),
 )
 SET_TESTS = {"dunnett": "Dunnett's test", "simes": "Simes' test", "bonferroni": "Bonferroni's test"}
 WORDS = {"planned": ProcedureWords(), "closed": CLOSED, "combination": COMBINATION}

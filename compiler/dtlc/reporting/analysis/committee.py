@@ -72,5 +72,8 @@ def allowances(spec: Spec, quotes: Sequence[Quote], intervals: Guarantee) -> str
             f"The estimate before {which} interval is {_adjustment(spec)}, and tends "
             "to overstate the effect of an arm that was selected or that stopped the trial."
         )
-    lines.append(claim(intervals) if intervals.basis == Basis.NONE else words_for(spec).intervals)
+    if intervals.basis == Basis.NONE:
+        lines.append(claim(intervals))
+    elif kinds != {"plain"}:
+        lines.append(words_for(spec).intervals)
     return " ".join(lines).strip()

@@ -1,5 +1,6 @@
 """What each figure of an analysis is, in words."""
 
+import math
 from collections.abc import Iterator
 
 from dtlc.inference.findings import Findings
@@ -12,7 +13,10 @@ from dtlc.trial.spec import Spec
 
 def legend(found: Findings, spec: Spec, test: str) -> Iterator[str]:
     if found.pairs:
-        yield from (*words_for(spec).legend, f"Each pair has {test}.")
+        if math.inf in found.upper:
+            yield "A pair is not tested at an analysis with no boundary."
+        if not (spec.data.strata or spec.data.covariates):
+            yield f"Each pair has {test}."
         return
     is_ratio = found.measure.endswith("ratio")
     rate = spec.error_rate.upper()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dtlc.inference.continuing import read_went_on
 from dtlc.inference.findings import Findings
 from dtlc.inference.inferring import Inference
 from dtlc.inference.procedures.every_pair import beats, dropped_by_rank
@@ -41,6 +42,7 @@ def decision(spec: Spec, found: Inference) -> Iterator[str]:
 
 def verdicts(spec: Spec, found: Inference) -> Iterator[str]:
     """Why each arm that left did so."""
+    stated = read_went_on(spec)
     pairs = zip(found.history.looks, found.history.trial.upper, strict=False)
     for j, (look, upper) in enumerate(pairs, 1):
         won = beats(look, upper)
@@ -48,7 +50,9 @@ def verdicts(spec: Spec, found: Inference) -> Iterator[str]:
             yield f"At analysis {j}, {spec.names[k]} beat {named(spec, won[k])}."
         if (ranked := dropped_by_rank(look, upper)).any():
             yield f"At analysis {j}, the schedule had no place for {named(spec, ranked)}. {BY_RANK}"
-        if look.onward.any() and (let_go := look.recommended & ~look.onward).any():
+        # One arm alone does not go on, but the committee may still have chosen it.
+        chosen = stated[j - 1] if j <= len(stated) else look.onward
+        if chosen.any() and (let_go := look.recommended & ~chosen).any():
             yield (
                 f"At analysis {j}, the committee dropped {named(spec, let_go)}, which no arm had "
                 "been shown to beat."
@@ -57,6 +61,8 @@ def verdicts(spec: Spec, found: Inference) -> Iterator[str]:
 
 def status(found: Findings, spec: Spec, h: int) -> str:
     pair = [arm + 1 for arm in spec.groups.hypotheses[h]]
+    last = sum(z is not None for z in found.z[h])
+    when = f" at {last}" if last < found.analysis else ""
     if winners := [k for k, m in found.beats or () if sorted((k, m)) == pair]:
-        return f"{spec.names[winners[-1] - 1]} is better"
-    return "no difference shown" if found.simultaneous_interval[h] else "not tested"
+        return f"{spec.names[winners[-1] - 1]} is better{when}"
+    return ("no difference shown" if found.simultaneous_interval[h] else "not tested") + when
