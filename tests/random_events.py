@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import dtlc
 from dtlc import A, B, C, arm_set, intersection, union, union_of_sets
-from dtlc.compiler.algebra.interpreter import holds
+from dtlc.events.algebra.interpreter import holds
 from support import DroppedArmToo
 
 ARMS = arm_set([1, 2, 3])

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import dtlc
-from dtlc.compiler.driver import compile_python
-from dtlc.compiler.emit.listing import Script
-from dtlc.compiler.emit.programs import shared_runtime
+from dtlc.codegen.driver import compile_python
+from dtlc.codegen.emit.listing import Script
+from dtlc.codegen.emit.programs import shared_runtime
 
 FOLDER = Path(__file__).parent.parent / "generated"
 

@@ -10,6 +10,7 @@ from dtlc.errors import DtlcError, DtlcWarning, LimitError
 from dtlc.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from dtlc.codegen.driver import Program, compile_event, compile_rule
     from dtlc.commands.analyse import analyse, analyze
     from dtlc.commands.compare import compare
     from dtlc.commands.derive.deriving import Derivation, derive
@@ -19,42 +20,41 @@ if TYPE_CHECKING:
     from dtlc.commands.optimise import optimise, optimize
     from dtlc.commands.report import report
     from dtlc.commands.verify.verifying import Verification, verify
-    from dtlc.compiler.algebra.indexing import arm_set, intersection, union, union_of_sets
-    from dtlc.compiler.algebra.nodes import A, B, C, D, Event, all_of, any_of
-    from dtlc.compiler.driver import Program, compile_event, compile_rule
-    from dtlc.compiler.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
-    from dtlc.compiler.rules.keep_promising import Mams, SeparateTrials
-    from dtlc.compiler.rules.rule import Rule
+    from dtlc.events.algebra.indexing import arm_set, intersection, union, union_of_sets
+    from dtlc.events.algebra.nodes import A, B, C, D, Event, all_of, any_of
+    from dtlc.events.rule import Rule
+    from dtlc.events.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
+    from dtlc.events.rules.keep_promising import Mams, SeparateTrials
     from dtlc.frontends.explorer.serving import explore
-    from dtlc.reporting.analysis.result import Analysis
-    from dtlc.reporting.comparison import Comparison
-    from dtlc.reporting.design import Design
-    from dtlc.reporting.evaluation import Evaluation
-    from dtlc.reporting.optimum import Optimum
-    from dtlc.reporting.report import Report
+    from dtlc.results.analysis.result import Analysis
+    from dtlc.results.comparison import Comparison
+    from dtlc.results.design import Design
+    from dtlc.results.evaluation import Evaluation
+    from dtlc.results.optimum import Optimum
+    from dtlc.results.report import Report
 
 _HOMES = {
-    "compiler.algebra.indexing": ("arm_set", "intersection", "union", "union_of_sets"),
-    "compiler.algebra.nodes": ("A", "B", "C", "D", "Event", "all_of", "any_of"),
+    "events.algebra.indexing": ("arm_set", "intersection", "union", "union_of_sets"),
+    "events.algebra.nodes": ("A", "B", "C", "D", "Event", "all_of", "any_of"),
     "commands.analyse": ("analyse", "analyze"),
-    "reporting.analysis.result": ("Analysis",),
+    "results.analysis.result": ("Analysis",),
     "commands.derive.deriving": ("Derivation", "derive"),
-    "compiler.driver": ("Program", "compile_event", "compile_rule"),
+    "codegen.driver": ("Program", "compile_event", "compile_rule"),
     "frontends.explorer.serving": ("explore",),
-    "reporting.optimum": ("Optimum",),
+    "results.optimum": ("Optimum",),
     "commands.optimise": ("optimise", "optimize"),
     "commands.compare": ("compare",),
     "commands.design": ("design",),
     "commands.evaluate": ("evaluate", "simulate"),
     "commands.generate": ("generate",),
     "commands.report": ("report",),
-    "reporting.report": ("Report",),
-    "reporting.comparison": ("Comparison",),
-    "reporting.design": ("Design",),
-    "reporting.evaluation": ("Evaluation",),
-    "compiler.rules.drop_the_loser": ("DropTheLoser", "SuperiorityDropTheLoser"),
-    "compiler.rules.keep_promising": ("Mams", "SeparateTrials"),
-    "compiler.rules.rule": ("Rule",),
+    "results.report": ("Report",),
+    "results.comparison": ("Comparison",),
+    "results.design": ("Design",),
+    "results.evaluation": ("Evaluation",),
+    "events.rules.drop_the_loser": ("DropTheLoser", "SuperiorityDropTheLoser"),
+    "events.rules.keep_promising": ("Mams", "SeparateTrials"),
+    "events.rule": ("Rule",),
     "commands.verify.verifying": ("Verification", "verify"),
 }
 

@@ -4,7 +4,7 @@ from hypothesis import given
 
 import dtlc
 from dtlc import A, B, C, DtlcError, intersection, union
-from dtlc.compiler.algebra.rewriting import flatten
+from dtlc.events.algebra.rewriting import flatten
 from random_events import ARMS, RULES, Z, events, truth
 
 

@@ -14,7 +14,7 @@ from scipy.stats import norm, rankdata
 from statsmodels.duration.survfunc import survdiff
 
 import dtlc
-from dtlc.trial.datasets import labelled
+from dtlc.trial.data import labelled
 from support import cli, needs_r, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")

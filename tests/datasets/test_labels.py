@@ -224,8 +224,8 @@ def test_a_transport_file_with_two_data_sets_or_part_of_one_is_named(tmp_path):
 @pytest.mark.parametrize("suffix", [".dta", ".sav", ".xpt"])
 def test_a_file_with_too_many_cells_is_refused(suffix, tmp_path, monkeypatch):
     data = write(tmp_path / f"data{suffix}", {"arm": CODES, "outcome": EVENTS})
-    monkeypatch.setattr("dtlc.trial.datasets.labelled.MAX_CELLS", 2 * len(CODES))
+    monkeypatch.setattr("dtlc.trial.data.labelled.MAX_CELLS", 2 * len(CODES))
     assert events(data)["control"] == 21
-    monkeypatch.setattr("dtlc.trial.datasets.labelled.MAX_CELLS", 2 * len(CODES) - 1)
+    monkeypatch.setattr("dtlc.trial.data.labelled.MAX_CELLS", 2 * len(CODES) - 1)
     with pytest.raises(dtlc.LimitError, match="give fewer columns"):
         events(data)

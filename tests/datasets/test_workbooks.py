@@ -7,7 +7,7 @@ import pytest
 
 import dtlc
 from data_files import write_sheet
-from dtlc.trial.datasets import workbooks
+from dtlc.trial.data import workbooks
 
 PLAN = {"arms": 1, "n": 3, "effect": 0.5}
 ROWS = [["arm", "outcome"], [0, 1], [0, 2], [0, 4], [1, 3], [1, 6], [1, 5]]

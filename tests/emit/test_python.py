@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.compiler.emit.embedding import names_in
+from dtlc.codegen.emit.embedding import names_in
 from dtlc.runtime.rectangles import normal
 from refresh_generated import FOLDER, sources
 from support import AWKWARD_TITLE, EXACT, largest_gap, python

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 import dtlc
 from dtlc.frontends.explorer import jobs, lesson, offering
-from dtlc.reporting.trials import spec_of
+from dtlc.results.trials import spec_of
 
 EARLY = {"arms": 3, "effect": 0.4, "early_effect": 0.5, "correlation": 0.4}
 

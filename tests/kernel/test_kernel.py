@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.compiler.driver import USUAL_GROUPS, load_events, load_rule
-from dtlc.compiler.passes.cuts.orderings import CannotLower
+from dtlc.codegen.driver import USUAL_GROUPS, load_events, load_rule
+from dtlc.events.algebra.orderings import CannotLower
 from dtlc.kernel import walking
 from dtlc.kernel.loading import WIDEST, instructions
 from dtlc.kernel.tables import flatten

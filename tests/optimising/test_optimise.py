@@ -4,7 +4,7 @@ import json
 import pytest
 
 import dtlc
-from dtlc.reporting.design import held_error
+from dtlc.results.design import held_error
 from support import NORMAL, POPTARTS, DroppedArmToo, cli, module_of
 
 

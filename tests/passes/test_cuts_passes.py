@@ -6,11 +6,11 @@ from hypothesis import given, settings
 
 import dtlc
 from dtlc import A, B, C, intersection, union
-from dtlc.compiler.algebra.interpreter import holds
-from dtlc.compiler.driver import family_of
-from dtlc.compiler.passes.cuts.automaton import decide
-from dtlc.compiler.passes.cuts.lower import lower
-from dtlc.compiler.passes.cuts.orderings import orderings
+from dtlc.codegen.driver import family_of
+from dtlc.codegen.passes.cuts.lower import lower
+from dtlc.events.algebra.by_ordering import decide
+from dtlc.events.algebra.interpreter import holds
+from dtlc.events.algebra.orderings import orderings
 from random_events import LOWER, UPPER, Z, events, truth
 from support import DroppedArmToo, largest_gap, module_of, sample_z
 

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 
 import dtlc
 from dtlc import A, B, C, all_of
-from dtlc.compiler.passes.rectangles import moments
-from dtlc.compiler.passes.rectangles.disjoint import assume, box_at, boxes, count_boxes
-from dtlc.compiler.passes.rectangles.expand import count_integrals, expand, merge_opposites
-from dtlc.compiler.passes.rectangles.graph import drop_implied, is_empty
-from dtlc.compiler.passes.rectangles.histories import histories
-from dtlc.compiler.passes.rectangles.terms import Terms
+from dtlc.codegen.passes.rectangles import moments
+from dtlc.codegen.passes.rectangles.disjoint import assume, box_at, boxes, count_boxes
+from dtlc.codegen.passes.rectangles.expand import count_integrals, expand, merge_opposites
+from dtlc.codegen.passes.rectangles.graph import drop_implied, is_empty
+from dtlc.codegen.passes.rectangles.histories import histories
+from dtlc.codegen.passes.rectangles.terms import Terms
 from dtlc.runtime import forms
 from random_events import LOWER, RULES, UPPER, Z, events, truth
 

@@ -10,7 +10,7 @@ from scipy.stats import CensoredData, logrank
 import dtlc
 from dtlc.engines import simulated
 from dtlc.engines.problem import Problem
-from dtlc.reporting.trials import setup_of, spec_of
+from dtlc.results.trials import setup_of, spec_of
 from dtlc.simulation.survival import Cohort, log_rank
 from support import NORMAL, ROSSINI, cli
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.compiler.interpreting.deciding import going_on
-from dtlc.compiler.interpreting.pairs import decide_pairs, holds_on_pairs
-from dtlc.compiler.rules.pairwise import Pairwise
+from dtlc.events.decisions.by_pairs import decide_pairs, holds_on_pairs
+from dtlc.events.decisions.by_rank import going_on
+from dtlc.events.rules.pairwise import Pairwise
 from dtlc.simulation.all_pairs import PairProtocol
 from dtlc.simulation.outcomes import Statistics
 from pairwise_study import play, splits

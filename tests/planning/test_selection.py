@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.compiler.driver import plans_of
+from dtlc.codegen.driver import plans_of
 from dtlc.kernel import walking
 from dtlc.runtime.cuts import pairs
 from dtlc.runtime.cuts.cost import count_levels

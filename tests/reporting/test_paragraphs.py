@@ -3,7 +3,7 @@
 import pytest
 
 import dtlc
-from dtlc.reporting.protocol import sample_size_paragraph
+from dtlc.results.protocol import sample_size_paragraph
 from support import said, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtlc.DtlcWarning")

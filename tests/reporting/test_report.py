@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import dtlc
-from dtlc.reporting import plots
+from dtlc.results import plots
 from support import AWKWARD_TITLE, POPTARTS, cli
 
 

@@ -8,10 +8,10 @@ import pytest
 
 import dtlc
 from dtlc import A, B, C, intersection, union
-from dtlc.compiler.interpreting.checking import check_rule
-from dtlc.compiler.rules.catalogue import BUILT_IN
 from dtlc.engines import simulated
-from dtlc.reporting.trials import spec_of
+from dtlc.events.decisions.validity import check_rule
+from dtlc.events.rules.catalogue import BUILT_IN
+from dtlc.results.trials import spec_of
 from support import ROOT, DroppedArmToo, cli, largest_gap, python, textbook
 
 EXAMPLE = ROOT / "examples" / "all_above.py"
@@ -165,9 +165,8 @@ def test_any_rule_is_simulated_from_its_tree(rule):
 
 def test_only_the_rules_the_papers_table_and_the_simulator_name_a_rule():
     allowed = (
-        "reporting/comparison",
-        "compiler/rules/",
-        "reporting/comparisonresult.py",
+        "results/comparison",
+        "events/rules/",
         "simulation/",
         "commands/verify/",
     )

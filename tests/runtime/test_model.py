@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import dtlc
-from dtlc.compiler.algebra.interpreter import holds
-from dtlc.compiler.algebra.nodes import Exceeds
-from dtlc.compiler.driver import load_events
+from dtlc.codegen.driver import load_events
+from dtlc.events.algebra.interpreter import holds
+from dtlc.events.algebra.nodes import Exceeds
 from dtlc.runtime.forms import CONTROL, Mean, Statistic, Z, mean_so_far
 from dtlc.runtime.trial import read_trial
 

@@ -8,29 +8,29 @@ from typing import Any, Literal, overload
 from dtlc.commands.opening import Opened, open_trial
 from dtlc.errors import DtlcError
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.inference.inferring import infer
+from dtlc.inference.analysis import infer
+from dtlc.inference.blinded import pool
 from dtlc.inference.platform import infer_platform
-from dtlc.inference.pooled import pool
 from dtlc.planning.platform import plan_with_openings, with_openings
 from dtlc.progress import announce
-from dtlc.reporting.analysis.open_report import OpenReport, open_report
-from dtlc.reporting.analysis.platform import platform_analysis
-from dtlc.reporting.analysis.result import Analysis
-from dtlc.reporting.analysis.telling import analysis_of
-from dtlc.reporting.check import figures
-from dtlc.reporting.check.checkable import Analysed, with_check
-from dtlc.reporting.check.script import write_check
-from dtlc.trial.datasets.blinding import blind_format
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.results.analysis.open_report import OpenReport, open_report
+from dtlc.results.analysis.platform import platform_analysis
+from dtlc.results.analysis.result import Analysis
+from dtlc.results.analysis.telling import analysis_of
+from dtlc.results.check import figures
+from dtlc.results.check.checkable import Analysed, with_check
+from dtlc.results.check.script import write_check
+from dtlc.trial.data.blinding import blind_format
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.sheets import Sheet
 from dtlc.trial.gathering import read_settings
-from dtlc.trial.naming import with_names_in
+from dtlc.trial.group_names import with_names_in
 from dtlc.trial.periods import TrialPeriods
 from dtlc.trial.settings.declaring import warn_unused
 from dtlc.trial.settings.readers import yes_or_no
 from dtlc.trial.settings.trial_files import TrialFile, open_file
 from dtlc.trial.settings.values import Unreadable, shown, word
-from dtlc.trial.significance import RESIZING
+from dtlc.trial.testing import RESIZING
 
 
 @overload

@@ -6,11 +6,11 @@ from typing import Any
 
 from dtlc.commands.design import design_opened, design_trial, open_design
 from dtlc.commands.opening import Opened
-from dtlc.compiler.rules.keep_promising import Mams
 from dtlc.errors import DtlcError, DtlcWarning
+from dtlc.events.rules.keep_promising import Mams
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.early import EARLY, on_final_alone, phase_three
-from dtlc.reporting.comparison import (
+from dtlc.results.comparison import (
     LABELS,
     LATE,
     OWN,
@@ -21,15 +21,15 @@ from dtlc.reporting.comparison import (
     Comparison,
     Row,
 )
-from dtlc.reporting.design import Design
-from dtlc.reporting.pair_comparison import APART, BONFERRONI, UNSCHEDULED, PairComparison
+from dtlc.results.design import Design
+from dtlc.results.pair_comparison import APART, BONFERRONI, UNSCHEDULED, PairComparison
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import resolve, varied
 from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.layout import BY_RULE, is_lone, with_layout, without_spare_stages
 from dtlc.trial.settings.rule_choice import rule_class
-from dtlc.trial.significance import COMBINING
 from dtlc.trial.spec import Spec
+from dtlc.trial.testing import COMBINING
 
 MOST_TOGETHER = 5
 """With more arms at once, that design would take much longer than the platform's."""

@@ -10,13 +10,13 @@ from dtlc.engines.door import SIMULATION
 from dtlc.errors import DtlcError, caution, collected
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.guarantees.values import Basis
-from dtlc.planning.assessing import assess
-from dtlc.planning.designing import SavedSize, find_design
-from dtlc.reporting.caveats import told
-from dtlc.reporting.design import Design
-from dtlc.reporting.guarantees import statement
-from dtlc.reporting.outcomes import basis
-from dtlc.reporting.trials import setup_of
+from dtlc.planning.design import SavedSize, find_design
+from dtlc.planning.design_figures import assess
+from dtlc.results.caveats import told
+from dtlc.results.design import Design
+from dtlc.results.guarantees import statement
+from dtlc.results.outcomes import basis
+from dtlc.results.trials import setup_of
 from dtlc.trial.gathering import names_under
 from dtlc.trial.settings.declaring import Topic, warn_unused
 from dtlc.trial.settings.trial_files import TrialFile

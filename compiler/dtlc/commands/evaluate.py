@@ -12,12 +12,17 @@ from dtlc.engines.simulated import trials_of
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.caveats import Caveat
 from dtlc.planning.completing import set_up
-from dtlc.planning.evaluating import Evaluated, assess_evaluation, evaluate_setup, simulate_setup
+from dtlc.planning.operating_characteristics import (
+    Evaluated,
+    assess_evaluation,
+    evaluate_setup,
+    simulate_setup,
+)
 from dtlc.planning.setup import Setup
-from dtlc.reporting.caveats import told
-from dtlc.reporting.evaluation import Evaluation
-from dtlc.reporting.outcomes import basis
-from dtlc.reporting.procedures import resizing, words_for
+from dtlc.results.caveats import told
+from dtlc.results.evaluation import Evaluation
+from dtlc.results.outcomes import basis
+from dtlc.results.procedures import resizing, words_for
 from dtlc.trial.gathering import read_settings
 from dtlc.trial.resolving import varied
 from dtlc.trial.settings.trial_files import TrialFile, open_file

@@ -4,25 +4,25 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from dtlc.commands.opening import open_trial
-from dtlc.commands.programmable import basis_for, method_for
-from dtlc.compiler.driver import (
+from dtlc.codegen.driver import (
     Program,
     check_choice,
     compile_program,
     default_tolerance,
 )
-from dtlc.compiler.emit.listing import POPTARTS, Script
+from dtlc.codegen.emit.listing import POPTARTS, Script
+from dtlc.commands.opening import open_trial
+from dtlc.commands.programmable import basis_for, method_for
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.inference.procedures.catalogue import procedure_of
-from dtlc.planning.designing import check_reachable, find_design, find_setup
+from dtlc.planning.design import check_reachable, find_design, find_setup
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import z_value
 from dtlc.progress import announce
-from dtlc.reporting.caveats import told_of
-from dtlc.reporting.outcomes import describe_endpoint, scales_in_a_program
-from dtlc.reporting.procedures import words_for
-from dtlc.reporting.wording import describe_nominal
+from dtlc.results.caveats import told_of
+from dtlc.results.outcomes import describe_endpoint, scales_in_a_program
+from dtlc.results.procedures import words_for
+from dtlc.results.wording import describe_nominal
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import varied

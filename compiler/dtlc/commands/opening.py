@@ -13,15 +13,15 @@ from dtlc.planning.completing import on_final_outcome
 from dtlc.planning.saved import ROUNDING, as_settings, held_against
 from dtlc.planning.setup import Setup
 from dtlc.presentation.phrases import listed
-from dtlc.reporting.caveats import told_of
+from dtlc.results.caveats import told_of
 from dtlc.trial.defaults import defaults_of, with_standing_defaults
 from dtlc.trial.gathering import gather, names_under, read_settings
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.declaring import EVALUATING, Topic
 from dtlc.trial.settings.rule_choice import rule_class
 from dtlc.trial.settings.trial_files import TrialFile, open_file
-from dtlc.trial.significance import RESIZING
 from dtlc.trial.spec import Spec
+from dtlc.trial.testing import RESIZING
 
 NEUTRAL = frozenset(
     {

@@ -19,12 +19,12 @@ from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError, DtlcWarning, LimitError, caution
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.descent import COST, Descent, Found, Limits
-from dtlc.planning.designing import find_setup
+from dtlc.planning.design import find_setup
 from dtlc.planning.space import DesignSpace, Point
 from dtlc.progress import announce
-from dtlc.reporting.design import Design
-from dtlc.reporting.optimum import Coverage, Optimum, cost_of
-from dtlc.reporting.trials import alerts_of, open_totals, setup_of
+from dtlc.results.design import Design
+from dtlc.results.optimum import Coverage, Optimum, cost_of
+from dtlc.results.trials import alerts_of, open_totals, setup_of
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.trial.gathering import names_under, read_settings
 from dtlc.trial.resolving import resolve

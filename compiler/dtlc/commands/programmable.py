@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from dtlc.compiler.driver import check_choice, compile_seconds, plans_of
+from dtlc.codegen.driver import check_choice, compile_seconds, plans_of
 from dtlc.engines.goals import design_job
 from dtlc.engines.policy import method_for_rule
 from dtlc.engines.problem import Problem

@@ -4,25 +4,25 @@ import warnings
 from dataclasses import replace
 from typing import Any, Literal, overload
 
+from dtlc.codegen.driver import check_choice
 from dtlc.commands.compare import compare_designs
 from dtlc.commands.design import design_opened, open_design
 from dtlc.commands.evaluate import evaluation
 from dtlc.commands.opening import open_trial
-from dtlc.compiler.driver import check_choice
 from dtlc.errors import DtlcError, caution
 from dtlc.files import FilePath, keeps_inputs
-from dtlc.inference.rehearsing import rehearse
+from dtlc.inference.rehearsal import rehearse
 from dtlc.planning.curves import Curves, compute_curves
-from dtlc.planning.evaluating import evaluate_setup, simulate_setup
-from dtlc.planning.patients import batch_for, brief_trials
+from dtlc.planning.operating_characteristics import evaluate_setup, simulate_setup
 from dtlc.planning.setup import Setup
+from dtlc.planning.true_power import batch_for, brief_trials
 from dtlc.presentation.phrases import z_value
-from dtlc.reporting.design import Design
-from dtlc.reporting.evaluation import Evaluation
-from dtlc.reporting.plan.result import AnalysisPlan
-from dtlc.reporting.protocol import sample_size_words
-from dtlc.reporting.report import Report
-from dtlc.reporting.trials import alerts_of, setup_of, spec_of
+from dtlc.results.design import Design
+from dtlc.results.evaluation import Evaluation
+from dtlc.results.plan.result import AnalysisPlan
+from dtlc.results.protocol import sample_size_words
+from dtlc.results.report import Report
+from dtlc.results.trials import alerts_of, setup_of, spec_of
 from dtlc.trial.endpoints.normal import UNADJUSTED
 from dtlc.trial.settings.declaring import warn_unused
 from dtlc.trial.settings.values import word

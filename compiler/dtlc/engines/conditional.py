@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from dtlc.compiler.algebra.rewriting import earlier
-from dtlc.compiler.interpreting.deciding import decide_analysis
-from dtlc.compiler.rules.rule import Rule
 from dtlc.engines.policy import cuts_for
 from dtlc.engines.problem import Job
+from dtlc.events.algebra.rewriting import earlier
+from dtlc.events.decisions.by_rank import decide_analysis
+from dtlc.events.rule import Rule
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.trial import Trial
 

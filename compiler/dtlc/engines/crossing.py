@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.compiler.algebra.indexing import intersection
-from dtlc.compiler.algebra.nodes import B, Event, all_of
-from dtlc.compiler.driver import compile_seconds, family_of, load_events
-from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
-from dtlc.compiler.rules.rule import Rule
+from dtlc.codegen.driver import compile_seconds, family_of, load_events
 from dtlc.engines.policy import cuts_for
 from dtlc.engines.problem import Job
 from dtlc.engines.simulated import decider
+from dtlc.events.algebra.indexing import intersection
+from dtlc.events.algebra.nodes import B, Event, all_of
+from dtlc.events.rule import Rule
+from dtlc.events.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.boundaries import NoSolution, solve_level

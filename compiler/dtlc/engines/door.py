@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from dtlc.compiler.driver import default_tolerance, load_pairwise, load_rule, pairs_tolerance
-from dtlc.compiler.rules.reference import claims_need_crossing, reference_trial
-from dtlc.compiler.rules.rule import one_by_one
+from dtlc.codegen.driver import default_tolerance, load_pairwise, load_rule, pairs_tolerance
 from dtlc.engines.pairs import pairs_rule
 from dtlc.engines.policy import method_for_rule
 from dtlc.engines.problem import Job, Problem
 from dtlc.engines.simulated import Simulated, trials_behind, trials_of
 from dtlc.errors import DtlcError, caution
+from dtlc.events.rule import one_by_one
+from dtlc.events.rules.reference import claims_need_crossing, reference_trial
 from dtlc.progress import announce
 from dtlc.runtime.cuts.counts import on_counts
 from dtlc.runtime.operating import familywise_error

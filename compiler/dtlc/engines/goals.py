@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from dtlc.compiler.rules.reference import null_is_worst, waits_at
 from dtlc.engines.problem import Job
+from dtlc.events.rules.reference import null_is_worst, waits_at
 from dtlc.runtime.interface import read_control, read_goal
 from dtlc.runtime.pairs.designing import PairControl
 from dtlc.runtime.searches.boundaries import ErrorControl, probit

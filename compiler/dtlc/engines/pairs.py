@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.compiler.driver import compiled_pairs, windows_of
-from dtlc.compiler.rules.rule import changed
+from dtlc.codegen.driver import compiled_pairs, windows_of
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import Simulated, run, standard_error, trials_of
 from dtlc.errors import DtlcError
+from dtlc.events.rule import changed
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.pairs.integrator import MOST_ANALYSES, OnePair
 from dtlc.runtime.trial import Compiled, Estimate, Trial

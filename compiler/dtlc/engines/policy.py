@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.compiler.algebra.nodes import Event
-from dtlc.compiler.driver import compile_seconds, default_tolerance, load_events, plans_of
-from dtlc.compiler.passes.cuts.orderings import CannotLower
-from dtlc.compiler.rules.rule import Rule
+from dtlc.codegen.driver import compile_seconds, default_tolerance, load_events, plans_of
 from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError, LimitError
+from dtlc.events.algebra.nodes import Event
+from dtlc.events.algebra.orderings import CannotLower
+from dtlc.events.rule import Rule
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.cuts.cost import count_levels, cuts_seconds
 from dtlc.runtime.cuts.integrator import Cuts

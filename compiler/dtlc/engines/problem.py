@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from dtlc.compiler.driver import USUAL_GROUPS
-from dtlc.compiler.rules.rule import Rule
+from dtlc.codegen.driver import USUAL_GROUPS
+from dtlc.events.rule import Rule
 from dtlc.runtime.trial import Trial
 from dtlc.trial.outcomes import NormalTheory
-from dtlc.trial.significance import PooledTest
 from dtlc.trial.spec import Spec
+from dtlc.trial.testing import PooledTest
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.compiler.algebra.interpreter import holds
-from dtlc.compiler.interpreting.deciding import Decisions, decide_analysis
-from dtlc.compiler.interpreting.pairs import as_square, decide_pairs
-from dtlc.compiler.rules.rule import Rule, one_by_one
 from dtlc.engines.problem import Problem
+from dtlc.events.algebra.interpreter import holds
+from dtlc.events.decisions.by_pairs import as_square, decide_pairs
+from dtlc.events.decisions.by_rank import Decisions, decide_analysis
+from dtlc.events.rule import Rule, one_by_one
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.trial import Compiled, Estimate, Integrator, Trial, split_name

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dtlc.compiler.rules.reference import claims_need_crossing
+from dtlc.events.rules.reference import claims_need_crossing
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Scope, Weakness
 from dtlc.runtime.trial import Trial

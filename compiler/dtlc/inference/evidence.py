@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from dtlc.inference.history import History
+from dtlc.inference.replay import History
 from dtlc.runtime.arrays import Array
 from dtlc.trial.spec import Spec
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from dtlc.compiler.driver import load_pairwise
+from dtlc.codegen.driver import load_pairwise
 from dtlc.engines.crossing import AnyCrossing
 from dtlc.inference.findings import Bounds
-from dtlc.inference.history import History
+from dtlc.inference.replay import History
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.spec import Spec
 

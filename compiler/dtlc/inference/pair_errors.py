@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 
-from dtlc.compiler.driver import pairs_tolerance
+from dtlc.codegen.driver import pairs_tolerance
 from dtlc.engines.goals import control_of
 from dtlc.engines.pairs import FalseClaims, Largest
 from dtlc.engines.problem import Problem

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.compiler.driver import load_pairwise
-from dtlc.compiler.rules.rule import changed, one_by_one
+from dtlc.codegen.driver import load_pairwise
 from dtlc.engines.door import engine_for
 from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
+from dtlc.events.rule import changed, one_by_one
 from dtlc.guarantees import claims
 from dtlc.guarantees.claims import at_true_level
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
-from dtlc.inference.guaranteeing import OVERRULED, is_overruled
-from dtlc.inference.history import History
-from dtlc.inference.inferring import Inference, infer
+from dtlc.inference.analysis import Inference, infer
+from dtlc.inference.guarantees import OVERRULED, is_overruled
+from dtlc.inference.replay import History
 from dtlc.runtime.operating import familywise_error, pairwise_error
 from dtlc.runtime.trial import Trial
 from dtlc.trial.periods import Stay, TrialPeriods, within_periods

@@ -4,7 +4,7 @@ import math
 
 from scipy.special import ndtr
 
-from dtlc.inference.updating import Updater
+from dtlc.inference.boundaries import Updater
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.searches.boundaries import probit
 from dtlc.runtime.searches.familywise import WorstCase

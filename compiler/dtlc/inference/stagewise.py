@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from scipy.optimize import brentq
 
-from dtlc.compiler.driver import load_pairwise
-from dtlc.compiler.rules.keep_promising import SeparateTrials
-from dtlc.inference.history import History
+from dtlc.codegen.driver import load_pairwise
+from dtlc.events.rules.keep_promising import SeparateTrials
+from dtlc.inference.replay import History
 from dtlc.runtime.model import Numbers
 from dtlc.trial.spec import Spec
 

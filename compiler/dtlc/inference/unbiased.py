@@ -14,15 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from dtlc.compiler.algebra.indexing import arm_set
-from dtlc.compiler.algebra.interpreter import holds
-from dtlc.compiler.algebra.nodes import H, all_of
-from dtlc.compiler.algebra.rewriting import flatten
-from dtlc.compiler.interpreting.deciding import passing
-from dtlc.compiler.passes.rectangles.disjoint import Box, assume, boxes
-from dtlc.compiler.passes.rectangles.expand import box_ends, limits
-from dtlc.compiler.passes.rectangles.graph import drop_implied
-from dtlc.inference.history import History
+from dtlc.codegen.passes.rectangles.disjoint import Box, assume, boxes
+from dtlc.codegen.passes.rectangles.expand import box_ends, limits
+from dtlc.codegen.passes.rectangles.graph import drop_implied
+from dtlc.events.algebra.indexing import arm_set
+from dtlc.events.algebra.interpreter import holds
+from dtlc.events.algebra.nodes import H, all_of
+from dtlc.events.algebra.rewriting import flatten
+from dtlc.events.decisions.by_rank import passing
+from dtlc.inference.replay import History
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.forms import mean_so_far
 from dtlc.runtime.model import Model

@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dtlc.compiler.driver import load_pairwise
+from dtlc.codegen.driver import load_pairwise
 from dtlc.engines.door import boundary_engine, engine_for
 from dtlc.engines.goals import control_of, design_job, sketch
 from dtlc.engines.problem import Job, Problem
 from dtlc.errors import DtlcError
 from dtlc.inference.pair_errors import PairErrors
 from dtlc.inference.procedures.catalogue import procedure_of
-from dtlc.planning.designing import find_setup, with_spent_futility
-from dtlc.planning.levels import MOST_LEVELS, is_exceeded, is_mild, lowered, true_error
+from dtlc.planning.design import find_setup, with_spent_futility
 from dtlc.planning.setup import Setup
+from dtlc.planning.true_level import MOST_LEVELS, is_exceeded, is_mild, lowered, true_error
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import distinct_arms
 from dtlc.runtime.searches.boundaries import find_boundaries

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.engines.door import Engine
+from dtlc.events.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.runtime.operating import chance_kept
 from dtlc.runtime.targets import least_favourable
 from dtlc.runtime.trial import Estimate, Trial
@@ -16,8 +16,8 @@ from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import varied
 from dtlc.trial.settings.declaring import Topic
 from dtlc.trial.settings.layout import BY_RULE
-from dtlc.trial.significance import COMBINING
 from dtlc.trial.spec import Spec
+from dtlc.trial.testing import COMBINING
 
 EARLY = (
     *names_under(Topic.EARLY),

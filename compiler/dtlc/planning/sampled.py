@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from dtlc.compiler.driver import load_pairwise
+from dtlc.codegen.driver import load_pairwise
 from dtlc.engines.door import Engine
 from dtlc.engines.goals import goal_of
 from dtlc.errors import DtlcError

@@ -11,7 +11,7 @@ from dtlc.engines.door import boundary_engine
 from dtlc.engines.goals import design_job
 from dtlc.errors import DtlcError
 from dtlc.planning.completing import on_final_outcome
-from dtlc.planning.designing import SavedSize, find_design
+from dtlc.planning.design import SavedSize, find_design
 from dtlc.planning.setup import Setup
 from dtlc.runtime.searches.designing import tidy_size
 from dtlc.runtime.searches.futility import spends_beta

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from dtlc.compiler.rules.rule import Rule
 from dtlc.engines.corrected import NO_CORRECTION, Correction
+from dtlc.events.rule import Rule
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.planning.caveats import Caveat
 from dtlc.runtime.model import Numbers

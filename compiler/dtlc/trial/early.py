@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
+from dtlc.events.rule import Rule
 from dtlc.runtime.binary import Binary
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.targets import EarlyTarget, Target, check_no_early_stop, least_favourable
@@ -19,12 +19,12 @@ from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.comparisons.trial_data import Observed, TrialData
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.early_outcome import NO_FINAL_YET, early_view, naming_early_settings
-from dtlc.trial.datasets.headings import Headings
-from dtlc.trial.datasets.reading import read_sheet
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.early_outcome import NO_FINAL_YET, early_view, naming_early_settings
+from dtlc.trial.data.headings import Headings
+from dtlc.trial.data.reading import read_sheet
+from dtlc.trial.data.sheets import Sheet
 from dtlc.trial.endpoints.catalogue import ENDPOINTS, read_rows
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.survival import SurvivalEndpoint

@@ -7,18 +7,18 @@ from typing import Any
 from dtlc.errors import DtlcError, LimitError, caution
 from dtlc.files import FilePath
 from dtlc.trial.calendars.pace import Pace
-from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.data.data_format import DataFormat
 from dtlc.trial.early import BORROWED, EarlyOutcome
 from dtlc.trial.endpoints.catalogue import ENDPOINTS
-from dtlc.trial.joining import with_usual_joins
+from dtlc.trial.late_arms import with_usual_joins
 from dtlc.trial.reading_choice import with_usual_rule
 from dtlc.trial.settings import values
 from dtlc.trial.settings.declaring import Topic, declared, warn_unused
 from dtlc.trial.settings.rule_choice import with_rule
 from dtlc.trial.settings.trial_files import TrialFile, open_file
 from dtlc.trial.settings.values import Unreadable, shown, word
-from dtlc.trial.significance import CombinationTest
 from dtlc.trial.spec import Spec
+from dtlc.trial.testing import CombinationTest
 
 _OWNERS: tuple[type, ...] = (Spec, *ENDPOINTS, EarlyOutcome, CombinationTest, Pace, DataFormat)
 _DECLARED = [pair for owner in _OWNERS for pair in declared(owner).items()]

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
+from dtlc.events.rule import Rule
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.endpoints.catalogue import read_endpoint
 from dtlc.trial.reading_choice import names_early

@@ -14,13 +14,13 @@ from dtlc.runtime.trial import Trial
 from dtlc.simulation.layout import Layout
 from dtlc.trial.comparisons.records import Records
 from dtlc.trial.comparisons.trial_data import Observed
-from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.numerals import numbers
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.summaries import CLOSE
-from dtlc.trial.datasets.survival import FollowUp, entries, entries_and_dates, month_of
+from dtlc.trial.data.cells import check
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.numerals import numbers
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
+from dtlc.trial.data.summaries import CLOSE
+from dtlc.trial.data.survival import FollowUp, entries, entries_and_dates, month_of
 from dtlc.trial.spec import Spec
 
 MOST_PERIODS = 1_000

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from dtlc.compiler.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, caution
+from dtlc.events.rule import Rule
+from dtlc.events.rules.drop_the_loser import DropTheLoser, SuperiorityDropTheLoser
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.early import BORROWED, OF_THE_TEST, PREFIX, EarlyOutcome, OneOutcome

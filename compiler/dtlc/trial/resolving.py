@@ -6,21 +6,21 @@ from collections.abc import Mapping
 from itertools import chain, pairwise
 from typing import Any
 
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, DtlcWarning, caution
+from dtlc.events.rule import Rule
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.futility import spends_beta
 from dtlc.runtime.searches.shapes import read_shape, spent_by
-from dtlc.trial.datasets.data_format import DataFormat
+from dtlc.trial.data.data_format import DataFormat
 from dtlc.trial.endpoints.catalogue import read_endpoint
-from dtlc.trial.joining import check_platform, joining
+from dtlc.trial.late_arms import check_platform, joining
 from dtlc.trial.no_control import without_control
 from dtlc.trial.reading_choice import read_outcomes, tests_survival, with_whole_timing
 from dtlc.trial.settings.declaring import values_for, warn_unused
 from dtlc.trial.settings.layout import check_length, with_layout
 from dtlc.trial.settings.readers import LIKE_A_SCHEDULE, Codes, Ratio
-from dtlc.trial.significance import read_test
 from dtlc.trial.spec import Spec
+from dtlc.trial.testing import read_test
 
 SMALLEST_STAGE = 0.001
 """The least share of the patients so far that a stage may add."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.survival import read_histories
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.sheets import Sheet
+from dtlc.trial.data.survival import read_histories
 from dtlc.trial.endpoints.catalogue import ESTIMATES, TESTS, form_of
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.estimates import printed_values

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
+from dtlc.events.rule import Rule
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.trial import Trial
 from dtlc.simulation.linking import EarlyEvent, FirstCohort, foretelling
@@ -20,20 +20,20 @@ from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.calendars.seamless import SelectionFirst
 from dtlc.trial.comparisons.trial_data import Observed, TrialData
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.early_outcome import (
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.early_outcome import (
     NO_FINAL_YET,
     check_progression_first,
     mark_used,
     naming_early_settings,
     selection_in,
 )
-from dtlc.trial.datasets.headings import Headings
-from dtlc.trial.datasets.parameters import read_both_outcomes
-from dtlc.trial.datasets.reading import read_sheet
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.data.headings import Headings
+from dtlc.trial.data.parameters import read_both_outcomes
+from dtlc.trial.data.reading import read_sheet
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
 from dtlc.trial.early import EarlyOutcome
 from dtlc.trial.endpoints.catalogue import read_rows
 from dtlc.trial.groups import Groups

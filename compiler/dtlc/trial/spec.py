@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from dtlc.compiler.rules.catalogue import BUILT_IN, DEFAULT
-from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS, Rule, alone, changed, one_by_one
+from dtlc.events.rule import MAX_ANALYSES, MAX_ARMS, Rule, alone, changed, one_by_one
+from dtlc.events.rules.catalogue import BUILT_IN, DEFAULT
 from dtlc.multiplicity.combination import Slot, slots_of
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.designing import Allocation
@@ -17,8 +17,8 @@ from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.pace import Pace
 from dtlc.trial.comparisons.hypotheses import Comparisons
 from dtlc.trial.comparisons.trial_data import TrialData
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
 from dtlc.trial.early import OneOutcome, Reading
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.groups import Groups, NoControl, Platform, SeparateControls
@@ -27,7 +27,7 @@ from dtlc.trial.settings import readers, values
 from dtlc.trial.settings.declaring import COMMANDS, EVALUATING, Topic, one_of, setting, switch
 from dtlc.trial.settings.rule_choice import read_rule
 from dtlc.trial.settings.values import each, whole, within
-from dtlc.trial.significance import PooledTest
+from dtlc.trial.testing import PooledTest
 
 _SIZED, _SIMULATING = EVALUATING | {"analyse"}, COMMANDS - {"generate", "derive"}
 

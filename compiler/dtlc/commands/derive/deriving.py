@@ -4,25 +4,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from dtlc.codegen.driver import check_choice, check_event
+from dtlc.codegen.passes.rectangles import moments
+from dtlc.codegen.passes.rectangles.terms import Terms
 from dtlc.commands.derive import as_cuts, entries, integrals, steps
 from dtlc.commands.derive.introduction import introduction
 from dtlc.commands.derive.notation import event_name
 from dtlc.commands.derive.subject import Subject, rational, symbolic_model
 from dtlc.commands.opening import open_trial
-from dtlc.compiler.algebra.nodes import Event, H
-from dtlc.compiler.algebra.printing import TEXT, formula
-from dtlc.compiler.driver import check_choice, check_event
-from dtlc.compiler.passes.rectangles import moments
-from dtlc.compiler.passes.rectangles.terms import Terms
-from dtlc.compiler.rules.rule import alone
 from dtlc.errors import DtlcError, LimitError, caution
+from dtlc.events.algebra.nodes import Event, H
+from dtlc.events.algebra.printing import TEXT, formula
+from dtlc.events.rule import alone
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.completing import set_up
 from dtlc.presentation.blocks import Block, Document, Heading, Paragraph
 from dtlc.progress import announce
-from dtlc.reporting.base import Result, envelope
-from dtlc.reporting.caveats import told_of
-from dtlc.reporting.wording import describe_rule
+from dtlc.results.base import Result, envelope
+from dtlc.results.caveats import told_of
+from dtlc.results.wording import describe_rule
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.resolving import resolve
 from dtlc.trial.settings.rule_choice import rule_class

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from dtlc.codegen.passes.rectangles.moments import Integral
 from dtlc.commands.derive import notation
 from dtlc.commands.derive.entries import one_of_each_kind
 from dtlc.commands.derive.notation import expression, interval, join, subscripted, variable
 from dtlc.commands.derive.subject import Subject
-from dtlc.compiler.passes.rectangles.moments import Integral
 from dtlc.presentation.blocks import (
     Block,
     Formula,

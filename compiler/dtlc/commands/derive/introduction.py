@@ -7,8 +7,8 @@ from dtlc.commands.derive.notation import expression, join, subscripted
 from dtlc.commands.derive.sharing import shared_controls
 from dtlc.commands.derive.subject import Subject
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Span, Table, prose
-from dtlc.reporting import wording
-from dtlc.reporting.outcomes import (
+from dtlc.results import wording
+from dtlc.results.outcomes import (
     OF_THE_PATIENTS,
     basis,
     early_symbols,

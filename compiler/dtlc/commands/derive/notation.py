@@ -6,8 +6,8 @@ from functools import cache
 
 import sympy as sp
 
-from dtlc.compiler.algebra.nodes import Event
-from dtlc.compiler.algebra.printing import LATEX, TEXT, formula, lines
+from dtlc.events.algebra.nodes import Event
+from dtlc.events.algebra.printing import LATEX, TEXT, formula, lines
 from dtlc.presentation.blocks import Formula, Math
 from dtlc.runtime.forms import Statistic, Variable
 from dtlc.runtime.trial import split_name

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from itertools import groupby, islice
 
+from dtlc.codegen.passes.rectangles.disjoint import count_boxes, expansion_of, pieces
+from dtlc.codegen.passes.rectangles.terms import Case
 from dtlc.commands.derive import notation
 from dtlc.commands.derive.notation import event_math, event_name
 from dtlc.commands.derive.subject import Subject
-from dtlc.compiler.algebra.nodes import Or, conjuncts
-from dtlc.compiler.passes.rectangles.disjoint import count_boxes, expansion_of, pieces
-from dtlc.compiler.passes.rectangles.terms import Case
+from dtlc.events.algebra.nodes import Or, conjuncts
 from dtlc.presentation.blocks import Block, Formula, Heading, Math, Paragraph, Table, prose
 from dtlc.presentation.phrases import listed, plural
 from dtlc.runtime.trial import split_name

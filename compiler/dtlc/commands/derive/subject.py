@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from dtlc.compiler.algebra.nodes import Event
-from dtlc.compiler.driver import Probability, default_tolerance, load_events
-from dtlc.compiler.passes.cuts.lower import lower
-from dtlc.compiler.passes.cuts.orderings import CannotLower
-from dtlc.compiler.passes.rectangles import moments
-from dtlc.compiler.passes.rectangles.expand import box_ends
-from dtlc.compiler.passes.rectangles.moments import Integral
-from dtlc.compiler.passes.rectangles.terms import Terms
+from dtlc.codegen.driver import Probability, default_tolerance, load_events
+from dtlc.codegen.passes.cuts.lower import lower
+from dtlc.codegen.passes.rectangles import moments
+from dtlc.codegen.passes.rectangles.expand import box_ends
+from dtlc.codegen.passes.rectangles.moments import Integral
+from dtlc.codegen.passes.rectangles.terms import Terms
+from dtlc.events.algebra.nodes import Event
+from dtlc.events.algebra.orderings import CannotLower
 from dtlc.runtime.cuts.plan import Plan
 from dtlc.runtime.rectangles.integrator import POINT_BUDGET
 from dtlc.runtime.rectangles.normal import STANDARD_ERRORS, BoxIntegral, refine

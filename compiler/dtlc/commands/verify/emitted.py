@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from dtlc.codegen.driver import load_rule
+from dtlc.codegen.emit.listing import SYMBOLS
 from dtlc.commands.verify.checks import OK, Check, check
 from dtlc.commands.verify.matrices import ARMS, printed_terms
 from dtlc.commands.verify.programs import (
@@ -19,8 +21,6 @@ from dtlc.commands.verify.programs import (
     Probe,
     fresh_program,
 )
-from dtlc.compiler.driver import load_rule
-from dtlc.compiler.emit.listing import SYMBOLS
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.operating import familywise_error
 from dtlc.runtime.rectangles.integrator import POINT_BUDGET, Box

@@ -8,8 +8,8 @@ from itertools import permutations, product
 
 import sympy as sp
 
+from dtlc.codegen.passes.rectangles import moments
 from dtlc.commands.verify.checks import Check, check
-from dtlc.compiler.passes.rectangles import moments
 from dtlc.runtime.forms import Z
 
 HALF = sp.Rational(1, 2)

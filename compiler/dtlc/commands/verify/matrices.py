@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from dtlc.codegen.passes.rectangles import moments
+from dtlc.codegen.passes.rectangles.moments import Integral
+from dtlc.codegen.passes.rectangles.terms import Terms
 from dtlc.commands.verify.checks import Check, check
 from dtlc.commands.verify.programs import PAPERS_RULE
-from dtlc.compiler.passes.rectangles import moments
-from dtlc.compiler.passes.rectangles.moments import Integral
-from dtlc.compiler.passes.rectangles.terms import Terms
 from dtlc.runtime.forms import Z
 
 ARMS = (1, 2, 3)

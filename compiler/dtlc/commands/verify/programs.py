@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dtlc.compiler.driver import compile_rule
-from dtlc.compiler.emit.loading import load_module
-from dtlc.compiler.rules.catalogue import DEFAULT
+from dtlc.codegen.driver import compile_rule
+from dtlc.codegen.emit.loading import load_module
 from dtlc.errors import DtlcError
+from dtlc.events.rules.catalogue import DEFAULT
 from dtlc.files import FilePath
 from dtlc.rendering import render
 from dtlc.runtime.arrays import Array

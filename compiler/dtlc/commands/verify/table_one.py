@@ -5,7 +5,7 @@ from typing import Any
 
 from dtlc.commands.compare import compare
 from dtlc.commands.verify.checks import KNOWN, Check, check
-from dtlc.reporting.design import Design
+from dtlc.results.design import Design
 
 SIZE_NOISE = 0.6
 """The paper's expected sizes differ from the exact ones by up to this."""

@@ -13,7 +13,7 @@ from dtlc.commands.verify.programs import fresh_program, open_program
 from dtlc.commands.verify.table_one import check_table_one
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.presentation.blocks import Document, Paragraph, Table
-from dtlc.reporting.base import Result, envelope
+from dtlc.results.base import Result, envelope
 
 
 @dataclass(frozen=True)

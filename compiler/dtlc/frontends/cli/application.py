@@ -23,7 +23,7 @@ from dtlc.frontends.cli.console import (
 from dtlc.kernel.loading import described
 
 if TYPE_CHECKING:
-    from dtlc.reporting.base import Result
+    from dtlc.results.base import Result
 
 File = Annotated[
     Path | None,
@@ -118,7 +118,7 @@ def deliver(
     is_record: bool = False,
 ) -> "Result":
     """`format` is that of the output, where neither its name nor --json is to say."""
-    from dtlc.reporting.base import document_of, format_of
+    from dtlc.results.base import document_of, format_of
 
     targets = {}
     if output is not None:

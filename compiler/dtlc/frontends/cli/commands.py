@@ -140,8 +140,8 @@ def derive(
     **settings: Any,
 ) -> None:
     """Show how an event becomes integrals, step by step."""
-    from dtlc.compiler.driver import check_choice
-    from dtlc.reporting.base import SUFFIXES, document_of
+    from dtlc.codegen.driver import check_choice
+    from dtlc.results.base import SUFFIXES, document_of
 
     suffix = "" if output is None else check_output(output, file).suffix.lower()
     chosen = word(format or ("json" if as_json else SUFFIXES.get(suffix, "text")))
@@ -254,7 +254,7 @@ def report(
     **settings: Any,
 ) -> None:
     """Write one HTML file for a protocol, a grant application or an analysis plan."""
-    from dtlc.reporting.report import check_plot_target, report_format
+    from dtlc.results.report import check_plot_target, report_format
 
     is_plan = word(kind) == "plan"
     if output is not None:

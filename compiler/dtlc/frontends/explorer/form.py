@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from dtlc.compiler.rules.catalogue import BUILT_IN, IN_BRIEF, load_rules
-from dtlc.compiler.rules.keep_promising import Mams
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
+from dtlc.events.rule import Rule
+from dtlc.events.rules.catalogue import BUILT_IN, IN_BRIEF, load_rules
+from dtlc.events.rules.keep_promising import Mams
 from dtlc.files import FilePath
 from dtlc.runtime.interface import plain
 from dtlc.trial.calendars.seamless import SelectionFirst
@@ -23,7 +23,7 @@ from dtlc.trial.settings.layout import BY_RULE, count_arms, with_layout
 from dtlc.trial.settings.rule_choice import rule_class, with_rule
 from dtlc.trial.settings.trial_files import TrialFile
 from dtlc.trial.settings.values import MAX_ITEMS
-from dtlc.trial.significance import unused_by_test
+from dtlc.trial.testing import unused_by_test
 
 Values = dict[str, str]
 EXAMPLE = {

@@ -23,14 +23,14 @@ from dtlc.presentation.blocks import Block, Document, Figure, Notes, Paragraph
 from dtlc.presentation.html import to_html
 from dtlc.presentation.phrases import chance, small_chance
 from dtlc.presentation.plotting import inline_svg, plain_style
-from dtlc.reporting import plots
-from dtlc.reporting.base import document_of, trial_file
-from dtlc.reporting.calendar import people
-from dtlc.reporting.comparison import sizes_of
-from dtlc.reporting.design import Design, size_cells
-from dtlc.reporting.protocol import sample_size_paragraph
-from dtlc.reporting.trials import spec_of
-from dtlc.reporting.wording import SCENARIOS
+from dtlc.results import plots
+from dtlc.results.base import document_of, trial_file
+from dtlc.results.calendar import people
+from dtlc.results.comparison import sizes_of
+from dtlc.results.design import Design, size_cells
+from dtlc.results.protocol import sample_size_paragraph
+from dtlc.results.trials import spec_of
+from dtlc.results.wording import SCENARIOS
 from dtlc.runtime.interface import plain
 from dtlc.trial.gathering import names_under
 from dtlc.trial.settings.declaring import Topic

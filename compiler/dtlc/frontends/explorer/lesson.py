@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtlc.commands.derive.deriving import is_vast
-from dtlc.compiler.algebra.nodes import ALWAYS, Event
 from dtlc.engines.problem import Problem
 from dtlc.engines.simulated import one_trial, one_trial_of_pairs
 from dtlc.errors import DtlcError
+from dtlc.events.algebra.nodes import ALWAYS, Event
 from dtlc.presentation.blocks import Block, Figure, Heading, Notes, Table
 from dtlc.presentation.phrases import z_value
 from dtlc.presentation.plotting import inline_svg, plain_style
-from dtlc.reporting import wording
-from dtlc.reporting.analysis.plots import paths
-from dtlc.reporting.design import Design, scenarios_of
-from dtlc.reporting.trials import setup_of, spec_of
-from dtlc.reporting.wording import named
+from dtlc.results import wording
+from dtlc.results.analysis.plots import paths
+from dtlc.results.design import Design, scenarios_of
+from dtlc.results.trials import setup_of, spec_of
+from dtlc.results.wording import named
 from dtlc.runtime.trial import Trial, split_name
 from dtlc.trial.spec import Spec
 

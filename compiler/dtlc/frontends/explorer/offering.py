@@ -3,8 +3,8 @@
 from contextlib import suppress
 from typing import Any
 
+from dtlc.codegen.driver import box_jobs, rule_events
 from dtlc.commands.programmable import method_for
-from dtlc.compiler.driver import box_jobs, rule_events
 from dtlc.errors import DtlcError, LimitError
 from dtlc.files import FilePath
 from dtlc.frontends.explorer import form

@@ -119,11 +119,11 @@ def main() -> None:
         "frontends.explorer.jobs",
         "commands.derive.deriving",
         "commands.optimise",
-        "reporting.front_plot",
+        "results.front_plot",
         "commands.report",
         "commands.generate",
         "commands.compare",
-        "compiler.emit.orders",
+        "codegen.emit.orders",
     ):
         import_module(f"dtlc.{module}")
     import_module("latex2mathml.converter")

@@ -2,7 +2,7 @@
 
 from dtlc.inference.procedures.closed import ClosedProcedure
 from dtlc.inference.procedures.cohorts import CohortProcedure
-from dtlc.inference.procedures.combined import CombinationProcedure
+from dtlc.inference.procedures.combination.procedure import CombinationProcedure
 from dtlc.inference.procedures.every_pair import PairProcedure
 from dtlc.inference.procedures.planned import Procedure
 from dtlc.trial.spec import Spec

@@ -3,25 +3,25 @@
 import math
 from dataclasses import replace
 
-from dtlc.compiler.driver import load_pairwise
-from dtlc.compiler.rules.reference import waits_at
+from dtlc.codegen.driver import load_pairwise
 from dtlc.engines import crossing
 from dtlc.engines.door import boundary_engine
 from dtlc.engines.goals import control_of, design_job
 from dtlc.engines.simulated import trials_behind
+from dtlc.events.rules.reference import waits_at
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference import evidence
-from dtlc.inference.auditing import Audit, SetCourse, as_counted
+from dtlc.inference.audit import Audit, SetCourse, as_counted
+from dtlc.inference.boundaries import Updater
+from dtlc.inference.conditional_power import no_prospects
 from dtlc.inference.findings import Cause, LateClaim, Prospects, SetFigures
-from dtlc.inference.guaranteeing import OVERRULED, is_overruled
-from dtlc.inference.history import History, Look
+from dtlc.inference.guarantees import OVERRULED, is_overruled
 from dtlc.inference.procedures.conditional_error import ConditionalError, Intersection
 from dtlc.inference.procedures.planned import ClosureMonitor, Monitor, Procedure
 from dtlc.inference.procedures.resizing import ClosedResizer
-from dtlc.inference.prospects import no_prospects
-from dtlc.inference.updating import Updater
+from dtlc.inference.replay import History, Look
 from dtlc.multiplicity.closure import AsPlanned, Closure, Stepdown
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.operating import pairwise_error

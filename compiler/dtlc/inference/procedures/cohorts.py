@@ -6,22 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from dtlc.compiler.driver import load_pairwise
-from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
+from dtlc.codegen.driver import load_pairwise
 from dtlc.engines.goals import control_of
 from dtlc.engines.paths import Paths
 from dtlc.errors import DtlcError
+from dtlc.events.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
 from dtlc.inference import evidence
-from dtlc.inference.auditing import Audit, ErrorCase
-from dtlc.inference.history import History
+from dtlc.inference.audit import Audit, ErrorCase
+from dtlc.inference.boundaries import Updater
 from dtlc.inference.intervals import Intervals, interval_at
 from dtlc.inference.procedures.path_test import PathTest, keeps_one, planned_paths
 from dtlc.inference.procedures.planned import Monitor, Procedure, at_level
 from dtlc.inference.pvalues import LARGEST_P, SMALLEST_P
-from dtlc.inference.updating import Updater
+from dtlc.inference.replay import History
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dtlc.engines.crossing import BestCrossing, Budget
+from dtlc.inference.boundaries import Updater
 from dtlc.inference.findings import SetFigures
-from dtlc.inference.updating import Updater
 from dtlc.multiplicity.closure import Stepdown, sets_of
 from dtlc.progress import announce
 from dtlc.runtime.arrays import Array, Flags

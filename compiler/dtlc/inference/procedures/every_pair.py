@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from dtlc.compiler.interpreting.pairs import as_square
 from dtlc.errors import DtlcError
+from dtlc.events.decisions.by_pairs import as_square
 from dtlc.guarantees import claims
 from dtlc.guarantees.conditions import Condition
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
-from dtlc.inference.auditing import Audit, ErrorCase
+from dtlc.inference.audit import Audit, ErrorCase
+from dtlc.inference.boundaries import Updater, as_observed
 from dtlc.inference.findings import ArmEstimates, ByPair, Harm, PairFigures, arm_numbers
-from dtlc.inference.history import History, Look
 from dtlc.inference.intervals import Intervals, interval_at
 from dtlc.inference.pair_errors import AT_FIXED_SIZES, PairErrors
 from dtlc.inference.procedures.planned import EDITED, Monitor, Procedure
-from dtlc.inference.updating import Updater, as_observed
+from dtlc.inference.replay import History, Look
 from dtlc.multiplicity.closure import Stepdown
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers

@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 from scipy.special import ndtr
 
-from dtlc.compiler.driver import load_pairwise
+from dtlc.codegen.driver import load_pairwise
 from dtlc.engines.goals import control_of
 from dtlc.errors import DtlcError
 from dtlc.inference.pvalues import LARGEST_P, SMALLEST_P, TAIL

@@ -7,11 +7,11 @@ from functools import lru_cache
 
 from scipy.special import ndtr
 
-from dtlc.compiler.driver import load_pairwise
-from dtlc.compiler.rules.drop_the_loser import SuperiorityDropTheLoser
+from dtlc.codegen.driver import load_pairwise
 from dtlc.engines.crossing import AnyCrossing
 from dtlc.engines.goals import control_of
 from dtlc.engines.paths import Paths
+from dtlc.events.rules.drop_the_loser import SuperiorityDropTheLoser
 from dtlc.inference.pvalues import TAIL
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.operating import familywise_error, pairwise_error

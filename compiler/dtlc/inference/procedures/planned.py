@@ -9,11 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from dtlc.compiler.rules.reference import has_usual_claims, reference_trial
 from dtlc.engines.simulated import trials_behind
+from dtlc.events.rules.reference import has_usual_claims, reference_trial
 from dtlc.guarantees import claims
 from dtlc.guarantees.values import Basis, Guarantee, Weakness
-from dtlc.inference.auditing import Audit, ErrorCase, as_counted
+from dtlc.inference.audit import Audit, ErrorCase, as_counted
+from dtlc.inference.boundaries import TOLERANCE, Updater
+from dtlc.inference.conditional_power import planned_prospects
 from dtlc.inference.findings import (
     ArmEstimates,
     ByPair,
@@ -25,12 +27,10 @@ from dtlc.inference.findings import (
     SetFigures,
     Stagewise,
 )
-from dtlc.inference.guaranteeing import intervals, planned_errors
-from dtlc.inference.history import History, Look
+from dtlc.inference.guarantees import intervals, planned_errors
 from dtlc.inference.intervals import Intervals, pooled_intervals
-from dtlc.inference.prospects import planned_prospects
 from dtlc.inference.pvalues import repeated_p
-from dtlc.inference.updating import TOLERANCE, Updater
+from dtlc.inference.replay import History, Look
 from dtlc.multiplicity.closure import Closure, Stepdown
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.operating import familywise_error

@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from dtlc.engines.conditional import conditional_power
+from dtlc.inference.conditional_power import scenarios, with_seen_sd, z_so_far
 from dtlc.inference.findings import Prospects
-from dtlc.inference.history import History
 from dtlc.inference.procedures.conditional_error import ConditionalError
-from dtlc.inference.prospects import scenarios, with_seen_sd, z_so_far
+from dtlc.inference.replay import History
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.runtime.model import Numbers
 from dtlc.runtime.searches.sample_size import smallest_size

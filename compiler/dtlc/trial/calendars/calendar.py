@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
+from dtlc.events.rule import Rule
 from dtlc.runtime.arrays import Array
 from dtlc.runtime.operating import longest_stays
 from dtlc.runtime.trial import Trial

@@ -16,8 +16,8 @@ from dtlc.trial.comparisons.records import (
     named_test,
     while_open,
 )
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.survival import FollowUp
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.survival import FollowUp
 from dtlc.trial.endpoints.contrast import Contrast, Piece
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.log_rank import LogRank, kaplan_meier

@@ -9,8 +9,8 @@ import numpy as np
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.trial.comparisons.hypotheses import Comparisons
 from dtlc.trial.comparisons.records import Records, Sizes, effective_sizes
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
 from dtlc.trial.endpoints.contrast import Contrast, Piece
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.estimates import se_by_events, with_errors

@@ -8,7 +8,7 @@ import numpy as np
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.trial.comparisons.hypotheses import Comparisons
 from dtlc.trial.comparisons.records import Records, Sizes, at_the_margin, named_test, while_open
-from dtlc.trial.datasets.rows import Rows
+from dtlc.trial.data.rows import Rows
 from dtlc.trial.endpoints.contrast import Contrast, Piece
 from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.layout import Layout
-from dtlc.trial.datasets.rows import Rows
+from dtlc.trial.data.rows import Rows
 from dtlc.trial.endpoints.two_groups import TwoGroups
 from dtlc.trial.groups import Groups
 

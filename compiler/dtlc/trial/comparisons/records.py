@@ -9,8 +9,8 @@ import numpy as np
 from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.layout import Layout
 from dtlc.trial.comparisons.hypotheses import Comparisons
-from dtlc.trial.datasets.account import Columns
-from dtlc.trial.datasets.rows import Rows
+from dtlc.trial.data.account import Columns
+from dtlc.trial.data.rows import Rows
 from dtlc.trial.endpoints.contrast import Contrast, Piece, Scale
 from dtlc.trial.endpoints.endpoint import Endpoint
 

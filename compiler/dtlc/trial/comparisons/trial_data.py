@@ -10,9 +10,9 @@ from dtlc.trial.comparisons.by_stage import by_stage
 from dtlc.trial.comparisons.hypotheses import Comparisons
 from dtlc.trial.comparisons.records import Records
 from dtlc.trial.comparisons.two_outcomes import Cohorts, early_then_final
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.survival import FollowUp
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.survival import FollowUp
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.estimates import Estimates
 

@@ -11,9 +11,9 @@ from dtlc.runtime.arrays import Array, Flags
 from dtlc.simulation.layout import Layout
 from dtlc.trial.comparisons.hypotheses import Comparisons
 from dtlc.trial.comparisons.records import CohortCounts, Records
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import say_once
-from dtlc.trial.datasets.survival import FollowUp
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import say_once
+from dtlc.trial.data.survival import FollowUp
 from dtlc.trial.endpoints.contrast import Contrast, Piece
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.endpoints.log_rank import LogRank

@@ -8,10 +8,10 @@ import numpy as np
 
 from dtlc.errors import DtlcError, LimitError
 from dtlc.runtime.arrays import Array, Flags, Indices
-from dtlc.trial.datasets.covariates import Covariate, complete
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sources import MOST_ENTRIES
+from dtlc.trial.data.covariates import Covariate, complete
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sources import MOST_ENTRIES
 from dtlc.trial.endpoints.likelihoods import Sample
 from dtlc.trial.endpoints.linear import within_strata
 from dtlc.trial.endpoints.regression import UNBOUNDED, Regression, ScoreTest, WaldTest

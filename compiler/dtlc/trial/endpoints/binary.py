@@ -15,15 +15,15 @@ from dtlc.runtime.trial import Trial
 from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
-from dtlc.trial.datasets.account import Columns
-from dtlc.trial.datasets.answers import answers
-from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.data.account import Columns
+from dtlc.trial.data.answers import answers
+from dtlc.trial.data.cells import check
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.headings import BY_GROUP, BY_PATIENT
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
+from dtlc.trial.data.summaries import Summaries
 from dtlc.trial.endpoints.contrast import Contrast, Scale
 from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures
 from dtlc.trial.endpoints.regression import LOGISTIC

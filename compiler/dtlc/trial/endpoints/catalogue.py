@@ -6,12 +6,12 @@ from typing import Any
 
 from dtlc.errors import DtlcError
 from dtlc.presentation.phrases import listed
-from dtlc.trial.datasets.cdisc import check_one_analysis_set
-from dtlc.trial.datasets.codes import check_shared_codes
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.data.cdisc import check_one_analysis_set
+from dtlc.trial.data.codes import check_shared_codes
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
 from dtlc.trial.endpoints.binary import BinaryEndpoint
 from dtlc.trial.endpoints.count import CountEndpoint
 from dtlc.trial.endpoints.endpoint import Endpoint

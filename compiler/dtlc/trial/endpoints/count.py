@@ -14,17 +14,17 @@ from dtlc.simulation import counts
 from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
-from dtlc.trial.datasets.account import Columns
-from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.codes import check_codes
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
-from dtlc.trial.datasets.numerals import numbers, wholes
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.summaries import Summaries
-from dtlc.trial.datasets.unread import check_none_unread
+from dtlc.trial.data.account import Columns
+from dtlc.trial.data.cells import check
+from dtlc.trial.data.codes import check_codes
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.headings import BY_GROUP, BY_PATIENT
+from dtlc.trial.data.numerals import numbers, wholes
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
+from dtlc.trial.data.summaries import Summaries
+from dtlc.trial.data.unread import check_none_unread
 from dtlc.trial.endpoints.contrast import SCORE_LIMITS, Contrast
 from dtlc.trial.endpoints.count_score import CountSums
 from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures, ratio_setting

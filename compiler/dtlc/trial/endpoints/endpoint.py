@@ -19,14 +19,14 @@ from dtlc.simulation.outcomes import Population
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.recruitment import FixedDelay
-from dtlc.trial.datasets.account import Columns
-from dtlc.trial.datasets.codes import check_codes
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.numerals import numbers, wholes
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.summaries import Summaries
+from dtlc.trial.data.account import Columns
+from dtlc.trial.data.codes import check_codes
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.numerals import numbers, wholes
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
+from dtlc.trial.data.summaries import Summaries
 from dtlc.trial.endpoints.adjusting import Adjusted
 from dtlc.trial.endpoints.contrast import Contrast, Scale
 from dtlc.trial.endpoints.regression import Regression

@@ -5,11 +5,11 @@ from scipy.special import stdtrit
 
 from dtlc.runtime.arrays import Array
 from dtlc.simulation.layout import Layout
-from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.numerals import numbers, wholes
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.data.cells import check
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.numerals import numbers, wholes
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
 from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.settings.values import word
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtlc.runtime.arrays import Array, Flags
-from dtlc.trial.datasets.rows import Rows
+from dtlc.trial.data.rows import Rows
 from dtlc.trial.endpoints.adjusting import Adjusted
 from dtlc.trial.endpoints.contrast import LOG_LIMIT, Contrast, Piece
 from dtlc.trial.endpoints.regression import COX, ScoreTest, WaldTest

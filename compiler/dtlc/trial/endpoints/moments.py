@@ -3,14 +3,14 @@
 import numpy as np
 
 from dtlc.runtime.arrays import Array
-from dtlc.trial.datasets.cells import check
-from dtlc.trial.datasets.codes import check_codes
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.numerals import numbers
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
-from dtlc.trial.datasets.summaries import Summaries
-from dtlc.trial.datasets.unread import check_none_unread
+from dtlc.trial.data.cells import check
+from dtlc.trial.data.codes import check_codes
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.numerals import numbers
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
+from dtlc.trial.data.summaries import Summaries
+from dtlc.trial.data.unread import check_none_unread
 from dtlc.trial.endpoints.contrast import welch_df
 from dtlc.trial.endpoints.linear import Cells
 

@@ -18,14 +18,14 @@ from dtlc.simulation import outcomes, pairs
 from dtlc.simulation.baselines import with_baseline
 from dtlc.simulation.playing import Draw
 from dtlc.trial.calendars.calendar import Calendar
-from dtlc.trial.datasets.account import Columns
-from dtlc.trial.datasets.cdisc import check_value_or_change
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.headings import BY_GROUP, BY_PATIENT
-from dtlc.trial.datasets.numerals import numbers, wholes
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.data.account import Columns
+from dtlc.trial.data.cdisc import check_value_or_change
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.headings import BY_GROUP, BY_PATIENT
+from dtlc.trial.data.numerals import numbers, wholes
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
 from dtlc.trial.endpoints import moments
 from dtlc.trial.endpoints.adjusting import Adjusted, residual_sd
 from dtlc.trial.endpoints.contrast import Contrast, Scale, welch_df

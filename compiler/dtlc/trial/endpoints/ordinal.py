@@ -16,13 +16,13 @@ from dtlc.simulation import outcomes
 from dtlc.simulation.playing import Draw
 from dtlc.simulation.ranks import rank_score
 from dtlc.trial.calendars.calendar import Calendar
-from dtlc.trial.datasets.account import Columns
-from dtlc.trial.datasets.cells import column, names_of
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.headings import BY_PATIENT
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.data.account import Columns
+from dtlc.trial.data.cells import column, names_of
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.headings import BY_PATIENT
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
 from dtlc.trial.endpoints.contrast import SCORE_LIMITS, Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, GroupFigures, ratio_setting
 from dtlc.trial.endpoints.regression import PROPORTIONAL_ODDS

@@ -14,10 +14,10 @@ from dtlc.simulation.playing import Draw
 from dtlc.simulation.survival import survival
 from dtlc.trial.calendars.calendar import Calendar
 from dtlc.trial.calendars.survival import EventDriven
-from dtlc.trial.datasets.data_format import DataFormat
-from dtlc.trial.datasets.dataset import Dataset
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.survival import read_follow_up
+from dtlc.trial.data.data_format import DataFormat
+from dtlc.trial.data.dataset import Dataset
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.survival import read_follow_up
 from dtlc.trial.endpoints.contrast import Contrast
 from dtlc.trial.endpoints.endpoint import Endpoint, ratio_setting
 from dtlc.trial.endpoints.log_rank import LogRank

@@ -7,8 +7,8 @@ import numpy as np
 
 from dtlc.errors import DtlcError
 from dtlc.runtime.arrays import Array, Flags
-from dtlc.trial.datasets.rows import Rows
-from dtlc.trial.datasets.sheets import Sheet
+from dtlc.trial.data.rows import Rows
+from dtlc.trial.data.sheets import Sheet
 
 FEWEST = 10
 """With fewer outcomes than this, a stage's z may be far from normal."""

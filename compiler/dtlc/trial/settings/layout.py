@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
-from dtlc.compiler.interpreting.checking import check_rule
-from dtlc.compiler.rules.catalogue import BUILT_IN, users_code
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError, caution
+from dtlc.events.decisions.validity import check_rule
+from dtlc.events.rule import Rule
+from dtlc.events.rules.catalogue import BUILT_IN, users_code
 from dtlc.trial.settings.rule_choice import rule_class, rule_source
 from dtlc.trial.settings.values import DECIMAL_COMMA
 

@@ -8,8 +8,8 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-from dtlc.compiler.rules.rule import MAX_ANALYSES, MAX_ARMS
 from dtlc.errors import caution
+from dtlc.events.rule import MAX_ANALYSES, MAX_ARMS
 from dtlc.trial.settings import values
 from dtlc.trial.settings.values import (
     PastLimit,

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dtlc.compiler.rules.catalogue import BUILT_IN, DEFAULT, load_rules, with_file
-from dtlc.compiler.rules.rule import Rule
 from dtlc.errors import DtlcError
+from dtlc.events.rule import Rule
+from dtlc.events.rules.catalogue import BUILT_IN, DEFAULT, load_rules, with_file
 from dtlc.files import FilePath
 from dtlc.trial.settings.values import Unreadable, shown, suggestion, text, word
 

@@ -1,0 +1,1 @@
+"""Print a compiled rule as a standalone program."""

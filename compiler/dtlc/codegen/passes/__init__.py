@@ -1,0 +1,1 @@
+"""Rewrite a tree into rectangles, or lower it to cuts."""

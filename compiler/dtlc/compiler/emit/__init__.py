@@ -1,1 +1,0 @@
-"""Stage 4: print a compiled rule as a standalone program."""

@@ -1,1 +1,0 @@
-"""Stage 2: each design's rule, stated once as events."""

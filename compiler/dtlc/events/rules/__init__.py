@@ -1,0 +1,1 @@
+"""Each design's rule, stated once as events."""

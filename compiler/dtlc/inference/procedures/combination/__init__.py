@@ -1,0 +1,1 @@
+"""The closed combination test."""
