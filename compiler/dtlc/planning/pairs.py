@@ -9,7 +9,7 @@ from dtlc.engines.pairs import Largest
 from dtlc.inference.pair_errors import PairErrors
 from dtlc.planning.sampled import SampledDesigner
 from dtlc.runtime.pairs.designing import two_sided
-from dtlc.runtime.searches.designing import Designer, DesignFigures
+from dtlc.runtime.searches.designing import DesignFigures
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.trial import Trial
 from dtlc.trial.spec import Spec
@@ -19,9 +19,7 @@ UNROUNDED = 100_000
 
 class PairDesigner(SampledDesigner):
     def __init__(self, spec: Spec, engine: Engine) -> None:
-        goal = goal_of(spec, engine.rule)
-        super().__init__(engine.rule, goal, engine.tolerance, engine.rule, spec.endpoint)
-        self.spec, self.is_sampled = spec, bool(engine.trials)
+        super().__init__(spec, engine, engine.rule, goal_of(spec, engine.rule))
         self.errors = PairErrors(spec, self._unbounded(UNROUNDED))
         self.known: dict[tuple[Fraction, ...], Trial] = {}
 
@@ -38,9 +36,6 @@ class PairDesigner(SampledDesigner):
             self.known[key] = self.errors.bounded(like)
         solved = self.known[key]
         return replace(self._unbounded(first), upper=solved.upper, lower=solved.lower), None
-
-    def size(self) -> tuple[int, bool]:
-        return super().size() if self.is_sampled else Designer.size(self)
 
     def held(self, null: Trial) -> Largest:
         if self.spec.upper is not None and self.spec.error_rate == "fwer":

@@ -15,7 +15,6 @@ from dtlc.runtime.searches.designing import Designer, Goal
 from dtlc.runtime.searches.familywise import WorstCase
 from dtlc.runtime.searches.sample_size import MAX_FIRST_SIZE
 from dtlc.runtime.trial import Compiled, Estimate, Trial
-from dtlc.trial.endpoints.endpoint import Endpoint
 from dtlc.trial.spec import Spec
 
 ROUGH = 0.01
@@ -35,14 +34,15 @@ class SampledDesigner(Designer):
     size_error: float | None = None
     """The standard error of the first-stage size, once that has been found."""
 
-    def __init__(
-        self, rule: Compiled, goal: Goal, tolerance: float, sampled: Compiled, endpoint: Endpoint
-    ) -> None:
-        super().__init__(rule, goal, tolerance, sampled)
+    def __init__(self, spec: Spec, engine: Engine, rule: Compiled, goal: Goal) -> None:
+        super().__init__(rule, goal, engine.tolerance, engine.rule)
+        self.spec, self.is_sampled = spec, bool(engine.trials)
         ratios = (*goal.allocation.arm_ratio, goal.allocation.control_ratio[0])
-        self.least = math.floor((endpoint.fewest_patients - 1) / min(ratios)) + 1
+        self.least = math.floor((spec.endpoint.fewest_patients - 1) / min(ratios)) + 1
 
     def size(self) -> tuple[int, bool]:
+        if not self.is_sampled:
+            return super().size()
         self.check_selection()
         target = self.goal.power
         drift = probit(target) - probit(self.goal.control.alpha)
@@ -99,8 +99,8 @@ class ProcedureDesigner(SampledDesigner):
         rule = replace(load_pairwise(spec.rule), worst_at_global_null=True)
         goal = goal_of(spec, rule)
         goal = replace(goal, control=replace(goal.control, holds_the_bound=False))
-        super().__init__(rule, goal, engine.tolerance, engine.rule, spec.endpoint)
-        self.spec, self.procedure, self.is_sampled = spec, procedure_of(spec), bool(engine.trials)
+        super().__init__(spec, engine, rule, goal)
+        self.procedure = procedure_of(spec)
         self._bounded = cache(self._with_boundaries)
 
     def null_trial(self, first: int) -> tuple[Trial, None]:
@@ -111,9 +111,6 @@ class ProcedureDesigner(SampledDesigner):
         sizes, upper = allocation.sizes(first), (math.inf,) * self.rule.analyses
         null = self.spec.null_trial(allocation.arms(sizes), allocation.control(sizes), upper)
         return self.procedure.bounded(null)
-
-    def size(self) -> tuple[int, bool]:
-        return super().size() if self.is_sampled else Designer.size(self)
 
     def confirms(self, first: int) -> bool:
         """The error rate holds at any size, so a rough check of its power will do."""
