@@ -11,6 +11,8 @@ from dtlc.events.rules.keep_promising import Mams
 from dtlc.files import FilePath, keeps_inputs
 from dtlc.planning.early import EARLY, on_final_alone, phase_three
 from dtlc.results.comparison import (
+    APART,
+    BONFERRONI,
     LABELS,
     LATE,
     OWN,
@@ -18,11 +20,11 @@ from dtlc.results.comparison import (
     TABLE_ONE,
     TESTS,
     TOGETHER,
+    UNSCHEDULED,
     Comparison,
     Row,
 )
 from dtlc.results.design import Design
-from dtlc.results.pair_comparison import APART, BONFERRONI, UNSCHEDULED, PairComparison
 from dtlc.trial.gathering import names_under
 from dtlc.trial.resolving import resolve, varied
 from dtlc.trial.settings.declaring import Topic
@@ -96,7 +98,7 @@ def _compare_pairs(opened: Opened, known: Design | None) -> Comparison:
         designs |= {
             name: _design(OWN, varied(_as_others(own), **more)) for name, more in changes.items()
         }
-    return PairComparison(designs, opened.given)
+    return Comparison(designs, opened.given)
 
 
 def _without_joins(own: Spec) -> dict[str, Spec]:

@@ -1,11 +1,12 @@
-"""The paper's Table 1, for any trial."""
+"""A design beside its alternatives: for most trials, those of the paper's Table 1."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dtlc.presentation.blocks import Document, Notes, Paragraph, Table
-from dtlc.presentation.phrases import chance, plural, small_chance
+from dtlc.presentation.phrases import chance, small_chance
 from dtlc.results import wording
 from dtlc.results.base import Result, envelope
 from dtlc.results.calendar import expectations, month, people
@@ -14,6 +15,7 @@ from dtlc.results.guarantees import in_full
 from dtlc.results.outcomes import basis, describe_endpoint
 from dtlc.results.trials import alerts_of, open_totals, spec_of
 from dtlc.results.wording import SCENARIOS
+from dtlc.trial.spec import Spec
 
 
 class Row(NamedTuple):
@@ -46,7 +48,8 @@ TABLE_ONE = {
     "separate-zero": Row("Separate, zero futility", "separate", "zero"),
 }
 OWN, LATE, PHASE_THREE = "own", "final-outcome", "phase-3"
-TOGETHER = "together"
+TOGETHER, UNSCHEDULED, BONFERRONI, APART = "together", "no-schedule", "bonferroni", "separate"
+SHORT_NAMES = {"null": "null", "lfc": "LFC", "all": "all"}
 TESTS = {
     "planned": Test("Planned test", "At most the arms"),
     "closed": Test("Conditional-error test", "Arms, sizes"),
@@ -55,6 +58,7 @@ TESTS = {
 LABELS = {OWN: "This design", LATE: "The same, on the final outcome"}
 LABELS[TOGETHER] = "All arms from the start"
 LABELS[PHASE_THREE] = "A separate phase III"
+LABELS |= {UNSCHEDULED: "With no schedule", BONFERRONI: "Bonferroni's boundaries"}
 LABELS |= {name: test.label for name, test in TESTS.items()}
 LABELS |= {name: row.label for name, row in TABLE_ONE.items()}
 
@@ -82,11 +86,40 @@ class Comparison(Result, Mapping[str, Design]):
         found = {name: design.to_dict() for name, design in self.items()}
         if PHASE_THREE in self:
             found[PHASE_THREE]["with_phase_2"] = self._both_phases()
-        return envelope("compare", spec_of(self[self._own]), found, self._settings)
+        if self._is_each_pair(APART):
+            found[APART]["all_trials"] = self._all_pairs()
+        return envelope("compare", self._spec, found, self._settings)
+
+    @property
+    def _spec(self) -> Spec:
+        return spec_of(self[self._own])
+
+    def _is_each_pair(self, name: str) -> bool:
+        """With no control, the design under that name is one of many two-arm trials."""
+        return name == APART and not self._spec.rule.has_control
+
+    def _label(self, name: str) -> str:
+        return "A trial for each pair" if self._is_each_pair(name) else LABELS[name]
+
+    def _figures(self, name: str) -> dict[str, Any]:
+        return vars(self[name]) | (self._all_pairs() if self._is_each_pair(name) else {})
+
+    def _all_pairs(self) -> dict[str, Any]:
+        """Of those trials together. The best arm must win its own with each other arm."""
+        one, arms = self[APART], self._spec.arms
+        pairs, sizes = math.comb(arms, 2), one.expected_n
+        lfc = (arms - 1) * sizes["lfc"] + (pairs - arms + 1) * sizes["null"]
+        return {
+            "trials": pairs,
+            "power": one.power ** (arms - 1),
+            "fwer_global_null": 1 - (1 - one.fwer_global_null) ** pairs,
+            "max_n": pairs * one.max_n,
+            "expected_n": {"null": pairs * sizes["null"], "lfc": lfc},
+        }
 
     def _sizes(self) -> dict[str, Size]:
         return {
-            LABELS[name]: size_of(design, name == self._own)
+            self._label(name): size_of(design, name == self._own, self._figures(name))
             for name, design in by_rule(self).items()
         }
 
@@ -117,35 +150,23 @@ class Comparison(Result, Mapping[str, Design]):
         return [Table(caption, ["Design", "Power", "Recruited", "Events", "Months"], rows)]
 
     def _table(self) -> Table:
-        header = [
-            "Design",
-            "Looks",
-            "Power",
-            "Type I",
-            "PWER",
-            "FWER",
-            "Max N",
-            "E(N) null",
-            "E(N) LFC",
-            "E(N) all",
-        ]
-        rows = [
-            [
-                LABELS[name]
-                + (" *" if name == self._own != OWN else "")
-                + (" (simulated)" if design.method == "simulation" else ""),
-                str(len(design.n)),
-                chance(design.power),
-                *map(small_chance, (design.type_i_error, design.pwer, design.fwer_global_null)),
-                *size_cells(design),
-            ]
-            for name, design in by_rule(self).items()
-        ]
-        is_known = all(design.power_on_patients is not None for design in by_rule(self).values())
-        if is_known and self[self._own].outcomes == "approximate":
-            header.insert(3, "On patients")
-            for row, design in zip(rows, by_rule(self).values(), strict=True):
-                row.insert(3, chance(design.power_on_patients or 0))
+        designs, spec = by_rule(self), self._spec
+        chances = {"Power": "power"}
+        is_known = all(design.power_on_patients is not None for design in designs.values())
+        if is_known and self[self._own].outcomes == "approximate" and spec.rule.has_control:
+            chances["On patients"] = "power_on_patients"
+        errors = {"Type I": "type_i_error"} if spec.rule.has_control else {}
+        errors |= {"PWER": "pwer", "FWER": "fwer_global_null"}
+        rows = []
+        for name, design in designs.items():
+            figures, label = self._figures(name), self._label(name)
+            label += " *" if name == self._own != OWN else ""
+            label += " (simulated)" if design.method == "simulation" else ""
+            cells = [chance(figures[key]) for key in chances.values()]
+            cells += [small_chance(figures[key]) for key in errors.values()]
+            rows.append([label, str(len(design.n)), *cells, *size_cells(design, figures)])
+        expected = [f"E(N) {SHORT_NAMES[key]}" for key in wording.scenarios(spec)]
+        header = ["Design", "Looks", *chances, *errors, "Max N", *expected]
         return Table("Designs compared", header, rows)
 
     def _tests(self) -> list[Table]:
@@ -160,13 +181,11 @@ class Comparison(Result, Mapping[str, Design]):
 
     def _tables(self) -> list[Table]:
         own = self[self._own]
-        if own.recruited is None:
+        if own.recruited is None or not self._spec.rule.has_control:
             return [self._table(), *self._tests()]
         header = ["Design", "Recruited", *(["Months"] if own.times else [])]
         header += [
-            f"{label} {name}"
-            for label in expectations(own, "lfc")
-            for name in ("null", "LFC", "all")
+            f"{label} {name}" for label in expectations(own, "lfc") for name in SHORT_NAMES.values()
         ]
         rows = []
         for name, design in self.items():
@@ -203,10 +222,10 @@ class Comparison(Result, Mapping[str, Design]):
         for name, design in self.items():
             for note in design.notes[len(alerts_of(design)) :]:
                 if note not in basis(spec_of(design)):
-                    owners.setdefault(note, []).append(LABELS[name])
+                    owners.setdefault(note, []).append(self._label(name))
         for name, design in self.items():
             if nominal := wording.describe_nominal(spec_of(design)):
-                owners.setdefault(nominal, []).append(LABELS[name])
+                owners.setdefault(nominal, []).append(self._label(name))
         notes = alerts_of(own) + basis(spec_of(own))
         notes += [
             note if len(labels) == len(self) else f"{'; '.join(labels)}: {note}"
@@ -217,12 +236,22 @@ class Comparison(Result, Mapping[str, Design]):
             "null, the least favourable configuration (LFC), and with all arms effective. Each "
             "separate trial is powered on its own."
         )
+        if not self._spec.rule.has_control:
+            key = "The FWER is with all the arms equal. LFC is the least favourable configuration."
         key = ("* This design. " if self._own != OWN else "") + key
         claim = f"For this design: {in_full(guarantees_of(own)[0])}"
         absent = [f"{LABELS[name]}: left out, as {why}" for name, why in self._refusals.items()]
         return [*self._saving(), *absent, *notes, claim, key, *worst]
 
     def _saving(self) -> list[str]:
+        if not self._spec.rule.has_control:
+            return [
+                "Bonferroni's boundaries give each pair an equal share of alpha, and so hold the "
+                f"FWER. The {self._all_pairs()['trials']} two-arm trials have the same analyses, "
+                "and hold the same error rate. Their power is the chance that the best arm wins "
+                "all of its own.",
+                *wording.cautions(self._spec),
+            ]
         if spec_of(own := self[self._own]).joins:
             return [_saved_by_sharing(own, self["separate"])]
         if LATE not in self:
@@ -246,9 +275,9 @@ class Comparison(Result, Mapping[str, Design]):
         return [words + "."]
 
     def _document(self) -> Document:
-        spec = spec_of(self[self._own])
+        spec = self._spec
         opening = (
-            f"{plural(spec.arms, 'active arm')}, {wording.describe_level(spec)}, "
+            f"{wording.count_arms(spec)}, {wording.describe_level(spec)}, "
             f"target power {spec.power:g}. {describe_endpoint(spec)}"
         )
         return Document(
@@ -274,9 +303,10 @@ def by_rule(designs: Mapping[str, Design]) -> dict[str, Design]:
     return {name: design for name, design in designs.items() if name not in (*TESTS, PHASE_THREE)}
 
 
-def size_of(design: Design, is_own: bool) -> Size:
-    expected = design.expected_n if spec_of(design).has_one_unit else {}
-    return Size(design.max_n, expected, is_own)
+def size_of(design: Design, is_own: bool, figures: Mapping[str, Any] | None = None) -> Size:
+    figures = figures or vars(design)
+    keys = wording.scenarios(spec_of(design)) if spec_of(design).has_one_unit else {}
+    return Size(figures["max_n"], {key: figures["expected_n"][key] for key in keys}, is_own)
 
 
 def sizes_of(comparison: Comparison) -> dict[str, Size]:

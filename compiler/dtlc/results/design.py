@@ -1,6 +1,7 @@
 """The result of design."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +22,6 @@ from dtlc.results.trials import (
     spec_of,
     true_power_rows,
 )
-from dtlc.results.wording import SCENARIOS
 from dtlc.runtime.trial import Trial
 
 
@@ -72,11 +72,11 @@ def held_error(design: Design) -> float:
     return guarantees_of(design)[0].level
 
 
-def size_cells(design: Design) -> list[str]:
+def size_cells(design: Design, figures: Mapping[str, Any] | None = None) -> list[str]:
     """The largest size, and the expected ones where there is one unit to expect them in."""
-    has_total = spec_of(design).has_one_unit
-    expected = (f"{design.expected_n[name]:.1f}" if has_total else "" for name in SCENARIOS)
-    return [str(design.max_n), *expected]
+    spec, figures = spec_of(design), figures or vars(design)
+    expected = (figures["expected_n"][name] for name in wording.scenarios(spec))
+    return [str(figures["max_n"]), *(f"{n:.1f}" if spec.has_one_unit else "" for n in expected)]
 
 
 def scenarios_of(design: Design) -> dict[str, Trial]:

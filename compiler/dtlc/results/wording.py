@@ -54,12 +54,15 @@ def has_futility(lower: Sequence[float] | None) -> bool:
     return max((lower or ())[:-1], default=-math.inf) > -math.inf
 
 
+def count_arms(spec: Spec) -> str:
+    return plural(spec.arms, "active arm" if spec.rule.has_control else "arm")
+
+
 def describe_rule(spec: Spec) -> str:
     rule = spec.rule
     may_stop = min(spec.upper[:-1], default=math.inf) < math.inf if spec.upper else spec.stop_at
     label = rule.label if may_stop else rule.label.replace("superiority stopping", "no early stop")
-    arm = "active arm" if rule.has_control else "arm"
-    text = f"{label}, {plural(spec.arms, arm)}, {plural(rule.analyses, 'analysis')}"
+    text = f"{label}, {count_arms(spec)}, {plural(rule.analyses, 'analysis')}"
     if rule.schedule is not None and rule.analyses > 1 and rule.arms > 1:
         text += f" ({':'.join(map(str, rule.schedule))})"
     if rule.options.get("stop_when") == "any" and may_stop:

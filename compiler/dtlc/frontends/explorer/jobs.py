@@ -7,6 +7,7 @@ import base64
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -133,9 +134,7 @@ def _pin(found: Design, settings: Settings) -> Change:
     figures = {
         "Max N": f"{most} {spec.endpoint.unit}",
         "Recruited": people(found.recruited[-1]) if found.recruited else "",
-        **{
-            f"E(N), {label}": size for label, size in zip(SCENARIOS.values(), expected, strict=True)
-        },
+        **dict(zip_longest((f"E(N), {one}" for one in SCENARIOS.values()), expected, fillvalue="")),
         "Power": chance(found.power),
         "PWER": small_chance(found.pwer),
         "FWER": small_chance(found.fwer_global_null),
