@@ -3,7 +3,8 @@
 import csv
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, repeat
+from operator import add
 from typing import Any
 
 from dtlc.errors import DtlcError, LimitError
@@ -40,7 +41,7 @@ def read_text(text: str, name: str, is_header: Callable[[Row], bool]) -> Source:
 
 def _reader(lines: Iterable[str], delimiter: str, is_strict: bool) -> Any:
     lines = map(str.strip, lines) if delimiter == " " else lines
-    ended = map("{}\n".format, lines)
+    ended = map(add, lines, repeat("\n"))
     return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=is_strict)
 
 

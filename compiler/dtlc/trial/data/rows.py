@@ -65,8 +65,9 @@ class Rows:
         if is_kept.all():
             return self
         names = ("place", "group", "stage", "stratum", "n", "missing")
-        kept: dict[str, Any] = {name: getattr(self, name)[is_kept] for name in names}
-        values = {name: own[is_kept] for name, own in self.values.items()}
+        places = np.flatnonzero(is_kept)
+        kept: dict[str, Any] = {name: getattr(self, name)[places] for name in names}
+        values = {name: own[places] for name, own in self.values.items()}
         return replace(self, values=values, **kept)
 
     def at(self, j: int) -> Self:
@@ -79,8 +80,8 @@ class Rows:
     def totals(self, values: Array | Flags) -> Array:
         """By [stratum, group]."""
         strata = int(self.stratum.max(initial=0)) + 1
-        found = np.bincount(self.stratum * self.groups + self.group, values, strata * self.groups)
-        return found.astype(float).reshape(strata, self.groups)
+        cells = self.stratum * self.groups + self.group if strata > 1 else self.group
+        return np.bincount(cells, values, strata * self.groups).astype(float).reshape(strata, -1)
 
     def by_group(self, values: Array | Flags) -> Array:
         return np.bincount(self.group, values, self.groups).astype(float)
