@@ -37,7 +37,7 @@ if __name__ == "__main__":
     outcomes = np.random.default_rng(1).normal(20, 5, ROWS).round(2).tolist()
     with tempfile.TemporaryDirectory() as folder:
         for label, first in HEADERS.items():
-            cells = (20 + k % 60 if first == "age" else k for k in range(ROWS))
+            cells = (20 + k % 61 if first == "age" else k for k in range(ROWS))
             lines = (f"{c},{k % 3},1,{outcomes[k]}\n" for k, c in enumerate(cells))
             (path := Path(folder, "data.csv")).write_text(
                 f"{first},arm,stage,outcome\n" + "".join(lines)
