@@ -163,8 +163,9 @@ def test_a_likely_slip_that_is_also_valid_gets_a_warning(settings, message):
 
 def test_one_arm_may_be_named_without_a_comma():
     assert gather(None, {"arms": "DRUG"}) == gather(None, {"arms": "DRUG,"}) == {"arms": ("DRUG",)}
-    with pytest.warns(dtlc.DtlcWarning, match="the name of one arm"):
-        assert gather(None, {"arms": "Low High"}) == {"arms": ("Low High",)}
+    with pytest.raises(dtlc.DtlcError, match="end it with a comma"):
+        gather(None, {"arms": "Low High"})
+    assert gather(None, {"arms": "Low High,"}) == {"arms": ("Low High",)}
 
 
 def test_numpy_values():

@@ -92,13 +92,13 @@ def arms(value: Any) -> int | tuple[str, ...]:
 def _lone_name(typed: str) -> str:
     name = values.tidy(re.sub(r"^\[(.*)\]$", r"\1", typed.strip()))
     first_word = re.match(r"[^\W\d_]*", name.casefold())
-    if not (first_word and first_word[0]) or first_word[0] in COUNTING_WORDS or ":" in name:
+    is_count = not (first_word and first_word[0]) or first_word[0] in COUNTING_WORDS
+    # "A B" or "A/B" may be two arms, and a trial sized for one would be wrong.
+    if is_count or re.search(r"[\s/|+&:]", name):
         raise Unreadable(
             "is neither a number nor a list of names: write 3, or A,B,C. If it is the name of the "
             "only arm, end it with a comma."
         )
-    if re.search(r"[\s/|+&]", name):
-        caution(f"arms = {name} is read as the name of one arm. Separate several with commas.")
     return name
 
 
